@@ -1,0 +1,44 @@
+#include "loops.h"
+
+#include "../shade.h"
+#include "../tally.h"
+#include "../trace.h"
+
+#define CM_QUOTE(name) #name
+#define CM_NAME(name) CM_QUOTE(name)
+
+namespace CM_NAMESPACE {
+
+// Structs are copied so that the compiler knows no store can change them.
+static void trace_bundle(const SweepArrays& in, int bundle, float* scratch) {
+  const Scene scene = *in.scene;
+  const Job job = *in.job;
+  for (int lane = 0; lane < BUNDLE; lane += CM_LANES)
+    trace_rays_at(scene, job, bundle * BUNDLE + lane, in.ground_m, in.surface_m, scratch, in.polar);
+}
+
+static void shade_row(const SweepArrays& in, int row) {
+  const Scene scene = *in.scene;
+  const Job job = *in.job;
+  const Land land = {in.ground_m, in.environment, in.loss_db};
+  for (int col = 0; col < job.width; col += CM_LANES)
+    shade_cells_at(scene, job, in.sectors, col, row, land, in.patterns_db, in.corrections_db, in.polar, in.patch);
+}
+
+static void fold_row(const TallyArrays& out, const FoldArrays& in, int row) {
+  const Tally tally = *out.tally;
+  const Job job = *in.job;
+  const FoldArrays fold = in;
+  for (int done = 0; done < fold.width; done += CM_LANES)
+    fold_cells_at(tally, job, fold.sectors, fold.merged, fold.left + done, row, fold.width - done, fold.patch,
+                  out.sigmas_db, out.planes);
+}
+
+static void finish_row(const TallyArrays& out, int row) {
+  const Tally tally = *out.tally;
+  for (int col = 0; col < tally.width; col += CM_LANES) finish_cells_at(tally, col, row, out.sigmas_db, out.planes);
+}
+
+const Loops loops = {CM_NAME(CM_NAMESPACE), trace_bundle, shade_row, fold_row, finish_row};
+
+}  // namespace CM_NAMESPACE

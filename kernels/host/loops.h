@@ -1,0 +1,37 @@
+// The loops over rays and cells that stand in for a GPU's grid. loops.cpp is compiled once for each vector width.
+#pragma once
+#include "../layout.h"
+
+struct SweepArrays {
+  const Scene* scene;
+  const Job* job;
+  const Sector* sectors;
+  const float *ground_m, *surface_m, *environment, *loss_db, *patterns_db, *corrections_db;
+  float* polar;
+  unsigned short* patch;
+};
+
+struct TallyArrays {
+  const Tally* tally;
+  const float* sigmas_db;
+  float* planes;
+};
+
+struct FoldArrays {
+  const Job* job;
+  const Sector* sectors;
+  const unsigned short* patch;
+  int merged, left, width;
+};
+
+struct Loops {
+  const char* name;
+  void (*trace_bundle)(const SweepArrays&, int bundle, float* scratch);
+  void (*shade_row)(const SweepArrays&, int row);
+  void (*fold_row)(const TallyArrays&, const FoldArrays&, int row);
+  void (*finish_row)(const TallyArrays&, int row);
+};
+
+namespace baseline { extern const Loops loops; }
+namespace avx2 { extern const Loops loops; }
+namespace avx512 { extern const Loops loops; }

@@ -1,0 +1,117 @@
+// covermap._native: the kernels on the CPU. Every call releases the GIL.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <atomic>
+#include <cstdint>
+#include <stdexcept>
+#include <thread>
+#include <vector>
+
+#include "../profile.h"
+#include "loops.h"
+
+namespace nb = nanobind;
+template <class T> using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
+using Bytes = Array<const uint8_t>;
+using Floats = Array<const float>;
+
+static std::vector<const Loops*> usable_loops() {
+  std::vector<const Loops*> found;
+#ifdef CM_X86_WIDTHS
+  __builtin_cpu_init();
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
+      __builtin_cpu_supports("avx512vl"))
+    found.push_back(&avx512::loops);
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) found.push_back(&avx2::loops);
+#endif
+  found.push_back(&baseline::loops);
+  return found;
+}
+static const std::vector<const Loops*> widths = usable_loops();
+
+template <class T> static const T* records(const Bytes& bytes) {
+  if (bytes.size() == 0 || bytes.size() % sizeof(T)) throw std::invalid_argument("a struct has the wrong size");
+  return reinterpret_cast<const T*>(bytes.data());
+}
+
+static void require(bool holds, const char* what) {
+  if (!holds) throw std::invalid_argument(what);
+}
+
+// Calls work(item, worker) for every item, handing out `grain` items at a time.
+template <class Work> static void share_out(int items, int grain, int threads, Work work) {
+  std::atomic<int> next{0};
+  auto drain = [&](int worker) {
+    for (int first; (first = next.fetch_add(grain)) < items;)
+      for (int item = first; item < first + grain && item < items; ++item) work(item, worker);
+  };
+  std::vector<std::thread> helpers;
+  for (int worker = 1; worker < threads && worker * grain < items; ++worker) helpers.emplace_back(drain, worker);
+  drain(0);
+  for (auto& helper : helpers) helper.join();
+}
+
+static void sweep(int width, int threads, Bytes scene, Bytes job, Bytes sectors, Floats ground_m, Floats surface_m,
+                  Floats environment, Floats loss_db, Floats patterns_db, Floats corrections_db, Array<float> polar,
+                  Array<uint16_t> patch) {
+  const Loops& loops = *widths.at(width);
+  SweepArrays in = {records<Scene>(scene), records<Job>(job), records<Sector>(sectors), ground_m.data(),
+                    surface_m.data(), environment.data(), loss_db.data(), patterns_db.data(), corrections_db.data(),
+                    polar.data(), patch.data()};
+  require(ground_m.size() == (size_t)in.scene->width * in.scene->height, "the land does not match the scene");
+  require(patch.ndim() == 3 && (int)patch.shape(1) == in.job->height && (int)patch.shape(2) == in.job->width,
+          "the patch does not match the job");
+  nb::gil_scoped_release unlocked;
+  struct alignas(64) Row { float lanes[BUNDLE]; };
+  size_t rows = (size_t)in.job->depth * TRAIL_PLANES;
+  std::vector<Row> scratch(rows * threads);
+  const int* bundles = in.job->bundles;
+  share_out(bundles[0] + bundles[1] + bundles[2] + bundles[3], 4, threads,
+            [&](int bundle, int worker) { loops.trace_bundle(in, bundle, scratch[rows * worker].lanes); });
+  share_out(in.job->height, 32, threads, [&](int row, int) { loops.shade_row(in, row); });
+}
+
+static void fold(int width, int threads, Bytes tally, Bytes job, Bytes sectors, int merged, int left, int top,
+                 int columns, int rows, Array<const uint16_t> patch, Floats sigmas_db, Array<float> planes) {
+  const Loops& loops = *widths.at(width);
+  TallyArrays out = {records<Tally>(tally), sigmas_db.data(), planes.data()};
+  FoldArrays in = {records<Job>(job), records<Sector>(sectors), patch.data(), merged, left, columns};
+  require(patch.size() == (size_t)(merged ? 2 : in.job->sectors) * in.job->width * in.job->height,
+          "the patch does not match the job");
+  nb::gil_scoped_release unlocked;
+  share_out(rows, 64, threads, [&](int row, int) { loops.fold_row(out, in, top + row); });
+}
+
+static void finish(int width, int threads, Bytes tally, Floats sigmas_db, Array<float> planes) {
+  const Loops& loops = *widths.at(width);
+  TallyArrays out = {records<Tally>(tally), sigmas_db.data(), planes.data()};
+  nb::gil_scoped_release unlocked;
+  share_out(out.tally->height, 64, threads, [&](int row, int) { loops.finish_row(out, row); });
+}
+
+static void walk(int threads, Bytes paths, int method, float earth_radius_m, Floats x_m, Floats ground_m,
+                 Floats surface_m, Array<float> loss_db) {
+  const Path* all = records<Path>(paths);
+  int count = (int)loss_db.size();
+  require(paths.size() == count * sizeof(Path), "there must be one loss for each path");
+  nb::gil_scoped_release unlocked;
+  share_out(count, 64, threads, [&](int index, int) {
+    device::walk_path(all, count, index, method, earth_radius_m, x_m.data(), ground_m.data(), surface_m.data(),
+                      loss_db.data());
+  });
+}
+
+NB_MODULE(_native, module) {
+  module.def("widths", [] {
+    std::vector<std::string> names;
+    for (const Loops* loops : widths) names.push_back(loops->name);
+    return names;
+  });
+  module.def("sweep", sweep);
+  module.def("fold", fold);
+  module.def("finish", finish);
+  module.def("walk", walk);
+}

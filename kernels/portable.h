@@ -1,0 +1,150 @@
+// The only file that knows whether it is compiled for a GPU or a CPU.
+// Kernels work on `real`: one float in a GPU thread, a vector of CM_LANES floats on a CPU.
+#pragma once
+
+#ifndef CM_LANES
+#define CM_LANES 1
+#endif
+#ifndef CM_NAMESPACE
+#define CM_NAMESPACE device
+#endif
+
+#if defined(__CUDACC__)
+#define CM_FN __device__ __forceinline__
+#elif defined(_MSC_VER)
+#include <math.h>
+#include <string.h>
+#define CM_FN __forceinline
+#else
+#include <math.h>
+#include <string.h>
+#define CM_FN inline __attribute__((always_inline))
+#endif
+#if CM_LANES > 1 && defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+namespace CM_NAMESPACE {
+
+typedef unsigned short level_t;
+
+#if CM_LANES == 1
+
+typedef float real;
+typedef int whole;
+typedef bool mask;
+
+CM_FN real splat(float x) { return x; }
+CM_FN real lane_numbers() { return 0.f; }
+CM_FN whole truncate(real x) { return (int)x; }
+CM_FN real to_real(whole i) { return (float)i; }
+CM_FN bool any(mask m) { return m; }
+CM_FN float largest(real x) { return x; }
+CM_FN real root(real x) { return sqrtf(x); }
+CM_FN real round_down(real x) { return floorf(x); }
+CM_FN real load(const float* at, int = 1) { return *at; }
+CM_FN real load(const level_t* at, int) { return (float)*at; }
+CM_FN void store(float* at, real x, int = 1) { *at = x; }
+CM_FN void store(level_t* at, real x, int) { *at = (level_t)x; }
+CM_FN real gather(const float* base, whole at) { return base[at]; }
+CM_FN void scatter(float* base, whole at, real x) { base[at] = x; }
+#if defined(__CUDACC__)
+CM_FN real mad(real a, real b, real c) { return fmaf(a, b, c); }
+CM_FN real ratio(real a, real b) { return __fdividef(a, b); }
+CM_FN whole bits_of(real x) { return __float_as_int(x); }
+CM_FN real from_bits(whole i) { return __int_as_float(i); }
+#else
+CM_FN real mad(real a, real b, real c) { return a * b + c; }
+CM_FN real ratio(real a, real b) { return a / b; }
+CM_FN whole bits_of(real x) { whole i; memcpy(&i, &x, 4); return i; }
+CM_FN real from_bits(whole i) { real x; memcpy(&x, &i, 4); return x; }
+#endif
+CM_FN real lesser(real a, real b) { return a < b ? a : b; }
+CM_FN real greater(real a, real b) { return a > b ? a : b; }
+
+#else
+
+typedef float real __attribute__((vector_size(4 * CM_LANES)));
+typedef int whole __attribute__((vector_size(4 * CM_LANES)));
+typedef level_t levels __attribute__((vector_size(2 * CM_LANES)));
+typedef whole mask;
+#define CM_EACH_LANE for (int lane = 0; lane < CM_LANES; ++lane)
+
+CM_FN real splat(float x) { return x - real{}; }
+CM_FN real splat(real x) { return x; }
+CM_FN real lane_numbers() { real x; CM_EACH_LANE x[lane] = (float)lane; return x; }
+CM_FN whole truncate(real x) { return __builtin_convertvector(x, whole); }
+CM_FN real to_real(whole i) { return __builtin_convertvector(i, real); }
+CM_FN whole bits_of(real x) { return (whole)x; }
+CM_FN real from_bits(whole i) { return (real)i; }
+
+// `count` is the number of lanes that exist in memory: fewer than all at the end of a row.
+template <class V, class T> CM_FN V load_lanes(const T* at, int count) {
+  V x;
+  if (__builtin_expect(count >= CM_LANES, 1)) { memcpy(&x, at, sizeof x); return x; }
+  T part[CM_LANES] = {};
+  memcpy(part, at, count * sizeof(T));
+  memcpy(&x, part, sizeof x);
+  return x;
+}
+template <class V, class T> CM_FN void store_lanes(T* at, V x, int count) {
+  if (__builtin_expect(count >= CM_LANES, 1)) { memcpy(at, &x, sizeof x); return; }
+  T part[CM_LANES];
+  memcpy(part, &x, sizeof x);
+  memcpy(at, part, count * sizeof(T));
+}
+CM_FN real load(const float* at, int count = CM_LANES) { return load_lanes<real>(at, count); }
+CM_FN void store(float* at, real x, int count = CM_LANES) { store_lanes(at, x, count); }
+CM_FN real load(const level_t* at, int count) {
+  return to_real(__builtin_convertvector(load_lanes<levels>(at, count), whole));
+}
+CM_FN void store(level_t* at, real x, int count) {
+  store_lanes(at, __builtin_convertvector(truncate(x), levels), count);
+}
+
+#if CM_LANES == 16
+CM_FN bool any(mask m) { return _mm512_movepi32_mask((__m512i)m) != 0; }
+CM_FN float largest(real x) { return _mm512_reduce_max_ps(x); }
+CM_FN real round_down(real x) { return _mm512_floor_ps(x); }
+CM_FN real gather(const float* base, whole at) { return _mm512_i32gather_ps((__m512i)at, base, 4); }
+CM_FN void scatter(float* base, whole at, real x) { _mm512_i32scatter_ps(base, (__m512i)at, x, 4); }
+CM_FN real fused(real a, real b, real c) { return _mm512_fmadd_ps(a, b, c); }
+CM_FN real lesser_of(real a, real b) { return _mm512_min_ps(a, b); }
+CM_FN real greater_of(real a, real b) { return _mm512_max_ps(a, b); }
+CM_FN real root(real x) { return _mm512_sqrt_ps(x); }
+// The divider is the slow unit at this width; an estimate and one Newton step are good to 2 ulp.
+CM_FN real quotient(real a, real b) {
+  real inverse = _mm512_rcp14_ps(b), q = a * inverse;
+  return fused(_mm512_fnmadd_ps(q, b, a), inverse, q);
+}
+#else
+CM_FN float largest(real x) { float top = x[0]; CM_EACH_LANE top = x[lane] > top ? x[lane] : top; return top; }
+CM_FN void scatter(float* base, whole at, real x) { CM_EACH_LANE base[at[lane]] = x[lane]; }
+CM_FN real lesser_of(real a, real b) { return a < b ? a : b; }
+CM_FN real greater_of(real a, real b) { return a > b ? a : b; }
+CM_FN real quotient(real a, real b) { return a / b; }
+#if CM_LANES == 8
+CM_FN bool any(mask m) { return _mm256_movemask_ps((__m256)m) != 0; }
+CM_FN real round_down(real x) { return _mm256_floor_ps(x); }
+CM_FN real gather(const float* base, whole at) { return _mm256_i32gather_ps(base, (__m256i)at, 4); }
+CM_FN real fused(real a, real b, real c) { return _mm256_fmadd_ps(a, b, c); }
+CM_FN real root(real x) { return _mm256_sqrt_ps(x); }
+#else
+CM_FN bool any(mask m) { return (m[0] | m[1] | m[2] | m[3]) != 0; }
+CM_FN real round_down(real x) { real cut = to_real(truncate(x)); return cut > x ? cut - 1.f : cut; }
+CM_FN real gather(const float* base, whole at) { return real{base[at[0]], base[at[1]], base[at[2]], base[at[3]]}; }
+CM_FN real fused(real a, real b, real c) { return a * b + c; }
+CM_FN real root(real x) { CM_EACH_LANE x[lane] = __builtin_sqrtf(x[lane]); return x; }
+#endif
+#endif
+
+template <class A, class B, class C> CM_FN real mad(A a, B b, C c) { return fused(splat(a), splat(b), splat(c)); }
+template <class A, class B> CM_FN real ratio(A a, B b) { return quotient(splat(a), splat(b)); }
+template <class A, class B> CM_FN real lesser(A a, B b) { return lesser_of(splat(a), splat(b)); }
+template <class A, class B> CM_FN real greater(A a, B b) { return greater_of(splat(a), splat(b)); }
+
+#endif
+
+template <class A, class B> CM_FN real pick(mask m, A yes, B no) { return m ? splat(yes) : splat(no); }
+
+}  // namespace CM_NAMESPACE
