@@ -20,7 +20,7 @@ struct Scene {
   int method, planes;  // diffraction method; floats that a ray stores for each sample
   int has_surface, has_clutter, effective_height, merge_sectors;
   float step_m, earth_radius_m, receiver_m, diffraction_weight;
-  float slope_db, slope_from_lg_km, slope_to_lg_km;
+  float offset_db, slope_db, slope_from_lg_km, slope_to_lg_km;
 };
 
 // One mast and the window of cells to compute for it. Faces are east, west, south, north.
@@ -51,7 +51,7 @@ struct Sector {
   float terms[5];
   float azimuth_deg, azimuth_sin, azimuth_cos, tilt_sin, tilt_cos, electrical_tilt_deg;
   float horizontal_weight, vertical_weight, deepest_db;
-  float transmit_dbm, noise_dbm, threshold_dbm, donor_probability;
+  float transmit_dbm, noise_dbm, donor_probability;
 };
 
 // The running results of a tile: each field from `level` on is a plane's index, or -1 if it is not kept.

@@ -97,7 +97,7 @@ CM_FN void shade_cells_at(const Scene& scene, const Job& job, const Sector* sect
   path.d_m = root(far_m2);
   path.lg_km = mad(lg(far_m2), 0.5f, -3.f);
   path.lg_slant_km = mad(lg(mad(fall_m, fall_m, far_m2)), 0.5f, -3.f);
-  path.extra_db = scene.slope_db * clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km);
+  path.extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
   path.environment = splat(4.f);
   if (scene.has_clutter) {
     path.environment = load(land.environment + cell, count);

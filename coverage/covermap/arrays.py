@@ -1,0 +1,8 @@
+"""Names for the NumPy types that the package passes around."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Numbers: TypeAlias = Array | float

@@ -1,0 +1,1 @@
+"""The order of work, memory, and the three back ends."""

@@ -1,0 +1,152 @@
+"""Pass 1, as in kernels/trace.h: all rays of a face advance together, one step at a time.
+
+Along a ray x counts steps, and z is metres above the transmitting antenna with the Earth's curve taken off.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ....arrays import Array
+from ....radio.diffraction import METHODS, Chord, smooth_surface_lifts_m
+from ....radio.smooth_earth import NO_EDGE
+from ..layout import BUNDLE
+from ..work import Task, Tile
+
+Point = tuple[Array, Array]
+single = np.float32
+
+
+@lru_cache(maxsize=4096)
+def _rungs(limit: int) -> Array:
+    """1, 2, 3, 5, 8, 12 ...: the distances from a path's ends at which its largest edge is sought."""
+    rungs, rung = [], 1
+    while rung <= limit:
+        rungs.append(rung)
+        rung += (rung + 1) // 2
+    return np.array(rungs, int)
+
+
+class Trail:
+    """Every sample behind each ray, and their upper convex hull as a stack."""
+
+    def __init__(self, rays: int, depth: int, offset: np.float32) -> None:
+        self.offset, self.rays = offset, np.arange(rays)
+        self.hull = np.zeros((3, depth, rays), single)  # x, z and the slope from the vertex before
+        self.surface = np.zeros((depth, rays), single)
+        self.top = np.full(rays, -1)
+
+    def vertices(self) -> Point:
+        """Unused places come out at x = 0, which no chord counts."""
+        live = np.arange(self.top.max() + 1)[:, None] <= self.top
+        return self.hull[0, : len(live)] * live, self.hull[1, : len(live)] * live
+
+    def tangents(self, x: np.float32, heights: list[Array]) -> list[Array]:
+        """For a point at each height, the vertex that is its horizon, looking back."""
+        depths = np.arange(self.top.max() + 1, dtype=np.int16)[:, None]
+        vertex_x, vertex_z, slope = self.hull[:, : len(depths)]
+        line_z, live_depths = slope * (x - vertex_x) + vertex_z, (depths + 1) * (depths <= self.top)
+        return [((line_z > z) * live_depths).max(axis=0, initial=0) - 1 for z in heights]
+
+    def vertex(self, index: Array) -> Point:
+        return self.hull[0, index, self.rays], self.hull[1, index, self.rays]
+
+    def push(self, step: int, x: np.float32, z: Array, kept: Array) -> None:
+        kept_x, kept_z = self.vertex(kept)
+        self.top = kept + 1
+        self.hull[:, self.top, self.rays] = np.full_like(z, x), z, (z - kept_z) / (x - kept_x) if step > 1 else z * 0 + 1e30
+        self.surface[step] = z
+
+    def ladder(self, step: int) -> Point:
+        rungs = _rungs(step // 2)
+        steps = np.column_stack([rungs, step - rungs]).ravel()
+        return steps.astype(single)[:, None] - self.offset, self.surface[steps]
+
+    def beside(self, step: int, main_x: Array, side: int) -> Point:
+        steps = np.clip(np.rint(main_x + self.offset).astype(int) + side * _rungs(8)[:, None], 1, step - 1)
+        return steps.astype(single) - self.offset, self.surface[steps, self.rays]
+
+
+def _deygout(trail: Trail, step: int, x: float, receiver_z: Array) -> list[Chord]:
+    line, hull, ladder = Chord(0.0, 0.0, x, receiver_z), trail.vertices(), trail.ladder(step)
+    line.consider(*hull)
+    line.consider(*ladder)
+    sides = Chord(0.0, 0.0, line.x, line.z), Chord(line.x, line.z, x, receiver_z)
+    for chord, side in zip(sides, (-1, 1), strict=True):
+        for samples in (hull, ladder, trail.beside(step, line.x, side)):
+            chord.consider(*samples, locate=False)
+    return [line, *sides]
+
+
+def _one_edge(method: str, trail: Trail, step: int, line: Chord, horizons: list[Point], steepest: Array) -> Chord:
+    """`horizons` are the transmitter's, the receiver's, and the last sample of an exact profile."""
+    line.consider(*(np.array(axis) for axis in zip(*horizons, strict=True)), locate=False)
+    line.consider(*trail.ladder(step), locate=False)
+    if method == "knife-edge":
+        line.consider(*trail.vertices(), locate=False)
+    else:
+        rise, fall = steepest - line.slope, line.height_over(*horizons[1]) / (line.to_x - horizons[1][0])
+        line.score = np.where(rise <= 0, line.score, rise * np.maximum(fall, 0))
+    return line
+
+
+def trace_face(tile: Tile, task: Task, face: int) -> Array:
+    """The mean ground and the edges for a receiver at every sample, as [plane][step][ray]."""
+    scene, job, land = tile.scene[0], task.job[0], tile.land
+    method, first_step, half_rays = METHODS[scene["method"]], int(job["first_step"][face]), single(job["half_rays"])
+    rays = np.arange(job["bundles"][face] * BUNDLE, dtype=single) + single(job["first_bundle"][face] * BUNDLE)
+    polar = np.full((scene["planes"], job["steps"][face], len(rays)), NO_EDGE, single)
+    if not polar.size:
+        return polar
+    sign, (major, minor) = -1 if face % 2 else 1, ("col", "row") if face < 2 else ("row", "col")
+    slope = np.minimum((rays - half_rays) / half_rays, 1)
+    dx, dy = (sign, slope) if face < 2 else (slope, sign)
+    step_m = np.hypot(*(job[axis][0] * dx + job[axis][1] * dy for axis in ("east_m", "north_m")))
+    curve, last_share = step_m**2 / (2 * scene["earth_radius_m"]), np.minimum(scene["step_m"] / step_m, 1)
+    mast_m, receiver_m = job["mast_m"], scene["receiver_m"]
+    trail = Trail(len(rays), first_step + polar.shape[1], sign * job[f"{major}_offset"])
+
+    def sample(heights_m: Array, step: int, x: np.float32, last_m: Array) -> Array:
+        across = (heights_m.T if face < 2 else heights_m)[job[major] + sign * step]
+        position = slope * x + job[f"{minor}_offset"]
+        cell = np.floor(position)
+        at = np.clip(cell.astype(int) + job[minor], 0, len(across) - 2)
+        z = across[at] + (across[at + 1] - across[at]) * (position - cell) - job["ground_m"]
+        return np.where(np.isnan(z), last_m, z)  # land may end just outside the reach
+
+    ground = surface = area = moment = previous_z = np.zeros_like(slope)
+    grounds = np.zeros_like(trail.surface) if method == "delta-bullington" else None
+    transmitter, steepest, previous_x = (ground, ground), np.full_like(slope, -1e30), single(0)
+    for step in range(1, first_step + polar.shape[1]):
+        x, previous_ground = step - trail.offset, ground
+        ground = sample(land.ground_m, step, x, ground)
+        area = area + (ground + previous_ground) * (x - previous_x)
+        if grounds is not None:
+            grounds[step] = ground
+            moment = moment + (x - previous_x) * (ground * (2 * x + previous_x) + previous_ground * (x + 2 * previous_x))
+        out, previous_x = polar[:, step - first_step] if step >= first_step else None, x
+        if out is not None:
+            out[0] = area * (0.5 / x)
+        if method == "none":
+            continue
+
+        surface = sample(land.surface_m, step, x, surface) if scene["has_surface"] else ground
+        drop = curve * (x * x) + mast_m
+        z, receiver_z = surface - drop, ground - drop + receiver_m
+        kept, horizon = trail.tangents(x, [z, receiver_z])
+        if out is not None and step > 1 and method == "deygout":
+            out[1:] = [chord.edge(step_m) for chord in _deygout(trail, step, float(x), receiver_z)]
+        elif out is not None and step > 1:
+            horizons = [transmitter, trail.vertex(horizon), (x - last_share, z + (previous_z - z) * last_share)]
+            out[1] = _one_edge(method, trail, step, Chord(0.0, 0.0, float(x), receiver_z), horizons, steepest).edge(step_m)
+        if out is not None and grounds is not None:
+            vertex_x = trail.vertices()[0]
+            bare = grounds[np.rint(vertex_x + trail.offset).astype(int), trail.rays]
+            over_m = Chord(0.0, mast_m, float(x), ground + receiver_m).height_over(vertex_x, bare) * (vertex_x > 0)
+            first_m, second_m = smooth_surface_lifts_m(area, moment, float(x), ground, vertex_x, over_m)
+            out[2:] = mast_m + first_m, receiver_m + second_m
+        trail.push(step, x, z, kept)
+        higher = z / x > steepest
+        transmitter = np.where(higher, x, transmitter[0]), np.where(higher, z, transmitter[1])
+        steepest, previous_z = np.maximum(z / x, steepest), z
+    return polar

@@ -1,0 +1,79 @@
+"""Which sites matter to a map, and the grid that holds their reach."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError, Warnings, some_of
+from ..geo import placement
+from ..geo.grid import GEOD, Grid, Window
+from ..inputs.plan import Plan
+from ..inputs.sectors import Sector
+from .masts import Mast, circles, place
+
+WIDEST_NETWORK_KM = 8000
+
+
+def _near_bounds(bounds: list[float], lon: Array, lat: Array, radius_m: Array) -> Array:
+    west, south, east, north = bounds
+    half_deg = (east - west) % 360 / 2
+    off_middle_deg = placement.wrap_deg(lon - west - half_deg)
+    nearest_lon = west + half_deg + off_middle_deg.clip(-half_deg, half_deg)
+    # The grid is a rectangle around the bounds, and so reaches a little beyond them.
+    slack_m = 0.25 * GEOD.inv(west, south, east, north)[2]
+    return np.asarray(GEOD.inv(lon, lat, nearest_lon, lat.clip(south, north))[2] <= 1.05 * radius_m + slack_m)
+
+
+def _outlier_hint(sectors: list[Sector]) -> str:
+    lon, lat, _ = circles(sectors)
+    distance_m = GEOD.inv(*np.broadcast_arrays(np.median(lon), np.median(lat), lon, lat))[2]
+    far = sectors[int(distance_m.argmax())]
+    return f"{far.name} ({far.place}) is {distance_m.max() / 1000:,.0f} km from the middle of the network"
+
+
+def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
+    area, numbered = plan.settings.area, list(enumerate(plan.sectors, 1))
+    lon, lat, radius_m = circles(plan.sectors)
+    nothing_near = InputError(f"{plan.origin}: no site reaches area.bounds = {area.bounds}. They are [west, south, east, north].")
+    if area.bounds:
+        near = _near_bounds(area.bounds, lon, lat, radius_m)
+        if not near.any():
+            raise nothing_near
+        numbered, lon, lat = [numbered[index] for index in np.flatnonzero(near)], lon[near], lat[near]
+    sectors = [sector for _, sector in numbered]
+    if radius_m.max() / area.resolution_m > limits.RADIUS_CELLS:
+        raise InputError(
+            f"{plan.origin}: a radius of {radius_m.max() / 1000:g} km is {radius_m.max() / area.resolution_m:,.0f} cells; "
+            f"the limit is {limits.RADIUS_CELLS:,}. Raise area.resolution_m or lower the radius."
+        )
+    spread_m = GEOD.inv(*np.broadcast_arrays(lon[0], lat[0], lon, lat))[2].max()
+    if spread_m > 1000 * WIDEST_NETWORK_KM:
+        raise InputError(
+            f"{plan.origin}: the sites are over {WIDEST_NETWORK_KM:,} km apart, the limit for one map: "
+            f"{_outlier_hint(sectors)}. Correct its position, or choose a region with area.bounds."
+        )
+
+    grid = placement.empty_grid(area.crs or placement.fitting_crs(lon, lat), area.resolution_m)
+    masts = place(grid, numbered, plan.corrections)
+    window = Window.union(mast.frame.reach for mast in masts)
+    if area.bounds:
+        cols, rows = grid.from_crs(*placement.bounds_outline(area.bounds))
+        if not np.isfinite(cols + rows).all():
+            raise InputError(f"{plan.origin}: area.bounds reach beyond the map's CRS. Change or remove area.crs.")
+        window = Window.around(cols, rows)
+        masts = [mast for mast in masts if (mast.frame.reach & window).cells and mast.comes_near(window)]
+        if not masts:
+            raise nothing_near
+        used = {server for mast in masts for server in mast.servers}
+        if unused := [sector.name for server, sector in enumerate(plan.sectors, 1) if server not in used]:
+            warnings.add(f"{len(unused):,} sector(s) do not reach area.bounds and serve nothing: {some_of(unused)}.")
+    if window.cells > limits.GRID_CELLS:
+        raise InputError(
+            f"{plan.origin}: the map would be {window.width:,} × {window.height:,} cells; the limit is "
+            f"{limits.GRID_CELLS:,} in all. {_outlier_hint(sectors)}. Check it, raise area.resolution_m, or set area.bounds."
+        )
+    if window.cells > 1e8 and sum(mast.frame.reach.cells for mast in masts) < window.cells / 100:
+        warnings.add(f"Over 99 % of the map is out of reach: {_outlier_hint(sectors)}. Check its position.")
+    return replace(grid, window=window), masts

@@ -1,0 +1,128 @@
+"""Finding a plan's terrain and land cover, and checking that they lie under its sites."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, Warnings, some_of
+from ..geo import download, placement
+from ..geo.grid import Grid
+from ..geo.landcover import LandCover
+from ..geo.sources import Source, find_sources
+from ..geo.terrain import Terrain
+from ..inputs.plan import Plan
+from ..inputs.sectors import Sector
+from .masts import Mast, circles
+
+MISSING_CURE = 'Add terrain, lower radius_km, or set terrain.missing = "sea" if it is sea.'
+
+
+def _held(sources: Sequence[Source], lon: Array, lat: Array) -> Array:
+    held = np.zeros(lon.shape, bool)
+    for source in sources:
+        held[~held] = source.holds(lon[~held], lat[~held]) if not held.all() else []
+    return held
+
+
+def _under(sources: Sequence[Source], grid: Grid, masts: Sequence[Mast]) -> list[Source]:
+    """Leaves out the files that lie nowhere near the map."""
+    lefts, tops, rights, bottoms = np.array([mast.frame.reach for mast in masts]).T
+    across, down = np.meshgrid(np.linspace(lefts.min() - 9, rights.max() + 9, 9), np.linspace(tops.min() - 9, bottoms.max() + 9, 9))
+    points = {crs: grid.to_crs(across.ravel(), down.ravel(), crs) for crs in {source.crs for source in sources}}
+
+    def is_apart(source: Source) -> bool:
+        cols, rows = source.pixels(*points[source.crs], together=True)
+        slack = 0.05 * max(np.ptp(cols), np.ptp(rows))
+        return bool(min(cols.max(), rows.max()) < -slack or max(cols.min() - source.width, rows.min() - source.height) > slack)
+
+    with np.errstate(invalid="ignore"):
+        return [source for source in sources if not is_apart(source)]
+
+
+def _mistake(sources: Sequence[Source], sector: Sector) -> str:
+    lat, lon = sector.lat, sector.lon
+    guesses = {
+        "latitude and longitude were swapped": (lon, lat),
+        "the longitude's sign were flipped (west is negative)": (lat, -lon),
+        "the latitude's sign were flipped (south is negative)": (-lat, lon),
+        "both signs were flipped (south and west are negative)": (-lat, -lon),
+    }
+    fits = (text for text, (y, x) in guesses.items() if abs(y) <= 90 and _held(sources, np.array([x]), np.array([y]))[0])
+    return next((f" It would fit if {text}." for text in fits), "")
+
+
+def _height_unit_m(plan: Plan, source: Source, warnings: Warnings) -> float:
+    terrain, tag = plan.settings.terrain, source.value_unit.lower()
+    tagged = "ft" if "foot" in tag or "feet" in tag or tag.startswith("ft") else "m" if tag.startswith("m") else None
+    is_stated = "height_unit" in terrain.model_fields_set
+    if tagged and is_stated and tagged != terrain.height_unit:
+        warnings.add(f"{source.path.name} says that its heights are in {tag}, but terrain.height_unit is used instead.")
+    if not tagged and not is_stated and abs(source.unit_m - 0.3048) < 0.001:
+        warnings.add(f"{source.path.name} has a CRS in feet; its heights are taken as metres. Set terrain.height_unit.")
+    return 0.3048 if (terrain.height_unit if is_stated or not tagged else tagged) == "ft" else 1.0
+
+
+def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
+    """The terrain files, once every site is known to stand on them. This comes first, since a misplaced site would
+    otherwise show up as an absurd map."""
+    if "terrain.source" not in plan.files:
+        return []
+    sectors = list({(sector.lon, sector.lat): sector for sector in (*plan.relays, *plan.sectors)}.values())
+    lon, lat, radius_m = circles(sectors)
+    sources = find_sources(plan.files["terrain.source"], lon, lat, radius_m)
+    is_off = ~_held(sources, lon, lat)
+    if bounds := plan.settings.area.bounds:  # sites far from the bounds need no terrain
+        is_off &= (lat >= bounds[1]) & (lat <= bounds[3]) & ((lon - bounds[0]) % 360 <= (bounds[2] - bounds[0]) % 360)
+    off = [sectors[index] for index in np.flatnonzero(is_off)]
+    hints = [_mistake(sources, sector) if index < 200 else "" for index, sector in enumerate(off)]
+    if off and plan.settings.terrain.missing == "sea" and not any(hints) and len(off) < len(sectors):
+        warnings.add(f"{some_of([sector.name for sector in off])}: beyond the terrain, so taken to stand at sea level.")
+    elif off:
+        names = some_of([path.name for path in plan.files["terrain.source"]])
+        raise InputError([
+            f"{sector.place}: {sector.name} at latitude {sector.lat:g}, longitude {sector.lon:g} is off the terrain "
+            f"({names}).{hint or ' Correct its position, or add terrain that covers it.'}"
+            for sector, hint in zip(off, hints, strict=True)
+        ])  # fmt: skip
+    return sources
+
+
+def open_terrain(plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[Mast], warnings: Warnings) -> Terrain | None:
+    settings, sea_tiles = plan.settings.terrain, []
+    if settings.source is None:
+        return None
+    lon, lat, _ = circles([mast.first for mast in masts])
+    radius_m = np.array([mast.radius_m for mast in masts])
+    if "terrain.source" not in plan.files:
+        tiles = download.tiles_needed(lon, lat, radius_m + 5 * grid.resolution_m, 1)
+        found = download.copernicus(str(settings.source), settings.base_url, tiles, warnings)
+        sources, sea_tiles = [Source.open(p) for p in found.values() if p], [t for t in found if not found[t]]
+    elif settings.missing == "error":
+        rim_lon, rim_lat = placement.rim(lon, lat, radius_m - grid.resolution_m)
+        lacking = ~_held(sources, rim_lon, rim_lat) & grid.window.holds(*grid.from_crs(rim_lon, rim_lat))
+        faults = [
+            f"{masts[index].first.place}: the terrain ends inside the {radius_m[index] / 1000:g} km reach of "
+            f"{masts[index].first.name}: there is none at {rim_lat[index, at]:.3f}, {rim_lon[index, at]:.3f}. {MISSING_CURE}"
+            for index in np.flatnonzero(lacking.any(axis=1))
+            for at in [lacking[index].argmax()]
+        ]
+        if faults:
+            raise InputError(faults)
+    used = [(source, _height_unit_m(plan, source, warnings)) for source in _under(sources, grid, masts)]
+    return Terrain(used, grid, settings.missing == "sea", sea_tiles)
+
+
+def open_land_cover(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: Warnings) -> LandCover | None:
+    settings = plan.settings.clutter
+    if settings.source is None:
+        return None
+    lon, lat, _ = circles([mast.first for mast in masts])
+    radius_m = np.array([mast.radius_m for mast in masts])
+    paths = plan.files.get("clutter.source") or download.worldcover(
+        settings.base_url, download.tiles_needed(lon, lat, radius_m, 3), warnings
+    )
+    sources = _under(find_sources(paths, lon, lat, radius_m), grid, masts)
+    if not sources:
+        raise InputError(f"{plan.origin}: clutter.source lies wholly outside the map. Use land cover of this region.")
+    return LandCover([source.coarsened(grid.resolution_m) for source in sources], grid, plan.cover_classes)

@@ -1,0 +1,100 @@
+"""A plan made ready to compute: its grid, its masts, and its rasters found and checked."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..errors import InputError, Warnings
+from ..geo.grid import Grid
+from ..geo.landcover import LandCover
+from ..geo.regions import Regions
+from ..geo.sources import Source
+from ..geo.terrain import Terrain
+from ..inputs.plan import Plan
+from ..inputs.settings import Settings
+from ..limits import GRID_CELLS
+from . import extent, ground
+from .masts import Mast, place
+
+LARGE_FILE_BYTES = 64_000_000
+
+
+def checksum(path: Path) -> str:
+    """SHA-256; for a large file XXH3-128, which keeps up with the disk."""
+    import xxhash
+
+    is_large = path.stat().st_size > LARGE_FILE_BYTES
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, xxhash.xxh3_128 if is_large else "sha256")  # type: ignore[arg-type]
+    return f"{'xxh128' if is_large else 'sha256'}:{digest.hexdigest()}"
+
+
+@dataclass(frozen=True)
+class World:
+    """All that is needed, besides the masts, to compute any part of the map. It is small enough to send to workers."""
+
+    settings: Settings
+    grid: Grid
+    terrain: Terrain | None
+    land_cover: LandCover | None
+
+    @property
+    def files(self) -> list[Path]:
+        rasters = [raster for raster in (self.terrain, self.land_cover) if raster]
+        return [file for raster in rasters for source in raster.sources for file in source.files]
+
+    @property
+    def has_surface(self) -> bool:
+        return bool(self.land_cover and any(cover.height_m for cover in self.land_cover.classes.values()))
+
+    @property
+    def has_sigma(self) -> bool:
+        return bool(self.land_cover and any(cover.sigma_db is not None for cover in self.land_cover.classes.values()))
+
+
+@dataclass(frozen=True)
+class Study:
+    plan: Plan
+    world: World
+    masts: Sequence[Mast]
+    relay_masts: Sequence[Mast]
+    regions: Regions | None
+    people: Source | None
+    warnings: Warnings
+
+    @property
+    def grid(self) -> Grid:
+        return self.world.grid
+
+    @property
+    def site_cells(self) -> int:
+        """Cells in reach, summed over masts: the measure of a job's size."""
+        return round(sum((mast.frame.reach & self.grid.window).cells for mast in self.masts) * 0.7854)
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        files = [file for key, paths in self.plan.files.items() if not key.endswith(".source") for file in paths]
+        shapefiles = [file for file in files if file.suffix.lower() == ".shp"]
+        files += [part for file in shapefiles for part in sorted(file.parent.iterdir()) if part.stem == file.stem]
+        files += [*self.world.files, *(self.people.files if self.people else ())]
+        return {str(file.resolve()): checksum(file) for file in dict.fromkeys(files) if file.is_file()}
+
+
+def prepare(plan: Plan) -> Study:
+    warnings, area = Warnings(plan.warnings), plan.settings.area
+    sources = ground.local_terrain(plan, warnings)
+    grid, masts = extent.lay_out(plan, warnings)
+    relay_masts = place(grid, enumerate(plan.relays, 1))
+    everything = [*masts, *relay_masts]
+    terrain = ground.open_terrain(plan, sources, grid, everything, warnings)
+    world = World(plan.settings, grid, terrain, ground.open_land_cover(plan, grid, everything, warnings))
+    regions = people = None
+    if area.boundary:
+        regions = Regions.read(plan.files["area.boundary"][0], grid, area.boundary_layer, area.boundary_name)
+        if regions.window.cells > max(100 * grid.window.cells, GRID_CELLS / 100):
+            raise InputError(f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region.")
+    if area.population:
+        people = Source.open(plan.files["area.population"][0])
+    return Study(plan, world, masts, relay_masts, regions, people, warnings)

@@ -1,0 +1,55 @@
+"""Errors and warnings, worded for the person who has to act on them."""
+
+import difflib
+import logging
+from collections.abc import Iterable, Sequence
+
+log = logging.getLogger("covermap")
+FAULTS_SHOWN = 200
+
+
+class CovermapError(Exception):
+    """The job could not be done."""
+
+    exit_status = 1
+
+
+class InputError(CovermapError, ValueError):
+    """Bad input. `faults` lists each one with its file, place and cure."""
+
+    exit_status = 2
+
+    def __init__(self, faults: str | Sequence[str]) -> None:
+        self.faults = [faults] if isinstance(faults, str) else list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        lines = [f"{len(self.faults)} faults:", *(f"  {fault}" for fault in self.faults[:FAULTS_SHOWN])]
+        if len(self.faults) > FAULTS_SHOWN:
+            lines.append(f"  and {len(self.faults) - FAULTS_SHOWN} more; `covermap check --json` lists them all")
+        return "\n".join(lines)
+
+
+class Warnings(list[str]):
+    """The warnings of one job: each is logged when it arises and kept for the summary."""
+
+    def add(self, message: str) -> None:
+        if message not in self:
+            self.append(message)
+            log.warning(message)
+
+
+def did_you_mean(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    nearest = difflib.get_close_matches(word, list(known), n=1, cutoff=cutoff)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
+
+
+def some_of(names: Sequence[object], shown: int = 5) -> str:
+    listed = ", ".join(map(str, names[:shown]))
+    return listed if len(names) <= shown else f"{listed} and {len(names) - shown:,} more"
+
+
+def share_text(share: float) -> str:
+    return "under 0.1 %" if share < 0.001 else f"{100 * share:.1f} %"

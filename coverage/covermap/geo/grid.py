@@ -1,0 +1,145 @@
+"""The map's grid.
+
+Cells are numbered from the CRS's origin, columns eastward and rows southward. A cell therefore has the same number
+whatever the map's extent, and nothing computed from those numbers depends on how the area is cut up.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from affine import Affine
+from pyproj import Geod, Transformer
+
+from ..arrays import Array
+
+GEOD = Geod(ellps="WGS84")
+WGS84 = "EPSG:4326"
+LATTICE_CELLS = 32  # smooth fields are computed this far apart and interpolated between
+
+
+@lru_cache(maxsize=64)
+def transformer(source_crs: str, target_crs: str) -> Transformer:
+    return Transformer.from_crs(source_crs, target_crs, always_xy=True)
+
+
+class Window(NamedTuple):
+    """A rectangle of cells; `right` and `bottom` lie just outside it."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @classmethod
+    def around(cls, cols: Array, rows: Array) -> "Window":
+        """The cells that hold these points."""
+        return cls(int(np.floor(cols.min())), int(np.floor(rows.min())), int(cols.max() // 1) + 1, int(rows.max() // 1) + 1)
+
+    @classmethod
+    def union(cls, windows: Iterable["Window"]) -> "Window":
+        lefts, tops, rights, bottoms = zip(*windows, strict=True)
+        return cls(min(lefts), min(tops), max(rights), max(bottoms))
+
+    @property
+    def width(self) -> int:
+        return max(self.right - self.left, 0)
+
+    @property
+    def height(self) -> int:
+        return max(self.bottom - self.top, 0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def cells(self) -> int:
+        return self.width * self.height
+
+    def __and__(self, other: "Window") -> "Window":
+        return Window(max(self[0], other[0]), max(self[1], other[1]), min(self[2], other[2]), min(self[3], other[3]))
+
+    def grown(self, cells: int) -> "Window":
+        return Window(self.left - cells, self.top - cells, self.right + cells, self.bottom + cells)
+
+    def aligned(self, side: int) -> "Window":
+        """Grown to whole blocks."""
+        left, top, right, bottom = self
+        return Window(left // side * side, top // side * side, -(-right // side) * side, -(-bottom // side) * side)
+
+    def blocks(self, side: int) -> Iterator["Window"]:
+        """Its parts in each block of `side` cells, row by row."""
+        whole = self.aligned(side)
+        for top in range(whole.top, whole.bottom, side):
+            for left in range(whole.left, whole.right, side):
+                yield Window(left, top, left + side, top + side) & self
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        """Its place in an array that covers `outer`."""
+        top, left = self.top - outer.top, self.left - outer.left
+        return slice(top, top + self.height), slice(left, left + self.width)
+
+    def holds(self, cols: Array, rows: Array) -> Array:
+        return (cols >= self.left) & (cols < self.right) & (rows >= self.top) & (rows < self.bottom)
+
+
+def lattice(window: Window) -> tuple[Array, Array]:
+    """The cell centres, as 2-D columns and rows, from which `spread` fills a window."""
+    whole = window.aligned(LATTICE_CELLS)
+    cols, rows = np.meshgrid(
+        np.arange(whole.left, whole.right + 1, LATTICE_CELLS), np.arange(whole.top, whole.bottom + 1, LATTICE_CELLS)
+    )
+    return cols + 0.5, rows + 0.5
+
+
+def spread(values: Array, window: Window) -> Array:
+    """Bilinear interpolation from the window's lattice to its cells."""
+    whole, shares = window.aligned(LATTICE_CELLS), np.arange(LATTICE_CELLS, dtype=values.dtype) / LATTICE_CELLS
+    across = (values[:, :-1, None] + np.diff(values, axis=1)[:, :, None] * shares).reshape(len(values), -1)
+    cells = np.diff(across, axis=0)[:, None] * shares[:, None]
+    cells += across[:-1, None]
+    return np.asarray(cells.reshape(whole.shape)[window.within(whole)])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Positions are in cells: the centre of cell (c, r) is at (c + 0.5, r + 0.5)."""
+
+    crs: str
+    resolution_m: float
+    cell_size: float  # in the CRS's own unit
+    window: Window
+
+    @property
+    def transform(self) -> Affine:
+        size = self.cell_size
+        return Affine(size, 0, self.window.left * size, 0, -size, -self.window.top * size)
+
+    def to_map(self, cols: Array, rows: Array) -> tuple[Array, Array]:
+        return cols * self.cell_size, rows * -self.cell_size
+
+    def to_crs(self, cols: Array, rows: Array, crs: str = WGS84) -> tuple[Array, Array]:
+        x, y = transformer(self.crs, crs).transform(*self.to_map(cols, rows))
+        return np.asarray(x), np.asarray(y)
+
+    def from_crs(self, x: Array, y: Array, crs: str = WGS84) -> tuple[Array, Array]:
+        """By default from longitude and latitude."""
+        x, y = transformer(crs, self.crs).transform(x, y)
+        return np.asarray(x) / self.cell_size, np.asarray(y) / -self.cell_size
+
+    def offsets_m(self, lon: Array, lat: Array, cols: Array, rows: Array) -> Array:
+        """True metres east and north from each position in degrees to each point, as [2][...]."""
+        bearing_deg, _, distance_m = GEOD.inv(*np.broadcast_arrays(lon, lat, *self.to_crs(cols, rows)))
+        return np.array([distance_m * np.sin(np.radians(bearing_deg)), distance_m * np.cos(np.radians(bearing_deg))])
+
+    def area_at_km2(self, cols: Array, rows: Array) -> Array:
+        """The true area of one cell at each point."""
+        lon, lat = self.to_crs(cols, rows)
+        across, down = self.offsets_m(lon, lat, cols + 1, rows), self.offsets_m(lon, lat, cols, rows + 1)
+        return np.asarray(np.nan_to_num(np.abs(across[0] * down[1] - across[1] * down[0]) / 1e6, posinf=0))
+
+    def cell_areas_km2(self, window: Window) -> Array:
+        return spread(self.area_at_km2(*lattice(window)), window)

@@ -1,0 +1,72 @@
+"""Land-cover classes on the map's grid, and what each means for radio."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from rasterio.enums import Resampling
+
+from ..arrays import Array
+from ..errors import InputError
+from .grid import Grid, Window, spread
+from .sources import Source, locate
+
+NO_CODE = 65535
+
+
+class Cover(NamedTuple):
+    environment: str | None = None  # otherwise the plan's
+    loss_db: float = 0.0
+    height_m: float = 0.0
+    sigma_db: float | None = None  # otherwise the plan's
+
+
+# A preset only sorts classes into Hata's environments, whose losses are measured ones; it adds no loss of its own.
+# Heights are the representative clutter heights of ITU-R P.1812, table 2.
+_DENSE, _URBAN, _SUBURBAN = Cover("metropolitan", 0, 20), Cover("urban", 0, 15), Cover("suburban", 0, 10)
+_TREES, _OPEN = Cover("suburban", 0, 15), Cover("open")
+_CORINE_OPEN = (124, 131, 132, 133, 142, 211, 212, 213, 221, 231, 241, 242, 243, 321, 322, 323, 331, 332, 333, 334, 335)
+PRESETS: dict[str, dict[int, Cover]] = {
+    "worldcover": {10: _TREES, 95: _TREES, 50: _URBAN, **dict.fromkeys((20, 30, 40, 60, 70, 80, 90, 100), _OPEN)},
+    "nlcd": {
+        **{21: _SUBURBAN, 22: _SUBURBAN, 23: _URBAN, 24: _DENSE},
+        **dict.fromkeys((41, 42, 43, 90), _TREES),
+        **dict.fromkeys((11, 12, 31, 51, 52, 71, 72, 73, 74, 81, 82, 95), _OPEN),
+    },
+    "corine": {
+        **{111: _DENSE, 112: _SUBURBAN, 121: _URBAN, 122: _SUBURBAN, 123: _URBAN},
+        **dict.fromkeys((141, 222, 223, 244, 311, 312, 313, 324), _TREES),
+        **dict.fromkeys((*_CORINE_OPEN, 411, 412, 421, 422, 423, 511, 512, 521, 522, 523), _OPEN),
+    },
+}
+
+
+@dataclass(frozen=True)
+class LandCover:
+    sources: Sequence[Source]
+    grid: Grid
+    classes: Mapping[int, Cover]
+
+    def read(self, block: Window) -> Array:
+        """Each cell's commonest class, or NO_CODE."""
+        codes = np.full(block.shape, NO_CODE, np.uint16)
+        for source, needed, cols, rows in locate(self.sources, self.grid, block):
+            pixels = np.full(needed.shape, np.nan, np.float32)
+            inside = needed & source.window
+            pixels[inside.within(needed)] = source.read(inside, Resampling.mode)
+            pixels[np.isnan(pixels) | (pixels < 0) | (pixels > NO_CODE)] = NO_CODE
+            if np.any(pixels % 1):
+                raise InputError(
+                    f"{source.path}: holds fractions such as {pixels[pixels % 1 > 0][0]:g}, so its values are not "
+                    "classes. Use the original raster, or resample it by nearest neighbour."
+                )
+            found = pixels[spread(rows, block).astype(np.intp), spread(cols, block).astype(np.intp)]
+            codes = np.where(codes == NO_CODE, found.astype(np.uint16), codes)
+        return codes
+
+    def lookup(self, values: Sequence[float], otherwise: float) -> Array:
+        """A table by code, from one value for each of `classes`."""
+        table = np.full(NO_CODE + 1, otherwise, np.float32)
+        table[list(self.classes)] = values
+        return table

@@ -1,0 +1,1 @@
+"""What users type, checked once into frozen objects."""

@@ -1,0 +1,106 @@
+"""Checks across a plan's keys and tables: what contradicts itself is refused, and what has no effect is said."""
+
+from collections.abc import Mapping, Sequence
+
+from ..errors import Warnings, did_you_mean, some_of
+from ..geo.grid import GEOD
+from ..layers import RELAY_OUTPUTS
+from ..radio.models import MODELS
+from .correction import Correction
+from .sectors import Sector, SectorTable
+from .settings import SECTIONS, Settings
+
+
+def contradictions(settings: Settings, origin: str) -> list[str]:
+    area, layers = settings.area, settings.output.layers or []
+    spans = {"propagation.slope_range_km": settings.propagation.slope_range_km, "network.band_mhz": settings.network.band_mhz}
+    faults = {
+        "output.layers asks for a relay layer, but there are no relays. Add relays = \"relays.csv\"": not settings.relays and set(layers) & set(RELAY_OUTPUTS),
+        "[traffic] needs area.population, a raster of people": settings.traffic.model_fields_set and not area.population,
+        "[traffic] needs erlangs_per_person, such as 0.025": settings.traffic.model_fields_set and not settings.traffic.erlangs_per_person,
+        "targets.covered_population_percent needs area.population": settings.targets.covered_population_percent is not None and not area.population,
+        "output.layers asks for hillshade, which needs terrain.source": "hillshade" in layers and not settings.terrain.source,
+        **{f"{key} must be [lowest, highest]": span and span[0] > span[1] for key, span in spans.items()},
+    }  # fmt: skip
+    return [f"{origin}: {fault}." for fault, holds in faults.items() if holds]
+
+
+def network_faults(
+    settings: Settings, origin: str, sites: SectorTable, sectors: Sequence[Sector], relays: Sequence[Sector]
+) -> list[str]:
+    if not sites.sectors:
+        return [f"{origin}: every sector in {settings.sites} is disabled. Enable at least one."]
+    channels = sorted({sector.channel for sector in sites.sectors})
+    unknown = [channel for channel in settings.network.channels or [] if channel not in channels]
+    if unknown or not sectors:
+        frequencies = sorted({sector.frequency_mhz for sector in sites.sectors})
+        return [
+            f"{origin}: network.channels or network.band_mhz asks for {some_of(unknown) or 'a band'} with no sector. The "
+            f"table has the channels {some_of(channels, 12)}, at {some_of([f'{f:g}' for f in frequencies], 12)} MHz."
+        ]
+    faults, names = [], {sector.name for sector in sectors}
+    for sector in (*sectors, *relays):
+        if sector.model == "walfisch-ikegami" and settings.receiver.height_m >= settings.propagation.roof_height_m:
+            return [f"{origin}: walfisch-ikegami needs receiver.height_m below propagation.roof_height_m."]
+        if sector.radius_km * 1000 < settings.area.resolution_m:
+            return [f"{sector.place}: radius_km = {sector.radius_km:g} is less than one cell. Lower area.resolution_m."]
+        if settings.traffic.erlangs_per_person and not sector.relay and not sector.traffic_channels:
+            return [f"{sector.place}: has no traffic_channels. Add that column, or set traffic.channels."]
+        donor = sector.relay.donor if sector.relay else None
+        if sector.relay and sector.name in names:
+            faults.append(f"{sector.place}: the relay has the name of a sector, {sector.name}. Rename it.")
+        if donor in sites.disabled:
+            faults.append(f"{sector.place}: its donor {donor} is disabled. Enable it, or name another.")
+        elif donor and donor not in names:
+            hint = did_you_mean(donor, names) or " Write SITE/SECTOR, or leave it empty for the strongest."
+            faults.append(f"{sector.place}: its donor {donor!r} is not a sector of this map.{hint}")
+    return faults
+
+
+def usable_corrections(
+    corrections: Mapping[str, Correction], sectors: Sequence[Sector], warnings: Warnings
+) -> dict[str, Correction]:
+    """A correction holds for the place that its site was measured from."""
+    near = {
+        sector.site
+        for sector in sectors
+        if (found := corrections.get(sector.site)) and GEOD.inv(found.lon, found.lat, sector.lon, sector.lat)[2] < 50
+    }
+    if stale := sorted(set(corrections) - near):
+        warnings.add(f"The local correction is not applied to {some_of(stale)}: moved or gone since the drive test.")
+    return {site: corrections[site] for site in near}
+
+
+def warn_of_idle_keys(
+    settings: Settings, origin: str, sectors: Sequence[Sector], tables: Mapping[str, SectorTable], warnings: Warnings
+) -> None:
+    """Keys that were moved off their default but cannot change this result."""
+    models = {sector.model for sector in sectors}
+    layers, fading, method = set(settings.output.layers or []), settings.fading, settings.propagation.diffraction
+    unread = {key for model in MODELS.values() for key in model.keys} - {key for name in models for key in MODELS[name].keys}
+    idle = {
+        **{f"propagation.{key}": f"with the model {', '.join(sorted(models))}" for key in sorted(unread)},
+        "propagation.diffraction_weight": method == "none" and "with no diffraction",
+        "propagation.polarization": method != "delta-bullington" and not settings.relays and "without delta-bullington",
+        "fading.correlation": fading.servers != "any" and 'unless fading.servers = "any"',
+        "fading.rice_k_db": fading.fast != "rice" and 'unless fading.fast = "rice"',
+        "fading.nakagami_m": fading.fast != "nakagami" and 'unless fading.fast = "nakagami"',
+        "network.load": "sinr" not in layers and "without sinr in output.layers",
+        "network.handover_margin_db": "handover" not in layers and "without handover in output.layers",
+        "network.uplink_threshold_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
+        "receiver.max_power_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
+        "receiver.noise_figure_db": "sinr" not in layers and not settings.relays and "without sinr in output.layers",
+        "terrain.base_url": "copernicus-" not in str(settings.terrain.source) and "without a Copernicus source",
+        "clutter.base_url": settings.clutter.source != "worldcover" and 'unless clutter.source = "worldcover"',
+        **{f"terrain.{key}": not settings.terrain.source and "without terrain.source" for key in ("missing", "height_unit")},
+        **{f"clutter.{key}": not settings.clutter.source and "without clutter.source" for key in ("classes", "overrides", "heights")},
+        **{f"area.boundary_{key}": not settings.area.boundary and "without area.boundary" for key in ("layer", "name")},
+    }
+    for key, reason in idle.items():
+        section, _, name = key.partition(".")
+        if reason and getattr(getattr(settings, section), name) != SECTIONS[section].model_fields[name].default:
+            warnings.add(f"{origin}: {key} has no effect {reason}.")
+    headers = {header.lower() for table in tables.values() for header in table.understood}
+    for key, value in settings.columns.items():
+        if not headers & {key.lower(), value.lower()}:
+            warnings.add(f"{origin}: columns.{key} = {value!r} matches no header of the site or relay table.")

@@ -1,0 +1,62 @@
+"""The table of land-cover classes: a preset, a file or the plan's own, with the plan's overrides."""
+
+from pathlib import Path
+
+from ..errors import InputError, Warnings, did_you_mean
+from ..geo.landcover import NO_CODE, PRESETS, Cover
+from .columns import COVER_COLUMNS
+from .settings import Settings
+from .table import read_table
+
+
+def is_surface_model(settings: Settings) -> bool:
+    """Whether the terrain's heights already hold trees and buildings, as Copernicus and SRTM do."""
+    if "surface_model" in settings.terrain.model_fields_set:
+        return settings.terrain.surface_model
+    return any(mark in str(settings.terrain.source).lower() for mark in ("copernicus", ".hgt", "srtm", "dsm"))
+
+
+def _from_file(path: Path, settings: Settings, warnings: Warnings) -> dict[int, Cover]:
+    table = read_table(path, str(path), COVER_COLUMNS, ["code"], settings.model_copy(update={"columns": {}}), warnings)
+    classes = {}
+    for place, row, _ in list(table.sound()):
+        code = row.pop("code")
+        if code % 1 or code in classes:
+            table.fault(place, f"the code {code:g} must be a whole number, and come once")
+        classes[int(code)] = Cover(**row)
+    table.settle(False, warnings)
+    return classes
+
+
+def read_classes(settings: Settings, file: Path | None, origin: str, warnings: Warnings) -> dict[int, Cover]:
+    clutter = settings.clutter
+    given = "worldcover" if clutter.classes is None and "worldcover" in str(clutter.source).lower() else clutter.classes
+    if given is None:
+        raise InputError(f"{origin}: clutter.classes must say what the codes mean: {', '.join(PRESETS)}, or a table.")
+    is_preset = isinstance(given, str) and given in PRESETS
+    classes = _from_file(file, settings, warnings) if file else dict(PRESETS[str(given)]) if is_preset else {}
+    if is_preset and not clutter.heights:
+        classes = {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
+    for key, entries in (("classes", given if isinstance(given, dict) else {}), ("overrides", clutter.overrides)):
+        for code, entry in entries.items():
+            if not (code.isdecimal() and int(code) < NO_CODE):
+                hint = did_you_mean(code, PRESETS)
+                raise InputError(f"{origin}: clutter.{key}.{code}: a class is named by its code in the raster.{hint}")
+            classes[int(code)] = classes.get(int(code), Cover())._replace(**entry.model_dump(exclude_none=True))
+    if clutter.heights is False:
+        return {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
+    if any(cover.height_m for cover in classes.values()):
+        if settings.propagation.diffraction == "none":
+            warnings.add('Land-cover heights have no effect with propagation.diffraction = "none".')
+        elif settings.terrain.surface_model or "copernicus" in str(settings.terrain.source).lower():
+            if is_surface_model(settings):
+                raise InputError(
+                    f"{origin}: the terrain is a surface model that already holds trees and buildings, so land-cover "
+                    "heights would count them twice. Set clutter.heights = false, or use bare-earth terrain."
+                )
+        elif is_surface_model(settings):
+            warnings.add(
+                "The terrain looks like SRTM or another surface model, which holds part of the trees' height, so "
+                "land-cover heights may count them twice. Set clutter.heights = false, or terrain.surface_model = false."
+            )
+    return classes

@@ -1,0 +1,148 @@
+"""A plan: its settings and tables, read and checked together."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import InputError, Warnings, did_you_mean, some_of
+from ..geo.download import ADDRESSES
+from ..geo.landcover import PRESETS, Cover
+from ..layers import DEFAULT_OUTPUTS, RELAY_OUTPUTS
+from . import consistency, plan_file
+from .correction import Correction, read_corrections
+from .cover_classes import read_classes
+from .sectors import Sector, SectorTable, read_sectors
+from .settings import PATH_KEYS, Settings
+
+T = TypeVar("T")
+StrPath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """Made by `load_plan` or `make_plan`. `name`, `settings`, `sectors`, `relays` and `warnings` are for reading."""
+
+    name: str
+    origin: str
+    settings: Settings
+    sectors: Sequence[Sector]  # sorted by name: a sector's server_id is its index + 1
+    relays: Sequence[Sector]
+    warnings: Sequence[str]
+    files: Mapping[str, Sequence[Path]]  # by plan key
+    tables: Mapping[str, SectorTable]  # the same, with no sectors
+    cover_classes: Mapping[int, Cover]
+    corrections: Mapping[str, Correction]
+
+    def __repr__(self) -> str:
+        return f"<Plan {self.name}: {len(self.sectors)} sectors, {len(self.relays)} relays>"
+
+    @property
+    def outputs(self) -> list[str]:
+        chosen = self.settings.output.layers
+        return [*DEFAULT_OUTPUTS, *(RELAY_OUTPUTS if self.settings.relays else ())] if chosen is None else chosen
+
+    def sector(self, name: str) -> Sector:
+        """By SITE/SECTOR, or by site alone if it has one sector."""
+        everything = [*self.sectors, *self.relays]
+        found = [s for s in everything if s.name == name] or [s for s in everything if s.site == name]
+        if len(found) == 1:
+            return found[0]
+        if any(name in table.disabled for table in self.tables.values()):
+            raise InputError(f"{name} is disabled. Enable it, or name another sector.")
+        names = [sector.name for sector in found or everything]
+        raise InputError(f"There is no sector {name!r} in {self.origin}.{did_you_mean(name, names) or f' It has {some_of(names)}.'}")
+
+
+def setting(settings: Settings, key: str) -> Any:
+    return reduce(getattr, key.split("."), settings)
+
+
+def _in_band(sectors: list[Sector], settings: Settings) -> list[Sector]:
+    channels, (low_mhz, high_mhz) = settings.network.channels, settings.network.band_mhz or (0, float("inf"))
+    return [s for s in sectors if (not channels or s.channel in channels) and low_mhz <= s.frequency_mhz <= high_mhz]
+
+
+def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: Mapping[str, Any]) -> Plan:
+    warnings, faults = Warnings(), consistency.contradictions(settings, origin)
+
+    def attempt(read: Callable[..., T], *arguments: Any) -> T | None:
+        """So that one bad file does not hide the faults of the next."""
+        try:
+            return read(*arguments)
+        except InputError as error:
+            faults.extend(error.faults)
+            return None
+
+    files: dict[str, list[Path]] = {}
+    for key in PATH_KEYS:
+        value = setting(settings, key)
+        keywords = {"terrain.source": [*ADDRESSES][:2], "clutter.source": ["worldcover"], "clutter.classes": [*PRESETS]}
+        if isinstance(value, str | list) and key not in frames and value not in keywords.get(key, []):
+            paths = [attempt(plan_file.resolve, folder, item, key, origin) for item in ([value] if isinstance(value, str) else value)]
+            if None in paths and key in keywords:
+                faults[-1] += f" It may also be {' or '.join(keywords[key])}."
+            files[key] = [path for path in paths if path]
+
+    tables = {}
+    for key in ("sites", "relays"):
+        source = frames[key] if key in frames else next(iter(files.get(key, [])), None)
+        if source is not None and (table := attempt(read_sectors, source, key == "relays", settings, folder, origin, warnings)):
+            tables[key] = table
+    class_file = next(iter(files.get("clutter.classes", [])), None)
+    classes = attempt(read_classes, settings, class_file, origin, warnings) if settings.clutter.source else {}
+    corrections = [attempt(read_corrections, path) for path in files.get("propagation.correction", [])]
+    if faults:
+        raise InputError(faults)
+
+    sectors = _in_band(tables["sites"].sectors, settings)
+    relays = _in_band(tables["relays"].sectors, settings) if "relays" in tables else []
+    faults = consistency.network_faults(settings, origin, tables["sites"], sectors, relays)
+    if faults:
+        raise InputError(faults)
+    usable = consistency.usable_corrections(next(iter(corrections), None) or {}, sectors, warnings)
+    consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
+    files["antenna"] = sorted({sector.antenna_file for sector in (*sectors, *relays) if sector.antenna_file})
+    notes = {key: replace(table, sectors=[]) for key, table in tables.items()}
+    return Plan(name, origin, settings, sectors, relays, warnings, files, notes, classes or {}, usable)
+
+
+def load_plan(path: StrPath, overrides: Mapping[str, Any] | None = None) -> Plan:
+    """Reads a TOML plan and its tables. `overrides` maps keys such as "receiver.threshold_dbm" to new values.
+
+    Raises InputError with every fault found.
+    """
+    path = Path(path)
+    document = plan_file.read_toml(path)
+    plan_file.apply_overrides(document, _plain(overrides or {}))
+    settings = plan_file.check_settings(document, str(path), overrides or ())
+    return _assemble(path.stem, str(path), path.absolute().parent, settings, {})
+
+
+def make_plan(sites: Any, relays: Any = None, *, name: str = "plan", folder: StrPath = ".", **sections: Any) -> Plan:
+    """Builds a plan in code. `sites` and `relays` are DataFrames, GeoDataFrames or paths; each other keyword is a
+    section of the plan as a dict, such as `area={"radius_km": 10}`. Paths are relative to `folder`.
+    """
+    document, frames = _plain(sections), {}
+    for key, table in (("sites", sites), ("relays", relays)):
+        if isinstance(table, str | os.PathLike):
+            document[key] = os.fspath(table)
+        elif hasattr(table, "columns"):
+            document[key], frames[key] = "(a table in memory)", table
+        elif table is not None:
+            raise InputError(f"{key} must be a DataFrame, a GeoDataFrame or a path, not a {type(table).__name__}.")
+    return _assemble(name, name, Path(folder).absolute(), plan_file.check_settings(document, name), frames)
+
+
+def _plain(value: Any) -> Any:
+    """Python values as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else deepcopy(value)

@@ -1,0 +1,211 @@
+"""The keys of a plan, with their defaults and ranges."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from .. import limits
+from ..errors import did_you_mean
+from ..layers import OUTPUTS
+from ..radio.diffraction import METHODS
+from ..radio.models import ENVIRONMENTS, MODELS, Tuning
+
+
+def _one_of(*names: str) -> AfterValidator:
+    def check(value: str) -> str:
+        if value not in names:
+            raise ValueError(f"must be one of {', '.join(names)}.{did_you_mean(value.lower(), names)}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _crs_text(value: Any) -> Any:
+    return f"EPSG:{value}" if isinstance(value, int) else value
+
+
+def _names(value: Any) -> Any:
+    return [f"{item:g}" if isinstance(item, int | float) else item for item in value] if isinstance(value, list) else value
+
+
+Environment = Annotated[str, _one_of(*ENVIRONMENTS)]
+Crs = Annotated[str, BeforeValidator(_crs_text)]
+Files = str | Annotated[list[str], Field(min_length=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Decibels = Annotated[float, Field(ge=-100, le=100)]
+Spread = Annotated[float, Field(ge=0, le=30)]
+Level = Annotated[float, Field(ge=-200, le=0)]
+Exponent = Annotated[float, Field(gt=0, le=10)]
+Length = Annotated[float, Field(gt=0, le=100_000)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Area(Section):
+    resolution_m: Annotated[float, Field(ge=0.5, le=10_000)] = 30.0
+    radius_km: Annotated[float, Field(gt=0, le=limits.RADIUS_KM)] = 15.0
+    crs: Crs | None = None
+    bounds: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    boundary: str | None = None
+    boundary_layer: str | None = None
+    boundary_name: str | None = None
+    population: str | None = None
+
+    @field_validator("bounds")
+    @classmethod
+    def _in_degrees(cls, bounds: list[float]) -> list[float]:
+        west, south, east, north = bounds
+        if not (max(abs(west), abs(east)) <= 180 and -90 <= south < north <= 90 and 0 < (east - west) % 360 < 180):
+            raise ValueError("must be [west, south, east, north] in degrees, south below north and west before east")
+        return bounds
+
+    @field_validator("crs")
+    @classmethod
+    def _projected(cls, text: str) -> str:
+        from ..geo.placement import parse_crs
+
+        if not parse_crs(text).is_projected:
+            raise ValueError("must be a projected CRS, not one in degrees. Leave it out to get the sites' UTM zone")
+        return text
+
+
+class Terrain(Section):
+    source: Files | None = None
+    missing: Literal["error", "sea"] = "error"
+    height_unit: Literal["m", "ft"] = "m"
+    surface_model: bool = False
+    base_url: str | None = None
+
+
+class CoverClass(Section):
+    environment: Environment | None = None
+    loss_db: Decibels | None = None
+    height_m: Annotated[float, Field(ge=0, le=500)] | None = None
+    sigma_db: Spread | None = None
+
+
+class Clutter(Section):
+    source: Files | None = None
+    classes: str | dict[str, CoverClass] | None = None
+    overrides: dict[str, CoverClass] = {}
+    heights: bool | None = None
+    base_url: str | None = None
+
+
+class Propagation(Section):
+    model: Annotated[str, _one_of(*MODELS)] = "auto"
+    environment: Environment = "urban"
+    diffraction: Annotated[str, _one_of(*METHODS)] = "bullington"
+    diffraction_weight: Annotated[float, Field(ge=0, le=5)] = 1.0
+    effective_height: Literal["terrain", "mast"] = "terrain"
+    k_factor: Annotated[float, Field(ge=0.1, le=1e12)] = 1.3333333
+    polarization: Literal["vertical", "horizontal"] = "vertical"
+    offset_db: Decibels = 0.0
+    slope_db: Decibels = 0.0
+    slope_range_km: Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=2, max_length=2)] | None = None
+    correction: str | None = None
+    exponent: Exponent = Tuning.exponent
+    reference_distance_m: Length = Tuning.reference_distance_m
+    reference_loss_db: Annotated[float, Field(ge=0, le=250)] | None = None
+    built_percent: Annotated[float, Field(gt=0, le=100)] = Tuning.built_percent
+    near_exponent: Exponent = Tuning.near_exponent
+    far_exponent: Exponent = Tuning.far_exponent
+    breakpoint_m: Length | None = None
+    roof_height_m: Annotated[float, Field(gt=0, le=500)] = Tuning.roof_height_m
+    street_width_m: Length = Tuning.street_width_m
+    street_angle_deg: Annotated[float, Field(ge=0, le=90)] = Tuning.street_angle_deg
+    building_spacing_m: Length = Tuning.building_spacing_m
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning(**{key: getattr(self, key) for key in Tuning.__dataclass_fields__})
+
+
+class Receiver(Section):
+    height_m: Annotated[float, Field(gt=0, le=20_000)] = 1.5
+    gain_dbi: Annotated[float, Field(ge=-50, le=60)] = 0.0
+    threshold_dbm: Level = -100.0
+    indoor_loss_db: Annotated[float, Field(ge=0, le=100)] = 0.0
+    indoor_sigma_db: Spread = 0.0
+    noise_figure_db: Annotated[float, Field(ge=0, le=50)] = 7.0
+    max_power_dbm: Annotated[float, Field(ge=-50, le=70)] = 23.0
+
+
+class Fading(Section):
+    sigma_db: Spread = 8.0
+    target_probability: Annotated[float, Field(ge=0.0001, le=0.9999)] = 0.9
+    servers: Literal["best", "any"] = "best"
+    correlation: Share = 0.5
+    fast: Literal["none", "rayleigh", "rice", "nakagami"] = "none"
+    rice_k_db: Annotated[float, Field(ge=-30, le=40)] = 6.0
+    nakagami_m: Annotated[float, Field(ge=0.5, le=1000)] = 2.0
+
+
+class Network(Section):
+    load: Share = 1.0
+    handover_margin_db: Annotated[float, Field(ge=0, le=100)] = 3.0
+    uplink_threshold_dbm: Level = -110.0
+    channels: Annotated[list[str], BeforeValidator(_names), Field(min_length=1)] | None = None
+    band_mhz: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+
+
+class Traffic(Section):
+    erlangs_per_person: Annotated[float, Field(gt=0, le=1)] | None = None
+    channels: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    max_blocking: Annotated[float, Field(gt=0, lt=1)] = 0.02
+
+
+class Targets(Section):
+    covered_percent: Percent | None = None
+    covered_population_percent: Percent | None = None
+    covered_km2: Annotated[float, Field(ge=0)] | None = None
+    max_drop_percent: Percent | None = None
+
+
+class Output(Section):
+    layers: list[Annotated[str, _one_of(*OUTPUTS)]] | None = None
+    min_area_km2: Annotated[float, Field(ge=0, le=1000)] = 0.02
+
+
+class Tables(Section):
+    crs: Crs | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    ignore_columns: list[str] = []
+    skip_bad_rows: bool = False
+
+
+class Settings(Section):
+    sites: str
+    relays: str | None = None
+    area: Area = Field(default_factory=Area.model_construct)
+    terrain: Terrain = Field(default_factory=Terrain.model_construct)
+    clutter: Clutter = Field(default_factory=Clutter.model_construct)
+    propagation: Propagation = Field(default_factory=Propagation.model_construct)
+    receiver: Receiver = Field(default_factory=Receiver.model_construct)
+    fading: Fading = Field(default_factory=Fading.model_construct)
+    network: Network = Field(default_factory=Network.model_construct)
+    traffic: Traffic = Field(default_factory=Traffic.model_construct)
+    targets: Targets = Field(default_factory=Targets.model_construct)
+    output: Output = Field(default_factory=Output.model_construct)
+    tables: Tables = Field(default_factory=Tables.model_construct)
+    columns: dict[str, str] = {}
+    defaults: dict[str, str | float | bool] = {}
+
+
+SECTIONS: dict[str, type[Section]] = {
+    name: field.annotation
+    for name, field in Settings.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+}
+KEYS = (
+    *(name for name in Settings.model_fields if name not in SECTIONS),
+    *(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields),
+)
+# Keys whose values are files, relative to the plan's folder.
+PATH_KEYS = ("sites", "relays", "area.boundary", "area.population", "terrain.source", "clutter.source",
+             "clutter.classes", "propagation.correction")  # fmt: skip

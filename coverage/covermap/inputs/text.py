@@ -1,0 +1,64 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from ..errors import InputError, Warnings
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    too_large = InputError(f"{path}: is larger than the limit of {limit_bytes // 10**6:,} MB. Split it, or check the name.")
+    try:
+        if path.stat().st_size > limit_bytes:
+            raise too_large
+        data = path.read_bytes()
+        if data[:2] == b"\x1f\x8b":
+            with gzip.open(path) as file:
+                size = 0
+                while chunk := file.read(1 << 22):  # measured first, since a small archive can hold a huge file
+                    size += len(chunk)
+                    if size > limit_bytes:
+                        raise too_large
+            data = gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}). Check its name, and that it is whole.") from error
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None, warnings: Warnings | None = None) -> str:
+    """Text with plain line ends. A byte-order mark outranks `encoding`; bytes that are not UTF-8 are Windows-1252."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if not marked and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        try:
+            text = data.decode(marked or encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if marked or encoding:
+                raise
+            text = data.decode("cp1252", errors="replace")
+            if warnings is not None:
+                sample = " ".join(text[max(error.start - 10, 0) : error.start + 10].split())
+                warnings.add(
+                    f"{path.name} is not UTF-8, so it is read as Windows-1252: “{sample}”. If that looks wrong, set "
+                    'tables.encoding, for example to "cp1250" or "cp1251".'
+                )
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{path}: cannot be decoded ({error}). Save it as UTF-8, or correct tables.encoding.") from error
+    text = text.rstrip("\x1a\0").lstrip("\ufeff")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file. Save it as UTF-8 text.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

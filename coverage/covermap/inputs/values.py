@@ -1,0 +1,114 @@
+"""One cell of a table, read as a number, a position, a flag or a choice. Faults are ValueErrors that give the cure."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import did_you_mean
+from .columns import Column, unit_name
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_WITH_UNIT = re.compile(r"([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?([a-zA-Z°º']*)", re.ASCII)
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_PART = r"(\d+(?:[.,]\d+)?)"
+_DMS = re.compile(rf"([+-]?) ?{_PART}(?:[°ºd: -]+{_PART}(?:['′’m: -]+{_PART})?)?[°º'′’\"″” ]*", re.ASCII)
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
+_FLAGS = {**dict.fromkeys(("1", "true", "yes", "y", "on"), True), **dict.fromkeys(("0", "false", "no", "n", "off"), False)}
+OMNI = "omni"
+
+
+def decimal_marks(cells: Iterable[Any]) -> set[str]:
+    """The marks that some cell uses in a way that can only be a decimal mark."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and (number := re.match(r"[+-]?\d*([.,])\d+(?![\d.,])", cell)):
+            if not _ONE_GROUP.fullmatch(number[0]):
+                marks.add(number[1])
+    return marks
+
+
+def _digits(text: str, marks: set[str], stated: bool) -> float:
+    if _ONE_GROUP.fullmatch(text):
+        mark = text[-4]
+        if marks == {mark} or (mark == "." and not marks):
+            return float(text.replace(",", "."))
+        if stated:
+            return float(text.replace(mark, ""))
+        raise ValueError(
+            f"could mean {text.replace(mark, '')} or {float(text.replace(',', '.')):g}. Write it with no thousands "
+            'separator, or set tables.decimal to "." or ","'
+        )
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    if not _PLAIN.fullmatch(text := text.replace(",", ".")):
+        raise ValueError("is not a number")
+    return float(text)
+
+
+def _coordinate(text: str, hemispheres: str) -> float:
+    letter = ""
+    if lettered := re.fullmatch(r"([NSEW])(.*)|(.*?)([NSEW])", text, re.IGNORECASE):
+        letter, text = (lettered[1] or lettered[4]).upper(), (lettered[2] or lettered[3] or "").strip()
+        if letter not in hemispheres:
+            raise ValueError(f"must be {' or '.join(hemispheres)}, not {letter}. Are latitude and longitude swapped?")
+    parts = _DMS.fullmatch(text)
+    if not parts:
+        raise ValueError(f"is not a position. Write degrees, such as 44.5 or 44°30'00\"{hemispheres[0]}")
+    numbers = [float(part.replace(",", ".")) for part in parts.groups()[1:] if part]
+    if any(number >= 60 for number in numbers[1:]) or any(number % 1 for number in numbers[:-1]):
+        raise ValueError("has impossible minutes or seconds. Each must be below 60, and only the last has decimals")
+    if letter and parts[1]:
+        raise ValueError("has both a sign and a hemisphere letter. Keep one of them")
+    degrees = sum(number / 60**place for place, number in enumerate(numbers))
+    return -degrees if parts[1] == "-" or letter == hemispheres[1] else degrees
+
+
+def as_text(cell: Any) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: bool = False) -> Any:
+    """A cell that is not empty. `marks` are the table's decimal marks; `stated` says that the plan gave them."""
+    if column.kind == "text":
+        return as_text(cell)
+    if column.kind == "flag":
+        if as_text(cell).lower() not in _FLAGS:
+            raise ValueError("must be yes or no (or true, false, 1, 0)")
+        return _FLAGS[as_text(cell).lower()]
+    if column.kind == "choice":
+        choice = re.sub(r"[ _]+", "-", as_text(cell).lower())
+        if choice not in column.choices:
+            raise ValueError(f"must be one of {', '.join(column.choices)}.{did_you_mean(choice, column.choices)}")
+        return choice
+
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        value = float(cell)
+    elif _PLAIN.fullmatch(text := str(cell)) and ("," not in marks or column.kind == "coordinate"):
+        value = float(text)
+    elif column.kind == "coordinate":
+        value = _coordinate(text.translate(_LOOKALIKES), "NS" if column.name == "lat" else "EW")
+    elif column.kind == "azimuth" and text.lower().replace("-", "") in (OMNI, "omnidirectional", "nd"):
+        return OMNI
+    else:
+        parts = _WITH_UNIT.fullmatch(text.translate(_LOOKALIKES))
+        if not parts:
+            raise ValueError("is not a number. Write a number, or leave the cell empty")
+        value = _digits(parts[1], marks, stated)
+        if parts[2]:
+            if unit_name(parts[2]) not in column.units or parts[2] == "MW":
+                raise ValueError(f"has an unknown unit. Use {', '.join(column.units) or 'none'}")
+            unit = unit_name(parts[2])
+    if unit is None and column.needs_unit:
+        raise ValueError(f"has no unit. Add one of {', '.join(column.units)}, here or in the header")
+    if unit in column.units:
+        value = column.units[unit](value)
+    low, high = column.span
+    if not (math.isfinite(value) and low <= value <= high):
+        hints = {
+            "frequency_mhz": " If it is in GHz, kHz or Hz, say so in the header: frequency_ghz.",
+            "lat": " Are latitude and longitude swapped? For projected positions use easting, northing and tables.crs.",
+        }
+        raise ValueError(f"must be from {low:g} to {high:g} {next(iter(column.units), '')}.{hints.get(column.name, '')}")
+    return value

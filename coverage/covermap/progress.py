@@ -1,0 +1,52 @@
+"""Progress bars on a terminal, log lines elsewhere, and the time that each stage takes."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from .errors import log
+
+Advance = Callable[[float], None]
+LOG_INTERVAL_S = 10
+show_bars = False  # the command line turns this on
+
+
+@contextmanager
+def task(title: str, total: float) -> Iterator[Advance]:
+    """Yields a function that is called with the amount of work just done."""
+    if show_bars:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True, markup=False), transient=True, redirect_stdout=False) as bars:
+            bar = bars.add_task(title, total=total)
+            yield lambda amount: bars.advance(bar, amount)
+        return
+
+    log.info(title)
+    done, logged = 0.0, time.monotonic()
+
+    def advance(amount: float) -> None:
+        nonlocal done, logged
+        done += amount
+        if time.monotonic() - logged > LOG_INTERVAL_S:
+            logged = time.monotonic()
+            log.info("%s: %.0f %%", title, 100 * done / max(total, done))
+
+    yield advance
+
+
+class Stopwatch:
+    """Wall-clock seconds by stage."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] += time.perf_counter() - started

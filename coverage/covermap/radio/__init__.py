@@ -1,0 +1,1 @@
+"""The radio formulas, as pure functions that know no files."""

@@ -1,0 +1,64 @@
+"""Antenna attenuation toward a receiver, in the antenna's own frame."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+CUT_ANGLES_DEG = np.linspace(-180, 180, 1441)  # PATTERN_POINTS in kernels/layout.h, and the closing point
+DEEPEST_DB = 30.0  # 3GPP TR 38.901
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Two cuts at CUT_ANGLES_DEG whose sum is the attenuation from the peak gain."""
+
+    horizontal_db: Array
+    vertical_db: Array
+    deepest_db: float
+    gain_dbi: float | None
+    electrical_tilt_deg: float  # already in the vertical cut
+    frequency_mhz: float | None
+
+    @property
+    def is_directional(self) -> bool:
+        return bool(np.ptp(self.horizontal_db) > 6)
+
+
+@dataclass(frozen=True, slots=True)
+class Antenna:
+    azimuth_deg: float | None = None
+    beamwidth_deg: float = 65.0
+    vertical_beamwidth_deg: float | None = None
+    tilt_deg: float = 0.0
+    electrical_tilt_deg: float = 0.0  # beyond what the pattern holds
+    pattern: Pattern | None = None
+
+    @property
+    def horizontal_weight(self) -> float:
+        """dB for each square degree off the boresight."""
+        return 0.0 if self.azimuth_deg is None or self.beamwidth_deg >= 360 else 12 / self.beamwidth_deg**2
+
+    @property
+    def vertical_weight(self) -> float:
+        return 12 / self.vertical_beamwidth_deg**2 if self.vertical_beamwidth_deg else 0.0
+
+    def attenuation_db(self, east_m: Array, north_m: Array, down_m: Array) -> Array:
+        """`down_m` is how far the receiver lies below the antenna's horizontal plane."""
+        if not (self.pattern or self.horizontal_weight or self.vertical_weight):
+            return np.zeros_like(east_m)
+        azimuth, tilt = math.radians(self.azimuth_deg or 0), math.radians(self.tilt_deg)
+        ahead_m = east_m * math.sin(azimuth) + north_m * math.cos(azimuth)
+        right_m = east_m * math.cos(azimuth) - north_m * math.sin(azimuth)
+        forward_m = ahead_m * math.cos(tilt) + down_m * math.sin(tilt)
+        below_m = down_m * math.cos(tilt) - ahead_m * math.sin(tilt)
+        phi_deg = np.degrees(np.arctan2(right_m, forward_m))
+        theta_deg = np.degrees(np.arctan2(below_m, np.sqrt(forward_m**2 + right_m**2))) - self.electrical_tilt_deg
+        if self.pattern is None:
+            sum_db = self.horizontal_weight * phi_deg**2 + self.vertical_weight * theta_deg**2
+            return np.asarray(np.minimum(sum_db, DEEPEST_DB))
+        sum_db = np.interp(phi_deg, CUT_ANGLES_DEG, self.pattern.horizontal_db)
+        sum_db += np.interp(theta_deg, CUT_ANGLES_DEG, self.pattern.vertical_db)
+        return np.asarray(np.clip(sum_db, 0, self.pattern.deepest_db))

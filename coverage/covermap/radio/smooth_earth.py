@@ -1,0 +1,87 @@
+"""Diffraction over a smooth Earth, in closed form (ITU-R P.526 sections 3.1.1 and 3.2).
+
+An "edge" is h √(1/d1 + 1/d2): the diffraction parameter ν without its factor √(2/λ).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Numbers
+from .models import wavelength_m
+
+EARTH_RADIUS_M = 6_371_000.0
+NO_EDGE = -1e4
+
+
+class Wave(NamedTuple):
+    """The factors K of P.526 have the Earth's radius left out."""
+
+    wavelength_m: float
+    land_k: float
+    sea_k: float
+    sea_share: float
+
+    @classmethod
+    def of(cls, frequency_mhz: float, polarization: str = "vertical", sea_share: float = 0.0) -> "Wave":
+        frequency_ghz = frequency_mhz / 1000
+
+        def factor(permittivity: float, conductivity_s_m: float) -> float:
+            loss = (18 * conductivity_s_m / frequency_ghz) ** 2
+            k = 0.036 * frequency_ghz ** (-1 / 3) * ((permittivity - 1) ** 2 + loss) ** -0.25
+            return float(k * (permittivity**2 + loss) ** 0.5 if polarization == "vertical" else k)
+
+        return cls(wavelength_m(frequency_mhz), factor(22, 0.003), factor(80, 5), sea_share)
+
+
+def main_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m: float) -> tuple[Array, Array]:
+    """The largest edge no nearer than `step_m` to either antenna, and the share of the path at which it lies."""
+    bulge_m, t = d_m * d_m / (2 * radius_m), np.full_like(d_m, 0.5)
+    for _ in range(3):  # Newton on the cubic whose root is the stationary point
+        w = t - t * t
+        t = t - (bulge_m * w * (2 * t - 1) + (h1_m + h2_m) * t - h1_m) / (bulge_m * (6 * w - 1) + h1_m + h2_m)
+    margin = np.minimum(step_m / d_m, 0.5)
+    t = np.clip(t, margin, 1 - margin)
+    w = t - t * t
+    return (bulge_m * w - h1_m - (h2_m - h1_m) * t) / np.sqrt(w * d_m), t
+
+
+def bullington_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m: float) -> Array:
+    def horizon_slope(own_m: Numbers, other_m: Numbers) -> Array:
+        horizon_m = np.maximum(np.sqrt(2 * radius_m * own_m), step_m).astype(d_m.dtype)
+        return np.asarray((d_m - horizon_m) / (2 * radius_m) - own_m / horizon_m - (other_m - own_m) / d_m)
+
+    edge = main_edge(h1_m, h2_m, d_m, step_m, radius_m)[0]
+    return np.where(edge > 0, np.sqrt(np.maximum(horizon_slope(h1_m, h2_m) * horizon_slope(h2_m, h1_m) * d_m, 0)), edge)
+
+
+def _first_term_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: Array, wave: Wave, ground_k: float) -> Array:
+    frequency_ghz, radius_km = 0.2998 / wave.wavelength_m, radius_m / 1000
+    k = ground_k * radius_km ** (-1 / 3)
+    beta = (1 + 1.6 * k**2 + 0.67 * k**4) / (1 + 4.5 * k**2 + 1.53 * k**4)
+    x = 21.88e-3 * beta * (frequency_ghz / radius_km**2) ** (1 / 3) * d_m
+    loss_db = -np.where(x >= 1.6, 11 + 10 * np.log10(x) - 17.6 * x, -20 * np.log10(x) - 5.6488 * x**1.425)
+    for height_m in (h1_m, h2_m):
+        b = 0.9575 * beta**2 * (frequency_ghz**2 / radius_km) ** (1 / 3) * height_m
+        high = np.maximum(b - 1.1, 0.1)
+        gain_db = np.where(b > 2, 17.6 * np.sqrt(high) - 5 * np.log10(high) - 8, 20 * np.log10(b + 0.1 * b**3))
+        loss_db = loss_db - np.maximum(gain_db, 2 + 20 * np.log10(k))
+    return loss_db
+
+
+def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wave: Wave) -> Array:
+    h1_m, h2_m, d_m = (np.asarray(values, np.float64) for values in (h1_m, h2_m, d_m))
+    grazing_radius_m = 0.5 * (d_m / (np.sqrt(h1_m) + np.sqrt(h2_m))) ** 2
+    used_radius_m = np.minimum(grazing_radius_m, radius_m)
+    loss_db = (1 - wave.sea_share) * _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.land_k)
+    if wave.sea_share:
+        loss_db += wave.sea_share * _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.sea_k)
+
+    c, m = (h1_m - h2_m) / (h1_m + h2_m), d_m**2 / (4 * radius_m * (h1_m + h2_m))
+    angle = np.arccos(np.clip(1.5 * c * np.sqrt(3 * m / (m + 1) ** 3), -1, 1))
+    d1_m = d_m / 2 * (1 + 2 * np.sqrt((m + 1) / (3 * m)) * np.cos((np.pi + angle) / 3))
+    d2_m = d_m - d1_m
+    clearance_m = ((h1_m - d1_m**2 / (2 * radius_m)) * d2_m + (h2_m - d2_m**2 / (2 * radius_m)) * d1_m) / d_m
+    needed_m = 0.552007 * np.sqrt(np.maximum(d1_m * d2_m * wave.wavelength_m / d_m, 1e-12))
+    within_sight_db = np.maximum(1 - clearance_m / needed_m, 0) * np.maximum(loss_db, 0)
+    return np.where(grazing_radius_m >= radius_m, loss_db, within_sight_db)
