@@ -1,6 +1,7 @@
 """Errors and warnings, worded for the person who has to act on them."""
 
 import difflib
+import errno
 import logging
 from collections.abc import Iterable, Sequence
 
@@ -53,3 +54,12 @@ def some_of(names: Sequence[object], shown: int = 5) -> str:
 
 def share_text(share: float) -> str:
     return "under 0.1 %" if share < 0.001 else f"{100 * share:.1f} %"
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        cure = " Free some space and run again." if error.errno in (errno.ENOSPC, errno.EFBIG) else ""
+        return f"{f'{error.filename}: ' if error.filename else ''}{error.strerror}.{cure}"
+    if isinstance(error, MemoryError):
+        return f"Out of memory ({error}). Set a lower --memory-mb, or raise area.resolution_m."
+    return str(error) if isinstance(error, CovermapError) else f"{type(error).__name__}: {error}"

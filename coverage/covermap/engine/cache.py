@@ -18,10 +18,10 @@ import xxhash
 from ..arrays import Array
 from ..errors import InputError, log
 from ..geo.grid import Window
+from ..limits import CACHE_MB
 from .backends.work import Task, Tile
 from .land import blocks_needed
 
-DEFAULT_LIMIT_MB = 10_000
 _DIGEST_BYTES = 16
 
 
@@ -77,7 +77,7 @@ class PatchKeys:
 class Cache:
     """A folder that several runs may share. Entries appear by renaming, and are verified when read."""
 
-    def __init__(self, folder: Path, limit_mb: float = DEFAULT_LIMIT_MB) -> None:
+    def __init__(self, folder: Path, limit_mb: float = CACHE_MB) -> None:
         self.folder, self.limit_bytes = folder.absolute() / "covermap-cache", limit_mb * 1e6
         self.written_bytes, self.has_failed = 0, False
         try:

@@ -88,7 +88,7 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
     return sources
 
 
-def open_terrain(plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[Mast], warnings: Warnings) -> Terrain | None:
+def open_terrain(plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[Mast], warnings: Warnings, whole_reach: bool = True) -> Terrain | None:
     settings, sea_tiles = plan.settings.terrain, []
     if settings.source is None:
         return None
@@ -98,7 +98,7 @@ def open_terrain(plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[
         tiles = download.tiles_needed(lon, lat, radius_m + 5 * grid.resolution_m, 1)
         found = download.copernicus(str(settings.source), settings.base_url, tiles, warnings)
         sources, sea_tiles = [Source.open(p) for p in found.values() if p], [t for t in found if not found[t]]
-    elif settings.missing == "error":
+    elif whole_reach and settings.missing == "error":
         rim_lon, rim_lat = placement.rim(lon, lat, radius_m - grid.resolution_m)
         lacking = ~_held(sources, rim_lon, rim_lat) & grid.window.holds(*grid.from_crs(rim_lon, rim_lat))
         faults = [

@@ -21,11 +21,11 @@ from .masts import Mast, place
 LARGE_FILE_BYTES = 64_000_000
 
 
-def checksum(path: Path) -> str:
+def checksum(path: Path, quick: bool = False) -> str:
     """SHA-256; for a large file XXH3-128, which keeps up with the disk."""
     import xxhash
 
-    is_large = path.stat().st_size > LARGE_FILE_BYTES
+    is_large = quick or path.stat().st_size > LARGE_FILE_BYTES
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, xxhash.xxh3_128 if is_large else "sha256")  # type: ignore[arg-type]
     return f"{'xxh128' if is_large else 'sha256'}:{digest.hexdigest()}"

@@ -15,7 +15,7 @@ from ..progress import Advance, Stopwatch
 from .backends import Backend, TileTooLargeError
 from .backends.work import Tile
 from .cache import Cache, PatchKeys
-from .land import read_land
+from .land import BLOCK_CELLS, read_land
 from .masts import Mast
 from .records import Packer, channels_of, make_tile
 from .study import World
@@ -36,7 +36,9 @@ class Recipe:
     def of(cls, world: World, outputs: Collection[str], servers: int, has_relays: bool) -> "Recipe":
         ids = "uint16" if servers < 65535 else "uint32"
         names = {"signal", "coverage_probability", *(RASTERS.keys() & outputs), *["relay_extension"] * has_relays}
-        dtypes = {name: RASTERS[name].dtype for name in sorted(names - {"hillshade"})} | {"server": ids, "best_server": ids}
+        if world.terrain and not {"report", "project"}.isdisjoint(outputs):
+            names.add("hillshade")
+        dtypes = {name: RASTERS[name].dtype for name in sorted(names)} | {"server": ids, "best_server": ids}
         dtypes |= {"runner_up": ids} if "handover" in outputs else {}
         return cls(world, dtypes | ({"relay_server": ids} if has_relays else {}))
 
@@ -46,6 +48,17 @@ class TileResult:
     window: Window
     layers: dict[str, Array]
     counts: Counter[str | int] = field(default_factory=Counter)  # cells by what was assumed of them; masts by origin
+
+
+def _hillshade(tile: Tile) -> Array:
+    """Lit from the north-west, 45° up, with heights doubled. Level ground comes out at 215."""
+    land, brightness = tile.land, np.zeros(tile.window.shape, np.uint8)
+    for part in (tile.window & land.window.grown(-1)).blocks(BLOCK_CELLS):
+        ground = land.ground_m[part.grown(1).within(land.window)] / np.float32(tile.settings.area.resolution_m)
+        east, south = ground[1:-1, 2:] - ground[1:-1, :-2], ground[2:, 1:-1] - ground[:-2, 1:-1]
+        light = (1 + 0.7071 * (east + south)) / np.sqrt(1 + east * east + south * south)
+        brightness[part.within(tile.window)] = np.clip(115 + 100 * np.nan_to_num(light, nan=1), 40, 254)
+    return brightness
 
 
 def _layers(recipe: Recipe, tile: Tile, planes: Array) -> dict[str, Array]:
@@ -66,6 +79,8 @@ def _layers(recipe: Recipe, tile: Tile, planes: Array) -> dict[str, Array]:
         relayed, beyond = (plane("relay_probability") >= target) & ~covered, np.isnan(plane("relay_probability"))
         layers["relay_extension"] = classes("relay_extension", covered + np.uint8(2) * relayed, beyond)
         layers["relay_server"] = classes("relay_server", plane("relay_server") * relayed, beyond)
+    if "hillshade" in recipe.dtypes:
+        layers["hillshade"] = classes("hillshade", _hillshade(tile), beyond)
     return layers
 
 

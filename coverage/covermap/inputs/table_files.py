@@ -23,6 +23,7 @@ LAYER_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".kml", ".kmz", ".fgb")
 HEADER_SEARCH_ROWS = 60
 _KML_FIELDS = {"description", "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility",
                "drawOrder", "icon", "id", "snippet"}  # fmt: skip
+_BLANKS = " \t\n\u00a0\u202f\u3000\ufeff\u200b"
 Row = tuple[int, list[Any]]
 Score = Callable[[Sequence[Any]], int]  # how many cells of a row are known headers
 
@@ -42,7 +43,7 @@ def _too_many(origin: object) -> InputError:
 
 def _clean(cell: Any) -> Any:
     if isinstance(cell, str):
-        return cell.strip().strip("\ufeff\u200b")
+        return cell.strip(_BLANKS)
     if isinstance(cell, np.generic):
         cell = cell.item()
     if cell is None or (isinstance(cell, float) and cell != cell):
@@ -63,6 +64,12 @@ def _below_header(rows: Iterable[Row], score: Score, path: Path, is_ragged: bool
     return RawTable([str(cell) for cell in header], body, is_ragged=is_ragged)
 
 
+def _unguarded(cell: str) -> str:
+    """Spreadsheets are told to keep text as text by ="007" or '=1+1."""
+    guarded = re.fullmatch(r"""="(.*)"|'([=+@-].*)""", cell, re.DOTALL)
+    return guarded[1] or guarded[2] or "" if guarded else cell.strip(_BLANKS)
+
+
 def _text_rows(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]:
     text = re.sub(r"(?m)^#( .*)?$", "", text) if text.startswith("#") or "\n#" in text else text
     reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0
@@ -70,8 +77,7 @@ def _text_rows(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[
         for cells in reader:
             if strict and reader.line_num > line + 1 and any(cell.count(delimiter) > 2 and "\n" in cell for cell in cells):
                 raise csv.Error("a quoted cell swallows the rows after it")
-            # Excel keeps leading zeros by writing ="007".
-            yield line + 1, [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else _clean(cell) for cell in cells]
+            yield line + 1, [_unguarded(cell) if cell[:1] in "='" else cell.strip(_BLANKS) for cell in cells]
             line = reader.line_num
     except csv.Error as error:
         if strict:

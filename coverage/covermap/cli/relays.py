@@ -1,0 +1,2 @@
+def relays() -> None:
+    pass

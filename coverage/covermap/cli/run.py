@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import log
+from ..limits import CACHE_MB
+from ..progress import Stopwatch
+from . import common
+
+
+def run(
+    plan: common.PlanPath,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results; by default outputs/<plan name>.")] = None,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    sets: common.Sets = None,
+    memory_mb: common.MemoryMb = None,
+    cache: common.CacheDir = None,
+    cache_mb: common.CacheMb = CACHE_MB,
+    scheduler: common.Scheduler = None,
+) -> None:
+    """Map a plan: rasters, cell boundaries, a QGIS project and a report."""
+    watch = Stopwatch()
+    with watch.stage("imports"):
+        from ..export.summary import headline
+        from ..workflows.run import Options, run_to_folder
+    with watch.stage("read"):
+        loaded = common.read_plan(plan, sets)
+    folder = out or Path("outputs") / loaded.name
+    summary = run_to_folder(loaded, folder, Options(backend, threads, memory_mb, cache, cache_mb, scheduler), watch)
+    common.print_table(summary["sectors"], ("name", "server_id", "area_km2", "population", "traffic_erl", "blocking"))
+    common.print_table(summary.get("relays", []), ("name", "donor", "link_margin_db", "area_km2", "population"))
+    print()
+    common.print_pairs([*headline(summary), ("Results", str(folder))])
+    for missed in summary["missed_targets"]:
+        log.error(missed)
+    if summary["missed_targets"]:
+        raise typer.Exit(3)

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import common
+from .run import run
+
+
+def demo(
+    out: common.Out = Path("outputs/demo"),
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    sets: common.Sets = None,
+) -> None:
+    """Map a small invented network on real terrain, offline."""
+    from ..workflows.examples import write_demo
+
+    plan = write_demo(out / "inputs")
+    run(plan, out, backend, threads, sets)
+    print(f"\nOpen report.html in a browser, or coverage.qgz in QGIS. The plan is {plan}.")
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:
+    """Write a commented starter plan and site table."""
+    from ..workflows.examples import copy_example
+
+    for path in copy_example("starter", folder):
+        print(f"Wrote {path}")
+    print(f"Put your sites in sites.csv, choose terrain in plan.toml, then: covermap run {folder / 'plan.toml'}")

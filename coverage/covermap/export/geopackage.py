@@ -1,0 +1,80 @@
+"""Writing vector layers, with their styles, into a GeoPackage."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyogrio
+import shapely
+
+from ..arrays import Array
+from ..errors import CovermapError
+from ..layers import VECTORS
+from .styles import vector_style
+from .xml import to_text
+
+_TEXT_FIELDS = {"name", "site", "sector", "channel", "environment", "antenna"}
+
+
+def table_of(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> dict[str, Array]:
+    """Rows as typed columns. A missing value is NULL."""
+    columns = {}
+    for name in names or dict.fromkeys(key for row in rows for key in row):
+        cells = [row.get(name) for row in rows]
+        kinds = {type(cell) for cell in cells if cell is not None}
+        if kinds <= {int, float} and name not in _TEXT_FIELDS:
+            columns[name] = np.array(cells, int if kinds == {int} and None not in cells else float)
+        elif kinds == {bool} and None not in cells:
+            columns[name] = np.array(cells)
+        else:
+            columns[name] = np.array([None if cell is None else str(cell) for cell in cells], object)
+    return columns
+
+
+def with_attributes(columns: dict[str, Array], attributes: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
+    """Adds users' own columns, renaming those that clash. Text becomes a number only where nothing is lost."""
+    taken, merged = {"fid", "geom", *(name.lower() for name in columns)}, dict(columns)
+    for name in sorted({key for row in attributes for key in row}):
+        cells = [row.get(name) for row in attributes]
+        if all(cell is None or re.fullmatch(r"-?(0|[1-9]\d{0,14})", str(cell)) for cell in cells):
+            cells = [None if cell is None else int(cell) for cell in cells]
+        elif any(isinstance(cell, int) for cell in cells) and not any(isinstance(cell, float) for cell in cells):
+            cells = [None if cell is None else str(cell) for cell in cells]
+        field = name
+        while field.lower() in taken:
+            field += "_"
+        taken.add(field.lower())
+        merged[field] = table_of([{"value": cell} for cell in cells])["value"]
+    return merged
+
+
+class GeoPackage:
+    def __init__(self, path: Path, crs: str, unit_m: float = 1.0) -> None:
+        self.path, self.crs, self.unit_m = path, crs, unit_m
+        self.layers: dict[str, str] = {}  # name: geometry type
+
+    def _write(self, layer: str, geometry: Array | None, columns: Mapping[str, Array], **options: Any) -> None:
+        try:
+            pyogrio.raw.write(str(self.path), geometry, list(columns.values()), list(columns), layer=layer, driver="GPKG", **options)
+        except RuntimeError as error:
+            raise CovermapError(f"{self.path.name} could not be written ({error}). Is the disk full?") from error
+
+    def add(self, layer: str, kind: str, shapes: Array, columns: Mapping[str, Array]) -> None:
+        """Makes a layer, or appends to it."""
+        if layer not in self.layers or len(shapes):
+            # Version 1.2 opens without a warning in older QGIS.
+            options = {"append": True} if layer in self.layers else {"dataset_options": {"VERSION": "1.2"}}
+            self._write(layer, shapely.to_wkb(shapes), columns, geometry_type=kind, crs=self.crs, **options)
+            self.layers[layer] = kind
+
+    def store_styles(self) -> None:
+        """In the table where QGIS looks for a layer's default style."""
+        blank = dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui", "update_time"), "")
+        rows = [
+            {**blank, "f_table_name": name, "f_geometry_column": "geom", "styleName": name, "useAsDefault": True,
+             "description": VECTORS[name].title, "styleQML": to_text(vector_style(VECTORS[name], self.unit_m))}
+            for name in self.layers
+        ]  # fmt: skip
+        self._write("layer_styles", None, table_of(rows))

@@ -1,0 +1,55 @@
+"""Rasters and sectors for Google Earth."""
+
+import math
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..engine.store import Store
+from ..geo.grid import Window, lattice, spread
+from ..geo.placement import wrap_deg
+from ..inputs.sectors import Sector
+from ..layers import Raster, nodata
+from .pictures import encoded, paint
+from .xml import add, to_text
+
+LONGEST_SIDE_PIXELS = 1600
+
+
+def write_kmz(path: Path, title: str, store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector]) -> None:
+    grid, whole = store.grid, store.grid.window
+    lon, lat = grid.to_crs(*np.meshgrid(np.linspace(whole.left, whole.right, 17), np.linspace(whole.top, whole.bottom, 17)))
+    lon = lon[8, 8] + wrap_deg(lon - lon[8, 8])
+    box = {"north": lat.max(), "south": lat.min(), "east": lon.max(), "west": lon.min()}
+    stride = math.ceil(max(whole.shape) / LONGEST_SIDE_PIXELS)
+    picture = Window(0, 0, -(-whole.width // stride), -(-whole.height // stride))
+    x, y = lattice(picture)
+    at = grid.from_crs(box["west"] + np.ptp(lon) * x / picture.width, box["north"] - np.ptp(lat) * y / picture.height)
+    cols, rows = (np.floor(spread((axis - first) / stride, picture)).astype(np.int32) for axis, first in zip(at, whole, strict=False))
+    inside = picture.holds(cols, rows)
+
+    root = add(None, "kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = add(root, "Document")
+    add(document, "name", title)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for index, layer in enumerate(rasters):
+            overlay = add(document, "GroundOverlay")
+            for tag, text in (("name", layer.title), ("visibility", int(index == 0)), ("color", "b8ffffff")):
+                add(overlay, tag, text)
+            add(add(overlay, "Icon"), "href", f"{layer.name}.png")
+            edges = add(overlay, "LatLonBox")
+            for edge, degrees in box.items():
+                add(edges, edge, f"{degrees:.7f}")
+        folder = add(document, "Folder")
+        add(folder, "name", "Sectors")
+        for sector in sectors:
+            mark = add(folder, "Placemark")
+            add(mark, "name", sector.name)
+            add(add(mark, "Point"), "coordinates", f"{sector.lon},{sector.lat}")
+        archive.writestr("doc.kml", '<?xml version="1.0" encoding="UTF-8"?>\n' + to_text(root))
+        for layer in rasters:
+            values = np.full(picture.shape, nodata(store.dtypes[layer.name]), store.dtypes[layer.name])
+            values[inside] = store.read(layer.name, whole, stride)[rows[inside], cols[inside]]
+            archive.writestr(f"{layer.name}.png", encoded(paint(layer, values).convert("RGBA")))

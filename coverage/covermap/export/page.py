@@ -1,0 +1,105 @@
+"""One self-contained HTML page, from the parts that every report is made of."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from .. import __version__
+from ..engine.masts import circles
+from ..engine.store import Store
+from ..inputs.sectors import Sector
+from ..layers import CLEAR, Raster
+from .pictures import data_address, encoded, paint
+
+MAP_PIXELS = 1200
+PICTURE_BYTES = 4_500_000  # for all layers together, so that a report stays under 10 MB
+ROWS_SHOWN = 2000
+MARKS_SHOWN = 4000
+
+
+class Link(NamedTuple):
+    text: str
+    address: str
+
+
+class Bar(NamedTuple):
+    label: str
+    percent: float
+    colour: str
+
+
+@dataclass
+class Table:
+    title: str
+    columns: Mapping[str, str]  # key: heading; a column that no row has is left out
+    rows: Sequence[Mapping[str, Any]]
+    note: str = ""
+
+
+@dataclass
+class Page:
+    title: str
+    figures: list[tuple[str, str]] = field(default_factory=list)  # value, meaning
+    alerts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    map: dict[str, Any] | None = None
+    bars: Sequence[Bar] = ()
+    charts: list[tuple[str, bytes]] = field(default_factory=list)  # title, PNG
+    tables: list[Table] = field(default_factory=list)
+    assumptions: Mapping[str, str] = field(default_factory=dict)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if value.is_integer() or abs(value) >= 1000 else f"{value:,.{2 if abs(value) < 10 else 1}f}"
+    return "" if value is None else str(value)
+
+
+def map_of(store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = ()) -> dict[str, Any]:
+    grid, whole = store.grid, store.grid.window
+    stride, layers = math.ceil(max(whole.shape) / MAP_PIXELS), [layer for layer in rasters if layer.kind != "grey"]
+    while True:
+        pictures = [encoded(paint(layer, store.read(layer.name, whole, stride))) for layer in layers]
+        if sum(map(len, pictures)) <= PICTURE_BYTES:
+            break
+        stride *= 2
+    relief = [encoded(paint(layer, store.read(layer.name, whole, stride)), "jpeg") for layer in rasters if layer.kind == "grey"]
+
+    unit = max(whole.shape) / 1000  # cells in one unit of the drawing
+    cols, rows = grid.from_crs(*circles(sectors)[:2])
+    marks: dict[tuple[str, bool], dict[str, Any]] = {}
+    for index in np.flatnonzero(whole.holds(cols, rows)):
+        sector, x, y = sectors[index], (cols[index] - whole.left) / unit, (rows[index] - whole.top) / unit
+        mark = {"name": sector.site, "x": round(x, 1), "y": round(y, 1), "is_relay": bool(sector.relay), "azimuths": []}
+        mark = marks.setdefault((sector.site, bool(sector.relay)), mark)
+        mark["azimuths"] += [] if sector.antenna.azimuth_deg is None else [round(sector.antenna.azimuth_deg)]
+    cell_km = math.sqrt(grid.area_at_km2(np.array([whole.left + whole.width / 2]), np.array([whole.top + whole.height / 2]))[0])
+    fifth_km = cell_km * whole.width / 5
+    scale_km = max(km for step in (1, 2, 5) if (km := step * 10.0 ** math.floor(math.log10(fifth_km))) <= fifth_km)
+    return {
+        "width": round(whole.width / unit, 1),
+        "height": round(whole.height / unit, 1),
+        "relief": data_address(relief[0], "jpeg") if relief else None,
+        "layers": [
+            {"title": layer.title, "picture": data_address(picture), "legend": [s for s in layer.shades if s.colour != CLEAR]}
+            for layer, picture in zip(layers, pictures, strict=True)
+        ],
+        "marks": list(marks.values()) if len(marks) <= MARKS_SHOWN else [],
+        "scale": {"label": f"{scale_km:g} km", "length": round(scale_km / cell_km / unit, 1)},
+    }
+
+
+def write_page(path: Path, page: Page) -> None:
+    templates = Environment(loader=PackageLoader("covermap.export"), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    templates.filters.update(shown=_shown, data_address=data_address)
+    templates.tests["link"] = lambda value: isinstance(value, Link)
+    for table in page.tables:
+        table.columns = {key: heading for key, heading in table.columns.items() if any(row.get(key) is not None for row in table.rows)}
+    path.write_text(templates.get_template("page.html.j2").render(page=page, version=__version__, most=ROWS_SHOWN), encoding="utf-8")

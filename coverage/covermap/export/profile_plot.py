@@ -1,0 +1,58 @@
+"""The picture of one path, beside its link budget."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..radio.profiles import Profiles, deygout_chords, fresnel_radius_m, horizon_slopes
+from .publish import written_aside
+
+
+def _edges(profiles: Profiles, method: str, wavelength_m: float) -> list[tuple[float, float]]:
+    """Where the diffracting edges stand: x, and the lowered height."""
+    chords = deygout_chords(profiles)
+    first, second = (float(slope[0]) for slope in horizon_slopes(chords[0], profiles.x_m, profiles.lowered_m()))
+    if method.endswith("bullington") and first > 0:
+        x_m = float(profiles.x_m[-1, 0]) * second / (first + second)
+        return [(x_m, profiles.transmitter_m + (float(chords[0].slope[0]) + first) * x_m)]
+    counted = {"none": (), "deygout": chords}.get(method, chords[:1])
+    return sorted((float(c.x[0]), float(c.z[0])) for c in counted if c.edge()[0] * (2 / wavelength_m) ** 0.5 > -0.78)
+
+
+def plot_profile(
+    path: Path, title: str, profiles: Profiles, method: str, wavelength_m: float, budget: Sequence[tuple[str, str]]
+) -> None:
+    x_m, ground_m, surface_m = profiles.x_m[:, 0], profiles.ground_m[:, 0], profiles.surface_m[:, 0]
+    d_m, km = float(x_m[-1]), x_m / 1000
+    bulge_m = x_m * (d_m - x_m) / (2 * profiles.earth_radius_m)
+    ends_m = ground_m[0] + profiles.transmitter_m, ground_m[-1] + profiles.receiver_m
+    sight_m, zone_m = np.interp(x_m, (0, d_m), ends_m), fresnel_radius_m(x_m, d_m, wavelength_m)
+    floor_m = min(ground_m.min(), (sight_m - zone_m).min()) - 0.1 * np.ptp(ground_m) - 5
+
+    figure = Figure((12, 5.2), dpi=110, layout="constrained")
+    axes, side = figure.subplots(1, 2, width_ratios=(2.6, 1))
+    if (surface_m > ground_m).any():
+        axes.fill_between(km, ground_m + bulge_m, surface_m + bulge_m, color="#6fa86b", label="Land cover")
+    axes.fill_between(km, floor_m + bulge_m, ground_m + bulge_m, color="#c9b79c", label="Ground")
+    axes.fill_between(km, floor_m, floor_m + bulge_m, color="#7d6b55", label=f"Earth bulge, {bulge_m.max():.1f} m")
+    axes.fill_between(km, sight_m - zone_m, sight_m + zone_m, color="#2c5aa8", alpha=0.18, label="First Fresnel zone")
+    axes.plot(km, sight_m, color="#2c5aa8", label="Line of sight")
+    axes.vlines([0, km[-1]], ground_m[[0, -1]], ends_m, color="black", linewidth=2.5)
+    if edges := _edges(profiles, method, wavelength_m):
+        edge_km = [x / 1000 for x, _ in edges]
+        edge_m = [z + ground_m[0] + x * d_m / (2 * profiles.earth_radius_m) for x, z in edges]
+        axes.plot([0, *edge_km, km[-1]], [ends_m[0], *edge_m, ends_m[1]], "--", color="#b2182b", linewidth=1)
+        axes.plot(edge_km, edge_m, "v", color="#b2182b", label=f"Diffracting edge ({method})")
+    axes.set(xlabel="Distance, km", ylabel="Height above sea level, m")
+    axes.set_ylim(bottom=floor_m)
+    axes.set_title(title, parse_math=False)
+    figure.legend(loc="outside lower left", ncols=6, frameon=False)
+    side.axis("off")
+    for index, (term, value) in enumerate(budget):
+        height = 1 - index / len(budget)
+        side.text(0, height, term, va="top", fontsize=10)
+        side.text(1, height, value, va="top", ha="right", fontsize=10)
+    with written_aside(path) as part:
+        figure.savefig(part)

@@ -1,0 +1,146 @@
+"""Putting a finished result in place, so that a failed or killed run leaves the previous one whole.
+
+Files are written in a work folder inside the target, then renamed. A journal lets the next run undo a kill that
+came between two renames. The manifest, a JSON file that lists the others, says which files are covermap's.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import CovermapError, InputError
+
+FORMAT_VERSION = 1
+LOCK_WAIT_S = 3
+SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")  # what QGIS and SQLite leave beside a file
+
+
+def read_manifest(path: Path) -> dict[str, Any] | None:
+    """None if there is none, or it is not covermap's."""
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return manifest if isinstance(manifest, dict) and "covermap_version" in manifest else None
+
+
+def write_json(path: Path, document: dict[str, Any]) -> None:
+    stamped = {"format_version": FORMAT_VERSION, "covermap_version": __version__, **document}
+    path.write_text(json.dumps(stamped, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+
+
+@contextmanager
+def written_aside(path: Path) -> Iterator[Path]:
+    """For a single file: yields a name to write to, which then replaces `path`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    part = path.with_name(f".{path.stem}.part{path.suffix}")
+    try:
+        yield part
+        part.replace(path)
+    finally:
+        part.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The operating system holds the lock, so it ends with the process that took it."""
+    from filelock import FileLock, Timeout
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError) as error:
+        raise InputError(f"{folder}: is a file, or inside one. Give a folder for the results.") from error
+    lock = FileLock(folder / ".covermap.lock", timeout=LOCK_WAIT_S)
+    try:
+        lock.acquire()
+    except Timeout as error:
+        raise CovermapError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Publication:
+    def __init__(self, folder: Path, manifest: str) -> None:
+        self.folder, self.manifest, self.work = folder, manifest, folder / ".covermap-work"
+        self.staging, self.old, self.journal = self.work / "new", self.work / "old", self.work / "journal.json"
+
+    def scratch(self) -> Path:
+        (self.work / "scratch").mkdir(exist_ok=True)
+        return self.work / "scratch"
+
+    def previous(self) -> dict[str, Any] | None:
+        return read_manifest(self.folder / self.manifest)
+
+    def _owned(self) -> list[str]:
+        previous = self.previous()
+        return [self.manifest, *(Path(str(name)).name for name in previous.get("files", []))] if previous else []
+
+    def refuse_strangers(self, names: Iterable[str]) -> None:
+        owned = self._owned()
+        if strangers := [name for name in (*names, self.manifest) if name not in owned and os.path.lexists(self.folder / name)]:
+            raise InputError(
+                f"{self.folder} holds {', '.join(strangers)}, which no {self.manifest} there lists as covermap's. "
+                "Move that away, or choose another folder."
+            )
+
+    def roll_back(self) -> None:
+        if self.journal.exists():
+            for name in json.loads(self.journal.read_bytes()):
+                if not (self.staging / name).exists():
+                    with suppress(FileNotFoundError):
+                        (self.folder / name).replace(self.staging / name)
+            for file in list(self.old.iterdir()):
+                file.replace(self.folder / file.name)
+            self.journal.unlink()
+        shutil.rmtree(self.work, ignore_errors=True)
+
+    def commit(self, document: dict[str, Any]) -> None:
+        """Adds the manifest to what has been written in `staging`, and moves it all into place."""
+        names = sorted(file.name for file in self.staging.iterdir())
+        self.refuse_strangers(names)
+        write_json(self.staging / self.manifest, {**document, "files": names})
+        names.append(self.manifest)
+        for name in names:
+            with (self.staging / name).open("r+b") as file:
+                os.fsync(file.fileno())
+        stale = [name + suffix for name in self._owned() for suffix in ("", *SIDECARS)]
+        stale = [name for name in dict.fromkeys(stale) if (self.folder / name).is_file()]
+        self.old.mkdir()
+        with written_aside(self.journal) as part:
+            part.write_text(json.dumps(names))
+        try:
+            for name in stale:
+                (self.folder / name).replace(self.old / name)
+            for name in names:
+                (self.staging / name).replace(self.folder / name)
+        except PermissionError as error:
+            raise CovermapError(f"{error.filename} is in use, so the previous result stays. Close it and run again.") from error
+        self.journal.unlink()
+
+
+@contextmanager
+def publishing(folder: Path, manifest: str = "summary.json") -> Iterator[Publication]:
+    """Leaves nothing behind unless `commit` is called."""
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    publication = Publication(folder, manifest)
+    try:
+        with locked(folder):
+            publication.roll_back()
+            publication.staging.mkdir(parents=True, exist_ok=True)
+            try:
+                yield publication
+            finally:
+                publication.roll_back()
+    finally:
+        with suppress(OSError):
+            if made and [file.name for file in folder.iterdir()] in ([], [".covermap.lock"]):
+                (folder / ".covermap.lock").unlink(missing_ok=True)
+                for path in made:
+                    path.rmdir()

@@ -1,0 +1,101 @@
+"""The layers of cells.gpkg."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..arrays import Array
+from ..engine.compute import Map
+from ..engine.masts import Mast, circles
+from ..geo.grid import GEOD, Grid, Window
+from ..inputs.sectors import Sector
+from ..layers import SIGNAL_CLASSES, colour_of
+from . import polygons
+from .geopackage import GeoPackage, table_of, with_attributes
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def _positions(grid: Grid, sectors: Sequence[Sector]) -> Array:
+    return np.column_stack(grid.to_map(*grid.from_crs(*circles(sectors)[:2])))
+
+
+def _points(package: GeoPackage, layer: str, grid: Grid, sectors: Sequence[Sector], figures: Rows) -> None:
+    lon, lat, _ = circles(sectors)
+    azimuths_deg = np.array([sector.antenna.azimuth_deg for sector in sectors], float)
+    here, ahead = _positions(grid, sectors), GEOD.fwd(lon, lat, np.nan_to_num(azimuths_deg), np.full(len(lon), 100.0))
+    with np.errstate(invalid="ignore"):
+        turned_deg = np.degrees(np.arctan2(*(np.column_stack(grid.to_map(*grid.from_crs(*ahead[:2]))) - here).T)) % 360
+    columns = table_of([{**row, **s.describe(), "colour": colour_of(s.name)} for s, row in zip(sectors, figures, strict=True)])
+    columns["map_azimuth_deg"] = np.where(np.isnan(azimuths_deg), np.nan, turned_deg)
+    shapes = np.where(np.isfinite(here).all(axis=1), shapely.points(here), None)  # type: ignore[call-overload]
+    package.add(layer, "Point", shapes, with_attributes(columns, [sector.attributes for sector in sectors]))
+
+
+def _cells(package: GeoPackage, layer: str, result: Map, raster: str, masts: Sequence[Mast], columns: dict[str, Array]) -> None:
+    grid = result.study.grid
+    smallest = polygons.smallest_cells(grid, result.study.plan.settings.output.min_area_km2)
+    last_rows = {server: mast.frame.reach.bottom for mast in masts for server in mast.servers}
+    for ids, shapes, areas_km2 in polygons.outlines(grid, partial(result.store.read, raster), smallest, last_rows):
+        package.add(layer, "MultiPolygon", shapes, {key: values[ids - 1] for key, values in columns.items()} | {"area_km2": areas_km2})
+
+
+def _patches(package: GeoPackage, result: Map) -> None:
+    study, store, grid = result.study, result.store, result.study.grid
+    whole, stride = grid.window, polygons.generalising_stride(grid)
+    smallest = polygons.smallest_cells(grid, study.plan.settings.output.min_area_km2)
+    signal_dbm = store.read("signal", whole, stride)
+    classes = np.zeros(signal_dbm.shape, np.uint8)
+    for shade in SIGNAL_CLASSES[1:]:
+        classes += signal_dbm >= shade.value
+    classes[np.isnan(signal_dbm)] = 255
+    parts = defaultdict(list)
+    for value, polygon in zip(*polygons.generalised(grid, classes, np.isfinite, smallest), strict=True):
+        parts[value].append(polygon)
+    ids, shapes, areas_km2 = polygons.gather(grid, parts)
+    rows = [{"name": shade.label.partition(",")[0].lower(), "from_dbm": max(shade.value, -999.0)} for shade in SIGNAL_CLASSES]
+    columns = {key: values[ids] for key, values in table_of(rows).items()}
+    package.add("signal_classes", "MultiPolygon", shapes, columns | {"area_km2": areas_km2})
+
+    state = store.read("relay_extension" if "relay_extension" in store else "best_server", whole, stride)
+    covered, in_area = (state > 0) & (state != np.iinfo(state.dtype).max), classes != 255
+    if study.regions:
+        for row in range(0, len(in_area), 64):
+            band = Window(whole.left, whole.top + row * stride, whole.right, whole.top + (row + 64) * stride) & whole
+            in_area[row : row + 64] = study.regions.inside(band)[::stride, ::stride]
+    _, holes = polygons.generalised(grid, np.where(in_area, covered, np.uint8(255)), np.logical_not, smallest)
+    areas_km2 = polygons.areas_km2(grid, holes)
+    order = np.argsort(-areas_km2, kind="stable")
+    order = order[areas_km2[order] >= study.plan.settings.output.min_area_km2]
+    package.add("holes", "Polygon", polygons.to_map(grid, holes[order]), {"area_km2": areas_km2[order]})
+
+
+def _lines(package: GeoPackage, layer: str, grid: Grid, ends: Sequence[tuple[Sector, Sector]], columns: dict[str, Array]) -> None:
+    points = _positions(grid, [sector for pair in ends for sector in pair]).reshape(-1, 2, 2)
+    package.add(layer, "LineString", shapely.linestrings(points) if len(ends) else np.array([], object), columns)
+
+
+def write_vectors(result: Map, summary: Mapping[str, Any], path: Path) -> dict[str, str]:
+    """Returns the layers written, with their geometry types."""
+    study, grid, plan = result.study, result.study.grid, result.study.plan
+    package = GeoPackage(path, grid.crs, grid.resolution_m / grid.cell_size)
+    columns = table_of([{**row, "site": s.site, "covered_km2": row["area_km2"]} for s, row in zip(plan.sectors, summary["sectors"], strict=True)])
+    _cells(package, "cells", result, "best_server", study.masts, with_attributes(columns, [s.attributes for s in plan.sectors]))
+    _points(package, "sectors", grid, plan.sectors, summary["sectors"])
+    _patches(package, result)
+    if "neighbours" in summary:
+        pairs, named = summary["neighbours"], {sector.name: sector for sector in plan.sectors}
+        ends = [(named[pair["name"]], named[pair["neighbour"]]) for pair in pairs]
+        _lines(package, "neighbours", grid, ends, table_of(pairs, ("name", "neighbour", "area_km2")))
+    if result.links:
+        figures = summary["relays"]
+        _points(package, "relays", grid, plan.relays, figures)
+        _cells(package, "relay_cells", result, "relay_server", study.relay_masts, table_of(figures))
+        _lines(package, "relay_links", grid, [(link.donor, link.mast.first) for link in result.links], table_of(figures))
+    package.store_styles()
+    return package.layers

@@ -1,0 +1,1 @@
+"""Whole jobs: run, check, link, relays, calibration, batch and diff."""

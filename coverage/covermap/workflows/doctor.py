@@ -1,0 +1,53 @@
+"""What is installed, and whether each back end really works."""
+
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyproj
+import rasterio
+
+from .. import __version__
+from ..engine import backends
+from ..engine.compute import recipe_for
+from ..engine.study import Study, prepare
+from ..engine.tiles import compute_tile
+from ..inputs.plan import load_plan
+from .examples import write_demo
+
+
+def versions() -> dict[str, str]:
+    found = {"covermap": __version__, "Python": platform.python_version(), "System": platform.platform()}
+    for name in ("numpy", "scipy", "rasterio", "shapely", "pyogrio", "cupy-cuda12x", "cupy-cuda13x", "distributed"):
+        try:
+            found[name] = version(name)
+        except PackageNotFoundError:
+            continue
+    return found | {"GDAL": rasterio.__gdal_version__, "PROJ": pyproj.proj_version_str}
+
+
+def _trial(study: Study, name: str) -> tuple[bool, str]:
+    try:
+        backend = backends.start(name, backends.usable_cores())
+        ours, reference = (
+            compute_tile(recipe_for(study), study.grid.window, study.masts, each)[0].layers["signal"]
+            for each in (backend, backends.start("numpy", 1))
+        )
+    except backends.UnavailableError as reason:
+        return False, f"not available: {reason}"
+    except Exception as error:
+        return False, f"fails on a small map ({type(error).__name__}: {error}). Use another back end, and report this."
+    agreeing = np.isclose(ours, reference, rtol=0, atol=0.1, equal_nan=True).mean()
+    if agreeing < 0.999:
+        return False, f"gives wrong numbers on {1 - agreeing:.1%} of a small map. Use another back end, and report this."
+    return True, f"works ({backend.detail})"
+
+
+def try_backends() -> dict[str, tuple[bool, str]]:
+    """Each back end computes a small map over real terrain, which is compared with NumPy's."""
+    with TemporaryDirectory() as folder:
+        overrides = {"area.radius_km": 3, "area.resolution_m": 120}
+        study = prepare(load_plan(write_demo(Path(folder)), overrides))
+        return {name: _trial(study, name) for name in backends.NAMES}

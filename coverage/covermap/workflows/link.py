@@ -1,0 +1,130 @@
+"""One path, computed exactly, term by term."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..engine import budget, ground
+from ..engine.backends import Backend
+from ..engine.donors import link_relays
+from ..engine.extent import lay_out
+from ..engine.masts import place
+from ..engine.paths import Paths
+from ..engine.study import World, prepare
+from ..errors import InputError, Warnings
+from ..geo.grid import GEOD
+from ..inputs import values
+from ..inputs.columns import POSITION
+from ..inputs.plan import Plan
+from ..limits import RADIUS_CELLS, RADIUS_KM
+from ..radio import fading, models
+from ..radio.profiles import Profiles, clearing_mast_m
+
+
+@dataclass(frozen=True)
+class Link:
+    terms: dict[str, Any]
+    profiles: Profiles
+
+
+def parse_position(text: str) -> tuple[float, float]:
+    parts = re.split("[,;]", text)
+    try:
+        if len(parts) != 2:
+            raise ValueError("must be LAT,LON in degrees with decimal points, such as 44.52,-71.43")
+        lat, lon = (values.parse(part.strip(), column, None, set()) for part, column in zip(parts, POSITION, strict=False))
+    except ValueError as error:
+        raise InputError(f"--to {text}: {str(error).rstrip('.')}.") from None
+    return lat, lon
+
+
+def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) -> Link:
+    sector, settings, warnings = plan.sector(name), plan.settings, Warnings(plan.warnings)
+    distance_m = GEOD.inv(sector.lon, sector.lat, lon, lat)[2]
+    if distance_m > min(1000 * RADIUS_KM, RADIUS_CELLS * settings.area.resolution_m):
+        raise InputError(f"--to {lat:g},{lon:g} is {distance_m / 1000:,.0f} km from {sector.name}, beyond the limits. It is LAT,LON.")
+    if distance_m > 1000 * sector.radius_km:
+        warnings.add(f"The point is beyond the {sector.radius_km:g} km radius of {sector.name}, where the map shows none of it.")
+    if sector.relay:
+        study = prepare(plan)
+        sector = link_relays(study, [mast for mast in study.relay_masts if mast.first is sector], backend)[0].mast.first
+        warnings.add(f"{sector.name} is a relay: this is the link from it to the handset, without its donor link.")
+
+    # Only this path needs terrain, but on the grid that the map has.
+    sources, grid = ground.local_terrain(plan, warnings), lay_out(plan, Warnings())[0]
+    masts = place(grid, [(1, replace(sector, radius_km=max(distance_m, settings.area.resolution_m) / 1000))], plan.corrections)
+    terrain = ground.open_terrain(plan, sources, grid, masts, warnings, whole_reach=False)
+    world = World(settings, grid, terrain, ground.open_land_cover(plan, grid, masts, warnings))
+    cols, rows = grid.from_crs(np.array([lon]), np.array([lat]))
+    paths = Paths(world, backend, masts[0], cols, rows)
+    loss, geometry, land, profiles = paths.loss(sector), paths.geometry, paths.land, next(paths.profiles())[1]
+    signal_dbm = float(paths.signal_dbm(sector)[0])
+    outdoor_db = settings.fading.sigma_db if land.sigma_db is None else float(land.at(land.sigma_db, cols, rows)[0])
+    sigma_db, fast_db = math.hypot(outdoor_db, settings.receiver.indoor_sigma_db), budget.fast_margin_db(settings)
+    probability = float(fading.probability(signal_dbm - settings.receiver.threshold_dbm - fast_db, sigma_db))
+    cover = None if geometry.environment is None else (*models.ENVIRONMENTS, None)[int(geometry.environment[0])]
+    case = budget.case_of(settings, sector, cover)
+    used = {**case._asdict(), "distance_km": distance_m / 1000}
+    for key, (low, high) in models.MODELS[sector.model].validity._asdict().items():
+        if not low <= used[key] <= high:
+            warnings.add(f"The model {sector.model} is extended beyond its validity: {key} is {used[key]:.4g}, not {low:g}–{high:g}.")
+
+    wavelength_m = models.wavelength_m(sector.frequency_mhz)
+    numbers = {
+        "distance_m": distance_m,
+        "bearing_deg": np.degrees(np.arctan2(geometry.east_m, geometry.north_m)) % 360,
+        "site_ground_m": paths.site_ground_m,
+        "receiver_ground_m": paths.site_ground_m + geometry.rise_m,
+        "eirp_dbm": sector.eirp_dbm,
+        "antenna_attenuation_db": paths.attenuation_db(sector),
+        **loss._asdict(),
+        "clutter_db": geometry.clutter_db,
+        "correction_db": geometry.correction_db,
+        "receiver_gain_dbi": settings.receiver.gain_dbi,
+        "indoor_loss_db": settings.receiver.indoor_loss_db,
+        "signal_dbm": signal_dbm,
+        "threshold_dbm": settings.receiver.threshold_dbm,
+        "sigma_db": sigma_db,
+        "shadow_margin_db": sigma_db * fading.normal_quantile(settings.fading.target_probability),
+        "fast_fading_margin_db": fast_db,
+        "probability": probability,
+        "mast_for_line_of_sight_m": clearing_mast_m(profiles, wavelength_m, 0),
+        "mast_for_60_percent_fresnel_m": clearing_mast_m(profiles, wavelength_m, 0.6),
+        "mast_for_whole_fresnel_m": clearing_mast_m(profiles, wavelength_m, 1),
+    }
+    terms = {"sector": sector.name, "model": sector.model, "environment": case.environment, "frequency_mhz": sector.frequency_mhz}
+    terms |= {key: round(float(np.ravel(value)[0]), 6) + 0.0 for key, value in numbers.items()}
+    return Link(terms | {"covered": probability >= settings.fading.target_probability, "warnings": warnings}, profiles)
+
+
+_LINES = {
+    "distance_m": ("Distance", "{:,.0f} m"),
+    "bearing_deg": ("Bearing", "{:.1f}°"),
+    "effective_height_m": ("Effective height", "{:.1f} m"),
+    "eirp_dbm": ("EIRP", "{:.2f} dBm"),
+    "antenna_attenuation_db": ("Antenna attenuation", "{:.2f} dB"),
+    "model_loss_db": ("  Model", "{:.2f} dB"),
+    "tuning_db": ("  Offset and slope", "{:.2f} dB"),
+    "diffraction_db": ("  Diffraction", "{:.2f} dB"),
+    "clutter_db": ("  Land cover", "{:.2f} dB"),
+    "correction_db": ("  Local correction", "{:.2f} dB"),
+    "free_space_db": ("  Free space, the least", "{:.2f} dB"),
+    "path_loss_db": ("Path loss", "{:.2f} dB"),
+    "receiver_gain_dbi": ("Receiver gain", "{:.2f} dBi"),
+    "indoor_loss_db": ("Indoor loss", "{:.2f} dB"),
+    "signal_dbm": ("Signal", "{:.2f} dBm"),
+    "threshold_dbm": ("Threshold", "{:.2f} dBm"),
+    "shadow_margin_db": ("Shadow margin", "{:.2f} dB"),
+    "fast_fading_margin_db": ("Fast-fading margin", "{:.2f} dB"),
+    "probability": ("Coverage probability", "{:.1%}"),
+    "mast_for_line_of_sight_m": ("Mast for line of sight", "{:,.1f} m"),
+    "mast_for_60_percent_fresnel_m": ("Mast for 60 % of the zone", "{:,.1f} m"),
+}
+_HIDDEN_AT_ZERO = ("tuning_db", "clutter_db", "correction_db", "receiver_gain_dbi", "indoor_loss_db", "fast_fading_margin_db")
+
+
+def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
+    return [(label, form.format(terms[key])) for key, (label, form) in _LINES.items() if terms[key] or key not in _HIDDEN_AT_ZERO]

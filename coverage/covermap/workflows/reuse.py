@@ -1,0 +1,54 @@
+"""Finished result folders in the cache, for plans in which nothing has changed."""
+
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..engine.backends import Backend
+from ..engine.cache import Cache, code_version, digest
+from ..engine.study import Study, checksum
+from ..errors import log
+from ..export.summary import missed_targets
+
+
+def key_of(study: Study, backend: Backend) -> str:
+    plan = study.plan
+    settings = plan.settings.model_dump(), plan.settings.model_dump(exclude_unset=True)
+    return digest([code_version(), backend.name, backend.variant, plan.name, *settings, study.checksums, study.warnings])
+
+
+def keep(cache: Cache, key: str, folder: Path, summary: Mapping[str, Any]) -> None:
+    if not cache.admits(sum(file.stat().st_size for file in folder.iterdir())):
+        return
+    part = cache.aside()
+    try:
+        shutil.copytree(folder, part)
+        (part / "figures.json").write_text(json.dumps(summary))
+        (part / "index.json").write_text(json.dumps({file.name: checksum(file, quick=True) for file in part.iterdir()}))
+        shutil.rmtree(cache.folder / key, ignore_errors=True)
+        part.replace(cache.folder / key)
+    except OSError as error:
+        cache.give_up(part, error)
+
+
+def restore(cache: Cache, key: str, folder: Path, study: Study, previous: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """Copies a kept result into the empty `folder`, and returns its summary; None if there is no sound one."""
+    try:
+        for name, expected in json.loads((cache.folder / key / "index.json").read_bytes()).items():
+            if checksum(shutil.copyfile(cache.folder / key / name, folder / Path(name).name), quick=True) != expected:
+                raise ValueError(f"{name} is damaged")
+        summary: dict[str, Any] = json.loads((folder / "figures.json").read_bytes())
+        (folder / "figures.json").unlink()
+        if summary["missed_targets"] != missed_targets(study.plan.settings.targets, summary, previous):
+            raise ValueError("the report names other missed targets")
+    except (OSError, ValueError, AttributeError):
+        for file in folder.iterdir():
+            file.unlink()
+        return None
+    cache.touch(key)
+    log.info("Nothing has changed: the result comes from the cache.")
+    for warning in summary["warnings"]:
+        study.warnings.add(warning)
+    return summary | {"masts_computed": 0, "masts_from_cache": summary["masts_computed"] + summary["masts_from_cache"]}

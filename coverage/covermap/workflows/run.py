@@ -1,0 +1,142 @@
+"""The main job: a plan in, a result out."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from affine import Affine
+from rasterio.crs import CRS
+
+from ..arrays import Array
+from ..engine import backends
+from ..engine.cache import Cache
+from ..engine.caveats import add_caveats
+from ..engine.compute import Map, compute_map
+from ..engine.statistics import measure
+from ..engine.study import Study, prepare
+from ..export.folder import file_names, write_files
+from ..export.publish import FORMAT_VERSION, publishing
+from ..export.summary import missed_targets, summarise
+from ..inputs.plan import Plan, StrPath
+from ..layers import RASTERS
+from ..limits import CACHE_MB
+from ..progress import Stopwatch
+from . import reuse
+
+
+@dataclass(frozen=True)
+class Options:
+    backend: str = "auto"
+    threads: int | None = None
+    memory_mb: float | None = None
+    cache: Path | None = None
+    cache_mb: float = CACHE_MB
+    scheduler: str | None = None
+
+
+def _stamped(summary: Mapping[str, Any], watch: Stopwatch) -> dict[str, Any]:
+    seconds = {stage: round(spent, 4) for stage, spent in watch.seconds.items()}
+    return {**summary, "created": datetime.now(UTC).isoformat(timespec="seconds"), "stage_seconds": seconds}
+
+
+class Result:
+    """A computed map. Layers too large for memory live in a temporary folder for as long as the result does."""
+
+    def __init__(self, computed: Map, summary: dict[str, Any], watch: Stopwatch) -> None:
+        self._map, self._watch = computed, watch
+        self.summary: dict[str, Any] = {"format_version": FORMAT_VERSION, **_stamped(summary, watch)}
+
+    @property
+    def layers(self) -> Mapping[str, Array]:
+        """Read-only arrays by file stem. Nodata is NaN, or the largest value of an integer type."""
+        store = self._map.store
+        return MappingProxyType({name: store[name] for name in RASTERS if name in store})
+
+    @property
+    def transform(self) -> Affine:
+        return self._map.study.grid.transform
+
+    @property
+    def crs(self) -> CRS:
+        return CRS.from_user_input(self._map.study.grid.crs)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary["warnings"])
+
+    def write(self, folder: StrPath) -> Path:
+        """Replaces any earlier result in `folder`, once this one is complete."""
+        with publishing(Path(folder)) as publication:
+            publication.refuse_strangers(file_names(self._map.study.plan))
+            write_files(self._map, self.summary, publication.staging, publication.scratch(), self._watch)
+            publication.commit(_stamped(self.summary, self._watch))
+        return Path(folder)
+
+
+def _compute(
+    study: Study, backend: backends.Backend, options: Options, cache: Cache | None, scratch: Callable[[], Path], watch: Stopwatch
+) -> tuple[Map, dict[str, Any]]:
+    computed = compute_map(study, backend, watch, scratch, options.memory_mb, cache, options.scheduler, options.backend)
+    with watch.stage("statistics"):
+        sums = measure(study, computed.store, backend.threads if computed.budget.writers > 1 else 1)
+        add_caveats(computed)
+        return computed, summarise(computed, sums)
+
+
+def _start(plan: Plan, options: Options, watch: Stopwatch) -> tuple[Study, backends.Backend, Cache | None]:
+    with watch.stage("prepare"):
+        study = prepare(plan)
+        backend = backends.choose("auto" if options.scheduler and options.backend == "cuda" else options.backend, options.threads)
+    return study, backend, Cache(options.cache, options.cache_mb) if options.cache else None
+
+
+def run(
+    plan: Plan, *, backend: str = "auto", threads: int | None = None, memory_mb: float | None = None,
+    cache: StrPath | None = None, cache_mb: float = CACHE_MB, scheduler: str | None = None,
+) -> Result:  # fmt: skip
+    """Computes a plan's map. The options are those of `covermap run`; nothing is written until `Result.write`."""
+    options, watch = Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler), Stopwatch()
+    study, chosen, kept = _start(plan, options, watch)
+
+    def scratch() -> Path:
+        folder = tempfile.mkdtemp(prefix="covermap-")
+        weakref.finalize(study, shutil.rmtree, folder, ignore_errors=True)
+        return Path(folder)
+
+    computed, summary = _compute(study, chosen, options, kept, scratch, watch)
+    if kept:
+        kept.trim()
+    return Result(computed, summary | {"missed_targets": missed_targets(plan.settings.targets, summary)}, watch)
+
+
+def run_to_folder(
+    plan: Plan, folder: Path, options: Options, watch: Stopwatch, previous: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """As `run` then `write`, but a cache can supply the finished files. `previous` is the summary against which a
+    drop in coverage is judged; by default the folder's own."""
+    study, backend, cache = _start(plan, options, watch)
+    with publishing(folder) as publication:
+        publication.refuse_strangers(file_names(plan))
+        previous, summary = previous or publication.previous(), None
+        if cache:
+            with watch.stage("cache"):
+                key = reuse.key_of(study, backend)
+                summary = reuse.restore(cache, key, publication.staging, study, previous)
+        if summary is None:
+            computed, summary = _compute(study, backend, options, cache, publication.scratch, watch)
+            summary["missed_targets"] = missed_targets(plan.settings.targets, summary, previous)
+            write_files(computed, summary, publication.staging, publication.scratch(), watch)
+            if cache:
+                with watch.stage("cache"):
+                    reuse.keep(cache, key, publication.staging, summary)
+        summary = _stamped(summary, watch)
+        publication.commit(summary)
+    if cache:
+        cache.trim()
+    return summary
