@@ -7,12 +7,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .version import __version__ as __version__
+
 if TYPE_CHECKING:
     from .errors import CovermapError, InputError
     from .inputs.plan import Plan, load_plan, make_plan
     from .workflows.run import Result, run
 
-__version__ = "1.0.0"
 __all__ = ["CovermapError", "InputError", "Plan", "Result", "load_plan", "make_plan", "run"]
 
 _HOMES = {

@@ -9,12 +9,24 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__, progress
+from .. import progress
 from ..errors import CovermapError, explain, log
+from ..version import __version__
 from . import batch, calibrate, check, diff, doctor, link, relays, run, size, start
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (start.demo, start.init, check.check, run.run, link.link, relays.relays, calibrate.calibrate, batch.batch, diff.diff, doctor.doctor):
+for command in (
+    start.demo,
+    start.init,
+    check.check,
+    run.run,
+    link.link,
+    relays.relays,
+    calibrate.calibrate,
+    batch.batch,
+    diff.diff,
+    doctor.doctor,
+):
     app.command()(command)
 app.add_typer(size.app, name="size")
 
@@ -27,7 +39,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _covermap(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Radio coverage maps from a table of base stations and terrain. Start with `covermap demo`.
 

@@ -1,2 +1,40 @@
-def calibrate() -> None:
-    pass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import common
+
+
+def calibrate(
+    plan: common.PlanPath,
+    drive: Annotated[
+        Path, Argument(metavar="DRIVE", help="The drive test: lat, lon, site, and rx_dbm or path_loss_db.")
+    ],
+    out: common.Out,
+    nearest_m: Annotated[float, Option(min=1, help="Leave out readings nearer than this to their site.")] = 20,
+    floor_dbm: Annotated[
+        float | None, Option(help="The receiver's floor; by default found where readings pile up.")
+    ] = None,
+    block_m: Annotated[float, Option(min=20, help="The side of the blocks that are held out together.")] = 100,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    sets: common.Sets = None,
+) -> None:
+    """Fit the model to a drive test, and say how good it then is."""
+    from ..engine.backends import choose
+    from ..inputs.plan_file import parse_overrides
+    from ..workflows.calibration import calibrate as fit
+
+    found = fit(plan, drive, out, parse_overrides(sets or []), choose(backend, threads), nearest_m, floor_dbm, block_m)
+    before, after = found["before"], found["after"]
+    common.print_pairs(
+        [
+            ("Held-out error", f"{after['cv_rmse_db']:.2f} dB RMS, on blocks of {block_m:g} m"),
+            ("In-sample error", f"{after['rmse_db']:.2f} dB RMS"),
+            ("Before tuning", f"{before['rmse_db']:.2f} dB RMS, bias {before['bias_db']:+.2f} dB"),
+            ("Readings", f"{found['points']:,} used, {sum(found['left_out'].values()):,} left out"),
+            *((key, str(value)) for key, value in found["tuned"].items()),
+            ("Results", str(out)),
+        ]
+    )

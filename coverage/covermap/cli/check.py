@@ -1,11 +1,26 @@
 from ..errors import InputError
 from . import common
 
-_SHOWN = ("name", "lat", "lon", "height_m", "frequency_mhz", "eirp_dbm", "azimuth_deg", "beamwidth_deg", "tilt_deg",
-          "electrical_tilt_deg", "antenna", "model", "radius_km")  # fmt: skip
+_SHOWN = (
+    "name",
+    "lat",
+    "lon",
+    "height_m",
+    "frequency_mhz",
+    "eirp_dbm",
+    "azimuth_deg",
+    "beamwidth_deg",
+    "tilt_deg",
+    "electrical_tilt_deg",
+    "antenna",
+    "model",
+    "radius_km",
+)
 
 
-def check(plan: common.PlanPath, as_json: common.Json = False, sets: common.Sets = None, memory_mb: common.MemoryMb = None) -> None:
+def check(
+    plan: common.PlanPath, as_json: common.Json = False, sets: common.Sets = None, memory_mb: common.MemoryMb = None
+) -> None:
     """Read every input, list every fault, and show the sectors as understood and the size of the job."""
     from ..workflows.check import check as check_plan
 
@@ -27,11 +42,19 @@ def check(plan: common.PlanPath, as_json: common.Json = False, sets: common.Sets
     for fault in found["skipped_rows"]:
         print(f"Skipped: {fault}")
     job = found["job"]
-    common.print_pairs([
-        ("Sectors", f"{len(found['sectors']):,}, with {len(found['relays']):,} relays and {len(found['disabled']):,} disabled rows"),
-        ("Grid", f"{job['width']:,} × {job['height']:,} cells in {job['crs']}"),
-        ("Work", f"{job['site_cells'] / 1e6:,.1f} million site-cells"),
-        ("Memory", f"about {job['memory_mb']:,} MB, with a limit of {job['memory_limit_mb']:,} MB"),
-        ("Disk", f"about {job['disk_mb']:,} MB, and {job['scratch_disk_mb']:,} MB more while it runs"),
-        ("Faults", f"none; {len(found['warnings'])} warning(s)"),
-    ])  # fmt: skip
+    common.print_pairs(
+        [
+            (
+                "Sectors",
+                (
+                    f"{len(found['sectors']):,}, "
+                    f"with {len(found['relays']):,} relays and {len(found['disabled']):,} disabled rows"
+                ),
+            ),
+            ("Grid", f"{job['width']:,} × {job['height']:,} cells in {job['crs']}"),
+            ("Work", f"{job['site_cells'] / 1e6:,.1f} million site-cells"),
+            ("Memory", f"about {job['memory_mb']:,} MB, with a limit of {job['memory_limit_mb']:,} MB"),
+            ("Disk", f"about {job['disk_mb']:,} MB, and {job['scratch_disk_mb']:,} MB more while it runs"),
+            ("Faults", f"none; {len(found['warnings'])} warning(s)"),
+        ]
+    )

@@ -14,8 +14,12 @@ PlanPath = Annotated[Path, Argument(metavar="PLAN", help="The plan, a TOML file.
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Backend = Annotated[str, Option(metavar="auto|cuda|cpu|numpy", help="What computes; auto takes the best that works.")]
 Threads = Annotated[int | None, Option(min=1, metavar="N", help="CPU threads; by default all.")]
-Sets = Annotated[list[str] | None, Option("--set", metavar="SECTION.KEY=VALUE", help="Change a key of the plan; repeatable.")]
-MemoryMb = Annotated[float | None, Option(min=1, metavar="N", help="Memory for the whole run; by default half of what is free.")]
+Sets = Annotated[
+    list[str] | None, Option("--set", metavar="SECTION.KEY=VALUE", help="Change a key of the plan; repeatable.")
+]
+MemoryMb = Annotated[
+    float | None, Option(min=1, metavar="N", help="Memory for the whole run; by default half of what is free.")
+]
 CacheDir = Annotated[Path | None, Option(metavar="DIR", help="Keep results here, and recompute only what changed.")]
 CacheMb = Annotated[float, Option(min=1, metavar="N", help="The cache's size limit.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler.")]
@@ -46,8 +50,17 @@ def print_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], most: in
     for key in keys:
         values = [row.get(key) for row in shown]
         if any(value is not None for value in values):
-            decimals = 5 if key in ("lat", "lon") else 0 if all(not isinstance(v, float) or v.is_integer() for v in values) else 2
-            cells = [key, *("" if v is None else f"{v:,.{decimals}f}" if isinstance(v, float) else str(v) for v in values)]
+            decimals = (
+                5
+                if key in ("lat", "lon")
+                else 0
+                if all(not isinstance(v, float) or v.is_integer() for v in values)
+                else 2
+            )
+            cells = [
+                key,
+                *("" if v is None else f"{v:,.{decimals}f}" if isinstance(v, float) else str(v) for v in values),
+            ]
             align = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
             columns.append([align(cell, max(map(len, cells))) for cell in cells])
     for line in zip(*columns, strict=True):

@@ -27,11 +27,21 @@ def link(
     (lat, lon), loaded = parse_position(to), common.read_plan(plan, sets)
     found = trace_link(loaded, sector, lat, lon, choose(backend, threads))
     terms, lines = found.terms, budget_lines(found.terms)
-    title = f"{terms['sector']} to {lat:.5f}, {lon:.5f}: {terms['frequency_mhz']:g} MHz, {terms['model']}, {terms['environment']}"
+    title = (
+        f"{terms['sector']} to {lat:.5f}, {lon:.5f}: {terms['frequency_mhz']:g} MHz, {terms['model']}, "
+        f"{terms['environment']}"
+    )
     if plot:
         from ..export.profile_plot import plot_profile
 
-        plot_profile(plot, title, found.profiles, loaded.settings.propagation.diffraction, wavelength_m(terms["frequency_mhz"]), lines)
+        plot_profile(
+            plot,
+            title,
+            found.profiles,
+            loaded.settings.propagation.diffraction,
+            wavelength_m(terms["frequency_mhz"]),
+            lines,
+        )
     if as_json:
         return common.print_json(terms)
     print(title)

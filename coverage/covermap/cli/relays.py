@@ -1,2 +1,93 @@
-def relays() -> None:
-    pass
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import InputError, log
+from . import common
+
+
+def _print_gains(rows: list[dict[str, Any]], wanted: int) -> None:
+    keys = ("site", "lat", "lon", "donor", "expected_margin_db", "expected_km2", "expected_people")
+    common.print_table(rows, keys, len(rows))
+    people = f" and {sum(row['expected_people'] for row in rows):,.0f} people" if "expected_people" in rows[0] else ""
+    print(f"Together they add {sum(row['expected_km2'] for row in rows):,.2f} km²{people}.")
+    if len(rows) < wanted:
+        print(f"Stopped at {len(rows)}: no further place adds anything.")
+
+
+def relays(
+    plan: common.PlanPath,
+    out: Annotated[Path, Option(metavar="FILE", help="The relay table to write, a CSV file.")],
+    ring: Annotated[int | None, Option(min=1, max=360, metavar="N", help="Put N relays around each site.")] = None,
+    best: Annotated[int | None, Option(min=1, metavar="N", help="Search for the N places that add the most.")] = None,
+    height_m: Annotated[float, Option(help="Each relay's antenna height.")] = 15,
+    power_dbm: Annotated[float, Option(help="Each relay's power, before its antenna.")] = 33,
+    gain_dbi: Annotated[float, Option(help="The gain of its omnidirectional antenna.")] = 8,
+    donor_gain_dbi: Annotated[float, Option(help="The gain of its antenna toward the donor.")] = 10,
+    radius_km: Annotated[
+        float | None, Option(help="How far each is computed; by default 5 km, or the plan's radius if less.")
+    ] = None,
+    level_dbm: Annotated[
+        float | None,
+        Option(min=-200, max=0, help="--ring: the site's signal at the ring; by default the edge of coverage."),
+    ] = None,
+    out_to_km: Annotated[
+        float | None, Option(min=0.001, help="--ring: the circle on which the ring should be unbroken.")
+    ] = None,
+    people: Annotated[bool, Option("--people", help="--best: seek people, not area.")] = False,
+    candidates: Annotated[
+        Path | None, Option(metavar="FILE", help="--best: a table of the points to choose among.")
+    ] = None,
+    tries: Annotated[
+        int | None, Option(min=1, metavar="N", help="--best: how many promising places to sweep; by default 500.")
+    ] = None,
+    keep: Annotated[bool, Option("--keep", help="Add to the plan's own relays, and write those too.")] = False,
+    as_json: common.Json = False,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    sets: common.Sets = None,
+) -> None:
+    """Propose relays, as a table that `run` takes as it is."""
+    from ..engine.backends import choose
+    from ..engine.study import prepare
+    from ..workflows.relays.proposal import Design, row_of, write_relays
+    from ..workflows.relays.ring import rings
+    from ..workflows.relays.search import best_places
+
+    loaded, design = common.read_plan(plan, sets), Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km)
+    inputs = {path.resolve() for paths in ([plan, candidates or plan], *loaded.files.values()) for path in paths}
+    faults = {
+        "Give one of --ring N and --best N.": (ring is None) == (best is None),
+        "--people, --candidates and --tries go with --best.": ring and (people or candidates or tries),
+        "--level-dbm and --out-to-km go with --ring.": best and (level_dbm is not None or out_to_km),
+        "Every candidate is swept, so --tries has no effect with --candidates.": candidates and tries,
+        "--people needs area.population in the plan.": people and not loaded.settings.area.population,
+        f"--out {out} is one of the inputs. Write the proposal to another file.": out.resolve() in inputs,
+        f"--out {out}: the table is CSV, so its name must end in .csv.": out.suffix.lower() != ".csv",
+    }
+    if any(faults.values()):
+        raise InputError([fault for fault, holds in faults.items() if holds])
+    if loaded.relays and not keep:
+        log.warning(
+            "The proposal takes the place of the plan's %d relay(s). Use --keep to add to them.", len(loaded.relays)
+        )
+        loaded = replace(loaded, relays=[])
+    study, chosen, sites = prepare(loaded), choose(backend, threads), list[dict[str, Any]]()
+    if ring:
+        rows, sites = rings(study, ring, level_dbm, out_to_km, design, chosen)
+    else:
+        with TemporaryDirectory(prefix="covermap-") as scratch:
+            goal = "people" if people else "km2"
+            rows = best_places(study, best or 0, goal, design, candidates, tries or 500, chosen, Path(scratch))
+    if rows:
+        write_relays(out, [*({**relay.attributes, **row_of(relay)} for relay in loaded.relays), *rows])
+    if as_json:
+        common.print_json({"relays": rows, "sites": sites, "warnings": study.warnings})
+    elif not rows:
+        print("No relay helps: no place with a sound donor link adds anything. Nothing was written.")
+    else:
+        common.print_table(sites, list(sites[0]), len(sites)) if sites else _print_gains(rows, best or 0)
+        print(f'Wrote {out}. To use it, add relays = "{out.name}" at the top of the plan.')

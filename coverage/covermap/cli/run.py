@@ -11,7 +11,9 @@ from . import common
 
 def run(
     plan: common.PlanPath,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results; by default outputs/<plan name>.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for the results; by default outputs/<plan name>.")
+    ] = None,
     backend: common.Backend = "auto",
     threads: common.Threads = None,
     sets: common.Sets = None,

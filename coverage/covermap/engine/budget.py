@@ -46,7 +46,9 @@ def wave_of(settings: Settings, sector: Sector) -> Wave:
 
 def case_of(settings: Settings, sector: Sector, cover_environment: str | None = None) -> models.Case:
     environment = sector.environment or cover_environment or settings.propagation.environment
-    return models.Case(sector.frequency_mhz, sector.height_m, settings.receiver.height_m, environment, settings.propagation.tuning)
+    return models.Case(
+        sector.frequency_mhz, sector.height_m, settings.receiver.height_m, environment, settings.propagation.tuning
+    )
 
 
 def slope_span(settings: Settings) -> tuple[float, float]:
@@ -107,4 +109,7 @@ def attenuation_db(settings: Settings, sector: Sector, paths: Geometry, receiver
 def level_ground_dbm(settings: Settings, sector: Sector, distance_m: Array) -> Array:
     """The level on the boresight with no terrain."""
     zero = np.zeros_like(distance_m)
-    return budget_dbm(settings, sector) - path_loss(settings, sector, Geometry(zero, distance_m, zero, zero), zero).path_loss_db
+    return (
+        budget_dbm(settings, sector)
+        - path_loss(settings, sector, Geometry(zero, distance_m, zero, zero), zero).path_loss_db
+    )

@@ -28,7 +28,9 @@ _DIGEST_BYTES = 16
 def digest(parts: Iterable[object]) -> str:
     hasher = xxhash.xxh3_128()
     for part in parts:
-        data = part.tobytes() if isinstance(part, np.ndarray) else part if isinstance(part, bytes) else repr(part).encode()
+        data = (
+            part.tobytes() if isinstance(part, np.ndarray) else part if isinstance(part, bytes) else repr(part).encode()
+        )
         hasher.update(len(data).to_bytes(8, "little"))
         hasher.update(data)
     return hasher.hexdigest()
@@ -42,7 +44,9 @@ def code_version() -> str:
 
     package, native = Path(__file__).parents[1], find_spec("covermap._native")
     sources = sorted(path for path in package.rglob("*") if path.suffix in (".py", ".j2"))
-    kernels = sorted((file for file in files("covermap.kernels").iterdir() if file.is_file()), key=lambda file: file.name)
+    kernels = sorted(
+        (file for file in files("covermap.kernels").iterdir() if file.is_file()), key=lambda file: file.name
+    )
     built = [Path(native.origin)] if native and native.origin else []
     versions = np.__version__, rasterio.__gdal_version__, pyproj.proj_version_str
     return digest([versions, *(file.read_bytes() for file in (*sources, *kernels, *built))])
@@ -71,7 +75,9 @@ class PatchKeys:
             sectors[name] = 0
         local = (correction.knots, correction.range_m) if correction else ()
         land = map(self._land, blocks_needed(task.mast, task.window))
-        return digest([self.common, self.scene, job, sectors, task.mast.cell, task.window, task.patterns_db, *local, *land])
+        return digest(
+            [self.common, self.scene, job, sectors, task.mast.cell, task.window, task.patterns_db, *local, *land]
+        )
 
 
 class Cache:
@@ -83,7 +89,9 @@ class Cache:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"--cache {folder}: cannot be made ({error.strerror}). Choose a writable folder.") from error
+            raise InputError(
+                f"--cache {folder}: cannot be made ({error.strerror}). Choose a writable folder."
+            ) from error
 
     def has(self, key: str) -> bool:
         return (self.folder / key).exists()
@@ -137,7 +145,9 @@ class Cache:
             if kept_bytes > self.limit_bytes or (entry.suffix == ".part" and time.time() - used > 600):
                 _remove(entry)
         if self.written_bytes > self.limit_bytes:
-            log.warning("This plan needs %.0f MB of cache, more than its limit. Raise --cache-mb.", self.written_bytes / 1e6)
+            log.warning(
+                "This plan needs %.0f MB of cache, more than its limit. Raise --cache-mb.", self.written_bytes / 1e6
+            )
 
 
 def _remove(entry: Path) -> None:

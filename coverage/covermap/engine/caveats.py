@@ -14,17 +14,27 @@ from .compute import Map
 from .masts import circles
 
 VALIDITY_SAMPLES = 40_000
-_LABELS = {"frequency_mhz": "frequency {} MHz", "mast_m": "mast {} m", "receiver_m": "receiver {} m", "distance_km": "distance {} km"}
+_LABELS = {
+    "frequency_mhz": "frequency {} MHz",
+    "mast_m": "mast {} m",
+    "receiver_m": "receiver {} m",
+    "distance_km": "distance {} km",
+}
 
 
 def _assumed_land(result: Map) -> None:
     counts, warnings, cells = result.counts, result.study.warnings, max(result.counts["reached"], 1)
     if counts["filled"]:
-        warnings.add(f"{counts['filled']:,} cells lie on small voids in the terrain, which were filled from their edges.")
+        warnings.add(
+            f"{counts['filled']:,} cells lie on small voids in the terrain, which were filled from their edges."
+        )
     if counts["sea"]:
         warnings.add(f"{share_text(counts['sea'] / cells)} of the cells in reach have no terrain and are taken as sea.")
     if counts[NO_CODE]:
-        warnings.add(f"{share_text(counts[NO_CODE] / cells)} of the cells in reach have no land cover and take the plan's environment.")
+        warnings.add(
+            f"{share_text(counts[NO_CODE] / cells)} of the cells in reach have no land cover and take the plan's "
+            "environment."
+        )
     if codes := sorted(code for code in counts if isinstance(code, int) and code != NO_CODE):
         warnings.add(
             f"The land-cover codes {some_of(codes, 20)} are not in clutter.classes. Their cells, "
@@ -70,22 +80,33 @@ def _radius(result: Map) -> None:
     lon, lat, radius_m = circles([members[0][1] for members in rims.values()])
     inner = study.grid.from_crs(*placement.rim(lon, lat, radius_m - 1.5 * settings.area.resolution_m))
     servers = store.sample("best_server", *inner)
-    cut = [s.name for row, members in zip(servers, rims.values(), strict=True) for server, s in members if server in row]
+    cut = [
+        s.name for row, members in zip(servers, rims.values(), strict=True) for server, s in members if server in row
+    ]
     if cut:
-        study.warnings.add(f"The radius, not the signal, ends the coverage of {some_of(cut)}. Raise radius_km to see all of it.")
+        study.warnings.add(
+            f"The radius, not the signal, ends the coverage of {some_of(cut)}. Raise radius_km to see all of it."
+        )
     if "sinr" not in store or not settings.network.load:
         return
     # A sector matters if, on level ground, it would still cost a neighbour on its channel 1 dB of SINR.
     outer = study.grid.from_crs(*placement.rim(lon, lat, radius_m + 1.5 * settings.area.resolution_m))
-    servers, unwanted_dbm = store.sample("best_server", *outer), store.sample("signal", *outer) - store.sample("sinr", *outer)
+    servers, unwanted_dbm = (
+        store.sample("best_server", *outer),
+        store.sample("signal", *outer) - store.sample("sinr", *outer),
+    )
     channels, cut = np.array(["", *(sector.channel for sector in study.plan.sectors), ""]), []
-    for row, floor_dbm, members in zip(channels[servers.clip(max=len(channels) - 1)], unwanted_dbm, rims.values(), strict=True):
+    for row, floor_dbm, members in zip(
+        channels[servers.clip(max=len(channels) - 1)], unwanted_dbm, rims.values(), strict=True
+    ):
         for _, sector in members:
             level_dbm = budget.level_ground_dbm(settings, sector, np.array([1000 * sector.radius_km]))[0]
             if np.any((row == sector.channel) & (level_dbm + 10 * math.log10(settings.network.load) > floor_dbm - 6)):
                 cut.append(sector.name)
     if cut:
-        study.warnings.add(f"The radius cuts off interference that matters from {some_of(cut)}, so SINR is too high. Raise radius_km.")
+        study.warnings.add(
+            f"The radius cuts off interference that matters from {some_of(cut)}, so SINR is too high. Raise radius_km."
+        )
 
 
 def _relays(result: Map) -> None:
@@ -97,12 +118,20 @@ def _relays(result: Map) -> None:
                 f"{-link.margin_db:.1f} dB short. Move or raise it, or raise donor_gain_dbi."
             )
         elif not (link.mast.frame.reach & whole).cells:
-            study.warnings.add(f"The relay {link.mast.first.name} lies beyond the map. Raise radius_km, or set area.bounds.")
+            study.warnings.add(
+                f"The relay {link.mast.first.name} lies beyond the map. Raise radius_km, or set area.bounds."
+            )
     if result.links and not study.plan.settings.area.bounds:
-        edges = (whole._replace(right=whole.left + 1), whole._replace(left=whole.right - 1),
-                 whole._replace(bottom=whole.top + 1), whole._replace(top=whole.bottom - 1))  # fmt: skip
+        edges = (
+            whole._replace(right=whole.left + 1),
+            whole._replace(left=whole.right - 1),
+            whole._replace(bottom=whole.top + 1),
+            whole._replace(top=whole.bottom - 1),
+        )
         if any((result.store.read("relay_extension", edge) == 2).any() for edge in edges):
-            study.warnings.add("Relays cover ground beyond the map's edge, which is not counted. Raise radius_km, or set area.bounds.")
+            study.warnings.add(
+                "Relays cover ground beyond the map's edge, which is not counted. Raise radius_km, or set area.bounds."
+            )
 
 
 def add_caveats(result: Map) -> None:

@@ -54,7 +54,9 @@ class Cluster:
         try:
             self.client = Client(address, timeout=WAIT_S, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise CovermapError(f"No Dask scheduler answers at {address} ({error}). Start one: dask scheduler") from error
+            raise CovermapError(
+                f"No Dask scheduler answers at {address} ({error}). Start one: dask scheduler"
+            ) from error
         self.address, self.study, self.cache = address, study, cache
 
     def __enter__(self) -> Self:
@@ -76,16 +78,20 @@ class Cluster:
         return next((side for side in sides if whole.cells / side**2 >= 3 * slots), sides[-1])
 
     def compute(
-        self, recipe: Recipe, tiles: Mapping[Window, Sequence[Mast]], asked: str,
-        keep: Callable[[Window, list[TileResult]], None], advance: Advance,
-    ) -> str:  # fmt: skip
+        self,
+        recipe: Recipe,
+        tiles: Mapping[Window, Sequence[Mast]],
+        asked: str,
+        keep: Callable[[Window, list[TileResult]], None],
+        advance: Advance,
+    ) -> str:
         """Returns the back ends that the workers used."""
         from distributed import KilledWorker, wait
         from distributed.client import FutureCancelledError
 
         needed = {str(file.resolve()) for file in recipe.world.files}
         checksums = tuple(item for item in self.study.checksums.items() if item[0] in needed)
-        shared, used = (recipe, asked, self.cache, code_version(), checksums), set()
+        shared, used = (recipe, asked, self.cache, code_version(), checksums), set[str]()
         waiting, running = iter(tiles), dict[Any, Window]()
         try:
             while True:

@@ -44,9 +44,15 @@ def share_out(masts: Sequence[Mast], whole: Window, side: int | None) -> dict[Wi
 
 
 def compute_map(
-    study: Study, backend: Backend, watch: progress.Stopwatch, scratch: Callable[[], Path],
-    memory_mb: float | None = None, cache: Cache | None = None, scheduler: str | None = None, asked: str = "auto",
-) -> Map:  # fmt: skip
+    study: Study,
+    backend: Backend,
+    watch: progress.Stopwatch,
+    scratch: Callable[[], Path],
+    memory_mb: float | None = None,
+    cache: Cache | None = None,
+    scheduler: str | None = None,
+    asked: str = "auto",
+) -> Map:
     """`scratch` makes a folder for layers too large for memory. `asked` is the back end that workers should take."""
     with watch.stage("relays"):
         links = link_relays(study, study.relay_masts, backend)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geo.grid import GEOD
+from ..geo.grid import distance_m_between
 from ..inputs.sectors import RelayPart, Sector
 from ..inputs.settings import Settings
 from ..radio import fading, models
@@ -69,7 +69,7 @@ def link_relays(study: Study, relays: Sequence[Mast], backend: Backend, land: La
         if donor := _part(relay).donor:
             candidates = [home[donor]]
         else:
-            distance_m = GEOD.inv(*np.broadcast_arrays(relay.first.lon, relay.first.lat, lon, lat))[2]
+            distance_m = distance_m_between(relay.first.lon, relay.first.lat, lon, lat)
             candidates = np.flatnonzero(distance_m <= radius_m).tolist() or [int(distance_m.argmin())]
         for candidate in candidates:
             listeners[candidate, relay.first.height_m].append(index)

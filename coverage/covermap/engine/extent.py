@@ -8,7 +8,7 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError, Warnings, some_of
 from ..geo import placement
-from ..geo.grid import GEOD, Grid, Window
+from ..geo.grid import Grid, Window, distance_m_between
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
 from .masts import Mast, circles, place
@@ -22,13 +22,13 @@ def _near_bounds(bounds: list[float], lon: Array, lat: Array, radius_m: Array) -
     off_middle_deg = placement.wrap_deg(lon - west - half_deg)
     nearest_lon = west + half_deg + off_middle_deg.clip(-half_deg, half_deg)
     # The grid is a rectangle around the bounds, and so reaches a little beyond them.
-    slack_m = 0.25 * GEOD.inv(west, south, east, north)[2]
-    return np.asarray(GEOD.inv(lon, lat, nearest_lon, lat.clip(south, north))[2] <= 1.05 * radius_m + slack_m)
+    slack_m = 0.25 * distance_m_between(west, south, east, north)
+    return np.asarray(distance_m_between(lon, lat, nearest_lon, lat.clip(south, north)) <= 1.05 * radius_m + slack_m)
 
 
 def _outlier_hint(sectors: list[Sector]) -> str:
     lon, lat, _ = circles(sectors)
-    distance_m = GEOD.inv(*np.broadcast_arrays(np.median(lon), np.median(lat), lon, lat))[2]
+    distance_m = distance_m_between(np.median(lon), np.median(lat), lon, lat)
     far = sectors[int(distance_m.argmax())]
     return f"{far.name} ({far.place}) is {distance_m.max() / 1000:,.0f} km from the middle of the network"
 
@@ -36,7 +36,9 @@ def _outlier_hint(sectors: list[Sector]) -> str:
 def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
     area, numbered = plan.settings.area, list(enumerate(plan.sectors, 1))
     lon, lat, radius_m = circles(plan.sectors)
-    nothing_near = InputError(f"{plan.origin}: no site reaches area.bounds = {area.bounds}. They are [west, south, east, north].")
+    nothing_near = InputError(
+        f"{plan.origin}: no site reaches area.bounds = {area.bounds}. They are [west, south, east, north]."
+    )
     if area.bounds:
         near = _near_bounds(area.bounds, lon, lat, radius_m)
         if not near.any():
@@ -45,10 +47,11 @@ def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
     sectors = [sector for _, sector in numbered]
     if radius_m.max() / area.resolution_m > limits.RADIUS_CELLS:
         raise InputError(
-            f"{plan.origin}: a radius of {radius_m.max() / 1000:g} km is {radius_m.max() / area.resolution_m:,.0f} cells; "
+            f"{plan.origin}: "
+            f"a radius of {radius_m.max() / 1000:g} km is {radius_m.max() / area.resolution_m:,.0f} cells; "
             f"the limit is {limits.RADIUS_CELLS:,}. Raise area.resolution_m or lower the radius."
         )
-    spread_m = GEOD.inv(*np.broadcast_arrays(lon[0], lat[0], lon, lat))[2].max()
+    spread_m = distance_m_between(lon[0], lat[0], lon, lat).max()
     if spread_m > 1000 * WIDEST_NETWORK_KM:
         raise InputError(
             f"{plan.origin}: the sites are over {WIDEST_NETWORK_KM:,} km apart, the limit for one map: "
@@ -72,7 +75,8 @@ def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
     if window.cells > limits.GRID_CELLS:
         raise InputError(
             f"{plan.origin}: the map would be {window.width:,} × {window.height:,} cells; the limit is "
-            f"{limits.GRID_CELLS:,} in all. {_outlier_hint(sectors)}. Check it, raise area.resolution_m, or set area.bounds."
+            f"{limits.GRID_CELLS:,} in all. {_outlier_hint(sectors)}. Check it, raise area.resolution_m, "
+            "or set area.bounds."
         )
     if window.cells > 1e8 and sum(mast.frame.reach.cells for mast in masts) < window.cells / 100:
         warnings.add(f"Over 99 % of the map is out of reach: {_outlier_hint(sectors)}. Check its position.")

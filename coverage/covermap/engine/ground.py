@@ -28,13 +28,17 @@ def _held(sources: Sequence[Source], lon: Array, lat: Array) -> Array:
 def _under(sources: Sequence[Source], grid: Grid, masts: Sequence[Mast]) -> list[Source]:
     """Leaves out the files that lie nowhere near the map."""
     lefts, tops, rights, bottoms = np.array([mast.frame.reach for mast in masts]).T
-    across, down = np.meshgrid(np.linspace(lefts.min() - 9, rights.max() + 9, 9), np.linspace(tops.min() - 9, bottoms.max() + 9, 9))
+    across, down = np.meshgrid(
+        np.linspace(lefts.min() - 9, rights.max() + 9, 9), np.linspace(tops.min() - 9, bottoms.max() + 9, 9)
+    )
     points = {crs: grid.to_crs(across.ravel(), down.ravel(), crs) for crs in {source.crs for source in sources}}
 
     def is_apart(source: Source) -> bool:
         cols, rows = source.pixels(*points[source.crs], together=True)
         slack = 0.05 * max(np.ptp(cols), np.ptp(rows))
-        return bool(min(cols.max(), rows.max()) < -slack or max(cols.min() - source.width, rows.min() - source.height) > slack)
+        return bool(
+            min(cols.max(), rows.max()) < -slack or max(cols.min() - source.width, rows.min() - source.height) > slack
+        )
 
     with np.errstate(invalid="ignore"):
         return [source for source in sources if not is_apart(source)]
@@ -48,7 +52,9 @@ def _mistake(sources: Sequence[Source], sector: Sector) -> str:
         "the latitude's sign were flipped (south is negative)": (-lat, lon),
         "both signs were flipped (south and west are negative)": (-lat, -lon),
     }
-    fits = (text for text, (y, x) in guesses.items() if abs(y) <= 90 and _held(sources, np.array([x]), np.array([y]))[0])
+    fits = (
+        text for text, (y, x) in guesses.items() if abs(y) <= 90 and _held(sources, np.array([x]), np.array([y]))[0]
+    )
     return next((f" It would fit if {text}." for text in fits), "")
 
 
@@ -80,15 +86,20 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
         warnings.add(f"{some_of([sector.name for sector in off])}: beyond the terrain, so taken to stand at sea level.")
     elif off:
         names = some_of([path.name for path in plan.files["terrain.source"]])
-        raise InputError([
-            f"{sector.place}: {sector.name} at latitude {sector.lat:g}, longitude {sector.lon:g} is off the terrain "
-            f"({names}).{hint or ' Correct its position, or add terrain that covers it.'}"
-            for sector, hint in zip(off, hints, strict=True)
-        ])  # fmt: skip
+        raise InputError(
+            [
+                f"{sector.place}: {sector.name} at latitude {sector.lat:g}, "
+                f"longitude {sector.lon:g} is off the terrain "
+                f"({names}).{hint or ' Correct its position, or add terrain that covers it.'}"
+                for sector, hint in zip(off, hints, strict=True)
+            ]
+        )
     return sources
 
 
-def open_terrain(plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[Mast], warnings: Warnings, whole_reach: bool = True) -> Terrain | None:
+def open_terrain(
+    plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[Mast], warnings: Warnings, whole_reach: bool = True
+) -> Terrain | None:
     settings, sea_tiles = plan.settings.terrain, []
     if settings.source is None:
         return None
@@ -103,8 +114,9 @@ def open_terrain(plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[
         lacking = ~_held(sources, rim_lon, rim_lat) & grid.window.holds(*grid.from_crs(rim_lon, rim_lat))
         faults = [
             f"{masts[index].first.place}: the terrain ends inside the {radius_m[index] / 1000:g} km reach of "
-            f"{masts[index].first.name}: there is none at {rim_lat[index, at]:.3f}, {rim_lon[index, at]:.3f}. {MISSING_CURE}"
-            for index in np.flatnonzero(lacking.any(axis=1))
+            f"{masts[index].first.name}: there is none at {rim_lat[index, at]:.3f}, {rim_lon[index, at]:.3f}. "
+            f"{MISSING_CURE}"
+            for index in np.flatnonzero(lacking.any(axis=1)).tolist()
             for at in [lacking[index].argmax()]
         ]
         if faults:

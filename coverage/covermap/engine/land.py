@@ -38,7 +38,9 @@ class Land:
 
     def at(self, values: Array, cols: Array, rows: Array) -> Array:
         """The value of the cell that holds each point."""
-        return np.asarray(values[np.floor(rows).astype(int) - self.window.top, np.floor(cols).astype(int) - self.window.left])
+        return np.asarray(
+            values[np.floor(rows).astype(int) - self.window.top, np.floor(cols).astype(int) - self.window.left]
+        )
 
     def ground_at_m(self, mast: Mast) -> float:
         ground_m = float(self.read(self.ground_m, np.array([mast.frame.col]), np.array([mast.frame.row]))[0])
@@ -88,13 +90,13 @@ def read_blocks(world: World, blocks: Sequence[Window], threads: int) -> Land:
     )
 
 
-def read_land(world: World, masts: Sequence[Mast], tile: Window, threads: int) -> Land:
-    """The land that the masts need to compute a tile. Refuses terrain that ends inside their reach."""
+def read_land(world: World, masts: Sequence[Mast], tile: Window, threads: int, land: Land | None = None) -> Land:
+    """The land that the masts need to compute a tile, unless it is given. Refuses terrain that ends in their reach."""
     users = defaultdict(list)
     for mast in masts:
         for block in blocks_needed(mast, mast.frame.reach & tile):
             users[block].append(mast)
-    land = read_blocks(world, list(users), threads)
+    land = land or read_blocks(world, list(users), threads)
     for mast in masts:
         land.ground_at_m(mast)
     for block, near in users.items():
@@ -106,7 +108,8 @@ def read_land(world: World, masts: Sequence[Mast], tile: Window, threads: int) -
             if len(rows):
                 lon, lat = world.grid.to_crs(cols[:1] + part.left + 0.5, rows[:1] + part.top + 0.5)
                 raise InputError(
-                    f"{mast.first.place}: the terrain ends, or has a void over {LARGEST_VOID_KM2:g} km², inside the reach "
+                    f"{mast.first.place}: the terrain ends, or has a void over {LARGEST_VOID_KM2:g} km², "
+                    "inside the reach "
                     f"of {mast.first.name}: there is no height at {lat[0]:.4f}, {lon[0]:.4f}. {MISSING_CURE}"
                 )
     return land

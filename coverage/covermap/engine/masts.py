@@ -59,7 +59,9 @@ def place(
     """Groups sectors, each with its id, into masts. A relay is always a mast by itself."""
     groups = defaultdict(list)
     for server, sector in numbered:
-        groups[sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0].append((server, sector))
+        groups[sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0].append(
+            (server, sector)
+        )
     members = list(groups.values())
     masts, faults = [], []
     for start in range(0, len(members), 4096):

@@ -73,7 +73,11 @@ def plan_memory(recipe: Recipe, masts: Sequence[Mast], limit_mb: float | None, t
     else:
         on_disk = layers_mb > min(room_mb / 4, room_mb - EXPORT_MB)
         held_mb = 0 if on_disk else layers_mb
-        side = next((s for s in TILE_SIDES if tile_mb(s) + held_mb <= room_mb and s * s * planes < 2**31), TILE_SIDES[-1])
+        side = next(
+            (s for s in TILE_SIDES if tile_mb(s) + held_mb <= room_mb and s * s * planes < 2**31), TILE_SIDES[-1]
+        )
         computing_mb = tile_mb(side) + held_mb
     writers = int(np.clip((room_mb - held_mb) // EXPORT_MB, 1, 2))
-    return Budget(limit_mb, side, on_disk, writers, base_mb + max(computing_mb, held_mb + writers * EXPORT_MB), layers_mb)
+    return Budget(
+        limit_mb, side, on_disk, writers, base_mb + max(computing_mb, held_mb + writers * EXPORT_MB), layers_mb
+    )

@@ -28,9 +28,15 @@ class Paths:
     """Points are positions on the grid. `receiver_m` defaults to the plan's."""
 
     def __init__(
-        self, world: World, backend: Backend, mast: Mast, cols: Array, rows: Array, receiver_m: float | None = None,
+        self,
+        world: World,
+        backend: Backend,
+        mast: Mast,
+        cols: Array,
+        rows: Array,
+        receiver_m: float | None = None,
         land: Land | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.world, self.backend, self.mast, self.cols, self.rows = world, backend, mast, cols, rows
         self.receiver_m = receiver_m or world.settings.receiver.height_m
         self.land = land = land or _land_between(world, mast, cols, rows, backend.threads)
@@ -55,7 +61,10 @@ class Paths:
         while len(waiting):
             chosen, waiting = np.split(waiting, [max(SAMPLES_AT_ONCE // (steps[waiting[0]] + 1), 1)])
             shares = np.minimum(np.arange(steps[chosen[0]] + 1)[:, None] / steps[chosen], 1)
-            cols, rows = frame.col + shares * (self.cols[chosen] - frame.col), frame.row + shares * (self.rows[chosen] - frame.row)
+            cols, rows = (
+                frame.col + shares * (self.cols[chosen] - frame.col),
+                frame.row + shares * (self.rows[chosen] - frame.row),
+            )
             ground_m = land.read(land.ground_m, cols, rows).astype(float)
             if np.isnan(ground_m).any():
                 lon, lat = self.world.grid.to_crs(cols[np.isnan(ground_m)][:1], rows[np.isnan(ground_m)][:1])
@@ -65,7 +74,18 @@ class Paths:
                 )
             surface_m = land.read(land.surface_m, cols, rows).astype(float) if self.world.has_surface else ground_m
             radius_m, mast_m = budget.earth_radius_m(self.world.settings), self.mast.first.height_m
-            yield chosen, Profiles(shares * distance_m[chosen], ground_m, surface_m, steps[chosen] + 1, mast_m, self.receiver_m, radius_m)
+            yield (
+                chosen,
+                Profiles(
+                    shares * distance_m[chosen],
+                    ground_m,
+                    surface_m,
+                    steps[chosen] + 1,
+                    mast_m,
+                    self.receiver_m,
+                    radius_m,
+                ),
+            )
 
     def walk(self, method: str, sector: Sector) -> Array:
         """The diffraction loss of each profile, and of a level one of its length. Also finds the mean ground."""
@@ -75,7 +95,9 @@ class Paths:
             for chosen, profiles in self.profiles():
                 self.geometry.mean_rise_m[chosen] = profiles.mean_rise_m()
                 if method != "none":
-                    losses_db[:, chosen] = [self.backend.walk(method, each, wave) for each in (profiles, profiles.levelled())]
+                    losses_db[:, chosen] = [
+                        self.backend.walk(method, each, wave) for each in (profiles, profiles.levelled())
+                    ]
             self._walked[method, wave] = losses_db
         return self._walked[method, wave]
 

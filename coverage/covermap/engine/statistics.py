@@ -55,7 +55,9 @@ def _sum_block(study: Study, store: Store, block: Window) -> Sums:
     if study.regions:
         inside = np.zeros_like(reached)
         for index, part, mask in study.regions.masks(block):
-            sums.regions[index] = np.array([total(where, part) for where in (mask, mask & covered[part], mask & relayed[part])])
+            sums.regions[index] = np.array(
+                [total(where, part) for where in (mask, mask & covered[part], mask & relayed[part])]
+            )
             inside[part] |= mask
         sums.totals["all_sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
         covered, relayed, reached = covered & inside, relayed & inside, reached & inside
@@ -78,7 +80,9 @@ def _sum_block(study: Study, store: Store, block: Window) -> Sums:
         pairs = store.read("server", block)[zone].astype(np.int64) << 32 | store.read("runner_up", block)[zone]
         found, which = np.unique(pairs, return_inverse=True)
         areas_km2 = np.bincount(which, weights[0][zone])
-        sums.neighbours.update({divmod(pair, 1 << 32): km2 for pair, km2 in zip(found.tolist(), areas_km2.tolist(), strict=True)})
+        sums.neighbours.update(
+            {divmod(pair, 1 << 32): km2 for pair, km2 in zip(found.tolist(), areas_km2.tolist(), strict=True)}
+        )
         sums.totals["handover"] = total(zone)
     return sums
 

@@ -56,7 +56,7 @@ class Store(Mapping[str, Array]):
             with self._path(name).open("r+b") as file:
                 for row, cells in enumerate(values, window.top):
                     file.seek(self._offset(name, window.left, row))
-                    file.write(np.ascontiguousarray(cells, dtype))
+                    file.write(np.ascontiguousarray(cells, dtype).data)
         elif window == whole:
             self._arrays[name] = np.ascontiguousarray(values, dtype)
         else:
@@ -80,7 +80,7 @@ class Store(Mapping[str, Array]):
         with self._path(name).open("rb", buffering=0) as file:
             for index, row in enumerate(rows):
                 file.seek(self._offset(name, window.left, row))
-                file.readinto(cells)
+                file.readinto(cells.data)
                 values[index] = cells[::stride]
         return values
 

@@ -27,7 +27,7 @@ def checksum(path: Path, quick: bool = False) -> str:
 
     is_large = quick or path.stat().st_size > LARGE_FILE_BYTES
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, xxhash.xxh3_128 if is_large else "sha256")  # type: ignore[arg-type]
+        digest = hashlib.file_digest(file, xxhash.xxh3_128 if is_large else "sha256")
     return f"{'xxh128' if is_large else 'sha256'}:{digest.hexdigest()}"
 
 
@@ -94,7 +94,9 @@ def prepare(plan: Plan) -> Study:
     if area.boundary:
         regions = Regions.read(plan.files["area.boundary"][0], grid, area.boundary_layer, area.boundary_name)
         if regions.window.cells > max(100 * grid.window.cells, GRID_CELLS / 100):
-            raise InputError(f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region.")
+            raise InputError(
+                f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region."
+            )
     if area.population:
         people = Source.open(plan.files["area.population"][0])
     return Study(plan, world, masts, relay_masts, regions, people, warnings)

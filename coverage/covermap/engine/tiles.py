@@ -15,7 +15,7 @@ from ..progress import Advance, Stopwatch
 from .backends import Backend, TileTooLargeError
 from .backends.work import Tile
 from .cache import Cache, PatchKeys
-from .land import BLOCK_CELLS, read_land
+from .land import BLOCK_CELLS, Land, read_land
 from .masts import Mast
 from .records import Packer, channels_of, make_tile
 from .study import World
@@ -73,7 +73,9 @@ def _layers(recipe: Recipe, tile: Tile, planes: Array) -> dict[str, Array]:
     target, beyond = tile.settings.fading.target_probability, np.isnan(plane("signal"))
     covered = plane("coverage_probability") >= target
     layers = {name: plane(name) for name, dtype in recipe.dtypes.items() if dtype == "float32"}
-    layers |= {n: classes(n, plane(n), beyond) for n in ("server", "runner_up", "overlap", "handover") if n in recipe.dtypes}
+    layers |= {
+        n: classes(n, plane(n), beyond) for n in ("server", "runner_up", "overlap", "handover") if n in recipe.dtypes
+    }
     layers["best_server"] = layers["server"] * (covered | beyond)
     if "relay_extension" in recipe.dtypes:
         relayed, beyond = (plane("relay_probability") >= target) & ~covered, np.isnan(plane("relay_probability"))
@@ -87,23 +89,34 @@ def _layers(recipe: Recipe, tile: Tile, planes: Array) -> dict[str, Array]:
 def _assumptions(world: World, tile: Tile, signal_dbm: Array) -> Counter[str | int]:
     land, part = tile.land, tile.window & tile.land.window
     reached, flags = ~np.isnan(signal_dbm[part.within(tile.window)]), land.flags[part.within(land.window)]
-    counts = Counter[str | int](reached=int(np.count_nonzero(reached)))
+    counts: Counter[str | int] = Counter({"reached": int(np.count_nonzero(reached))})
     if flags.any():
         counts.update(filled=int(np.count_nonzero(reached & (flags == FILLED))))
         counts.update(sea=int(np.count_nonzero(reached & (flags == ASSUMED_SEA))))
     if land.codes is not None and world.land_cover:
         codes = land.codes[part.within(land.window)]
-        cells = sum(np.bincount(codes[row : row + 64][reached[row : row + 64]], minlength=NO_CODE + 1) for row in range(0, len(codes), 64))
-        counts.update({int(c): int(np.asarray(cells)[c]) for c in np.flatnonzero(cells) if c not in world.land_cover.classes})
+        cells = sum(
+            np.bincount(codes[row : row + 64][reached[row : row + 64]], minlength=NO_CODE + 1)
+            for row in range(0, len(codes), 64)
+        )
+        counts.update(
+            {int(c): int(np.asarray(cells)[c]) for c in np.flatnonzero(cells) if c not in world.land_cover.classes}
+        )
     return counts
 
 
 def _compute(
-    recipe: Recipe, window: Window, masts: Sequence[Mast], backend: Backend, cache: Cache | None, advance: Advance,
+    recipe: Recipe,
+    window: Window,
+    masts: Sequence[Mast],
+    backend: Backend,
+    cache: Cache | None,
+    advance: Advance,
     watch: Stopwatch,
-) -> TileResult:  # fmt: skip
+    land: Land | None,
+) -> TileResult:
     with watch.stage("terrain"):
-        land = read_land(recipe.world, masts, window, backend.threads)
+        land = read_land(recipe.world, masts, window, backend.threads, land)
     with watch.stage("compute"):
         tile = make_tile(recipe.world, land, window, recipe.dtypes, max(len(channels_of(masts)), 1))
         tasks, work = list(map(Packer(tile, masts).task, masts)), backend.open(tile)
@@ -132,15 +145,25 @@ def masts_reaching(masts: Sequence[Mast], window: Window) -> list[Mast]:
 
 
 def compute_tile(
-    recipe: Recipe, window: Window, masts: Sequence[Mast], backend: Backend, cache: Cache | None = None,
-    advance: Advance = lambda _: None, watch: Stopwatch | None = None,
-) -> list[TileResult]:  # fmt: skip
+    recipe: Recipe,
+    window: Window,
+    masts: Sequence[Mast],
+    backend: Backend,
+    cache: Cache | None = None,
+    advance: Advance = lambda _: None,
+    watch: Stopwatch | None = None,
+    land: Land | None = None,
+) -> list[TileResult]:
     """One result, or several if the device could only hold the tile in parts."""
     watch, masts = watch or Stopwatch(), masts_reaching(masts, window)
     try:
-        return [_compute(recipe, window, masts, backend, cache, advance, watch)] if masts else []
+        return [_compute(recipe, window, masts, backend, cache, advance, watch, land)] if masts else []
     except TileTooLargeError:
         side = 1 << ((max(window.shape) - 1).bit_length() - 1)
         if side < SMALLEST_TILE_CELLS:
             raise
-    return [result for part in window.blocks(side) for result in compute_tile(recipe, part, masts, backend, cache, advance, watch)]
+    return [
+        result
+        for part in window.blocks(side)
+        for result in compute_tile(recipe, part, masts, backend, cache, advance, watch, land)
+    ]

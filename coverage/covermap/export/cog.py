@@ -26,7 +26,11 @@ def _statistics(store: Store, name: str) -> dict[str, float]:
         values = values[values == values if values.dtype.kind == "f" else values != nodata(store.dtypes[name])]
         if len(values):
             low, high, values = min(low, float(values.min())), max(high, float(values.max())), values.astype(float)
-            count, total, squares = count + len(values), total + values.sum(), squares + np.einsum("i,i", values, values)
+            count, total, squares = (
+                count + len(values),
+                total + values.sum(),
+                squares + np.einsum("i,i", values, values),
+            )
     if not count:
         return {"VALID_PERCENT": 0}
     mean = float(total / count)
@@ -69,7 +73,13 @@ def write_cog(store: Store, layer: Raster, path: Path, scratch: Path, threads: i
         add(overview, "SourceBand", 1)
     ElementTree.ElementTree(dataset).write(raw.with_suffix(".vrt"), "utf-8")
 
-    options = {"compress": "DEFLATE", "level": 1, "blocksize": TILE_CELLS, "bigtiff": "IF_SAFER", "num_threads": threads}
+    options = {
+        "compress": "DEFLATE",
+        "level": 1,
+        "blocksize": TILE_CELLS,
+        "bigtiff": "IF_SAFER",
+        "num_threads": threads,
+    }
     try:
         with rasterio.Env(GDAL_CACHEMAX=32_000_000, GDAL_PAM_ENABLED=False):
             rasterio.shutil.copy(raw.with_suffix(".vrt"), path, driver="COG", overviews="FORCE_USE_EXISTING", **options)

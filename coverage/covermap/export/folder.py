@@ -32,13 +32,19 @@ def write_raster(store: Store, layer: Raster, folder: Path, scratch: Path, threa
     (folder / f"{layer.name}.qml").write_text(to_text(raster_style(layer)), encoding="utf-8")
 
 
-def write_files(result: Map, summary: Mapping[str, Any], folder: Path, scratch: Path, watch: progress.Stopwatch) -> None:
+def write_files(
+    result: Map, summary: Mapping[str, Any], folder: Path, scratch: Path, watch: progress.Stopwatch
+) -> None:
     """The modules for polygons and reports are imported only when asked for: they take longer than a small map."""
     plan, store = result.study.plan, result.store
     servers = {row["server_id"]: row["name"] for row in summary["sectors"]}
 
     def layers(names: Collection[str]) -> list[Raster]:
-        return [styled(name, plan.settings.fading.target_probability, servers) for name in RASTERS if name in names and name in store]
+        return [
+            styled(name, plan.settings.fading.target_probability, servers)
+            for name in RASTERS
+            if name in names and name in store
+        ]
 
     rasters, vectors = layers(raster_names(plan)), {}
     with (
@@ -66,7 +72,14 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, scratch: 
         if "report" in plan.outputs:
             from .report import write_report
 
-            timed("report", write_report, folder / "report.html", result, summary, layers({"signal", "hillshade", *plan.outputs}))
+            timed(
+                "report",
+                write_report,
+                folder / "report.html",
+                result,
+                summary,
+                layers({"signal", "hillshade", *plan.outputs}),
+            )
         if "project" in plan.outputs:
             from .project import write_project
 

@@ -57,7 +57,9 @@ class GeoPackage:
 
     def _write(self, layer: str, geometry: Array | None, columns: Mapping[str, Array], **options: Any) -> None:
         try:
-            pyogrio.raw.write(str(self.path), geometry, list(columns.values()), list(columns), layer=layer, driver="GPKG", **options)
+            pyogrio.raw.write(
+                str(self.path), geometry, list(columns.values()), list(columns), layer=layer, driver="GPKG", **options
+            )
         except RuntimeError as error:
             raise CovermapError(f"{self.path.name} could not be written ({error}). Is the disk full?") from error
 
@@ -73,8 +75,15 @@ class GeoPackage:
         """In the table where QGIS looks for a layer's default style."""
         blank = dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui", "update_time"), "")
         rows = [
-            {**blank, "f_table_name": name, "f_geometry_column": "geom", "styleName": name, "useAsDefault": True,
-             "description": VECTORS[name].title, "styleQML": to_text(vector_style(VECTORS[name], self.unit_m))}
+            {
+                **blank,
+                "f_table_name": name,
+                "f_geometry_column": "geom",
+                "styleName": name,
+                "useAsDefault": True,
+                "description": VECTORS[name].title,
+                "styleQML": to_text(vector_style(VECTORS[name], self.unit_m)),
+            }
             for name in self.layers
-        ]  # fmt: skip
+        ]
         self._write("layer_styles", None, table_of(rows))

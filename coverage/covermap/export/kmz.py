@@ -20,14 +20,19 @@ LONGEST_SIDE_PIXELS = 1600
 
 def write_kmz(path: Path, title: str, store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector]) -> None:
     grid, whole = store.grid, store.grid.window
-    lon, lat = grid.to_crs(*np.meshgrid(np.linspace(whole.left, whole.right, 17), np.linspace(whole.top, whole.bottom, 17)))
+    lon, lat = grid.to_crs(
+        *np.meshgrid(np.linspace(whole.left, whole.right, 17), np.linspace(whole.top, whole.bottom, 17))
+    )
     lon = lon[8, 8] + wrap_deg(lon - lon[8, 8])
     box = {"north": lat.max(), "south": lat.min(), "east": lon.max(), "west": lon.min()}
     stride = math.ceil(max(whole.shape) / LONGEST_SIDE_PIXELS)
     picture = Window(0, 0, -(-whole.width // stride), -(-whole.height // stride))
     x, y = lattice(picture)
     at = grid.from_crs(box["west"] + np.ptp(lon) * x / picture.width, box["north"] - np.ptp(lat) * y / picture.height)
-    cols, rows = (np.floor(spread((axis - first) / stride, picture)).astype(np.int32) for axis, first in zip(at, whole, strict=False))
+    cols, rows = (
+        np.floor(spread((axis - first) / stride, picture)).astype(np.int32)
+        for axis, first in zip(at, whole, strict=False)
+    )
     inside = picture.holds(cols, rows)
 
     root = add(None, "kml", xmlns="http://www.opengis.net/kml/2.2")

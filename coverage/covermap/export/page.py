@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from .. import __version__
 from ..engine.masts import circles
 from ..engine.store import Store
 from ..inputs.sectors import Sector
 from ..layers import CLEAR, Raster
+from ..version import __version__
 from .pictures import data_address, encoded, paint
 
 MAP_PIXELS = 1200
@@ -58,7 +58,9 @@ def _shown(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:,.0f}" if value.is_integer() or abs(value) >= 1000 else f"{value:,.{2 if abs(value) < 10 else 1}f}"
+        return (
+            f"{value:,.0f}" if value.is_integer() or abs(value) >= 1000 else f"{value:,.{2 if abs(value) < 10 else 1}f}"
+        )
     return "" if value is None else str(value)
 
 
@@ -70,17 +72,23 @@ def map_of(store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = 
         if sum(map(len, pictures)) <= PICTURE_BYTES:
             break
         stride *= 2
-    relief = [encoded(paint(layer, store.read(layer.name, whole, stride)), "jpeg") for layer in rasters if layer.kind == "grey"]
+    relief = [
+        encoded(paint(layer, store.read(layer.name, whole, stride)), "jpeg")
+        for layer in rasters
+        if layer.kind == "grey"
+    ]
 
     unit = max(whole.shape) / 1000  # cells in one unit of the drawing
     cols, rows = grid.from_crs(*circles(sectors)[:2])
     marks: dict[tuple[str, bool], dict[str, Any]] = {}
-    for index in np.flatnonzero(whole.holds(cols, rows)):
+    for index in np.flatnonzero(whole.holds(cols, rows)).tolist():
         sector, x, y = sectors[index], (cols[index] - whole.left) / unit, (rows[index] - whole.top) / unit
         mark = {"name": sector.site, "x": round(x, 1), "y": round(y, 1), "is_relay": bool(sector.relay), "azimuths": []}
         mark = marks.setdefault((sector.site, bool(sector.relay)), mark)
         mark["azimuths"] += [] if sector.antenna.azimuth_deg is None else [round(sector.antenna.azimuth_deg)]
-    cell_km = math.sqrt(grid.area_at_km2(np.array([whole.left + whole.width / 2]), np.array([whole.top + whole.height / 2]))[0])
+    cell_km = math.sqrt(
+        grid.area_at_km2(np.array([whole.left + whole.width / 2]), np.array([whole.top + whole.height / 2]))[0]
+    )
     fifth_km = cell_km * whole.width / 5
     scale_km = max(km for step in (1, 2, 5) if (km := step * 10.0 ** math.floor(math.log10(fifth_km))) <= fifth_km)
     return {
@@ -88,7 +96,11 @@ def map_of(store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = 
         "height": round(whole.height / unit, 1),
         "relief": data_address(relief[0], "jpeg") if relief else None,
         "layers": [
-            {"title": layer.title, "picture": data_address(picture), "legend": [s for s in layer.shades if s.colour != CLEAR]}
+            {
+                "title": layer.title,
+                "picture": data_address(picture),
+                "legend": [s for s in layer.shades if s.colour != CLEAR],
+            }
             for layer, picture in zip(layers, pictures, strict=True)
         ],
         "marks": list(marks.values()) if len(marks) <= MARKS_SHOWN else [],
@@ -97,9 +109,17 @@ def map_of(store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = 
 
 
 def write_page(path: Path, page: Page) -> None:
-    templates = Environment(loader=PackageLoader("covermap.export"), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    templates = Environment(
+        loader=PackageLoader("covermap.export"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
     templates.filters.update(shown=_shown, data_address=data_address)
     templates.tests["link"] = lambda value: isinstance(value, Link)
     for table in page.tables:
-        table.columns = {key: heading for key, heading in table.columns.items() if any(row.get(key) is not None for row in table.rows)}
-    path.write_text(templates.get_template("page.html.j2").render(page=page, version=__version__, most=ROWS_SHOWN), encoding="utf-8")
+        table.columns = {
+            key: heading
+            for key, heading in table.columns.items()
+            if any(row.get(key) is not None for row in table.rows)
+        }
+    path.write_text(
+        templates.get_template("page.html.j2").render(page=page, version=__version__, most=ROWS_SHOWN), encoding="utf-8"
+    )

@@ -21,7 +21,9 @@ def trace(values: Array, wanted: Array, left: int, top: int) -> tuple[Array, Arr
     """The value and polygon of each patch where `wanted`, in cells. Whole numbers keep later unions exact."""
     found, polygons = [], []
     for shape, value in features.shapes(values, wanted, connectivity=4, transform=Affine(1, 0, left, 0, 1, top)):
-        rings = [np.fromiter(chain.from_iterable(ring), float, 2 * len(ring)).reshape(-1, 2) for ring in shape["coordinates"]]
+        rings = [
+            np.fromiter(chain.from_iterable(ring), float, 2 * len(ring)).reshape(-1, 2) for ring in shape["coordinates"]
+        ]
         found.append(int(value))
         polygons.append(shapely.polygons(rings[0], [shapely.linearrings(ring) for ring in rings[1:]] or None))
     return np.array(found, int), np.array(polygons, object)
@@ -36,7 +38,7 @@ def despeckled(values: Array, valid: Array, smallest_cells: int) -> Array:
 def smallest_cells(grid: Grid, area_km2: float) -> int:
     whole = grid.window
     middle = np.array([(whole.left + whole.right) / 2]), np.array([(whole.top + whole.bottom) / 2])
-    return math.ceil(area_km2 / grid.area_at_km2(*middle)[0])
+    return math.ceil(area_km2 / float(grid.area_at_km2(*middle)[0]))
 
 
 def areas_km2(grid: Grid, polygons: Array) -> Array:
@@ -55,7 +57,11 @@ def gather(grid: Grid, parts: Mapping[int, list[object]]) -> tuple[Array, Array,
     polygons = np.array([polygon for value in ids for polygon in parts[value]], object)
     if not len(ids):
         return ids, polygons, np.zeros(0)
-    return ids, to_map(grid, shapely.multipolygons(polygons, indices=owners)), np.bincount(owners, areas_km2(grid, polygons))
+    return (
+        ids,
+        to_map(grid, shapely.multipolygons(polygons, indices=owners)),
+        np.bincount(owners, areas_km2(grid, polygons)),
+    )
 
 
 def outlines(
@@ -78,7 +84,11 @@ def outlines(
             for value, polygon, is_cut in zip(values.tolist(), polygons, touches, strict=True):
                 (on_seams if is_cut else inner)[value].append(polygon)
         if block.right == whole.right:
-            done = [v for v in {*inner, *on_seams} if last_rows[v] + 2 * smallest < block.bottom or block.bottom == whole.bottom]
+            done = [
+                v
+                for v in {*inner, *on_seams}
+                if last_rows[v] + 2 * smallest < block.bottom or block.bottom == whole.bottom
+            ]
             joined = {value: shapely.get_parts(shapely.union_all(on_seams.pop(value, []))) for value in done}
             yield gather(grid, {value: [*inner.pop(value, []), *joined[value]] for value in done})
 
@@ -91,6 +101,8 @@ def generalising_stride(grid: Grid) -> int:
 def generalised(grid: Grid, classes: Array, wanted: Callable[[Array], Array], smallest: int) -> tuple[Array, Array]:
     """Patches of a raster of classes, 255 for none, that was read with `generalising_stride`."""
     stride, whole, valid = generalising_stride(grid), grid.window, classes != 255
-    classes = despeckled(classes, valid, smallest if stride == 1 else max(math.ceil(smallest / stride**2), min(smallest, 16)))
+    classes = despeckled(
+        classes, valid, smallest if stride == 1 else max(math.ceil(smallest / stride**2), min(smallest, 16))
+    )
     values, polygons = trace(classes, valid & wanted(classes), 0, 0)
     return values, shapely.transform(polygons, lambda cells: np.minimum(cells * stride + whole[:2], whole[2:]))

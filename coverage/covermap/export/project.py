@@ -36,13 +36,31 @@ def write_project(path: Path, title: str, grid: Grid, rasters: Sequence[Raster],
     tree, layers = add(root, "layer-tree-group"), add(root, "projectlayers")
     groups: dict[str, Element] = {}
 
-    def place(name: str, label: str, group: str, source: str, provider: str, visible: bool, crs: str = grid.crs) -> Element:
+    def place(
+        name: str, label: str, group: str, source: str, provider: str, visible: bool, crs: str = grid.crs
+    ) -> Element:
         if group not in groups:
             groups[group] = add(tree, "layer-tree-group", name=group, checked="Qt::Checked", expanded=1)
-        state = {"checked": "Qt::Checked" if visible else "Qt::Unchecked", "expanded": int(visible and group != "Background")}
-        add(groups[group], "layer-tree-layer", id=f"covermap_{name}", name=label, source=source, providerKey=provider, **state)
+        state = {
+            "checked": "Qt::Checked" if visible else "Qt::Unchecked",
+            "expanded": int(visible and group != "Background"),
+        }
+        add(
+            groups[group],
+            "layer-tree-layer",
+            id=f"covermap_{name}",
+            name=label,
+            source=source,
+            providerKey=provider,
+            **state,
+        )
         layer = add(layers, "maplayer", type="vector" if provider == "ogr" else "raster")
-        for tag, text in (("id", f"covermap_{name}"), ("datasource", source), ("layername", label), ("provider", provider)):
+        for tag, text in (
+            ("id", f"covermap_{name}"),
+            ("datasource", source),
+            ("layername", label),
+            ("provider", provider),
+        ):
             add(layer, tag, text)
         _crs(add(layer, "srs"), crs)
         return layer
@@ -51,14 +69,18 @@ def write_project(path: Path, title: str, grid: Grid, rasters: Sequence[Raster],
     shown = next((raster for raster in coloured if raster.visible), next(iter(coloured), None))
     for group in GROUPS:
         for vector in (VECTORS[name] for name in VECTORS if name in vectors and VECTORS[name].group == group):
-            layer = place(vector.name, vector.title, group, f"./cells.gpkg|layername={vector.name}", "ogr", vector.visible)
+            layer = place(
+                vector.name, vector.title, group, f"./cells.gpkg|layername={vector.name}", "ogr", vector.visible
+            )
             style = vector_style(vector, grid.resolution_m / grid.cell_size)
             layer.set("labelsEnabled", style.get("labelsEnabled", "0"))
             layer.set("geometry", vectors[vector.name].removeprefix("Multi").removesuffix("String"))
             layer.extend(style)
         for raster in (raster for raster in rasters if raster.group == group):
             visible = raster.visible or raster is shown
-            place(raster.name, raster.title, group, f"./{raster.name}.tif", "gdal", visible).extend(raster_style(raster))
+            place(raster.name, raster.title, group, f"./{raster.name}.tif", "gdal", visible).extend(
+                raster_style(raster)
+            )
     streets = place("openstreetmap", "OpenStreetMap", "Background", _OPENSTREETMAP, "wms", False, "EPSG:3857")
     add(streets, "attribution", "© OpenStreetMap contributors", href="https://www.openstreetmap.org/copyright")
 

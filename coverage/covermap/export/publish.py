@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..errors import CovermapError, InputError
+from ..version import __version__
 
 FORMAT_VERSION = 1
 LOCK_WAIT_S = 3
@@ -84,7 +84,9 @@ class Publication:
 
     def refuse_strangers(self, names: Iterable[str]) -> None:
         owned = self._owned()
-        if strangers := [name for name in (*names, self.manifest) if name not in owned and os.path.lexists(self.folder / name)]:
+        if strangers := [
+            name for name in (*names, self.manifest) if name not in owned and os.path.lexists(self.folder / name)
+        ]:
             raise InputError(
                 f"{self.folder} holds {', '.join(strangers)}, which no {self.manifest} there lists as covermap's. "
                 "Move that away, or choose another folder."
@@ -121,7 +123,9 @@ class Publication:
             for name in names:
                 (self.staging / name).replace(self.folder / name)
         except PermissionError as error:
-            raise CovermapError(f"{error.filename} is in use, so the previous result stays. Close it and run again.") from error
+            raise CovermapError(
+                f"{error.filename} is in use, so the previous result stays. Close it and run again."
+            ) from error
         self.journal.unlink()
 
 

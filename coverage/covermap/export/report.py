@@ -11,19 +11,44 @@ from .page import Bar, Page, Table, map_of, write_page
 from .summary import headline, percent
 
 _SECTORS = {
-    "name": "Sector", "server_id": "Id", "area_km2": "Covers, km²", "population": "People", "traffic_erl": "Traffic, Erl",
-    "blocking_percent": "Blocking, %", "uplink_limited_km2": "Uplink-limited, km²", "azimuth_deg": "Azimuth, °",
-    "height_m": "Height, m", "frequency_mhz": "MHz", "eirp_dbm": "EIRP, dBm", "model": "Model",
-}  # fmt: skip
-_OVERLOADS = {"name": "Sector", "traffic_erl": "Traffic, Erl", "traffic_channels": "Channels", "blocking_percent": "Blocking, %"}
+    "name": "Sector",
+    "server_id": "Id",
+    "area_km2": "Covers, km²",
+    "population": "People",
+    "traffic_erl": "Traffic, Erl",
+    "blocking_percent": "Blocking, %",
+    "uplink_limited_km2": "Uplink-limited, km²",
+    "azimuth_deg": "Azimuth, °",
+    "height_m": "Height, m",
+    "frequency_mhz": "MHz",
+    "eirp_dbm": "EIRP, dBm",
+    "model": "Model",
+}
+_OVERLOADS = {
+    "name": "Sector",
+    "traffic_erl": "Traffic, Erl",
+    "traffic_channels": "Channels",
+    "blocking_percent": "Blocking, %",
+}
 _RELAYS = {
-    "name": "Relay", "donor": "Donor", "mode": "Mode", "works": "Works", "link_margin_db": "Link margin, dB",
-    "sent_eirp_dbm": "EIRP, dBm", "sinr_cap_db": "SINR cap, dB", "area_km2": "Gains, km²", "population": "Gains, people",
-}  # fmt: skip
+    "name": "Relay",
+    "donor": "Donor",
+    "mode": "Mode",
+    "works": "Works",
+    "link_margin_db": "Link margin, dB",
+    "sent_eirp_dbm": "EIRP, dBm",
+    "sinr_cap_db": "SINR cap, dB",
+    "area_km2": "Gains, km²",
+    "population": "Gains, people",
+}
 _REGIONS = {
-    "name": "Polygon", "area_km2": "Area, km²", "covered_percent": "Area covered, %", "population": "People",
-    "covered_population_percent": "People covered, %", "relay_extension_km2": "Added by relays, km²",
-}  # fmt: skip
+    "name": "Polygon",
+    "area_km2": "Area, km²",
+    "covered_percent": "Area covered, %",
+    "population": "People",
+    "covered_population_percent": "People covered, %",
+    "relay_extension_km2": "Added by relays, km²",
+}
 
 
 def assumptions(plan: Plan) -> dict[str, str]:
@@ -31,31 +56,48 @@ def assumptions(plan: Plan) -> dict[str, str]:
     area, propagation, receiver, fading = settings.area, settings.propagation, settings.receiver, settings.fading
 
     def source(value: str | list[str] | None, otherwise: str) -> str:
-        return ", ".join(Path(name).name for name in ([value] if isinstance(value, str) else value)) if value else otherwise
+        return (
+            ", ".join(Path(name).name for name in ([value] if isinstance(value, str) else value))
+            if value
+            else otherwise
+        )
 
     is_tuned = propagation.offset_db or propagation.slope_db or plan.corrections
     tuning = f"Offset {propagation.offset_db:+.1f} dB, slope {propagation.slope_db:+.1f} dB a decade"
     return {
-        "Covered means": f"A chance of at least {100 * fading.target_probability:g} % of {receiver.threshold_dbm:g} dBm from "
+        "Covered means": f"A chance of at least {100 * fading.target_probability:g} % of "
+        f"{receiver.threshold_dbm:g} dBm from "
         f"{'the best sector' if fading.servers == 'best' else 'any of the three strongest sites'}.",
         "Fading": f"Log-normal shadowing with σ {fading.sigma_db:g} dB; fast fading: {fading.fast}.",
-        "Model": f"{', '.join(sorted({sector.model for sector in plan.sectors}))}; environment {propagation.environment}; "
+        "Model": f"{', '.join(sorted({sector.model for sector in plan.sectors}))}; "
+        f"environment {propagation.environment}; "
         f"effective height from the {propagation.effective_height}.",
-        "Tuning": f"{tuning}{', and a local correction' * bool(plan.corrections)}." if is_tuned
+        "Tuning": f"{tuning}{', and a local correction' * bool(plan.corrections)}."
+        if is_tuned
         else "None. Untuned models often miss measurements by 12 dB or more; a drive test lowers that.",
-        "Diffraction": f"{propagation.diffraction}, weight {propagation.diffraction_weight:g}, k-factor {propagation.k_factor:.3g}.",
+        "Diffraction": (
+            f"{propagation.diffraction}, weight {propagation.diffraction_weight:g}, "
+            f"k-factor {propagation.k_factor:.3g}."
+        ),
         "Receiver": f"{receiver.height_m:g} m above ground, gain {receiver.gain_dbi:g} dBi, indoor loss "
         f"{receiver.indoor_loss_db:g} dB with σ {receiver.indoor_sigma_db:g} dB.",
         "Terrain": source(settings.terrain.source, "None: level ground."),
         "Land cover": source(settings.clutter.source, "None: one environment everywhere."),
-        "Grid": f"Cells of {area.resolution_m:g} m; sites are computed to at most {max(s.radius_km for s in plan.sectors):g} km.",
-    }  # fmt: skip
+        "Grid": (
+            f"Cells of {area.resolution_m:g} m; "
+            f"sites are computed to at most {max(s.radius_km for s in plan.sectors):g} km."
+        ),
+    }
 
 
 def _bars(histogram: Mapping[str, list[float]]) -> list[Bar]:
     total_km2 = sum(histogram["area_km2"])
     return [
-        Bar(f"{from_dbm:g}" * (index > 0), percent(km2, total_km2), [s.colour for s in SIGNAL_CLASSES if s.value <= from_dbm][-1])
+        Bar(
+            f"{from_dbm:g}" * (index > 0),
+            percent(km2, total_km2),
+            [s.colour for s in SIGNAL_CLASSES if s.value <= from_dbm][-1],
+        )
         for index, (from_dbm, km2) in enumerate(zip(histogram["from_dbm"], histogram["area_km2"], strict=True))
     ]
 
@@ -70,7 +112,10 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
     limit = f"Erlang B blocking is above {100 * plan.settings.traffic.max_blocking:g} %."
     page = Page(
         f"Coverage of {plan.name}",
-        [*headline(summary), (f"{len(plan.sectors):,}", f"sectors on {len({sector.site for sector in plan.sectors}):,} sites")],
+        [
+            *headline(summary),
+            (f"{len(plan.sectors):,}", f"sectors on {len({sector.site for sector in plan.sectors}):,} sites"),
+        ],
         summary["missed_targets"],
         summary["warnings"],
         map_of(result.store, rasters, [*plan.sectors, *plan.relays]),
@@ -78,7 +123,12 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
         tables=[
             Table("Coverage by polygon", _REGIONS, summary.get("regions", [])),
             Table("Overloaded sectors", _OVERLOADS, overloaded, limit),
-            Table("Relays", _RELAYS, summary.get("relays", []), "The margin is what the donor link has beyond the shadow margin."),
+            Table(
+                "Relays",
+                _RELAYS,
+                summary.get("relays", []),
+                "The margin is what the donor link has beyond the shadow margin.",
+            ),
             Table("Sectors", _SECTORS, sectors, "Click a heading to sort."),
         ],
         assumptions=assumptions(plan),

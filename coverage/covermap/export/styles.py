@@ -36,7 +36,9 @@ def raster_style(layer: Raster) -> Element:
         add(parent, tag, value=value, color=shade.colour[:7], alpha=rgba(shade.colour)[3], label=shade.label)
 
     if layer.kind == "grey":
-        renderer = add(pipe, "rasterrenderer", type="singlebandgray", opacity=1, alphaBand=-1, grayBand=1, gradient="BlackToWhite")
+        renderer = add(
+            pipe, "rasterrenderer", type="singlebandgray", opacity=1, alphaBand=-1, grayBand=1, gradient="BlackToWhite"
+        )
         stretch = add(renderer, "contrastEnhancement")
         for tag, text in (("minValue", 0), ("maxValue", 255), ("algorithm", "StretchToMinimumMaximum")):
             add(stretch, tag, text)
@@ -78,39 +80,100 @@ def _plain_symbol(symbols: Element, name: str, layer: Vector, colour: str) -> No
         _symbol(symbols, name, "line", "SimpleLine", line_color=solid, line_width="0.4", line_style="dash")
     elif layer.kind == "points":
         shape, size, edge = ("circle", "2", "0") if layer.shades else ("diamond", "3.6", "0.3")
-        _symbol(symbols, name, "marker", "SimpleMarker", name=shape, color=solid, size=size, outline_color="40,40,40,255", outline_width=edge)
+        _symbol(
+            symbols,
+            name,
+            "marker",
+            "SimpleMarker",
+            name=shape,
+            color=solid,
+            size=size,
+            outline_color="40,40,40,255",
+            outline_width=edge,
+        )
     else:
         fill = _rgba_text(colour + {"outline": "00", "fill": "99", "classes": "b8"}[layer.kind])
         edge = "solid" if layer.kind == "outline" else "no"
-        _symbol(symbols, name, "fill", "SimpleFill", color=fill, outline_color=solid, outline_width="0.16", outline_style=edge)
+        _symbol(
+            symbols,
+            name,
+            "fill",
+            "SimpleFill",
+            color=fill,
+            outline_color=solid,
+            outline_width="0.16",
+            outline_style=edge,
+        )
 
 
 def _wedges(symbols: Element, millimetre: str) -> None:
     wedge = f'wedge_buffer($geometry, "map_azimuth_deg", min(coalesce("beamwidth_deg", 65), 110), 6 * {millimetre})'
     shape = f'if("map_azimuth_deg" IS NULL, buffer($geometry, 2 * {millimetre}), {wedge})'
-    generator = _symbol(symbols, "0", "marker", "GeometryGenerator", SymbolType="Fill", geometryModifier=shape, units="MapUnit")
-    fill = _symbol(generator, "@0@0", "fill", "SimpleFill", color="255,255,255,255", outline_color="0,0,0,255", outline_width="0.3")
+    generator = _symbol(
+        symbols, "0", "marker", "GeometryGenerator", SymbolType="Fill", geometryModifier=shape, units="MapUnit"
+    )
+    fill = _symbol(
+        generator, "@0@0", "fill", "SimpleFill", color="255,255,255,255", outline_color="0,0,0,255", outline_width="0.3"
+    )
     colour = {"fillColor": {"active": True, "type": 2, "field": "colour"}}
     _options(add(fill, "data_defined_properties"), {"name": "", "type": "collection", "properties": colour})
 
 
 def _labels(root: Element, layer: Vector, millimetre: str) -> None:
     settings = add(add(root, "labeling", type="simple"), "settings")
-    text = add(settings, "text-style", fieldName=layer.label, isExpression=0, fontSize=8, textColor="0,0,0,255", allowHtml=0, textOpacity=1)
-    add(text, "text-buffer", bufferDraw=1, bufferSize=0.7, bufferSizeUnits="MM", bufferColor="255,255,255,255", bufferOpacity=1)
-    place = f'project($geometry, if("map_azimuth_deg" IS NULL, 4, 10) * {millimetre}, radians(coalesce("map_azimuth_deg", 0)))'
-    add(settings, "placement", placement=1, quadOffset=4, geometryGeneratorEnabled=1, geometryGenerator=place, geometryGeneratorType="PointGeometry")
+    text = add(
+        settings,
+        "text-style",
+        fieldName=layer.label,
+        isExpression=0,
+        fontSize=8,
+        textColor="0,0,0,255",
+        allowHtml=0,
+        textOpacity=1,
+    )
+    add(
+        text,
+        "text-buffer",
+        bufferDraw=1,
+        bufferSize=0.7,
+        bufferSizeUnits="MM",
+        bufferColor="255,255,255,255",
+        bufferOpacity=1,
+    )
+    place = (
+        f'project($geometry, if("map_azimuth_deg" IS NULL, 4, 10) * {millimetre}, '
+        'radians(coalesce("map_azimuth_deg", 0)))'
+    )
+    add(
+        settings,
+        "placement",
+        placement=1,
+        quadOffset=4,
+        geometryGeneratorEnabled=1,
+        geometryGenerator=place,
+        geometryGeneratorType="PointGeometry",
+    )
     add(settings, "rendering", drawLabels=1, obstacle=0)
 
 
 def vector_style(layer: Vector, unit_m: float) -> Element:
-    root = add(None, "qgis", version=QGIS_VERSION, styleCategories="AllStyleCategories", labelsEnabled=int(bool(layer.label)))
+    root = add(
+        None, "qgis", version=QGIS_VERSION, styleCategories="AllStyleCategories", labelsEnabled=int(bool(layer.label))
+    )
     renderer = add(root, "renderer-v2", type="graduatedSymbol" if layer.shades else "singleSymbol", attr=layer.field)
     symbols, millimetre = add(renderer, "symbols"), f"@map_scale / {1000 * unit_m:g}"  # so that wedges keep their size
     if layer.shades:
         ranges, uppers = add(renderer, "ranges"), [*(shade.value - 0.001 for shade in layer.shades[1:]), 9999]
         for index, (shade, upper) in enumerate(zip(layer.shades, uppers, strict=True)):
-            add(ranges, "range", lower=max(shade.value - 0.001, -9999), upper=upper, symbol=index, label=shade.label, render="true")
+            add(
+                ranges,
+                "range",
+                lower=max(shade.value - 0.001, -9999),
+                upper=upper,
+                symbol=index,
+                label=shade.label,
+                render="true",
+            )
             _plain_symbol(symbols, str(index), layer, shade.colour[:7])
     elif layer.kind == "wedges":
         _wedges(symbols, millimetre)

@@ -14,7 +14,10 @@ from ..radio.capacity import erlang_blocking
 _FIGURES = {
     "covered_percent": ("{:.1f} %", "of the area {area} is covered"),
     "covered_km2": ("{:,.1f} km²", "covered, of {area_km2:,.1f} km²"),
-    "covered_population_percent": ("{:.1f} %", "of the people are covered: {covered_population:,.0f} of {population:,.0f}"),
+    "covered_population_percent": (
+        "{:.1f} %",
+        "of the people are covered: {covered_population:,.0f} of {population:,.0f}",
+    ),
     "relay_extension_km2": ("+{:,.1f} km²", "covered only through relays"),
     "uplink_limited_km2": ("{:,.1f} km²", "covered, but beyond the handset's power: the uplink is the limit there"),
     "sinr_below_0_db_km2": ("{:,.1f} km²", "covered, but with SINR below 0 dB"),
@@ -46,8 +49,11 @@ def _people(amount: Any) -> float:
 def _shares(result: Map, whole: Any, covered: Any, relayed: Any) -> dict[str, float]:
     shares = {"area_km2": _km2(whole), "covered_km2": _km2(covered), "covered_percent": percent(covered[0], whole[0])}
     if result.study.people:
-        shares |= {"population": _people(whole), "covered_population": _people(covered),
-                   "covered_population_percent": percent(covered[1], whole[1])}  # fmt: skip
+        shares |= {
+            "population": _people(whole),
+            "covered_population": _people(covered),
+            "covered_population_percent": percent(covered[1], whole[1]),
+        }
     if result.study.plan.settings.relays:
         shares["relay_extension_km2"] = _km2(relayed)
         shares |= {"relay_extension_population": _people(relayed)} if result.study.people else {}
@@ -66,8 +72,12 @@ def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
             # People beyond a boundary still load the sector.
             traffic_erl = each_erl * float(totals.get("all_sectors", totals["sectors"])[server, 1])
             blocking = erlang_blocking(traffic_erl, sector.traffic_channels)
-            row |= {"traffic_erl": round(traffic_erl, 4), "traffic_channels": sector.traffic_channels,
-                    "blocking": round(blocking, 6), "overloaded": blocking > plan.settings.traffic.max_blocking}  # fmt: skip
+            row |= {
+                "traffic_erl": round(traffic_erl, 4),
+                "traffic_channels": sector.traffic_channels,
+                "blocking": round(blocking, 6),
+                "overloaded": blocking > plan.settings.traffic.max_blocking,
+            }
         rows.append(row)
     return rows
 
@@ -110,27 +120,48 @@ def summarise(result: Map, sums: Sums) -> dict[str, Any]:
         summary["relays"] = _relays(result, totals.get("relays", np.zeros((len(result.links) + 1, 2))))
     if study.regions:
         amounts = [sums.regions.get(index, np.zeros((3, 2))) for index in range(len(study.regions.names))]
-        summary["regions"] = [{"name": name, **_shares(result, *amount)} for name, amount in zip(study.regions.names, amounts, strict=True)]
+        summary["regions"] = [
+            {"name": name, **_shares(result, *amount)}
+            for name, amount in zip(study.regions.names, amounts, strict=True)
+        ]
     if "handover" in result.store:
         summary["neighbours"] = [
-            {"name": plan.sectors[first - 1].name, "neighbour": plan.sectors[second - 1].name, "area_km2": round(km2, 6)}
+            {
+                "name": plan.sectors[first - 1].name,
+                "neighbour": plan.sectors[second - 1].name,
+                "area_km2": round(km2, 6),
+            }
             for (first, second), km2 in sorted(sums.neighbours.items())
         ]
     if "signal" in totals:
-        summary["signal_histogram"] = {"from_dbm": HISTOGRAM_DBM.tolist(), "area_km2": [_km2(row) for row in totals["signal"]]}
+        summary["signal_histogram"] = {
+            "from_dbm": HISTOGRAM_DBM.tolist(),
+            "area_km2": [_km2(row) for row in totals["signal"]],
+        }
     return summary | {
-        "grid": {"crs": grid.crs, "resolution_m": grid.resolution_m, "width": grid.window.width,
-                 "height": grid.window.height, "transform": list(grid.transform)[:6]},
-        "terrain": {"filled_cells": result.counts["filled"], "assumed_sea_percent": percent(result.counts["sea"], result.counts["reached"])},
+        "grid": {
+            "crs": grid.crs,
+            "resolution_m": grid.resolution_m,
+            "width": grid.window.width,
+            "height": grid.window.height,
+            "transform": list(grid.transform)[:6],
+        },
+        "terrain": {
+            "filled_cells": result.counts["filled"],
+            "assumed_sea_percent": percent(result.counts["sea"], result.counts["reached"]),
+        },
         "skipped_rows": [fault for table in plan.tables.values() for fault in table.skipped],
-        "plan": plan.settings.model_dump(exclude={"output": {"layers"}}) | {"output": {**plan.settings.output.model_dump(), "layers": plan.outputs}},
+        "plan": plan.settings.model_dump(exclude={"output": {"layers"}})
+        | {"output": {**plan.settings.output.model_dump(), "layers": plan.outputs}},
         "checksums": study.checksums,
         "masts_computed": result.counts["swept"],
         "masts_from_cache": result.counts["reused"],
-    }  # fmt: skip
+    }
 
 
-def missed_targets(targets: Targets, summary: Mapping[str, Any], previous: Mapping[str, Any] | None = None) -> list[str]:
+def missed_targets(
+    targets: Targets, summary: Mapping[str, Any], previous: Mapping[str, Any] | None = None
+) -> list[str]:
     missed = [
         f"Target missed: {key} is {summary[key]:,.2f}, below {wanted:g}."
         for key in ("covered_percent", "covered_population_percent", "covered_km2")
@@ -139,5 +170,7 @@ def missed_targets(targets: Targets, summary: Mapping[str, Any], previous: Mappi
     if targets.max_drop_percent is not None and previous and previous.get("covered_km2"):
         drop_percent = 100 - percent(summary["covered_km2"], previous["covered_km2"])
         if drop_percent > targets.max_drop_percent:
-            missed.append(f"Target missed: the covered area fell by {drop_percent:.2f} %, more than {targets.max_drop_percent:g}.")
+            missed.append(
+                f"Target missed: the covered area fell by {drop_percent:.2f} %, more than {targets.max_drop_percent:g}."
+            )
     return missed

@@ -12,7 +12,7 @@ import shapely
 from ..arrays import Array
 from ..engine.compute import Map
 from ..engine.masts import Mast, circles
-from ..geo.grid import GEOD, Grid, Window
+from ..geo.grid import Grid, Window, travel
 from ..inputs.sectors import Sector
 from ..layers import SIGNAL_CLASSES, colour_of
 from . import polygons
@@ -28,21 +28,31 @@ def _positions(grid: Grid, sectors: Sequence[Sector]) -> Array:
 def _points(package: GeoPackage, layer: str, grid: Grid, sectors: Sequence[Sector], figures: Rows) -> None:
     lon, lat, _ = circles(sectors)
     azimuths_deg = np.array([sector.antenna.azimuth_deg for sector in sectors], float)
-    here, ahead = _positions(grid, sectors), GEOD.fwd(lon, lat, np.nan_to_num(azimuths_deg), np.full(len(lon), 100.0))
+    here, ahead = _positions(grid, sectors), travel(lon, lat, np.nan_to_num(azimuths_deg), 100.0)
     with np.errstate(invalid="ignore"):
-        turned_deg = np.degrees(np.arctan2(*(np.column_stack(grid.to_map(*grid.from_crs(*ahead[:2]))) - here).T)) % 360
-    columns = table_of([{**row, **s.describe(), "colour": colour_of(s.name)} for s, row in zip(sectors, figures, strict=True)])
+        turned_deg = np.degrees(np.arctan2(*(np.column_stack(grid.to_map(*grid.from_crs(*ahead))) - here).T)) % 360
+    columns = table_of(
+        [{**row, **s.describe(), "colour": colour_of(s.name)} for s, row in zip(sectors, figures, strict=True)]
+    )
     columns["map_azimuth_deg"] = np.where(np.isnan(azimuths_deg), np.nan, turned_deg)
-    shapes = np.where(np.isfinite(here).all(axis=1), shapely.points(here), None)  # type: ignore[call-overload]
+    shapes = shapely.points(here)
+    shapes[~np.isfinite(here).all(axis=1)] = None  # far beyond the bounds, where the CRS ends
     package.add(layer, "Point", shapes, with_attributes(columns, [sector.attributes for sector in sectors]))
 
 
-def _cells(package: GeoPackage, layer: str, result: Map, raster: str, masts: Sequence[Mast], columns: dict[str, Array]) -> None:
+def _cells(
+    package: GeoPackage, layer: str, result: Map, raster: str, masts: Sequence[Mast], columns: dict[str, Array]
+) -> None:
     grid = result.study.grid
     smallest = polygons.smallest_cells(grid, result.study.plan.settings.output.min_area_km2)
     last_rows = {server: mast.frame.reach.bottom for mast in masts for server in mast.servers}
     for ids, shapes, areas_km2 in polygons.outlines(grid, partial(result.store.read, raster), smallest, last_rows):
-        package.add(layer, "MultiPolygon", shapes, {key: values[ids - 1] for key, values in columns.items()} | {"area_km2": areas_km2})
+        package.add(
+            layer,
+            "MultiPolygon",
+            shapes,
+            {key: values[ids - 1] for key, values in columns.items()} | {"area_km2": areas_km2},
+        )
 
 
 def _patches(package: GeoPackage, result: Map) -> None:
@@ -58,7 +68,10 @@ def _patches(package: GeoPackage, result: Map) -> None:
     for value, polygon in zip(*polygons.generalised(grid, classes, np.isfinite, smallest), strict=True):
         parts[value].append(polygon)
     ids, shapes, areas_km2 = polygons.gather(grid, parts)
-    rows = [{"name": shade.label.partition(",")[0].lower(), "from_dbm": max(shade.value, -999.0)} for shade in SIGNAL_CLASSES]
+    rows = [
+        {"name": shade.label.partition(",")[0].lower(), "from_dbm": max(shade.value, -999.0)}
+        for shade in SIGNAL_CLASSES
+    ]
     columns = {key: values[ids] for key, values in table_of(rows).items()}
     package.add("signal_classes", "MultiPolygon", shapes, columns | {"area_km2": areas_km2})
 
@@ -75,7 +88,9 @@ def _patches(package: GeoPackage, result: Map) -> None:
     package.add("holes", "Polygon", polygons.to_map(grid, holes[order]), {"area_km2": areas_km2[order]})
 
 
-def _lines(package: GeoPackage, layer: str, grid: Grid, ends: Sequence[tuple[Sector, Sector]], columns: dict[str, Array]) -> None:
+def _lines(
+    package: GeoPackage, layer: str, grid: Grid, ends: Sequence[tuple[Sector, Sector]], columns: dict[str, Array]
+) -> None:
     points = _positions(grid, [sector for pair in ends for sector in pair]).reshape(-1, 2, 2)
     package.add(layer, "LineString", shapely.linestrings(points) if len(ends) else np.array([], object), columns)
 
@@ -84,8 +99,20 @@ def write_vectors(result: Map, summary: Mapping[str, Any], path: Path) -> dict[s
     """Returns the layers written, with their geometry types."""
     study, grid, plan = result.study, result.study.grid, result.study.plan
     package = GeoPackage(path, grid.crs, grid.resolution_m / grid.cell_size)
-    columns = table_of([{**row, "site": s.site, "covered_km2": row["area_km2"]} for s, row in zip(plan.sectors, summary["sectors"], strict=True)])
-    _cells(package, "cells", result, "best_server", study.masts, with_attributes(columns, [s.attributes for s in plan.sectors]))
+    columns = table_of(
+        [
+            {**row, "site": s.site, "covered_km2": row["area_km2"]}
+            for s, row in zip(plan.sectors, summary["sectors"], strict=True)
+        ]
+    )
+    _cells(
+        package,
+        "cells",
+        result,
+        "best_server",
+        study.masts,
+        with_attributes(columns, [s.attributes for s in plan.sectors]),
+    )
     _points(package, "sectors", grid, plan.sectors, summary["sectors"])
     _patches(package, result)
     if "neighbours" in summary:
@@ -96,6 +123,8 @@ def write_vectors(result: Map, summary: Mapping[str, Any], path: Path) -> dict[s
         figures = summary["relays"]
         _points(package, "relays", grid, plan.relays, figures)
         _cells(package, "relay_cells", result, "relay_server", study.relay_masts, table_of(figures))
-        _lines(package, "relay_links", grid, [(link.donor, link.mast.first) for link in result.links], table_of(figures))
+        _lines(
+            package, "relay_links", grid, [(link.donor, link.mast.first) for link in result.links], table_of(figures)
+        )
     package.store_styles()
     return package.layers

@@ -30,13 +30,17 @@ def tiles_needed(lon: Array, lat: Array, radius_m: Array, size_deg: int) -> list
     for x, y, reach_deg in zip(lon.tolist(), lat.tolist(), (radius_m / 110_500).tolist(), strict=True):
         narrowing = math.cos(math.radians(min(abs(y) + reach_deg, 89.9)))
         across_deg = min(reach_deg / narrowing, 180)
-        for south in range(int(max(y - reach_deg, -90) // size_deg) * size_deg, math.ceil(min(y + reach_deg, 90)), size_deg):
+        for south in range(
+            int(max(y - reach_deg, -90) // size_deg) * size_deg, math.ceil(min(y + reach_deg, 90)), size_deg
+        ):
             for west in range(int((x - across_deg) // size_deg) * size_deg, math.ceil(x + across_deg), size_deg):
                 gap_x, gap_y = max(west - x, x - west - size_deg, 0), max(south - y, y - south - size_deg, 0)
                 if math.hypot(gap_x * narrowing, gap_y) <= reach_deg:
                     needed.add((south, (west + 180) % 360 - 180))
     if len(needed) > limits.DOWNLOAD_TILES:
-        raise InputError(f"The plan needs {len(needed):,} tiles; the limit is {limits.DOWNLOAD_TILES:,}. Set area.bounds.")
+        raise InputError(
+            f"The plan needs {len(needed):,} tiles; the limit is {limits.DOWNLOAD_TILES:,}. Set area.bounds."
+        )
     return sorted(needed)
 
 
@@ -99,7 +103,9 @@ class Fetcher:
 
         failures = (OSError, InputError)
         pauses = wait_exponential(FIRST_PAUSE_S)
-        retrying = Retrying(stop=stop_after_attempt(ATTEMPTS), wait=pauses, retry=retry_if_exception_type(failures), reraise=True)
+        retrying = Retrying(
+            stop=stop_after_attempt(ATTEMPTS), wait=pauses, retry=retry_if_exception_type(failures), reraise=True
+        )
         try:
             if retrying(_fetch_once, f"{base_url}/{name}", target):
                 return target

@@ -13,9 +13,9 @@ import numpy as np
 from affine import Affine
 from pyproj import Geod, Transformer
 
-from ..arrays import Array
+from ..arrays import Array, Numbers
 
-GEOD = Geod(ellps="WGS84")
+_GEOD = Geod(ellps="WGS84")
 WGS84 = "EPSG:4326"
 LATTICE_CELLS = 32  # smooth fields are computed this far apart and interpolated between
 
@@ -23,6 +23,23 @@ LATTICE_CELLS = 32  # smooth fields are computed this far apart and interpolated
 @lru_cache(maxsize=64)
 def transformer(source_crs: str, target_crs: str) -> Transformer:
     return Transformer.from_crs(source_crs, target_crs, always_xy=True)
+
+
+def bearing_and_distance(lon: Numbers, lat: Numbers, to_lon: Numbers, to_lat: Numbers) -> tuple[Array, Array]:
+    """Degrees from true north and metres, on WGS 84. The arguments broadcast."""
+    lon, lat, to_lon, to_lat = np.broadcast_arrays(lon, lat, to_lon, to_lat)
+    bearing_deg, _, distance_m = _GEOD.inv(lon, lat, to_lon, to_lat)
+    return np.asarray(bearing_deg), np.asarray(distance_m)
+
+
+def distance_m_between(lon: Numbers, lat: Numbers, to_lon: Numbers, to_lat: Numbers) -> Array:
+    return bearing_and_distance(lon, lat, to_lon, to_lat)[1]
+
+
+def travel(lon: Numbers, lat: Numbers, bearing_deg: Numbers, distance_m: Numbers) -> tuple[Array, Array]:
+    """The longitude and latitude arrived at. The arguments broadcast."""
+    lon, lat, bearing_deg, distance_m = np.broadcast_arrays(lon, lat, bearing_deg, distance_m)
+    return _GEOD.fwd(lon, lat, bearing_deg, distance_m)[:2]
 
 
 class Window(NamedTuple):
@@ -36,7 +53,9 @@ class Window(NamedTuple):
     @classmethod
     def around(cls, cols: Array, rows: Array) -> "Window":
         """The cells that hold these points."""
-        return cls(int(np.floor(cols.min())), int(np.floor(rows.min())), int(cols.max() // 1) + 1, int(rows.max() // 1) + 1)
+        return cls(
+            int(np.floor(cols.min())), int(np.floor(rows.min())), int(cols.max() // 1) + 1, int(rows.max() // 1) + 1
+        )
 
     @classmethod
     def union(cls, windows: Iterable["Window"]) -> "Window":
@@ -132,7 +151,7 @@ class Grid:
 
     def offsets_m(self, lon: Array, lat: Array, cols: Array, rows: Array) -> Array:
         """True metres east and north from each position in degrees to each point, as [2][...]."""
-        bearing_deg, _, distance_m = GEOD.inv(*np.broadcast_arrays(lon, lat, *self.to_crs(cols, rows)))
+        bearing_deg, distance_m = bearing_and_distance(lon, lat, *self.to_crs(cols, rows))
         return np.array([distance_m * np.sin(np.radians(bearing_deg)), distance_m * np.cos(np.radians(bearing_deg))])
 
     def area_at_km2(self, cols: Array, rows: Array) -> Array:

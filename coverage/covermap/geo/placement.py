@@ -9,7 +9,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ..arrays import Array
-from .grid import GEOD, Grid, Window
+from .grid import Grid, Window, travel
 
 RIM_POINTS = 48
 
@@ -22,7 +22,9 @@ def parse_crs(text: str) -> CRS:
     try:
         return CRS.from_user_input(text)
     except CRSError:
-        raise ValueError(f'{text!r} is not a known CRS. Give a code such as "EPSG:32633", WKT or a PROJ string') from None
+        raise ValueError(
+            f'{text!r} is not a known CRS. Give a code such as "EPSG:32633", WKT or a PROJ string'
+        ) from None
 
 
 def fitting_crs(lon: Array, lat: Array) -> str:
@@ -39,7 +41,9 @@ def fitting_crs(lon: Array, lat: Array) -> str:
 
 
 def empty_grid(crs: str, resolution_m: float) -> Grid:
-    return Grid(crs, resolution_m, resolution_m / parse_crs(crs).axis_info[0].unit_conversion_factor, Window(0, 0, 0, 0))
+    return Grid(
+        crs, resolution_m, resolution_m / parse_crs(crs).axis_info[0].unit_conversion_factor, Window(0, 0, 0, 0)
+    )
 
 
 def bounds_outline(bounds: Sequence[float]) -> tuple[Array, Array]:
@@ -52,8 +56,7 @@ def bounds_outline(bounds: Sequence[float]) -> tuple[Array, Array]:
 def rim(lon: Array, lat: Array, radius_m: Array) -> tuple[Array, Array]:
     """Longitudes and latitudes around each circle, as [circle][point]."""
     bearings_deg = np.linspace(0, 360, RIM_POINTS, endpoint=False)
-    rim_lon, rim_lat, _ = GEOD.fwd(*np.broadcast_arrays(lon[:, None], lat[:, None], bearings_deg, radius_m[:, None]))
-    return rim_lon, rim_lat
+    return travel(lon[:, None], lat[:, None], bearings_deg, radius_m[:, None])
 
 
 class Frame(NamedTuple):
@@ -93,8 +96,14 @@ def frames(grid: Grid, lon: Array, lat: Array, radius_m: Array) -> list[Frame | 
         fitted_m = np.hypot(*np.einsum("cmt,tmp->cmp", terms, np.array([x, y, x * x, x * y, y * y])))
         misfit = np.abs(fitted_m / radius_m[:, None] - 1).max(axis=1)
         spare = 1 / math.cos(math.pi / RIM_POINTS) + misfit
-        edges = np.floor([(x.min(1) * spare + cols), y.min(1) * spare + rows, x.max(1) * spare + cols + 1,
-                          y.max(1) * spare + rows + 1])  # fmt: skip
+        edges = np.floor(
+            [
+                (x.min(1) * spare + cols),
+                y.min(1) * spare + rows,
+                x.max(1) * spare + cols + 1,
+                y.max(1) * spare + rows + 1,
+            ]
+        )
         reach_cells = distances.max(axis=1) * spare
     return [
         Frame(col, row, tuple(east_m), tuple(north_m), reach, Window(*map(int, edge))) if error < 0.01 else None

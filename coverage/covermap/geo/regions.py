@@ -40,8 +40,12 @@ class Regions:
 
         columns = dict(zip(about["fields"], fields, strict=True))
         if name_field is not None and name_field not in columns:
-            raise InputError(f"{path}: has no field {name_field!r} for area.boundary_name. It has {', '.join(columns)}.")
-        texts = sorted((key for key in columns if columns[key].dtype == object), key=lambda key: "name" not in key.lower())
+            raise InputError(
+                f"{path}: has no field {name_field!r} for area.boundary_name. It has {', '.join(columns)}."
+            )
+        texts = sorted(
+            (key for key in columns if columns[key].dtype == object), key=lambda key: "name" not in key.lower()
+        )
         names = columns.get(name_field or next(iter(texts), ""), [None] * len(shapes))
 
         # A long edge that is straight in the file's CRS is a curve on the map.
@@ -64,7 +68,9 @@ class Regions:
             part = Window.around(extents[::2, index], extents[1::2, index]) & block
             shape = shapely.clip_by_rect(self.shapes[index], *part.grown(1))
             if not shape.is_empty:
-                inside = rasterize([shape], part.shape, transform=Affine(1, 0, part.left, 0, 1, part.top), dtype="uint8")
+                inside = rasterize(
+                    [shape], part.shape, transform=Affine(1, 0, part.left, 0, 1, part.top), dtype="uint8"
+                )
                 yield int(index), part.within(block), inside.view(bool)
 
     def inside(self, block: Window) -> Array:

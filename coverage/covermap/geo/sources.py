@@ -71,8 +71,17 @@ class Source:
                 unit_m = 111_000.0 if data.crs.is_geographic else data.crs.units_factor[1]
                 parts = [Path(name) for name in data.files if Path(name).is_file() and Path(name) != path]
                 value_unit = data.units[0] or (vertical[1] if vertical else "")
-                return cls(path, (path, *parts), crs, data.crs.is_geographic, unit_m, data.transform, data.width,
-                           data.height, value_unit)  # fmt: skip
+                return cls(
+                    path,
+                    (path, *parts),
+                    crs,
+                    data.crs.is_geographic,
+                    unit_m,
+                    data.transform,
+                    data.width,
+                    data.height,
+                    value_unit,
+                )
 
     @property
     def pixel_m(self) -> tuple[float, float]:
@@ -86,8 +95,18 @@ class Source:
         across, down = (max(int(resolution_m / size_m + 0.1), 1) for size_m in self.pixel_m)
         width, height = max(self.width // across, 1), max(self.height // down, 1)
         shrink = self.width / width, self.height / height
-        return Source(self.path, self.files, self.crs, self.is_geographic, self.unit_m,
-                      self.transform * Affine.scale(*shrink), width, height, self.value_unit, shrink)  # fmt: skip
+        return Source(
+            self.path,
+            self.files,
+            self.crs,
+            self.is_geographic,
+            self.unit_m,
+            self.transform * Affine.scale(*shrink),
+            width,
+            height,
+            self.value_unit,
+            shrink,
+        )
 
     @property
     def window(self) -> Window:
@@ -104,7 +123,8 @@ class Source:
             return t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f
 
     def holds(self, lon: Array, lat: Array) -> Array:
-        return self.window.holds(*self.pixels(*map(np.asarray, transformer(WGS84, self.crs).transform(lon, lat))))
+        x, y = transformer(WGS84, self.crs).transform(lon, lat)
+        return self.window.holds(*self.pixels(x, y))
 
     def read(self, window: Window, resampling: Resampling = Resampling.nearest) -> Array:
         """Real values as float32, NaN where there are none."""
@@ -117,7 +137,9 @@ class Source:
                 values = raw.astype(np.float32)
             if MaskFlags.all_valid not in data.mask_flag_enums[0]:
                 by_value = MaskFlags.nodata in data.mask_flag_enums[0] and raw.dtype.kind != "f"
-                values[raw == data.nodata if by_value else data.read_masks(1, window=place, out_shape=shape) == 0] = np.nan
+                values[raw == data.nodata if by_value else data.read_masks(1, window=place, out_shape=shape) == 0] = (
+                    np.nan
+                )
             if (data.scales[0], data.offsets[0]) != (1, 0):
                 values = values * np.float32(data.scales[0]) + np.float32(data.offsets[0])
         return np.asarray(values)
@@ -133,7 +155,9 @@ def find_sources(paths: Sequence[Path], lon: Array, lat: Array, radius_m: Array)
             return False
         tile_lat = int(name[2]) * (1 if name[1] in "Nn" else -1) + 0.5
         tile_lon = int(name[4]) * (1 if name[3] in "Ee" else -1) + 0.5
-        across_deg = np.abs((lon - tile_lon + 180) % 360 - 180) * np.cos(np.radians(np.minimum(abs(lat) + reach_deg, 90)))
+        across_deg = np.abs((lon - tile_lon + 180) % 360 - 180) * np.cos(
+            np.radians(np.minimum(abs(lat) + reach_deg, 90))
+        )
         return not np.any((np.abs(lat - tile_lat) < reach_deg) & (across_deg < reach_deg))
 
     files: list[Path] = []

@@ -101,7 +101,9 @@ class Terrain:
         sea = [south * 360 + west % 360 for south, west in self.sea_tiles]
         # A tile of points reaches half a pixel beyond its degree square, and stops half a pixel short.
         corners = [(dx, dy) for dx in (-0.002, 0.002) for dy in (-0.002, 0.002)]
-        return np.asarray(np.any([np.isin((lat + dy) // 1 * 360 + (lon + dx) // 1 % 360, sea) for dx, dy in corners], 0))
+        return np.asarray(
+            np.any([np.isin((lat + dy) // 1 * 360 + (lon + dx) // 1 % 360, sea) for dx, dy in corners], 0)
+        )
 
     def _pixels(self, source: Source, needed: Window) -> tuple[Array, Array | None]:
         heights_m, filled = np.full(needed.shape, np.nan, np.float32), None

@@ -27,13 +27,17 @@ KILOMETRES = _times(km=1, m=0.001, mi=1.609344, ft=0.0003048)
 MEGAHERTZ = _times(mhz=1, ghz=1000, khz=0.001, hz=1e-6)
 DEGREES = _times(deg=1, rad=180 / math.pi)
 DECIBELS = _times(db=1)
-POWER: Units = {"dbm": float, "dbw": 30.0.__add__, "w": _watts(1e3), "kw": _watts(1e6), "mw": _watts(1)}
-GAIN: Units = {"dbi": float, "dbd": 2.15.__add__, "db": float}
+POWER: Units = {"dbm": float, "dbw": (30.0).__add__, "w": _watts(1e3), "kw": _watts(1e6), "mw": _watts(1)}
+GAIN: Units = {"dbi": float, "dbd": (2.15).__add__, "db": float}
 _UNIT_WORDS = {
     **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
     **dict.fromkeys(("feet", "foot", "'"), "ft"),
     **dict.fromkeys(("degree", "degrees", "degs", "dd", "°", "º"), "deg"),
-    **{"watt": "w", "watts": "w", "mile": "mi", "miles": "mi", "radians": "rad"},
+    "watt": "w",
+    "watts": "w",
+    "mile": "mi",
+    "miles": "mi",
+    "radians": "rad",
 }
 _FILLER_WORDS = {"agl", "wgs84", "wgs", "84", "decimal", "dms", "in", "above", "ground", "true"}
 
@@ -55,28 +59,58 @@ class Column:
 
 POSITION = (
     Column("lat", "lat latitude sitelat sitelatitude gpslat gpslatitude", "coordinate", DEGREES, (-90, 90)),
-    Column("lon", "lon long lng longitude sitelon sitelong sitelongitude gpslon gpslongitude", "coordinate", DEGREES, (-180, 360)),
+    Column(
+        "lon",
+        "lon long lng longitude sitelon sitelong sitelongitude gpslon gpslongitude",
+        "coordinate",
+        DEGREES,
+        (-180, 360),
+    ),
     Column("easting", "easting eastings east x xcoord utmx utme"),
     Column("northing", "northing northings north y ycoord utmy utmn"),
-)  # fmt: skip
+)
 NAMES = (
-    Column("site", "site sitename siteid sitecode station stationname basestation bts btsname enodeb relay name", "text"),
+    Column(
+        "site", "site sitename siteid sitecode station stationname basestation bts btsname enodeb relay name", "text"
+    ),
     Column("sector", "sector sectorname sectorid sectorno cell cellid cellname", "text"),
 )
 _MAST = (
-    Column("height_m", "height antennaheight antheight mastheight towerheight txheight", units=METRES, span=(0.1, 20_000)),
-    Column("frequency_mhz", "frequency freq txfrequency dlfrequency centrefrequency centerfrequency carrierfrequency",
-           units=MEGAHERTZ, span=(20, 100_000)),
-    Column("power_dbm", "power txpower transmitpower transmitterpower outputpower txpwr pwr", units=POWER, span=(-50, 100), needs_unit=True),
+    Column(
+        "height_m", "height antennaheight antheight mastheight towerheight txheight", units=METRES, span=(0.1, 20_000)
+    ),
+    Column(
+        "frequency_mhz",
+        "frequency freq txfrequency dlfrequency centrefrequency centerfrequency carrierfrequency",
+        units=MEGAHERTZ,
+        span=(20, 100_000),
+    ),
+    Column(
+        "power_dbm",
+        "power txpower transmitpower transmitterpower outputpower txpwr pwr",
+        units=POWER,
+        span=(-50, 100),
+        needs_unit=True,
+    ),
     Column("eirp_dbm", "eirp txeirp", units=POWER, span=(-50, 120), needs_unit=True),
     Column("erp_dbm", "erp txerp", units=POWER, span=(-50, 120), needs_unit=True),
     Column("gain_dbi", "gain antennagain antgain txgain", units=GAIN, span=(-30, 60)),
     Column("feeder_loss_db", "feederloss cableloss lineloss feedloss feeder", units=DECIBELS, span=(0, 60)),
-    Column("azimuth_deg", "azimuth bearing azi az direction heading orientation antennaazimuth", "azimuth", DEGREES, (-360, 360)),
+    Column(
+        "azimuth_deg",
+        "azimuth bearing azi az direction heading orientation antennaazimuth",
+        "azimuth",
+        DEGREES,
+        (-360, 360),
+    ),
     Column("beamwidth_deg", "beamwidth horizontalbeamwidth hbeamwidth hbw hpbw hwidth", units=DEGREES, span=(1, 360)),
     Column("vertical_beamwidth_deg", "verticalbeamwidth vbeamwidth vbw vwidth", units=DEGREES, span=(0.5, 180)),
-    Column("tilt_deg", "tilt downtilt mechanicaltilt mechanicaldowntilt mechtilt mtilt mdt", units=DEGREES, span=(-90, 90)),
-    Column("electrical_tilt_deg", "electricaltilt electricaldowntilt electilt etilt edt ret", units=DEGREES, span=(-45, 45)),
+    Column(
+        "tilt_deg", "tilt downtilt mechanicaltilt mechanicaldowntilt mechtilt mtilt mdt", units=DEGREES, span=(-90, 90)
+    ),
+    Column(
+        "electrical_tilt_deg", "electricaltilt electricaldowntilt electilt etilt edt ret", units=DEGREES, span=(-45, 45)
+    ),
     Column("antenna", "antenna antennafile antennapattern pattern patternfile", "text"),
     Column("channel", "channel arfcn earfcn uarfcn nrarfcn", "text"),
     Column("bandwidth_mhz", "bandwidth channelbandwidth", units=MEGAHERTZ, span=(1e-4, 5000)),
@@ -84,7 +118,7 @@ _MAST = (
     Column("environment", "environment", "choice", choices=ENVIRONMENTS),
     Column("radius_km", "radius calculationradius", units=KILOMETRES, span=(1e-3, limits.RADIUS_KM), needs_unit=True),
     Column("enabled", "enabled active", "flag"),
-)  # fmt: skip
+)
 SITE_COLUMNS = (*NAMES, *POSITION, *_MAST, Column("traffic_channels", "trafficchannels tch", span=(1, 100_000)))
 RELAY_COLUMNS = (
     *NAMES,
@@ -99,9 +133,14 @@ RELAY_COLUMNS = (
 DRIVE_COLUMNS = (
     *NAMES,
     *POSITION,
-    Column("rx_dbm", "rx rxlevel rxlev rxpower rssi rsrp rscp signal signallevel level receivedpower", units=POWER, span=(-200, 30)),
+    Column(
+        "rx_dbm",
+        "rx rxlevel rxlev rxpower rssi rsrp rscp signal signallevel level receivedpower",
+        units=POWER,
+        span=(-200, 30),
+    ),
     Column("path_loss_db", "pathloss loss pl", units=DECIBELS, span=(10, 300)),
-)  # fmt: skip
+)
 CANDIDATE_COLUMNS = (*NAMES, *POSITION, _MAST[0])
 COVER_COLUMNS = (
     Column("code", "code class value", span=(0, 65534)),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ..errors import Warnings, did_you_mean, some_of
-from ..geo.grid import GEOD
+from ..geo.grid import distance_m_between
 from ..layers import RELAY_OUTPUTS
 from ..radio.models import MODELS
 from .correction import Correction
@@ -13,15 +13,24 @@ from .settings import SECTIONS, Settings
 
 def contradictions(settings: Settings, origin: str) -> list[str]:
     area, layers = settings.area, settings.output.layers or []
-    spans = {"propagation.slope_range_km": settings.propagation.slope_range_km, "network.band_mhz": settings.network.band_mhz}
+    spans = {
+        "propagation.slope_range_km": settings.propagation.slope_range_km,
+        "network.band_mhz": settings.network.band_mhz,
+    }
     faults = {
-        "output.layers asks for a relay layer, but there are no relays. Add relays = \"relays.csv\"": not settings.relays and set(layers) & set(RELAY_OUTPUTS),
-        "[traffic] needs area.population, a raster of people": settings.traffic.model_fields_set and not area.population,
-        "[traffic] needs erlangs_per_person, such as 0.025": settings.traffic.model_fields_set and not settings.traffic.erlangs_per_person,
-        "targets.covered_population_percent needs area.population": settings.targets.covered_population_percent is not None and not area.population,
-        "output.layers asks for hillshade, which needs terrain.source": "hillshade" in layers and not settings.terrain.source,
+        'output.layers asks for a relay layer, but there are no relays. Add relays = "relays.csv"': not settings.relays
+        and set(layers) & set(RELAY_OUTPUTS),
+        "[traffic] needs area.population, a raster of people": settings.traffic.model_fields_set
+        and not area.population,
+        "[traffic] needs erlangs_per_person, such as 0.025": settings.traffic.model_fields_set
+        and not settings.traffic.erlangs_per_person,
+        "targets.covered_population_percent needs area.population": settings.targets.covered_population_percent
+        is not None
+        and not area.population,
+        "output.layers asks for hillshade, which needs terrain.source": "hillshade" in layers
+        and not settings.terrain.source,
         **{f"{key} must be [lowest, highest]": span and span[0] > span[1] for key, span in spans.items()},
-    }  # fmt: skip
+    }
     return [f"{origin}: {fault}." for fault, holds in faults.items() if holds]
 
 
@@ -35,7 +44,8 @@ def network_faults(
     if unknown or not sectors:
         frequencies = sorted({sector.frequency_mhz for sector in sites.sectors})
         return [
-            f"{origin}: network.channels or network.band_mhz asks for {some_of(unknown) or 'a band'} with no sector. The "
+            f"{origin}: network.channels or network.band_mhz asks for {some_of(unknown) or 'a band'} with no "
+            "sector. The "
             f"table has the channels {some_of(channels, 12)}, at {some_of([f'{f:g}' for f in frequencies], 12)} MHz."
         ]
     faults, names = [], {sector.name for sector in sectors}
@@ -64,7 +74,8 @@ def usable_corrections(
     near = {
         sector.site
         for sector in sectors
-        if (found := corrections.get(sector.site)) and GEOD.inv(found.lon, found.lat, sector.lon, sector.lat)[2] < 50
+        if (found := corrections.get(sector.site))
+        and distance_m_between(found.lon, found.lat, sector.lon, sector.lat) < 50
     }
     if stale := sorted(set(corrections) - near):
         warnings.add(f"The local correction is not applied to {some_of(stale)}: moved or gone since the drive test.")
@@ -77,7 +88,9 @@ def warn_of_idle_keys(
     """Keys that were moved off their default but cannot change this result."""
     models = {sector.model for sector in sectors}
     layers, fading, method = set(settings.output.layers or []), settings.fading, settings.propagation.diffraction
-    unread = {key for model in MODELS.values() for key in model.keys} - {key for name in models for key in MODELS[name].keys}
+    unread = {key for model in MODELS.values() for key in model.keys} - {
+        key for name in models for key in MODELS[name].keys
+    }
     idle = {
         **{f"propagation.{key}": f"with the model {', '.join(sorted(models))}" for key in sorted(unread)},
         "propagation.diffraction_weight": method == "none" and "with no diffraction",
@@ -92,8 +105,14 @@ def warn_of_idle_keys(
         "receiver.noise_figure_db": "sinr" not in layers and not settings.relays and "without sinr in output.layers",
         "terrain.base_url": "copernicus-" not in str(settings.terrain.source) and "without a Copernicus source",
         "clutter.base_url": settings.clutter.source != "worldcover" and 'unless clutter.source = "worldcover"',
-        **{f"terrain.{key}": not settings.terrain.source and "without terrain.source" for key in ("missing", "height_unit")},
-        **{f"clutter.{key}": not settings.clutter.source and "without clutter.source" for key in ("classes", "overrides", "heights")},
+        **{
+            f"terrain.{key}": not settings.terrain.source and "without terrain.source"
+            for key in ("missing", "height_unit")
+        },
+        **{
+            f"clutter.{key}": not settings.clutter.source and "without clutter.source"
+            for key in ("classes", "overrides", "heights")
+        },
         **{f"area.boundary_{key}": not settings.area.boundary and "without area.boundary" for key in ("layer", "name")},
     }
     for key, reason in idle.items():

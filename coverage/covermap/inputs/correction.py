@@ -45,7 +45,10 @@ class Correction:
 
 
 def dump_corrections(corrections: Mapping[str, Correction]) -> str:
-    sites = {name: {**vars(correction), "knots": correction.knots.round(4).tolist()} for name, correction in corrections.items()}
+    sites = {
+        name: {**vars(correction), "knots": correction.knots.round(4).tolist()}
+        for name, correction in corrections.items()
+    }
     return json.dumps({"format_version": FORMAT_VERSION, "sites": sites})
 
 

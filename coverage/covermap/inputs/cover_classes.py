@@ -57,6 +57,7 @@ def read_classes(settings: Settings, file: Path | None, origin: str, warnings: W
         elif is_surface_model(settings):
             warnings.add(
                 "The terrain looks like SRTM or another surface model, which holds part of the trees' height, so "
-                "land-cover heights may count them twice. Set clutter.heights = false, or terrain.surface_model = false."
+                "land-cover heights may count them twice. Set clutter.heights = false, "
+                "or terrain.surface_model = false."
             )
     return classes

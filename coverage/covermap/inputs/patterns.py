@@ -45,7 +45,9 @@ def _split(path: Path) -> tuple[dict[str, tuple[int, str]], dict[str, Array]]:
             try:
                 angle_deg, loss_db = map(_number, pair.groups() if pair else ())
             except ValueError:
-                raise InputError(f"{where}: {line[:40]!r} should be an angle and an attenuation, such as 90 12.5.") from None
+                raise InputError(
+                    f"{where}: {line[:40]!r} should be an angle and an attenuation, such as 90 12.5."
+                ) from None
             if not (abs(angle_deg) <= 360 and LOWEST_DB <= loss_db <= 1000):
                 raise InputError(
                     f"{where}: {line[:40]!r} is out of range. Angles are degrees, and values are dB below the peak, "
@@ -58,11 +60,15 @@ def _split(path: Path) -> tuple[dict[str, tuple[int, str]], dict[str, Array]]:
 
     for name in _CUTS:
         if name not in points:
-            raise InputError(f"{path}: line {number}: the file ends with no {name} cut. It must be a whole MSI/Planet file.")
+            raise InputError(
+                f"{path}: line {number}: the file ends with no {name} cut. It must be a whole MSI/Planet file."
+            )
         start, declared = headers[name]
         closing = counts[name] - len(points[name])
         if declared and declared not in (str(counts[name]), str(counts[name] - closing)):
-            raise InputError(f"{path}: line {start}: {name} announces {declared[:20]} points, but {counts[name]} follow.")
+            raise InputError(
+                f"{path}: line {start}: {name} announces {declared[:20]} points, but {counts[name]} follow."
+            )
         angles = sorted(points[name])
         if not angles or np.diff(angles, append=angles[0] + 360).max() > 45:
             raise InputError(f"{path}: line {start}: the {name} cut must go all the way round, from 0 to 359 degrees.")
@@ -72,12 +78,16 @@ def _split(path: Path) -> tuple[dict[str, tuple[int, str]], dict[str, Array]]:
 def _gain_dbi(path: Path, line: int, text: str, warnings: Warnings) -> float | None:
     if not text:
         return None
-    parts = re.fullmatch(rf"(?:[(\[](dB[id])[)\]]\s*)?({_NUMBER})\s*[(\[]?(dB[id]?)?[)\]]?", text, re.IGNORECASE | re.ASCII)
+    parts = re.fullmatch(
+        rf"(?:[(\[](dB[id])[)\]]\s*)?({_NUMBER})\s*[(\[]?(dB[id]?)?[)\]]?", text, re.IGNORECASE | re.ASCII
+    )
     if not parts or not -30 <= _number(parts[2]) <= 60:
         raise InputError(f"{path}: line {line}: GAIN {text[:40]!r} should read like 15.5 dBi or 13.4 dBd.")
     unit = (parts[1] or parts[3] or "").lower()
     if unit not in ("dbi", "dbd"):
-        warnings.add(f"{path.name}: line {line}: the gain has no unit, so it is taken as dBd. Add dBi if that is meant.")
+        warnings.add(
+            f"{path.name}: line {line}: the gain has no unit, so it is taken as dBd. Add dBi if that is meant."
+        )
     return _number(parts[2]) + (0 if unit == "dbi" else 2.15)
 
 
@@ -102,4 +112,11 @@ def read_pattern(path: Path, warnings: Warnings) -> Pattern:
     tilt_deg = _number(tilt[0]) if tilt and abs(_number(tilt[0]) - peak_deg) <= 1.5 else peak_deg
     frequency_mhz = _number(frequency[0]) if frequency else 0
     gain_dbi = _gain_dbi(path, *headers.get("GAIN", (0, "")), warnings)
-    return Pattern(horizontal_db, vertical_db - shared_db, deepest_db, gain_dbi, tilt_deg, frequency_mhz if frequency_mhz >= 20 else None)
+    return Pattern(
+        horizontal_db,
+        vertical_db - shared_db,
+        deepest_db,
+        gain_dbi,
+        tilt_deg,
+        frequency_mhz if frequency_mhz >= 20 else None,
+    )

@@ -54,7 +54,9 @@ class Plan:
         if any(name in table.disabled for table in self.tables.values()):
             raise InputError(f"{name} is disabled. Enable it, or name another sector.")
         names = [sector.name for sector in found or everything]
-        raise InputError(f"There is no sector {name!r} in {self.origin}.{did_you_mean(name, names) or f' It has {some_of(names)}.'}")
+        raise InputError(
+            f"There is no sector {name!r} in {self.origin}.{did_you_mean(name, names) or f' It has {some_of(names)}.'}"
+        )
 
 
 def setting(settings: Settings, key: str) -> Any:
@@ -82,7 +84,10 @@ def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: 
         value = setting(settings, key)
         keywords = {"terrain.source": [*ADDRESSES][:2], "clutter.source": ["worldcover"], "clutter.classes": [*PRESETS]}
         if isinstance(value, str | list) and key not in frames and value not in keywords.get(key, []):
-            paths = [attempt(plan_file.resolve, folder, item, key, origin) for item in ([value] if isinstance(value, str) else value)]
+            paths = [
+                attempt(plan_file.resolve, folder, item, key, origin)
+                for item in ([value] if isinstance(value, str) else value)
+            ]
             if None in paths and key in keywords:
                 faults[-1] += f" It may also be {' or '.join(keywords[key])}."
             files[key] = [path for path in paths if path]
@@ -90,7 +95,9 @@ def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: 
     tables = {}
     for key in ("sites", "relays"):
         source = frames[key] if key in frames else next(iter(files.get(key, [])), None)
-        if source is not None and (table := attempt(read_sectors, source, key == "relays", settings, folder, origin, warnings)):
+        if source is not None and (
+            table := attempt(read_sectors, source, key == "relays", settings, folder, origin, warnings)
+        ):
             tables[key] = table
     class_file = next(iter(files.get("clutter.classes", [])), None)
     classes = attempt(read_classes, settings, class_file, origin, warnings) if settings.clutter.source else {}
@@ -103,7 +110,7 @@ def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: 
     faults = consistency.network_faults(settings, origin, tables["sites"], sectors, relays)
     if faults:
         raise InputError(faults)
-    usable = consistency.usable_corrections(next(iter(corrections), None) or {}, sectors, warnings)
+    usable = consistency.usable_corrections((corrections[0] or {}) if corrections else {}, sectors, warnings)
     consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
     files["antenna"] = sorted({sector.antenna_file for sector in (*sectors, *relays) if sector.antenna_file})
     notes = {key: replace(table, sectors=[]) for key, table in tables.items()}

@@ -62,8 +62,22 @@ class Sector:
 
     def describe(self) -> dict[str, Any]:
         """As understood, in the table's own column names."""
-        own = ("site", "sector", "lat", "lon", "height_m", "frequency_mhz", "eirp_dbm", "gain_dbi", "feeder_loss_db",
-               "channel", "bandwidth_mhz", "model", "environment", "radius_km")  # fmt: skip
+        own = (
+            "site",
+            "sector",
+            "lat",
+            "lon",
+            "height_m",
+            "frequency_mhz",
+            "eirp_dbm",
+            "gain_dbi",
+            "feeder_loss_db",
+            "channel",
+            "bandwidth_mhz",
+            "model",
+            "environment",
+            "radius_km",
+        )
         antenna, pattern = self.antenna, self.antenna.pattern
         return {
             "name": self.name,
@@ -94,7 +108,9 @@ def _defaults(settings: Settings, origin: str) -> dict[str, Any]:
             except ValueError as error:
                 faults.append(f"{origin}: defaults.{key} = {cell!r} {str(error).rstrip('.')}.")
         else:
-            faults.append(f"{origin}: defaults.{key} is no known column.{did_you_mean(key, (c.name for c in SITE_COLUMNS))}")
+            faults.append(
+                f"{origin}: defaults.{key} is no known column.{did_you_mean(key, (c.name for c in SITE_COLUMNS))}"
+            )
     if faults:
         raise InputError(faults)
     return defaults
@@ -107,7 +123,9 @@ def _name_rows(table: Table, warnings: Warnings) -> None:
         records = list(table.sound())
         labels = [record.values.get("sector") for record in records]
         by_label = None not in labels and len(set(labels)) == len(labels)
-        warnings.add(f"{table.origin} has no site column, so sites are named after their {'sector' if by_label else 'position'}.")
+        warnings.add(
+            f"{table.origin} has no site column, so sites are named after their {'sector' if by_label else 'position'}."
+        )
         for _, row, _ in records:
             row["site"] = row.pop("sector") if by_label else f"{row['lat']:.5f},{row['lon']:.5f}"
     sites = defaultdict(list)
@@ -134,7 +152,9 @@ def _name_rows(table: Table, warnings: Warnings) -> None:
             if "sector" not in row:
                 table.fault(place, f"sector is empty, though other rows of {site} name theirs. Name it")
             elif (first := first_place.setdefault(f"{site}/{row['sector']}", place)) != place:
-                table.fault(place, f"the name {site}/{row['sector']} is a duplicate of {first}. Give each sector its own")
+                table.fault(
+                    place, f"the name {site}/{row['sector']} is a duplicate of {first}. Give each sector its own"
+                )
 
 
 class _Builder:
@@ -161,22 +181,43 @@ class _Builder:
         tilt_deg, electrical_deg = row.get("tilt_deg", 0.0), row.get("electrical_tilt_deg", 0.0)
         has_vertical = pattern or "vertical_beamwidth_deg" in row
         doubts = {
-            "a tilt does little or nothing without vertical_beamwidth_deg or a pattern file": (tilt_deg or electrical_deg) and not has_vertical,
-            "with no azimuth, the mechanical tilt leans the antenna toward north": tilt_deg and has_vertical and azimuth_deg is None,
-            "with no azimuth the antenna is omnidirectional, so beamwidth_deg is unused": not pattern and "azimuth_deg" not in row and row.get("beamwidth_deg", 360) < 360,
-            "the pattern file is directional but there is no azimuth, so it points north": pattern and azimuth_deg is None and pattern.is_directional,
-            "the pattern file sets the beamwidths, so those in the table are unused": pattern and ("beamwidth_deg" in row or "vertical_beamwidth_deg" in row),
-            "the pattern file is for a frequency more than 25 % away": pattern and pattern.frequency_mhz and not 0.75 < pattern.frequency_mhz / row["frequency_mhz"] < 1.33,
-        }  # fmt: skip
+            "a tilt does little or nothing without vertical_beamwidth_deg or a pattern file": (
+                tilt_deg or electrical_deg
+            )
+            and not has_vertical,
+            "with no azimuth, the mechanical tilt leans the antenna toward north": tilt_deg
+            and has_vertical
+            and azimuth_deg is None,
+            "with no azimuth the antenna is omnidirectional, so beamwidth_deg is unused": not pattern
+            and "azimuth_deg" not in row
+            and row.get("beamwidth_deg", 360) < 360,
+            "the pattern file is directional but there is no azimuth, so it points north": pattern
+            and azimuth_deg is None
+            and pattern.is_directional,
+            "the pattern file sets the beamwidths, so those in the table are unused": pattern
+            and ("beamwidth_deg" in row or "vertical_beamwidth_deg" in row),
+            "the pattern file is for a frequency more than 25 % away": pattern
+            and pattern.frequency_mhz
+            and not 0.75 < pattern.frequency_mhz / row["frequency_mhz"] < 1.33,
+        }
         if pattern and "electrical_tilt_deg" in row:
             electrical_deg -= pattern.electrical_tilt_deg
             if abs(electrical_deg) <= 0.5:  # the file's peak is only known to its angular step
                 electrical_deg = 0.0
-            doubts["electrical_tilt_deg differs from the pattern file's, so its beam is moved by the difference"] = electrical_deg
+            doubts["electrical_tilt_deg differs from the pattern file's, so its beam is moved by the difference"] = (
+                electrical_deg
+            )
         for doubt, holds in doubts.items():
             if holds:
                 self.doubts[doubt].append(record.place)
-        return Antenna(azimuth_deg, row.get("beamwidth_deg", 65.0), row.get("vertical_beamwidth_deg"), tilt_deg, electrical_deg, pattern)
+        return Antenna(
+            azimuth_deg,
+            row.get("beamwidth_deg", 65.0),
+            row.get("vertical_beamwidth_deg"),
+            tilt_deg,
+            electrical_deg,
+            pattern,
+        )
 
     def relay(self, record: Record) -> RelayPart:
         row = record.values
@@ -186,7 +227,9 @@ class _Builder:
         if mode == "decode" and "amplifier_gain_db" in row:
             self.doubts["amplifier_gain_db is unused unless mode is amplify"].append(record.place)
         threshold_dbm = row.get("threshold_dbm", self.settings.receiver.threshold_dbm)
-        return RelayPart(row.get("donor"), mode, row.get("donor_gain_dbi", 0.0), row.get("amplifier_gain_db"), threshold_dbm)
+        return RelayPart(
+            row.get("donor"), mode, row.get("donor_gain_dbi", 0.0), row.get("amplifier_gain_db"), threshold_dbm
+        )
 
     def sector(self, record: Record, is_relay: bool) -> Sector:
         row, settings = record.values, self.settings
@@ -202,15 +245,32 @@ class _Builder:
         if eirp_dbm > 95:
             self.doubts["the EIRP is over 3 MW; check the power's unit"].append(record.place)
         if row["height_m"] > 700:
-            self.doubts["the antenna is over 700 m high; height_m is above the ground, not the sea"].append(record.place)
+            self.doubts["the antenna is over 700 m high; height_m is above the ground, not the sea"].append(
+                record.place
+            )
         channel = row.get("channel", f"{row['frequency_mhz']:.10g}")
         return Sector(
-            row["site"], row["sector"], row["lat"], row["lon"] - 360 * (row["lon"] > 180), row["height_m"],
-            row["frequency_mhz"], eirp_dbm, gain_dbi, feeder_db, self.antenna(record, pattern), path, channel,
-            row.get("bandwidth_mhz", 10.0), row.get("model", settings.propagation.model), row.get("environment"),
-            row.get("radius_km", settings.area.radius_km), int(row.get("traffic_channels", 0)) or settings.traffic.channels,
-            self.relay(record) if is_relay else None, record.extras, f"{self.table.origin}: {record.place}",
-        )  # fmt: skip
+            row["site"],
+            row["sector"],
+            row["lat"],
+            row["lon"] - 360 * (row["lon"] > 180),
+            row["height_m"],
+            row["frequency_mhz"],
+            eirp_dbm,
+            gain_dbi,
+            feeder_db,
+            self.antenna(record, pattern),
+            path,
+            channel,
+            row.get("bandwidth_mhz", 10.0),
+            row.get("model", settings.propagation.model),
+            row.get("environment"),
+            row.get("radius_km", settings.area.radius_km),
+            int(row.get("traffic_channels", 0)) or settings.traffic.channels,
+            self.relay(record) if is_relay else None,
+            record.extras,
+            f"{self.table.origin}: {record.place}",
+        )
 
 
 def read_sectors(
@@ -227,7 +287,8 @@ def read_sectors(
             table.fault(record.place, f"gives its power twice, as {' and '.join(powers)}. Keep one power column")
     _name_rows(table, warnings)
 
-    builder = _Builder(table, [source.parent, folder] if is_file else [folder], settings, warnings)
+    named = [folder / settings.tables.antenna_folder] if settings.tables.antenna_folder else []
+    builder = _Builder(table, [*([source.parent] if is_file else []), *named, folder], settings, warnings)
     sectors, disabled = [], []
     for record in list(table.sound()):
         try:

@@ -25,7 +25,9 @@ def _crs_text(value: Any) -> Any:
 
 
 def _names(value: Any) -> Any:
-    return [f"{item:g}" if isinstance(item, int | float) else item for item in value] if isinstance(value, list) else value
+    return (
+        [f"{item:g}" if isinstance(item, int | float) else item for item in value] if isinstance(value, list) else value
+    )
 
 
 Environment = Annotated[str, _one_of(*ENVIRONMENTS)]
@@ -175,6 +177,7 @@ class Tables(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
+    antenna_folder: str | None = None
     ignore_columns: list[str] = []
     skip_bad_rows: bool = False
 
@@ -207,5 +210,14 @@ KEYS = (
     *(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields),
 )
 # Keys whose values are files, relative to the plan's folder.
-PATH_KEYS = ("sites", "relays", "area.boundary", "area.population", "terrain.source", "clutter.source",
-             "clutter.classes", "propagation.correction")  # fmt: skip
+PATH_KEYS = (
+    "sites",
+    "relays",
+    "area.boundary",
+    "area.population",
+    "terrain.source",
+    "clutter.source",
+    "clutter.classes",
+    "propagation.correction",
+    "tables.antenna_folder",
+)

@@ -76,9 +76,13 @@ def _mapped_headers(settings: Settings, plan_origin: str) -> dict[str, str]:
 
 
 def _read_headers(
-    raw: table_files.RawTable, table: Table, columns: tuple[Column, ...], meaning: Callable[[str], Any],
-    mapping: Mapping[str, str], warnings: Warnings,
-) -> list[Reading]:  # fmt: skip
+    raw: table_files.RawTable,
+    table: Table,
+    columns: tuple[Column, ...],
+    meaning: Callable[[str], Any],
+    mapping: Mapping[str, str],
+    warnings: Warnings,
+) -> list[Reading]:
     found = [Reading(at, header, *known) for at, header in enumerate(raw.header) if (known := meaning(header))]
     has_degrees = raw.points is not None or {"lat", "lon"} <= {reading.column.name for reading in found}
     shadowed = _PLACES if raw.points is not None else {"easting", "northing"} if has_degrees else set()
@@ -114,8 +118,13 @@ def _read_headers(
         raise InputError(faults)
 
     by_place = {reading.at: reading for reading in readings}
-    unused = {wording: c.name for c in columns if all(r.column is not c for r in readings) for wording in
-              (*c.wordings.split(), c.name.replace("_", "")) if len(wording) > 3 and c.name not in shadowed}  # fmt: skip
+    unused = {
+        wording: c.name
+        for c in columns
+        if all(r.column is not c for r in readings)
+        for wording in (*c.wordings.split(), c.name.replace("_", ""))
+        if len(wording) > 3 and c.name not in shadowed
+    }
     for at, header in enumerate(raw.header):
         if at in by_place:
             _, _, column, unit = by_place[at]
@@ -130,7 +139,8 @@ def _read_headers(
             if alike and meaning(header) is None:
                 warnings.add(
                     f"{table.origin}: the column {header!r} is only kept as an attribute. If it is "
-                    f"{unused[alike[0]]}, rename it or map it under [columns]; if not, list it in tables.ignore_columns."
+                    f"{unused[alike[0]]}, rename it or map it under [columns]; if not, "
+                    "list it in tables.ignore_columns."
                 )
     return readings
 
@@ -155,9 +165,15 @@ def _project(table: Table, readings: Sequence[Reading], crs_text: str | None) ->
 
 
 def read_table(
-    source: Any, origin: str, columns: tuple[Column, ...], required: Sequence[str], settings: Settings,
-    warnings: Warnings, defaults: Mapping[str, Any] | None = None, plan_origin: str = "plan",
-) -> Table:  # fmt: skip
+    source: Any,
+    origin: str,
+    columns: tuple[Column, ...],
+    required: Sequence[str],
+    settings: Settings,
+    warnings: Warnings,
+    defaults: Mapping[str, Any] | None = None,
+    plan_origin: str = "plan",
+) -> Table:
     """`source` is a path or a DataFrame. Faults of the whole table are raised; those of rows wait for `settle`."""
     options, mapping, defaults = settings.tables, _mapped_headers(settings, plan_origin), defaults or {}
     ignored = {header.lower() for header in options.ignore_columns}
@@ -179,17 +195,20 @@ def read_table(
     supplied = present | set(defaults) | ({"lat", "lon"} if is_projected or raw.points is not None else set())
     lacking = [need for need in required if not supplied & set(need.split("|"))]
     if lacking:
-        raise InputError([
-            f"{origin}: has no column for {need.replace('|', ' or ').replace('erp_dbm', 'erp_w')}. Its headers are "
-            f"{some_of([repr(header[:40]) for header in raw.header if header], 20)}. Add the column, name yours under "
-            "[columns] in the plan, or give a value under [defaults]."
-            for need in lacking
-        ])  # fmt: skip
+        raise InputError(
+            [
+                f"{origin}: has no column for {need.replace('|', ' or ').replace('erp_dbm', 'erp_w')}. Its headers are "
+                f"{some_of([repr(header[:40]) for header in raw.header if header], 20)}. Add the column, "
+                "name yours under "
+                "[columns] in the plan, or give a value under [defaults]."
+                for need in lacking
+            ]
+        )
     if not raw.rows:
         raise InputError(f"{origin}: has a header but no rows.")
 
     numeric = [reading.at for reading in readings if reading.column.kind in ("number", "coordinate", "azimuth")]
-    marks = {options.decimal} if options.decimal else None
+    marks: set[str] = {options.decimal} if options.decimal else set()
     marks = marks or values.decimal_marks({row[at] for _, row in raw.rows for at in numeric if at < len(row)})
     taken = {reading.at for reading in readings}
     others = [(at, header or f"column {at + 1}") for at, header in enumerate(raw.header) if at not in taken]
@@ -224,7 +243,11 @@ def read_table(
         has_power = not found.keys().isdisjoint(POWERS)
         found = {key: value for key, value in defaults.items() if not (has_power and key in POWERS)} | found
         for need in required:
-            if need not in found and found.keys().isdisjoint(need.split("|")) and not (is_projected and need in _PLACES):
+            if (
+                need not in found
+                and found.keys().isdisjoint(need.split("|"))
+                and not (is_projected and need in _PLACES)
+            ):
                 table.fault(place, f"{need.replace('|', ' or ').replace('erp_dbm', 'erp_w')} is empty. Give it a value")
         table.records.append(Record(place, found, {name: row[at] for at, name in others if row[at] != ""}))
     if short:

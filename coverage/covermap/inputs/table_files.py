@@ -21,8 +21,20 @@ from .text import decode, read_bytes
 
 LAYER_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".kml", ".kmz", ".fgb")
 HEADER_SEARCH_ROWS = 60
-_KML_FIELDS = {"description", "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility",
-               "drawOrder", "icon", "id", "snippet"}  # fmt: skip
+_KML_FIELDS = {
+    "description",
+    "timestamp",
+    "begin",
+    "end",
+    "altitudeMode",
+    "tessellate",
+    "extrude",
+    "visibility",
+    "drawOrder",
+    "icon",
+    "id",
+    "snippet",
+}
 _BLANKS = " \t\n\u00a0\u202f\u3000\ufeff\u200b"
 Row = tuple[int, list[Any]]
 Score = Callable[[Sequence[Any]], int]  # how many cells of a row are known headers
@@ -75,7 +87,11 @@ def _text_rows(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[
     reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0
     try:
         for cells in reader:
-            if strict and reader.line_num > line + 1 and any(cell.count(delimiter) > 2 and "\n" in cell for cell in cells):
+            if (
+                strict
+                and reader.line_num > line + 1
+                and any(cell.count(delimiter) > 2 and "\n" in cell for cell in cells)
+            ):
                 raise csv.Error("a quoted cell swallows the rows after it")
             yield line + 1, [_unguarded(cell) if cell[:1] in "='" else cell.strip(_BLANKS) for cell in cells]
             line = reader.line_num
@@ -124,7 +140,8 @@ def _read_workbook(path: Path, data: bytes, options: Tables, score: Score) -> Ra
             tables = [
                 sheet.title
                 for sheet in book.worksheets
-                if sheet.title == options.sheet or any(score(row) > 1 for _, row in islice(rows(sheet), HEADER_SEARCH_ROWS))
+                if sheet.title == options.sheet
+                or any(score(row) > 1 for _, row in islice(rows(sheet), HEADER_SEARCH_ROWS))
             ]
             name = _choose(tables or book.sheetnames[:1], options.sheet, path)
             return _below_header(rows(book[name]), score, path, is_ragged=False)
@@ -161,13 +178,15 @@ def _read_layer(path: Path, options: Tables) -> RawTable:
                 path, layer=name, max_features=limits.TABLE_ROWS + 1, datetime_as_string=True
             )
             points += _points(shapely.from_wkb(geometry), about["crs"] or options.crs, path)
-            columns = {key: values for key, values in zip(about["fields"], fields, strict=True)}
+            columns = dict(zip(about["fields"], fields, strict=True))
             records += [{key: _clean(columns[key][index]) for key in columns} for index in range(len(geometry))]
     except RuntimeError as error:
         raise InputError(f"{path}: cannot be read as a layer of points ({error}).") from error
     if len(records) > limits.TABLE_ROWS:
         raise _too_many(path)
-    header = [key for key in dict.fromkeys(key for row in records for key in row) if not is_kml or key not in _KML_FIELDS]
+    header = [
+        key for key in dict.fromkeys(key for row in records for key in row) if not is_kml or key not in _KML_FIELDS
+    ]
     rows = [(number, [record.get(key, "") for key in header]) for number, record in enumerate(records, 1)]
     return RawTable(header, rows, "feature", points)
 

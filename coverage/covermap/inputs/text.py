@@ -18,7 +18,9 @@ _MARKS = (
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The file's content, unpacked if it is gzipped."""
-    too_large = InputError(f"{path}: is larger than the limit of {limit_bytes // 10**6:,} MB. Split it, or check the name.")
+    too_large = InputError(
+        f"{path}: is larger than the limit of {limit_bytes // 10**6:,} MB. Split it, or check the name."
+    )
     try:
         if path.stat().st_size > limit_bytes:
             raise too_large
@@ -57,7 +59,9 @@ def decode(data: bytes, path: Path, encoding: str | None = None, warnings: Warni
                     'tables.encoding, for example to "cp1250" or "cp1251".'
                 )
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"{path}: cannot be decoded ({error}). Save it as UTF-8, or correct tables.encoding.") from error
+        raise InputError(
+            f"{path}: cannot be decoded ({error}). Save it as UTF-8, or correct tables.encoding."
+        ) from error
     text = text.rstrip("\x1a\0").lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file. Save it as UTF-8 text.")

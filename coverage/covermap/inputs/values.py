@@ -15,7 +15,10 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _PART = r"(\d+(?:[.,]\d+)?)"
 _DMS = re.compile(rf"([+-]?) ?{_PART}(?:[°ºd: -]+{_PART}(?:['′’m: -]+{_PART})?)?[°º'′’\"″” ]*", re.ASCII)
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
-_FLAGS = {**dict.fromkeys(("1", "true", "yes", "y", "on"), True), **dict.fromkeys(("0", "false", "no", "n", "off"), False)}
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "yes", "y", "on"), True),
+    **dict.fromkeys(("0", "false", "no", "n", "off"), False),
+}
 OMNI = "omni"
 
 
@@ -23,9 +26,9 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that some cell uses in a way that can only be a decimal mark."""
     marks = set()
     for cell in cells:
-        if isinstance(cell, str) and (number := re.match(r"[+-]?\d*([.,])\d+(?![\d.,])", cell)):
-            if not _ONE_GROUP.fullmatch(number[0]):
-                marks.add(number[1])
+        number = re.match(r"[+-]?\d*([.,])\d+(?![\d.,])", cell) if isinstance(cell, str) else None
+        if number and not _ONE_GROUP.fullmatch(number[0]):
+            marks.add(number[1])
     return marks
 
 
@@ -102,7 +105,7 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
             unit = unit_name(parts[2])
     if unit is None and column.needs_unit:
         raise ValueError(f"has no unit. Add one of {', '.join(column.units)}, here or in the header")
-    if unit in column.units:
+    if unit and unit in column.units:
         value = column.units[unit](value)
     low, high = column.span
     if not (math.isfinite(value) and low <= value <= high):
@@ -110,5 +113,7 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
             "frequency_mhz": " If it is in GHz, kHz or Hz, say so in the header: frequency_ghz.",
             "lat": " Are latitude and longitude swapped? For projected positions use easting, northing and tables.crs.",
         }
-        raise ValueError(f"must be from {low:g} to {high:g} {next(iter(column.units), '')}.{hints.get(column.name, '')}")
+        raise ValueError(
+            f"must be from {low:g} to {high:g} {next(iter(column.units), '')}.{hints.get(column.name, '')}"
+        )
     return value

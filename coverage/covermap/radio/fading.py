@@ -16,7 +16,9 @@ def probability(margin_db: Numbers, sigma_db: Numbers) -> Array:
     """The chance that log-normal shadowing leaves a margin positive. No shadowing gives a step."""
     from scipy.special import ndtr
 
-    return np.where(np.greater(sigma_db, 0), ndtr(margin_db / np.maximum(sigma_db, 1e-6)), np.greater_equal(margin_db, 0))
+    return np.where(
+        np.greater(sigma_db, 0), ndtr(margin_db / np.maximum(sigma_db, 1e-6)), np.greater_equal(margin_db, 0)
+    )
 
 
 def shared_shadowing_nodes(correlation: float) -> tuple[int, float]:
@@ -25,7 +27,9 @@ def shared_shadowing_nodes(correlation: float) -> tuple[int, float]:
     return math.ceil(5 / step), step
 
 
-def probability_of_any(margins_db: Array, outdoor_db: Numbers, total_db: Numbers, correlation: float, spacing: tuple[int, float]) -> Array:
+def probability_of_any(
+    margins_db: Array, outdoor_db: Numbers, total_db: Numbers, correlation: float, spacing: tuple[int, float]
+) -> Array:
     """The chance that at least one site passes. `margins_db` is [site][...]; indoor spread is common to all sites."""
     own_db = outdoor_db * math.sqrt(1 - correlation)
     shared_db = np.sqrt(np.maximum(total_db**2 - own_db**2, 0))

@@ -5,7 +5,7 @@ add a form there too.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,6 +56,14 @@ class Validity(NamedTuple):
     mast_m: tuple[float, float] = (0, math.inf)
     receiver_m: tuple[float, float] = (0, math.inf)
     distance_km: tuple[float, float] = (0, math.inf)
+
+    def doubts(self, used: Mapping[str, float]) -> list[str]:
+        spans = self._asdict().items()
+        return [
+            f"{key} is {used[key]:.4g}, not {low:g}–{high:g}"
+            for key, (low, high) in spans
+            if not low <= used[key] <= high
+        ]
 
 
 Formula = Callable[[Case, Numbers, Numbers], Array]  # case, distance in km, effective height in m
@@ -130,7 +138,8 @@ def _crossover_m(case: Case) -> float:
 
 def two_ray(case: Case, distance_km: Numbers, _: Numbers) -> Array:
     far_db = 40 * np.log10(1000 * distance_km) - 20 * lg(case.mast_m * case.receiver_m)
-    return np.where(1000 * distance_km <= _crossover_m(case), free_space_db(case.frequency_mhz, distance_km), far_db)
+    near_db = free_space_db(case.frequency_mhz, distance_km)
+    return np.asarray(np.where(1000 * distance_km <= _crossover_m(case), near_db, far_db))
 
 
 def _breakpoint_m(case: Case) -> float:

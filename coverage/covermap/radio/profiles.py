@@ -27,7 +27,7 @@ class Profiles:
 
     @property
     def drop_m(self) -> Array:
-        return self.x_m**2 / (2 * self.earth_radius_m)
+        return np.asarray(self.x_m**2 / (2 * self.earth_radius_m))
 
     def levelled(self) -> "Profiles":
         return replace(self, ground_m=np.zeros_like(self.x_m), surface_m=np.zeros_like(self.x_m))

@@ -66,7 +66,7 @@ def _first_term_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: Array, wave: 
         high = np.maximum(b - 1.1, 0.1)
         gain_db = np.where(b > 2, 17.6 * np.sqrt(high) - 5 * np.log10(high) - 8, 20 * np.log10(b + 0.1 * b**3))
         loss_db = loss_db - np.maximum(gain_db, 2 + 20 * np.log10(k))
-    return loss_db
+    return np.asarray(loss_db)
 
 
 def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wave: Wave) -> Array:

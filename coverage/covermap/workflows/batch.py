@@ -20,10 +20,17 @@ from .run import Options, run_to_folder
 
 STATES = {0: "done", 3: "target missed", 2: "bad input", 1: "failed"}  # by exit status, from best to worst
 _COLUMNS = {
-    "link": "Plan", "state": "State", "covered_km2": "Covered, km²", "covered_km2_change": "Change, km²",
-    "covered_percent": "Covered, %", "covered_percent_change": "Change, points", "covered_population": "People",
-    "covered_population_change": "Change, people", "warnings": "Warnings", "seconds": "Seconds",
-}  # fmt: skip
+    "link": "Plan",
+    "state": "State",
+    "covered_km2": "Covered, km²",
+    "covered_km2_change": "Change, km²",
+    "covered_percent": "Covered, %",
+    "covered_percent_change": "Change, points",
+    "covered_population": "People",
+    "covered_population_change": "Change, people",
+    "warnings": "Warnings",
+    "seconds": "Seconds",
+}
 
 
 @contextmanager
@@ -54,10 +61,22 @@ def _run_plan(path: Path, home: Path, overrides: Mapping[str, Any], options: Opt
         log.warning("An old result could not be removed, and will be tried again next time: %s", error)
     for missed in summary["missed_targets"]:
         log.error("%s: %s", plan.name, missed)
-    figures = {key: summary[key] for key in ("covered_km2", "covered_percent", "covered_population") if key in summary}
-    changes = {f"{key}_change": round(value - previous[key], 4) for key, value in figures.items() if key in (previous or {}) and previous}
+    figures: dict[str, float] = {
+        key: summary[key] for key in ("covered_km2", "covered_percent", "covered_population") if key in summary
+    }
+    changes = {
+        f"{key}_change": round(value - previous[key], 4)
+        for key, value in figures.items()
+        if key in (previous or {}) and previous
+    }
     outcome = {"exit_status": 3 if summary["missed_targets"] else 0, "message": " ".join(summary["missed_targets"])}
-    return {**outcome, "folder": f"{home.name}/{folder.name}", **figures, **changes, "warnings": len(summary["warnings"])}
+    return {
+        **outcome,
+        "folder": f"{home.name}/{folder.name}",
+        **figures,
+        **changes,
+        "warnings": len(summary["warnings"]),
+    }
 
 
 def _write_status(out: Path, status: dict[str, Any]) -> None:
@@ -70,7 +89,11 @@ def _write_index(out: Path, status: Mapping[str, Any]) -> None:
 
     rows = []
     for row in status["plans"]:
-        pages = [name for file in ("report.html", "summary.json") if (out / (name := f"{row['name']}/latest/{file}")).exists()]
+        pages = [
+            name
+            for file in ("report.html", "summary.json")
+            if (out / (name := f"{row['name']}/latest/{file}")).exists()
+        ]
         rows.append({**row, "link": Link(row["name"], pages[0]) if pages else row["name"]})
     note = "Changes are since each plan's previous result. A plan that failed links to its last whole result."
     page = Page(
@@ -83,14 +106,23 @@ def _write_index(out: Path, status: Mapping[str, Any]) -> None:
         write_page(part, page)
 
 
-def batch(paths: Sequence[Path], out: Path, overrides: Mapping[str, Any], options: Options, keep: int, use_cache: bool) -> dict[str, Any]:
+def batch(
+    paths: Sequence[Path], out: Path, overrides: Mapping[str, Any], options: Options, keep: int, use_cache: bool
+) -> dict[str, Any]:
     if repeated := [name for name, count in Counter(path.stem.lower() for path in paths).items() if count > 1]:
         raise InputError(f"Several plans are called {repeated[0]}, and would share a folder. Rename one.")
-    if not read_manifest(out / "status.json") and (taken := [n for n in ("status.json", "index.html") if (out / n).exists()]):
+    if not read_manifest(out / "status.json") and (
+        taken := [n for n in ("status.json", "index.html") if (out / n).exists()]
+    ):
         raise InputError(f"{out} holds {' and '.join(taken)}, which covermap did not write. Choose another folder.")
     options = replace(options, cache=(options.cache or out / ".cache") if use_cache else None)
     with locked(out), _logging_to(out / "batch.log"):
-        status: dict[str, Any] = {"state": "running", "exit_status": None, "started": datetime.now(UTC).isoformat(timespec="seconds"), "plans": []}
+        status: dict[str, Any] = {
+            "state": "running",
+            "exit_status": None,
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "plans": [],
+        }
         _write_status(out, status)  # a run that is killed stays "running", and so is seen
         for path in paths:
             log.info("Plan %s", path)
@@ -102,9 +134,21 @@ def batch(paths: Sequence[Path], out: Path, overrides: Mapping[str, Any], option
                 log.error("%s: %s", path.stem, explain(error), exc_info=not is_expected)
                 outcome = {"exit_status": getattr(error, "exit_status", 1), "message": explain(error)}
             seconds = round(time.monotonic() - started, 2)
-            status["plans"].append({"name": path.stem, "plan": str(path), "state": STATES[outcome["exit_status"]], **outcome, "seconds": seconds})
+            status["plans"].append(
+                {
+                    "name": path.stem,
+                    "plan": str(path),
+                    "state": STATES[outcome["exit_status"]],
+                    **outcome,
+                    "seconds": seconds,
+                }
+            )
         worst = max((row["exit_status"] for row in status["plans"]), key=list(STATES).index)
-        status |= {"state": STATES[worst], "exit_status": worst, "finished": datetime.now(UTC).isoformat(timespec="seconds")}
+        status |= {
+            "state": STATES[worst],
+            "exit_status": worst,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
         _write_status(out, status)
         _write_index(out, status)
         log.info("Batch ended: %s", STATES[worst])

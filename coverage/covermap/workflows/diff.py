@@ -34,11 +34,15 @@ class Folder:
         if summary is None or "sectors" not in summary or "plan" not in summary:
             raise InputError(f"{path}: holds no summary.json from `covermap run`. Give a result folder.")
         if summary["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path}: was written by a newer covermap, {summary['covermap_version']}. Upgrade this one.")
+            raise InputError(
+                f"{path}: was written by a newer covermap, {summary['covermap_version']}. Upgrade this one."
+            )
         self.path, self.summary, about = path.resolve(), summary, summary["grid"]
         self.names = {name.removesuffix(".tif") for name in summary["files"] if name.endswith(".tif")}
         if "signal" not in self.names or not self.names & {"best_server", "coverage_probability"}:
-            raise InputError(f"{path}: needs signal.tif, and best_server.tif or coverage_probability.tif. Add them to output.layers.")
+            raise InputError(
+                f"{path}: needs signal.tif, and best_server.tif or coverage_probability.tif. Add them to output.layers."
+            )
         grid = empty_grid(about["crs"], about["resolution_m"])
         left, top = round(about["transform"][2] / grid.cell_size), round(-about["transform"][5] / grid.cell_size)
         self.grid = replace(grid, window=Window(left, top, left + about["width"], top + about["height"]))
@@ -65,13 +69,17 @@ class Folder:
             return np.isin(self.read("relay_extension", block), (1, 2))
         if "best_server" in self.names:
             return self.servers(block) > 0
-        return np.asarray(self.read("coverage_probability", block) >= self.summary["plan"]["fading"]["target_probability"])
+        return np.asarray(
+            self.read("coverage_probability", block) >= self.summary["plan"]["fading"]["target_probability"]
+        )
 
 
 def _common_grid(old: Folder, new: Folder, warnings: Warnings) -> Grid:
     window = old.grid.window
     if (old.grid.crs, old.grid.resolution_m) != (new.grid.crs, new.grid.resolution_m):
-        warnings.add("The results are on different grids, so the old one is resampled; small changes are partly due to that.")
+        warnings.add(
+            "The results are on different grids, so the old one is resampled; small changes are partly due to that."
+        )
         cols, rows = new.grid.from_crs(*old.grid.to_map(*lattice(window)), old.grid.crs)
         window = Window.around(cols, rows) if np.isfinite(cols + rows).all() else Window(0, 0, 0, 0)
     if not (window & new.grid.window).cells:
@@ -83,10 +91,16 @@ def _compare(old: Folder, new: Folder, store: Store) -> tuple[Counter[str], Coun
     """Fills the store. Returns km² by kind of change, and for each change of server."""
     names = sorted({row["name"] for folder in (old, new) for row in folder.summary["sectors"]})
     number_of = {name: number for number, name in enumerate(names, 1)}
-    old_numbers, new_numbers = (np.array([0, *(number_of[row["name"]] for row in f.summary["sectors"])]) for f in (old, new))
+    old_numbers, new_numbers = (
+        np.array([0, *(number_of[row["name"]] for row in f.summary["sectors"])]) for f in (old, new)
+    )
     km2, swaps = Counter[str](), Counter[tuple[str, str]]()
     for block in store.grid.window.blocks(BLOCK_CELLS):
-        before_dbm, after_dbm, areas_km2 = old.read("signal", block), new.read("signal", block), store.grid.cell_areas_km2(block)
+        before_dbm, after_dbm, areas_km2 = (
+            old.read("signal", block),
+            new.read("signal", block),
+            store.grid.cell_areas_km2(block),
+        )
         was, now, change_db = old.covered(block), new.covered(block), after_dbm - before_dbm
         beyond = np.isnan(before_dbm) & np.isnan(after_dbm) & ~was & ~now
         kinds = {"kept": was & now, "gained": now & ~was, "lost": was & ~now}
@@ -99,9 +113,13 @@ def _compare(old: Folder, new: Folder, store: Store) -> tuple[Counter[str], Coun
             store.write("server_change", block, np.where(beyond, 255, swapped))
             pairs, which = np.unique(before[swapped].astype(np.int64) << 32 | after[swapped], return_inverse=True)
             for pair, area_km2 in zip(pairs.tolist(), np.bincount(which, areas_km2[swapped]).tolist(), strict=True):
-                swaps[names[(pair >> 32) - 1], names[pair % (1 << 32) - 1]] += area_km2  # type: ignore[assignment]
+                swaps[names[(pair >> 32) - 1], names[pair % (1 << 32) - 1]] += area_km2
         if "hillshade" in store:
-            store.write("hillshade", block, np.min([f.read("hillshade", block) for f in (old, new) if "hillshade" in f.names], 0))
+            store.write(
+                "hillshade",
+                block,
+                np.min([f.read("hillshade", block) for f in (old, new) if "hillshade" in f.names], 0),
+            )
         km2.update({f"{kind}_km2": float(areas_km2[where].sum()) for kind, where in kinds.items()})
     return km2, swaps
 
@@ -114,7 +132,12 @@ def _flat(plan: dict[str, Any]) -> dict[str, Any]:
 def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
     before, after = ({row["name"]: row["area_km2"] for row in folder.summary["sectors"]} for folder in (old, new))
     sectors = [
-        {"name": name, "old_km2": before.get(name), "new_km2": after.get(name), "change_km2": round(after.get(name, 0) - before.get(name, 0), 6)}
+        {
+            "name": name,
+            "old_km2": before.get(name),
+            "new_km2": after.get(name),
+            "change_km2": round(after.get(name, 0) - before.get(name, 0), 6),
+        }
         for name in sorted(before | after)
         if before.get(name) != after.get(name)
     ]
@@ -123,32 +146,51 @@ def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
         "added_sectors": sorted(after.keys() - before),
         "removed_sectors": sorted(before.keys() - after),
         "changed_sectors": sorted(sectors, key=lambda row: -abs(row["change_km2"])),
-        "changed_settings": [{"key": key, "old": was[key], "new": now[key]} for key in now if key in was and was[key] != now[key]],
+        "changed_settings": [
+            {"key": key, "old": was[key], "new": now[key]} for key in now if key in was and was[key] != now[key]
+        ],
     }
 
 
 def _page(summary: dict[str, Any], store: Store) -> Page:
-    meanings = {"gained": "of coverage gained", "lost": "of coverage lost", "server_changed": "have another server",
-                "stronger": "are 3 dB or more stronger", "weaker": "are 3 dB or more weaker"}  # fmt: skip
+    meanings = {
+        "gained": "of coverage gained",
+        "lost": "of coverage lost",
+        "server_changed": "have another server",
+        "stronger": "are 3 dB or more stronger",
+        "weaker": "are 3 dB or more weaker",
+    }
     areas = {"name": "Sector", "old_km2": "Old, km²", "new_km2": "New, km²", "change_km2": "Change, km²"}
     return Page(
         f"Changes in {summary['name']}",
-        [(f"{summary[f'{kind}_km2']:,.1f} km²", meaning) for kind, meaning in meanings.items() if f"{kind}_km2" in summary],
+        [
+            (f"{summary[f'{kind}_km2']:,.1f} km²", meaning)
+            for kind, meaning in meanings.items()
+            if f"{kind}_km2" in summary
+        ],
         warnings=summary["warnings"],
         map=map_of(store, [RASTERS[name] for name in store]),
         tables=[
             Table("Settings that changed", {"key": "Key", "old": "Old", "new": "New"}, summary["changed_settings"]),
             Table("Sectors whose area changed", areas, summary["changed_sectors"]),
-            Table("Changes of server", {"old": "From", "new": "To", "area_km2": "Area, km²"}, summary["server_changes"]),
+            Table(
+                "Changes of server", {"old": "From", "new": "To", "area_km2": "Area, km²"}, summary["server_changes"]
+            ),
         ],
-        assumptions={"Old": summary["old"], "New": summary["new"], "Counted": "The whole map, with relays, whatever the boundary."},
+        assumptions={
+            "Old": summary["old"],
+            "New": summary["new"],
+            "Counted": "The whole map, with relays, whatever the boundary.",
+        },
     )
 
 
 def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
     old, new, warnings = Folder(old_path), Folder(new_path), Warnings()
     if "plan" in (read_manifest(out / "summary.json") or {}):
-        raise InputError(f"{out}: holds the result of a run, which this would replace. Choose another folder for --out.")
+        raise InputError(
+            f"{out}: holds the result of a run, which this would replace. Choose another folder for --out."
+        )
     grid, names = _common_grid(old, new, warnings), ["coverage_change", "signal_change"]
     if "best_server" in old.names & new.names:
         names.append("server_change")
@@ -169,7 +211,9 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
             **{kind: round(area_km2, 6) for kind, area_km2 in km2.items()},
             "warnings": warnings,
             **_listed_changes(old, new),
-            "server_changes": [{"old": a, "new": b, "area_km2": round(area_km2, 6)} for (a, b), area_km2 in swaps.most_common()],
+            "server_changes": [
+                {"old": a, "new": b, "area_km2": round(area_km2, 6)} for (a, b), area_km2 in swaps.most_common()
+            ],
         }
         for layer in layers:
             write_raster(store, layer, publication.staging, publication.scratch(), usable_cores())

@@ -9,12 +9,12 @@ import numpy as np
 import pyproj
 import rasterio
 
-from .. import __version__
 from ..engine import backends
 from ..engine.compute import recipe_for
 from ..engine.study import Study, prepare
 from ..engine.tiles import compute_tile
 from ..inputs.plan import load_plan
+from ..version import __version__
 from .examples import write_demo
 
 
@@ -41,7 +41,10 @@ def _trial(study: Study, name: str) -> tuple[bool, str]:
         return False, f"fails on a small map ({type(error).__name__}: {error}). Use another back end, and report this."
     agreeing = np.isclose(ours, reference, rtol=0, atol=0.1, equal_nan=True).mean()
     if agreeing < 0.999:
-        return False, f"gives wrong numbers on {1 - agreeing:.1%} of a small map. Use another back end, and report this."
+        return (
+            False,
+            f"gives wrong numbers on {1 - agreeing:.1%} of a small map. Use another back end, and report this.",
+        )
     return True, f"works ({backend.detail})"
 
 

@@ -37,7 +37,9 @@ def write_demo(folder: Path) -> Path:
         transform = rasterio.Affine(float(sample["dx"]), 0, float(sample["xmin"]), 0, -float(sample["dy"]), north)
         with (
             written_aside(folder / "jacksboro.tif") as part,
-            rasterio.open(part, "w", "GTiff", width, height, 1, "EPSG:4326", transform, "int16", compress="deflate") as file,
+            rasterio.open(
+                part, "w", "GTiff", width, height, 1, "EPSG:4326", transform, "int16", compress="deflate"
+            ) as file,
         ):
             file.write(sample["elevation"], 1)
     return folder / "demo.toml"

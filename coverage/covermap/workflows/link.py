@@ -15,7 +15,7 @@ from ..engine.masts import place
 from ..engine.paths import Paths
 from ..engine.study import World, prepare
 from ..errors import InputError, Warnings
-from ..geo.grid import GEOD
+from ..geo.grid import distance_m_between
 from ..inputs import values
 from ..inputs.columns import POSITION
 from ..inputs.plan import Plan
@@ -35,7 +35,9 @@ def parse_position(text: str) -> tuple[float, float]:
     try:
         if len(parts) != 2:
             raise ValueError("must be LAT,LON in degrees with decimal points, such as 44.52,-71.43")
-        lat, lon = (values.parse(part.strip(), column, None, set()) for part, column in zip(parts, POSITION, strict=False))
+        lat, lon = (
+            values.parse(part.strip(), column, None, set()) for part, column in zip(parts, POSITION, strict=False)
+        )
     except ValueError as error:
         raise InputError(f"--to {text}: {str(error).rstrip('.')}.") from None
     return lat, lon
@@ -43,11 +45,15 @@ def parse_position(text: str) -> tuple[float, float]:
 
 def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) -> Link:
     sector, settings, warnings = plan.sector(name), plan.settings, Warnings(plan.warnings)
-    distance_m = GEOD.inv(sector.lon, sector.lat, lon, lat)[2]
+    distance_m = float(distance_m_between(sector.lon, sector.lat, lon, lat))
     if distance_m > min(1000 * RADIUS_KM, RADIUS_CELLS * settings.area.resolution_m):
-        raise InputError(f"--to {lat:g},{lon:g} is {distance_m / 1000:,.0f} km from {sector.name}, beyond the limits. It is LAT,LON.")
+        raise InputError(
+            f"--to {lat:g},{lon:g} is {distance_m / 1000:,.0f} km from {sector.name}, beyond the limits. It is LAT,LON."
+        )
     if distance_m > 1000 * sector.radius_km:
-        warnings.add(f"The point is beyond the {sector.radius_km:g} km radius of {sector.name}, where the map shows none of it.")
+        warnings.add(
+            f"The point is beyond the {sector.radius_km:g} km radius of {sector.name}, where the map shows none of it."
+        )
     if sector.relay:
         study = prepare(plan)
         sector = link_relays(study, [mast for mast in study.relay_masts if mast.first is sector], backend)[0].mast.first
@@ -55,7 +61,9 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
 
     # Only this path needs terrain, but on the grid that the map has.
     sources, grid = ground.local_terrain(plan, warnings), lay_out(plan, Warnings())[0]
-    masts = place(grid, [(1, replace(sector, radius_km=max(distance_m, settings.area.resolution_m) / 1000))], plan.corrections)
+    masts = place(
+        grid, [(1, replace(sector, radius_km=max(distance_m, settings.area.resolution_m) / 1000))], plan.corrections
+    )
     terrain = ground.open_terrain(plan, sources, grid, masts, warnings, whole_reach=False)
     world = World(settings, grid, terrain, ground.open_land_cover(plan, grid, masts, warnings))
     cols, rows = grid.from_crs(np.array([lon]), np.array([lat]))
@@ -67,10 +75,8 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
     probability = float(fading.probability(signal_dbm - settings.receiver.threshold_dbm - fast_db, sigma_db))
     cover = None if geometry.environment is None else (*models.ENVIRONMENTS, None)[int(geometry.environment[0])]
     case = budget.case_of(settings, sector, cover)
-    used = {**case._asdict(), "distance_km": distance_m / 1000}
-    for key, (low, high) in models.MODELS[sector.model].validity._asdict().items():
-        if not low <= used[key] <= high:
-            warnings.add(f"The model {sector.model} is extended beyond its validity: {key} is {used[key]:.4g}, not {low:g}–{high:g}.")
+    for doubt in models.MODELS[sector.model].validity.doubts({**case._asdict(), "distance_km": distance_m / 1000}):
+        warnings.add(f"The model {sector.model} is extended beyond its validity: {doubt}.")
 
     wavelength_m = models.wavelength_m(sector.frequency_mhz)
     numbers = {
@@ -95,7 +101,12 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
         "mast_for_60_percent_fresnel_m": clearing_mast_m(profiles, wavelength_m, 0.6),
         "mast_for_whole_fresnel_m": clearing_mast_m(profiles, wavelength_m, 1),
     }
-    terms = {"sector": sector.name, "model": sector.model, "environment": case.environment, "frequency_mhz": sector.frequency_mhz}
+    terms = {
+        "sector": sector.name,
+        "model": sector.model,
+        "environment": case.environment,
+        "frequency_mhz": sector.frequency_mhz,
+    }
     terms |= {key: round(float(np.ravel(value)[0]), 6) + 0.0 for key, value in numbers.items()}
     return Link(terms | {"covered": probability >= settings.fading.target_probability, "warnings": warnings}, profiles)
 
@@ -123,8 +134,19 @@ _LINES = {
     "mast_for_line_of_sight_m": ("Mast for line of sight", "{:,.1f} m"),
     "mast_for_60_percent_fresnel_m": ("Mast for 60 % of the zone", "{:,.1f} m"),
 }
-_HIDDEN_AT_ZERO = ("tuning_db", "clutter_db", "correction_db", "receiver_gain_dbi", "indoor_loss_db", "fast_fading_margin_db")
+_HIDDEN_AT_ZERO = (
+    "tuning_db",
+    "clutter_db",
+    "correction_db",
+    "receiver_gain_dbi",
+    "indoor_loss_db",
+    "fast_fading_margin_db",
+)
 
 
 def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
-    return [(label, form.format(terms[key])) for key, (label, form) in _LINES.items() if terms[key] or key not in _HIDDEN_AT_ZERO]
+    return [
+        (label, form.format(terms[key]))
+        for key, (label, form) in _LINES.items()
+        if terms[key] or key not in _HIDDEN_AT_ZERO
+    ]

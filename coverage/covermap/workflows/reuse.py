@@ -16,7 +16,9 @@ from ..export.summary import missed_targets
 def key_of(study: Study, backend: Backend) -> str:
     plan = study.plan
     settings = plan.settings.model_dump(), plan.settings.model_dump(exclude_unset=True)
-    return digest([code_version(), backend.name, backend.variant, plan.name, *settings, study.checksums, study.warnings])
+    return digest(
+        [code_version(), backend.name, backend.variant, plan.name, *settings, study.checksums, study.warnings]
+    )
 
 
 def keep(cache: Cache, key: str, folder: Path, summary: Mapping[str, Any]) -> None:
@@ -33,7 +35,9 @@ def keep(cache: Cache, key: str, folder: Path, summary: Mapping[str, Any]) -> No
         cache.give_up(part, error)
 
 
-def restore(cache: Cache, key: str, folder: Path, study: Study, previous: Mapping[str, Any] | None) -> dict[str, Any] | None:
+def restore(
+    cache: Cache, key: str, folder: Path, study: Study, previous: Mapping[str, Any] | None
+) -> dict[str, Any] | None:
     """Copies a kept result into the empty `folder`, and returns its summary; None if there is no sound one."""
     try:
         for name, expected in json.loads((cache.folder / key / "index.json").read_bytes()).items():

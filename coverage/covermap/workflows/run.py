@@ -80,7 +80,12 @@ class Result:
 
 
 def _compute(
-    study: Study, backend: backends.Backend, options: Options, cache: Cache | None, scratch: Callable[[], Path], watch: Stopwatch
+    study: Study,
+    backend: backends.Backend,
+    options: Options,
+    cache: Cache | None,
+    scratch: Callable[[], Path],
+    watch: Stopwatch,
 ) -> tuple[Map, dict[str, Any]]:
     computed = compute_map(study, backend, watch, scratch, options.memory_mb, cache, options.scheduler, options.backend)
     with watch.stage("statistics"):
@@ -92,16 +97,27 @@ def _compute(
 def _start(plan: Plan, options: Options, watch: Stopwatch) -> tuple[Study, backends.Backend, Cache | None]:
     with watch.stage("prepare"):
         study = prepare(plan)
-        backend = backends.choose("auto" if options.scheduler and options.backend == "cuda" else options.backend, options.threads)
+        backend = backends.choose(
+            "auto" if options.scheduler and options.backend == "cuda" else options.backend, options.threads
+        )
     return study, backend, Cache(options.cache, options.cache_mb) if options.cache else None
 
 
 def run(
-    plan: Plan, *, backend: str = "auto", threads: int | None = None, memory_mb: float | None = None,
-    cache: StrPath | None = None, cache_mb: float = CACHE_MB, scheduler: str | None = None,
-) -> Result:  # fmt: skip
+    plan: Plan,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    memory_mb: float | None = None,
+    cache: StrPath | None = None,
+    cache_mb: float = CACHE_MB,
+    scheduler: str | None = None,
+) -> Result:
     """Computes a plan's map. The options are those of `covermap run`; nothing is written until `Result.write`."""
-    options, watch = Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler), Stopwatch()
+    options, watch = (
+        Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler),
+        Stopwatch(),
+    )
     study, chosen, kept = _start(plan, options, watch)
 
     def scratch() -> Path:

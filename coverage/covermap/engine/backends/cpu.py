@@ -41,9 +41,15 @@ class CpuTile:
         patch = self._take(self.spare_patches, size, np.uint16)[:size].reshape(task.patch_shape)
         on_cache_line = polar[-polar.ctypes.data % 64 // 4 :]
         self.native.sweep(
-            self.width, threads, *map(as_bytes, (self.tile.scene, task.job, task.sectors)), *self.tile.land_arrays(),
-            task.patterns_db, task.corrections_db(), on_cache_line, patch,
-        )  # fmt: skip
+            self.width,
+            threads,
+            *map(as_bytes, (self.tile.scene, task.job, task.sectors)),
+            *self.tile.land_arrays(),
+            task.patterns_db,
+            task.corrections_db(),
+            on_cache_line,
+            patch,
+        )
         self.spare_polar.append(polar)
         return patch
 
@@ -73,9 +79,18 @@ class CpuTile:
         left, top, width, height = (int(task.job[key][0]) for key in ("left", "top", "width", "height"))
         threads = 1 if self.is_pooled and self.threads < 4 else self.threads
         self.native.fold(
-            self.width, threads, *map(as_bytes, (self.tile.tally, task.job, task.sectors)), int(task.merged), left, top,
-            width, height, patch, self.tile.sigmas_db, self.planes,
-        )  # fmt: skip
+            self.width,
+            threads,
+            *map(as_bytes, (self.tile.tally, task.job, task.sectors)),
+            int(task.merged),
+            left,
+            top,
+            width,
+            height,
+            patch,
+            self.tile.sigmas_db,
+            self.planes,
+        )
 
     def finish(self) -> Array:
         self.native.finish(self.width, self.threads, as_bytes(self.tile.tally), self.tile.sigmas_db, self.planes)
@@ -99,7 +114,9 @@ class Cpu:
     def walk(self, method: str, profiles: Profiles, wave: Wave) -> Array:
         paths, arrays = walk_arguments(profiles, wave)
         loss_db = np.empty(len(paths), np.float32)
-        self.native.walk(self.threads, as_bytes(paths), METHODS.index(method), profiles.earth_radius_m, *arrays, loss_db)
+        self.native.walk(
+            self.threads, as_bytes(paths), METHODS.index(method), profiles.earth_radius_m, *arrays, loss_db
+        )
         return loss_db
 
 

@@ -37,7 +37,9 @@ class CudaTile:
             cupy.get_default_memory_pool().free_all_blocks()
             uploaded = {id(values): values for values in (NOTHING, tile.sigmas_db, *tile.land_arrays())}
             uploaded = {key: cupy.asarray(values) for key, values in uploaded.items()}
-            self.ground, self.surface, self.environment, self.loss = (uploaded[id(values)] for values in tile.land_arrays())
+            self.ground, self.surface, self.environment, self.loss = (
+                uploaded[id(values)] for values in tile.land_arrays()
+            )
             self.nothing, self.sigmas = uploaded[id(NOTHING)], uploaded[id(tile.sigmas_db)]
             self.scene, self.tally = DeviceRecords(cupy, tile.scene), DeviceRecords(cupy, tile.tally)
             self.planes = cupy.zeros((tile.planes, *tile.window.shape), np.float32)
@@ -71,8 +73,21 @@ class CudaTile:
         jobs["scratch_at"], jobs["first_sector"] = scratch_at[:-1], sector_at[:-1]
         polar, scratch = (cupy.empty(max(int(ends[-1]), 1), np.float32) for ends in (polar_at, scratch_at))
         patch = cupy.empty(max(int(np.prod(task.patch_shape)) for task in batch), np.uint16)
-        device_jobs, sectors = DeviceRecords(cupy, jobs), DeviceRecords(cupy, np.concatenate([t.sectors for t in batch]))
-        self.launch("trace_rays", max(map(_rays, batch)), len(batch), self.scene, device_jobs, self.ground, self.surface, scratch, polar)
+        device_jobs, sectors = (
+            DeviceRecords(cupy, jobs),
+            DeviceRecords(cupy, np.concatenate([t.sectors for t in batch])),
+        )
+        self.launch(
+            "trace_rays",
+            max(map(_rays, batch)),
+            len(batch),
+            self.scene,
+            device_jobs,
+            self.ground,
+            self.surface,
+            scratch,
+            polar,
+        )
         return device_jobs, sectors, polar, patch
 
     def sweep(self, tasks: Sequence[Task]) -> Iterator[Any]:
@@ -88,11 +103,25 @@ class CudaTile:
                 continue
             for index, task in enumerate(batch):
                 with self._in_memory():
-                    extras = [self.nothing if v is NOTHING else self.cupy.asarray(v) for v in (task.patterns_db, task.corrections_db())]
+                    extras = [
+                        self.nothing if v is NOTHING else self.cupy.asarray(v)
+                        for v in (task.patterns_db, task.corrections_db())
+                    ]
                 self.launch(
-                    "shade_cells", task.window.width, task.window.height, self.scene, jobs, index, sectors, self.ground,
-                    self.environment, self.loss, *extras, polar, patch,
-                )  # fmt: skip
+                    "shade_cells",
+                    task.window.width,
+                    task.window.height,
+                    self.scene,
+                    jobs,
+                    index,
+                    sectors,
+                    self.ground,
+                    self.environment,
+                    self.loss,
+                    *extras,
+                    polar,
+                    patch,
+                )
                 self.shaded = task, jobs, index, sectors
                 yield patch[: int(np.prod(task.patch_shape))].reshape(task.patch_shape)
             tasks = tasks[len(batch) :]
@@ -108,9 +137,19 @@ class CudaTile:
                 self.shaded = task, DeviceRecords(self.cupy, task.job), 0, DeviceRecords(self.cupy, task.sectors)
         left, top, width, height = (int(task.job[key][0]) for key in ("left", "top", "width", "height"))
         self.launch(
-            "fold_cells", width, height, self.tally, *self.shaded[1:], int(task.merged), left, top, width, patch,
-            self.sigmas, self.planes,
-        )  # fmt: skip
+            "fold_cells",
+            width,
+            height,
+            self.tally,
+            *self.shaded[1:],
+            int(task.merged),
+            left,
+            top,
+            width,
+            patch,
+            self.sigmas,
+            self.planes,
+        )
 
     def finish(self) -> Array:
         self.launch("finish_cells", self.planes.shape[2], self.planes.shape[1], self.tally, self.sigmas, self.planes)
@@ -133,9 +172,16 @@ class Cuda:
         cupy, (paths, arrays) = self.cupy, walk_arguments(profiles, wave)
         loss_db = cupy.empty(len(paths), np.float32)
         self.launch(
-            "walk_paths", len(paths), 1, DeviceRecords(cupy, paths), len(paths), METHODS.index(method),
-            float(profiles.earth_radius_m), *map(cupy.asarray, arrays), loss_db,
-        )  # fmt: skip
+            "walk_paths",
+            len(paths),
+            1,
+            DeviceRecords(cupy, paths),
+            len(paths),
+            METHODS.index(method),
+            float(profiles.earth_radius_m),
+            *map(cupy.asarray, arrays),
+            loss_db,
+        )
         return np.asarray(cupy.asnumpy(loss_db))
 
 

@@ -20,7 +20,9 @@ def driver_version() -> int:
     """The newest CUDA that the driver supports, as 12040 for 12.4, or 0. Much quicker than importing CuPy."""
     version = ctypes.c_int(0)
     try:
-        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1").cuDriverGetVersion(ctypes.byref(version))
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1").cuDriverGetVersion(
+            ctypes.byref(version)
+        )
     except OSError:
         return 0
     return version.value
@@ -58,9 +60,13 @@ def working_cupy() -> Any:
         cupy = import_module("cupy")
         built_for = cupy.cuda.driver.get_build_version() // 1000
     except Exception as error:
-        raise UnavailableError(f"the CuPy wheel does not fit this machine ({_first_line(error)}). {wrong_wheel}") from error
+        raise UnavailableError(
+            f"the CuPy wheel does not fit this machine ({_first_line(error)}). {wrong_wheel}"
+        ) from error
     if built_for > driver // 1000:
-        raise UnavailableError(f"the CuPy wheel is for CUDA {built_for}, but the driver supports {supported}. {wrong_wheel}")
+        raise UnavailableError(
+            f"the CuPy wheel is for CUDA {built_for}, but the driver supports {supported}. {wrong_wheel}"
+        )
     try:
         if not cupy.cuda.runtime.getDeviceCount():
             raise RuntimeError("no device")
@@ -71,5 +77,7 @@ def working_cupy() -> Any:
     try:
         cupy.cuda.nvrtc.getVersion()
     except Exception as error:
-        raise UnavailableError(f"NVRTC, the CUDA compiler, is missing ({_first_line(error)}). Run: {_INSTALL.format(built_for)}") from error
+        raise UnavailableError(
+            f"NVRTC, the CUDA compiler, is missing ({_first_line(error)}). Run: {_INSTALL.format(built_for)}"
+        ) from error
     return cupy

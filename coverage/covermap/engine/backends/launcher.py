@@ -16,7 +16,7 @@ from .layout import TYPES, as_bytes, source_of
 # No implicit fused multiply-add: every back end must agree on which cells are in reach.
 OPTIONS = ("--std=c++17", "--fmad=false")
 BLOCK_THREADS = 128
-_ELEMENTS = {"float": np.float32, "int": np.int32, "level_t": np.uint16}
+_ELEMENTS: dict[str, Any] = {"float": np.float32, "int": np.int32, "level_t": np.uint16}
 
 
 @cache
@@ -65,7 +65,9 @@ class Launcher:
                 return value.data
         elif isinstance(value, self.cupy.ndarray) and value.dtype == _ELEMENTS[kind] and value.flags.c_contiguous:
             return value
-        raise TypeError(f"{what} must be {'contiguous device memory of ' * is_pointer}{kind}, not {type(value).__name__}")
+        raise TypeError(
+            f"{what} must be {'contiguous device memory of ' * is_pointer}{kind}, not {type(value).__name__}"
+        )
 
     def __call__(self, kernel: str, threads: int, rows: int, *arguments: Any) -> None:
         """Runs `threads` threads, rounded up to whole blocks, in each of `rows` rows."""

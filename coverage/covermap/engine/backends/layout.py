@@ -15,14 +15,18 @@ def source_of(name: str) -> str:
 
 def _read() -> tuple[dict[str, int], dict[str, np.dtype[Any]]]:
     text = re.sub(r"//.*", "", source_of("layout.h"))
-    constants = {name: int(value) for name, value in re.findall(r"constexpr int (\w+) = (\d+);", text + source_of("models.h"))}
+    constants = {
+        name: int(value) for name, value in re.findall(r"constexpr int (\w+) = (\d+);", text + source_of("models.h"))
+    }
     types: dict[str, np.dtype[Any]] = {"int": np.dtype("i4"), "float": np.dtype("f4")}
     for struct, body in re.findall(r"struct (\w+) \{(.*?)\};", text, re.DOTALL):
-        types[struct] = np.dtype([
-            (name, types[kind], (int(length),) if length else ())
-            for kind, names in re.findall(r"(\w+) ([^;]+);", body)
-            for name, length in re.findall(r"(\w+)(?:\[(\d+)\])?", names)
-        ])  # fmt: skip
+        types[struct] = np.dtype(
+            [
+                (name, types[kind], (int(length),) if length else ())
+                for kind, names in re.findall(r"(\w+) ([^;]+);", body)
+                for name, length in re.findall(r"(\w+)(?:\[(\d+)\])?", names)
+            ]
+        )
     return constants, types
 
 

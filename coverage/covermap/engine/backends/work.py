@@ -31,7 +31,9 @@ class Task:
         return 2 if self.merged else len(self.sectors), *self.window.shape
 
     def corrections_db(self) -> Array:
-        return self.mast.correction.loss_db(*self.mast.frame.offsets_m(self.window)) if self.mast.correction else NOTHING
+        return (
+            self.mast.correction.loss_db(*self.mast.frame.offsets_m(self.window)) if self.mast.correction else NOTHING
+        )
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,10 @@ class Tile:
     def land_arrays(self) -> list[Array]:
         """Ground, surface, environment and loss, as the kernels take them."""
         land = self.land
-        return [NOTHING if values is None else values for values in (land.ground_m, land.surface_m, land.environment, land.loss_db)]
+        return [
+            NOTHING if values is None else values
+            for values in (land.ground_m, land.surface_m, land.environment, land.loss_db)
+        ]
 
 
 def walk_arguments(profiles: Profiles, wave: Wave) -> tuple[Array, list[Array]]:

@@ -39,7 +39,9 @@ def _levels(tile: Tile, task: Task, faces: list[Array], part: Window, correction
     rows, cols = np.nonzero(reached)
     if not len(rows):
         return levels
-    mean_m, *stored = _between_rays(tile, task, faces, cols + part.left - mast.cell.left, rows + part.top - mast.cell.top)
+    mean_m, *stored = _between_rays(
+        tile, task, faces, cols + part.left - mast.cell.left, rows + part.top - mast.cell.top
+    )
     here = part.within(land.window)
     paths = budget.Geometry(
         east_m[reached],
@@ -65,10 +67,14 @@ def _levels(tile: Tile, task: Task, faces: list[Array], part: Window, correction
             added_db = np.zeros_like(d_m)
             if method != "none":
                 wave = budget.wave_of(settings, sector)
-                profile_db, level_db = (diffraction.loss_db(method, each, d_m, radius_m, wave) for each in (edges, level))
+                profile_db, level_db = (
+                    diffraction.loss_db(method, each, d_m, radius_m, wave) for each in (edges, level)
+                )
                 added_db = budget.counted_diffraction_db(sector, profile_db, np.where(is_level, profile_db, level_db))
             losses_db[key] = budget.path_loss(settings, sector, paths, added_db).path_loss_db
-        signal_dbm = budget.budget_dbm(settings, sector) - losses_db[key] - budget.attenuation_db(settings, sector, paths)
+        signal_dbm = (
+            budget.budget_dbm(settings, sector) - losses_db[key] - budget.attenuation_db(settings, sector, paths)
+        )
         levels[index][reached] = np.clip(np.floor(signal_dbm * LEVELS_PER_DB + 0.5) + LEVEL_OF_0_DBM, 1, 65535)
         levels[index][square_m2 > task.sectors["radius_m"][index] ** 2] = 0
     return levels

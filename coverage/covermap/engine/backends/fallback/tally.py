@@ -18,7 +18,9 @@ class Cells:
 
     def __init__(self, tile: Tile, planes: Array, part: Window) -> None:
         self.tally, self.planes = tile.tally[0], planes[:, *part.within(tile.window)]
-        self.outdoor_db = tile.sigmas_db[part.within(tile.window)] if self.tally["has_sigma"] else self.tally["sigma_db"]
+        self.outdoor_db = (
+            tile.sigmas_db[part.within(tile.window)] if self.tally["has_sigma"] else self.tally["sigma_db"]
+        )
         self.sigma_db = np.hypot(self.outdoor_db, self.tally["indoor_sigma_db"])
         self.needed_dbm = self.tally["threshold_dbm"] + self.tally["fast_margin_db"]
 
@@ -39,7 +41,7 @@ class Cells:
 
 
 def _dbm(level: Array) -> Array:
-    return (level - LEVEL_OF_0_DBM) / LEVELS_PER_DB
+    return np.asarray((level - LEVEL_OF_0_DBM) / LEVELS_PER_DB)
 
 
 def _picowatts(dbm: Array) -> Array:
@@ -85,7 +87,9 @@ def _fold_sector(cells: Cells, sector: Any, level: Array, server: Any) -> None:
 
 def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
     route = fading.probability(_dbm(level) - cells.needed_dbm, cells.sigma_db) * relay["donor_probability"]
-    cells.offer("relay_probability", "relay_server", np.where(level > 0, 1 + _rounded(route, 65536), 0), relay["server"])
+    cells.offer(
+        "relay_probability", "relay_server", np.where(level > 0, 1 + _rounded(route, 65536), 0), relay["server"]
+    )
     if "relay_saving" in cells:
         cells["relay_saving"] = np.maximum(cells["relay_saving"], _coupling(level, relay))
 
@@ -118,13 +122,17 @@ def finish(cells: Cells) -> None:
     keep("probability", probability, 65536)
     if "handover" in cells:
         second_dbm = _dbm(cells["handover"])
-        cells["handover"] = (second_dbm >= tally["threshold_dbm"]) & (signal_dbm - second_dbm <= tally["handover_margin_db"])
+        cells["handover"] = (second_dbm >= tally["threshold_dbm"]) & (
+            signal_dbm - second_dbm <= tally["handover_margin_db"]
+        )
     if "sinr" in cells:
         others_pw = np.take_along_axis(cells.planes, tally["channels"] + 1 + 2 * cells["sinr"].astype(int)[None], 0)[0]
         keep("sinr", signal_dbm + 90 - 10 * np.log10(tally["load"] * others_pw + _picowatts(cells["noise"])))
     if "relay_probability" in cells:
         route = cells["relay_probability"]
-        keep("relay_probability", np.maximum(route - 1, np.where(reached, probability, 0)), 65536, reached | (route > 0))
+        keep(
+            "relay_probability", np.maximum(route - 1, np.where(reached, probability, 0)), 65536, reached | (route > 0)
+        )
     if "relay_saving" in cells:
         keep("relay_saving", np.maximum(cells["relay_saving"] - cells["uplink"], 0))
     if "uplink" in cells:

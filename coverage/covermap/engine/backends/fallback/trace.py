@@ -54,7 +54,11 @@ class Trail:
     def push(self, step: int, x: np.float32, z: Array, kept: Array) -> None:
         kept_x, kept_z = self.vertex(kept)
         self.top = kept + 1
-        self.hull[:, self.top, self.rays] = np.full_like(z, x), z, (z - kept_z) / (x - kept_x) if step > 1 else z * 0 + 1e30
+        self.hull[:, self.top, self.rays] = (
+            np.full_like(z, x),
+            z,
+            (z - kept_z) / (x - kept_x) if step > 1 else z * 0 + 1e30,
+        )
         self.surface[step] = z
 
     def ladder(self, step: int) -> Point:
@@ -80,7 +84,7 @@ def _deygout(trail: Trail, step: int, x: float, receiver_z: Array) -> list[Chord
 
 def _one_edge(method: str, trail: Trail, step: int, line: Chord, horizons: list[Point], steepest: Array) -> Chord:
     """`horizons` are the transmitter's, the receiver's, and the last sample of an exact profile."""
-    line.consider(*(np.array(axis) for axis in zip(*horizons, strict=True)), locate=False)
+    line.consider(np.array([x for x, _ in horizons]), np.array([z for _, z in horizons]), locate=False)
     line.consider(*trail.ladder(step), locate=False)
     if method == "knife-edge":
         line.consider(*trail.vertices(), locate=False)
@@ -123,7 +127,9 @@ def trace_face(tile: Tile, task: Task, face: int) -> Array:
         area = area + (ground + previous_ground) * (x - previous_x)
         if grounds is not None:
             grounds[step] = ground
-            moment = moment + (x - previous_x) * (ground * (2 * x + previous_x) + previous_ground * (x + 2 * previous_x))
+            moment = moment + (x - previous_x) * (
+                ground * (2 * x + previous_x) + previous_ground * (x + 2 * previous_x)
+            )
         out, previous_x = polar[:, step - first_step] if step >= first_step else None, x
         if out is not None:
             out[0] = area * (0.5 / x)
@@ -138,7 +144,9 @@ def trace_face(tile: Tile, task: Task, face: int) -> Array:
             out[1:] = [chord.edge(step_m) for chord in _deygout(trail, step, float(x), receiver_z)]
         elif out is not None and step > 1:
             horizons = [transmitter, trail.vertex(horizon), (x - last_share, z + (previous_z - z) * last_share)]
-            out[1] = _one_edge(method, trail, step, Chord(0.0, 0.0, float(x), receiver_z), horizons, steepest).edge(step_m)
+            out[1] = _one_edge(method, trail, step, Chord(0.0, 0.0, float(x), receiver_z), horizons, steepest).edge(
+                step_m
+            )
         if out is not None and grounds is not None:
             vertex_x = trail.vertices()[0]
             bare = grounds[np.rint(vertex_x + trail.offset).astype(int), trail.rays]

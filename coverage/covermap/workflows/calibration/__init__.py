@@ -1,0 +1,134 @@
+"""Calibrating a plan to a drive test."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import tomlkit
+
+from ...engine.backends import Backend
+from ...engine.study import prepare
+from ...errors import InputError, some_of
+from ...export.geopackage import GeoPackage
+from ...export.page import write_page
+from ...export.publish import publishing
+from ...geo.grid import WGS84
+from ...geo.landcover import Cover
+from ...inputs import plan_file
+from ...inputs.correction import dump_corrections
+from ...inputs.plan import Plan, load_plan, setting
+from .findings import figures, report_page
+from .readings import Readings, read_drive
+from .tune import Tuning, tune
+
+
+def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
+    """None removes a key."""
+    fit = tuning.fit
+    offset_db, slope_db, weight, *extras_db = fit.values.round(3).tolist()
+    keys = {
+        "propagation.offset_db": offset_db,
+        "propagation.slope_db": slope_db,
+        "propagation.slope_range_km": [round(km, 4) for km in fit.span_km] if fit.span_km[1] < 1e9 else None,
+        "propagation.diffraction_weight": weight,
+        "propagation.correction": "correction.json" if tuning.corrections else None,
+        "fading.sigma_db": round(tuning.sigma_db, 2),
+    }
+    for code, extra_db in zip(fit.codes, extras_db, strict=True):
+        keys[f"clutter.overrides.{code}.loss_db"] = round(plan.cover_classes.get(code, Cover()).loss_db + extra_db, 2)
+    return keys
+
+
+def _moved_paths(plan: Plan, plan_folder: Path, out: Path) -> dict[str, Any]:
+    def seen_from_out(path: Path) -> str:
+        try:
+            return Path(os.path.relpath(path.resolve(), out.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return path.resolve().as_posix()
+
+    moved: dict[str, Any] = {"tables.antenna_folder": seen_from_out(plan_folder)} if plan.files["antenna"] else {}
+    for key, paths in plan.files.items():
+        if key != "antenna":
+            names = list(map(seen_from_out, paths))
+            moved[key] = names if isinstance(setting(plan.settings, key), list) else names[0]
+    return moved
+
+
+def _tuned_text(path: Path, changes: Mapping[str, Any]) -> str:
+    document = tomlkit.parse(plan_file.read_plan_text(path))
+    plan_file.apply_overrides(document, {key: value for key, value in changes.items() if value is not None})
+    for key in (key for key, value in changes.items() if value is None):
+        document["propagation"].pop(key.partition(".")[2], None)
+    try:
+        plan_file.check_settings(document.unwrap(), "The tuned plan")
+    except InputError as error:
+        raise InputError(
+            f"{error}\nThe readings do not fit this plan. Check their units, sites and positions."
+        ) from None
+    return tomlkit.dumps(document)
+
+
+def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning) -> None:
+    columns = {
+        "distance_m": readings.distance_m,
+        "measured_loss_db": readings.measured_db,
+        "planned_loss_db": readings.planned_db,
+        "tuned_loss_db": tuning.fitted_db,
+        "residual_db": tuning.held_out_db - readings.measured_db,
+    }
+    names = np.array([sector.name for sector in plan.sectors], object)[readings.server - 1]
+    package = GeoPackage(path, WGS84)
+    rounded = {key: values.round(2) for key, values in columns.items()}
+    package.add(
+        "residuals", "Point", np.asarray(shapely.points(readings.lon, readings.lat)), {"name": names, **rounded}
+    )
+    package.store_styles()
+
+
+def calibrate(
+    plan_path: Path,
+    drive: Path,
+    out: Path,
+    overrides: Mapping[str, Any],
+    backend: Backend,
+    nearest_m: float,
+    floor_dbm: float | None,
+    block_m: float,
+) -> dict[str, Any]:
+    plan = load_plan(plan_path, overrides)
+    study = prepare(plan)
+    readings, left_out = read_drive(study, drive, backend, nearest_m, floor_dbm)
+    tuning = tune(study, readings, block_m)
+    keys, found = _tuned_keys(plan, tuning), figures(plan, readings, tuning, block_m)
+    if found["wild_points"]:
+        study.warnings.add(
+            f"{found['wild_points']:,} wild reading(s) do not steer the fit or σ, but count in the errors."
+        )
+    if (radius_km := max(sector.radius_km for sector in plan.sectors)) > 2 * found["distance_km"][1]:
+        study.warnings.add(
+            f"The readings end at {found['distance_km'][1]:.2f} km; the map beyond, out to {radius_km:g} km, "
+            "is unchecked."
+        )
+    if dropped := sorted(plan.corrections.keys() - tuning.corrections.keys()):
+        study.warnings.add(
+            f"The earlier local correction of {some_of(dropped)} belongs to another fit, and is not carried over."
+        )
+    if study.world.has_sigma:
+        study.warnings.add("Land-cover classes with their own sigma_db keep it; the fitted σ holds elsewhere.")
+    found |= {
+        "left_out": left_out,
+        "tuned": {k: v for k, v in keys.items() if v is not None},
+        "warnings": study.warnings,
+    }
+    text = _tuned_text(plan_path, {**overrides, **_moved_paths(plan, plan_path.parent, out), **keys})
+    with publishing(out, "calibration.json") as publication:
+        (publication.staging / "plan.toml").write_text(text, encoding="utf-8")
+        if tuning.corrections:
+            (publication.staging / "correction.json").write_text(dump_corrections(tuning.corrections))
+        _write_residuals(publication.staging / "residuals.gpkg", plan, readings, tuning)
+        write_page(publication.staging / "report.html", report_page(plan, readings, tuning, found))
+        publication.commit(found)
+    return found

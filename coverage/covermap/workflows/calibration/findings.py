@@ -1,0 +1,180 @@
+"""What a calibration found, as calibration.json and report.html give it."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...arrays import Array
+from ...export.page import Page, Table
+from ...export.report import assumptions
+from ...inputs.plan import Plan
+from ...radio.fading import normal_quantile
+from ...radio.models import MODELS, free_space_db
+from .fit import exponent_of, is_tame
+from .readings import Readings
+from .tune import Tuning, rms
+
+POINTS_DRAWN = 5000
+
+
+def _score(errors_db: Array) -> dict[str, float]:
+    """A positive bias means that too much loss is predicted."""
+    return {"bias_db": round(float(errors_db.mean()), 3), "rmse_db": round(rms(errors_db), 3)}
+
+
+def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
+    reference_m = plan.settings.propagation.reference_distance_m
+    excess_db = readings.measured_db - free_space_db(1.0, reference_m / 1000) - 20 * np.log10(readings.frequency_mhz)
+    decibels = 10 * np.log10(readings.distance_m / reference_m)
+    exponent = float(decibels @ excess_db / (decibels @ decibels))
+    return {"exponent": round(exponent, 4), "rmse_db": round(rms(exponent * decibels - excess_db), 3)}
+
+
+def figures(plan: Plan, readings: Readings, tuning: Tuning, block_m: float) -> dict[str, Any]:
+    errors_db = tuning.held_out_db - readings.measured_db
+    passed = {
+        chance: errors_db >= -tuning.sigma_db * normal_quantile(chance) for chance in (0.5, 0.75, 0.9, 0.95, 0.99)
+    }
+    return {
+        "points": len(readings),
+        "places": len(tuning.places),
+        "wild_points": int((~is_tame(tuning.fit.loss_db(readings) - readings.measured_db)).sum()),
+        "distance_km": [
+            round(float(edge) / 1000, 3) for edge in (readings.distance_m.min(), readings.distance_m.max())
+        ],
+        "before": _score(readings.planned_db - readings.measured_db),
+        "after": {
+            "cv_rmse_db": round(rms(errors_db), 3),
+            "cv_rmse_by_place_db": round(rms(errors_db, tuning.weights), 3),
+            "cv_rmse_without_correction_db": round(tuning.plain_cv_db, 3),
+            "cv_rmse_with_correction_db": tuning.kriged_cv_db and round(tuning.kriged_cv_db, 3),
+            **_score(tuning.fitted_db - readings.measured_db),
+            "sigma_db": round(tuning.sigma_db, 2),
+            "exponent": round(exponent_of(tuning.fit, tuning.places), 3),
+            "correction_kept": bool(tuning.corrections),
+        },
+        "cross_validation": {"block_m": block_m, "blocks": tuning.blocks, "folds": tuning.folds},
+        "reliability": [
+            {
+                "promised_percent": 100 * chance,
+                "passed_percent": round(100 * float(np.average(held, weights=tuning.weights)), 1),
+            }
+            for chance, held in passed.items()
+        ],
+        "simplified": _simplified(plan, readings),
+        "models": {
+            name: _score(loss_db - readings.measured_db)
+            for name, loss_db in zip(MODELS, readings.untuned_db.T, strict=True)
+            if not np.isnan(loss_db).any()
+        },
+    }
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()
+
+
+def _charts(readings: Readings, tuning: Tuning) -> list[tuple[str, bytes]]:
+    km, drawn = readings.distance_m / 1000, np.random.default_rng(0).permutation(len(readings))[:POINTS_DRAWN]
+    size = 18 if len(drawn) < 300 else 5
+    chart = Figure((10, 5.2), dpi=105, layout="constrained")
+    axes = chart.subplots()
+    axes.scatter(km[drawn], readings.measured_db[drawn], size, "#8894a4", label="Measured", linewidths=0)
+    band = np.digitize(km, np.geomspace(km.min(), km.max(), 16)[1:-1])
+    curves = {
+        name: readings.untuned_db[:, list(MODELS).index(name)]
+        for name in ("hata", "cost231", "simplified", "free-space")
+    }
+    curves |= {"The plan as it was": readings.planned_db, "Tuned": tuning.fit.loss_db(readings)}
+    for name, loss_db in curves.items():
+        points = [(np.exp(np.log(km[band == at]).mean()), loss_db[band == at].mean()) for at in np.unique(band)]
+        style: dict[str, Any] = {"linewidth": 1, "linestyle": "--"} if name in MODELS else {"linewidth": 2.5}
+        axes.plot(*zip(*points, strict=True), label=name, **style)
+    axes.set(xscale="log", xlabel="Distance, km", ylabel="Path loss, dB")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
+    chart.legend(loc="outside right upper", frameon=False)
+
+    sketch = Figure((10, 6), dpi=105, layout="constrained")
+    axes = sketch.subplots()
+    errors_db = (tuning.held_out_db - readings.measured_db)[drawn]
+    dots = axes.scatter(
+        readings.lon[drawn],
+        readings.lat[drawn],
+        2 * size,
+        errors_db,
+        cmap="RdBu",
+        vmin=-20,
+        vmax=20,
+        edgecolors="#00000040",
+        linewidths=0.3,
+    )
+    axes.set(xlabel="Longitude", ylabel="Latitude", aspect=1 / np.cos(np.radians(readings.lat.mean())))
+    axes.ticklabel_format(useOffset=False)
+    sketch.colorbar(dots, label="Measured signal less held-out prediction, dB")
+    return [("Loss against distance", _png(chart)), ("Where the errors lie", _png(sketch))]
+
+
+def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[str, Any]) -> Page:
+    after, blocks = found["after"], found["cross_validation"]
+    ninety = next(row for row in found["reliability"] if row["promised_percent"] == 90)
+    scores = {
+        "The plan as it was": found["before"],
+        **found["models"],
+        f"simplified, exponent {found['simplified']['exponent']:.2f}": found["simplified"],
+    }
+    return Page(
+        f"Calibration of {plan.name}",
+        [
+            (f"{after['cv_rmse_db']:.1f} dB", "RMS error on held-out readings"),
+            (
+                f"{found['before']['rmse_db']:.1f} dB",
+                f"before tuning, with a bias of {found['before']['bias_db']:+.1f} dB",
+            ),
+            (
+                f"{ninety['passed_percent']:.0f} %",
+                "of held-out readings passed a level that they were given a 90 % chance of",
+            ),
+            (f"{after['sigma_db']:.1f} dB", "σ of the tuned plan"),
+            (f"{found['points']:,}", f"readings used; {sum(found['left_out'].values()):,} left out"),
+        ],
+        warnings=found["warnings"],
+        charts=_charts(readings, tuning),
+        tables=[
+            Table(
+                "The tuned plan",
+                {"key": "Key", "value": "Value"},
+                [{"key": k, "value": str(v)} for k, v in found["tuned"].items()],
+            ),
+            Table(
+                "Models as they stand",
+                {"name": "Model", "bias_db": "Bias, dB", "rmse_db": "RMS error, dB"},
+                [{"name": name, **score} for name, score in scores.items()],
+                "A positive bias predicts too much loss.",
+            ),
+            Table(
+                "Do the probabilities hold?",
+                {"promised_percent": "Promised, %", "passed_percent": "Passed, %"},
+                found["reliability"],
+            ),
+        ],
+        assumptions={
+            "Held out": f"{blocks['blocks']:,} blocks of {blocks['block_m']:g} m in {blocks['folds']} folds. "
+            "On the readings that it "
+            f"was fitted to, the error is {after['rmse_db']:.1f} dB.",
+            "Local correction": f"{'Kept' if after['correction_kept'] else 'Not kept, since it did not help'}. "
+            "Without it, and so "
+            f"away from the roads driven, the held-out error is {after['cv_rmse_without_correction_db']:.1f} dB.",
+            "Measured range": "{:g} to {:g} km. Beyond it the map is unchecked.".format(*found["distance_km"]),
+            **{
+                key: text
+                for key, text in assumptions(plan).items()
+                if key in ("Model", "Receiver", "Terrain", "Land cover")
+            },
+        },
+    )

@@ -1,0 +1,127 @@
+"""Fitting a plan's own terms to readings, undisturbed by parked cars and wild values."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import least_squares
+
+from ...arrays import Array
+from ...errors import Warnings
+from ...geo.landcover import NO_CODE
+from ...inputs.settings import Propagation
+from .readings import Readings
+
+PLACE_M = 20  # readings of a sector within one such square count as one
+WILD_SIGMAS = 3.5
+FEWEST_FOR_A_TERM = 30  # places
+LARGEST_WEIGHT = 2.0
+
+
+def groups_of(*keys: Array) -> Array:
+    """A number from 0 for each distinct combination."""
+    return np.asarray(np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel())
+
+
+def places_of(readings: Readings) -> tuple[Readings, Array]:
+    """One reading for each place, with the median of its losses; and each reading's place."""
+    place = groups_of(readings.server, readings.east_m // PLACE_M, readings.north_m // PLACE_M)
+    first = np.unique(place, return_index=True)[1]
+    excess_db = ndimage.median(readings.measured_db - readings.planned_db, place, np.arange(len(first)))
+    return replace(readings[first], measured_db=readings.planned_db[first] + excess_db), place
+
+
+def robust_sigma_db(errors_db: Array) -> float:
+    return max(1.4826 * float(np.median(np.abs(errors_db - np.median(errors_db)))), 0.1)
+
+
+def is_tame(errors_db: Array) -> Array:
+    return np.asarray(np.abs(errors_db - np.median(errors_db)) <= WILD_SIGMAS * max(robust_sigma_db(errors_db), 1))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`values` are the offset, the slope, the diffraction weight, then an extra loss for each of `codes`."""
+
+    values: Array
+    is_free: Array
+    codes: list[int]
+    span_km: tuple[float, float]
+
+    def _columns(self, readings: Readings) -> Array:
+        decades = np.log10(np.clip(readings.distance_m / 1000, *self.span_km))
+        return np.column_stack(
+            [np.ones(len(readings)), decades, readings.diffraction_db, *(readings.code == c for c in self.codes)]
+        )
+
+    def loss_db(self, readings: Readings) -> Array:
+        return np.asarray(np.maximum(readings.fixed_db + self._columns(readings) @ self.values, readings.free_space_db))
+
+    def refitted(self, places: Readings) -> "Fit":
+        """A Huber fit finds the wild values; least squares then fits the rest."""
+        columns = self._columns(places)
+        held_db, free = (
+            places.fixed_db + columns[:, ~self.is_free] @ self.values[~self.is_free],
+            columns[:, self.is_free],
+        )
+
+        def errors_db(x: Array, rows: Array) -> Array:
+            return np.asarray((np.maximum(held_db + free @ x, places.free_space_db) - places.measured_db)[rows])
+
+        def gradient(x: Array, rows: Array) -> Array:
+            return np.asarray((free * (held_db + free @ x > places.free_space_db)[:, None])[rows])
+
+        rows = np.ones(len(places), bool)
+        x = np.linalg.lstsq(free, places.measured_db - held_db)[0]
+        x = least_squares(
+            errors_db, x, gradient, loss="huber", f_scale=robust_sigma_db(errors_db(x, rows)), args=(rows,)
+        ).x
+        values = self.values.copy()
+        values[self.is_free] = least_squares(errors_db, x, gradient, args=(is_tame(errors_db(x, rows)),)).x
+        return replace(self, values=values)
+
+
+def exponent_of(fit: Fit, places: Readings) -> float:
+    """The path-loss exponent of the tuned model on level ground, over the distances measured."""
+    decades = np.log10(places.distance_m)
+    return float(np.polyfit(decades, places.fixed_db, 1)[0] + fit.values[1]) / 10 if np.ptp(decades) > 0.01 else 0.0
+
+
+def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -> Fit:
+    """Frees only the terms that the readings can tell apart."""
+    near_km, low_km, high_km, far_km = np.percentile(places.distance_m / 1000, [0, 5, 95, 100]).tolist()
+    has_slope = high_km / low_km >= 1.5
+    if high_km / low_km < 3:
+        outcome = "the slope is uncertain" if has_slope else "the slope is left as it was"
+        warnings.add(f"The readings span too little distance, mostly {low_km:.2f} to {high_km:.2f} km, so {outcome}.")
+    has_weight = (places.diffraction_db > 3).sum() >= FEWEST_FOR_A_TERM and places.diffraction_db.std() >= 2
+    codes, counts = np.unique(places.code[places.code != NO_CODE], return_counts=True)
+    # The commonest class keeps its loss; otherwise the offset could not be told from them.
+    codes = codes[np.argsort(-counts, kind="stable")][1 : (counts >= FEWEST_FOR_A_TERM).sum()]
+    values = np.array([0, propagation.slope_db, propagation.diffraction_weight, *[0] * len(codes)], float)
+    low, high = (1e-9, 1e9) if has_slope else propagation.slope_range_km or (1e-9, 1e9)
+    fit = Fit(
+        values, np.array([True, has_slope, has_weight, *[True] * len(codes)]), codes.tolist(), (low, high)
+    ).refitted(places)
+
+    if has_weight and not 0 <= fit.values[2] <= LARGEST_WEIGHT:
+        weight = float(np.clip(fit.values[2], 0, LARGEST_WEIGHT))
+        warnings.add(f"The fitted diffraction weight, {fit.values[2]:.2f}, is unphysical, so it is held at {weight:g}.")
+        fit.values[2], fit.is_free[2] = weight, False
+        fit = fit.refitted(places)
+    exponent = exponent_of(fit, places)
+    is_unphysical = has_slope and not 2 <= exponent <= 6
+    if is_unphysical:
+        warnings.add(
+            f"The fitted exponent, {exponent:.2f}, is unphysical: "
+            f"{'flatter than free space' if exponent < 2 else 'steeper than 6'}. "
+            f"It is applied only from {near_km:.2f} to {far_km:.2f} km, where it was measured; beyond, "
+            "the model's own slope resumes."
+        )
+    if abs(fit.values[0]) > 20:
+        warnings.add(
+            f"The offset of {fit.values[0]:+.1f} dB is large. Check the powers, gains and environment of the plan."
+        )
+    if has_slope and (is_unphysical or fit.values[1] < 0 or high_km / low_km < 3):
+        return replace(fit, span_km=(near_km, far_km))
+    return fit

@@ -1,0 +1,116 @@
+"""The tuned model and its honest error, from readings held out in spatial blocks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import progress
+from ...arrays import Array
+from ...engine.study import Study
+from ...errors import InputError
+from ...inputs.correction import Correction
+from . import kriging
+from .fit import PLACE_M, Fit, fit_places, groups_of, is_tame, places_of
+from .readings import FEWEST_READINGS, Readings
+
+FOLDS = 10
+LEAVE_ONE_OUT_BLOCKS = 60  # up to this many, each block is a fold
+CONFIDENCE_Z = 1.645  # the correction is kept if its gain over the blocks is this many standard errors
+
+
+@dataclass(frozen=True)
+class Tuning:
+    fit: Fit
+    corrections: dict[str, Correction]
+    places: Readings
+    fitted_db: Array  # each reading's loss by the tuned plan
+    held_out_db: Array  # and by a tuning that never saw its block
+    weights: Array  # that make each place count once
+    plain_cv_db: float  # without the local correction
+    kriged_cv_db: float | None
+    sigma_db: float
+    blocks: int
+    folds: int
+
+
+def rms(errors_db: Array, weights: Array | None = None) -> float:
+    return float(np.sqrt(np.average(errors_db**2, weights=weights)))
+
+
+def _residuals(fit: Fit, places: Readings) -> dict[str, tuple[Array, Array]]:
+    residuals_db, positions_m = (
+        places.measured_db - fit.loss_db(places),
+        np.column_stack([places.east_m, places.north_m]),
+    )
+    tame = is_tame(residuals_db)
+    return {
+        site: (positions_m[here], residuals_db[here])
+        for site in sorted(set(places.site[tame]))
+        for here in [tame & (places.site == site)]
+    }
+
+
+def _knots(fit: Fit, places: Readings, covariance: kriging.Covariance) -> dict[str, Array]:
+    return {site: kriging.knots_of(*known, covariance) for site, known in _residuals(fit, places).items()}
+
+
+def _corrected_db(fit: Fit, knots: dict[str, Array], range_m: float, readings: Readings) -> Array:
+    local_db, positions_m = np.zeros(len(readings)), np.column_stack([readings.east_m, readings.north_m])
+    for site in knots.keys() & set(readings.site):
+        local_db[readings.site == site] = kriging.kriged_db(knots[site], positions_m[readings.site == site], range_m)
+    return fit.loss_db(replace(readings, fixed_db=readings.fixed_db + local_db))
+
+
+def tune(study: Study, readings: Readings, block_m: float) -> Tuning:
+    places, place = places_of(readings)
+    cols, rows = study.grid.from_crs(places.lon, places.lat)
+    block_cells = block_m / 1000 / np.sqrt(study.grid.area_at_km2(cols[:1], rows[:1])[0])
+    block = groups_of(cols // block_cells, rows // block_cells)
+    blocks = int(block.max()) + 1
+    if len(places) < FEWEST_READINGS or blocks < 5:
+        raise InputError(
+            f"The readings come from {len(places)} place(s) {PLACE_M} m apart, "
+            f"in {blocks} block(s) of {block_m:g} m; a "
+            f"fit needs {FEWEST_READINGS} places in 5 blocks. Measure over a wider area."
+        )
+    folds = blocks if blocks <= LEAVE_ONE_OUT_BLOCKS else FOLDS
+    fold = np.random.default_rng(0).permutation(blocks)[block] % folds
+    fit = fit_places(places, study.plan.settings.propagation, study.warnings)
+    covariance = kriging.fit_covariance(list(_residuals(fit, places).values()))
+
+    plain_db, local_db = np.zeros((2, len(readings)))
+    with progress.task("Cross-validating", folds) as advance:
+        for index in range(folds):
+            seen, held = places[fold != index], fold[place] == index
+            trial = fit.refitted(seen)
+            plain_db[held] = trial.loss_db(readings[held])
+            if covariance:
+                local_db[held] = _corrected_db(
+                    trial, _knots(trial, seen, covariance), covariance.range_m, readings[held]
+                )
+            advance(1)
+
+    weights, errors_db = 1 / np.bincount(place)[place], plain_db - readings.measured_db
+    tame = is_tame(errors_db)
+    # Most of a map lies away from the roads driven, so its σ is the one that holds without the correction.
+    sigma_db, kriged_db = (
+        rms(errors_db[tame], weights[tame]),
+        rms((local_db - readings.measured_db)[tame], weights[tame]),
+    )
+    gains = np.bincount(block[place], tame * weights * (errors_db**2 - (local_db - readings.measured_db) ** 2))
+    helps = gains.mean() > CONFIDENCE_Z * gains.std(ddof=1) / np.sqrt(blocks)
+    knots = _knots(fit, places, covariance) if covariance and helps else {}
+    range_m, sites = covariance.range_m if covariance else 0, {sector.site: sector for sector in study.plan.sectors}
+    return Tuning(
+        fit,
+        {site: Correction(sites[site].lat, sites[site].lon, range_m, values) for site, values in knots.items()},
+        places,
+        _corrected_db(fit, knots, range_m, readings),
+        local_db if knots else plain_db,
+        weights,
+        rms(errors_db),
+        rms(local_db - readings.measured_db) if covariance else None,
+        sigma_db,
+        blocks,
+        folds,
+    )

@@ -1,0 +1,1 @@
+"""Proposing where to put relays."""

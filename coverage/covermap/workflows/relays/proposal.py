@@ -1,0 +1,108 @@
+"""A proposed relay, and the table that `run` reads it from."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ...engine.backends import Backend
+from ...engine.donors import DonorLink, link_relays
+from ...engine.land import Land
+from ...engine.masts import place
+from ...engine.study import Study
+from ...errors import InputError
+from ...export.publish import written_aside
+from ...inputs import values
+from ...inputs.columns import RELAY_COLUMNS
+from ...inputs.plan import Plan
+from ...inputs.sectors import RelayPart, Sector
+from ...radio.antenna import Antenna
+
+USUAL_RADIUS_KM = 5.0
+
+
+@dataclass(frozen=True)
+class Design:
+    """What every proposed relay is like: omnidirectional, decoding, on its donor's frequency."""
+
+    height_m: float
+    power_dbm: float
+    gain_dbi: float
+    donor_gain_dbi: float
+    radius_km: float | None
+
+    def __post_init__(self) -> None:
+        for column in RELAY_COLUMNS:
+            if (value := asdict(self).get(column.name)) is not None:
+                try:
+                    values.parse(value, column, next(iter(column.units)), set())
+                except ValueError as error:
+                    raise InputError(f"--{column.name.replace('_', '-')} {value:g} {error}") from None
+
+    def at(self, plan: Plan, name: str, lat: float, lon: float, donor: str | None = None) -> Sector:
+        """Rounded as the table will hold it, so that a run finds what was promised."""
+        like, settings = plan.sectors[0], plan.settings
+        part = RelayPart(donor, "decode", self.donor_gain_dbi, None, settings.receiver.threshold_dbm)
+        return Sector(
+            name,
+            "1",
+            round(lat, 6),
+            round(lon, 6),
+            self.height_m,
+            like.frequency_mhz,
+            self.power_dbm + self.gain_dbi,
+            self.gain_dbi,
+            0.0,
+            Antenna(),
+            None,
+            like.channel,
+            like.bandwidth_mhz,
+            settings.propagation.model,
+            None,
+            self.radius_km or min(USUAL_RADIUS_KM, settings.area.radius_km),
+            None,
+            part,
+            {},
+            "a proposed relay",
+        )
+
+
+def connect(study: Study, relays: Sequence[Sector], backend: Backend, land: Land | None = None) -> list[DonorLink]:
+    """Links each relay, and moves it to its donor's frequency."""
+    links = []
+    for link in link_relays(study, place(study.grid, enumerate(relays, 1)), backend, land):
+        band: dict[str, Any] = {key: getattr(link.donor, key) for key in ("frequency_mhz", "channel", "bandwidth_mhz")}
+        links.append(replace(link, mast=replace(link.mast, sectors=(replace(link.mast.first, **band),))))
+    return links
+
+
+def row_of(relay: Sector, donor: str | None = None) -> dict[str, Any]:
+    assert relay.relay is not None
+    row = {key: value for key, value in relay.describe().items() if key != "name"} | asdict(relay.relay)
+    return row | {
+        "donor": donor or relay.relay.donor,
+        "antenna": relay.antenna_file and str(relay.antenna_file.resolve()),
+    }
+
+
+def proposed_row(link: DonorLink, **figures: float) -> dict[str, Any]:
+    """Leaves out what a run takes from the plan, so that the table follows the plan."""
+    row = row_of(link.mast.first, link.donor.name) | {"model": None, "threshold_dbm": None}
+    row |= dict.fromkeys(("feeder_loss_db", "tilt_deg", "electrical_tilt_deg"))
+    return row | {"expected_margin_db": round(link.margin_db, 1), **figures}
+
+
+def write_relays(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    used = [
+        key
+        for key in dict.fromkeys(key for row in rows for key in row)
+        if any(row.get(key) is not None for row in rows)
+    ]
+
+    def cell(value: Any) -> Any:
+        # A spreadsheet would run text that starts like a formula; the table reader takes the apostrophe off again.
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+
+    with written_aside(path) as part, part.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([map(cell, used), *([cell(row.get(key)) for key in used] for row in rows)])

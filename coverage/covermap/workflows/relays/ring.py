@@ -1,0 +1,109 @@
+"""A ring of relays around each site, at the edge of its signal."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...engine import budget
+from ...engine.backends import Backend
+from ...engine.land import read_land
+from ...engine.masts import Mast
+from ...engine.paths import Paths
+from ...engine.study import Study
+from ...errors import some_of
+from ...geo.grid import travel
+from ...inputs.sectors import Sector
+from ...radio.capacity import unbroken_ring
+from .proposal import Design, connect, proposed_row
+
+MOST_STEPS = 500  # along each bearing
+
+
+def _ring_of(
+    study: Study, masts: Sequence[Mast], count: int, level_dbm: float, design: Design, backend: Backend
+) -> list[Sector]:
+    """On each bearing, the farthest point at which a handset gets `level_dbm` from the site."""
+    site, grid = masts[0].first, study.grid
+    last_m = min(mast.radius_m for mast in masts) - 2 * grid.resolution_m
+    distances_m = np.linspace(0, last_m, int(np.clip(last_m / grid.resolution_m, 2, MOST_STEPS)))[1:]
+    bearings_deg = np.arange(count) * 360 / count
+    lon, lat = travel(site.lon, site.lat, bearings_deg[:, None], distances_m)
+    cols, rows = grid.from_crs(lon.ravel(), lat.ravel())
+    on_map = grid.window.grown(-1).holds(cols, rows)
+    cols, rows = np.where(on_map, cols, masts[0].frame.col), np.where(on_map, rows, masts[0].frame.row)
+    land = read_land(study.world, masts, grid.window, backend.threads)
+    sectors, levels_dbm = list[Sector](), []
+    for mast in masts:
+        paths = Paths(study.world, backend, mast, cols, rows, land=land)
+        sectors += mast.sectors
+        levels_dbm += [paths.signal_dbm(sector).reshape(lon.shape) for sector in mast.sectors]
+    reaches, strongest = np.max(levels_dbm, axis=0) >= level_dbm, np.argmax(levels_dbm, axis=0)
+    reaches &= on_map.reshape(lon.shape)
+    if study.regions:
+        import shapely
+
+        reaches &= shapely.contains_xy(shapely.union_all(shapely.make_valid(study.regions.shapes)), cols, rows).reshape(
+            lon.shape
+        )
+    doubts = {
+        f"the signal never reaches {level_dbm:.1f} dBm, so no relay is placed": ~reaches.any(axis=1),
+        f"the radius ends before the signal falls to {level_dbm:.1f} dBm, so the relay stands at the radius": reaches[
+            :, -1
+        ],
+    }
+    for doubt, holds in doubts.items():
+        if holds.any():
+            study.warnings.add(f"{site.site}, bearing(s) {some_of([f'{b:g}°' for b in bearings_deg[holds]])}: {doubt}.")
+    return [
+        design.at(
+            study.plan,
+            f"{site.site}-R{ray + 1}",
+            float(lat[ray, at]),
+            float(lon[ray, at]),
+            sectors[strongest[ray, at]].name,
+        )
+        for ray in range(count)
+        for at in np.flatnonzero(reaches[ray])[-1:]
+    ]
+
+
+def _range_km(study: Study, relay: Sector) -> float:
+    distances_m = np.geomspace(1, 1000 * relay.radius_km, 4000)
+    reaches = budget.level_ground_dbm(study.plan.settings, relay, distances_m) >= budget.needed_dbm(study.plan.settings)
+    return float(distances_m[reaches].max(initial=1) / 1000)
+
+
+def rings(
+    study: Study, count: int, level_dbm: float | None, out_to_km: float | None, design: Design, backend: Backend
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The relays' rows, and for each site how many would make its ring unbroken on level ground."""
+    level_dbm = budget.needed_dbm(study.plan.settings) if level_dbm is None else level_dbm
+    by_site, rows, sites = defaultdict(list), [], []
+    for mast in study.masts:
+        by_site[mast.first.site].append(mast)
+    for site, masts in by_site.items():
+        links = connect(study, _ring_of(study, masts, count, level_dbm, design, backend), backend)
+        if failing := [link.mast.first.name for link in links if not link.works]:
+            study.warnings.add(
+                f"The donor link of {some_of(failing)} falls short. Raise --level-dbm or --donor-gain-dbi."
+            )
+        if links:
+            rows += [proposed_row(link) for link in links]
+            ring_km, range_km = (
+                float(np.median([link.distance_m for link in links])) / 1000,
+                _range_km(study, links[0].mast.first),
+            )
+            edge_km = out_to_km or ring_km + range_km / 2
+            sites.append(
+                {
+                    "site": site,
+                    "relays": len(links),
+                    "ring_km": ring_km,
+                    "relay_range_km": range_km,
+                    "out_to_km": edge_km,
+                    "unbroken_ring_needs": unbroken_ring(ring_km, range_km, edge_km),
+                }
+            )
+    return rows, sites

@@ -1,0 +1,116 @@
+"""The sums done before any map."""
+
+import math
+from typing import Any
+
+from ..errors import InputError, log
+from ..radio import capacity, fading
+
+HEXAGON = 1.5 * math.sqrt(3)  # its area, in squares of the radius
+
+
+def margin(edge: float | None, area: float | None, sigma_db: float, exponent: float) -> dict[str, Any]:
+    if edge and area:
+        raise InputError("Give one of --edge and --area.")
+    margin_db = (
+        fading.disc_margin_db(area, sigma_db, exponent) if area else sigma_db * fading.normal_quantile(edge or 0.9)
+    )
+    return {
+        "margin_db": margin_db,
+        "edge_probability": float(fading.probability(margin_db, sigma_db)),
+        "area_probability": fading.disc_share(margin_db, sigma_db, exponent),
+        "radius_factor": 10 ** (-margin_db / (10 * exponent)),
+    }
+
+
+def cell_range(
+    eirp_dbm: float,
+    frequency_mhz: float,
+    height_m: float,
+    region_km2: float | None,
+    area: float | None,
+    sets: list[str],
+) -> dict[str, Any]:
+    import numpy as np
+    import pandas
+    from scipy.optimize import brentq
+
+    from ..engine import budget
+    from ..inputs.plan import make_plan
+    from ..inputs.plan_file import apply_overrides, parse_overrides
+    from ..radio.models import MODELS
+
+    sections: dict[str, Any] = {}
+    apply_overrides(sections, parse_overrides(sets))
+    if others := sections.keys() - {"propagation", "receiver", "fading"}:
+        raise InputError(f"--set {min(others)}: only propagation, receiver and fading bear on a range.")
+    row = {"site": "A", "lat": 0, "lon": 0, "height_m": height_m, "frequency_mhz": frequency_mhz, "eirp_dbm": eirp_dbm}
+    plan = make_plan(pandas.DataFrame([row]), name="--set", **sections)
+    settings, sector = plan.settings, plan.sectors[0]
+    sigma_db = math.hypot(settings.fading.sigma_db, settings.receiver.indoor_sigma_db)
+    floor_dbm = settings.receiver.threshold_dbm + budget.fast_margin_db(settings)
+
+    def level_dbm(lg_m: float) -> float:
+        return float(budget.level_ground_dbm(settings, sector, np.array([10.0**lg_m]))[0])
+
+    def needed_dbm(lg_m: float) -> float:
+        if not (area and sigma_db):
+            return budget.needed_dbm(settings)
+        exponent = max(level_dbm(lg_m - 0.1) - level_dbm(lg_m), 0.5)  # dB in a tenth of a decade
+        return floor_dbm + fading.disc_margin_db(area, sigma_db, exponent)
+
+    if not level_dbm(0.2) > needed_dbm(0.2) or not level_dbm(8) < needed_dbm(8):
+        raise InputError("The link budget gives no range between 2 m and 100,000 km. Check the EIRP and the threshold.")
+    lg_m = brentq(lambda lg_m: level_dbm(lg_m) - needed_dbm(lg_m), 0.2, 8)
+    radius_km, used = 10**lg_m / 1000, budget.case_of(settings, sector)._asdict()
+    for doubt in MODELS[sector.model].validity.doubts({**used, "distance_km": radius_km}):
+        log.warning("The model %s is extended beyond its validity: %s.", sector.model, doubt)
+    return {
+        "margin_db": needed_dbm(lg_m) - settings.receiver.threshold_dbm,
+        "path_loss_db": budget.budget_dbm(settings, sector) - needed_dbm(lg_m),
+        "radius_km": radius_km,
+        "cell_km2": HEXAGON * radius_km**2,
+        **({} if region_km2 is None else {"sites": math.ceil(region_km2 / (HEXAGON * radius_km**2))}),
+    }
+
+
+def reuse(cluster: int | None, sir_db: float | None, sectors: int, exponent: float) -> dict[str, Any]:
+    sizes = capacity.cluster_sizes(1000)
+    if (cluster is None) == (sir_db is None) or sectors not in capacity.FIRST_TIER_INTERFERERS:
+        raise InputError("Give one of --cluster and --sir-db; --sectors is 1, 3 or 6.")
+    if sir_db is not None:
+        cluster = next((size for size in sizes if capacity.reuse_sir_db(size, exponent, sectors) >= sir_db), None)
+    if cluster is None or cluster not in sizes:
+        raise InputError(
+            "No cluster of hexagons up to 1,000 fits. Their sizes are i² + ij + j²: 1, 3, 4, 7, 9, 12, 13 ..."
+        )
+    worst = {"worst_sir_db": capacity.worst_reuse_sir_db(cluster, exponent)} if sectors == 1 else {}
+    return {
+        "cluster": cluster,
+        "reuse_ratio": math.sqrt(3 * cluster),
+        "sir_db": capacity.reuse_sir_db(cluster, exponent, sectors),
+        **worst,
+    }
+
+
+def erlang(traffic_erl: float | None, channels: int | None, blocking: float | None, formula: str) -> dict[str, Any]:
+    if [traffic_erl, channels, blocking].count(None) != 1 or formula not in ("b", "c"):
+        raise InputError("Give two of --traffic-erl, --channels and --blocking; --formula is b or c.")
+    queued = formula == "c"
+    if traffic_erl is None:
+        traffic_erl = capacity.erlang_traffic_erl(channels or 1, blocking or 0, queued)
+    channels = channels or capacity.erlang_channels(traffic_erl, blocking or 0, queued)
+    return {
+        "traffic_erl": traffic_erl,
+        "channels": channels,
+        "blocking": capacity.erlang_blocking(traffic_erl, channels, queued),
+    }
+
+
+def cdma(
+    pole_users: float, users: float | None, outage: float | None, error_db: float, other_cell: float
+) -> dict[str, Any]:
+    if (users is None) == (outage is None):
+        raise InputError("Give one of --users and --outage.")
+    users = users or capacity.cdma_users(outage or 0, pole_users, other_cell, error_db)
+    return {"users": users, "outage": capacity.cdma_outage(users, pole_users, other_cell, error_db)}
