@@ -20,7 +20,7 @@ def copy_example(name: str, folder: Path) -> list[Path]:
 
 
 def write_demo(folder: Path) -> Path:
-    """The demo's plan, tables and terrain. The terrain, near Jacksboro in Tennessee, is Matplotlib's sample of USGS data."""
+    """The demo's plan, tables and terrain. The terrain, in Tennessee, is Matplotlib's sample of USGS data."""
     from importlib.util import find_spec
 
     import numpy as np

@@ -93,10 +93,7 @@ def tune(study: Study, readings: Readings, block_m: float) -> Tuning:
     weights, errors_db = 1 / np.bincount(place)[place], plain_db - readings.measured_db
     tame = is_tame(errors_db)
     # Most of a map lies away from the roads driven, so its σ is the one that holds without the correction.
-    sigma_db, kriged_db = (
-        rms(errors_db[tame], weights[tame]),
-        rms((local_db - readings.measured_db)[tame], weights[tame]),
-    )
+    sigma_db = rms(errors_db[tame], weights[tame])
     gains = np.bincount(block[place], tame * weights * (errors_db**2 - (local_db - readings.measured_db) ** 2))
     helps = gains.mean() > CONFIDENCE_Z * gains.std(ddof=1) / np.sqrt(blocks)
     knots = _knots(fit, places, covariance) if covariance and helps else {}

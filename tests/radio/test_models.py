@@ -1,0 +1,83 @@
+"""Worked examples of each model, through `link` and through the map of every back end."""
+
+import numpy as np
+import pytest
+
+from support import textbook
+from support.scenes import link, mapped, plan_of, polar, site, warned
+
+STREETS = {"roof_height_m": 20, "street_width_m": 20, "street_angle_deg": 55, "building_spacing_m": 100}
+CASES = [  # model, environment, MHz, mast, receiver, km, other keys, dB
+    ("hata", "metropolitan", 900, 40, 2, 2, {}, 134.00),
+    ("hata", "urban", 900, 40, 2, 2, {}, 133.76),
+    ("hata", "suburban", 900, 40, 2, 2, {}, 123.82),
+    ("hata", "open", 900, 40, 2, 2, {}, 105.25),
+    ("auto", "suburban", 900, 40, 2, 2, {}, 123.82),
+    ("hata", "urban", 415, 30, 1, 2.2986, {}, 131.46),
+    ("cost231", "urban", 415, 30, 1, 2.2986, {}, 128.47),
+    ("cost231", "urban", 1800, 20, 2, 2, {}, 148.14),
+    ("cost231", "suburban", 1800, 20, 2, 2, {}, 148.14),
+    ("cost231", "metropolitan", 1800, 20, 2, 2, {}, 151.58),
+    ("cost231", "open", 1800, 20, 2, 2, {}, 148.14 - 31.92),  # less Hata's open-area term
+    ("auto", "suburban", 1800, 20, 2, 2, {}, 148.14 - 11.94),  # less Hata's suburban term
+    ("simplified", "urban", 415, 2, 1.5, 1, {}, 64.81 + 35),
+    ("simplified", "urban", 415, 2, 1.5, 0.5, {"reference_distance_m": 1000, "reference_loss_db": 100}, 93.98),
+    ("free-space", "urban", 1000, 50, 50, 1, {}, 92.448),
+    ("two-ray", "urban", 900, 10, 1.5, 2, {}, 132.041 - 23.522),  # 40 lg 2000 - 20 lg 15
+    ("two-ray", "urban", 900, 30, 1.5, 1, {}, 91.536),  # free space: the crossover is at 1.7 km
+    ("dual-slope", "urban", 900, 10, 1.5, 2, {"breakpoint_m": 200}, 31.533 + 46.021 + 40),
+    ("dual-slope", "urban", 900, 10, 1.5, 2, {"near_exponent": 2.5, "far_exponent": 3}, 31.533 + 56.389 + 31.364),
+    ("ccir", "urban", 900, 40, 2, 2, {"built_percent": 10}, 133.76 - 5),
+    ("walfisch-ikegami", "urban", 2100, 35, 1.5, 2, STREETS, 146.98),
+    ("walfisch-ikegami", "metropolitan", 2100, 35, 1.5, 2, STREETS, 150.36),
+]
+
+
+@pytest.mark.parametrize(("model", "environment", "mhz", "mast_m", "receiver_m", "km", "keys", "loss_db"), CASES)
+def test_worked_example(backend, model, environment, mhz, mast_m, receiver_m, km, keys, loss_db):
+    rows = [site(frequency_mhz=mhz, height_m=mast_m)]
+    sections = {"propagation": {"model": model, "environment": environment, **keys}, "receiver": {"height_m": receiver_m}}
+    assert link(plan_of(rows, **sections), 0, 1000 * km, backend)["path_loss_db"] == pytest.approx(loss_db, abs=0.01)
+
+    result = mapped(rows, backend, radius_km=1.1 * km, resolution_m=20 * km, **sections)
+    decades = np.log10(polar(result)[1] / km)
+    near = np.abs(decades) < 0.02
+    assert 50 - np.polyfit(decades[near], result.layers["signal"][near], 1)[1] == pytest.approx(loss_db, abs=0.02)
+
+
+def test_simplified_starts_at_free_space():
+    plan = plan_of([site(frequency_mhz=415, height_m=1.5)], propagation={"model": "simplified"})
+    assert link(plan, 100, 0)["path_loss_db"] == pytest.approx(64.81, abs=0.005)
+
+
+def test_walfisch_ikegami_below_the_roofs(backend):
+    result = mapped(
+        [site(height_m=12, frequency_mhz=1800)], backend, radius_km=1, resolution_m=20, propagation={"model": "walfisch-ikegami"}
+    )
+    d, lg = polar(result)[1], np.log10
+    street_db = -16.9 - 10 * lg(20) + 10 * lg(1800) + 20 * lg(13.5) + 4 - 0.114 * 35
+    screens_db = 54 + 0.8 * 3 * np.minimum(d / 0.5, 1) + 21 * lg(d) + (-4 + 0.7 * (1800 / 925 - 1)) * lg(1800) - 9 * lg(40)
+    error_db = result.layers["signal"] - (50 - textbook.free_space_db(1800, d) - street_db - screens_db)
+    assert np.nanmax(np.abs(error_db[d > 0.05])) < 0.02
+
+
+def test_every_term_of_the_budget_counts(backend):
+    row = site(eirp_dbm=None, power_w=20, gain_dbi=15, feeder_loss_db=3)
+    result = mapped(
+        [row], backend, propagation={"offset_db": 4, "slope_db": -6}, receiver={"gain_dbi": 2, "indoor_loss_db": 11}
+    )
+    d = polar(result)[1]
+    expected = 43.01 + 15 - 3 + 2 - 11 - (textbook.urban_hata_db(d) + 4 - 6 * np.log10(d))
+    assert np.nanmax(np.abs(result.layers["signal"] - expected)[d > 0.1]) < 0.02
+
+
+def test_loss_is_never_below_free_space_over_the_slant_path(backend):
+    result = mapped([site()], backend, propagation={"offset_db": -100})
+    slant_km = np.hypot(polar(result)[1], 0.0285)
+    assert np.nanmax(np.abs(result.layers["signal"] - 50 + textbook.free_space_db(900, slant_km))) < 0.02
+
+
+def test_extending_a_model_warns_once_with_the_share():
+    result = mapped([site()], radius_km=2, resolution_m=20)
+    assert len([warning for warning in result.warnings if "validity" in warning]) == 1
+    assert warned(result, "distance 1–20 km", "25.0 %")  # the inner half of the radius

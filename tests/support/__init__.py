@@ -1,0 +1,1 @@
+"""What the tests share: scenes, independent formulas, and a stand-in for CuPy."""

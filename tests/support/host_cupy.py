@@ -1,0 +1,167 @@
+"""The few CuPy calls that covermap makes, run on the host by host_device.cpp, and as strict as CuPy is."""
+
+import hashlib
+import math
+import re
+import struct
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+from filelock import FileLock
+
+ALLOCATE, RELEASE, WRITE, READ, LAUNCH = range(5)
+SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow"
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class Device:
+    def __init__(self, folder):
+        self.folder, self.process, self.used_bytes, self.released = folder, None, 0, []
+        self.reset()
+
+    def reset(self):
+        self.free_bytes = self.reported_free_bytes = 4_000_000_000
+        self.base_bytes, self.peak_bytes, self.uploads, self.launches = self.used_bytes, 0, [], []
+        if self.process and self.process.poll() is not None:
+            self.start(self.program)
+
+    def build(self, code, kernels):
+        source = Path(__file__).with_name("host_device.cpp")
+        folder = self.folder / hashlib.sha256((code + source.read_text()).encode()).hexdigest()[:16]
+        folder.mkdir(exist_ok=True)
+        with FileLock(folder / "lock"):
+            if not (folder / "device").exists():
+                (folder / "kernels.cu").write_text(code)
+                (folder / "entries.inc").write_text("".join(f"case {i}: launch({k}); break;\n" for i, k in enumerate(kernels)))
+                flags = ["-std=c++17", "-O2", "-g1", "-ffp-contract=off", SANITIZERS, "-fno-sanitize-recover=all"]
+                subprocess.run(["g++", *flags, f"-I{folder}", source, "-o", folder / "device"], check=True)
+        return folder / "device"
+
+    def start(self, program):
+        self.close()
+        self.program, self.released, pipe = program, [], subprocess.PIPE
+        self.process = subprocess.Popen(program, stdin=pipe, stdout=pipe, env={"ASAN_OPTIONS": "detect_leaks=0"})
+
+    def close(self):
+        if self.process:
+            self.process.communicate()
+
+    def ask(self, *words, data=b"", reply_bytes=0):
+        while self.released:  # not from __del__ itself, which could cut into another request
+            process, address = self.released.pop()
+            if process is self.process:
+                process.stdin.write(struct.pack("2Q", RELEASE, address))
+        self.process.stdin.write(struct.pack(f"{len(words)}Q", *words) + data)
+        self.process.stdin.flush()
+        reply = self.process.stdout.read(reply_bytes)
+        assert len(reply) == reply_bytes, "the kernel crashed; the sanitizer's report is on standard error"
+        return reply
+
+
+class Memory:
+    def __init__(self, device, size, fill):
+        self.device, self.size = device, 0
+        if device.used_bytes - device.base_bytes + size > device.free_bytes:
+            raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
+        self.address = int.from_bytes(device.ask(ALLOCATE, size, fill, reply_bytes=8), "little")
+        self.size, self.process = size, device.process
+        device.used_bytes += size
+        device.peak_bytes = max(device.peak_bytes, device.used_bytes - device.base_bytes)
+
+    def __del__(self):
+        if self.size:
+            self.device.used_bytes -= self.size
+            self.device.released.append((self.process, self.address))
+
+
+class DeviceArray:
+    flags = SimpleNamespace(c_contiguous=True)
+
+    def __init__(self, memory, shape, dtype):
+        self.memory, self.shape, self.dtype = memory, shape, np.dtype(dtype)
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __getitem__(self, first):
+        assert len(self.shape) == 1 and first.start is None and first.step is None and first.stop <= self.shape[0]
+        return DeviceArray(self.memory, (first.stop,), self.dtype)
+
+    def reshape(self, shape):
+        assert math.prod(shape) == math.prod(self.shape)
+        return DeviceArray(self.memory, shape, self.dtype)
+
+
+def _packed(value):
+    """Size and bits. Like CuPy, it passes a Python int as 64 bits and a Python float as a double."""
+    if isinstance(value, DeviceArray):
+        return 8, value.memory.address
+    if not isinstance(value, np.generic | int | float):
+        raise TypeError(f"Unsupported type {type(value)}")
+    bits = np.array(value).tobytes()
+    return len(bits), int.from_bytes(bits, "little")
+
+
+class HostCupy:
+    ndarray = DeviceArray
+
+    def __init__(self, folder):
+        self.device = device = Device(folder)
+        self.cuda = SimpleNamespace(
+            memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+            driver=SimpleNamespace(get_build_version=lambda: 12090),
+            nvrtc=SimpleNamespace(getVersion=lambda: (12, 9)),
+            runtime=SimpleNamespace(
+                memGetInfo=lambda: (device.reported_free_bytes, 4_000_000_000),
+                getDevice=lambda: 0,
+                getDeviceCount=lambda: 1,
+                getDeviceProperties=lambda _: {"name": b"host stand-in", "totalGlobalMem": 4_000_000_000},
+            ),
+        )
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(free_all_blocks=lambda: None)
+
+    def _new(self, shape, dtype, fill):
+        shape = shape if isinstance(shape, tuple) else (shape,)
+        return DeviceArray(Memory(self.device, math.prod(shape) * np.dtype(dtype).itemsize, fill), shape, dtype)
+
+    def empty(self, shape, dtype):
+        return self._new(shape, dtype, 0xFF)  # NaN, so that reading what was never written shows
+
+    def zeros(self, shape, dtype):
+        return self._new(shape, dtype, 0)
+
+    def asarray(self, values):
+        if values.dtype.kind not in "biuf":
+            raise ValueError(f"Unsupported dtype {values.dtype}")
+        array = self.empty(values.shape, values.dtype)
+        self.device.ask(WRITE, array.memory.address, values.nbytes, data=values.tobytes())
+        self.device.uploads.append(values.shape)
+        return array
+
+    def asnumpy(self, array):
+        size = math.prod(array.shape) * array.dtype.itemsize
+        data = self.device.ask(READ, array.memory.address, size, reply_bytes=size)
+        return np.frombuffer(data, array.dtype).reshape(array.shape).copy()
+
+    def RawModule(self, code, options):
+        assert isinstance(options, tuple)
+        kernels = re.findall(r"^CM_ENTRY (\w+)", code, re.MULTILINE)
+        self.device.start(self.device.build(code, kernels))
+
+        def get_function(name):
+            def launch(grid, block, arguments):
+                assert 0 < grid[0] < 2**31 and 0 < grid[1] <= 65535 and 0 < block[0] <= 1024
+                words = [word for value in arguments for word in _packed(value)]
+                self.device.ask(LAUNCH, kernels.index(name), *grid, *block, len(arguments), *words, reply_bytes=8)
+                self.device.launches.append((name, grid))
+
+            return launch
+
+        return SimpleNamespace(get_function=get_function)
