@@ -48,10 +48,15 @@ CM_FN Edges level_edges(int method, real h1_m, real h2_m, real d_m, float step_m
   return edges;
 }
 
+// `score` is h |h| / (d1 d2) on a line of some length, in units that are `unit_m` long.
+CM_FN real edge_of(real score, real length, real unit_m) {
+  return greater(signed_root(ratio(greater(score, -1e12f) * greater(length, 1.f), unit_m)), NO_EDGE);
+}
+
 // The straight line between two points of a profile, and the sample that stands highest into it.
 struct Chord {
   real from_x, from_z, to_x, slope;
-  real score, x, z;  // score = h |h| / (d1 d2)
+  real score, x, z;
 
   CM_FN Chord(real x0, real z0, real x1, real z1)
       : from_x(x0), from_z(z0), to_x(x1), slope(ratio(z1 - z0, greater(x1 - x0, 1e-6f))), score(splat(-HUGE_VALUE)),
@@ -69,10 +74,7 @@ struct Chord {
     score = greater(candidate, score);
   }
 
-  // `unit_m` is the length of one unit of x.
-  CM_FN real edge(real unit_m) const {
-    return greater(signed_root(ratio(greater(score, -1e12f) * greater(to_x - from_x, 1.f), unit_m)), NO_EDGE);
-  }
+  CM_FN real edge(real unit_m) const { return edge_of(score, to_x - from_x, unit_m); }
 };
 
 // Heights of both antennas over the smooth surface of ITU-R P.1812 (annex 1, attachment 1, section 5.6.2).

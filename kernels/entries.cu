@@ -21,10 +21,10 @@ CM_ENTRY trace_rays(const Scene* scene, const Job* jobs, const float* ground_m, 
 
 // Grid: columns by rows of the job's window.
 CM_ENTRY shade_cells(const Scene* scene, const Job* jobs, int index, const Sector* sectors, const float* ground_m,
-                     const float* environment, const float* loss_db, const float* patterns_db,
-                     const float* corrections_db, const float* polar, level_t* patch) {
+                     const float* surface_m, const float* environment, const float* loss_db,
+                     const float* patterns_db, const float* corrections_db, const float* polar, level_t* patch) {
   if (CM_THREAD_X >= jobs[index].width) return;
-  Land land = {ground_m, environment, loss_db};
+  Land land = {ground_m, surface_m, environment, loss_db};
   shade_cells_at(*scene, jobs[index], sectors, CM_THREAD_X, blockIdx.y, land, patterns_db, corrections_db, polar, patch);
 }
 

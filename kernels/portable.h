@@ -11,14 +11,17 @@
 
 #if defined(__CUDACC__)
 #define CM_FN __device__ __forceinline__
+#define CM_UNROLLED _Pragma("unroll")
 #elif defined(_MSC_VER)
 #include <math.h>
 #include <string.h>
 #define CM_FN __forceinline
+#define CM_UNROLLED
 #else
 #include <math.h>
 #include <string.h>
 #define CM_FN inline __attribute__((always_inline))
+#define CM_UNROLLED _Pragma("GCC unroll 16")
 #endif
 #if CM_LANES > 1 && defined(__SSE2__)
 #include <immintrin.h>
@@ -144,6 +147,21 @@ template <class A, class B> CM_FN real lesser(A a, B b) { return lesser_of(splat
 template <class A, class B> CM_FN real greater(A a, B b) { return greater_of(splat(a), splat(b)); }
 
 #endif
+
+// Each lane's element and the one after it.
+CM_FN void gather_pairs(const float* base, whole at, real* pair) {
+#if CM_LANES == 8  // plain 64-bit loads beat two gathers, by far on AMD
+  auto two = [&](int lane) {
+    return _mm_loadh_pi((__m128)_mm_loadl_epi64((const __m128i*)(base + at[lane])), (const __m64*)(base + at[lane + 1]));
+  };
+  __m256 low = _mm256_set_m128(two(4), two(0)), high = _mm256_set_m128(two(6), two(2));
+  pair[0] = _mm256_shuffle_ps(low, high, 0x88);
+  pair[1] = _mm256_shuffle_ps(low, high, 0xdd);
+#else
+  pair[0] = gather(base, at);
+  pair[1] = gather(base + 1, at);
+#endif
+}
 
 template <class A, class B> CM_FN real pick(mask m, A yes, B no) { return m ? splat(yes) : splat(no); }
 

@@ -1,13 +1,13 @@
-// Pass 2: each cell reads the two rays beside it and turns their geometry into a level for every sector.
+// Pass 2: each cell asks the rays beside it about its path, probes that path, and gets a level for every sector.
 // The result is a patch, [sector][row][column]; with `merge_sectors`, the best level and then its sector's index.
 #pragma once
 #include "antenna.h"
-#include "diffraction.h"
 #include "models.h"
+#include "probe.h"
 
 namespace CM_NAMESPACE {
 
-struct Land { const float *ground_m, *environment, *loss_db; };
+struct Land { const float *ground_m, *surface_m, *environment, *loss_db; };
 
 CM_FN real true_offset_m(const float* c, real x, float y) {
   return (c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y;
@@ -45,6 +45,10 @@ struct Between {
   CM_FN real read(const float* polar, int plane, float otherwise) const {
     const float* values = polar + plane * BUNDLE;
     return pick(has_path, mix(gather(values, first), gather(values, second), share), otherwise);
+  }
+
+  CM_FN Hints hints(const float* polar, int plane) const {
+    return Hints::from(pick(has_path, gather(polar + plane * BUNDLE, share < 0.5f ? first : second), 0.f));
   }
 };
 
@@ -112,14 +116,16 @@ CM_FN void shade_cells_at(const Scene& scene, const Job& job, const Sector* sect
   path.edges = path.level = {splat(NO_EDGE), mast_m, receiver_m, splat(NO_EDGE)};
   if (scene.method != NO_DIFFRACTION) {
     path.level = level_edges(scene.method, mast_m, receiver_m, path.d_m, scene.step_m, scene.earth_radius_m);
-    path.edges.main = between.read(polar, 1, NO_EDGE);
-    if (scene.planes == 4) {
+    Probe probe(scene, job, land.surface_m, pick(in_reach, x, 0.f), pick(in_reach, y, 0.f), path.d_m, fall_m);
+    if (scene.method == DEYGOUT) probe.three_edges(between.hints(polar, 1), between.hints(polar, 2), path.edges);
+    else path.edges.main = probe.one_edge(scene.method != KNIFE_EDGE, between.hints(polar, 1));
+    path.edges.main = pick(path.d_m < 1.5f * scene.step_m, NO_EDGE, path.edges.main);
+    if (scene.method == DELTA_BULLINGTON) {
       path.edges.first = between.read(polar, 2, job.mast_m);
       path.edges.second = between.read(polar, 3, scene.receiver_m);
-    }
-    if (scene.method == DELTA_BULLINGTON)
       path.edges.smooth = level_edges(BULLINGTON, path.edges.first, path.edges.second, path.d_m, scene.step_m,
                                       scene.earth_radius_m).main;
+    }
   }
 
   sectors += job.first_sector;

@@ -1,21 +1,27 @@
 // Pass 1: rays run outward from a mast, one sample in each column (or row) of cells that they cross.
-// For a receiver at every sample they store the mean ground and the edges of its path, whatever the frequency.
+// For a receiver at every sample they store the mean ground, and where its path's edges lie, whatever the frequency.
 // Along a ray x counts steps, and z is metres above the transmitting antenna with the Earth's curve taken off.
 #pragma once
+#include "probe.h"
 #include "trail.h"
 
 namespace CM_NAMESPACE {
 
-struct Horizons { Point transmitter, receiver, last; real transmitter_slope; };
-
+// Where the main edge is, or on a hidden Bullington path the transmitter's horizon. Deygout also gets its `sides`.
 template <int METHOD>
-CM_FN void find_edges(const Trail& trail, int step, real receiver_z, const Horizons& horizons, real step_m,
-                      Edges& edges) {
+CM_FN real find_edges(const Trail& trail, int step, real receiver_z, const Point& horizon, real horizon_slope,
+                      Hints& sides) {
   real x = splat(step - trail.offset), zero = splat(0.f);
   Chord line(zero, zero, x, receiver_z);
+  mask clear = horizon_slope <= line.slope;
+  if (any(clear)) {
+    line.consider(horizon.x, horizon.z);
+    trail.climb_ladder(step, line);
+  }
+  if (METHOD != KNIFE_EDGE && METHOD != DEYGOUT) return pick(clear, line.x, horizon.x);
+  trail.offer_hull(line);
   if (METHOD == DEYGOUT) {
-    trail.offer_hull(line);
-    trail.offer_ladder(step, line);
+    line.z = trail.sample_at(line.x, Trail::SURFACE);
     Chord before(zero, zero, line.x, line.z), after(line.x, line.z, x, receiver_z);
     trail.offer_hull(before);
     trail.offer_hull(after);
@@ -23,26 +29,9 @@ CM_FN void find_edges(const Trail& trail, int step, real receiver_z, const Horiz
     trail.offer_ladder(step, after);
     trail.offer_neighbours(step, line.x, -1.f, before);
     trail.offer_neighbours(step, line.x, 1.f, after);
-    edges.main = line.edge(step_m);
-    edges.first = before.edge(step_m);
-    edges.second = after.edge(step_m);
-    return;
+    sides = {x - before.x, x - after.x};
   }
-  real rise = horizons.transmitter_slope - line.slope;
-  mask clear = rise <= 0.f;
-  if (any(clear)) {
-    line.consider(horizons.transmitter.x, horizons.transmitter.z);
-    line.consider(horizons.receiver.x, horizons.receiver.z);
-    line.consider(horizons.last.x, horizons.last.z);
-    line.score = greater(line.score, trail.ladder_score(step, line.slope));
-  }
-  if (METHOD == KNIFE_EDGE) {
-    trail.offer_hull(line);
-  } else {
-    real fall = ratio(line.height_over(horizons.receiver.x, horizons.receiver.z), x - horizons.receiver.x);
-    line.score = pick(clear, line.score, rise * greater(fall, 0.f));
-  }
-  edges.main = line.edge(step_m);
+  return line.x;
 }
 
 // Reads the land between the two cells that a ray passes at each step.
@@ -71,15 +60,13 @@ CM_FN void trace_with(const Scene& scene, const Job& job, int face, int ray, con
   real slope = lesser((lane_numbers() + (float)(ray - job.half_rays)) / (float)job.half_rays, 1.f);
   real dx = along_x ? splat((float)sign) : slope, dy = along_x ? slope : splat((float)sign);
   real east_m = job.east_m[0] * dx + job.east_m[1] * dy, north_m = job.north_m[0] * dx + job.north_m[1] * dy;
-  real step_m = root(east_m * east_m + north_m * north_m);
-  real curve = step_m * step_m * (0.5f / scene.earth_radius_m);
-  real last_share = lesser(ratio(scene.step_m, step_m), 1.f);
+  real curve = (east_m * east_m + north_m * north_m) * (0.5f / scene.earth_radius_m);
   int first_step = job.first_step[face], last_step = first_step + job.steps[face] - 1;
   int rim_step = (int)largest(job.reach_cells / root(mad(slope, slope, 1.f))) + 3;
   if (rim_step < last_step) last_step = rim_step;
 
-  real ground = splat(0.f), surface = ground, area = ground, previous_z = ground;
-  Horizons horizons = {{ground, ground}, {ground, ground}, {ground, ground}, splat(-HUGE_VALUE)};
+  real ground = splat(0.f), surface = ground, area = ground, horizon_slope = splat(-HUGE_VALUE);
+  Point horizon = {ground, ground};  // the transmitter's
   SmoothSurface smooth;
   int mast_at = job.row * scene.width + job.col;
   for (int step = 1; step <= last_step; ++step) {
@@ -96,16 +83,18 @@ CM_FN void trace_with(const Scene& scene, const Job& job, int face, int ray, con
     surface = scene.has_surface ? sampler.read(surface_m, job.ground_m, surface) : ground;
     real drop = mad(curve, x * x, job.mast_m), z = surface - drop, receiver_z = ground - drop + scene.receiver_m;
     Point kept;
-    real kept_index;
-    trail.scan(x, z, receiver_z, horizons.receiver, kept, kept_index);
+    real kept_index, receiver_horizon_x;
+    trail.scan(x, z, receiver_z, receiver_horizon_x, kept, kept_index);
     if (METHOD == DELTA_BULLINGTON) smooth.add_segment(splat(previous_x), previous_ground, splat(x), ground);
     if (step >= first_step) {
-      Edges edges = {splat(NO_EDGE), splat(NO_EDGE), splat(NO_EDGE), splat(NO_EDGE)};
-      // An exact profile's last sample is one cell from the receiver; on a diagonal, steps are longer than that.
-      horizons.last = {x - last_share, mix(z, previous_z, last_share)};
-      if (step > 1) find_edges<METHOD>(trail, step, receiver_z, horizons, step_m, edges);
+      Hints hints = {splat(0.f), splat(0.f)}, sides = hints;
+      if (step > 1)
+        hints = {x - find_edges<METHOD>(trail, step, receiver_z, horizon, horizon_slope, sides), x - receiver_horizon_x};
+      store(out + BUNDLE, hints.packed());
+      if (METHOD == DEYGOUT) store(out + 2 * BUNDLE, sides.packed());
       if (METHOD == DELTA_BULLINGTON) {
         Chord flat(splat(0.f), splat(job.mast_m), splat(x), ground + scene.receiver_m);
+        Edges edges;
         smooth.clear_obstacles();
         for (int k = 0; k <= trail.highest; ++k) {
           Point vertex = trail.vertex(k);
@@ -114,9 +103,6 @@ CM_FN void trace_with(const Scene& scene, const Job& job, int face, int ray, con
           smooth.add_obstacle(vertex.x, splat(x), pick(vertex.x > 0.f, flat.height_over(vertex.x, bare), 0.f));
         }
         smooth.antenna_heights(splat(x), ground, splat(job.mast_m), splat(scene.receiver_m), edges);
-      }
-      store(out + BUNDLE, edges.main);
-      if (METHOD == DEYGOUT || METHOD == DELTA_BULLINGTON) {
         store(out + 2 * BUNDLE, edges.first);
         store(out + 3 * BUNDLE, edges.second);
       }
@@ -125,10 +111,9 @@ CM_FN void trace_with(const Scene& scene, const Job& job, int face, int ray, con
     store(trail.at(step, Trail::SURFACE), z);
     if (METHOD == DELTA_BULLINGTON) store(trail.at(step, Trail::GROUND), ground);
     real elevation = z * (1.f / x);
-    mask higher = elevation > horizons.transmitter_slope;
-    horizons.transmitter = {pick(higher, x, horizons.transmitter.x), pick(higher, z, horizons.transmitter.z)};
-    horizons.transmitter_slope = greater(elevation, horizons.transmitter_slope);
-    previous_z = z;
+    mask higher = elevation > horizon_slope;
+    horizon = {pick(higher, x, horizon.x), pick(higher, z, horizon.z)};
+    horizon_slope = greater(elevation, horizon_slope);
   }
 }
 

@@ -23,15 +23,14 @@ struct Trail {
   CM_FN real sample_at(real x, int plane) const { return gather(at(0, plane), slots(x + (offset + 0.5f))); }
 
   // One scan down the hull finds the receiver's horizon and the last vertex that the new sample leaves standing.
-  CM_FN void scan(float x, real surface_z, real receiver_z, Point& horizon, Point& kept, real& kept_index) const {
-    horizon.x = kept_index = splat(-1.f);
-    horizon.z = kept.x = kept.z = splat(0.f);
+  CM_FN void scan(float x, real surface_z, real receiver_z, real& horizon_x, Point& kept, real& kept_index) const {
+    kept_index = splat(-1.f);
+    horizon_x = kept.x = kept.z = splat(0.f);
     for (int k = highest; k >= 0; --k) {
       real vertex_x = load(at(k, HULL_X)), vertex_z = load(at(k, HULL_Z));
       real line_z = pick(top >= (float)k, mad(load(at(k, HULL_SLOPE)), x - vertex_x, vertex_z), -HUGE_VALUE);
       mask sees = line_z > receiver_z, stands = line_z > surface_z;
-      horizon.x = pick(sees, vertex_x, horizon.x);
-      horizon.z = pick(sees, vertex_z, horizon.z);
+      horizon_x = pick(sees, vertex_x, horizon_x);
       receiver_z = pick(sees, 3e38f, receiver_z);  // found: nothing can match again
       kept.x = pick(stands, vertex_x, kept.x);
       kept.z = pick(stands, vertex_z, kept.z);
@@ -71,18 +70,19 @@ struct Trail {
       chord.consider(splat(step - rung - offset), load(at(step - rung, SURFACE)));
     }
   }
-  // The same search along the direct line, for the score alone: the hot path of every default run.
-  CM_FN real ladder_score(int step, real slope) const {
+  // The same search along the direct line, leaving its z alone: the hot path of every default run.
+  CM_FN void climb_ladder(int step, Chord& line) const {
     float x = step - offset;
-    real score = splat(-HUGE_VALUE);
     for (int rung = 1; 2 * rung <= step; rung = next_rung(rung)) {
       float near = rung - offset, far = x - rung;
-      real first = signed_square(mad(slope, -near, load(at(rung, SURFACE)))) * (1.f / (near * (x - near)));
-      real second = signed_square(mad(slope, -far, load(at(step - rung, SURFACE)))) * (1.f / (far * rung));
-      score = greater(score, greater(first, second));
+      real first = signed_square(mad(line.slope, -near, load(at(rung, SURFACE)))) * (1.f / (near * (x - near)));
+      real second = signed_square(mad(line.slope, -far, load(at(step - rung, SURFACE)))) * (1.f / (far * rung));
+      real score = greater(first, second);
+      line.x = pick(score > line.score, pick(second > first, far, near), line.x);
+      line.score = greater(score, line.score);
     }
-    return score;
   }
+
   // Deygout's side edges often lie just beside the main one.
   CM_FN void offer_neighbours(int step, real main_x, float side, Chord& chord) const {
     for (int rung = 1; rung <= 8; rung = next_rung(rung)) {

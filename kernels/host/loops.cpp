@@ -20,7 +20,7 @@ static void trace_bundle(const SweepArrays& in, int bundle, float* scratch) {
 static void shade_row(const SweepArrays& in, int row) {
   const Scene scene = *in.scene;
   const Job job = *in.job;
-  const Land land = {in.ground_m, in.environment, in.loss_db};
+  const Land land = {in.ground_m, in.surface_m, in.environment, in.loss_db};
   for (int col = 0; col < job.width; col += CM_LANES)
     shade_cells_at(scene, job, in.sectors, col, row, land, in.patterns_db, in.corrections_db, in.polar, in.patch);
 }

@@ -20,8 +20,8 @@ from .land import Land
 from .masts import Mast
 from .study import World
 
-RAYS_PER_CELL = 0.6  # on each half of a face, for each cell of radius
-POLAR_PLANES = {"none": 1, "knife-edge": 2, "bullington": 2, "deygout": 4, "delta-bullington": 4}
+RAYS_PER_CELL = 0.5  # on each half of a face, for each cell of radius
+POLAR_PLANES = {"none": 1, "knife-edge": 2, "bullington": 2, "deygout": 3, "delta-bullington": 4}
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
 
 

@@ -118,7 +118,8 @@ def auto(case: Case, distance_km: Numbers, height_m: Numbers) -> Array:
 
 
 def ccir(case: Case, distance_km: Numbers, height_m: Numbers) -> Array:
-    return hata(case._replace(environment="urban"), distance_km, height_m) - 30 + 25 * lg(case.tuning.built_percent)
+    urban_db = hata(case._replace(environment="urban"), distance_km, height_m)
+    return np.asarray(urban_db - 30 + 25 * lg(case.tuning.built_percent))
 
 
 def free_space(case: Case, distance_km: Numbers, _: Numbers) -> Array:

@@ -49,7 +49,7 @@ def horizon_slopes(line: Chord, x_m: Array, z_m: Array) -> tuple[Array, Array]:
     return (over_m / np.maximum(x_m, 1e-6)).max(axis=0), (over_m / np.maximum(line.to_x - x_m, 1e-6)).max(axis=0)
 
 
-def _bullington(line: Chord, x_m: Array, z_m: Array) -> Array:
+def bullington_edge(line: Chord, x_m: Array, z_m: Array) -> Array:
     first, second = horizon_slopes(line, x_m, z_m)
     line.consider(x_m, z_m, locate=False)
     return np.where(first > 0, np.sqrt(first * second * line.to_x), line.edge())
@@ -70,7 +70,7 @@ def find_edges(method: str, profiles: Profiles) -> Edges:
     x_m, d_m = profiles.x_m, profiles.x_m[-1]
     if method in ("knife-edge", "deygout"):
         return Edges(*(chord.edge() for chord in deygout_chords(profiles)))
-    main = _bullington(profiles.line_of_sight(), x_m, profiles.lowered_m())
+    main = bullington_edge(profiles.line_of_sight(), x_m, profiles.lowered_m())
     if method == "bullington":
         return Edges(main)
     z_m, widths_m = profiles.rise_m, np.diff(x_m, axis=0)
@@ -79,7 +79,7 @@ def find_edges(method: str, profiles: Profiles) -> Edges:
     over_m = Chord(0.0, profiles.transmitter_m, d_m, z_m[-1] + profiles.receiver_m).height_over(x_m, z_m)
     first_m, second_m = smooth_surface_lifts_m(area, moment, d_m, z_m[-1], x_m, over_m)
     first_m, second_m, drop_m = first_m + profiles.transmitter_m, second_m + profiles.receiver_m, profiles.drop_m
-    return Edges(main, first_m, second_m, _bullington(Chord(0.0, first_m, d_m, second_m - drop_m[-1]), x_m, -drop_m))
+    return Edges(main, first_m, second_m, bullington_edge(Chord(0.0, first_m, d_m, second_m - drop_m[-1]), x_m, -drop_m))
 
 
 def profile_loss_db(method: str, profiles: Profiles, wave: Wave) -> Array:

@@ -116,6 +116,7 @@ class CudaTile:
                     index,
                     sectors,
                     self.ground,
+                    self.surface,
                     self.environment,
                     self.loss,
                     *extras,

@@ -1,14 +1,14 @@
-"""Pass 2, as in kernels/shade.h: each cell reads the two rays beside it, and gets a level for every sector."""
+"""Pass 2, as in kernels/shade.h: each cell asks the rays beside it, probes its path, and gets its levels."""
 
 import numpy as np
 
 from ....arrays import Array
 from ....geo.grid import Window
 from ....radio import diffraction
-from ....radio.smooth_earth import NO_EDGE
 from ... import budget
 from ..layout import BUNDLE, LEVEL_OF_0_DBM, LEVELS_PER_DB
 from ..work import Task, Tile
+from .probe import probe_edges
 
 BLOCK_CELLS = 256
 
@@ -22,13 +22,15 @@ def _between_rays(tile: Tile, task: Task, faces: list[Array], cols: Array, rows:
     slope = np.where(along_x, y, x) / np.maximum(np.maximum(np.abs(x), np.abs(y)), 1e-6)
     position = np.clip(slope * half_rays + half_rays, 0, 2 * half_rays)
     lower = np.minimum(np.floor(position), 2 * half_rays - 1)
-    no_path = np.array([0, NO_EDGE, job["mast_m"], tile.scene["receiver_m"][0]], np.float32)
+    no_path = np.array([0, 0, 0, job["mast_m"], tile.scene["receiver_m"][0]], np.float32)
+    hints = slice(1, 5 if tile.settings.propagation.diffraction == "deygout" else 3)
     values = np.repeat(no_path[: len(faces[0]), None], len(cols), axis=1)
     for face, polar in enumerate(faces):
         here = np.flatnonzero((face_of == face) & (steps > 0))
         step, ray = steps[here] - job["first_step"][face], lower[here].astype(int) - job["first_bundle"][face] * BUNDLE
-        first = polar[:, step, ray]
-        values[:, here] = first + (polar[:, step, ray + 1] - first) * (position - lower)[here]
+        first, second, share = polar[:, step, ray], polar[:, step, ray + 1], (position - lower)[here]
+        values[:, here] = first + (second - first) * share
+        values[hints, here] = np.where(share < 0.5, first[hints], second[hints])
     return values
 
 
@@ -39,9 +41,8 @@ def _levels(tile: Tile, task: Task, faces: list[Array], part: Window, correction
     rows, cols = np.nonzero(reached)
     if not len(rows):
         return levels
-    mean_m, *stored = _between_rays(
-        tile, task, faces, cols + part.left - mast.cell.left, rows + part.top - mast.cell.top
-    )
+    cols, rows = cols + part.left - mast.cell.left, rows + part.top - mast.cell.top
+    mean_m, *stored = _between_rays(tile, task, faces, cols, rows)
     here = part.within(land.window)
     paths = budget.Geometry(
         east_m[reached],
@@ -55,10 +56,10 @@ def _levels(tile: Tile, task: Task, faces: list[Array], part: Window, correction
     method, d_m, radius_m = settings.propagation.diffraction, paths.distance_m, budget.earth_radius_m(settings)
     if method != "none":
         along = d_m, settings.area.resolution_m, radius_m
-        edges = diffraction.Edges(*stored)
+        edges = probe_edges(tile, task, cols, rows, paths, stored if method == "deygout" else stored[:2])
         level = diffraction.level_edges(method, mast.first.height_m, settings.receiver.height_m, *along)
         if method == "delta-bullington":
-            edges = edges._replace(smooth=diffraction.level_edges("bullington", edges.first, edges.second, *along).main)
+            edges = diffraction.level_edges(method, stored[2], stored[3], *along)._replace(main=edges.main)
         is_level = (mean_m == 0) & (paths.rise_m == 0) & (not tile.scene["has_surface"][0])
 
     losses_db = {}

@@ -9,12 +9,12 @@ import numpy as np
 
 from ....arrays import Array
 from ....radio.diffraction import METHODS, Chord, smooth_surface_lifts_m
-from ....radio.smooth_earth import NO_EDGE
 from ..layout import BUNDLE
 from ..work import Task, Tile
 
 Point = tuple[Array, Array]
 single = np.float32
+_PLANES = {"none": 1, "knife-edge": 3, "bullington": 3}
 
 
 @lru_cache(maxsize=4096)
@@ -71,42 +71,38 @@ class Trail:
         return steps.astype(single) - self.offset, self.surface[steps, self.rays]
 
 
-def _deygout(trail: Trail, step: int, x: float, receiver_z: Array) -> list[Chord]:
-    line, hull, ladder = Chord(0.0, 0.0, x, receiver_z), trail.vertices(), trail.ladder(step)
-    line.consider(*hull)
+def _edge_places(method: str, trail: Trail, step: int, line: Chord, horizon: Point, steepest: Array) -> list[Array]:
+    """Where the main edge is, or on a hidden Bullington path the transmitter's horizon; then Deygout's side edges."""
+    ladder = trail.ladder(step)
+    line.consider(horizon[0][None], horizon[1][None])
     line.consider(*ladder)
-    sides = Chord(0.0, 0.0, line.x, line.z), Chord(line.x, line.z, x, receiver_z)
+    if method.endswith("bullington"):
+        return [np.where(steepest <= line.slope, line.x, horizon[0])]
+    hull = trail.vertices()
+    line.consider(*hull)
+    if method == "knife-edge":
+        return [line.x]
+    sides = Chord(0.0, 0.0, line.x, line.z), Chord(line.x, line.z, line.to_x, line.slope * line.to_x)
     for chord, side in zip(sides, (-1, 1), strict=True):
         for samples in (hull, ladder, trail.beside(step, line.x, side)):
-            chord.consider(*samples, locate=False)
-    return [line, *sides]
-
-
-def _one_edge(method: str, trail: Trail, step: int, line: Chord, horizons: list[Point], steepest: Array) -> Chord:
-    """`horizons` are the transmitter's, the receiver's, and the last sample of an exact profile."""
-    line.consider(np.array([x for x, _ in horizons]), np.array([z for _, z in horizons]), locate=False)
-    line.consider(*trail.ladder(step), locate=False)
-    if method == "knife-edge":
-        line.consider(*trail.vertices(), locate=False)
-    else:
-        rise, fall = steepest - line.slope, line.height_over(*horizons[1]) / (line.to_x - horizons[1][0])
-        line.score = np.where(rise <= 0, line.score, rise * np.maximum(fall, 0))
-    return line
+            chord.consider(*samples)
+    return [chord.x for chord in (line, *sides)]
 
 
 def trace_face(tile: Tile, task: Task, face: int) -> Array:
-    """The mean ground and the edges for a receiver at every sample, as [plane][step][ray]."""
+    """For a receiver at every sample, as [plane][step][ray]: the mean ground; how many steps back lie its own horizon
+    and the main edge; then the same for Deygout's side edges, or delta-Bullington's antenna heights."""
     scene, job, land = tile.scene[0], task.job[0], tile.land
     method, first_step, half_rays = METHODS[scene["method"]], int(job["first_step"][face]), single(job["half_rays"])
     rays = np.arange(job["bundles"][face] * BUNDLE, dtype=single) + single(job["first_bundle"][face] * BUNDLE)
-    polar = np.full((scene["planes"], job["steps"][face], len(rays)), NO_EDGE, single)
+    polar = np.zeros((_PLANES.get(method, 5), job["steps"][face], len(rays)), single)
     if not polar.size:
         return polar
     sign, (major, minor) = -1 if face % 2 else 1, ("col", "row") if face < 2 else ("row", "col")
     slope = np.minimum((rays - half_rays) / half_rays, 1)
     dx, dy = (sign, slope) if face < 2 else (slope, sign)
     step_m = np.hypot(*(job[axis][0] * dx + job[axis][1] * dy for axis in ("east_m", "north_m")))
-    curve, last_share = step_m**2 / (2 * scene["earth_radius_m"]), np.minimum(scene["step_m"] / step_m, 1)
+    curve = step_m**2 / (2 * scene["earth_radius_m"])
     mast_m, receiver_m = job["mast_m"], scene["receiver_m"]
     trail = Trail(len(rays), first_step + polar.shape[1], sign * job[f"{major}_offset"])
 
@@ -118,7 +114,7 @@ def trace_face(tile: Tile, task: Task, face: int) -> Array:
         z = across[at] + (across[at + 1] - across[at]) * (position - cell) - job["ground_m"]
         return np.where(np.isnan(z), last_m, z)  # land may end just outside the reach
 
-    ground = surface = area = moment = previous_z = np.zeros_like(slope)
+    ground = surface = area = moment = np.zeros_like(slope)
     grounds = np.zeros_like(trail.surface) if method == "delta-bullington" else None
     transmitter, steepest, previous_x = (ground, ground), np.full_like(slope, -1e30), single(0)
     for step in range(1, first_step + polar.shape[1]):
@@ -140,21 +136,17 @@ def trace_face(tile: Tile, task: Task, face: int) -> Array:
         drop = curve * (x * x) + mast_m
         z, receiver_z = surface - drop, ground - drop + receiver_m
         kept, horizon = trail.tangents(x, [z, receiver_z])
-        if out is not None and step > 1 and method == "deygout":
-            out[1:] = [chord.edge(step_m) for chord in _deygout(trail, step, float(x), receiver_z)]
-        elif out is not None and step > 1:
-            horizons = [transmitter, trail.vertex(horizon), (x - last_share, z + (previous_z - z) * last_share)]
-            out[1] = _one_edge(method, trail, step, Chord(0.0, 0.0, float(x), receiver_z), horizons, steepest).edge(
-                step_m
-            )
+        if out is not None and step > 1:
+            places = _edge_places(method, trail, step, Chord(0.0, 0.0, float(x), receiver_z), transmitter, steepest)
+            out[1 : 2 + len(places)] = np.rint(x - np.array([trail.vertex(horizon)[0], *places]))
         if out is not None and grounds is not None:
             vertex_x = trail.vertices()[0]
             bare = grounds[np.rint(vertex_x + trail.offset).astype(int), trail.rays]
             over_m = Chord(0.0, mast_m, float(x), ground + receiver_m).height_over(vertex_x, bare) * (vertex_x > 0)
             first_m, second_m = smooth_surface_lifts_m(area, moment, float(x), ground, vertex_x, over_m)
-            out[2:] = mast_m + first_m, receiver_m + second_m
+            out[3:] = mast_m + first_m, receiver_m + second_m
         trail.push(step, x, z, kept)
         higher = z / x > steepest
         transmitter = np.where(higher, x, transmitter[0]), np.where(higher, z, transmitter[1])
-        steepest, previous_z = np.maximum(z / x, steepest), z
+        steepest = np.maximum(z / x, steepest)
     return polar
