@@ -23,9 +23,10 @@ CM_ENTRY trace_rays(const Scene* scene, const Job* jobs, const float* ground_m, 
 CM_ENTRY shade_cells(const Scene* scene, const Job* jobs, int index, const Sector* sectors, const float* ground_m,
                      const float* surface_m, const float* environment, const float* loss_db,
                      const float* patterns_db, const float* corrections_db, const float* polar, level_t* patch) {
-  if (CM_THREAD_X >= jobs[index].width) return;
-  Land land = {ground_m, surface_m, environment, loss_db};
-  shade_cells_at(*scene, jobs[index], sectors, CM_THREAD_X, blockIdx.y, land, patterns_db, corrections_db, polar, patch);
+  const Job& job = jobs[index];
+  Shading in = {*scene, job, sectors + job.first_sector, ground_m, surface_m, environment, loss_db, patterns_db,
+                corrections_db, polar, patch};
+  shade_cells_at<1>(in, CM_THREAD_X, blockIdx.y);
 }
 
 // Grid: columns by rows of the cells that the patch and the tile share. Each cell has one writer: no atomics.

@@ -129,7 +129,10 @@ CM_FN real quotient(real a, real b) { return a / b; }
 #if CM_LANES == 8
 CM_FN bool any(mask m) { return _mm256_movemask_ps((__m256)m) != 0; }
 CM_FN real round_down(real x) { return _mm256_floor_ps(x); }
-CM_FN real gather(const float* base, whole at) { return _mm256_i32gather_ps(base, (__m256i)at, 4); }
+// Plain loads beat the gather instruction on AMD, and on Intel with the Downfall fix.
+CM_FN real gather(const float* base, whole at) {
+  return real{base[at[0]], base[at[1]], base[at[2]], base[at[3]], base[at[4]], base[at[5]], base[at[6]], base[at[7]]};
+}
 CM_FN real fused(real a, real b, real c) { return _mm256_fmadd_ps(a, b, c); }
 CM_FN real root(real x) { return _mm256_sqrt_ps(x); }
 #else
@@ -148,9 +151,19 @@ template <class A, class B> CM_FN real greater(A a, B b) { return greater_of(spl
 
 #endif
 
+// Starts to fetch what the first and last lanes will read. A GPU hides the wait by itself.
+#if CM_LANES == 1
+CM_FN void will_read(const float*, whole) {}
+#else
+CM_FN void will_read(const float* base, whole at) {
+  __builtin_prefetch(base + at[0]);
+  __builtin_prefetch(base + at[CM_LANES - 1]);
+}
+#endif
+
 // Each lane's element and the one after it.
 CM_FN void gather_pairs(const float* base, whole at, real* pair) {
-#if CM_LANES == 8  // plain 64-bit loads beat two gathers, by far on AMD
+#if CM_LANES == 8
   auto two = [&](int lane) {
     return _mm_loadh_pi((__m128)_mm_loadl_epi64((const __m128i*)(base + at[lane])), (const __m64*)(base + at[lane + 1]));
   };

@@ -53,7 +53,9 @@ struct Probe {
     real score = splat(-HUGE_VALUE), first = splat(0.f), second = first;
     CM_UNROLLED
     for (int i = 0; i < 5; ++i) {
-      real sample = interior(samples[i]), rest = steps - sample, over_m = height_m(sample);
+      real sample = interior(samples[i]), rest = steps - sample;
+      if (i > 1 && i < 4 && !any(rest > 1.f)) continue;  // the horizon is often the last sample, which is read anyway
+      real over_m = height_m(sample);
       real scaled = ratio(over_m, sample * rest);
       score = greater(scaled * magnitude(over_m), score);
       first = greater(scaled * rest, first);

@@ -7,8 +7,6 @@
 
 namespace CM_NAMESPACE {
 
-struct Land { const float *ground_m, *surface_m, *environment, *loss_db; };
-
 CM_FN real true_offset_m(const float* c, real x, float y) {
   return (c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y;
 }
@@ -19,7 +17,7 @@ struct Between {
   real share;
   mask has_path;
 
-  CM_FN Between(const Scene& scene, const Job& job, real cols, float rows, real x, float y, mask in_reach) {
+  CM_FN void find(const Scene& scene, const Job& job, real cols, float rows, real x, float y, mask in_reach) {
     mask along_x = magnitude(x) >= fabsf(y), west = x < 0.f;
     int y_face = y < 0.f ? 3 : 2;
     real step = pick(along_x, magnitude(cols), fabsf(rows));
@@ -52,107 +50,168 @@ struct Between {
   }
 };
 
-// Everything about the path to a cell that all sectors of the mast share.
-struct Geometry {
-  real d_m, lg_km, lg_slant_km, lg_height, extra_db, environment;
-  Edges edges, level;
-  mask is_level;
+// What all cells of a job read.
+struct Shading {
+  const Scene& scene;
+  const Job& job;
+  const Sector* sectors;  // the job's own
+  const float *ground_m, *surface_m, *environment, *loss_db, *patterns_db, *corrections_db, *polar;
+  level_t* patch;
 };
 
-CM_FN real path_loss_db(const Scene& scene, const Sector& sector, const Geometry& path) {
-  real base_db = splat(sector.base_db[4]);
-  if (scene.has_clutter)
-    for (int i = 0; i < 4; ++i) base_db = pick(path.environment == (float)i, sector.base_db[i], base_db);
-  real loss_db = model_loss_db(sector, base_db, path.d_m, path.lg_km, path.lg_height) + path.extra_db;
-  if (scene.method != NO_DIFFRACTION) {
-    real added_db = diffraction_db(scene.method, path.edges, path.d_m, scene.earth_radius_m, sector.wave);
-    if (!sector.whole_diffraction) {
-      added_db -= diffraction_db(scene.method, path.level, path.d_m, scene.earth_radius_m, sector.wave);
-      added_db = pick(path.is_level, 0.f, greater(added_db, 0.f));
-    }
-    loss_db = mad(added_db, scene.diffraction_weight, loss_db);
-  }
-  return greater(loss_db, mad(path.lg_slant_km, 20.f, sector.free_space_1km_db));
-}
-
-// `col` and `row` count within the job's window.
-CM_FN void shade_cells_at(const Scene& scene, const Job& job, const Sector* sectors, int col, int row, const Land& land,
-                          const float* patterns_db, const float* corrections_db, const float* polar, level_t* patch) {
-  int count = job.width - col;
-  long long plane = (long long)job.width * job.height;
-  bool merged = scene.merge_sectors && job.sectors > 1;
-  patch += row * job.width + col;
-  real cols = lane_numbers() + (float)(job.left + col - job.col), x = cols - job.col_offset;
-  float rows = (float)(job.top + row - job.row), y = rows - job.row_offset;
+// The work for a cell, in stages. A CPU takes a run of cells through each stage in turn, so that their long chains of
+// dependent instructions overlap.
+struct Cell {
+  int col, row, count;  // within the job's window; lanes that exist
+  mask in_reach;
+  real x, y, square_m2, d_m, fall_m;
+  real mean_m, lg_km, lg_slant_km, lg_height, extra_db, environment;
+  mask is_level;
+  Between between;
+  Hints hints, sides;
+  Edges edges, level;
   Direction to;
-  to.east_m = true_offset_m(job.east_m, x, y);
-  to.north_m = true_offset_m(job.north_m, x, y);
-  real square_m2 = to.east_m * to.east_m + to.north_m * to.north_m;
-  mask in_reach = (square_m2 <= job.radius_m * job.radius_m) & (lane_numbers() < (float)count);
-  if (!any(in_reach)) {
-    for (int i = 0; i < (merged ? 2 : job.sectors); ++i) store(patch + i * plane, splat(0.f), count);
-    return;
+
+  // False if no lane is in reach, and then the work is done.
+  CM_FN bool locate(const Shading& in, int at_col, int at_row) {
+    const Job& job = in.job;
+    col = at_col, row = at_row, count = job.width - col;
+    float across = (float)(job.top + row - job.row) - job.row_offset;
+    x = lane_numbers() + (float)(job.left + col - job.col) - job.col_offset;
+    to.east_m = true_offset_m(job.east_m, x, across);
+    to.north_m = true_offset_m(job.north_m, x, across);
+    square_m2 = to.east_m * to.east_m + to.north_m * to.north_m;
+    in_reach = (square_m2 <= job.radius_m * job.radius_m) & (lane_numbers() < (float)count);
+    x = pick(in_reach, x, 0.f), y = pick(in_reach, across, 0.f);
+    d_m = root(greater(square_m2, 1.f));
+    if (any(in_reach)) return true;
+    for (int i = 0; i < (is_merged(in) ? 2 : job.sectors); ++i) put(in, i, splat(0.f));
+    return false;
   }
 
-  Geometry path;
-  int cell = (job.top + row) * scene.width + job.left + col;
-  real ground = pick(in_reach, load(land.ground_m + cell, count) - job.ground_m, 0.f);
-  real far_m2 = greater(square_m2, 1.f), fall_m = job.mast_m - scene.receiver_m - ground;
-  path.d_m = root(far_m2);
-  path.lg_km = mad(lg(far_m2), 0.5f, -3.f);
-  path.lg_slant_km = mad(lg(mad(fall_m, fall_m, far_m2)), 0.5f, -3.f);
-  path.extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
-  path.environment = splat(4.f);
-  if (scene.has_clutter) {
-    path.environment = load(land.environment + cell, count);
-    path.extra_db += load(land.loss_db + cell, count);
+  CM_FN void find_rays(const Shading& in) {
+    const Job& job = in.job;
+    real cols = lane_numbers() + (float)(job.left + col - job.col);
+    float rows = (float)(job.top + row - job.row);
+    between.find(in.scene, job, cols, rows, x, rows - job.row_offset, in_reach);
+    will_read(in.polar, between.first);
+    will_read(in.polar + BUNDLE, between.first);
   }
-  if (job.correction_at >= 0) path.extra_db += load(corrections_db + job.correction_at + row * job.width + col, count);
 
-  Between between(scene, job, cols, rows, x, y, in_reach);
-  real mean_m = between.read(polar, 0, 0.f), mast_m = splat(job.mast_m), receiver_m = splat(scene.receiver_m);
-  path.lg_height = lg(scene.effective_height ? greater(lesser(mast_m - mean_m, 200.f), mast_m) : mast_m);
-  path.is_level = magnitude(mean_m) + magnitude(ground) + (float)scene.has_surface == 0.f;
-  path.edges = path.level = {splat(NO_EDGE), mast_m, receiver_m, splat(NO_EDGE)};
-  if (scene.method != NO_DIFFRACTION) {
-    path.level = level_edges(scene.method, mast_m, receiver_m, path.d_m, scene.step_m, scene.earth_radius_m);
-    Probe probe(scene, job, land.surface_m, pick(in_reach, x, 0.f), pick(in_reach, y, 0.f), path.d_m, fall_m);
-    if (scene.method == DEYGOUT) probe.three_edges(between.hints(polar, 1), between.hints(polar, 2), path.edges);
-    else path.edges.main = probe.one_edge(scene.method != KNIFE_EDGE, between.hints(polar, 1));
-    path.edges.main = pick(path.d_m < 1.5f * scene.step_m, NO_EDGE, path.edges.main);
-    if (scene.method == DELTA_BULLINGTON) {
-      path.edges.first = between.read(polar, 2, job.mast_m);
-      path.edges.second = between.read(polar, 3, scene.receiver_m);
-      path.edges.smooth = level_edges(BULLINGTON, path.edges.first, path.edges.second, path.d_m, scene.step_m,
-                                      scene.earth_radius_m).main;
+  CM_FN void ask_rays(const Shading& in) {
+    const Job& job = in.job;
+    mean_m = between.read(in.polar, 0, 0.f);
+    if (in.scene.method != NO_DIFFRACTION) hints = between.hints(in.polar, 1);
+    if (in.scene.method == DEYGOUT) sides = between.hints(in.polar, 2);
+    if (in.scene.method == DELTA_BULLINGTON) {
+      edges.first = between.read(in.polar, 2, job.mast_m);
+      edges.second = between.read(in.polar, 3, in.scene.receiver_m);
     }
   }
 
-  sectors += job.first_sector;
-  bool turns = false, dips = false;
-  for (int i = 0; i < job.sectors; ++i) {
-    turns |= sectors[i].horizontal_weight > 0.f;
-    dips |= sectors[i].has_vertical != 0;
+  CM_FN void measure(const Shading& in) {
+    const Scene& scene = in.scene;
+    const Job& job = in.job;
+    int cell = (job.top + row) * scene.width + job.left + col;
+    real ground = pick(in_reach, load(in.ground_m + cell, count) - job.ground_m, 0.f);
+    real far_m2 = greater(square_m2, 1.f), mast_m = splat(job.mast_m);
+    fall_m = job.mast_m - scene.receiver_m - ground;
+    to.down_m = mad(far_m2, 0.5f / scene.earth_radius_m, fall_m);
+    lg_km = mad(lg(far_m2), 0.5f, -3.f);
+    lg_slant_km = mad(lg(mad(fall_m, fall_m, far_m2)), 0.5f, -3.f);
+    lg_height = lg(scene.effective_height ? greater(lesser(mast_m - mean_m, 200.f), mast_m) : mast_m);
+    is_level = magnitude(mean_m) + magnitude(ground) + (float)scene.has_surface == 0.f;
+    extra_db = mad(clamp(lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
+    if (scene.has_clutter) {
+      environment = load(in.environment + cell, count);
+      extra_db += load(in.loss_db + cell, count);
+    }
+    if (job.correction_at >= 0) extra_db += load(in.corrections_db + job.correction_at + row * job.width + col, count);
   }
-  to.down_m = mad(far_m2, 0.5f / scene.earth_radius_m, fall_m);
-  to.bearing_deg = turns ? angle_deg(to.east_m, to.north_m) : splat(0.f);
-  to.depression_deg = dips ? angle_deg(to.down_m, path.d_m) : splat(0.f);
 
-  real loss_db = splat(0.f), best = loss_db, best_index = loss_db;
-  for (int i = 0; i < job.sectors; ++i) {
-    const Sector& sector = sectors[i];
-    if (!sector.same_path) loss_db = path_loss_db(scene, sector, path);
-    real signal_dbm = sector.budget_dbm - loss_db - attenuation_db(sector, patterns_db, to);
-    real level = round_down(mad(signal_dbm, (float)LEVELS_PER_DB, 0.5f)) + (float)LEVEL_OF_0_DBM;
-    level = pick(square_m2 <= sector.radius_m * sector.radius_m, clamp(level, 1.f, 65535.f), 0.f);
-    if (!merged) store(patch + i * plane, level, count);
-    best_index = pick(level > best, (float)i, best_index);
-    best = greater(best, level);
+  CM_FN void probe(const Shading& in) {
+    const Scene& scene = in.scene;
+    if (scene.method == NO_DIFFRACTION) return;
+    Probe path(scene, in.job, in.surface_m, x, y, d_m, fall_m);
+    if (scene.method == DEYGOUT) path.three_edges(hints, sides, edges);
+    else edges.main = path.one_edge(scene.method != KNIFE_EDGE, hints);
+    edges.main = pick(d_m < 1.5f * scene.step_m, NO_EDGE, edges.main);
+    if (scene.method == DELTA_BULLINGTON)
+      edges.smooth = level_edges(BULLINGTON, edges.first, edges.second, d_m, scene.step_m, scene.earth_radius_m).main;
   }
-  if (merged) {
-    store(patch, best, count);
-    store(patch + plane, best_index, count);
+
+  CM_FN void level_ground(const Shading& in) {
+    const Scene& scene = in.scene;
+    if (scene.method == NO_DIFFRACTION) return;
+    level = level_edges(scene.method, splat(in.job.mast_m), splat(scene.receiver_m), d_m, scene.step_m,
+                        scene.earth_radius_m);
   }
+
+  CM_FN void aim(const Shading& in) {
+    bool turns = false, dips = false;
+    for (int i = 0; i < in.job.sectors; ++i) {
+      turns |= in.sectors[i].horizontal_weight > 0.f;
+      dips |= in.sectors[i].has_vertical != 0;
+    }
+    to.bearing_deg = turns ? angle_deg(to.east_m, to.north_m) : splat(0.f);
+    to.depression_deg = dips ? angle_deg(to.down_m, d_m) : splat(0.f);
+    loss_db = best = best_index = splat(0.f);
+  }
+
+  CM_FN void lose(const Shading& in, const Sector& sector) {
+    const Scene& scene = in.scene;
+    real base_db = splat(sector.base_db[4]);
+    if (scene.has_clutter)
+      for (int i = 0; i < 4; ++i) base_db = pick(environment == (float)i, sector.base_db[i], base_db);
+    real sum_db = model_loss_db(sector, base_db, d_m, lg_km, lg_height) + extra_db;
+    if (scene.method != NO_DIFFRACTION) {
+      real added_db = diffraction_db(scene.method, edges, d_m, scene.earth_radius_m, sector.wave);
+      if (!sector.whole_diffraction) {
+        added_db -= diffraction_db(scene.method, level, d_m, scene.earth_radius_m, sector.wave);
+        added_db = pick(is_level, 0.f, greater(added_db, 0.f));
+      }
+      sum_db = mad(added_db, scene.diffraction_weight, sum_db);
+    }
+    loss_db = greater(sum_db, mad(lg_slant_km, 20.f, sector.free_space_1km_db));
+  }
+
+  CM_FN void receive(const Shading& in, int index) {
+    const Sector& sector = in.sectors[index];
+    real signal_dbm = sector.budget_dbm - loss_db - attenuation_db(sector, in.patterns_db, to);
+    real found = round_down(mad(signal_dbm, (float)LEVELS_PER_DB, 0.5f)) + (float)LEVEL_OF_0_DBM;
+    found = pick(square_m2 <= sector.radius_m * sector.radius_m, clamp(found, 1.f, 65535.f), 0.f);
+    if (!is_merged(in)) return put(in, index, found);
+    best_index = pick(found > best, (float)index, best_index);
+    best = greater(best, found);
+    if (index == in.job.sectors - 1) put(in, 0, best), put(in, 1, best_index);
+  }
+
+ private:
+  real loss_db, best, best_index;
+
+  CM_FN static bool is_merged(const Shading& in) { return in.scene.merge_sectors && in.job.sectors > 1; }
+  CM_FN void put(const Shading& in, long long plane, real value) const {
+    store(in.patch + (plane * in.job.height + row) * in.job.width + col, value, count);
+  }
+};
+
+// Up to RUN vectors of cells along a row of the job's window.
+template <int RUN> CM_FN void shade_cells_at(const Shading& in, int col, int row) {
+  Cell cells[RUN];
+  int live = 0;
+  for (int i = 0; i < RUN && col < in.job.width; ++i, col += CM_LANES) live += cells[RUN > 1 ? live : 0].locate(in, col, row);
+#define CM_STAGE(call) for (int i = 0; i < RUN && i < live; ++i) cells[i].call
+  CM_STAGE(find_rays(in));
+  CM_STAGE(level_ground(in));
+  CM_STAGE(ask_rays(in));
+  CM_STAGE(measure(in));
+  CM_STAGE(probe(in));
+  CM_STAGE(aim(in));
+  for (int index = 0; index < in.job.sectors; ++index) {
+    if (!in.sectors[index].same_path) CM_STAGE(lose(in, in.sectors[index]));
+    CM_STAGE(receive(in, index));
+  }
+#undef CM_STAGE
 }
 
 }  // namespace CM_NAMESPACE

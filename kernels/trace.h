@@ -36,13 +36,17 @@ CM_FN real find_edges(const Trail& trail, int step, real receiver_z, const Point
 
 // Reads the land between the two cells that a ray passes at each step.
 struct Sampler {
-  whole at;
+  whole at, ahead;
   real share;
   int minor_stride;
 
   // Land may end just outside the reach; a ray that strays there keeps its last height.
   CM_FN real read(const float* land_m, float datum_m, real last_m) const {
-    real z = mix(gather(land_m, at), gather(land_m + minor_stride, at), share) - datum_m;
+    real pair[2];
+    if (minor_stride == 1) gather_pairs(land_m, at, pair);
+    else pair[0] = gather(land_m, at), pair[1] = gather(land_m + minor_stride, at);
+    will_read(land_m, at + ahead);
+    real z = mix(pair[0], pair[1], share) - datum_m;
     return pick(z == z, z, last_m);
   }
 };
@@ -69,11 +73,12 @@ CM_FN void trace_with(const Scene& scene, const Job& job, int face, int ray, con
   Point horizon = {ground, ground};  // the transmitter's
   SmoothSurface smooth;
   int mast_at = job.row * scene.width + job.col;
+  whole ahead = truncate(slope * 12.f) * minor_stride + 12 * major_stride;
   for (int step = 1; step <= last_step; ++step) {
     float x = step - trail.offset, previous_x = step == 1 ? 0.f : x - 1.f;
     real minor = mad(slope, x, minor_offset), cell = round_down(minor), previous_ground = ground;
     Sampler sampler = {truncate(clamp(cell, (float)-minor_cell, minor_last)) * minor_stride +
-                           (mast_at + step * major_stride), minor - cell, minor_stride};
+                           (mast_at + step * major_stride), ahead, minor - cell, minor_stride};
     ground = sampler.read(ground_m, job.ground_m, ground);
     area = mad(ground + previous_ground, x - previous_x, area);
     float* out = polar + (step < first_step ? 0 : step - first_step) * scene.planes * BUNDLE;

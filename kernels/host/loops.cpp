@@ -17,12 +17,16 @@ static void trace_bundle(const SweepArrays& in, int bundle, float* scratch) {
     trace_rays_at(scene, job, bundle * BUNDLE + lane, in.ground_m, in.surface_m, scratch, in.polar);
 }
 
-static void shade_row(const SweepArrays& in, int row) {
+// In narrow blocks, because neighbouring rows read the same rays and the same obstacles.
+static void shade_band(const SweepArrays& in, int band) {
+  constexpr int COLUMNS = 128;
   const Scene scene = *in.scene;
   const Job job = *in.job;
-  const Land land = {in.ground_m, in.surface_m, in.environment, in.loss_db};
-  for (int col = 0; col < job.width; col += CM_LANES)
-    shade_cells_at(scene, job, in.sectors, col, row, land, in.patterns_db, in.corrections_db, in.polar, in.patch);
+  const Shading shading = {scene, job, in.sectors, in.ground_m, in.surface_m, in.environment, in.loss_db,
+                           in.patterns_db, in.corrections_db, in.polar, in.patch};
+  for (int col = 0; col < job.width; col += COLUMNS)
+    for (int row = band * BAND_ROWS; row < (band + 1) * BAND_ROWS && row < job.height; ++row)
+      shade_cells_at<COLUMNS / CM_LANES>(shading, col, row);
 }
 
 static void fold_row(const TallyArrays& out, const FoldArrays& in, int row) {
@@ -39,6 +43,6 @@ static void finish_row(const TallyArrays& out, int row) {
   for (int col = 0; col < tally.width; col += CM_LANES) finish_cells_at(tally, col, row, out.sigmas_db, out.planes);
 }
 
-const Loops loops = {CM_NAME(CM_NAMESPACE), trace_bundle, shade_row, fold_row, finish_row};
+const Loops loops = {CM_NAME(CM_NAMESPACE), trace_bundle, shade_band, fold_row, finish_row};
 
 }  // namespace CM_NAMESPACE

@@ -2,6 +2,8 @@
 #pragma once
 #include "../layout.h"
 
+constexpr int BAND_ROWS = 32;
+
 struct SweepArrays {
   const Scene* scene;
   const Job* job;
@@ -27,7 +29,7 @@ struct FoldArrays {
 struct Loops {
   const char* name;
   void (*trace_bundle)(const SweepArrays&, int bundle, float* scratch);
-  void (*shade_row)(const SweepArrays&, int row);
+  void (*shade_band)(const SweepArrays&, int band);
   void (*fold_row)(const TallyArrays&, const FoldArrays&, int row);
   void (*finish_row)(const TallyArrays&, int row);
 };

@@ -71,7 +71,7 @@ static void sweep(int width, int threads, Bytes scene, Bytes job, Bytes sectors,
   const int* bundles = in.job->bundles;
   share_out(bundles[0] + bundles[1] + bundles[2] + bundles[3], 4, threads,
             [&](int bundle, int worker) { loops.trace_bundle(in, bundle, scratch[rows * worker].lanes); });
-  share_out(in.job->height, 32, threads, [&](int row, int) { loops.shade_row(in, row); });
+  share_out((in.job->height + BAND_ROWS - 1) / BAND_ROWS, 1, threads, [&](int band, int) { loops.shade_band(in, band); });
 }
 
 static void fold(int width, int threads, Bytes tally, Bytes job, Bytes sectors, int merged, int left, int top,

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from .land import BLOCK_CELLS
 from .masts import Mast
-from .records import POLAR_PLANES, RAYS_PER_CELL, channels_of, plane_indexes
+from .records import POLAR_PLANES, channels_of, plane_indexes, rays_per_cell
 from .tiles import Recipe
 
 LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
@@ -51,15 +51,16 @@ def plan_memory(recipe: Recipe, masts: Sequence[Mast], limit_mb: float | None, t
     layer_bytes = sum(np.dtype(dtype).itemsize for dtype in recipe.dtypes.values())
     land_bytes = 5 + 10 * bool(world.land_cover) + 8 * world.has_surface + 8 * world.has_sigma
     polar_bytes, sectors = 4 * POLAR_PLANES[world.settings.propagation.diffraction], max(len(m.sectors) for m in masts)
+    samples = rays_per_cell(world.settings) * reach**2  # in half a face
     base_mb = LIBRARIES_MB + SECTOR_BYTES * sum(len(mast.sectors) for mast in masts) / 1e6
 
     def tile_mb(side: int | None) -> float:
         height, width = (min(length, side or length) for length in whole.shape)
         apron = BLOCK_CELLS + (reach if side or world.settings.area.bounds else 0)
         patch_cells = min(height, 2 * reach) * min(width, 2 * reach)
-        polar_cells = min(8 * RAYS_PER_CELL * reach**2, 8 * reach * max(height, width))
+        polar_cells = min(8 * samples, 8 * reach * max(height, width))
         if backend == "numpy":
-            tasks_bytes = polar_bytes * polar_cells + 4 * sectors * patch_cells + 40 * RAYS_PER_CELL * reach**2 + 4e7
+            tasks_bytes = polar_bytes * polar_cells + 4 * sectors * patch_cells + 40 * samples + 4e7
         else:
             at_once = threads if len(masts) >= 4 * threads else 1
             tasks_bytes = at_once * polar_bytes * polar_cells + (at_once + 2) * 2 * sectors * patch_cells

@@ -20,9 +20,13 @@ from .land import Land
 from .masts import Mast
 from .study import World
 
-RAYS_PER_CELL = 0.5  # on each half of a face, for each cell of radius
 POLAR_PLANES = {"none": 1, "knife-edge": 2, "bullington": 2, "deygout": 3, "delta-bullington": 4}
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
+
+
+def rays_per_cell(settings: Settings) -> float:
+    """On each half of a face, for each cell of radius. On a coarse grid neighbouring rays cross less similar ground."""
+    return min(max(settings.area.resolution_m / 100, 0.4), 1.0)
 
 
 def plane_indexes(settings: Settings, layers: Collection[str], channels: int) -> tuple[dict[str, int], int]:
@@ -123,7 +127,7 @@ def _face(
 def _job(tile: Tile, mast: Mast, window: Window) -> tuple[Array, int]:
     frame, land, (col, row, _, _) = mast.frame, tile.land, mast.cell
     col_offset, row_offset = frame.col - col - 0.5, frame.row - row - 0.5
-    half_rays = max(math.ceil(RAYS_PER_CELL * frame.reach_cells), 2 * BUNDLE - 1)
+    half_rays = max(math.ceil(rays_per_cell(tile.settings) * frame.reach_cells), 2 * BUNDLE - 1)
     cols, rows = (window.left - col, window.right - 1 - col), (window.top - row, window.bottom - 1 - row)
     xs, ys = (cols[0] - col_offset, cols[1] - col_offset), (rows[0] - row_offset, rows[1] - row_offset)
     first_bundle, bundles, first_step, steps = np.array(
