@@ -94,11 +94,18 @@ struct SmoothSurface {
     from_first = greater(from_first, ratio(over_line_m, greater(x, 1e-6f)));
     from_second = greater(from_second, ratio(over_line_m, greater(length - x, 1e-6f)));
   }
-  CM_FN void antenna_heights(real length, real end_ground_m, real h1_m, real h2_m, Edges& edges) const {
+  // The surface's height at each end, as `first` and `second`.
+  CM_FN void find_ends(real length, Edges& edges) const {
     real mean = ratio(area, length), tilt = ratio(moment, length * length);
     real lowering = ratio(highest, greater(from_first + from_second, 1e-20f));
-    edges.first = h1_m - lesser(2.f * mean - tilt - lowering * from_first, 0.f);
-    edges.second = h2_m + greater(end_ground_m - (tilt - mean - lowering * from_second), 0.f);
+    edges.first = 2.f * mean - tilt - lowering * from_first;
+    edges.second = tilt - mean - lowering * from_second;
+  }
+
+  // From those to the antennas' heights over it. It may not lie above the ground at either end.
+  CM_FN static void lift_antennas(real end_ground_m, float h1_m, float h2_m, Edges& edges) {
+    edges.first = h1_m - lesser(edges.first, 0.f);
+    edges.second = h2_m + greater(end_ground_m - edges.second, 0.f);
   }
 };
 

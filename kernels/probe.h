@@ -13,56 +13,71 @@ struct Hints {
   CM_FN static Hints from(real bits) { return {to_real(bits_of(bits) & 65535), to_real(bits_of(bits) >> 16)}; }
 };
 
+// A sample of a path, and where to read it.
+struct Spot {
+  whole at;
+  real sample, across, down, line_z;
+};
+
 // Samples are numbered from 0 at the mast to `steps` at the cell.
 struct Probe {
+  static constexpr int SPOTS = 5;
   const float* surface_m;  // at the mast's cell
   int width;
   float col_offset, row_offset, antenna_z;
-  real steps, step_m, cols, rows, per_ray_step, climb_m, bulge_m;  // the last five are for one step
+  real steps, step_m, cols, rows, per_ray_step, descent_m, bulge_m;  // the last five are for one step
 
   // `x` and `y` are the cell's offset from the mast, and `fall_m` how far its antenna lies below the mast's.
-  CM_FN Probe(const Scene& scene, const Job& job, const float* land_m, real x, real y, real d_m, real fall_m)
-      : surface_m(land_m + job.row * scene.width + job.col), width(scene.width), col_offset(job.col_offset),
-        row_offset(job.row_offset), antenna_z(job.ground_m + job.mast_m) {
+  CM_FN void aim(const Scene& scene, const Job& job, const float* land_m, real x, real y, real d_m, real fall_m) {
+    surface_m = land_m + job.row * scene.width + job.col, width = scene.width;
+    col_offset = job.col_offset, row_offset = job.row_offset, antenna_z = job.ground_m + job.mast_m;
     steps = greater(round_down(d_m * (1.f / scene.step_m) + 0.5f), 2.f);
     real share = ratio(1.f, steps);
     step_m = d_m * share;
     cols = x * share;
     rows = y * share;
     per_ray_step = ratio(steps, greater(greater(magnitude(x), magnitude(y)), 1e-3f));
-    climb_m = fall_m * share;
+    descent_m = fall_m * share;
     bulge_m = step_m * step_m * (0.5f / scene.earth_radius_m);
   }
 
-  CM_FN real interior(real sample) const { return clamp(sample, 1.f, steps - 1.f); }
   CM_FN real before(real hint) const { return round_down(mad(-hint, per_ray_step, steps)); }
 
-  // How far a sample stands over the line between the antennas. NaN beyond the land's end, and then it never wins.
-  CM_FN real height_m(real sample) const {
+  // The nearest interior sample.
+  CM_FN Spot spot(real sample) const {
+    sample = clamp(sample, 1.f, steps - 1.f);
     real col = mad(cols, sample, col_offset), row = mad(rows, sample, row_offset);
-    real left = round_down(col), top = round_down(row), upper[2], lower[2];
-    whole at = truncate(top) * width + truncate(left);
-    gather_pairs(surface_m, at, upper);
-    gather_pairs(surface_m + width, at, lower);
-    real z = mix(mix(upper[0], upper[1], col - left), mix(lower[0], lower[1], col - left), row - top);
-    return mad(mad(bulge_m, steps - sample, climb_m), sample, z - antenna_z);
+    real left = round_down(col), top = round_down(row);
+    return {truncate(top) * width + truncate(left), sample, col - left, row - top,
+            mad(mad(bulge_m, steps - sample, descent_m), -sample, antenna_z)};
   }
 
-  CM_FN real one_edge(bool is_bullington, const Hints& hints) const {
-    real a = before(hints.first), b = before(hints.second), samples[5] = {a, a + 1.f, b, b + 1.f, steps};
+  // How far a sample stands over the line between the antennas. NaN beyond the land's end, and then it never wins.
+  CM_FN real height_m(const Spot& spot) const {
+    real upper[2], lower[2];
+    gather_pairs(surface_m, spot.at, upper);
+    gather_pairs(surface_m + width, spot.at, lower);
+    return mix(mix(upper[0], upper[1], spot.across), mix(lower[0], lower[1], spot.across), spot.down) - spot.line_z;
+  }
+
+  CM_FN void choose(const Hints& hints, Spot* spots) const {
+    real a = before(hints.first), b = before(hints.second), samples[SPOTS] = {a, a + 1.f, b, b + 1.f, steps};
+    CM_UNROLLED
+    for (int i = 0; i < SPOTS; ++i) spots[i] = spot(samples[i]);
+  }
+
+  CM_FN real one_edge_score(bool is_bullington, const Spot* spots) const {
     real score = splat(-HUGE_VALUE), first = splat(0.f), second = first;
     CM_UNROLLED
-    for (int i = 0; i < 5; ++i) {
-      real sample = interior(samples[i]), rest = steps - sample;
-      if (i > 1 && i < 4 && !any(rest > 1.f)) continue;  // the horizon is often the last sample, which is read anyway
-      real over_m = height_m(sample);
-      real scaled = ratio(over_m, sample * rest);
+    for (int i = 0; i < SPOTS; ++i) {
+      real sample = spots[i].sample, rest = steps - sample;
+      if ((i == 2 || i == 3) && !any(rest > 1.f)) continue;  // the horizon is often the last sample, which comes anyway
+      real inverse = ratio(1.f, sample * rest), over_m = height_m(spots[i]), scaled = over_m * inverse;
       score = greater(scaled * magnitude(over_m), score);
       first = greater(scaled * rest, first);
       second = greater(scaled * sample, second);
     }
-    if (is_bullington) score = pick(first > 0.f, first * second, score);
-    return edge_of(score, steps, step_m);
+    return is_bullington ? pick(first > 0.f, first * second, score) : score;
   }
 
   CM_FN void three_edges(const Hints& hints, const Hints& sides, Edges& edges) const {
@@ -72,8 +87,8 @@ struct Probe {
     CM_UNROLLED
     for (int i = 0; i < 12; ++i) {
       // The side edges are often the main one's neighbours, so those come last.
-      samples[i] = interior(i < 10 ? samples[i] : line.x + (i == 10 ? -1.f : 1.f));
-      over_m[i] = height_m(samples[i]);
+      Spot found = spot(i < 10 ? samples[i] : line.x + (i == 10 ? -1.f : 1.f));
+      samples[i] = found.sample, over_m[i] = height_m(found);
       if (i < 10) line.consider(samples[i], over_m[i]);
     }
     Chord first(zero, zero, line.x, line.z), second(line.x, line.z, steps, zero);

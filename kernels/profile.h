@@ -53,7 +53,8 @@ CM_FN float profile_loss_db(const Profile& profile, const Path& path, int method
       surface.add_segment(profile.x(i - 1), profile.ground(i - 1), profile.x(i), profile.ground(i));
       if (i < last) surface.add_obstacle(profile.x(i), d_m, flat.height_over(profile.x(i), profile.ground(i)));
     }
-    surface.antenna_heights(d_m, end_m, path.transmitter_m, path.receiver_m, edges);
+    surface.find_ends(d_m, edges);
+    surface.lift_antennas(end_m, path.transmitter_m, path.receiver_m, edges);
     edges.smooth = profile.bullington(Chord(0.f, edges.first, d_m, edges.second - drop_m), true);
   }
   return diffraction_db(method, edges, d_m, earth_radius_m, path.wave);

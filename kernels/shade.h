@@ -40,9 +40,9 @@ struct Between {
   CM_FN static int origin(const Job& job, int face, int sample) {
     return job.polar_at[face] - (job.first_bundle[face] * job.steps[face] + job.first_step[face]) * sample;
   }
-  CM_FN real read(const float* polar, int plane, float otherwise) const {
+  CM_FN real read(const float* polar, int plane) const {
     const float* values = polar + plane * BUNDLE;
-    return pick(has_path, mix(gather(values, first), gather(values, second), share), otherwise);
+    return pick(has_path, mix(gather(values, first), gather(values, second), share), 0.f);
   }
 
   CM_FN Hints hints(const float* polar, int plane) const {
@@ -65,10 +65,13 @@ struct Cell {
   int col, row, count;  // within the job's window; lanes that exist
   mask in_reach;
   real x, y, square_m2, d_m, fall_m;
-  real mean_m, lg_km, lg_slant_km, lg_height, extra_db, environment;
+  real mean_m, lg_km, lg_height, extra_db, environment;
   mask is_level;
   Between between;
   Hints hints, sides;
+  Probe path;
+  Spot spots[Probe::SPOTS];
+  real score;
   Edges edges, level;
   Direction to;
 
@@ -100,12 +103,12 @@ struct Cell {
 
   CM_FN void ask_rays(const Shading& in) {
     const Job& job = in.job;
-    mean_m = between.read(in.polar, 0, 0.f);
+    mean_m = between.read(in.polar, 0);
     if (in.scene.method != NO_DIFFRACTION) hints = between.hints(in.polar, 1);
     if (in.scene.method == DEYGOUT) sides = between.hints(in.polar, 2);
     if (in.scene.method == DELTA_BULLINGTON) {
-      edges.first = between.read(in.polar, 2, job.mast_m);
-      edges.second = between.read(in.polar, 3, in.scene.receiver_m);
+      edges.first = between.read(in.polar, 2);
+      edges.second = between.read(in.polar, 3);
     }
   }
 
@@ -118,7 +121,6 @@ struct Cell {
     fall_m = job.mast_m - scene.receiver_m - ground;
     to.down_m = mad(far_m2, 0.5f / scene.earth_radius_m, fall_m);
     lg_km = mad(lg(far_m2), 0.5f, -3.f);
-    lg_slant_km = mad(lg(mad(fall_m, fall_m, far_m2)), 0.5f, -3.f);
     lg_height = lg(scene.effective_height ? greater(lesser(mast_m - mean_m, 200.f), mast_m) : mast_m);
     is_level = magnitude(mean_m) + magnitude(ground) + (float)scene.has_surface == 0.f;
     extra_db = mad(clamp(lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
@@ -129,33 +131,30 @@ struct Cell {
     if (job.correction_at >= 0) extra_db += load(in.corrections_db + job.correction_at + row * job.width + col, count);
   }
 
-  CM_FN void probe(const Shading& in) {
+  CM_FN void aim_probe(const Shading& in) { path.aim(in.scene, in.job, in.surface_m, x, y, d_m, fall_m); }
+  CM_FN void choose_spots() { path.choose(hints, spots); }
+  CM_FN void read_spots(const Shading& in) { score = path.one_edge_score(in.scene.method != KNIFE_EDGE, spots); }
+
+  CM_FN void find_edges(const Shading& in) {
     const Scene& scene = in.scene;
-    if (scene.method == NO_DIFFRACTION) return;
-    Probe path(scene, in.job, in.surface_m, x, y, d_m, fall_m);
     if (scene.method == DEYGOUT) path.three_edges(hints, sides, edges);
-    else edges.main = path.one_edge(scene.method != KNIFE_EDGE, hints);
+    else edges.main = edge_of(score, path.steps, path.step_m);
     edges.main = pick(d_m < 1.5f * scene.step_m, NO_EDGE, edges.main);
-    if (scene.method == DELTA_BULLINGTON)
-      edges.smooth = level_edges(BULLINGTON, edges.first, edges.second, d_m, scene.step_m, scene.earth_radius_m).main;
+    if (scene.method != DELTA_BULLINGTON) return;
+    SmoothSurface::lift_antennas(in.job.mast_m - scene.receiver_m - fall_m, in.job.mast_m, scene.receiver_m, edges);
+    edges.smooth = level_edges(BULLINGTON, edges.first, edges.second, d_m, scene.step_m, scene.earth_radius_m).main;
   }
 
   CM_FN void level_ground(const Shading& in) {
     const Scene& scene = in.scene;
-    if (scene.method == NO_DIFFRACTION) return;
     level = level_edges(scene.method, splat(in.job.mast_m), splat(scene.receiver_m), d_m, scene.step_m,
                         scene.earth_radius_m);
   }
 
-  CM_FN void aim(const Shading& in) {
-    bool turns = false, dips = false;
-    for (int i = 0; i < in.job.sectors; ++i) {
-      turns |= in.sectors[i].horizontal_weight > 0.f;
-      dips |= in.sectors[i].has_vertical != 0;
-    }
+  CM_FN void aim_antennas(bool turns, bool dips) {
     to.bearing_deg = turns ? angle_deg(to.east_m, to.north_m) : splat(0.f);
     to.depression_deg = dips ? angle_deg(to.down_m, d_m) : splat(0.f);
-    loss_db = best = best_index = splat(0.f);
+    best = best_index = splat(0.f);
   }
 
   CM_FN void lose(const Shading& in, const Sector& sector) {
@@ -172,12 +171,16 @@ struct Cell {
       }
       sum_db = mad(added_db, scene.diffraction_weight, sum_db);
     }
-    loss_db = greater(sum_db, mad(lg_slant_km, 20.f, sector.free_space_1km_db));
+    loss_db = sum_db;
+    // Free space is the floor. Below 45 degrees the slant adds at most 3.01 dB, so most cells can skip it.
+    if (any((sum_db < mad(lg_km, 20.f, sector.free_space_1km_db + 3.1f)) | (magnitude(fall_m) > d_m)))
+      loss_db = greater(sum_db, mad(lg(mad(fall_m, fall_m, d_m * d_m)), 10.f, sector.free_space_1km_db - 60.f));
   }
 
   CM_FN void receive(const Shading& in, int index) {
     const Sector& sector = in.sectors[index];
-    real signal_dbm = sector.budget_dbm - loss_db - attenuation_db(sector, in.patterns_db, to);
+    real signal_dbm = sector.budget_dbm - loss_db;
+    if (sector.horizontal_weight > 0.f || sector.has_vertical) signal_dbm -= attenuation_db(sector, in.patterns_db, to);
     real found = round_down(mad(signal_dbm, (float)LEVELS_PER_DB, 0.5f)) + (float)LEVEL_OF_0_DBM;
     found = pick(square_m2 <= sector.radius_m * sector.radius_m, clamp(found, 1.f, 65535.f), 0.f);
     if (!is_merged(in)) return put(in, index, found);
@@ -202,11 +205,23 @@ template <int RUN> CM_FN void shade_cells_at(const Shading& in, int col, int row
   for (int i = 0; i < RUN && col < in.job.width; ++i, col += CM_LANES) live += cells[RUN > 1 ? live : 0].locate(in, col, row);
 #define CM_STAGE(call) for (int i = 0; i < RUN && i < live; ++i) cells[i].call
   CM_STAGE(find_rays(in));
-  CM_STAGE(level_ground(in));
+  if (in.scene.method != NO_DIFFRACTION) CM_STAGE(level_ground(in));  // while the rays are on their way from memory
   CM_STAGE(ask_rays(in));
   CM_STAGE(measure(in));
-  CM_STAGE(probe(in));
-  CM_STAGE(aim(in));
+  if (in.scene.method != NO_DIFFRACTION) {
+    CM_STAGE(aim_probe(in));
+    if (in.scene.method != DEYGOUT) {
+      CM_STAGE(choose_spots());
+      CM_STAGE(read_spots(in));
+    }
+    CM_STAGE(find_edges(in));
+  }
+  bool turns = false, dips = false;
+  for (int index = 0; index < in.job.sectors; ++index) {
+    turns |= in.sectors[index].horizontal_weight > 0.f;
+    dips |= in.sectors[index].has_vertical != 0;
+  }
+  CM_STAGE(aim_antennas(turns, dips));
   for (int index = 0; index < in.job.sectors; ++index) {
     if (!in.sectors[index].same_path) CM_STAGE(lose(in, in.sectors[index]));
     CM_STAGE(receive(in, index));

@@ -13,6 +13,7 @@ struct SmoothEdge { real edge, share; };
 // The largest edge between antennas h1 and h2 above the ground, no nearer than step_m to either.
 CM_FN SmoothEdge smooth_main_edge(real h1_m, real h2_m, real d_m, float step_m, float earth_radius_m) {
   real bulge_m = d_m * d_m * (0.5f / earth_radius_m), sum_m = h1_m + h2_m, t = splat(0.5f);
+  CM_UNROLLED
   for (int i = 0; i < 3; ++i) {  // Newton on the cubic whose root is the stationary point
     real w = t - t * t;
     real f = mad(bulge_m * w, mad(t, 2.f, -1.f), mad(sum_m, t, -h1_m));

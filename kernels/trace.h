@@ -107,7 +107,7 @@ CM_FN void trace_with(const Scene& scene, const Job& job, int face, int ray, con
                                         : vertex.z + mad(curve, vertex.x * vertex.x, job.mast_m);
           smooth.add_obstacle(vertex.x, splat(x), pick(vertex.x > 0.f, flat.height_over(vertex.x, bare), 0.f));
         }
-        smooth.antenna_heights(splat(x), ground, splat(job.mast_m), splat(scene.receiver_m), edges);
+        smooth.find_ends(splat(x), edges);
         store(out + 2 * BUNDLE, edges.first);
         store(out + 3 * BUNDLE, edges.second);
       }

@@ -19,14 +19,14 @@ static void trace_bundle(const SweepArrays& in, int bundle, float* scratch) {
 
 // In narrow blocks, because neighbouring rows read the same rays and the same obstacles.
 static void shade_band(const SweepArrays& in, int band) {
-  constexpr int COLUMNS = 128;
+  constexpr int COLUMNS = 256, RUN = 8;
   const Scene scene = *in.scene;
   const Job job = *in.job;
   const Shading shading = {scene, job, in.sectors, in.ground_m, in.surface_m, in.environment, in.loss_db,
                            in.patterns_db, in.corrections_db, in.polar, in.patch};
   for (int col = 0; col < job.width; col += COLUMNS)
     for (int row = band * BAND_ROWS; row < (band + 1) * BAND_ROWS && row < job.height; ++row)
-      shade_cells_at<COLUMNS / CM_LANES>(shading, col, row);
+      for (int done = 0; done < COLUMNS; done += RUN * CM_LANES) shade_cells_at<RUN>(shading, col + done, row);
 }
 
 static void fold_row(const TallyArrays& out, const FoldArrays& in, int row) {

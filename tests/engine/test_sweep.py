@@ -16,7 +16,8 @@ SUMMIT = site(lat=36.5858, lon=-84.2667)
 REAL = {
     "New Hampshire": ("terrain/N44W072.hgt", 44.5, -71.5),
     "Franconia": ("terrain/N49E011.hgt.zip", 49.7, 11.4),
-    "Pyrenees": ("terrain/N42E001.hgt.zip", 42.2, 1.6),
+    "Pyrenees": ("terrain/N42E001.hgt.zip", 42.5, 1.5),
+    "Catalonia": ("terrain/N41E001.hgt.zip", 41.7, 1.5),
     "Zion": ("terrain/zion_srtm.tif", 37.32, -113.05),
 }
 

@@ -36,7 +36,8 @@ def test_an_edge_25_m_above_the_line(backend):
 @pytest.mark.parametrize(("method", "expected_db"), [("knife-edge", 34.53), ("deygout", 61.42)])
 def test_a_row_of_screens(backend, method, expected_db):
     path = profile([0, *range(50, 2000, 100), 2000], [0, *[25] * 20, 0], 15, 1.5)
-    assert loss_db(backend, method, path, Wave.of(2000)) == pytest.approx(expected_db, abs=0.01)
+    wave = Wave.of(2000)._replace(wavelength_m=0.15)  # the worked example rounds it
+    assert loss_db(backend, method, path, wave) == pytest.approx(expected_db, abs=0.01)
 
 
 @pytest.mark.parametrize(("km", "mast_m"), [(50, 71.9), (100, 196.2), (150, 390.3)])

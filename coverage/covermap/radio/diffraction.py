@@ -1,5 +1,6 @@
 """From the edges of a path to its diffraction loss (ITU-R P.526 sections 4.1 and 4.5)."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -87,10 +88,8 @@ class Chord:
         return np.asarray(np.maximum(np.copysign(np.sqrt(np.abs(square)), square), NO_EDGE))
 
 
-def smooth_surface_lifts_m(
-    area: Array, moment: Array, length: Numbers, end_m: Array, x: Array, over_line_m: Array
-) -> tuple[Array, Array]:
-    """How far the ground at each end stands over the smooth surface of ITU-R P.1812 (attachment 1, 5.6.2).
+def smooth_surface_ends_m(area: Array, moment: Array, length: Numbers, x: Array, over_line_m: Array) -> tuple[Array, Array]:
+    """The height at each end of the smooth surface of ITU-R P.1812 (attachment 1, 5.6.2).
 
     `area` and `moment` are that section's sums v1 and v2, with ground measured from the transmitter's foot.
     `over_line_m` is the height of the samples at `x` above the line between the antennas.
@@ -100,5 +99,9 @@ def smooth_surface_lifts_m(
     from_second = (over_line_m / np.maximum(length - x, 1e-6)).max(axis=0, initial=0)
     lowering = highest_m / np.maximum(from_first + from_second, 1e-20)
     mean, tilt = area / length, moment / length**2
-    first_m, second_m = 2 * mean - tilt - lowering * from_first, tilt - mean - lowering * from_second
-    return np.maximum(-first_m, 0), np.maximum(end_m - second_m, 0)
+    return 2 * mean - tilt - lowering * from_first, tilt - mean - lowering * from_second
+
+
+def heights_over_surface_m(ends_m: Sequence[Array], rise_m: Array, h1_m: float, h2_m: float) -> tuple[Array, Array]:
+    """Of the antennas. The smooth surface may not lie above the ground at either end."""
+    return h1_m + np.maximum(-ends_m[0], 0), h2_m + np.maximum(rise_m - ends_m[1], 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from .diffraction import Chord, Edges, loss_db, smooth_surface_lifts_m
+from .diffraction import Chord, Edges, heights_over_surface_m, loss_db, smooth_surface_ends_m
 from .smooth_earth import Wave
 
 
@@ -77,8 +77,8 @@ def find_edges(method: str, profiles: Profiles) -> Edges:
     area = (widths_m * (z_m[1:] + z_m[:-1])).sum(axis=0)
     moment = (widths_m * (z_m[1:] * (2 * x_m[1:] + x_m[:-1]) + z_m[:-1] * (x_m[1:] + 2 * x_m[:-1]))).sum(axis=0)
     over_m = Chord(0.0, profiles.transmitter_m, d_m, z_m[-1] + profiles.receiver_m).height_over(x_m, z_m)
-    first_m, second_m = smooth_surface_lifts_m(area, moment, d_m, z_m[-1], x_m, over_m)
-    first_m, second_m, drop_m = first_m + profiles.transmitter_m, second_m + profiles.receiver_m, profiles.drop_m
+    ends_m, drop_m = smooth_surface_ends_m(area, moment, d_m, x_m, over_m), profiles.drop_m
+    first_m, second_m = heights_over_surface_m(ends_m, z_m[-1], profiles.transmitter_m, profiles.receiver_m)
     return Edges(main, first_m, second_m, bullington_edge(Chord(0.0, first_m, d_m, second_m - drop_m[-1]), x_m, -drop_m))
 
 

@@ -22,9 +22,8 @@ def _between_rays(tile: Tile, task: Task, faces: list[Array], cols: Array, rows:
     slope = np.where(along_x, y, x) / np.maximum(np.maximum(np.abs(x), np.abs(y)), 1e-6)
     position = np.clip(slope * half_rays + half_rays, 0, 2 * half_rays)
     lower = np.minimum(np.floor(position), 2 * half_rays - 1)
-    no_path = np.array([0, 0, 0, job["mast_m"], tile.scene["receiver_m"][0]], np.float32)
     hints = slice(1, 5 if tile.settings.propagation.diffraction == "deygout" else 3)
-    values = np.repeat(no_path[: len(faces[0]), None], len(cols), axis=1)
+    values = np.zeros((len(faces[0]), len(cols)), np.float32)
     for face, polar in enumerate(faces):
         here = np.flatnonzero((face_of == face) & (steps > 0))
         step, ray = steps[here] - job["first_step"][face], lower[here].astype(int) - job["first_bundle"][face] * BUNDLE
@@ -57,9 +56,11 @@ def _levels(tile: Tile, task: Task, faces: list[Array], part: Window, correction
     if method != "none":
         along = d_m, settings.area.resolution_m, radius_m
         edges = probe_edges(tile, task, cols, rows, paths, stored if method == "deygout" else stored[:2])
-        level = diffraction.level_edges(method, mast.first.height_m, settings.receiver.height_m, *along)
+        heights_m = mast.first.height_m, settings.receiver.height_m
+        level = diffraction.level_edges(method, *heights_m, *along)
         if method == "delta-bullington":
-            edges = diffraction.level_edges(method, stored[2], stored[3], *along)._replace(main=edges.main)
+            lifted_m = diffraction.heights_over_surface_m(stored[2:], paths.rise_m, *heights_m)
+            edges = diffraction.level_edges(method, *lifted_m, *along)._replace(main=edges.main)
         is_level = (mean_m == 0) & (paths.rise_m == 0) & (not tile.scene["has_surface"][0])
 
     losses_db = {}

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ....arrays import Array
-from ....radio.diffraction import METHODS, Chord, smooth_surface_lifts_m
+from ....radio.diffraction import METHODS, Chord, smooth_surface_ends_m
 from ..layout import BUNDLE
 from ..work import Task, Tile
 
@@ -91,7 +91,7 @@ def _edge_places(method: str, trail: Trail, step: int, line: Chord, horizon: Poi
 
 def trace_face(tile: Tile, task: Task, face: int) -> Array:
     """For a receiver at every sample, as [plane][step][ray]: the mean ground; how many steps back lie its own horizon
-    and the main edge; then the same for Deygout's side edges, or delta-Bullington's antenna heights."""
+    and the main edge; then the same for Deygout's side edges, or the ends of delta-Bullington's smooth surface."""
     scene, job, land = tile.scene[0], task.job[0], tile.land
     method, first_step, half_rays = METHODS[scene["method"]], int(job["first_step"][face]), single(job["half_rays"])
     rays = np.arange(job["bundles"][face] * BUNDLE, dtype=single) + single(job["first_bundle"][face] * BUNDLE)
@@ -143,8 +143,7 @@ def trace_face(tile: Tile, task: Task, face: int) -> Array:
             vertex_x = trail.vertices()[0]
             bare = grounds[np.rint(vertex_x + trail.offset).astype(int), trail.rays]
             over_m = Chord(0.0, mast_m, float(x), ground + receiver_m).height_over(vertex_x, bare) * (vertex_x > 0)
-            first_m, second_m = smooth_surface_lifts_m(area, moment, float(x), ground, vertex_x, over_m)
-            out[3:] = mast_m + first_m, receiver_m + second_m
+            out[3:] = smooth_surface_ends_m(area, moment, float(x), vertex_x, over_m)
         trail.push(step, x, z, kept)
         higher = z / x > steepest
         transmitter = np.where(higher, x, transmitter[0]), np.where(higher, z, transmitter[1])
