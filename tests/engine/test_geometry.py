@@ -40,7 +40,9 @@ def test_a_plateau_is_the_same_as_no_terrain(backend, method):
     sections = {"radius_km": 28, "resolution_m": 400, "propagation": {"diffraction": method}}  # beyond the horizon
     plateau = mapped([site()], backend, dem=landscape(lambda e, n: 2000, half_km=32, pixel_m=400), **sections)
     d = polar(plateau)[1]
-    np.testing.assert_allclose(plateau.layers["signal"], mapped([site()], backend, **sections).layers["signal"], atol=0.016)
+    np.testing.assert_allclose(
+        plateau.layers["signal"], mapped([site()], backend, **sections).layers["signal"], atol=0.016
+    )
     assert np.nanmax(np.abs(plateau.layers["signal"] - 50 + textbook.urban_hata_db(d))[d > 0.2]) < 0.02
 
 
@@ -68,10 +70,18 @@ def test_a_ridge_adds_the_knife_edge_loss(backend):
     assert value_at(mapped([site()], backend, **sections), "signal", 3990, 0) == pytest.approx(expected, abs=0.5)
 
 
-@pytest.mark.parametrize(("fall", "rule", "height_m"), [(0.04, "terrain", 70), (0.3, "terrain", 200), (-0.04, "terrain", 30), (0.04, "mast", 30)])
+@pytest.mark.parametrize(
+    ("fall", "rule", "height_m"),
+    [(0.04, "terrain", 70), (0.3, "terrain", 200), (-0.04, "terrain", 30), (0.04, "mast", 30)],
+)
 def test_effective_height_on_a_slope(backend, fall, rule, height_m):
-    sections = {"dem": landscape(lambda e, n: 2000 - fall * e), "propagation": {"effective_height": rule, "diffraction": "none"}}
-    assert link(plan_of([site()], **sections), 2000, 0, backend)["effective_height_m"] == pytest.approx(height_m, abs=0.05)
+    sections = {
+        "dem": landscape(lambda e, n: 2000 - fall * e),
+        "propagation": {"effective_height": rule, "diffraction": "none"},
+    }
+    assert link(plan_of([site()], **sections), 2000, 0, backend)["effective_height_m"] == pytest.approx(
+        height_m, abs=0.05
+    )
     result = mapped([site()], backend, **sections)
     bearing_deg, d = polar(result)
     heights_m = np.clip(30 + (rule == "terrain") * fall * 500 * d * np.sin(np.radians(bearing_deg)), 30, 200)

@@ -28,7 +28,13 @@ def network(request, hills):
             radius_km=random.uniform(1, 4),
         )
         for index in range(9)
-        for place in [{"lat": random.uniform(36.54, 36.62), "lon": random.uniform(-84.32, -84.17), "height_m": random.uniform(5, 60)}]
+        for place in [
+            {
+                "lat": random.uniform(36.54, 36.62),
+                "lon": random.uniform(-84.32, -84.17),
+                "height_m": random.uniform(5, 60),
+            }
+        ]
         for sector in range(random.integers(1, 4))
     ]
 

@@ -36,7 +36,10 @@ CASES = [  # model, environment, MHz, mast, receiver, km, other keys, dB
 @pytest.mark.parametrize(("model", "environment", "mhz", "mast_m", "receiver_m", "km", "keys", "loss_db"), CASES)
 def test_worked_example(backend, model, environment, mhz, mast_m, receiver_m, km, keys, loss_db):
     rows = [site(frequency_mhz=mhz, height_m=mast_m)]
-    sections = {"propagation": {"model": model, "environment": environment, **keys}, "receiver": {"height_m": receiver_m}}
+    sections = {
+        "propagation": {"model": model, "environment": environment, **keys},
+        "receiver": {"height_m": receiver_m},
+    }
     assert link(plan_of(rows, **sections), 0, 1000 * km, backend)["path_loss_db"] == pytest.approx(loss_db, abs=0.01)
 
     result = mapped(rows, backend, radius_km=1.1 * km, resolution_m=20 * km, **sections)
@@ -52,11 +55,17 @@ def test_simplified_starts_at_free_space():
 
 def test_walfisch_ikegami_below_the_roofs(backend):
     result = mapped(
-        [site(height_m=12, frequency_mhz=1800)], backend, radius_km=1, resolution_m=20, propagation={"model": "walfisch-ikegami"}
+        [site(height_m=12, frequency_mhz=1800)],
+        backend,
+        radius_km=1,
+        resolution_m=20,
+        propagation={"model": "walfisch-ikegami"},
     )
     d, lg = polar(result)[1], np.log10
     street_db = -16.9 - 10 * lg(20) + 10 * lg(1800) + 20 * lg(13.5) + 4 - 0.114 * 35
-    screens_db = 54 + 0.8 * 3 * np.minimum(d / 0.5, 1) + 21 * lg(d) + (-4 + 0.7 * (1800 / 925 - 1)) * lg(1800) - 9 * lg(40)
+    screens_db = (
+        54 + 0.8 * 3 * np.minimum(d / 0.5, 1) + 21 * lg(d) + (-4 + 0.7 * (1800 / 925 - 1)) * lg(1800) - 9 * lg(40)
+    )
     error_db = result.layers["signal"] - (50 - textbook.free_space_db(1800, d) - street_db - screens_db)
     assert np.nanmax(np.abs(error_db[d > 0.05])) < 0.02
 

@@ -37,7 +37,9 @@ class Device:
         with FileLock(folder / "lock"):
             if not (folder / "device").exists():
                 (folder / "kernels.cu").write_text(code)
-                (folder / "entries.inc").write_text("".join(f"case {i}: launch({k}); break;\n" for i, k in enumerate(kernels)))
+                (folder / "entries.inc").write_text(
+                    "".join(f"case {i}: launch({k}); break;\n" for i, k in enumerate(kernels))
+                )
                 flags = ["-std=c++17", "-O2", "-g1", "-ffp-contract=off", SANITIZERS, "-fno-sanitize-recover=all"]
                 subprocess.run(["g++", *flags, f"-I{folder}", source, "-o", folder / "device"], check=True)
         return folder / "device"

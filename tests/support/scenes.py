@@ -81,7 +81,9 @@ def write_raster(path, values, crs, transform, **profile):
 
 def landscape(heights, path="dem.tif", half_km=6, pixel_m=30, dtype="float32", **profile):
     """`heights` is a function of true metres east and north of LAT, LON."""
-    east, north = np.meshgrid(*(np.arange(-half, half) * pixel_m + pixel_m / 2 for half in [half_km * 1000 // pixel_m] * 2))
+    east, north = np.meshgrid(
+        *(np.arange(-half, half) * pixel_m + pixel_m / 2 for half in [half_km * 1000 // pixel_m] * 2)
+    )
     corner_m = east.max() + pixel_m / 2
     return write_raster(
         path,

@@ -69,7 +69,6 @@ def _sum_block(study: Study, store: Store, block: Window) -> Sums:
         sums.totals["signal"] = by_id(bins, reached, len(HISTOGRAM_DBM))
     if "relay_server" in store:
         sums.totals["relays"] = by_id(store.read("relay_server", block), relayed, len(study.plan.relays) + 1)
-        sums.totals["relayed_in_area"] = total(relayed & inside)
     if "uplink_power" in store:
         limited = covered & (store.read("uplink_power", block) > settings.receiver.max_power_dbm)
         sums.totals["uplink_limited"] = by_id(servers, limited, len(study.plan.sectors) + 1)

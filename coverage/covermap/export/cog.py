@@ -2,6 +2,8 @@
 
 import math
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,6 +13,7 @@ import rasterio.shutil
 
 from ..engine.store import Store
 from ..errors import CovermapError
+from ..geo.grid import Window
 from ..layers import Raster, nodata
 from .xml import add
 
@@ -18,19 +21,20 @@ TILE_CELLS = 512
 _GDAL_TYPES = {"float32": "Float32", "uint8": "Byte", "uint16": "UInt16", "uint32": "UInt32"}
 
 
-def _statistics(store: Store, name: str) -> dict[str, float]:
+def _moments(store: Store, name: str, block: Window) -> tuple[float, ...]:
+    values = store.read(name, block)
+    values = values[values == values if values.dtype.kind == "f" else values != nodata(store.dtypes[name])]
+    if not len(values):
+        return 0, 0, 0, math.inf, -math.inf
+    wide = values.astype(float)
+    return len(values), wide.sum(), np.einsum("i,i", wide, wide), values.min(), values.max()
+
+
+def _statistics(store: Store, name: str, threads: int) -> dict[str, float]:
     """Exact, so that QGIS need not scan the file."""
-    count, total, squares, low, high = 0, 0.0, 0.0, math.inf, -math.inf
-    for block in store.grid.window.blocks(TILE_CELLS):
-        values = store.read(name, block)
-        values = values[values == values if values.dtype.kind == "f" else values != nodata(store.dtypes[name])]
-        if len(values):
-            low, high, values = min(low, float(values.min())), max(high, float(values.max())), values.astype(float)
-            count, total, squares = (
-                count + len(values),
-                total + values.sum(),
-                squares + np.einsum("i,i", values, values),
-            )
+    with ThreadPoolExecutor(min(threads, 4)) as pool:
+        parts = np.array(list(pool.map(partial(_moments, store, name), store.grid.window.blocks(2 * TILE_CELLS))))
+    (count, total, squares), low, high = parts[:, :3].sum(axis=0).tolist(), parts[:, 3].min(), parts[:, 4].max()
     if not count:
         return {"VALID_PERCENT": 0}
     mean = float(total / count)
@@ -61,8 +65,8 @@ def write_cog(store: Store, layer: Raster, path: Path, scratch: Path, threads: i
     add(band, "Description", layer.title)
     add(band, "UnitType", layer.unit)
     metadata = add(band, "Metadata")
-    for key, value in _statistics(store, layer.name).items():
-        add(metadata, "MDI", repr(value), key=f"STATISTICS_{key}")
+    for key, value in _statistics(store, layer.name, threads).items():
+        add(metadata, "MDI", repr(float(value)), key=f"STATISTICS_{key}")
     stride = 1
     while max(grid.window.shape) > stride * TILE_CELLS:
         stride *= 2

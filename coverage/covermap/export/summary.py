@@ -108,7 +108,7 @@ def summarise(result: Map, sums: Sums) -> dict[str, Any]:
     summary: dict[str, Any] = {
         "name": plan.name,
         "backend": result.backend,
-        **_shares(result, totals["area"], totals["sectors"].sum(axis=0), totals["relayed_in_area"]),
+        **_shares(result, totals["area"], totals["sectors"].sum(axis=0), totals["relays"].reshape(-1, 2).sum(axis=0)),
         "needed_dbm": round(budget.needed_dbm(plan.settings), 2),
         "fast_fading_margin_db": round(budget.fast_margin_db(plan.settings), 2),
     }
@@ -117,7 +117,7 @@ def summarise(result: Map, sums: Sums) -> dict[str, Any]:
             summary[f"{name}_km2"] = _km2(totals[name].reshape(-1, 2).sum(axis=0))
     summary |= {"warnings": study.warnings, "sectors": _sectors(result, sums)}
     if result.links:
-        summary["relays"] = _relays(result, totals.get("relays", np.zeros((len(result.links) + 1, 2))))
+        summary["relays"] = _relays(result, totals["relays"])
     if study.regions:
         amounts = [sums.regions.get(index, np.zeros((3, 2))) for index in range(len(study.regions.names))]
         summary["regions"] = [

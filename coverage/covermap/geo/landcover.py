@@ -23,7 +23,7 @@ class Cover(NamedTuple):
 
 
 # A preset only sorts classes into Hata's environments, whose losses are measured ones; it adds no loss of its own.
-# Heights are the representative clutter heights of ITU-R P.1812, table 2.
+# Heights are round figures for each kind of cover, and count only with clutter.heights = true.
 _DENSE, _URBAN, _SUBURBAN = Cover("metropolitan", 0, 20), Cover("urban", 0, 15), Cover("suburban", 0, 10)
 _TREES, _OPEN = Cover("suburban", 0, 15), Cover("open")
 _CORINE_OPEN = (124, 131, 132, 133, 142, 211, 212, 213, 221, 231, 241, 242, 243, 321, 322, 323, 331, 332, 333, 334, 335)

@@ -21,21 +21,28 @@ LOWEST_M, HIGHEST_M = -500, 8900
 KEPT_BYTES = 48_000_000
 
 
+def _enclosed(ring: Array) -> float:
+    return abs(float(ring[:-1, 0] @ np.diff(ring[:, 1])))  # its edges run along rows and columns
+
+
 def fill_voids(heights_m: Array, is_cut: Sequence[bool], pixel_km2: float) -> Array:
     """Fills small voids in place, and says where. A void that meets a cut edge (left, top, right, bottom) is of
     unknown size, and is left."""
+    from rasterio import features
     from rasterio.fill import fillnodata
-    from scipy import ndimage
 
-    void = np.isnan(heights_m)
-    labels, _ = ndimage.label(void)
-    is_small = np.bincount(labels.ravel()) <= max(LARGEST_VOID_KM2 / pixel_km2, 4)
-    is_small[0] = False
-    for cut, edge in zip(is_cut, (labels[:, 0], labels[0], labels[:, -1], labels[-1]), strict=True):
-        is_small[edge] &= not cut
-    filled = is_small[labels]
-    for rows, cols in filter(None, ndimage.find_objects(labels * filled)):
-        near = slice(max(rows.start - 2, 0), rows.stop + 2), slice(max(cols.start - 2, 0), cols.stop + 2)
+    void, whole = np.isnan(heights_m), Window(0, 0, *heights_m.shape[::-1])
+    small = []
+    for shape, _ in features.shapes(void.view(np.uint8), void):
+        outline, *holes = map(np.array, shape["coordinates"])
+        box = Window(*map(int, (*outline.min(axis=0), *outline.max(axis=0))))
+        pixels = _enclosed(outline) - sum(map(_enclosed, holes))
+        if pixels <= max(LARGEST_VOID_KM2 / pixel_km2, 4) and not np.any(np.equal(box, whole) & is_cut):
+            small.append((shape, (box.grown(2) & whole).within(whole)))
+    if not small:
+        return np.zeros_like(void)
+    filled = features.rasterize([shape for shape, _ in small], void.shape, dtype="uint8").view(bool)
+    for _, near in small:
         patched = fillnodata(np.nan_to_num(heights_m[near]), (~void[near]).astype("uint8"), max_search_distance=1000)
         if not void[near].all():
             heights_m[near] = np.where(filled[near] & np.isnan(heights_m[near]), patched, heights_m[near])

@@ -88,7 +88,9 @@ class Chord:
         return np.asarray(np.maximum(np.copysign(np.sqrt(np.abs(square)), square), NO_EDGE))
 
 
-def smooth_surface_ends_m(area: Array, moment: Array, length: Numbers, x: Array, over_line_m: Array) -> tuple[Array, Array]:
+def smooth_surface_ends_m(
+    area: Array, moment: Array, length: Numbers, x: Array, over_line_m: Array
+) -> tuple[Array, Array]:
     """The height at each end of the smooth surface of ITU-R P.1812 (attachment 1, 5.6.2).
 
     `area` and `moment` are that section's sums v1 and v2, with ground measured from the transmitter's foot.

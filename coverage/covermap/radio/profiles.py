@@ -79,7 +79,9 @@ def find_edges(method: str, profiles: Profiles) -> Edges:
     over_m = Chord(0.0, profiles.transmitter_m, d_m, z_m[-1] + profiles.receiver_m).height_over(x_m, z_m)
     ends_m, drop_m = smooth_surface_ends_m(area, moment, d_m, x_m, over_m), profiles.drop_m
     first_m, second_m = heights_over_surface_m(ends_m, z_m[-1], profiles.transmitter_m, profiles.receiver_m)
-    return Edges(main, first_m, second_m, bullington_edge(Chord(0.0, first_m, d_m, second_m - drop_m[-1]), x_m, -drop_m))
+    return Edges(
+        main, first_m, second_m, bullington_edge(Chord(0.0, first_m, d_m, second_m - drop_m[-1]), x_m, -drop_m)
+    )
 
 
 def profile_loss_db(method: str, profiles: Profiles, wave: Wave) -> Array:

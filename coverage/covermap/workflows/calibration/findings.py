@@ -13,7 +13,7 @@ from ...export.report import assumptions
 from ...inputs.plan import Plan
 from ...radio.fading import normal_quantile
 from ...radio.models import MODELS, free_space_db
-from .fit import exponent_of, is_tame
+from .fit import exponent_of
 from .readings import Readings
 from .tune import Tuning, rms
 
@@ -41,7 +41,7 @@ def figures(plan: Plan, readings: Readings, tuning: Tuning, block_m: float) -> d
     return {
         "points": len(readings),
         "places": len(tuning.places),
-        "wild_points": int((~is_tame(tuning.fit.loss_db(readings) - readings.measured_db)).sum()),
+        "wild_points": tuning.wild,
         "distance_km": [
             round(float(edge) / 1000, 3) for edge in (readings.distance_m.min(), readings.distance_m.max())
         ],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import least_squares
+from scipy.spatial import KDTree
 
 from ...arrays import Array
 from ...errors import Warnings
@@ -14,6 +15,7 @@ from .readings import Readings
 
 PLACE_M = 20  # readings of a sector within one such square count as one
 WILD_SIGMAS = 3.5
+NEIGHBOURS = 7
 FEWEST_FOR_A_TERM = 30  # places
 LARGEST_WEIGHT = 2.0
 
@@ -35,8 +37,19 @@ def robust_sigma_db(errors_db: Array) -> float:
     return max(1.4826 * float(np.median(np.abs(errors_db - np.median(errors_db)))), 0.1)
 
 
-def is_tame(errors_db: Array) -> Array:
-    return np.asarray(np.abs(errors_db - np.median(errors_db)) <= WILD_SIGMAS * max(robust_sigma_db(errors_db), 1))
+def is_tame(errors_db: Array, nearby_db: Array | None = None, usual_db: Array | None = None) -> Array:
+    """Near the median of the usual errors, or of those nearby: a shadow that the neighbours confirm is real."""
+    usual_db = errors_db if usual_db is None else usual_db
+    limit_db = WILD_SIGMAS * max(robust_sigma_db(usual_db), 1)
+    tame = np.abs(errors_db - np.median(usual_db)) <= limit_db
+    return np.asarray(tame if nearby_db is None else tame | (np.abs(errors_db - nearby_db) <= limit_db))
+
+
+def nearby_median_db(places: Readings, errors_db: Array) -> Array:
+    apart_m = 1e7 * np.unique(places.site, return_inverse=True)[1]  # each site has its own shadows
+    positions_m = np.column_stack([places.east_m, places.north_m, apart_m])
+    nearest = KDTree(positions_m).query(positions_m, min(NEIGHBOURS, len(places)))[1]
+    return np.asarray(np.median(errors_db[nearest], axis=1))
 
 
 @dataclass(frozen=True)

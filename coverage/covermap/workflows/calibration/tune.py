@@ -10,7 +10,7 @@ from ...engine.study import Study
 from ...errors import InputError
 from ...inputs.correction import Correction
 from . import kriging
-from .fit import PLACE_M, Fit, fit_places, groups_of, is_tame, places_of
+from .fit import PLACE_M, Fit, fit_places, groups_of, is_tame, nearby_median_db, places_of
 from .readings import FEWEST_READINGS, Readings
 
 FOLDS = 10
@@ -29,6 +29,7 @@ class Tuning:
     plain_cv_db: float  # without the local correction
     kriged_cv_db: float | None
     sigma_db: float
+    wild: int
     blocks: int
     folds: int
 
@@ -42,7 +43,7 @@ def _residuals(fit: Fit, places: Readings) -> dict[str, tuple[Array, Array]]:
         places.measured_db - fit.loss_db(places),
         np.column_stack([places.east_m, places.north_m]),
     )
-    tame = is_tame(residuals_db)
+    tame = is_tame(residuals_db, nearby_median_db(places, residuals_db))
     return {
         site: (positions_m[here], residuals_db[here])
         for site in sorted(set(places.site[tame]))
@@ -91,7 +92,8 @@ def tune(study: Study, readings: Readings, block_m: float) -> Tuning:
             advance(1)
 
     weights, errors_db = 1 / np.bincount(place)[place], plain_db - readings.measured_db
-    tame = is_tame(errors_db)
+    by_place_db = fit.loss_db(places) - places.measured_db
+    tame = is_tame(errors_db, nearby_median_db(places, by_place_db)[place], by_place_db)
     # Most of a map lies away from the roads driven, so its σ is the one that holds without the correction.
     sigma_db = rms(errors_db[tame], weights[tame])
     gains = np.bincount(block[place], tame * weights * (errors_db**2 - (local_db - readings.measured_db) ** 2))
@@ -108,6 +110,7 @@ def tune(study: Study, readings: Readings, block_m: float) -> Tuning:
         rms(errors_db),
         rms(local_db - readings.measured_db) if covariance else None,
         sigma_db,
+        int((~tame).sum()),
         blocks,
         folds,
     )

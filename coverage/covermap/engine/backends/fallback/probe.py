@@ -28,7 +28,10 @@ def probe_edges(tile: Tile, task: Task, cols: Array, rows: Array, paths: Geometr
         return samples, np.nan_to_num(over_m + share * (1 - share) * d_m**2 / (2 * scene["earth_radius_m"]), nan=-1e6)
 
     before = np.floor(steps - np.array(hints) * (steps / np.maximum(np.maximum(np.abs(x), np.abs(y)), 1e-3)))
-    seen, line = read(np.array([*before, *before + 1, steps, *[zero] * (method == "deygout")])), Chord(0.0, 0.0, steps, zero)
+    seen, line = (
+        read(np.array([*before, *before + 1, steps, *[zero] * (method == "deygout")])),
+        Chord(0.0, 0.0, steps, zero),
+    )
     step_m, sides = d_m / steps, []
     if method.endswith("bullington"):
         main = bullington_edge(line, *seen) / np.sqrt(step_m)

@@ -1,0 +1,104 @@
+import contextlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import covermap
+from support import needs, textbook
+from support.fuzz import FUZZ, mangled
+from support.scenes import link, mapped, plan_of, polar, site, warned
+
+
+def msi(points=360, gain="15 dBi", tilt_deg=4):
+    """The parabolic pattern, 65° by 10°, with its peak turned 20° to the right."""
+    angles = np.arange(points) * 360 / points
+    lines = ["NAME Test", "MAKE", "FREQUENCY 900", f"GAIN {gain}", "TILT ELECTRICAL"]
+    for cut, peak_deg, width_deg in (("HORIZONTAL", 20, 65), ("VERTICAL", tilt_deg, 10)):
+        losses_db = np.minimum(12 * (textbook.turn_deg(angles, peak_deg) / width_deg) ** 2, 30)
+        lines += [f"{cut} {points}", *(f"{a:.1f} {loss:.3f}" for a, loss in zip(angles, losses_db, strict=True))]
+    return "\n".join(lines) + "\n"
+
+
+def row_with(content, **changes):
+    Path("panel.msi").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return site(**{"antenna": "panel.msi", "azimuth_deg": 100, "eirp_dbm": None, "power_dbm": 35} | changes)
+
+
+FORMS = {
+    "plain": msi(),
+    "decimal commas, tabs and CRLF": msi().replace(".", ",").replace(" ", "\t").replace("\n", "\r\n"),
+    "720 points": msi(720),
+    "slightly negative": msi().replace("20.0 0.000", "20.0 -0.02"),
+    "dBd": msi(gain="12.85 dBd"),
+    "no unit": msi(gain="12.85"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_pattern_shapes_the_map(backend, form):
+    result = mapped([row_with(FORMS[form])], backend)
+    bearing_deg, d = polar(result)
+    off_db = 12 * (textbook.turn_deg(bearing_deg, 120) / 65) ** 2 + 12 * ((textbook.depression_deg(d) - 4) / 10) ** 2
+    error_db = result.layers["signal"] - (50 - textbook.urban_hata_db(d) - np.minimum(off_db, 30))
+    assert np.nanmax(np.abs(error_db[d > 0.2])) < 0.06  # the cuts are read linearly between whole degrees
+    assert warned(result, "taken as dBd") == (form == "no unit")
+
+
+@pytest.mark.parametrize(("stated_deg", "beam_deg"), [(None, 4), (4, 4), (7, 7)])
+def test_tilt_in_the_file_counts_once(stated_deg, beam_deg):
+    terms = link(plan_of([row_with(msi(), azimuth_deg=340, electrical_tilt_deg=stated_deg)]), 0, 2000)
+    assert terms["antenna_attenuation_db"] == pytest.approx(
+        12 * ((textbook.depression_deg(2) - beam_deg) / 10) ** 2, abs=0.04
+    )
+
+
+REAL = {  # gain in dBi, from each file's header
+    "80010465_0791_x_co.msi": 5.25,
+    "AMB4520R8v06_1845_M45_04T_y1.msi": 19.02,
+    "B800A065-18-4E.pln": 15.75,
+    "LTE-L_1960MHz_P1.txt": 3.43,
+    "SV460-SF2SNM_0920_00T.msi": 17.15,
+    "aw3939_3600_T0.msi": 11.1,
+}
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_vendors_files(backend, name):
+    content = needs.data(f"antennas/{name}").read_bytes()
+    lines = content.decode("latin-1").partition("HORIZONTAL")[2].splitlines()[1:361]
+    angles_deg, cut_db = np.array([line.split() for line in lines], float).T
+    row = row_with(content)
+    assert plan_of([row]).sectors[0].gain_dbi == pytest.approx(REAL[name])
+
+    result = mapped([row], backend, resolution_m=30)
+    bearing_deg, d = polar(result)
+    expected_db = np.interp(bearing_deg - 100, angles_deg, cut_db, period=360)
+    off_db = 35 + REAL[name] - textbook.urban_hata_db(d) - result.layers["signal"]
+    ring = (np.abs(d - 2.5) < 0.02) & (expected_db < 15)
+    assert np.ptp((off_db - expected_db)[ring]) < 0.1  # on a ring the vertical cut adds the same all round
+    assert -0.01 <= off_db[ring].min() < 10
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "saying"),
+    [
+        ("\n3.0 0.821", "\n3.0 x", "line 10: .*angle and an attenuation"),
+        ("\n3.0 0.821", "\n3.0 -8", "line 10: .*positive numbers"),
+        ("\n3.0 0.821", "", "line 6: HORIZONTAL announces 360 points, but 359"),
+        ("15 dBi", "high", "line 4: GAIN"),
+        ("VERTICAL", "HORIZONTAL", "line 367: a second"),
+    ],
+)
+def test_a_broken_file_is_refused_with_its_line(old, new, saying):
+    with pytest.raises(covermap.InputError, match=f"panel.msi: {saying}"):
+        plan_of([row_with(msi().replace(old, new))])
+
+
+@FUZZ
+@given(mangled(msi(12).encode()))
+def test_a_mangled_file_gives_a_sound_pattern_or_a_plain_error(content):
+    with contextlib.suppress(covermap.InputError):
+        pattern = plan_of([row_with(content)]).sectors[0].antenna.pattern
+        assert np.isfinite(pattern.horizontal_db + pattern.vertical_db).all() and pattern.horizontal_db.min() >= 0
