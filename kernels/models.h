@@ -16,11 +16,12 @@ CM_FN real model_loss_db(const Sector& sector, real base_db, real d_m, real lg_k
       return mad(mad(lg_height, -6.55f, 44.9f), lg_km, mad(lg_height, -13.82f, base_db));
     case TWO_SLOPE_FORM:  // terms: lg of the break point in km; dB per decade before it, and after
       return mad(pick(lg_km < terms[0], terms[1], terms[2]), lg_km - terms[0], base_db);
-    default: {  // ROOFTOP_FORM. terms: free space at 1 km, kd, and the part of ka that grows up to 500 m
+    case ROOFTOP_FORM: {  // terms: free space at 1 km, kd, and the part of ka that grows up to 500 m
       real streets_db = base_db + terms[1] * lg_km + terms[2] * lesser(d_m * 0.002f, 1.f);
       return terms[0] + 20.f * lg_km + greater(streets_db, 0.f);
     }
   }
+  return not_a_number();
 }
 
 }  // namespace CM_NAMESPACE

@@ -102,7 +102,6 @@ struct Cell {
   }
 
   CM_FN void ask_rays(const Shading& in) {
-    const Job& job = in.job;
     mean_m = between.read(in.polar, 0);
     if (in.scene.method != NO_DIFFRACTION) hints = between.hints(in.polar, 1);
     if (in.scene.method == DEYGOUT) sides = between.hints(in.polar, 2);

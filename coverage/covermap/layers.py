@@ -95,7 +95,7 @@ def _categories(*pairs: tuple[str, str]) -> tuple[Shade, ...]:
     return tuple(Shade(value, colour, label) for value, (colour, label) in enumerate(pairs))
 
 
-_EXTENSION = _categories((CLEAR, "Not covered"), ("#74add1", "Covered directly"), ("#e6007e", "Only through a relay"))
+_EXTENSION = _categories((CLEAR, "Not covered"), ("#74add1", "Covered directly"), ("#00a087", "Only through a relay"))
 _OVERLAP = (
     Shade(-math.inf, CLEAR, "None"),
     *(Shade(n, colour, str(n)) for n, colour in enumerate(("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8"), 1)),
@@ -131,11 +131,11 @@ VECTORS = {
     layer.name: layer
     for layer in (
         Vector("sectors", "Sectors", "Network", "wedges", label="name", visible=True),
-        Vector("relays", "Relays", "Network", "points", "#e6007e", label="name", visible=True),
-        Vector("relay_links", "Relay links", "Network", "line", "#5b0033", visible=True),
+        Vector("relays", "Relays", "Network", "points", "#00a087", label="name", visible=True),
+        Vector("relay_links", "Relay links", "Network", "line", "#00382f", visible=True),
         Vector("neighbours", "Handover neighbours", "Network", "line", "#7b3294"),
         Vector("residuals", "Measured less predicted", "Network", "points", "", "residual_db", CHANGE_DB, "", True),
-        Vector("relay_cells", "Covered only through a relay", "Relays", "fill", "#e6007e", visible=True),
+        Vector("relay_cells", "Covered only through a relay", "Relays", "fill", "#00a087", visible=True),
         Vector("cells", "Cell boundaries", "Coverage", "outline"),
         Vector("holes", "Coverage holes", "Coverage", "fill", "#111111"),
         Vector("signal_classes", "Signal classes", "Coverage", "classes", "", "from_dbm", SIGNAL_CLASSES),

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache as remembered
 from itertools import islice
 from pathlib import Path
+from threading import Event
 from typing import Any, Self
 
-from ..errors import CovermapError, InputError, log
+from ..errors import CovermapError, InputError
 from ..geo.grid import Window
 from ..progress import Advance
 from . import backends
@@ -86,24 +87,24 @@ class Cluster:
         advance: Advance,
     ) -> str:
         """Returns the back ends that the workers used."""
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 
         needed = {str(file.resolve()) for file in recipe.world.files}
         checksums = tuple(item for item in self.study.checksums.items() if item[0] in needed)
         shared, used = (recipe, asked, self.cache, code_version(), checksums), set[str]()
-        waiting, running = iter(tiles), dict[Any, Window]()
+        waiting, running, news = iter(tiles), dict[Any, Window](), Event()
         try:
             while True:
                 # Only a few tiles are out at once, so that finished ones do not pile up on the workers.
                 for tile in islice(waiting, max(2 * self._slots() - len(running), 0)):
-                    running[self.client.submit(_work, shared, tile, _Opaque(tiles[tile]), pure=False)] = tile
+                    future = self.client.submit(_work, shared, tile, _Opaque(tiles[tile]), pure=False)
+                    future.add_done_callback(lambda _: news.set())
+                    running[future] = tile
                 if not running:
                     return "+".join(sorted(used))
-                try:
-                    wait(list(running), timeout=5, return_when="FIRST_COMPLETED")
-                except TimeoutError:
-                    log.debug("Waiting for %d tiles", len(running))
+                news.wait(5)  # not for ever, so that a cluster with no workers left is noticed
+                news.clear()
                 for future in [future for future in running if future.done()]:
                     try:
                         name, results = future.result(timeout=WAIT_S)

@@ -65,7 +65,13 @@ def _options(parent: Element, values: Mapping[str, object], name: str | None = N
         if isinstance(value, Mapping):
             _options(holder, value, key)
         else:
-            add(holder, "Option", name=key, value=value, type={bool: "bool", int: "int"}.get(type(value), "QString"))
+            kind = {bool: "bool", int: "int"}.get(type(value), "QString")
+            add(holder, "Option", name=key, value=str(value).lower() if kind == "bool" else value, type=kind)
+
+
+def _defined(parent: Element, name: str, **source: object) -> None:
+    """A property that each feature's own data decide."""
+    _options(parent, {"name": "", "type": "collection", "properties": {name: {"active": True, **source}}})
 
 
 def _symbol(parent: Element, name: str, kind: str, painter: str, /, **options: str) -> Element:
@@ -92,7 +98,7 @@ def _plain_symbol(symbols: Element, name: str, layer: Vector, colour: str) -> No
             outline_width=edge,
         )
     else:
-        fill = _rgba_text(colour + {"outline": "00", "fill": "99", "classes": "b8"}[layer.kind])
+        fill = _rgba_text(colour + {"outline": "00", "fill": "cc", "classes": "b8"}[layer.kind])
         edge = "solid" if layer.kind == "outline" else "no"
         _symbol(
             symbols,
@@ -115,8 +121,7 @@ def _wedges(symbols: Element, millimetre: str) -> None:
     fill = _symbol(
         generator, "@0@0", "fill", "SimpleFill", color="255,255,255,255", outline_color="0,0,0,255", outline_width="0.3"
     )
-    colour = {"fillColor": {"active": True, "type": 2, "field": "colour"}}
-    _options(add(fill, "data_defined_properties"), {"name": "", "type": "collection", "properties": colour})
+    _defined(add(fill, "data_defined_properties"), "fillColor", type=2, field="colour")
 
 
 def _labels(root: Element, layer: Vector, millimetre: str) -> None:
@@ -127,6 +132,7 @@ def _labels(root: Element, layer: Vector, millimetre: str) -> None:
         fieldName=layer.label,
         isExpression=0,
         fontSize=8,
+        fontWeight=63,
         textColor="0,0,0,255",
         allowHtml=0,
         textOpacity=1,
@@ -141,7 +147,7 @@ def _labels(root: Element, layer: Vector, millimetre: str) -> None:
         bufferOpacity=1,
     )
     place = (
-        f'project($geometry, if("map_azimuth_deg" IS NULL, 4, 10) * {millimetre}, '
+        f'project($geometry, if("map_azimuth_deg" IS NULL, 2.5, 6.5) * {millimetre}, '
         'radians(coalesce("map_azimuth_deg", 0)))'
     )
     add(
@@ -153,6 +159,9 @@ def _labels(root: Element, layer: Vector, millimetre: str) -> None:
         geometryGenerator=place,
         geometryGeneratorType="PointGeometry",
     )
+    # The label starts at the wedge's tip and runs away from it, however long the name is.
+    side = 'array_get(array(1, 2, 5, 8, 7, 6, 3, 0), to_int(round(coalesce("map_azimuth_deg", 0) / 45) % 8))'
+    _defined(add(settings, "dd_properties"), "OffsetQuad", type=3, expression=side)
     add(settings, "rendering", drawLabels=1, obstacle=0)
 
 

@@ -1,0 +1,51 @@
+"""The sweep alone, on one core or the GPU, as JSON. Usage: kernel.py PLAN BACKEND"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import covermap
+from covermap.engine import backends, records
+from covermap.engine.land import read_land
+from covermap.engine.study import prepare
+
+ROUNDS = 15
+
+
+def sweeper(plan: covermap.Plan, backend: backends.Backend) -> tuple[Callable[[], float], int]:
+    study = prepare(plan)
+    land = read_land(study.world, study.masts, study.grid.window, 2)
+    tile = records.make_tile(study.world, land, study.grid.window, ["signal"], 1)
+    tasks, work = list(map(records.Packer(tile, study.masts).task, study.masts)), backend.open(tile)
+
+    def sweep() -> float:
+        started = time.perf_counter()
+        for patch in work.sweep(tasks):
+            work.to_host(patch)  # waits for a GPU
+        return time.perf_counter() - started
+
+    return sweep, study.site_cells
+
+
+def main(path: str, name: str) -> None:
+    plan, backend = covermap.load_plan(path), backends.choose(name, 1)
+    omni = plan.sectors[0]
+    sectors = [
+        replace(omni, sector=str(n), antenna=replace(omni.antenna, azimuth_deg=120 * n, vertical_beamwidth_deg=10))
+        for n in range(3)
+    ]
+    cases = {
+        "omni": [omni],
+        "half": [replace(omni, radius_km=omni.radius_km / 2)],
+        "one": sectors[:1],
+        "three": sectors,
+    }
+    sweepers = {case: sweeper(replace(plan, sectors=chosen), backend) for case, chosen in cases.items()}
+    rounds = [{case: sweep() for case, (sweep, _) in sweepers.items()} for _ in range(ROUNDS)]
+    print(json.dumps({"backend": f"{backend.name} ({backend.detail})", "cells": sweepers["omni"][1], "rounds": rounds}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,183 @@
+"""Times whole processes beside SPLAT! and gdal_viewshed, and sets the figures against their targets.
+
+It imports nothing large, because a child's peak memory starts from its parent's.
+"""
+
+import argparse
+import json
+import math
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+HERE, COVERMAP = Path(__file__).resolve().parent, [sys.executable, "-m", "covermap"]
+SPLAT = ["splat", "-t", "site.qth", "-L", "1.5", "-R", "30", "-metric", "-olditm", "-N", "-ngs", "-o", "map.ppm"]
+WARP = "gdalwarp -t_srs EPSG:32619 -tr 26 26 -r bilinear -te 271200 4900300 331300 4960400 N44W072.hgt utm.tif"
+VIEWSHED = "gdal_viewshed -ox 301250 -oy 4930350 -oz 30 -tz 1.5 -md 30000 utm.tif view.tif"
+WITH_REPORT = "output.layers=[signal,best_server,coverage_probability,cells,report,project]"
+
+
+class Timing(NamedTuple):
+    seconds: float
+    peak_mb: float
+    stages: dict[str, float]
+
+
+def output_of(*command: Any) -> str:
+    return subprocess.run(
+        list(map(str, command)), check=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ).stdout
+
+
+def timed(command: list[Any]) -> Timing:
+    shutil.rmtree("out", ignore_errors=True)
+    started, peak_mb = time.perf_counter(), math.nan
+    with open("log", "w") as log, subprocess.Popen(list(map(str, command)), stdout=log, stderr=log) as process:
+        if hasattr(os, "wait4"):
+            _, process.returncode, usage = os.wait4(process.pid, 0)
+            peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    seconds, summary = time.perf_counter() - started, Path("out/summary.json")
+    if process.returncode:
+        sys.exit(f"{command} failed:\n{Path('log').read_text()}")
+    return Timing(seconds, peak_mb, json.loads(summary.read_bytes())["stage_seconds"] if summary.exists() else {})
+
+
+def jobs(plans: Path, backend: str, turn: int) -> dict[str, list[Any]]:
+    one, network = (
+        [*COVERMAP, "run", plans / f"{name}.toml", "--out", "out", "--backend", backend]
+        for name in ("one-site", "network")
+    )
+    peers = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
+    return {name: command for name, command in peers.items() if shutil.which(command[0])} | {
+        "--help": [*COVERMAP, "--help"],
+        "one site": one,
+        "one site, numpy": [*one[:-1], "numpy"],
+        "network": network,
+        "network, 1 thread": [*network, "--threads", 1],
+        "network, 2 threads": [*network, "--threads", 2],
+        "network, report": [*network, "--set", WITH_REPORT],
+        "network, cached": [*network, "--cache", "cache"],
+        "network, one turned": [*network, "--cache", "cache", "--set", f"sites={Path.cwd() / f'turned-{turn}.csv'}"],
+    }
+
+
+def site_cells(plan: Path) -> int:
+    return int(json.loads(output_of(*COVERMAP, "check", plan, "--json"))["job"]["site_cells"])
+
+
+def print_jobs(runs: dict[str, list[Timing]], cells: dict[str, int], t_s: float) -> None:
+    print(f"{'Job':22}{'s':>7}{'in T':>7}{'MB':>7}{'M cells/s':>11}  Stages (writing overlaps)")
+    for name, timings in runs.items():
+        middle = sorted(timings, key=lambda timing: timing.seconds)[len(timings) // 2]
+        shares = ", ".join(
+            f"{stage} {s / middle.seconds:.0%}" for stage, s in middle.stages.items() if s > 0.03 * middle.seconds
+        )
+        rate = f"{count / middle.seconds / 1e6:.1f}" if (count := cells.get(name.partition(",")[0])) else ""
+        print(
+            f"{name:22}{middle.seconds:7.2f}{middle.seconds / t_s:7.2f}{max(t.peak_mb for t in timings):7.0f}{rate:>11}  {shares}"
+        )
+
+
+def targets(
+    runs: dict[str, list[Timing]], kernel: dict[str, Any], cells: dict[str, int], t_s: float
+) -> list[tuple[str, float, str, float]]:
+    def seconds(job: str, stage: str = "") -> float:
+        return median(timing.stages[stage] if stage else timing.seconds for timing in runs[job])
+
+    def ratio(first: str, second: str) -> float:
+        return float(median(times[first] / times[second] for times in kernel["rounds"]))
+
+    rows = [
+        ("one site, in T", seconds("one site") / t_s, "at most", 0.5),
+        ("network, in T", seconds("network") / t_s, "at most", 3.5),
+        ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 1500),
+        (
+            "kernel, M cells/s",
+            kernel["cells"] / median(times["omni"] for times in kernel["rounds"]) / 1e6,
+            "at least",
+            25,
+        ),
+        (
+            "two threads against one",
+            seconds("network, 1 thread", "compute") / seconds("network, 2 threads", "compute"),
+            "at least",
+            1.8,
+        ),
+        ("three sectors against one", ratio("three", "one"), "at most", 1.5),
+        ("twice the radius", ratio("omni", "half"), "at most", 4.6),
+        ("--help, in T", seconds("--help") / t_s, "at most", 0.15),
+        ("numpy, in T", seconds("one site, numpy") / t_s, "at most", 8),
+        ("report and project, s", seconds("network, report") - seconds("network"), "at most", 3),
+        ("unchanged, of a full run", seconds("network, cached") / seconds("network"), "at most", 0.2),
+        (
+            "one turned, of the compute",
+            seconds("network, one turned", "compute") / seconds("network", "compute"),
+            "at most",
+            0.15,
+        ),
+        ("one turned, of a full run", seconds("network, one turned") / seconds("network"), "at most", 0.7),
+    ]
+    if "country" in runs:
+        growth = seconds("country") / cells["country"] / (seconds("tenth") / cells["tenth"])
+        rows += [
+            ("country, MB", runs["country"][0].peak_mb, "at most", 2000),
+            ("country against a tenth", growth, "at most", 1.3),
+        ]
+    return rows
+
+
+def measure(plans: Path | None, backend: str, rounds: int, country: bool) -> None:
+    output_of(sys.executable, HERE / "scenes.py", ".", *[plans] * bool(plans))
+    plans, runs = plans or Path.cwd(), defaultdict[str, list[Timing]](list)
+    for command in (["srtm2sdf", "N44W072.hgt"], WARP.split()):
+        if shutil.which(command[0]):
+            output_of(*command)
+    timed(jobs(plans, backend, 0)["network, cached"])  # fills the caches of covermap, CuPy and the disk
+    for turn in range(1, rounds + 1):  # round by round, so that a busy spell falls on all jobs alike
+        for name, command in jobs(plans, backend, turn).items():
+            runs[name].append(timed(command))
+    cells = {"one site": site_cells(plans / "one-site.toml"), "network": site_cells(plans / "network.toml")}
+    for name in ("tenth", "country") if country else ():
+        runs[name].append(
+            timed([*COVERMAP, "run", f"{name}.toml", "--out", "out", "--backend", backend, "--memory-mb", 2000])
+        )
+        cells[name] = site_cells(Path(f"{name}.toml"))
+    kernel = json.loads(output_of(sys.executable, HERE / "kernel.py", plans / "one-site.toml", backend))
+
+    t_s = median(timing.seconds for timing in runs["SPLAT! (T)"]) if "SPLAT! (T)" in runs else math.nan
+    print(f"Medians of {rounds} rounds on {os.cpu_count()} cores; kernel on {kernel['backend']}.\n")
+    print_jobs(runs, cells, t_s)
+    print()
+    for name, value, bound, limit in targets(runs, kernel, cells, t_s):
+        is_met = value <= limit if bound == "at most" else value >= limit
+        verdict = "not measured" if math.isnan(value) else "met" if is_met else "MISSED"
+        print(f"{name:28}{value:8.2f}  {bound} {limit:<6g}{verdict}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument(
+        "--plans", type=Path, help="a folder with one-site.toml and network.toml; by default they are made"
+    )
+    parser.add_argument("--backend", default="auto")
+    parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
+    parser.add_argument("--country", action="store_true", help="also map 3,000 sites, which takes minutes")
+    options, start = parser.parse_args(), Path.cwd()
+    plans = options.plans and options.plans.resolve()
+    with tempfile.TemporaryDirectory(prefix="covermap-benchmark-") as folder:
+        os.chdir(folder)
+        try:
+            measure(plans, options.backend, options.rounds, options.country)
+        finally:
+            os.chdir(start)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,118 @@
+"""The benchmark's inputs. Usage: scenes.py FOLDER [PLANS]
+
+With no PLANS it writes jobs of the reference sizes on the demo's terrain, mirrored to fill whole SRTM tiles.
+"""
+
+import csv
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import tomlkit
+
+import covermap
+from covermap.geo.sources import opened
+from covermap.workflows.examples import write_demo
+
+COUNTRY_SITES, COUNTRY_KM = 3000, 400
+
+
+def mirrored(source: Path, shape: tuple[int, int]) -> Any:
+    with opened(source) as file:
+        heights_m = file.read(1)
+    return np.pad(heights_m, [(0, want - has) for want, has in zip(shape, heights_m.shape, strict=True)], "symmetric")
+
+
+def write_plan(path: Path, rows: list[dict[str, Any]], **sections: Any) -> None:
+    with path.with_suffix(".csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    path.write_text(tomlkit.dumps({"sites": path.with_suffix(".csv").name, **sections}))
+
+
+def network(count: int, west: float, south: float, east: float, north: float) -> list[dict[str, Any]]:
+    """Three-sector sites on a jittered grid."""
+    random, side = np.random.default_rng(0), int(np.ceil(count**0.5))
+    places = (random.permutation(np.argwhere(np.ones((side, side))))[:count] + random.uniform(size=(count, 2))) / side
+    mast = {
+        "height_m": 30,
+        "frequency_mhz": 900,
+        "eirp_dbm": 58,
+        "vertical_beamwidth_deg": 10,
+        "electrical_tilt_deg": 3,
+    }
+    return [
+        {
+            "site": f"S{n}",
+            "lat": south + y * (north - south),
+            "lon": west + x * (east - west),
+            "azimuth_deg": turn,
+            **mast,
+        }
+        for n, (x, y) in enumerate(places.tolist())
+        for turn in (0, 120, 240)
+    ]
+
+
+def write_reference_jobs(folder: Path) -> None:
+    heights_m = mirrored(write_demo(folder / "demo").parent / "jacksboro.tif", (2401, 1201)).astype(">i2")
+    for name, top in (("N44W072", 0), ("N50E011", 0), ("N49E011", 1200)):
+        heights_m[top : top + 1201].tofile(folder / f"{name}.hgt")
+    write_plan(
+        folder / "one-site.toml",
+        [{"site": "NH", "lat": 44.5, "lon": -71.5, "height_m": 30, "frequency_mhz": 900, "eirp_dbm": 50}],
+        area={"resolution_m": 26, "radius_km": 30},
+        terrain={"source": "N44W072.hgt"},
+        propagation={"model": "hata", "environment": "open"},
+        output={"layers": ["signal"]},
+    )
+    write_plan(
+        folder / "network.toml",
+        network(100, 11.23, 49.2, 11.77, 50.8),
+        terrain={"source": ["N49E011.hgt", "N50E011.hgt"]},
+        propagation={"model": "hata", "environment": "suburban"},
+        output={"layers": ["signal", "best_server", "coverage_probability", "cells"]},
+    )
+
+
+def write_countries(folder: Path, tile: Path) -> None:
+    heights_m, transform = mirrored(tile, (5400, 7800)), rasterio.Affine(1 / 1200, 0, 5.75, 0, -1 / 1200, 47.25)
+    profile = {"tiled": True, "compress": "deflate", "predictor": 2}
+    with rasterio.open(
+        folder / "country.tif", "w", "GTiff", 7800, 5400, 1, 4326, transform, "int16", **profile
+    ) as file:
+        file.write(heights_m, 1)
+    for name, share in (("country", 1.0), ("tenth", 0.1)):
+        across, up = (COUNTRY_KM * share**0.5 / 2 / km for km in (78.8, 111.1))
+        write_plan(
+            folder / f"{name}.toml",
+            network(round(COUNTRY_SITES * share), 9 - across, 45 - up, 9 + across, 45 + up),
+            area={"resolution_m": 50},
+            terrain={"source": "country.tif"},
+            propagation={"environment": "suburban"},
+        )
+
+
+def write_turned(plan: covermap.Plan, folder: Path) -> None:
+    """Copies of the network's table, each with one more degree on one sector."""
+    rows = list(csv.DictReader(plan.files["sites"][0].read_text().splitlines()))
+    for turn in range(1, 100):
+        rows[len(rows) // 2]["azimuth_deg"] = str((float(rows[len(rows) // 2]["azimuth_deg"]) + 1) % 360)
+        write_plan(folder / f"turned-{turn}.toml", rows)
+
+
+def main(folder: Path, plans: Path | None = None) -> None:
+    if not plans:
+        write_reference_jobs(folder)
+    tile = covermap.load_plan((plans or folder) / "one-site.toml").files["terrain.source"][0]
+    (folder / tile.name).write_bytes(tile.read_bytes())
+    (folder / "site.qth").write_text("NH\n44.5\n71.5\n30m\n")
+    write_turned(covermap.load_plan((plans or folder) / "network.toml"), folder)
+    write_countries(folder, tile)
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,115 @@
+"""The project in real QGIS, after the folder has moved."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+from pyproj import Transformer
+
+from covermap.layers import OUTPUTS, RASTERS, colour_of
+from support import needs
+from support.commands import succeed
+from support.scenes import landscape, mapped, position, site
+
+QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+ODD = "<b>A&B</b>"
+
+
+def opened(folder, pictures):
+    if (
+        not Path(QGIS_PYTHON).exists()
+        or subprocess.run([QGIS_PYTHON, "-c", "import qgis"], capture_output=True).returncode
+    ):
+        needs.lacking("QGIS's Python bindings (Debian: python3-qgis)")
+    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(pictures), "LANG": "C.UTF-8"}
+    command = [QGIS_PYTHON, needs.ROOT / "tests/support/qgis_probe.py", folder, pictures]
+    probe = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert probe.stdout, probe.stderr
+    return json.loads(probe.stdout)
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    home = tmp_path_factory.mktemp("qgis")
+    sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(OUTPUTS)}}
+    rows = [site(ODD, azimuth_deg=90), site("=1+1", 0, 3000, eirp_dbm=35)]
+    result = mapped(rows, relays=[site("R", 3200, eirp_dbm=35)], radius_km=5, resolution_m=30, **sections)
+    found = opened(result.write(home / "first").rename(home / "carte d'été 2"), home)
+
+    def colour(picture, east_m, north_m):
+        x, y = Transformer.from_crs(4326, found["crs"]).transform(*position(east_m, north_m))
+        (west, south, east, north), image = found["view"], Image.open(home / f"{picture}.png").convert("RGB")
+        return np.array(
+            image.getpixel(((x - west) / (east - west) * image.width, (north - y) / (north - south) * image.height))
+        )
+
+    return result, found, colour
+
+
+def over(colour, grey=255):
+    return pytest.approx(0.72 * np.array(ImageColor.getrgb(colour)) + 0.28 * grey, abs=2)
+
+
+def test_every_layer_is_valid_styled_and_in_place(project):
+    result, found, _ = project
+    layers, (west, south, east, north) = dict(found["layers"]), found["view"]
+    assert list(layers)[-2:] == ["hillshade", "openstreetmap"] and list(layers)[0] == "sectors"
+    assert {name for name in layers if layers[name]["on"]} == {
+        "sectors",
+        "relays",
+        "relay_links",
+        "relay_cells",
+        "signal",
+        "hillshade",
+    }
+    assert layers.pop("openstreetmap")["valid"] and len(layers) == 19
+    for name, layer in layers.items():
+        assert layer["valid"] and layer["crs"] == found["crs"] == "EPSG:32632", name
+        assert layer["style_alone"] == layer["style"], name
+        assert (layer["style"][0] == "singlebandgray") == (name == "hillshade")
+        left, bottom, right, top = layer["extent"]
+        assert west <= left <= right <= east and south <= bottom <= top <= north, name
+        if name in RASTERS:
+            assert (left, top) == (result.transform.c, result.transform.f)
+
+
+def test_names_show_as_typed(project):
+    layers = project[1]["layers"]
+    assert layers["best_server"]["style"][1] == ["Not covered", f"{ODD}/1", "=1+1/1"]
+    assert layers["sectors"]["labels"] == [f"{ODD}/1", "=1+1/1"]
+    assert len(layers["signal"]["style"][1]) == 6 and "90 %: the target" in layers["coverage_probability"]["style"][1]
+
+
+def test_colours_at_known_points(project):
+    _, _, colour = project
+    # On the boresight the level is -76.4 dBm at 1 km, and falls by 35.2 dB a decade.
+    for east_m, shade in (
+        (700, "#74add1"),
+        (1300, "#fee090"),
+        (2200, "#fc8d59"),
+        (4500, "#d73027"),
+        (-3000, "#b8bcc4"),
+    ):
+        assert colour("signal", east_m, 0) == over(shade)
+    assert colour("project", 1300, 300) == over("#fee090", grey=215)
+    assert colour("best_server", 1000, 0) == over(colour_of(f"{ODD}/1"))
+    assert colour("coverage_probability", -4000, -1000) == over("#440154")
+    assert colour("relay_extension", 3500, 0) == over("#00a087")
+
+
+def test_a_wedge_points_along_its_azimuth(project):
+    _, _, colour = project
+    assert tuple(colour("sectors", 200, 0)) == ImageColor.getrgb(colour_of(f"{ODD}/1"))
+    assert tuple(colour("sectors", -200, 0)) == tuple(colour("sectors", 0, -200)) == (255, 255, 255)
+
+
+def test_a_diff_opens_styled(tmp_path):
+    for name, eirp_dbm in (("old", 45), ("new", 50)):
+        mapped([site(eirp_dbm=eirp_dbm)]).write(name)
+    succeed("diff", "old", "new", "--out", "change")
+    layers = opened(tmp_path / "change", tmp_path)["layers"]
+    assert all(layer["valid"] for layer in layers.values()) and "Gained" in layers["coverage_change"]["style_alone"][1]

@@ -1,0 +1,63 @@
+"""Opens a result in real QGIS, renders it, and prints what it found. Run by the Python that has QGIS's bindings.
+
+Usage: qgis_probe.py FOLDER PICTURES [WIDTH]
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from qgis import core
+from qgis.PyQt.QtCore import QSize
+
+folder, pictures = map(Path, sys.argv[1:3])
+width = int(sys.argv[3]) if len(sys.argv) > 3 else 900
+application = core.QgsApplication([], False)
+application.initQgis()
+project = core.QgsProject.instance()
+assert project.read(str(folder / "coverage.qgz")), project.error()
+view = project.viewSettings().defaultViewExtent()
+
+
+def edges(box):
+    return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+
+
+def render(name, layers):
+    settings = core.QgsMapSettings()
+    settings.setLayers(layers)
+    settings.setDestinationCrs(project.crs())
+    settings.setOutputSize(QSize(width, round(width * view.height() / view.width())))
+    settings.setExtent(view)
+    context = core.QgsExpressionContext()
+    context.appendScope(core.QgsExpressionContextUtils.mapSettingsScope(settings))
+    settings.setExpressionContext(context)
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    job.renderedImage().save(str(pictures / f"{name}.png"))
+    labels = job.takeLabelingResults()
+    return sorted(label.labelText for label in labels.labelsWithinRect(view)) if labels else []
+
+
+def style(layer):
+    renderer = layer.renderer()
+    if isinstance(layer, core.QgsRasterLayer):
+        return [renderer.type(), [label for label, _ in renderer.legendSymbologyItems()]]
+    return [renderer.type(), [[item.label(), item.symbol().color().name()] for item in renderer.legendSymbolItems()]]
+
+
+found = {"crs": project.crs().authid(), "view": edges(view), "layers": {}}
+for node in project.layerTreeRoot().findLayers():
+    layer, name = node.layer(), node.layerId().removeprefix("covermap_")
+    about = found["layers"][name] = {"valid": layer.isValid(), "on": node.isVisible(), "group": node.parent().name()}
+    if name != "openstreetmap":  # drawing it would fetch tiles
+        kind = type(layer)
+        about.update(
+            extent=edges(layer.extent()), crs=layer.crs().authid(), style=style(layer), labels=render(name, [layer])
+        )
+        alone = kind(layer.source(), name, layer.providerType())
+        about["style_alone"] = style(alone)
+render("project", [node.layer() for node in project.layerTreeRoot().findLayers() if node.isVisible()])
+print(json.dumps(found))
+project.clear()
