@@ -97,6 +97,7 @@ CM_FN void fold_cells_at(const Tally& tally, const Job& job, const Sector* secto
   sectors += job.first_sector;
   if (merged && !any(load(patch, count) > 0.f)) return;
   Cells cells(tally, planes, sigmas_db, col - tally.left, row - tally.top, count);
+  if (merged && tally.sites < 0 && !any(load(patch, count) >= greater(cells.get(tally.level), 1.f))) return;
   for (int i = 0; i < (merged ? 1 : job.sectors); ++i) {
     real level = load(patch + i * plane, count), server = splat((float)sectors[i].server);
     if (merged) {

@@ -1,3 +1,23 @@
-from .cli import main
+"""Where the `covermap` process starts."""
 
-main()
+import gc
+import os
+import sys
+
+
+def start() -> None:
+    """Tunes the interpreter in ways that only suit a process of covermap's own."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
+    gc.set_threshold(100_000, 20, 100)  # imports and tables make many objects and few cycles
+    for unused in ("pandas", "geopandas"):  # pyogrio would spend half a second importing them
+        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
+    from .cli import main
+
+    try:
+        main()
+    finally:
+        gc.freeze()  # spares a last walk through every object at exit
+
+
+if __name__ == "__main__":
+    start()

@@ -26,7 +26,6 @@ def covermap(*arguments):
     out, err = io.StringIO(), io.StringIO()
     with (
         mock.patch("sys.argv", ["covermap", *map(str, arguments)]),
-        mock.patch("gc.freeze"),
         mock.patch("signal.signal"),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
@@ -54,7 +53,7 @@ def refuse(*arguments, saying):
 
 def spawn(*arguments, prelude="", **options):
     """`prelude` is Python that runs first, to set the scene."""
-    code = f"{prelude}\nfrom covermap.cli import main\nmain()"
+    code = f"{prelude}\nfrom covermap.__main__ import start\nstart()"
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen([sys.executable, "-c", code, *map(str, arguments)], text=True, **pipes | options)
 

@@ -4,7 +4,6 @@ import csv
 from pathlib import Path
 
 import numpy as np
-import pandas
 import rasterio
 import tomlkit
 from pyproj import Geod, Transformer
@@ -42,8 +41,7 @@ def plan_of(sites, relays=None, radius_km=3, resolution_m=60, dem=None, **sectio
     sections["area"] = {"radius_km": radius_km, "resolution_m": resolution_m} | sections.get("area", {})
     if dem:
         sections["terrain"] = {"source": dem} | sections.get("terrain", {})
-    sites = pandas.DataFrame(sites) if isinstance(sites, list) else sites
-    return covermap.make_plan(sites, relays and pandas.DataFrame(relays), **sections)
+    return covermap.make_plan(sites, relays, **sections)
 
 
 def mapped(sites, backend="auto", **more):

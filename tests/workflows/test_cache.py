@@ -2,10 +2,12 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pyogrio
 import pytest
 
 import covermap
 from covermap.engine import cache
+from covermap.export import polygons
 from support.commands import succeed
 from support.scenes import ALL_RASTERS, assert_same_pixels, landscape, read, site, write_csv, write_plan
 
@@ -169,3 +171,15 @@ def test_the_cache_keeps_to_its_limit():
     assert (
         covermap.run(covermap.load_plan(plan, {"receiver.gain_dbi": 4}), cache="cache").summary["masts_computed"] == 0
     )
+
+
+def test_polygons_from_the_cache_are_the_same(plan, monkeypatch):
+    monkeypatch.setattr(polygons, "BLOCK_CELLS", 16)
+    options = ["--set", "output.layers=[cells]"]
+    run(plan, "out", "--cache", "cache", *options)
+    with_site(azimuth_deg=250)()
+    run(plan, "out", "--cache", "cache", *options)
+    run(plan, "fresh", *options)
+    for layer in ("cells", "relay_cells"):
+        kept, fresh = (pyogrio.read_dataframe(f"{folder}/cells.gpkg", layer=layer) for folder in ("out", "fresh"))
+        assert len(fresh) and kept.equals(fresh)

@@ -20,10 +20,10 @@ def client():
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
         "scheduler_port": 0,
     }
-    with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as client:
+    with distributed.LocalCluster(**options, scheduler_kwargs={"dashboard": False}) as local, distributed.Client(local, set_as_default=False) as client:
         yield client
 
 

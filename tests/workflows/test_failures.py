@@ -163,7 +163,7 @@ def test_a_file_in_use_on_windows_rolls_back(scene):
 def test_a_killed_run_resumes_from_the_cache(scene):
     command, _, recovers = scene
     finish(
-        spawn(*command, "--cache", "cache", prelude=interrupting("covermap.engine.cache", "Cache.save_patch", KILL, 3))
+        spawn(*command, "--cache", "cache", prelude=interrupting("covermap.engine.cache", "Cache.save", KILL, 3))
     )
     recovers("--cache", "cache")
     summary = json.loads(Path("out/summary.json").read_text("utf-8"))

@@ -1,8 +1,6 @@
 """The `covermap` command. Each command imports its workflow when it runs, so that help is quick."""
 
-import gc
 import logging
-import os
 import signal
 import sys
 from typing import Annotated
@@ -58,8 +56,6 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
-    gc.set_threshold(100_000, 20, 100)  # imports and tables make many objects and few cycles
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -72,5 +68,3 @@ def main() -> None:
     except (CovermapError, OSError, MemoryError) as error:
         log.error(explain(error))
         sys.exit(getattr(error, "exit_status", 1))
-    finally:
-        gc.freeze()  # spares a last walk through every object at exit

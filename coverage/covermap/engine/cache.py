@@ -100,13 +100,17 @@ class Cache:
         with suppress(OSError):
             os.utime(self.folder / key)
 
-    def load_patch(self, key: str, shape: tuple[int, ...]) -> Array | None:
+    def load(self, key: str) -> memoryview | None:
         with suppress(OSError, ValueError), (self.folder / key).open("rb") as file:
             data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
             if xxhash.xxh3_128_digest(data[:-_DIGEST_BYTES]) == data[-_DIGEST_BYTES:]:
                 self.touch(key)
-                return np.frombuffer(data[:-_DIGEST_BYTES], np.uint16).reshape(shape)
+                return data[:-_DIGEST_BYTES]
         return None
+
+    def load_patch(self, key: str, shape: tuple[int, ...]) -> Array | None:
+        data = self.load(key)
+        return None if data is None else np.frombuffer(data, np.uint16).reshape(shape)
 
     def aside(self) -> Path:
         return self.folder / f"{uuid4().hex}.part"
@@ -121,13 +125,13 @@ class Cache:
         _remove(part)
         log.warning("The cache in %s cannot be written (%s); the run goes on without it.", self.folder, error.strerror)
 
-    def save_patch(self, key: str, patch: Array) -> None:
-        if self.admits(patch.nbytes):
+    def save(self, key: str, data: memoryview) -> None:
+        if self.admits(data.nbytes):
             part = self.aside()
             try:
                 with part.open("wb") as file:
-                    file.write(patch.data)
-                    file.write(xxhash.xxh3_128_digest(patch.data))
+                    file.write(data)
+                    file.write(xxhash.xxh3_128_digest(data))
                 part.replace(self.folder / key)
             except OSError as error:
                 self.give_up(part, error)

@@ -26,6 +26,7 @@ class Map:
     budget: Budget
     backend: str
     threads: int
+    cache: Cache | None
 
 
 def recipe_for(study: Study) -> Recipe:
@@ -87,4 +88,4 @@ def compute_map(
         else:
             for tile, near in share_out(masts, whole, budget.tile_side).items():
                 keep(tile, compute_tile(recipe, tile, near, backend, cache, advance, watch))
-    return Map(study, store, links, counts, budget, used, backend.threads)
+    return Map(study, store, links, counts, budget, used, backend.threads, cache)

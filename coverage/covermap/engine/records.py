@@ -235,7 +235,7 @@ class Packer:
         )
         job, polar_floats = _job(self.tile, mast, window)
         merged = bool(self.tile.scene["merge_sectors"][0]) and len(records) > 1
-        return Task(mast, window, job, np.concatenate(records), cuts_db, merged, polar_floats)
+        return Task(mast, window, job, np.concatenate(records, dtype=records[0].dtype), cuts_db, merged, polar_floats)
 
 
 def channels_of(masts: Sequence[Mast]) -> list[str]:

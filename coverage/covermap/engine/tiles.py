@@ -129,7 +129,7 @@ def _compute(
             if patch is None:
                 patch = next(work.sweep([task]) if kept else fresh)  # a damaged entry is computed again
                 if cache:
-                    cache.save_patch(key, work.to_host(patch))
+                    cache.save(key, work.to_host(patch).data)
             work.fold(task, patch)
             advance(task.window.cells)
         planes = work.finish()

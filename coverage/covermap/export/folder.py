@@ -47,6 +47,7 @@ def write_files(
         ]
 
     rasters, vectors = layers(raster_names(plan)), {}
+    is_shared = result.budget.writers > 1 and result.threads > 1 and "cells" in plan.outputs
     with (
         progress.task("Writing", len(rasters) + len(_OTHER_FILES)) as advance,
         ThreadPoolExecutor(1) as pool,
@@ -60,10 +61,10 @@ def write_files(
 
         def write_rasters() -> None:
             for layer in rasters:
-                timed("rasters", write_raster, store, layer, folder, scratch, result.threads)
+                timed("rasters", write_raster, store, layer, folder, scratch, result.threads - is_shared)
 
         compressing = pool.submit(write_rasters)  # GDAL compresses outside the GIL, beside the tracing of polygons
-        if result.budget.writers == 1 or result.threads == 1:
+        if not is_shared:
             compressing.result()
         if "cells" in plan.outputs:
             from .vectors import write_vectors

@@ -1,6 +1,7 @@
 """Outlines of a class raster: valid, free of specks, and with no seams between blocks."""
 
 import math
+from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
@@ -11,6 +12,7 @@ from affine import Affine
 from rasterio import features
 
 from ..arrays import Array
+from ..engine.cache import Cache, code_version, digest
 from ..geo.grid import Grid, Window
 
 BLOCK_CELLS = 2048
@@ -19,14 +21,16 @@ GENERALISED_CELLS = 4_000_000
 
 def trace(values: Array, wanted: Array, left: int, top: int) -> tuple[Array, Array]:
     """The value and polygon of each patch where `wanted`, in cells. Whole numbers keep later unions exact."""
-    found, polygons = [], []
+    found, points, ring_ends, polygon_ends = [], array("d"), [0], [0]
     for shape, value in features.shapes(values, wanted, connectivity=4, transform=Affine(1, 0, left, 0, 1, top)):
-        rings = [
-            np.fromiter(chain.from_iterable(ring), float, 2 * len(ring)).reshape(-1, 2) for ring in shape["coordinates"]
-        ]
+        for ring in shape["coordinates"]:
+            points.fromlist(list(chain.from_iterable(ring)))
+            ring_ends.append(len(points) // 2)
         found.append(int(value))
-        polygons.append(shapely.polygons(rings[0], [shapely.linearrings(ring) for ring in rings[1:]] or None))
-    return np.array(found, int), np.array(polygons, object)
+        polygon_ends.append(len(ring_ends) - 1)
+    ends = np.array(ring_ends), np.array(polygon_ends)
+    polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, np.array(points).reshape(-1, 2), ends)
+    return np.array(found, int), polygons
 
 
 def despeckled(values: Array, valid: Array, smallest_cells: int) -> Array:
@@ -64,8 +68,22 @@ def gather(grid: Grid, parts: Mapping[int, list[object]]) -> tuple[Array, Array,
     )
 
 
+def _trace_block(ids: Array, block: Window, wider: Window, smallest: int, cache: Cache | None) -> tuple[Array, Array]:
+    """`ids` covers `wider`. An entry in the cache is the count of polygons, their ids, and then their WKB."""
+    key = digest([code_version(), ids, block, wider, smallest]) if cache else ""
+    if cache and (data := cache.load(key)):
+        count = int(np.frombuffer(data, int, 1)[0])
+        return np.frombuffer(data, int, count + 1)[1:], shapely.get_parts(shapely.from_wkb(bytes(data[8 * count + 8 :])))
+    valid = ids != np.iinfo(ids.dtype).max
+    ids = despeckled(ids.astype(np.int32) if ids.itemsize > 2 else ids, valid, smallest)[block.within(wider)]
+    values, polygons = trace(ids, valid[block.within(wider)] & (ids > 0), block.left, block.top)
+    if cache:
+        cache.save(key, memoryview(np.append(len(values), values).tobytes() + shapely.MultiPolygon(list(polygons)).wkb))
+    return values, polygons
+
+
 def outlines(
-    grid: Grid, read: Callable[[Window], Array], smallest: int, last_rows: Mapping[int, int]
+    grid: Grid, read: Callable[[Window], Array], smallest: int, last_rows: Mapping[int, int], cache: Cache | None
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Outlines of a raster of ids, in which 0 is nobody's. Each id comes out, as from `gather`, once the blocks have
     passed its entry in `last_rows`, so that a country's polygons are never all in memory."""
@@ -76,10 +94,8 @@ def outlines(
         block = Window(whole.left + left, whole.top + top, whole.left + right, whole.top + bottom)
         wider = block.grown(margin) & whole
         ids = read(wider)
-        valid = ids != np.iinfo(ids.dtype).max
-        if valid.any():
-            ids = despeckled(ids.astype(np.int32) if ids.itemsize > 2 else ids, valid, smallest)[block.within(wider)]
-            values, polygons = trace(ids, valid[block.within(wider)] & (ids > 0), block.left, block.top)
+        if ids.min() != np.iinfo(ids.dtype).max:
+            values, polygons = _trace_block(ids, block, wider, smallest, cache)
             touches = ((shapely.bounds(polygons) == block) & (np.array(block) != whole)).any(axis=1)
             for value, polygon, is_cut in zip(values.tolist(), polygons, touches, strict=True):
                 (on_seams if is_cut else inner)[value].append(polygon)

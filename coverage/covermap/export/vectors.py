@@ -46,7 +46,8 @@ def _cells(
     grid = result.study.grid
     smallest = polygons.smallest_cells(grid, result.study.plan.settings.output.min_area_km2)
     last_rows = {server: mast.frame.reach.bottom for mast in masts for server in mast.servers}
-    for ids, shapes, areas_km2 in polygons.outlines(grid, partial(result.store.read, raster), smallest, last_rows):
+    read = partial(result.store.read, raster)
+    for ids, shapes, areas_km2 in polygons.outlines(grid, read, smallest, last_rows, result.cache):
         package.add(
             layer,
             "MultiPolygon",

@@ -130,17 +130,17 @@ def load_plan(path: StrPath, overrides: Mapping[str, Any] | None = None) -> Plan
 
 
 def make_plan(sites: Any, relays: Any = None, *, name: str = "plan", folder: StrPath = ".", **sections: Any) -> Plan:
-    """Builds a plan in code. `sites` and `relays` are DataFrames, GeoDataFrames or paths; each other keyword is a
-    section of the plan as a dict, such as `area={"radius_km": 10}`. Paths are relative to `folder`.
+    """Builds a plan in code. `sites` and `relays` are DataFrames, GeoDataFrames, lists of dicts or paths; each other
+    keyword is a section as a dict, such as `area={"radius_km": 10}`. Paths are relative to `folder`.
     """
     document, frames = _plain(sections), {}
     for key, table in (("sites", sites), ("relays", relays)):
         if isinstance(table, str | os.PathLike):
             document[key] = os.fspath(table)
-        elif hasattr(table, "columns"):
+        elif hasattr(table, "columns") or (isinstance(table, list) and all(isinstance(row, Mapping) for row in table)):
             document[key], frames[key] = "(a table in memory)", table
         elif table is not None:
-            raise InputError(f"{key} must be a DataFrame, a GeoDataFrame or a path, not a {type(table).__name__}.")
+            raise InputError(f"{key} must be a DataFrame, a GeoDataFrame, a list of dicts or a path, not a {type(table).__name__}.")
     return _assemble(name, name, Path(folder).absolute(), plan_file.check_settings(document, name), frames)
 
 

@@ -192,9 +192,12 @@ def _read_layer(path: Path, options: Tables) -> RawTable:
 
 
 def read_frame(frame: Any, origin: str, options: Tables) -> RawTable:
-    """A DataFrame or GeoDataFrame."""
+    """A DataFrame, a GeoDataFrame or a list of dicts."""
     if len(frame) > limits.TABLE_ROWS:
         raise _too_many(origin)
+    if isinstance(frame, list):
+        header = list(dict.fromkeys(key for row in frame for key in row))
+        return RawTable(list(map(str, header)), [(n, [_clean(row.get(key)) for key in header]) for n, row in enumerate(frame, 1)])
     points = None
     if getattr(frame, "active_geometry_name", None):
         points = _points(np.asarray(frame.geometry), frame.crs.to_wkt() if frame.crs else options.crs, origin)

@@ -32,7 +32,6 @@ def cell_range(
     sets: list[str],
 ) -> dict[str, Any]:
     import numpy as np
-    import pandas
     from scipy.optimize import brentq
 
     from ..engine import budget
@@ -45,7 +44,7 @@ def cell_range(
     if others := sections.keys() - {"propagation", "receiver", "fading"}:
         raise InputError(f"--set {min(others)}: only propagation, receiver and fading bear on a range.")
     row = {"site": "A", "lat": 0, "lon": 0, "height_m": height_m, "frequency_mhz": frequency_mhz, "eirp_dbm": eirp_dbm}
-    plan = make_plan(pandas.DataFrame([row]), name="--set", **sections)
+    plan = make_plan([row], name="--set", **sections)
     settings, sector = plan.settings, plan.sectors[0]
     sigma_db = math.hypot(settings.fading.sigma_db, settings.receiver.indoor_sigma_db)
     floor_dbm = settings.receiver.threshold_dbm + budget.fast_margin_db(settings)
