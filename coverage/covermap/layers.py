@@ -104,7 +104,7 @@ _OVERLAP = (
 _SAVING = classes((0.5, 5, 10, 20), (CLEAR, "#d0d1e6", "#74a9cf", "#2b8cbe", "#045a8d"), "dB")
 _UPLINK = classes((-10, 0, 13, 23), reversed(_BAD_TO_GOOD), "dBm")
 _HANDOVER = _categories((CLEAR, "One clear server"), ("#7b3294", "Handover zone"))
-_GAINS = _categories((CLEAR, "Never covered"), ("#d9d9d9", "Still covered"), ("#2166ac", "Gained"), ("#b2182b", "Lost"))
+_GAINS = _categories((CLEAR, "Never covered"), ("#f6e8a8", "Still covered"), ("#2166ac", "Gained"), ("#b2182b", "Lost"))
 _SWAPS = _categories((CLEAR, "Same server, or none"), ("#7b3294", "Another server"))
 
 # Topmost first within each group. Probability ramps get their shades from the plan's target.

@@ -210,3 +210,17 @@ def test_a_mangled_table_gives_sound_sectors_or_a_plain_error(content):
             assert (
                 abs(sector.lat) <= 90 and abs(sector.lon) <= 180 and sector.height_m > 0 and abs(sector.eirp_dbm) < 200
             )
+
+
+def test_names_that_look_alike_are_one_site():
+    rows = "".join(f"{name},1,2,30,900,50,{90 * n}\n" for n, name in enumerate(["Süd A", "Süd\u00a0A", "Su\u0308d A"]))
+    assert [s.name for s in load("site,lat,lon,height,freq,eirp_dbm,azimuth\n" + rows).sectors] == [
+        "Süd A/1",
+        "Süd A/2",
+        "Süd A/3",
+    ]
+
+
+def test_a_stray_byte_does_not_garble_utf_8():
+    with pytest.raises(covermap.InputError, match="line 2: holds a byte that is not UTF-8"):
+        load(CLEAN.encode().replace(b"007", b"0\xe97"))

@@ -23,7 +23,10 @@ def client():
         "dashboard_address": "127.0.0.1:0",
         "scheduler_port": 0,
     }
-    with distributed.LocalCluster(**options, scheduler_kwargs={"dashboard": False}) as local, distributed.Client(local, set_as_default=False) as client:
+    with (
+        distributed.LocalCluster(**options, scheduler_kwargs={"dashboard": False}) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
         yield client
 
 

@@ -73,7 +73,9 @@ def _trace_block(ids: Array, block: Window, wider: Window, smallest: int, cache:
     key = digest([code_version(), ids, block, wider, smallest]) if cache else ""
     if cache and (data := cache.load(key)):
         count = int(np.frombuffer(data, int, 1)[0])
-        return np.frombuffer(data, int, count + 1)[1:], shapely.get_parts(shapely.from_wkb(bytes(data[8 * count + 8 :])))
+        return np.frombuffer(data, int, count + 1)[1:], shapely.get_parts(
+            shapely.from_wkb(bytes(data[8 * count + 8 :]))
+        )
     valid = ids != np.iinfo(ids.dtype).max
     ids = despeckled(ids.astype(np.int32) if ids.itemsize > 2 else ids, valid, smallest)[block.within(wider)]
     values, polygons = trace(ids, valid[block.within(wider)] & (ids > 0), block.left, block.top)

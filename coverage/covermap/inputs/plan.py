@@ -140,7 +140,9 @@ def make_plan(sites: Any, relays: Any = None, *, name: str = "plan", folder: Str
         elif hasattr(table, "columns") or (isinstance(table, list) and all(isinstance(row, Mapping) for row in table)):
             document[key], frames[key] = "(a table in memory)", table
         elif table is not None:
-            raise InputError(f"{key} must be a DataFrame, a GeoDataFrame, a list of dicts or a path, not a {type(table).__name__}.")
+            raise InputError(
+                f"{key} must be a DataFrame, a GeoDataFrame, a list of dicts or a path, not a {type(table).__name__}."
+            )
     return _assemble(name, name, Path(folder).absolute(), plan_file.check_settings(document, name), frames)
 
 

@@ -35,6 +35,7 @@ _KML_FIELDS = {
     "id",
     "snippet",
 }
+_COMMENT = re.compile(r"#(\s|$)")
 _BLANKS = " \t\n\u00a0\u202f\u3000\ufeff\u200b"
 Row = tuple[int, list[Any]]
 Score = Callable[[Sequence[Any]], int]  # how many cells of a row are known headers
@@ -64,8 +65,8 @@ def _clean(cell: Any) -> Any:
 
 
 def _below_header(rows: Iterable[Row], score: Score, path: Path, is_ragged: bool) -> RawTable:
-    filled = (row for row in rows if any(cell != "" for cell in row[1]))
-    kept = list(islice((row for row in filled if not re.match(r"#(\s|$)", str(row[1][0]))), limits.TABLE_ROWS + 99))
+    filled = (row for row in rows if row[1].count("") < len(row[1]) and not _COMMENT.match(str(row[1][0])))
+    kept = list(islice(filled, limits.TABLE_ROWS + 99))
     if not kept:
         raise InputError(f"{path}: is empty. It needs a header, and a row for each entry.")
     at = max(range(min(len(kept), HEADER_SEARCH_ROWS)), key=lambda index: (score(kept[index][1]), -index))
@@ -197,7 +198,9 @@ def read_frame(frame: Any, origin: str, options: Tables) -> RawTable:
         raise _too_many(origin)
     if isinstance(frame, list):
         header = list(dict.fromkeys(key for row in frame for key in row))
-        return RawTable(list(map(str, header)), [(n, [_clean(row.get(key)) for key in header]) for n, row in enumerate(frame, 1)])
+        return RawTable(
+            list(map(str, header)), [(n, [_clean(row.get(key)) for key in header]) for n, row in enumerate(frame, 1)]
+        )
     points = None
     if getattr(frame, "active_geometry_name", None):
         points = _points(np.asarray(frame.geometry), frame.crs.to_wkt() if frame.crs else options.crs, origin)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +11,7 @@ from .columns import Column, unit_name
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?([a-zA-Z°º']*)", re.ASCII)
+_MARKED = re.compile(r"[+-]?\d*([.,])\d+(?![\d.,])")
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -26,7 +28,7 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that some cell uses in a way that can only be a decimal mark."""
     marks = set()
     for cell in cells:
-        number = re.match(r"[+-]?\d*([.,])\d+(?![\d.,])", cell) if isinstance(cell, str) else None
+        number = _MARKED.match(cell) if isinstance(cell, str) else None
         if number and not _ONE_GROUP.fullmatch(number[0]):
             marks.add(number[1])
     return marks
@@ -69,7 +71,9 @@ def _coordinate(text: str, hemispheres: str) -> float:
 
 
 def as_text(cell: Any) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    """Names that look the same are made the same; otherwise one site would silently become two."""
+    text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", text))
 
 
 def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: bool = False) -> Any:
@@ -113,7 +117,6 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
             "frequency_mhz": " If it is in GHz, kHz or Hz, say so in the header: frequency_ghz.",
             "lat": " Are latitude and longitude swapped? For projected positions use easting, northing and tables.crs.",
         }
-        raise ValueError(
-            f"must be from {low:g} to {high:g} {next(iter(column.units), '')}.{hints.get(column.name, '')}"
-        )
+        standard = next(iter(column.units), "").replace("db", "dB").replace("mhz", "MHz")
+        raise ValueError(f"must be from {low:g} to {high:g} {standard}.{hints.get(column.name, '')}")
     return value

@@ -77,7 +77,7 @@ def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning)
         "measured_loss_db": readings.measured_db,
         "planned_loss_db": readings.planned_db,
         "tuned_loss_db": tuning.fitted_db,
-        "residual_db": tuning.held_out_db - readings.measured_db,
+        "residual_db": tuning.held_out_db.mean(axis=0) - readings.measured_db,
     }
     names = np.array([sector.name for sector in plan.sectors], object)[readings.server - 1]
     package = GeoPackage(path, WGS84)

@@ -56,11 +56,16 @@ def figures(plan: Plan, readings: Readings, tuning: Tuning, block_m: float) -> d
             "exponent": round(exponent_of(tuning.fit, tuning.places), 3),
             "correction_kept": bool(tuning.corrections),
         },
-        "cross_validation": {"block_m": block_m, "blocks": tuning.blocks, "folds": tuning.folds},
+        "cross_validation": {
+            "block_m": block_m,
+            "blocks": tuning.blocks,
+            "folds": tuning.folds,
+            "layouts": len(tuning.held_out_db),
+        },
         "reliability": [
             {
                 "promised_percent": 100 * chance,
-                "passed_percent": round(100 * float(np.average(held, weights=tuning.weights)), 1),
+                "passed_percent": round(100 * float(np.average(held.mean(axis=0), weights=tuning.weights)), 1),
             }
             for chance, held in passed.items()
         ],
@@ -102,7 +107,7 @@ def _charts(readings: Readings, tuning: Tuning) -> list[tuple[str, bytes]]:
 
     sketch = Figure((10, 6), dpi=105, layout="constrained")
     axes = sketch.subplots()
-    errors_db = (tuning.held_out_db - readings.measured_db)[drawn]
+    errors_db = (tuning.held_out_db.mean(axis=0) - readings.measured_db)[drawn]
     dots = axes.scatter(
         readings.lon[drawn],
         readings.lat[drawn],
@@ -164,9 +169,8 @@ def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[s
             ),
         ],
         assumptions={
-            "Held out": f"{blocks['blocks']:,} blocks of {blocks['block_m']:g} m in {blocks['folds']} folds. "
-            "On the readings that it "
-            f"was fitted to, the error is {after['rmse_db']:.1f} dB.",
+            "Held out": f"{blocks['blocks']:,} blocks of {blocks['block_m']:g} m in {blocks['folds']} folds, "
+            f"laid in {blocks['layouts']} way(s). On the readings that it was fitted to, the error is {after['rmse_db']:.1f} dB.",
             "Local correction": f"{'Kept' if after['correction_kept'] else 'Not kept, since it did not help'}. "
             "Without it, and so "
             f"away from the roads driven, the held-out error is {after['cv_rmse_without_correction_db']:.1f} dB.",

@@ -21,8 +21,9 @@ LARGEST_WEIGHT = 2.0
 
 
 def groups_of(*keys: Array) -> Array:
-    """A number from 0 for each distinct combination."""
-    return np.asarray(np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel())
+    """A number from 0 for each distinct combination of whole numbers."""
+    whole = [(key - key.min()).astype(np.int64) for key in keys]
+    return np.unique(np.ravel_multi_index(whole, [key.max() + 1 for key in whole]), return_inverse=True)[1]
 
 
 def places_of(readings: Readings) -> tuple[Readings, Array]:
@@ -46,9 +47,9 @@ def is_tame(errors_db: Array, nearby_db: Array | None = None, usual_db: Array | 
 
 
 def nearby_median_db(places: Readings, errors_db: Array) -> Array:
-    apart_m = 1e7 * np.unique(places.site, return_inverse=True)[1]  # each site has its own shadows
-    positions_m = np.column_stack([places.east_m, places.north_m, apart_m])
-    nearest = KDTree(positions_m).query(positions_m, min(NEIGHBOURS, len(places)))[1]
+    numbers = {site: number for number, site in enumerate(sorted(set(places.site)))}  # each site has its own shadows
+    positions_m = np.column_stack([places.east_m, places.north_m, [1e7 * numbers[site] for site in places.site]])
+    nearest = KDTree(positions_m).query(positions_m, min(NEIGHBOURS, len(places)), workers=-1)[1]
     return np.asarray(np.median(errors_db[nearest], axis=1))
 
 
