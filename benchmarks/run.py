@@ -80,9 +80,8 @@ def print_jobs(runs: dict[str, list[Timing]], cells: dict[str, int], t_s: float)
             f"{stage} {s / middle.seconds:.0%}" for stage, s in middle.stages.items() if s > 0.03 * middle.seconds
         )
         rate = f"{count / middle.seconds / 1e6:.1f}" if (count := cells.get(name.partition(",")[0])) else ""
-        print(
-            f"{name:22}{middle.seconds:7.2f}{middle.seconds / t_s:7.2f}{max(t.peak_mb for t in timings):7.0f}{rate:>11}  {shares}"
-        )
+        peak_mb = max(timing.peak_mb for timing in timings)
+        print(f"{name:22}{middle.seconds:7.2f}{middle.seconds / t_s:7.2f}{peak_mb:7.0f}{rate:>11}  {shares}")
 
 
 def targets(

@@ -131,7 +131,7 @@ VECTORS = {
     layer.name: layer
     for layer in (
         Vector("sectors", "Sectors", "Network", "wedges", label="name", visible=True),
-        Vector("relays", "Relays", "Network", "points", "#00a087", label="name", visible=True),
+        Vector("relays", "Relays", "Network", "points", "#ffffff", label="name", visible=True),
         Vector("relay_links", "Relay links", "Network", "line", "#00382f", visible=True),
         Vector("neighbours", "Handover neighbours", "Network", "line", "#7b3294"),
         Vector("residuals", "Measured less predicted", "Network", "points", "", "residual_db", CHANGE_DB, "", True),

@@ -31,6 +31,7 @@ def errors_against_exact_paths(plan, backend):
 
 
 def assert_close_to_exact(errors_db, method):
+    print(f"{method}: mean {errors_db.mean():.3f} dB, 99th percentile {np.percentile(errors_db, 99):.2f} dB")
     assert errors_db.mean() <= (1 if method == "deygout" else 0.3)
     assert method == "deygout" or np.percentile(errors_db, 99) <= 2.5
 

@@ -57,7 +57,7 @@ def over(colour, grey=255):
 def test_every_layer_is_valid_styled_and_in_place(project):
     result, found, _ = project
     layers, (west, south, east, north) = dict(found["layers"]), found["view"]
-    assert list(layers)[-2:] == ["hillshade", "openstreetmap"] and list(layers)[0] == "sectors"
+    assert list(layers)[-2:] == ["hillshade", "openstreetmap"] and next(iter(layers)) == "sectors"
     assert {name for name in layers if layers[name]["on"]} == {
         "sectors",
         "relays",

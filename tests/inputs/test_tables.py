@@ -24,7 +24,7 @@ ROWS = [
     ["007", "NA", 44.5125, -71.5, 30.48, 1800, 50, 120.5],
     ["Zürich, Süd", "1", 44.6, -71.25, 15.24, 900, 40, ""],
 ]
-CLEAN = 'site,sector,lat,lon,height_m,frequency_mhz,eirp_dbm,azimuth_deg\n007,NA,44.5125,-71.5,30.48,1800,50,120.5\n"Zürich, Süd",1,44.6,-71.25,15.24,900,40,\n'
+CLEAN = ",".join(HEADER) + '\n007,NA,44.5125,-71.5,30.48,1800,50,120.5\n"Zürich, Süd",1,44.6,-71.25,15.24,900,40,\n'
 SEMICOLONS = ";".join(HEADER) + "\n007;NA;44,5125;-71,5;30,48;1800;50;120,5\nZürich, Süd;1;44,6;-71,25;15,24;900;40;\n"
 TEXTS = {
     "clean": CLEAN.encode(),

@@ -55,8 +55,8 @@ def decode(data: bytes, path: Path, encoding: str | None = None, warnings: Warni
             if len(damaged) - len(damaged.encode("ascii", "ignore")) > 2 * damaged.count("\ufffd"):
                 line = data.count(b"\n", 0, error.start) + 1
                 raise InputError(
-                    f"{path}: line {line}: holds a byte that is not UTF-8, though the rest is. Retype that line, or set "
-                    "tables.encoding."
+                    f"{path}: line {line}: holds a byte that is not UTF-8, though the rest is. Retype that line, "
+                    "or set tables.encoding."
                 ) from None
             text = data.decode("cp1252", errors="replace")
             if warnings is not None:

@@ -125,6 +125,6 @@ def start(threads: int) -> Cpu:
         return Cpu(import_module("covermap._native"), threads)
     except ImportError as error:
         raise UnavailableError(
-            "covermap was installed without its compiled kernels, so maps are the same but take about 30 times the "
+            "covermap was installed without its compiled kernels, so maps are the same but take about 40 times the "
             f"computing. Install a C++ compiler (g++, Xcode tools or MSVC), then reinstall covermap. ({error})"
         ) from error

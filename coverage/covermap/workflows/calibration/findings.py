@@ -169,11 +169,12 @@ def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[s
             ),
         ],
         assumptions={
-            "Held out": f"{blocks['blocks']:,} blocks of {blocks['block_m']:g} m in {blocks['folds']} folds, "
-            f"laid in {blocks['layouts']} way(s). On the readings that it was fitted to, the error is {after['rmse_db']:.1f} dB.",
-            "Local correction": f"{'Kept' if after['correction_kept'] else 'Not kept, since it did not help'}. "
-            "Without it, and so "
-            f"away from the roads driven, the held-out error is {after['cv_rmse_without_correction_db']:.1f} dB.",
+            "Held out": f"{blocks['blocks']:,} blocks of {blocks['block_m']:g} m in {blocks['folds']} folds, laid in "
+            f"{blocks['layouts']} way(s). On the readings that it was fitted to, the error is "
+            f"{after['rmse_db']:.1f} dB.",
+            "Local correction": f"{'Kept' if after['correction_kept'] else 'Not kept: it did not clearly help'}. "
+            "Without it, and so away from the roads driven, the held-out error is "
+            f"{after['cv_rmse_without_correction_db']:.1f} dB.",
             "Measured range": "{:g} to {:g} km. Beyond it the map is unchecked.".format(*found["distance_km"]),
             **{
                 key: text
