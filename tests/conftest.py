@@ -6,7 +6,7 @@ from covermap.engine import backends
 from covermap.engine.backends import cuda_setup
 from covermap.workflows.examples import write_demo
 from support import needs
-from support.host_cupy import HostCupy
+from support.host_cupy import HostCupy, has_sanitizers
 
 
 def pytest_addoption(parser):
@@ -31,6 +31,8 @@ def _private_folders(tmp_path, monkeypatch):
 def _host_cupy(tmp_path_factory):
     needs.program("g++")
     base = tmp_path_factory.getbasetemp()
+    if not has_sanitizers(base):
+        needs.lacking("g++ with AddressSanitizer and UBSan")
     cupy = HostCupy(base.parent if base.name.startswith("popen-") else base)  # workers share one build
     yield cupy
     cupy.device.close()

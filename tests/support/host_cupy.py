@@ -12,7 +12,13 @@ import numpy as np
 from filelock import FileLock
 
 ALLOCATE, RELEASE, WRITE, READ, LAUNCH = range(5)
-SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow"
+FLAGS = ["-std=c++17", "-O2", "-g1", "-ffp-contract=off", "-fsanitize=address,undefined,float-cast-overflow"]
+FLAGS += ["-fno-sanitize-recover=all", "-no-pie"]  # older sanitizers crash at random in a position-independent program
+
+
+def has_sanitizers(folder):
+    command = ["g++", *FLAGS, "-x", "c++", "-", "-o", folder / "trial"]
+    return not subprocess.run(command, input=b"int main() {}", capture_output=True).returncode
 
 
 class OutOfMemoryError(MemoryError):
@@ -40,8 +46,7 @@ class Device:
                 (folder / "entries.inc").write_text(
                     "".join(f"case {i}: launch({k}); break;\n" for i, k in enumerate(kernels))
                 )
-                flags = ["-std=c++17", "-O2", "-g1", "-ffp-contract=off", SANITIZERS, "-fno-sanitize-recover=all"]
-                subprocess.run(["g++", *flags, f"-I{folder}", source, "-o", folder / "device"], check=True)
+                subprocess.run(["g++", *FLAGS, f"-I{folder}", source, "-o", folder / "device"], check=True)
         return folder / "device"
 
     def start(self, program):
