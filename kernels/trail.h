@@ -22,13 +22,31 @@ struct Trail {
   CM_FN static whole slots(real index) { return truncate(index) * STRIDE + truncate(lane_numbers()); }
   CM_FN real sample_at(real x, int plane) const { return gather(at(0, plane), slots(x + (offset + 0.5f))); }
 
+  // The height at x of the hull's edge that ends in vertex k. It falls as k grows.
+  CM_FN real edge_z(int k, float x) const {
+    real z = mad(load(at(k, HULL_SLOPE)), x - load(at(k, HULL_X)), load(at(k, HULL_Z)));
+    return pick(top >= (float)k, z, -HUGE_VALUE);
+  }
+
+  // The last vertex before `end` whose edge passes above z in any lane.
+  CM_FN int bisect(int end, float x, real z) const {
+    int low = 0;
+    while (end - low > 1) {
+      int middle = (low + end) / 2;
+      if (any(edge_z(middle, x) > z)) low = middle;
+      else end = middle;
+    }
+    return low;
+  }
+
   // One scan down the hull finds the receiver's horizon and the last vertex that the new sample leaves standing.
   CM_FN void scan(float x, real surface_z, real receiver_z, real& horizon_x, Point& kept, real& kept_index) const {
     kept_index = splat(-1.f);
     horizon_x = kept.x = kept.z = splat(0.f);
     for (int k = highest; k >= 0; --k) {
-      real vertex_x = load(at(k, HULL_X)), vertex_z = load(at(k, HULL_Z));
-      real line_z = pick(top >= (float)k, mad(load(at(k, HULL_SLOPE)), x - vertex_x, vertex_z), -HUGE_VALUE);
+      // Over sea every sample is a vertex, and the horizon lies hundreds back.
+      if (highest - k == 4 && k > 48) k = bisect(k + 1, x, lesser(receiver_z, surface_z));
+      real vertex_x = load(at(k, HULL_X)), vertex_z = load(at(k, HULL_Z)), line_z = edge_z(k, x);
       mask sees = line_z > receiver_z, stands = line_z > surface_z;
       horizon_x = pick(sees, vertex_x, horizon_x);
       receiver_z = pick(sees, 3e38f, receiver_z);  // found: nothing can match again

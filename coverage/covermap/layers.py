@@ -80,6 +80,11 @@ def probability_shades(target: float) -> tuple[Shade, ...]:
     )
 
 
+def uplink_shades(max_power_dbm: float) -> tuple[Shade, ...]:
+    *enough, short = classes([max_power_dbm - spare_db for spare_db in (30, 20, 10, 0)], reversed(_BAD_TO_GOOD), "dBm")
+    return *enough, short._replace(label=f"{short.label}: the uplink fails")
+
+
 def colour_of(name: str) -> str:
     """Depends on the name alone, so a sector keeps its colour when others come and go."""
     seed = zlib.crc32(name.encode()) * 2654435761 % 2**32
@@ -102,12 +107,11 @@ _OVERLAP = (
     Shade(5, "#253494", "5 or more"),
 )
 _SAVING = classes((0.5, 5, 10, 20), (CLEAR, "#d0d1e6", "#74a9cf", "#2b8cbe", "#045a8d"), "dB")
-_UPLINK = classes((-10, 0, 13, 23), reversed(_BAD_TO_GOOD), "dBm")
 _HANDOVER = _categories((CLEAR, "One clear server"), ("#7b3294", "Handover zone"))
 _GAINS = _categories((CLEAR, "Never covered"), ("#f6e8a8", "Still covered"), ("#2166ac", "Gained"), ("#b2182b", "Lost"))
 _SWAPS = _categories((CLEAR, "Same server, or none"), ("#7b3294", "Another server"))
 
-# Topmost first within each group. Probability ramps get their shades from the plan's target.
+# Topmost first within each group. Shades that depend on the plan are filled in by export/styles.py.
 RASTERS = {
     layer.name: layer
     for layer in (
@@ -120,7 +124,7 @@ RASTERS = {
         Raster("sinr", "SINR", "Quality", "dB", "classes", classes((0, 6, 13, 20), _BAD_TO_GOOD, "dB")),
         Raster("overlap", "Sectors above the threshold", "Quality", "sectors", "classes", _OVERLAP, "uint16"),
         Raster("handover", "Handover zones", "Quality", "class", "categories", _HANDOVER, "uint8"),
-        Raster("uplink_power", "Handset power needed", "Quality", "dBm", "classes", _UPLINK),
+        Raster("uplink_power", "Handset power needed", "Quality", "dBm", "classes"),
         Raster("coverage_change", "Coverage gained and lost", "Change", "class", "categories", _GAINS, "uint8", True),
         Raster("signal_change", "Signal change", "Change", "dB", "classes", CHANGE_DB),
         Raster("server_change", "Change of server", "Change", "class", "categories", _SWAPS, "uint8"),

@@ -3,7 +3,7 @@
 import pytest
 
 from support import needs
-from support.scenes import ALL_RASTERS, hill_network, mapped
+from support.scenes import ALL_RASTERS, hill_network, mapped, site
 
 ODD = "<b>A&B</b><script>document.title='x'</script>"
 
@@ -11,7 +11,13 @@ ODD = "<b>A&B</b><script>document.title='x'</script>"
 @pytest.fixture(scope="module")
 def report(hills, tmp_path_factory):
     rows = [row | {"site": ODD} if row["site"] == "Lake" else row for row in hill_network()]
-    result = mapped(rows, dem=hills, radius_km=6, output={"layers": [*ALL_RASTERS, "report"]})
+    result = mapped(
+        rows,
+        relays=[site("R", lat=36.60, lon=-84.31, radius_km=3)],
+        dem=hills,
+        radius_km=6,
+        output={"layers": [*ALL_RASTERS, "report"]},
+    )
     return result.summary, (result.write(tmp_path_factory.mktemp("report")) / "report.html").as_uri()
 
 
@@ -35,7 +41,9 @@ def test_the_report(report, width):
             "bullington",
         ):
             assert words in text
-        assert page.title() == "Coverage of plan" and page.locator("b").count() == 0
+        assert (
+            page.title() == "Coverage of plan" and page.locator("b").count() == 0 and page.locator(".link").count() == 1
+        )
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
         first = page.locator("svg.map").screenshot()
@@ -45,5 +53,5 @@ def test_the_report(report, width):
         by_area = [row["name"] for row in sorted(summary["sectors"], key=lambda row: row["area_km2"])]
         for expected in (by_area, by_area[::-1]):
             page.locator("th", has_text="Covers").click()
-            assert page.locator("tbody td:first-child").all_inner_texts() == expected
+            assert page.locator("table").last.locator("td:first-child").all_inner_texts() == expected
         assert [url for url in fetched if not url.startswith("data:")] == [address] and not errors

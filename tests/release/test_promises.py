@@ -22,13 +22,10 @@ HERE = Path(__file__).parent
 
 
 def options(command, name=""):
-    if hasattr(command, "commands"):
-        return {
-            key: flags
-            for word, child in command.commands.items()
-            for key, flags in options(child, f"{name} {word}").items()
-        }
-    return {f"covermap{name}": [flag for parameter in command.params for flag in parameter.opts]}
+    found = {f"covermap{name}": [flag for parameter in command.params for flag in parameter.opts]}
+    for word, child in getattr(command, "commands", {}).items():
+        found |= options(child, f"{name} {word}")
+    return found
 
 
 def surface():

@@ -72,7 +72,8 @@ def test_help_and_version_import_nothing_heavy():
     assert finish(spawn("--version", prelude=watch)).out == f"covermap {covermap.__version__}\nFalse\n"
 
 
-def test_without_the_compiled_kernels():
+def test_without_the_compiled_kernels(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     plan, hidden = write_plan([site()]), "import sys; sys.modules['covermap._native'] = None"
     outcome = finish(spawn("run", plan, prelude=hidden))
     assert outcome.status == 0 and "Back end: numpy" in outcome.err and "Install a C++ compiler" in outcome.err

@@ -50,13 +50,8 @@ def print_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], most: in
     for key in keys:
         values = [row.get(key) for row in shown]
         if any(value is not None for value in values):
-            decimals = (
-                5
-                if key in ("lat", "lon")
-                else 0
-                if all(not isinstance(v, float) or v.is_integer() for v in values)
-                else 2
-            )
+            is_whole = all(value.is_integer() for value in values if isinstance(value, float))
+            decimals = 5 if key in ("lat", "lon") else 0 if is_whole else 2
             cells = [
                 key,
                 *("" if v is None else f"{v:,.{decimals}f}" if isinstance(v, float) else str(v) for v in values),

@@ -79,14 +79,14 @@ def read_blocks(world: World, blocks: Sequence[Window], threads: int) -> Land:
     environments = [ENVIRONMENTS.index(c.environment) if c.environment else PLAN_ENVIRONMENT for c in classes]
     sigmas_db = [plan_sigma_db if c.sigma_db is None else c.sigma_db for c in classes]
     return Land(
-        window,
-        ground_m,
-        flags,
-        ground_m + cover.lookup([c.height_m for c in classes], 0)[codes] if world.has_surface else ground_m,
-        codes,
-        cover.lookup(environments, PLAN_ENVIRONMENT)[codes],
-        cover.lookup([c.loss_db for c in classes], 0)[codes],
-        cover.lookup(sigmas_db, plan_sigma_db)[codes] if world.has_sigma else None,
+        window=window,
+        ground_m=ground_m,
+        flags=flags,
+        surface_m=ground_m + cover.lookup([c.height_m for c in classes], 0)[codes] if world.has_surface else ground_m,
+        codes=codes,
+        environment=cover.lookup(environments, PLAN_ENVIRONMENT)[codes],
+        loss_db=cover.lookup([c.loss_db for c in classes], 0)[codes],
+        sigma_db=cover.lookup(sigmas_db, plan_sigma_db)[codes] if world.has_sigma else None,
     )
 
 
@@ -108,8 +108,7 @@ def read_land(world: World, masts: Sequence[Mast], tile: Window, threads: int, l
             if len(rows):
                 lon, lat = world.grid.to_crs(cols[:1] + part.left + 0.5, rows[:1] + part.top + 0.5)
                 raise InputError(
-                    f"{mast.first.place}: the terrain ends, or has a void over {LARGEST_VOID_KM2:g} km², "
-                    "inside the reach "
-                    f"of {mast.first.name}: there is no height at {lat[0]:.4f}, {lon[0]:.4f}. {MISSING_CURE}"
+                    f"{mast.first.place}: the terrain ends, or has a void over {LARGEST_VOID_KM2:g} km², inside the "
+                    f"reach of {mast.first.name}: there is no height at {lat[0]:.4f}, {lon[0]:.4f}. {MISSING_CURE}"
                 )
     return land

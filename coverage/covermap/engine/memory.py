@@ -47,6 +47,7 @@ def plan_memory(recipe: Recipe, masts: Sequence[Mast], limit_mb: float | None, t
         raise InputError("The memory limit must be above 0 MB.")
     limit_mb, world, whole = limit_mb or default_limit_mb(), recipe.world, recipe.world.grid.window
     reach = max(mast.frame.reach_cells for mast in masts)
+    spread = float(np.ptp([mast.frame[:2] for mast in masts], axis=0).max())
     planes = plane_indexes(world.settings, recipe.dtypes, len(channels_of(masts)))[1]
     layer_bytes = sum(np.dtype(dtype).itemsize for dtype in recipe.dtypes.values())
     land_bytes = 5 + 10 * bool(world.land_cover) + 8 * world.has_surface + 8 * world.has_sigma
@@ -56,16 +57,17 @@ def plan_memory(recipe: Recipe, masts: Sequence[Mast], limit_mb: float | None, t
 
     def tile_mb(side: int | None) -> float:
         height, width = (min(length, side or length) for length in whole.shape)
-        apron = BLOCK_CELLS + (reach if side or world.settings.area.bounds else 0)
+        # A tile's land runs back to the masts that reach it, which may all lie on one side.
+        apron = 2 * BLOCK_CELLS + (reach + min(reach, spread) if side or world.settings.area.bounds else 0)
         patch_cells = min(height, 2 * reach) * min(width, 2 * reach)
-        polar_cells = min(8 * samples, 8 * reach * max(height, width))
+        polar_cells = min(8 * samples, 4 * samples / reach * max(height, width))
         if backend == "numpy":
             tasks_bytes = polar_bytes * polar_cells + 4 * sectors * patch_cells + 40 * samples + 4e7
         else:
             at_once = threads if len(masts) >= 4 * threads else 1
             tasks_bytes = at_once * polar_bytes * polar_cells + (at_once + 2) * 2 * sectors * patch_cells
         planes_bytes = height * width * (4 * planes + 12)
-        return float(planes_bytes + (height + 2 * apron) * (width + 2 * apron) * land_bytes + tasks_bytes) / 1e6
+        return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + tasks_bytes) / 1e6
 
     layers_mb, room_mb = whole.cells * layer_bytes / 1e6, limit_mb - base_mb
     in_one_piece = whole.cells <= LARGEST_WHOLE_CELLS and whole.cells * planes < 2**31

@@ -40,14 +40,9 @@ def write_files(
     servers = {row["server_id"]: row["name"] for row in summary["sectors"]}
 
     def layers(names: Collection[str]) -> list[Raster]:
-        return [
-            styled(name, plan.settings.fading.target_probability, servers)
-            for name in RASTERS
-            if name in names and name in store
-        ]
+        return [styled(name, plan.settings, servers) for name in RASTERS if name in names and name in store]
 
     rasters, vectors = layers(raster_names(plan)), {}
-    is_shared = result.budget.writers > 1 and result.threads > 1 and "cells" in plan.outputs
     with (
         progress.task("Writing", len(rasters) + len(_OTHER_FILES)) as advance,
         ThreadPoolExecutor(1) as pool,
@@ -61,10 +56,10 @@ def write_files(
 
         def write_rasters() -> None:
             for layer in rasters:
-                timed("rasters", write_raster, store, layer, folder, scratch, result.threads - is_shared)
+                timed("rasters", write_raster, store, layer, folder, scratch, result.threads)
 
         compressing = pool.submit(write_rasters)  # GDAL compresses outside the GIL, beside the tracing of polygons
-        if not is_shared:
+        if result.budget.writers == 1 or result.threads == 1:
             compressing.result()
         if "cells" in plan.outputs:
             from .vectors import write_vectors

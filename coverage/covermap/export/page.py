@@ -64,7 +64,9 @@ def _shown(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def map_of(store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = ()) -> dict[str, Any]:
+def map_of(
+    store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = (), links: Sequence[tuple[Sector, Sector]] = ()
+) -> dict[str, Any]:
     grid, whole = store.grid, store.grid.window
     stride, layers = math.ceil(max(whole.shape) / MAP_PIXELS), [layer for layer in rasters if layer.kind != "grey"]
     while True:
@@ -86,6 +88,7 @@ def map_of(store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = 
         mark = {"name": sector.site, "x": round(x, 1), "y": round(y, 1), "is_relay": bool(sector.relay), "azimuths": []}
         mark = marks.setdefault((sector.site, bool(sector.relay)), mark)
         mark["azimuths"] += [] if sector.antenna.azimuth_deg is None else [round(sector.antenna.azimuth_deg)]
+    ends = np.column_stack(grid.from_crs(*circles([end for link in links for end in link])[:2]))
     cell_km = math.sqrt(
         grid.area_at_km2(np.array([whole.left + whole.width / 2]), np.array([whole.top + whole.height / 2]))[0]
     )
@@ -104,6 +107,7 @@ def map_of(store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = 
             for layer, picture in zip(layers, pictures, strict=True)
         ],
         "marks": list(marks.values()) if len(marks) <= MARKS_SHOWN else [],
+        "links": ((ends - whole[:2]) / unit).round(1).reshape(-1, 4).tolist(),
         "scale": {"label": f"{scale_km:g} km", "length": round(scale_km / cell_km / unit, 1)},
     }
 

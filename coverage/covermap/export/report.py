@@ -118,7 +118,12 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
         ],
         summary["missed_targets"],
         summary["warnings"],
-        map_of(result.store, rasters, [*plan.sectors, *plan.relays]),
+        map_of(
+            result.store,
+            rasters,
+            [*plan.sectors, *plan.relays],
+            [(link.donor, link.mast.first) for link in result.links],
+        ),
         _bars(summary["signal_histogram"]) if "signal_histogram" in summary else (),
         tables=[
             Table("Coverage by polygon", _REGIONS, summary.get("regions", [])),

@@ -4,20 +4,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..layers import CLEAR, RASTERS, Raster, Shade, Vector, colour_of, probability_shades
+from ..inputs.settings import Settings
+from ..layers import CLEAR, RASTERS, Raster, Shade, Vector, colour_of, probability_shades, uplink_shades
 from .xml import Element, add
 
 QGIS_VERSION = "3.22.0"
 OPACITY = 0.72  # lets the hillshade through
 
 
-def styled(name: str, target: float = 0.9, servers: Mapping[int, str] | None = None) -> Raster:
+def styled(name: str, settings: Settings, servers: Mapping[int, str]) -> Raster:
     """A layer with the shades that depend on the plan filled in."""
     layer = RASTERS[name]
     if layer.kind == "servers":
-        shades = [Shade(server, colour_of(label), label) for server, label in (servers or {}).items()]
+        shades = [Shade(server, colour_of(label), label) for server, label in servers.items()]
         return replace(layer, shades=(Shade(0, CLEAR, "Not covered"), *shades))
-    return replace(layer, shades=probability_shades(target)) if layer.kind == "ramp" else layer
+    if layer.kind == "ramp":
+        return replace(layer, shades=probability_shades(settings.fading.target_probability))
+    return replace(layer, shades=uplink_shades(settings.receiver.max_power_dbm)) if name == "uplink_power" else layer
 
 
 def rgba(colour: str) -> tuple[int, ...]:

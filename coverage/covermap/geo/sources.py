@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -72,15 +72,15 @@ class Source:
                 parts = [Path(name) for name in data.files if Path(name).is_file() and Path(name) != path]
                 value_unit = data.units[0] or (vertical[1] if vertical else "")
                 return cls(
-                    path,
-                    (path, *parts),
-                    crs,
-                    data.crs.is_geographic,
-                    unit_m,
-                    data.transform,
-                    data.width,
-                    data.height,
-                    value_unit,
+                    path=path,
+                    files=(path, *parts),
+                    crs=crs,
+                    is_geographic=data.crs.is_geographic,
+                    unit_m=unit_m,
+                    transform=data.transform,
+                    width=data.width,
+                    height=data.height,
+                    value_unit=value_unit,
                 )
 
     @property
@@ -95,17 +95,8 @@ class Source:
         across, down = (max(int(resolution_m / size_m + 0.1), 1) for size_m in self.pixel_m)
         width, height = max(self.width // across, 1), max(self.height // down, 1)
         shrink = self.width / width, self.height / height
-        return Source(
-            self.path,
-            self.files,
-            self.crs,
-            self.is_geographic,
-            self.unit_m,
-            self.transform * Affine.scale(*shrink),
-            width,
-            height,
-            self.value_unit,
-            shrink,
+        return replace(
+            self, transform=self.transform * Affine.scale(*shrink), width=width, height=height, shrink=shrink
         )
 
     @property

@@ -45,8 +45,8 @@ def network_faults(
         frequencies = sorted({sector.frequency_mhz for sector in sites.sectors})
         return [
             f"{origin}: network.channels or network.band_mhz asks for {some_of(unknown) or 'a band'} with no "
-            "sector. The "
-            f"table has the channels {some_of(channels, 12)}, at {some_of([f'{f:g}' for f in frequencies], 12)} MHz."
+            f"sector. The table has the channels {some_of(channels, 12)}, "
+            f"at {some_of([f'{f:g}' for f in frequencies], 12)} MHz."
         ]
     faults, names = [], {sector.name for sector in sectors}
     for sector in (*sectors, *relays):

@@ -199,8 +199,7 @@ def read_table(
             [
                 f"{origin}: has no column for {need.replace('|', ' or ').replace('erp_dbm', 'erp_w')}. Its headers are "
                 f"{some_of([repr(header[:40]) for header in raw.header if header], 20)}. Add the column, "
-                "name yours under "
-                "[columns] in the plan, or give a value under [defaults]."
+                "name yours under [columns] in the plan, or give a value under [defaults]."
                 for need in lacking
             ]
         )

@@ -19,6 +19,7 @@ from .work import NOTHING, Task, Tile, walk_arguments
 
 RAYS_IN_FLIGHT = 300_000  # about what the largest GPUs keep resident
 SHARE_OF_FREE_MEMORY = 0.6
+MOST_ROWS = 65_535  # of blocks in a launch
 MOST_FLOATS = 2**31 - 1  # the kernels index with int
 
 
@@ -33,6 +34,8 @@ def _scratch_floats(task: Task) -> int:
 class CudaTile:
     def __init__(self, backend: "Cuda", tile: Tile) -> None:
         self.cupy, self.launch = cupy, _ = backend.cupy, backend.launch
+        if tile.window.height > MOST_ROWS:
+            raise TileTooLargeError("A tile has more rows than a launch can take.")
         with self._in_memory():
             cupy.get_default_memory_pool().free_all_blocks()
             uploaded = {id(values): values for values in (NOTHING, tile.sigmas_db, *tile.land_arrays())}

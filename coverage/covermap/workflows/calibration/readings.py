@@ -111,21 +111,21 @@ def _terms(study: Study, paths: Paths, server: int, sector: Sector, given: Array
                 plain, other, geometry._replace(correction_db=0.0), counted_db
             ).path_loss_db
     return Readings(
-        np.full(count, server),
-        np.full(count, sector.site, object),
-        given[:, 0],
-        given[:, 1],
-        geometry.east_m,
-        geometry.north_m,
-        geometry.distance_m,
-        np.full(count, sector.frequency_mhz),
-        np.full(count, NO_CODE) if land.codes is None else land.at(land.codes, paths.cols, paths.rows),
-        np.where(np.isnan(given[:, 2]), given[:, 3], lossless_dbm - given[:, 2]),
-        loss.path_loss_db,
-        loss.model_loss_db + geometry.clutter_db,
-        paths.diffraction_db(sector),
-        loss.free_space_db,
-        untuned_db,
+        server=np.full(count, server),
+        site=np.full(count, sector.site, object),
+        lon=given[:, 0],
+        lat=given[:, 1],
+        east_m=geometry.east_m,
+        north_m=geometry.north_m,
+        distance_m=geometry.distance_m,
+        frequency_mhz=np.full(count, sector.frequency_mhz),
+        code=np.full(count, NO_CODE) if land.codes is None else land.at(land.codes, paths.cols, paths.rows),
+        measured_db=np.where(np.isnan(given[:, 2]), given[:, 3], lossless_dbm - given[:, 2]),
+        planned_db=loss.path_loss_db,
+        fixed_db=loss.model_loss_db + geometry.clutter_db,
+        diffraction_db=paths.diffraction_db(sector),
+        free_space_db=loss.free_space_db,
+        untuned_db=untuned_db,
     )
 
 
@@ -184,8 +184,7 @@ def read_drive(
     if (count := sum(map(len, parts))) < FEWEST_READINGS:
         raise InputError(
             f"{path}: has {count} usable reading(s), and a fit needs at least {FEWEST_READINGS}; "
-            f"{sum(left_out.values())} "
-            "were left out. Add readings, or check their positions and radius_km."
+            f"{sum(left_out.values())} were left out. Add readings, or check their positions and radius_km."
         )
     readings = Readings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Readings)))
     return readings[np.lexsort((readings.measured_db, readings.lat, readings.lon, readings.server))], left_out
