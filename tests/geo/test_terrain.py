@@ -175,3 +175,23 @@ def test_sao_miguel():
     assert result.summary["population"] == pytest.approx(145_603, abs=1)
     assert result.summary["terrain"]["assumed_sea_percent"] == pytest.approx(100 - 100 * 745 / (np.pi * 45**2), abs=1)
     assert warned(result, "taken as sea")
+
+
+def test_terrain_across_180_degrees(backend):
+    lon = (np.arange(200) + 0.5) / 2000 - 0.05
+    ridge_m = np.tile(200 * np.exp(-(((lon - 0.005) / 0.003) ** 2)), (200, 1)).astype("float32")
+
+    def signal(meridian_deg):
+        tiles = [
+            write_raster(f"{name}.tif", heights_m, 4326, rasterio.Affine(0.0005, 0, west, 0, -0.0005, -16.75))
+            for name, heights_m, west in (
+                ("west", ridge_m[:, :100], meridian_deg - 0.05),
+                ("east", ridge_m[:, 100:], (meridian_deg + 180) % 360 - 180),
+            )
+        ]
+        area = {"crs": f"+proj=tmerc +lon_0={meridian_deg} +datum=WGS84"}
+        return mapped([site(lat=-16.8, lon=meridian_deg - 0.01)], backend, dem=tiles, area=area).layers["signal"]
+
+    elsewhere = signal(20)
+    assert np.nanmin(elsewhere) < -120  # on level ground it would be -93
+    np.testing.assert_allclose(signal(180), elsewhere, atol=0.05)

@@ -20,6 +20,8 @@ from ..errors import InputError
 from .grid import WGS84, Grid, Window, lattice, transformer
 
 SUFFIXES = (".tif", ".tiff", ".vrt", ".hgt", ".hgt.zip")
+# rasterio hides this warning about its own scratch rasters, but in a way that fails between threads.
+warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module=r"rasterio\.(features|fill)")
 _TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d{3})", re.IGNORECASE)
 
 

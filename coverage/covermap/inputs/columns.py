@@ -161,6 +161,8 @@ def understand(header: str, columns: tuple[Column, ...]) -> tuple[Column, str | 
     """The column that a header names, with its unit if it states one."""
     words = words_of(header)
     joined = "".join(words)
+    if not joined[:1].isalpha():  # the search for the header asks about every number near the top
+        return None
     for column in columns:
         if joined in column.wordings.split():
             return column, None

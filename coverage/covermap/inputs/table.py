@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -178,6 +179,7 @@ def read_table(
     options, mapping, defaults = settings.tables, _mapped_headers(settings, plan_origin), defaults or {}
     ignored = {header.lower() for header in options.ignore_columns}
 
+    @cache
     def meaning(header: str) -> Any:
         return header.lower() not in ignored and understand(mapping.get(header.lower(), header), columns)
 
