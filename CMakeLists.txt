@@ -6,8 +6,11 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-nanobind_add_module(_native NB_STATIC kernels/host/module.cpp)
+nanobind_add_module(_native NB_STATIC NOMINSIZE kernels/host/module.cpp)
 target_link_libraries(_native PRIVATE Threads::Threads)
+if(NOT MSVC)
+  target_compile_options(_native PRIVATE -ffp-contract=off)
+endif()
 
 # The kernels are compiled once for each vector width; module.cpp picks one at run time.
 function(add_width name lanes)

@@ -4,6 +4,7 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <stdexcept>
@@ -104,6 +105,32 @@ static void walk(int threads, Bytes paths, int method, float earth_radius_m, Flo
   });
 }
 
+// geo/terrain.py's `resampled`, with the same operations in the same order, and so the same bits.
+static void resample(Floats values, Floats cols, Floats rows, Array<float> out) {
+  int across = (int)cols.shape(1), width = (int)out.shape(1), side = width / (across - 1), stride = (int)values.shape(1);
+  require(cols.size() == rows.size() && out.size() == (cols.shape(0) - 1) * side * width, "the lattice does not match");
+  nb::gil_scoped_release unlocked;
+  auto mix = [](float a, float b, float share) { return a + (b - a) * share; };
+  int last = (int)values.size() - stride - 2;
+  std::vector<float> edges(4 * width);
+  for (int top = 0; top < (int)out.shape(0); top += side) {
+    for (int edge = 0; edge < 4; ++edge) {  // columns, then rows; along the band's top, then its bottom
+      const float* points = (edge < 2 ? cols : rows).data() + (top / side + edge % 2) * across;
+      for (int x = 0; x < width; ++x)
+        edges[edge * width + x] = mix(points[x / side], points[x / side + 1], (float)(x % side) / side);
+    }
+    for (int y = 0; y < side; ++y) {
+      float share = (float)y / side, *line = out.data() + (size_t)(top + y) * width;
+      for (int x = 0; x < width; ++x) {
+        float col = mix(edges[x], edges[width + x], share), row = mix(edges[2 * width + x], edges[3 * width + x], share);
+        const float* at = values.data() + std::clamp((int)row * stride + (int)col, 0, last);
+        col -= (int)col, row -= (int)row;
+        line[x] = mix(mix(at[0], at[1], col), mix(at[stride], at[stride + 1], col), row);
+      }
+    }
+  }
+}
+
 NB_MODULE(_native, module) {
   module.def("widths", [] {
     std::vector<std::string> names;
@@ -114,4 +141,5 @@ NB_MODULE(_native, module) {
   module.def("fold", fold);
   module.def("finish", finish);
   module.def("walk", walk);
+  module.def("resample", resample);
 }

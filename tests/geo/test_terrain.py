@@ -8,6 +8,9 @@ import rasterio.shutil
 from pyproj import Transformer
 
 import covermap
+from covermap.engine.backends import choose
+from covermap.engine.study import prepare
+from covermap.workflows.link import trace_link
 from support import needs
 from support.commands import refuse
 from support.scenes import (
@@ -162,7 +165,7 @@ def test_adjacent_real_tiles_with_voids():
 
 def test_idaho_in_feet():
     plan = plan_of([site(lat=43.3967, lon=-113.0222)], dem=needs.data("terrain/idaho*"), terrain={"height_unit": "ft"})
-    terms = covermap.workflows.link.trace_link(plan, "A", 43.42, -113.0, covermap.engine.backends.choose()).terms
+    terms = trace_link(plan, "A", 43.42, -113.0, choose()).terms
     assert terms["site_ground_m"] == pytest.approx(2300, abs=60)  # Big Southern Butte
 
 
@@ -195,3 +198,12 @@ def test_terrain_across_180_degrees(backend):
     elsewhere = signal(20)
     assert np.nanmin(elsewhere) < -120  # on level ground it would be -93
     np.testing.assert_allclose(signal(180), elsewhere, atol=0.05)
+
+
+def test_compiled_resampling_gives_the_same_bits_as_numpy(hills, monkeypatch):
+    needs.module("covermap._native")
+    plan = plan_of([site(lat=36.5858, lon=-84.2667)], dem=hills, resolution_m=25)
+    study = prepare(plan)
+    compiled = study.world.terrain.read(study.grid.window)[0]
+    monkeypatch.setattr("covermap.geo.terrain._native", None)
+    np.testing.assert_array_equal(compiled, study.world.terrain.read(study.grid.window)[0])

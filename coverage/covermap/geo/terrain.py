@@ -4,15 +4,22 @@ import threading
 from collections import OrderedDict
 from collections.abc import Sequence
 from concurrent.futures import Future
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 from rasterio.enums import Resampling
 
 from ..arrays import Array
 from ..errors import InputError
-from .grid import Grid, Window, lattice, spread
+from .grid import LATTICE_CELLS, Grid, Window, lattice, spread
 from .sources import Source, locate
+
+try:
+    _native: ModuleType | None = import_module("covermap._native")
+except ImportError:  # installed with no compiler
+    _native = None
 
 FILLED, ASSUMED_SEA = 1, 2  # flags of a cell
 LARGEST_VOID_KM2 = 5.0
@@ -65,6 +72,16 @@ def bilinear(values: Array, cols: Array, rows: Array) -> Array:
     return np.asarray(upper)
 
 
+def resampled(values: Array, cols: Array, rows: Array, block: Window) -> Array:
+    """`values` at each cell of a block, from the positions of the block's lattice among them."""
+    if _native is None:
+        return bilinear(values, spread(cols, block), spread(rows, block))
+    whole = block.aligned(LATTICE_CELLS)
+    cells = np.empty(whole.shape, np.float32)
+    _native.resample(values, cols, rows, cells)
+    return cells[block.within(whole)]
+
+
 class Terrain:
     """Reads blocks of the map from a mosaic. Where files overlap, the first that has a height wins."""
 
@@ -86,16 +103,16 @@ class Terrain:
         total_m, weight = np.zeros(block.shape, np.float32), np.zeros(block.shape, np.float32)
         for index, (source, needed, cols, rows) in enumerate(locate(self.sources, self.grid, block)):
             heights_m, filled = self._pixels(source, needed)
-            cols, rows = spread(cols - 0.5, block), spread(rows - 0.5, block)
+            at = cols - 0.5, rows - 0.5, block
             is_open = weight < 0.999
             if filled is not None:
-                flags[is_open & (bilinear(filled, cols, rows) >= 0.5)] = FILLED
+                flags[is_open & (resampled(filled, *at) >= 0.5)] = FILLED
             void = np.isnan(heights_m)
             if index == 0 and not void.any():
-                return bilinear(heights_m, cols, rows), flags
+                return resampled(heights_m, *at), flags
             # Summing weights lets the pixels of neighbouring files meet without a seam.
-            total_m += is_open * bilinear(np.where(void, np.float32(0), heights_m), cols, rows)
-            weight += is_open * bilinear((~void).astype(np.float32), cols, rows)
+            total_m += is_open * resampled(np.where(void, np.float32(0), heights_m), *at)
+            weight += is_open * resampled((~void).astype(np.float32), *at)
         heights_m = total_m / np.where(weight > 0.2, weight, np.float32(np.nan))
         if self.all_sea or self.sea_tiles:
             is_sea = np.isnan(heights_m) & (self.all_sea or self._in_sea_tile(block))
