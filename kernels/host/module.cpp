@@ -83,7 +83,7 @@ static void fold(int width, int threads, Bytes tally, Bytes job, Bytes sectors, 
   require(patch.size() == (size_t)(merged ? 2 : in.job->sectors) * in.job->width * in.job->height,
           "the patch does not match the job");
   nb::gil_scoped_release unlocked;
-  share_out(rows, 64, threads, [&](int row, int) { loops.fold_row(out, in, top + row); });
+  share_out(rows, 32, threads, [&](int row, int) { loops.fold_row(out, in, top + row); });
 }
 
 static void finish(int width, int threads, Bytes tally, Floats sigmas_db, Array<float> planes) {

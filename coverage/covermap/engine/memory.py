@@ -65,7 +65,7 @@ def plan_memory(recipe: Recipe, masts: Sequence[Mast], limit_mb: float | None, t
             tasks_bytes = polar_bytes * polar_cells + 4 * sectors * patch_cells + 40 * samples + 4e7
         else:
             at_once = threads if len(masts) >= 4 * threads else 1
-            tasks_bytes = at_once * polar_bytes * polar_cells + (at_once + 2) * 2 * sectors * patch_cells
+            tasks_bytes = at_once * polar_bytes * polar_cells + (at_once + 3) * 2 * sectors * patch_cells
         planes_bytes = height * width * (4 * planes + 12)
         return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + tasks_bytes) / 1e6
 

@@ -92,9 +92,11 @@ class Window(NamedTuple):
     def blocks(self, side: int) -> Iterator["Window"]:
         """Its parts in each block of `side` cells, row by row."""
         whole = self.aligned(side)
-        for top in range(whole.top, whole.bottom, side):
-            for left in range(whole.left, whole.right, side):
-                yield Window(left, top, left + side, top + side) & self
+        spans = [(max(left, self.left), min(left + side, self.right)) for left in range(whole.left, whole.right, side)]
+        for first in range(whole.top, whole.bottom, side):
+            top, bottom = max(first, self.top), min(first + side, self.bottom)
+            for left, right in spans:
+                yield Window(left, top, right, bottom)
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
         """Its place in an array that covers `outer`."""

@@ -67,7 +67,7 @@ class CpuTile:
             running: deque[Future[Array]] = deque()
             for task in tasks:
                 running.append(pool.submit(self._sweep, task, 1))
-                if len(running) > self.threads + 1:
+                if len(running) > self.threads + 2:
                     yield from self._lend(running.popleft().result())
             while running:
                 yield from self._lend(running.popleft().result())
