@@ -43,6 +43,8 @@ def write_files(
         return [styled(name, plan.settings, servers) for name in RASTERS if name in names and name in store]
 
     rasters, vectors = layers(raster_names(plan)), {}
+    side_by_side = result.budget.writers > 1 and result.threads > 1
+    is_tracing = side_by_side and "cells" in plan.outputs
     with (
         progress.task("Writing", len(rasters) + len(_OTHER_FILES)) as advance,
         ThreadPoolExecutor(1) as pool,
@@ -56,15 +58,17 @@ def write_files(
 
         def write_rasters() -> None:
             for layer in rasters:
-                timed("rasters", write_raster, store, layer, folder, scratch, result.threads)
+                # Tracing has one thread and takes longest, so it keeps a core to itself.
+                timed("rasters", write_raster, store, layer, folder, scratch, result.threads - is_tracing)
 
         compressing = pool.submit(write_rasters)  # GDAL compresses outside the GIL, beside the tracing of polygons
-        if result.budget.writers == 1 or result.threads == 1:
+        if not side_by_side:
             compressing.result()
         if "cells" in plan.outputs:
             from .vectors import write_vectors
 
             vectors = timed("polygons", write_vectors, result, summary, folder / "cells.gpkg")
+            is_tracing = False
         if "report" in plan.outputs:
             from .report import write_report
 

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..engine.cache import Cache, code_version, digest
 from ..geo.grid import Grid, Window
 
-BLOCK_CELLS = 2048
+BLOCK_CELLS = 1024
 GENERALISED_CELLS = 4_000_000
 
 
