@@ -201,7 +201,8 @@ struct Cell {
 template <int RUN> CM_FN void shade_cells_at(const Shading& in, int col, int row) {
   Cell cells[RUN];
   int live = 0;
-  for (int i = 0; i < RUN && col < in.job.width; ++i, col += CM_LANES) live += cells[RUN > 1 ? live : 0].locate(in, col, row);
+  for (int i = 0; i < RUN && col < in.job.width; ++i, col += CM_LANES)
+    live += cells[RUN > 1 ? live : 0].locate(in, col, row);
 #define CM_STAGE(call) for (int i = 0; i < RUN && i < live; ++i) cells[i].call
   CM_STAGE(find_rays(in));
   if (in.scene.method != NO_DIFFRACTION) CM_STAGE(level_ground(in));  // while the rays are on their way from memory

@@ -69,7 +69,7 @@ FORMS = {
         {},
     ),
     "pixel is point": lambda: (tagged(scene_in(32632, 30, 30), point="Point"), {}),
-    "much finer": lambda: (scene_in(3857, 5, 5), {}),
+    "much finer": lambda: (scene_in(3857, 10, 10), {}),
     "coarser": lambda: (scene_in(32633, 70, 70), {}),
 }
 
