@@ -129,7 +129,7 @@ CM_FN real quotient(real a, real b) { return a / b; }
 #if CM_LANES == 8
 CM_FN bool any(mask m) { return _mm256_movemask_ps((__m256)m) != 0; }
 CM_FN real round_down(real x) { return _mm256_floor_ps(x); }
-// Plain loads beat the gather instruction on AMD, and on Intel with the Downfall fix.
+// Plain loads, since the gather instruction is slow on some CPUs.
 CM_FN real gather(const float* base, whole at) {
   return real{base[at[0]], base[at[1]], base[at[2]], base[at[3]], base[at[4]], base[at[5]], base[at[6]], base[at[7]]};
 }

@@ -5,7 +5,7 @@ import io
 import re
 import warnings as python_warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -164,6 +164,13 @@ def _points(shapes: Any, crs: str | None, origin: object) -> list[tuple[float, f
     return [(float(a), float(b)) if abs(a) <= 360 and abs(b) <= 90 else None for a, b in zip(lon, lat, strict=True)]
 
 
+def _tabulated(records: Sequence[Mapping[Any, Any]], left_out: Container[str] = ()) -> tuple[list[str], list[Row]]:
+    """The header and rows of records that need not share their keys."""
+    keys = [key for key in dict.fromkeys(key for record in records for key in record) if key not in left_out]
+    rows = [(number, [_clean(record.get(key)) for key in keys]) for number, record in enumerate(records, 1)]
+    return list(map(str, keys)), rows
+
+
 def _read_layer(path: Path, options: Tables) -> RawTable:
     import pyogrio
     import shapely
@@ -180,16 +187,12 @@ def _read_layer(path: Path, options: Tables) -> RawTable:
             )
             points += _points(shapely.from_wkb(geometry), about["crs"] or options.crs, path)
             columns = dict(zip(about["fields"], fields, strict=True))
-            records += [{key: _clean(columns[key][index]) for key in columns} for index in range(len(geometry))]
+            records += [{key: columns[key][index] for key in columns} for index in range(len(geometry))]
     except RuntimeError as error:
         raise InputError(f"{path}: cannot be read as a layer of points ({error}).") from error
     if len(records) > limits.TABLE_ROWS:
         raise _too_many(path)
-    header = [
-        key for key in dict.fromkeys(key for row in records for key in row) if not is_kml or key not in _KML_FIELDS
-    ]
-    rows = [(number, [record.get(key, "") for key in header]) for number, record in enumerate(records, 1)]
-    return RawTable(header, rows, "feature", points)
+    return RawTable(*_tabulated(records, _KML_FIELDS if is_kml else ()), "feature", points)
 
 
 def read_frame(frame: Any, origin: str, options: Tables) -> RawTable:
@@ -197,10 +200,7 @@ def read_frame(frame: Any, origin: str, options: Tables) -> RawTable:
     if len(frame) > limits.TABLE_ROWS:
         raise _too_many(origin)
     if isinstance(frame, list):
-        header = list(dict.fromkeys(key for row in frame for key in row))
-        return RawTable(
-            list(map(str, header)), [(n, [_clean(row.get(key)) for key in header]) for n, row in enumerate(frame, 1)]
-        )
+        return RawTable(*_tabulated(frame))
     points = None
     if getattr(frame, "active_geometry_name", None):
         points = _points(np.asarray(frame.geometry), frame.crs.to_wkt() if frame.crs else options.crs, origin)

@@ -56,10 +56,10 @@ def _levels(tile: Tile, task: Task, faces: list[Array], part: Window, correction
     if method != "none":
         along = d_m, settings.area.resolution_m, radius_m
         edges = probe_edges(tile, task, cols, rows, paths, stored if method == "deygout" else stored[:2])
-        heights_m = mast.first.height_m, settings.receiver.height_m
-        level = diffraction.level_edges(method, heights_m[0], heights_m[1], *along)
+        mast_m, receiver_m = mast.first.height_m, settings.receiver.height_m
+        level = diffraction.level_edges(method, mast_m, receiver_m, *along)
         if method == "delta-bullington":
-            first_m, second_m = diffraction.heights_over_surface_m(stored[2:], paths.rise_m, *heights_m)
+            first_m, second_m = diffraction.heights_over_surface_m(stored[2:], paths.rise_m, mast_m, receiver_m)
             edges = diffraction.level_edges(method, first_m, second_m, *along)._replace(main=edges.main)
         is_level = (mean_m == 0) & (paths.rise_m == 0) & (not tile.scene["has_surface"][0])
 
