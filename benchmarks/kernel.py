@@ -7,22 +7,22 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import covermap
-from covermap.engine import backends, records
-from covermap.engine.land import read_land
-from covermap.engine.study import prepare
+from covermap.study.land import read_land
+from covermap.study.study import prepare
+from covermap.sweep import backends, records
 
 ROUNDS = 15
 
 
 def sweeper(plan: covermap.Plan, backend: backends.Backend) -> tuple[Callable[[], float], int]:
     study = prepare(plan)
-    land = read_land(study.world, study.masts, study.grid.window, 2)
-    tile = records.make_tile(study.world, land, study.grid.window, ["signal"], 1)
-    tasks, work = list(map(records.Packer(tile, study.masts).task, study.masts)), backend.open(tile)
+    land = read_land(study.scene, study.masts, study.grid.window, 2)
+    tile = records.make_tile(study.scene, land, study.grid.window, 1)
+    sweeps, work = list(map(records.Packer(tile, study.masts).sweep, study.masts)), backend.open(tile)
 
     def sweep() -> float:
         started = time.perf_counter()
-        for patch in work.sweep(tasks):
+        for patch in work.sweep(sweeps):
             work.to_host(patch)  # waits for a GPU
         return time.perf_counter() - started
 

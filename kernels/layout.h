@@ -1,5 +1,5 @@
-// What Python hands to the kernels. engine/backends/layout.py reads its dtypes and constants from this file,
-// so keep to `int` and `float` fields and `constexpr int` constants.
+// What Python hands to the kernels. sweep/layout.py reads its dtypes and constants from this file,
+// so keep to `int` and `float` fields, structs of those, and `constexpr int` constants.
 #pragma once
 
 constexpr int BUNDLE = 16;            // neighbouring rays stored side by side
@@ -7,29 +7,24 @@ constexpr int TRAIL_PLANES = 5;       // scratch floats for each sample of a ray
 constexpr int PATTERN_POINTS = 1440;  // in each cut of an antenna pattern
 constexpr int LEVELS_PER_DB = 64;
 constexpr int LEVEL_OF_0_DBM = 32768;  // level 0 means out of reach
+constexpr int ENVIRONMENT_SLOTS = 5;   // the four environments, then the one for cells whose land cover names none
+constexpr int TERM_FLOATS = 16;        // room for a model's Terms
 
-constexpr int NO_DIFFRACTION = 0;
-constexpr int KNIFE_EDGE = 1;
-constexpr int BULLINGTON = 2;
-constexpr int DEYGOUT = 3;
-constexpr int DELTA_BULLINGTON = 4;
-
-// Settings and land that all masts of a tile share.
+// The settings that all sweeps of a tile share.
 struct Scene {
-  int width, height;   // of the land arrays
-  int method, planes;  // diffraction method; floats that a ray stores for each sample
+  int width, height;  // of the land
   int has_surface, has_clutter, effective_height, merge_sectors;
   float step_m, earth_radius_m, receiver_m, diffraction_weight;
   float offset_db, slope_db, slope_from_lg_km, slope_to_lg_km;
 };
 
-// One mast and the window of cells to compute for it. Faces are east, west, south, north.
-struct Job {
-  int col, row;  // the mast's cell in the land arrays
+// One mast over one window of cells. Faces are east, west, south, north.
+struct Sweep {
+  int col, row;  // the mast's cell in the land
   int left, top, width, height;
   int half_rays;  // a face has rays of slope -1 to 1 in steps of 1 / half_rays
-  int first_bundle[4], bundles[4], first_step[4], steps[4], polar_at[4];
-  int scratch_at, depth, first_sector, sectors, correction_at;
+  int first_bundle[4], bundles[4], first_step[4], steps[4], rays_at[4];
+  int trail_at, depth, first_sector, sectors, correction_at;
   float col_offset, row_offset;  // of the mast from its cell's centre
   float east_m[5], north_m[5];   // true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
   float ground_m, mast_m, radius_m, reach_cells;
@@ -40,23 +35,26 @@ struct Wave {
   float wavelength_m, land_k, sea_k, sea_share;
 };
 
-struct Sector {
-  int server, site, channel;
-  int form, whole_diffraction;
-  int same_path;  // the previous sector has the same path loss
+struct Antenna {
   int pattern_at, has_vertical, is_tilted;
-  Wave wave;
-  float radius_m, budget_dbm, free_space_1km_db;
-  float base_db[5];  // by environment; the last is for cells whose land cover names none
-  float terms[5];
   float azimuth_deg, azimuth_sin, azimuth_cos, tilt_sin, tilt_cos, electrical_tilt_deg;
   float horizontal_weight, vertical_weight, deepest_db;
+};
+
+struct Sector {
+  int server, site, channel;
+  int model, whole_diffraction;
+  int same_path;  // the previous sector has the same path loss
+  Wave wave;
+  Antenna antenna;
+  float radius_m, budget_dbm, free_space_1km_db;
   float transmit_dbm, noise_dbm, donor_probability;
+  float terms[TERM_FLOATS];  // holds the model's own Terms
 };
 
 // The running results of a tile: each field from `level` on is a plane's index, or -1 if it is not kept.
 struct Tally {
-  int left, top, width, height;  // in the land arrays
+  int left, top, width, height;  // in the land
   int level, server, probability;
   int runner_up, handover, overlap, uplink, sinr;
   int relay_probability, relay_server, relay_saving;
@@ -66,9 +64,9 @@ struct Tally {
   float fast_margin_db, load, handover_margin_db, uplink_threshold_dbm, target_z;
 };
 
-// One exact path; its samples are a column of the profile arrays.
-struct Path {
+// One exact path to walk; its samples are a column of the profile arrays.
+struct Walk {
   int points;
   Wave wave;
-  float transmitter_m, receiver_m;  // above ground
+  float mast_m, receiver_m;  // above ground
 };

@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
-from covermap.engine import backends
-from covermap.engine.backends import cuda_setup
+from covermap.sweep import backends
+from covermap.sweep.cuda import setup as cuda_setup
 from covermap.workflows.examples import write_demo
 from support import needs
 from support.host_cupy import HostCupy, has_sanitizers
@@ -28,12 +28,12 @@ def _private_folders(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def _host_cupy(tmp_path_factory):
+def _host_cupy(tmp_path_factory, pytestconfig):
     needs.program("g++")
     base = tmp_path_factory.getbasetemp()
     if not has_sanitizers(base):
         needs.lacking("g++ with AddressSanitizer and UBSan")
-    cupy = HostCupy(base.parent if base.name.startswith("popen-") else base)  # workers share one build
+    cupy = HostCupy(pytestconfig.cache.mkdir("host-device"))  # workers and later runs share the builds
     yield cupy
     cupy.device.close()
 

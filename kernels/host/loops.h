@@ -1,15 +1,15 @@
 // The loops over rays and cells that stand in for a GPU's grid. loops.cpp is compiled once for each vector width.
 #pragma once
-#include "../layout.h"
+#include "layout.h"
 
 constexpr int BAND_ROWS = 32;
 
 struct SweepArrays {
   const Scene* scene;
-  const Job* job;
+  const Sweep* sweep;
   const Sector* sectors;
   const float *ground_m, *surface_m, *environment, *loss_db, *patterns_db, *corrections_db;
-  float* polar;
+  float* rays;
   unsigned short* patch;
 };
 
@@ -20,16 +20,20 @@ struct TallyArrays {
 };
 
 struct FoldArrays {
-  const Job* job;
+  const Sweep* sweep;
   const Sector* sectors;
   const unsigned short* patch;
-  int merged, left, width;
+  int merged;
+};
+
+struct MethodLoops {
+  void (*trace_bundle)(const SweepArrays&, int bundle, float* scratch);
+  void (*shade_band)(const SweepArrays&, int band);
 };
 
 struct Loops {
   const char* name;
-  void (*trace_bundle)(const SweepArrays&, int bundle, float* scratch);
-  void (*shade_band)(const SweepArrays&, int band);
+  const MethodLoops* methods;  // in the catalogue's order
   void (*fold_row)(const TallyArrays&, const FoldArrays&, int row);
   void (*finish_row)(const TallyArrays&, int row);
 };

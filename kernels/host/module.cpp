@@ -11,10 +11,12 @@
 #include <thread>
 #include <vector>
 
-#include "../profile.h"
-#include "loops.h"
+#include "catalogue.h"
+#include "host/loops.h"
+#include "sweep/walk.h"
 
 namespace nb = nanobind;
+using namespace nb::literals;
 template <class T> using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
 using Bytes = Array<const uint8_t>;
 using Floats = Array<const float>;
@@ -32,6 +34,11 @@ static std::vector<const Loops*> usable_loops() {
   return found;
 }
 static const std::vector<const Loops*> widths = usable_loops();
+
+#define CM_NAME_OF(number, Struct) #Struct,
+#define CM_WALKER(number, M) [](const device::Profiles& all, int index) { return device::walk_path<device::M>(all, index); },
+static const std::vector<std::string> models = {CM_MODELS(CM_NAME_OF)}, methods = {CM_METHODS(CM_NAME_OF)};
+static const std::vector<float (*)(const device::Profiles&, int)> walkers = {CM_METHODS(CM_WALKER)};
 
 template <class T> static const T* records(const Bytes& bytes) {
   if (bytes.size() == 0 || bytes.size() % sizeof(T)) throw std::invalid_argument("a struct has the wrong size");
@@ -55,35 +62,36 @@ template <class Work> static void share_out(int items, int grain, int threads, W
   for (auto& helper : helpers) helper.join();
 }
 
-static void sweep(int width, int threads, Bytes scene, Bytes job, Bytes sectors, Floats ground_m, Floats surface_m,
-                  Floats environment, Floats loss_db, Floats patterns_db, Floats corrections_db, Array<float> polar,
-                  Array<uint16_t> patch) {
-  const Loops& loops = *widths.at(width);
-  SweepArrays in = {records<Scene>(scene), records<Job>(job), records<Sector>(sectors), ground_m.data(),
+static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors, Floats ground_m,
+                       Floats surface_m, Floats environment, Floats loss_db, Floats patterns_db, Floats corrections_db,
+                       Array<float> rays, Array<uint16_t> patch) {
+  require(method >= 0 && method < (int)methods.size(), "there is no such method");
+  const MethodLoops& loops = widths.at(width)->methods[method];
+  SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors), ground_m.data(),
                     surface_m.data(), environment.data(), loss_db.data(), patterns_db.data(), corrections_db.data(),
-                    polar.data(), patch.data()};
+                    rays.data(), patch.data()};
   require(ground_m.size() == (size_t)in.scene->width * in.scene->height, "the land does not match the scene");
-  require(patch.ndim() == 3 && (int)patch.shape(1) == in.job->height && (int)patch.shape(2) == in.job->width,
-          "the patch does not match the job");
+  require(patch.ndim() == 3 && (int)patch.shape(1) == in.sweep->height && (int)patch.shape(2) == in.sweep->width,
+          "the patch does not match the sweep");
   nb::gil_scoped_release unlocked;
   struct alignas(64) Row { float lanes[BUNDLE]; };
-  size_t rows = (size_t)in.job->depth * TRAIL_PLANES;
+  size_t rows = (size_t)in.sweep->depth * TRAIL_PLANES;
   std::vector<Row> scratch(rows * threads);
-  const int* bundles = in.job->bundles;
+  const int* bundles = in.sweep->bundles;
   share_out(bundles[0] + bundles[1] + bundles[2] + bundles[3], 4, threads,
             [&](int bundle, int worker) { loops.trace_bundle(in, bundle, scratch[rows * worker].lanes); });
-  share_out((in.job->height + BAND_ROWS - 1) / BAND_ROWS, 1, threads, [&](int band, int) { loops.shade_band(in, band); });
+  share_out((in.sweep->height + BAND_ROWS - 1) / BAND_ROWS, 1, threads, [&](int band, int) { loops.shade_band(in, band); });
 }
 
-static void fold(int width, int threads, Bytes tally, Bytes job, Bytes sectors, int merged, int left, int top,
-                 int columns, int rows, Array<const uint16_t> patch, Floats sigmas_db, Array<float> planes) {
+static void fold(int width, int threads, Bytes tally, Bytes sweep, Bytes sectors, int merged,
+                 Array<const uint16_t> patch, Floats sigmas_db, Array<float> planes) {
   const Loops& loops = *widths.at(width);
   TallyArrays out = {records<Tally>(tally), sigmas_db.data(), planes.data()};
-  FoldArrays in = {records<Job>(job), records<Sector>(sectors), patch.data(), merged, left, columns};
-  require(patch.size() == (size_t)(merged ? 2 : in.job->sectors) * in.job->width * in.job->height,
-          "the patch does not match the job");
+  FoldArrays in = {records<Sweep>(sweep), records<Sector>(sectors), patch.data(), merged};
+  require(patch.size() == (size_t)(merged ? 2 : in.sweep->sectors) * in.sweep->width * in.sweep->height,
+          "the patch does not match the sweep");
   nb::gil_scoped_release unlocked;
-  share_out(rows, 32, threads, [&](int row, int) { loops.fold_row(out, in, top + row); });
+  share_out(in.sweep->height, 32, threads, [&](int row, int) { loops.fold_row(out, in, row); });
 }
 
 static void finish(int width, int threads, Bytes tally, Floats sigmas_db, Array<float> planes) {
@@ -93,16 +101,14 @@ static void finish(int width, int threads, Bytes tally, Floats sigmas_db, Array<
   share_out(out.tally->height, 64, threads, [&](int row, int) { loops.finish_row(out, row); });
 }
 
-static void walk(int threads, Bytes paths, int method, float earth_radius_m, Floats x_m, Floats ground_m,
+static void walk(int method, int threads, Bytes walks, float earth_radius_m, Floats x_m, Floats ground_m,
                  Floats surface_m, Array<float> loss_db) {
-  const Path* all = records<Path>(paths);
-  int count = (int)loss_db.size();
-  require(paths.size() == count * sizeof(Path), "there must be one loss for each path");
+  auto walker = walkers.at(method);
+  device::Profiles all = {records<Walk>(walks), (int)loss_db.size(), earth_radius_m, x_m.data(), ground_m.data(),
+                          surface_m.data()};
+  require(walks.size() == all.count * sizeof(Walk), "there must be one loss for each path");
   nb::gil_scoped_release unlocked;
-  share_out(count, 64, threads, [&](int index, int) {
-    device::walk_path(all, count, index, method, earth_radius_m, x_m.data(), ground_m.data(), surface_m.data(),
-                      loss_db.data());
-  });
+  share_out(all.count, 64, threads, [&](int index, int) { loss_db.data()[index] = walker(all, index); });
 }
 
 // geo/terrain.py's `resampled`, with the same operations in the same order, and so the same bits.
@@ -137,8 +143,12 @@ NB_MODULE(_native, module) {
     for (const Loops* loops : widths) names.push_back(loops->name);
     return names;
   });
-  module.def("sweep", sweep);
-  module.def("fold", fold);
+  module.def("models", [] { return models; });
+  module.def("methods", [] { return methods; });
+  module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "ground_m"_a,
+             "surface_m"_a, "environment"_a, "loss_db"_a, "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a);
+  module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "merged"_a, "patch"_a,
+             "sigmas_db"_a, "planes"_a);
   module.def("finish", finish);
   module.def("walk", walk);
   module.def("resample", resample);

@@ -1,41 +1,20 @@
-"""The rasters, the GeoPackage, the KMZ and the summary of a result."""
+"""The rasters, the GeoPackage and the KMZ of a result."""
 
-import hashlib
 import io
-import json
 import sqlite3
 import zipfile
 from contextlib import closing
-from pathlib import Path
 from xml.etree import ElementTree
 
-import geopandas
 import numpy as np
 import pyogrio
 import pytest
 import rasterio
-import shapely
 from PIL import Image
 from rio_cogeo.cogeo import cog_validate
 
-import covermap
-from covermap.export import polygons
 from covermap.layers import OUTPUTS
-from support import needs, textbook
-from support.scenes import GEOD, LAT, LON, hill_network, mapped, read, site, write_plan, write_raster
-
-
-def true_km2(frame):
-    return np.array(
-        [
-            abs(GEOD.geometry_area_perimeter(shapely.orient_polygons(shape))[0]) / 1e6
-            for shape in frame.to_crs(4326).geometry
-        ]
-    )
-
-
-def layer(folder, name):
-    return pyogrio.read_dataframe(folder / "cells.gpkg", layer=name)
+from support.scenes import LON, hill_network, layer, mapped, read, site, true_km2
 
 
 @pytest.fixture(scope="module")
@@ -118,25 +97,6 @@ def test_the_geopackage_is_closed_and_opens_read_only(result):
         assert database.execute("pragma integrity_check").fetchone() == ("ok",)
 
 
-def test_blocks_leave_no_seams(hills, monkeypatch):
-    made = mapped(hill_network(), dem=hills, radius_km=6)
-    whole = layer(made.write("whole"), "cells").set_index("name")
-    monkeypatch.setattr(polygons, "BLOCK_CELLS", 64)
-    cut = layer(made.write("cut"), "cells").set_index("name").loc[whole.index]
-    assert cut.is_valid.all() and cut.union_all().area == pytest.approx(cut.area.sum())
-    assert [len(shape.geoms) for shape in cut.geometry] == [len(shape.geoms) for shape in whole.geometry]
-    assert cut.symmetric_difference(whole).area.sum() < 0.001 * whole.area.sum()
-
-
-def test_with_no_least_size_polygons_are_the_raster(hills):
-    made = mapped(hill_network(), dem=hills, output={"min_area_km2": 0}, area={"crs": "EPSG:3857"})
-    cells = layer(made.write("out"), "cells").sort_values("server_id")
-    assert cells.area_km2.tolist() == pytest.approx(
-        [sector["area_km2"] for sector in made.summary["sectors"]], rel=1e-5
-    )
-    np.testing.assert_allclose(cells.area_km2, true_km2(cells), rtol=1e-4)
-
-
 def test_a_map_that_covers_nothing_is_still_written():
     folder = mapped([site(eirp_dbm=-50)]).write("out")
     assert len(layer(folder, "cells")) == 0 and len(layer(folder, "holes")) == 1
@@ -154,43 +114,3 @@ def test_kmz_lies_in_place_and_keeps_names_as_text():
     assert (west + east) / 2 == pytest.approx(LON, abs=0.001)
     ahead, behind = (picture.getpixel((picture.width // 2 + step, picture.height // 2)) for step in (4, -45))
     assert (ahead[:3], behind[:3], picture.getpixel((0, 0))[3]) == ((0x2C, 0x5A, 0xA8), (0xB8, 0xBC, 0xC4), 0)
-
-
-def test_the_summary():
-    plan = covermap.load_plan(write_plan([site()]))
-    summary = json.loads((covermap.run(plan).write("out") / "summary.json").read_text("utf-8"))
-    assert summary["format_version"] == 1 and summary["plan"]["fading"]["sigma_db"] == 8
-    assert summary["covered_percent"] == pytest.approx(100 * textbook.hata_range_km(139.75) ** 2 / 9, rel=0.005)
-    assert f"sha256:{hashlib.sha256(Path('plan-sites.csv').read_bytes()).hexdigest()}" in summary["checksums"].values()
-    assert {"compute", "rasters", "polygons", "report"} <= summary["stage_seconds"].keys()
-
-
-@pytest.mark.parametrize("pixel_deg", [0.0002, 0.01])
-def test_shares_by_polygon_keep_the_head_count(pixel_deg):
-    side = round(0.2 / pixel_deg)
-    people = write_raster(
-        "people.tif",
-        np.full((side, side), 40_000 / side**2, "float32"),
-        4326,
-        rasterio.Affine(pixel_deg, 0, LON - 0.1, 0, -pixel_deg, LAT + 0.1),
-    )
-    halves = [shapely.box(LON - 0.05, LAT - 0.04, LON, LAT + 0.04), shapely.box(LON, LAT - 0.04, LON + 0.1, LAT + 0.04)]
-    regions = geopandas.GeoDataFrame({"name": ["West", "East"]}, geometry=halves, crs=4326)
-    regions.to_crs(3035).to_file("regions.gpkg")
-    summary = mapped([site()], area={"boundary": "regions.gpkg", "population": people}, resolution_m=30).summary
-    half_km2 = np.pi * textbook.hata_range_km(139.75) ** 2 / 2
-    for row, km2, heads in zip(summary["regions"], true_km2(regions), (4000, 8000), strict=True):
-        assert (row["area_km2"], row["population"]) == pytest.approx((km2, heads), rel=0.004)
-        assert row["covered_percent"] == pytest.approx(100 * half_km2 / km2, rel=0.01)
-        assert row["covered_population_percent"] == pytest.approx(100 * half_km2 / km2, rel=0.01)
-    assert summary["covered_population"] == pytest.approx(
-        sum(row["covered_population"] for row in summary["regions"]), abs=0.2
-    )
-
-
-def test_the_island_keeps_its_people_inside_a_boundary():
-    geopandas.GeoDataFrame(geometry=[shapely.box(-25.95, 37.55, -25.05, 38.05)], crs=4326).to_file("island.geojson")
-    area = {"boundary": "island.geojson", "population": needs.data("sao_miguel/gpw*")}
-    assert mapped([site(lat=37.75, lon=-25.66)], area=area, resolution_m=90).summary["population"] == pytest.approx(
-        145_603, abs=1
-    )

@@ -8,8 +8,8 @@ import rasterio.shutil
 from pyproj import Transformer
 
 import covermap
-from covermap.engine.backends import choose
-from covermap.engine.study import prepare
+from covermap.study.study import prepare
+from covermap.sweep.backends import choose
 from covermap.workflows.link import trace_link
 from support import needs
 from support.commands import refuse
@@ -204,6 +204,6 @@ def test_compiled_resampling_gives_the_same_bits_as_numpy(hills, monkeypatch):
     needs.module("covermap._native")
     plan = plan_of([site(lat=36.5858, lon=-84.2667)], dem=hills, resolution_m=25)
     study = prepare(plan)
-    compiled = study.world.terrain.read(study.grid.window)[0]
+    compiled = study.scene.terrain.read(study.grid.window)[0]
     monkeypatch.setattr("covermap.geo.terrain._native", None)
-    np.testing.assert_array_equal(compiled, study.world.terrain.read(study.grid.window)[0])
+    np.testing.assert_array_equal(compiled, study.scene.terrain.read(study.grid.window)[0])

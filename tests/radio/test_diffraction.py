@@ -3,9 +3,10 @@ import csv
 import numpy as np
 import pytest
 
-from covermap.engine.backends import choose
+from covermap.radio.diffraction import METHODS
 from covermap.radio.profiles import Profiles, clearing_mast_m
 from covermap.radio.smooth_earth import Wave
+from covermap.sweep.backends import choose
 from support import needs
 
 FLAT_M = 1e15
@@ -17,7 +18,7 @@ def profile(x_m, ground_m, first_m, second_m, radius_m=FLAT_M, cover_m=0):
 
 
 def loss_db(backend, method, path, wave):
-    return float(choose(backend).walk(method, path, wave)[0])
+    return float(choose(backend).walk(METHODS[method], path, wave)[0])
 
 
 @pytest.mark.parametrize("method", ["knife-edge", "bullington", "deygout"])

@@ -12,12 +12,13 @@ import numpy as np
 from filelock import FileLock
 
 ALLOCATE, RELEASE, WRITE, READ, LAUNCH = range(5)
-FLAGS = ["-std=c++17", "-O2", "-g1", "-ffp-contract=off", "-fsanitize=address,undefined,float-cast-overflow"]
-FLAGS += ["-fno-sanitize-recover=all", "-no-pie"]  # older sanitizers crash at random in a position-independent program
+FLAGS = ["-std=c++17", "-O1", "-g1", "-ffp-contract=off", "-fsanitize=address,undefined,float-cast-overflow"]
+FLAGS += ["-fno-sanitize-recover=all"]
+PROGRAM = ["-no-pie"]  # older sanitizers crash at random in a position-independent program
 
 
 def has_sanitizers(folder):
-    command = ["g++", *FLAGS, "-x", "c++", "-", "-o", folder / "trial"]
+    command = ["g++", *FLAGS, *PROGRAM, "-x", "c++", "-", "-o", folder / "trial"]
     return not subprocess.run(command, input=b"int main() {}", capture_output=True).returncode
 
 
@@ -27,32 +28,30 @@ class OutOfMemoryError(MemoryError):
 
 class Device:
     def __init__(self, folder):
-        self.folder, self.process, self.used_bytes, self.released = folder, None, 0, []
+        self.folder, self.process, self.used_bytes, self.released, self.compiled = folder, None, 0, [], []
+        self.program = self.build("host_device.cpp", [*PROGRAM, "-ldl"], {})
         self.reset()
 
     def reset(self):
         self.free_bytes = self.reported_free_bytes = 4_000_000_000
         self.base_bytes, self.peak_bytes, self.uploads, self.launches = self.used_bytes, 0, [], []
-        if self.process and self.process.poll() is not None:
-            self.start(self.program)
+        if not self.process or self.process.poll() is not None:
+            self.released, pipe = [], subprocess.PIPE
+            self.process = subprocess.Popen(
+                self.program, stdin=pipe, stdout=pipe, env={"ASAN_OPTIONS": "detect_leaks=0"}
+            )
 
-    def build(self, code, kernels):
-        source = Path(__file__).with_name("host_device.cpp")
-        folder = self.folder / hashlib.sha256((code + source.read_text()).encode()).hexdigest()[:16]
+    def build(self, name, flags, included):
+        source = Path(__file__).with_name(name)
+        folder = self.folder / hashlib.sha256(repr((source.read_text(), FLAGS, included)).encode()).hexdigest()[:16]
         folder.mkdir(exist_ok=True)
         with FileLock(folder / "lock"):
-            if not (folder / "device").exists():
-                (folder / "kernels.cu").write_text(code)
-                (folder / "entries.inc").write_text(
-                    "".join(f"case {i}: launch({k}); break;\n" for i, k in enumerate(kernels))
-                )
-                subprocess.run(["g++", *FLAGS, f"-I{folder}", source, "-o", folder / "device"], check=True)
-        return folder / "device"
-
-    def start(self, program):
-        self.close()
-        self.program, self.released, pipe = program, [], subprocess.PIPE
-        self.process = subprocess.Popen(program, stdin=pipe, stdout=pipe, env={"ASAN_OPTIONS": "detect_leaks=0"})
+            if not (folder / "built").exists():
+                for file, text in included.items():
+                    (folder / file).write_text(text)
+                subprocess.run(["g++", *FLAGS, f"-I{folder}", source, *flags, "-o", folder / "part"], check=True)
+                (folder / "part").rename(folder / "built")
+        return folder / "built"
 
     def close(self):
         if self.process:
@@ -160,13 +159,19 @@ class HostCupy:
     def RawModule(self, code, options):
         assert isinstance(options, tuple)
         kernels = re.findall(r"^CM_ENTRY (\w+)", code, re.MULTILINE)
-        self.device.start(self.device.build(code, kernels))
+        entries = "".join(f"case {number}: launch({kernel}); break;\n" for number, kernel in enumerate(kernels))
+        module = self.device.build(
+            "host_module.cpp", ["-shared", "-fPIC"], {"kernels.cu": code, "entries.inc": entries}
+        )
+        self.device.compiled.append(code)
 
         def get_function(name):
             def launch(grid, block, arguments):
                 assert 0 < grid[0] < 2**31 and 0 < grid[1] <= 65535 and 0 < block[0] <= 1024
                 words = [word for value in arguments for word in _packed(value)]
-                self.device.ask(LAUNCH, kernels.index(name), *grid, *block, len(arguments), *words, reply_bytes=8)
+                words = [*grid, *block, len(arguments), *words]
+                data = bytes(module) + struct.pack(f"{len(words)}Q", *words)
+                self.device.ask(LAUNCH, kernels.index(name), len(bytes(module)), data=data, reply_bytes=8)
                 self.device.launches.append((name, grid))
 
             return launch

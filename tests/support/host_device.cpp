@@ -1,59 +1,16 @@
-// A GPU's stand-in: a process that owns the "device" memory and steps through a kernel's threads one by one.
-// Built with AddressSanitizer and UBSan, so any stray access ends it. host_cupy.py supplies kernels.cu and entries.inc.
-#include <math.h>
+// A GPU's stand-in: a process that owns the "device" memory, and loads modules built from host_module.cpp.
+// All is built with AddressSanitizer and UBSan, so any stray access ends it.
+#include <dlfcn.h>
 
-#include <algorithm>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <numeric>
-#include <random>
-#include <tuple>
-#include <vector>
-
-#define __CUDACC__
-#define __global__
-#define __device__
-#define __forceinline__ inline
-static struct { unsigned x, y; } blockIdx, blockDim, threadIdx;
-static float __fdividef(float a, float b) { return fabsf(b) > 0x1p126f ? a * 0.f : a / b; }  // as CUDA defines it
-static int __float_as_int(float x) { int i; memcpy(&i, &x, 4); return i; }
-static float __int_as_float(int i) { float x; memcpy(&x, &i, 4); return x; }
-
-#include "kernels.cu"
+#include <string>
 
 static void receive(void* to, size_t bytes) { if (fread(to, 1, bytes, stdin) != bytes) exit(0); }
 static uint64_t word() { uint64_t value; receive(&value, 8); return value; }
 static void reply(uint64_t value) { fwrite(&value, 8, 1, stdout); }
-
-template <class T> static T argument() {
-  uint64_t bytes = word(), bits = word();
-  if (bytes != sizeof(T)) { fprintf(stderr, "an argument has %d bytes, not %d\n", (int)bytes, (int)sizeof(T)); abort(); }
-  T value;
-  memcpy(&value, &bits, sizeof(T));
-  return value;
-}
-
-static std::vector<unsigned> shuffled(uint64_t count) {
-  static std::mt19937 random(1);
-  std::vector<unsigned> order(count);
-  std::iota(order.begin(), order.end(), 0);
-  std::shuffle(order.begin(), order.end(), random);
-  return order;
-}
-
-template <class... Parameters> static void launch(void (*kernel)(Parameters...)) {
-  uint64_t across = word(), down = word();
-  blockDim.x = word();
-  if (word() != sizeof...(Parameters)) { fputs("the number of arguments is wrong\n", stderr); abort(); }
-  std::tuple<Parameters...> arguments{argument<Parameters>()...};
-  std::vector<unsigned> threads = shuffled(blockDim.x);
-  for (unsigned block : shuffled(across * down)) {
-    blockIdx = {unsigned(block % across), unsigned(block / across)};
-    for (unsigned thread : threads) { threadIdx.x = thread; std::apply(kernel, arguments); }
-  }
-}
 
 int main() {
   enum { ALLOCATE, RELEASE, WRITE, READ, LAUNCH };
@@ -68,9 +25,11 @@ int main() {
     } else if (command == READ) {
       fwrite((void*)first, 1, word(), stdout);
     } else {
-      switch (first) {
-#include "entries.inc"
-      }
+      std::string path(word(), ' ');
+      receive(path.data(), path.size());
+      void* module = dlopen(path.c_str(), RTLD_NOW);
+      if (!module) { fputs(dlerror(), stderr); abort(); }
+      ((void (*)(uint64_t, uint64_t (*)()))dlsym(module, "run_kernel"))(first, word);
       reply(0);
     }
   }

@@ -4,12 +4,14 @@ import csv
 from pathlib import Path
 
 import numpy as np
+import pyogrio
 import rasterio
+import shapely
 import tomlkit
 from pyproj import Geod, Transformer
 
 import covermap
-from covermap.engine.backends import choose
+from covermap.sweep.backends import choose
 from covermap.workflows.link import trace_link
 
 GEOD = Geod(ellps="WGS84")
@@ -124,3 +126,16 @@ def assert_same_pixels(first, second, names=None):
 
 def warned(result, *words):
     return any(all(word in warning for word in words) for warning in result.warnings)
+
+
+def true_km2(frame):
+    return np.array(
+        [
+            abs(GEOD.geometry_area_perimeter(shapely.orient_polygons(shape))[0]) / 1e6
+            for shape in frame.to_crs(4326).geometry
+        ]
+    )
+
+
+def layer(folder, name):
+    return pyogrio.read_dataframe(folder / "cells.gpkg", layer=name)

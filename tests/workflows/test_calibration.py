@@ -8,9 +8,9 @@ import pytest
 import rasterio
 
 import covermap
-from covermap.engine.backends import choose
-from covermap.engine.paths import Paths
-from covermap.engine.study import prepare
+from covermap.study.study import prepare
+from covermap.sweep.backends import choose
+from covermap.sweep.paths import Paths
 from covermap.workflows.link import trace_link
 from support import needs, textbook
 from support.commands import refuse, succeed
@@ -85,7 +85,7 @@ def test_known_parameters_come_back_over_real_terrain(backend, hills):
     lon, lat, _ = GEOD.fwd(
         [-84.2667] * 3000, [36.5858] * 3000, random.uniform(0, 360, 3000), random.uniform(400, 6900, 3000)
     )
-    paths = Paths(study.world, choose("numpy"), study.masts[0], *study.grid.from_crs(np.array(lon), np.array(lat)))
+    paths = Paths(study.scene, choose("numpy"), study.masts[0], *study.grid.from_crs(np.array(lon), np.array(lat)))
     levels_dbm = np.max([paths.signal_dbm(sector) for sector in study.plan.sectors], axis=0) + random.normal(0, 5, 3000)
     rows = [
         {"site": "Summit", "lat": y, "lon": x, "rx_dbm": level}

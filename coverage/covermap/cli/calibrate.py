@@ -22,11 +22,20 @@ def calibrate(
     sets: common.Sets = None,
 ) -> None:
     """Fit the model to a drive test, and say how good it then is."""
-    from ..engine.backends import choose
     from ..inputs.plan_file import parse_overrides
     from ..workflows.calibration import calibrate as fit
 
-    found = fit(plan, drive, out, parse_overrides(sets or []), choose(backend, threads), nearest_m, floor_dbm, block_m)
+    found = fit(
+        plan,
+        drive,
+        out,
+        overrides=parse_overrides(sets or []),
+        nearest_m=nearest_m,
+        floor_dbm=floor_dbm,
+        block_m=block_m,
+        backend=backend,
+        threads=threads,
+    )
     before, after = found["before"], found["after"]
     common.print_pairs(
         [

@@ -1,11 +1,8 @@
-from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import InputError, log
 from . import common
 
 
@@ -51,41 +48,23 @@ def relays(
     sets: common.Sets = None,
 ) -> None:
     """Propose relays, as a table that `run` takes as it is."""
-    from ..engine.backends import choose
-    from ..engine.study import prepare
-    from ..workflows.relays.proposal import Design, row_of, write_relays
-    from ..workflows.relays.ring import rings
-    from ..workflows.relays.search import best_places
+    from ..workflows.relays import Request, propose_relays
+    from ..workflows.relays.proposal import Design
 
     loaded, design = common.read_plan(plan, sets), Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km)
-    inputs = {path.resolve() for paths in ([plan, candidates or plan], *loaded.files.values()) for path in paths}
-    faults = {
-        "Give one of --ring N and --best N.": (ring is None) == (best is None),
-        "--people, --candidates and --tries go with --best.": ring and (people or candidates or tries),
-        "--level-dbm and --out-to-km go with --ring.": best and (level_dbm is not None or out_to_km),
-        "Every candidate is swept, so --tries has no effect with --candidates.": candidates and tries,
-        "--people needs area.population in the plan.": people and not loaded.settings.area.population,
-        f"--out {out} is one of the inputs. Write the proposal to another file.": out.resolve() in inputs,
-        f"--out {out}: the table is CSV, so its name must end in .csv.": out.suffix.lower() != ".csv",
-    }
-    if any(faults.values()):
-        raise InputError([fault for fault, holds in faults.items() if holds])
-    if loaded.relays and not keep:
-        log.warning(
-            "The proposal takes the place of the plan's %d relay(s). Use --keep to add to them.", len(loaded.relays)
-        )
-        loaded = replace(loaded, relays=[])
-    study, chosen, sites = prepare(loaded), choose(backend, threads), list[dict[str, Any]]()
-    if ring:
-        rows, sites = rings(study, ring, level_dbm, out_to_km, design, chosen)
-    else:
-        with TemporaryDirectory(prefix="covermap-") as scratch:
-            goal = "people" if people else "km2"
-            rows = best_places(study, best or 0, goal, design, candidates, tries or 500, chosen, Path(scratch))
-    if rows:
-        write_relays(out, [*({**relay.attributes, **row_of(relay)} for relay in loaded.relays), *rows])
+    request = Request(
+        ring=ring,
+        level_dbm=level_dbm,
+        out_to_km=out_to_km,
+        best=best,
+        people=people,
+        candidates=candidates,
+        tries=tries,
+        keep=keep,
+    )
+    rows, sites, _ = proposal = propose_relays(loaded, out, request, design, backend=backend, threads=threads)
     if as_json:
-        common.print_json({"relays": rows, "sites": sites, "warnings": study.warnings})
+        common.print_json(proposal._asdict())
     elif not rows:
         print("No relay helps: no place with a sound donor link adds anything. Nothing was written.")
     else:

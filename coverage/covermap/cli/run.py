@@ -25,8 +25,7 @@ def run(
     """Map a plan: rasters, cell boundaries, a QGIS project and a report."""
     watch = Stopwatch()
     with watch.stage("imports"):
-        from ..export.summary import headline
-        from ..workflows.run import Options, run_to_folder
+        from ..workflows.run import Options, headline, run_to_folder
     with watch.stage("read"):
         loaded = common.read_plan(plan, sets)
     folder = out or Path("outputs") / loaded.name

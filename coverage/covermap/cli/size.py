@@ -1,11 +1,9 @@
 """The sums done before any map."""
 
-import math
 from typing import Annotated, Any
 
 from typer import Option, Typer
 
-from ..errors import InputError
 from . import common
 
 app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Margin, range, reuse and traffic arithmetic.")
@@ -22,8 +20,7 @@ Chance = Annotated[float | None, Option(min=1e-12, max=0.9999, help="As a probab
 def _answer(sums: str, as_json: bool, **given: Any) -> None:
     from ..workflows import size
 
-    if strange := [key for key, value in given.items() if isinstance(value, float) and not math.isfinite(value)]:
-        raise InputError(f"--{strange[0].replace('_', '-')} must be a finite number.")
+    size.refuse_infinite(given)
     found = getattr(size, sums)(**given)
     if as_json:
         return common.print_json(found)

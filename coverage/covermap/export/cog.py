@@ -11,10 +11,10 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 
-from ..engine.store import Store
 from ..errors import CovermapError
 from ..geo.grid import Window
 from ..layers import Raster, nodata
+from ..schedule.store import Store
 from .xml import add
 
 TILE_CELLS = 512

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import progress
-from ..engine.compute import Map
-from ..engine.store import Store
 from ..inputs.plan import Plan
 from ..layers import RASTERS, Raster
+from ..schedule.compute import Map
+from ..schedule.store import Store
 from .cog import write_cog
 from .styles import raster_style, styled
 from .xml import to_text
@@ -43,7 +43,7 @@ def write_files(
         return [styled(name, plan.settings, servers) for name in RASTERS if name in names and name in store]
 
     rasters, vectors = layers(raster_names(plan)), {}
-    side_by_side = result.budget.writers > 1 and result.threads > 1
+    side_by_side = result.tiling.writers > 1 and result.resources.backend.threads > 1
     is_tracing = side_by_side and "cells" in plan.outputs
     with (
         progress.task("Writing", len(rasters) + len(_OTHER_FILES)) as advance,
@@ -59,7 +59,15 @@ def write_files(
         def write_rasters() -> None:
             for layer in rasters:
                 # Tracing has one thread and takes longest, so it keeps a core to itself.
-                timed("rasters", write_raster, store, layer, folder, scratch, result.threads - is_tracing)
+                timed(
+                    "rasters",
+                    write_raster,
+                    store,
+                    layer,
+                    folder,
+                    scratch,
+                    result.resources.backend.threads - is_tracing,
+                )
 
         compressing = pool.submit(write_rasters)  # GDAL compresses outside the GIL, beside the tracing of polygons
         if not side_by_side:

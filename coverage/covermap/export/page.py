@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..engine.masts import circles
-from ..engine.store import Store
 from ..inputs.sectors import Sector
 from ..layers import CLEAR, Raster
+from ..schedule.store import Store
+from ..study.masts import circles
 from ..version import __version__
 from .pictures import data_address, encoded, paint
 

@@ -6,28 +6,32 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..radio.profiles import Profiles, deygout_chords, fresnel_radius_m, horizon_slopes
+from ..radio.edges import horizon_slopes
+from ..radio.method import Method
+from ..radio.profiles import Profiles, fresnel_radius_m
 from .publish import written_aside
 
 
-def _edges(profiles: Profiles, method: str, wavelength_m: float) -> list[tuple[float, float]]:
+def _edges(profiles: Profiles, method: Method, wavelength_m: float) -> list[tuple[float, float]]:
     """Where the diffracting edges stand: x, and the lowered height."""
-    chords = deygout_chords(profiles)
-    first, second = (float(slope[0]) for slope in horizon_slopes(chords[0], profiles.x_m, profiles.lowered_m()))
-    if method.endswith("bullington") and first > 0:
+    if not method.needs.main_edge:
+        return []
+    main = profiles.main_chord()
+    first, second = (float(slope[0]) for slope in horizon_slopes(main, profiles.x_m, profiles.lowered_m()))
+    if method.needs.horizons and first > 0:
         x_m = float(profiles.x_m[-1, 0]) * second / (first + second)
-        return [(x_m, profiles.transmitter_m + (float(chords[0].slope[0]) + first) * x_m)]
-    counted = {"none": (), "deygout": chords}.get(method, chords[:1])
+        return [(x_m, profiles.mast_m + (float(main.slope[0]) + first) * x_m)]
+    counted = [main, *profiles.side_chords(main)] if method.needs.side_edges else [main]
     return sorted((float(c.x[0]), float(c.z[0])) for c in counted if c.edge()[0] * (2 / wavelength_m) ** 0.5 > -0.78)
 
 
 def plot_profile(
-    path: Path, title: str, profiles: Profiles, method: str, wavelength_m: float, budget: Sequence[tuple[str, str]]
+    path: Path, title: str, profiles: Profiles, method: Method, wavelength_m: float, budget: Sequence[tuple[str, str]]
 ) -> None:
     x_m, ground_m, surface_m = profiles.x_m[:, 0], profiles.ground_m[:, 0], profiles.surface_m[:, 0]
     d_m, km = float(x_m[-1]), x_m / 1000
     bulge_m = x_m * (d_m - x_m) / (2 * profiles.earth_radius_m)
-    ends_m = ground_m[0] + profiles.transmitter_m, ground_m[-1] + profiles.receiver_m
+    ends_m = ground_m[0] + profiles.mast_m, ground_m[-1] + profiles.receiver_m
     sight_m, zone_m = np.interp(x_m, (0, d_m), ends_m), fresnel_radius_m(x_m, d_m, wavelength_m)
     floor_m = min(ground_m.min(), (sight_m - zone_m).min()) - 0.1 * np.ptp(ground_m) - 5
 
@@ -44,7 +48,7 @@ def plot_profile(
         edge_km = [x / 1000 for x, _ in edges]
         edge_m = [z + ground_m[0] + x * d_m / (2 * profiles.earth_radius_m) for x, z in edges]
         axes.plot([0, *edge_km, km[-1]], [ends_m[0], *edge_m, ends_m[1]], "--", color="#b2182b", linewidth=1)
-        axes.plot(edge_km, edge_m, "v", color="#b2182b", label=f"Diffracting edge ({method})")
+        axes.plot(edge_km, edge_m, "v", color="#b2182b", label=f"Diffracting edge ({method.name})")
     axes.set(xlabel="Distance, km", ylabel="Height above sea level, m")
     axes.set_ylim(bottom=floor_m)
     axes.set_title(title, parse_math=False)

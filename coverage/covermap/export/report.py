@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..engine.compute import Map
+from ..figures.summary import headline, percent
 from ..inputs.plan import Plan
 from ..layers import SIGNAL_CLASSES, Raster
+from ..schedule.compute import Map
 from .page import Bar, Page, Table, map_of, write_page
-from .summary import headline, percent
 
 _SECTORS = {
     "name": "Sector",

@@ -10,12 +10,12 @@ import numpy as np
 import shapely
 
 from ..arrays import Array
-from ..engine.compute import Map
-from ..engine.masts import Mast, circles
+from ..figures import polygons
 from ..geo.grid import Grid, Window, travel
 from ..inputs.sectors import Sector
 from ..layers import SIGNAL_CLASSES, colour_of
-from . import polygons
+from ..schedule.compute import Map
+from ..study.masts import Mast, circles
 from .geopackage import GeoPackage, table_of, with_attributes
 
 Rows = Sequence[Mapping[str, Any]]
@@ -47,7 +47,7 @@ def _cells(
     smallest = polygons.smallest_cells(grid, result.study.plan.settings.output.min_area_km2)
     last_rows = {server: mast.frame.reach.bottom for mast in masts for server in mast.servers}
     read = partial(result.store.read, raster)
-    for ids, shapes, areas_km2 in polygons.outlines(grid, read, smallest, last_rows, result.cache):
+    for ids, shapes, areas_km2 in polygons.outlines(grid, read, smallest, last_rows, result.resources.cache):
         package.add(
             layer,
             "MultiPolygon",

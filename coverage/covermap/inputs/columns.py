@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from .. import limits
-from ..radio.models import ENVIRONMENTS, MODELS
+from ..radio.models import MODELS
+from ..radio.path import ENVIRONMENTS
 
 Units = Mapping[str, Callable[[float], float]]
 

@@ -48,10 +48,11 @@ def network_faults(
             f"sector. The table has the channels {some_of(channels, 12)}, "
             f"at {some_of([f'{f:g}' for f in frequencies], 12)} MHz."
         ]
+    for model in sorted({sector.model for sector in (*sectors, *relays)}):
+        if fault := settings.propagation.tuned(model).fault(settings.receiver.height_m):
+            return [f"{origin}: {fault}."]
     faults, names = [], {sector.name for sector in sectors}
     for sector in (*sectors, *relays):
-        if sector.model == "walfisch-ikegami" and settings.receiver.height_m >= settings.propagation.roof_height_m:
-            return [f"{origin}: walfisch-ikegami needs receiver.height_m below propagation.roof_height_m."]
         if sector.radius_km * 1000 < settings.area.resolution_m:
             return [f"{sector.place}: radius_km = {sector.radius_km:g} is less than one cell. Lower area.resolution_m."]
         if settings.traffic.erlangs_per_person and not sector.relay and not sector.traffic_channels:
@@ -87,14 +88,15 @@ def warn_of_idle_keys(
 ) -> None:
     """Keys that were moved off their default but cannot change this result."""
     models = {sector.model for sector in sectors}
-    layers, fading, method = set(settings.output.layers or []), settings.fading, settings.propagation.diffraction
-    unread = {key for model in MODELS.values() for key in model.keys} - {
-        key for name in models for key in MODELS[name].keys
-    }
+    layers, fading, method = set(settings.output.layers or []), settings.fading, settings.propagation.method
+    unread = {key for model in MODELS.values() for key in model.plan_keys()}
+    unread -= {key for name in models for key in MODELS[name].plan_keys()}
     idle = {
         **{f"propagation.{key}": f"with the model {', '.join(sorted(models))}" for key in sorted(unread)},
-        "propagation.diffraction_weight": method == "none" and "with no diffraction",
-        "propagation.polarization": method != "delta-bullington" and not settings.relays and "without delta-bullington",
+        "propagation.diffraction_weight": not method.needs.main_edge and "with no diffraction",
+        "propagation.polarization": not method.reads_polarization
+        and not settings.relays
+        and "without delta-bullington",
         "fading.correlation": fading.servers != "any" and 'unless fading.servers = "any"',
         "fading.rice_k_db": fading.fast != "rice" and 'unless fading.fast = "rice"',
         "fading.nakagami_m": fading.fast != "nakagami" and 'unless fading.fast = "nakagami"',

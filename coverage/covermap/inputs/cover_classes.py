@@ -46,7 +46,7 @@ def read_classes(settings: Settings, file: Path | None, origin: str, warnings: W
     if clutter.heights is False:
         return {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
     if any(cover.height_m for cover in classes.values()):
-        if settings.propagation.diffraction == "none":
+        if not settings.propagation.method.needs.main_edge:
             warnings.add('Land-cover heights have no effect with propagation.diffraction = "none".')
         elif settings.terrain.surface_model or "copernicus" in str(settings.terrain.source).lower():
             if is_surface_model(settings):

@@ -1,14 +1,18 @@
 """The keys of a plan, with their defaults and ranges."""
 
-from typing import Annotated, Any, Literal
+from dataclasses import fields
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_validator
 
 from .. import limits
 from ..errors import did_you_mean
 from ..layers import OUTPUTS
 from ..radio.diffraction import METHODS
-from ..radio.models import ENVIRONMENTS, MODELS, Tuning
+from ..radio.method import Method
+from ..radio.model import Model
+from ..radio.models import MODELS
+from ..radio.path import ENVIRONMENTS
 
 
 def _one_of(*names: str) -> AfterValidator:
@@ -37,8 +41,6 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Decibels = Annotated[float, Field(ge=-100, le=100)]
 Spread = Annotated[float, Field(ge=0, le=30)]
 Level = Annotated[float, Field(ge=-200, le=0)]
-Exponent = Annotated[float, Field(gt=0, le=10)]
-Length = Annotated[float, Field(gt=0, le=100_000)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 
 
@@ -97,7 +99,16 @@ class Clutter(Section):
     base_url: str | None = None
 
 
-class Propagation(Section):
+if TYPE_CHECKING:
+    ModelKeys = Section
+else:
+    _own_keys = {key.name: (key.type, key.default) for model in MODELS.values() for key in fields(model)}
+    ModelKeys = create_model("ModelKeys", __base__=Section, **_own_keys)
+
+
+class Propagation(ModelKeys):
+    """Each model adds its own keys to these."""
+
     model: Annotated[str, _one_of(*MODELS)] = "auto"
     environment: Environment = "urban"
     diffraction: Annotated[str, _one_of(*METHODS)] = "bullington"
@@ -109,21 +120,14 @@ class Propagation(Section):
     slope_db: Decibels = 0.0
     slope_range_km: Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=2, max_length=2)] | None = None
     correction: str | None = None
-    exponent: Exponent = Tuning.exponent
-    reference_distance_m: Length = Tuning.reference_distance_m
-    reference_loss_db: Annotated[float, Field(ge=0, le=250)] | None = None
-    built_percent: Annotated[float, Field(gt=0, le=100)] = Tuning.built_percent
-    near_exponent: Exponent = Tuning.near_exponent
-    far_exponent: Exponent = Tuning.far_exponent
-    breakpoint_m: Length | None = None
-    roof_height_m: Annotated[float, Field(gt=0, le=500)] = Tuning.roof_height_m
-    street_width_m: Length = Tuning.street_width_m
-    street_angle_deg: Annotated[float, Field(ge=0, le=90)] = Tuning.street_angle_deg
-    building_spacing_m: Length = Tuning.building_spacing_m
 
     @property
-    def tuning(self) -> Tuning:
-        return Tuning(**{key: getattr(self, key) for key in Tuning.__dataclass_fields__})
+    def method(self) -> Method:
+        return METHODS[self.diffraction]
+
+    def tuned(self, name: str) -> Model:
+        """A model, with this plan's values for its keys."""
+        return MODELS[name](**{key.name: getattr(self, key.name) for key in fields(MODELS[name])})
 
 
 class Receiver(Section):

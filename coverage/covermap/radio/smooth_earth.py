@@ -1,17 +1,13 @@
-"""Diffraction over a smooth Earth, in closed form (ITU-R P.526 sections 3.1.1 and 3.2).
-
-An "edge" is h √(1/d1 + 1/d2): the diffraction parameter ν without its factor √(2/λ).
-"""
+"""Diffraction over a smooth Earth, in closed form (ITU-R P.526 sections 3.1.1 and 3.2)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Numbers
-from .models import wavelength_m
+from .path import wavelength_m
 
 EARTH_RADIUS_M = 6_371_000.0
-NO_EDGE = -1e4
 
 
 class Wave(NamedTuple):
@@ -85,3 +81,25 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
     needed_m = 0.552007 * np.sqrt(np.maximum(d1_m * d2_m * wave.wavelength_m / d_m, 1e-12))
     within_sight_db = np.maximum(1 - clearance_m / needed_m, 0) * np.maximum(loss_db, 0)
     return np.where(grazing_radius_m >= radius_m, loss_db, within_sight_db)
+
+
+class SmoothEnds(NamedTuple):
+    """The height at each end of the smooth surface of ITU-R P.1812 (attachment 1, 5.6.2), from the mast's foot."""
+
+    at_mast_m: Array
+    at_receiver_m: Array
+
+    @classmethod
+    def of(cls, area: Array, moment: Array, length: Numbers, x: Array, over_line_m: Array) -> "SmoothEnds":
+        """`area` and `moment` are that section's sums v1 and v2. `over_line_m` is the height of the samples at `x`
+        above the line between the antennas."""
+        highest_m = over_line_m.max(axis=0, initial=0)
+        from_mast = (over_line_m / np.maximum(x, 1e-6)).max(axis=0, initial=0)
+        from_receiver = (over_line_m / np.maximum(length - x, 1e-6)).max(axis=0, initial=0)
+        lowering = highest_m / np.maximum(from_mast + from_receiver, 1e-20)
+        mean, tilt = area / length, moment / length**2
+        return cls(2 * mean - tilt - lowering * from_mast, tilt - mean - lowering * from_receiver)
+
+    def antennas_over_m(self, rise_m: Array, mast_m: float, receiver_m: float) -> tuple[Array, Array]:
+        """The surface may not lie above the ground at either end."""
+        return mast_m + np.maximum(-self.at_mast_m, 0), receiver_m + np.maximum(rise_m - self.at_receiver_m, 0)

@@ -5,35 +5,35 @@ from typing import Any
 import numpy as np
 
 from .. import progress
-from ..engine import backends
-from ..engine.compute import recipe_for, share_out
-from ..engine.land import read_land
-from ..engine.memory import plan_memory
-from ..engine.study import prepare
 from ..errors import InputError
 from ..export.folder import raster_names
 from ..inputs.plan import Plan
+from ..schedule.compute import share_out
+from ..schedule.memory import plan_memory
+from ..study.land import read_land
+from ..study.study import prepare
+from ..sweep import backends
 
 COMPRESSED_SHARE = 0.7  # of a layer's raw size, overviews included; rough terrain comes close to it
 
 
 def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
     study, threads = prepare(plan), backends.usable_cores()
-    masts, grid, recipe = [*study.masts, *study.relay_masts], study.grid, recipe_for(study)
-    budget, faults = plan_memory(recipe, masts, memory_mb, threads, "cpu"), list[str]()
-    if study.world.terrain or study.world.land_cover:
-        tiles = share_out(masts, grid.window, budget.tile_side)
+    masts, grid = [*study.masts, *study.relay_masts], study.grid
+    tiling, faults = plan_memory(study.scene, masts, memory_mb, threads, "cpu"), list[str]()
+    if study.scene.terrain or study.scene.land_cover:
+        tiles = share_out(masts, grid.window, tiling.tile_side)
         with progress.task("Reading the terrain", len(tiles)) as advance:
             for tile, near in tiles.items():
                 try:
                     if near:
-                        read_land(study.world, near, tile, threads)
+                        read_land(study.scene, near, tile, threads)
                 except InputError as error:
                     faults += error.faults
                 advance(1)
     if faults:
         raise InputError(list(dict.fromkeys(faults)))
-    raw_mb = grid.window.cells * sum(np.dtype(recipe.dtypes[name]).itemsize for name in raster_names(plan)) / 1e6
+    raw_mb = grid.window.cells * sum(np.dtype(study.scene.layers[name]).itemsize for name in raster_names(plan)) / 1e6
     filled = min(study.site_cells / grid.window.cells, 1)
     result_mb = COMPRESSED_SHARE * filled * raw_mb + filled * grid.window.cells * ("cells" in plan.outputs) / 1e6 + 2
     return {
@@ -51,10 +51,10 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
             "height": grid.window.height,
             "masts": len(masts),
             "site_cells": study.site_cells,
-            "tile_cells": budget.tile_side,
-            "memory_mb": round(budget.peak_mb),
-            "memory_limit_mb": round(budget.limit_mb),
+            "tile_cells": tiling.tile_side,
+            "memory_mb": round(tiling.peak_mb),
+            "memory_limit_mb": round(tiling.limit_mb),
             "disk_mb": round(result_mb),
-            "scratch_disk_mb": round(budget.layers_mb if budget.on_disk else raw_mb),
+            "scratch_disk_mb": round(tiling.layers_mb if tiling.on_disk else raw_mb),
         },
     }

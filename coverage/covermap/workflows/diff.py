@@ -11,8 +11,6 @@ import rasterio
 from rasterio.vrt import WarpedVRT
 
 from ..arrays import Array
-from ..engine.backends import usable_cores
-from ..engine.store import Store
 from ..errors import InputError, Warnings
 from ..export.folder import write_raster
 from ..export.page import Page, Table, map_of, write_page
@@ -22,6 +20,8 @@ from ..geo.grid import Grid, Window, lattice
 from ..geo.placement import empty_grid
 from ..geo.sources import opened
 from ..layers import RASTERS, nodata
+from ..schedule.store import Store
+from ..sweep.backends import usable_cores
 
 BLOCK_CELLS = 1024
 

@@ -9,11 +9,10 @@ import numpy as np
 import pyproj
 import rasterio
 
-from ..engine import backends
-from ..engine.compute import recipe_for
-from ..engine.study import Study, prepare
-from ..engine.tiles import compute_tile
 from ..inputs.plan import load_plan
+from ..schedule.tiles import Tiler
+from ..study.study import Study, prepare
+from ..sweep import backends
 from ..version import __version__
 from .examples import write_demo
 
@@ -32,7 +31,7 @@ def _trial(study: Study, name: str) -> tuple[bool, str]:
     try:
         backend = backends.start(name, backends.usable_cores())
         ours, reference = (
-            compute_tile(recipe_for(study), study.grid.window, study.masts, each)[0].layers["signal"]
+            Tiler(study.scene, each).compute(study.grid.window, study.masts)[0].layers["signal"]
             for each in (backend, backends.start("numpy", 1))
         )
     except backends.UnavailableError as reason:

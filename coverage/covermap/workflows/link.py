@@ -3,31 +3,42 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..engine import budget, ground
-from ..engine.backends import Backend
-from ..engine.donors import link_relays
-from ..engine.extent import lay_out
-from ..engine.masts import place
-from ..engine.paths import Paths
-from ..engine.study import World, prepare
 from ..errors import InputError, Warnings
 from ..geo.grid import distance_m_between
 from ..inputs import values
 from ..inputs.columns import POSITION
 from ..inputs.plan import Plan
 from ..limits import RADIUS_CELLS, RADIUS_KM
-from ..radio import fading, models
+from ..radio import fading
+from ..radio.models import MODELS
+from ..radio.path import ENVIRONMENTS, wavelength_m
 from ..radio.profiles import Profiles, clearing_mast_m
+from ..study import budget, rasters
+from ..study.extent import lay_out
+from ..study.masts import place
+from ..study.scene import Scene
+from ..study.study import prepare
+from ..sweep.backends import Backend, choose
+from ..sweep.donors import link_relays
+from ..sweep.paths import Paths
 
 
 @dataclass(frozen=True)
 class Link:
     terms: dict[str, Any]
     profiles: Profiles
+    lat: float
+    lon: float
+
+    @property
+    def title(self) -> str:
+        form = "{sector} to {lat:.5f}, {lon:.5f}: {frequency_mhz:g} MHz, {model}, {environment}"
+        return form.format(**self.terms, lat=self.lat, lon=self.lon)
 
 
 def parse_position(text: str) -> tuple[float, float]:
@@ -60,25 +71,25 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
         warnings.add(f"{sector.name} is a relay: this is the link from it to the handset, without its donor link.")
 
     # Only this path needs terrain, but on the grid that the map has.
-    sources, grid = ground.local_terrain(plan, warnings), lay_out(plan, Warnings())[0]
+    sources, grid = rasters.local_terrain(plan, warnings), lay_out(plan, Warnings())[0]
     masts = place(
         grid, [(1, replace(sector, radius_km=max(distance_m, settings.area.resolution_m) / 1000))], plan.corrections
     )
-    terrain = ground.open_terrain(plan, sources, grid, masts, warnings, whole_reach=False)
-    world = World(settings, grid, terrain, ground.open_land_cover(plan, grid, masts, warnings))
+    terrain = rasters.open_terrain(plan, sources, grid, masts, warnings, whole_reach=False)
+    scene = Scene(settings, grid, terrain, rasters.open_land_cover(plan, grid, masts, warnings))
     cols, rows = grid.from_crs(np.array([lon]), np.array([lat]))
-    paths = Paths(world, backend, masts[0], cols, rows)
+    paths = Paths(scene, backend, masts[0], cols, rows)
     loss, geometry, land, profiles = paths.loss(sector), paths.geometry, paths.land, next(paths.profiles())[1]
     signal_dbm = float(paths.signal_dbm(sector)[0])
     outdoor_db = settings.fading.sigma_db if land.sigma_db is None else float(land.at(land.sigma_db, cols, rows)[0])
     sigma_db, fast_db = math.hypot(outdoor_db, settings.receiver.indoor_sigma_db), budget.fast_margin_db(settings)
     probability = float(fading.probability(signal_dbm - settings.receiver.threshold_dbm - fast_db, sigma_db))
-    cover = None if geometry.environment is None else (*models.ENVIRONMENTS, None)[int(geometry.environment[0])]
-    case = budget.case_of(settings, sector, cover)
-    for doubt in models.MODELS[sector.model].validity.doubts({**case._asdict(), "distance_km": distance_m / 1000}):
+    cover = None if geometry.environment is None else (*ENVIRONMENTS, None)[int(geometry.environment[0])]
+    path = budget.path_of(settings, sector, cover)
+    for doubt in MODELS[sector.model].validity.doubts(path._replace(distance_km=distance_m / 1000)):
         warnings.add(f"The model {sector.model} is extended beyond its validity: {doubt}.")
 
-    wavelength_m = models.wavelength_m(sector.frequency_mhz)
+    wave_m = wavelength_m(sector.frequency_mhz)
     numbers = {
         "distance_m": distance_m,
         "bearing_deg": np.degrees(np.arctan2(geometry.east_m, geometry.north_m)) % 360,
@@ -97,18 +108,31 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
         "shadow_margin_db": sigma_db * fading.normal_quantile(settings.fading.target_probability),
         "fast_fading_margin_db": fast_db,
         "probability": probability,
-        "mast_for_line_of_sight_m": clearing_mast_m(profiles, wavelength_m, 0),
-        "mast_for_60_percent_fresnel_m": clearing_mast_m(profiles, wavelength_m, 0.6),
-        "mast_for_whole_fresnel_m": clearing_mast_m(profiles, wavelength_m, 1),
+        "mast_for_line_of_sight_m": clearing_mast_m(profiles, wave_m, 0),
+        "mast_for_60_percent_fresnel_m": clearing_mast_m(profiles, wave_m, 0.6),
+        "mast_for_whole_fresnel_m": clearing_mast_m(profiles, wave_m, 1),
     }
     terms = {
         "sector": sector.name,
         "model": sector.model,
-        "environment": case.environment,
+        "environment": path.environment,
         "frequency_mhz": sector.frequency_mhz,
     }
     terms |= {key: round(float(np.ravel(value)[0]), 6) + 0.0 for key, value in numbers.items()}
-    return Link(terms | {"covered": probability >= settings.fading.target_probability, "warnings": warnings}, profiles)
+    terms |= {"covered": probability >= settings.fading.target_probability, "warnings": warnings}
+    return Link(terms, profiles, lat, lon)
+
+
+def link(plan: Plan, sector: str, to: str, *, plot: Path | None, backend: str, threads: int | None) -> Link:
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise InputError(f"--plot {plot}: the name must end in .png, .svg, .pdf or .jpg.")
+    found = trace_link(plan, sector, *parse_position(to), choose(backend, threads))
+    if plot:
+        from ..export.profile_plot import plot_profile
+
+        method, wave_m = plan.settings.propagation.method, wavelength_m(found.terms["frequency_mhz"])
+        plot_profile(plot, found.title, found.profiles, method, wave_m, budget_lines(found.terms))
+    return found
 
 
 _LINES = {

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..engine.backends import Backend
-from ..engine.cache import Cache, code_version, digest
-from ..engine.study import Study, checksum
 from ..errors import log
-from ..export.summary import missed_targets
+from ..figures.summary import missed_targets
+from ..schedule.cache import Cache, code_version, digest
+from ..study.study import Study, checksum
+from ..sweep.backends import Backend
 
 
 def key_of(study: Study, backend: Backend) -> str:

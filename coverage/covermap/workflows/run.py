@@ -14,19 +14,20 @@ from affine import Affine
 from rasterio.crs import CRS
 
 from ..arrays import Array
-from ..engine import backends
-from ..engine.cache import Cache
-from ..engine.caveats import add_caveats
-from ..engine.compute import Map, compute_map
-from ..engine.statistics import measure
-from ..engine.study import Study, prepare
 from ..export.folder import file_names, write_files
 from ..export.publish import FORMAT_VERSION, publishing
-from ..export.summary import missed_targets, summarise
+from ..figures.caveats import add_caveats
+from ..figures.statistics import measure
+from ..figures.summary import headline as headline
+from ..figures.summary import missed_targets, summarise
 from ..inputs.plan import Plan, StrPath
 from ..layers import RASTERS
 from ..limits import CACHE_MB
 from ..progress import Stopwatch
+from ..schedule.cache import Cache
+from ..schedule.compute import Map, Resources, compute_map
+from ..study.study import Study, prepare
+from ..sweep import backends
 from . import reuse
 
 
@@ -79,28 +80,27 @@ class Result:
         return Path(folder)
 
 
-def _compute(
-    study: Study,
-    backend: backends.Backend,
-    options: Options,
-    cache: Cache | None,
-    scratch: Callable[[], Path],
-    watch: Stopwatch,
-) -> tuple[Map, dict[str, Any]]:
-    computed = compute_map(study, backend, watch, scratch, options.memory_mb, cache, options.scheduler, options.backend)
-    with watch.stage("statistics"):
-        sums = measure(study, computed.store, backend.threads if computed.budget.writers > 1 else 1)
+def _compute(study: Study, resources: Resources) -> tuple[Map, dict[str, Any]]:
+    computed = compute_map(study, resources)
+    with resources.watch.stage("statistics"):
+        sums = measure(study, computed.store, resources.backend.threads if computed.tiling.writers > 1 else 1)
         add_caveats(computed)
         return computed, summarise(computed, sums)
 
 
-def _start(plan: Plan, options: Options, watch: Stopwatch) -> tuple[Study, backends.Backend, Cache | None]:
+def _resources(options: Options, scratch: Callable[[], Path], watch: Stopwatch) -> Resources:
     with watch.stage("prepare"):
-        study = prepare(plan)
-        backend = backends.choose(
-            "auto" if options.scheduler and options.backend == "cuda" else options.backend, options.threads
-        )
-    return study, backend, Cache(options.cache, options.cache_mb) if options.cache else None
+        needs_no_gpu = options.scheduler and options.backend == "cuda"
+        backend = backends.choose("auto" if needs_no_gpu else options.backend, options.threads)
+    return Resources(
+        backend=backend,
+        scratch=scratch,
+        memory_mb=options.memory_mb,
+        cache=Cache(options.cache, options.cache_mb) if options.cache else None,
+        scheduler=options.scheduler,
+        worker_backend=options.backend,
+        watch=watch,
+    )
 
 
 def run(
@@ -118,16 +118,18 @@ def run(
         Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler),
         Stopwatch(),
     )
-    study, chosen, kept = _start(plan, options, watch)
+    with watch.stage("prepare"):
+        study = prepare(plan)
 
     def scratch() -> Path:
         folder = tempfile.mkdtemp(prefix="covermap-")
         weakref.finalize(study, shutil.rmtree, folder, ignore_errors=True)
         return Path(folder)
 
-    computed, summary = _compute(study, chosen, options, kept, scratch, watch)
-    if kept:
-        kept.trim()
+    resources = _resources(options, scratch, watch)
+    computed, summary = _compute(study, resources)
+    if resources.cache:
+        resources.cache.trim()
     return Result(computed, summary | {"missed_targets": missed_targets(plan.settings.targets, summary)}, watch)
 
 
@@ -136,8 +138,11 @@ def run_to_folder(
 ) -> dict[str, Any]:
     """As `run` then `write`, but a cache can supply the finished files. `previous` is the summary against which a
     drop in coverage is judged; by default the folder's own."""
-    study, backend, cache = _start(plan, options, watch)
+    with watch.stage("prepare"):
+        study = prepare(plan)
     with publishing(folder) as publication:
+        resources = _resources(options, publication.scratch, watch)
+        backend, cache = resources.backend, resources.cache
         publication.refuse_strangers(file_names(plan))
         previous, summary = previous or publication.previous(), None
         if cache:
@@ -145,7 +150,7 @@ def run_to_folder(
                 key = reuse.key_of(study, backend)
                 summary = reuse.restore(cache, key, publication.staging, study, previous)
         if summary is None:
-            computed, summary = _compute(study, backend, options, cache, publication.scratch, watch)
+            computed, summary = _compute(study, resources)
             summary["missed_targets"] = missed_targets(plan.settings.targets, summary, previous)
             write_files(computed, summary, publication.staging, publication.scratch(), watch)
             if cache:

@@ -1,12 +1,19 @@
 """The sums done before any map."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, log
 from ..radio import capacity, fading
 
 HEXAGON = 1.5 * math.sqrt(3)  # its area, in squares of the radius
+
+
+def refuse_infinite(options: Mapping[str, Any]) -> None:
+    for key, value in options.items():
+        if isinstance(value, float) and not math.isfinite(value):
+            raise InputError(f"--{key.replace('_', '-')} must be a finite number.")
 
 
 def margin(edge: float | None, area: float | None, sigma_db: float, exponent: float) -> dict[str, Any]:
@@ -34,10 +41,10 @@ def cell_range(
     import numpy as np
     from scipy.optimize import brentq
 
-    from ..engine import budget
     from ..inputs.plan import make_plan
     from ..inputs.plan_file import apply_overrides, parse_overrides
     from ..radio.models import MODELS
+    from ..study import budget
 
     sections: dict[str, Any] = {}
     apply_overrides(sections, parse_overrides(sets))
@@ -61,8 +68,8 @@ def cell_range(
     if not level_dbm(0.2) > needed_dbm(0.2) or not level_dbm(8) < needed_dbm(8):
         raise InputError("The link budget gives no range between 2 m and 100,000 km. Check the EIRP and the threshold.")
     lg_m = brentq(lambda lg_m: level_dbm(lg_m) - needed_dbm(lg_m), 0.2, 8)
-    radius_km, used = 10**lg_m / 1000, budget.case_of(settings, sector)._asdict()
-    for doubt in MODELS[sector.model].validity.doubts({**used, "distance_km": radius_km}):
+    radius_km, path = 10**lg_m / 1000, budget.path_of(settings, sector)
+    for doubt in MODELS[sector.model].validity.doubts(path._replace(distance_km=radius_km)):
         log.warning("The model %s is extended beyond its validity: %s.", sector.model, doubt)
     return {
         "margin_db": needed_dbm(lg_m) - settings.receiver.threshold_dbm,

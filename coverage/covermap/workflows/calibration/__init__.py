@@ -9,8 +9,6 @@ import numpy as np
 import shapely
 import tomlkit
 
-from ...engine.backends import Backend
-from ...engine.study import prepare
 from ...errors import InputError, some_of
 from ...export.geopackage import GeoPackage
 from ...export.page import write_page
@@ -20,6 +18,8 @@ from ...geo.landcover import Cover
 from ...inputs import plan_file
 from ...inputs.correction import dump_corrections
 from ...inputs.plan import Plan, load_plan, setting
+from ...study.study import prepare
+from ...sweep.backends import choose
 from .findings import figures, report_page
 from .readings import Readings, read_drive
 from .tune import Tuning, tune
@@ -92,15 +92,17 @@ def calibrate(
     plan_path: Path,
     drive: Path,
     out: Path,
+    *,
     overrides: Mapping[str, Any],
-    backend: Backend,
     nearest_m: float,
     floor_dbm: float | None,
     block_m: float,
+    backend: str,
+    threads: int | None,
 ) -> dict[str, Any]:
     plan = load_plan(plan_path, overrides)
     study = prepare(plan)
-    readings, left_out = read_drive(study, drive, backend, nearest_m, floor_dbm)
+    readings, left_out = read_drive(study, drive, choose(backend, threads), nearest_m, floor_dbm)
     tuning = tune(study, readings, block_m)
     keys, found = _tuned_keys(plan, tuning), figures(plan, readings, tuning, block_m)
     if found["wild_points"]:
@@ -116,7 +118,7 @@ def calibrate(
         study.warnings.add(
             f"The earlier local correction of {some_of(dropped)} belongs to another fit, and is not carried over."
         )
-    if study.world.has_sigma:
+    if study.scene.has_sigma:
         study.warnings.add("Land-cover classes with their own sigma_db keep it; the fitted σ holds elsewhere.")
     found |= {
         "left_out": left_out,

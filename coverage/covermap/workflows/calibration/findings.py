@@ -12,7 +12,9 @@ from ...export.page import Page, Table
 from ...export.report import assumptions
 from ...inputs.plan import Plan
 from ...radio.fading import normal_quantile
-from ...radio.models import MODELS, free_space_db
+from ...radio.models import MODELS
+from ...radio.models.simplified import Simplified
+from ...radio.path import free_space_db
 from .fit import exponent_of
 from .readings import Readings
 from .tune import Tuning, rms
@@ -26,7 +28,9 @@ def _score(errors_db: Array) -> dict[str, float]:
 
 
 def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
-    reference_m = plan.settings.propagation.reference_distance_m
+    model = plan.settings.propagation.tuned(Simplified.name)
+    assert isinstance(model, Simplified)
+    reference_m = model.reference_distance_m
     excess_db = readings.measured_db - free_space_db(1.0, reference_m / 1000) - 20 * np.log10(readings.frequency_mhz)
     decibels = 10 * np.log10(readings.distance_m / reference_m)
     exponent = float(decibels @ excess_db / (decibels @ decibels))

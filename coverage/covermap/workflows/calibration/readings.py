@@ -10,12 +10,6 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Array
-from ...engine import budget
-from ...engine.backends import Backend
-from ...engine.land import Land, read_land
-from ...engine.masts import Mast
-from ...engine.paths import Paths
-from ...engine.study import Study
 from ...errors import InputError, did_you_mean, some_of
 from ...geo.grid import Window, distance_m_between
 from ...geo.landcover import NO_CODE
@@ -23,6 +17,12 @@ from ...inputs.columns import DRIVE_COLUMNS
 from ...inputs.sectors import Sector
 from ...inputs.table import read_table
 from ...radio.models import MODELS
+from ...study import budget
+from ...study.land import Land, read_land
+from ...study.masts import Mast
+from ...study.study import Study
+from ...sweep.backends import Backend
+from ...sweep.paths import Paths
 
 FEWEST_READINGS = 10
 
@@ -97,14 +97,14 @@ def _floor_dbm(levels_dbm: Array) -> float:
 def _terms(study: Study, paths: Paths, server: int, sector: Sector, given: Array) -> Readings:
     """`given` has rows of longitude, latitude, level and path loss."""
     settings, geometry, land, count = study.plan.settings, paths.geometry, paths.land, len(given)
-    loss, method = paths.loss(sector), settings.propagation.diffraction
+    loss, method = paths.loss(sector), settings.propagation.method
     lossless_dbm = budget.budget_dbm(settings, sector) - paths.attenuation_db(sector)
     plain = settings.model_copy(
         update={"propagation": settings.propagation.model_copy(update={"offset_db": 0, "slope_db": 0})}
     )
     untuned_db = np.full((count, len(MODELS)), np.nan)
     for column, name in enumerate(MODELS):
-        if name != "walfisch-ikegami" or settings.receiver.height_m < settings.propagation.roof_height_m:
+        if not settings.propagation.tuned(name).fault(settings.receiver.height_m):
             other = replace(sector, model=name)
             counted_db = budget.counted_diffraction_db(other, *paths.walk(method, sector))
             untuned_db[:, column] = budget.path_loss(
@@ -132,10 +132,10 @@ def _terms(study: Study, paths: Paths, server: int, sector: Sector, given: Array
 def _predict(study: Study, masts: Sequence[Mast], name: str | None, given: Array, backend: Backend) -> list[Readings]:
     """Each reading goes to the named sector, or else to the site's strongest there."""
     cols, rows = study.grid.from_crs(given[:, 0], given[:, 1])
-    land: Land = read_land(study.world, masts, Window.around(cols, rows), backend.threads)
+    land: Land = read_land(study.scene, masts, Window.around(cols, rows), backend.threads)
     options = []
     for mast in masts:
-        paths = Paths(study.world, backend, mast, cols, rows, land=land)
+        paths = Paths(study.scene, backend, mast, cols, rows, land=land)
         options += [
             (paths, *pair) for pair in zip(mast.servers, mast.sectors, strict=True) if name in (None, pair[1].sector)
         ]

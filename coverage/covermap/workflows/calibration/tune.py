@@ -6,9 +6,9 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Array
-from ...engine.study import Study
 from ...errors import InputError
 from ...inputs.correction import Correction
+from ...study.study import Study
 from . import kriging
 from .fit import PLACE_M, Fit, fit_places, groups_of, is_tame, nearby_median_db, places_of
 from .readings import FEWEST_READINGS, Readings

@@ -6,11 +6,6 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...engine.backends import Backend
-from ...engine.donors import DonorLink, link_relays
-from ...engine.land import Land
-from ...engine.masts import place
-from ...engine.study import Study
 from ...errors import InputError
 from ...export.publish import written_aside
 from ...inputs import values
@@ -18,6 +13,11 @@ from ...inputs.columns import RELAY_COLUMNS
 from ...inputs.plan import Plan
 from ...inputs.sectors import RelayPart, Sector
 from ...radio.antenna import Antenna
+from ...study.land import Land
+from ...study.masts import place
+from ...study.study import Study
+from ...sweep.backends import Backend
+from ...sweep.donors import DonorLink, link_relays
 
 USUAL_RADIUS_KM = 5.0
 

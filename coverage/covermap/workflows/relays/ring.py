@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import budget
-from ...engine.backends import Backend
-from ...engine.land import read_land
-from ...engine.masts import Mast
-from ...engine.paths import Paths
-from ...engine.study import Study
 from ...errors import some_of
 from ...geo.grid import travel
 from ...inputs.sectors import Sector
 from ...radio.capacity import unbroken_ring
+from ...study import budget
+from ...study.land import read_land
+from ...study.masts import Mast
+from ...study.study import Study
+from ...sweep.backends import Backend
+from ...sweep.paths import Paths
 from .proposal import Design, connect, proposed_row
 
 MOST_STEPS = 500  # along each bearing
@@ -33,10 +33,10 @@ def _ring_of(
     cols, rows = grid.from_crs(lon.ravel(), lat.ravel())
     on_map = grid.window.grown(-1).holds(cols, rows)
     cols, rows = np.where(on_map, cols, masts[0].frame.col), np.where(on_map, rows, masts[0].frame.row)
-    land = read_land(study.world, masts, grid.window, backend.threads)
+    land = read_land(study.scene, masts, grid.window, backend.threads)
     sectors, levels_dbm = list[Sector](), []
     for mast in masts:
-        paths = Paths(study.world, backend, mast, cols, rows, land=land)
+        paths = Paths(study.scene, backend, mast, cols, rows, land=land)
         sectors += mast.sectors
         levels_dbm += [paths.signal_dbm(sector).reshape(lon.shape) for sector in mast.sectors]
     reaches, strongest = np.max(levels_dbm, axis=0) >= level_dbm, np.argmax(levels_dbm, axis=0)

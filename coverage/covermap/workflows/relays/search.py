@@ -5,32 +5,41 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ... import progress
 from ...arrays import Array
-from ...engine import ground
-from ...engine.backends import Backend
-from ...engine.compute import compute_map
-from ...engine.donors import DonorLink
-from ...engine.land import BLOCK_CELLS, MARGIN_CELLS, Land, read_blocks
-from ...engine.masts import place
-from ...engine.study import Study, World
-from ...engine.tiles import Recipe, compute_tile
 from ...errors import InputError, Warnings, some_of
 from ...geo.grid import Window
 from ...geo.people import people_in
 from ...inputs.columns import CANDIDATE_COLUMNS
 from ...inputs.sectors import Sector
 from ...inputs.table import read_table
+from ...schedule.compute import Resources, compute_map
+from ...schedule.tiles import Tiler
+from ...study import rasters
+from ...study.land import BLOCK_CELLS, MARGIN_CELLS, Land, read_blocks
+from ...study.masts import place
+from ...study.scene import Scene
+from ...study.study import Study
+from ...sweep.backends import Backend
+from ...sweep.donors import DonorLink
 from .proposal import Design, connect, proposed_row
 
 LARGEST_MAP_CELLS = 100_000_000
 SQUARES = 3000  # the map is cut into about this many, and the highest ground of each is considered
 NEIGHBOURHOOD_M = 1500
+
+
+class Search(NamedTuple):
+    wanted: int
+    goal: str  # "km2" or "people"
+    candidates: Path | None
+    tries: int
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class Trial:
 def _prizes(study: Study, backend: Backend, scratch: Path) -> tuple[dict[str, Array], Array]:
     """What covering each cell would gain, by unit, and where a relay may stand."""
     whole = study.grid.window
-    store = compute_map(study, backend, progress.Stopwatch(), lambda: scratch).store
+    store = compute_map(study, Resources(backend, lambda: scratch)).store
     prizes = {unit: np.zeros(whole.shape, np.float32) for unit in ("km2", "people")[: 2 if study.people else 1]}
     allowed = np.zeros(whole.shape, bool)
     for block in whole.blocks(512):
@@ -118,28 +127,29 @@ def _spread_out(links: Sequence[DonorLink], count: int, apart_cells: float) -> l
     return (taken + passed)[:count]
 
 
-def _whole_land(study: Study, design: Design, threads: int) -> tuple[World, Land]:
+def _whole_land(study: Study, design: Design, threads: int) -> tuple[Scene, Land]:
     """Relays reach parts of the map that no site does."""
     plan, grid, whole = study.plan, study.grid, study.grid.window
     lon, lat = grid.to_crs(np.array([whole.left + whole.width / 2]), np.array([whole.top + whole.height / 2]))
     across_km = math.hypot(*whole.shape) / 2 * math.sqrt(grid.cell_areas_km2(study.masts[0].cell)[0, 0])
     masts = [*study.masts, *place(grid, [(0, replace(design.at(plan, "", lat[0], lon[0]), radius_km=across_km))])]
-    terrain = ground.open_terrain(
-        plan, ground.local_terrain(plan, Warnings(study.warnings)), grid, masts, study.warnings, False
+    terrain = rasters.open_terrain(
+        plan, rasters.local_terrain(plan, Warnings(study.warnings)), grid, masts, study.warnings, False
     )
-    world = replace(study.world, terrain=terrain, land_cover=ground.open_land_cover(plan, grid, masts, study.warnings))
+    scene = replace(study.scene, terrain=terrain, land_cover=rasters.open_land_cover(plan, grid, masts, study.warnings))
     span = Window.union([whole, *(mast.cell for mast in study.masts)]).grown(MARGIN_CELLS).aligned(BLOCK_CELLS)
-    return world, read_blocks(world, list(span.blocks(BLOCK_CELLS)), threads)
+    return scene, read_blocks(scene, list(span.blocks(BLOCK_CELLS)), threads)
 
 
 def _try_all(study: Study, links: Sequence[DonorLink], backend: Backend, land: Land) -> list[Trial]:
-    recipe, trials, lacking = Recipe.of(study.world, (), SQUARES, True), [], 0
+    tiler = Tiler(study.scene.with_layers((), SQUARES, has_relays=True), backend, land=land)
+    trials, lacking = [], 0
     with progress.task(f"Trying {len(links):,} places", len(links)) as advance:
         for link in links:
             window = link.mast.frame.reach & study.grid.window
             covers = np.zeros(window.shape, bool)
             try:
-                for part in compute_tile(recipe, window, [link.mast], backend, land=land):
+                for part in tiler.compute(window, [link.mast]):
                     covers[part.window.within(window)] = part.layers["relay_extension"] == 2
                 trials.append(Trial(link, window, np.packbits(covers)))
             except InputError:
@@ -152,25 +162,18 @@ def _try_all(study: Study, links: Sequence[DonorLink], backend: Backend, land: L
     return trials
 
 
-def best_places(
-    study: Study,
-    count: int,
-    goal: str,
-    design: Design,
-    candidates: Path | None,
-    tries: int,
-    backend: Backend,
-    scratch: Path,
-) -> list[dict[str, Any]]:
-    """Rows for up to `count` relays, in the order chosen. `goal` is "km2" or "people"."""
+def best_places(study: Study, search: Search, design: Design, backend: Backend) -> list[dict[str, Any]]:
+    """Rows for the relays, in the order chosen."""
+    count, goal, candidates, tries = search
     whole = study.grid.window
     if whole.cells > LARGEST_MAP_CELLS:
         raise InputError(
             f"The search holds the map in memory, and takes up to {LARGEST_MAP_CELLS:,} cells. Set area.bounds."
         )
-    prizes, allowed = _prizes(study, backend, scratch)
-    world, land = _whole_land(study, design, backend.threads)
-    study = replace(study, world=world)
+    with TemporaryDirectory(prefix="covermap-") as scratch:
+        prizes, allowed = _prizes(study, backend, Path(scratch))
+    scene, land = _whole_land(study, design, backend.threads)
+    study = replace(study, scene=scene)
     relays = (
         _given(study, candidates, allowed, design)
         if candidates

@@ -1,1 +1,0 @@
-"""The order of work, memory, and the three back ends."""

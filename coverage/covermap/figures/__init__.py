@@ -1,0 +1,1 @@
+"""What a map comes to: areas, head counts, outlines, warnings and the summary."""

@@ -1,0 +1,97 @@
+"""Areas and head counts of a finished map, summed block by block."""
+
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..geo.grid import Window
+from ..geo.people import people_in
+from ..schedule.store import Store
+from ..study.study import Study
+
+BLOCK_CELLS = 512
+HISTOGRAM_DBM = np.arange(-140, -39, 5)  # lower limits; the first and last bins are open
+
+
+@dataclass
+class Sums:
+    """Each entry is [km², people], after any leading axis of ids. With a boundary, only its inside counts."""
+
+    totals: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
+    neighbours: Counter[tuple[int, int]] = field(default_factory=Counter)  # km² for each pair of servers
+    regions: dict[int, Array] = field(default_factory=dict)  # by polygon: all, covered, only through a relay
+
+    def add(self, other: "Sums") -> None:
+        for name, amount in other.totals.items():
+            self.totals[name] = self.totals[name] + amount
+        self.neighbours.update(other.neighbours)
+        for index, amount in other.regions.items():
+            self.regions[index] = self.regions.get(index, 0) + amount
+
+
+def _sum_block(study: Study, store: Store, block: Window) -> Sums:
+    sums, settings, grid = Sums(), study.plan.settings, study.grid
+    servers = store.read("best_server", block)
+    reached = servers != np.iinfo(servers.dtype).max
+    if not (study.regions or reached.any() or "relay_server" in store):
+        return sums
+    weights = [grid.cell_areas_km2(block), *([people_in(study.people, grid, block)] if study.people else [])]
+    covered, relayed = reached & (servers > 0), np.zeros_like(reached)
+    if "relay_extension" in store:
+        relayed = store.read("relay_extension", block) == 2
+
+    def total(where: Array, part: Any = ...) -> Array:
+        return np.array([*(weight[part].sum(where=where) for weight in weights), 0.0][:2])
+
+    def by_id(ids: Array, where: Array, count: int) -> Array:
+        chosen = ids[where].astype(np.intp)
+        return np.column_stack([*(np.bincount(chosen, w[where], count) for w in weights), np.zeros(count)][:2])
+
+    inside = reached
+    if study.regions:
+        inside = np.zeros_like(reached)
+        for index, part, mask in study.regions.masks(block):
+            sums.regions[index] = np.array(
+                [total(where, part) for where in (mask, mask & covered[part], mask & relayed[part])]
+            )
+            inside[part] |= mask
+        sums.totals["all_sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
+        covered, relayed, reached = covered & inside, relayed & inside, reached & inside
+    sums.totals["area"] = total(inside)
+    sums.totals["reached"] = total(reached) if study.regions else sums.totals["area"]
+    sums.totals["sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
+    if "report" in study.plan.outputs:
+        bins = np.clip((np.nan_to_num(store.read("signal", block)) - HISTOGRAM_DBM[0]) // 5, 0, len(HISTOGRAM_DBM) - 1)
+        sums.totals["signal"] = by_id(bins, reached, len(HISTOGRAM_DBM))
+    if "relay_server" in store:
+        sums.totals["relays"] = by_id(store.read("relay_server", block), relayed, len(study.plan.relays) + 1)
+    if "uplink_power" in store:
+        limited = covered & (store.read("uplink_power", block) > settings.receiver.max_power_dbm)
+        sums.totals["uplink_limited"] = by_id(servers, limited, len(study.plan.sectors) + 1)
+    if "sinr" in store:
+        sums.totals["sinr_below_0_db"] = total(covered & (store.read("sinr", block) < 0))
+    if "handover" in store:
+        zone = reached & (store.read("handover", block) == 1)
+        pairs = store.read("server", block)[zone].astype(np.int64) << 32 | store.read("runner_up", block)[zone]
+        found, which = np.unique(pairs, return_inverse=True)
+        areas_km2 = np.bincount(which, weights[0][zone])
+        sums.neighbours.update(
+            {divmod(pair, 1 << 32): km2 for pair, km2 in zip(found.tolist(), areas_km2.tolist(), strict=True)}
+        )
+        sums.totals["handover"] = total(zone)
+    return sums
+
+
+def measure(study: Study, store: Store, threads: int) -> Sums:
+    whole = Window.union([study.grid.window, *([study.regions.window] if study.regions else [])])
+    sums, blocks = Sums(), list(whole.blocks(BLOCK_CELLS))
+    sums.totals["sectors"] = np.zeros((len(study.plan.sectors) + 1, 2))
+    with ThreadPoolExecutor(threads) as pool:
+        for start in range(0, len(blocks), 64):
+            for part in pool.map(lambda block: _sum_block(study, store, block), blocks[start : start + 64]):
+                sums.add(part)
+    return sums

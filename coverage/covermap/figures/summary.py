@@ -1,0 +1,176 @@
+"""The figures of a map, as summary.json holds them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..inputs.settings import Targets
+from ..radio.capacity import erlang_blocking
+from ..schedule.compute import Map
+from ..study import budget
+from .statistics import HISTOGRAM_DBM, Sums
+
+_FIGURES = {
+    "covered_percent": ("{:.1f} %", "of the area {area} is covered"),
+    "covered_km2": ("{:,.1f} km²", "covered, of {area_km2:,.1f} km²"),
+    "covered_population_percent": (
+        "{:.1f} %",
+        "of the people are covered: {covered_population:,.0f} of {population:,.0f}",
+    ),
+    "relay_extension_km2": ("+{:,.1f} km²", "covered only through relays"),
+    "uplink_limited_km2": ("{:,.1f} km²", "covered, but beyond the handset's power: the uplink is the limit there"),
+    "sinr_below_0_db_km2": ("{:,.1f} km²", "covered, but with SINR below 0 dB"),
+    "handover_km2": ("{:,.1f} km²", "in handover zones"),
+}
+
+
+def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    area = "inside the boundary" if "regions" in summary else "in reach"
+    return [
+        (value.format(summary[key]), meaning.format(**summary, area=area))
+        for key, (value, meaning) in _FIGURES.items()
+        if key in summary
+    ]
+
+
+def percent(part: float, whole: float) -> float:
+    return round(100 * float(part) / float(whole), 4) if whole else 0.0
+
+
+def _km2(amount: Any) -> float:
+    return round(float(amount[0]), 6)
+
+
+def _people(amount: Any) -> float:
+    return round(float(amount[1]), 1)
+
+
+def _shares(result: Map, whole: Any, covered: Any, relayed: Any) -> dict[str, float]:
+    shares = {"area_km2": _km2(whole), "covered_km2": _km2(covered), "covered_percent": percent(covered[0], whole[0])}
+    if result.study.people:
+        shares |= {
+            "population": _people(whole),
+            "covered_population": _people(covered),
+            "covered_population_percent": percent(covered[1], whole[1]),
+        }
+    if result.study.plan.settings.relays:
+        shares["relay_extension_km2"] = _km2(relayed)
+        shares |= {"relay_extension_population": _people(relayed)} if result.study.people else {}
+    return shares
+
+
+def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
+    plan, totals, rows = result.study.plan, sums.totals, []
+    for server, sector in enumerate(plan.sectors, 1):
+        row: dict[str, Any] = {"server_id": server, "name": sector.name, "area_km2": _km2(totals["sectors"][server])}
+        if result.study.people:
+            row["population"] = _people(totals["sectors"][server])
+        if "uplink_limited" in totals:
+            row["uplink_limited_km2"] = _km2(totals["uplink_limited"][server])
+        if (each_erl := plan.settings.traffic.erlangs_per_person) and sector.traffic_channels:
+            # People beyond a boundary still load the sector.
+            traffic_erl = each_erl * float(totals.get("all_sectors", totals["sectors"])[server, 1])
+            blocking = erlang_blocking(traffic_erl, sector.traffic_channels)
+            row |= {
+                "traffic_erl": round(traffic_erl, 4),
+                "traffic_channels": sector.traffic_channels,
+                "blocking": round(blocking, 6),
+                "overloaded": blocking > plan.settings.traffic.max_blocking,
+            }
+        rows.append(row)
+    return rows
+
+
+def _relays(result: Map, gains: Any) -> list[dict[str, Any]]:
+    return [
+        {
+            "relay_id": number,
+            "name": link.mast.first.name,
+            "donor": link.donor.name,
+            "mode": link.mast.first.relay and link.mast.first.relay.mode,
+            "donor_distance_m": round(link.distance_m, 1),
+            "donor_level_dbm": round(link.level_dbm, 2),
+            "link_margin_db": round(link.margin_db, 2),
+            "link_probability": round(link.mast.donor_probability, 6),
+            "works": link.works,
+            "sent_eirp_dbm": round(link.mast.first.eirp_dbm, 2),
+            "sinr_cap_db": None if link.sinr_cap_db is None else round(link.sinr_cap_db, 2),
+            "area_km2": _km2(gains[number]),
+            **({"population": _people(gains[number])} if result.study.people else {}),
+        }
+        for number, link in enumerate(result.links, 1)
+    ]
+
+
+def summarise(result: Map, sums: Sums) -> dict[str, Any]:
+    study, plan, grid, totals = result.study, result.study.plan, result.study.grid, sums.totals
+    summary: dict[str, Any] = {
+        "name": plan.name,
+        "backend": result.backend,
+        **_shares(result, totals["area"], totals["sectors"].sum(axis=0), totals["relays"].reshape(-1, 2).sum(axis=0)),
+        "needed_dbm": round(budget.needed_dbm(plan.settings), 2),
+        "fast_fading_margin_db": round(budget.fast_margin_db(plan.settings), 2),
+    }
+    for name in ("uplink_limited", "handover", "sinr_below_0_db"):
+        if name in totals:
+            summary[f"{name}_km2"] = _km2(totals[name].reshape(-1, 2).sum(axis=0))
+    summary |= {"warnings": study.warnings, "sectors": _sectors(result, sums)}
+    if result.links:
+        summary["relays"] = _relays(result, totals["relays"])
+    if study.regions:
+        amounts = [sums.regions.get(index, np.zeros((3, 2))) for index in range(len(study.regions.names))]
+        summary["regions"] = [
+            {"name": name, **_shares(result, *amount)}
+            for name, amount in zip(study.regions.names, amounts, strict=True)
+        ]
+    if "handover" in result.store:
+        summary["neighbours"] = [
+            {
+                "name": plan.sectors[first - 1].name,
+                "neighbour": plan.sectors[second - 1].name,
+                "area_km2": round(km2, 6),
+            }
+            for (first, second), km2 in sorted(sums.neighbours.items())
+        ]
+    if "signal" in totals:
+        summary["signal_histogram"] = {
+            "from_dbm": HISTOGRAM_DBM.tolist(),
+            "area_km2": [_km2(row) for row in totals["signal"]],
+        }
+    return summary | {
+        "grid": {
+            "crs": grid.crs,
+            "resolution_m": grid.resolution_m,
+            "width": grid.window.width,
+            "height": grid.window.height,
+            "transform": list(grid.transform)[:6],
+        },
+        "terrain": {
+            "filled_cells": result.counts.filled_cells,
+            "assumed_sea_percent": percent(result.counts.sea_cells, result.counts.reached_cells),
+        },
+        "skipped_rows": [fault for table in plan.tables.values() for fault in table.skipped],
+        "plan": plan.settings.model_dump(exclude={"output": {"layers"}})
+        | {"output": {**plan.settings.output.model_dump(), "layers": plan.outputs}},
+        "checksums": study.checksums,
+        "masts_computed": result.counts.masts_swept,
+        "masts_from_cache": result.counts.masts_from_cache,
+    }
+
+
+def missed_targets(
+    targets: Targets, summary: Mapping[str, Any], previous: Mapping[str, Any] | None = None
+) -> list[str]:
+    missed = [
+        f"Target missed: {key} is {summary[key]:,.2f}, below {wanted:g}."
+        for key in ("covered_percent", "covered_population_percent", "covered_km2")
+        if (wanted := getattr(targets, key)) is not None and summary[key] < wanted
+    ]
+    if targets.max_drop_percent is not None and previous and previous.get("covered_km2"):
+        drop_percent = 100 - percent(summary["covered_km2"], previous["covered_km2"])
+        if drop_percent > targets.max_drop_percent:
+            missed.append(
+                f"Target missed: the covered area fell by {drop_percent:.2f} %, more than {targets.max_drop_percent:g}."
+            )
+    return missed

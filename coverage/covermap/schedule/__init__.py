@@ -1,0 +1,1 @@
+"""From a study to a map: tiling, memory, the cache and clusters."""

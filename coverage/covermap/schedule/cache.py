@@ -1,0 +1,157 @@
+"""Results kept between runs, each under a digest of everything that it depends on."""
+
+import mmap
+import os
+import shutil
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+import xxhash
+
+from ..arrays import Array
+from ..errors import InputError, log
+from ..geo.grid import Window
+from ..limits import CACHE_MB
+from ..study.land import blocks_needed
+from ..sweep.work import Sweep, Tile
+
+_DIGEST_BYTES = 16
+
+
+def digest(parts: Iterable[object]) -> str:
+    hasher = xxhash.xxh3_128()
+    for part in parts:
+        data = (
+            part.tobytes() if isinstance(part, np.ndarray) else part if isinstance(part, bytes) else repr(part).encode()
+        )
+        hasher.update(len(data).to_bytes(8, "little"))
+        hasher.update(data)
+    return hasher.hexdigest()
+
+
+@cache
+def code_version() -> str:
+    """Changes with any line of covermap, and with the libraries that shape its results."""
+    import pyproj
+    import rasterio
+
+    package, native = Path(__file__).parents[1], find_spec("covermap._native")
+    sources = sorted(path for path in package.rglob("*") if path.suffix in (".py", ".j2"))
+    kernels = sorted(path for path in Path(str(files("covermap.kernels"))).rglob("*") if path.suffix in (".h", ".cu"))
+    built = [Path(native.origin)] if native and native.origin else []
+    versions = np.__version__, rasterio.__gdal_version__, pyproj.proj_version_str
+    return digest([versions, *(file.read_bytes() for file in (*sources, *kernels, *built))])
+
+
+class PatchKeys:
+    """Keys for the patches of one tile. Ids and places within the tile are left out, so that adding a site to a
+    network leaves the others' keys alone."""
+
+    def __init__(self, tile: Tile, backend: str) -> None:
+        self.tile, self.scene = tile, tile.scene.copy()
+        self.scene["width"] = self.scene["height"] = 0
+        self.common, self.blocks = (code_version(), backend, tile.settings.propagation.diffraction), dict[Window, str]()
+
+    def _land(self, block: Window) -> str:
+        if block not in self.blocks:
+            arrays = {id(values): values for values in self.tile.land_arrays().values() if values.ndim == 2}.values()
+            self.blocks[block] = digest(values[block.within(self.tile.land.window)] for values in arrays)
+        return self.blocks[block]
+
+    def of(self, sweep: Sweep) -> str:
+        record, sectors, correction = sweep.record.copy(), sweep.sectors.copy(), sweep.mast.correction
+        for name in ("col", "row", "left", "top"):
+            record[name] = 0
+        for name in ("server", "site", "channel", "transmit_dbm", "noise_dbm", "donor_probability"):
+            sectors[name] = 0
+        local = (correction.knots, correction.range_m) if correction else ()
+        land = map(self._land, blocks_needed(sweep.mast, sweep.window))
+        return digest(
+            [self.common, self.scene, record, sectors, sweep.mast.cell, sweep.window, sweep.patterns_db, *local, *land]
+        )
+
+
+class Cache:
+    """A folder that several runs may share. Entries appear by renaming, and are verified when read."""
+
+    def __init__(self, folder: Path, limit_mb: float = CACHE_MB) -> None:
+        self.folder, self.limit_bytes = folder.absolute() / "covermap-cache", limit_mb * 1e6
+        self.written_bytes, self.has_failed = 0, False
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"--cache {folder}: cannot be made ({error.strerror}). Choose a writable folder."
+            ) from error
+
+    def has(self, key: str) -> bool:
+        return (self.folder / key).exists()
+
+    def touch(self, key: str) -> None:
+        with suppress(OSError):
+            os.utime(self.folder / key)
+
+    def load(self, key: str) -> memoryview | None:
+        with suppress(OSError, ValueError), (self.folder / key).open("rb") as file:
+            data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            if xxhash.xxh3_128_digest(data[:-_DIGEST_BYTES]) == data[-_DIGEST_BYTES:]:
+                self.touch(key)
+                return data[:-_DIGEST_BYTES]
+        return None
+
+    def load_patch(self, key: str, shape: tuple[int, ...]) -> Array | None:
+        data = self.load(key)
+        return None if data is None else np.frombuffer(data, np.uint16).reshape(shape)
+
+    def aside(self) -> Path:
+        return self.folder / f"{uuid4().hex}.part"
+
+    def admits(self, size_bytes: int) -> bool:
+        """A run that alone outgrows the limit keeps its first entries, which the next run will ask for first."""
+        self.written_bytes += size_bytes
+        return not self.has_failed and self.written_bytes <= self.limit_bytes
+
+    def give_up(self, part: Path, error: OSError) -> None:
+        self.has_failed = True
+        _remove(part)
+        log.warning("The cache in %s cannot be written (%s); the run goes on without it.", self.folder, error.strerror)
+
+    def save(self, key: str, data: memoryview) -> None:
+        if self.admits(data.nbytes):
+            part = self.aside()
+            try:
+                with part.open("wb") as file:
+                    file.write(data)
+                    file.write(xxhash.xxh3_128_digest(data))
+                part.replace(self.folder / key)
+            except OSError as error:
+                self.give_up(part, error)
+
+    def trim(self) -> None:
+        """Removes the entries that were used longest ago, down to the limit, and what killed runs left."""
+        entries = []
+        for entry in self.folder.iterdir():
+            with suppress(OSError):
+                size_bytes = sum(file.stat().st_size for file in (entry.iterdir() if entry.is_dir() else [entry]))
+                entries.append((entry.stat().st_mtime, size_bytes, entry))
+        kept_bytes = 0
+        for used, size_bytes, entry in sorted(entries, reverse=True):
+            kept_bytes += size_bytes
+            if kept_bytes > self.limit_bytes or (entry.suffix == ".part" and time.time() - used > 600):
+                _remove(entry)
+        if self.written_bytes > self.limit_bytes:
+            log.warning(
+                "This plan needs %.0f MB of cache, more than its limit. Raise --cache-mb.", self.written_bytes / 1e6
+            )
+
+
+def _remove(entry: Path) -> None:
+    with suppress(OSError):
+        shutil.rmtree(entry) if entry.is_dir() else entry.unlink()

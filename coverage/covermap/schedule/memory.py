@@ -1,0 +1,88 @@
+"""How a map is cut up so that the whole run stays inside its memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..study.land import BLOCK_CELLS
+from ..study.masts import Mast
+from ..study.scene import Scene
+from ..sweep.rays import ray_planes, rays_per_cell
+from ..sweep.records import channels_of, plane_indexes
+
+LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
+EXPORT_MB = 220  # one writer at a time: they all work in blocks of a fixed size
+SECTOR_BYTES = 4000
+TILE_SIDES = (4096, 2048, 1024, 512, 256)
+LARGEST_WHOLE_CELLS = 24_000_000
+
+
+@dataclass(frozen=True)
+class Tiling:
+    limit_mb: float
+    tile_side: int | None  # None computes the map in one piece
+    on_disk: bool
+    writers: int
+    peak_mb: float
+    layers_mb: float
+
+
+def default_limit_mb() -> float:
+    """Half of what is free, within any container's limit."""
+    import psutil
+
+    free_bytes = psutil.virtual_memory().available
+    for limit_file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            with open(limit_file) as file:
+                free_bytes = min(free_bytes, int(file.read()))
+        except (OSError, ValueError):
+            continue
+    return float(free_bytes / 2e6)
+
+
+def plan_memory(scene: Scene, masts: Sequence[Mast], limit_mb: float | None, threads: int, backend: str) -> Tiling:
+    if limit_mb is not None and not limit_mb > 0:
+        raise InputError("The memory limit must be above 0 MB.")
+    limit_mb, whole = limit_mb or default_limit_mb(), scene.grid.window
+    reach = max(mast.frame.reach_cells for mast in masts)
+    spread = float(np.ptp([mast.frame[:2] for mast in masts], axis=0).max())
+    planes = plane_indexes(scene.settings, scene.layers, len(channels_of(masts)))[1]
+    layer_bytes = sum(np.dtype(dtype).itemsize for dtype in scene.layers.values())
+    land_bytes = 5 + 10 * bool(scene.land_cover) + 8 * scene.has_surface + 8 * scene.has_sigma
+    ray_bytes, sectors = 4 * ray_planes(scene.settings.propagation.method.needs), max(len(m.sectors) for m in masts)
+    samples = rays_per_cell(scene.settings) * reach**2  # in half a face
+    base_mb = LIBRARIES_MB + SECTOR_BYTES * sum(len(mast.sectors) for mast in masts) / 1e6
+
+    def tile_mb(side: int | None) -> float:
+        height, width = (min(length, side or length) for length in whole.shape)
+        # A tile's land runs back to the masts that reach it, which may all lie on one side.
+        apron = 2 * BLOCK_CELLS + (reach + min(reach, spread) if side or scene.settings.area.bounds else 0)
+        patch_cells = min(height, 2 * reach) * min(width, 2 * reach)
+        ray_cells = min(8 * samples, 4 * samples / reach * max(height, width))
+        if backend == "numpy":
+            sweeps_bytes = ray_bytes * ray_cells + 4 * sectors * patch_cells + 40 * samples + 4e7
+        else:
+            at_once = threads if len(masts) >= 4 * threads else 1
+            sweeps_bytes = at_once * ray_bytes * ray_cells + (at_once + 3) * 2 * sectors * patch_cells
+        planes_bytes = height * width * (4 * planes + 12)
+        return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + sweeps_bytes) / 1e6
+
+    layers_mb, room_mb = whole.cells * layer_bytes / 1e6, limit_mb - base_mb
+    in_one_piece = whole.cells <= LARGEST_WHOLE_CELLS and whole.cells * planes < 2**31
+    if in_one_piece and max(tile_mb(None), whole.cells * (4 * planes + 8) / 1e6 + EXPORT_MB) <= room_mb:
+        side, on_disk, held_mb, computing_mb = None, False, whole.cells * (4 * planes + 8) / 1e6, tile_mb(None)
+    else:
+        on_disk = layers_mb > min(room_mb / 4, room_mb - EXPORT_MB)
+        held_mb = 0 if on_disk else layers_mb
+        side = next(
+            (s for s in TILE_SIDES if tile_mb(s) + held_mb <= room_mb and s * s * planes < 2**31), TILE_SIDES[-1]
+        )
+        computing_mb = tile_mb(side) + held_mb
+    writers = int(np.clip((room_mb - held_mb) // EXPORT_MB, 1, 2))
+    peak_mb = base_mb + max(computing_mb, held_mb + writers * EXPORT_MB)
+    return Tiling(
+        limit_mb=limit_mb, tile_side=side, on_disk=on_disk, writers=writers, peak_mb=peak_mb, layers_mb=layers_mb
+    )

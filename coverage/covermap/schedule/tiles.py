@@ -1,0 +1,78 @@
+"""One tile of the map, from masts to layers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..arrays import Array
+from ..geo.grid import Window
+from ..progress import Advance, Stopwatch
+from ..study.land import Land, read_land
+from ..study.masts import Mast
+from ..study.scene import Scene
+from ..sweep.backends import Backend, TileTooLargeError
+from ..sweep.records import Packer, channels_of, make_tile
+from ..sweep.work import Tile
+from .cache import Cache, PatchKeys
+from .layering import Counts, counts_of, layers_of
+
+SMALLEST_TILE_CELLS = 128
+
+
+@dataclass
+class TileResult:
+    window: Window
+    layers: dict[str, Array]
+    counts: Counts
+
+
+@dataclass(frozen=True)
+class Tiler:
+    """Computes tiles of one scene. With `land`, that is used for all of them and nothing is read."""
+
+    scene: Scene
+    backend: Backend
+    cache: Cache | None = None
+    land: Land | None = None
+    advance: Advance = lambda _: None
+    watch: Stopwatch = field(default_factory=Stopwatch)
+
+    def _planes(self, tile: Tile, masts: Sequence[Mast]) -> tuple[Array, int]:
+        """Also says how many masts came from the cache."""
+        backend, cache = self.backend, self.cache
+        sweeps, opened = list(map(Packer(tile, masts).sweep, masts)), backend.open(tile)
+        keys = list(map(PatchKeys(tile, backend.name + backend.variant).of, sweeps)) if cache else [""] * len(sweeps)
+        is_kept = [bool(cache and cache.has(key)) for key in keys]
+        fresh, reused = opened.sweep([sweep for sweep, kept in zip(sweeps, is_kept, strict=True) if not kept]), 0
+        for sweep, key, kept in zip(sweeps, keys, is_kept, strict=True):
+            patch = cache.load_patch(key, sweep.patch_shape) if cache and kept else None
+            reused += patch is not None
+            if patch is None:
+                patch = next(opened.sweep([sweep]) if kept else fresh)  # a damaged entry is computed again
+                if cache:
+                    cache.save(key, opened.to_host(patch).data)
+            opened.fold(sweep, patch)
+            self.advance(sweep.window.cells)
+        return opened.finish(), reused
+
+    def _whole(self, window: Window, masts: Sequence[Mast]) -> TileResult:
+        with self.watch.stage("terrain"):
+            land = read_land(self.scene, masts, window, self.backend.threads, self.land)
+        with self.watch.stage("compute"):
+            tile = make_tile(self.scene, land, window, max(len(channels_of(masts)), 1))
+            planes, reused = self._planes(tile, masts)
+        with self.watch.stage("layers"):
+            layers = layers_of(self.scene, tile, planes)
+            counts = counts_of(self.scene, tile, layers["signal"])
+        counts.masts_from_cache, counts.masts_swept = reused, len(masts) - reused
+        return TileResult(window, layers, counts)
+
+    def compute(self, window: Window, masts: Sequence[Mast]) -> list[TileResult]:
+        """One result, or several if the device could only hold the tile in parts."""
+        masts = [mast for mast in masts if (mast.frame.reach & window).cells and mast.comes_near(window)]
+        try:
+            return [self._whole(window, masts)] if masts else []
+        except TileTooLargeError:
+            side = 1 << ((max(window.shape) - 1).bit_length() - 1)
+            if side < SMALLEST_TILE_CELLS:
+                raise
+        return [result for part in window.blocks(side) for result in self.compute(part, masts)]

@@ -1,0 +1,126 @@
+"""From the geometry of paths to the level received, term by term. Exact paths and the NumPy map both use this."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Numbers
+from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..radio import fading
+from ..radio.models import MODELS
+from ..radio.path import ENVIRONMENTS, Path, effective_height_m, free_space_db
+from ..radio.smooth_earth import EARTH_RADIUS_M, Wave
+
+
+class Geometry(NamedTuple):
+    east_m: Array
+    north_m: Array
+    rise_m: Array  # the receiver's ground less the site's
+    mean_rise_m: Array
+    environment: Array | None = None  # indexes into ENVIRONMENTS; past its end means the plan's
+    clutter_db: Numbers = 0.0
+    correction_db: Numbers = 0.0
+
+    @property
+    def distance_m(self) -> Array:
+        """Never under a metre, so that the mast's own cell is finite."""
+        return np.asarray(np.sqrt(np.maximum(self.east_m**2 + self.north_m**2, 1)))
+
+
+class Loss(NamedTuple):
+    effective_height_m: Array
+    model_loss_db: Array
+    tuning_db: Array  # offset and slope
+    diffraction_db: Array  # as added
+    free_space_db: Array
+    path_loss_db: Array
+
+
+def earth_radius_m(settings: Settings) -> float:
+    return settings.propagation.k_factor * EARTH_RADIUS_M
+
+
+def wave_of(settings: Settings, sector: Sector) -> Wave:
+    return Wave.of(sector.frequency_mhz, settings.propagation.polarization)
+
+
+def path_of(settings: Settings, sector: Sector, cover_environment: str | None = None) -> Path:
+    """Of a nominal length and effective height."""
+    environment = sector.environment or cover_environment or settings.propagation.environment
+    return Path(sector.frequency_mhz, sector.height_m, settings.receiver.height_m, environment)
+
+
+def slope_span(settings: Settings) -> tuple[float, float]:
+    """The logarithms of the distances, in km, between which `slope_db` applies."""
+    low_km, high_km = settings.propagation.slope_range_km or (1e-9, 1e9)
+    return math.log10(low_km), math.log10(high_km)
+
+
+def budget_dbm(settings: Settings, sector: Sector) -> float:
+    """The level on the boresight before any path loss."""
+    return sector.eirp_dbm + settings.receiver.gain_dbi - settings.receiver.indoor_loss_db
+
+
+def fast_margin_db(settings: Settings) -> float:
+    chosen = settings.fading
+    return fading.fast_margin_db(chosen.fast, chosen.target_probability, chosen.rice_k_db, chosen.nakagami_m)
+
+
+def needed_dbm(settings: Settings) -> float:
+    """The median level at which one sector just covers a place."""
+    sigma_db = math.hypot(settings.fading.sigma_db, settings.receiver.indoor_sigma_db)
+    shadow_db = sigma_db * fading.normal_quantile(settings.fading.target_probability)
+    return settings.receiver.threshold_dbm + fast_margin_db(settings) + shadow_db
+
+
+def path_key(sector: Sector) -> tuple[float, str, str | None]:
+    """Sectors of a mast that agree in this have the same path loss."""
+    return sector.frequency_mhz, sector.model, sector.environment
+
+
+def counted_diffraction_db(sector: Sector, profile_db: Array, level_db: Array) -> Array:
+    return profile_db if MODELS[sector.model].needs_whole_diffraction else np.maximum(profile_db - level_db, 0)
+
+
+def _model_loss_db(settings: Settings, sector: Sector, paths: Geometry, height_m: Array) -> Array:
+    model, distance_km = settings.propagation.tuned(sector.model), paths.distance_m / 1000
+    loss_db = model.loss_db(path_of(settings, sector)._replace(distance_km=distance_km, effective_height_m=height_m))
+    if paths.environment is not None:
+        for index, environment in enumerate(ENVIRONMENTS):
+            here = paths.environment == index
+            path = path_of(settings, sector, environment)
+            loss_db[here] = model.loss_db(
+                path._replace(distance_km=distance_km[here], effective_height_m=height_m[here])
+            )
+    return loss_db
+
+
+def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_db: Array) -> Loss:
+    propagation, distance_m = settings.propagation, paths.distance_m
+    distance_km, height_m = distance_m / 1000, np.full_like(distance_m, sector.height_m)
+    if propagation.effective_height == "terrain" and MODELS[sector.model].needs_effective_height:
+        height_m = effective_height_m(sector.height_m, paths.mean_rise_m)
+    model_db = _model_loss_db(settings, sector, paths, height_m)
+    tuning_db = propagation.offset_db + propagation.slope_db * np.log10(distance_km).clip(*slope_span(settings))
+    added_db = propagation.diffraction_weight * diffraction_db
+    fall_m = sector.height_m - settings.receiver.height_m - paths.rise_m
+    floor_db = free_space_db(sector.frequency_mhz, np.sqrt(distance_m**2 + fall_m**2) / 1000)
+    total_db = np.maximum(model_db + tuning_db + added_db + paths.clutter_db + paths.correction_db, floor_db)
+    return Loss(height_m, model_db, tuning_db, added_db, floor_db, total_db)
+
+
+def attenuation_db(settings: Settings, sector: Sector, paths: Geometry, receiver_m: float | None = None) -> Array:
+    fall_m = sector.height_m - (receiver_m or settings.receiver.height_m) - paths.rise_m
+    down_m = fall_m + paths.distance_m**2 / (2 * earth_radius_m(settings))
+    return sector.antenna.attenuation_db(paths.east_m, paths.north_m, down_m)
+
+
+def level_ground_dbm(settings: Settings, sector: Sector, distance_m: Array) -> Array:
+    """The level on the boresight with no terrain."""
+    zero = np.zeros_like(distance_m)
+    return (
+        budget_dbm(settings, sector)
+        - path_loss(settings, sector, Geometry(zero, distance_m, zero, zero), zero).path_loss_db
+    )

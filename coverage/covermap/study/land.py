@@ -1,0 +1,114 @@
+"""The ground and land cover under some masts, as the arrays that the kernels read."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geo.grid import Window
+from ..geo.landcover import NO_CODE
+from ..geo.terrain import LARGEST_VOID_KM2, bilinear
+from ..radio.path import ENVIRONMENTS
+from .masts import Mast
+from .rasters import MISSING_CURE
+from .scene import Scene
+
+BLOCK_CELLS = 256
+MARGIN_CELLS = 4  # the rays beside a cell pass this close to it
+PLAN_ENVIRONMENT = len(ENVIRONMENTS)  # for cells whose land cover names none
+
+
+@dataclass(frozen=True)
+class Land:
+    window: Window
+    ground_m: Array
+    flags: Array
+    surface_m: Array  # the ground itself where nothing stands on it
+    codes: Array | None = None
+    environment: Array | None = None
+    loss_db: Array | None = None
+    sigma_db: Array | None = None
+
+    def read(self, heights_m: Array, cols: Array, rows: Array) -> Array:
+        return bilinear(heights_m, cols - (self.window.left + 0.5), rows - (self.window.top + 0.5))
+
+    def at(self, values: Array, cols: Array, rows: Array) -> Array:
+        """The value of the cell that holds each point."""
+        return np.asarray(
+            values[np.floor(rows).astype(int) - self.window.top, np.floor(cols).astype(int) - self.window.left]
+        )
+
+    def ground_at_m(self, mast: Mast) -> float:
+        ground_m = float(self.read(self.ground_m, np.array([mast.frame.col]), np.array([mast.frame.row]))[0])
+        if np.isnan(ground_m):
+            site = mast.first
+            raise InputError(
+                f"{site.place}: the terrain has no height at {site.name} ({site.lat:g}, {site.lon:g}). Correct its "
+                'position, add terrain, or set terrain.missing = "sea".'
+            )
+        return ground_m
+
+
+def blocks_needed(mast: Mast, window: Window) -> list[Window]:
+    """The blocks that paths from a mast to a window can touch."""
+    span = Window.union([mast.cell, window]).grown(MARGIN_CELLS).aligned(BLOCK_CELLS)
+    return [block for block in span.blocks(BLOCK_CELLS) if mast.comes_near(block, MARGIN_CELLS)]
+
+
+def read_blocks(scene: Scene, blocks: Sequence[Window], threads: int) -> Land:
+    """Cells outside the blocks, which no path reads, are left at zero and take no memory."""
+    window, cover = Window.union(blocks), scene.land_cover
+    ground_m, flags = np.zeros(window.shape, np.float32), np.zeros(window.shape, np.uint8)
+    codes = np.full(window.shape, NO_CODE, np.uint16) if cover else None
+
+    def read(block: Window) -> None:
+        if scene.terrain:
+            ground_m[block.within(window)], flags[block.within(window)] = scene.terrain.read(block)
+        if cover and codes is not None:
+            codes[block.within(window)] = cover.read(block)
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(read, sorted(blocks, key=lambda block: (block.top, block.left))))
+    if not cover or codes is None:
+        return Land(window, ground_m, flags, ground_m)
+    classes, plan_sigma_db = cover.classes.values(), scene.settings.fading.sigma_db
+    environments = [ENVIRONMENTS.index(c.environment) if c.environment else PLAN_ENVIRONMENT for c in classes]
+    sigmas_db = [plan_sigma_db if c.sigma_db is None else c.sigma_db for c in classes]
+    return Land(
+        window=window,
+        ground_m=ground_m,
+        flags=flags,
+        surface_m=ground_m + cover.lookup([c.height_m for c in classes], 0)[codes] if scene.has_surface else ground_m,
+        codes=codes,
+        environment=cover.lookup(environments, PLAN_ENVIRONMENT)[codes],
+        loss_db=cover.lookup([c.loss_db for c in classes], 0)[codes],
+        sigma_db=cover.lookup(sigmas_db, plan_sigma_db)[codes] if scene.has_sigma else None,
+    )
+
+
+def read_land(scene: Scene, masts: Sequence[Mast], tile: Window, threads: int, land: Land | None = None) -> Land:
+    """The land that the masts need to compute a tile, unless it is given. Refuses terrain that ends in their reach."""
+    users = defaultdict(list)
+    for mast in masts:
+        for block in blocks_needed(mast, mast.frame.reach & tile):
+            users[block].append(mast)
+    land = land or read_blocks(scene, list(users), threads)
+    for mast in masts:
+        land.ground_at_m(mast)
+    for block, near in users.items():
+        if not np.isnan(land.ground_m[block.within(land.window)].min()):
+            continue
+        for mast in near:
+            part = Window.union([mast.cell, mast.frame.reach & tile]) & block
+            rows, cols = np.nonzero(np.isnan(land.ground_m[part.within(land.window)]) & mast.reaches(part))
+            if len(rows):
+                lon, lat = scene.grid.to_crs(cols[:1] + part.left + 0.5, rows[:1] + part.top + 0.5)
+                raise InputError(
+                    f"{mast.first.place}: the terrain ends, or has a void over {LARGEST_VOID_KM2:g} km², inside the "
+                    f"reach of {mast.first.name}: there is no height at {lat[0]:.4f}, {lon[0]:.4f}. {MISSING_CURE}"
+                )
+    return land

@@ -1,0 +1,86 @@
+"""Sectors that share a position and a height, and so share all the terrain work."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geo.grid import Grid, Window
+from ..geo.placement import Frame, frames
+from ..inputs.correction import Correction
+from ..inputs.sectors import Sector
+
+
+@dataclass(frozen=True, eq=False)
+class Mast:
+    sectors: tuple[Sector, ...]
+    servers: tuple[int, ...]  # ascending, so that ties go the same way on a mast as between masts
+    frame: Frame
+    correction: Correction | None = None
+    donor_probability: float = -1.0  # negative for a base station
+    uplink_loss_db: float = 0.0  # through an amplifying relay
+
+    @property
+    def first(self) -> Sector:
+        return self.sectors[0]
+
+    @property
+    def radius_m(self) -> float:
+        return 1000 * max(sector.radius_km for sector in self.sectors)
+
+    @property
+    def cell(self) -> Window:
+        col, row = math.floor(self.frame.col), math.floor(self.frame.row)
+        return Window(col, row, col + 1, row + 1)
+
+    @property
+    def offset_cells(self) -> tuple[float, float]:
+        """From the centre of its cell."""
+        return self.frame.col - self.cell.left - 0.5, self.frame.row - self.cell.top - 0.5
+
+    def reaches(self, window: Window) -> Array:
+        east_m, north_m = self.frame.offsets_m(window)
+        return np.asarray(east_m * east_m + north_m * north_m <= np.float32(self.radius_m) ** 2)
+
+    def comes_near(self, window: Window, spare_cells: float = 0) -> bool:
+        col, row = self.frame.col, self.frame.row
+        gap = math.hypot(max(window.left - col, col - window.right, 0), max(window.top - row, row - window.bottom, 0))
+        return gap <= self.frame.reach_cells + spare_cells
+
+
+def circles(sectors: Sequence[Sector]) -> tuple[Array, Array, Array]:
+    """Longitudes, latitudes and radii in metres."""
+    lon, lat, radius_km = np.array([(s.lon, s.lat, s.radius_km) for s in sectors]).reshape(-1, 3).T
+    return lon, lat, 1000 * radius_km
+
+
+def place(
+    grid: Grid, numbered: Iterable[tuple[int, Sector]], corrections: Mapping[str, Correction] | None = None
+) -> list[Mast]:
+    """Groups sectors, each with its id, into masts. A relay is always a mast by itself."""
+    groups = defaultdict(list)
+    for server, sector in numbered:
+        groups[sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0].append(
+            (server, sector)
+        )
+    members = list(groups.values())
+    masts, faults = [], []
+    for start in range(0, len(members), 4096):
+        batch = members[start : start + 4096]
+        widest = [max((sector for _, sector in group), key=lambda sector: sector.radius_km) for group in batch]
+        for group, sector, frame in zip(batch, widest, frames(grid, *circles(widest)), strict=True):
+            if frame is None:
+                faults.append(
+                    f"{sector.place}: {sector.name} at {sector.lat:g}, {sector.lon:g} lies where the map's CRS is "
+                    "undefined or badly distorted. Check its position, or change or remove area.crs."
+                )
+            else:
+                servers, sectors = zip(*group, strict=True)
+                masts.append(Mast(sectors, servers, frame, (corrections or {}).get(sector.site)))
+    if faults:
+        raise InputError(faults)
+    return masts

@@ -1,0 +1,50 @@
+"""All that is needed, besides the masts, to compute any part of a map."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ..geo.grid import Grid
+from ..geo.landcover import LandCover
+from ..geo.terrain import Terrain
+from ..inputs.settings import Settings
+from ..layers import RASTERS
+
+
+@dataclass(frozen=True)
+class Scene:
+    """It is small enough to send to workers."""
+
+    settings: Settings
+    grid: Grid
+    terrain: Terrain | None
+    land_cover: LandCover | None
+    # The layers to compute, with their types. Besides those that are published there are `server` (the strongest
+    # sector, covered or not), `runner_up` and `relay_server`.
+    layers: Mapping[str, str] = field(default_factory=dict)
+
+    def with_layers(self, outputs: Collection[str], largest_id: int, has_relays: bool) -> "Scene":
+        names = {"signal", "coverage_probability", *(RASTERS.keys() & outputs)}
+        id_names = ["server", "best_server"]
+        if self.terrain and not {"report", "project"}.isdisjoint(outputs):
+            names.add("hillshade")
+        if "handover" in outputs:
+            id_names.append("runner_up")
+        if has_relays:
+            names.add("relay_extension")
+            id_names.append("relay_server")
+        layers = {name: RASTERS[name].dtype for name in sorted(names)}
+        return replace(self, layers=layers | dict.fromkeys(id_names, "uint16" if largest_id < 65535 else "uint32"))
+
+    @property
+    def files(self) -> list[Path]:
+        rasters = [raster for raster in (self.terrain, self.land_cover) if raster]
+        return [file for raster in rasters for source in raster.sources for file in source.files]
+
+    @property
+    def has_surface(self) -> bool:
+        return bool(self.land_cover and any(cover.height_m for cover in self.land_cover.classes.values()))
+
+    @property
+    def has_sigma(self) -> bool:
+        return bool(self.land_cover and any(cover.sigma_db is not None for cover in self.land_cover.classes.values()))

@@ -1,0 +1,78 @@
+"""A plan made ready to compute: its grid, its masts, and its rasters found and checked."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..errors import InputError, Warnings
+from ..geo.grid import Grid
+from ..geo.regions import Regions
+from ..geo.sources import Source
+from ..inputs.plan import Plan
+from ..limits import GRID_CELLS
+from . import extent, rasters
+from .masts import Mast, place
+from .scene import Scene
+
+LARGE_FILE_BYTES = 64_000_000
+
+
+def checksum(path: Path, quick: bool = False) -> str:
+    """SHA-256; for a large file XXH3-128, which keeps up with the disk."""
+    import xxhash
+
+    is_large = quick or path.stat().st_size > LARGE_FILE_BYTES
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, xxhash.xxh3_128 if is_large else "sha256")
+    return f"{'xxh128' if is_large else 'sha256'}:{digest.hexdigest()}"
+
+
+@dataclass(frozen=True)
+class Study:
+    plan: Plan
+    scene: Scene
+    masts: Sequence[Mast]
+    relay_masts: Sequence[Mast]
+    regions: Regions | None
+    people: Source | None
+    warnings: Warnings
+
+    @property
+    def grid(self) -> Grid:
+        return self.scene.grid
+
+    @property
+    def site_cells(self) -> int:
+        """Cells in reach, summed over masts: the measure of a job's size."""
+        return round(sum((mast.frame.reach & self.grid.window).cells for mast in self.masts) * 0.7854)
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        files = [file for key, paths in self.plan.files.items() if not key.endswith(".source") for file in paths]
+        shapefiles = [file for file in files if file.suffix.lower() == ".shp"]
+        files += [part for file in shapefiles for part in sorted(file.parent.iterdir()) if part.stem == file.stem]
+        files += [*self.scene.files, *(self.people.files if self.people else ())]
+        return {str(file.resolve()): checksum(file) for file in dict.fromkeys(files) if file.is_file()}
+
+
+def prepare(plan: Plan) -> Study:
+    warnings, area = Warnings(plan.warnings), plan.settings.area
+    sources = rasters.local_terrain(plan, warnings)
+    grid, masts = extent.lay_out(plan, warnings)
+    relay_masts = place(grid, enumerate(plan.relays, 1))
+    everything = [*masts, *relay_masts]
+    terrain = rasters.open_terrain(plan, sources, grid, everything, warnings)
+    scene = Scene(plan.settings, grid, terrain, rasters.open_land_cover(plan, grid, everything, warnings))
+    scene = scene.with_layers(plan.outputs, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)
+    regions = people = None
+    if area.boundary:
+        regions = Regions.read(plan.files["area.boundary"][0], grid, area.boundary_layer, area.boundary_name)
+        if regions.window.cells > max(100 * grid.window.cells, GRID_CELLS / 100):
+            raise InputError(
+                f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region."
+            )
+    if area.population:
+        people = Source.open(plan.files["area.population"][0])
+    return Study(plan, scene, masts, relay_masts, regions, people, warnings)

@@ -1,0 +1,138 @@
+"""The kernels compiled for the CPU, on the widest vectors that it has."""
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..radio.diffraction import METHODS
+from ..radio.method import Method
+from ..radio.models import MODELS
+from ..radio.profiles import Profiles
+from ..radio.smooth_earth import Wave
+from .backends import UnavailableError
+from .layout import as_bytes
+from .work import Sweep, Tile, walk_arguments
+
+
+def _number_of(method: Method) -> int:
+    return list(METHODS).index(method.name)
+
+
+class CpuTile:
+    def __init__(self, backend: "Cpu", tile: Tile) -> None:
+        self.native, self.width, self.threads, self.tile = backend.native, backend.width, backend.threads, tile
+        self.planes = np.zeros((tile.planes, *tile.window.shape), np.float32)
+        self.is_pooled = False
+        # Buffers are used again, since fresh pages cost more than the arithmetic that fills them.
+        self.spare_rays: list[Array] = []
+        self.spare_patches: list[Array] = []
+
+    @staticmethod
+    def _take(spares: list[Array], size: int, dtype: type) -> Array:
+        try:
+            buffer = spares.pop()
+        except IndexError:
+            buffer = np.empty(0)
+        return buffer if buffer.size >= size else np.empty(size + size // 16, dtype)
+
+    def _sweep(self, sweep: Sweep, threads: int) -> Array:
+        rays = self._take(self.spare_rays, sweep.ray_floats + 16, np.float32)
+        size = int(np.prod(sweep.patch_shape))
+        patch = self._take(self.spare_patches, size, np.uint16)[:size].reshape(sweep.patch_shape)
+        on_cache_line = rays[-rays.ctypes.data % 64 // 4 :]
+        self.native.sweep(
+            width=self.width,
+            method=_number_of(self.tile.settings.propagation.method),
+            threads=threads,
+            scene=as_bytes(self.tile.scene),
+            sweep=as_bytes(sweep.record),
+            sectors=as_bytes(sweep.sectors),
+            **self.tile.land_arrays(),
+            patterns_db=sweep.patterns_db,
+            corrections_db=sweep.corrections_db(),
+            rays=on_cache_line,
+            patch=patch,
+        )
+        self.spare_rays.append(rays)
+        return patch
+
+    def _lend(self, patch: Any) -> Iterator[Array]:
+        yield patch
+        self.spare_patches.append(patch.base)
+
+    def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Array]:
+        if self.threads == 1 or len(sweeps) < 4 * self.threads:  # too few masts to go round: threads share each one
+            for sweep in sweeps:
+                yield from self._lend(self._sweep(sweep, self.threads))
+            return
+        self.is_pooled = True
+        with ThreadPoolExecutor(self.threads) as pool:
+            running: deque[Future[Array]] = deque()
+            for sweep in sweeps:
+                running.append(pool.submit(self._sweep, sweep, 1))
+                if len(running) > self.threads + 2:
+                    yield from self._lend(running.popleft().result())
+            while running:
+                yield from self._lend(running.popleft().result())
+
+    def to_host(self, patch: Array) -> Array:
+        return patch
+
+    def fold(self, sweep: Sweep, patch: Array) -> None:
+        self.native.fold(
+            width=self.width,
+            threads=1 if self.is_pooled and self.threads < 4 else self.threads,
+            tally=as_bytes(self.tile.tally),
+            sweep=as_bytes(sweep.record),
+            sectors=as_bytes(sweep.sectors),
+            merged=int(sweep.merged),
+            patch=patch,
+            sigmas_db=self.tile.sigmas_db,
+            planes=self.planes,
+        )
+
+    def finish(self) -> Array:
+        self.native.finish(self.width, self.threads, as_bytes(self.tile.tally), self.tile.sigmas_db, self.planes)
+        return self.planes
+
+
+class Cpu:
+    name = "cpu"
+
+    def __init__(self, native: Any, threads: int) -> None:
+        listed = [model.__name__ for model in MODELS.values()], [type(method).__name__ for method in METHODS.values()]
+        if listed != (native.models(), native.methods()):
+            raise UnavailableError("its kernels were compiled for other models. Reinstall covermap.")
+        widths = native.widths()
+        wanted = os.environ.get("COVERMAP_VECTORS") or widths[0]
+        if wanted not in widths:
+            raise UnavailableError(f"COVERMAP_VECTORS is {wanted}, but this CPU has {', '.join(widths)}. Unset it.")
+        self.native, self.width, self.threads = native, widths.index(wanted), threads
+        self.variant, self.detail = wanted, f"{wanted}, {threads} thread{'s' * (threads > 1)}"
+
+    def open(self, tile: Tile) -> CpuTile:
+        return CpuTile(self, tile)
+
+    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array:
+        walks, arrays = walk_arguments(profiles, wave)
+        loss_db = np.empty(len(walks), np.float32)
+        self.native.walk(
+            _number_of(method), self.threads, as_bytes(walks), profiles.earth_radius_m, *arrays.values(), loss_db
+        )
+        return loss_db
+
+
+def start(threads: int) -> Cpu:
+    try:
+        return Cpu(import_module("covermap._native"), threads)
+    except ImportError as error:
+        raise UnavailableError(
+            "covermap was installed without its compiled kernels, so maps are the same but take about 40 times the "
+            f"computing. Install a C++ compiler (g++, Xcode tools or MSVC), then reinstall covermap. ({error})"
+        ) from error

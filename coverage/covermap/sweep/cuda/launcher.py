@@ -1,0 +1,115 @@
+"""Compiling the CUDA sources, and launching their kernels with every argument checked.
+
+CuPy passes whatever it is given: a Python float for a C float, or a strided view, gives wrong numbers silently.
+"""
+
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...radio.catalogue import stem_of
+from ...radio.diffraction import METHODS
+from ...radio.models import MODELS
+from ..layout import TYPES, as_bytes, source_of
+
+# No implicit fused multiply-add: every back end must agree on which cells are in reach.
+# Warning 177 is of unused constants, and a variant need not use them all.
+OPTIONS = ("--std=c++17", "--fmad=false", "--diag-suppress=177")
+BLOCK_THREADS = 128
+_ELEMENTS: dict[str, Any] = {"float": np.float32, "int": np.int32, "level_t": np.uint16}
+
+
+class Variant(NamedTuple):
+    """A file of kernels/cuda, with the method and the models that it is compiled for."""
+
+    file: str
+    method: str | None = None
+    models: frozenset[str] = frozenset()
+
+
+class Parameter(NamedTuple):
+    kind: str
+    is_pointer: bool
+    name: str
+
+
+def _catalogue(variant: Variant) -> str:
+    """What CMakeLists.txt generates for the CPU, cut down to one variant."""
+    models = {number: model for number, (name, model) in enumerate(MODELS.items()) if name in variant.models}
+    lines = [f'#include "radio/models/{stem_of(model)}.h"' for model in models.values()]
+    lines.append(
+        "#define CM_MODELS(X) " + " ".join(f"X({number}, {model.__name__})" for number, model in models.items())
+    )
+    if variant.method:
+        method = type(METHODS[variant.method])
+        lines.append(f'#include "radio/diffraction/{stem_of(method)}.h"')
+        lines.append(f"#define CM_METHODS(X) X(0, {method.__name__})")
+    return "\n".join(lines) + "\n"
+
+
+@cache
+def cuda_source(variant: Variant) -> str:
+    """With its headers in place. CuPy keys its cache on this text, and would miss a changed header."""
+    seen = set()
+
+    def expand(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        text = _catalogue(variant) if name == "catalogue.h" else source_of(name).replace("#pragma once", "")
+        return re.sub(r'#include "(.+)"', lambda found: expand(found[1]), text)
+
+    structs = [name for name, dtype in TYPES.items() if dtype.names]
+    sizes = "".join(f'static_assert(sizeof({name}) == {TYPES[name].itemsize}, "{name}");\n' for name in structs)
+    return expand(f"cuda/{variant.file}") + sizes
+
+
+@cache
+def signatures(file: str) -> dict[str, list[Parameter]]:
+    found = {}
+    for kernel, listed in re.findall(r"CM_ENTRY (\w+)\((.*?)\)", source_of(f"cuda/{file}"), re.DOTALL):
+        words = re.findall(r"(\w+)(\*?) (\w+)(?:,|$)", listed)
+        found[kernel] = [Parameter(kind, bool(star), name) for kind, star, name in words]
+    return found
+
+
+class DeviceRecords:
+    """Structs on the device. CuPy has no structured arrays, so their type is remembered here."""
+
+    def __init__(self, cupy: Any, records: Array) -> None:
+        self.dtype, self.data = records.dtype, cupy.asarray(as_bytes(records))
+
+
+class Launcher:
+    def __init__(self, cupy: Any, variant: Variant) -> None:
+        module = cupy.RawModule(code=cuda_source(variant), options=OPTIONS)
+        self.cupy, self.signatures = cupy, signatures(variant.file)
+        self.kernels = {name: module.get_function(name) for name in self.signatures}
+
+    def _checked(self, value: Any, parameter: Parameter, kernel: str) -> Any:
+        kind, is_pointer, name = parameter
+        if not is_pointer:
+            if isinstance(value, int if kind == "int" else float) and (kind != "int" or abs(value) < 2**31):
+                return _ELEMENTS[kind](value)
+        elif kind not in _ELEMENTS:
+            if isinstance(value, DeviceRecords) and value.dtype == TYPES[kind]:
+                return value.data
+        elif isinstance(value, self.cupy.ndarray) and value.dtype == _ELEMENTS[kind] and value.flags.c_contiguous:
+            return value
+        wanted = f"contiguous device memory of {kind}" if is_pointer else kind
+        raise TypeError(f"{kernel}: {name} must be {wanted}, not {type(value).__name__}")
+
+    def __call__(self, kernel: str, threads: int, rows: int, /, **arguments: Any) -> None:
+        """Runs `threads` threads, rounded up to whole blocks, in each of `rows` rows."""
+        parameters = self.signatures[kernel]
+        if arguments.keys() != {parameter.name for parameter in parameters}:
+            raise TypeError(f"{kernel} takes {[parameter.name for parameter in parameters]}")
+        checked = tuple(self._checked(arguments[parameter.name], parameter, kernel) for parameter in parameters)
+        if threads and rows:
+            self.kernels[kernel]((-(-threads // BLOCK_THREADS), rows), (BLOCK_THREADS,), checked)
+
+
+launcher_for = cache(Launcher)

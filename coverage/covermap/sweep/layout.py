@@ -1,0 +1,58 @@
+"""The kernels' structs and constants, read from their own source so that the two cannot drift apart."""
+
+import re
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..radio.catalogue import stem_of
+from ..radio.model import Model
+
+Dtype = np.dtype[Any]
+
+
+def source_of(name: str) -> str:
+    return files("covermap.kernels").joinpath(name).read_text(encoding="utf-8")
+
+
+def _without_comments(name: str) -> str:
+    return re.sub(r"//.*", "", source_of(name))
+
+
+def _struct(body: str) -> Dtype:
+    members: list[Any] = []
+    for kind, names in re.findall(r"(\w+) ([^;]+);", body):
+        for name, length in re.findall(r"(\w+)(?:\[(\w+)\])?", names):
+            shape = (CONSTANTS.get(length) or int(length),) if length else ()
+            members.append((name, TYPES[kind], shape))
+    return np.dtype(members)
+
+
+_LAYOUT = _without_comments("layout.h")
+CONSTANTS = {name: int(value) for name, value in re.findall(r"constexpr int (\w+) = (\d+);", _LAYOUT)}
+TYPES: dict[str, Dtype] = {"int": np.dtype("i4"), "float": np.dtype("f4")}
+for _name, _body in re.findall(r"struct (\w+) \{(.*?)\};", _LAYOUT, re.DOTALL):
+    TYPES[_name] = _struct(_body)
+BUNDLE, LEVELS_PER_DB, LEVEL_OF_0_DBM = (CONSTANTS[name] for name in ("BUNDLE", "LEVELS_PER_DB", "LEVEL_OF_0_DBM"))
+
+
+@cache
+def terms_type(model: type[Model]) -> Dtype:
+    """The `Terms` of a model's header, or of the header that it inherits them from."""
+    found = re.search(r"struct Terms \{(.*?)\};", _without_comments(f"radio/models/{stem_of(model)}.h"), re.DOTALL)
+    return _struct(found[1]) if found else terms_type(model.__bases__[0])
+
+
+def record(struct: str, **fields: Any) -> Array:
+    """One struct, as an array of length 1. Every field must be given."""
+    names = TYPES[struct].names or ()
+    if len(fields) != len(names):
+        raise TypeError(f"{struct} takes the fields {names}")
+    return np.array([tuple(fields[name] for name in names)], TYPES[struct])
+
+
+def as_bytes(records: Array) -> Array:
+    return records.view(np.uint8)

@@ -1,0 +1,49 @@
+"""The sweep in NumPy: the fallback where nothing is compiled, and the check on the kernels."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...radio.method import Method
+from ...radio.profiles import Profiles
+from ...radio.smooth_earth import Wave
+from ..work import Sweep, Tile
+from . import shade, tally, trace
+
+
+class NumpyTile:
+    def __init__(self, tile: Tile) -> None:
+        self.tile, self.planes = tile, np.zeros((tile.planes, *tile.window.shape), np.float32)
+
+    def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Array]:
+        for sweep in sweeps:
+            yield shade.patch_of(self.tile, sweep, [trace.trace_face(self.tile, sweep, face) for face in range(4)])
+
+    def to_host(self, patch: Array) -> Array:
+        return patch
+
+    def fold(self, sweep: Sweep, patch: Array) -> None:
+        for part in sweep.window.blocks(shade.BLOCK_CELLS):
+            tally.fold(tally.Cells(self.tile, self.planes, part), sweep, patch[:, *part.within(sweep.window)])
+
+    def finish(self) -> Array:
+        for part in self.tile.window.blocks(shade.BLOCK_CELLS):
+            tally.finish(tally.Cells(self.tile, self.planes, part))
+        return self.planes
+
+
+class Numpy:
+    name, variant, detail = "numpy", "", "nothing compiled; the slowest"
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+
+    def open(self, tile: Tile) -> NumpyTile:
+        return NumpyTile(tile)
+
+    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array:
+        return method.profile_loss_db(profiles, wave)
+
+
+start = Numpy

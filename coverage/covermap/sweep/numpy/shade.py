@@ -1,0 +1,109 @@
+"""Pass 2, as in kernels/sweep/shade.h: each cell asks the rays beside it, probes its path, and gets its levels."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...geo.grid import Window
+from ...inputs.sectors import Sector
+from ...radio.method import Span
+from ...radio.smooth_earth import SmoothEnds
+from ...study import budget
+from ..layout import BUNDLE, LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..work import Sweep, Tile
+from .probe import probe_edges
+from .trace import MEAN_RISE, Planes
+
+BLOCK_CELLS = 256
+
+
+def _between_rays(tile: Tile, sweep: Sweep, faces: list[Array], cols: Array, rows: Array) -> Array:
+    """What the rays stored, as [plane][cell], for cells counted from the mast's."""
+    record, half_rays = sweep.record[0], np.float32(sweep.record["half_rays"][0])
+    x, y = cols.astype(np.float32) - record["col_offset"], rows.astype(np.float32) - record["row_offset"]
+    along_x = np.abs(x) >= np.abs(y)
+    face_of, steps = np.where(along_x, x < 0, 2 + (y < 0)), np.abs(np.where(along_x, cols, rows))
+    slope = np.where(along_x, y, x) / np.maximum(np.maximum(np.abs(x), np.abs(y)), 1e-6)
+    position = np.clip(slope * half_rays + half_rays, 0, 2 * half_rays)
+    lower = np.minimum(np.floor(position), 2 * half_rays - 1)
+    hints = Planes.of(tile.settings.propagation.method.needs).hints
+    values = np.zeros((len(faces[0]), len(cols)), np.float32)
+    for face, stored in enumerate(faces):
+        here = np.flatnonzero((face_of == face) & (steps > 0))
+        step, ray = (
+            steps[here] - record["first_step"][face],
+            lower[here].astype(int) - record["first_bundle"][face] * BUNDLE,
+        )
+        first, second, share = stored[:, step, ray], stored[:, step, ray + 1], (position - lower)[here]
+        values[:, here] = first + (second - first) * share
+        values[hints, here] = np.where(share < 0.5, first[hints], second[hints])
+    return values
+
+
+class _Diffraction:
+    """The edges of the paths to some cells, and of level paths as long."""
+
+    def __init__(
+        self, tile: Tile, sweep: Sweep, cells: tuple[Array, Array], paths: budget.Geometry, stored: Array
+    ) -> None:
+        self.settings = settings = tile.settings
+        self.method = method = settings.propagation.method
+        self.span = Span(paths.distance_m, settings.area.resolution_m, budget.earth_radius_m(settings))
+        mast_m, receiver_m, planes = sweep.mast.first.height_m, settings.receiver.height_m, Planes.of(method.needs)
+        self.edges = self.level = method.level_edges(mast_m, receiver_m, self.span)
+        if method.needs.main_edge:
+            self.edges = probe_edges(tile, sweep, *cells, paths, stored[planes.hints])
+        if method.needs.smooth_surface:
+            heights_m = SmoothEnds(*stored[planes.smooth_ends]).antennas_over_m(paths.rise_m, mast_m, receiver_m)
+            self.edges = method.level_edges(*heights_m, self.span)._replace(main=self.edges.main)
+        self.is_level = (paths.mean_rise_m == 0) & (paths.rise_m == 0) & (not tile.scene["has_surface"][0])
+
+    def counted_db(self, sector: Sector) -> Array:
+        wave = budget.wave_of(self.settings, sector)
+        profile_db = self.method.loss_db(self.edges, self.span, wave)
+        level_db = self.method.loss_db(self.level, self.span, wave)
+        return budget.counted_diffraction_db(sector, profile_db, np.where(self.is_level, profile_db, level_db))
+
+
+def _levels(tile: Tile, sweep: Sweep, faces: list[Array], part: Window, corrections_db: Array | None) -> Array:
+    settings, land, mast, levels = (
+        tile.settings,
+        tile.land,
+        sweep.mast,
+        np.zeros((len(sweep.sectors), *part.shape), "u2"),
+    )
+    east_m, north_m = mast.frame.offsets_m(part)
+    square_m2, reached = east_m * east_m + north_m * north_m, mast.reaches(part)
+    rows, cols = np.nonzero(reached)
+    if not len(rows):
+        return levels
+    cols, rows = cols + part.left - mast.cell.left, rows + part.top - mast.cell.top
+    stored = _between_rays(tile, sweep, faces, cols, rows)
+    here = part.within(land.window)
+    paths = budget.Geometry(
+        east_m[reached],
+        north_m[reached],
+        land.ground_m[here][reached] - sweep.record["ground_m"][0],
+        stored[MEAN_RISE],
+        None if land.environment is None else land.environment[here][reached],
+        0.0 if land.loss_db is None else land.loss_db[here][reached],
+        0.0 if corrections_db is None else corrections_db[part.within(sweep.window)][reached],
+    )
+    diffraction, losses_db = _Diffraction(tile, sweep, (cols, rows), paths, stored), {}
+    for index, sector in enumerate(mast.sectors):
+        if (key := budget.path_key(sector)) not in losses_db:
+            losses_db[key] = budget.path_loss(settings, sector, paths, diffraction.counted_db(sector)).path_loss_db
+        signal_dbm = (
+            budget.budget_dbm(settings, sector) - losses_db[key] - budget.attenuation_db(settings, sector, paths)
+        )
+        levels[index][reached] = np.clip(np.floor(signal_dbm * LEVELS_PER_DB + 0.5) + LEVEL_OF_0_DBM, 1, 65535)
+        levels[index][square_m2 > sweep.sectors["radius_m"][index] ** 2] = 0
+    return levels
+
+
+def patch_of(tile: Tile, sweep: Sweep, faces: list[Array]) -> Array:
+    patch = np.zeros(sweep.patch_shape, np.uint16)
+    corrections_db = sweep.corrections_db() if sweep.mast.correction else None
+    for part in sweep.window.blocks(BLOCK_CELLS):
+        levels = _levels(tile, sweep, faces, part, corrections_db)
+        patch[:, *part.within(sweep.window)] = (levels.max(axis=0), levels.argmax(axis=0)) if sweep.merged else levels
+    return patch

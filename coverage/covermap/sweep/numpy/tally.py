@@ -1,0 +1,140 @@
+"""Passes 3 and 4, as in kernels/sweep/tally.h: patches are folded into running results, which then become layers."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Numbers
+from ...geo.grid import Window
+from ...radio import fading
+from ..layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..work import Sweep, Tile
+
+COUPLING_OFFSET_DB = 1024.0  # keeps stored couplings above zero, which means none
+
+
+class Cells:
+    """The planes of part of a tile, by the names of the Tally's fields."""
+
+    def __init__(self, tile: Tile, planes: Array, part: Window) -> None:
+        self.tally, self.planes = tile.tally[0], planes[:, *part.within(tile.window)]
+        self.outdoor_db = (
+            tile.sigmas_db[part.within(tile.window)] if self.tally["has_sigma"] else self.tally["sigma_db"]
+        )
+        self.sigma_db = np.hypot(self.outdoor_db, self.tally["indoor_sigma_db"])
+        self.needed_dbm = self.tally["threshold_dbm"] + self.tally["fast_margin_db"]
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self.tally[name] >= 0)
+
+    def __getitem__(self, name: str) -> Array:
+        return np.asarray(self.planes[self.tally[name]])
+
+    def __setitem__(self, name: str, values: Numbers) -> None:
+        self.planes[self.tally[name]] = values
+
+    def offer(self, name: str, id_name: str, values: Array, ids: Any) -> Array:
+        """Keeps the larger value and its id; a tie goes to the lower id. Says where the offer won."""
+        wins = (values > self[name]) | ((values == self[name]) & (ids < self[id_name]))
+        self[name], self[id_name] = np.maximum(values, self[name]), np.where(wins, ids, self[id_name])
+        return np.asarray(wins)
+
+
+def _dbm(level: Array) -> Array:
+    return np.asarray((level - LEVEL_OF_0_DBM) / LEVELS_PER_DB)
+
+
+def _picowatts(dbm: Array) -> Array:
+    return np.asarray(10 ** ((dbm + 90) / 10))
+
+
+def _rounded(values: Array, steps: int) -> Array:
+    return np.asarray(np.floor(values * steps + 0.5) / steps)
+
+
+def _coupling(level: Array, sector: Any) -> Array:
+    return np.where(level > 0, _dbm(level) + (COUPLING_OFFSET_DB - sector["transmit_dbm"]), 0)
+
+
+def _rank_site(ranks: Array, level: Array, site: int) -> None:
+    """`ranks` holds the three strongest sites as pairs of planes: level, site."""
+    ids = np.full_like(level, site)
+    for place in (0, 2, 4):
+        held, held_ids = ranks[place].copy(), ranks[place + 1].copy()
+        higher = level > held
+        ranks[place], ranks[place + 1] = np.maximum(level, held), np.where(higher, ids, held_ids)
+        level, ids = np.where(held_ids == site, 0, np.minimum(level, held)), np.where(higher, held_ids, ids)
+
+
+def _fold_sector(cells: Cells, sector: Any, level: Array, server: Any) -> None:
+    best, best_server = cells["level"].copy(), cells["server"].copy()
+    wins = cells.offer("level", "server", level, server)
+    if "handover" in cells:
+        cells.offer("handover", "runner_up", np.minimum(level, best), np.where(wins, best_server, server))
+    if "overlap" in cells:
+        cells["overlap"] += _dbm(level) >= cells.tally["threshold_dbm"]
+    if "uplink" in cells:
+        cells["uplink"] = np.maximum(cells["uplink"], _coupling(level, sector))
+    if "sites" in cells:
+        _rank_site(cells.planes[cells.tally["sites"] :], level, sector["site"])
+    if "sinr" in cells:
+        strongest, others_pw = cells.planes[cells.tally["channels"] + 2 * sector["channel"] :][:2]
+        weaker = np.minimum(level, strongest)
+        others_pw += np.where(weaker > 0, _picowatts(_dbm(weaker)), 0)
+        np.maximum(level, strongest, out=strongest)
+        cells["sinr"][wins], cells["noise"][wins] = sector["channel"], sector["noise_dbm"]
+
+
+def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
+    route = fading.probability(_dbm(level) - cells.needed_dbm, cells.sigma_db) * relay["donor_probability"]
+    cells.offer(
+        "relay_probability", "relay_server", np.where(level > 0, 1 + _rounded(route, 65536), 0), relay["server"]
+    )
+    if "relay_saving" in cells:
+        cells["relay_saving"] = np.maximum(cells["relay_saving"], _coupling(level, relay))
+
+
+def fold(cells: Cells, sweep: Sweep, patch: Array) -> None:
+    if sweep.merged:
+        _fold_sector(cells, sweep.sectors[0], patch[0].astype(np.float32), sweep.sectors["server"][patch[1]])
+        return
+    for sector, level in zip(sweep.sectors, patch.astype(np.float32), strict=True):
+        if sector["donor_probability"] >= 0:
+            _fold_relay(cells, sector, level)
+        else:
+            _fold_sector(cells, sector, level, sector["server"])
+
+
+def finish(cells: Cells) -> None:
+    tally, reached, signal_dbm = cells.tally, cells["level"] > 0, _dbm(cells["level"])
+
+    def keep(name: str, values: Array, steps: int = LEVELS_PER_DB, where: Array = reached) -> None:
+        cells[name] = np.where(where, _rounded(values, steps), np.nan)
+
+    probability = fading.probability(signal_dbm - cells.needed_dbm, cells.sigma_db)
+    if "sites" in cells:
+        levels = cells.planes[tally["sites"] :][0:6:2]
+        nodes = int(tally["nodes"]), float(tally["node_step"])
+        margins_db = _dbm(levels) - cells.needed_dbm
+        of_any = fading.probability_of_any(margins_db, cells.outdoor_db, cells.sigma_db, tally["correlation"], nodes)
+        probability = np.where((levels[1] > 0) & (cells.outdoor_db > 0), np.maximum(of_any, probability), probability)
+    keep("level", signal_dbm)
+    keep("probability", probability, 65536)
+    if "handover" in cells:
+        second_dbm = _dbm(cells["handover"])
+        cells["handover"] = (second_dbm >= tally["threshold_dbm"]) & (
+            signal_dbm - second_dbm <= tally["handover_margin_db"]
+        )
+    if "sinr" in cells:
+        others_pw = np.take_along_axis(cells.planes, tally["channels"] + 1 + 2 * cells["sinr"].astype(int)[None], 0)[0]
+        keep("sinr", signal_dbm + 90 - 10 * np.log10(tally["load"] * others_pw + _picowatts(cells["noise"])))
+    if "relay_probability" in cells:
+        route = cells["relay_probability"]
+        keep(
+            "relay_probability", np.maximum(route - 1, np.where(reached, probability, 0)), 65536, reached | (route > 0)
+        )
+    if "relay_saving" in cells:
+        keep("relay_saving", np.maximum(cells["relay_saving"] - cells["uplink"], 0))
+    if "uplink" in cells:
+        needed_dbm = cells.sigma_db * tally["target_z"] + tally["uplink_threshold_dbm"] + tally["fast_margin_db"]
+        keep("uplink", needed_dbm - (cells["uplink"] - COUPLING_OFFSET_DB))

@@ -1,0 +1,114 @@
+"""Exact paths from a mast to chosen points: for `link`, relays' donors and drive tests."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geo.grid import Window
+from ..inputs.sectors import Sector
+from ..radio.method import Method
+from ..radio.profiles import Profiles
+from ..radio.smooth_earth import Wave
+from ..study import budget
+from ..study.land import BLOCK_CELLS, Land, read_blocks
+from ..study.masts import Mast
+from ..study.scene import Scene
+from .backends import Backend
+
+SAMPLES_AT_ONCE = 1_000_000
+
+
+def _land_between(scene: Scene, mast: Mast, cols: Array, rows: Array, threads: int) -> Land:
+    span = Window.union([mast.cell, Window.around(cols, rows)]).grown(2).aligned(BLOCK_CELLS)
+    return read_blocks(scene, list(span.blocks(BLOCK_CELLS)), threads)
+
+
+class Paths:
+    """Points are positions on the grid. `receiver_m` defaults to the plan's."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        backend: Backend,
+        mast: Mast,
+        cols: Array,
+        rows: Array,
+        receiver_m: float | None = None,
+        land: Land | None = None,
+    ) -> None:
+        self.scene, self.backend, self.mast, self.cols, self.rows = scene, backend, mast, cols, rows
+        self.receiver_m = receiver_m or scene.settings.receiver.height_m
+        self.land = land = land or _land_between(scene, mast, cols, rows, backend.threads)
+        east_m, north_m = scene.grid.offsets_m(np.array(mast.first.lon), np.array(mast.first.lat), cols, rows)
+        self.site_ground_m = land.ground_at_m(mast)
+        self.geometry = budget.Geometry(
+            east_m,
+            north_m,
+            land.read(land.ground_m, cols, rows).astype(float) - self.site_ground_m,
+            np.zeros(len(cols)),
+            None if land.environment is None else land.at(land.environment, cols, rows),
+            0.0 if land.loss_db is None else land.at(land.loss_db, cols, rows),
+            mast.correction.loss_db(east_m, north_m) if mast.correction else 0.0,
+        )
+        self._walked: dict[tuple[str, Wave], Array] = {}
+
+    def profiles(self) -> Iterator[tuple[Array, Profiles]]:
+        """In batches of similar length, each with the indexes of its paths."""
+        distance_m, frame, land = self.geometry.distance_m, self.mast.frame, self.land
+        steps = np.maximum(np.round(distance_m / self.scene.grid.resolution_m), 1).astype(int)
+        waiting = np.argsort(-steps, kind="stable")
+        while len(waiting):
+            chosen, waiting = np.split(waiting, [max(SAMPLES_AT_ONCE // (steps[waiting[0]] + 1), 1)])
+            shares = np.minimum(np.arange(steps[chosen[0]] + 1)[:, None] / steps[chosen], 1)
+            cols, rows = (
+                frame.col + shares * (self.cols[chosen] - frame.col),
+                frame.row + shares * (self.rows[chosen] - frame.row),
+            )
+            ground_m = land.read(land.ground_m, cols, rows).astype(float)
+            if np.isnan(ground_m).any():
+                lon, lat = self.scene.grid.to_crs(cols[np.isnan(ground_m)][:1], rows[np.isnan(ground_m)][:1])
+                raise InputError(
+                    f"The path from {self.mast.first.name} leaves the terrain at {lat[0]:.4f}, {lon[0]:.4f}. Check the "
+                    'far end\'s position, add terrain, or set terrain.missing = "sea".'
+                )
+            surface_m = land.read(land.surface_m, cols, rows).astype(float) if self.scene.has_surface else ground_m
+            profiles = Profiles(
+                x_m=shares * distance_m[chosen],
+                ground_m=ground_m,
+                surface_m=surface_m,
+                points=steps[chosen] + 1,
+                mast_m=self.mast.first.height_m,
+                receiver_m=self.receiver_m,
+                earth_radius_m=budget.earth_radius_m(self.scene.settings),
+            )
+            yield chosen, profiles
+
+    def walk(self, method: Method, sector: Sector) -> Array:
+        """The diffraction loss of each profile, and of a level one of its length. Also finds the mean ground."""
+        wave = budget.wave_of(self.scene.settings, sector)
+        if (method.name, wave) not in self._walked:
+            losses_db = np.zeros((2, len(self.cols)))
+            for chosen, profiles in self.profiles():
+                self.geometry.mean_rise_m[chosen] = profiles.mean_rise_m()
+                if method.needs.main_edge:
+                    losses_db[:, chosen] = [
+                        self.backend.walk(method, each, wave) for each in (profiles, profiles.levelled())
+                    ]
+            self._walked[method.name, wave] = losses_db
+        return self._walked[method.name, wave]
+
+    def diffraction_db(self, sector: Sector) -> Array:
+        """What the sector's model counts of it, before the weight."""
+        return budget.counted_diffraction_db(sector, *self.walk(self.scene.settings.propagation.method, sector))
+
+    def loss(self, sector: Sector) -> budget.Loss:
+        return budget.path_loss(self.scene.settings, sector, self.geometry, self.diffraction_db(sector))
+
+    def attenuation_db(self, sector: Sector) -> Array:
+        return budget.attenuation_db(self.scene.settings, sector, self.geometry, self.receiver_m)
+
+    def signal_dbm(self, sector: Sector) -> Array:
+        gain_dbm = budget.budget_dbm(self.scene.settings, sector)
+        return np.asarray(gain_dbm - self.loss(sector).path_loss_db - self.attenuation_db(sector))

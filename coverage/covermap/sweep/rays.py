@@ -1,0 +1,60 @@
+"""How many rays a mast needs, which of them a window can read, and what they store."""
+
+import math
+from typing import NamedTuple
+
+from ..geo.grid import Window
+from ..inputs.settings import Settings
+from ..radio.method import Needs
+from ..study.masts import Mast
+from .layout import BUNDLE
+
+
+class Face(NamedTuple):
+    """The rays through one side of the square around a mast."""
+
+    first_bundle: int = 0
+    bundles: int = 0
+    first_step: int = 1
+    steps: int = 0
+
+
+def ray_planes(needs: Needs) -> int:
+    """The floats stored for each sample: RayPlanes in kernels/sweep/rays.h."""
+    return 1 + needs.main_edge + needs.side_edges + 2 * needs.smooth_surface
+
+
+def rays_per_cell(settings: Settings) -> float:
+    """On each half of a face, for each cell of radius. On a coarse grid neighbouring rays cross less similar ground."""
+    return min(max(settings.area.resolution_m / 100, 0.4), 1.0)
+
+
+def half_rays_of(settings: Settings, mast: Mast) -> int:
+    return max(math.ceil(rays_per_cell(settings) * mast.frame.reach_cells), 2 * BUNDLE - 1)
+
+
+def _face(major: tuple[int, int], minor: tuple[float, float], offset: float, half_rays: int) -> Face:
+    """What cells in these spans, counted from the mast, can read."""
+    first_step, last_step = max(major[0], 1), major[1]
+    if last_step < first_step:
+        return Face()
+    slopes = [across / (step - offset) for across in minor for step in (first_step, last_step)]
+    if min(slopes) > 1.001 or max(slopes) < -1.001:
+        return Face()
+    low = max(math.floor((min(*slopes, 1) + 1) * half_rays) - 2, 0) // BUNDLE
+    high = min(math.floor((max(*slopes, -1) + 1) * half_rays) + 2, 2 * half_rays) // BUNDLE
+    return Face(low, high - low + 1, first_step, last_step - first_step + 1)
+
+
+def faces_of(mast: Mast, window: Window, half_rays: int) -> list[Face]:
+    """East, west, south and north."""
+    cell, (col_offset, row_offset) = mast.cell, mast.offset_cells
+    west, east = window.left - cell.left, window.right - 1 - cell.left
+    north, south = window.top - cell.top, window.bottom - 1 - cell.top
+    xs, ys = (west - col_offset, east - col_offset), (north - row_offset, south - row_offset)
+    return [
+        _face((west, east), ys, col_offset, half_rays),
+        _face((-east, -west), ys, -col_offset, half_rays),
+        _face((north, south), xs, row_offset, half_rays),
+        _face((-south, -north), xs, -row_offset, half_rays),
+    ]

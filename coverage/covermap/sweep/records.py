@@ -1,0 +1,237 @@
+"""Settings, masts and sectors packed into the structs of kernels/layout.h."""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..geo.grid import Window
+from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..radio import antenna, fading
+from ..radio.models import MODELS
+from ..radio.path import ENVIRONMENTS, free_space_db
+from ..study import budget
+from ..study.land import Land
+from ..study.masts import Mast
+from ..study.scene import Scene
+from .layout import BUNDLE, CONSTANTS, record, terms_type
+from .rays import faces_of, half_rays_of, ray_planes
+from .work import NOTHING, Sweep, Tile
+
+PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
+
+
+def plane_indexes(settings: Settings, layers: Collection[str], channels: int) -> tuple[dict[str, int], int]:
+    """Where each running result is kept, -1 for those that no layer needs, and the number of planes."""
+    has_relays = "relay_extension" in layers
+    sizes = {
+        **dict.fromkeys(("level", "server", "probability"), 1),
+        **dict.fromkeys(("handover", "runner_up"), "handover" in layers),
+        "overlap": "overlap" in layers,
+        "uplink": "uplink_power" in layers or "relay_saving" in layers,
+        **dict.fromkeys(("sinr", "noise"), "sinr" in layers),
+        **dict.fromkeys(("relay_probability", "relay_server"), has_relays),
+        "relay_saving": "relay_saving" in layers,
+        "sites": 6 * (settings.fading.servers == "any" and settings.fading.correlation < 0.9999),
+        "channels": 2 * channels * ("sinr" in layers),
+    }
+    starts = np.cumsum([0, *sizes.values()]).tolist()
+    return {name: start if size else -1 for (name, size), start in zip(sizes.items(), starts, strict=False)}, starts[-1]
+
+
+def _shared_share(scene: Scene) -> float:
+    """The largest share of the shadowing's variance that all sites have in common, indoor spread included."""
+    chosen, indoor_db = scene.settings.fading, scene.settings.receiver.indoor_sigma_db
+    sigmas_db = [
+        chosen.sigma_db,
+        *(c.sigma_db or 0 for c in (scene.land_cover.classes.values() if scene.land_cover else ())),
+    ]
+    outdoor_db = min((sigma_db for sigma_db in sigmas_db if sigma_db > 0), default=1.0)
+    return min(1 - (1 - chosen.correlation) * outdoor_db**2 / (outdoor_db**2 + indoor_db**2), 0.9999)
+
+
+def make_tile(scene: Scene, land: Land, window: Window, channels: int) -> Tile:
+    settings, propagation, layers = scene.settings, scene.settings.propagation, scene.layers
+    slope_from, slope_to = budget.slope_span(settings)
+    packed_scene = record(
+        "Scene",
+        width=land.window.width,
+        height=land.window.height,
+        has_surface=scene.has_surface,
+        has_clutter=land.codes is not None,
+        effective_height=propagation.effective_height == "terrain",
+        merge_sectors=PER_SECTOR_LAYERS.isdisjoint(layers),
+        step_m=settings.area.resolution_m,
+        earth_radius_m=budget.earth_radius_m(settings),
+        receiver_m=settings.receiver.height_m,
+        diffraction_weight=propagation.diffraction_weight,
+        offset_db=propagation.offset_db,
+        slope_db=propagation.slope_db,
+        slope_from_lg_km=slope_from,
+        slope_to_lg_km=slope_to,
+    )
+    indexes, planes = plane_indexes(settings, layers, channels)
+    nodes, node_step = fading.shared_shadowing_nodes(_shared_share(scene))
+    tally = record(
+        "Tally",
+        left=window.left - land.window.left,
+        top=window.top - land.window.top,
+        width=window.width,
+        height=window.height,
+        **indexes,
+        has_sigma=scene.has_sigma,
+        nodes=nodes,
+        node_step=node_step,
+        threshold_dbm=settings.receiver.threshold_dbm,
+        sigma_db=settings.fading.sigma_db,
+        indoor_sigma_db=settings.receiver.indoor_sigma_db,
+        correlation=settings.fading.correlation,
+        fast_margin_db=budget.fast_margin_db(settings),
+        load=settings.network.load,
+        handover_margin_db=settings.network.handover_margin_db,
+        uplink_threshold_dbm=settings.network.uplink_threshold_dbm,
+        target_z=fading.normal_quantile(settings.fading.target_probability),
+    )
+    sigmas_db = NOTHING
+    if land.sigma_db is not None:
+        sigmas_db, shared = np.zeros(window.shape, np.float32), window & land.window
+        sigmas_db[shared.within(window)] = land.sigma_db[shared.within(land.window)]
+    return Tile(window, settings, land, packed_scene, tally, planes, sigmas_db)
+
+
+def _pack_sweep(tile: Tile, mast: Mast, window: Window) -> tuple[Array, int]:
+    """The struct, and the floats that its rays store."""
+    frame, land, (col, row, _, _) = mast.frame, tile.land, mast.cell
+    col_offset, row_offset = mast.offset_cells
+    half_rays = half_rays_of(tile.settings, mast)
+    first_bundle, bundles, first_step, steps = np.array(faces_of(mast, window, half_rays)).T
+    sample_floats = ray_planes(tile.settings.propagation.method.needs) * BUNDLE
+    ends = np.cumsum([0, *(bundles * steps * sample_floats)])
+    packed = record(
+        "Sweep",
+        col=col - land.window.left,
+        row=row - land.window.top,
+        left=window.left - land.window.left,
+        top=window.top - land.window.top,
+        width=window.width,
+        height=window.height,
+        half_rays=half_rays,
+        first_bundle=first_bundle,
+        bundles=bundles,
+        first_step=first_step,
+        steps=steps,
+        rays_at=ends[:4],
+        trail_at=0,
+        depth=(first_step + steps).max(),
+        first_sector=0,
+        sectors=len(mast.sectors),
+        correction_at=0 if mast.correction else -1,
+        col_offset=col_offset,
+        row_offset=row_offset,
+        east_m=frame.east_m,
+        north_m=frame.north_m,
+        ground_m=land.ground_at_m(mast),
+        mast_m=mast.first.height_m,
+        radius_m=mast.radius_m,
+        reach_cells=frame.reach_cells,
+    )
+    return packed, max(int(ends[4]), sample_floats)
+
+
+def _pack_terms(settings: Settings, sector: Sector) -> Array:
+    """A term that the header declares as an array gets a value for each environment."""
+    model = settings.propagation.tuned(sector.model)
+    by_environment = [model.terms(budget.path_of(settings, sector, name)) for name in (*ENVIRONMENTS, None)]
+    floats, dtype = np.zeros(CONSTANTS["TERM_FLOATS"], np.float32), terms_type(type(model))
+    terms = floats[: dtype.itemsize // 4].view(dtype)
+    for name in dtype.names or ():
+        terms[name] = [each[name] for each in by_environment] if dtype[name].shape else by_environment[-1][name]
+    return floats
+
+
+def _pack_antenna(aerial: antenna.Antenna, pattern_at: int) -> Any:
+    pattern = aerial.pattern
+    azimuth, tilt = math.radians(aerial.azimuth_deg or 0), math.radians(aerial.tilt_deg)
+    return record(
+        "Antenna",
+        pattern_at=pattern_at,
+        has_vertical=bool(pattern or aerial.vertical_weight),
+        is_tilted=tilt != 0,
+        azimuth_deg=aerial.azimuth_deg or 0,
+        azimuth_sin=math.sin(azimuth),
+        azimuth_cos=math.cos(azimuth),
+        tilt_sin=math.sin(tilt),
+        tilt_cos=math.cos(tilt),
+        electrical_tilt_deg=aerial.electrical_tilt_deg,
+        horizontal_weight=1 if pattern else aerial.horizontal_weight,
+        vertical_weight=aerial.vertical_weight,
+        deepest_db=pattern.deepest_db if pattern else antenna.DEEPEST_DB,
+    ).item()
+
+
+class Packer:
+    """Makes the sweeps of one tile."""
+
+    def __init__(self, tile: Tile, masts: Sequence[Mast]) -> None:
+        self.tile = tile
+        self.sites = dict(zip(sorted({mast.first.site for mast in masts}), count(1)))
+        self.channels = dict(zip(channels_of(masts), count()))
+        self._paths: dict[object, dict[str, object]] = {}
+
+    def _path_fields(self, sector: Sector) -> dict[str, object]:
+        """Most sectors of a network share these."""
+        settings, key = self.tile.settings, (budget.path_key(sector), sector.height_m)
+        if key not in self._paths:
+            self._paths[key] = {
+                "model": list(MODELS).index(sector.model),
+                "terms": _pack_terms(settings, sector),
+                "whole_diffraction": MODELS[sector.model].needs_whole_diffraction,
+                "wave": tuple(budget.wave_of(settings, sector)),
+                "free_space_1km_db": free_space_db(sector.frequency_mhz, 1.0),
+            }
+        return self._paths[key]
+
+    def _pack_sector(self, mast: Mast, index: int, pattern_at: int) -> Array:
+        settings, sector = self.tile.settings, mast.sectors[index]
+        return record(
+            "Sector",
+            **self._path_fields(sector),
+            server=mast.servers[index],
+            site=self.sites.get(sector.site, 0),
+            channel=self.channels.get(sector.channel, 0),
+            same_path=index > 0 and budget.path_key(sector) == budget.path_key(mast.sectors[index - 1]),
+            antenna=_pack_antenna(sector.antenna, pattern_at),
+            radius_m=1000 * sector.radius_km,
+            budget_dbm=budget.budget_dbm(settings, sector),
+            transmit_dbm=sector.transmit_dbm + mast.uplink_loss_db,
+            donor_probability=mast.donor_probability,
+            noise_dbm=fading.noise_dbm(sector.bandwidth_mhz, settings.receiver.noise_figure_db),
+        )
+
+    def sweep(self, mast: Mast) -> Sweep:
+        window = mast.frame.reach & self.tile.window
+        patterns = list(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
+        cuts_db = np.array([(pattern.horizontal_db, pattern.vertical_db) for pattern in patterns], np.float32)
+        starts = {pattern: index * cuts_db[0].size for index, pattern in enumerate(patterns)}
+        sectors = [
+            self._pack_sector(mast, index, starts[pattern] if (pattern := sector.antenna.pattern) else -1)
+            for index, sector in enumerate(mast.sectors)
+        ]
+        packed, ray_floats = _pack_sweep(self.tile, mast, window)
+        return Sweep(
+            mast=mast,
+            window=window,
+            record=packed,
+            sectors=np.concatenate(sectors, dtype=sectors[0].dtype),
+            patterns_db=cuts_db.ravel() if patterns else NOTHING,
+            merged=bool(self.tile.scene["merge_sectors"][0]) and len(sectors) > 1,
+            ray_floats=ray_floats,
+        )
+
+
+def channels_of(masts: Sequence[Mast]) -> list[str]:
+    return sorted({sector.channel for mast in masts for sector in mast.sectors if not sector.relay})

@@ -1,0 +1,14 @@
+// Passes 3 and 4, which are the same for every plan.
+#include "cuda/entry.h"
+#include "sweep/tally.h"
+
+// Grid: columns by rows of the sweep's window. Each cell has one writer: no atomics.
+CM_ENTRY fold_cells(const Tally* tally, const Sweep* sweeps, int which, const Sector* sectors, int merged,
+                    const level_t* patch, const float* sigmas_db, float* planes) {
+  if (CM_THREAD_X >= sweeps[which].width) return;
+  fold_cells_at(*tally, sweeps[which], sectors, merged, CM_THREAD_X, blockIdx.y, patch, sigmas_db, planes);
+}
+
+CM_ENTRY finish_cells(const Tally* tally, const float* sigmas_db, float* planes) {
+  if (CM_THREAD_X < tally->width) finish_cells_at(*tally, CM_THREAD_X, blockIdx.y, sigmas_db, planes);
+}

@@ -1,0 +1,45 @@
+// Bullington's edge, plus what it misses of a smooth Earth's loss (ITU-R P.526, section 4.5.2; P.1812, section 4.3).
+#pragma once
+#include "radio/diffraction/bullington.h"
+
+namespace CM_NAMESPACE {
+
+struct DeltaBullington : Method {
+  static constexpr bool NEEDS_MAIN_EDGE = true, NEEDS_HORIZONS = true, NEEDS_SMOOTH_SURFACE = true;
+
+  CM_FN static Edges profile_edges(const Profile& profile) {
+    int last = profile.last();
+    real d_m = profile.length_m(), end_m = profile.ground(last), zero = splat(0.f);
+    Chord flat(zero, splat(profile.walk.mast_m), d_m, end_m + profile.walk.receiver_m);
+    SmoothSurface surface;
+    for (int i = 1; i <= last; ++i) {
+      surface.add_segment(profile.x(i - 1), profile.ground(i - 1), profile.x(i), profile.ground(i));
+      if (i < last) surface.add_obstacle(profile.x(i), d_m, flat.height_over(profile.x(i), profile.ground(i)));
+    }
+    Edges edges = Bullington::profile_edges(profile);
+    surface.ends(d_m).lift_antennas(end_m, profile.walk.mast_m, profile.walk.receiver_m, edges);
+    Chord line(zero, edges.mast_over_smooth_m, d_m, edges.receiver_over_smooth_m - profile.drop_m(last));
+    edges.smooth = Bullington::edge_on(profile, line, true);
+    return edges;
+  }
+
+  CM_FN static Edges level_edges(real mast_m, real receiver_m, const Span& span) {
+    Edges edges = Bullington::level_edges(mast_m, receiver_m, span);
+    edges.mast_over_smooth_m = mast_m;
+    edges.receiver_over_smooth_m = receiver_m;
+    edges.smooth = edges.main;
+    return edges;
+  }
+
+  CM_FN static real loss_db(const Edges& edges, const Span& span, const Wave& wave) {
+    real main_db = knife_edge_db(edges.main, wave.wavelength_m);
+    real smooth_db = knife_edge_db(edges.smooth, wave.wavelength_m);
+    real extra_db = 10.f + 2e-5f * span.d_m;
+    real sphere_db =
+        spherical_earth_db(edges.mast_over_smooth_m, edges.receiver_over_smooth_m, span.d_m, span.earth_radius_m, wave);
+    real delta_db = greater(sphere_db - smooth_db - taper(smooth_db) * extra_db, 0.f);
+    return main_db + taper(main_db) * extra_db + delta_db;
+  }
+};
+
+}  // namespace CM_NAMESPACE

@@ -1,0 +1,37 @@
+// The main edge and the largest on each side of it (J. Deygout, IEEE Trans. Antennas Propag. 14, 1966).
+#pragma once
+#include "radio/method.h"
+
+namespace CM_NAMESPACE {
+
+struct Deygout : Method {
+  static constexpr bool NEEDS_MAIN_EDGE = true, NEEDS_SIDE_EDGES = true;
+
+  CM_FN static Edges profile_edges(const Profile& profile) {
+    Chord top = profile.search(profile.line_of_sight());
+    Chord before = profile.search(Chord(top.from_x, top.from_z, top.x, top.z));
+    Chord after = profile.search(Chord(top.x, top.z, top.to_x, profile.receiver_z()));
+    real unit_m = splat(1.f);
+    return Edges::of(top.edge(unit_m), before.edge(unit_m), after.edge(unit_m));
+  }
+
+  CM_FN static real level_side(real from_m, real to_m, real length_m, const Span& span) {
+    real edge = smooth_main_edge(from_m, to_m, length_m, span.step_m, span.earth_radius_m).edge;
+    return pick(length_m > 1.41f * span.step_m, edge, NO_EDGE);
+  }
+
+  CM_FN static Edges level_edges(real mast_m, real receiver_m, const Span& span) {
+    SmoothEdge top = smooth_main_edge(mast_m, receiver_m, span.d_m, span.step_m, span.earth_radius_m);
+    real before_m = span.d_m * top.share, after_m = span.d_m - before_m, zero = splat(0.f);
+    return Edges::of(span.if_interior(top.edge), level_side(mast_m, zero, before_m, span),
+                     level_side(zero, receiver_m, after_m, span));
+  }
+
+  CM_FN static real loss_db(const Edges& edges, const Span&, const Wave& wave) {
+    real main_db = knife_edge_db(edges.main, wave.wavelength_m);
+    real sides_db = knife_edge_db(edges.before, wave.wavelength_m) + knife_edge_db(edges.after, wave.wavelength_m);
+    return main_db + taper(main_db) * sides_db;
+  }
+};
+
+}  // namespace CM_NAMESPACE

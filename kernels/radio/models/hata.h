@@ -1,0 +1,20 @@
+// Okumura-Hata (M. Hata, IEEE Trans. Veh. Technol. 29, 1980, table III).
+#pragma once
+#include "radio/path.h"
+
+namespace CM_NAMESPACE {
+
+struct Hata {
+  struct Terms {
+    float fixed_db[ENVIRONMENT_SLOTS];  // all that depends on neither the distance nor the mast's height
+  };
+
+  CM_FN static real loss_db(const Terms& terms, const Scene& scene, const Sweep& sweep, const Path& path) {
+    real lg_height = lg(path.effective_height_m(scene, sweep));
+    real at_1_km_db = mad(lg_height, -13.82f, path.in_environment(scene, terms.fixed_db));
+    real db_a_decade = mad(lg_height, -6.55f, 44.9f);
+    return mad(db_a_decade, path.lg_km, at_1_km_db);
+  }
+};
+
+}  // namespace CM_NAMESPACE

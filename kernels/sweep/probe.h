@@ -1,0 +1,99 @@
+// The edges of the exact path to a cell, read only at the few samples that a nearby ray points to.
+// A ray passes up to a cell to the side, so it knows well where the edges are, but not how high.
+#pragma once
+#include "radio/edges.h"
+#include "sweep/rays.h"
+
+namespace CM_NAMESPACE {
+
+// A sample of a path, and where to read it.
+struct Spot {
+  whole at;
+  real sample, across, down, line_z;
+};
+
+// Samples are numbered from 0 at the mast to `steps` at the cell.
+struct Probe {
+  static constexpr int SPOTS = 5;
+  const float* surface_m;  // at the mast's cell
+  int width;
+  float col_offset, row_offset, antenna_z;
+  real steps, step_m, cols, rows, per_ray_step, descent_m, bulge_m;  // the last five are for one step
+
+  // `x` and `y` are the cell's offset from the mast, and `fall_m` how far its antenna lies below the mast's.
+  CM_FN void aim(const Scene& scene, const Sweep& sweep, const float* land_m, real x, real y, real d_m, real fall_m) {
+    surface_m = land_m + sweep.row * scene.width + sweep.col, width = scene.width;
+    col_offset = sweep.col_offset, row_offset = sweep.row_offset, antenna_z = sweep.ground_m + sweep.mast_m;
+    steps = greater(round_down(d_m * (1.f / scene.step_m) + 0.5f), 2.f);
+    real share = ratio(1.f, steps);
+    step_m = d_m * share;
+    cols = x * share;
+    rows = y * share;
+    per_ray_step = ratio(steps, greater(greater(magnitude(x), magnitude(y)), 1e-3f));
+    descent_m = fall_m * share;
+    bulge_m = step_m * step_m * (0.5f / scene.earth_radius_m);
+  }
+
+  CM_FN real before(real hint) const { return round_down(mad(-hint, per_ray_step, steps)); }
+
+  // The nearest interior sample.
+  CM_FN Spot spot(real sample) const {
+    sample = clamp(sample, 1.f, steps - 1.f);
+    real col = mad(cols, sample, col_offset), row = mad(rows, sample, row_offset);
+    real left = round_down(col), top = round_down(row);
+    return {truncate(top) * width + truncate(left), sample, col - left, row - top,
+            mad(mad(bulge_m, steps - sample, descent_m), -sample, antenna_z)};
+  }
+
+  // How far a sample stands over the line between the antennas. NaN beyond the land's end, and then it never wins.
+  CM_FN real height_m(const Spot& spot) const {
+    real upper[2], lower[2];
+    gather_pairs(surface_m, spot.at, upper);
+    gather_pairs(surface_m + width, spot.at, lower);
+    return mix(mix(upper[0], upper[1], spot.across), mix(lower[0], lower[1], spot.across), spot.down) - spot.line_z;
+  }
+
+  CM_FN void choose(const Hints& hints, Spot* spots) const {
+    real a = before(hints.first), b = before(hints.second), samples[SPOTS] = {a, a + 1.f, b, b + 1.f, steps};
+    CM_UNROLLED
+    for (int i = 0; i < SPOTS; ++i) spots[i] = spot(samples[i]);
+  }
+
+  CM_FN real one_edge_score(bool by_horizons, const Spot* spots) const {
+    real score = splat(-HUGE_VALUE), first = splat(0.f), second = first;
+    CM_UNROLLED
+    for (int i = 0; i < SPOTS; ++i) {
+      real sample = spots[i].sample, rest = steps - sample;
+      if ((i == 2 || i == 3) && !any(rest > 1.f)) continue;  // the horizon is often the last sample, which comes anyway
+      real inverse = ratio(1.f, sample * rest), over_m = height_m(spots[i]), scaled = over_m * inverse;
+      score = greater(scaled * magnitude(over_m), score);
+      first = greater(scaled * rest, first);
+      second = greater(scaled * sample, second);
+    }
+    return by_horizons ? pick(first > 0.f, first * second, score) : score;
+  }
+
+  CM_FN void three_edges(const Hints& hints, const Hints& sides, Edges& edges) const {
+    real a = before(hints.first), b = before(hints.second), c = before(sides.first), d = before(sides.second);
+    real zero = splat(0.f), samples[12] = {a, a + 1.f, b, b + 1.f, c, c + 1.f, d, d + 1.f, zero, steps}, over_m[12];
+    Chord line(zero, zero, steps, zero);
+    CM_UNROLLED
+    for (int i = 0; i < 12; ++i) {
+      // The side edges are often the main one's neighbours, so those come last.
+      Spot found = spot(i < 10 ? samples[i] : line.x + (i == 10 ? -1.f : 1.f));
+      samples[i] = found.sample, over_m[i] = height_m(found);
+      if (i < 10) line.consider(samples[i], over_m[i]);
+    }
+    Chord first(zero, zero, line.x, line.z), second(line.x, line.z, steps, zero);
+    CM_UNROLLED
+    for (int i = 0; i < 12; ++i) {
+      first.consider(samples[i], over_m[i]);
+      second.consider(samples[i], over_m[i]);
+    }
+    edges.main = line.edge(step_m);
+    edges.before = first.edge(step_m);
+    edges.after = second.edge(step_m);
+  }
+};
+
+}  // namespace CM_NAMESPACE

@@ -1,0 +1,61 @@
+"""The CUDA source through CuPy's own NVRTC binding, which needs no GPU."""
+
+import io
+import re
+
+import pytest
+
+from covermap.radio.diffraction import METHODS
+from covermap.radio.models import MODELS
+from covermap.sweep.cuda.launcher import OPTIONS, Variant, cuda_source, signatures
+from covermap.sweep.cuda.setup import use_writable_kernel_cache
+from covermap.sweep.layout import TYPES
+from support import needs
+
+VARIANTS = [
+    Variant("tally.cu"),
+    *(Variant("sweep.cu", method, frozenset(MODELS)) for method in METHODS),
+    *(Variant("walk.cu", method) for method in METHODS),
+]
+
+
+def compiled(source, *options, method):
+    use_writable_kernel_cache()
+    program, log = needs.module("cupy.cuda.compiler")._NVRTCProgram(source, "kernels.cu", method=method), io.StringIO()
+    code, _ = program.compile((*OPTIONS, "-ftz=true", *options), log)  # CuPy adds -ftz
+    return code, log.getvalue()
+
+
+@pytest.mark.parametrize("architecture", [75, 80, 86, 89, 90, 100, 120])
+def test_no_warnings_and_no_spills(architecture):
+    for variant in VARIANTS:
+        _, log = compiled(cuda_source(variant), f"-arch=sm_{architecture}", "--ptxas-options=-v", method="cubin")
+        kernels = signatures(variant.file)
+        assert "warning" not in log.lower(), log
+        assert set(re.findall(r"Compiling entry function '(\w+)'", log)) == set(kernels)
+        frames = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
+        assert len(frames) >= len(kernels) and set(frames) == {("0", "0", "0")}, log
+
+
+@pytest.mark.parametrize("variant", {variant.file: variant for variant in VARIANTS}.values(), ids=lambda v: v.file)
+def test_signatures_and_structs_match_the_ptx(variant):
+    fields = [(name, field, place[1]) for name, dtype in TYPES.items() for field, place in (dtype.fields or {}).items()]
+    probes = "".join(f"out[{n}] = (int)(long long)&(({name}*)0)->{field};" for n, (name, field, _) in enumerate(fields))
+    source = cuda_source(variant) + f'extern "C" __global__ void offsets(volatile int* out) {{ {probes} }}'
+    ptx = compiled(source, "-arch=compute_75", method="ptx")[0].decode()
+
+    entries = {
+        name: re.findall(r"\.param \.(\w+)", body)
+        for name, body in re.findall(r"\.entry (\w+)\((.*?)\)", ptx, re.DOTALL)
+    }
+    for kernel, parameters in signatures(variant.file).items():
+        assert entries[kernel] == [
+            "u64" if is_pointer else {"int": "u32", "float": "f32"}[kind] for kind, is_pointer, _ in parameters
+        ]
+    assert ".f64" not in ptx
+
+    body = ptx.partition(".entry offsets")[2]
+    held = dict(re.findall(r"mov\.\w32\s+(%r\d+), (\d+);", body))
+    assert [int(held.get(value, value)) for value in re.findall(r"st\.volatile\S+\s+\[.*?\], (\S+);", body)] == [
+        at for *_, at in fields
+    ]

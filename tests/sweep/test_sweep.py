@@ -1,0 +1,89 @@
+"""The sweep against exact paths, and the back ends against each other, on real terrain."""
+
+import numpy as np
+import pytest
+
+import covermap
+from covermap.radio.diffraction import METHODS
+from covermap.study.study import prepare
+from covermap.sweep.backends import choose
+from covermap.sweep.paths import Paths
+from covermap.workflows.link import trace_link
+from support import needs
+from support.scenes import ALL_RASTERS, centres, hill_network, mapped, plan_of, site
+
+DIFFRACTING = [name for name in METHODS if name != "none"]
+SUMMIT = site(lat=36.5858, lon=-84.2667)
+REAL = {
+    "New Hampshire": ("terrain/N44W072.hgt", 44.5, -71.5),
+    "Franconia": ("terrain/N49E011.hgt.zip", 49.7, 11.4),
+    "Pyrenees": ("terrain/N42E001.hgt.zip", 42.5, 1.5),
+    "Catalonia": ("terrain/N41E001.hgt.zip", 41.7, 1.5),
+    "Zion": ("terrain/zion_srtm.tif", 37.32, -113.05),
+}
+
+
+def errors_against_exact_paths(plan, backend):
+    signal, study = covermap.run(plan, backend=backend).layers["signal"], prepare(plan)
+    rows, cols = np.random.default_rng(1).permutation(np.argwhere(np.isfinite(signal)))[:4000].T
+    window = study.grid.window
+    paths = Paths(study.scene, choose("numpy"), study.masts[0], cols + window.left + 0.5, rows + window.top + 0.5)
+    return np.abs(signal[rows, cols] - paths.signal_dbm(plan.sectors[0]))
+
+
+def assert_close_to_exact(errors_db, method):
+    print(f"{method}: mean {errors_db.mean():.3f} dB, 99th percentile {np.percentile(errors_db, 99):.2f} dB")
+    assert errors_db.mean() <= (1 if method == "deygout" else 0.3)
+    assert method == "deygout" or np.percentile(errors_db, 99) <= 2.5
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_map_is_close_to_exact_paths(backend, hills, method):
+    plan = plan_of([SUMMIT], dem=hills, radius_km=8, resolution_m=60, propagation={"diffraction": method})
+    assert_close_to_exact(errors_against_exact_paths(plan, backend), method)
+
+
+@pytest.mark.parametrize("resolution_m", [30, 90])
+@pytest.mark.parametrize("method", DIFFRACTING)
+@pytest.mark.parametrize("region", REAL)
+def test_and_so_in_other_landscapes(region, method, resolution_m):
+    name, lat, lon = REAL[region]
+    sections = {"dem": needs.data(name), "propagation": {"diffraction": method}}
+    plan = plan_of([site(lat=lat, lon=lon)], radius_km=12, resolution_m=resolution_m, **sections)
+    assert_close_to_exact(errors_against_exact_paths(plan, "auto"), method)
+
+
+def test_link_gives_the_maps_value(backend, hills):
+    plan = plan_of(hill_network()[1:2], dem=hills, radius_km=5)
+    result = covermap.run(plan, backend=backend)
+    (lon, lat), signal = centres(result), result.layers["signal"]
+    cells = list(map(tuple, np.random.default_rng(2).permutation(np.argwhere(np.isfinite(signal)))[:25]))
+    exact = [trace_link(plan, "Summit/1", lat[at], lon[at], choose(backend)).terms["signal_dbm"] for at in cells]
+    assert np.abs(np.array(exact) - [signal[at] for at in cells]).mean() < 0.3
+
+
+def everything(hills, method, backend):
+    sections = {"propagation": {"diffraction": method}, "output": {"layers": ALL_RASTERS}}
+    return mapped(hill_network(), backend, dem=hills, radius_km=6, resolution_m=75, **sections)
+
+
+def assert_agree(first, second):
+    assert first.layers["signal"].shape[0] != first.layers["signal"].shape[1]
+    for name, values in first.layers.items():
+        limit = {"coverage_probability": 0.005, "relay_probability": 0.005, "sinr": 0.2}.get(name, 0.1)
+        agree = np.isclose(values.astype(float), second.layers[name], rtol=0, atol=limit, equal_nan=True)
+        assert agree[np.isfinite(first.layers["signal"])].mean() >= 0.999, name
+    np.testing.assert_array_equal(np.isnan(first.layers["signal"]), np.isnan(second.layers["signal"]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_back_ends_agree(compiled, hills, method):
+    assert_agree(everything(hills, method, compiled), everything(hills, method, "numpy"))
+
+
+@pytest.mark.parametrize("method", DIFFRACTING)
+def test_every_vector_width_agrees(hills, monkeypatch, method):
+    reference = everything(hills, method, "numpy")
+    for width in needs.module("covermap._native").widths():
+        monkeypatch.setenv("COVERMAP_VECTORS", width)
+        assert_agree(everything(hills, method, "cpu"), reference)
