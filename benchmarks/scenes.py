@@ -13,7 +13,7 @@ import rasterio
 import tomlkit
 
 import covermap
-from covermap.geo.sources import opened
+from covermap.geo.gdal_files import opened
 from covermap.workflows.examples import write_demo
 
 COUNTRY_SITES, COUNTRY_KM = 3000, 400

@@ -15,6 +15,7 @@ struct Scene {
   int width, height;  // of the land
   int has_surface, has_clutter, effective_height, merge_sectors;
   float step_m, earth_radius_m, receiver_m, diffraction_weight;
+  float standard_radius_m;  // the Earth's at k = 4/3, where an empirical model already holds the loss of level ground
   float offset_db, slope_db, slope_from_lg_km, slope_to_lg_km;
 };
 

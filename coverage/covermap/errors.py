@@ -3,16 +3,36 @@
 import difflib
 import errno
 import logging
+import re
 from collections.abc import Iterable, Sequence
 
 log = logging.getLogger("covermap")
 FAULTS_SHOWN = 200
+# What a terminal would obey: control codes, and the marks that reverse the order of text.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str, one_line: bool = False) -> str:
+    """With such characters spelt out, as \\x1b."""
+    text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+    return text.replace("\n", "\\n") if one_line else text
+
+
+def _spell_out(record: logging.LogRecord) -> bool:
+    record.msg, record.args = printable(record.getMessage(), one_line=record.levelno < logging.ERROR), None
+    return True
+
+
+log.addFilter(_spell_out)
 
 
 class CovermapError(Exception):
     """The job could not be done."""
 
     exit_status = 1
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(CovermapError, ValueError):
@@ -26,11 +46,11 @@ class InputError(CovermapError, ValueError):
 
     def __str__(self) -> str:
         if len(self.faults) == 1:
-            return self.faults[0]
+            return printable(self.faults[0])
         lines = [f"{len(self.faults)} faults:", *(f"  {fault}" for fault in self.faults[:FAULTS_SHOWN])]
         if len(self.faults) > FAULTS_SHOWN:
             lines.append(f"  and {len(self.faults) - FAULTS_SHOWN} more; `covermap check --json` lists them all")
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
 
 class Warnings(list[str]):

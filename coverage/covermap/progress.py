@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .errors import log
+from .errors import log, printable
 
 Advance = Callable[[float], None]
 LOG_INTERVAL_S = 10
@@ -17,10 +17,11 @@ def task(title: str, total: float) -> Iterator[Advance]:
     """Yields a function that is called with the amount of work just done."""
     if show_bars:
         from rich.console import Console
+        from rich.markup import escape
         from rich.progress import Progress
 
         with Progress(console=Console(stderr=True, markup=False), transient=True, redirect_stdout=False) as bars:
-            bar = bars.add_task(title, total=total)
+            bar = bars.add_task(escape(printable(title, one_line=True)), total=total)
             yield lambda amount: bars.advance(bar, amount)
         return
 

@@ -107,7 +107,7 @@ template <class M> struct Cell {
   }
 
   CM_FN void level_ground(const Shading& in) {
-    level = M::level_edges(splat(in.sweep.mast_m), splat(in.scene.receiver_m), span(in));
+    level = M::level_edges(splat(in.sweep.mast_m), splat(in.scene.receiver_m), standard_span(in));
   }
 
   CM_FN void aim_antennas(bool turns, bool dips) {
@@ -125,8 +125,13 @@ template <class M> struct Cell {
   CM_FN void diffract(const Shading& in, const Sector& sector) {
     real added_db = M::loss_db(edges, span(in), sector.wave);
     if (!sector.whole_diffraction) {
-      added_db -= M::loss_db(level, span(in), sector.wave);
-      added_db = pick(is_level, 0.f, greater(added_db, 0.f));
+      real standard_db = M::loss_db(level, standard_span(in), sector.wave), bulging_db = standard_db;
+      // Level ground takes the closed form at the plan's k too, so that it has no excess at all at 4/3.
+      if (in.scene.earth_radius_m != in.scene.standard_radius_m && any(is_level)) {
+        Edges bulging = M::level_edges(splat(in.sweep.mast_m), splat(in.scene.receiver_m), span(in));
+        bulging_db = M::loss_db(bulging, span(in), sector.wave);
+      }
+      added_db = greater(pick(is_level, bulging_db, added_db) - standard_db, 0.f);
     }
     loss_db = mad(added_db, in.scene.diffraction_weight, loss_db);
   }
@@ -155,6 +160,7 @@ template <class M> struct Cell {
   real loss_db, best, best_index;
 
   CM_FN Span span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.earth_radius_m}; }
+  CM_FN Span standard_span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.standard_radius_m}; }
   CM_FN static bool is_merged(const Shading& in) { return in.scene.merge_sectors && in.sweep.sectors > 1; }
   CM_FN void put(const Shading& in, long long plane, real value) const {
     store(in.patch + (plane * in.sweep.height + row) * in.sweep.width + col, value, count);
@@ -193,8 +199,10 @@ template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col
 #define CM_CASE(number, Model) case number: CM_STAGE(template apply_model<Model>(in, sector)); break;
       switch (sector.model) { default: CM_MODELS(CM_CASE) }
 #undef CM_CASE
+      // An empirical formula can fall far below free space, and that must not pay for a mountain.
+      if (!sector.whole_diffraction) CM_STAGE(floor_loss(sector));
       if (M::NEEDS_MAIN_EDGE) CM_STAGE(diffract(in, sector));
-      CM_STAGE(floor_loss(sector));
+      if (sector.whole_diffraction) CM_STAGE(floor_loss(sector));
     }
     CM_STAGE(receive(in, index));
   }

@@ -10,7 +10,8 @@ from PIL import Image
 
 import covermap
 from support import needs, textbook
-from support.commands import finish, refuse, spawn, succeed
+from support.commands import covermap, finish, refuse, spawn, succeed
+from support.needs import ROOT
 from support.scenes import landscape, position, read, site, write_plan
 
 
@@ -85,3 +86,34 @@ def test_a_terminal_gets_progress_bars():
     ours, theirs = os.openpty()
     outcome = finish(spawn("run", write_plan([site()]), stderr=theirs, env=os.environ | {"TERM": "xterm"}))
     assert outcome.status == 0 and "\x1b" not in outcome.out and "━" in os.read(ours, 100_000).decode(errors="replace")
+
+
+def test_control_codes_in_names_never_reach_the_terminal():
+    name = "Hill\x1b[2J\x9b31m\u202eTop"
+    plan = write_plan([site(name, **{"note\x07": 1})], [site(f"R{name}", 900)], radius_km=1)
+    for command in (
+        ("check",),
+        ("run",),
+        ("link", "--sector", name, "--to", "45.001,9.1"),
+        ("link", "--sector", "Hill", "--to", "45,9"),
+    ):
+        outcome = covermap(command[0], plan, *command[1:])
+        assert "Hill\\x1b[2J" in outcome.out + outcome.err and not set(outcome.out + outcome.err) & set(
+            "\x1b\x9b\x07\u202e"
+        )
+
+
+def test_a_crs_that_a_geotiff_cannot_hold_is_refused():
+    refuse("run", write_plan([site()], area={"crs": "+proj=eqearth"}), saying=["GeoTIFF cannot hold", "area.crs"])
+    for crs in ("EPSG:8857", "EPSG:3035", "+proj=aeqd +lat_0=45 +lon_0=9"):
+        succeed("check", write_plan([site()], area={"crs": crs}))
+
+
+def test_sites_too_far_apart_are_refused_whichever_comes_first():
+    rows = [site(name, lat=1, lon=lon) for name, lon in zip("ABC", (20, -25, 65), strict=True)]
+    refuse("check", write_plan(rows, resolution_m=2000), saying="8,000 km apart")
+
+
+def test_no_hint_names_an_unpublished_package():
+    texts = [path for top in ("coverage", "docs") for path in (ROOT / top).rglob("*") if path.suffix in (".py", ".md")]
+    assert [path.name for path in (*texts, ROOT / "README.md") if "covermap[" in path.read_text("utf-8")] == []

@@ -1,5 +1,6 @@
 """Downloads, from a server of our own on loopback."""
 
+import os
 import re
 import threading
 import time
@@ -11,7 +12,7 @@ import pytest
 import rasterio
 
 import covermap
-from covermap.geo import download
+from covermap.geo import download, transfer
 from support.scenes import link, mapped, plan_of, site, warned, write_raster
 
 WEST = "/Copernicus_DSM_COG_10_N45_00_E008_00_DEM/Copernicus_DSM_COG_10_N45_00_E008_00_DEM.tif"
@@ -31,6 +32,8 @@ class Handler(BaseHTTPRequestHandler):
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
         if reply == "stall":
             return time.sleep(1)
+        if reply in ("drip head", "drip body"):
+            return self.drip(b"HTTP/1.0 200 OK\r\nContent-Length: 9999\r\n" + (b"\r\n" if "body" in reply else b"X: "))
         self.send_response(reply if isinstance(reply, int) else 200)
         body, length = (
             reply if isinstance(reply, tuple) else (reply, len(reply)) if isinstance(reply, bytes) else (b"", 0)
@@ -39,6 +42,15 @@ class Handler(BaseHTTPRequestHandler):
             self.send_header("Content-Length", str(length))
         self.end_headers()
         self.wfile.write(body)
+
+    def drip(self, start):
+        self.wfile.write(start)
+        for _ in range(300):
+            if self.server.is_closing:
+                return
+            self.wfile.write(b"x")
+            time.sleep(0.1)
+        self.server.has_dripped_out = True
 
     def log_message(self, *_):
         pass
@@ -50,6 +62,7 @@ def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.replies = [], {WEST: [tile(8, 300)], EAST: [tile(9, 300)]}
+        server.is_closing = server.has_dripped_out = False
         server.terrain = {"source": "copernicus-30", "base_url": f"http://127.0.0.1:{server.server_port}"}
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -70,7 +83,7 @@ def test_tiles_are_fetched_once(server):
 
 
 def test_passing_troubles_are_retried(server, monkeypatch):
-    monkeypatch.setattr(download, "TIMEOUT_S", 0.4)
+    monkeypatch.setattr(transfer, "TIMEOUT_S", 0.4)
     whole = server.replies[WEST][0]
     server.replies[WEST] = [503, "stall", (whole[:1000], len(whole)), whole]
     assert mapped(ROWS, terrain=server.terrain).summary["terrain"]["assumed_sea_percent"] == 0
@@ -115,3 +128,51 @@ def test_worldcover(server):
     server.replies["/ESA_WorldCover_10m_2021_v200_N45E009_Map.tif"] = [tile(9, 40, 3, "uint8")]
     plan = plan_of([site(lat=45.1, lon=9.2)], clutter={"source": "worldcover", "base_url": server.terrain["base_url"]})
     assert link(plan, 8000, 9000)["environment"] == "open"
+
+
+def age(days):
+    for path in Path("downloaded").rglob("*"):
+        os.utime(path, (time.time() - days * 86_400,) * 2)
+
+
+def sea_percent(server):
+    return mapped(ROWS, terrain=server.terrain).summary["terrain"]["assumed_sea_percent"]
+
+
+def test_a_missing_tile_is_asked_for_again_the_next_night(server):
+    west = server.replies.pop(WEST)
+    assert sea_percent(server) > 30
+    age(1)
+    server.replies[WEST] = [503]
+    assert warned(mapped(ROWS, terrain=server.terrain), "does not answer")
+    server.replies[WEST] = west
+    assert sea_percent(server) == 0
+
+
+def damaged(whole):
+    return whole[: len(whole) // 3] + bytes(len(whole) // 3) + whole[2 * (len(whole) // 3) :]
+
+
+def test_a_damaged_tile_is_fetched_again(server):
+    heights_m = np.random.default_rng(0).normal(300, 1, (300, 300)).astype("float32")
+    place = rasterio.Affine(1 / 300, 0, 8, 0, -1 / 300, 46)
+    whole = write_raster("tile.tif", heights_m, 4326, place, compress="deflate").read_bytes()
+    server.replies[WEST] = [damaged(whole), whole]
+    assert sea_percent(server) == 0 and server.asked.count(WEST) == 2
+    kept = next(Path("downloaded").rglob(Path(WEST).name))
+    kept.write_bytes(damaged(whole))
+    assert sea_percent(server) == 0 and kept.read_bytes() == whole
+
+
+@pytest.mark.parametrize("part", ["head", "body"])
+def test_a_download_that_drips_is_dropped(server, monkeypatch, part):
+    monkeypatch.setattr(transfer, "TIMEOUT_S", 1.0)
+    server.replies[WEST].insert(0, f"drip {part}")
+    assert sea_percent(server) == 0 and server.asked.count(WEST) == 2 and not server.has_dripped_out
+    server.is_closing = True
+
+
+def test_downloaded_data_are_credited(server):
+    result = mapped(ROWS, terrain=server.terrain)
+    (credit,) = result.summary["credits"]
+    assert "WorldDEM-30 © DLR" in credit and credit in (result.write("out") / "report.html").read_text("utf-8")

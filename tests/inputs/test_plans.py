@@ -76,3 +76,12 @@ def test_check_shows_the_columns_and_the_job():
 def test_a_wide_network_gets_an_equal_area_crs():
     plan = write_plan([site(lon=2), site("B", lon=14)], resolution_m=1000)
     assert "+proj=laea +lat_0=45 +lon_0=8" in succeed("check", plan, "--json").json["job"]["crs"]
+
+
+def test_run_takes_a_plan_s_path():
+    path = write_plan([site()])
+    assert (
+        covermap.run(path.name).summary["covered_km2"] == covermap.run(covermap.load_plan(path)).summary["covered_km2"]
+    )
+    with pytest.raises(TypeError, match="load_plan"):
+        covermap.run({"sites": "sites.csv"})

@@ -34,13 +34,13 @@ def check(
         return common.print_json(found)
     for table, rows in (("sites", found["sectors"]), ("relays", found["relays"])):
         if table in found["columns"]:
-            print(f"Columns of {table}:")
+            common.say(f"Columns of {table}:")
             common.print_pairs([(f"  {header}", meaning) for header, meaning in found["columns"][table].items()])
             print()
             common.print_table(rows, _SHOWN, 100)
             print()
     for fault in found["skipped_rows"]:
-        print(f"Skipped: {fault}")
+        common.say(f"Skipped: {fault}")
     job = found["job"]
     common.print_pairs(
         [

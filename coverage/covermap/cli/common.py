@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from ..errors import printable
+
 if TYPE_CHECKING:
     from ..inputs.plan import Plan
 
@@ -34,6 +36,10 @@ def read_plan(path: Path, sets: list[str] | None) -> "Plan":
     return load_plan(path, parse_overrides(sets or []))
 
 
+def say(line: str = "") -> None:
+    print(printable(line, one_line=True))
+
+
 def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(document, indent=1))
 
@@ -41,7 +47,7 @@ def print_json(document: Mapping[str, Any]) -> None:
 def print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in pairs)
     for label, value in pairs:
-        print(f"{label:<{width}}  {value}")
+        say(f"{label:<{width}}  {value}")
 
 
 def print_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], most: int = ROWS_PRINTED) -> None:
@@ -54,7 +60,10 @@ def print_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], most: in
             decimals = 5 if key in ("lat", "lon") else 0 if is_whole else 2
             cells = [
                 key,
-                *("" if v is None else f"{v:,.{decimals}f}" if isinstance(v, float) else str(v) for v in values),
+                *(
+                    "" if v is None else f"{v:,.{decimals}f}" if isinstance(v, float) else printable(str(v), True)
+                    for v in values
+                ),
             ]
             align = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
             columns.append([align(cell, max(map(len, cells))) for cell in cells])

@@ -23,5 +23,5 @@ def link(
     found = trace(common.read_plan(plan, sets), sector, to, plot=plot, backend=backend, threads=threads)
     if as_json:
         return common.print_json(found.terms)
-    print(found.title)
+    common.say(found.title)
     common.print_pairs([(label, value.rjust(12)) for label, value in budget_lines(found.terms)])

@@ -10,9 +10,9 @@ def _print_gains(rows: list[dict[str, Any]], wanted: int) -> None:
     keys = ("site", "lat", "lon", "donor", "expected_margin_db", "expected_km2", "expected_people")
     common.print_table(rows, keys, len(rows))
     people = f" and {sum(row['expected_people'] for row in rows):,.0f} people" if "expected_people" in rows[0] else ""
-    print(f"Together they add {sum(row['expected_km2'] for row in rows):,.2f} km²{people}.")
+    common.say(f"Together they add {sum(row['expected_km2'] for row in rows):,.2f} km²{people}.")
     if len(rows) < wanted:
-        print(f"Stopped at {len(rows)}: no further place adds anything.")
+        common.say(f"Stopped at {len(rows)}: no further place adds anything.")
 
 
 def relays(
@@ -66,7 +66,7 @@ def relays(
     if as_json:
         common.print_json(proposal._asdict())
     elif not rows:
-        print("No relay helps: no place with a sound donor link adds anything. Nothing was written.")
+        common.say("No relay helps: no place with a sound donor link adds anything. Nothing was written.")
     else:
         common.print_table(sites, list(sites[0]), len(sites)) if sites else _print_gains(rows, best or 0)
-        print(f'Wrote {out}. To use it, add relays = "{out.name}" at the top of the plan.')
+        common.say(f'Wrote {out}. To use it, add relays = "{out.name}" at the top of the plan.')

@@ -18,7 +18,8 @@ def demo(
 
     plan = write_demo(out / "inputs")
     run(plan, out, backend, threads, sets)
-    print(f"\nOpen report.html in a browser, or coverage.qgz in QGIS. The plan is {plan}.")
+    print()
+    common.say(f"Open report.html in a browser, or coverage.qgz in QGIS. The plan is {plan}.")
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:
@@ -26,5 +27,5 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
     from ..workflows.examples import copy_example
 
     for path in copy_example("starter", folder):
-        print(f"Wrote {path}")
-    print(f"Put your sites in sites.csv, choose terrain in plan.toml, then: covermap run {folder / 'plan.toml'}")
+        common.say(f"Wrote {path}")
+    common.say(f"Put your sites in sites.csv, choose terrain in plan.toml, then: covermap run {folder / 'plan.toml'}")

@@ -52,6 +52,7 @@ class Page:
     charts: list[tuple[str, bytes]] = field(default_factory=list)  # title, PNG
     tables: list[Table] = field(default_factory=list)
     assumptions: Mapping[str, str] = field(default_factory=dict)
+    credits: Sequence[str] = ()
 
 
 def _shown(value: Any) -> str:

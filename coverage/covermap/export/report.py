@@ -137,5 +137,6 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
             Table("Sectors", _SECTORS, sectors, "Click a heading to sort."),
         ],
         assumptions=assumptions(plan),
+        credits=summary["credits"],
     )
     write_page(path, page)

@@ -45,14 +45,18 @@ def _cells(
 ) -> None:
     grid = result.study.grid
     smallest = polygons.smallest_cells(grid, result.study.plan.settings.output.min_area_km2)
-    last_rows = {server: mast.frame.reach.bottom for mast in masts for server in mast.servers}
+    servers, last_rows = {}, {}  # by the id in the raster
+    for mast in masts:
+        for server, sector in zip(mast.servers, mast.sectors, strict=True):
+            servers[sector.server_id or server], last_rows[sector.server_id or server] = server, mast.frame.reach.bottom
     read = partial(result.store.read, raster)
     for ids, shapes, areas_km2 in polygons.outlines(grid, read, smallest, last_rows, result.resources.cache):
+        rows = np.array([servers[each] - 1 for each in ids.tolist()], int)
         package.add(
             layer,
             "MultiPolygon",
             shapes,
-            {key: values[ids - 1] for key, values in columns.items()} | {"area_km2": areas_km2},
+            {key: values[rows] for key, values in columns.items()} | {"area_km2": areas_km2},
         )
 
 

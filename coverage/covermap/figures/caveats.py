@@ -5,12 +5,15 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import share_text, some_of
 from ..geo import placement
 from ..geo.landcover import NO_CODE
+from ..geo.terrain import SEA_FLOOR_DOUBT
 from ..radio.models import MODELS
 from ..schedule.compute import Map
-from ..study import budget
+from ..schedule.store import Store
+from ..study import budget, doubts
 from ..study.masts import circles
 
 VALIDITY_SAMPLES = 40_000
@@ -32,14 +35,19 @@ def _assumed_land(result: Map) -> None:
         warnings.add(
             f"{share_text(counts.sea_cells / cells)} of the cells in reach have no terrain and are taken as sea."
         )
+    if counts.deep_cells > 0.005 * cells:
+        warnings.add(f"{share_text(counts.deep_cells / cells)} of the ground in reach {SEA_FLOOR_DOUBT}")
+    environment = result.study.plan.settings.propagation.environment
     if counts.unclassed_cells[NO_CODE]:
         share = share_text(counts.unclassed_cells[NO_CODE] / cells)
-        warnings.add(f"{share} of the cells in reach have no land cover and take the plan's environment.")
+        warnings.add(
+            f"{share} of the cells in reach have no land cover and take the plan's environment, {environment}."
+        )
     if codes := sorted(counts.unclassed_cells.keys() - {NO_CODE}):
         share = share_text(sum(counts.unclassed_cells[code] for code in codes) / cells)
         warnings.add(
             f"The land-cover codes {some_of(codes, 20)} are not in clutter.classes. Their cells, "
-            f"{share} of those in reach, take the plan's environment."
+            f"{share} of those in reach, take the plan's environment, {environment}."
         )
 
 
@@ -71,6 +79,16 @@ def _validity(result: Map) -> None:
             )
 
 
+def _horizon(result: Map) -> None:
+    if beyond_db := result.counts.beyond_horizon_db:
+        result.study.warnings.add(doubts.horizon_doubt(sorted(beyond_db), max(beyond_db.values())))
+
+
+def _serving(store: Store, cols: Array, rows: Array) -> Array:
+    """The server that covers each point, or 0."""
+    return np.asarray(store.sample("server", cols, rows) * (store.sample("best_server", cols, rows) > 0))
+
+
 def _radius(result: Map) -> None:
     """Looks just inside and outside each rim."""
     study, store, settings = result.study, result.store, result.study.plan.settings
@@ -80,7 +98,7 @@ def _radius(result: Map) -> None:
             rims[sector.lon, sector.lat, sector.radius_km].append((server, sector))
     lon, lat, radius_m = circles([members[0][1] for members in rims.values()])
     inner = study.grid.from_crs(*placement.rim(lon, lat, radius_m - 1.5 * settings.area.resolution_m))
-    servers = store.sample("best_server", *inner)
+    servers = _serving(store, *inner)
     cut = [
         s.name for row, members in zip(servers, rims.values(), strict=True) for server, s in members if server in row
     ]
@@ -93,7 +111,7 @@ def _radius(result: Map) -> None:
     # A sector matters if, on level ground, it would still cost a neighbour on its channel 1 dB of SINR.
     outer = study.grid.from_crs(*placement.rim(lon, lat, radius_m + 1.5 * settings.area.resolution_m))
     servers, unwanted_dbm = (
-        store.sample("best_server", *outer),
+        _serving(store, *outer),
         store.sample("signal", *outer) - store.sample("sinr", *outer),
     )
     channels, cut = np.array(["", *(sector.channel for sector in study.plan.sectors), ""]), []
@@ -136,5 +154,5 @@ def _relays(result: Map) -> None:
 
 
 def add_caveats(result: Map) -> None:
-    for check in (_assumed_land, _validity, _radius, _relays):
+    for check in (_assumed_land, _validity, _horizon, _radius, _relays):
         check(result)

@@ -35,12 +35,12 @@ class Sums:
 
 def _sum_block(study: Study, store: Store, block: Window) -> Sums:
     sums, settings, grid = Sums(), study.plan.settings, study.grid
-    servers = store.read("best_server", block)
+    servers = store.read("server", block)
     reached = servers != np.iinfo(servers.dtype).max
     if not (study.regions or reached.any() or "relay_server" in store):
         return sums
     weights = [grid.cell_areas_km2(block), *([people_in(study.people, grid, block)] if study.people else [])]
-    covered, relayed = reached & (servers > 0), np.zeros_like(reached)
+    covered, relayed = reached & (store.read("best_server", block) > 0), np.zeros_like(reached)
     if "relay_extension" in store:
         relayed = store.read("relay_extension", block) == 2
 
@@ -76,7 +76,7 @@ def _sum_block(study: Study, store: Store, block: Window) -> Sums:
         sums.totals["sinr_below_0_db"] = total(covered & (store.read("sinr", block) < 0))
     if "handover" in store:
         zone = reached & (store.read("handover", block) == 1)
-        pairs = store.read("server", block)[zone].astype(np.int64) << 32 | store.read("runner_up", block)[zone]
+        pairs = servers[zone].astype(np.int64) << 32 | store.read("runner_up", block)[zone]
         found, which = np.unique(pairs, return_inverse=True)
         areas_km2 = np.bincount(which, weights[0][zone])
         sums.neighbours.update(

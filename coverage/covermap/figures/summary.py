@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..geo.download import credits_for
 from ..inputs.settings import Targets
 from ..radio.capacity import erlang_blocking
 from ..schedule.compute import Map
@@ -63,7 +64,11 @@ def _shares(result: Map, whole: Any, covered: Any, relayed: Any) -> dict[str, fl
 def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
     plan, totals, rows = result.study.plan, sums.totals, []
     for server, sector in enumerate(plan.sectors, 1):
-        row: dict[str, Any] = {"server_id": server, "name": sector.name, "area_km2": _km2(totals["sectors"][server])}
+        row: dict[str, Any] = {
+            "server_id": sector.server_id or server,
+            "name": sector.name,
+            "area_km2": _km2(totals["sectors"][server]),
+        }
         if result.study.people:
             row["population"] = _people(totals["sectors"][server])
         if "uplink_limited" in totals:
@@ -153,6 +158,7 @@ def summarise(result: Map, sums: Sums) -> dict[str, Any]:
         "skipped_rows": [fault for table in plan.tables.values() for fault in table.skipped],
         "plan": plan.settings.model_dump(exclude={"output": {"layers"}})
         | {"output": {**plan.settings.output.model_dump(), "layers": plan.outputs}},
+        "credits": credits_for(study.sources),
         "checksums": study.checksums,
         "masts_computed": result.counts.masts_swept,
         "masts_from_cache": result.counts.masts_from_cache,

@@ -3,25 +3,44 @@
 import hashlib
 import math
 import os
+import re
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
-from .. import limits, progress
+from .. import limits
 from ..arrays import Array
 from ..errors import CovermapError, InputError, Warnings
-from .sources import opened
+from .sources import Source
+from .transfer import fetch_once, is_sound
 
 ADDRESSES = {
     "copernicus-30": "https://copernicus-dem-30m.s3.amazonaws.com",
     "copernicus-90": "https://copernicus-dem-90m.s3.amazonaws.com",
     "worldcover": "https://esa-worldcover.s3.eu-central-1.amazonaws.com/v200/2021/map",
 }
-TIMEOUT_S = 30
+_COPERNICUS = (
+    "Produced using Copernicus WorldDEM-{} © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018 provided "
+    "under COPERNICUS by the European Union and ESA; all rights reserved."
+)
+_CREDITS = {  # by the start of a file's name
+    r"Copernicus_DSM_(COG_)?10_": _COPERNICUS.format(30),
+    r"Copernicus_DSM_(COG_)?30_": _COPERNICUS.format(90),
+    r"ESA_WorldCover_10m_(\d{4})_": r"© ESA WorldCover project \1 / Contains modified Copernicus Sentinel data (\1) "
+    "processed by ESA WorldCover consortium.",
+}
+ABSENT_FOR_S = 12 * 3600  # then the server is asked again, so every night
 ATTEMPTS = 4
 FIRST_PAUSE_S = 0.5
 Tile = tuple[int, int]  # the south-west corner: latitude, longitude
+
+
+def credits_for(sources: Iterable[Source]) -> list[str]:
+    """The notices that the data's licences ask for on whatever is made from them."""
+    matches = ((re.match(start, source.file_name), text) for source in sources for start, text in _CREDITS.items())
+    return sorted({match.expand(text) for match, text in matches if match})
 
 
 def tiles_needed(lon: Array, lat: Array, radius_m: Array, size_deg: int) -> list[Tile]:
@@ -60,61 +79,47 @@ def cache_folder(warnings: Warnings) -> Path:
     return wanted
 
 
-def _fetch_once(url: str, target: Path) -> bool:
-    import requests
-
-    with requests.get(url, stream=True, timeout=TIMEOUT_S) as reply:
-        if reply.status_code == 404:
-            return False
-        reply.raise_for_status()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        for leftover in target.parent.glob("*.part"):
-            if time.time() - leftover.stat().st_mtime > 86_400:
-                leftover.unlink(missing_ok=True)
-        part = target.with_name(f"{target.name}.{os.getpid()}.part")
-        try:
-            size = int(reply.headers.get("Content-Length", 0))
-            with part.open("wb") as file, progress.task(f"Downloading {target.name}", size) as advance:
-                for chunk in reply.iter_content(1 << 20):
-                    advance(file.write(chunk))
-            with opened(part) as data:  # a proxy's error page, or a body cut off with no length given
-                for _, window in list(data.block_windows(1))[-1 if size else 0 :]:
-                    data.read(1, window=window)
-            part.replace(target)
-        finally:
-            part.unlink(missing_ok=True)
-    return True
-
-
 class Fetcher:
     def __init__(self, base_url: str | None, warnings: Warnings) -> None:
-        self.base_url, self.folder = base_url, cache_folder(warnings)
+        self.base_url, self.folder, self.warnings = base_url, cache_folder(warnings), warnings
+        self.is_offline = False
         self.absent: list[Path] = []
 
     def fetch(self, service: str, name: str) -> Path | None:
         """None if the server says that there is no such tile."""
         base_url = (self.base_url or ADDRESSES[service]).rstrip("/")
         target = self.folder / hashlib.sha256(base_url.encode()).hexdigest()[:12] / Path(name).name
-        if target.is_file():
+        url, marker = f"{base_url}/{name}", target.with_suffix(".absent")
+        if target.is_file() and is_sound(target):
             return target
-        if target.with_suffix(".absent").exists():
+        was_absent = marker.exists() and not target.exists()
+        if was_absent and (self.is_offline or 0 <= time.time() - marker.stat().st_mtime < ABSENT_FOR_S):
             return None
         from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
         failures = (OSError, InputError)
         pauses = wait_exponential(FIRST_PAUSE_S)
         retrying = Retrying(
-            stop=stop_after_attempt(ATTEMPTS), wait=pauses, retry=retry_if_exception_type(failures), reraise=True
+            stop=stop_after_attempt(1 if was_absent else ATTEMPTS),
+            wait=pauses,
+            retry=retry_if_exception_type(failures),
+            reraise=True,
         )
         try:
-            if retrying(_fetch_once, f"{base_url}/{name}", target):
+            if retrying(fetch_once, url, target):
                 return target
         except failures as error:
+            if was_absent:  # a run whose tiles are all at hand needs no network
+                self.is_offline = True
+                self.warnings.add(
+                    f"{base_url} does not answer, so the tiles that it lacked before are taken as lacking."
+                )
+                return None
             raise CovermapError(
-                f"{base_url}/{name} could not be downloaded in {ATTEMPTS} attempts: {error}. Try again later, give a "
+                f"{url} could not be downloaded in {ATTEMPTS} attempts: {error}. Try again later, give a "
                 "mirror as base_url, or use local files."
             ) from error
-        self.absent.append(target.with_suffix(".absent"))
+        self.absent.append(marker)
         return None
 
     def fetch_all(self, tiles: list[Tile], fetch: Callable[[Tile], Path | None]) -> dict[Tile, Path | None]:
@@ -126,8 +131,9 @@ class Fetcher:
                 "that the sites' latitudes and longitudes are on land."
             )
         for marker in self.absent:
-            marker.parent.mkdir(parents=True, exist_ok=True)
-            marker.touch()
+            with suppress(OSError):
+                marker.parent.mkdir(parents=True, exist_ok=True)
+                marker.touch()
         return found
 
 

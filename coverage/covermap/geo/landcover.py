@@ -47,6 +47,8 @@ PRESETS: dict[str, dict[int, Cover]] = {
         **dict.fromkeys((*_CORINE_OPEN, 411, 412, 421, 422, 423, 511, 512, 521, 522, 523), _OPEN),
     },
 }
+# The official CORINE raster numbers the classes from 1, in the order of their codes; 48 to 50 have no class.
+ALIASES = {"corine": dict(enumerate(sorted(PRESETS["corine"]), 1)) | dict.fromkeys((48, 49, 50, 999), NO_CODE)}
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class LandCover:
     sources: Sequence[Source]
     grid: Grid
     classes: Mapping[int, Cover]
+    aliases: Mapping[int, int]  # other numbers for those classes
 
     def read(self, block: Window) -> Array:
         """Each cell's commonest class, or NO_CODE."""
@@ -65,12 +68,16 @@ class LandCover:
             pixels[np.isnan(pixels) | (pixels < 0) | (pixels > NO_CODE)] = NO_CODE
             if np.any(pixels % 1):
                 raise InputError(
-                    f"{source.path}: holds fractions such as {pixels[pixels % 1 > 0][0]:g}, so its values are not "
+                    f"{source.label}: holds fractions such as {pixels[pixels % 1 > 0][0]:g}, so its values are not "
                     "classes. Use the original raster, or resample it by nearest neighbour."
                 )
             found = pixels[spread(rows, block).astype(np.intp), spread(cols, block).astype(np.intp)]
             codes = np.where(codes == NO_CODE, found.astype(np.uint16), codes)
-        return codes
+        if not self.aliases:
+            return codes
+        table = np.arange(NO_CODE + 1, dtype=np.uint16)
+        table[list(self.aliases)] = list(self.aliases.values())
+        return np.asarray(table[codes])
 
     def lookup(self, values: Sequence[float], otherwise: float) -> Array:
         """A table by code, from one value for each of `classes`."""

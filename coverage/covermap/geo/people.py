@@ -18,7 +18,7 @@ def people_in(source: Source, grid: Grid, block: Window) -> Array:
     if min(source.pixel_m) < 2.5 * cell_m:
         return _gathered(source, grid, block, math.ceil(2 * max(source.pixel_m) / cell_m))
     if max(source.pixel_m) > LARGEST_PIXEL_CELLS * cell_m:
-        raise InputError(f"{source.path}: its pixels are over {LARGEST_PIXEL_CELLS} cells wide. Use a finer raster.")
+        raise InputError(f"{source.label}: its pixels are over {LARGEST_PIXEL_CELLS} cells wide. Use a finer raster.")
     # A large pixel is shared among the cells whose centres it holds; the margin lets all of them be counted.
     wider, people = block.grown(math.ceil(2.5 * max(source.pixel_m) / cell_m)), np.zeros(block.shape)
     for _, needed, cols, rows in locate([source], grid, wider):

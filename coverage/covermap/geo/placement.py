@@ -9,7 +9,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ..arrays import Array
-from .grid import Grid, Window, travel
+from .grid import WGS84, Grid, Window, transformer, travel
 
 RIM_POINTS = 48
 
@@ -44,6 +44,21 @@ def empty_grid(crs: str, resolution_m: float) -> Grid:
     return Grid(
         crs, resolution_m, resolution_m / parse_crs(crs).axis_info[0].unit_conversion_factor, Window(0, 0, 0, 0)
     )
+
+
+def fits_geotiff(grid: Grid, lon: float, lat: float) -> bool:
+    """Whether a GeoTIFF, with no file beside it, gives back a CRS that puts a place where the grid's does."""
+    import rasterio
+
+    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as file:
+        file.open("GTiff", 1, 1, 1, grid.crs, rasterio.Affine(2, 0, 0, 0, -2, 0), "uint8").close()
+        with file.open() as raster:
+            kept = raster.crs.to_wkt() if raster.crs and raster.crs.is_projected else None
+    if kept is None:
+        return False
+    lons, lats = lon + np.array([0, 0.01]), lat + np.array([0, -0.01 if lat > 0 else 0.01])
+    there = transformer(WGS84, grid.crs).transform(lons, lats)
+    return bool(np.allclose(transformer(grid.crs, kept).transform(*there), there, rtol=0, atol=0.1 * grid.cell_size))
 
 
 def bounds_outline(bounds: Sequence[float]) -> tuple[Array, Array]:

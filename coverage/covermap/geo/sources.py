@@ -1,89 +1,135 @@
-"""Raster files of terrain, land cover or people: finding them, and where a block of the map falls in each."""
+"""One raster of terrain, land cover or people, and where a block of the map falls in it."""
 
+import math
 import re
+import tempfile
+import threading
 import warnings
-import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rasterio
+import rasterio.shutil
 from affine import Affine
+from rasterio.crs import CRS
 from rasterio.enums import MaskFlags, Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning
 
 from ..arrays import Array
 from ..errors import InputError
+from .gdal_files import files_behind, label_of, opened
 from .grid import WGS84, Grid, Window, lattice, transformer
 
-SUFFIXES = (".tif", ".tiff", ".vrt", ".hgt", ".hgt.zip")
-# rasterio hides this warning about its own scratch rasters, but in a way that fails between threads.
-warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module=r"rasterio\.(features|fill)")
-_TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d{3})", re.IGNORECASE)
+STREAM_PIXELS = 1280  # the side of what is read at once from a file that must be read from its start
+BAND_PIXELS = 4_000_000
+_TEXT_DRIVERS = {"AAIGrid", "GRASSASCIIGrid", "GSAG", "XYZ", "USGSDEM"}
+_unpacking = threading.Lock()
 
 
-@contextmanager
-def opened(path: Path, **options: str) -> Iterator[Any]:
-    try:
-        name = str(path)
-        if path.suffix.lower() == ".zip":
-            with zipfile.ZipFile(path) as archive:
-                members = [member for member in archive.namelist() if member.lower().endswith(SUFFIXES)]
-            if len(members) != 1:
-                raise InputError(f"{path}: holds {len(members)} rasters. Unpack it, or zip each tile by itself.")
-            name = f"/vsizip/{{{path.resolve().as_posix()}}}/{members[0]}"
-        with rasterio.open(name, **options) as dataset:
-            yield dataset
-    except (RasterioError, zipfile.BadZipFile, OSError) as error:
-        raise InputError(
-            f"{path}: cannot be read as a raster ({error.__cause__ or error}). Replace it with a whole GeoTIFF, VRT "
-            "or SRTM tile; a .hgt tile needs its original name, such as N44W072.hgt."
-        ) from error
+class NotDataError(InputError):
+    """A raster that is plainly a picture. A folder may hold such, but a plan may not name one."""
+
+
+@cache
+def _unpacked(name: str, *_: object) -> tempfile.TemporaryDirectory[str]:
+    """A folder that holds the raster as a tiled GeoTIFF, until the process ends."""
+    folder = tempfile.TemporaryDirectory(prefix="covermap-")
+    with rasterio.Env(GDAL_CACHEMAX=64_000_000), opened(name) as data:
+        options = {"tiled": True, "compress": "zstd", "zstd_level": 1, "bigtiff": "if_safer"}
+        rasterio.shutil.copy(data, Path(folder.name, "unpacked.tif"), driver="GTiff", **options)
+    return folder
+
+
+def _crs_of(name: str, data: Any, stated: str | None, cure: str) -> CRS:
+    beside = Path(label_of(name)).with_suffix("").with_suffix(".prj")  # GDAL does not look there for a .gz
+    if data.crs and (data.crs.is_geographic or data.crs.is_projected):
+        return data.crs
+    if name.startswith("/vsigzip/") and beside.is_file():
+        stated = beside.read_text("latin-1")
+    if not stated:
+        raise InputError(f"{label_of(name)}: has no CRS. {cure}")
+    return CRS.from_user_input(stated)
+
+
+def _values(data: Any, place: Any, shape: tuple[int, int], resampling: Resampling) -> Array:
+    raw = data.read(1, window=place, out_shape=shape, resampling=resampling)
+    with np.errstate(over="ignore"):
+        values = raw.astype(np.float32)
+    if MaskFlags.all_valid not in data.mask_flag_enums[0]:
+        by_value = MaskFlags.nodata in data.mask_flag_enums[0] and raw.dtype.kind != "f"
+        values[raw == data.nodata if by_value else data.read_masks(1, window=place, out_shape=shape) == 0] = np.nan
+    if (data.scales[0], data.offsets[0]) != (1, 0):
+        values = values * np.float32(data.scales[0]) + np.float32(data.offsets[0])
+    return np.asarray(values)
+
+
+def _sums_between(values: Array, edges: Array) -> Array:
+    """Along the last axis. The edges may cut through elements."""
+    running = np.zeros((len(values), values.shape[1] + 1))
+    np.cumsum(values, axis=1, dtype=float, out=running[:, 1:])
+    at = np.minimum(edges.astype(int), values.shape[1] - 1)
+    return np.asarray(np.diff(running[:, at] + values[:, at] * (edges - at), axis=1))
 
 
 @dataclass(frozen=True)
 class Source:
     """Band 1 of a file. `width`, `height` and `transform` describe it as read, which may be coarser than it is."""
 
-    path: Path
-    files: tuple[Path, ...]  # with those that a VRT refers to
+    name: str  # as GDAL knows it
+    files: tuple[Path, ...]  # all that GDAL reads for it
+    is_watched: bool  # whether any change to it would show in those files
     crs: str
+    has_own_crs: bool
     is_geographic: bool
     unit_m: float  # length of the CRS's unit
     transform: Affine
     width: int
     height: int
     value_unit: str
+    is_stream: bool  # text, or compressed as a whole
+    found_in: Path | None = None  # the folder or archive, unless the plan names the file itself
     shrink: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
-    def open(cls, path: Path) -> "Source":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with opened(path) as data:
-                if not data.crs or data.transform.is_identity:
-                    raise InputError(f"{path}: has no CRS or position. Assign one: gdal_edit -a_srs EPSG:<code> FILE")
-                if data.count >= 3 and data.colorinterp[0].name == "red":
-                    raise InputError(f"{path}: is a colour picture. Use the raster of values that it was drawn from.")
-                crs = data.crs.to_wkt()
-                vertical = re.search(r'VERT_CS.*?UNIT\["([^"]+)"', crs)
-                unit_m = 111_000.0 if data.crs.is_geographic else data.crs.units_factor[1]
-                parts = [Path(name) for name in data.files if Path(name).is_file() and Path(name) != path]
-                value_unit = data.units[0] or (vertical[1] if vertical else "")
-                return cls(
-                    path=path,
-                    files=(path, *parts),
-                    crs=crs,
-                    is_geographic=data.crs.is_geographic,
-                    unit_m=unit_m,
-                    transform=data.transform,
-                    width=data.width,
-                    height=data.height,
-                    value_unit=value_unit,
-                )
+    def open(cls, name: str, stated_crs: str | None = None, crs_key: str | None = None) -> "Source":
+        """`stated_crs` serves if the file has none, and `crs_key` is the plan's key for it."""
+        label, assign = label_of(name), "Assign one: gdal_edit -a_srs EPSG:<code> FILE"
+        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning), opened(name) as data:
+            if not data.count:
+                raise InputError(f"{label}: holds several rasters. Take the one that is meant out with gdal_translate.")
+            if data.count >= 3 and data.colorinterp[0].name == "red":
+                raise NotDataError(f"{label}: is a colour picture. Use the raster of values that it was drawn from.")
+            if data.transform.is_identity:
+                raise InputError(f"{label}: has no CRS or position. Put its world file beside it, or use a GeoTIFF.")
+            crs = _crs_of(name, data, stated_crs, f'State it as {crs_key} = "EPSG:<code>".' if crs_key else assign)
+            vertical = re.search(r'VERT_CS.*?UNIT\["([^"]+)"', crs.to_wkt())
+            files, is_watched = files_behind(name, data)
+            return cls(
+                name=name,
+                files=tuple(dict.fromkeys(files)),
+                is_watched=is_watched,
+                crs=crs.to_wkt(),
+                has_own_crs=crs == data.crs,
+                is_geographic=crs.is_geographic,
+                unit_m=111_000.0 if crs.is_geographic else crs.units_factor[1],
+                transform=data.transform,
+                width=data.width,
+                height=data.height,
+                value_unit=data.units[0] or (vertical[1] if vertical else ""),
+                is_stream=name.startswith("/vsi") or data.driver in (*_TEXT_DRIVERS, "SRTMHGT"),
+            )
+
+    @property
+    def label(self) -> str:
+        return label_of(self.name)
+
+    @property
+    def file_name(self) -> str:
+        return Path(self.label).name
 
     @property
     def pixel_m(self) -> tuple[float, float]:
@@ -119,50 +165,52 @@ class Source:
         x, y = transformer(WGS84, self.crs).transform(lon, lat)
         return self.window.holds(*self.pixels(x, y))
 
+    def _quick_name(self) -> str:
+        """A large stream would be read from its start for every window, so it is unpacked once."""
+        pixels = self.width * self.height * math.prod(self.shrink)
+        if not self.is_stream or pixels <= STREAM_PIXELS**2 or ".hgt" in self.name.lower():
+            return self.name
+        with _unpacking:
+            stamps = [(file.stat().st_mtime_ns, file.stat().st_size) for file in self.files]
+            return str(Path(_unpacked(self.name, *stamps).name, "unpacked.tif"))
+
+    def _place(self, window: Window) -> Any:
+        across, down = self.shrink
+        return rasterio.windows.Window(
+            window.left * across, window.top * down, window.width * across, window.height * down
+        )
+
     def read(self, window: Window, resampling: Resampling = Resampling.nearest) -> Array:
         """Real values as float32, NaN where there are none."""
-        (across, down), shape = self.shrink, window.shape
-        place = rasterio.windows.Window(window.left * across, window.top * down, shape[1] * across, shape[0] * down)
         # Overviews may have been made by averaging, which would invent classes.
-        with opened(self.path, **({"OVERVIEW_LEVEL": "NONE"} if resampling == Resampling.mode else {})) as data:
-            raw = data.read(1, window=place, out_shape=shape, resampling=resampling)
-            with np.errstate(over="ignore"):
-                values = raw.astype(np.float32)
-            if MaskFlags.all_valid not in data.mask_flag_enums[0]:
-                by_value = MaskFlags.nodata in data.mask_flag_enums[0] and raw.dtype.kind != "f"
-                values[raw == data.nodata if by_value else data.read_masks(1, window=place, out_shape=shape) == 0] = (
-                    np.nan
+        with opened(
+            self._quick_name(), **({"OVERVIEW_LEVEL": "NONE"} if resampling == Resampling.mode else {})
+        ) as data:
+            return _values(data, self._place(window), window.shape, resampling)
+
+    def read_means(self, window: Window, clean: Callable[[Array, Affine], Array]) -> Array:
+        """`clean` is given the file's own pixels, and their transform, before any are averaged."""
+        with opened(self._quick_name()) as data:
+            # Overviews save much reading, but those of a file that declares no nodata may have voids mixed in.
+            if self.shrink == (1, 1) or (min(self.shrink) > 4 and data.overviews(1) and data.nodata is not None):
+                values = _values(data, self._place(window), window.shape, Resampling.average)
+                return clean(values, self.transform * Affine.translation(window.left, window.top))
+            means = np.empty(window.shape, np.float32)
+            side = max(int(math.sqrt(BAND_PIXELS / math.prod(self.shrink))), 1)
+            for part in window.blocks(side):
+                cols = (np.arange(part.left, part.right + 1) * self.shrink[0]).clip(max=data.width)
+                rows = (np.arange(part.top, part.bottom + 1) * self.shrink[1]).clip(max=data.height)
+                fine = Window(int(cols[0]), int(rows[0]), math.ceil(cols[-1]), math.ceil(rows[-1]))
+                place = rasterio.windows.Window(fine.left, fine.top, fine.width, fine.height)
+                values = _values(data, place, fine.shape, Resampling.nearest)
+                values = clean(values, data.transform * Affine.translation(fine.left, fine.top))
+                is_real = ~np.isnan(values)
+                totals, counts = (
+                    _sums_between(_sums_between(each, cols - fine.left).T, rows - fine.top).T
+                    for each in (np.where(is_real, values, 0), is_real)
                 )
-            if (data.scales[0], data.offsets[0]) != (1, 0):
-                values = values * np.float32(data.scales[0]) + np.float32(data.offsets[0])
-        return np.asarray(values)
-
-
-def find_sources(paths: Sequence[Path], lon: Array, lat: Array, radius_m: Array) -> list[Source]:
-    """Opens files and folders. SRTM tiles in a folder whose names lie far from every circle are left shut."""
-    reach_deg = radius_m / 110_000 + 0.55
-
-    def is_far(file: Path) -> bool:
-        name = _TILE_NAME.match(file.name)
-        if not name or ".hgt" not in file.name.lower():
-            return False
-        tile_lat = int(name[2]) * (1 if name[1] in "Nn" else -1) + 0.5
-        tile_lon = int(name[4]) * (1 if name[3] in "Ee" else -1) + 0.5
-        across_deg = np.abs((lon - tile_lon + 180) % 360 - 180) * np.cos(
-            np.radians(np.minimum(abs(lat) + reach_deg, 90))
-        )
-        return not np.any((np.abs(lat - tile_lat) < reach_deg) & (across_deg < reach_deg))
-
-    files: list[Path] = []
-    for path in paths:
-        if path.is_dir():
-            found = sorted(f for f in path.rglob("*") if f.name.lower().endswith(SUFFIXES) and f.name[0] != ".")
-            if not found:
-                raise InputError(f"{path}: the folder holds no {', '.join(SUFFIXES)} file.")
-            files += [file for file in found if not is_far(file)] or found[:50]
-        else:
-            files.append(path)
-    return [Source.open(file) for file in dict.fromkeys(files)]
+                means[part.within(window)] = totals / np.where(counts > 1e-6, counts, np.nan)
+        return means
 
 
 def locate(sources: Sequence[Source], grid: Grid, block: Window) -> Iterator[tuple[Source, Window, Array, Array]]:

@@ -2,19 +2,21 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
+from functools import partial
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
-from rasterio.enums import Resampling
+from affine import Affine
 
 from ..arrays import Array
 from ..errors import InputError
-from .grid import LATTICE_CELLS, Grid, Window, lattice, spread
-from .sources import Source, locate
+from .grid import LATTICE_CELLS, WGS84, Grid, Window, lattice, spread, transformer
+from .lowlands import limits_m
+from .sources import STREAM_PIXELS, Source, locate
 
 try:
     _native: ModuleType | None = import_module("covermap._native")
@@ -25,6 +27,13 @@ FILLED, ASSUMED_SEA = 1, 2  # flags of a cell
 LARGEST_VOID_KM2 = 5.0
 VOID_MARGIN_PIXELS = 128
 LOWEST_M, HIGHEST_M = -500, 8900
+DEEPEST_SEA_M = -11_100
+VOID_MARKS = (-999, -1000, -8888, -9998, -9999, -10_000)  # nodata values that lie among real depths
+DOUBTFUL_M = -10  # radar heights of water and of flat coasts scatter about this far below zero
+SEA_FLOOR_DOUBT = (
+    "lies well below sea level, where no such dry land is known. If that is the sea floor, set "
+    'terrain.below_sea_level = "sea", since signals cross the water\'s surface; if it is dry, set "ground".'
+)
 KEPT_BYTES = 48_000_000
 
 
@@ -82,20 +91,75 @@ def resampled(values: Array, cols: Array, rows: Array, block: Window) -> Array:
     return cells[block.within(whole)]
 
 
+class Reading(NamedTuple):
+    """How a file's values become heights."""
+
+    unit_m: float
+    below_sea_level: str | None  # "ground", "sea", or None if that is not known
+
+
+def _heights_m(source: Source, reading: Reading, values: Array, transform: Affine) -> Array:
+    """Voids that the file does not declare become NaN, and depths the water's surface."""
+    heights_m = values * np.float32(reading.unit_m)
+    too_high = heights_m > HIGHEST_M
+    if too_high.any() and heights_m[too_high].min() < 9990:
+        raise InputError(
+            f"{source.label}: holds heights of {heights_m[too_high].min():,.0f} m and more, above any mountain. "
+            'If they are feet, set terrain.height_unit = "ft".'
+        )
+    if reading.below_sea_level == "sea" and (is_low := (heights_m < 0) & (heights_m > DEEPEST_SEA_M)).any():
+        is_low &= ~np.isin(values, VOID_MARKS)
+        whole = Window(0, 0, *values.shape[::-1])
+        x, y = (
+            spread(axis, whole)[is_low]
+            for axis in transformer(source.crs, WGS84).transform(*transform * lattice(whole))
+        )
+        lowest_m, water_m = limits_m(x, y)
+        heights_m[is_low] = np.where(heights_m[is_low] < lowest_m, water_m, heights_m[is_low])
+    heights_m[too_high | (heights_m < LOWEST_M) | (values == -999)] = np.nan
+    return heights_m
+
+
 class Terrain:
     """Reads blocks of the map from a mosaic. Where files overlap, the first that has a height wins."""
 
     def __init__(
-        self, sources: Sequence[tuple[Source, float]], grid: Grid, all_sea: bool, sea_tiles: Sequence[tuple[int, int]]
+        self, readings: Mapping[Source, Reading], grid: Grid, all_sea: bool, sea_tiles: Sequence[tuple[int, int]]
     ) -> None:
-        """Each source comes with the length of its height unit in metres; `sea_tiles` are south-west corners."""
-        self._unit_m = {source.coarsened(grid.resolution_m): unit_m for source, unit_m in sources}
-        self.sources, self.grid, self.all_sea, self.sea_tiles = list(self._unit_m), grid, all_sea, sea_tiles
-        self._chunks: OrderedDict[tuple[Path, Window], Future[tuple[Array, Array | None]]] = OrderedDict()
+        """`sea_tiles` are south-west corners."""
+        self.readings, self.grid, self.all_sea, self.sea_tiles = readings, grid, all_sea, sea_tiles
+        self.sources = [source.coarsened(grid.resolution_m) for source in readings]
+        self._by_name = {source.name: reading for source, reading in readings.items()}
+        self._points_m: dict[tuple[float, float], float] = {}
+        self._chunks: OrderedDict[tuple[Source, Window], Future[tuple[Array, Array | None]]] = OrderedDict()
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Terrain, (list(self._unit_m.items()), self.grid, self.all_sea, self.sea_tiles)
+        return Terrain, (self.readings, self.grid, self.all_sea, self.sea_tiles)
+
+    def may_be_sea_floor(self, ground_m: Array, lon: Array, lat: Array) -> Array:
+        """Of heights near one place; false throughout if the plan has said what such heights are."""
+        is_unsaid = any(reading.below_sea_level is None for reading in self.readings.values())
+        return np.asarray(is_unsaid & (ground_m < limits_m(lon, lat)[0] + DOUBTFUL_M))
+
+    def points_m(self, places: Sequence[tuple[float, float]]) -> list[float]:
+        """Heights at longitudes and latitudes, from the files' own pixels and not the map's cells; NaN if none."""
+        if new := [place for place in dict.fromkeys(places) if place not in self._points_m]:
+            self._points_m.update(zip(new, self._read_points_m(*np.array(new).T).tolist(), strict=True))
+        return [self._points_m[place] for place in places]
+
+    def _read_points_m(self, lon: Array, lat: Array) -> Array:
+        total_m, weight = np.zeros((2, len(lon)))
+        for source in self.readings:
+            cols, rows = source.pixels(*transformer(WGS84, source.crs).transform(lon, lat))
+            wanted = np.flatnonzero(source.window.grown(1).holds(cols, rows) & (weight < 0.999))
+            for index in wanted[np.lexsort((cols[wanted], rows[wanted] // 512))]:  # chunk by chunk
+                (left, across), (top, down) = divmod(cols[index] - 0.5, 1), divmod(rows[index] - 0.5, 1)
+                four_m, _ = self._pixels(source, Window(int(left), int(top), int(left) + 2, int(top) + 2))
+                shares = np.outer([1 - down, down], [1 - across, across]) * ~np.isnan(four_m)
+                total_m[index] += np.nansum(shares * four_m)
+                weight[index] += shares.sum()
+        return np.asarray(total_m / np.where(weight > 0.2, weight, np.nan), np.float32)
 
     def read(self, block: Window) -> tuple[Array, Array]:
         """Heights in metres, NaN where there are none, and each cell's flag."""
@@ -131,8 +195,8 @@ class Terrain:
 
     def _pixels(self, source: Source, needed: Window) -> tuple[Array, Array | None]:
         heights_m, filled = np.full(needed.shape, np.nan, np.float32), None
-        side = 1280 if ".hgt" in source.path.name.lower() else 512  # a zipped tile is slow to open twice
-        for part in (needed & source.window).blocks(side):
+        side, inside = STREAM_PIXELS if source.is_stream else 512, needed & source.window
+        for part in inside.blocks(side) if inside.cells else ():
             chunk = part.aligned(side) & source.window
             chunk_m, chunk_filled = self._chunk(source, chunk)
             heights_m[part.within(needed)] = chunk_m[part.within(chunk)]
@@ -143,7 +207,7 @@ class Terrain:
 
     def _chunk(self, source: Source, chunk: Window) -> tuple[Array, Array | None]:
         """Voids are filled in fixed chunks of the file, so a height never depends on which window was asked for."""
-        key = source.path, chunk
+        key = source, chunk
         with self._lock:
             is_new = key not in self._chunks
             future = self._chunks.setdefault(key, Future())
@@ -168,12 +232,4 @@ class Terrain:
         return heights_m[chunk.within(wider)].copy(), filled[chunk.within(wider)].copy()
 
     def _heights_m(self, source: Source, window: Window) -> Array:
-        heights_m = source.read(window, Resampling.average) * np.float32(self._unit_m[source])
-        too_high = heights_m > HIGHEST_M
-        if too_high.any() and heights_m[too_high].min() < 9990:
-            raise InputError(
-                f"{source.path}: holds heights of {heights_m[too_high].min():,.0f} m and more, above any mountain. "
-                'If they are feet, set terrain.height_unit = "ft".'
-            )
-        heights_m[too_high | (heights_m < LOWEST_M)] = np.nan  # nodata values that the file does not declare
-        return heights_m
+        return source.read_means(window, partial(_heights_m, source, self._by_name[source.name]))

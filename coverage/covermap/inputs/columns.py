@@ -120,7 +120,13 @@ _MAST = (
     Column("radius_km", "radius calculationradius", units=KILOMETRES, span=(1e-3, limits.RADIUS_KM), needs_unit=True),
     Column("enabled", "enabled active", "flag"),
 )
-SITE_COLUMNS = (*NAMES, *POSITION, *_MAST, Column("traffic_channels", "trafficchannels tch", span=(1, 100_000)))
+SITE_COLUMNS = (
+    *NAMES,
+    *POSITION,
+    *_MAST,
+    Column("traffic_channels", "trafficchannels tch", span=(1, 100_000)),
+    Column("server_id", "serverid", "text"),
+)
 RELAY_COLUMNS = (
     *NAMES,
     *POSITION,

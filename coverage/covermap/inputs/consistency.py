@@ -109,11 +109,11 @@ def warn_of_idle_keys(
         "clutter.base_url": settings.clutter.source != "worldcover" and 'unless clutter.source = "worldcover"',
         **{
             f"terrain.{key}": not settings.terrain.source and "without terrain.source"
-            for key in ("missing", "height_unit")
+            for key in ("missing", "height_unit", "crs", "below_sea_level")
         },
         **{
             f"clutter.{key}": not settings.clutter.source and "without clutter.source"
-            for key in ("classes", "overrides", "heights")
+            for key in ("classes", "overrides", "heights", "crs")
         },
         **{f"area.boundary_{key}": not settings.area.boundary and "without area.boundary" for key in ("layer", "name")},
     }

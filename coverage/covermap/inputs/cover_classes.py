@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..errors import InputError, Warnings, did_you_mean
-from ..geo.landcover import NO_CODE, PRESETS, Cover
+from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover
 from .columns import COVER_COLUMNS
 from .settings import Settings
 from .table import read_table
@@ -37,12 +37,14 @@ def read_classes(settings: Settings, file: Path | None, origin: str, warnings: W
     classes = _from_file(file, settings, warnings) if file else dict(PRESETS[str(given)]) if is_preset else {}
     if is_preset and not clutter.heights:
         classes = {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
+    aliases = ALIASES.get(str(given), {})
     for key, entries in (("classes", given if isinstance(given, dict) else {}), ("overrides", clutter.overrides)):
         for code, entry in entries.items():
             if not (code.isdecimal() and int(code) < NO_CODE):
                 hint = did_you_mean(code, PRESETS)
                 raise InputError(f"{origin}: clutter.{key}.{code}: a class is named by its code in the raster.{hint}")
-            classes[int(code)] = classes.get(int(code), Cover())._replace(**entry.model_dump(exclude_none=True))
+            meant = int(code) if int(code) in classes else aliases.get(int(code), -1)
+            classes[int(code)] = classes.get(meant, Cover())._replace(**entry.model_dump(exclude_none=True))
     if clutter.heights is False:
         return {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
     if any(cover.height_m for cover in classes.values()):

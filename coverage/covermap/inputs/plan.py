@@ -29,7 +29,7 @@ class Plan:
     name: str
     origin: str
     settings: Settings
-    sectors: Sequence[Sector]  # sorted by name: a sector's server_id is its index + 1
+    sectors: Sequence[Sector]  # sorted by name: a sector's number as a server is its index + 1
     relays: Sequence[Sector]
     warnings: Sequence[str]
     files: Mapping[str, Sequence[Path]]  # by plan key
@@ -44,6 +44,11 @@ class Plan:
     def outputs(self) -> list[str]:
         chosen = self.settings.output.layers
         return [*DEFAULT_OUTPUTS, *(RELAY_OUTPUTS if self.settings.relays else ())] if chosen is None else chosen
+
+    @property
+    def server_ids(self) -> list[int]:
+        """What stands for each sector in best_server.tif."""
+        return [sector.server_id or server for server, sector in enumerate(self.sectors, 1)]
 
     def sector(self, name: str) -> Sector:
         """By SITE/SECTOR, or by site alone if it has one sector."""

@@ -1,5 +1,6 @@
 """The rows of a site or relay table as sectors."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from .settings import Settings
 from .table import POWERS, Record, Table, read_table
 
 REQUIRED = ("lat", "lon", "height_m", "frequency_mhz", "|".join(POWERS))
+LARGEST_SERVER_ID = 2**31 - 2  # GDAL traces signed 32-bit numbers
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,7 @@ class Sector:
     relay: RelayPart | None
     attributes: Mapping[str, Any]
     place: str  # file and row, for messages
+    server_id: int | None = None  # if the table gives one
 
     @property
     def name(self) -> str:
@@ -155,6 +158,31 @@ def _name_rows(table: Table, warnings: Warnings) -> None:
                 table.fault(
                     place, f"the name {site}/{row['sector']} is a duplicate of {first}. Give each sector its own"
                 )
+
+
+def _check_server_ids(table: Table, warnings: Warnings) -> None:
+    """Disabled rows keep their ids, so that they can come back."""
+    texts = {record.place: record.values.pop("server_id") for record in table.records if "server_id" in record.values}
+    whole = {
+        place: int(text.partition(".")[0])
+        for place, text in texts.items()
+        if re.fullmatch(r"-?[0-9]{1,18}(\.0*)?", text)
+    }
+    if texts and not any(re.fullmatch(r"-?[0-9.,]+", text) for text in texts.values()):
+        warnings.add(f"{table.origin}: server_id holds no numbers, so it is only kept as an attribute.")
+        for record in table.records:
+            record.extras.update({"server_id": texts[record.place]} if record.place in texts else {})
+        return
+    first_place, free = dict[int, str](), max(whole.values(), default=0) + 1
+    for place, row, _ in table.records if texts else ():
+        if place not in texts:
+            table.fault(place, f"server_id is empty, though other rows give theirs. The next free one is {free}")
+        elif not 1 <= whole.get(place, 0) <= LARGEST_SERVER_ID:
+            table.fault(place, f"server_id = {texts[place]!r} must be a whole number from 1 to {LARGEST_SERVER_ID}")
+        elif (first := first_place.setdefault(whole[place], place)) != place:
+            table.fault(place, f"server_id {whole[place]} is a duplicate of {first}. The next free one is {free}")
+        else:
+            row["server_id"] = whole[place]
 
 
 class _Builder:
@@ -270,6 +298,7 @@ class _Builder:
             relay=self.relay(record) if is_relay else None,
             attributes=record.extras,
             place=f"{self.table.origin}: {record.place}",
+            server_id=row.get("server_id"),
         )
 
 
@@ -286,6 +315,7 @@ def read_sectors(
         if len(powers) > 1:
             table.fault(record.place, f"gives its power twice, as {' and '.join(powers)}. Keep one power column")
     _name_rows(table, warnings)
+    _check_server_ids(table, warnings)
 
     named = [folder / settings.tables.antenna_folder] if settings.tables.antenna_folder else []
     builder = _Builder(table, [*([source.parent] if is_file else []), *named, folder], settings, warnings)

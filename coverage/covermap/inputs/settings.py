@@ -13,6 +13,7 @@ from ..radio.method import Method
 from ..radio.model import Model
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
+from ..radio.smooth_earth import STANDARD_K
 
 
 def _one_of(*names: str) -> AfterValidator:
@@ -28,6 +29,13 @@ def _crs_text(value: Any) -> Any:
     return f"EPSG:{value}" if isinstance(value, int) else value
 
 
+def _known_crs(text: str) -> str:
+    from ..geo.placement import parse_crs
+
+    parse_crs(text)
+    return text
+
+
 def _names(value: Any) -> Any:
     return (
         [f"{item:g}" if isinstance(item, int | float) else item for item in value] if isinstance(value, list) else value
@@ -36,6 +44,7 @@ def _names(value: Any) -> Any:
 
 Environment = Annotated[str, _one_of(*ENVIRONMENTS)]
 Crs = Annotated[str, BeforeValidator(_crs_text)]
+KnownCrs = Annotated[Crs, AfterValidator(_known_crs)]
 Files = str | Annotated[list[str], Field(min_length=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Decibels = Annotated[float, Field(ge=-100, le=100)]
@@ -78,7 +87,9 @@ class Area(Section):
 
 class Terrain(Section):
     source: Files | None = None
+    crs: KnownCrs | None = None
     missing: Literal["error", "sea"] = "error"
+    below_sea_level: Literal["ground", "sea"] | None = None
     height_unit: Literal["m", "ft"] = "m"
     surface_model: bool = False
     base_url: str | None = None
@@ -93,6 +104,7 @@ class CoverClass(Section):
 
 class Clutter(Section):
     source: Files | None = None
+    crs: KnownCrs | None = None
     classes: str | dict[str, CoverClass] | None = None
     overrides: dict[str, CoverClass] = {}
     heights: bool | None = None
@@ -114,7 +126,7 @@ class Propagation(ModelKeys):
     diffraction: Annotated[str, _one_of(*METHODS)] = "bullington"
     diffraction_weight: Annotated[float, Field(ge=0, le=5)] = 1.0
     effective_height: Literal["terrain", "mast"] = "terrain"
-    k_factor: Annotated[float, Field(ge=0.1, le=1e12)] = 1.3333333
+    k_factor: Annotated[float, Field(ge=0.1, le=1e12)] = STANDARD_K
     polarization: Literal["vertical", "horizontal"] = "vertical"
     offset_db: Decibels = 0.0
     slope_db: Decibels = 0.0

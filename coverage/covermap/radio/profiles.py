@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .edges import Chord
+from .smooth_earth import STANDARD_RADIUS_M
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ class Profiles:
         return np.asarray(self.x_m**2 / (2 * self.earth_radius_m))
 
     def levelled(self) -> "Profiles":
-        return replace(self, ground_m=np.zeros_like(self.x_m), surface_m=np.zeros_like(self.x_m))
+        """The same paths over level ground, in the standard atmosphere."""
+        level_m = np.zeros_like(self.x_m)
+        return replace(self, ground_m=level_m, surface_m=level_m, earth_radius_m=STANDARD_RADIUS_M)
 
     def mean_rise_m(self) -> Array:
         return np.asarray(np.trapezoid(self.rise_m, self.x_m, axis=0) / self.x_m[-1])

@@ -8,6 +8,8 @@ from ..arrays import Array, Numbers
 from .path import wavelength_m
 
 EARTH_RADIUS_M = 6_371_000.0
+STANDARD_K = 1.3333333  # 4/3, as a plan writes it
+STANDARD_RADIUS_M = STANDARD_K * EARTH_RADIUS_M
 
 
 class Wave(NamedTuple):
@@ -30,6 +32,11 @@ class Wave(NamedTuple):
         return cls(wavelength_m(frequency_mhz), factor(22, 0.003), factor(80, 5), sea_share)
 
 
+def horizon_m(h1_m: Numbers, h2_m: Numbers, radius_m: float) -> Array:
+    """The distance at which two antennas just see each other."""
+    return np.asarray(np.sqrt(2 * radius_m * h1_m) + np.sqrt(2 * radius_m * h2_m))
+
+
 def main_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m: float) -> tuple[Array, Array]:
     """The largest edge no nearer than `step_m` to either antenna, and the share of the path at which it lies."""
     bulge_m, t = d_m * d_m / (2 * radius_m), np.full_like(d_m, 0.5)
@@ -44,8 +51,8 @@ def main_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m:
 
 def bullington_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m: float) -> Array:
     def horizon_slope(own_m: Numbers, other_m: Numbers) -> Array:
-        horizon_m = np.maximum(np.sqrt(2 * radius_m * own_m), step_m).astype(d_m.dtype)
-        return np.asarray((d_m - horizon_m) / (2 * radius_m) - own_m / horizon_m - (other_m - own_m) / d_m)
+        reach_m = np.maximum(np.sqrt(2 * radius_m * own_m), step_m).astype(d_m.dtype)
+        return np.asarray((d_m - reach_m) / (2 * radius_m) - own_m / reach_m - (other_m - own_m) / d_m)
 
     edge = main_edge(h1_m, h2_m, d_m, step_m, radius_m)[0]
     return np.where(edge > 0, np.sqrt(np.maximum(horizon_slope(h1_m, h2_m) * horizon_slope(h2_m, h1_m) * d_m, 0)), edge)

@@ -61,7 +61,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise InputError('--scheduler needs Dask. Install it with: pip install "covermap[cluster]"') from error
+            raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from error
         try:
             self.client = Client(address, timeout=WAIT_S, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -99,7 +99,7 @@ class Cluster:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 
-        needed = {str(file.resolve()) for file in self.study.scene.files}
+        needed = {str(file.resolve()) for source in self.study.scene.sources for file in source.files}
         checksums = tuple(item for item in self.study.checksums.items() if item[0] in needed)
         order, used = _Order(self.study.scene, asked, self.cache, code_version(), checksums), set[str]()
         waiting, running, news = iter(tiles), dict[Any, Window](), Event()

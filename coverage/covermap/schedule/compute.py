@@ -12,7 +12,7 @@ from ..study.study import Study
 from ..sweep.backends import Backend
 from ..sweep.donors import DonorLink, link_relays
 from .cache import Cache
-from .layering import Counts
+from .counts import Counts
 from .memory import Tiling, plan_memory
 from .store import Store
 from .tiles import Tiler, TileResult

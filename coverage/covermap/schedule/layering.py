@@ -1,33 +1,14 @@
-"""From a tile's planes to its layers, and to counts of what was assumed of its cells."""
-
-from collections import Counter
-from dataclasses import dataclass, field
+"""From a tile's planes to its layers."""
 
 import numpy as np
 
 from ..arrays import Array
-from ..geo.landcover import NO_CODE
-from ..geo.terrain import ASSUMED_SEA, FILLED
 from ..layers import nodata
 from ..study.land import BLOCK_CELLS
 from ..study.scene import Scene
 from ..sweep.work import Tile
 
 _PLANES = {"signal": "level", "coverage_probability": "probability", "uplink_power": "uplink"}
-
-
-@dataclass
-class Counts:
-    reached_cells: int = 0
-    filled_cells: int = 0  # on small voids
-    sea_cells: int = 0  # with no terrain
-    unclassed_cells: Counter[int] = field(default_factory=Counter)  # by land-cover code
-    masts_swept: int = 0
-    masts_from_cache: int = 0
-
-    def add(self, other: "Counts") -> None:
-        for name, count in vars(other).items():
-            setattr(self, name, getattr(self, name) + count)
 
 
 def _hillshade(tile: Tile) -> Array:
@@ -57,6 +38,8 @@ def layers_of(scene: Scene, tile: Tile, planes: Array) -> dict[str, Array]:
         n: classes(n, plane(n), beyond) for n in ("server", "runner_up", "overlap", "handover") if n in scene.layers
     }
     layers["best_server"] = layers["server"] * (covered | beyond)
+    if scene.server_ids is not None:
+        layers["best_server"] = classes("best_server", scene.server_ids[layers["server"] * covered], beyond)
     if "relay_extension" in scene.layers:
         relayed, beyond = (plane("relay_probability") >= target) & ~covered, np.isnan(plane("relay_probability"))
         layers["relay_extension"] = classes("relay_extension", covered + np.uint8(2) * relayed, beyond)
@@ -64,19 +47,3 @@ def layers_of(scene: Scene, tile: Tile, planes: Array) -> dict[str, Array]:
     if "hillshade" in scene.layers:
         layers["hillshade"] = classes("hillshade", _hillshade(tile), beyond)
     return layers
-
-
-def counts_of(scene: Scene, tile: Tile, signal_dbm: Array) -> Counts:
-    land, part = tile.land, tile.window & tile.land.window
-    reached, flags = ~np.isnan(signal_dbm[part.within(tile.window)]), land.flags[part.within(land.window)]
-    counts = Counts(reached_cells=int(np.count_nonzero(reached)))
-    if flags.any():
-        counts.filled_cells = int(np.count_nonzero(reached & (flags == FILLED)))
-        counts.sea_cells = int(np.count_nonzero(reached & (flags == ASSUMED_SEA)))
-    if land.codes is not None and scene.land_cover:
-        codes, cells = land.codes[part.within(land.window)], np.zeros(NO_CODE + 1, int)
-        for row in range(0, len(codes), 64):
-            cells += np.bincount(codes[row : row + 64][reached[row : row + 64]], minlength=NO_CODE + 1)
-        for code in set(np.flatnonzero(cells).tolist()) - scene.land_cover.classes.keys():
-            counts.unclassed_cells[code] = int(cells[code])
-    return counts

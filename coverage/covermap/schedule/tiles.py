@@ -13,7 +13,8 @@ from ..sweep.backends import Backend, TileTooLargeError
 from ..sweep.records import Packer, channels_of, make_tile
 from ..sweep.work import Tile
 from .cache import Cache, PatchKeys
-from .layering import Counts, counts_of, layers_of
+from .counts import Counts, counts_of
+from .layering import layers_of
 
 SMALLEST_TILE_CELLS = 128
 
@@ -62,7 +63,7 @@ class Tiler:
             planes, reused = self._planes(tile, masts)
         with self.watch.stage("layers"):
             layers = layers_of(self.scene, tile, planes)
-            counts = counts_of(self.scene, tile, layers["signal"])
+            counts = counts_of(self.scene, tile, masts, layers)
         counts.masts_from_cache, counts.masts_swept = reused, len(masts) - reused
         return TileResult(window, layers, counts)
 

@@ -97,6 +97,13 @@ def _model_loss_db(settings: Settings, sector: Sector, paths: Geometry, height_m
     return loss_db
 
 
+def floored_db(median_db: Array, added_db: Array, free_space_db: Array, is_whole: Array | bool) -> Array:
+    """An empirical formula can fall far below free space. That must not pay for a mountain, so the floor comes before
+    the diffraction. A model that takes the whole of it is floored last: a negative offset counts in a shadow."""
+    floored_first_db = np.maximum(median_db, free_space_db) + added_db
+    return np.where(is_whole, np.maximum(median_db + added_db, free_space_db), floored_first_db)
+
+
 def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_db: Array) -> Loss:
     propagation, distance_m = settings.propagation, paths.distance_m
     distance_km, height_m = distance_m / 1000, np.full_like(distance_m, sector.height_m)
@@ -107,7 +114,8 @@ def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_d
     added_db = propagation.diffraction_weight * diffraction_db
     fall_m = sector.height_m - settings.receiver.height_m - paths.rise_m
     floor_db = free_space_db(sector.frequency_mhz, np.sqrt(distance_m**2 + fall_m**2) / 1000)
-    total_db = np.maximum(model_db + tuning_db + added_db + paths.clutter_db + paths.correction_db, floor_db)
+    median_db = model_db + tuning_db + paths.clutter_db + paths.correction_db
+    total_db = floored_db(median_db, added_db, floor_db, MODELS[sector.model].needs_whole_diffraction)
     return Loss(height_m, model_db, tuning_db, added_db, floor_db, total_db)
 
 
@@ -124,3 +132,9 @@ def level_ground_dbm(settings: Settings, sector: Sector, distance_m: Array) -> A
         budget_dbm(settings, sector)
         - path_loss(settings, sector, Geometry(zero, distance_m, zero, zero), zero).path_loss_db
     )
+
+
+def level_range_km(settings: Settings, sector: Sector, level_dbm: float) -> float:
+    """How far, within its radius, the boresight's level lasts with no terrain."""
+    distances_m = np.geomspace(1, 1000 * sector.radius_km, 4000)
+    return float(distances_m[level_ground_dbm(settings, sector, distances_m) >= level_dbm].max(initial=1) / 1000)

@@ -26,6 +26,15 @@ def _near_bounds(bounds: list[float], lon: Array, lat: Array, radius_m: Array) -
     return np.asarray(distance_m_between(lon, lat, nearest_lon, lat.clip(south, north)) <= 1.05 * radius_m + slack_m)
 
 
+def _spread_m(lon: Array, lat: Array) -> float:
+    """The distance between the two sites that lie farthest apart, to within a degree."""
+    _, apart = np.unique(np.floor(lon) * 1000 + np.floor(lat), return_index=True)
+    lon, lat, x, y = lon[apart], lat[apart], np.radians(lon[apart]), np.radians(lat[apart])
+    directions = np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+    farthest = [(directions @ direction).argmin() for direction in directions]
+    return float(distance_m_between(lon, lat, lon[farthest], lat[farthest]).max())
+
+
 def _outlier_hint(sectors: list[Sector]) -> str:
     lon, lat, _ = circles(sectors)
     distance_m = distance_m_between(np.median(lon), np.median(lat), lon, lat)
@@ -51,8 +60,7 @@ def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
             f"a radius of {radius_m.max() / 1000:g} km is {radius_m.max() / area.resolution_m:,.0f} cells; "
             f"the limit is {limits.RADIUS_CELLS:,}. Raise area.resolution_m or lower the radius."
         )
-    spread_m = distance_m_between(lon[0], lat[0], lon, lat).max()
-    if spread_m > 1000 * WIDEST_NETWORK_KM:
+    if _spread_m(lon, lat) > 1000 * WIDEST_NETWORK_KM:
         raise InputError(
             f"{plan.origin}: the sites are over {WIDEST_NETWORK_KM:,} km apart, the limit for one map: "
             f"{_outlier_hint(sectors)}. Correct its position, or choose a region with area.bounds."
@@ -60,6 +68,11 @@ def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
 
     grid = placement.empty_grid(area.crs or placement.fitting_crs(lon, lat), area.resolution_m)
     masts = place(grid, numbered, plan.corrections)
+    if area.crs and not placement.fits_geotiff(grid, float(lon[0]), float(lat[0])):
+        raise InputError(
+            f"{plan.origin}: a GeoTIFF cannot hold area.crs = {area.crs[:60]!r}, so the maps would not know where they "
+            "are. Choose another CRS, or leave it out; QGIS can show the result in any."
+        )
     window = Window.union(mast.frame.reach for mast in masts)
     if area.bounds:
         cols, rows = grid.from_crs(*placement.bounds_outline(area.bounds))

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geo.grid import Window
 from ..geo.landcover import NO_CODE
-from ..geo.terrain import LARGEST_VOID_KM2, bilinear
+from ..geo.terrain import LARGEST_VOID_KM2, Terrain, bilinear
 from ..radio.path import ENVIRONMENTS
 from .masts import Mast
 from .rasters import MISSING_CURE
@@ -28,6 +28,7 @@ class Land:
     ground_m: Array
     flags: Array
     surface_m: Array  # the ground itself where nothing stands on it
+    terrain: Terrain | None
     codes: Array | None = None
     environment: Array | None = None
     loss_db: Array | None = None
@@ -43,9 +44,12 @@ class Land:
         )
 
     def ground_at_m(self, mast: Mast) -> float:
-        ground_m = float(self.read(self.ground_m, np.array([mast.frame.col]), np.array([mast.frame.row]))[0])
+        """From the terrain's own pixels, since coarse cells would sink a mast on a peak or a cliff."""
+        site = mast.first
+        ground_m = self.terrain.points_m([(site.lon, site.lat)])[0] if self.terrain else 0.0
+        if np.isnan(ground_m):  # the cells may be taken as sea
+            ground_m = float(self.read(self.ground_m, np.array([mast.frame.col]), np.array([mast.frame.row]))[0])
         if np.isnan(ground_m):
-            site = mast.first
             raise InputError(
                 f"{site.place}: the terrain has no height at {site.name} ({site.lat:g}, {site.lon:g}). Correct its "
                 'position, add terrain, or set terrain.missing = "sea".'
@@ -74,7 +78,7 @@ def read_blocks(scene: Scene, blocks: Sequence[Window], threads: int) -> Land:
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(read, sorted(blocks, key=lambda block: (block.top, block.left))))
     if not cover or codes is None:
-        return Land(window, ground_m, flags, ground_m)
+        return Land(window, ground_m, flags, ground_m, scene.terrain)
     classes, plan_sigma_db = cover.classes.values(), scene.settings.fading.sigma_db
     environments = [ENVIRONMENTS.index(c.environment) if c.environment else PLAN_ENVIRONMENT for c in classes]
     sigmas_db = [plan_sigma_db if c.sigma_db is None else c.sigma_db for c in classes]
@@ -83,6 +87,7 @@ def read_blocks(scene: Scene, blocks: Sequence[Window], threads: int) -> Land:
         ground_m=ground_m,
         flags=flags,
         surface_m=ground_m + cover.lookup([c.height_m for c in classes], 0)[codes] if scene.has_surface else ground_m,
+        terrain=scene.terrain,
         codes=codes,
         environment=cover.lookup(environments, PLAN_ENVIRONMENT)[codes],
         loss_db=cover.lookup([c.loss_db for c in classes], 0)[codes],
@@ -97,6 +102,8 @@ def read_land(scene: Scene, masts: Sequence[Mast], tile: Window, threads: int, l
         for block in blocks_needed(mast, mast.frame.reach & tile):
             users[block].append(mast)
     land = land or read_blocks(scene, list(users), threads)
+    if land.terrain:
+        land.terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts])  # quicker together
     for mast in masts:
         land.ground_at_m(mast)
     for block, near in users.items():
@@ -109,6 +116,7 @@ def read_land(scene: Scene, masts: Sequence[Mast], tile: Window, threads: int, l
                 lon, lat = scene.grid.to_crs(cols[:1] + part.left + 0.5, rows[:1] + part.top + 0.5)
                 raise InputError(
                     f"{mast.first.place}: the terrain ends, or has a void over {LARGEST_VOID_KM2:g} km², inside the "
-                    f"reach of {mast.first.name}: there is no height at {lat[0]:.4f}, {lon[0]:.4f}. {MISSING_CURE}"
+                    f"reach of {mast.first.name}: there is no height at {lat[0]:.4f}, {lon[0]:.4f}. {MISSING_CURE} "
+                    'If the file holds the depths of the sea, set terrain.below_sea_level = "sea".'
                 )
     return land

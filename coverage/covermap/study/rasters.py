@@ -1,21 +1,25 @@
 """Finding a plan's terrain and land cover, and checking that they lie under its sites."""
 
+import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, Warnings, some_of
 from ..geo import download, placement
+from ..geo.finding import Circles, find_sources, is_companion, overlaps
 from ..geo.grid import Grid
-from ..geo.landcover import LandCover
-from ..geo.sources import Source, find_sources
-from ..geo.terrain import Terrain
+from ..geo.landcover import ALIASES, LandCover
+from ..geo.sources import Source
+from ..geo.terrain import HIGHEST_M, LOWEST_M, Reading, Terrain
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
 from .masts import Mast, circles
 
 MISSING_CURE = 'Add terrain, lower radius_km, or set terrain.missing = "sea" if it is sea.'
+_WITH_DEPTHS = re.compile("gebco|etopo|emodnet|bathy|srtm15|srtm30_?plus|ibcao|gmrt|skadi", re.IGNORECASE)
 
 
 def _held(sources: Sequence[Source], lon: Array, lat: Array) -> Array:
@@ -63,10 +67,52 @@ def _height_unit_m(plan: Plan, source: Source, warnings: Warnings) -> float:
     tagged = "ft" if "foot" in tag or "feet" in tag or tag.startswith("ft") else "m" if tag.startswith("m") else None
     is_stated = "height_unit" in terrain.model_fields_set
     if tagged and is_stated and tagged != terrain.height_unit:
-        warnings.add(f"{source.path.name} says that its heights are in {tag}, but terrain.height_unit is used instead.")
+        warnings.add(f"{source.file_name} says that its heights are in {tag}, but terrain.height_unit is used instead.")
     if not tagged and not is_stated and abs(source.unit_m - 0.3048) < 0.001:
-        warnings.add(f"{source.path.name} has a CRS in feet; its heights are taken as metres. Set terrain.height_unit.")
+        warnings.add(f"{source.file_name} has a CRS in feet; its heights are taken as metres. Set terrain.height_unit.")
     return 0.3048 if (terrain.height_unit if is_stated or not tagged else tagged) == "ft" else 1.0
+
+
+def _reading(plan: Plan, source: Source, warnings: Warnings) -> Reading:
+    below = plan.settings.terrain.below_sea_level
+    if below is None and (product := _WITH_DEPTHS.search(source.file_name)):
+        warnings.add(
+            f"Terrain named {product[0]} holds the sea floor, so depths are taken as the water's surface. To confirm "
+            'that, set terrain.below_sea_level = "sea"; to keep them, "ground".'
+        )
+        below = "sea"
+    return Reading(_height_unit_m(plan, source, warnings), below)
+
+
+def _open(plan: Plan, section: str, paths: Sequence[Path], reach: Circles, warnings: Warnings) -> list[Source]:
+    crs = getattr(plan.settings, section).crs
+    sources = find_sources(paths, reach, crs, f"{section}.crs")
+    if crs and all(source.has_own_crs for source in sources):
+        warnings.add(f"{plan.origin}: {section}.crs has no effect, since every file has a CRS of its own.")
+    if masks := [source.file_name for source in sources if is_companion(source.name)]:
+        warnings.add(
+            f"{section}.source: by its name, {some_of(masks)} is a mask or an error map. It is read all the same."
+        )
+    return sources
+
+
+def _ambiguous(first: Source, second: Source, section: str, how: str) -> InputError:
+    return InputError(
+        f"{first.found_in}: {first.label} and {second.label} cover the same ground but {how}, so one of them is "
+        f"something else. Move it away, or list the files that are meant in {section}.source; the first then wins."
+    )
+
+
+def _refuse_ambiguous_terrain(readings: dict[Source, Reading]) -> None:
+    for first, second, *values in overlaps(list(readings)):
+        heights_m = np.array([values[0] * readings[first].unit_m, values[1] * readings[second].unit_m])
+        heights_m = heights_m[:, ((heights_m > LOWEST_M) & (heights_m < HIGHEST_M)).all(axis=0)]
+        # Two models of one landscape differ by far less than its hills do.
+        if (
+            heights_m.size
+            and (gap_m := np.median(np.abs(heights_m[0] - heights_m[1]))) > 5 + 0.4 * heights_m.std(axis=1).min()
+        ):
+            raise _ambiguous(first, second, "terrain", f"differ by {gap_m:,.0f} m")
 
 
 def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
@@ -76,7 +122,7 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
         return []
     sectors = list({(sector.lon, sector.lat): sector for sector in (*plan.relays, *plan.sectors)}.values())
     lon, lat, radius_m = circles(sectors)
-    sources = find_sources(plan.files["terrain.source"], lon, lat, radius_m)
+    sources = _open(plan, "terrain", plan.files["terrain.source"], Circles(lon, lat, radius_m), warnings)
     is_off = ~_held(sources, lon, lat)
     if bounds := plan.settings.area.bounds:  # sites far from the bounds need no terrain
         is_off &= (lat >= bounds[1]) & (lat <= bounds[3]) & ((lon - bounds[0]) % 360 <= (bounds[2] - bounds[0]) % 360)
@@ -108,7 +154,7 @@ def open_terrain(
     if "terrain.source" not in plan.files:
         tiles = download.tiles_needed(lon, lat, radius_m + 5 * grid.resolution_m, 1)
         found = download.copernicus(str(settings.source), settings.base_url, tiles, warnings)
-        sources, sea_tiles = [Source.open(p) for p in found.values() if p], [t for t in found if not found[t]]
+        sources, sea_tiles = [Source.open(str(p)) for p in found.values() if p], [t for t in found if not found[t]]
     elif whole_reach and settings.missing == "error":
         rim_lon, rim_lat = placement.rim(lon, lat, radius_m - grid.resolution_m)
         lacking = ~_held(sources, rim_lon, rim_lat) & grid.window.holds(*grid.from_crs(rim_lon, rim_lat))
@@ -121,7 +167,8 @@ def open_terrain(
         ]
         if faults:
             raise InputError(faults)
-    used = [(source, _height_unit_m(plan, source, warnings)) for source in _under(sources, grid, masts)]
+    used = {source: _reading(plan, source, warnings) for source in _under(sources, grid, masts)}
+    _refuse_ambiguous_terrain(used)
     return Terrain(used, grid, settings.missing == "sea", sea_tiles)
 
 
@@ -134,7 +181,13 @@ def open_land_cover(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: War
     paths = plan.files.get("clutter.source") or download.worldcover(
         settings.base_url, download.tiles_needed(lon, lat, radius_m, 3), warnings
     )
-    sources = _under(find_sources(paths, lon, lat, radius_m), grid, masts)
+    sources = _under(_open(plan, "clutter", paths, Circles(lon, lat, radius_m), warnings), grid, masts)
     if not sources:
         raise InputError(f"{plan.origin}: clutter.source lies wholly outside the map. Use land cover of this region.")
-    return LandCover([source.coarsened(grid.resolution_m) for source in sources], grid, plan.cover_classes)
+    for first, second, ours, theirs in overlaps(sources):
+        if (share := np.mean(ours == theirs)) < 0.5:
+            raise _ambiguous(first, second, "clutter", f"agree on only {share:.0%} of it")
+    aliases = {
+        code: meant for code, meant in ALIASES.get(str(settings.classes), {}).items() if code not in plan.cover_classes
+    }
+    return LandCover([source.coarsened(grid.resolution_m) for source in sources], grid, plan.cover_classes, aliases)

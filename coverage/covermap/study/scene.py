@@ -1,11 +1,14 @@
 """All that is needed, besides the masts, to compute any part of a map."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
+import numpy as np
+
+from ..arrays import Array
 from ..geo.grid import Grid
 from ..geo.landcover import LandCover
+from ..geo.sources import Source
 from ..geo.terrain import Terrain
 from ..inputs.settings import Settings
 from ..layers import RASTERS
@@ -22,6 +25,7 @@ class Scene:
     # The layers to compute, with their types. Besides those that are published there are `server` (the strongest
     # sector, covered or not), `runner_up` and `relay_server`.
     layers: Mapping[str, str] = field(default_factory=dict)
+    server_ids: Array | None = None  # the user's own ids, by server, for `best_server` alone
 
     def with_layers(self, outputs: Collection[str], largest_id: int, has_relays: bool) -> "Scene":
         names = {"signal", "coverage_probability", *(RASTERS.keys() & outputs)}
@@ -36,10 +40,13 @@ class Scene:
         layers = {name: RASTERS[name].dtype for name in sorted(names)}
         return replace(self, layers=layers | dict.fromkeys(id_names, "uint16" if largest_id < 65535 else "uint32"))
 
+    def with_server_ids(self, ids: Sequence[int]) -> "Scene":
+        dtype = "uint16" if max(ids) < 65535 else "uint32"
+        return replace(self, layers={**self.layers, "best_server": dtype}, server_ids=np.array([0, *ids], dtype))
+
     @property
-    def files(self) -> list[Path]:
-        rasters = [raster for raster in (self.terrain, self.land_cover) if raster]
-        return [file for raster in rasters for source in raster.sources for file in source.files]
+    def sources(self) -> list[Source]:
+        return [source for raster in (self.terrain, self.land_cover) if raster for source in raster.sources]
 
     @property
     def has_surface(self) -> bool:

@@ -7,12 +7,13 @@ from functools import cached_property
 from pathlib import Path
 
 from ..errors import InputError, Warnings
+from ..geo.finding import open_one
 from ..geo.grid import Grid
 from ..geo.regions import Regions
 from ..geo.sources import Source
 from ..inputs.plan import Plan
 from ..limits import GRID_CELLS
-from . import extent, rasters
+from . import doubts, extent, rasters
 from .masts import Mast, place
 from .scene import Scene
 
@@ -48,17 +49,23 @@ class Study:
         """Cells in reach, summed over masts: the measure of a job's size."""
         return round(sum((mast.frame.reach & self.grid.window).cells for mast in self.masts) * 0.7854)
 
+    @property
+    def sources(self) -> list[Source]:
+        return [*self.scene.sources, *([self.people] if self.people else [])]
+
     @cached_property
     def checksums(self) -> dict[str, str]:
         files = [file for key, paths in self.plan.files.items() if not key.endswith(".source") for file in paths]
         shapefiles = [file for file in files if file.suffix.lower() == ".shp"]
         files += [part for file in shapefiles for part in sorted(file.parent.iterdir()) if part.stem == file.stem]
-        files += [*self.scene.files, *(self.people.files if self.people else ())]
+        files += [file for source in self.sources for file in source.files]
         return {str(file.resolve()): checksum(file) for file in dict.fromkeys(files) if file.is_file()}
 
 
 def prepare(plan: Plan) -> Study:
     warnings, area = Warnings(plan.warnings), plan.settings.area
+    doubts.warn_of_environment(plan, warnings)
+    doubts.warn_of_absorption(plan, warnings)
     sources = rasters.local_terrain(plan, warnings)
     grid, masts = extent.lay_out(plan, warnings)
     relay_masts = place(grid, enumerate(plan.relays, 1))
@@ -66,6 +73,8 @@ def prepare(plan: Plan) -> Study:
     terrain = rasters.open_terrain(plan, sources, grid, everything, warnings)
     scene = Scene(plan.settings, grid, terrain, rasters.open_land_cover(plan, grid, everything, warnings))
     scene = scene.with_layers(plan.outputs, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)
+    if any(sector.server_id for sector in plan.sectors):
+        scene = scene.with_server_ids(plan.server_ids)
     regions = people = None
     if area.boundary:
         regions = Regions.read(plan.files["area.boundary"][0], grid, area.boundary_layer, area.boundary_name)
@@ -74,5 +83,5 @@ def prepare(plan: Plan) -> Study:
                 f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region."
             )
     if area.population:
-        people = Source.open(plan.files["area.population"][0])
+        people = open_one(plan.files["area.population"][0])
     return Study(plan, scene, masts, relay_masts, regions, people, warnings)

@@ -79,7 +79,15 @@ def link_relays(study: Study, relays: Sequence[Mast], backend: Backend, land: La
     offers = defaultdict(list)
     for (candidate, height_m), indexes in listeners.items():
         cols, rows = np.array([relays[index].frame[:2] for index in indexes]).T
-        paths = Paths(study.scene, backend, masts[candidate], cols, rows, height_m, land)
+        paths = Paths(
+            study.scene,
+            backend,
+            masts[candidate],
+            cols,
+            rows,
+            far_masts=[relays[index] for index in indexes],
+            land=land,
+        )
         distance_m = paths.geometry.distance_m
         slant_km = np.hypot(distance_m, masts[candidate].first.height_m - height_m - paths.geometry.rise_m) / 1000
         for sector in masts[candidate].sectors:

@@ -1,6 +1,6 @@
 """Exact paths from a mast to chosen points: for `link`, relays' donors and drive tests."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def _land_between(scene: Scene, mast: Mast, cols: Array, rows: Array, threads: i
 
 
 class Paths:
-    """Points are positions on the grid. `receiver_m` defaults to the plan's."""
+    """Points are positions on the grid. The receivers are the plan's, or else `far_masts`, all of one height."""
 
     def __init__(
         self,
@@ -35,18 +35,23 @@ class Paths:
         mast: Mast,
         cols: Array,
         rows: Array,
-        receiver_m: float | None = None,
+        *,
+        far_masts: Sequence[Mast] = (),
         land: Land | None = None,
     ) -> None:
         self.scene, self.backend, self.mast, self.cols, self.rows = scene, backend, mast, cols, rows
-        self.receiver_m = receiver_m or scene.settings.receiver.height_m
+        self.receiver_m = far_masts[0].first.height_m if far_masts else scene.settings.receiver.height_m
         self.land = land = land or _land_between(scene, mast, cols, rows, backend.threads)
         east_m, north_m = scene.grid.offsets_m(np.array(mast.first.lon), np.array(mast.first.lat), cols, rows)
         self.site_ground_m = land.ground_at_m(mast)
+        self.far_ground_m = land.read(land.ground_m, cols, rows).astype(float)
+        if far_masts and land.terrain:
+            own_m = np.array(land.terrain.points_m([(far.first.lon, far.first.lat) for far in far_masts]))
+            self.far_ground_m = np.where(np.isnan(own_m), self.far_ground_m, own_m)
         self.geometry = budget.Geometry(
             east_m,
             north_m,
-            land.read(land.ground_m, cols, rows).astype(float) - self.site_ground_m,
+            self.far_ground_m - self.site_ground_m,
             np.zeros(len(cols)),
             None if land.environment is None else land.at(land.environment, cols, rows),
             0.0 if land.loss_db is None else land.at(land.loss_db, cols, rows),
@@ -67,6 +72,8 @@ class Paths:
                 frame.row + shares * (self.rows[chosen] - frame.row),
             )
             ground_m = land.read(land.ground_m, cols, rows).astype(float)
+            ground_m[0] = self.site_ground_m
+            ground_m = np.where(shares == 1, self.far_ground_m[chosen], ground_m)
             if np.isnan(ground_m).any():
                 lon, lat = self.scene.grid.to_crs(cols[np.isnan(ground_m)][:1], rows[np.isnan(ground_m)][:1])
                 raise InputError(

@@ -14,6 +14,7 @@ from ..inputs.settings import Settings
 from ..radio import antenna, fading
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS, free_space_db
+from ..radio.smooth_earth import STANDARD_RADIUS_M
 from ..study import budget
 from ..study.land import Land
 from ..study.masts import Mast
@@ -67,6 +68,7 @@ def make_tile(scene: Scene, land: Land, window: Window, channels: int) -> Tile:
         merge_sectors=PER_SECTOR_LAYERS.isdisjoint(layers),
         step_m=settings.area.resolution_m,
         earth_radius_m=budget.earth_radius_m(settings),
+        standard_radius_m=STANDARD_RADIUS_M,
         receiver_m=settings.receiver.height_m,
         diffraction_weight=propagation.diffraction_weight,
         offset_db=propagation.offset_db,

@@ -43,7 +43,10 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
         "columns": {key: table.understood for key, table in plan.tables.items()},
         "skipped_rows": [fault for table in plan.tables.values() for fault in table.skipped],
         "disabled": [name for table in plan.tables.values() for name in table.disabled],
-        "sectors": [{"server_id": server, **sector.describe()} for server, sector in enumerate(plan.sectors, 1)],
+        "sectors": [
+            {"server_id": server, **sector.describe()}
+            for server, sector in zip(plan.server_ids, plan.sectors, strict=True)
+        ],
         "relays": [relay.describe() for relay in plan.relays],
         "job": {
             "crs": grid.crs,

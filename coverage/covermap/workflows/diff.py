@@ -1,6 +1,7 @@
 """What changed between two result folders."""
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +17,9 @@ from ..export.folder import write_raster
 from ..export.page import Page, Table, map_of, write_page
 from ..export.project import write_project
 from ..export.publish import FORMAT_VERSION, publishing, read_manifest
+from ..geo.gdal_files import opened
 from ..geo.grid import Grid, Window, lattice
 from ..geo.placement import empty_grid
-from ..geo.sources import opened
 from ..layers import RASTERS, nodata
 from ..schedule.store import Store
 from ..sweep.backends import usable_cores
@@ -46,6 +47,7 @@ class Folder:
         grid = empty_grid(about["crs"], about["resolution_m"])
         left, top = round(about["transform"][2] / grid.cell_size), round(-about["transform"][5] / grid.cell_size)
         self.grid = replace(grid, window=Window(left, top, left + about["width"], top + about["height"]))
+        self.server_names = {row["server_id"]: row["name"] for row in summary["sectors"]}
         self.rasters: dict[str, Any] = {}
 
     def open(self, grid: Grid, stack: ExitStack) -> None:
@@ -63,6 +65,12 @@ class Folder:
         """0 where there is none."""
         ids = self.read("best_server", block)
         return np.where(ids == nodata(ids.dtype.name), 0, ids)
+
+    def renumbered(self, block: Window, number_of: Mapping[str, int]) -> Array:
+        """The servers, by numbers that go with their names."""
+        ids, which = np.unique(self.servers(block), return_inverse=True)
+        numbers = np.array([number_of[self.server_names[each]] if each else 0 for each in ids.tolist()])
+        return np.asarray(numbers[which].reshape(block.shape))
 
     def covered(self, block: Window) -> Array:
         if "relay_extension" in self.names:
@@ -91,9 +99,6 @@ def _compare(old: Folder, new: Folder, store: Store) -> tuple[Counter[str], Coun
     """Fills the store. Returns km² by kind of change, and for each change of server."""
     names = sorted({row["name"] for folder in (old, new) for row in folder.summary["sectors"]})
     number_of = {name: number for number, name in enumerate(names, 1)}
-    old_numbers, new_numbers = (
-        np.array([0, *(number_of[row["name"]] for row in f.summary["sectors"])]) for f in (old, new)
-    )
     km2, swaps = Counter[str](), Counter[tuple[str, str]]()
     for block in store.grid.window.blocks(BLOCK_CELLS):
         before_dbm, after_dbm, areas_km2 = (
@@ -108,7 +113,7 @@ def _compare(old: Folder, new: Folder, store: Store) -> tuple[Counter[str], Coun
         store.write("coverage_change", block, np.select([beyond, *kinds.values()], [255, 1, 2, 3]))
         kinds |= {"stronger": change_db >= 3, "weaker": change_db <= -3}
         if "server_change" in store:
-            before, after = old_numbers[old.servers(block)], new_numbers[new.servers(block)]
+            before, after = old.renumbered(block, number_of), new.renumbered(block, number_of)
             kinds["server_changed"] = swapped = (before != after) & (before > 0) & (after > 0)
             store.write("server_change", block, np.where(beyond, 255, swapped))
             pairs, which = np.unique(before[swapped].astype(np.int64) << 32 | after[swapped], return_inverse=True)
@@ -169,6 +174,7 @@ def _page(summary: dict[str, Any], store: Store) -> Page:
             if f"{kind}_km2" in summary
         ],
         warnings=summary["warnings"],
+        credits=summary["credits"],
         map=map_of(store, [RASTERS[name] for name in store]),
         tables=[
             Table("Settings that changed", {"key": "Key", "old": "Old", "new": "New"}, summary["changed_settings"]),
@@ -209,6 +215,7 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
             "old": str(old.path),
             "new": str(new.path),
             **{kind: round(area_km2, 6) for kind, area_km2 in km2.items()},
+            "credits": sorted({credit for folder in (old, new) for credit in folder.summary.get("credits", [])}),
             "warnings": warnings,
             **_listed_changes(old, new),
             "server_changes": [

@@ -10,15 +10,15 @@ import numpy as np
 
 from ..errors import InputError, Warnings
 from ..geo.grid import distance_m_between
+from ..geo.terrain import SEA_FLOOR_DOUBT
 from ..inputs import values
 from ..inputs.columns import POSITION
 from ..inputs.plan import Plan
 from ..limits import RADIUS_CELLS, RADIUS_KM
 from ..radio import fading
-from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS, wavelength_m
 from ..radio.profiles import Profiles, clearing_mast_m
-from ..study import budget, rasters
+from ..study import budget, doubts, rasters
 from ..study.extent import lay_out
 from ..study.masts import place
 from ..study.scene import Scene
@@ -86,8 +86,11 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
     probability = float(fading.probability(signal_dbm - settings.receiver.threshold_dbm - fast_db, sigma_db))
     cover = None if geometry.environment is None else (*ENVIRONMENTS, None)[int(geometry.environment[0])]
     path = budget.path_of(settings, sector, cover)
-    for doubt in MODELS[sector.model].validity.doubts(path._replace(distance_km=distance_m / 1000)):
-        warnings.add(f"The model {sector.model} is extended beyond its validity: {doubt}.")
+    doubts.warn_of_environment(plan, warnings)
+    for doubt in doubts.path_doubts(settings, sector, distance_m, profiles.ground_m, signal_dbm):
+        warnings.add(doubt)
+    if terrain and terrain.may_be_sea_floor(profiles.ground_m[:, 0], np.array(lon), np.array(lat)).mean() > 0.005:
+        warnings.add(f"Part of the path {SEA_FLOOR_DOUBT}")
 
     wave_m = wavelength_m(sector.frequency_mhz)
     numbers = {
@@ -144,10 +147,10 @@ _LINES = {
     "path_loss_db": ("Path loss", "{:.2f} dB"),
     "model_loss_db": ("  Model", "{:.2f} dB"),
     "tuning_db": ("  Offset and slope", "{:.2f} dB"),
-    "diffraction_db": ("  Diffraction", "{:.2f} dB"),
     "clutter_db": ("  Land cover", "{:.2f} dB"),
     "correction_db": ("  Local correction", "{:.2f} dB"),
     "free_space_db": ("  Free space, the least", "{:.2f} dB"),
+    "diffraction_db": ("  Diffraction", "{:.2f} dB"),
     "receiver_gain_dbi": ("Receiver gain", "{:.2f} dBi"),
     "indoor_loss_db": ("Indoor loss", "{:.2f} dB"),
     "signal_dbm": ("Signal", "{:.2f} dBm"),

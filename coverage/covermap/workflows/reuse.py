@@ -6,19 +6,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import log
+from ..errors import log, some_of
 from ..figures.summary import missed_targets
 from ..schedule.cache import Cache, code_version, digest
 from ..study.study import Study, checksum
 from ..sweep.backends import Backend
 
 
-def key_of(study: Study, backend: Backend) -> str:
-    plan = study.plan
+def key_of(study: Study, backend: Backend) -> str | None:
+    """None if a raster draws on something that cannot be watched, such as a server."""
+    if unwatched := [source.label for source in study.sources if not source.is_watched]:
+        log.info("Changes behind %s cannot be seen, so only masts come from the cache.", some_of(unwatched))
+        return None
+    plan, regions = study.plan, study.regions
     settings = plan.settings.model_dump(), plan.settings.model_dump(exclude_unset=True)
-    return digest(
-        [code_version(), backend.name, backend.variant, plan.name, *settings, study.checksums, study.warnings]
-    )
+    # Vector files have parts that no list names, such as a GeoPackage's journal, so what was read from them counts.
+    sectors = [(sector.describe(), sector.server_id, sector.attributes) for sector in (*plan.sectors, *plan.relays)]
+    outlines = [regions.names, *(shape.wkb for shape in regions.shapes)] if regions else []
+    common = code_version(), backend.name, backend.variant, plan.name
+    return digest([common, *settings, study.checksums, study.sources, sectors, *outlines, study.warnings])
 
 
 def keep(cache: Cache, key: str, folder: Path, summary: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """The main job: a plan in, a result out."""
 
+import os
 import shutil
 import tempfile
 import weakref
@@ -20,7 +21,7 @@ from ..figures.caveats import add_caveats
 from ..figures.statistics import measure
 from ..figures.summary import headline as headline
 from ..figures.summary import missed_targets, summarise
-from ..inputs.plan import Plan, StrPath
+from ..inputs.plan import Plan, StrPath, load_plan
 from ..layers import RASTERS
 from ..limits import CACHE_MB
 from ..progress import Stopwatch
@@ -104,7 +105,7 @@ def _resources(options: Options, scratch: Callable[[], Path], watch: Stopwatch) 
 
 
 def run(
-    plan: Plan,
+    plan: Plan | StrPath,
     *,
     backend: str = "auto",
     threads: int | None = None,
@@ -113,7 +114,12 @@ def run(
     cache_mb: float = CACHE_MB,
     scheduler: str | None = None,
 ) -> Result:
-    """Computes a plan's map. The options are those of `covermap run`; nothing is written until `Result.write`."""
+    """Computes the map of a plan, or of a plan's file. The options are those of `covermap run`; nothing is written
+    until `Result.write`."""
+    if isinstance(plan, str | os.PathLike):
+        plan = load_plan(plan)
+    elif not isinstance(plan, Plan):
+        raise TypeError(f"run takes a plan's path, or a Plan from load_plan or make_plan, not a {type(plan).__name__}.")
     options, watch = (
         Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler),
         Stopwatch(),
@@ -144,16 +150,16 @@ def run_to_folder(
         resources = _resources(options, publication.scratch, watch)
         backend, cache = resources.backend, resources.cache
         publication.refuse_strangers(file_names(plan))
-        previous, summary = previous or publication.previous(), None
+        previous, summary, key = previous or publication.previous(), None, None
         if cache:
             with watch.stage("cache"):
                 key = reuse.key_of(study, backend)
-                summary = reuse.restore(cache, key, publication.staging, study, previous)
+                summary = reuse.restore(cache, key, publication.staging, study, previous) if key else None
         if summary is None:
             computed, summary = _compute(study, resources)
             summary["missed_targets"] = missed_targets(plan.settings.targets, summary, previous)
             write_files(computed, summary, publication.staging, publication.scratch(), watch)
-            if cache:
+            if cache and key:
                 with watch.stage("cache"):
                     reuse.keep(cache, key, publication.staging, summary)
         summary = _stamped(summary, watch)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError, log
+from ..errors import InputError, Warnings
 from ..radio import capacity, fading
 
 HEXAGON = 1.5 * math.sqrt(3)  # its area, in squares of the radius
@@ -43,14 +43,20 @@ def cell_range(
 
     from ..inputs.plan import make_plan
     from ..inputs.plan_file import apply_overrides, parse_overrides
-    from ..radio.models import MODELS
-    from ..study import budget
+    from ..study import budget, doubts
 
     sections: dict[str, Any] = {}
     apply_overrides(sections, parse_overrides(sets))
     if others := sections.keys() - {"propagation", "receiver", "fading"}:
         raise InputError(f"--set {min(others)}: only propagation, receiver and fading bear on a range.")
-    row = {"site": "A", "lat": 0, "lon": 0, "height_m": height_m, "frequency_mhz": frequency_mhz, "eirp_dbm": eirp_dbm}
+    row = {
+        "site": "the site",
+        "lat": 0,
+        "lon": 0,
+        "height_m": height_m,
+        "frequency_mhz": frequency_mhz,
+        "eirp_dbm": eirp_dbm,
+    }
     plan = make_plan([row], name="--set", **sections)
     settings, sector = plan.settings, plan.sectors[0]
     sigma_db = math.hypot(settings.fading.sigma_db, settings.receiver.indoor_sigma_db)
@@ -68,9 +74,10 @@ def cell_range(
     if not level_dbm(0.2) > needed_dbm(0.2) or not level_dbm(8) < needed_dbm(8):
         raise InputError("The link budget gives no range between 2 m and 100,000 km. Check the EIRP and the threshold.")
     lg_m = brentq(lambda lg_m: level_dbm(lg_m) - needed_dbm(lg_m), 0.2, 8)
-    radius_km, path = 10**lg_m / 1000, budget.path_of(settings, sector)
-    for doubt in MODELS[sector.model].validity.doubts(path._replace(distance_km=radius_km)):
-        log.warning("The model %s is extended beyond its validity: %s.", sector.model, doubt)
+    radius_km, warnings = 10**lg_m / 1000, Warnings()
+    doubts.warn_of_environment(plan, warnings)
+    for doubt in doubts.path_doubts(settings, sector, 10**lg_m, np.zeros((2, 1)), level_dbm(lg_m)):
+        warnings.add(doubt)
     return {
         "margin_db": needed_dbm(lg_m) - settings.receiver.threshold_dbm,
         "path_loss_db": budget.budget_dbm(settings, sector) - needed_dbm(lg_m),

@@ -194,5 +194,5 @@ def start(threads: int) -> Cuda:
     except Exception as error:
         raise UnavailableError(
             f"the kernels do not compile or load on this GPU ({str(error).strip()[:300]}). Update the NVIDIA driver, "
-            "and install the covermap[cuda12] or covermap[cuda13] extra that matches it."
+            "and install the CuPy that matches it, cupy-cuda12x or cupy-cuda13x."
         ) from error

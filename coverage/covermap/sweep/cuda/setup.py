@@ -13,7 +13,7 @@ from typing import Any
 
 from ..backends import UnavailableError
 
-_INSTALL = 'pip install "covermap[cuda{}]"'
+_INSTALL = 'pip install "cupy-cuda{0}x>=14" "cuda-toolkit[nvrtc,cudart]=={0}.*"'
 
 
 def driver_version() -> int:

@@ -6,7 +6,8 @@ from ...arrays import Array
 from ...geo.grid import Window
 from ...inputs.sectors import Sector
 from ...radio.method import Span
-from ...radio.smooth_earth import SmoothEnds
+from ...radio.models import MODELS
+from ...radio.smooth_earth import STANDARD_RADIUS_M, SmoothEnds
 from ...study import budget
 from ..layout import BUNDLE, LEVEL_OF_0_DBM, LEVELS_PER_DB
 from ..work import Sweep, Tile
@@ -49,6 +50,8 @@ class _Diffraction:
         self.method = method = settings.propagation.method
         self.span = Span(paths.distance_m, settings.area.resolution_m, budget.earth_radius_m(settings))
         mast_m, receiver_m, planes = sweep.mast.first.height_m, settings.receiver.height_m, Planes.of(method.needs)
+        self.standard_span = self.span._replace(earth_radius_m=STANDARD_RADIUS_M)
+        self.standard = method.level_edges(mast_m, receiver_m, self.standard_span)
         self.edges = self.level = method.level_edges(mast_m, receiver_m, self.span)
         if method.needs.main_edge:
             self.edges = probe_edges(tile, sweep, *cells, paths, stored[planes.hints])
@@ -60,8 +63,12 @@ class _Diffraction:
     def counted_db(self, sector: Sector) -> Array:
         wave = budget.wave_of(self.settings, sector)
         profile_db = self.method.loss_db(self.edges, self.span, wave)
-        level_db = self.method.loss_db(self.level, self.span, wave)
-        return budget.counted_diffraction_db(sector, profile_db, np.where(self.is_level, profile_db, level_db))
+        if MODELS[sector.model].needs_whole_diffraction:
+            return profile_db
+        if self.is_level.any():  # the closed form, so that level ground has no excess at all at k = 4/3
+            profile_db = np.where(self.is_level, self.method.loss_db(self.level, self.span, wave), profile_db)
+        standard_db = self.method.loss_db(self.standard, self.standard_span, wave)
+        return budget.counted_diffraction_db(sector, profile_db, standard_db)
 
 
 def _levels(tile: Tile, sweep: Sweep, faces: list[Array], part: Window, corrections_db: Array | None) -> Array:

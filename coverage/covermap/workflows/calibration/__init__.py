@@ -13,6 +13,7 @@ from ...errors import InputError, some_of
 from ...export.geopackage import GeoPackage
 from ...export.page import write_page
 from ...export.publish import publishing
+from ...geo.download import credits_for
 from ...geo.grid import WGS84
 from ...geo.landcover import Cover
 from ...inputs import plan_file
@@ -123,6 +124,7 @@ def calibrate(
     found |= {
         "left_out": left_out,
         "tuned": {k: v for k, v in keys.items() if v is not None},
+        "credits": credits_for(study.sources),
         "warnings": study.warnings,
     }
     text = _tuned_text(plan_path, {**overrides, **_moved_paths(plan, plan_path.parent, out), **keys})

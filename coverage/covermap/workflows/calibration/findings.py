@@ -153,6 +153,7 @@ def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[s
             (f"{found['points']:,}", f"readings used; {sum(found['left_out'].values()):,} left out"),
         ],
         warnings=found["warnings"],
+        credits=found["credits"],
         charts=_charts(readings, tuning),
         tables=[
             Table(

@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...errors import Warnings
 from ...geo.landcover import NO_CODE
 from ...inputs.settings import Propagation
+from ...study.budget import floored_db
 from .readings import Readings
 
 PLACE_M = 20  # readings of a sector within one such square count as one
@@ -18,6 +19,7 @@ WILD_SIGMAS = 3.5
 NEIGHBOURS = 7
 FEWEST_FOR_A_TERM = 30  # places
 LARGEST_WEIGHT = 2.0
+OFFSET, SLOPE, WEIGHT = range(3)  # places in a fit's values
 
 
 def groups_of(*keys: Array) -> Array:
@@ -53,6 +55,12 @@ def nearby_median_db(places: Readings, errors_db: Array) -> Array:
     return np.asarray(np.median(errors_db[nearest], axis=1))
 
 
+def _loss_db(readings: Readings, columns: Array, values: Array) -> Array:
+    added_db = columns[:, WEIGHT] * values[WEIGHT]
+    median_db = readings.fixed_db + columns @ values - added_db
+    return floored_db(median_db, added_db, readings.free_space_db, readings.is_whole)
+
+
 @dataclass(frozen=True)
 class Fit:
     """`values` are the offset, the slope, the diffraction weight, then an extra loss for each of `codes`."""
@@ -69,36 +77,42 @@ class Fit:
         )
 
     def loss_db(self, readings: Readings) -> Array:
-        return np.asarray(np.maximum(readings.fixed_db + self._columns(readings) @ self.values, readings.free_space_db))
+        return _loss_db(readings, self._columns(readings), self.values)
 
     def refitted(self, places: Readings) -> "Fit":
         """A Huber fit finds the wild values; least squares then fits the rest."""
         columns = self._columns(places)
-        held_db, free = (
-            places.fixed_db + columns[:, ~self.is_free] @ self.values[~self.is_free],
-            columns[:, self.is_free],
-        )
+        held_db = places.fixed_db + columns[:, ~self.is_free] @ self.values[~self.is_free]
+        free = columns[:, self.is_free]
+
+        def values_with(x: Array) -> Array:
+            values = self.values.copy()
+            values[self.is_free] = x
+            return values
 
         def errors_db(x: Array, rows: Array) -> Array:
-            return np.asarray((np.maximum(held_db + free @ x, places.free_space_db) - places.measured_db)[rows])
+            return np.asarray((_loss_db(places, columns, values_with(x)) - places.measured_db)[rows])
 
         def gradient(x: Array, rows: Array) -> Array:
-            return np.asarray((free * (held_db + free @ x > places.free_space_db)[:, None])[rows])
+            values = values_with(x)
+            is_floored = _loss_db(places, columns, values) > places.fixed_db + columns @ values + 1e-9
+            slopes = columns * ~is_floored[:, None]
+            slopes[:, WEIGHT] = columns[:, WEIGHT] * ~(is_floored & places.is_whole)
+            return np.asarray(slopes[rows][:, self.is_free])
 
         rows = np.ones(len(places), bool)
         x = np.linalg.lstsq(free, places.measured_db - held_db)[0]
         x = least_squares(
             errors_db, x, gradient, loss="huber", f_scale=robust_sigma_db(errors_db(x, rows)), args=(rows,)
         ).x
-        values = self.values.copy()
-        values[self.is_free] = least_squares(errors_db, x, gradient, args=(is_tame(errors_db(x, rows)),)).x
-        return replace(self, values=values)
+        x = least_squares(errors_db, x, gradient, args=(is_tame(errors_db(x, rows)),)).x
+        return replace(self, values=values_with(x))
 
 
 def exponent_of(fit: Fit, places: Readings) -> float:
     """The path-loss exponent of the tuned model on level ground, over the distances measured."""
     decades = np.log10(places.distance_m)
-    return float(np.polyfit(decades, places.fixed_db, 1)[0] + fit.values[1]) / 10 if np.ptp(decades) > 0.01 else 0.0
+    return float(np.polyfit(decades, places.fixed_db, 1)[0] + fit.values[SLOPE]) / 10 if np.ptp(decades) > 0.01 else 0.0
 
 
 def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -> Fit:
@@ -118,10 +132,12 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -
         values, np.array([True, has_slope, has_weight, *[True] * len(codes)]), codes.tolist(), (low, high)
     ).refitted(places)
 
-    if has_weight and not 0 <= fit.values[2] <= LARGEST_WEIGHT:
-        weight = float(np.clip(fit.values[2], 0, LARGEST_WEIGHT))
-        warnings.add(f"The fitted diffraction weight, {fit.values[2]:.2f}, is unphysical, so it is held at {weight:g}.")
-        fit.values[2], fit.is_free[2] = weight, False
+    if has_weight and not 0 <= fit.values[WEIGHT] <= LARGEST_WEIGHT:
+        weight = float(np.clip(fit.values[WEIGHT], 0, LARGEST_WEIGHT))
+        warnings.add(
+            f"The fitted diffraction weight, {fit.values[WEIGHT]:.2f}, is unphysical, so it is held at {weight:g}."
+        )
+        fit.values[WEIGHT], fit.is_free[WEIGHT] = weight, False
         fit = fit.refitted(places)
     exponent = exponent_of(fit, places)
     is_unphysical = has_slope and not 2 <= exponent <= 6
@@ -132,10 +148,10 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -
             f"It is applied only from {near_km:.2f} to {far_km:.2f} km, where it was measured; beyond, "
             "the model's own slope resumes."
         )
-    if abs(fit.values[0]) > 20:
+    if abs(fit.values[OFFSET]) > 20:
         warnings.add(
-            f"The offset of {fit.values[0]:+.1f} dB is large. Check the powers, gains and environment of the plan."
+            f"The offset of {fit.values[OFFSET]:+.1f} dB is large. Check the powers, gains and environment of the plan."
         )
-    if has_slope and (is_unphysical or fit.values[1] < 0 or high_km / low_km < 3):
+    if has_slope and (is_unphysical or fit.values[SLOPE] < 0 or high_km / low_km < 3):
         return replace(fit, span_km=(near_km, far_km))
     return fit

@@ -44,6 +44,7 @@ class Readings:
     planned_db: Array  # by the plan as it is
     fixed_db: Array  # the model and the land cover's losses
     diffraction_db: Array  # before its weight
+    is_whole: Array  # whether the model takes the whole diffraction
     free_space_db: Array
     untuned_db: Array  # a column for each of MODELS
 
@@ -124,6 +125,7 @@ def _terms(study: Study, paths: Paths, server: int, sector: Sector, given: Array
         planned_db=loss.path_loss_db,
         fixed_db=loss.model_loss_db + geometry.clutter_db,
         diffraction_db=paths.diffraction_db(sector),
+        is_whole=np.full(count, MODELS[sector.model].needs_whole_diffraction),
         free_space_db=loss.free_space_db,
         untuned_db=untuned_db,
     )

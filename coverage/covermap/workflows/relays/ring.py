@@ -69,17 +69,12 @@ def _ring_of(
     ]
 
 
-def _range_km(study: Study, relay: Sector) -> float:
-    distances_m = np.geomspace(1, 1000 * relay.radius_km, 4000)
-    reaches = budget.level_ground_dbm(study.plan.settings, relay, distances_m) >= budget.needed_dbm(study.plan.settings)
-    return float(distances_m[reaches].max(initial=1) / 1000)
-
-
 def rings(
     study: Study, count: int, level_dbm: float | None, out_to_km: float | None, design: Design, backend: Backend
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The relays' rows, and for each site how many would make its ring unbroken on level ground."""
-    level_dbm = budget.needed_dbm(study.plan.settings) if level_dbm is None else level_dbm
+    settings = study.plan.settings
+    level_dbm = budget.needed_dbm(settings) if level_dbm is None else level_dbm
     by_site, rows, sites = defaultdict(list), [], []
     for mast in study.masts:
         by_site[mast.first.site].append(mast)
@@ -93,7 +88,7 @@ def rings(
             rows += [proposed_row(link) for link in links]
             ring_km, range_km = (
                 float(np.median([link.distance_m for link in links])) / 1000,
-                _range_km(study, links[0].mast.first),
+                budget.level_range_km(settings, links[0].mast.first, budget.needed_dbm(settings)),
             )
             edge_km = out_to_km or ring_km + range_km / 2
             sites.append(

@@ -1,0 +1,109 @@
+"""What the models leave out, and when that matters enough to say."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, Numbers
+from ..errors import Warnings, some_of
+from ..inputs.plan import Plan
+from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..radio.air import absorption_db_per_km
+from ..radio.models import MODELS
+from ..radio.path import free_space_db
+from ..radio.smooth_earth import horizon_m, spherical_earth_db
+from . import budget
+
+ABSORPTION_DB = 1.0  # less is not worth a warning
+HORIZON_DB = 6.0
+
+
+def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
+    """Where land cover leaves gaps, the finished map says so."""
+    settings, classes = plan.settings, plan.cover_classes.values()
+    if "environment" in settings.propagation.model_fields_set or (classes and all(c.environment for c in classes)):
+        return
+    unsaid = (s for s in (*plan.sectors, *plan.relays) if not s.environment and MODELS[s.model].reads_environment)
+    if (sector := next(unsaid, None)) is None:
+        return
+    model = settings.propagation.tuned(sector.model)
+    urban_db, suburban_db, open_db = (
+        float(model.loss_db(budget.path_of(settings, sector, name))) for name in ("urban", "suburban", "open")
+    )
+    if urban_db > open_db:
+        where = "Some land-cover classes name no environment" if classes else "The plan names no environment"
+        warnings.add(
+            f"{where}, so urban is assumed. At {sector.frequency_mhz:g} MHz the signal would be "
+            f"{urban_db - suburban_db:.0f} dB stronger in suburban, and {urban_db - open_db:.0f} dB in open country. "
+            "Set propagation.environment, or give land cover as clutter.source."
+        )
+
+
+def absorption_doubt(sector: Sector, distance_km: float) -> str | None:
+    db_per_km = absorption_db_per_km(sector.frequency_mhz)
+    if db_per_km * distance_km < ABSORPTION_DB:
+        return None
+    return (
+        f"The air's absorption is not counted. At {sector.frequency_mhz / 1000:g} GHz it takes about "
+        f"{db_per_km:.2g} dB a kilometre, so {sector.name} is {db_per_km * distance_km:.0f} dB too strong at "
+        f"{distance_km:.3g} km. Allow for it in receiver.threshold_dbm or propagation.offset_db."
+    )
+
+
+def warn_of_absorption(plan: Plan, warnings: Warnings) -> None:
+    """Once, for the sector that it costs most where its signal ends on level ground."""
+    settings, widest = plan.settings, dict[float, Sector]()
+    for sector in sorted((*plan.sectors, *plan.relays), key=lambda sector: (sector.radius_km, sector.eirp_dbm)):
+        widest[sector.frequency_mhz] = sector
+    costs = []
+    for frequency_mhz, sector in widest.items():
+        if (db_per_km := absorption_db_per_km(frequency_mhz)) * sector.radius_km >= ABSORPTION_DB:
+            reach_km = budget.level_range_km(settings, sector, settings.receiver.threshold_dbm)
+            costs.append((db_per_km * reach_km, reach_km, sector))
+    if costs:
+        _, reach_km, sector = max(costs, key=lambda cost: cost[0])
+        if doubt := absorption_doubt(sector, reach_km):
+            warnings.add(doubt)
+
+
+def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> bool:
+    """Whether a path this long can end beyond a horizon that the sector's model knows nothing of."""
+    if MODELS[sector.model].needs_whole_diffraction and settings.propagation.method.needs.smooth_surface:
+        return False
+    return bool(distance_m > horizon_m(sector.height_m, settings.receiver.height_m, budget.earth_radius_m(settings)))
+
+
+def horizon_excess_db(
+    settings: Settings, sector: Sector, distance_m: Array, ground_m: Array, signal_dbm: Numbers
+) -> Array:
+    """How much stronger a usable signal is than a smooth Earth would let through; 0 short of the horizon, or if it is
+    little. `ground_m` is [sample][path]. That Earth lies at the path's lowest ground, which favours the model."""
+    lowest_m, radius_m = np.nanmin(ground_m, axis=0), budget.earth_radius_m(settings)
+    mast_m, receiver_m = sector.height_m + ground_m[0] - lowest_m, settings.receiver.height_m + ground_m[-1] - lowest_m
+    loss_db = free_space_db(sector.frequency_mhz, distance_m / 1000)
+    loss_db = loss_db + spherical_earth_db(mast_m, receiver_m, distance_m, radius_m, budget.wave_of(settings, sector))
+    excess_db = signal_dbm - (budget.budget_dbm(settings, sector) - loss_db)
+    is_promised = np.greater_equal(signal_dbm, settings.receiver.threshold_dbm)
+    is_beyond = distance_m > horizon_m(mast_m, receiver_m, radius_m)
+    return np.where(is_promised & is_beyond & (excess_db > HORIZON_DB), excess_db, 0.0)
+
+
+def horizon_doubt(names: Sequence[str], excess_db: float) -> str:
+    return (
+        f"The signal of {some_of(names)} reaches beyond the radio horizon, which its model knows nothing of. A smooth "
+        f"Earth would take up to {excess_db:.0f} dB more there. Distrust that part, or use the model free-space with "
+        'propagation.diffraction = "delta-bullington".'
+    )
+
+
+def path_doubts(settings: Settings, sector: Sector, distance_m: float, ground_m: Array, signal_dbm: float) -> list[str]:
+    """For a single path, whose samples are a column of `ground_m`."""
+    path = budget.path_of(settings, sector)._replace(distance_km=distance_m / 1000)
+    outside = MODELS[sector.model].validity.doubts(path)
+    doubts = [f"The model {sector.model} is extended beyond its validity: {doubt}." for doubt in outside]
+    if may_pass_horizon(settings, sector, distance_m):
+        excess_db = float(horizon_excess_db(settings, sector, np.array([distance_m]), ground_m, signal_dbm)[0])
+        doubts += [horizon_doubt([sector.name], excess_db)] if excess_db else []
+    absorption = absorption_doubt(sector, distance_m / 1000)
+    return [*doubts, absorption] if absorption else doubts
