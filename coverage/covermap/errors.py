@@ -10,6 +10,9 @@ log = logging.getLogger("covermap")
 FAULTS_SHOWN = 200
 # What a terminal would obey: control codes, and the marks that reverse the order of text.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_OF_A_ROW = re.compile(r"(?P<origin>.*?): (?P<word>row|feature|entry) (?P<number>\d+): (?P<text>.*)", re.DOTALL)
+_QUOTED = re.compile(r"(?<!\w)'[^']*'")
+_PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\d[\d.,]*| Did you mean .*")
 
 
 def printable(text: str, one_line: bool = False) -> str:
@@ -47,10 +50,31 @@ class InputError(CovermapError, ValueError):
     def __str__(self) -> str:
         if len(self.faults) == 1:
             return printable(self.faults[0])
-        lines = [f"{len(self.faults)} faults:", *(f"  {fault}" for fault in self.faults[:FAULTS_SHOWN])]
-        if len(self.faults) > FAULTS_SHOWN:
-            lines.append(f"  and {len(self.faults) - FAULTS_SHOWN} more; `covermap check --json` lists them all")
+        kinds = condensed(self.faults)
+        lines = [f"{len(self.faults):,} faults:", *(f"  {fault}" for fault in kinds[:FAULTS_SHOWN])]
+        if len(kinds) > FAULTS_SHOWN:
+            lines.append(f"  and {len(kinds) - FAULTS_SHOWN} more; `covermap check --json` lists them all")
         return printable("\n".join(lines))
+
+
+def condensed(faults: Sequence[str]) -> list[str]:
+    """Faults that differ only in their row and value are said once, so that they hide no other."""
+    kinds: dict[object, list[re.Match[str] | str]] = {}
+    for fault in faults:
+        parts = _OF_A_ROW.fullmatch(fault)
+        kind = (parts["origin"], _PARTICULARS.sub("", parts["text"])) if parts else fault
+        kinds.setdefault(kind, []).append(parts or fault)
+    lines = []
+    for alike in kinds.values():
+        rows = [each for each in alike if isinstance(each, re.Match)]
+        if len(rows) <= 3:
+            lines += [each if isinstance(each, str) else each[0] for each in alike]
+            continue
+        quoted = list(dict.fromkeys(found[0] for row in rows if (found := _QUOTED.search(row["text"]))))
+        others = f", with {some_of(quoted[1:], 8)}" if len(quoted) > 1 else ""
+        numbers = some_of([row["number"] for row in rows[1:]], 8)
+        lines.append(f"{rows[0][0]} The same in {len(rows) - 1:,} more {rows[0]['word']}s: {numbers}{others}.")
+    return lines
 
 
 class Warnings(list[str]):

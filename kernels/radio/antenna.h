@@ -10,7 +10,8 @@ struct Direction {
   real bearing_deg, depression_deg;
 };
 
-// A cut has PATTERN_POINTS + 1 values, from -180 to 180 degrees.
+// A pattern is three cuts: horizontal, vertical ahead, and vertical behind.
+// Each has PATTERN_POINTS + 1 values, from -180 to 180 degrees.
 CM_FN real read_cut(const float* cut_db, real at_deg) {
   real position = clamp((at_deg + 180.f) * (PATTERN_POINTS / 360.f), 0.f, PATTERN_POINTS - 0.001f);
   whole index = truncate(position);
@@ -34,7 +35,12 @@ CM_FN real attenuation_db(const Antenna& antenna, const float* patterns_db, cons
     return lesser(sum_db, antenna.deepest_db);
   }
   const float* cuts_db = patterns_db + antenna.pattern_at;
-  return clamp(read_cut(cuts_db, phi_deg) + read_cut(cuts_db + PATTERN_POINTS + 1, theta_deg), 0.f, antenna.deepest_db);
+  real front_db = read_cut(cuts_db + (PATTERN_POINTS + 1), theta_deg);
+  real back_db = read_cut(cuts_db + 2 * (PATTERN_POINTS + 1), theta_deg);
+  real across_db = read_cut(cuts_db, phi_deg);
+  real blend_db = across_db + mix(front_db, back_db, magnitude(phi_deg) * (1.f / 180.f));
+  real least_db = lesser(across_db + front_db, back_db + cuts_db[PATTERN_POINTS]);
+  return clamp(greater(blend_db, least_db), 0.f, antenna.deepest_db);
 }
 
 }  // namespace CM_NAMESPACE

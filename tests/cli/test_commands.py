@@ -10,7 +10,8 @@ from PIL import Image
 
 import covermap
 from support import needs, textbook
-from support.commands import covermap, finish, refuse, spawn, succeed
+from support.commands import covermap as call
+from support.commands import finish, refuse, spawn, succeed
 from support.needs import ROOT
 from support.scenes import landscape, position, read, site, write_plan
 
@@ -97,7 +98,7 @@ def test_control_codes_in_names_never_reach_the_terminal():
         ("link", "--sector", name, "--to", "45.001,9.1"),
         ("link", "--sector", "Hill", "--to", "45,9"),
     ):
-        outcome = covermap(command[0], plan, *command[1:])
+        outcome = call(command[0], plan, *command[1:])
         assert "Hill\\x1b[2J" in outcome.out + outcome.err and not set(outcome.out + outcome.err) & set(
             "\x1b\x9b\x07\u202e"
         )

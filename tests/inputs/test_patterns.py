@@ -67,18 +67,31 @@ REAL = {  # gain in dBi, from each file's header
 @pytest.mark.parametrize("name", REAL)
 def test_vendors_files(backend, name):
     content = needs.data(f"antennas/{name}").read_bytes()
-    lines = content.decode("latin-1").partition("HORIZONTAL")[2].splitlines()[1:361]
-    angles_deg, cut_db = np.array([line.split() for line in lines], float).T
+    across, down = (
+        np.array([line.split() for line in content.decode("latin-1").partition(cut)[2].splitlines()[1:361]], float).T
+        for cut in ("HORIZONTAL", "VERTICAL")
+    )
     row = row_with(content)
     assert plan_of([row]).sectors[0].gain_dbi == pytest.approx(REAL[name])
 
-    result = mapped([row], backend, resolution_m=30)
-    bearing_deg, d = polar(result)
-    expected_db = np.interp(bearing_deg - 100, angles_deg, cut_db, period=360)
-    off_db = 35 + REAL[name] - textbook.urban_hata_db(d) - result.layers["signal"]
-    ring = (np.abs(d - 2.5) < 0.02) & (expected_db < 15)
-    assert np.ptp((off_db - expected_db)[ring]) < 0.1  # on a ring the vertical cut adds the same all round
-    assert -0.01 <= off_db[ring].min() < 10
+    # Ahead and behind the loss is the vertical cut's, and on the beam's own cone it is the horizontal cut's.
+    plan = plan_of([row])
+    for ahead_m in (-500, -150, 150, 500):
+        terms = link(plan, ahead_m * np.sin(np.radians(100)), ahead_m * np.cos(np.radians(100)), backend)
+        down_deg = textbook.depression_deg(abs(ahead_m) / 1000)
+        expected_db = np.interp(down_deg if ahead_m > 0 else 180 - down_deg, *down, period=360)
+        expected_db += (across[1, 0] - down[1].min()) * (ahead_m > 0 and abs(across[1, 0] - down[1, 0]) > 0.05)
+        assert terms["antenna_attenuation_db"] == pytest.approx(expected_db, abs=0.1)
+    tilt_deg = 0 if abs(across[1, 0] - down[1, 0]) < 0.05 else plan.sectors[0].describe()["electrical_tilt_deg"]
+    high = site(height_m=1.5 + 1000 * np.tan(np.radians(tilt_deg)))
+    shaped, plain = (
+        mapped([each], backend, radius_km=1.1, resolution_m=10) for each in (row | {"height_m": high["height_m"]}, high)
+    )
+    bearing_deg, d = polar(shaped)
+    expected_db = np.interp(bearing_deg - 100, *across, period=360)
+    off_db = plain.layers["signal"] - 50 + 35 + REAL[name] - shaped.layers["signal"]
+    ring = (np.abs(d - 1) < 0.002) & (expected_db < 15) & (np.abs(textbook.turn_deg(bearing_deg, 100)) < 150)
+    assert np.ptp((off_db - expected_db)[ring]) < 0.1
 
 
 @pytest.mark.parametrize(

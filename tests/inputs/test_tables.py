@@ -18,6 +18,7 @@ from support import needs
 from support.commands import succeed
 from support.fuzz import FUZZ, mangled
 from support.scenes import warned
+from support.tables import load
 
 HEADER = ["site", "sector", "lat", "lon", "height_m", "frequency_mhz", "eirp_dbm", "azimuth_deg"]
 ROWS = [
@@ -57,11 +58,6 @@ def assert_as_typed(plan):
     for sector, row in zip(plan.sectors, ROWS, strict=True):
         found = sector.describe()
         assert [found[key] for key in HEADER] == pytest.approx([*row[:-1], row[-1] or None], abs=1e-7)
-
-
-def load(content, name="sites.csv", **sections):
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return covermap.make_plan(name, **sections)
 
 
 def frame():
@@ -178,8 +174,8 @@ def test_columns_and_defaults_in_the_plan():
 
 
 def test_a_misspelt_column_is_warned_of_and_kept():
-    plan = load(CLEAN.replace("azimuth_deg", "azimut"))
-    assert warned(plan, "'azimut'", "azimuth_deg") and plan.sectors[0].attributes == {"azimut": "120.5"}
+    plan = load(CLEAN.replace("azimuth_deg", "azimuht"))
+    assert warned(plan, "'azimuht'", "azimuth_deg") and plan.sectors[0].attributes == {"azimuht": "120.5"}
 
 
 def test_the_opencellid_sample_runs():

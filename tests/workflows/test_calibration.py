@@ -147,14 +147,14 @@ def test_unusable_readings_are_counted():
 def test_too_few_readings_or_an_unknown_site():
     plan, rows = write_plan([site()]), level_drive(30)
     refuse("calibrate", plan, write_csv("few.csv", rows[:4]), "--out", "tuned", saying=["few.csv", "at least 10"])
-    rows[3]["site"] = "B"
+    rows = [row | {"site": "B"} for row in rows]
     refuse(
         "calibrate",
         plan,
         write_csv("other.csv", rows),
         "--out",
         "tuned",
-        saying=["other.csv: row 5", "no enabled site 'B'"],
+        saying=["other.csv", "30 are of cells that the plan lacks: 'B'"],
     )
     assert not Path("tuned").exists()
 

@@ -1,5 +1,6 @@
 """Opening what GDAL can read, inside archives too, and knowing which files on disk that draws on."""
 
+import gzip
 import posixpath
 import re
 import tarfile
@@ -40,6 +41,16 @@ def opened(name: str | Path, **options: str) -> Iterator[Any]:
             f"{label_of(str(name))}: cannot be read as a raster ({error.__cause__ or error}). Replace it with a whole "
             "file that GDAL reads; a .hgt tile needs its original name, such as N44W072.hgt."
         ) from error
+
+
+def forget_gzip() -> None:
+    """GDAL remembers the last .gz that it read, even if the file is then replaced. Reading another displaces it."""
+    grid = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
+    with (
+        rasterio.MemoryFile(gzip.compress(grid), ext=".asc.gz") as file,
+        opened(f"/vsigzip/{file.name}", driver="AAIGrid"),
+    ):
+        pass
 
 
 def is_archive(name: str) -> bool:

@@ -6,7 +6,7 @@ from ..errors import InputError, Warnings, did_you_mean
 from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover
 from .columns import COVER_COLUMNS
 from .settings import Settings
-from .table import read_table
+from .tables import Kind, read_table
 
 
 def is_surface_model(settings: Settings) -> bool:
@@ -17,7 +17,9 @@ def is_surface_model(settings: Settings) -> bool:
 
 
 def _from_file(path: Path, settings: Settings, warnings: Warnings) -> dict[int, Cover]:
-    table = read_table(path, str(path), COVER_COLUMNS, ["code"], settings.model_copy(update={"columns": {}}), warnings)
+    table = read_table(
+        path, str(path), Kind(COVER_COLUMNS, ("code",)), settings.model_copy(update={"columns": {}}), warnings
+    )
     classes = {}
     for place, row, _ in list(table.sound()):
         code = row.pop("code")

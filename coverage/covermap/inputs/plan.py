@@ -12,7 +12,7 @@ from ..errors import InputError, Warnings, did_you_mean, some_of
 from ..geo.download import ADDRESSES
 from ..geo.landcover import PRESETS, Cover
 from ..layers import DEFAULT_OUTPUTS, RELAY_OUTPUTS
-from . import consistency, plan_file
+from . import consistency, plan_file, slips
 from .correction import Correction, read_corrections
 from .cover_classes import read_classes
 from .sectors import Sector, SectorTable, read_sectors
@@ -117,7 +117,10 @@ def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: 
         raise InputError(faults)
     usable = consistency.usable_corrections((corrections[0] or {}) if corrections else {}, sectors, warnings)
     consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
-    files["antenna"] = sorted({sector.antenna_file for sector in (*sectors, *relays) if sector.antenna_file})
+    if not (settings.network.band_mhz or settings.network.channels):
+        slips.notice_bands(sectors, warnings)
+    choices = [sector.antenna_choice for sector in (*sectors, *relays) if sector.antenna_choice]
+    files["antenna"] = sorted({file for choice in choices for file in choice.files})
     notes = {key: replace(table, sectors=[]) for key, table in tables.items()}
     return Plan(name, origin, settings, sectors, relays, warnings, files, notes, classes or {}, usable)
 

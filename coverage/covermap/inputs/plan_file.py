@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,23 @@ def read_plan_text(path: Path) -> str:
     return decode(read_bytes(path, limits.TEXT_FILE_BYTES), path)
 
 
+def _parse(text: str, origin: object) -> dict[str, Any]:
+    """Python's parser recurses into brackets, and is slow on endless keys and numbers."""
+    bare = re.sub(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|#.*""", lambda found: "s" if found[1] else "", text)
+    depth = max(accumulate((1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare)), initial=0))
+    if depth > limits.PLAN_DEPTH or re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{limits.PLAN_DEPTH}}}", bare):
+        raise InputError(
+            f"{origin}: is nested more than the limit of {limits.PLAN_DEPTH} deep. Check its brackets and keys."
+        )
+    if re.search(r"(?<![\w.])[\da-fxo_]{300}", bare):
+        raise InputError(f"{origin}: holds a number of over 300 digits. Correct it.")
+    return tomllib.loads(text)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_plan_text(path)
     try:
-        return tomllib.loads(text)
+        return _parse(text, path)
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
@@ -46,7 +60,7 @@ def parse_overrides(options: Iterable[str]) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"--set {option}: write it as section.key=value, such as receiver.threshold_dbm=-95.")
         try:
-            overrides[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+            overrides[key.strip()] = _parse(f"value = {value}", f"--set {key}")["value"]
         except tomllib.TOMLDecodeError:
             is_list = value.startswith("[") and value.endswith("]")  # a shell has eaten the quotes
             overrides[key.strip()] = [item.strip() for item in value[1:-1].split(",")] if is_list else value

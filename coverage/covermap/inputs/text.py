@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError, Warnings
@@ -16,27 +17,29 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit_bytes: int) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+def chunks_of(path: Path, limit_bytes: int, origin: object = None) -> Iterator[bytes]:
+    """The file's content in pieces, unpacked if it is gzipped."""
+    origin = origin or path
     too_large = InputError(
-        f"{path}: is larger than the limit of {limit_bytes // 10**6:,} MB. Split it, or check the name."
+        f"{origin}: is larger than the limit of {limit_bytes // 10**6:,} MB. Split it, or check the name."
     )
     try:
         if path.stat().st_size > limit_bytes:
             raise too_large
-        data = path.read_bytes()
-        if data[:2] == b"\x1f\x8b":
-            with gzip.open(path) as file:
-                size = 0
-                while chunk := file.read(1 << 22):  # measured first, since a small archive can hold a huge file
-                    size += len(chunk)
-                    if size > limit_bytes:
-                        raise too_large
-            data = gzip.decompress(data)
+        with path.open("rb") as stored:
+            file, size = gzip.open(stored) if stored.peek(2)[:2] == b"\x1f\x8b" else stored, 0  # noqa: SIM115
+            while chunk := file.read(1 << 21):
+                size += len(chunk)
+                if size > limit_bytes:
+                    raise too_large
+                yield chunk
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({reason}). Check its name, and that it is whole.") from error
-    return data
+        raise InputError(f"{origin}: cannot be read ({reason}). Check its name, and that it is whole.") from error
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    return b"".join(chunks_of(path, limit_bytes))
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None, warnings: Warnings | None = None) -> str:

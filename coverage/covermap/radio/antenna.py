@@ -13,10 +13,11 @@ DEEPEST_DB = 30.0  # 3GPP TR 38.901
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Two cuts at CUT_ANGLES_DEG whose sum is the attenuation from the peak gain."""
+    """Cuts at CUT_ANGLES_DEG. The attenuation from the peak is the horizontal one plus a blend of the others."""
 
     horizontal_db: Array
-    vertical_db: Array
+    vertical_db: Array  # ahead, by depression
+    back_db: Array  # behind, by depression
     deepest_db: float
     gain_dbi: float | None
     electrical_tilt_deg: float  # already in the vertical cut
@@ -59,6 +60,10 @@ class Antenna:
         if self.pattern is None:
             sum_db = self.horizontal_weight * phi_deg**2 + self.vertical_weight * theta_deg**2
             return np.asarray(np.minimum(sum_db, DEEPEST_DB))
-        sum_db = np.interp(phi_deg, CUT_ANGLES_DEG, self.pattern.horizontal_db)
-        sum_db += np.interp(theta_deg, CUT_ANGLES_DEG, self.pattern.vertical_db)
-        return np.asarray(np.clip(sum_db, 0, self.pattern.deepest_db))
+        front_db = np.interp(theta_deg, CUT_ANGLES_DEG, self.pattern.vertical_db)
+        back_db = np.interp(theta_deg, CUT_ANGLES_DEG, self.pattern.back_db)
+        across_db = np.interp(phi_deg, CUT_ANGLES_DEG, self.pattern.horizontal_db)
+        blend_db = across_db + front_db + (back_db - front_db) * np.abs(phi_deg) / 180
+        # A narrow null straight behind must not make the sides stronger than both the front and the back say.
+        least_db = np.minimum(across_db + front_db, self.pattern.horizontal_db[-1] + back_db)
+        return np.asarray(np.clip(np.maximum(blend_db, least_db), 0, self.pattern.deepest_db))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError, Warnings
 from ..geo.finding import open_one
+from ..geo.gdal_files import forget_gzip
 from ..geo.grid import Grid
 from ..geo.regions import Regions
 from ..geo.sources import Source
@@ -66,6 +67,8 @@ def prepare(plan: Plan) -> Study:
     warnings, area = Warnings(plan.warnings), plan.settings.area
     doubts.warn_of_environment(plan, warnings)
     doubts.warn_of_absorption(plan, warnings)
+    if plan.files.keys() & {"terrain.source", "clutter.source", "area.population"}:
+        forget_gzip()
     sources = rasters.local_terrain(plan, warnings)
     grid, masts = extent.lay_out(plan, warnings)
     relay_masts = place(grid, enumerate(plan.relays, 1))

@@ -217,7 +217,7 @@ class Packer:
     def sweep(self, mast: Mast) -> Sweep:
         window = mast.frame.reach & self.tile.window
         patterns = list(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
-        cuts_db = np.array([(pattern.horizontal_db, pattern.vertical_db) for pattern in patterns], np.float32)
+        cuts_db = np.array([(each.horizontal_db, each.vertical_db, each.back_db) for each in patterns], np.float32)
         starts = {pattern: index * cuts_db[0].size for index, pattern in enumerate(patterns)}
         sectors = [
             self._pack_sector(mast, index, starts[pattern] if (pattern := sector.antenna.pattern) else -1)

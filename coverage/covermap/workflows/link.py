@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import InputError, Warnings
 from ..geo.grid import distance_m_between
 from ..geo.terrain import SEA_FLOOR_DOUBT
-from ..inputs import values
 from ..inputs.columns import POSITION
 from ..inputs.plan import Plan
+from ..inputs.tables import values
 from ..limits import RADIUS_CELLS, RADIUS_KM
 from ..radio import fading
 from ..radio.path import ENVIRONMENTS, wavelength_m

@@ -8,10 +8,10 @@ from typing import Any
 
 from ...errors import InputError
 from ...export.publish import written_aside
-from ...inputs import values
 from ...inputs.columns import RELAY_COLUMNS
 from ...inputs.plan import Plan
 from ...inputs.sectors import RelayPart, Sector
+from ...inputs.tables import values
 from ...radio.antenna import Antenna
 from ...study.land import Land
 from ...study.masts import place
@@ -55,7 +55,6 @@ class Design:
             gain_dbi=self.gain_dbi,
             feeder_loss_db=0.0,
             antenna=Antenna(),
-            antenna_file=None,
             channel=like.channel,
             bandwidth_mhz=like.bandwidth_mhz,
             model=settings.propagation.model,
@@ -82,7 +81,7 @@ def row_of(relay: Sector, donor: str | None = None) -> dict[str, Any]:
     row = {key: value for key, value in relay.describe().items() if key != "name"} | asdict(relay.relay)
     return row | {
         "donor": donor or relay.relay.donor,
-        "antenna": relay.antenna_file and str(relay.antenna_file.resolve()),
+        "antenna": relay.antenna_choice and relay.antenna_choice.reference,
     }
 
 

@@ -18,7 +18,7 @@ from ...geo.grid import Window
 from ...geo.people import people_in
 from ...inputs.columns import CANDIDATE_COLUMNS
 from ...inputs.sectors import Sector
-from ...inputs.table import read_table
+from ...inputs.tables import Kind, read_table
 from ...schedule.compute import Resources, compute_map
 from ...schedule.tiles import Tiler
 from ...study import rasters
@@ -99,7 +99,7 @@ def _high_ground(study: Study, land: Land, prize: Array, allowed: Array, design:
 
 def _given(study: Study, path: Path, allowed: Array, design: Design) -> list[Sector]:
     plan, whole = study.plan, study.grid.window
-    table = read_table(path, str(path), CANDIDATE_COLUMNS, ("lat", "lon"), plan.settings, study.warnings)
+    table = read_table(path, str(path), Kind(CANDIDATE_COLUMNS, ("lat", "lon")), plan.settings, study.warnings)
     table.settle(plan.settings.tables.skip_bad_rows, study.warnings)
     relays, outside = [], []
     for where, row, _ in table.sound():

@@ -6,8 +6,9 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from ..errors import did_you_mean
-from .columns import Column, unit_name
+from ...errors import did_you_mean
+from ..columns import Column
+from .wordings import unit_name
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?([a-zA-Z°º']*)", re.ASCII)
@@ -17,11 +18,38 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _PART = r"(\d+(?:[.,]\d+)?)"
 _DMS = re.compile(rf"([+-]?) ?{_PART}(?:[°ºd: -]+{_PART}(?:['′’m: -]+{_PART})?)?[°º'′’\"″” ]*", re.ASCII)
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
+_LOOKALIKES |= str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _FLAGS = {
-    **dict.fromkeys(("1", "true", "yes", "y", "on"), True),
-    **dict.fromkeys(("0", "false", "no", "n", "off"), False),
+    **dict.fromkeys(("1", "1.0", "true", "yes", "y", "on", "si", "sí", "oui", "ja", "sim", "是"), True),
+    **dict.fromkeys(("verdadero", "vrai", "wahr", "verdadeiro"), True),
+    **dict.fromkeys(("0", "0.0", "false", "no", "n", "off", "non", "nein", "não", "nao", "否"), False),
+    **dict.fromkeys(("falso", "faux", "falsch"), False),
 }
+_BLANK_MARKS = {"-", "--", "–", "—", "/", "n/a", "na", "n.a.", "null", "none", "\\n"}
+_OMNI_WORDS = ("omni", "omnidirectional", "omnidireccional", "omnidirectionnel", "rundstrahler", "nd", "全向")
 OMNI = "omni"
+
+
+class Unreadable(str):
+    """A cell of a workbook that shows no value. Its text says why."""
+
+    __slots__ = ()
+
+
+def is_blank(cell: Any, column: Column) -> bool:
+    """Names are kept as typed, but where a number is wanted a dash or NULL means that there is none."""
+    return cell == "" or (column.kind != "text" and isinstance(cell, str) and cell.lower() in _BLANK_MARKS)
+
+
+def is_mark(cell: Any, column: Column) -> bool:
+    """Whether a logger means "no reading" by a cell that is no value: -200, -340, 99, 2147483647 or NaN."""
+    try:
+        number = float(str(cell).replace(",", "."))
+    except ValueError:
+        return str(cell).lower() in ("unknown", "unavailable", "undefined", "?")
+    if column.kind == "coordinate":
+        return not math.isfinite(number) or abs(number) in (999, 9999, 2**31 - 1)
+    return not math.isfinite(number) or number in (0, -1, 99, 127, 255) or not -200 < number < 999
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
@@ -54,6 +82,8 @@ def _digits(text: str, marks: set[str], stated: bool) -> float:
 
 def _coordinate(text: str, hemispheres: str) -> float:
     letter = ""
+    if inside := re.fullmatch(r"(\d{1,3}) ?([NSEW]) ?(\d\d) ?(\d\d(?:[.,]\d+)?)", text):  # 23S3251, as registers write
+        text = f"{inside[1]} {inside[3]} {inside[4]}{inside[2]}"
     if lettered := re.fullmatch(r"([NSEW])(.*)|(.*?)([NSEW])", text, re.IGNORECASE):
         letter, text = (lettered[1] or lettered[4]).upper(), (lettered[2] or lettered[3] or "").strip()
         if letter not in hemispheres:
@@ -78,6 +108,10 @@ def as_text(cell: Any) -> str:
 
 def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: bool = False) -> Any:
     """A cell that is not empty. `marks` are the table's decimal marks; `stated` says that the plan gave them."""
+    if isinstance(cell, Unreadable):
+        raise ValueError(
+            "has no value. Open the workbook in a spreadsheet program, correct or recalculate it, and save it"
+        )
     if column.kind == "text":
         return as_text(cell)
     if column.kind == "flag":
@@ -91,12 +125,14 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
         return choice
 
     if isinstance(cell, int | float) and not isinstance(cell, bool):
-        value = float(cell)
-    elif _PLAIN.fullmatch(text := str(cell)) and ("," not in marks or column.kind == "coordinate"):
+        value = float(min(max(cell, -1e300), 1e300))
+    elif len(text := str(cell)) > 400:
+        raise ValueError("is far too long for a number")
+    elif _PLAIN.fullmatch(text) and ("," not in marks or column.kind == "coordinate"):
         value = float(text)
     elif column.kind == "coordinate":
         value = _coordinate(text.translate(_LOOKALIKES), "NS" if column.name == "lat" else "EW")
-    elif column.kind == "azimuth" and text.lower().replace("-", "") in (OMNI, "omnidirectional", "nd"):
+    elif column.kind == "azimuth" and text.lower().replace("-", "") in _OMNI_WORDS:
         return OMNI
     else:
         parts = _WITH_UNIT.fullmatch(text.translate(_LOOKALIKES))
@@ -104,9 +140,9 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
             raise ValueError("is not a number. Write a number, or leave the cell empty")
         value = _digits(parts[1], marks, stated)
         if parts[2]:
-            if unit_name(parts[2]) not in column.units or parts[2] == "MW":
+            unit = "mhz" if parts[2] == "M" and "mhz" in column.units else unit_name(parts[2])
+            if unit not in column.units or parts[2] == "MW":
                 raise ValueError(f"has an unknown unit. Use {', '.join(column.units) or 'none'}")
-            unit = unit_name(parts[2])
     if unit is None and column.needs_unit:
         raise ValueError(f"has no unit. Add one of {', '.join(column.units)}, here or in the header")
     if unit and unit in column.units:
@@ -115,7 +151,8 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
     if not (math.isfinite(value) and low <= value <= high):
         hints = {
             "frequency_mhz": " If it is in GHz, kHz or Hz, say so in the header: frequency_ghz.",
-            "lat": " Are latitude and longitude swapped? For projected positions use easting, northing and tables.crs.",
+            "lat": " Are latitude and longitude swapped? For projected positions use easting, northing and tables.crs; "
+            "for degrees times 10⁷, the headers lat_e7 and lon_e7.",
         }
         standard = next(iter(column.units), "").replace("db", "dB").replace("mhz", "MHz")
         raise ValueError(f"must be from {low:g} to {high:g} {standard}.{hints.get(column.name, '')}")

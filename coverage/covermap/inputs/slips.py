@@ -1,0 +1,110 @@
+"""Values in a site table that are possible, but seldom meant."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import Warnings, some_of
+from ..geo.grid import distance_m_between
+from .tables import Record, Table
+
+if TYPE_CHECKING:
+    from .sectors import Sector
+
+Doubts = defaultdict[str, list[str]]  # the places of each, so that it is one warning however many rows have it
+_UNHEARD_OF_DBM = {"power_dbm": 60, "eirp_dbm": 82, "erp_dbm": 80}
+FAR_OFF_M = 100_000
+BAND_RATIO = 1.25  # wider than any one cellular band
+
+
+def _of_one_row(record: Record, sector: "Sector", in_dbm: set[str]) -> Iterator[str]:
+    row, frequency_mhz = record.values, sector.frequency_mhz
+    is_cellular = 700 <= frequency_mhz <= 6000 and sector.height_m < 150  # broadcasters are lower, or higher up
+    if is_cellular and any(row.get(key, 0) >= dbm for key, dbm in _UNHEARD_OF_DBM.items() if key in in_dbm):
+        yield "the power is far above any base station's. If it is in watts, say so in the header: power_w"
+    elif sector.eirp_dbm > 95:
+        yield "the EIRP is over 3 MW; check the power's unit"
+    if sector.height_m > 700:
+        yield "the antenna is over 700 m high; height_m is above the ground, not the sea"
+    is_radio_channel = row.get("bandwidth_mhz") in (6.25, 12.5, 25) and frequency_mhz < 600
+    if is_radio_channel or row.get("bandwidth_mhz", 0) > 0.06 * frequency_mhz:
+        yield "the bandwidth is very wide for its frequency. If it is in kHz, say so in the header: bandwidth_khz"
+    if frequency_mhz > 86_000:
+        yield "the frequency is over 86 GHz. If it is in kHz, say so in the header: frequency_khz"
+    if sector.lat == sector.lon == 0:
+        yield "the position is 0°, 0°, which often stands for none"
+
+
+def _without_azimuth(records: Sequence[Record]) -> list[str]:
+    """An omni does not share its mast and its frequency with other antennas."""
+    masts = defaultdict(list)
+    for record in records:
+        row = record.values
+        masts[round(row["lat"], 4), round(row["lon"], 4), row["frequency_mhz"], row["channel"]].append(record)
+    shared = [record for mast in masts.values() if len(mast) > 1 for record in mast]
+    return [place for place, row, _ in shared if "azimuth_deg" not in row and "antenna" not in row]
+
+
+def _far_off(sectors: Sequence["Sector"]) -> set[str]:
+    """The few sites that lie much farther from all the others than those do from their middle."""
+    sites = {sector.site: (sector.lon, sector.lat) for sector in sectors}
+    if len(sites) < 3:
+        return set()
+    lon, lat = np.array(list(sites.values())).T
+    lon = (lon - lon[0] + 180) % 360 - 180 + lon[0]
+    distance_m = distance_m_between(float(np.median(lon)), float(np.median(lat)), lon, lat)
+    order = np.argsort(distance_m)
+    for count in range(min(max(len(sites) // 20, 1), 10), 0, -1):
+        inner_m, outer_m = distance_m[order[-count - 1]], distance_m[order[-count]]
+        if outer_m > inner_m + FAR_OFF_M and outer_m > 5 * inner_m:
+            return {list(sites)[index] for index in order[-count:]}
+    return set()
+
+
+def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts) -> None:
+    by_place = {record.place: record for record in table.records}
+    records = [by_place[sector.place.rpartition(": ")[2]] for sector in sectors]
+    in_dbm = {name for name, header in table.headers.items() if "converted" not in table.understood[header]}
+    first: dict[str, Sector] = {}
+    far_off = _far_off(sectors)
+    for record, sector in zip(records, sectors, strict=True):
+        found = list(_of_one_row(record, sector, in_dbm))
+        other = first.setdefault(sector.site, sector)
+        if abs(sector.lat - other.lat) > 0.02 or abs((sector.lon - other.lon + 180) % 360 - 180) > 0.03:
+            found.append("sectors of one site lie kilometres apart")
+        if sector.site in far_off:
+            found.append(
+                f"{some_of(sorted(far_off))} lies far from all other sites; check the position's digits and signs"
+            )
+        for doubt in found:
+            doubts[doubt].append(record.place)
+
+    if places := _without_azimuth(records):
+        unread = [repr(header) for header, meaning in table.understood.items() if meaning.startswith("kept")]
+        cure = f"If one of {some_of(unread)} is the azimuth, map it under [columns]" if unread else "Give azimuth_deg"
+        cure = "Give it, or write omni" if "azimuth_deg" in table.headers else cure
+        doubts[f"with no azimuth these are omnidirectional, though they share a mast and a channel. {cure}"] = places
+    for name in ("tilt_deg", "electrical_tilt_deg", "total_tilt_deg"):
+        tilted = [record for record in records if record.values.get(name)]
+        is_upward = [
+            record.values[name] + record.values.get("electrical_tilt_deg", 0) * (name == "tilt_deg") < 0
+            for record in tilted
+        ]
+        if len(tilted) >= 2 and all(is_upward):
+            doubts[f"every {name} is negative, which points up. A downtilt is positive"] = [r.place for r in tilted]
+    azimuths = {r.place: r.values["azimuth_deg"] for r in records if isinstance(r.values.get("azimuth_deg"), float)}
+    if len(set(azimuths.values())) >= 3 and max(map(abs, azimuths.values())) < 6.3:
+        doubts["every azimuth is under 6.3°. If they are in radians, say so in the header: azimuth_rad"] = list(
+            azimuths
+        )
+
+
+def notice_bands(sectors: Sequence["Sector"], warnings: Warnings) -> None:
+    frequencies_mhz = sorted({sector.frequency_mhz for sector in sectors})
+    if frequencies_mhz[-1] > BAND_RATIO * frequencies_mhz[0]:
+        warnings.add(
+            f"The map mixes bands from {frequencies_mhz[0]:g} to {frequencies_mhz[-1]:g} MHz, and shows the strongest "
+            "of any. For one band's coverage, set network.band_mhz."
+        )

@@ -1,0 +1,96 @@
+"""CSV and its kin."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+from ..text import chunks_of, decode
+from .raw import BLANKS, HEADER_SEARCH_ROWS, RawTable, Request, Row, below_header
+
+_DELIMITERS = ",;\t|"
+_CODE_PAGES = ("gb18030", "big5")  # their text is recognised by its headers
+csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
+
+
+def _check_size(path: Path, request: Request) -> None:
+    """Goes through the file without keeping it, since a small archive can hold a huge table."""
+    lines, ends, open_bytes, marks = 0, 0, 0, np.zeros(len(_DELIMITERS), np.int64)
+    for chunk in chunks_of(path, limits.TABLE_BYTES, request.origin):
+        data = np.frombuffer(chunk.replace(b"\0", b""), np.uint8)  # UTF-16 has a zero beside each
+        at = np.flatnonzero((data == ord("\n")) | (data == ord("\r")))
+        lengths = np.diff(at, prepend=-1 - open_bytes, append=len(data)) - 1
+        lines, ends, open_bytes = lines + int(np.count_nonzero(lengths[:-1])), ends + len(at), int(lengths[-1])
+        marks += [np.count_nonzero(data == ord(mark)) for mark in _DELIMITERS]
+        if lengths.max() > limits.LINE_BYTES:
+            raise request.too_large(f"{limits.LINE_BYTES // 10**6} MB in one line")
+        if lines + bool(open_bytes) > limits.TABLE_ROWS + 1 or ends > 4 * (limits.TABLE_ROWS + HEADER_SEARCH_ROWS):
+            raise request.too_many_rows()
+        if marks.max() > limits.TABLE_CELLS:
+            raise request.too_large(f"{limits.TABLE_CELLS:,} cells")
+
+
+def _unguarded(cell: str) -> str:
+    """Spreadsheets are told to keep text as text by ="007" or '=1+1."""
+    guarded = re.fullmatch(r"""="(.*)"|'([=+@-].*)""", cell, re.DOTALL)
+    return guarded[1] or guarded[2] or "" if guarded else cell.strip(BLANKS)
+
+
+def _rows(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[Row]:
+    if text.startswith("#") or "\n#" in text:  # a lone quotation mark in a comment must not swallow rows
+        text = re.sub(r"(?m)^# .*", lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0], text)
+    reader, line, width = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0, 0
+    try:
+        for cells in reader:
+            is_broken = reader.line_num > line + 1 and any(cell.count(delimiter) > 2 and "\n" in cell for cell in cells)
+            if strict and is_broken:
+                raise csv.Error("a quoted cell swallows the rows after it")
+            if len(cells) > 256 and not any(cells[width:]):  # a sheet that was formatted to its edge
+                del cells[width:]
+            width = max(
+                width, len(cells) if len(cells) <= 256 else max(at + 1 for at, c in enumerate(cells) if c or not at)
+            )
+            yield (
+                line + 1,
+                [_unguarded(cell) if cell[:1] in "='" else cell.strip(BLANKS) for cell in cells[: max(width, 1)]],
+            )
+            line = reader.line_num
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"{origin}: row {line + 1}: {error}. Close or remove the quotation mark.") from error
+
+
+def _fit(text: str, delimiter: str, request: Request) -> int:
+    """How many columns are known in the best of the first rows."""
+    rows = _rows(re.sub(r"\A(?:#.*\n){40,}(?=#.*\n)", "", text[:200_000]), delimiter, "", strict=False)
+    return max((len(request.columns_in(cells)) for _, cells in islice(rows, HEADER_SEARCH_ROWS)), default=0)
+
+
+def _chinese_code_page(data: bytes, request: Request) -> str | None:
+    head = data[:20_000].rpartition(b"\n")[0]
+    try:
+        head.decode()
+    except UnicodeDecodeError:
+        fits = {
+            page: max(_fit(head.decode(page, "replace").replace("\r", "\n"), mark, request) for mark in _DELIMITERS)
+            for page in ("cp1252", *_CODE_PAGES)
+        }
+        return next((page for page in _CODE_PAGES if fits[page] > fits["cp1252"]), None)
+    return None
+
+
+def read_text(path: Path, request: Request) -> RawTable:
+    _check_size(path, request)
+    data = b"".join(chunks_of(path, limits.TABLE_BYTES, request.origin))
+    encoding = request.options.encoding or _chinese_code_page(data, request)
+    text = decode(data, Path(request.origin), encoding, request.warnings)
+    delimiter = max(_DELIMITERS, key=lambda mark: _fit(text, mark, request))
+    if _fit(text, delimiter, request) < 2 < _fit(text, " ", request):
+        delimiter = " "
+    return below_header(_rows(text, delimiter, request.origin, strict=True), request, is_ragged=True)

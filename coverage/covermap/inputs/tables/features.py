@@ -1,0 +1,154 @@
+"""Tables whose rows are records: layers of points, JSON lists and DataFrames."""
+
+import json
+import re
+import warnings as python_warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError, some_of
+from ...geo.grid import WGS84, transformer
+from ..text import chunks_of, decode
+from .raw import RawTable, Request, clean, tabulated
+
+LAYER_SUFFIXES = (".gpkg", ".geojson", ".shp", ".kml", ".kmz", ".fgb", ".gpx")
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_KML_FIELDS = {
+    *("description", "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder"),
+    *("icon", "id", "snippet"),
+}
+_OF_A_LAYER = re.compile(rb'"type"\s*:\s*"(Feature|FeatureCollection|Topology)"|"geometryType"|"features"\s*:')
+
+
+def _points(shapes: Any, crs: str | None, origin: object) -> list[tuple[float, float] | None]:
+    import shapely
+
+    if not crs:
+        raise InputError(f'{origin}: has no CRS. State it as tables.crs, such as "EPSG:4326".')
+    is_point = np.isin(shapely.get_type_id(shapes), (0, 4)) & (shapely.get_num_coordinates(shapes) == 1)
+    x, y = np.full((2, len(shapes)), np.nan)
+    x[is_point], y[is_point] = shapely.get_coordinates(shapes[is_point]).T
+    lon, lat = transformer(crs, WGS84).transform(x, y)
+    return [(float(a), float(b)) if abs(a) <= 360 and abs(b) <= 90 else None for a, b in zip(lon, lat, strict=True)]
+
+
+def _pins(shapes: Any) -> Any:
+    """Google Earth puts a pin and its outline into one placemark."""
+    import shapely
+
+    for at in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        pins = [part for part in shapes[at].geoms if part.geom_type == "Point"]
+        shapes[at] = pins[0] if len(pins) == 1 else shapes[at]
+    return shapes
+
+
+def _layer_names(path: Path, request: Request) -> list[str]:
+    import pyogrio
+
+    suffix, wanted = path.suffix.lower(), request.options.sheet
+    names = [name for name, kind in pyogrio.list_layers(path) if kind and not re.search("Polygon|Line", kind)]
+    if wanted and wanted in names:
+        return [wanted]
+    if suffix == ".gpx":
+        return [name for name in names if len(pyogrio.raw.read(path, layer=name, max_features=1)[2])][:1]
+    # A KML file's folders are layers, but together they are one table.
+    return names if suffix in (".kml", ".kmz") else [request.choose(names)]
+
+
+def read_layer(path: Path, request: Request) -> RawTable:
+    import pyogrio
+    import shapely
+
+    is_kml = path.suffix.lower() in (".kml", ".kmz")
+    records, points, outlines = [], [], []
+    try:
+        with python_warnings.catch_warnings():
+            python_warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on fields that are not used
+            for name in _layer_names(path, request):
+                if pyogrio.read_info(path, layer=name)["features"] > limits.TABLE_ROWS:
+                    raise request.too_many_rows()
+                about, _, geometry, fields = pyogrio.raw.read(
+                    path, layer=name, max_features=limits.TABLE_ROWS + 1, datetime_as_string=True
+                )
+                shapes = _pins(shapely.from_wkb(geometry, on_invalid="ignore"))
+                columns = dict(zip(about["fields"], fields, strict=True))
+                for index, point in enumerate(_points(shapes, about["crs"] or request.options.crs, request.origin)):
+                    record = {key: columns[key][index] for key in columns}
+                    if is_kml and shapely.get_dimensions(shapes[index]) > 0:
+                        outlines.append(repr(str(record.get("Name") or "")))
+                    else:
+                        records.append(record)
+                        points.append(point)
+    except InputError:
+        raise
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"{request.origin}: cannot be read as a layer of points ({error}).") from error
+    if not records:
+        raise InputError(f"{request.origin}: holds no points. Add a point for each entry.")
+    if outlines:
+        request.warnings.add(f"{request.origin}: only points are read, not the outlines or paths {some_of(outlines)}.")
+    unused = {key for key in records[0] if all(clean(record.get(key)) == "" for record in records)}
+    left_out = _KML_FIELDS if is_kml else unused if path.suffix.lower() == ".gpx" else ()
+    return RawTable(*tabulated(records, request, left_out), "feature", points)
+
+
+def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        flat |= _flat(value, f"{prefix}{key} ") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _entries(text: str, origin: str) -> list[Any]:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        document = [json.loads(line) for line in text.split("\n") if line.strip()]  # one object to a line
+    if isinstance(document, dict):
+        lists = [
+            value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
+        ]
+        document = lists[0] if len(lists) == 1 else None if lists else [document]
+    if not isinstance(document, list) or not all(isinstance(entry, dict) for entry in document):
+        raise InputError(f'{origin}: should hold one list of entries, such as [{{"site": "Mill", "lat": 44.3, …}}].')
+    return document
+
+
+def read_json(path: Path, request: Request) -> RawTable:
+    if _OF_A_LAYER.search(next(chunks_of(path, limits.TABLE_BYTES, request.origin), b"")):
+        return read_layer(path, request)
+    data = b"".join(chunks_of(path, limits.JSON_BYTES, request.origin))
+    if sum(map(data.count, (b",", b"[", b"{"))) > limits.JSON_VALUES:
+        raise request.too_large(f"{limits.JSON_VALUES:,} values in JSON")
+    text = decode(data, Path(request.origin), request.options.encoding, request.warnings)
+    try:
+        records = [_flat(entry) for entry in _entries(text, request.origin)]
+        return RawTable(*tabulated(records, request), "entry")
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{request.origin}: is not valid JSON ({error}). Correct it, or save it as CSV.") from None
+
+
+def read_frame(frame: Any, request: Request) -> RawTable:
+    """A DataFrame, a GeoDataFrame or a list of dicts."""
+    if len(frame) > limits.TABLE_ROWS:
+        raise request.too_many_rows()
+    if isinstance(frame, list):
+        return RawTable(*tabulated(frame, request))
+    points = None
+    if getattr(frame, "active_geometry_name", None):
+        crs = frame.crs.to_wkt() if frame.crs else request.options.crs
+        points = _points(np.asarray(frame.geometry), crs, request.origin)
+        frame = frame.drop(columns=frame.active_geometry_name)
+    if any(frame.index.names):
+        frame = frame.reset_index(drop=frame.index.name in frame.columns)
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    rows = [(number, [clean(cell) for cell in row]) for number, row in enumerate(cells, 1)]
+    return RawTable([str(name) for name in frame.columns], rows, points=points)
