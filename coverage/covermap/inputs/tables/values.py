@@ -18,7 +18,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _PART = r"(\d+(?:[.,]\d+)?)"
 _DMS = re.compile(rf"([+-]?) ?{_PART}(?:[°ºd: -]+{_PART}(?:['′’m: -]+{_PART})?)?[°º'′’\"″” ]*", re.ASCII)
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
-_LOOKALIKES |= str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
+_LOOKALIKES |= dict(zip(map(ord, "０１２３４５６７８９．，－"), "0123456789.,-", strict=True))
 _FLAGS = {
     **dict.fromkeys(("1", "1.0", "true", "yes", "y", "on", "si", "sí", "oui", "ja", "sim", "是"), True),
     **dict.fromkeys(("verdadero", "vrai", "wahr", "verdadeiro"), True),
