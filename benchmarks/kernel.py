@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import covermap
+from covermap.inputs.settings import Terrain
 from covermap.study.land import read_land
 from covermap.study.study import prepare
 from covermap.sweep import backends, records
@@ -43,6 +44,13 @@ def main(path: str, name: str) -> None:
         "three": sectors,
     }
     sweepers = {case: sweeper(replace(plan, sectors=chosen), backend) for case, chosen in cases.items()}
+    for method in ("deygout", "delta-bullington"):
+        # Free space takes the whole diffraction, so level ground cannot be passed over.
+        changes = {"propagation.diffraction": method, "propagation.model": "free-space", "area.resolution_m": 52}
+        sweepers[f"{method}, hills"] = sweeper(covermap.load_plan(path, changes), backend)
+        level = covermap.load_plan(path, changes)
+        level = replace(level, settings=level.settings.model_copy(update={"terrain": Terrain()}), files={})
+        sweepers[f"{method}, level"] = sweeper(level, backend)
     rounds = [{case: sweep() for case, (sweep, _) in sweepers.items()} for _ in range(ROUNDS)]
     print(json.dumps({"backend": f"{backend.name} ({backend.detail})", "cells": sweepers["omni"][1], "rounds": rounds}))
 

@@ -28,6 +28,7 @@ class Timing(NamedTuple):
     seconds: float
     peak_mb: float
     stages: dict[str, float]
+    processor_s: float
 
 
 def output_of(*command: Any) -> str:
@@ -38,24 +39,28 @@ def output_of(*command: Any) -> str:
 
 def timed(command: list[Any]) -> Timing:
     shutil.rmtree("out", ignore_errors=True)
-    started, peak_mb = time.perf_counter(), math.nan
+    started, peak_mb, processor_s = time.perf_counter(), math.nan, math.nan
     with open("log", "w") as log, subprocess.Popen(list(map(str, command)), stdout=log, stderr=log) as process:
         if hasattr(os, "wait4"):
             _, process.returncode, usage = os.wait4(process.pid, 0)
+            processor_s = usage.ru_utime + usage.ru_stime
             peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     seconds, summary = time.perf_counter() - started, Path("out/summary.json")
     if process.returncode:
         sys.exit(f"{command} failed:\n{Path('log').read_text()}")
-    return Timing(seconds, peak_mb, json.loads(summary.read_bytes())["stage_seconds"] if summary.exists() else {})
+    stages = json.loads(summary.read_bytes())["stage_seconds"] if summary.exists() else {}
+    return Timing(seconds, peak_mb, stages, processor_s)
 
 
-def jobs(plans: Path, backend: str, turn: int) -> dict[str, list[Any]]:
+def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str, list[Any]]:
     one, network = (
         [*COVERMAP, "run", plans / f"{name}.toml", "--out", "out", "--backend", backend]
         for name in ("one-site", "network")
     )
-    peers = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
+    peers: dict[str, list[Any]] = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
+    peers |= {"network, earlier": [str(against), *network[len(COVERMAP) :]]} if against else {}
     return {name: command for name, command in peers.items() if shutil.which(command[0])} | {
+        **{name: [*COVERMAP, "run", f"{name}.toml", *one[-4:]] for name in ("scattered", "close")},
         "--help": [*COVERMAP, "--help"],
         "one site": one,
         "one site, numpy": [*one[:-1], "numpy"],
@@ -90,13 +95,25 @@ def targets(
     def seconds(job: str, stage: str = "") -> float:
         return median(timing.stages[stage] if stage else timing.seconds for timing in runs[job])
 
+    def processor_s(job: str) -> float:
+        return median(timing.processor_s for timing in runs[job])
+
     def ratio(first: str, second: str) -> float:
         return float(median(times[first] / times[second] for times in kernel["rounds"]))
 
     rows = [
-        ("one site, in T", seconds("one site") / t_s, "at most", 0.5),
-        ("network, in T", seconds("network") / t_s, "at most", 3.5),
-        ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 1500),
+        ("one site, in T", seconds("one site") / t_s, "at most", 0.45),
+        ("network, in T", seconds("network") / t_s, "at most", 1.2),
+        ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 500),
+        (
+            "what a GPU leaves, in T",
+            (seconds("network, 1 thread") - seconds("network, 1 thread", "compute")) / t_s,
+            "at most",
+            1,
+        ),
+        ("scattered against close", processor_s("scattered") / processor_s("close"), "at most", 2.5),
+        ("Deygout, level against hills", ratio("deygout, level", "deygout, hills"), "at most", 1.2),
+        ("delta, level against hills", ratio("delta-bullington, level", "delta-bullington, hills"), "at most", 1.2),
         (
             "kernel, M cells/s",
             kernel["cells"] / median(times["omni"] for times in kernel["rounds"]) / 1e6,
@@ -114,15 +131,18 @@ def targets(
         ("--help, in T", seconds("--help") / t_s, "at most", 0.15),
         ("numpy, in T", seconds("one site, numpy") / t_s, "at most", 8),
         ("report and project, s", seconds("network, report") - seconds("network"), "at most", 3),
-        ("unchanged, of a full run", seconds("network, cached") / seconds("network"), "at most", 0.2),
-        (
-            "one turned, of the compute",
-            seconds("network, one turned", "compute") / seconds("network", "compute"),
-            "at most",
-            0.15,
-        ),
-        ("one turned, of a full run", seconds("network, one turned") / seconds("network"), "at most", 0.7),
+        ("unchanged, in T", seconds("network, cached") / t_s, "at most", 0.44),
+        ("one turned, in T", seconds("network, one turned") / t_s, "at most", 1.27),
     ]
+    if "network, earlier" in runs:
+        rows.append(
+            (
+                "compute against earlier",
+                seconds("network", "compute") / seconds("network, earlier", "compute"),
+                "at most",
+                0.85,
+            )
+        )
     if "country" in runs:
         growth = seconds("country") / cells["country"] / (seconds("tenth") / cells["tenth"])
         rows += [
@@ -132,15 +152,15 @@ def targets(
     return rows
 
 
-def measure(plans: Path | None, backend: str, rounds: int, country: bool) -> None:
+def measure(plans: Path | None, backend: str, rounds: int, country: bool, against: Path | None) -> None:
     output_of(sys.executable, HERE / "scenes.py", ".", *[plans] * bool(plans))
     plans, runs = plans or Path.cwd(), defaultdict[str, list[Timing]](list)
     for command in (["srtm2sdf", "N44W072.hgt"], WARP.split()):
         if shutil.which(command[0]):
             output_of(*command)
-    timed(jobs(plans, backend, 0)["network, cached"])  # fills the caches of covermap, CuPy and the disk
+    timed(jobs(plans, backend, 0, None)["network, cached"])  # fills the caches of covermap, CuPy and the disk
     for turn in range(1, rounds + 1):  # round by round, so that a busy spell falls on all jobs alike
-        for name, command in jobs(plans, backend, turn).items():
+        for name, command in jobs(plans, backend, turn, against).items():
             runs[name].append(timed(command))
     cells = {"one site": site_cells(plans / "one-site.toml"), "network": site_cells(plans / "network.toml")}
     for name in ("tenth", "country") if country else ():
@@ -168,12 +188,14 @@ def main() -> None:
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
     parser.add_argument("--country", action="store_true", help="also map 3,000 sites, which takes minutes")
+    parser.add_argument("--against", type=Path, help="the covermap command of an earlier release, to time beside this")
     options, start = parser.parse_args(), Path.cwd()
     plans = options.plans and options.plans.resolve()
+    against = options.against and options.against.absolute()
     with tempfile.TemporaryDirectory(prefix="covermap-benchmark-") as folder:
         os.chdir(folder)
         try:
-            measure(plans, options.backend, options.rounds, options.country)
+            measure(plans, options.backend, options.rounds, options.country, against)
         finally:
             os.chdir(start)
 

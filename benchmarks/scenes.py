@@ -96,6 +96,13 @@ def write_countries(folder: Path, tile: Path) -> None:
         )
 
 
+def write_diagonals(folder: Path) -> None:
+    for name, step_deg in (("scattered", 1.1), ("close", 0.15)):
+        mast = {"height_m": 30, "frequency_mhz": 900, "eirp_dbm": 55}
+        rows = [{"site": f"S{n}", "lat": 40 + step_deg * n, "lon": 5 + step_deg * n, **mast} for n in range(10)]
+        write_plan(folder / f"{name}.toml", rows, area={"radius_km": 10}, propagation={"environment": "suburban"})
+
+
 def write_turned(plan: covermap.Plan, folder: Path) -> None:
     """Copies of the network's table, each with one more degree on one sector."""
     rows = list(csv.DictReader(plan.files["sites"][0].read_text().splitlines()))
@@ -112,6 +119,7 @@ def main(folder: Path, plans: Path | None = None) -> None:
     (folder / "site.qth").write_text("NH\n44.5\n71.5\n30m\n")
     write_turned(covermap.load_plan((plans or folder) / "network.toml"), folder)
     write_countries(folder, tile)
+    write_diagonals(folder)
 
 
 if __name__ == "__main__":

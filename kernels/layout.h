@@ -24,6 +24,7 @@ struct Sweep {
   int col, row;  // the mast's cell in the land
   int left, top, width, height;
   int half_rays;  // a face has rays of slope -1 to 1 in steps of 1 / half_rays
+  int level_steps;  // on level ground the hull keeps one sample in so many
   int first_bundle[4], bundles[4], first_step[4], steps[4], rays_at[4];
   int trail_at, depth, first_sector, sectors, correction_at;
   float col_offset, row_offset;  // of the mast from its cell's centre

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from importlib import import_module
 
 
 def start() -> None:
@@ -11,6 +12,7 @@ def start() -> None:
     gc.set_threshold(100_000, 20, 100)  # imports and tables make many objects and few cycles
     for unused in ("pandas", "geopandas"):  # pyogrio would spend half a second importing them
         sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
+    import_module("covermap.progress")  # starts its clock
     from .cli import main
 
     try:

@@ -9,6 +9,7 @@ from .errors import log, printable
 
 Advance = Callable[[float], None]
 LOG_INTERVAL_S = 10
+started_at = time.perf_counter()  # as near to the start of the process as covermap gets
 show_bars = False  # the command line turns this on
 
 

@@ -21,6 +21,6 @@ CM_ENTRY shade_cells(const Scene* scene, const Sweep* sweeps, int which, const S
                      const float* patterns_db, const float* corrections_db, const float* rays, level_t* patch) {
   const Sweep& sweep = sweeps[which];
   Shading in = {*scene, sweep, sectors + sweep.first_sector, ground_m, surface_m, environment, loss_db, patterns_db,
-                corrections_db, rays, patch};
+                corrections_db, rays, patch, nullptr, 0};
   shade_cells_at<PlanMethod, 1>(in, CM_THREAD_X, blockIdx.y);
 }

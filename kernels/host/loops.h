@@ -11,6 +11,8 @@ struct SweepArrays {
   const float *ground_m, *surface_m, *environment, *loss_db, *patterns_db, *corrections_db;
   float* rays;
   unsigned short* patch;
+  const float* rivals;
+  int rivals_width;
 };
 
 struct TallyArrays {

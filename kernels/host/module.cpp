@@ -13,6 +13,7 @@
 
 #include "catalogue.h"
 #include "host/loops.h"
+#include "host/outlines.h"
 #include "sweep/walk.h"
 
 namespace nb = nanobind;
@@ -64,12 +65,13 @@ template <class Work> static void share_out(int items, int grain, int threads, W
 
 static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors, Floats ground_m,
                        Floats surface_m, Floats environment, Floats loss_db, Floats patterns_db, Floats corrections_db,
-                       Array<float> rays, Array<uint16_t> patch) {
+                       Array<float> rays, Array<uint16_t> patch, Floats rivals, int64_t rivals_at) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
   const MethodLoops& loops = widths.at(width)->methods[method];
   SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors), ground_m.data(),
                     surface_m.data(), environment.data(), loss_db.data(), patterns_db.data(), corrections_db.data(),
-                    rays.data(), patch.data()};
+                    rays.data(), patch.data(), rivals_at < 0 ? nullptr : rivals.data() + rivals_at,
+                    rivals_at < 0 ? 0 : (int)rivals.shape(1)};
   require(ground_m.size() == (size_t)in.scene->width * in.scene->height, "the land does not match the scene");
   require(patch.ndim() == 3 && (int)patch.shape(1) == in.sweep->height && (int)patch.shape(2) == in.sweep->width,
           "the patch does not match the sweep");
@@ -137,6 +139,35 @@ static void resample(Floats values, Floats cols, Floats rows, Array<float> out) 
   }
 }
 
+// Hands a vector to NumPy as rows of `Cell`, with no copy.
+template <class Cell, class T> static auto as_array(std::vector<T>&& given) {
+  auto* kept = new std::vector<T>(std::move(given));
+  kept->reserve(1);
+  nb::capsule owner(kept, [](void* vector) noexcept { delete static_cast<std::vector<T>*>(vector); });
+  return nb::ndarray<nb::numpy, Cell>(kept->data(), {kept->size(), sizeof(T) / sizeof(Cell)}, owner);
+}
+
+template <class T> static auto despeckled_runs(Array<const T> values, int64_t smallest) {
+  std::vector<outlines::Run> runs;
+  {
+    nb::gil_scoped_release unlocked;
+    runs = outlines::runs_of(values.data(), (int)values.shape(0), (int)values.shape(1), (T)-1);
+    if (smallest > 1) outlines::despeckle(runs, smallest);
+  }
+  return as_array<int32_t>(std::move(runs));
+}
+
+static nb::tuple trace(Array<const int32_t> runs, int64_t stride, int64_t left, int64_t top, int64_t right,
+                       int64_t bottom, double size) {
+  require(runs.ndim() == 2 && runs.shape(1) == 4, "a run is a value, a row, a start and an end");
+  auto first = reinterpret_cast<const outlines::Run*>(runs.data());
+  auto tracer = [&] {
+    nb::gil_scoped_release unlocked;
+    return outlines::Tracer({first, first + runs.shape(0)}, {stride, left, top, right, bottom, size});
+  }();
+  return nb::make_tuple(as_array<double>(std::move(tracer.polygons)), as_array<uint8_t>(std::move(tracer.wkb)));
+}
+
 NB_MODULE(_native, module) {
   module.def("widths", [] {
     std::vector<std::string> names;
@@ -146,10 +177,15 @@ NB_MODULE(_native, module) {
   module.def("models", [] { return models; });
   module.def("methods", [] { return methods; });
   module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "ground_m"_a,
-             "surface_m"_a, "environment"_a, "loss_db"_a, "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a);
+             "surface_m"_a, "environment"_a, "loss_db"_a, "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a,
+             "rivals"_a, "rivals_at"_a);
   module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "merged"_a, "patch"_a,
              "sigmas_db"_a, "planes"_a);
   module.def("finish", finish);
   module.def("walk", walk);
   module.def("resample", resample);
+  module.def("despeckled_runs", despeckled_runs<uint8_t>, "values"_a.noconvert(), "smallest"_a);
+  module.def("despeckled_runs", despeckled_runs<uint16_t>, "values"_a.noconvert(), "smallest"_a);
+  module.def("despeckled_runs", despeckled_runs<uint32_t>, "values"_a.noconvert(), "smallest"_a);
+  module.def("trace", trace);
 }

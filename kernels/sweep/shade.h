@@ -18,6 +18,10 @@ struct Shading {
   const Sector* sectors;  // the sweep's own
   const float *ground_m, *surface_m, *environment, *loss_db, *patterns_db, *corrections_db, *rays;
   level_t* patch;
+  // If only the best server is wanted: the best level so far, from the window's first cell on. Other threads may be
+  // raising it, and any value that it has had will do.
+  const float* rivals;
+  int rivals_width;
 };
 
 // The work for a cell, in stages. A CPU takes a run of cells through each stage in turn, so that their long chains of
@@ -27,6 +31,7 @@ template <class M> struct Cell {
 
   int col, row, count;  // within the sweep's window; lanes that exist
   mask in_reach, is_level;
+  bool needs_probe;
   real x, y, square_m2, fall_m, extra_db;
   Path path;
   Between between;
@@ -50,9 +55,7 @@ template <class M> struct Cell {
     in_reach = (square_m2 <= sweep.radius_m * sweep.radius_m) & (lane_numbers() < (float)count);
     x = pick(in_reach, x, 0.f), y = pick(in_reach, across, 0.f);
     path.d_m = root(greater(square_m2, 1.f));
-    if (any(in_reach)) return true;
-    for (int i = 0; i < (is_merged(in) ? 2 : sweep.sectors); ++i) put(in, i, splat(0.f));
-    return false;
+    return any(in_reach) || give_up(in);
   }
 
   CM_FN void find_rays(const Shading& in) {
@@ -65,16 +68,16 @@ template <class M> struct Cell {
   }
 
   CM_FN void ask_rays(const Shading& in) {
-    path.mean_rise_m = between.read(in.rays, Planes::MEAN_RISE);
     if (M::NEEDS_MAIN_EDGE) hints = between.hints(in.rays, Planes::HINTS);
     if (M::NEEDS_SIDE_EDGES) side_hints = between.hints(in.rays, Planes::SIDE_HINTS);
     if (M::NEEDS_SMOOTH_SURFACE)
       smooth_ends = {between.read(in.rays, Planes::SMOOTH_AT_MAST), between.read(in.rays, Planes::SMOOTH_AT_RECEIVER)};
   }
 
-  CM_FN void measure(const Shading& in) {
+  CM_FN void measure(const Shading& in, bool wants_whole) {
     const Scene& scene = in.scene;
     const Sweep& sweep = in.sweep;
+    path.mean_rise_m = between.read(in.rays, Planes::MEAN_RISE);
     int cell = (sweep.top + row) * scene.width + sweep.left + col;
     real ground = pick(in_reach, load(in.ground_m + cell, count) - sweep.ground_m, 0.f);
     real far_m2 = greater(square_m2, 1.f);
@@ -82,6 +85,8 @@ template <class M> struct Cell {
     to.down_m = mad(far_m2, 0.5f / scene.earth_radius_m, fall_m);
     path.lg_km = mad(lg(far_m2), 0.5f, -3.f);
     is_level = magnitude(path.mean_rise_m) + magnitude(ground) + (float)scene.has_surface == 0.f;
+    // An empirical model holds the loss of level ground already.
+    needs_probe = wants_whole || scene.earth_radius_m != scene.standard_radius_m || any(in_reach & (is_level == 0));
     extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
     if (scene.has_clutter) {
       path.environment = load(in.environment + cell, count);
@@ -89,6 +94,12 @@ template <class M> struct Cell {
     }
     if (sweep.correction_at >= 0)
       extra_db += load(in.corrections_db + sweep.correction_at + row * sweep.width + col, count);
+  }
+
+  // False if the mast would lose in every lane even with no diffraction and no antenna's loss, and then the work is done.
+  CM_FN bool may_win(const Shading& in, float budget_dbm) {
+    real hope = level_of(budget_dbm - loss_db) + 1.f;
+    return any(in_reach & (hope >= load(in.rivals + row * in.rivals_width + col, count))) || give_up(in);
   }
 
   CM_FN void aim_probe(const Shading& in) { probe.aim(in.scene, in.sweep, in.surface_m, x, y, path.d_m, fall_m); }
@@ -148,8 +159,7 @@ template <class M> struct Cell {
     const Antenna& antenna = sector.antenna;
     real signal_dbm = sector.budget_dbm - loss_db;
     if (antenna.horizontal_weight > 0.f || antenna.has_vertical) signal_dbm -= attenuation_db(antenna, in.patterns_db, to);
-    real found = round_down(mad(signal_dbm, (float)LEVELS_PER_DB, 0.5f)) + (float)LEVEL_OF_0_DBM;
-    found = pick(square_m2 <= sector.radius_m * sector.radius_m, clamp(found, 1.f, 65535.f), 0.f);
+    real found = pick(square_m2 <= sector.radius_m * sector.radius_m, level_of(signal_dbm), 0.f);
     if (!is_merged(in)) return put(in, index, found);
     best_index = pick(found > best, (float)index, best_index);
     best = greater(best, found);
@@ -159,6 +169,13 @@ template <class M> struct Cell {
  private:
   real loss_db, best, best_index;
 
+  CM_FN static real level_of(real signal_dbm) {
+    return clamp(round_down(mad(signal_dbm, (float)LEVELS_PER_DB, 0.5f)) + (float)LEVEL_OF_0_DBM, 1.f, 65535.f);
+  }
+  CM_FN bool give_up(const Shading& in) const {
+    for (int i = 0; i < (is_merged(in) ? 2 : in.sweep.sectors); ++i) put(in, i, splat(0.f));
+    return false;
+  }
   CM_FN Span span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.earth_radius_m}; }
   CM_FN Span standard_span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.standard_radius_m}; }
   CM_FN static bool is_merged(const Shading& in) { return in.scene.merge_sectors && in.sweep.sectors > 1; }
@@ -170,42 +187,62 @@ template <class M> struct Cell {
 // Up to RUN vectors of cells along a row of the sweep's window.
 template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col, int row) {
   Cell<M> cells[RUN];
-  int live = 0;
-  for (int i = 0; i < RUN && col < in.sweep.width; ++i, col += CM_LANES)
-    live += cells[RUN > 1 ? live : 0].locate(in, col, row);
-#define CM_STAGE(call) for (int i = 0; i < RUN && i < live; ++i) cells[i].call
-  CM_STAGE(find_rays(in));
-  if (M::NEEDS_MAIN_EDGE) CM_STAGE(level_ground(in));  // while the rays are on their way from memory
-  CM_STAGE(ask_rays(in));
-  CM_STAGE(measure(in));
-  if (M::NEEDS_MAIN_EDGE) {
-    CM_STAGE(aim_probe(in));
-    if (!M::NEEDS_SIDE_EDGES) {
-      CM_STAGE(choose_spots());
-      CM_STAGE(read_spots());
-    }
-    CM_STAGE(find_edges(in));
+  int live = 0, order[RUN];
+  for (int i = 0; i < RUN && col < in.sweep.width; ++i, col += CM_LANES) {
+    order[RUN > 1 ? live : 0] = i;
+    live += cells[i].locate(in, col, row);
   }
-  bool turns = false, dips = false;
+#define CM_STAGE(call) for (int i = 0; i < RUN && i < live; ++i) cells[RUN > 1 ? order[i] : 0].call
+#define CM_PROBING(call) \
+  for (int i = 0; i < RUN && i < live; ++i) \
+    if (Cell<M>& cell = cells[RUN > 1 ? order[i] : 0]; cell.needs_probe) cell.call
+// The sectors of a mast may differ in their model. With only one in the catalogue, no branch is left.
+#define CM_CASE(number, Model) case number: CM_STAGE(template apply_model<Model>(in, sector)); break;
+  CM_STAGE(find_rays(in));
+  bool turns = false, dips = false, wants_whole = false;
   for (int index = 0; index < in.sweep.sectors; ++index) {
     turns |= in.sectors[index].antenna.horizontal_weight > 0.f;
     dips |= in.sectors[index].antenna.has_vertical != 0;
+    wants_whole |= in.sectors[index].whole_diffraction != 0;
+  }
+  CM_STAGE(measure(in, wants_whole));
+  bool has_loss = RUN > 1 && in.rivals;
+  if (has_loss) {  // then all sectors have the same path
+    const Sector& sector = in.sectors[0];
+    switch (sector.model) { default: CM_MODELS(CM_CASE) }
+    float budget_dbm = sector.budget_dbm;
+    for (int index = 1; index < in.sweep.sectors; ++index) budget_dbm = fmaxf(budget_dbm, in.sectors[index].budget_dbm);
+    int kept = 0;
+    for (int i = 0; i < live; ++i) {
+      order[kept] = order[i];
+      kept += cells[order[i]].may_win(in, budget_dbm);
+    }
+    live = kept;
+  }
+  CM_PROBING(ask_rays(in));
+  if (M::NEEDS_MAIN_EDGE) {
+    CM_PROBING(level_ground(in));
+    CM_PROBING(aim_probe(in));
+    if (!M::NEEDS_SIDE_EDGES) {
+      CM_PROBING(choose_spots());
+      CM_PROBING(read_spots());
+    }
+    CM_PROBING(find_edges(in));
   }
   CM_STAGE(aim_antennas(turns, dips));
   for (int index = 0; index < in.sweep.sectors; ++index) {
     const Sector& sector = in.sectors[index];
     if (!sector.same_path) {
-      // The sectors of a mast may differ in their model. With only one in the catalogue, no branch is left.
-#define CM_CASE(number, Model) case number: CM_STAGE(template apply_model<Model>(in, sector)); break;
-      switch (sector.model) { default: CM_MODELS(CM_CASE) }
-#undef CM_CASE
+      if (!has_loss) switch (sector.model) { default: CM_MODELS(CM_CASE) }
       // An empirical formula can fall far below free space, and that must not pay for a mountain.
       if (!sector.whole_diffraction) CM_STAGE(floor_loss(sector));
-      if (M::NEEDS_MAIN_EDGE) CM_STAGE(diffract(in, sector));
+      if (M::NEEDS_MAIN_EDGE) CM_PROBING(diffract(in, sector));
       if (sector.whole_diffraction) CM_STAGE(floor_loss(sector));
     }
     CM_STAGE(receive(in, index));
   }
+#undef CM_CASE
+#undef CM_PROBING
 #undef CM_STAGE
 }
 

@@ -72,6 +72,8 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, int face, int ray, 
 
   real ground = splat(0.f), surface = ground, area = ground, horizon_slope = splat(-HUGE_VALUE);
   Point horizon = {ground, ground};  // the mast's
+  Point last_kept = horizon;
+  real level_run = ground;  // steps for which the surface has not changed
   SmoothSurface smooth;
   int mast_at = sweep.row * scene.width + sweep.col;
   whole ahead = truncate(slope * 12.f) * minor_stride + 12 * major_stride;
@@ -86,6 +88,7 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, int face, int ray, 
     if (step >= first_step) store(out + RayPlanes<M>::MEAN_RISE * BUNDLE, area * (0.5f / x));
     if (!M::NEEDS_MAIN_EDGE) continue;
 
+    real previous_surface = surface;
     surface = scene.has_surface ? sampler.read(surface_m, sweep.ground_m, surface) : ground;
     real drop = mad(curve, x * x, sweep.mast_m), z = surface - drop, receiver_z = ground - drop + scene.receiver_m;
     Point kept;
@@ -111,6 +114,15 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, int face, int ray, 
         store(out + RayPlanes<M>::SMOOTH_AT_MAST * BUNDLE, ends.at_mast_m);
         store(out + RayPlanes<M>::SMOOTH_AT_RECEIVER * BUNDLE, ends.at_receiver_m);
       }
+    }
+    if (!M::NEEDS_HORIZONS || M::NEEDS_SMOOTH_SURFACE) {
+      level_run = pick(surface == previous_surface, level_run + 1.f, 0.f);
+      mask is_spare = (level_run >= 2.f) & (kept.x > x - 1.5f) & (kept_index > 0.f);
+      if ((step - 1) % sweep.level_steps) {
+        kept = {pick(is_spare, last_kept.x, kept.x), pick(is_spare, last_kept.z, kept.z)};
+        kept_index = pick(is_spare, kept_index - 1.f, kept_index);
+      }
+      last_kept = kept;
     }
     trail.push(x, z, kept, kept_index);
     store(trail.at(step, Trail::SURFACE), z);

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+import shapely
 
-from covermap.figures import polygons
-from support.scenes import hill_network, layer, mapped, true_km2
+from covermap.figures import polygons, tracing
+from covermap.geo.grid import Grid, Window
+from support import needs
+from support.scenes import hill_network, layer, mapped, site, true_km2
 
 
 def test_blocks_leave_no_seams(hills, monkeypatch):
@@ -24,3 +27,27 @@ def test_with_no_least_size_polygons_are_the_raster(hills):
         [sector["area_km2"] for sector in made.summary["sectors"]], rel=1e-5
     )
     np.testing.assert_allclose(cells.area_km2, true_km2(cells), rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_compiled_tracer_agrees_with_gdal(monkeypatch, seed):
+    """Noise has every way in which cells can touch at corners."""
+    needs.module("covermap._native")
+    values = np.random.default_rng(seed).choice(np.array([0, 1, 1, 1, 2, 255], "uint8"), (40, 57))
+    grid, found = Grid("EPSG:32632", 30, 30, Window(16_000, -166_000, 16_057, -165_960)), []
+    for native in (tracing._native, None):
+        monkeypatch.setattr(tracing, "_native", native)
+        patches = tracing.trace(grid, tracing.despeckled_runs(values, seed % 4 * 2))
+        found.append(shapely.from_wkb(polygons.gathered(patches).wkb))
+        assert patches.areas_km2.sum() == pytest.approx((values != 255).sum() * 9e-4, rel=1e-3)
+    assert shapely.is_valid(found[0]).all() and shapely.equals(*found).all()
+    assert shapely.get_num_geometries(found[0]).tolist() == shapely.get_num_geometries(found[1]).tolist()
+
+
+def test_ids_that_are_written_early_are_whole(monkeypatch):
+    made = mapped([site(f"S{n}", 0, -5000 * n) for n in range(6)])
+    whole = layer(made.write("whole"), "cells").set_index("name")
+    for name, value in (("BLOCK_CELLS", 64), ("RUNS_HELD", 50), ("RUNS_IN_A_JOB", 20)):
+        monkeypatch.setattr(polygons, name, value)
+    early = layer(made.write("early"), "cells").set_index("name")
+    assert len(early) == 6 and early.loc[whole.index].geom_equals(whole.geometry).all()

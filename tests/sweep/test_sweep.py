@@ -10,7 +10,7 @@ from covermap.sweep.backends import choose
 from covermap.sweep.paths import Paths
 from covermap.workflows.link import trace_link
 from support import needs
-from support.scenes import ALL_RASTERS, centres, hill_network, mapped, plan_of, site
+from support.scenes import ALL_RASTERS, centres, hill_network, landscape, mapped, plan_of, site
 
 DIFFRACTING = [name for name in METHODS if name != "none"]
 SUMMIT = site(lat=36.5858, lon=-84.2667)
@@ -51,6 +51,15 @@ def test_and_so_in_other_landscapes(region, method, resolution_m):
     sections = {"dem": needs.data(name), "propagation": {"diffraction": method}}
     plan = plan_of([site(lat=lat, lon=lon)], radius_km=12, resolution_m=resolution_m, **sections)
     assert_close_to_exact(errors_against_exact_paths(plan, "auto"), method)
+
+
+@pytest.mark.parametrize("method", DIFFRACTING)
+def test_and_so_over_the_sea(backend, method):
+    island = landscape(lambda east, north: np.maximum(60 - np.hypot(east, north) / 25, 0), half_km=32, pixel_m=200)
+    plan = plan_of(
+        [site()], dem=island, radius_km=30, resolution_m=200, propagation={"diffraction": method, "model": "free-space"}
+    )
+    assert np.percentile(errors_against_exact_paths(plan, backend), 99) < 0.3
 
 
 def test_link_gives_the_maps_value(backend, hills):

@@ -1,8 +1,10 @@
+import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from .. import progress
 from ..errors import log
 from ..limits import CACHE_MB
 from ..progress import Stopwatch
@@ -24,6 +26,7 @@ def run(
 ) -> None:
     """Map a plan: rasters, cell boundaries, a QGIS project and a report."""
     watch = Stopwatch()
+    watch.seconds["start"] = time.perf_counter() - progress.started_at
     with watch.stage("imports"):
         from ..workflows.run import Options, headline, run_to_folder
     with watch.stage("read"):

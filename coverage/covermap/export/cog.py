@@ -1,93 +1,104 @@
-"""A layer as a Cloud Optimized GeoTIFF, in bounded memory."""
+"""A layer as a Cloud Optimized GeoTIFF, compressed tile by tile on all cores. Empty tiles take no time or space."""
 
 import math
-import sys
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import NamedTuple
 
 import numpy as np
 import rasterio
-import rasterio.shutil
+from isal import isal_zlib
 
 from ..errors import CovermapError
 from ..geo.grid import Window
 from ..layers import Raster, nodata
-from ..schedule.store import Store
-from .xml import add
+from ..schedule.store import BLOCK_CELLS, Block, Store, is_nodata
+from ..schedule.workshop import Job, Workshop
+from . import tiff
 
-TILE_CELLS = 512
-_GDAL_TYPES = {"float32": "Float32", "uint8": "Byte", "uint16": "UInt16", "uint32": "UInt32"}
-
-
-def _moments(store: Store, name: str, block: Window) -> tuple[float, ...]:
-    values = store.read(name, block)
-    values = values[values == values if values.dtype.kind == "f" else values != nodata(store.dtypes[name])]
-    if not len(values):
-        return 0, 0, 0, math.inf, -math.inf
-    wide = values.astype(float)
-    return len(values), wide.sum(), np.einsum("i,i", wide, wide), values.min(), values.max()
+TILE_CELLS = BLOCK_CELLS
+LARGEST_PLAIN_BYTES = 3_500_000_000  # beyond that a TIFF needs 64-bit offsets
+_STATISTICS = ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT")
 
 
-def _statistics(store: Store, name: str, threads: int) -> dict[str, float]:
+class _Moments(NamedTuple):
+    cells: float = 0
+    total: float = 0
+    squares: float = 0
+    low: float = math.inf
+    high: float = -math.inf
+
+
+def _compressed(store: Store, name: str, block: Block, stride: int) -> tuple[bytes, _Moments]:
+    """An overview takes every `stride`th cell, so it invents no values."""
+    whole, side = store.grid.window, TILE_CELLS * stride
+    left, top = store.window_of(block, side)[:2]
+    skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in (whole.width, whole.height))
+    values = store.read(name, Window(left + skip_cols, top + skip_rows, left + side, top + side), stride)
+    values, moments = np.ascontiguousarray(values, values.dtype.newbyteorder("<")), _Moments()
+    if stride == 1:
+        missing = is_nodata(values)
+        real = (values[~missing] if missing.any() else values.ravel()).astype(float)
+        if len(real):
+            moments = _Moments(len(real), real.sum(), np.einsum("i,i", real, real), real.min(), real.max())
+    return isal_zlib.compress(values.data, 2), moments
+
+
+def tile_jobs(
+    store: Store, name: str, stride: int = 1, above_row: float = math.inf
+) -> Iterator[Job[tuple[bytes, _Moments]]]:
+    for block in store.blocks(name, side=TILE_CELLS * stride):
+        if store.window_of(block, TILE_CELLS * stride).bottom <= above_row:
+            yield (name, block, stride), partial(_compressed, store, name, block, stride)
+
+
+def _statistics(parts: Sequence[_Moments], all_cells: int) -> Sequence[float]:
     """Exact, so that QGIS need not scan the file."""
-    with ThreadPoolExecutor(min(threads, 4)) as pool:
-        parts = np.array(list(pool.map(partial(_moments, store, name), store.grid.window.blocks(2 * TILE_CELLS))))
-    (count, total, squares), low, high = parts[:, :3].sum(axis=0).tolist(), parts[:, 3].min(), parts[:, 4].max()
-    if not count:
-        return {"VALID_PERCENT": 0}
-    mean = float(total / count)
-    spread, share = math.sqrt(max(squares / count - mean * mean, 0)), count / store.grid.window.cells
-    return {"MINIMUM": low, "MAXIMUM": high, "MEAN": mean, "STDDEV": spread, "VALID_PERCENT": 100 * share}
+    cells, total, squares, lows, highs = zip(*parts, _Moments(), strict=True)
+    if not (count := sum(cells)):
+        return []
+    mean = sum(total) / count
+    return min(lows), max(highs), mean, math.sqrt(max(sum(squares) / count - mean * mean, 0)), 100 * count / all_cells
 
 
-def _view(store: Store, name: str, raw: Path, stride: int) -> tuple[ElementTree.Element, ElementTree.Element]:
-    """A VRT of every `stride`th cell. Overviews are such views: they cost nothing, and invent no values."""
-    (height, width), size = store.grid.window.shape, np.dtype(store.dtypes[name]).itemsize
-    skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in (width, height))
-    dataset = add(None, "VRTDataset", rasterXSize=-(-width // stride), rasterYSize=-(-height // stride))
-    band = add(dataset, "VRTRasterBand", dataType=_GDAL_TYPES[store.dtypes[name]], band=1, subClass="VRTRawRasterBand")
-    add(band, "SourceFilename", raw.name, relativeToVRT=1)
-    add(band, "ImageOffset", (skip_rows * width + skip_cols) * size)
-    add(band, "PixelOffset", stride * size)
-    add(band, "LineOffset", stride * width * size)
-    add(band, "ByteOrder", "LSB" if sys.byteorder == "little" else "MSB")
-    add(band, "NoDataValue", nodata(store.dtypes[name]))
-    return dataset, band
+def _geo_tags(store: Store, layer: Raster, statistics: Sequence[float]) -> dict[int, tiff.Tag]:
+    """GDAL writes them, for a raster of one cell."""
+    grid, dtype = store.grid, store.dtypes[layer.name]
+    figures = dict(zip(_STATISTICS, statistics, strict=False)) or {"VALID_PERCENT": 0}
+    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
+        profile = {"crs": grid.crs, "transform": grid.transform, "dtype": dtype, "nodata": nodata(dtype)}
+        with memory.open(driver="GTiff", width=1, height=1, count=1, endianness="little", **profile) as file:
+            file.descriptions, file.units = [layer.title], [layer.unit]
+            file.update_tags(1, **{f"STATISTICS_{key}": repr(float(value)) for key, value in figures.items()})
+        return tiff.geo_tags(memory.read())
 
 
-def write_cog(store: Store, layer: Raster, path: Path, scratch: Path, threads: int) -> None:
-    raw, grid = store.raw_file(layer.name, scratch), store.grid
-    dataset, band = _view(store, layer.name, raw, 1)
-    add(dataset, "SRS", grid.crs)
-    add(dataset, "GeoTransform", ", ".join(map(repr, grid.transform.to_gdal())))
-    add(band, "Description", layer.title)
-    add(band, "UnitType", layer.unit)
-    metadata = add(band, "Metadata")
-    for key, value in _statistics(store, layer.name, threads).items():
-        add(metadata, "MDI", repr(float(value)), key=f"STATISTICS_{key}")
-    stride = 1
-    while max(grid.window.shape) > stride * TILE_CELLS:
-        stride *= 2
-        view = raw.with_suffix(f".{stride}.vrt")
-        ElementTree.ElementTree(_view(store, layer.name, raw, stride)[0]).write(view, "utf-8")
-        overview = add(band, "Overview")
-        add(overview, "SourceFilename", view.name, relativeToVRT=1)
-        add(overview, "SourceBand", 1)
-    ElementTree.ElementTree(dataset).write(raw.with_suffix(".vrt"), "utf-8")
-
-    options = {
-        "compress": "DEFLATE",
-        "level": 1,
-        "blocksize": TILE_CELLS,
-        "bigtiff": "IF_SAFER",
-        "num_threads": threads,
-    }
+def write_cog(store: Store, layer: Raster, path: Path, workshop: Workshop) -> None:
+    whole, name, dtype, strides = store.grid.window, layer.name, store.dtypes[layer.name], [1]
+    while max(whole.shape) > strides[-1] * TILE_CELLS:
+        strides.append(2 * strides[-1])
+    levels, tiles = [], 0
+    for stride in strides:
+        height, width = (-(-length // stride) for length in whole.shape)
+        levels.append(
+            tiff.Level(height, width, *np.zeros((2, -(-height // TILE_CELLS), -(-width // TILE_CELLS)), np.int64))
+        )
+        tiles += len(store.blocks(name, side=TILE_CELLS * stride))
+    is_big = tiles * TILE_CELLS**2 * np.dtype(dtype).itemsize > LARGEST_PLAIN_BYTES
+    longest = [-1.2345678901234567e-100] * len(_STATISTICS)  # leaves room for any statistics
+    moments = []
     try:
-        with rasterio.Env(GDAL_CACHEMAX=32_000_000, GDAL_PAM_ENABLED=False):
-            rasterio.shutil.copy(raw.with_suffix(".vrt"), path, driver="COG", overviews="FORCE_USE_EXISTING", **options)
-            with rasterio.open(path) as written:  # GDAL does not report every failed write; this tile is the last
-                written.read(1, window=((written.height - 1, written.height), (written.width - 1, written.width)))
-    except Exception as error:  # GDAL's errors have no public base class
-        raise CovermapError(f"{path.name} could not be written ({error}). Is the disk full?") from error
+        with path.open("wb") as file:
+            file.write(bytes(len(tiff.header(levels, dtype, TILE_CELLS, _geo_tags(store, layer, longest), is_big))))
+            for stride, level in reversed(list(zip(strides, levels, strict=True))):
+                blocks = store.blocks(name, side=TILE_CELLS * stride)
+                for block, (data, part) in zip(blocks, workshop.results(tile_jobs(store, name, stride)), strict=True):
+                    level.offsets[block], level.sizes[block] = file.tell() + tiff.LEADER_BYTES, len(data)
+                    file.writelines(tiff.framed(data))
+                    moments.append(part)
+            file.seek(0)
+            geo = _geo_tags(store, layer, _statistics(moments, whole.cells))
+            file.write(tiff.header(levels, dtype, TILE_CELLS, geo, is_big))
+    except OSError as error:
+        raise CovermapError(f"{path.name} could not be written ({error.strerror}). Is the disk full?") from error

@@ -63,12 +63,13 @@ class GeoPackage:
         except RuntimeError as error:
             raise CovermapError(f"{self.path.name} could not be written ({error}). Is the disk full?") from error
 
-    def add(self, layer: str, kind: str, shapes: Array, columns: Mapping[str, Array]) -> None:
-        """Makes a layer, or appends to it."""
+    def add(self, layer: str, kind: str, shapes: Array | list[bytes], columns: Mapping[str, Array]) -> None:
+        """Makes a layer, or appends to it. `shapes` are Shapely's, or a list of WKB."""
         if layer not in self.layers or len(shapes):
             # Version 1.2 opens without a warning in older QGIS.
             options = {"append": True} if layer in self.layers else {"dataset_options": {"VERSION": "1.2"}}
-            self._write(layer, shapely.to_wkb(shapes), columns, geometry_type=kind, crs=self.crs, **options)
+            wkb = np.array(shapes, object) if isinstance(shapes, list) else shapely.to_wkb(shapes)
+            self._write(layer, wkb, columns, geometry_type=kind, crs=self.crs, **options)
             self.layers[layer] = kind
 
     def store_styles(self) -> None:

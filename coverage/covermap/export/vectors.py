@@ -1,8 +1,6 @@
 """The layers of cells.gpkg."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,8 +47,7 @@ def _cells(
     for mast in masts:
         for server, sector in zip(mast.servers, mast.sectors, strict=True):
             servers[sector.server_id or server], last_rows[sector.server_id or server] = server, mast.frame.reach.bottom
-    read = partial(result.store.read, raster)
-    for ids, shapes, areas_km2 in polygons.outlines(grid, read, smallest, last_rows, result.resources.cache):
+    for ids, shapes, areas_km2 in polygons.outlines(result.store, raster, smallest, last_rows, result.workshop):
         rows = np.array([servers[each] - 1 for each in ids.tolist()], int)
         package.add(
             layer,
@@ -69,10 +66,7 @@ def _patches(package: GeoPackage, result: Map) -> None:
     for shade in SIGNAL_CLASSES[1:]:
         classes += signal_dbm >= shade.value
     classes[np.isnan(signal_dbm)] = 255
-    parts = defaultdict(list)
-    for value, polygon in zip(*polygons.generalised(grid, classes, np.isfinite, smallest), strict=True):
-        parts[value].append(polygon)
-    ids, shapes, areas_km2 = polygons.gather(grid, parts)
+    ids, shapes, areas_km2 = polygons.gathered(polygons.generalised(grid, classes, smallest))
     rows = [
         {"name": shade.label.partition(",")[0].lower(), "from_dbm": max(shade.value, -999.0)}
         for shade in SIGNAL_CLASSES
@@ -86,11 +80,10 @@ def _patches(package: GeoPackage, result: Map) -> None:
         for row in range(0, len(in_area), 64):
             band = Window(whole.left, whole.top + row * stride, whole.right, whole.top + (row + 64) * stride) & whole
             in_area[row : row + 64] = study.regions.inside(band)[::stride, ::stride]
-    _, holes = polygons.generalised(grid, np.where(in_area, covered, np.uint8(255)), np.logical_not, smallest)
-    areas_km2 = polygons.areas_km2(grid, holes)
+    _, holes, areas_km2 = polygons.generalised(grid, np.where(in_area, covered, np.uint8(255)), smallest, only=0)
     order = np.argsort(-areas_km2, kind="stable")
     order = order[areas_km2[order] >= study.plan.settings.output.min_area_km2]
-    package.add("holes", "Polygon", polygons.to_map(grid, holes[order]), {"area_km2": areas_km2[order]})
+    package.add("holes", "Polygon", [holes[index] for index in order], {"area_km2": areas_km2[order]})
 
 
 def _lines(

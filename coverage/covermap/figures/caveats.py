@@ -54,14 +54,20 @@ def _assumed_land(result: Map) -> None:
 def _validity(result: Map) -> None:
     study, whole, sectors = result.study, result.study.grid.window, result.study.plan.sectors
     stride = math.ceil(math.sqrt(result.counts.reached_cells / VALIDITY_SAMPLES)) or 1
-    servers = result.store.read("server", whole, stride)
-    rows, cols = np.nonzero(servers <= len(sectors))
-    which = servers[rows, cols].astype(int) - 1
+    samples = [np.zeros((3, 0), int)]
+    for block in map(result.store.window_of, result.store.blocks("server")):
+        block = block._replace(
+            left=block.left + (whole.left - block.left) % stride, top=block.top + (whole.top - block.top) % stride
+        )
+        servers = result.store.read("server", block, stride)
+        rows, cols = np.nonzero(servers <= len(sectors))
+        samples.append(np.array([servers[rows, cols] - 1, cols * stride + block.left, rows * stride + block.top]))
+    which, cols, rows = np.concatenate(samples, axis=1)
     places = np.zeros((len(sectors), 6))
     for mast in study.masts:
         places[np.array(mast.servers) - 1] = *mast.frame[:2], *mast.frame.east_m[:2], *mast.frame.north_m[:2]
     col, row, east_by_x, east_by_y, north_by_x, north_by_y = places[which].T
-    x, y = cols * stride + whole.left + 0.5 - col, rows * stride + whole.top + 0.5 - row
+    x, y = cols + 0.5 - col, rows + 0.5 - row
     values = {
         "frequency_mhz": np.array([sector.frequency_mhz for sector in sectors])[which],
         "mast_m": np.array([sector.height_m for sector in sectors])[which],

@@ -1,8 +1,10 @@
 """Areas and head counts of a finished map, summed block by block."""
 
+import math
 from collections import Counter, defaultdict
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,10 @@ import numpy as np
 from ..arrays import Array
 from ..geo.grid import Window
 from ..geo.people import people_in
-from ..schedule.store import Store
+from ..schedule.store import BLOCK_CELLS, Store
+from ..schedule.workshop import Job, Workshop
 from ..study.study import Study
 
-BLOCK_CELLS = 512
 HISTOGRAM_DBM = np.arange(-140, -39, 5)  # lower limits; the first and last bins are open
 
 
@@ -86,12 +88,20 @@ def _sum_block(study: Study, store: Store, block: Window) -> Sums:
     return sums
 
 
-def measure(study: Study, store: Store, threads: int) -> Sums:
-    whole = Window.union([study.grid.window, *([study.regions.window] if study.regions else [])])
-    sums, blocks = Sums(), list(whole.blocks(BLOCK_CELLS))
+def block_jobs(study: Study, store: Store, above_row: float = math.inf) -> Iterator[Job[Sums]]:
+    """Ground that nothing reaches counts only inside a boundary."""
+    if study.regions:
+        blocks = list(Window.union([study.grid.window, study.regions.window]).blocks(BLOCK_CELLS))
+    else:
+        blocks = list(map(store.window_of, store.blocks("server", "relay_server")))
+    for block in blocks:
+        if block.bottom <= above_row:
+            yield ("sums", block), partial(_sum_block, study, store, block)
+
+
+def measure(study: Study, store: Store, workshop: Workshop) -> Sums:
+    sums = Sums()
     sums.totals["sectors"] = np.zeros((len(study.plan.sectors) + 1, 2))
-    with ThreadPoolExecutor(threads) as pool:
-        for start in range(0, len(blocks), 64):
-            for part in pool.map(lambda block: _sum_block(study, store, block), blocks[start : start + 64]):
-                sums.add(part)
+    for part in workshop.results(block_jobs(study, store)):
+        sums.add(part)
     return sums

@@ -1,21 +1,24 @@
 """The whole map: tile by tile, here or on a cluster, into a store."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from .. import progress
 from ..geo.grid import Window
-from ..study.masts import Mast
 from ..study.study import Study
 from ..sweep.backends import Backend
 from ..sweep.donors import DonorLink, link_relays
 from .cache import Cache
 from .counts import Counts
+from .cutting import share_out
 from .memory import Tiling, plan_memory
 from .store import Store
 from .tiles import Tiler, TileResult
+from .workshop import Job, Workshop
+
+EarlyJobs = Callable[[Store, int], Iterable[Job[Any]]]
 
 
 @dataclass(frozen=True)
@@ -40,19 +43,11 @@ class Map:
     tiling: Tiling
     backend: str  # the one that did the work
     resources: Resources
+    workshop: Workshop
 
 
-def share_out(masts: Sequence[Mast], whole: Window, side: int | None) -> dict[Window, list[Mast]]:
-    """Every tile, with the masts that reach it in their given order."""
-    tiles = defaultdict(list, {tile: list[Mast]() for tile in (whole.blocks(side) if side else [whole])})
-    for mast in masts:
-        for part in (mast.frame.reach & whole).blocks(side) if side else [mast.frame.reach & whole]:
-            if part.cells and mast.comes_near(part):
-                tiles[part.aligned(side) & whole if side else whole].append(mast)
-    return tiles
-
-
-def compute_map(study: Study, resources: Resources) -> Map:
+def compute_map(study: Study, resources: Resources, early_jobs: EarlyJobs | None = None) -> Map:
+    """`early_jobs` gives the work that can begin once the rows above some row are finished."""
     scene, backend, watch = study.scene, resources.backend, resources.watch
     with watch.stage("relays"):
         links = link_relays(study, study.relay_masts, backend)
@@ -65,26 +60,33 @@ def compute_map(study: Study, resources: Resources) -> Map:
         )
     store, counts = Store(study.grid, scene.layers, resources.scratch() if tiling.on_disk else None), Counts()
 
+    workshop, unfinished = Workshop(tiling.workers, tiling.early_jobs), dict[Window, Any]()
+    # A sweep on the CPU keeps every core busy, so nothing would be gained beside it.
+    has_idle_cores = resources.scheduler or backend.name == "cuda"
+
     def keep(tile: Window, results: list[TileResult]) -> None:
         with watch.stage("layers"):
-            for name in scene.layers if sum(result.window.cells for result in results) < tile.cells else ():
-                store.write(name, tile, None)
             for result in results:
                 counts.add(result.counts)
                 for name, values in result.layers.items():
                     store.write(name, result.window, values)
+        del unfinished[tile]
+        if early_jobs and has_idle_cores and unfinished:
+            workshop.begin(early_jobs(store, next(iter(unfinished)).top))
 
     used = backend.name
     title = f"Computing {len(masts):,} mast(s) on {whole.width:,} × {whole.height:,} cells"
-    with progress.task(title, sum((mast.frame.reach & whole).cells for mast in masts)) as advance:
+    with progress.task(title, sum((mast.frame.reach & whole).cells for mast in masts)) as advance, workshop:
         if resources.scheduler:
             from .cluster import Cluster
 
             with Cluster(resources.scheduler, study, resources.cache) as cluster, watch.stage("compute"):
                 tiles = share_out(masts, whole, cluster.tile_side(whole, tiling.tile_side))
+                unfinished |= tiles
                 used = cluster.compute(tiles, resources.worker_backend, keep, advance)
         else:
             tiler = Tiler(scene, backend, resources.cache, advance=advance, watch=watch)
-            for tile, near in share_out(masts, whole, tiling.tile_side).items():
+            unfinished |= share_out(masts, whole, tiling.tile_side)
+            for tile, near in list(unfinished.items()):
                 keep(tile, tiler.compute(tile, near))
-    return Map(study, store, links, counts, tiling, used, resources)
+    return Map(study, store, links, counts, tiling, used, resources, workshop)

@@ -13,7 +13,9 @@ from ..sweep.rays import ray_planes, rays_per_cell
 from ..sweep.records import channels_of, plane_indexes
 
 LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
-EXPORT_MB = 220  # one writer at a time: they all work in blocks of a fixed size
+EXPORT_MB = 220  # the writers all work in blocks of a fixed size
+WORKER_MB = 30
+EARLY_JOB_MB = 1  # a compressed block at its largest
 SECTOR_BYTES = 4000
 TILE_SIDES = (4096, 2048, 1024, 512, 256)
 LARGEST_WHOLE_CELLS = 24_000_000
@@ -24,7 +26,8 @@ class Tiling:
     limit_mb: float
     tile_side: int | None  # None computes the map in one piece
     on_disk: bool
-    writers: int
+    workers: int  # threads that count, compress and outline
+    early_jobs: int
     peak_mb: float
     layers_mb: float
 
@@ -70,7 +73,8 @@ def plan_memory(scene: Scene, masts: Sequence[Mast], limit_mb: float | None, thr
         planes_bytes = height * width * (4 * planes + 12)
         return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + sweeps_bytes) / 1e6
 
-    layers_mb, room_mb = whole.cells * layer_bytes / 1e6, limit_mb - base_mb
+    kept_cells = min(whole.cells, sum((mast.frame.reach & whole).cells for mast in masts))
+    layers_mb, room_mb = kept_cells * layer_bytes / 1e6, limit_mb - base_mb
     in_one_piece = whole.cells <= LARGEST_WHOLE_CELLS and whole.cells * planes < 2**31
     if in_one_piece and max(tile_mb(None), whole.cells * (4 * planes + 8) / 1e6 + EXPORT_MB) <= room_mb:
         side, on_disk, held_mb, computing_mb = None, False, whole.cells * (4 * planes + 8) / 1e6, tile_mb(None)
@@ -81,8 +85,15 @@ def plan_memory(scene: Scene, masts: Sequence[Mast], limit_mb: float | None, thr
             (s for s in TILE_SIDES if tile_mb(s) + held_mb <= room_mb and s * s * planes < 2**31), TILE_SIDES[-1]
         )
         computing_mb = tile_mb(side) + held_mb
-    writers = int(np.clip((room_mb - held_mb) // EXPORT_MB, 1, 2))
-    peak_mb = base_mb + max(computing_mb, held_mb + writers * EXPORT_MB)
+    workers = int(np.clip((room_mb - held_mb - EXPORT_MB) // WORKER_MB + 1, 1, threads))
+    peak_mb = base_mb + max(computing_mb, held_mb + EXPORT_MB + (workers - 1) * WORKER_MB)
+    early_jobs = int(max(limit_mb - peak_mb - workers * WORKER_MB, 0) / 2 / EARLY_JOB_MB)
     return Tiling(
-        limit_mb=limit_mb, tile_side=side, on_disk=on_disk, writers=writers, peak_mb=peak_mb, layers_mb=layers_mb
+        limit_mb=limit_mb,
+        tile_side=side,
+        on_disk=on_disk,
+        workers=workers,
+        early_jobs=early_jobs,
+        peak_mb=peak_mb,
+        layers_mb=layers_mb,
     )

@@ -1,7 +1,11 @@
-"""The layers of a map, in memory or, when they are too large for that, in raw files."""
+"""The layers of a map, in memory or in files. Only blocks that hold something are kept, so empty ground is free."""
 
+import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -9,7 +13,18 @@ from ..arrays import Array
 from ..geo.grid import Grid, Window
 from ..layers import nodata
 
-BAND_BYTES = 16_000_000
+BLOCK_CELLS = 512
+DENSE_BYTES = 1_000_000_000  # a whole layer that is larger is mapped from a file
+Block = tuple[int, int]  # row and column of blocks, from the map's corner
+
+
+class _Piece(NamedTuple):
+    window: Window
+    values: Array | int  # or where they start in the layer's file
+
+
+def is_nodata(values: Array) -> Array:
+    return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values == nodata(values.dtype.name))
 
 
 class Store(Mapping[str, Array]):
@@ -17,18 +32,8 @@ class Store(Mapping[str, Array]):
 
     def __init__(self, grid: Grid, dtypes: Mapping[str, str], folder: Path | None = None) -> None:
         self.grid, self.dtypes, self.folder = grid, dict(dtypes), folder
-        self._arrays: dict[str, Array] = {}
-        for name in dtypes if folder else ():
-            with self._path(name).open("wb") as file:
-                file.truncate(grid.window.cells * np.dtype(dtypes[name]).itemsize)
-
-    def _path(self, name: str) -> Path:
-        assert self.folder is not None
-        return self.folder / f"{name}.raw"
-
-    def _offset(self, name: str, col: int, row: int) -> int:
-        whole = self.grid.window
-        return ((row - whole.top) * whole.width + col - whole.left) * np.dtype(self.dtypes[name]).itemsize
+        self._pieces: dict[str, dict[Block, list[_Piece]]] = {name: {} for name in dtypes}
+        self._whole: dict[str, Array] = {}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.dtypes)
@@ -40,64 +45,118 @@ class Store(Mapping[str, Array]):
         return name in self.dtypes
 
     def __getitem__(self, name: str) -> Array:
-        if self.folder:
-            return np.memmap(self._path(name), self.dtypes[name], "r", shape=self.grid.window.shape)
-        view = self._arrays[name].view()
-        view.flags.writeable = False
-        return view
+        whole, dtype = self.grid.window, np.dtype(self.dtypes[name])
+        if name not in self._whole and (self.folder or whole.cells * dtype.itemsize > DENSE_BYTES):
+            with tempfile.TemporaryFile(dir=self.folder) as file:
+                rows = min(max(16_000_000 // whole.width, 1), BLOCK_CELLS)
+                for top in range(whole.top, whole.bottom, rows):
+                    file.write(self.read(name, whole._replace(top=top, bottom=top + rows) & whole).data)
+                file.flush()
+                self._whole[name] = np.memmap(file, dtype, "r", shape=whole.shape)
+        elif name not in self._whole:
+            self._keep_whole(name, self.read(name, whole))
+        return self._whole[name].view()
 
-    def write(self, name: str, window: Window, values: Array | None) -> None:
-        """None writes nodata. Every cell must be written once."""
-        dtype, whole = self.dtypes[name], self.grid.window
-        if values is None:
-            values = np.broadcast_to(np.full(window.width, nodata(dtype), dtype), window.shape)
-        if self.folder:
-            # Not through a memory map, where a full disk would kill the process with no message.
-            with self._path(name).open("r+b") as file:
-                for row, cells in enumerate(values, window.top):
-                    file.seek(self._offset(name, window.left, row))
-                    file.write(np.ascontiguousarray(cells, dtype).data)
-        elif window == whole:
-            self._arrays[name] = np.ascontiguousarray(values, dtype)
-        else:
-            if name not in self._arrays:
-                self._arrays[name] = np.empty(whole.shape, dtype)
-            self._arrays[name][window.within(whole)] = values
+    def _keep_whole(self, name: str, values: Array) -> None:
+        self._whole[name] = values = values.view()
+        values.flags.writeable = False
+        self._pieces[name] = {
+            block: [_Piece(part, values[part.within(self.grid.window)])]
+            for block, part in self._cut(self.grid.window)
+            if not self._is_empty(values[part.within(self.grid.window)])
+        }
+
+    def _open(self, name: str, mode: str) -> "IO[bytes] | nullcontext[None]":
+        return (self.folder / f"{name}.raw").open(mode) if self.folder else nullcontext()
+
+    def window_of(self, block: Block, side: int = BLOCK_CELLS) -> Window:
+        whole = self.grid.window
+        left, top = whole.left + block[1] * side, whole.top + block[0] * side
+        return Window(left, top, left + side, top + side) & whole
+
+    def _span(self, window: Window) -> tuple[range, range]:
+        left, top = self.grid.window[:2]
+        rows = range((window.top - top) // BLOCK_CELLS, (window.bottom - 1 - top) // BLOCK_CELLS + 1)
+        return rows, range((window.left - left) // BLOCK_CELLS, (window.right - 1 - left) // BLOCK_CELLS + 1)
+
+    def _cut(self, window: Window) -> list[tuple[Block, Window]]:
+        rows, cols = self._span(window)
+        return [((row, col), self.window_of((row, col)) & window) for row in rows for col in cols]
+
+    @staticmethod
+    def _is_empty(values: Array) -> bool:
+        return bool(is_nodata(values[::37, ::37]).all() and is_nodata(values).all())
+
+    def blocks(self, *names: str, side: int = BLOCK_CELLS) -> list[Block]:
+        """Those that hold something of these layers, row by row."""
+        found = {block for name in names if name in self for block in list(self._pieces[name])}
+        if side >= BLOCK_CELLS:
+            return sorted({(row * BLOCK_CELLS // side, col * BLOCK_CELLS // side) for row, col in found})
+        parts, whole = range(BLOCK_CELLS // side), self.grid.window
+        smaller = [(row * len(parts) + y, col * len(parts) + x) for row, col in found for y in parts for x in parts]
+        return sorted(block for block in smaller if block[0] * side < whole.height and block[1] * side < whole.width)
+
+    def write(self, name: str, window: Window, values: Array) -> None:
+        """A cell is written at most once, and is nodata until then."""
+        values = values.astype(self.dtypes[name], copy=False)
+        if window == self.grid.window and not self.folder:
+            return self._keep_whole(name, values)
+        # Not through a memory map, where a full disk would kill the process with no message.
+        with self._open(name, "ab") as file:
+            for block, part in self._cut(window):
+                if not self._is_empty(cells := values[part.within(window)]):
+                    piece = _Piece(part, file.tell() if file else cells.copy())
+                    if file:
+                        file.write(np.ascontiguousarray(cells).data)
+                        file.flush()
+                    self._pieces[name].setdefault(block, []).append(piece)
+
+    def _cells(self, name: str, piece: _Piece, part: Window, stride: int, file: IO[bytes] | None) -> Array:
+        rows, cols = part.within(piece.window)
+        if not isinstance(piece.values, int):
+            return piece.values[rows, cols][::stride, ::stride]
+        assert file
+        dtype = np.dtype(self.dtypes[name])
+        row_bytes, step = piece.window.width * dtype.itemsize, stride if stride >= 16 else 1
+        data = []
+        for row in range(rows.start, rows.stop, step) if step > 1 else [rows.start]:
+            file.seek(piece.values + row * row_bytes)
+            data.append(file.read(row_bytes * (1 if step > 1 else part.height)))
+        return np.frombuffer(b"".join(data), dtype).reshape(-1, piece.window.width)[:: stride // step, cols][
+            :, ::stride
+        ]
 
     def read(self, name: str, window: Window, stride: int = 1) -> Array:
         """Every `stride`th cell of a window. Cells beyond the map are nodata."""
-        dtype, whole = self.dtypes[name], self.grid.window
-        part = window & whole
-        if part != window:
-            values = np.full(window.shape, nodata(dtype), dtype)
-            if part.cells:
-                values[part.within(window)] = self.read(name, part)
-            return values[::stride, ::stride]
-        if not self.folder:
-            return self[name][window.within(whole)][::stride, ::stride]
-        rows, cells = range(window.top, window.bottom, stride), np.empty(window.width, dtype)
-        values = np.empty((len(rows), len(cells[::stride])), dtype)
-        with self._path(name).open("rb", buffering=0) as file:
-            for index, row in enumerate(rows):
-                file.seek(self._offset(name, window.left, row))
-                file.readinto(cells.data)
-                values[index] = cells[::stride]
+        dtype, held = self.dtypes[name], self._pieces[name]
+        if name in self._whole and not self.folder and window & self.grid.window == window:
+            return self._whole[name][window.within(self.grid.window)][::stride, ::stride]
+        values = np.full([-(-length // stride) for length in window.shape], nodata(dtype), dtype)
+        rows, cols = self._span(window)
+        blocks = list(held) if len(held) < len(rows) * len(cols) else [(row, col) for row in rows for col in cols]
+        pieces = [piece for block in blocks if block[0] in rows and block[1] in cols for piece in held.get(block, ())]
+        with self._open(name, "rb") if pieces else nullcontext() as file:
+            for piece in pieces:
+                part = piece.window & window
+                left, top = -((window.left - part.left) // stride), -((window.top - part.top) // stride)
+                part = part._replace(left=window.left + left * stride, top=window.top + top * stride)
+                if part.cells:
+                    cells = self._cells(name, piece, part, stride, file)
+                    values[top : top + cells.shape[0], left : left + cells.shape[1]] = cells
         return values
 
     def sample(self, name: str, cols: Array, rows: Array) -> Array:
         """The cell that holds each point."""
-        whole, values = self.grid.window, np.full(cols.shape, nodata(self.dtypes[name]), self.dtypes[name])
-        rows = np.where(whole.holds(cols, rows), np.floor(rows), -np.inf)
-        band_rows = max(BAND_BYTES // (4 * whole.width), 1)
-        for top in range(whole.top, whole.bottom, band_rows):
-            if (here := (rows >= top) & (rows < top + band_rows)).any():
-                band = self.read(name, Window(whole.left, top, whole.right, top + band_rows) & whole)
-                values[here] = band[rows[here].astype(int) - top, np.floor(cols[here]).astype(int) - whole.left]
-        return values
-
-    def raw_file(self, name: str, scratch: Path) -> Path:
-        """The layer as rows of bare values, written into `scratch` unless it is on disk already."""
-        if self.folder:
-            return self._path(name)
-        (scratch / f"{name}.raw").write_bytes(self._arrays[name].data)
-        return scratch / f"{name}.raw"
+        whole, values = self.grid.window, np.full(cols.size, nodata(self.dtypes[name]), self.dtypes[name])
+        inside = np.flatnonzero(whole.holds(cols, rows))
+        x, y = (
+            np.floor(axis.ravel()[inside]).astype(int) - first
+            for axis, first in ((cols, whole.left), (rows, whole.top))
+        )
+        by_block = defaultdict(list)
+        for index, block in enumerate(zip((y // BLOCK_CELLS).tolist(), (x // BLOCK_CELLS).tolist(), strict=True)):
+            by_block[block].append(index)
+        for block in by_block.keys() & self._pieces[name].keys():
+            here = by_block[block]
+            values[inside[here]] = self.read(name, self.window_of(block))[y[here] % BLOCK_CELLS, x[here] % BLOCK_CELLS]
+        return values.reshape(cols.shape)

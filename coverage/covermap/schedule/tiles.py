@@ -1,7 +1,9 @@
 """One tile of the map, from masts to layers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ..arrays import Array
 from ..geo.grid import Window
@@ -24,6 +26,17 @@ class TileResult:
     window: Window
     layers: dict[str, Array]
     counts: Counts
+
+
+def _spread_out(masts: Sequence[Mast]) -> list[Mast]:
+    """Each next mast is the farthest from those before it, so that every cell soon has a strong one to beat."""
+    places = np.array([complex(mast.frame.col, mast.frame.row) for mast in masts])
+    gaps, order = np.full(len(masts), np.inf), []
+    for _ in range(min(len(masts), 2000)):
+        order.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.abs(places - places[order[-1]]))
+        gaps[order[-1]] = -1
+    return [masts[index] for index in (*order, *np.flatnonzero(gaps >= 0))]
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,9 @@ class Tiler:
             land = read_land(self.scene, masts, window, self.backend.threads, self.land)
         with self.watch.stage("compute"):
             tile = make_tile(self.scene, land, window, max(len(channels_of(masts)), 1))
+            # A cached patch must be whole, and most layers need the masts that lose.
+            if len(masts) > 1 and not self.cache and tile.scene["merge_sectors"][0] and tile.tally["sites"][0] < 0:
+                tile, masts = replace(tile, only_winners=True), _spread_out(masts)
             planes, reused = self._planes(tile, masts)
         with self.watch.stage("layers"):
             layers = layers_of(self.scene, tile, planes)

@@ -41,6 +41,13 @@ class CpuTile:
             buffer = np.empty(0)
         return buffer if buffer.size >= size else np.empty(size + size // 16, dtype)
 
+    def _rivals_at(self, sweep: Sweep) -> int:
+        """Where the sweep's window starts in the plane of best levels, or -1 if all its cells are wanted."""
+        if not self.tile.only_winners or sweep.mast.first.relay or not sweep.sectors["same_path"][1:].all():
+            return -1
+        rows, cols = sweep.window.within(self.tile.window)
+        return int(rows.start * self.tile.window.width + cols.start)
+
     def _sweep(self, sweep: Sweep, threads: int) -> Array:
         rays = self._take(self.spare_rays, sweep.ray_floats + 16, np.float32)
         size = int(np.prod(sweep.patch_shape))
@@ -58,6 +65,8 @@ class CpuTile:
             corrections_db=sweep.corrections_db(),
             rays=on_cache_line,
             patch=patch,
+            rivals=self.planes[self.tile.tally["level"][0]],
+            rivals_at=self._rivals_at(sweep),
         )
         self.spare_rays.append(rays)
         return patch

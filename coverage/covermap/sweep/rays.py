@@ -9,6 +9,8 @@ from ..radio.method import Needs
 from ..study.masts import Mast
 from .layout import BUNDLE
 
+LEVEL_SPAN_M, LEVEL_VERTICES = 1500, 20
+
 
 class Face(NamedTuple):
     """The rays through one side of the square around a mast."""
@@ -31,6 +33,15 @@ def rays_per_cell(settings: Settings) -> float:
 
 def half_rays_of(settings: Settings, mast: Mast) -> int:
     return max(math.ceil(rays_per_cell(settings) * mast.frame.reach_cells), 2 * BUNDLE - 1)
+
+
+def level_steps_of(settings: Settings, mast: Mast) -> int:
+    """Over level ground every sample is on the hull. Methods that search the whole hull keep one in so many, which
+    misses the Earth's bulge by 3 cm at 1.5 km, and bounds the search."""
+    needs = settings.propagation.method.needs
+    if needs.horizons and not needs.smooth_surface:
+        return 1
+    return math.ceil(max(LEVEL_SPAN_M / settings.area.resolution_m, mast.frame.reach_cells / LEVEL_VERTICES))
 
 
 def _face(major: tuple[int, int], minor: tuple[float, float], offset: float, half_rays: int) -> Face:

@@ -20,7 +20,7 @@ from ..study.land import Land
 from ..study.masts import Mast
 from ..study.scene import Scene
 from .layout import BUNDLE, CONSTANTS, record, terms_type
-from .rays import faces_of, half_rays_of, ray_planes
+from .rays import faces_of, half_rays_of, level_steps_of, ray_planes
 from .work import NOTHING, Sweep, Tile
 
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
@@ -122,6 +122,7 @@ def _pack_sweep(tile: Tile, mast: Mast, window: Window) -> tuple[Array, int]:
         width=window.width,
         height=window.height,
         half_rays=half_rays,
+        level_steps=level_steps_of(tile.settings, mast),
         first_bundle=first_bundle,
         bundles=bundles,
         first_step=first_step,

@@ -47,6 +47,7 @@ class Tile:
     tally: Array
     planes: int
     sigmas_db: Array
+    only_winners: bool = False  # a patch may leave out cells where another mast is stronger
 
     def land_arrays(self) -> dict[str, Array]:
         """By the names of the kernels' parameters."""

@@ -8,7 +8,7 @@ from .. import progress
 from ..errors import InputError
 from ..export.folder import raster_names
 from ..inputs.plan import Plan
-from ..schedule.compute import share_out
+from ..schedule.cutting import share_out
 from ..schedule.memory import plan_memory
 from ..study.land import read_land
 from ..study.study import prepare
@@ -26,8 +26,7 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
         with progress.task("Reading the terrain", len(tiles)) as advance:
             for tile, near in tiles.items():
                 try:
-                    if near:
-                        read_land(study.scene, near, tile, threads)
+                    read_land(study.scene, near, tile, threads)
                 except InputError as error:
                     faults += error.faults
                 advance(1)
@@ -58,6 +57,6 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
             "memory_mb": round(tiling.peak_mb),
             "memory_limit_mb": round(tiling.limit_mb),
             "disk_mb": round(result_mb),
-            "scratch_disk_mb": round(tiling.layers_mb if tiling.on_disk else raw_mb),
+            "scratch_disk_mb": round(tiling.layers_mb if tiling.on_disk else 0),
         },
     }

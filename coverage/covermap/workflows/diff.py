@@ -22,6 +22,7 @@ from ..geo.grid import Grid, Window, lattice
 from ..geo.placement import empty_grid
 from ..layers import RASTERS, nodata
 from ..schedule.store import Store
+from ..schedule.workshop import Workshop
 from ..sweep.backends import usable_cores
 
 BLOCK_CELLS = 1024
@@ -223,7 +224,7 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
             ],
         }
         for layer in layers:
-            write_raster(store, layer, publication.staging, publication.scratch(), usable_cores())
+            write_raster(store, layer, publication.staging, Workshop(usable_cores()))
         write_project(publication.staging / "coverage.qgz", f"Changes in {summary['name']}", grid, layers, {})
         write_page(publication.staging / "report.html", _page(summary, store))
         publication.commit(summary)

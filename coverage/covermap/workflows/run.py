@@ -4,18 +4,19 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
 from affine import Affine
 from rasterio.crs import CRS
 
 from ..arrays import Array
-from ..export.folder import file_names, write_files
+from ..export.folder import early_jobs, file_names, write_files
 from ..export.publish import FORMAT_VERSION, publishing
 from ..figures.caveats import add_caveats
 from ..figures.statistics import measure
@@ -27,6 +28,7 @@ from ..limits import CACHE_MB
 from ..progress import Stopwatch
 from ..schedule.cache import Cache
 from ..schedule.compute import Map, Resources, compute_map
+from ..schedule.store import Store
 from ..study.study import Study, prepare
 from ..sweep import backends
 from . import reuse
@@ -47,6 +49,27 @@ def _stamped(summary: Mapping[str, Any], watch: Stopwatch) -> dict[str, Any]:
     return {**summary, "created": datetime.now(UTC).isoformat(timespec="seconds"), "stage_seconds": seconds}
 
 
+class _Layers(Mapping[str, Array]):
+    """The published layers of a store, each put together when it is first asked for."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._names = store, [name for name in RASTERS if name in store]
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._store[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
 class Result:
     """A computed map. Layers too large for memory live in a temporary folder for as long as the result does."""
 
@@ -57,8 +80,7 @@ class Result:
     @property
     def layers(self) -> Mapping[str, Array]:
         """Read-only arrays by file stem. Nodata is NaN, or the largest value of an integer type."""
-        store = self._map.store
-        return MappingProxyType({name: store[name] for name in RASTERS if name in store})
+        return _Layers(self._map.store)
 
     @property
     def transform(self) -> Affine:
@@ -76,15 +98,15 @@ class Result:
         """Replaces any earlier result in `folder`, once this one is complete."""
         with publishing(Path(folder)) as publication:
             publication.refuse_strangers(file_names(self._map.study.plan))
-            write_files(self._map, self.summary, publication.staging, publication.scratch(), self._watch)
+            write_files(self._map, self.summary, publication.staging, self._watch)
             publication.commit(_stamped(self.summary, self._watch))
         return Path(folder)
 
 
-def _compute(study: Study, resources: Resources) -> tuple[Map, dict[str, Any]]:
-    computed = compute_map(study, resources)
+def _compute(study: Study, resources: Resources, will_write: bool = False) -> tuple[Map, dict[str, Any]]:
+    computed = compute_map(study, resources, partial(early_jobs, study) if will_write else None)
     with resources.watch.stage("statistics"):
-        sums = measure(study, computed.store, resources.backend.threads if computed.tiling.writers > 1 else 1)
+        sums = measure(study, computed.store, computed.workshop)
         add_caveats(computed)
         return computed, summarise(computed, sums)
 
@@ -146,7 +168,9 @@ def run_to_folder(
     drop in coverage is judged; by default the folder's own."""
     with watch.stage("prepare"):
         study = prepare(plan)
-    with publishing(folder) as publication:
+    with ExitStack() as stack:
+        with watch.stage("publish"):
+            publication = stack.enter_context(publishing(folder))
         resources = _resources(options, publication.scratch, watch)
         backend, cache = resources.backend, resources.cache
         publication.refuse_strangers(file_names(plan))
@@ -156,9 +180,9 @@ def run_to_folder(
                 key = reuse.key_of(study, backend)
                 summary = reuse.restore(cache, key, publication.staging, study, previous) if key else None
         if summary is None:
-            computed, summary = _compute(study, resources)
+            computed, summary = _compute(study, resources, will_write=True)
             summary["missed_targets"] = missed_targets(plan.settings.targets, summary, previous)
-            write_files(computed, summary, publication.staging, publication.scratch(), watch)
+            write_files(computed, summary, publication.staging, watch)
             if cache and key:
                 with watch.stage("cache"):
                     reuse.keep(cache, key, publication.staging, summary)

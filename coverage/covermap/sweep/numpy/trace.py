@@ -130,7 +130,7 @@ def trace_face(tile: Tile, sweep: Sweep, face: int) -> Array:
         z = across[at] + (across[at + 1] - across[at]) * (position - cell) - record["ground_m"]
         return np.where(np.isnan(z), last_m, z)  # land may end just outside the reach
 
-    ground = surface = area = moment = np.zeros_like(slope)
+    ground = surface = area = moment = level_run = np.zeros_like(slope)
     grounds = np.zeros_like(trail.surface) if needs.smooth_surface else None
     transmitter, steepest, previous_x = (ground, ground), np.full_like(slope, -1e30), single(0)
     for step in range(1, first_step + stored.shape[1]):
@@ -148,6 +148,7 @@ def trace_face(tile: Tile, sweep: Sweep, face: int) -> Array:
         if not needs.main_edge:
             continue
 
+        previous_surface = surface
         surface = sample(land.surface_m, step, x, surface) if scene["has_surface"] else ground
         drop = curve * (x * x) + mast_m
         z, receiver_z = surface - drop, ground - drop + receiver_m
@@ -160,6 +161,9 @@ def trace_face(tile: Tile, sweep: Sweep, face: int) -> Array:
             bare = grounds[np.rint(vertex_x + trail.offset).astype(int), trail.rays]
             over_m = Chord(0.0, mast_m, float(x), ground + receiver_m).height_over(vertex_x, bare) * (vertex_x > 0)
             out[planes.smooth_ends] = SmoothEnds.of(area, moment, float(x), vertex_x, over_m)
+        level_run = (level_run + 1) * (surface == previous_surface)
+        if (step - 1) % record["level_steps"]:
+            kept = kept - ((level_run >= 2) & (kept == trail.top) & (kept > 0))
         trail.push(step, x, z, kept)
         higher = z / x > steepest
         transmitter = np.where(higher, x, transmitter[0]), np.where(higher, z, transmitter[1])

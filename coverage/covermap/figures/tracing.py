@@ -1,0 +1,77 @@
+"""From a raster of classes to runs, and from runs to polygons: by kernels/host/outlines.h, or else by GDAL.
+
+A run is a stretch of a row that has one value. Runs are rows of value, row, first column and end column.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..geo.grid import Grid, Window
+
+try:
+    _native: ModuleType | None = import_module("covermap._native")
+except ImportError:  # installed with no compiler
+    _native = None
+
+VALUE, ROW, START, END = range(4)
+
+
+class Polygons(NamedTuple):
+    """One for each 4-connected patch, in the order of their values."""
+
+    values: Array
+    wkb: list[bytes]  # on the map
+    areas_km2: Array
+
+
+def despeckled_runs(values: Array, smallest_cells: int) -> Array:
+    """Patches below a size take the value of their largest neighbour. The type's largest value is nodata."""
+    if _native:
+        return np.asarray(_native.despeckled_runs(np.ascontiguousarray(values), min(smallest_cells, values.size - 1)))
+    from rasterio import features
+
+    valid = values != np.iinfo(values.dtype).max
+    values = np.where(valid, values.astype(np.int32), np.int32(-1))
+    if (size := min(smallest_cells, values.size - 1)) > 1:
+        values = features.sieve(values, size, mask=valid, connectivity=4)
+    rows, cols = np.nonzero(np.diff(values, axis=1, prepend=-2, append=-2))
+    starts = np.flatnonzero(cols < values.shape[1])
+    runs = np.column_stack([values[rows[starts], cols[starts]], rows[starts], cols[starts], cols[starts + 1]])
+    return np.asarray(runs[runs[:, VALUE] >= 0], np.int32)
+
+
+def _by_gdal(runs: Array, stride: int, place: Window, size: float) -> tuple[Array, list[bytes]]:
+    import shapely
+    from affine import Affine
+    from rasterio import features
+
+    figures, shapes = [], []
+    for value in np.unique(runs[:, VALUE]):
+        _, rows, starts, ends = runs[runs[:, VALUE] == value].T
+        top, left = rows.min(), starts.min()
+        steps = np.zeros((rows.max() + 1 - top, ends.max() + 1 - left), np.int8)
+        steps[rows - top, starts - left] += 1
+        steps[rows - top, ends - left] -= 1
+        inside = steps.cumsum(axis=1, dtype=np.int8).view(np.uint8)
+        for outline, _ in features.shapes(inside, inside, connectivity=4, transform=Affine(1, 0, left, 0, 1, top)):
+            shape = shapely.Polygon(outline["coordinates"][0], outline["coordinates"][1:])
+            shape = shapely.transform(shape, lambda cells: np.minimum(cells * stride + place[:2], place[2:]))
+            figures.append((value, 0, shape.area, *shape.centroid.coords[0]))
+            shapes.append(shapely.transform(shape, lambda cells: cells * [size, -size]).wkb)
+    return np.reshape(figures, (-1, 5)), shapes
+
+
+def trace(grid: Grid, runs: Array, stride: int = 1) -> Polygons:
+    """Runs count from the map's corner, in every `stride`th cell. They may come in any order, and in pieces."""
+    if _native:
+        figures, data = _native.trace(np.ascontiguousarray(runs, np.int32), stride, *grid.window, grid.cell_size)
+        ends = figures[:, 1].astype(int).tolist()
+        shapes = [data[start:end].tobytes() for start, end in zip([0, *ends], ends, strict=False)]
+    else:
+        figures, shapes = _by_gdal(runs, stride, grid.window, grid.cell_size)
+    values, _, cells, cols, rows = figures.T
+    return Polygons(values.astype(int), shapes, cells * grid.area_at_km2(cols, rows) if shapes else cells)
