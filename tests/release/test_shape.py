@@ -25,5 +25,5 @@ def test_each_model_and_method_has_a_header_of_its_name(folder):
 
 def test_no_file_compares_the_name_of_a_method():
     names = "|".join(name for name in METHODS if name != "none")
-    comparison = re.compile(rf"""(==|!=| in \(|with\() ?"({names})"|diffraction [!=]= """)
+    comparison = re.compile(rf"""(==|!=| in \(|with\() ?"({names})"|\bdiffraction [!=]= """)
     assert [path.name for path in SOURCES if comparison.search(path.read_text("utf-8"))] == []
