@@ -4,7 +4,9 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import covermap
 from covermap.inputs.settings import Terrain
@@ -12,22 +14,24 @@ from covermap.study.land import read_land
 from covermap.study.study import prepare
 from covermap.sweep import backends, records
 
-ROUNDS = 15
+ROUNDS = 9
 
 
 def sweeper(plan: covermap.Plan, backend: backends.Backend) -> tuple[Callable[[], float], int]:
     study = prepare(plan)
     land = read_land(study.scene, study.masts, study.grid.window, 2)
     tile = records.make_tile(study.scene, land, study.grid.window, 1)
-    sweeps, work = list(map(records.Packer(tile, study.masts).sweep, study.masts)), backend.open(tile)
+    sweeps = list(map(records.Packer(tile, study.masts).sweep, study.masts))
 
-    def sweep() -> float:
-        started = time.perf_counter()
-        for patch in work.sweep(sweeps):
-            work.to_host(patch)  # waits for a GPU
-        return time.perf_counter() - started
+    def sweep(sweeper: backends.Sweeper) -> float:
+        with closing(sweeper.open(tile, sweeps)) as work:
+            for _ in range(2):  # the first pass pays for fresh memory
+                started = time.perf_counter()
+                for patch in work.sweep(sweeps):
+                    work.to_host(patch)  # waits for a GPU
+            return time.perf_counter() - started
 
-    return sweep, study.site_cells
+    return partial(backend.run, sweep), study.site_cells
 
 
 def main(path: str, name: str) -> None:

@@ -3,6 +3,7 @@
 #pragma once
 
 constexpr int BUNDLE = 16;            // neighbouring rays stored side by side
+constexpr int BLOCK_THREADS = 128;    // of a GPU's launch
 constexpr int TRAIL_PLANES = 5;       // scratch floats for each sample of a ray
 constexpr int PATTERN_POINTS = 1440;  // in each cut of an antenna pattern
 constexpr int LEVELS_PER_DB = 64;

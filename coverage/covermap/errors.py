@@ -80,6 +80,12 @@ def condensed(faults: Sequence[str]) -> list[str]:
 class Warnings(list[str]):
     """The warnings of one job: each is logged when it arises and kept for the summary."""
 
+    passing = False  # some are about tonight's machines, so a cached result must not repeat them
+
+    def add_passing(self, message: str) -> None:
+        self.passing = True
+        self.add(message)
+
     def add(self, message: str) -> None:
         if message not in self:
             self.append(message)

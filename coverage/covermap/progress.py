@@ -1,7 +1,8 @@
 """Progress bars on a terminal, log lines elsewhere, and the time that each stage takes."""
 
+import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -40,15 +41,21 @@ def task(title: str, total: float) -> Iterator[Advance]:
 
 
 class Stopwatch:
-    """Wall-clock seconds by stage."""
+    """Wall-clock seconds by stage. Time that several threads spend in a stage together counts once."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
+        self._inside, self._since, self._lock = Counter[str](), dict[str, float](), threading.Lock()
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        started = time.perf_counter()
+        with self._lock:
+            self._inside[name] += 1
+            self._since.setdefault(name, time.perf_counter())
         try:
             yield
         finally:
-            self.seconds[name] += time.perf_counter() - started
+            with self._lock:
+                self._inside[name] -= 1
+                if not self._inside[name]:
+                    self.seconds[name] += time.perf_counter() - self._since.pop(name)

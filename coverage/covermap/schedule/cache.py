@@ -21,6 +21,7 @@ from ..geo.grid import Window
 from ..limits import CACHE_MB
 from ..study.land import blocks_needed
 from ..sweep.work import Sweep, Tile
+from ..version import __version__
 
 _DIGEST_BYTES = 16
 
@@ -37,17 +38,29 @@ def digest(parts: Iterable[object]) -> str:
 
 
 @cache
-def code_version() -> str:
-    """Changes with any line of covermap, and with the libraries that shape its results."""
+def versions() -> dict[str, str]:
+    """A digest of every line of covermap, and the versions of the libraries that shape its results."""
     import pyproj
     import rasterio
 
-    package, native = Path(__file__).parents[1], find_spec("covermap._native")
-    sources = sorted(path for path in package.rglob("*") if path.suffix in (".py", ".j2"))
-    kernels = sorted(path for path in Path(str(files("covermap.kernels"))).rglob("*") if path.suffix in (".h", ".cu"))
-    built = [Path(native.origin)] if native and native.origin else []
-    versions = np.__version__, rasterio.__gdal_version__, pyproj.proj_version_str
-    return digest([versions, *(file.read_bytes() for file in (*sources, *kernels, *built))])
+    package, kernels = Path(__file__).parents[1], Path(str(files("covermap.kernels")))
+    sources = [path for path in package.rglob("*") if path.suffix in (".py", ".j2") and kernels not in path.parents]
+    sources += [path for path in kernels.rglob("*") if path.suffix in (".h", ".cu", ".cpp")]
+    # Neither the order of folders nor line endings may matter: they differ between machines.
+    code = digest(sorted(digest([path.name, path.read_bytes().replace(b"\r\n", b"\n")]) for path in sources))
+    return {
+        "covermap": f"{__version__} ({code[:12]})",
+        "NumPy": np.__version__,
+        "GDAL": rasterio.__gdal_version__,
+        "PROJ": pyproj.proj_version_str,
+    }
+
+
+@cache
+def code_version() -> str:
+    """Also changes with the compiled module, since another compiler may round differently."""
+    native = find_spec("covermap._native")
+    return digest([versions(), Path(native.origin).read_bytes() if native and native.origin else b""])
 
 
 class PatchKeys:

@@ -8,7 +8,7 @@ from typing import Any
 from .. import progress
 from ..geo.grid import Window
 from ..study.study import Study
-from ..sweep.backends import Backend
+from ..sweep.backends import NAMES, Backend
 from ..sweep.donors import DonorLink, link_relays
 from .cache import Cache
 from .counts import Counts
@@ -41,7 +41,7 @@ class Map:
     links: Sequence[DonorLink]
     counts: Counts
     tiling: Tiling
-    backend: str  # the one that did the work
+    backend: str  # those that did the work, joined by +
     resources: Resources
     workshop: Workshop
 
@@ -52,7 +52,7 @@ def compute_map(study: Study, resources: Resources, early_jobs: EarlyJobs | None
     with watch.stage("relays"):
         links = link_relays(study, study.relay_masts, backend)
     masts, whole = [*study.masts, *(link.mast for link in links if link.works)], study.grid.window
-    tiling = plan_memory(scene, masts, resources.memory_mb, backend.threads, backend.name)
+    tiling = plan_memory(scene, masts, resources.memory_mb, backend.threads, backend.name, backend.gpus)
     if tiling.peak_mb > tiling.limit_mb:
         study.warnings.add(
             f"This plan needs about {tiling.peak_mb:,.0f} MB even in the smallest tiles, which is over the limit of "
@@ -62,19 +62,20 @@ def compute_map(study: Study, resources: Resources, early_jobs: EarlyJobs | None
 
     workshop, unfinished = Workshop(tiling.workers, tiling.early_jobs), dict[Window, Any]()
     # A sweep on the CPU keeps every core busy, so nothing would be gained beside it.
-    has_idle_cores = resources.scheduler or backend.name == "cuda"
+    has_idle_cores = resources.scheduler or backend.gpus
 
     def keep(tile: Window, results: list[TileResult]) -> None:
         with watch.stage("layers"):
             for result in results:
                 counts.add(result.counts)
+                used.add(result.backend)
                 for name, values in result.layers.items():
                     store.write(name, result.window, values)
         del unfinished[tile]
         if early_jobs and has_idle_cores and unfinished:
             workshop.begin(early_jobs(store, next(iter(unfinished)).top))
 
-    used = backend.name
+    used = set[str]()
     title = f"Computing {len(masts):,} mast(s) on {whole.width:,} × {whole.height:,} cells"
     with progress.task(title, sum((mast.frame.reach & whole).cells for mast in masts)) as advance, workshop:
         if resources.scheduler:
@@ -83,10 +84,15 @@ def compute_map(study: Study, resources: Resources, early_jobs: EarlyJobs | None
             with Cluster(resources.scheduler, study, resources.cache) as cluster, watch.stage("compute"):
                 tiles = share_out(masts, whole, cluster.tile_side(whole, tiling.tile_side))
                 unfinished |= tiles
-                used = cluster.compute(tiles, resources.worker_backend, keep, advance)
+                for tile, results in cluster.compute(tiles, resources.worker_backend):
+                    keep(tile, results)
+                    advance(sum((mast.frame.reach & tile).cells for mast in tiles[tile]))
         else:
             tiler = Tiler(scene, backend, resources.cache, advance=advance, watch=watch)
-            unfinished |= share_out(masts, whole, tiling.tile_side)
-            for tile, near in list(unfinished.items()):
-                keep(tile, tiler.compute(tile, near))
-    return Map(study, store, links, counts, tiling, used, resources, workshop)
+            tiles = share_out(masts, whole, tiling.tile_side)
+            unfinished |= tiles
+            for tile, results in tiler.compute_all(tiles, tiling.tiles_at_once):
+                keep(tile, results)
+                del results  # or they would be held through the next tile
+    names = "+".join(name for name in NAMES if name in used) or backend.name
+    return Map(study, store, links, counts, tiling, names, resources, workshop)

@@ -1,7 +1,11 @@
 """One tile of the map, from masts to layers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -11,9 +15,9 @@ from ..progress import Advance, Stopwatch
 from ..study.land import Land, read_land
 from ..study.masts import Mast
 from ..study.scene import Scene
-from ..sweep.backends import Backend, TileTooLargeError
+from ..sweep.backends import Backend, OpenTile, Sweeper, is_out_of_memory
 from ..sweep.records import Packer, channels_of, make_tile
-from ..sweep.work import Tile
+from ..sweep.work import Sweep, Tile
 from .cache import Cache, PatchKeys
 from .counts import Counts, counts_of
 from .layering import layers_of
@@ -26,6 +30,7 @@ class TileResult:
     window: Window
     layers: dict[str, Array]
     counts: Counts
+    backend: str  # the one that did the work
 
 
 def _spread_out(masts: Sequence[Mast]) -> list[Mast]:
@@ -50,11 +55,17 @@ class Tiler:
     advance: Advance = lambda _: None
     watch: Stopwatch = field(default_factory=Stopwatch)
 
-    def _planes(self, tile: Tile, masts: Sequence[Mast]) -> tuple[Array, int]:
+    def _planes(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast]) -> tuple[Array, int]:
         """Also says how many masts came from the cache."""
-        backend, cache = self.backend, self.cache
-        sweeps, opened = list(map(Packer(tile, masts).sweep, masts)), backend.open(tile)
-        keys = list(map(PatchKeys(tile, backend.name + backend.variant).of, sweeps)) if cache else [""] * len(sweeps)
+        sweeps, keys = list(map(Packer(tile, masts).sweep, masts)), [""] * len(masts)
+        if self.cache:
+            keys = list(map(PatchKeys(tile, sweeper.name + sweeper.variant).of, sweeps))
+        with closing(sweeper.open(tile, sweeps)) as opened:
+            reused = self._fold(opened, sweeps, keys)
+            return opened.finish(), reused
+
+    def _fold(self, opened: OpenTile, sweeps: Sequence[Sweep], keys: Sequence[str]) -> int:
+        cache = self.cache
         is_kept = [bool(cache and cache.has(key)) for key in keys]
         fresh, reused = opened.sweep([sweep for sweep, kept in zip(sweeps, is_kept, strict=True) if not kept]), 0
         for sweep, key, kept in zip(sweeps, keys, is_kept, strict=True):
@@ -66,30 +77,51 @@ class Tiler:
                     cache.save(key, opened.to_host(patch).data)
             opened.fold(sweep, patch)
             self.advance(sweep.window.cells)
-        return opened.finish(), reused
+        return reused
 
-    def _whole(self, window: Window, masts: Sequence[Mast]) -> TileResult:
+    def _whole(self, sweeper: Sweeper, window: Window, masts: Sequence[Mast]) -> TileResult:
         with self.watch.stage("terrain"):
             land = read_land(self.scene, masts, window, self.backend.threads, self.land)
         with self.watch.stage("compute"):
             tile = make_tile(self.scene, land, window, max(len(channels_of(masts)), 1))
+            tile = replace(tile, keeps_land=self.land is not None)
             # A cached patch must be whole, and most layers need the masts that lose.
             if len(masts) > 1 and not self.cache and tile.scene["merge_sectors"][0] and tile.tally["sites"][0] < 0:
                 tile, masts = replace(tile, only_winners=True), _spread_out(masts)
-            planes, reused = self._planes(tile, masts)
+            planes, reused = self._planes(sweeper, tile, masts)
         with self.watch.stage("layers"):
             layers = layers_of(self.scene, tile, planes)
             counts = counts_of(self.scene, tile, masts, layers)
         counts.masts_from_cache, counts.masts_swept = reused, len(masts) - reused
-        return TileResult(window, layers, counts)
+        return TileResult(window, layers, counts, sweeper.name)
+
+    def _parts(self, window: Window, masts: Sequence[Mast], sweeper: Sweeper) -> list[TileResult]:
+        masts = [mast for mast in masts if (mast.frame.reach & window).cells and mast.comes_near(window)]
+        try:
+            return [self._whole(sweeper, window, masts)] if masts else []
+        except Exception as error:
+            side = 1 << ((max(window.shape) - 1).bit_length() - 1)
+            if side < SMALLEST_TILE_CELLS or not is_out_of_memory(error):
+                raise
+        return [result for part in window.blocks(side) for result in self._parts(part, masts, sweeper)]
 
     def compute(self, window: Window, masts: Sequence[Mast]) -> list[TileResult]:
         """One result, or several if the device could only hold the tile in parts."""
-        masts = [mast for mast in masts if (mast.frame.reach & window).cells and mast.comes_near(window)]
-        try:
-            return [self._whole(window, masts)] if masts else []
-        except TileTooLargeError:
-            side = 1 << ((max(window.shape) - 1).bit_length() - 1)
-            if side < SMALLEST_TILE_CELLS:
-                raise
-        return [result for part in window.blocks(side) for result in self.compute(part, masts)]
+        return self.backend.run(partial(self._parts, window, masts))
+
+    def compute_all(
+        self, tiles: Mapping[Window, Sequence[Mast]], at_once: int
+    ) -> Iterator[tuple[Window, list[TileResult]]]:
+        """As they are finished."""
+        if at_once == 1:
+            yield from ((tile, self.compute(tile, masts)) for tile, masts in tiles.items())
+            return
+        waiting, running = iter(tiles), dict[Future[list[TileResult]], Window]()
+        with ThreadPoolExecutor(at_once) as pool:
+            while True:
+                for tile in islice(waiting, at_once - len(running)):
+                    running[pool.submit(self.compute, tile, tiles[tile])] = tile
+                if not running:
+                    return
+                future = next(as_completed(running))
+                yield running.pop(future), future.result()

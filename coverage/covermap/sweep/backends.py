@@ -1,26 +1,43 @@
 """Three ways to run one algorithm, behind one protocol."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..arrays import Array
-from ..errors import InputError, log
+from ..errors import CovermapError, InputError, Warnings, log
 from ..radio.method import Method
 from ..radio.profiles import Profiles
 from ..radio.smooth_earth import Wave
 from .work import Sweep, Tile
 
 NAMES = ("cuda", "cpu", "numpy")  # fastest first
+T = TypeVar("T")
+_OUT_OF_MEMORY = 2  # the same status in CUDA's driver and in its runtime
 
 
 class UnavailableError(Exception):
     """Why a back end cannot run here, and the remedy."""
 
 
+class GpuError(UnavailableError):
+    """There is a GPU, but it is full or at fault. That is worth a warning, as having none is not."""
+
+
 class TileTooLargeError(MemoryError):
     """The device cannot hold this tile; smaller ones may fit."""
+
+
+def is_of_cuda(error: BaseException) -> bool:
+    return type(error).__module__.partition(".")[0] in ("cupy", "cupy_backends", "cuda")
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """CuPy's pool has an error of its own. Without it, and for modules and streams, the runtime or driver says so."""
+    if isinstance(error, TileTooLargeError):
+        return True
+    return is_of_cuda(error) and (isinstance(error, MemoryError) or getattr(error, "status", None) == _OUT_OF_MEMORY)
 
 
 class OpenTile(Protocol):
@@ -34,40 +51,90 @@ class OpenTile(Protocol):
     def finish(self) -> Array:
         """The tile's planes, as kernels/sweep/tally.h leaves them."""
 
+    def close(self) -> None: ...
+
+
+class Sweeper(Protocol):
+    """What one job computes with: the CPU, or a stream of one GPU."""
+
+    name: str
+    variant: str  # what else decides the last bit of a result
+
+    def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> OpenTile: ...
+
+    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array: ...
+
 
 class Backend(Protocol):
     name: str
-    variant: str  # what else decides the last bit of a result
+    variant: str
     detail: str
     threads: int
+    gpus: int
 
-    def open(self, tile: Tile) -> OpenTile: ...
+    def run(self, job: Callable[[Sweeper], T]) -> T:
+        """Several threads may call this at once. A job whose GPU fails is run again elsewhere."""
 
-    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array: ...
+
+class Seat(NamedTuple):
+    """A process's place among those that share a machine's GPUs."""
+
+    rank: int = 0
+    of: int = 1
+    most_gpus: int | None = None
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def start(name: str, threads: int) -> Backend:
-    backend: Backend = import_module(f".{name}", __package__).start(threads)
+def start(name: str, threads: int, **options: Any) -> Backend:
+    backend: Backend = import_module(f".{name}", __package__).start(threads, **options)
     return backend
 
 
-def choose(name: str = "auto", threads: int | None = None) -> Backend:
+def _on_the_cpu(threads: int) -> tuple[Backend, str]:
+    """Also gives the reason for any back end passed over."""
+    try:
+        return start("cpu", threads), ""
+    except UnavailableError as reason:
+        return start("numpy", threads), f" Not cpu: {reason}"
+
+
+def _automatic(threads: int, warnings: Warnings, seat: Seat | None) -> tuple[Backend, str]:
+    try:
+        return start("cuda", threads, warnings=warnings, seat=seat, stand_in=lambda: _on_the_cpu(threads)[0]), ""
+    except UnavailableError as reason:
+        if isinstance(reason, GpuError):
+            warnings.add_passing(f"The work was done on the CPU, because {reason}")
+        backend, passed_over = _on_the_cpu(threads)
+        return backend, f" Not cuda: {reason}{passed_over}"
+
+
+def choose(
+    name: str = "auto", threads: int | None = None, warnings: Warnings | None = None, seat: Seat | None = None
+) -> Backend:
+    """`warnings` hears of any GPU that is passed over, now or later."""
     if name not in ("auto", *NAMES):
         raise InputError(f"There is no back end {name!r}. Choose auto, {', '.join(NAMES)}.")
     if threads is not None and threads < 1:
         raise InputError("threads must be 1 or more.")
-    passed_over = ""
-    for candidate in NAMES if name == "auto" else [name]:
-        try:
-            backend = start(candidate, threads or usable_cores())
-            break
-        except UnavailableError as reason:
-            if name != "auto":
-                raise InputError(f"The {name} back end cannot run: {reason}") from None
-            passed_over += f" Not {candidate}: {reason}"
+    threads, warnings, passed_over = threads or usable_cores(), Warnings() if warnings is None else warnings, ""
+    try:
+        if name == "auto":
+            backend, passed_over = _automatic(threads, warnings, seat)
+        else:
+            backend = start(name, threads, **({"warnings": warnings, "seat": seat} if name == "cuda" else {}))
+    except GpuError as reason:
+        raise cannot_go_on(str(reason)) from None
+    except UnavailableError as reason:
+        raise InputError(f"The {name} back end cannot run: {reason}") from None
     log.info("Back end: %s (%s).%s", backend.name, backend.detail, passed_over)
     return backend
+
+
+def cannot_go_on(reason: str) -> CovermapError:
+    return CovermapError(
+        f"The cuda back end cannot go on: {reason} Use --backend cpu, or --backend auto, which turns to the CPU "
+        "when it must."
+    )

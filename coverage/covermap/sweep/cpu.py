@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from importlib import import_module
 from typing import Any
@@ -15,7 +15,7 @@ from ..radio.method import Method
 from ..radio.models import MODELS
 from ..radio.profiles import Profiles
 from ..radio.smooth_earth import Wave
-from .backends import UnavailableError
+from .backends import Sweeper, T, UnavailableError
 from .layout import as_bytes
 from .work import Sweep, Tile, walk_arguments
 
@@ -110,9 +110,12 @@ class CpuTile:
         self.native.finish(self.width, self.threads, as_bytes(self.tile.tally), self.tile.sigmas_db, self.planes)
         return self.planes
 
+    def close(self) -> None:
+        self.spare_rays, self.spare_patches = [], []
+
 
 class Cpu:
-    name = "cpu"
+    name, gpus = "cpu", 0
 
     def __init__(self, native: Any, threads: int) -> None:
         listed = [model.__name__ for model in MODELS.values()], [type(method).__name__ for method in METHODS.values()]
@@ -125,7 +128,10 @@ class Cpu:
         self.native, self.width, self.threads = native, widths.index(wanted), threads
         self.variant, self.detail = wanted, f"{wanted}, {threads} thread{'s' * (threads > 1)}"
 
-    def open(self, tile: Tile) -> CpuTile:
+    def run(self, job: Callable[[Sweeper], T]) -> T:
+        return job(self)
+
+    def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> CpuTile:
         return CpuTile(self, tile)
 
     def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array:

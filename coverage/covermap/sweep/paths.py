@@ -1,6 +1,7 @@
 """Exact paths from a mast to chosen points: for `link`, relays' donors and drive tests."""
 
 from collections.abc import Iterator, Sequence
+from operator import methodcaller
 
 import numpy as np
 
@@ -100,9 +101,8 @@ class Paths:
             for chosen, profiles in self.profiles():
                 self.geometry.mean_rise_m[chosen] = profiles.mean_rise_m()
                 if method.needs.main_edge:
-                    losses_db[:, chosen] = [
-                        self.backend.walk(method, each, wave) for each in (profiles, profiles.levelled())
-                    ]
+                    for row, each in enumerate((profiles, profiles.levelled())):
+                        losses_db[row, chosen] = self.backend.run(methodcaller("walk", method, each, wave))
             self._walked[method.name, wave] = losses_db
         return self._walked[method.name, wave]
 

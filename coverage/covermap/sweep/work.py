@@ -48,6 +48,7 @@ class Tile:
     planes: int
     sigmas_db: Array
     only_winners: bool = False  # a patch may leave out cells where another mast is stronger
+    keeps_land: bool = False  # later tiles have the same land, so a device should hold on to it
 
     def land_arrays(self) -> dict[str, Array]:
         """By the names of the kernels' parameters."""

@@ -111,10 +111,10 @@ def _compute(study: Study, resources: Resources, will_write: bool = False) -> tu
         return computed, summarise(computed, sums)
 
 
-def _resources(options: Options, scratch: Callable[[], Path], watch: Stopwatch) -> Resources:
+def _resources(study: Study, options: Options, scratch: Callable[[], Path], watch: Stopwatch) -> Resources:
     with watch.stage("prepare"):
         needs_no_gpu = options.scheduler and options.backend == "cuda"
-        backend = backends.choose("auto" if needs_no_gpu else options.backend, options.threads)
+        backend = backends.choose("auto" if needs_no_gpu else options.backend, options.threads, study.warnings)
     return Resources(
         backend=backend,
         scratch=scratch,
@@ -154,7 +154,7 @@ def run(
         weakref.finalize(study, shutil.rmtree, folder, ignore_errors=True)
         return Path(folder)
 
-    resources = _resources(options, scratch, watch)
+    resources = _resources(study, options, scratch, watch)
     computed, summary = _compute(study, resources)
     if resources.cache:
         resources.cache.trim()
@@ -171,7 +171,7 @@ def run_to_folder(
     with ExitStack() as stack:
         with watch.stage("publish"):
             publication = stack.enter_context(publishing(folder))
-        resources = _resources(options, publication.scratch, watch)
+        resources = _resources(study, options, publication.scratch, watch)
         backend, cache = resources.backend, resources.cache
         publication.refuse_strangers(file_names(plan))
         previous, summary, key = previous or publication.previous(), None, None
@@ -183,7 +183,7 @@ def run_to_folder(
             computed, summary = _compute(study, resources, will_write=True)
             summary["missed_targets"] = missed_targets(plan.settings.targets, summary, previous)
             write_files(computed, summary, publication.staging, watch)
-            if cache and key:
+            if cache and key and not study.warnings.passing:
                 with watch.stage("cache"):
                     reuse.keep(cache, key, publication.staging, summary)
         summary = _stamped(summary, watch)

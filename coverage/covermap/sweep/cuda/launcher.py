@@ -4,6 +4,8 @@ CuPy passes whatever it is given: a Python float for a C float, or a strided vie
 """
 
 import re
+import threading
+from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -13,12 +15,15 @@ from ...arrays import Array
 from ...radio.catalogue import stem_of
 from ...radio.diffraction import METHODS
 from ...radio.models import MODELS
-from ..layout import TYPES, as_bytes, source_of
+from ..layout import CONSTANTS, TYPES, as_bytes, source_of
+from .devices import Device
 
 # No implicit fused multiply-add: every back end must agree on which cells are in reach.
 # Warning 177 is of unused constants, and a variant need not use them all.
 OPTIONS = ("--std=c++17", "--fmad=false", "--diag-suppress=177")
-BLOCK_THREADS = 128
+BLOCK_THREADS = CONSTANTS["BLOCK_THREADS"]
+MOST_ROWS = 65_535  # of blocks in a launch
+_compiling = threading.Lock()
 _ELEMENTS: dict[str, Any] = {"float": np.float32, "int": np.int32, "level_t": np.uint16}
 
 
@@ -28,6 +33,21 @@ class Variant(NamedTuple):
     file: str
     method: str | None = None
     models: frozenset[str] = frozenset()
+
+
+class Grid(NamedTuple):
+    threads: int  # in each row
+    rows: int
+    work: int  # instructions in each thread, at most
+
+    def parts(self, most_work: float) -> Iterator[tuple[range, range]]:
+        """Blocks and rows for launches that each stay short."""
+        blocks, most_blocks = -(-self.threads // BLOCK_THREADS), max(int(most_work / (self.work * BLOCK_THREADS)), 1)
+        across = min(max(blocks, 1), most_blocks)
+        down = min(most_blocks // across, MOST_ROWS)
+        for row in range(0, self.rows, down):
+            for block in range(0, blocks, across):
+                yield range(block, min(block + across, blocks)), range(row, min(row + down, self.rows))
 
 
 class Parameter(NamedTuple):
@@ -76,17 +96,24 @@ def signatures(file: str) -> dict[str, list[Parameter]]:
     return found
 
 
+def upload(cupy: Any, values: Array) -> Any:
+    """`cupy.asarray` would copy through a pool of pinned memory, which grows beyond any limit and never shrinks."""
+    array = cupy.empty(values.shape, values.dtype)
+    array.set(np.ascontiguousarray(values), stream=cupy.cuda.get_current_stream())
+    return array
+
+
 class DeviceRecords:
     """Structs on the device. CuPy has no structured arrays, so their type is remembered here."""
 
     def __init__(self, cupy: Any, records: Array) -> None:
-        self.dtype, self.data = records.dtype, cupy.asarray(as_bytes(records))
+        self.dtype, self.data = records.dtype, upload(cupy, as_bytes(records))
 
 
 class Launcher:
-    def __init__(self, cupy: Any, variant: Variant) -> None:
-        module = cupy.RawModule(code=cuda_source(variant), options=OPTIONS)
-        self.cupy, self.signatures = cupy, signatures(variant.file)
+    def __init__(self, device: Device, variant: Variant) -> None:
+        module = device.cupy.RawModule(code=cuda_source(variant), options=OPTIONS)
+        self.device, self.cupy, self.signatures = device, device.cupy, signatures(variant.file)
         self.kernels = {name: module.get_function(name) for name in self.signatures}
 
     def _checked(self, value: Any, parameter: Parameter, kernel: str) -> Any:
@@ -102,14 +129,20 @@ class Launcher:
         wanted = f"contiguous device memory of {kind}" if is_pointer else kind
         raise TypeError(f"{kernel}: {name} must be {wanted}, not {type(value).__name__}")
 
-    def __call__(self, kernel: str, threads: int, rows: int, /, **arguments: Any) -> None:
-        """Runs `threads` threads, rounded up to whole blocks, in each of `rows` rows."""
-        parameters = self.signatures[kernel]
+    def __call__(self, kernel: str, grid: Grid, /, **arguments: Any) -> None:
+        """Threads are rounded up to whole blocks. A kernel's last two parameters say where its launch starts."""
+        parameters = self.signatures[kernel][:-2]
         if arguments.keys() != {parameter.name for parameter in parameters}:
             raise TypeError(f"{kernel} takes {[parameter.name for parameter in parameters]}")
         checked = tuple(self._checked(arguments[parameter.name], parameter, kernel) for parameter in parameters)
-        if threads and rows:
-            self.kernels[kernel]((-(-threads // BLOCK_THREADS), rows), (BLOCK_THREADS,), checked)
+        for blocks, rows in grid.parts(self.device.most_work):
+            start = np.int32(blocks.start * BLOCK_THREADS), np.int32(rows.start)
+            self.kernels[kernel]((len(blocks), len(rows)), (BLOCK_THREADS,), (*checked, *start))
 
 
-launcher_for = cache(Launcher)
+_launchers = cache(Launcher)
+
+
+def launcher_for(device: Device, variant: Variant) -> Launcher:
+    with _compiling:  # or each thread would compile its own
+        return _launchers(device, variant)

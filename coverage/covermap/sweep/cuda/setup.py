@@ -11,9 +11,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ..backends import UnavailableError
+from ..backends import GpuError, UnavailableError, is_out_of_memory
 
 _INSTALL = 'pip install "cupy-cuda{0}x>=14" "cuda-toolkit[nvrtc,cudart]=={0}.*"'
+_FORKED = (
+    "the GPU cannot be used in a process that was forked after CUDA had started. Start processes with "
+    'multiprocessing.get_context("spawn").'
+)
+_NOT_INITIALISED = 3  # CUDA's status after such a fork
+_started_in: set[int] = set()
 
 
 def driver_version() -> int:
@@ -40,13 +46,15 @@ def use_writable_kernel_cache() -> None:
         atexit.register(shutil.rmtree, os.environ["CUPY_CACHE_DIR"], ignore_errors=True)
 
 
-def _first_line(error: Exception) -> str:
+def first_line(error: BaseException) -> str:
     return next((line.strip() for line in str(error).splitlines() if line.strip("= ")), type(error).__name__)
 
 
 def working_cupy() -> Any:
+    if _started_in - {os.getpid()}:
+        raise GpuError(_FORKED)
     driver = driver_version()
-    install = _INSTALL.format(13 if driver >= 13000 else 12)
+    install = _INSTALL.format(12)  # CUDA 12 runs on newer drivers too, and compiles for cards that 13 has dropped
     if "cupy" not in sys.modules and not find_spec("cupy"):
         raise UnavailableError(f"CuPy is not installed. With an NVIDIA GPU: {install}")
     if not driver:
@@ -61,7 +69,7 @@ def working_cupy() -> Any:
         built_for = cupy.cuda.driver.get_build_version() // 1000
     except Exception as error:
         raise UnavailableError(
-            f"the CuPy wheel does not fit this machine ({_first_line(error)}). {wrong_wheel}"
+            f"the CuPy wheel does not fit this machine ({first_line(error)}). {wrong_wheel}"
         ) from error
     if built_for > driver // 1000:
         raise UnavailableError(
@@ -71,13 +79,18 @@ def working_cupy() -> Any:
         if not cupy.cuda.runtime.getDeviceCount():
             raise RuntimeError("no device")
     except RuntimeError as error:
+        if is_out_of_memory(error):
+            raise GpuError("the GPU has too little free memory to start. nvidia-smi shows what holds it.") from error
+        if getattr(error, "status", None) == _NOT_INITIALISED:
+            raise GpuError(_FORKED) from error
         raise UnavailableError(
-            f"the driver offers no GPU ({_first_line(error)}). Check nvidia-smi and CUDA_VISIBLE_DEVICES."
+            f"the driver offers no GPU ({first_line(error)}). Check nvidia-smi and CUDA_VISIBLE_DEVICES."
         ) from error
     try:
         cupy.cuda.nvrtc.getVersion()
     except Exception as error:
         raise UnavailableError(
-            f"NVRTC, the CUDA compiler, is missing ({_first_line(error)}). Run: {_INSTALL.format(built_for)}"
+            f"NVRTC, the CUDA compiler, is missing ({first_line(error)}). Run: {_INSTALL.format(built_for)}"
         ) from error
+    _started_in.add(os.getpid())
     return cupy

@@ -1,6 +1,6 @@
 """The sweep in NumPy: the fallback where nothing is compiled, and the check on the kernels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...radio.method import Method
 from ...radio.profiles import Profiles
 from ...radio.smooth_earth import Wave
+from ..backends import Sweeper, T
 from ..work import Sweep, Tile
 from . import shade, tally, trace
 
@@ -32,14 +33,21 @@ class NumpyTile:
             tally.finish(tally.Cells(self.tile, self.planes, part))
         return self.planes
 
+    def close(self) -> None:
+        pass
+
 
 class Numpy:
     name, variant, detail = "numpy", "", "nothing compiled; the slowest"
+    gpus = 0
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
 
-    def open(self, tile: Tile) -> NumpyTile:
+    def run(self, job: Callable[[Sweeper], T]) -> T:
+        return job(self)
+
+    def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> NumpyTile:
         return NumpyTile(tile)
 
     def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array:

@@ -103,7 +103,7 @@ def calibrate(
 ) -> dict[str, Any]:
     plan = load_plan(plan_path, overrides)
     study = prepare(plan)
-    readings, left_out = read_drive(study, drive, choose(backend, threads), nearest_m, floor_dbm)
+    readings, left_out = read_drive(study, drive, choose(backend, threads, study.warnings), nearest_m, floor_dbm)
     tuning = tune(study, readings, block_m)
     keys, found = _tuned_keys(plan, tuning), figures(plan, readings, tuning, block_m)
     if found["wild_points"]:

@@ -64,7 +64,8 @@ def propose_relays(
             "The proposal takes the place of the plan's %d relay(s). Use --keep to add to them.", len(plan.relays)
         )
         plan = replace(plan, relays=[])
-    study, chosen = prepare(plan), choose(backend, threads)
+    study = prepare(plan)
+    chosen = choose(backend, threads, study.warnings)
     if request.ring:
         rows, sites = rings(study, request.ring, request.level_dbm, request.out_to_km, design, chosen)
     else:

@@ -1,0 +1,97 @@
+"""The GPUs of this process: how their memory is shared among threads, and what their errors mean."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from ..backends import TileTooLargeError, is_of_cuda, is_out_of_memory
+from .setup import first_line
+
+USABLE_SHARE = 0.85  # of the free memory; the rest is for the driver, the display and rounding
+WORK_PER_MULTIPROCESSOR = 1e9  # instructions in a launch: some 50 ms, against a display card's watchdog of 2 s
+
+
+@cache
+def _hush_destructors() -> None:
+    """On a dead device every release of memory fails too, and Python would print each with a traceback."""
+    unraisable, uncaught = sys.unraisablehook, sys.excepthook
+    sys.unraisablehook = lambda event: None if is_of_cuda(event.exc_value or Exception()) else unraisable(event)
+    sys.excepthook = lambda kind, error, trace: None if is_of_cuda(error) else uncaught(kind, error, trace)
+
+
+class Device:
+    def __init__(self, cupy: Any, index: int) -> None:
+        self.cupy, self.index = cupy, index
+        properties = cupy.cuda.runtime.getDeviceProperties(index)
+        self.model, self.total_bytes = properties["name"].decode(), properties["totalGlobalMem"]
+        self.capability = 10 * properties["major"] + properties["minor"]
+        self.most_work = WORK_PER_MULTIPROCESSOR * properties["multiProcessorCount"]
+        self.fault: str | None = None  # CUDA's errors stick, so this lasts as long as the process
+        self.jobs = 0
+        self.processes = 1  # that share it
+        self._change = threading.Condition()
+        self._budget_bytes = self._held_bytes = 0
+        self._streams: list[Any] = []
+
+    def __str__(self) -> str:
+        return f"GPU {self.index} ({self.model})"
+
+    def trouble(self, error: BaseException) -> str:
+        """Words for an error. Any but a lack of memory rules the device out."""
+        if is_out_of_memory(error):
+            return f"{self} has too little free memory. nvidia-smi shows what holds it."
+        _hush_destructors()
+        self.fault = self.fault or f"{self} failed ({first_line(error)[:300]}). {self._cure(error)}"
+        return self.fault
+
+    def _cure(self, error: BaseException) -> str:
+        if type(error).__name__ not in ("CompileException", "NVRTCError") and "PTX" not in str(error).upper():
+            return "Check it with nvidia-smi and covermap doctor."
+        if self.capability < 75 and self.cupy.cuda.nvrtc.getVersion()[0] >= 13:
+            return "CUDA 13 does not compile for cards this old: install the cuda12 extra in place of cuda13."
+        return "Update the NVIDIA driver, and install the CuPy that matches it, cupy-cuda12x or cupy-cuda13x."
+
+    @contextmanager
+    def stream(self) -> Iterator[None]:
+        """Makes this the thread's device, with a stream to itself, so that its copies overlap others' kernels."""
+        with self.cupy.cuda.Device(self.index):
+            with self._change:
+                stream = self._streams.pop() if self._streams else self.cupy.cuda.Stream(non_blocking=True)
+            try:
+                with stream:
+                    yield
+            finally:
+                self._streams.append(stream)
+
+    def _measure(self) -> None:
+        self.cupy.get_default_memory_pool().free_all_blocks()
+        free_bytes, _ = self.cupy.cuda.runtime.memGetInfo()
+        self._budget_bytes = max(int(USABLE_SHARE * min(free_bytes, self.total_bytes / self.processes)), 1)
+
+    @contextmanager
+    def room(self, least_bytes: int, most_bytes: int, is_alone: bool) -> Iterator[int]:
+        """Waits for at least so much memory, and gives how much the thread may use."""
+        with self._change:
+            self._change.wait_for(
+                lambda: not self._held_bytes or (not is_alone and self._held_bytes + least_bytes <= self._budget_bytes)
+            )
+            if not self._held_bytes:
+                self._measure()
+            if least_bytes > self._budget_bytes:
+                raise TileTooLargeError
+            # Half is left for the tile that is uploaded while this one is swept.
+            share_bytes = min(most_bytes, self._budget_bytes // 2, self._budget_bytes - self._held_bytes)
+            taken_bytes = self._budget_bytes if is_alone else max(least_bytes, share_bytes)
+            self._held_bytes += taken_bytes
+        try:
+            yield taken_bytes
+        finally:
+            with self._change:
+                self._held_bytes -= taken_bytes
+                self._change.notify_all()
+
+
+device_of = cache(Device)
