@@ -27,7 +27,10 @@ struct Sweep {
   int half_rays;  // a face has rays of slope -1 to 1 in steps of 1 / half_rays
   int level_steps;  // on level ground the hull keeps one sample in so many
   int first_bundle[4], bundles[4], first_step[4], steps[4], rays_at[4];
+  int origins[4], strides[4];  // where a face's step 0 of bundle 0 would lie, and the floats in a bundle
   int trail_at, depth, first_sector, sectors, correction_at;
+  int turns, dips, wants_whole;  // some sector has a horizontal pattern, a vertical one, or whole_diffraction
+  int patch_planes;
   float col_offset, row_offset;  // of the mast from its cell's centre
   float east_m[5], north_m[5];   // true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
   float ground_m, mast_m, radius_m, reach_cells;
@@ -45,7 +48,8 @@ struct Antenna {
 };
 
 struct Sector {
-  int server, site, channel;
+  float server;  // a whole number
+  int site, channel;
   int model, whole_diffraction;
   int same_path;  // the previous sector has the same path loss
   Wave wave;

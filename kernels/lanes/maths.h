@@ -1,4 +1,4 @@
-// Elementary functions as polynomials, so that they vectorise and every back end runs the same ones.
+// Elementary functions as polynomials, so that they vectorise.
 // Coefficients interpolate each function at Chebyshev points.
 #pragma once
 #include "lanes/portable.h"
@@ -7,10 +7,6 @@ namespace CM_NAMESPACE {
 
 constexpr float HUGE_VALUE = 1e30f;
 
-CM_FN real magnitude(real x) { return from_bits(bits_of(x) & 0x7fffffff); }
-CM_FN real with_sign_of(real x, real sign) { return from_bits(bits_of(x) | (bits_of(sign) & ~0x7fffffff)); }
-CM_FN real signed_square(real x) { return x * magnitude(x); }
-CM_FN real signed_root(real x) { return with_sign_of(root(magnitude(x)), x); }
 CM_FN real mix(real a, real b, real share) { return mad(b - a, share, a); }
 CM_FN real not_a_number() { return from_bits(truncate(splat(0.f)) + 0x7fc00000); }
 template <class A, class B> CM_FN real clamp(real x, A low, B high) { return lesser(greater(x, low), high); }
@@ -19,6 +15,10 @@ CM_FN real horner(real, float last) { return splat(last); }
 template <class... Rest> CM_FN real horner(real x, float first, float second, Rest... rest) {
   return mad(horner(x, second, rest...), x, first);
 }
+
+#ifndef CM_HAS_FUNCTIONS
+CM_FN real magnitude(real x) { return from_bits(bits_of(x) & 0x7fffffff); }
+CM_FN real with_sign_of(real x, real sign) { return from_bits(bits_of(x) | (bits_of(sign) & ~0x7fffffff)); }
 
 // Base 10, for x > 0; error below 1e-6.
 CM_FN real lg(real x) {
@@ -37,6 +37,10 @@ CM_FN real power_of_two(real x) {
                        0.00189375406f);
   return series * from_bits((truncate(octave) + 127) * (1 << 23));
 }
+#endif
+
+CM_FN real signed_square(real x) { return x * magnitude(x); }
+CM_FN real signed_root(real x) { return with_sign_of(root(magnitude(x)), x); }
 CM_FN real power_of_e(real x) { return power_of_two(x * 1.44269504f); }
 CM_FN real power_of_ten(real x) { return power_of_two(x * 3.32192809f); }
 

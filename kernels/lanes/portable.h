@@ -12,16 +12,19 @@
 #if defined(__CUDACC__)
 #define CM_FN __device__ __forceinline__
 #define CM_UNROLLED _Pragma("unroll")
+#define CM_ROLLED _Pragma("unroll 1")
 #elif defined(_MSC_VER)
 #include <math.h>
 #include <string.h>
 #define CM_FN __forceinline
 #define CM_UNROLLED
+#define CM_ROLLED
 #else
 #include <math.h>
 #include <string.h>
 #define CM_FN inline __attribute__((always_inline))
 #define CM_UNROLLED _Pragma("GCC unroll 16")
+#define CM_ROLLED
 #endif
 #if CM_LANES > 1 && defined(__SSE2__)
 #include <immintrin.h>
@@ -56,14 +59,22 @@ CM_FN real mad(real a, real b, real c) { return fmaf(a, b, c); }
 CM_FN real ratio(real a, real b) { return __fdividef(a, b); }
 CM_FN whole bits_of(real x) { return __float_as_int(x); }
 CM_FN real from_bits(whole i) { return __int_as_float(i); }
+// A GPU has one instruction for each of these.
+#define CM_HAS_FUNCTIONS
+CM_FN real lesser(real a, real b) { return fminf(a, b); }
+CM_FN real greater(real a, real b) { return fmaxf(a, b); }
+CM_FN real magnitude(real x) { return fabsf(x); }
+CM_FN real with_sign_of(real x, real sign) { return copysignf(x, sign); }
+CM_FN real lg(real x) { return __log2f(x) * 0.301029996f; }
+CM_FN real power_of_two(real x) { return exp2f(fminf(x, 100.f)); }
 #else
 CM_FN real mad(real a, real b, real c) { return a * b + c; }
 CM_FN real ratio(real a, real b) { return a / b; }
 CM_FN whole bits_of(real x) { whole i; memcpy(&i, &x, 4); return i; }
 CM_FN real from_bits(whole i) { real x; memcpy(&x, &i, 4); return x; }
-#endif
 CM_FN real lesser(real a, real b) { return a < b ? a : b; }
 CM_FN real greater(real a, real b) { return a > b ? a : b; }
+#endif
 
 #else
 

@@ -40,17 +40,15 @@ struct Between {
     share = position - ray;
     whole zero = truncate(splat(0.f)), lower = truncate(ray), upper = lower + 1;
     int sample = planes * BUNDLE;
-    whole stride = along_x ? (west ? zero + sweep.steps[1] * sample : zero + sweep.steps[0] * sample)
-                           : zero + sweep.steps[y_face] * sample;
-    whole start = along_x ? (west ? zero + origin(sweep, 1, sample) : zero + origin(sweep, 0, sample))
-                          : zero + origin(sweep, y_face, sample);
+    whole stride = of_face(sweep.strides, along_x, west, y_face), start = of_face(sweep.origins, along_x, west, y_face);
     whole at = start + (lower >> 4) * stride + truncate(step) * sample + (lower & 15);
     first = has_path ? at : zero;
     second = has_path ? ((upper & 15) == 0 ? at + stride - 15 : at + 1) : zero;
     static_assert(BUNDLE == 16, "the shifts above assume it");
   }
-  CM_FN static int origin(const Sweep& sweep, int face, int sample) {
-    return sweep.rays_at[face] - (sweep.first_bundle[face] * sweep.steps[face] + sweep.first_step[face]) * sample;
+  CM_FN static whole of_face(const int* values, mask along_x, mask west, int y_face) {
+    whole zero = truncate(splat(0.f));
+    return along_x ? (west ? zero + values[1] : zero + values[0]) : zero + values[y_face];
   }
   CM_FN real read(const float* rays, int plane) const {
     const float* values = rays + plane * BUNDLE;

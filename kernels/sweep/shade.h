@@ -74,7 +74,7 @@ template <class M> struct Cell {
       smooth_ends = {between.read(in.rays, Planes::SMOOTH_AT_MAST), between.read(in.rays, Planes::SMOOTH_AT_RECEIVER)};
   }
 
-  CM_FN void measure(const Shading& in, bool wants_whole) {
+  CM_FN void measure(const Shading& in) {
     const Scene& scene = in.scene;
     const Sweep& sweep = in.sweep;
     path.mean_rise_m = between.read(in.rays, Planes::MEAN_RISE);
@@ -86,7 +86,7 @@ template <class M> struct Cell {
     path.lg_km = mad(lg(far_m2), 0.5f, -3.f);
     is_level = magnitude(path.mean_rise_m) + magnitude(ground) + (float)scene.has_surface == 0.f;
     // An empirical model holds the loss of level ground already.
-    needs_probe = wants_whole || scene.earth_radius_m != scene.standard_radius_m || any(in_reach & (is_level == 0));
+    needs_probe = sweep.wants_whole || scene.earth_radius_m != scene.standard_radius_m || any(in_reach & (is_level == 0));
     extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
     if (scene.has_clutter) {
       path.environment = load(in.environment + cell, count);
@@ -121,9 +121,18 @@ template <class M> struct Cell {
     level = M::level_edges(splat(in.sweep.mast_m), splat(in.scene.receiver_m), standard_span(in));
   }
 
-  CM_FN void aim_antennas(bool turns, bool dips) {
-    to.bearing_deg = turns ? angle_deg(to.east_m, to.north_m) : splat(0.f);
-    to.depression_deg = dips ? angle_deg(to.down_m, path.d_m) : splat(0.f);
+  // The same stages with no test between them, which spares a GPU registers.
+  CM_FN void probe_at_once(const Shading& in) {
+    ask_rays(in);
+    aim_probe(in);
+    if (!M::NEEDS_SIDE_EDGES) choose_spots(), read_spots();
+    find_edges(in);
+    level_ground(in);
+  }
+
+  CM_FN void aim_antennas(const Shading& in) {
+    to.bearing_deg = in.sweep.turns ? angle_deg(to.east_m, to.north_m) : splat(0.f);
+    to.depression_deg = in.sweep.dips ? angle_deg(to.down_m, path.d_m) : splat(0.f);
     best = best_index = splat(0.f);
   }
 
@@ -154,17 +163,18 @@ template <class M> struct Cell {
     loss_db = greater(loss_db, mad(lg(slant_m2), 10.f, sector.free_space_1km_db - 60.f));
   }
 
-  CM_FN void receive(const Shading& in, int index) {
+  CM_FN void receive(const Shading& in, int index, bool is_merged) {
     const Sector& sector = in.sectors[index];
     const Antenna& antenna = sector.antenna;
     real signal_dbm = sector.budget_dbm - loss_db;
     if (antenna.horizontal_weight > 0.f || antenna.has_vertical) signal_dbm -= attenuation_db(antenna, in.patterns_db, to);
     real found = pick(square_m2 <= sector.radius_m * sector.radius_m, level_of(signal_dbm), 0.f);
-    if (!is_merged(in)) return put(in, index, found);
+    if (!is_merged) return put(in, index, found);
     best_index = pick(found > best, (float)index, best_index);
     best = greater(best, found);
-    if (index == in.sweep.sectors - 1) put(in, 0, best), put(in, 1, best_index);
   }
+
+  CM_FN void put_best(const Shading& in) const { put(in, 0, best), put(in, 1, best_index); }
 
  private:
   real loss_db, best, best_index;
@@ -173,12 +183,12 @@ template <class M> struct Cell {
     return clamp(round_down(mad(signal_dbm, (float)LEVELS_PER_DB, 0.5f)) + (float)LEVEL_OF_0_DBM, 1.f, 65535.f);
   }
   CM_FN bool give_up(const Shading& in) const {
-    for (int i = 0; i < (is_merged(in) ? 2 : in.sweep.sectors); ++i) put(in, i, splat(0.f));
+    CM_ROLLED
+    for (int i = 0; i < in.sweep.patch_planes; ++i) put(in, i, splat(0.f));
     return false;
   }
   CM_FN Span span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.earth_radius_m}; }
   CM_FN Span standard_span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.standard_radius_m}; }
-  CM_FN static bool is_merged(const Shading& in) { return in.scene.merge_sectors && in.sweep.sectors > 1; }
   CM_FN void put(const Shading& in, long long plane, real value) const {
     store(in.patch + (plane * in.sweep.height + row) * in.sweep.width + col, value, count);
   }
@@ -192,6 +202,8 @@ template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col
     order[RUN > 1 ? live : 0] = i;
     live += cells[i].locate(in, col, row);
   }
+  if (!live) return;
+  if (RUN == 1) live = 1;
 #define CM_STAGE(call) for (int i = 0; i < RUN && i < live; ++i) cells[RUN > 1 ? order[i] : 0].call
 #define CM_PROBING(call) \
   for (int i = 0; i < RUN && i < live; ++i) \
@@ -199,13 +211,7 @@ template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col
 // The sectors of a mast may differ in their model. With only one in the catalogue, no branch is left.
 #define CM_CASE(number, Model) case number: CM_STAGE(template apply_model<Model>(in, sector)); break;
   CM_STAGE(find_rays(in));
-  bool turns = false, dips = false, wants_whole = false;
-  for (int index = 0; index < in.sweep.sectors; ++index) {
-    turns |= in.sectors[index].antenna.horizontal_weight > 0.f;
-    dips |= in.sectors[index].antenna.has_vertical != 0;
-    wants_whole |= in.sectors[index].whole_diffraction != 0;
-  }
-  CM_STAGE(measure(in, wants_whole));
+  CM_STAGE(measure(in));
   bool has_loss = RUN > 1 && in.rivals;
   if (has_loss) {  // then all sectors have the same path
     const Sector& sector = in.sectors[0];
@@ -219,8 +225,10 @@ template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col
     }
     live = kept;
   }
-  CM_PROBING(ask_rays(in));
-  if (M::NEEDS_MAIN_EDGE) {
+  if (RUN == 1 && M::NEEDS_MAIN_EDGE) {
+    CM_PROBING(probe_at_once(in));
+  } else if (M::NEEDS_MAIN_EDGE) {
+    CM_PROBING(ask_rays(in));
     CM_PROBING(level_ground(in));
     CM_PROBING(aim_probe(in));
     if (!M::NEEDS_SIDE_EDGES) {
@@ -229,8 +237,10 @@ template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col
     }
     CM_PROBING(find_edges(in));
   }
-  CM_STAGE(aim_antennas(turns, dips));
-  for (int index = 0; index < in.sweep.sectors; ++index) {
+  CM_STAGE(aim_antennas(in));
+  int sectors = in.sweep.sectors;
+  bool is_merged = in.scene.merge_sectors && sectors > 1;
+  for (int index = 0; index < sectors; ++index) {
     const Sector& sector = in.sectors[index];
     if (!sector.same_path) {
       if (!has_loss) switch (sector.model) { default: CM_MODELS(CM_CASE) }
@@ -239,8 +249,9 @@ template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col
       if (M::NEEDS_MAIN_EDGE) CM_PROBING(diffract(in, sector));
       if (sector.whole_diffraction) CM_STAGE(floor_loss(sector));
     }
-    CM_STAGE(receive(in, index));
+    CM_STAGE(receive(in, index, is_merged));
   }
+  if (is_merged) CM_STAGE(put_best(in));
 #undef CM_CASE
 #undef CM_PROBING
 #undef CM_STAGE

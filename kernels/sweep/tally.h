@@ -10,12 +10,11 @@ constexpr float COUPLING_OFFSET_DB = 1024.f;  // keeps stored couplings above ze
 
 struct Cells {
   float* at;
-  long long plane;
-  int count;
+  int plane, count;  // a tile has fewer than 2^31 values
   real sigma_db, outdoor_sigma_db;
 
   CM_FN Cells(const Tally& tally, float* planes, const float* sigmas_db, int col, int row, int lanes)
-      : at(planes + row * tally.width + col), plane((long long)tally.width * tally.height), count(lanes) {
+      : at(planes + row * tally.width + col), plane(tally.width * tally.height), count(lanes) {
     outdoor_sigma_db = tally.has_sigma ? load(sigmas_db + row * tally.width + col, count) : splat(tally.sigma_db);
     sigma_db = root(outdoor_sigma_db * outdoor_sigma_db + tally.indoor_sigma_db * tally.indoor_sigma_db);
   }
@@ -48,11 +47,18 @@ CM_FN void rank_site(const Cells& cells, int first, real level, float site) {
   }
 }
 
-CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real level, real server) {
+// Gives the lanes that have a new best server.
+CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real server) {
   real best = cells.get(tally.level), best_server = cells.get(tally.server);
   mask wins = beats(level, server, best, best_server);
   cells.set(tally.level, greater(level, best));
   cells.set(tally.server, pick(wins, server, best_server));
+  return wins;
+}
+
+CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real level, real server) {
+  real best = cells.get(tally.level), best_server = cells.get(tally.server);
+  mask wins = fold_best(tally, cells, level, server);
   if (tally.handover >= 0) {
     real loser = lesser(level, best), loser_server = pick(wins, best_server, server);
     mask second = beats(loser, loser_server, cells.get(tally.handover), cells.get(tally.runner_up));
@@ -78,7 +84,7 @@ CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& rela
   real access = chance(to_dbm(level) - (tally.threshold_dbm + tally.fast_margin_db), cells.sigma_db);
   // Stored as 1 + p, so that zero still means out of reach.
   real route = pick(level > 0.f, 1.f + round_to(access * relay.donor_probability, 65536.f), 0.f);
-  real server = splat((float)relay.server);
+  real server = splat(relay.server);
   mask wins = beats(route, server, cells.get(tally.relay_probability), cells.get(tally.relay_server));
   cells.set_where(tally.relay_probability, wins, route);
   cells.set_where(tally.relay_server, wins, server);
@@ -96,15 +102,18 @@ CM_FN void fold_cells_at(const Tally& tally, const Sweep& sweep, const Sector* s
   if (merged && !any(load(patch, count) > 0.f)) return;
   Cells cells(tally, planes, sigmas_db, sweep.left + col - tally.left, sweep.top + row - tally.top, count);
   if (merged && tally.sites < 0 && !any(load(patch, count) >= greater(cells.get(tally.level), 1.f))) return;
-  for (int i = 0; i < (merged ? 1 : sweep.sectors); ++i) {
-    real level = load(patch + i * plane, count), server = splat((float)sectors[i].server);
-    if (merged) {
-      real index = load(patch + plane, count);
-      for (int k = 1; k < sweep.sectors; ++k) server = pick(index == (float)k, (float)sectors[k].server, server);
-    }
+  if (merged) {  // then no layer needs more than the best level, and the ranks of sites
+    whole index = truncate(load(patch + plane, count));
+    real server = gather(&sectors->server, index * (int)(sizeof(Sector) / sizeof(float)));
+    fold_best(tally, cells, load(patch, count), server);
+    if (tally.sites >= 0) rank_site(cells, tally.sites, load(patch, count), (float)sectors->site);
+    return;
+  }
+  for (int i = 0; i < sweep.sectors; ++i) {
+    real level = load(patch + i * plane, count);
     if (!any(level > 0.f)) continue;
     if (sectors[i].donor_probability >= 0.f) fold_relay(tally, cells, sectors[i], level);
-    else fold_sector(tally, cells, sectors[i], level, server);
+    else fold_sector(tally, cells, sectors[i], level, splat(sectors[i].server));
   }
 }
 
@@ -129,7 +138,7 @@ CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* si
   real level = cells.get(tally.level), signal_dbm = to_dbm(level), nothing = not_a_number();
   mask reached = level > 0.f;
   float needed_dbm = tally.threshold_dbm + tally.fast_margin_db;
-  real probability = chance(signal_dbm - needed_dbm, cells.sigma_db);
+  real probability = any(reached) ? chance(signal_dbm - needed_dbm, cells.sigma_db) : nothing;
   if (tally.sites >= 0) {
     mask several = (cells.get(tally.sites + 2) > 0.f) & (cells.outdoor_sigma_db > 0.f);
     if (any(several))
@@ -145,7 +154,7 @@ CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* si
   }
   if (tally.sinr >= 0) {
     whole lanes = truncate(lesser(lane_numbers(), cells.count - 1.f));
-    whole others_at = (truncate(cells.get(tally.sinr)) * 2 + (tally.channels + 1)) * (int)cells.plane + lanes;
+    whole others_at = (truncate(cells.get(tally.sinr)) * 2 + (tally.channels + 1)) * cells.plane + lanes;
     real unwanted_pw = mad(gather(cells.at, others_at), tally.load, to_picowatts(cells.get(tally.noise)));
     cells.set(tally.sinr, pick(reached, round_to(signal_dbm + 90.f - 10.f * lg(unwanted_pw), LEVELS_PER_DB), nothing));
   }

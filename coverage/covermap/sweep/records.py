@@ -105,7 +105,7 @@ def make_tile(scene: Scene, land: Land, window: Window, channels: int) -> Tile:
     return Tile(window, settings, land, packed_scene, tally, planes, sigmas_db)
 
 
-def _pack_sweep(tile: Tile, mast: Mast, window: Window) -> tuple[Array, int]:
+def _pack_sweep(tile: Tile, mast: Mast, window: Window, sectors: Array, merged: bool) -> tuple[Array, int]:
     """The struct, and the floats that its rays store."""
     frame, land, (col, row, _, _) = mast.frame, tile.land, mast.cell
     col_offset, row_offset = mast.offset_cells
@@ -128,11 +128,17 @@ def _pack_sweep(tile: Tile, mast: Mast, window: Window) -> tuple[Array, int]:
         first_step=first_step,
         steps=steps,
         rays_at=ends[:4],
+        origins=ends[:4] - (first_bundle * steps + first_step) * sample_floats,
+        strides=steps * sample_floats,
         trail_at=0,
         depth=(first_step + steps).max(),
         first_sector=0,
         sectors=len(mast.sectors),
         correction_at=0 if mast.correction else -1,
+        turns=(sectors["antenna"]["horizontal_weight"] > 0).any(),
+        dips=sectors["antenna"]["has_vertical"].any(),
+        wants_whole=sectors["whole_diffraction"].any(),
+        patch_planes=2 if merged else len(sectors),
         col_offset=col_offset,
         row_offset=row_offset,
         east_m=frame.east_m,
@@ -220,18 +226,20 @@ class Packer:
         patterns = list(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
         cuts_db = np.array([(each.horizontal_db, each.vertical_db, each.back_db) for each in patterns], np.float32)
         starts = {pattern: index * cuts_db[0].size for index, pattern in enumerate(patterns)}
-        sectors = [
+        records = [
             self._pack_sector(mast, index, starts[pattern] if (pattern := sector.antenna.pattern) else -1)
             for index, sector in enumerate(mast.sectors)
         ]
-        packed, ray_floats = _pack_sweep(self.tile, mast, window)
+        sectors = np.concatenate(records, dtype=records[0].dtype)
+        merged = bool(self.tile.scene["merge_sectors"][0]) and len(sectors) > 1
+        packed, ray_floats = _pack_sweep(self.tile, mast, window, sectors, merged)
         return Sweep(
             mast=mast,
             window=window,
             record=packed,
-            sectors=np.concatenate(sectors, dtype=sectors[0].dtype),
+            sectors=sectors,
             patterns_db=cuts_db.ravel() if patterns else NOTHING,
-            merged=bool(self.tile.scene["merge_sectors"][0]) and len(sectors) > 1,
+            merged=merged,
             ray_floats=ray_floats,
         )
 

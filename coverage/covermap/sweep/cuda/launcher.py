@@ -20,7 +20,7 @@ from .devices import Device
 
 # No implicit fused multiply-add: every back end must agree on which cells are in reach.
 # Warning 177 is of unused constants, and a variant need not use them all.
-OPTIONS = ("--std=c++17", "--fmad=false", "--diag-suppress=177")
+OPTIONS = ("--std=c++17", "--fmad=false", "--prec-sqrt=false", "--diag-suppress=177")
 BLOCK_THREADS = CONSTANTS["BLOCK_THREADS"]
 MOST_ROWS = 65_535  # of blocks in a launch
 _compiling = threading.Lock()

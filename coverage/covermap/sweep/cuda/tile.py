@@ -96,7 +96,8 @@ class CudaTile:
         cupy, records = self.cupy, np.concatenate([sweep.record for sweep in batch])
         sizes = [(sweep.ray_floats, _trail_floats(sweep), len(sweep.sectors)) for sweep in batch]
         rays_at, trail_at, sector_at = np.cumsum([(0, 0, 0), *sizes], axis=0).T
-        records["rays_at"] += rays_at[:-1, None].astype(np.int32)
+        for name in ("rays_at", "origins"):
+            records[name] += rays_at[:-1, None].astype(np.int32)
         records["trail_at"], records["first_sector"] = trail_at[:-1], sector_at[:-1]
         rays, trails = (cupy.empty(max(int(ends[-1]), 1), np.float32) for ends in (rays_at, trail_at))
         sectors = np.concatenate([sweep.sectors for sweep in batch])
