@@ -118,3 +118,7 @@ def test_sites_too_far_apart_are_refused_whichever_comes_first():
 def test_no_hint_names_an_unpublished_package():
     texts = [path for top in ("coverage", "docs") for path in (ROOT / top).rglob("*") if path.suffix in (".py", ".md")]
     assert [path.name for path in (*texts, ROOT / "README.md") if "covermap[" in path.read_text("utf-8")] == []
+
+
+def test_doctor_maps_on_each_back_end(backend):
+    assert succeed("doctor", "--json").json["backends"][backend]["works"]

@@ -18,7 +18,7 @@ def profile(x_m, ground_m, first_m, second_m, radius_m=FLAT_M, cover_m=0):
 
 
 def loss_db(backend, method, path, wave):
-    return float(choose(backend).walk(METHODS[method], path, wave)[0])
+    return float(choose(backend).run(lambda sweeper: sweeper.walk(METHODS[method], path, wave))[0])
 
 
 @pytest.mark.parametrize("method", ["knife-edge", "bullington", "deygout"])

@@ -1,10 +1,14 @@
-"""The few CuPy calls that covermap makes, run on the host by host_device.cpp, and as strict as CuPy is."""
+"""The few CuPy calls that covermap makes, run on the host by host_device.cpp.
+
+It shows what the simulator cannot: undefined behaviour, threads in a shuffled order, and other drivers and wheels.
+"""
 
 import hashlib
 import math
 import re
 import struct
 import subprocess
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,19 +26,13 @@ def has_sanitizers(folder):
     return not subprocess.run(command, input=b"int main() {}", capture_output=True).returncode
 
 
-class OutOfMemoryError(MemoryError):
-    pass
-
-
 class Device:
     def __init__(self, folder):
-        self.folder, self.process, self.used_bytes, self.released, self.compiled = folder, None, 0, [], []
+        self.folder, self.process, self.released = folder, None, []
         self.program = self.build("host_device.cpp", [*PROGRAM, "-ldl"], {})
         self.reset()
 
     def reset(self):
-        self.free_bytes = self.reported_free_bytes = 4_000_000_000
-        self.base_bytes, self.peak_bytes, self.uploads, self.launches = self.used_bytes, 0, [], []
         if not self.process or self.process.poll() is not None:
             self.released, pipe = [], subprocess.PIPE
             self.process = subprocess.Popen(
@@ -72,16 +70,11 @@ class Device:
 class Memory:
     def __init__(self, device, size, fill):
         self.device, self.size = device, 0
-        if device.used_bytes - device.base_bytes + size > device.free_bytes:
-            raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
         self.address = int.from_bytes(device.ask(ALLOCATE, size, fill, reply_bytes=8), "little")
         self.size, self.process = size, device.process
-        device.used_bytes += size
-        device.peak_bytes = max(device.peak_bytes, device.used_bytes - device.base_bytes)
 
     def __del__(self):
         if self.size:
-            self.device.used_bytes -= self.size
             self.device.released.append((self.process, self.address))
 
 
@@ -97,6 +90,15 @@ class DeviceArray:
     def __getitem__(self, first):
         assert len(self.shape) == 1 and first.start is None and first.step is None and first.stop <= self.shape[0]
         return DeviceArray(self.memory, (first.stop,), self.dtype)
+
+    def set(self, values, stream):
+        assert (values.shape, values.dtype) == (self.shape, self.dtype)
+        self.memory.device.ask(WRITE, self.memory.address, values.nbytes, data=values.tobytes())
+
+    def get(self):
+        size = math.prod(self.shape) * self.dtype.itemsize
+        data = self.memory.device.ask(READ, self.memory.address, size, reply_bytes=size)
+        return np.frombuffer(data, self.dtype).reshape(self.shape).copy()
 
     def reshape(self, shape):
         assert math.prod(shape) == math.prod(self.shape)
@@ -117,16 +119,18 @@ class HostCupy:
     ndarray = DeviceArray
 
     def __init__(self, folder):
-        self.device = device = Device(folder)
+        self.device = Device(folder)
+        properties = {"name": b"stand-in", "totalGlobalMem": 4e9, "major": 6, "minor": 1, "multiProcessorCount": 8}
         self.cuda = SimpleNamespace(
-            memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+            Device=lambda index: nullcontext(),
+            Stream=lambda non_blocking: nullcontext(),
+            get_current_stream=lambda: SimpleNamespace(synchronize=lambda: None),
             driver=SimpleNamespace(get_build_version=lambda: 12090),
             nvrtc=SimpleNamespace(getVersion=lambda: (12, 9)),
             runtime=SimpleNamespace(
-                memGetInfo=lambda: (device.reported_free_bytes, 4_000_000_000),
-                getDevice=lambda: 0,
+                memGetInfo=lambda: (4e9, 4e9),
                 getDeviceCount=lambda: 1,
-                getDeviceProperties=lambda _: {"name": b"host stand-in", "totalGlobalMem": 4_000_000_000},
+                getDeviceProperties=lambda _: properties,
             ),
         )
 
@@ -143,19 +147,6 @@ class HostCupy:
     def zeros(self, shape, dtype):
         return self._new(shape, dtype, 0)
 
-    def asarray(self, values):
-        if values.dtype.kind not in "biuf":
-            raise ValueError(f"Unsupported dtype {values.dtype}")
-        array = self.empty(values.shape, values.dtype)
-        self.device.ask(WRITE, array.memory.address, values.nbytes, data=values.tobytes())
-        self.device.uploads.append(values.shape)
-        return array
-
-    def asnumpy(self, array):
-        size = math.prod(array.shape) * array.dtype.itemsize
-        data = self.device.ask(READ, array.memory.address, size, reply_bytes=size)
-        return np.frombuffer(data, array.dtype).reshape(array.shape).copy()
-
     def RawModule(self, code, options):
         assert isinstance(options, tuple)
         kernels = re.findall(r"^CM_ENTRY (\w+)", code, re.MULTILINE)
@@ -163,7 +154,6 @@ class HostCupy:
         module = self.device.build(
             "host_module.cpp", ["-shared", "-fPIC"], {"kernels.cu": code, "entries.inc": entries}
         )
-        self.device.compiled.append(code)
 
         def get_function(name):
             def launch(grid, block, arguments):
@@ -172,7 +162,6 @@ class HostCupy:
                 words = [*grid, *block, len(arguments), *words]
                 data = bytes(module) + struct.pack(f"{len(words)}Q", *words)
                 self.device.ask(LAUNCH, kernels.index(name), len(bytes(module)), data=data, reply_bytes=8)
-                self.device.launches.append((name, grid))
 
             return launch
 

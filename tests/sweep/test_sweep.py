@@ -5,6 +5,7 @@ import pytest
 
 import covermap
 from covermap.radio.diffraction import METHODS
+from covermap.radio.models import MODELS
 from covermap.study.study import prepare
 from covermap.sweep.backends import choose
 from covermap.sweep.paths import Paths
@@ -96,3 +97,11 @@ def test_every_vector_width_agrees(hills, monkeypatch, method):
     for width in needs.module("covermap._native").widths():
         monkeypatch.setenv("COVERMAP_VECTORS", width)
         assert_agree(everything(hills, method, "cpu"), reference)
+
+
+def test_back_ends_agree_on_every_model(compiled, hills):
+    places = [{"lat": 36.55 + 0.03 * (n % 4), "lon": -84.33 + 0.035 * (n // 4)} for n in range(len(MODELS))]
+    rows = [site(name, model=name, **place) for name, place in zip(MODELS, places, strict=True)]
+    ours, reference = (mapped(rows, name, dem=hills, radius_km=1.5) for name in (compiled, "numpy"))
+    assert set(range(1, len(MODELS) + 1)) <= set(np.unique(ours.layers["best_server"]))
+    assert_agree(ours, reference)

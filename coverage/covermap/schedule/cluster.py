@@ -55,7 +55,12 @@ class Cluster:
         self._refused: dict[str, str] = {}
 
     def __enter__(self) -> Self:
-        self._level = logging.getLogger("distributed").level
+        # Dask would log tracebacks of what is explained here.
+        self._levels = {
+            logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))
+        }
+        for logger in self._levels:
+            logger.setLevel(logging.CRITICAL)
         try:
             with self._talking():
                 self._check_scheduler()
@@ -67,22 +72,21 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         with suppress(*_LOST):
             self.client.close()
-        logging.getLogger("distributed").setLevel(self._level)
+        for logger, level in self._levels.items():
+            logger.setLevel(level)
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
         from distributed import KilledWorker
 
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what is explained here
         try:
             yield
         except KilledWorker as error:
             raise CovermapError(_DEADLY) from error
         except Exception as error:
-            if (
-                self.client.status == "running"
-                and not isinstance(error, ConnectionError | CancelledError)
-                and (not type(error).__module__.startswith("distributed"))
+            is_of_dask = type(error).__module__.startswith("distributed")
+            if self.client.status == "running" and not (
+                is_of_dask or isinstance(error, ConnectionError | CancelledError)
             ):
                 raise
             raise CovermapError(

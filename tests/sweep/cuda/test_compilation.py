@@ -59,3 +59,9 @@ def test_signatures_and_structs_match_the_ptx(variant):
     assert [int(held.get(value, value)) for value in re.findall(r"st\.volatile\S+\s+\[.*?\], (\S+);", body)] == [
         at for *_, at in fields
     ]
+
+
+def test_hata_with_bullington_needs_at_most_64_registers():
+    source = cuda_source(Variant("sweep.cu", "bullington", frozenset(["hata"])))
+    _, log = compiled(source, "-arch=sm_86", "--ptxas-options=-v", method="cubin")
+    assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= 64

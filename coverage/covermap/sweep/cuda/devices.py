@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from types import TracebackType
 from typing import Any
 
 from ..backends import TileTooLargeError, is_of_cuda, is_out_of_memory
@@ -18,12 +19,17 @@ WORK_PER_MULTIPROCESSOR = 1e9  # instructions in a launch: some 50 ms, against a
 def _hush_destructors() -> None:
     """On a dead device every release of memory fails too, and Python would print each with a traceback."""
     unraisable, uncaught = sys.unraisablehook, sys.excepthook
-    sys.unraisablehook = lambda event: None if is_of_cuda(event.exc_value or Exception()) else unraisable(event)
-    sys.excepthook = lambda kind, error, trace: None if is_of_cuda(error) else uncaught(kind, error, trace)
+
+    def is_noise(error: BaseException | None, trace: TracebackType | None) -> bool:
+        return bool(error and is_of_cuda(error) and trace and trace.tb_frame.f_code.co_filename.endswith(".pyx"))
+
+    sys.unraisablehook = lambda event: None if is_noise(event.exc_value, event.exc_traceback) else unraisable(event)
+    sys.excepthook = lambda kind, error, trace: None if is_noise(error, trace) else uncaught(kind, error, trace)
 
 
 class Device:
     def __init__(self, cupy: Any, index: int) -> None:
+        _hush_destructors()
         self.cupy, self.index = cupy, index
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.model, self.total_bytes = properties["name"].decode(), properties["totalGlobalMem"]
@@ -43,7 +49,6 @@ class Device:
         """Words for an error. Any but a lack of memory rules the device out."""
         if is_out_of_memory(error):
             return f"{self} has too little free memory. nvidia-smi shows what holds it."
-        _hush_destructors()
         self.fault = self.fault or f"{self} failed ({first_line(error)[:300]}). {self._cure(error)}"
         return self.fault
 
