@@ -5,7 +5,7 @@
 
 using namespace CM_NAMESPACE;
 
-#define CM_ENTRY extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
+#define CM_ENTRY extern "C" __global__ void
 // Long work is split among launches, so each kernel is told where its own starts.
 #define CM_THREAD_X ((int)(first_x + blockIdx.x * BLOCK_THREADS + threadIdx.x))
 #define CM_THREAD_Y ((int)(first_y + blockIdx.y))

@@ -16,7 +16,6 @@
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
 #define __log2f log2f
 static struct { unsigned x, y; } blockIdx, blockDim, threadIdx;
 static float __fdividef(float a, float b) { return fabsf(b) > 0x1p126f ? a * 0.f : a / b; }  // as CUDA defines it
