@@ -31,6 +31,10 @@ set(catalogue "#pragma once\n")
 list_structs(radio/models CM_MODELS)
 list_structs(radio/diffraction CM_METHODS)
 file(CONFIGURE OUTPUT generated/catalogue.h CONTENT "${catalogue}")
+# Surveys use the catalogue, so they have a list of their own.
+set(catalogue "#pragma once\n")
+list_structs(sweep/surveys CM_SURVEYS)
+file(CONFIGURE OUTPUT generated/surveys.h CONTENT "${catalogue}")
 include_directories(kernels ${PROJECT_BINARY_DIR}/generated)
 
 nanobind_add_module(_native NB_STATIC NOMINSIZE kernels/host/module.cpp)

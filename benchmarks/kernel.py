@@ -20,7 +20,7 @@ ROUNDS = 9
 def sweeper(plan: covermap.Plan, backend: backends.Backend) -> tuple[Callable[[], float], int]:
     study = prepare(plan)
     land = read_land(study.scene, study.masts, study.grid.window, 2)
-    tile = records.make_tile(study.scene, land, study.grid.window, 1)
+    tile = records.make_tile(study.scene, land, study.grid.window, study.masts)
     sweeps = list(map(records.Packer(tile, study.masts).sweep, study.masts))
 
     def sweep(sweeper: backends.Sweeper) -> float:

@@ -9,13 +9,14 @@ constexpr int PATTERN_POINTS = 1440;  // in each cut of an antenna pattern
 constexpr int LEVELS_PER_DB = 64;
 constexpr int LEVEL_OF_0_DBM = 32768;  // level 0 means out of reach
 constexpr int ENVIRONMENT_SLOTS = 5;   // the four environments, then the one for cells whose land cover names none
-constexpr int TERM_FLOATS = 16;        // room for a model's Terms
+constexpr int TERM_FLOATS = 24;        // room for a model's Terms
 
 // The settings that all sweeps of a tile share.
 struct Scene {
   int width, height;  // of the land
   int has_surface, has_clutter, effective_height, merge_sectors;
-  float step_m, earth_radius_m, receiver_m, diffraction_weight;
+  int clutter_model, has_cover_heights, has_sea;
+  float step_m, receiver_m, diffraction_weight, street_width_m;
   float standard_radius_m;  // the Earth's at k = 4/3, where an empirical model already holds the loss of level ground
   float offset_db, slope_db, slope_from_lg_km, slope_to_lg_km;
 };
@@ -30,10 +31,11 @@ struct Sweep {
   int origins[4], strides[4];  // where a face's step 0 of bundle 0 would lie, and the floats in a bundle
   int trail_at, depth, first_sector, sectors, correction_at;
   int turns, dips, wants_whole;  // some sector has a horizontal pattern, a vertical one, or whole_diffraction
-  int patch_planes;
+  int patch_planes, ray_planes;
   float col_offset, row_offset;  // of the mast from its cell's centre
   float east_m[5], north_m[5];   // true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
-  float ground_m, mast_m, radius_m, reach_cells;
+  float ground_m, mast_m, radius_m, reach_cells, earth_radius_m, latitude_deg;
+  float clutter_m[ENVIRONMENT_SLOTS];  // round a receiver, by its cell's environment; 0 in the open
 };
 
 // Electrical ground for the spherical-earth term: K of ITU-R P.526 with the Earth's radius left out.
@@ -55,7 +57,7 @@ struct Sector {
   Wave wave;
   Antenna antenna;
   float radius_m, budget_dbm, free_space_1km_db;
-  float transmit_dbm, noise_dbm, donor_probability;
+  float transmit_dbm, noise_dbm, donor_probability, indoor_sigma_db;
   float terms[TERM_FLOATS];  // holds the model's own Terms
 };
 
@@ -65,7 +67,7 @@ struct Tally {
   int level, server, probability;
   int runner_up, handover, overlap, uplink, sinr;
   int relay_probability, relay_server, relay_saving;
-  int noise, sites, channels;
+  int noise, sites, channels, indoor_sigma;
   int has_sigma, nodes;
   float threshold_dbm, sigma_db, indoor_sigma_db, correlation, node_step;
   float fast_margin_db, load, handover_margin_db, uplink_threshold_dbm, target_z;

@@ -9,4 +9,4 @@ using namespace CM_NAMESPACE;
 // Long work is split among launches, so each kernel is told where its own starts.
 #define CM_THREAD_X ((int)(first_x + blockIdx.x * BLOCK_THREADS + threadIdx.x))
 #define CM_THREAD_Y ((int)(first_y + blockIdx.y))
-#define CM_TYPE_OF(number, Struct) Struct  // on a GPU the catalogue has one method: CM_METHODS(CM_TYPE_OF)
+#define CM_TYPE_OF(number, Struct) Struct  // on a GPU the catalogue has one method or survey

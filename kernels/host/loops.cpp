@@ -1,5 +1,6 @@
 #include "host/loops.h"
 
+#include "surveys.h"
 #include "sweep/shade.h"
 #include "sweep/tally.h"
 #include "sweep/trace.h"
@@ -13,8 +14,9 @@ namespace CM_NAMESPACE {
 template <class M> static void trace_bundle(const SweepArrays& in, int bundle, float* scratch) {
   const Scene scene = *in.scene;
   const Sweep sweep = *in.sweep;
+  const Land land = in.land;
   for (int lane = 0; lane < BUNDLE; lane += CM_LANES)
-    trace_rays_at<M>(scene, sweep, bundle * BUNDLE + lane, in.ground_m, in.surface_m, scratch, in.rays);
+    trace_rays_at<M>(scene, sweep, *in.sectors, bundle * BUNDLE + lane, land, scratch, in.rays);
 }
 
 // In narrow blocks, because neighbouring rows read the same rays and the same obstacles.
@@ -22,8 +24,8 @@ template <class M> static void shade_band(const SweepArrays& in, int band) {
   constexpr int COLUMNS = 256, RUN = 8;
   const Scene scene = *in.scene;
   const Sweep sweep = *in.sweep;
-  const Shading shading = {scene, sweep, in.sectors, in.ground_m, in.surface_m, in.environment, in.loss_db,
-                           in.patterns_db, in.corrections_db, in.rays, in.patch, in.rivals, in.rivals_width};
+  const Shading shading = {scene, sweep, in.sectors, in.land, in.patterns_db, in.corrections_db,
+                           in.rays, in.patch, in.rivals, in.rivals_width};
   for (int col = 0; col < sweep.width; col += COLUMNS)
     for (int row = band * BAND_ROWS; row < (band + 1) * BAND_ROWS && row < sweep.height; ++row)
       for (int done = 0; done < COLUMNS; done += RUN * CM_LANES) shade_cells_at<M, RUN>(shading, col + done, row);
@@ -43,7 +45,7 @@ static void finish_row(const TallyArrays& out, int row) {
 }
 
 #define CM_LOOPS(number, M) {trace_bundle<M>, shade_band<M>},
-static const MethodLoops methods[] = {CM_METHODS(CM_LOOPS)};
+static const MethodLoops methods[] = {CM_METHODS(CM_LOOPS) CM_SURVEYS(CM_LOOPS)};
 
 const Loops loops = {CM_NAME(CM_NAMESPACE), methods, fold_row, finish_row};
 

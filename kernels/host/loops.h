@@ -1,6 +1,7 @@
 // The loops over rays and cells that stand in for a GPU's grid. loops.cpp is compiled once for each vector width.
 #pragma once
 #include "layout.h"
+#include "sweep/land.h"
 
 constexpr int BAND_ROWS = 32;
 
@@ -8,7 +9,8 @@ struct SweepArrays {
   const Scene* scene;
   const Sweep* sweep;
   const Sector* sectors;
-  const float *ground_m, *surface_m, *environment, *loss_db, *patterns_db, *corrections_db;
+  Land land;
+  const float *patterns_db, *corrections_db;
   float* rays;
   unsigned short* patch;
   const float* rivals;
@@ -35,7 +37,7 @@ struct MethodLoops {
 
 struct Loops {
   const char* name;
-  const MethodLoops* methods;  // in the catalogue's order
+  const MethodLoops* methods;  // in the catalogue's order, and then the surveys
   void (*fold_row)(const TallyArrays&, const FoldArrays&, int row);
   void (*finish_row)(const TallyArrays&, int row);
 };

@@ -14,6 +14,7 @@
 #include "catalogue.h"
 #include "host/loops.h"
 #include "host/outlines.h"
+#include "surveys.h"
 #include "sweep/walk.h"
 
 namespace nb = nanobind;
@@ -38,7 +39,7 @@ static const std::vector<const Loops*> widths = usable_loops();
 
 #define CM_NAME_OF(number, Struct) #Struct,
 #define CM_WALKER(number, M) [](const device::Profiles& all, int index) { return device::walk_path<device::M>(all, index); },
-static const std::vector<std::string> models = {CM_MODELS(CM_NAME_OF)}, methods = {CM_METHODS(CM_NAME_OF)};
+static const std::vector<std::string> models = {CM_MODELS(CM_NAME_OF)}, methods = {CM_METHODS(CM_NAME_OF) CM_SURVEYS(CM_NAME_OF)};
 static const std::vector<float (*)(const device::Profiles&, int)> walkers = {CM_METHODS(CM_WALKER)};
 
 template <class T> static const T* records(const Bytes& bytes) {
@@ -64,13 +65,14 @@ template <class Work> static void share_out(int items, int grain, int threads, W
 }
 
 static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors, Floats ground_m,
-                       Floats surface_m, Floats environment, Floats loss_db, Floats patterns_db, Floats corrections_db,
-                       Array<float> rays, Array<uint16_t> patch, Floats rivals, int64_t rivals_at) {
+                       Floats surface_m, Floats environment, Floats loss_db, Floats cover_m, Floats sea,
+                       Floats patterns_db, Floats corrections_db, Array<float> rays, Array<uint16_t> patch,
+                       Floats rivals, int64_t rivals_at) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
   const MethodLoops& loops = widths.at(width)->methods[method];
-  SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors), ground_m.data(),
-                    surface_m.data(), environment.data(), loss_db.data(), patterns_db.data(), corrections_db.data(),
-                    rays.data(), patch.data(), rivals_at < 0 ? nullptr : rivals.data() + rivals_at,
+  Land land = {ground_m.data(), surface_m.data(), environment.data(), loss_db.data(), cover_m.data(), sea.data()};
+  SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors), land, patterns_db.data(),
+                    corrections_db.data(), rays.data(), patch.data(), rivals_at < 0 ? nullptr : rivals.data() + rivals_at,
                     rivals_at < 0 ? 0 : (int)rivals.shape(1)};
   require(ground_m.size() == (size_t)in.scene->width * in.scene->height, "the land does not match the scene");
   require(patch.ndim() == 3 && (int)patch.shape(1) == in.sweep->height && (int)patch.shape(2) == in.sweep->width,
@@ -177,8 +179,8 @@ NB_MODULE(_native, module) {
   module.def("models", [] { return models; });
   module.def("methods", [] { return methods; });
   module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "ground_m"_a,
-             "surface_m"_a, "environment"_a, "loss_db"_a, "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a,
-             "rivals"_a, "rivals_at"_a);
+             "surface_m"_a, "environment"_a, "loss_db"_a, "cover_m"_a, "sea"_a, "patterns_db"_a, "corrections_db"_a,
+             "rays"_a, "patch"_a, "rivals"_a, "rivals_at"_a);
   module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "merged"_a, "patch"_a,
              "sigmas_db"_a, "planes"_a);
   module.def("finish", finish);

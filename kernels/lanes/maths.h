@@ -44,6 +44,17 @@ CM_FN real signed_root(real x) { return with_sign_of(root(magnitude(x)), x); }
 CM_FN real power_of_e(real x) { return power_of_two(x * 1.44269504f); }
 CM_FN real power_of_ten(real x) { return power_of_two(x * 3.32192809f); }
 
+CM_FN real ln(real x) { return lg(x) * 2.30258509f; }
+CM_FN real power(real x, float exponent) { return power_of_ten(lg(greater(x, 1e-30f)) * exponent); }
+CM_FN real cube_root(real x) { return power(x, 1.f / 3.f); }
+CM_FN real square(real x) { return x * x; }
+
+// (1 - tanh x) / 2: from 1 well below zero to 0 well above.
+CM_FN real soft_step(real x) { return ratio(1.f, 1.f + power_of_e(2.f * x)); }
+
+// sin x for |x| up to pi / 2, by Taylor's series; error below 4e-6.
+CM_FN real sine(real x) { return x * horner(x * x, 1.f, -1.f / 6.f, 1.f / 120.f, -1.f / 5040.f, 1.f / 362880.f); }
+
 // atan2 in degrees; error below 5e-5.
 CM_FN real angle_deg(real y, real x) {
   real across = magnitude(y), along = magnitude(x);

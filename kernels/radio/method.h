@@ -19,6 +19,7 @@ struct Span {
 //   Edges level_edges(mast_m, receiver_m, span)   of level ground, in closed form
 //   real loss_db(edges, span, wave)
 struct Method {
+  static constexpr bool IS_SURVEY = false;
   static constexpr bool NEEDS_MAIN_EDGE = false;
   static constexpr bool NEEDS_HORIZONS = false;  // on a hidden path, the main edge is where the horizon rays cross
   static constexpr bool NEEDS_SIDE_EDGES = false;

@@ -7,6 +7,13 @@ namespace CM_NAMESPACE {
 
 constexpr float HIGHEST_EFFECTIVE_M = 200.f;
 
+// A model derives from the first if P.2108's clutter may be added to it, and from the second if it has a survey.
+struct BareModel {};
+struct ProfileModel : BareModel {};
+
+// What a ProfileModel gives.
+struct Prediction { real loss_db, floor_db; };
+
 struct Path {
   real d_m, lg_km;
   real mean_rise_m;  // the mean ground along the path, less the ground at the site
@@ -19,6 +26,9 @@ struct Path {
 
   // The cell's own among a term's ENVIRONMENT_SLOTS values.
   CM_FN real in_environment(const Scene& scene, const float* values) const {
+    return in_environment(scene, environment, values);
+  }
+  CM_FN static real in_environment(const Scene& scene, real environment, const float* values) {
     real value = splat(values[ENVIRONMENT_SLOTS - 1]);
     if (scene.has_clutter)
       for (int i = 0; i < ENVIRONMENT_SLOTS - 1; ++i) value = pick(environment == (float)i, values[i], value);

@@ -52,14 +52,15 @@ CM_FN real first_term_db(real h1_m, real h2_m, real d_m, real radius_m, float wa
   return -distance_db - height_gain_db(y * h1_m, k) - height_gain_db(y * h2_m, k);
 }
 
-CM_FN real spherical_earth_db(real h1_m, real h2_m, real d_m, float earth_radius_m, const Wave& wave) {
+CM_FN real spherical_earth_db(real h1_m, real h2_m, real d_m, float earth_radius_m, const Wave& wave,
+                              real sea_share) {
   real roots = root(h1_m) + root(h2_m);
   real grazing_radius_m = ratio(0.5f * d_m * d_m, roots * roots);
   mask beyond = grazing_radius_m >= earth_radius_m;
   real radius_m = lesser(grazing_radius_m, earth_radius_m);
-  real loss_db = (1.f - wave.sea_share) * first_term_db(h1_m, h2_m, d_m, radius_m, wave.wavelength_m, wave.land_k);
-  if (wave.sea_share > 0.f)
-    loss_db += wave.sea_share * first_term_db(h1_m, h2_m, d_m, radius_m, wave.wavelength_m, wave.sea_k);
+  real loss_db = (1.f - sea_share) * first_term_db(h1_m, h2_m, d_m, radius_m, wave.wavelength_m, wave.land_k);
+  if (any(sea_share > 0.f))
+    loss_db += sea_share * first_term_db(h1_m, h2_m, d_m, radius_m, wave.wavelength_m, wave.sea_k);
 
   real c = ratio(h1_m - h2_m, h1_m + h2_m), b = splat(0.f);
   real m = ratio(d_m * d_m * (0.25f / earth_radius_m), h1_m + h2_m);
@@ -79,7 +80,7 @@ struct SmoothSurface {
     real at_mast_m, at_receiver_m;
 
     // The surface may not lie above the ground at either end.
-    CM_FN void lift_antennas(real end_ground_m, float mast_m, float receiver_m, Edges& edges) const {
+    CM_FN void lift_antennas(real end_ground_m, float mast_m, real receiver_m, Edges& edges) const {
       edges.mast_over_smooth_m = mast_m - lesser(at_mast_m, 0.f);
       edges.receiver_over_smooth_m = receiver_m + greater(end_ground_m - at_receiver_m, 0.f);
     }
@@ -100,10 +101,16 @@ struct SmoothSurface {
     from_mast = greater(from_mast, ratio(over_line_m, greater(x, 1e-6f)));
     from_receiver = greater(from_receiver, ratio(over_line_m, greater(length - x, 1e-6f)));
   }
-  CM_FN Ends ends(real length) const {
+  // The least-squares line.
+  CM_FN Ends line(real length) const {
     real mean = ratio(area, length), tilt = ratio(moment, length * length);
+    return {2.f * mean - tilt, tilt - mean};
+  }
+  // That line, lowered under the obstacles.
+  CM_FN Ends ends(real length) const {
+    Ends plain = line(length);
     real lowering = ratio(highest, greater(from_mast + from_receiver, 1e-20f));
-    return {2.f * mean - tilt - lowering * from_mast, tilt - mean - lowering * from_receiver};
+    return {plain.at_mast_m - lowering * from_mast, plain.at_receiver_m - lowering * from_receiver};
   }
 };
 

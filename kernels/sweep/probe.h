@@ -12,6 +12,32 @@ struct Spot {
   real sample, across, down, line_z;
 };
 
+// The horizons among some samples of a path, and its largest edge.
+struct Sight {
+  real from_mast, from_receiver;  // how much steeper than the direct line each horizon ray is, in metres a step
+  real mast_sample, receiver_sample, score, edge_sample;
+
+  CM_FN Sight() {
+    from_mast = from_receiver = splat(0.f), score = splat(-HUGE_VALUE);
+    mast_sample = receiver_sample = edge_sample = splat(1.f);
+  }
+
+  CM_FN mask is_hidden() const { return from_mast > 0.f; }
+
+  CM_FN void consider(real sample, real rest, real over_m) {
+    real scaled = ratio(over_m, sample * rest);
+    keep(scaled * rest, sample, from_mast, mast_sample);
+    keep(scaled * sample, sample, from_receiver, receiver_sample);
+    keep(scaled * magnitude(over_m), sample, score, edge_sample);
+  }
+
+ private:
+  CM_FN static void keep(real value, real sample, real& best, real& best_sample) {
+    best_sample = pick(value > best, sample, best_sample);
+    best = pick(value > best, value, best);
+  }
+};
+
 // Samples are numbered from 0 at the mast to `steps` at the cell.
 struct Probe {
   static constexpr int SPOTS = 5;
@@ -21,7 +47,8 @@ struct Probe {
   real steps, step_m, cols, rows, per_ray_step, descent_m, bulge_m;  // the last five are for one step
 
   // `x` and `y` are the cell's offset from the mast, and `fall_m` how far its antenna lies below the mast's.
-  CM_FN void aim(const Scene& scene, const Sweep& sweep, const float* land_m, real x, real y, real d_m, real fall_m) {
+  CM_FN void aim(const Scene& scene, const Sweep& sweep, const float* land_m, real x, real y, real d_m, real fall_m,
+                 real earth_radius_m) {
     surface_m = land_m + sweep.row * scene.width + sweep.col, width = scene.width;
     col_offset = sweep.col_offset, row_offset = sweep.row_offset, antenna_z = sweep.ground_m + sweep.mast_m;
     steps = greater(round_down(d_m * (1.f / scene.step_m) + 0.5f), 2.f);
@@ -31,7 +58,7 @@ struct Probe {
     rows = y * share;
     per_ray_step = ratio(steps, greater(greater(magnitude(x), magnitude(y)), 1e-3f));
     descent_m = fall_m * share;
-    bulge_m = step_m * step_m * (0.5f / scene.earth_radius_m);
+    bulge_m = step_m * step_m * ratio(0.5f, earth_radius_m);
   }
 
   CM_FN real before(real hint) const { return round_down(mad(-hint, per_ray_step, steps)); }
@@ -71,6 +98,25 @@ struct Probe {
       second = greater(scaled * sample, second);
     }
     return by_horizons ? pick(first > 0.f, first * second, score) : score;
+  }
+
+  CM_FN void look_at(real sample, Sight& sight) const {
+    Spot found = spot(sample);
+    sight.consider(found.sample, steps - found.sample, height_m(found));
+  }
+  CM_FN void look_round(const Hints& hints, Sight& sight) const {
+    real a = before(hints.first), b = before(hints.second), samples[4] = {a, a + 1.f, b, b + 1.f};
+    CM_UNROLLED
+    for (int i = 0; i < 4; ++i) look_at(samples[i], sight);
+  }
+  CM_FN Sight sight(const Hints& hints) const {
+    Sight found;
+    look_round(hints, found);
+    look_at(steps, found);
+    return found;
+  }
+  CM_FN real bullington_edge(const Sight& sight) const {
+    return edge_of(pick(sight.is_hidden(), sight.from_mast * sight.from_receiver, sight.score), steps, step_m);
   }
 
   CM_FN void three_edges(const Hints& hints, const Hints& sides, Edges& edges) const {

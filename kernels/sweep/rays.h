@@ -55,9 +55,14 @@ struct Between {
     return pick(has_path, mix(gather(values, first), gather(values, second), share), 0.f);
   }
 
-  CM_FN Hints hints(const float* rays, int plane) const {
-    return Hints::from(pick(has_path, gather(rays + plane * BUNDLE, share < 0.5f ? first : second), 0.f));
+  // For what jumps from ray to ray.
+  CM_FN real nearer(const float* rays, int plane) const {
+    return pick(has_path, gather(rays + plane * BUNDLE, share < 0.5f ? first : second), 0.f);
   }
+  CM_FN real farther(const float* rays, int plane) const {
+    return pick(has_path, gather(rays + plane * BUNDLE, share < 0.5f ? second : first), 0.f);
+  }
+  CM_FN Hints hints(const float* rays, int plane) const { return Hints::from(nearer(rays, plane)); }
 };
 
 }  // namespace CM_NAMESPACE

@@ -11,13 +11,13 @@ constexpr float COUPLING_OFFSET_DB = 1024.f;  // keeps stored couplings above ze
 struct Cells {
   float* at;
   int plane, count;  // a tile has fewer than 2^31 values
-  real sigma_db, outdoor_sigma_db;
+  real outdoor_sigma_db;
 
   CM_FN Cells(const Tally& tally, float* planes, const float* sigmas_db, int col, int row, int lanes)
       : at(planes + row * tally.width + col), plane(tally.width * tally.height), count(lanes) {
     outdoor_sigma_db = tally.has_sigma ? load(sigmas_db + row * tally.width + col, count) : splat(tally.sigma_db);
-    sigma_db = root(outdoor_sigma_db * outdoor_sigma_db + tally.indoor_sigma_db * tally.indoor_sigma_db);
   }
+  CM_FN real sigma_db(real indoor_db) const { return root(outdoor_sigma_db * outdoor_sigma_db + indoor_db * indoor_db); }
   CM_FN real get(int index) const { return load(at + index * plane, count); }
   CM_FN void set(int index, real value) const { store(at + index * plane, value, count); }
   CM_FN void set_where(int index, mask where, real value) const { set(index, pick(where, value, get(index))); }
@@ -59,6 +59,7 @@ CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real se
 CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real level, real server) {
   real best = cells.get(tally.level), best_server = cells.get(tally.server);
   mask wins = fold_best(tally, cells, level, server);
+  if (tally.indoor_sigma >= 0) cells.set_where(tally.indoor_sigma, wins, splat(sector.indoor_sigma_db));
   if (tally.handover >= 0) {
     real loser = lesser(level, best), loser_server = pick(wins, best_server, server);
     mask second = beats(loser, loser_server, cells.get(tally.handover), cells.get(tally.runner_up));
@@ -81,7 +82,8 @@ CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sec
 }
 
 CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& relay, real level) {
-  real access = chance(to_dbm(level) - (tally.threshold_dbm + tally.fast_margin_db), cells.sigma_db);
+  real access = chance(to_dbm(level) - (tally.threshold_dbm + tally.fast_margin_db),
+                       cells.sigma_db(splat(relay.indoor_sigma_db)));
   // Stored as 1 + p, so that zero still means out of reach.
   real route = pick(level > 0.f, 1.f + round_to(access * relay.donor_probability, 65536.f), 0.f);
   real server = splat(relay.server);
@@ -103,9 +105,9 @@ CM_FN void fold_cells_at(const Tally& tally, const Sweep& sweep, const Sector* s
   Cells cells(tally, planes, sigmas_db, sweep.left + col - tally.left, sweep.top + row - tally.top, count);
   if (merged && tally.sites < 0 && !any(load(patch, count) >= greater(cells.get(tally.level), 1.f))) return;
   if (merged) {  // then no layer needs more than the best level, and the ranks of sites
-    whole index = truncate(load(patch + plane, count));
-    real server = gather(&sectors->server, index * (int)(sizeof(Sector) / sizeof(float)));
-    fold_best(tally, cells, load(patch, count), server);
+    whole sector = truncate(load(patch + plane, count)) * (int)(sizeof(Sector) / sizeof(float));
+    mask wins = fold_best(tally, cells, load(patch, count), gather(&sectors->server, sector));
+    if (tally.indoor_sigma >= 0) cells.set_where(tally.indoor_sigma, wins, gather(&sectors->indoor_sigma_db, sector));
     if (tally.sites >= 0) rank_site(cells, tally.sites, load(patch, count), (float)sectors->site);
     return;
   }
@@ -118,9 +120,9 @@ CM_FN void fold_cells_at(const Tally& tally, const Sweep& sweep, const Sector* s
 }
 
 // The chance that at least one of three sites passes, summed over the shadowing that they share.
-CM_FN real chance_of_any(const Tally& tally, const Cells& cells, float needed_dbm) {
+CM_FN real chance_of_any(const Tally& tally, const Cells& cells, float needed_dbm, real sigma_db) {
   real own_db = cells.outdoor_sigma_db * sqrtf(1.f - tally.correlation);
-  real shared_db = root(greater(cells.sigma_db * cells.sigma_db - own_db * own_db, 0.f));
+  real shared_db = root(greater(sigma_db * sigma_db - own_db * own_db, 0.f));
   real margins_db[3], all_fail = splat(0.f), weights = all_fail;
   for (int i = 0; i < 3; ++i) margins_db[i] = to_dbm(cells.get(tally.sites + 2 * i)) - needed_dbm;
   for (int node = -tally.nodes; node <= tally.nodes; ++node) {
@@ -138,11 +140,12 @@ CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* si
   real level = cells.get(tally.level), signal_dbm = to_dbm(level), nothing = not_a_number();
   mask reached = level > 0.f;
   float needed_dbm = tally.threshold_dbm + tally.fast_margin_db;
-  real probability = any(reached) ? chance(signal_dbm - needed_dbm, cells.sigma_db) : nothing;
+  real sigma_db = cells.sigma_db(tally.indoor_sigma >= 0 ? cells.get(tally.indoor_sigma) : splat(tally.indoor_sigma_db));
+  real probability = any(reached) ? chance(signal_dbm - needed_dbm, sigma_db) : nothing;
   if (tally.sites >= 0) {
     mask several = (cells.get(tally.sites + 2) > 0.f) & (cells.outdoor_sigma_db > 0.f);
     if (any(several))
-      probability = pick(several, greater(chance_of_any(tally, cells, needed_dbm), probability), probability);
+      probability = pick(several, greater(chance_of_any(tally, cells, needed_dbm, sigma_db), probability), probability);
   }
   probability = round_to(probability, 65536.f);
   cells.set(tally.level, pick(reached, signal_dbm, nothing));
@@ -169,7 +172,7 @@ CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* si
       real saving_db = round_to(greater(cells.get(tally.relay_saving) - direct_db, 0.f), LEVELS_PER_DB);
       cells.set(tally.relay_saving, pick(reached, saving_db, nothing));
     }
-    real power_dbm = mad(cells.sigma_db, tally.target_z, tally.uplink_threshold_dbm + tally.fast_margin_db) -
+    real power_dbm = mad(sigma_db, tally.target_z, tally.uplink_threshold_dbm + tally.fast_margin_db) -
                      (direct_db - COUPLING_OFFSET_DB);
     cells.set(tally.uplink, pick(reached, round_to(power_dbm, LEVELS_PER_DB), nothing));
   }

@@ -111,4 +111,53 @@ struct Trail {
   }
 };
 
+// The horizons of a ray's mast, and of a receiver at its newest sample. For each step: look, use them, then push.
+struct Horizons {
+  Trail trail;
+  Point mast;
+  real mast_slope, receiver_x;
+
+  CM_FN Horizons(float* scratch, float offset) : trail(scratch, offset), mast_slope(splat(-HUGE_VALUE)) {
+    level_run = splat(0.f);
+    mast = last_kept = {level_run, level_run};
+  }
+
+  CM_FN void look(float x, real z, real receiver_z) { trail.scan(x, z, receiver_z, receiver_x, kept, kept_index); }
+
+  // The line to the receiver. If that is clear, it holds the largest edge.
+  CM_FN Chord sight(int step, real receiver_z, mask& clear) const {
+    Chord line(splat(0.f), splat(0.f), splat(step - trail.offset), receiver_z);
+    clear = mast_slope <= line.slope;
+    if (any(clear)) {
+      line.consider(mast.x, mast.z);
+      trail.climb_ladder(step, line);
+    }
+    return line;
+  }
+
+  // On level ground every sample is a vertex; those who search the whole hull keep one in `level_steps`.
+  CM_FN void thin(int step, int level_steps, mask is_level) {
+    level_run = pick(is_level, level_run + 1.f, 0.f);
+    mask is_spare = (level_run >= 2.f) & (kept.x > step - trail.offset - 1.5f) & (kept_index > 0.f);
+    if ((step - 1) % level_steps) {
+      kept = {pick(is_spare, last_kept.x, kept.x), pick(is_spare, last_kept.z, kept.z)};
+      kept_index = pick(is_spare, kept_index - 1.f, kept_index);
+    }
+    last_kept = kept;
+  }
+
+  CM_FN void push(int step, float x, real z) {
+    trail.push(x, z, kept, kept_index);
+    store(trail.at(step, Trail::SURFACE), z);
+    real elevation = z * (1.f / x);
+    mask higher = elevation > mast_slope;
+    mast = {pick(higher, x, mast.x), pick(higher, z, mast.z)};
+    mast_slope = greater(elevation, mast_slope);
+  }
+
+ private:
+  Point kept, last_kept;
+  real kept_index, level_run;  // the latter counts steps for which the surface has not changed
+};
+
 }  // namespace CM_NAMESPACE

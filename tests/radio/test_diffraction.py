@@ -1,5 +1,3 @@
-import csv
-
 import numpy as np
 import pytest
 
@@ -7,7 +5,7 @@ from covermap.radio.diffraction import METHODS
 from covermap.radio.profiles import Profiles, clearing_mast_m
 from covermap.radio.smooth_earth import Wave
 from covermap.sweep.backends import choose
-from support import needs
+from support.itu import itu_cases
 
 FLAT_M = 1e15
 
@@ -47,23 +45,12 @@ def test_equal_masts_that_clear_the_fresnel_zone(km, mast_m):
     assert clearing_mast_m(path, 0.1, 1) == pytest.approx(mast_m, abs=0.1)
 
 
-def itu_cases():
-    folder = needs.data("itu_p1812")
-    for log in sorted((folder / "results").glob("*_log.csv")):
-        with log.open(encoding="latin-1") as file:
-            values = {row[0].strip(): row[3] for row in csv.reader(file) if len(row) > 3}
-        text = (folder / "profiles" / f"{log.name.rsplit('_', 2)[0]}.csv").read_text("latin-1")
-        lines = text.partition("{Begin of Profile}")[2].partition("{End of Profile}")[0].splitlines()
-        points = np.array([line.split(",")[:4] for line in lines if line[:1].isdigit()], float)
-        yield log.name, lambda key, values=values: float(values[key]), points
-
-
 def test_the_63_itu_cases(backend):
     errors_db = {}
     for name, logged, points in itu_cases():
         wave = Wave.of(1000 * logged("f (GHz)"), {1: "horizontal", 2: "vertical"}[logged("pol")], logged("w"))
         beta, median = (
-            profile(1000 * points[:, 0], points[:, 1], logged("htg (m)"), logged("hrg (m)"), 1000 * km, points[:, 3:])
+            profile(1000 * points[:, 0], points[:, 1], logged("htg (m)"), logged("hrg (m)"), 1000 * km, points[:, 3:4])
             for km in (19_113, logged("ae (km)"))
         )
         edge_db = loss_db(backend, "bullington", beta, wave)

@@ -24,6 +24,7 @@ def calibrate(
     """Fit the model to a drive test, and say how good it then is."""
     from ..inputs.plan_file import parse_overrides
     from ..workflows.calibration import calibrate as fit
+    from ..workflows.calibration.findings import choice_text
 
     found = fit(
         plan,
@@ -36,10 +37,12 @@ def calibrate(
         backend=backend,
         threads=threads,
     )
-    before, after = found["before"], found["after"]
+    before, after, far_m = found["before"], found["after"], found["cross_validation"]["far_block_m"]
     common.print_pairs(
         [
-            ("Held-out error", f"{after['cv_rmse_db']:.2f} dB RMS, on blocks of {block_m:g} m"),
+            ("Held-out error", f"{after['cv_rmse_db']:.2f} dB RMS near the roads driven, on blocks of {block_m:g} m"),
+            ("", f"{after['cv_rmse_far_db']:.2f} dB RMS away from them, on blocks of {far_m:g} m"),
+            *([("Model", choice_text(found))] if found["model_choice"]["cv_rmse_far_db"] else []),
             ("In-sample error", f"{after['rmse_db']:.2f} dB RMS"),
             ("Before tuning", f"{before['rmse_db']:.2f} dB RMS, bias {before['bias_db']:+.2f} dB"),
             ("Readings", f"{found['points']:,} used, {sum(found['left_out'].values()):,} left out"),

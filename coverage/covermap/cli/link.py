@@ -17,11 +17,14 @@ def link(
     sets: common.Sets = None,
 ) -> None:
     """Compute one path exactly, term by term."""
-    from ..workflows.link import budget_lines
+    from ..workflows.link import budget_lines, model_lines
     from ..workflows.link import link as trace
 
     found = trace(common.read_plan(plan, sets), sector, to, plot=plot, backend=backend, threads=threads)
     if as_json:
         return common.print_json(found.terms)
     common.say(found.title)
-    common.print_pairs([(label, value.rjust(12)) for label, value in budget_lines(found.terms)])
+    lines = *budget_lines(found.terms), *model_lines(found.terms)
+    common.print_pairs([(label, value.rjust(13)) for label, value in lines])
+    for flag in found.terms.get("flags", ()):
+        common.say(f"Flag: {flag}.")

@@ -1,13 +1,16 @@
 """report.html for a run."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ..figures.summary import headline, percent
 from ..inputs.plan import Plan
 from ..layers import SIGNAL_CLASSES, Raster
+from ..radio.models import MODELS
 from ..schedule.compute import Map
+from ..study import receivers
 from .page import Bar, Page, Table, map_of, write_page
 
 _SECTORS = {
@@ -51,6 +54,29 @@ _REGIONS = {
 }
 
 
+def _models(plan: Plan) -> str:
+    propagation, loss_model, parts = plan.settings.propagation, plan.settings.clutter.loss_model, []
+    models = [propagation.tuned(name) for name in sorted({sector.model for sector in plan.sectors})]
+    for model in models:
+        keys = ", ".join(f"{key} {value}" for key, value in asdict(model).items() if value is not None)
+        parts.append(f"{model.name} ({keys})" if keys else model.name)
+    if loss_model != "none":
+        parts.append(f"clutter at the receiver by {loss_model}")
+    if loss_model != "none" or any(model.reads_environment for model in models):
+        parts.append(f"environment {propagation.environment}")
+    if any(model.needs_effective_height for model in models):
+        parts.append(f"effective height from the {propagation.effective_height}")
+    return f"{'; '.join(parts)}."
+
+
+def _indoors(plan: Plan) -> str:
+    building, bands = plan.settings.receiver.building, {sector.frequency_mhz: sector for sector in plan.sectors}
+    low, high = (receivers.indoors(plan.settings, bands[edge(bands)]) for edge in (min, max))
+    text = f"indoor loss {low.loss_db:.3g} dB with σ {low.sigma_db:.3g} dB"
+    text += f", and {high.loss_db:.3g} with {high.sigma_db:.3g} in the highest band" * (low != high)
+    return text if building == "none" else f"{text} (buildings: {building})"
+
+
 def assumptions(plan: Plan) -> dict[str, str]:
     settings = plan.settings
     area, propagation, receiver, fading = settings.area, settings.propagation, settings.receiver, settings.fading
@@ -69,18 +95,15 @@ def assumptions(plan: Plan) -> dict[str, str]:
         f"{receiver.threshold_dbm:g} dBm from "
         f"{'the best sector' if fading.servers == 'best' else 'any of the three strongest sites'}.",
         "Fading": f"Log-normal shadowing with σ {fading.sigma_db:g} dB; fast fading: {fading.fast}.",
-        "Model": f"{', '.join(sorted({sector.model for sector in plan.sectors}))}; "
-        f"environment {propagation.environment}; "
-        f"effective height from the {propagation.effective_height}.",
+        "Model": _models(plan),
         "Tuning": f"{tuning}{', and a local correction' * bool(plan.corrections)}."
         if is_tuned
         else "None. Untuned models often miss measurements by 12 dB or more; a drive test lowers that.",
-        "Diffraction": (
-            f"{propagation.diffraction}, weight {propagation.diffraction_weight:g}, "
-            f"k-factor {propagation.k_factor:.3g}."
-        ),
-        "Receiver": f"{receiver.height_m:g} m above ground, gain {receiver.gain_dbi:g} dBi, indoor loss "
-        f"{receiver.indoor_loss_db:g} dB with σ {receiver.indoor_sigma_db:g} dB.",
+        "Diffraction": f"{propagation.diffraction}, weight {propagation.diffraction_weight:g}, "
+        f"k-factor {propagation.k_factor:.3g}."
+        if any("diffraction" in MODELS[sector.model].plan_keys() for sector in plan.sectors)
+        else "The model's own.",
+        "Receiver": f"{receiver.height_m:g} m above ground, gain {receiver.gain_dbi:g} dBi, {_indoors(plan)}.",
         "Terrain": source(settings.terrain.source, "None: level ground."),
         "Land cover": source(settings.clutter.source, "None: one environment everywhere."),
         "Grid": (

@@ -10,7 +10,6 @@ from ..errors import share_text, some_of
 from ..geo import placement
 from ..geo.landcover import NO_CODE
 from ..geo.terrain import SEA_FLOOR_DOUBT
-from ..radio.models import MODELS
 from ..schedule.compute import Map
 from ..schedule.store import Store
 from ..study import budget, doubts
@@ -76,7 +75,7 @@ def _validity(result: Map) -> None:
     }
     for name in sorted({sector.model for sector in sectors}):
         uses = np.array([sector.model == name for sector in sectors])[which]
-        spans = MODELS[name].validity._asdict()
+        spans = study.plan.settings.propagation.tuned(name).valid_for()._asdict()
         outside = {key: uses & ((values[key] < low) | (values[key] > high)) for key, (low, high) in spans.items()}
         if reasons := [_LABELS[key].format("{:g}–{:g}".format(*spans[key])) for key in spans if outside[key].any()]:
             study.warnings.add(

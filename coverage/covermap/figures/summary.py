@@ -110,11 +110,12 @@ def _relays(result: Map, gains: Any) -> list[dict[str, Any]]:
 
 def summarise(result: Map, sums: Sums) -> dict[str, Any]:
     study, plan, grid, totals = result.study, result.study.plan, result.study.grid, sums.totals
+    bands = {(sector.frequency_mhz, sector.model): sector for sector in plan.sectors}
     summary: dict[str, Any] = {
         "name": plan.name,
         "backend": result.backend,
         **_shares(result, totals["area"], totals["sectors"].sum(axis=0), totals["relays"].reshape(-1, 2).sum(axis=0)),
-        "needed_dbm": round(budget.needed_dbm(plan.settings), 2),
+        "needed_dbm": round(max(budget.needed_dbm(plan.settings, sector) for sector in bands.values()), 2),
         "fast_fading_margin_db": round(budget.fast_margin_db(plan.settings), 2),
     }
     for name in ("uplink_limited", "handover", "sinr_below_0_db"):

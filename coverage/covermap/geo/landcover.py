@@ -20,22 +20,32 @@ class Cover(NamedTuple):
     loss_db: float = 0.0
     height_m: float = 0.0
     sigma_db: float | None = None  # otherwise the plan's
+    is_land: bool = False  # if that is known; only then is ground at exactly 0 m no sea
 
 
 # A preset only sorts classes into Hata's environments, whose losses are measured ones; it adds no loss of its own.
 # Heights are round figures for each kind of cover, and count only with clutter.heights = true.
-_DENSE, _URBAN, _SUBURBAN = Cover("metropolitan", 0, 20), Cover("urban", 0, 15), Cover("suburban", 0, 10)
-_TREES, _OPEN = Cover("suburban", 0, 15), Cover("open")
+_DENSE, _URBAN, _SUBURBAN = (
+    Cover(name, 0, height_m, None, True) for name, height_m in (("metropolitan", 20), ("urban", 15), ("suburban", 10))
+)
+_TREES, _OPEN, _WATER = _SUBURBAN._replace(height_m=15), Cover("open", is_land=True), Cover("open")
 _CORINE_OPEN = (124, 131, 132, 133, 142, 211, 212, 213, 221, 231, 241, 242, 243, 321, 322, 323, 331, 332, 333, 334, 335)
 PRESETS: dict[str, dict[int, Cover]] = {
-    "worldcover": {10: _TREES, 95: _TREES, 50: _URBAN, **dict.fromkeys((20, 30, 40, 60, 70, 80, 90, 100), _OPEN)},
+    "worldcover": {
+        10: _TREES,
+        95: _TREES,
+        50: _URBAN,
+        80: _WATER,
+        **dict.fromkeys((20, 30, 40, 60, 70, 90, 100), _OPEN),
+    },
     "nlcd": {
+        11: _WATER,
         21: _SUBURBAN,
         22: _SUBURBAN,
         23: _URBAN,
         24: _DENSE,
         **dict.fromkeys((41, 42, 43, 90), _TREES),
-        **dict.fromkeys((11, 12, 31, 51, 52, 71, 72, 73, 74, 81, 82, 95), _OPEN),
+        **dict.fromkeys((12, 31, 51, 52, 71, 72, 73, 74, 81, 82, 95), _OPEN),
     },
     "corine": {
         111: _DENSE,
@@ -44,7 +54,8 @@ PRESETS: dict[str, dict[int, Cover]] = {
         122: _SUBURBAN,
         123: _URBAN,
         **dict.fromkeys((141, 222, 223, 244, 311, 312, 313, 324), _TREES),
-        **dict.fromkeys((*_CORINE_OPEN, 411, 412, 421, 422, 423, 511, 512, 521, 522, 523), _OPEN),
+        **dict.fromkeys((*_CORINE_OPEN, 411, 412, 421, 422), _OPEN),
+        **dict.fromkeys((423, 511, 512, 521, 522, 523), _WATER),
     },
 }
 # The official CORINE raster numbers the classes from 1, in the order of their codes; 48 to 50 have no class.

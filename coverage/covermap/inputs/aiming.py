@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..radio.antenna import CUT_ANGLES_DEG, Antenna, Pattern
+from .checks.slips import Doubts
 from .patterns import Choice
-from .slips import Doubts
 from .tables import Record
 from .tables.values import OMNI
 

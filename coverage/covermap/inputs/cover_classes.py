@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..errors import InputError, Warnings, did_you_mean
 from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover
+from .checks.pairings import reads_surface
 from .columns import COVER_COLUMNS
 from .settings import Settings
 from .tables import Kind, read_table
@@ -49,10 +50,9 @@ def read_classes(settings: Settings, file: Path | None, origin: str, warnings: W
             classes[int(code)] = classes.get(meant, Cover())._replace(**entry.model_dump(exclude_none=True))
     if clutter.heights is False:
         return {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
-    if any(cover.height_m for cover in classes.values()):
-        if not settings.propagation.method.needs.main_edge:
-            warnings.add('Land-cover heights have no effect with propagation.diffraction = "none".')
-        elif settings.terrain.surface_model or "copernicus" in str(settings.terrain.source).lower():
+    is_read = reads_surface(settings, settings.propagation.model)
+    if is_read and clutter.loss_model == "none" and any(cover.height_m for cover in classes.values()):
+        if settings.terrain.surface_model or "copernicus" in str(settings.terrain.source).lower():
             if is_surface_model(settings):
                 raise InputError(
                     f"{origin}: the terrain is a surface model that already holds trees and buildings, so land-cover "

@@ -12,7 +12,8 @@ from ..errors import InputError, Warnings, did_you_mean, some_of
 from ..geo.download import ADDRESSES
 from ..geo.landcover import PRESETS, Cover
 from ..layers import DEFAULT_OUTPUTS, RELAY_OUTPUTS
-from . import consistency, plan_file, slips
+from . import plan_file
+from .checks import consistency, pairings, slips
 from .correction import Correction, read_corrections
 from .cover_classes import read_classes
 from .sectors import Sector, SectorTable, read_sectors
@@ -117,6 +118,8 @@ def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: 
         raise InputError(faults)
     usable = consistency.usable_corrections((corrections[0] or {}) if corrections else {}, sectors, warnings)
     consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
+    pairings.warn(settings, origin, [*sectors, *relays], classes or {}, warnings)
+    settings = pairings.with_models_sigma(settings, origin, [*sectors, *relays], warnings)
     if not (settings.network.band_mhz or settings.network.channels):
         slips.notice_bands(sectors, warnings)
     choices = [sector.antenna_choice for sector in (*sectors, *relays) if sector.antenna_choice]

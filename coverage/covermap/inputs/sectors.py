@@ -8,14 +8,14 @@ from typing import Any
 
 from ..errors import InputError, Warnings, did_you_mean, some_of
 from ..radio.antenna import Antenna
-from . import slips
 from .aiming import aim
 from .channels import carrier_of, technology_in
+from .checks import slips
+from .checks.slips import Doubts
 from .columns import CHANNEL_NUMBERS, POWERS, RELAY_COLUMNS, SITE_COLUMNS
 from .naming import check_server_ids, name_rows
 from .patterns import Choice, Library
 from .settings import Settings
-from .slips import Doubts
 from .tables import Kind, Record, Table, read_table, values
 from .tables.wordings import understand
 

@@ -8,9 +8,11 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from .. import limits
 from ..errors import did_you_mean
 from ..layers import OUTPUTS
+from ..radio import buildings
+from ..radio.clutter import LOSS_MODELS
 from ..radio.diffraction import METHODS
 from ..radio.method import Method
-from ..radio.model import Model
+from ..radio.model import Model, Refractivity
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
 from ..radio.smooth_earth import STANDARD_K
@@ -108,6 +110,8 @@ class Clutter(Section):
     classes: str | dict[str, CoverClass] | None = None
     overrides: dict[str, CoverClass] = {}
     heights: bool | None = None
+    loss_model: Annotated[str, _one_of(*LOSS_MODELS)] = "none"
+    street_width_m: Annotated[float, Field(gt=0, le=1000)] = 27.0
     base_url: str | None = None
 
 
@@ -115,6 +119,7 @@ if TYPE_CHECKING:
     ModelKeys = Section
 else:
     _own_keys = {key.name: (key.type, key.default) for model in MODELS.values() for key in fields(model)}
+    _own_keys["sea_level_refractivity"] = Refractivity | None, None  # each model has its own default
     ModelKeys = create_model("ModelKeys", __base__=Section, **_own_keys)
 
 
@@ -139,7 +144,8 @@ class Propagation(ModelKeys):
 
     def tuned(self, name: str) -> Model:
         """A model, with this plan's values for its keys."""
-        return MODELS[name](**{key.name: getattr(self, key.name) for key in fields(MODELS[name])})
+        given = (key.name for key in fields(MODELS[name]) if key.name in self.model_fields_set)
+        return MODELS[name](**{key: value for key in given if (value := getattr(self, key)) is not None})
 
 
 class Receiver(Section):
@@ -148,6 +154,7 @@ class Receiver(Section):
     threshold_dbm: Level = -100.0
     indoor_loss_db: Annotated[float, Field(ge=0, le=100)] = 0.0
     indoor_sigma_db: Spread = 0.0
+    building: Annotated[str, _one_of("none", *buildings.VALID_MHZ)] = "none"
     noise_figure_db: Annotated[float, Field(ge=0, le=50)] = 7.0
     max_power_dbm: Annotated[float, Field(ge=-50, le=70)] = 23.0
 

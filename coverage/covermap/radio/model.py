@@ -4,15 +4,22 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
 from annotated_types import Interval
 
-from ..arrays import Array
+from ..arrays import Array, Numbers
 from .path import Path
+from .profiles import Profiles
 
 Exponent = Annotated[float, Interval(gt=0, le=10)]
 Length = Annotated[float, Interval(gt=0, le=100_000)]
+# A key has one type, so where models share it this is the widest range, and `fault` narrows it.
+Percentage = Annotated[float, Interval(ge=0.1, le=99.9)]
+Refractivity = Annotated[float, Interval(ge=200, le=450)]
+RoofHeight = Annotated[float, Interval(gt=0, le=500)]
+Polarization = Literal["vertical", "horizontal"]
 
 
 class Validity(NamedTuple):
@@ -41,6 +48,8 @@ class Model(ABC):
     # What it needs from the terrain.
     needs_effective_height: ClassVar[bool] = False
     needs_whole_diffraction: ClassVar[bool] = False  # otherwise it already holds the loss of level ground
+    holds_clutter: ClassVar[bool] = True  # otherwise `clutter.loss_model` may add it
+    indoor_depth_m: ClassVar[float] = 25.0  # how deep TR 38.901 puts a receiver into a building, at most
 
     @abstractmethod
     def loss_db(self, path: Path) -> Array:
@@ -50,12 +59,71 @@ class Model(ABC):
     def terms(self, path: Path) -> Mapping[str, float]:
         """The fields of `Terms` in the model's header. `path` is 1 km long, with an effective height of 1 m."""
 
-    def fault(self, receiver_m: float) -> str | None:
+    def fault(self, path: Path) -> str | None:
         """Why the formula cannot be applied at all."""
+        return None
+
+    def valid_for(self) -> Validity:
+        """Where that depends on the model's keys."""
+        return self.validity
+
+    def sigma_db(self) -> float | None:
+        """The shadowing's spread, if the model's source states one."""
         return None
 
     @classmethod
     def plan_keys(cls) -> list[str]:
         """The `[propagation]` keys that it reads and other models may not."""
         shared = {"environment": cls.reads_environment, "effective_height": cls.needs_effective_height}
+        shared |= dict.fromkeys(("diffraction", "diffraction_weight", "k_factor"), not issubclass(cls, ProfileModel))
         return [*(key for key, is_read in shared.items() if is_read), *(field.name for field in fields(cls))]
+
+
+class Prediction(NamedTuple):
+    loss_db: Array
+    floor_db: Array  # in place of free space
+    terms: Mapping[str, Numbers]  # for `link`
+    mode: Array  # indexes into the model's `modes`
+    flags: Array  # a bit for each of the model's `flags`
+
+
+@dataclass(frozen=True)
+class ProfileModel(Model):
+    """A model that reads the whole profile, and so takes no diffraction method. The sweep has a survey for each."""
+
+    needs_whole_diffraction = True
+    holds_clutter = False
+    modes: ClassVar[tuple[str, ...]]
+    flags: ClassVar[tuple[str, ...]] = ()
+    reads_surface: ClassVar[bool] = False
+    fewest_steps: ClassVar[int] = 1
+    # What its survey does along a ray.
+    searches_hull: ClassVar[bool] = False
+    keeps_history: ClassVar[bool] = False
+
+    @abstractmethod
+    def ray_planes(self, has_surface: bool, has_sea: bool) -> int:
+        """The floats that its survey stores for each sample of a ray."""
+
+    @abstractmethod
+    def earth_radius_m(self, ground_m: float) -> float:
+        """For a mast whose foot is this high."""
+
+    @abstractmethod
+    def read(self, profiles: Profiles) -> Any:
+        """All that the loss depends on, apart from the frequency: a named tuple, with an array of the paths in each."""
+
+    @abstractmethod
+    def predict(self, reading: Any, frequency_mhz: float) -> Prediction: ...
+
+    def reads_sea(self) -> bool:
+        return False
+
+    def read_level(self, path: Path, receiver_m: Numbers) -> Any:
+        d_m = 1000 * np.atleast_1d(path.distance_km).astype(float)
+        return self.read(Profiles.level(d_m, 200, path.mast_m, receiver_m, path.latitude_deg))
+
+    def loss_db(self, path: Path) -> Array:
+        """Over level land."""
+        loss_db = self.predict(self.read_level(path, path.receiver_m), path.frequency_mhz).loss_db
+        return loss_db.reshape(np.shape(path.distance_km))

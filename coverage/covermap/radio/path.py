@@ -19,6 +19,7 @@ class Path(NamedTuple):
     environment: str
     distance_km: Numbers = 1.0
     effective_height_m: Numbers = 1.0
+    latitude_deg: float = 45.0
 
 
 def wavelength_m(frequency_mhz: float) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Numbers
 from .edges import Chord
 from .smooth_earth import STANDARD_RADIUS_M
 
@@ -18,8 +18,21 @@ class Profiles:
     surface_m: Array  # the ground with what stands on it
     points: Array
     mast_m: float
-    receiver_m: float
+    receiver_m: Numbers
     earth_radius_m: float
+    latitude_deg: Numbers = 45.0  # of each path's centre
+    is_sea: Array | None = None
+
+    @classmethod
+    def level(cls, d_m: Array, steps: int, mast_m: float, receiver_m: Numbers, latitude_deg: float) -> "Profiles":
+        x_m = np.linspace(0, 1, steps + 1)[:, None] * d_m
+        level_m, points = np.zeros_like(x_m), np.full(len(d_m), steps + 1)
+        return cls(x_m, level_m, level_m, points, mast_m, receiver_m, STANDARD_RADIUS_M, latitude_deg)
+
+    @property
+    def is_interior(self) -> Array:
+        index = np.arange(len(self.x_m))[:, None]
+        return np.asarray((index > 0) & (index < self.points - 1))
 
     @property
     def rise_m(self) -> Array:
@@ -42,7 +55,7 @@ class Profiles:
 
     def line_of_sight(self) -> Chord:
         end_m = self.ground_m[-1] - self.ground_m[0] + self.receiver_m - self.x_m[-1] ** 2 / (2 * self.earth_radius_m)
-        return Chord(0.0, self.mast_m, self.x_m[-1], end_m)
+        return Chord(0.0, self.mast_m, self.x_m[-1], np.asarray(end_m))
 
     def main_chord(self) -> Chord:
         """The line of sight, with the sample that stands highest into it."""

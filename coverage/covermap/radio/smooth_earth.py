@@ -18,10 +18,10 @@ class Wave(NamedTuple):
     wavelength_m: float
     land_k: float
     sea_k: float
-    sea_share: float
+    sea_share: Numbers
 
     @classmethod
-    def of(cls, frequency_mhz: float, polarization: str = "vertical", sea_share: float = 0.0) -> "Wave":
+    def of(cls, frequency_mhz: float, polarization: str = "vertical", sea_share: Numbers = 0.0) -> "Wave":
         frequency_ghz = frequency_mhz / 1000
 
         def factor(permittivity: float, conductivity_s_m: float) -> float:
@@ -77,7 +77,7 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
     grazing_radius_m = 0.5 * (d_m / (np.sqrt(h1_m) + np.sqrt(h2_m))) ** 2
     used_radius_m = np.minimum(grazing_radius_m, radius_m)
     loss_db = (1 - wave.sea_share) * _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.land_k)
-    if wave.sea_share:
+    if np.any(wave.sea_share):
         loss_db += wave.sea_share * _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.sea_k)
 
     c, m = (h1_m - h2_m) / (h1_m + h2_m), d_m**2 / (4 * radius_m * (h1_m + h2_m))
@@ -85,7 +85,7 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
     d1_m = d_m / 2 * (1 + 2 * np.sqrt((m + 1) / (3 * m)) * np.cos((np.pi + angle) / 3))
     d2_m = d_m - d1_m
     clearance_m = ((h1_m - d1_m**2 / (2 * radius_m)) * d2_m + (h2_m - d2_m**2 / (2 * radius_m)) * d1_m) / d_m
-    needed_m = 0.552007 * np.sqrt(np.maximum(d1_m * d2_m * wave.wavelength_m / d_m, 1e-12))
+    needed_m = 17.456 * np.sqrt(np.maximum(d1_m * d2_m * wave.wavelength_m / d_m / 1000, 1e-15))
     within_sight_db = np.maximum(1 - clearance_m / needed_m, 0) * np.maximum(loss_db, 0)
     return np.where(grazing_radius_m >= radius_m, loss_db, within_sight_db)
 
@@ -97,16 +97,27 @@ class SmoothEnds(NamedTuple):
     at_receiver_m: Array
 
     @classmethod
-    def of(cls, area: Array, moment: Array, length: Numbers, x: Array, over_line_m: Array) -> "SmoothEnds":
-        """`area` and `moment` are that section's sums v1 and v2. `over_line_m` is the height of the samples at `x`
-        above the line between the antennas."""
+    def of(cls, area: Array, moment: Array, length: Numbers) -> "SmoothEnds":
+        """The least-squares line, from that section's sums v1 and v2."""
+        mean, tilt = area / length, moment / length**2
+        return cls(2 * mean - tilt, tilt - mean)
+
+    @classmethod
+    def through(cls, x_m: Array, z_m: Array) -> "SmoothEnds":
+        """The same from [sample][path]."""
+        widths_m = np.diff(x_m, axis=0)
+        area = (widths_m * (z_m[1:] + z_m[:-1])).sum(axis=0)
+        moment = (widths_m * (z_m[1:] * (2 * x_m[1:] + x_m[:-1]) + z_m[:-1] * (x_m[1:] + 2 * x_m[:-1]))).sum(axis=0)
+        return cls.of(area, moment, x_m[-1])
+
+    def lowered(self, length: Numbers, x: Array, over_line_m: Array) -> "SmoothEnds":
+        """`over_line_m` is the height of the samples at `x` above the line between the antennas."""
         highest_m = over_line_m.max(axis=0, initial=0)
         from_mast = (over_line_m / np.maximum(x, 1e-6)).max(axis=0, initial=0)
         from_receiver = (over_line_m / np.maximum(length - x, 1e-6)).max(axis=0, initial=0)
         lowering = highest_m / np.maximum(from_mast + from_receiver, 1e-20)
-        mean, tilt = area / length, moment / length**2
-        return cls(2 * mean - tilt - lowering * from_mast, tilt - mean - lowering * from_receiver)
+        return SmoothEnds(self.at_mast_m - lowering * from_mast, self.at_receiver_m - lowering * from_receiver)
 
-    def antennas_over_m(self, rise_m: Array, mast_m: float, receiver_m: float) -> tuple[Array, Array]:
+    def antennas_over_m(self, rise_m: Array, mast_m: float, receiver_m: Numbers) -> tuple[Array, Array]:
         """The surface may not lie above the ground at either end."""
         return mast_m + np.maximum(-self.at_mast_m, 0), receiver_m + np.maximum(rise_m - self.at_receiver_m, 0)

@@ -82,7 +82,7 @@ class PatchKeys:
         record, sectors, correction = sweep.record.copy(), sweep.sectors.copy(), sweep.mast.correction
         for name in ("col", "row", "left", "top"):
             record[name] = 0
-        for name in ("server", "site", "channel", "transmit_dbm", "noise_dbm", "donor_probability"):
+        for name in ("server", "site", "channel", "transmit_dbm", "noise_dbm", "donor_probability", "indoor_sigma_db"):
             sectors[name] = 0
         local = (correction.knots, correction.range_m) if correction else ()
         land = map(self._land, blocks_needed(sweep.mast, sweep.window))

@@ -53,7 +53,7 @@ def _beyond_horizon_db(scene: Scene, tile: Tile, mast: Mast, layers: Mapping[str
         cols, rows, servers = _sampled(window, layers["relay_server" if sector.relay else "server"][here], stride)
         # A relay's level is not kept, but where it covers, it gives at least what is needed.
         levels_dbm = _sampled(window, layers["signal"][here], stride)[2]
-        signal_dbm = budget.needed_dbm(settings) if sector.relay else levels_dbm[servers == server]
+        signal_dbm = budget.needed_dbm(settings, sector) if sector.relay else levels_dbm[servers == server]
         cols, rows = cols[servers == server], rows[servers == server]
         shares, (col, row) = np.linspace(0, 1, 17)[:, None], mast.frame[:2]
         ground_m = land.read(land.ground_m, col + shares * (cols - col), row + shares * (rows - row))

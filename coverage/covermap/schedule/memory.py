@@ -10,7 +10,7 @@ from ..geo.grid import Window
 from ..study.land import BLOCK_CELLS
 from ..study.masts import Mast
 from ..study.scene import Scene
-from ..sweep.rays import ray_planes, rays_per_cell
+from ..sweep.rays import Reader, rays_per_cell
 from ..sweep.records import channels_of, plane_indexes
 
 LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
@@ -70,7 +70,10 @@ def plan_memory(
     planes = plane_indexes(scene.settings, scene.layers, len(channels_of(masts)))[1]
     layer_bytes = sum(np.dtype(dtype).itemsize for dtype in scene.layers.values())
     land_bytes = 5 + 10 * bool(scene.land_cover) + 8 * scene.has_surface + 8 * scene.has_sigma
-    ray_bytes, sectors = 4 * ray_planes(scene.settings.propagation.method.needs), max(len(m.sectors) for m in masts)
+    kinds = {mast.first.model: mast for mast in masts}.values()
+    readers = [Reader.of(scene.settings, mast, scene.has_surface, has_sea=bool(scene.terrain)) for mast in kinds]
+    ray_bytes, sectors = 4 * max(reader.ray_planes for reader in readers), max(len(m.sectors) for m in masts)
+    land_bytes += 4 * scene.has_cover_heights + 4 * any(reader.is_survey for reader in readers)
     samples = rays_per_cell(scene.settings) * reach**2  # in half a face
     base_mb = LIBRARIES_MB + SECTOR_BYTES * sum(len(mast.sectors) for mast in masts) / 1e6
     base_mb += gpus and GPU_LIBRARIES_MB + gpus * CONTEXT_MB

@@ -16,7 +16,7 @@ from ..study.land import Land, read_land
 from ..study.masts import Mast
 from ..study.scene import Scene
 from ..sweep.backends import Backend, OpenTile, Sweeper, is_out_of_memory
-from ..sweep.records import Packer, channels_of, make_tile
+from ..sweep.records import Packer, make_tile
 from ..sweep.work import Sweep, Tile
 from .cache import Cache, PatchKeys
 from .counts import Counts, counts_of
@@ -83,7 +83,7 @@ class Tiler:
         with self.watch.stage("terrain"):
             land = read_land(self.scene, masts, window, self.backend.threads, self.land)
         with self.watch.stage("compute"):
-            tile = make_tile(self.scene, land, window, max(len(channels_of(masts)), 1))
+            tile = make_tile(self.scene, land, window, masts)
             tile = replace(tile, keeps_land=self.land is not None)
             # A cached patch must be whole, and most layers need the masts that lose.
             if len(masts) > 1 and not self.cache and tile.scene["merge_sectors"][0] and tile.tally["sites"][0] < 0:

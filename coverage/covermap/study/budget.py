@@ -1,7 +1,7 @@
 """From the geometry of paths to the level received, term by term. Exact paths and the NumPy map both use this."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from ..arrays import Array, Numbers
 from ..inputs.sectors import Sector
 from ..inputs.settings import Settings
 from ..radio import fading
+from ..radio.model import Prediction, ProfileModel
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS, Path, effective_height_m, free_space_db
 from ..radio.smooth_earth import EARTH_RADIUS_M, Wave
+from . import receivers
 
 
 class Geometry(NamedTuple):
@@ -22,6 +24,8 @@ class Geometry(NamedTuple):
     environment: Array | None = None  # indexes into ENVIRONMENTS; past its end means the plan's
     clutter_db: Numbers = 0.0
     correction_db: Numbers = 0.0
+    cover_m: Numbers = 0.0  # the height of what stands round the receiver
+    reading: Any = None  # of the profiles, by a model that reads them whole; None means level ground
 
     @property
     def distance_m(self) -> Array:
@@ -34,11 +38,20 @@ class Loss(NamedTuple):
     model_loss_db: Array
     tuning_db: Array  # offset and slope
     diffraction_db: Array  # as added
-    free_space_db: Array
+    free_space_db: Array  # or the model's own floor
+    receiver_clutter_db: Numbers
     path_loss_db: Array
 
 
-def earth_radius_m(settings: Settings) -> float:
+def profile_model(settings: Settings, sector: Sector) -> ProfileModel | None:
+    """The sector's model, if it reads the whole profile."""
+    model = settings.propagation.tuned(sector.model) if issubclass(MODELS[sector.model], ProfileModel) else None
+    return model if isinstance(model, ProfileModel) else None
+
+
+def earth_radius_m(settings: Settings, sector: Sector | None = None, ground_m: float = 0.0) -> float:
+    if sector and (model := profile_model(settings, sector)):
+        return model.earth_radius_m(ground_m)
     return settings.propagation.k_factor * EARTH_RADIUS_M
 
 
@@ -49,7 +62,7 @@ def wave_of(settings: Settings, sector: Sector) -> Wave:
 def path_of(settings: Settings, sector: Sector, cover_environment: str | None = None) -> Path:
     """Of a nominal length and effective height."""
     environment = sector.environment or cover_environment or settings.propagation.environment
-    return Path(sector.frequency_mhz, sector.height_m, settings.receiver.height_m, environment)
+    return Path(sector.frequency_mhz, sector.height_m, settings.receiver.height_m, environment, latitude_deg=sector.lat)
 
 
 def slope_span(settings: Settings) -> tuple[float, float]:
@@ -60,7 +73,7 @@ def slope_span(settings: Settings) -> tuple[float, float]:
 
 def budget_dbm(settings: Settings, sector: Sector) -> float:
     """The level on the boresight before any path loss."""
-    return sector.eirp_dbm + settings.receiver.gain_dbi - settings.receiver.indoor_loss_db
+    return sector.eirp_dbm + settings.receiver.gain_dbi - receivers.indoors(settings, sector).loss_db
 
 
 def fast_margin_db(settings: Settings) -> float:
@@ -68,10 +81,9 @@ def fast_margin_db(settings: Settings) -> float:
     return fading.fast_margin_db(chosen.fast, chosen.target_probability, chosen.rice_k_db, chosen.nakagami_m)
 
 
-def needed_dbm(settings: Settings) -> float:
-    """The median level at which one sector just covers a place."""
-    sigma_db = math.hypot(settings.fading.sigma_db, settings.receiver.indoor_sigma_db)
-    shadow_db = sigma_db * fading.normal_quantile(settings.fading.target_probability)
+def needed_dbm(settings: Settings, sector: Sector) -> float:
+    """The median level at which a sector just covers a place."""
+    shadow_db = receivers.sigma_db(settings, sector) * fading.normal_quantile(settings.fading.target_probability)
     return settings.receiver.threshold_dbm + fast_margin_db(settings) + shadow_db
 
 
@@ -104,24 +116,45 @@ def floored_db(median_db: Array, added_db: Array, free_space_db: Array, is_whole
     return np.where(is_whole, np.maximum(median_db + added_db, free_space_db), floored_first_db)
 
 
+def terminal_of(settings: Settings, sector: Sector, paths: Geometry) -> receivers.Terminal:
+    return receivers.Terminal(settings, sector, paths.environment, paths.cover_m)
+
+
+def prediction(settings: Settings, sector: Sector, paths: Geometry) -> Prediction | None:
+    """By a model that reads the whole profile."""
+    if not (model := profile_model(settings, sector)):
+        return None
+    reading = paths.reading
+    if reading is None:
+        path = path_of(settings, sector)._replace(distance_km=paths.distance_m / 1000)
+        reading = model.read_level(path, terminal_of(settings, sector, paths).path_end_m())
+    return model.predict(reading, sector.frequency_mhz)
+
+
 def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_db: Array) -> Loss:
     propagation, distance_m = settings.propagation, paths.distance_m
     distance_km, height_m = distance_m / 1000, np.full_like(distance_m, sector.height_m)
     if propagation.effective_height == "terrain" and MODELS[sector.model].needs_effective_height:
         height_m = effective_height_m(sector.height_m, paths.mean_rise_m)
-    model_db = _model_loss_db(settings, sector, paths, height_m)
+    if found := prediction(settings, sector, paths):
+        model_db, floor_db = found.loss_db, found.floor_db
+    else:
+        model_db = _model_loss_db(settings, sector, paths, height_m)
+        fall_m = sector.height_m - settings.receiver.height_m - paths.rise_m
+        floor_db = free_space_db(sector.frequency_mhz, np.sqrt(distance_m**2 + fall_m**2) / 1000)
+    terminal_db: Numbers = 0.0
+    if settings.clutter.loss_model != "none":
+        terminal_db = terminal_of(settings, sector, paths).loss_db(sector.frequency_mhz, distance_km)
     tuning_db = propagation.offset_db + propagation.slope_db * np.log10(distance_km).clip(*slope_span(settings))
     added_db = propagation.diffraction_weight * diffraction_db
-    fall_m = sector.height_m - settings.receiver.height_m - paths.rise_m
-    floor_db = free_space_db(sector.frequency_mhz, np.sqrt(distance_m**2 + fall_m**2) / 1000)
-    median_db = model_db + tuning_db + paths.clutter_db + paths.correction_db
+    median_db = model_db + tuning_db + terminal_db + paths.clutter_db + paths.correction_db
     total_db = floored_db(median_db, added_db, floor_db, MODELS[sector.model].needs_whole_diffraction)
-    return Loss(height_m, model_db, tuning_db, added_db, floor_db, total_db)
+    return Loss(height_m, model_db, tuning_db, added_db, floor_db, terminal_db, total_db)
 
 
 def attenuation_db(settings: Settings, sector: Sector, paths: Geometry, receiver_m: float | None = None) -> Array:
     fall_m = sector.height_m - (receiver_m or settings.receiver.height_m) - paths.rise_m
-    down_m = fall_m + paths.distance_m**2 / (2 * earth_radius_m(settings))
+    down_m = fall_m + paths.distance_m**2 / (2 * earth_radius_m(settings, sector))
     return sector.antenna.attenuation_db(paths.east_m, paths.north_m, down_m)
 
 

@@ -1,6 +1,7 @@
 """What the models leave out, and when that matters enough to say."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,12 +25,15 @@ def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
     settings, classes = plan.settings, plan.cover_classes.values()
     if "environment" in settings.propagation.model_fields_set or (classes and all(c.environment for c in classes)):
         return
-    unsaid = (s for s in (*plan.sectors, *plan.relays) if not s.environment and MODELS[s.model].reads_environment)
-    if (sector := next(unsaid, None)) is None:
+    has_clutter_model = settings.clutter.loss_model != "none"
+    reading = (s for s in (*plan.sectors, *plan.relays) if has_clutter_model or MODELS[s.model].reads_environment)
+    if (sector := next((s for s in reading if not s.environment), None)) is None:
         return
-    model = settings.propagation.tuned(sector.model)
     urban_db, suburban_db, open_db = (
-        float(model.loss_db(budget.path_of(settings, sector, name))) for name in ("urban", "suburban", "open")
+        -float(budget.level_ground_dbm(settings, replace(sector, environment=name), np.array([1000.0]))[0])
+        if has_clutter_model
+        else float(settings.propagation.tuned(sector.model).loss_db(budget.path_of(settings, sector, name)))
+        for name in ("urban", "suburban", "open")
     )
     if urban_db > open_db:
         where = "Some land-cover classes name no environment" if classes else "The plan names no environment"
@@ -69,6 +73,8 @@ def warn_of_absorption(plan: Plan, warnings: Warnings) -> None:
 
 def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> bool:
     """Whether a path this long can end beyond a horizon that the sector's model knows nothing of."""
+    if budget.profile_model(settings, sector):
+        return False
     if MODELS[sector.model].needs_whole_diffraction and settings.propagation.method.needs.smooth_surface:
         return False
     return bool(distance_m > horizon_m(sector.height_m, settings.receiver.height_m, budget.earth_radius_m(settings)))
@@ -92,15 +98,14 @@ def horizon_excess_db(
 def horizon_doubt(names: Sequence[str], excess_db: float) -> str:
     return (
         f"The signal of {some_of(names)} reaches beyond the radio horizon, which its model knows nothing of. A smooth "
-        f"Earth would take up to {excess_db:.0f} dB more there. Distrust that part, or use the model free-space with "
-        'propagation.diffraction = "delta-bullington".'
+        f"Earth would take up to {excess_db:.0f} dB more there. Distrust that part, or use the model p1812 or itm."
     )
 
 
 def path_doubts(settings: Settings, sector: Sector, distance_m: float, ground_m: Array, signal_dbm: float) -> list[str]:
     """For a single path, whose samples are a column of `ground_m`."""
     path = budget.path_of(settings, sector)._replace(distance_km=distance_m / 1000)
-    outside = MODELS[sector.model].validity.doubts(path)
+    outside = settings.propagation.tuned(sector.model).valid_for().doubts(path)
     doubts = [f"The model {sector.model} is extended beyond its validity: {doubt}." for doubt in outside]
     if may_pass_horizon(settings, sector, distance_m):
         excess_db = float(horizon_excess_db(settings, sector, np.array([distance_m]), ground_m, signal_dbm)[0])

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,10 +30,26 @@ class Land:
     flags: Array
     surface_m: Array  # the ground itself where nothing stands on it
     terrain: Terrain | None
+    blocks: Sequence[Window]  # those that were read
     codes: Array | None = None
     environment: Array | None = None
     loss_db: Array | None = None
     sigma_db: Array | None = None
+    cover_m: Array | None = None  # what stands round a receiver, where that is not in the surface
+    land_codes: Array | None = None  # by code, whether a class is known not to be water
+
+    @cached_property
+    def sea(self) -> Array | None:
+        """1 where the terrain is exactly 0 m and the land cover does not gainsay it; None if that is nowhere."""
+        sea = None
+        for here in (block.within(self.window) for block in self.blocks if self.terrain):
+            is_sea = self.ground_m[here] == 0
+            if self.codes is not None and self.land_codes is not None:
+                is_sea &= self.land_codes[self.codes[here]] == 0
+            if is_sea.any():
+                sea = np.zeros_like(self.ground_m) if sea is None else sea
+                sea[here] = is_sea
+        return sea
 
     def read(self, heights_m: Array, cols: Array, rows: Array) -> Array:
         return bilinear(heights_m, cols - (self.window.left + 0.5), rows - (self.window.top + 0.5))
@@ -78,20 +95,26 @@ def read_blocks(scene: Scene, blocks: Sequence[Window], threads: int) -> Land:
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(read, sorted(blocks, key=lambda block: (block.top, block.left))))
     if not cover or codes is None:
-        return Land(window, ground_m, flags, ground_m, scene.terrain)
+        return Land(window, ground_m, flags, ground_m, scene.terrain, blocks)
     classes, plan_sigma_db = cover.classes.values(), scene.settings.fading.sigma_db
     environments = [ENVIRONMENTS.index(c.environment) if c.environment else PLAN_ENVIRONMENT for c in classes]
     sigmas_db = [plan_sigma_db if c.sigma_db is None else c.sigma_db for c in classes]
+    heights_m = cover.lookup([c.height_m for c in classes], 0)
     return Land(
         window=window,
         ground_m=ground_m,
         flags=flags,
-        surface_m=ground_m + cover.lookup([c.height_m for c in classes], 0)[codes] if scene.has_surface else ground_m,
+        surface_m=ground_m + heights_m[codes] if scene.has_surface else ground_m,
         terrain=scene.terrain,
+        blocks=blocks,
         codes=codes,
         environment=cover.lookup(environments, PLAN_ENVIRONMENT)[codes],
         loss_db=cover.lookup([c.loss_db for c in classes], 0)[codes],
         sigma_db=cover.lookup(sigmas_db, plan_sigma_db)[codes] if scene.has_sigma else None,
+        cover_m=heights_m[codes] if scene.has_cover_heights else None,
+        land_codes=cover.lookup(
+            [c.is_land or c.height_m > 0 or c.environment not in (None, "open") for c in classes], 0
+        ),
     )
 
 

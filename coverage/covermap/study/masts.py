@@ -13,6 +13,8 @@ from ..geo.grid import Grid, Window
 from ..geo.placement import Frame, frames
 from ..inputs.correction import Correction
 from ..inputs.sectors import Sector
+from ..radio.model import ProfileModel
+from ..radio.models import MODELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +60,23 @@ def circles(sectors: Sequence[Sector]) -> tuple[Array, Array, Array]:
     return lon, lat, 1000 * radius_km
 
 
+def _terrain_key(sector: Sector) -> tuple[str | None, str | None]:
+    """A model that reads the whole profile has rays of its own, and a clutter model makes the environment decide how
+    high paths end."""
+    model = MODELS[sector.model]
+    return sector.model if issubclass(
+        model, ProfileModel
+    ) else None, None if model.holds_clutter else sector.environment
+
+
 def place(
     grid: Grid, numbered: Iterable[tuple[int, Sector]], corrections: Mapping[str, Correction] | None = None
 ) -> list[Mast]:
     """Groups sectors, each with its id, into masts. A relay is always a mast by itself."""
     groups = defaultdict(list)
     for server, sector in numbered:
-        groups[sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0].append(
-            (server, sector)
-        )
+        place_key = sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0
+        groups[place_key, _terrain_key(sector)].append((server, sector))
     members = list(groups.values())
     masts, faults = [], []
     for start in range(0, len(members), 4096):

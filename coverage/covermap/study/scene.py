@@ -12,6 +12,7 @@ from ..geo.sources import Source
 from ..geo.terrain import Terrain
 from ..inputs.settings import Settings
 from ..layers import RASTERS
+from ..radio.clutter import HEIGHT_GAIN
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,15 @@ class Scene:
 
     @property
     def has_surface(self) -> bool:
+        """With a clutter model, heights stand only round the receiver, and not along the path."""
+        return self._has_heights and self.settings.clutter.loss_model == "none"
+
+    @property
+    def has_cover_heights(self) -> bool:
+        return self._has_heights and self.settings.clutter.loss_model == HEIGHT_GAIN
+
+    @property
+    def _has_heights(self) -> bool:
         return bool(self.land_cover and any(cover.height_m for cover in self.land_cover.classes.values()))
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..radio.diffraction import METHODS
 from ..radio.method import Method
+from ..radio.model import ProfileModel
 from ..radio.models import MODELS
 from ..radio.profiles import Profiles
 from ..radio.smooth_earth import Wave
@@ -19,9 +20,13 @@ from .backends import Sweeper, T, UnavailableError
 from .layout import as_bytes
 from .work import Sweep, Tile, walk_arguments
 
+# As the compiled module numbers them, with the names of their structs.
+_READERS = {name: type(method).__name__ for name, method in METHODS.items()}
+_READERS |= {name: f"{model.__name__}Survey" for name, model in MODELS.items() if issubclass(model, ProfileModel)}
 
-def _number_of(method: Method) -> int:
-    return list(METHODS).index(method.name)
+
+def _number_of(reader: str) -> int:
+    return list(_READERS).index(reader)
 
 
 class CpuTile:
@@ -55,7 +60,7 @@ class CpuTile:
         on_cache_line = rays[-rays.ctypes.data % 64 // 4 :]
         self.native.sweep(
             width=self.width,
-            method=_number_of(self.tile.settings.propagation.method),
+            method=_number_of(sweep.reader.name),
             threads=threads,
             scene=as_bytes(self.tile.scene),
             sweep=as_bytes(sweep.record),
@@ -118,7 +123,7 @@ class Cpu:
     name, gpus = "cpu", 0
 
     def __init__(self, native: Any, threads: int) -> None:
-        listed = [model.__name__ for model in MODELS.values()], [type(method).__name__ for method in METHODS.values()]
+        listed = [model.__name__ for model in MODELS.values()], list(_READERS.values())
         if listed != (native.models(), native.methods()):
             raise UnavailableError("its kernels were compiled for other models. Reinstall covermap.")
         widths = native.widths()
@@ -138,7 +143,7 @@ class Cpu:
         walks, arrays = walk_arguments(profiles, wave)
         loss_db = np.empty(len(walks), np.float32)
         self.native.walk(
-            _number_of(method), self.threads, as_bytes(walks), profiles.earth_radius_m, *arrays.values(), loss_db
+            _number_of(method.name), self.threads, as_bytes(walks), profiles.earth_radius_m, *arrays.values(), loss_db
         )
         return loss_db
 

@@ -10,8 +10,6 @@ from ..geo.grid import distance_m_between
 from ..inputs.sectors import RelayPart, Sector
 from ..inputs.settings import Settings
 from ..radio import fading
-from ..radio.diffraction.delta_bullington import DeltaBullington
-from ..radio.path import free_space_db
 from ..study.land import Land
 from ..study.masts import Mast, circles, place
 from ..study.study import Study
@@ -77,7 +75,7 @@ def link_relays(study: Study, relays: Sequence[Mast], backend: Backend, land: La
             listeners[candidate, relay.first.height_m].append(index)
 
     offers = defaultdict(list)
-    for (candidate, height_m), indexes in listeners.items():
+    for (candidate, _), indexes in listeners.items():
         cols, rows = np.array([relays[index].frame[:2] for index in indexes]).T
         paths = Paths(
             study.scene,
@@ -89,10 +87,8 @@ def link_relays(study: Study, relays: Sequence[Mast], backend: Backend, land: La
             land=land,
         )
         distance_m = paths.geometry.distance_m
-        slant_km = np.hypot(distance_m, masts[candidate].first.height_m - height_m - paths.geometry.rise_m) / 1000
         for sector in masts[candidate].sectors:
-            loss_db = free_space_db(sector.frequency_mhz, slant_km) + paths.walk(DeltaBullington(), sector)[0]
-            levels_dbm = sector.eirp_dbm - paths.attenuation_db(sector) - loss_db
+            levels_dbm = sector.eirp_dbm - paths.attenuation_db(sector) - paths.raised_loss_db(sector)
             for index, length_m, level_dbm in zip(indexes, distance_m.tolist(), levels_dbm.tolist(), strict=True):
                 if _part(relays[index]).donor in (None, sector.name):
                     offers[index].append((sector, length_m, level_dbm))

@@ -1,24 +1,31 @@
 """Exact paths from a mast to chosen points: for `link`, relays' donors and drive tests."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import replace
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Numbers
 from ..errors import InputError
 from ..geo.grid import Window
 from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..radio.diffraction.delta_bullington import DeltaBullington
 from ..radio.method import Method
+from ..radio.model import ProfileModel
+from ..radio.path import free_space_db
 from ..radio.profiles import Profiles
-from ..radio.smooth_earth import Wave
+from ..radio.smooth_earth import EARTH_RADIUS_M
 from ..study import budget
 from ..study.land import BLOCK_CELLS, Land, read_blocks
 from ..study.masts import Mast
 from ..study.scene import Scene
 from .backends import Backend
 
-SAMPLES_AT_ONCE = 1_000_000
+SAMPLES_AT_ONCE = 250_000
 
 
 def _land_between(scene: Scene, mast: Mast, cols: Array, rows: Array, threads: int) -> Land:
@@ -57,13 +64,40 @@ class Paths:
             None if land.environment is None else land.at(land.environment, cols, rows),
             0.0 if land.loss_db is None else land.at(land.loss_db, cols, rows),
             mast.correction.loss_db(east_m, north_m) if mast.correction else 0.0,
+            0.0 if land.cover_m is None else land.at(land.cover_m, cols, rows),
         )
-        self._walked: dict[tuple[str, Wave], Array] = {}
+        self.ends_at_masts = bool(far_masts)
+        self._found: dict[object, Any] = {}
 
-    def profiles(self) -> Iterator[tuple[Array, Profiles]]:
+    def under(self, settings: Settings) -> "Paths":
+        """The same paths and land, with another model or clutter model."""
+        other = copy(self)
+        other.scene = replace(self.scene, settings=settings)
+        return other
+
+    def end_m(self, sector: Sector) -> Numbers:
+        """The height to which the paths are worked out."""
+        if self.ends_at_masts:
+            return self.receiver_m
+        return budget.terminal_of(self.scene.settings, sector, self.geometry).path_end_m()
+
+    def _centre_latitudes_deg(self) -> Array:
+        """On a sphere, as ITU-R P.1812 finds them."""
+        latitude, distance_m = np.radians(self.mast.first.lat), self.geometry.distance_m
+        half, northward = distance_m / (2 * EARTH_RADIUS_M), self.geometry.north_m / distance_m
+        sine = np.sin(latitude) * np.cos(half) + np.cos(latitude) * np.sin(half) * northward
+        return np.asarray(np.degrees(np.arcsin(sine)))
+
+    def profiles(
+        self, end_m: Numbers | None = None, model: ProfileModel | None = None
+    ) -> Iterator[tuple[Array, Profiles]]:
         """In batches of similar length, each with the indexes of its paths."""
+        ends_m = np.broadcast_to(self.receiver_m if end_m is None else end_m, self.cols.shape).astype(float)
+        sea, latitudes_deg = self.land.sea if model and model.reads_sea() else None, self._centre_latitudes_deg()
         distance_m, frame, land = self.geometry.distance_m, self.mast.frame, self.land
-        steps = np.maximum(np.round(distance_m / self.scene.grid.resolution_m), 1).astype(int)
+        steps = np.maximum(
+            np.round(distance_m / self.scene.grid.resolution_m), model.fewest_steps if model else 1
+        ).astype(int)
         waiting = np.argsort(-steps, kind="stable")
         while len(waiting):
             chosen, waiting = np.split(waiting, [max(SAMPLES_AT_ONCE // (steps[waiting[0]] + 1), 1)])
@@ -88,30 +122,59 @@ class Paths:
                 surface_m=surface_m,
                 points=steps[chosen] + 1,
                 mast_m=self.mast.first.height_m,
-                receiver_m=self.receiver_m,
-                earth_radius_m=budget.earth_radius_m(self.scene.settings),
+                receiver_m=ends_m[chosen],
+                earth_radius_m=model.earth_radius_m(self.site_ground_m)
+                if model
+                else budget.earth_radius_m(self.scene.settings),
+                latitude_deg=latitudes_deg[chosen],
+                is_sea=None if sea is None else land.at(sea, cols, rows) > 0,
             )
             yield chosen, profiles
 
     def walk(self, method: Method, sector: Sector) -> Array:
         """The diffraction loss of each profile, and of a level one of its length. Also finds the mean ground."""
-        wave = budget.wave_of(self.scene.settings, sector)
-        if (method.name, wave) not in self._walked:
+        wave, end_m = budget.wave_of(self.scene.settings, sector), self.end_m(sector)
+        if (key := (method.name, wave, np.asarray(end_m).tobytes())) not in self._found:
             losses_db = np.zeros((2, len(self.cols)))
-            for chosen, profiles in self.profiles():
+            for chosen, profiles in self.profiles(end_m):
                 self.geometry.mean_rise_m[chosen] = profiles.mean_rise_m()
                 if method.needs.main_edge:
                     for row, each in enumerate((profiles, profiles.levelled())):
                         losses_db[row, chosen] = self.backend.run(methodcaller("walk", method, each, wave))
-            self._walked[method.name, wave] = losses_db
-        return self._walked[method.name, wave]
+            self._found[key] = losses_db
+        return np.asarray(self._found[key])
+
+    def read(self, sector: Sector) -> budget.Geometry:
+        """With the reading of a model that takes the whole profile. That is NumPy's work on every back end."""
+        if not (model := budget.profile_model(self.scene.settings, sector)):
+            return self.geometry
+        end_m = self.end_m(sector)
+        if (key := (model, np.asarray(end_m).tobytes())) not in self._found:
+            indexes, parts = zip(
+                *((chosen, model.read(each)) for chosen, each in self.profiles(end_m, model)), strict=True
+            )
+            order = np.argsort(np.concatenate(indexes))
+            self._found[key] = parts[0]._make(
+                np.concatenate(field, axis=-1)[..., order] for field in zip(*parts, strict=True)
+            )
+        return self.geometry._replace(reading=self._found[key])
 
     def diffraction_db(self, sector: Sector) -> Array:
         """What the sector's model counts of it, before the weight."""
+        if budget.profile_model(self.scene.settings, sector):
+            return np.zeros(len(self.cols))
         return budget.counted_diffraction_db(sector, *self.walk(self.scene.settings.propagation.method, sector))
 
     def loss(self, sector: Sector) -> budget.Loss:
-        return budget.path_loss(self.scene.settings, sector, self.geometry, self.diffraction_db(sector))
+        return budget.path_loss(self.scene.settings, sector, self.read(sector), self.diffraction_db(sector))
+
+    def raised_loss_db(self, sector: Sector) -> Array:
+        """Between two antennas above the clutter, where an empirical model does not hold."""
+        if found := budget.prediction(self.scene.settings, sector, self.read(sector)):
+            return np.asarray(np.maximum(found.loss_db, found.floor_db))
+        fall_m = self.mast.first.height_m - self.receiver_m - self.geometry.rise_m
+        slant_km = np.hypot(self.geometry.distance_m, fall_m) / 1000
+        return np.asarray(free_space_db(sector.frequency_mhz, slant_km) + self.walk(DeltaBullington(), sector)[0])
 
     def attenuation_db(self, sector: Sector) -> Array:
         return budget.attenuation_db(self.scene.settings, sector, self.geometry, self.receiver_m)

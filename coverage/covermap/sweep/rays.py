@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..geo.grid import Window
 from ..inputs.settings import Settings
-from ..radio.method import Needs
+from ..study import budget
 from ..study.masts import Mast
 from .layout import BUNDLE
 
@@ -21,9 +21,24 @@ class Face(NamedTuple):
     steps: int = 0
 
 
-def ray_planes(needs: Needs) -> int:
-    """The floats stored for each sample: RayPlanes in kernels/sweep/rays.h."""
-    return 1 + needs.main_edge + needs.side_edges + 2 * needs.smooth_surface
+class Reader(NamedTuple):
+    """How the terrain round a mast is read: by the plan's diffraction method, or by the survey of its model."""
+
+    name: str
+    is_survey: bool
+    ray_planes: int  # the floats stored for each sample: RayPlanes in kernels/sweep/rays.h, or the survey's own
+    searches_hull: bool
+    trails: int  # blocks of scratch for each ray
+
+    @classmethod
+    def of(cls, settings: Settings, mast: Mast, has_surface: bool, has_sea: bool) -> "Reader":
+        if model := budget.profile_model(settings, mast.first):
+            planes = model.ray_planes(has_surface, has_sea)
+            return cls(model.name, True, planes, model.searches_hull, 1 + model.keeps_history)
+        needs = settings.propagation.method.needs
+        planes = 1 + needs.main_edge + needs.side_edges + 2 * needs.smooth_surface
+        searches_hull = needs.main_edge and (needs.smooth_surface or not needs.horizons)
+        return cls(settings.propagation.diffraction, False, planes, searches_hull, 1)
 
 
 def rays_per_cell(settings: Settings) -> float:
@@ -35,11 +50,10 @@ def half_rays_of(settings: Settings, mast: Mast) -> int:
     return max(math.ceil(rays_per_cell(settings) * mast.frame.reach_cells), 2 * BUNDLE - 1)
 
 
-def level_steps_of(settings: Settings, mast: Mast) -> int:
+def level_steps_of(settings: Settings, mast: Mast, reader: Reader) -> int:
     """Over level ground every sample is on the hull. Methods that search the whole hull keep one in so many, which
     misses the Earth's bulge by 3 cm at 1.5 km, and bounds the search."""
-    needs = settings.propagation.method.needs
-    if needs.horizons and not needs.smooth_surface:
+    if not reader.searches_hull:
         return 1
     return math.ceil(max(LEVEL_SPAN_M / settings.area.resolution_m, mast.frame.reach_cells / LEVEL_VERTICES))
 

@@ -11,19 +11,20 @@ from ..arrays import Array
 from ..geo.grid import Window
 from ..inputs.sectors import Sector
 from ..inputs.settings import Settings
-from ..radio import antenna, fading
+from ..radio import antenna, clutter, fading
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS, free_space_db
 from ..radio.smooth_earth import STANDARD_RADIUS_M
-from ..study import budget
+from ..study import budget, receivers
 from ..study.land import Land
 from ..study.masts import Mast
 from ..study.scene import Scene
 from .layout import BUNDLE, CONSTANTS, record, terms_type
-from .rays import faces_of, half_rays_of, level_steps_of, ray_planes
+from .rays import Reader, faces_of, half_rays_of, level_steps_of
 from .work import NOTHING, Sweep, Tile
 
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
+LARGEST_BUILDING_SIGMA_DB = 21.0  # P.2109's, at 100 GHz
 
 
 def plane_indexes(settings: Settings, layers: Collection[str], channels: int) -> tuple[dict[str, int], int]:
@@ -38,6 +39,7 @@ def plane_indexes(settings: Settings, layers: Collection[str], channels: int) ->
         **dict.fromkeys(("relay_probability", "relay_server"), has_relays),
         "relay_saving": "relay_saving" in layers,
         "sites": 6 * (settings.fading.servers == "any" and settings.fading.correlation < 0.9999),
+        "indoor_sigma": settings.receiver.building != "none",
         "channels": 2 * channels * ("sinr" in layers),
     }
     starts = np.cumsum([0, *sizes.values()]).tolist()
@@ -46,7 +48,8 @@ def plane_indexes(settings: Settings, layers: Collection[str], channels: int) ->
 
 def _shared_share(scene: Scene) -> float:
     """The largest share of the shadowing's variance that all sites have in common, indoor spread included."""
-    chosen, indoor_db = scene.settings.fading, scene.settings.receiver.indoor_sigma_db
+    chosen, receiver = scene.settings.fading, scene.settings.receiver
+    indoor_db = receiver.indoor_sigma_db if receiver.building == "none" else LARGEST_BUILDING_SIGMA_DB
     sigmas_db = [
         chosen.sigma_db,
         *(c.sigma_db or 0 for c in (scene.land_cover.classes.values() if scene.land_cover else ())),
@@ -55,9 +58,10 @@ def _shared_share(scene: Scene) -> float:
     return min(1 - (1 - chosen.correlation) * outdoor_db**2 / (outdoor_db**2 + indoor_db**2), 0.9999)
 
 
-def make_tile(scene: Scene, land: Land, window: Window, channels: int) -> Tile:
+def make_tile(scene: Scene, land: Land, window: Window, masts: Sequence[Mast]) -> Tile:
     settings, propagation, layers = scene.settings, scene.settings.propagation, scene.layers
     slope_from, slope_to = budget.slope_span(settings)
+    models = (budget.profile_model(settings, mast.first) for mast in masts)
     packed_scene = record(
         "Scene",
         width=land.window.width,
@@ -67,7 +71,10 @@ def make_tile(scene: Scene, land: Land, window: Window, channels: int) -> Tile:
         effective_height=propagation.effective_height == "terrain",
         merge_sectors=PER_SECTOR_LAYERS.isdisjoint(layers),
         step_m=settings.area.resolution_m,
-        earth_radius_m=budget.earth_radius_m(settings),
+        clutter_model=clutter.LOSS_MODELS.index(settings.clutter.loss_model),
+        has_cover_heights=scene.has_cover_heights,
+        has_sea=any(model and model.reads_sea() for model in models) and land.sea is not None,
+        street_width_m=settings.clutter.street_width_m,
         standard_radius_m=STANDARD_RADIUS_M,
         receiver_m=settings.receiver.height_m,
         diffraction_weight=propagation.diffraction_weight,
@@ -76,7 +83,7 @@ def make_tile(scene: Scene, land: Land, window: Window, channels: int) -> Tile:
         slope_from_lg_km=slope_from,
         slope_to_lg_km=slope_to,
     )
-    indexes, planes = plane_indexes(settings, layers, channels)
+    indexes, planes = plane_indexes(settings, layers, max(len(channels_of(masts)), 1))
     nodes, node_step = fading.shared_shadowing_nodes(_shared_share(scene))
     tally = record(
         "Tally",
@@ -105,13 +112,15 @@ def make_tile(scene: Scene, land: Land, window: Window, channels: int) -> Tile:
     return Tile(window, settings, land, packed_scene, tally, planes, sigmas_db)
 
 
-def _pack_sweep(tile: Tile, mast: Mast, window: Window, sectors: Array, merged: bool) -> tuple[Array, int]:
+def _pack_sweep(
+    tile: Tile, mast: Mast, window: Window, reader: Reader, sectors: Array, merged: bool
+) -> tuple[Array, int]:
     """The struct, and the floats that its rays store."""
     frame, land, (col, row, _, _) = mast.frame, tile.land, mast.cell
     col_offset, row_offset = mast.offset_cells
     half_rays = half_rays_of(tile.settings, mast)
     first_bundle, bundles, first_step, steps = np.array(faces_of(mast, window, half_rays)).T
-    sample_floats = ray_planes(tile.settings.propagation.method.needs) * BUNDLE
+    sample_floats = reader.ray_planes * BUNDLE
     ends = np.cumsum([0, *(bundles * steps * sample_floats)])
     packed = record(
         "Sweep",
@@ -122,7 +131,7 @@ def _pack_sweep(tile: Tile, mast: Mast, window: Window, sectors: Array, merged: 
         width=window.width,
         height=window.height,
         half_rays=half_rays,
-        level_steps=level_steps_of(tile.settings, mast),
+        level_steps=level_steps_of(tile.settings, mast, reader),
         first_bundle=first_bundle,
         bundles=bundles,
         first_step=first_step,
@@ -131,7 +140,7 @@ def _pack_sweep(tile: Tile, mast: Mast, window: Window, sectors: Array, merged: 
         origins=ends[:4] - (first_bundle * steps + first_step) * sample_floats,
         strides=steps * sample_floats,
         trail_at=0,
-        depth=(first_step + steps).max(),
+        depth=reader.trails * (first_step + steps).max(),
         first_sector=0,
         sectors=len(mast.sectors),
         correction_at=0 if mast.correction else -1,
@@ -139,6 +148,7 @@ def _pack_sweep(tile: Tile, mast: Mast, window: Window, sectors: Array, merged: 
         dips=sectors["antenna"]["has_vertical"].any(),
         wants_whole=sectors["whole_diffraction"].any(),
         patch_planes=2 if merged else len(sectors),
+        ray_planes=reader.ray_planes,
         col_offset=col_offset,
         row_offset=row_offset,
         east_m=frame.east_m,
@@ -147,18 +157,22 @@ def _pack_sweep(tile: Tile, mast: Mast, window: Window, sectors: Array, merged: 
         mast_m=mast.first.height_m,
         radius_m=mast.radius_m,
         reach_cells=frame.reach_cells,
+        earth_radius_m=budget.earth_radius_m(tile.settings, mast.first, land.ground_at_m(mast)),
+        latitude_deg=mast.first.lat,
+        clutter_m=receivers.usual_clutter_m(tile.settings, mast.first),
     )
     return packed, max(int(ends[4]), sample_floats)
 
 
 def _pack_terms(settings: Settings, sector: Sector) -> Array:
-    """A term that the header declares as an array gets a value for each environment."""
+    """A single number that the header declares as an array gets a value for each environment."""
     model = settings.propagation.tuned(sector.model)
     by_environment = [model.terms(budget.path_of(settings, sector, name)) for name in (*ENVIRONMENTS, None)]
     floats, dtype = np.zeros(CONSTANTS["TERM_FLOATS"], np.float32), terms_type(type(model))
     terms = floats[: dtype.itemsize // 4].view(dtype)
     for name in dtype.names or ():
-        terms[name] = [each[name] for each in by_environment] if dtype[name].shape else by_environment[-1][name]
+        is_by_environment = dtype[name].shape and np.ndim(by_environment[-1][name]) == 0
+        terms[name] = [each[name] for each in by_environment] if is_by_environment else by_environment[-1][name]
     return floats
 
 
@@ -200,6 +214,7 @@ class Packer:
                 "terms": _pack_terms(settings, sector),
                 "whole_diffraction": MODELS[sector.model].needs_whole_diffraction,
                 "wave": tuple(budget.wave_of(settings, sector)),
+                "indoor_sigma_db": receivers.indoors(settings, sector).sigma_db,
                 "free_space_1km_db": free_space_db(sector.frequency_mhz, 1.0),
             }
         return self._paths[key]
@@ -232,7 +247,9 @@ class Packer:
         ]
         sectors = np.concatenate(records, dtype=records[0].dtype)
         merged = bool(self.tile.scene["merge_sectors"][0]) and len(sectors) > 1
-        packed, ray_floats = _pack_sweep(self.tile, mast, window, sectors, merged)
+        scene = self.tile.scene[0]
+        reader = Reader.of(self.tile.settings, mast, bool(scene["has_surface"]), bool(scene["has_sea"]))
+        packed, ray_floats = _pack_sweep(self.tile, mast, window, reader, sectors, merged)
         return Sweep(
             mast=mast,
             window=window,
@@ -241,6 +258,7 @@ class Packer:
             patterns_db=cuts_db.ravel() if patterns else NOTHING,
             merged=merged,
             ray_floats=ray_floats,
+            reader=reader,
         )
 
 

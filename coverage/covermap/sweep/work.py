@@ -12,6 +12,7 @@ from ..radio.smooth_earth import Wave
 from ..study.land import Land
 from ..study.masts import Mast
 from .layout import TYPES
+from .rays import Reader
 
 NOTHING = np.zeros(1, np.float32)  # stands in for an array that the kernels are told not to read
 
@@ -27,6 +28,7 @@ class Sweep:
     patterns_db: Array
     merged: bool  # the patch holds the best level and its sector's index, not a plane for each sector
     ray_floats: int
+    reader: Reader
 
     @property
     def patch_shape(self) -> tuple[int, int, int]:
@@ -52,8 +54,11 @@ class Tile:
 
     def land_arrays(self) -> dict[str, Array]:
         """By the names of the kernels' parameters."""
-        names = ("ground_m", "surface_m", "environment", "loss_db")
-        return {name: NOTHING if (values := getattr(self.land, name)) is None else values for name in names}
+        arrays = {
+            name: getattr(self.land, name) for name in ("ground_m", "surface_m", "environment", "loss_db", "cover_m")
+        }
+        arrays["sea"] = self.land.sea if self.scene["has_sea"][0] else None
+        return {name: NOTHING if values is None else values for name, values in arrays.items()}
 
 
 def walk_arguments(profiles: Profiles, wave: Wave) -> tuple[Array, dict[str, Array]]:

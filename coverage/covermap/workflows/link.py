@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,10 @@ from ..inputs.plan import Plan
 from ..inputs.tables import values
 from ..limits import RADIUS_CELLS, RADIUS_KM
 from ..radio import fading
+from ..radio.diffraction.bullington import Bullington
 from ..radio.path import ENVIRONMENTS, wavelength_m
 from ..radio.profiles import Profiles, clearing_mast_m
-from ..study import budget, doubts, rasters
+from ..study import budget, doubts, rasters, receivers
 from ..study.extent import lay_out
 from ..study.masts import place
 from ..study.scene import Scene
@@ -54,6 +56,10 @@ def parse_position(text: str) -> tuple[float, float]:
     return lat, lon
 
 
+def _plain(numbers: Mapping[str, Any]) -> dict[str, float]:
+    return {key: round(float(np.ravel(value)[0]), 6) + 0.0 for key, value in numbers.items()}
+
+
 def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) -> Link:
     sector, settings, warnings = plan.sector(name), plan.settings, Warnings(plan.warnings)
     distance_m = float(distance_m_between(sector.lon, sector.lat, lon, lat))
@@ -79,10 +85,16 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
     scene = Scene(settings, grid, terrain, rasters.open_land_cover(plan, grid, masts, warnings))
     cols, rows = grid.from_crs(np.array([lon]), np.array([lat]))
     paths = Paths(scene, backend, masts[0], cols, rows)
-    loss, geometry, land, profiles = paths.loss(sector), paths.geometry, paths.land, next(paths.profiles())[1]
+    model, indoors = budget.profile_model(settings, sector), receivers.indoors(settings, sector)
+    loss, geometry, land, profiles = (
+        paths.loss(sector),
+        paths.geometry,
+        paths.land,
+        next(paths.profiles(model=model))[1],
+    )
     signal_dbm = float(paths.signal_dbm(sector)[0])
     outdoor_db = settings.fading.sigma_db if land.sigma_db is None else float(land.at(land.sigma_db, cols, rows)[0])
-    sigma_db, fast_db = math.hypot(outdoor_db, settings.receiver.indoor_sigma_db), budget.fast_margin_db(settings)
+    sigma_db, fast_db = math.hypot(outdoor_db, indoors.sigma_db), budget.fast_margin_db(settings)
     probability = float(fading.probability(signal_dbm - settings.receiver.threshold_dbm - fast_db, sigma_db))
     cover = None if geometry.environment is None else (*ENVIRONMENTS, None)[int(geometry.environment[0])]
     path = budget.path_of(settings, sector, cover)
@@ -104,7 +116,7 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
         "clutter_db": geometry.clutter_db,
         "correction_db": geometry.correction_db,
         "receiver_gain_dbi": settings.receiver.gain_dbi,
-        "indoor_loss_db": settings.receiver.indoor_loss_db,
+        "indoor_loss_db": indoors.loss_db,
         "signal_dbm": signal_dbm,
         "threshold_dbm": settings.receiver.threshold_dbm,
         "sigma_db": sigma_db,
@@ -121,7 +133,10 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
         "environment": path.environment,
         "frequency_mhz": sector.frequency_mhz,
     }
-    terms |= {key: round(float(np.ravel(value)[0]), 6) + 0.0 for key, value in numbers.items()}
+    terms |= _plain(numbers)
+    if model and (found := budget.prediction(settings, sector, paths.read(sector))):
+        flags = [text for bit, text in enumerate(model.flags) if int(found.flags[0]) >> bit & 1]
+        terms |= {"mode": model.modes[found.mode[0]], "flags": flags, "model_terms": _plain(found.terms)}
     terms |= {"covered": probability >= settings.fading.target_probability, "warnings": warnings}
     return Link(terms, profiles, lat, lon)
 
@@ -134,6 +149,7 @@ def link(plan: Plan, sector: str, to: str, *, plot: Path | None, backend: str, t
         from ..export.profile_plot import plot_profile
 
         method, wave_m = plan.settings.propagation.method, wavelength_m(found.terms["frequency_mhz"])
+        method = Bullington() if "mode" in found.terms else method  # it shows where the horizons lie
         plot_profile(plot, found.title, found.profiles, method, wave_m, budget_lines(found.terms))
     return found
 
@@ -148,6 +164,7 @@ _LINES = {
     "model_loss_db": ("  Model", "{:.2f} dB"),
     "tuning_db": ("  Offset and slope", "{:.2f} dB"),
     "clutter_db": ("  Land cover", "{:.2f} dB"),
+    "receiver_clutter_db": ("  Clutter at the receiver", "{:.2f} dB"),
     "correction_db": ("  Local correction", "{:.2f} dB"),
     "free_space_db": ("  Free space, the least", "{:.2f} dB"),
     "diffraction_db": ("  Diffraction", "{:.2f} dB"),
@@ -164,6 +181,7 @@ _LINES = {
 _HIDDEN_AT_ZERO = (
     "tuning_db",
     "clutter_db",
+    "receiver_clutter_db",
     "correction_db",
     "receiver_gain_dbi",
     "indoor_loss_db",
@@ -172,8 +190,20 @@ _HIDDEN_AT_ZERO = (
 
 
 def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
+    hidden = ("effective_height_m", "diffraction_db") if "mode" in terms else ()
     return [
         (label, form.format(terms[key]))
         for key, (label, form) in _LINES.items()
-        if terms[key] or key not in _HIDDEN_AT_ZERO
+        if key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
     ]
+
+
+def model_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
+    """What a model that reads the whole profile made of it."""
+    units = {"db": "dB", "m": "m", "km": "km", "mrad": "mrad", "percent": "%"}
+    lines = [("Mode", terms["mode"])] if "mode" in terms else []
+    for key, value in terms.get("model_terms", {}).items():
+        name, _, unit = key.rpartition("_")
+        label = name if unit in units else key
+        lines.append((f"  {label.replace('_', ' ').capitalize()}", f"{value:,.2f} {units.get(unit, '')}".rstrip()))
+    return lines

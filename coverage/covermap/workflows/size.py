@@ -43,15 +43,15 @@ def cell_range(
 
     from ..inputs.plan import make_plan
     from ..inputs.plan_file import apply_overrides, parse_overrides
-    from ..study import budget, doubts
+    from ..study import budget, doubts, receivers
 
     sections: dict[str, Any] = {}
     apply_overrides(sections, parse_overrides(sets))
-    if others := sections.keys() - {"propagation", "receiver", "fading"}:
-        raise InputError(f"--set {min(others)}: only propagation, receiver and fading bear on a range.")
+    if others := sections.keys() - {"propagation", "clutter", "receiver", "fading"}:
+        raise InputError(f"--set {min(others)}: only propagation, clutter, receiver and fading bear on a range.")
     row = {
         "site": "the site",
-        "lat": 0,
+        "lat": 45,  # P.1812 finds ducts commoner towards the equator
         "lon": 0,
         "height_m": height_m,
         "frequency_mhz": frequency_mhz,
@@ -59,7 +59,7 @@ def cell_range(
     }
     plan = make_plan([row], name="--set", **sections)
     settings, sector = plan.settings, plan.sectors[0]
-    sigma_db = math.hypot(settings.fading.sigma_db, settings.receiver.indoor_sigma_db)
+    sigma_db = receivers.sigma_db(settings, sector)
     floor_dbm = settings.receiver.threshold_dbm + budget.fast_margin_db(settings)
 
     def level_dbm(lg_m: float) -> float:
@@ -67,7 +67,7 @@ def cell_range(
 
     def needed_dbm(lg_m: float) -> float:
         if not (area and sigma_db):
-            return budget.needed_dbm(settings)
+            return budget.needed_dbm(settings, sector)
         exponent = max(level_dbm(lg_m - 0.1) - level_dbm(lg_m), 0.5)  # dB in a tenth of a decade
         return floor_dbm + fading.disc_margin_db(area, sigma_db, exponent)
 

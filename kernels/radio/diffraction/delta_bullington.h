@@ -17,7 +17,7 @@ struct DeltaBullington : Method {
       if (i < last) surface.add_obstacle(profile.x(i), d_m, flat.height_over(profile.x(i), profile.ground(i)));
     }
     Edges edges = Bullington::profile_edges(profile);
-    surface.ends(d_m).lift_antennas(end_m, profile.walk.mast_m, profile.walk.receiver_m, edges);
+    surface.ends(d_m).lift_antennas(end_m, profile.walk.mast_m, splat(profile.walk.receiver_m), edges);
     Chord line(zero, edges.mast_over_smooth_m, d_m, edges.receiver_over_smooth_m - profile.drop_m(last));
     edges.smooth = Bullington::edge_on(profile, line, true);
     return edges;
@@ -32,11 +32,15 @@ struct DeltaBullington : Method {
   }
 
   CM_FN static real loss_db(const Edges& edges, const Span& span, const Wave& wave) {
+    return loss_db(edges, span, wave, splat(wave.sea_share));
+  }
+
+  CM_FN static real loss_db(const Edges& edges, const Span& span, const Wave& wave, real sea_share) {
     real main_db = knife_edge_db(edges.main, wave.wavelength_m);
     real smooth_db = knife_edge_db(edges.smooth, wave.wavelength_m);
     real extra_db = 10.f + 2e-5f * span.d_m;
-    real sphere_db =
-        spherical_earth_db(edges.mast_over_smooth_m, edges.receiver_over_smooth_m, span.d_m, span.earth_radius_m, wave);
+    real sphere_db = spherical_earth_db(edges.mast_over_smooth_m, edges.receiver_over_smooth_m, span.d_m,
+                                        span.earth_radius_m, wave, sea_share);
     real delta_db = greater(sphere_db - smooth_db - taper(smooth_db) * extra_db, 0.f);
     return main_db + taper(main_db) * extra_db + delta_db;
   }

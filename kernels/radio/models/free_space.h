@@ -4,7 +4,7 @@
 
 namespace CM_NAMESPACE {
 
-struct FreeSpace {
+struct FreeSpace : BareModel {
   struct Terms {
     float at_1_km_db;
   };

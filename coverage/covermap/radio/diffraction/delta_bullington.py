@@ -13,11 +13,8 @@ from .bullington import Bullington
 
 def _smooth_ends(profiles: Profiles) -> SmoothEnds:
     x_m, z_m, d_m = profiles.x_m, profiles.rise_m, profiles.x_m[-1]
-    widths_m = np.diff(x_m, axis=0)
-    area = (widths_m * (z_m[1:] + z_m[:-1])).sum(axis=0)  # v1
-    moment = (widths_m * (z_m[1:] * (2 * x_m[1:] + x_m[:-1]) + z_m[:-1] * (x_m[1:] + 2 * x_m[:-1]))).sum(axis=0)  # v2
     line = Chord(0.0, profiles.mast_m, d_m, z_m[-1] + profiles.receiver_m)
-    return SmoothEnds.of(area, moment, d_m, x_m, line.height_over(x_m, z_m))
+    return SmoothEnds.through(x_m, z_m).lowered(d_m, x_m, line.height_over(x_m, z_m))
 
 
 class DeltaBullington(Bullington):

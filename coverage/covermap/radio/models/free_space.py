@@ -10,6 +10,7 @@ from ..path import Path, free_space_db
 class FreeSpace(Model):
     name = "free-space"
     needs_whole_diffraction = True
+    holds_clutter = False
 
     def loss_db(self, path: Path) -> Array:
         return free_space_db(path.frequency_mhz, path.distance_km)

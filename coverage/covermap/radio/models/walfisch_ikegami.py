@@ -8,7 +8,7 @@ import numpy as np
 from annotated_types import Interval
 
 from ...arrays import Array
-from ..model import Length, Model, Validity
+from ..model import Length, Model, RoofHeight, Validity
 from ..path import Path, free_space_db, lg
 
 
@@ -18,13 +18,13 @@ class WalfischIkegami(Model):
     validity = Validity(frequency_mhz=(800, 2000), mast_m=(4, 50), receiver_m=(1, 3), distance_km=(0.02, 5))
     reads_environment = True
 
-    roof_height_m: Annotated[float, Interval(gt=0, le=500)] = 15.0
+    roof_height_m: RoofHeight = 15.0
     street_width_m: Length = 20.0
     street_angle_deg: Annotated[float, Interval(ge=0, le=90)] = 90.0
     building_spacing_m: Length = 40.0
 
-    def fault(self, receiver_m: float) -> str | None:
-        if receiver_m >= self.roof_height_m:
+    def fault(self, path: Path) -> str | None:
+        if path.receiver_m >= self.roof_height_m:
             return "walfisch-ikegami needs receiver.height_m below propagation.roof_height_m"
         return None
 

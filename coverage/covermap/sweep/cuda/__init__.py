@@ -33,8 +33,11 @@ class Lane:
     def __init__(self, backend: "Cuda", device: Device, is_alone: bool) -> None:
         self.variant, self.device, self.is_alone, self.kept = backend.variant, device, is_alone, backend.kept_land
 
+    def _lacks_sea(self, tile: Tile) -> bool:
+        return bool(tile.scene["has_sea"][0]) and self.kept[self.device][1]["sea"].size == 1
+
     def _land(self, tile: Tile) -> OnDevice:
-        if self.device not in self.kept or self.kept[self.device][0] is not tile.land:
+        if self.device not in self.kept or self.kept[self.device][0] is not tile.land or self._lacks_sea(tile):
             self.kept.pop(self.device, None)
             land = upload_land(self.device.cupy, tile)
             self.device.cupy.cuda.get_current_stream().synchronize()  # other streams will read it

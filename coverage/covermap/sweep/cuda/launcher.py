@@ -28,7 +28,7 @@ _ELEMENTS: dict[str, Any] = {"float": np.float32, "int": np.int32, "level_t": np
 
 
 class Variant(NamedTuple):
-    """A file of kernels/cuda, with the method and the models that it is compiled for."""
+    """A file of kernels/cuda, with the method or survey, and the models, that it is compiled for."""
 
     file: str
     method: str | None = None
@@ -63,11 +63,23 @@ def _catalogue(variant: Variant) -> str:
     lines.append(
         "#define CM_MODELS(X) " + " ".join(f"X({number}, {model.__name__})" for number, model in models.items())
     )
-    if variant.method:
+    if variant.method not in METHODS:
+        lines.append("#define CM_METHODS(X)")
+    else:
         method = type(METHODS[variant.method])
         lines.append(f'#include "radio/diffraction/{stem_of(method)}.h"')
         lines.append(f"#define CM_METHODS(X) X(0, {method.__name__})")
     return "\n".join(lines) + "\n"
+
+
+def _surveys(variant: Variant) -> str:
+    if variant.method not in MODELS:
+        return "#define CM_SURVEYS(X)\n"
+    model = MODELS[variant.method]
+    return f'#include "sweep/surveys/{stem_of(model)}_survey.h"\n#define CM_SURVEYS(X) X(0, {model.__name__}Survey)\n'
+
+
+_GENERATED = {"catalogue.h": _catalogue, "surveys.h": _surveys}
 
 
 @cache
@@ -79,7 +91,7 @@ def cuda_source(variant: Variant) -> str:
         if name in seen:
             return ""
         seen.add(name)
-        text = _catalogue(variant) if name == "catalogue.h" else source_of(name).replace("#pragma once", "")
+        text = _GENERATED[name](variant) if name in _GENERATED else source_of(name).replace("#pragma once", "")
         return re.sub(r'#include "(.+)"', lambda found: expand(found[1]), text)
 
     structs = [name for name, dtype in TYPES.items() if dtype.names]

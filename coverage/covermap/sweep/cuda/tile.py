@@ -1,6 +1,7 @@
 """One tile on one GPU. Its land is uploaded once, and its running results stay on the device."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
@@ -33,6 +34,11 @@ def _trail_floats(sweep: Sweep) -> int:
 
 def _floats(sweep: Sweep) -> int:
     return sweep.ray_floats + _trail_floats(sweep)
+
+
+def _effort(sweep: Sweep) -> int:
+    """Surveys, and methods that search the whole hull, cost several times what Bullington does."""
+    return 4 if sweep.reader.is_survey or sweep.reader.searches_hull else 1
 
 
 def _cell_bytes(sweep: Sweep) -> int:
@@ -87,7 +93,8 @@ class CudaTile:
         floats = rays = 0
         for count, sweep in enumerate(sweeps):
             floats, rays = floats + _floats(sweep), rays + _rays(sweep)
-            if count and (floats > self.batch_floats or rays > RAYS_IN_FLIGHT or count == MOST_MASTS):
+            is_full = floats > self.batch_floats or rays > RAYS_IN_FLIGHT or count == MOST_MASTS
+            if count and (is_full or sweep.reader != sweeps[0].reader):
                 return sweeps[:count]
         return sweeps
 
@@ -104,26 +111,21 @@ class CudaTile:
         packed = _Packed(DeviceRecords(cupy, records), DeviceRecords(cupy, sectors))
         launch(
             "trace_rays",
-            Grid(max(map(_rays, batch)), len(batch), self._effort() * SAMPLE_WORK * int(records["depth"].max())),
+            Grid(max(map(_rays, batch)), len(batch), _effort(batch[0]) * SAMPLE_WORK * int(records["depth"].max())),
             scene=self.scene,
             sweeps=packed.sweeps,
-            ground_m=self.land["ground_m"],
-            surface_m=self.land["surface_m"],
+            sectors=packed.sectors,
+            **self.land,
             trails=trails,
             rays=rays,
         )
         return packed, rays
 
-    def _effort(self) -> int:
-        """Methods that search the whole hull cost several times what Bullington does."""
-        needs = self.tile.settings.propagation.method.needs
-        return 4 if needs.main_edge and (needs.smooth_surface or not needs.horizons) else 1
-
     def _shade(self, launch: Launcher, sweep: Sweep, packed: _Packed, rays: Any, patch: Any) -> None:
         extras = {"patterns_db": sweep.patterns_db, "corrections_db": sweep.corrections_db()}
         extras = {name: self.nothing if v is NOTHING else upload(self.cupy, v) for name, v in extras.items()}
         paths = int(np.count_nonzero(sweep.sectors["same_path"] == 0))
-        work = self._effort() * CELL_WORK * paths + SECTOR_WORK * len(sweep.sectors)
+        work = _effort(sweep) * CELL_WORK * paths + SECTOR_WORK * len(sweep.sectors)
         launch(
             "shade_cells",
             Grid(sweep.window.width, sweep.window.height, work),
@@ -137,9 +139,12 @@ class CudaTile:
         self.shaded = sweep, packed
 
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Any]:
-        models = frozenset(sector.model for sweep in sweeps for sector in sweep.mast.sectors)
+        models = defaultdict[str, set[str]](set)
+        for sweep in sweeps:
+            models[sweep.reader.name].update(sector.model for sector in sweep.mast.sectors)
         while sweeps:
-            launch = launcher_for(self.device, Variant("sweep.cu", self.tile.settings.propagation.diffraction, models))
+            reader = sweeps[0].reader.name
+            launch = launcher_for(self.device, Variant("sweep.cu", reader, frozenset(models[reader])))
             batch = self._batch(sweeps)
             try:
                 patch = self.cupy.empty(max(math.prod(sweep.patch_shape) for sweep in batch), np.uint16)

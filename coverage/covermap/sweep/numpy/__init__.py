@@ -10,7 +10,7 @@ from ...radio.profiles import Profiles
 from ...radio.smooth_earth import Wave
 from ..backends import Sweeper, T
 from ..work import Sweep, Tile
-from . import shade, tally, trace
+from . import shade, tally
 
 
 class NumpyTile:
@@ -19,7 +19,7 @@ class NumpyTile:
 
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Array]:
         for sweep in sweeps:
-            yield shade.patch_of(self.tile, sweep, [trace.trace_face(self.tile, sweep, face) for face in range(4)])
+            yield shade.patch_of(self.tile, sweep)
 
     def to_host(self, patch: Array) -> Array:
         return patch

@@ -1,48 +1,94 @@
-"""As in kernels/sweep/probe.h: the edges of each cell's exact path, read at the few samples that a ray points to."""
+"""As in kernels/sweep/probe.h: each cell's exact path, read at the few samples that a ray points to."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Numbers
 from ...geo.terrain import bilinear
 from ...radio.edges import NO_EDGE, Chord, Edges, edge_by_horizons
+from ...radio.method import Needs
 from ...study.budget import Geometry
 from ..work import Sweep, Tile
 
 
-def probe_edges(tile: Tile, sweep: Sweep, cols: Array, rows: Array, paths: Geometry, hints: Array) -> Edges:
-    """Cells are counted from the mast's, and `hints` are in ray steps back from each."""
-    scene, record, d_m = tile.scene[0], sweep.record[0], paths.distance_m
-    needs = tile.settings.propagation.method.needs
-    x, y = cols.astype(np.float32) - record["col_offset"], rows.astype(np.float32) - record["row_offset"]
-    steps = np.maximum(np.floor(d_m * (1 / scene["step_m"]) + 0.5), 2)
-    fall_m, zero = record["mast_m"] - scene["receiver_m"] - paths.rise_m, np.zeros_like(d_m)
+class Cells(NamedTuple):
+    """Some cells in a mast's reach, and what the two rays beside each have stored, as [plane][cell]."""
 
-    def read(samples: Array) -> tuple[Array, Array]:
+    tile: Tile
+    sweep: Sweep
+    cols: Array  # counted from the mast's
+    rows: Array
+    paths: Geometry
+    receiver_m: Numbers  # where the paths end
+    mixed: Array
+    nearer: Array
+    farther: Array
+
+    @property
+    def fall_m(self) -> Array:
+        return np.asarray(self.sweep.record["mast_m"][0] - self.receiver_m - self.paths.rise_m)
+
+
+class Sight(NamedTuple):
+    """The horizons among some samples of each path, and its largest edge. Pairs are the mast's and the receiver's."""
+
+    is_hidden: Array
+    slopes: Array  # how much steeper than the direct line each horizon ray is
+    horizons_m: Array
+    edge_m: Array  # how far from the mast the largest edge lies
+    edge: Array  # Bullington's
+
+
+class Probe:
+    """Samples are numbered from 0 at the mast to `steps` at the cell, and hints are in ray steps back from it."""
+
+    def __init__(self, cells: Cells, heights_m: Array, radius_m: Numbers) -> None:
+        self.cells, self.heights_m, self.radius_m, self.record = cells, heights_m, radius_m, cells.sweep.record[0]
+        self.x = cells.cols.astype(np.float32) - self.record["col_offset"]
+        self.y = cells.rows.astype(np.float32) - self.record["row_offset"]
+        self.d_m, self.usual_step_m = cells.paths.distance_m, cells.tile.scene["step_m"][0]
+        self.steps = np.maximum(np.floor(self.d_m * (1 / self.usual_step_m) + 0.5), 2)
+        self.step_m = self.d_m / self.steps
+
+    def read(self, samples: Array) -> tuple[Array, Array]:
         """The nearest interior samples, and how far they stand over the line between the antennas."""
-        samples = np.clip(samples, 1, steps - 1)
-        share = samples / steps
+        samples, record = np.clip(samples, 1, self.steps - 1), self.record
+        share = samples / self.steps
         # Widened before the mast's place in the tile is added, so that the tile cannot change the rounding.
-        at = (
-            (share * v + record[f"{axis}_offset"]).astype(float) + record[axis] for axis, v in (("col", x), ("row", y))
-        )
-        over_m = bilinear(tile.land.surface_m, *at) - (record["ground_m"] + record["mast_m"]) + share * fall_m
-        return samples, np.nan_to_num(over_m + share * (1 - share) * d_m**2 / (2 * scene["earth_radius_m"]), nan=-1e6)
+        axes = ("col", self.x), ("row", self.y)
+        at = ((share * v + record[f"{axis}_offset"]).astype(float) + record[axis] for axis, v in axes)
+        over_m = bilinear(self.heights_m, *at) - (record["ground_m"] + record["mast_m"]) + share * self.cells.fall_m
+        return samples, np.nan_to_num(over_m + share * (1 - share) * self.d_m**2 / (2 * self.radius_m), nan=-1e6)
 
-    before = np.floor(steps - hints * (steps / np.maximum(np.maximum(np.abs(x), np.abs(y)), 1e-3)))
-    seen, line = (
-        read(np.array([*before, *before + 1, steps, *[zero] * needs.side_edges])),
-        Chord(0.0, 0.0, steps, zero),
-    )
-    step_m, sides = d_m / steps, []
-    if needs.horizons:
-        main = edge_by_horizons(line, *seen) / np.sqrt(step_m)
-    else:
-        line.consider(*seen)
-        main = line.edge(step_m)
-    if needs.side_edges:
-        beside = read(np.array([line.x - 1, line.x + 1]))
-        for chord in (Chord(0.0, 0.0, line.x, line.z), Chord(line.x, line.z, steps, zero)):
-            chord.consider(*seen, locate=False)
-            chord.consider(*beside, locate=False)
-            sides.append(chord.edge(step_m))
-    return Edges(np.where(d_m < 1.5 * scene["step_m"], NO_EDGE, main), *sides)
+    def round(self, hints: Array, *others: Array) -> tuple[Array, Array]:
+        """The two samples at each hint, and the last."""
+        per_ray_step = self.steps / np.maximum(np.maximum(np.abs(self.x), np.abs(self.y)), 1e-3)
+        before = np.floor(self.steps - hints * per_ray_step)
+        return self.read(np.array([*before, *before + 1, self.steps, *others]))
+
+    def sight(self, hints: Array) -> Sight:
+        samples, over_m = self.round(hints)
+        cells, line = np.arange(len(self.d_m)), Chord(0.0, 0.0, self.steps, np.zeros_like(self.d_m))
+        runs_m = np.array([samples, self.steps - samples]) * self.step_m
+        slopes = over_m / runs_m
+        horizons_m = np.array([run_m[slope.argmax(axis=0), cells] for run_m, slope in zip(runs_m, slopes, strict=True)])
+        line.consider(samples, over_m)
+        edge = edge_by_horizons(line, samples, over_m) / np.sqrt(self.step_m)
+        return Sight(over_m.max(axis=0) > 0, slopes.max(axis=1, initial=0), horizons_m, line.x * self.step_m, edge)
+
+    def edges(self, needs: Needs, hints: Array) -> Edges:
+        zero, sides = np.zeros_like(self.d_m), []
+        seen, line = self.round(hints, *[zero] * needs.side_edges), Chord(0.0, 0.0, self.steps, zero)
+        if needs.horizons:
+            main = edge_by_horizons(line, *seen) / np.sqrt(self.step_m)
+        else:
+            line.consider(*seen)
+            main = line.edge(self.step_m)
+        if needs.side_edges:
+            beside = self.read(np.array([line.x - 1, line.x + 1]))
+            for chord in (Chord(0.0, 0.0, line.x, line.z), Chord(line.x, line.z, self.steps, zero)):
+                chord.consider(*seen, locate=False)
+                chord.consider(*beside, locate=False)
+                sides.append(chord.edge(self.step_m))
+        return Edges(np.where(self.d_m < 1.5 * self.usual_step_m, NO_EDGE, main), *sides)

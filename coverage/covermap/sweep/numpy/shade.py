@@ -1,24 +1,40 @@
 """Pass 2, as in kernels/sweep/shade.h: each cell asks the rays beside it, probes its path, and gets its levels."""
 
+from importlib import import_module
+from types import ModuleType
+
 import numpy as np
 
 from ...arrays import Array
 from ...geo.grid import Window
 from ...inputs.sectors import Sector
+from ...radio.catalogue import stem_of
 from ...radio.method import Span
+from ...radio.model import ProfileModel
 from ...radio.models import MODELS
 from ...radio.smooth_earth import STANDARD_RADIUS_M, SmoothEnds
 from ...study import budget
 from ..layout import BUNDLE, LEVEL_OF_0_DBM, LEVELS_PER_DB
 from ..work import Sweep, Tile
-from .probe import probe_edges
-from .trace import MEAN_RISE, Planes
+from .probe import Cells, Probe
+from .ray import Rays
+from .trace import MEAN_RISE, Planes, trace
 
 BLOCK_CELLS = 256
 
 
-def _between_rays(tile: Tile, sweep: Sweep, faces: list[Array], cols: Array, rows: Array) -> Array:
-    """What the rays stored, as [plane][cell], for cells counted from the mast's."""
+def _survey_of(model: ProfileModel) -> ModuleType:
+    return import_module(f".surveys.{stem_of(type(model))}", __package__)
+
+
+def trace_faces(tile: Tile, sweep: Sweep) -> dict[int, Array]:
+    model = budget.profile_model(tile.settings, sweep.mast.first)
+    faces = {face: Rays(tile, sweep, face) for face in range(4) if sweep.record["bundles"][0, face] or not face}
+    return {face: _survey_of(model).trace(rays, model) if model else trace(rays) for face, rays in faces.items()}
+
+
+def _between_rays(sweep: Sweep, faces: dict[int, Array], cols: Array, rows: Array) -> Array:
+    """What the rays stored, for cells counted from the mast's: mixed, the nearer one's, and the farther one's."""
     record, half_rays = sweep.record[0], np.float32(sweep.record["half_rays"][0])
     x, y = cols.astype(np.float32) - record["col_offset"], rows.astype(np.float32) - record["row_offset"]
     along_x = np.abs(x) >= np.abs(y)
@@ -26,26 +42,24 @@ def _between_rays(tile: Tile, sweep: Sweep, faces: list[Array], cols: Array, row
     slope = np.where(along_x, y, x) / np.maximum(np.maximum(np.abs(x), np.abs(y)), 1e-6)
     position = np.clip(slope * half_rays + half_rays, 0, 2 * half_rays)
     lower = np.minimum(np.floor(position), 2 * half_rays - 1)
-    hints = Planes.of(tile.settings.propagation.method.needs).hints
-    values = np.zeros((len(faces[0]), len(cols)), np.float32)
-    for face, stored in enumerate(faces):
+    values = np.zeros((3, len(faces[0]), len(cols)), np.float32)
+    for face, stored in faces.items():
         here = np.flatnonzero((face_of == face) & (steps > 0))
         step, ray = (
             steps[here] - record["first_step"][face],
             lower[here].astype(int) - record["first_bundle"][face] * BUNDLE,
         )
         first, second, share = stored[:, step, ray], stored[:, step, ray + 1], (position - lower)[here]
-        values[:, here] = first + (second - first) * share
-        values[hints, here] = np.where(share < 0.5, first[hints], second[hints])
+        values[0][:, here] = first + (second - first) * share
+        values[1:, :, here] = np.where(share < 0.5, [first, second], [second, first])
     return values
 
 
 class _Diffraction:
     """The edges of the paths to some cells, and of level paths as long."""
 
-    def __init__(
-        self, tile: Tile, sweep: Sweep, cells: tuple[Array, Array], paths: budget.Geometry, stored: Array
-    ) -> None:
+    def __init__(self, cells: Cells) -> None:
+        tile, sweep, paths = cells.tile, cells.sweep, cells.paths
         self.settings = settings = tile.settings
         self.method = method = settings.propagation.method
         self.span = Span(paths.distance_m, settings.area.resolution_m, budget.earth_radius_m(settings))
@@ -54,9 +68,13 @@ class _Diffraction:
         self.standard = method.level_edges(mast_m, receiver_m, self.standard_span)
         self.edges = self.level = method.level_edges(mast_m, receiver_m, self.span)
         if method.needs.main_edge:
-            self.edges = probe_edges(tile, sweep, *cells, paths, stored[planes.hints])
+            self.edges = Probe(cells, tile.land.surface_m, sweep.record["earth_radius_m"][0]).edges(
+                method.needs, cells.nearer[planes.hints]
+            )
         if method.needs.smooth_surface:
-            heights_m = SmoothEnds(*stored[planes.smooth_ends]).antennas_over_m(paths.rise_m, mast_m, receiver_m)
+            heights_m = SmoothEnds(*cells.mixed[planes.smooth_ends]).antennas_over_m(
+                paths.rise_m, mast_m, cells.receiver_m
+            )
             self.edges = method.level_edges(*heights_m, self.span)._replace(main=self.edges.main)
         self.is_level = (paths.mean_rise_m == 0) & (paths.rise_m == 0) & (not tile.scene["has_surface"][0])
 
@@ -71,7 +89,7 @@ class _Diffraction:
         return budget.counted_diffraction_db(sector, profile_db, standard_db)
 
 
-def _levels(tile: Tile, sweep: Sweep, faces: list[Array], part: Window, corrections_db: Array | None) -> Array:
+def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, corrections_db: Array | None) -> Array:
     settings, land, mast, levels = (
         tile.settings,
         tile.land,
@@ -84,21 +102,28 @@ def _levels(tile: Tile, sweep: Sweep, faces: list[Array], part: Window, correcti
     if not len(rows):
         return levels
     cols, rows = cols + part.left - mast.cell.left, rows + part.top - mast.cell.top
-    stored = _between_rays(tile, sweep, faces, cols, rows)
+    stored = _between_rays(sweep, faces, cols, rows)
     here = part.within(land.window)
     paths = budget.Geometry(
         east_m[reached],
         north_m[reached],
         land.ground_m[here][reached] - sweep.record["ground_m"][0],
-        stored[MEAN_RISE],
+        stored[0, MEAN_RISE],
         None if land.environment is None else land.environment[here][reached],
         0.0 if land.loss_db is None else land.loss_db[here][reached],
         0.0 if corrections_db is None else corrections_db[part.within(sweep.window)][reached],
+        0.0 if land.cover_m is None else land.cover_m[here][reached],
     )
-    diffraction, losses_db = _Diffraction(tile, sweep, (cols, rows), paths, stored), {}
+    cells = Cells(tile, sweep, cols, rows, paths, budget.terminal_of(settings, mast.first, paths).path_end_m(), *stored)
+    diffraction, losses_db = None, {}
+    if model := budget.profile_model(settings, mast.first):
+        paths = paths._replace(reading=_survey_of(model).read(cells, model))
+    else:
+        diffraction = _Diffraction(cells)
     for index, sector in enumerate(mast.sectors):
         if (key := budget.path_key(sector)) not in losses_db:
-            losses_db[key] = budget.path_loss(settings, sector, paths, diffraction.counted_db(sector)).path_loss_db
+            diffraction_db = diffraction.counted_db(sector) if diffraction else np.zeros(len(cols))
+            losses_db[key] = budget.path_loss(settings, sector, paths, diffraction_db).path_loss_db
         signal_dbm = (
             budget.budget_dbm(settings, sector) - losses_db[key] - budget.attenuation_db(settings, sector, paths)
         )
@@ -107,8 +132,8 @@ def _levels(tile: Tile, sweep: Sweep, faces: list[Array], part: Window, correcti
     return levels
 
 
-def patch_of(tile: Tile, sweep: Sweep, faces: list[Array]) -> Array:
-    patch = np.zeros(sweep.patch_shape, np.uint16)
+def patch_of(tile: Tile, sweep: Sweep) -> Array:
+    patch, faces = np.zeros(sweep.patch_shape, np.uint16), trace_faces(tile, sweep)
     corrections_db = sweep.corrections_db() if sweep.mast.correction else None
     for part in sweep.window.blocks(BLOCK_CELLS):
         levels = _levels(tile, sweep, faces, part, corrections_db)

@@ -21,7 +21,6 @@ class Cells:
         self.outdoor_db = (
             tile.sigmas_db[part.within(tile.window)] if self.tally["has_sigma"] else self.tally["sigma_db"]
         )
-        self.sigma_db = np.hypot(self.outdoor_db, self.tally["indoor_sigma_db"])
         self.needed_dbm = self.tally["threshold_dbm"] + self.tally["fast_margin_db"]
 
     def __contains__(self, name: str) -> bool:
@@ -66,9 +65,11 @@ def _rank_site(ranks: Array, level: Array, site: int) -> None:
         level, ids = np.where(held_ids == site, 0, np.minimum(level, held)), np.where(higher, held_ids, ids)
 
 
-def _fold_sector(cells: Cells, sector: Any, level: Array, server: Any) -> None:
+def _fold_sector(cells: Cells, sector: Any, level: Array, server: Any, indoor_db: Any) -> None:
     best, best_server = cells["level"].copy(), cells["server"].copy()
     wins = cells.offer("level", "server", level, server)
+    if "indoor_sigma" in cells:
+        cells["indoor_sigma"] = np.where(wins, indoor_db, cells["indoor_sigma"])
     if "handover" in cells:
         cells.offer("handover", "runner_up", np.minimum(level, best), np.where(wins, best_server, server))
     if "overlap" in cells:
@@ -86,7 +87,8 @@ def _fold_sector(cells: Cells, sector: Any, level: Array, server: Any) -> None:
 
 
 def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
-    route = fading.probability(_dbm(level) - cells.needed_dbm, cells.sigma_db) * relay["donor_probability"]
+    sigma_db = np.hypot(cells.outdoor_db, relay["indoor_sigma_db"])
+    route = fading.probability(_dbm(level) - cells.needed_dbm, sigma_db) * relay["donor_probability"]
     cells.offer(
         "relay_probability", "relay_server", np.where(level > 0, 1 + _rounded(route, 65536), 0), relay["server"]
     )
@@ -96,13 +98,14 @@ def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
 
 def fold(cells: Cells, sweep: Sweep, patch: Array) -> None:
     if sweep.merged:
-        _fold_sector(cells, sweep.sectors[0], patch[0].astype(np.float32), sweep.sectors["server"][patch[1]])
+        best = (sweep.sectors[name][patch[1]] for name in ("server", "indoor_sigma_db"))
+        _fold_sector(cells, sweep.sectors[0], patch[0].astype(np.float32), *best)
         return
     for sector, level in zip(sweep.sectors, patch.astype(np.float32), strict=True):
         if sector["donor_probability"] >= 0:
             _fold_relay(cells, sector, level)
         else:
-            _fold_sector(cells, sector, level, sector["server"])
+            _fold_sector(cells, sector, level, sector["server"], sector["indoor_sigma_db"])
 
 
 def finish(cells: Cells) -> None:
@@ -111,12 +114,15 @@ def finish(cells: Cells) -> None:
     def keep(name: str, values: Array, steps: int = LEVELS_PER_DB, where: Array = reached) -> None:
         cells[name] = np.where(where, _rounded(values, steps), np.nan)
 
-    probability = fading.probability(signal_dbm - cells.needed_dbm, cells.sigma_db)
+    sigma_db = np.hypot(
+        cells.outdoor_db, cells["indoor_sigma"] if "indoor_sigma" in cells else tally["indoor_sigma_db"]
+    )
+    probability = fading.probability(signal_dbm - cells.needed_dbm, sigma_db)
     if "sites" in cells:
         levels = cells.planes[tally["sites"] :][0:6:2]
         nodes = int(tally["nodes"]), float(tally["node_step"])
         margins_db = _dbm(levels) - cells.needed_dbm
-        of_any = fading.probability_of_any(margins_db, cells.outdoor_db, cells.sigma_db, tally["correlation"], nodes)
+        of_any = fading.probability_of_any(margins_db, cells.outdoor_db, sigma_db, tally["correlation"], nodes)
         probability = np.where((levels[1] > 0) & (cells.outdoor_db > 0), np.maximum(of_any, probability), probability)
     keep("level", signal_dbm)
     keep("probability", probability, 65536)
@@ -136,5 +142,5 @@ def finish(cells: Cells) -> None:
     if "relay_saving" in cells:
         keep("relay_saving", np.maximum(cells["relay_saving"] - cells["uplink"], 0))
     if "uplink" in cells:
-        needed_dbm = cells.sigma_db * tally["target_z"] + tally["uplink_threshold_dbm"] + tally["fast_margin_db"]
+        needed_dbm = sigma_db * tally["target_z"] + tally["uplink_threshold_dbm"] + tally["fast_margin_db"]
         keep("uplink", needed_dbm - (cells["uplink"] - COUPLING_OFFSET_DB))

@@ -19,11 +19,27 @@ from ...geo.landcover import Cover
 from ...inputs import plan_file
 from ...inputs.correction import dump_corrections
 from ...inputs.plan import Plan, load_plan, setting
+from ...radio.models import MODELS
 from ...study.study import prepare
 from ...sweep.backends import choose
+from .candidates import Candidate, candidates_for
+from .choice import choose_model
 from .findings import figures, report_page
 from .readings import Readings, read_drive
 from .tune import Tuning, tune
+
+
+def _model_keys(plan: Plan, taken: Candidate | None) -> dict[str, Any]:
+    """Those that change the model, and remove what it would not read."""
+    models = {taken.model} if taken else {sector.model for sector in (*plan.sectors, *plan.relays)}
+    read = {key for name in models for key in MODELS[name].plan_keys()}
+    keys: dict[str, Any] = {} if "diffraction_weight" in read else {"propagation.diffraction_weight": None}
+    if taken:
+        read |= {"environment"} if taken.loss_model != "none" else set()
+        keys |= {f"propagation.{key}": None for key in MODELS["auto"].plan_keys() if key not in read}
+        keys["propagation.model"] = taken.model
+        keys |= {"clutter.loss_model": taken.loss_model} if taken.loss_model != "none" else {}
+    return keys
 
 
 def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
@@ -103,9 +119,21 @@ def calibrate(
 ) -> dict[str, Any]:
     plan = load_plan(plan_path, overrides)
     study = prepare(plan)
-    readings, left_out = read_drive(study, drive, choose(backend, threads, study.warnings), nearest_m, floor_dbm)
+    candidates, chosen = candidates_for(study), choose(backend, threads, study.warnings)
+    readings, left_out = read_drive(study, candidates, drive, chosen, nearest_m, floor_dbm)
+    choice, taken = choose_model(study, candidates, readings, block_m), None
+    if choice.taken is not None:
+        taken = candidates[choice.taken]
+        readings = readings.under(choice.taken, taken.model)
+        has_environments = plan.cover_classes or any(sector.environment for sector in plan.sectors)
+        if has_environments and taken.loss_model == "none" and not MODELS[taken.model].reads_environment:
+            study.warnings.add(
+                f"The tuned plan takes {taken.model}, which knows no environments, so it holds only for surroundings "
+                'like those driven. To keep them, calibrate with propagation.model = "hata" or "cost231".'
+            )
     tuning = tune(study, readings, block_m)
-    keys, found = _tuned_keys(plan, tuning), figures(plan, readings, tuning, block_m)
+    keys, found = _tuned_keys(plan, tuning) | _model_keys(plan, taken), figures(plan, candidates, readings, tuning)
+    found["model_choice"] = {"taken": taken and taken.label, "cv_rmse_far_db": choice.held_out_db}
     if found["wild_points"]:
         study.warnings.add(
             f"{found['wild_points']:,} wild reading(s) do not steer the fit or σ, but count in the errors."
@@ -133,6 +161,6 @@ def calibrate(
         if tuning.corrections:
             (publication.staging / "correction.json").write_text(dump_corrections(tuning.corrections))
         _write_residuals(publication.staging / "residuals.gpkg", plan, readings, tuning)
-        write_page(publication.staging / "report.html", report_page(plan, readings, tuning, found))
+        write_page(publication.staging / "report.html", report_page(plan, candidates, readings, tuning, found))
         publication.commit(found)
     return found

@@ -1,7 +1,7 @@
 """What a calibration found, as calibration.json and report.html give it."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from ...export.page import Page, Table
 from ...export.report import assumptions
 from ...inputs.plan import Plan
 from ...radio.fading import normal_quantile
-from ...radio.models import MODELS
 from ...radio.models.simplified import Simplified
 from ...radio.path import free_space_db
+from .candidates import Candidate
 from .fit import exponent_of
 from .readings import Readings
 from .tune import Tuning, rms
@@ -37,7 +37,7 @@ def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
     return {"exponent": round(exponent, 4), "rmse_db": round(rms(exponent * decibels - excess_db), 3)}
 
 
-def figures(plan: Plan, readings: Readings, tuning: Tuning, block_m: float) -> dict[str, Any]:
+def figures(plan: Plan, candidates: Sequence[Candidate], readings: Readings, tuning: Tuning) -> dict[str, Any]:
     errors_db = tuning.held_out_db - readings.measured_db
     passed = {
         chance: errors_db >= -tuning.sigma_db * normal_quantile(chance) for chance in (0.5, 0.75, 0.9, 0.95, 0.99)
@@ -52,6 +52,7 @@ def figures(plan: Plan, readings: Readings, tuning: Tuning, block_m: float) -> d
         "before": _score(readings.planned_db - readings.measured_db),
         "after": {
             "cv_rmse_db": round(rms(errors_db), 3),
+            "cv_rmse_far_db": round(tuning.far_cv_db, 3),
             "cv_rmse_by_place_db": round(rms(errors_db, tuning.weights), 3),
             "cv_rmse_without_correction_db": round(tuning.plain_cv_db, 3),
             "cv_rmse_with_correction_db": tuning.kriged_cv_db and round(tuning.kriged_cv_db, 3),
@@ -61,9 +62,10 @@ def figures(plan: Plan, readings: Readings, tuning: Tuning, block_m: float) -> d
             "correction_kept": bool(tuning.corrections),
         },
         "cross_validation": {
-            "block_m": block_m,
-            "blocks": tuning.blocks,
-            "folds": tuning.folds,
+            "block_m": tuning.blocks.side_m,
+            "far_block_m": tuning.far_block_m,
+            "blocks": tuning.blocks.total,
+            "folds": tuning.blocks.folds,
             "layouts": len(tuning.held_out_db),
         },
         "reliability": [
@@ -75,9 +77,7 @@ def figures(plan: Plan, readings: Readings, tuning: Tuning, block_m: float) -> d
         ],
         "simplified": _simplified(plan, readings),
         "models": {
-            name: _score(loss_db - readings.measured_db)
-            for name, loss_db in zip(MODELS, readings.untuned_db.T, strict=True)
-            if not np.isnan(loss_db).any()
+            each.label: _score(readings.untuned_db(at) - readings.measured_db) for at, each in enumerate(candidates)
         },
     }
 
@@ -88,21 +88,19 @@ def _png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _charts(readings: Readings, tuning: Tuning) -> list[tuple[str, bytes]]:
+def _charts(candidates: Sequence[Candidate], readings: Readings, tuning: Tuning) -> list[tuple[str, bytes]]:
     km, drawn = readings.distance_m / 1000, np.random.default_rng(0).permutation(len(readings))[:POINTS_DRAWN]
     size = 18 if len(drawn) < 300 else 5
     chart = Figure((10, 5.2), dpi=105, layout="constrained")
     axes = chart.subplots()
     axes.scatter(km[drawn], readings.measured_db[drawn], size, "#8894a4", label="Measured", linewidths=0)
     band = np.digitize(km, np.geomspace(km.min(), km.max(), 16)[1:-1])
-    curves = {
-        name: readings.untuned_db[:, list(MODELS).index(name)]
-        for name in ("hata", "cost231", "simplified", "free-space")
-    }
+    shown = "hata", "cost231", "p1812", "itm", "free-space"
+    curves = {each.label: readings.untuned_db(at) for at, each in enumerate(candidates) if each.label in shown}
     curves |= {"The plan as it was": readings.planned_db, "Tuned": tuning.fit.loss_db(readings)}
     for name, loss_db in curves.items():
         points = [(np.exp(np.log(km[band == at]).mean()), loss_db[band == at].mean()) for at in np.unique(band)]
-        style: dict[str, Any] = {"linewidth": 1, "linestyle": "--"} if name in MODELS else {"linewidth": 2.5}
+        style: dict[str, Any] = {"linewidth": 1, "linestyle": "--"} if name in shown else {"linewidth": 2.5}
         axes.plot(*zip(*points, strict=True), label=name, **style)
     axes.set(xscale="log", xlabel="Distance, km", ylabel="Path loss, dB")
     axes.xaxis.set_major_formatter("{x:g}")
@@ -129,7 +127,16 @@ def _charts(readings: Readings, tuning: Tuning) -> list[tuple[str, bytes]]:
     return [("Loss against distance", _png(chart)), ("Where the errors lie", _png(sketch))]
 
 
-def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[str, Any]) -> Page:
+def choice_text(found: Mapping[str, Any]) -> str:
+    taken, errors_db = found["model_choice"]["taken"], found["model_choice"]["cv_rmse_far_db"]
+    if taken:
+        return f"{taken} replaces auto: {errors_db[taken]:.2f} against {errors_db['auto']:.2f} dB away from the roads"
+    return "auto stays: no other is significantly better away from the roads"
+
+
+def report_page(
+    plan: Plan, candidates: Sequence[Candidate], readings: Readings, tuning: Tuning, found: Mapping[str, Any]
+) -> Page:
     after, blocks = found["after"], found["cross_validation"]
     ninety = next(row for row in found["reliability"] if row["promised_percent"] == 90)
     scores = {
@@ -140,7 +147,11 @@ def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[s
     return Page(
         f"Calibration of {plan.name}",
         [
-            (f"{after['cv_rmse_db']:.1f} dB", "RMS error on held-out readings"),
+            (f"{after['cv_rmse_db']:.1f} dB", "RMS error on held-out readings, near the roads driven"),
+            (
+                f"{after['cv_rmse_far_db']:.1f} dB",
+                f"away from them, in squares of {blocks['far_block_m'] / 1000:g} km left out",
+            ),
             (
                 f"{found['before']['rmse_db']:.1f} dB",
                 f"before tuning, with a bias of {found['before']['bias_db']:+.1f} dB",
@@ -154,7 +165,7 @@ def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[s
         ],
         warnings=found["warnings"],
         credits=found["credits"],
-        charts=_charts(readings, tuning),
+        charts=_charts(candidates, readings, tuning),
         tables=[
             Table(
                 "The tuned plan",
@@ -178,7 +189,7 @@ def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[s
             f"{blocks['layouts']} way(s). On the readings that it was fitted to, the error is "
             f"{after['rmse_db']:.1f} dB.",
             "Local correction": f"{'Kept' if after['correction_kept'] else 'Not kept: it did not clearly help'}. "
-            "Without it, and so away from the roads driven, the held-out error is "
+            "Without it the held-out error near the roads is "
             f"{after['cv_rmse_without_correction_db']:.1f} dB.",
             "Measured range": "{:g} to {:g} km. Beyond it the map is unchecked.".format(*found["distance_km"]),
             **{
@@ -186,5 +197,6 @@ def report_page(plan: Plan, readings: Readings, tuning: Tuning, found: Mapping[s
                 for key, text in assumptions(plan).items()
                 if key in ("Model", "Receiver", "Terrain", "Land cover")
             },
+            **({"Model": choice_text(found)} if found["model_choice"]["cv_rmse_far_db"] else {}),
         },
     )

@@ -21,6 +21,7 @@ from ...study.masts import Mast
 from ...study.study import Study
 from ...sweep.backends import Backend
 from ...sweep.paths import Paths
+from .candidates import Candidate
 from .log import read_log
 
 FEWEST_READINGS = 10
@@ -41,17 +42,27 @@ class Readings:
     code: Array  # of the land cover
     measured_db: Array
     planned_db: Array  # by the plan as it is
-    fixed_db: Array  # the model and the land cover's losses
+    fixed_db: Array  # the model, and the losses of land cover and clutter
     diffraction_db: Array  # before its weight
     is_whole: Array  # whether the model takes the whole diffraction
     free_space_db: Array
-    untuned_db: Array  # a column for each of MODELS
+    others_db: Array  # [reading][candidate]: its own fixed_db, diffraction_db, free_space_db, and its loss untuned
 
     def __len__(self) -> int:
         return len(self.server)
 
     def __getitem__(self, chosen: Array) -> "Readings":
         return Readings(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def untuned_db(self, candidate: int) -> Array:
+        return self.others_db[:, candidate, 3]
+
+    def under(self, candidate: int, model: str) -> "Readings":
+        fixed_db, diffraction_db, free_space_db, _ = self.others_db[:, candidate].T
+        is_whole = np.full(len(self), MODELS[model].needs_whole_diffraction)
+        return replace(
+            self, fixed_db=fixed_db, diffraction_db=diffraction_db, free_space_db=free_space_db, is_whole=is_whole
+        )
 
 
 def _floor_dbm(levels_dbm: Array) -> float:
@@ -75,22 +86,25 @@ def _carrier_dbm(study: Study, sector: Sector, given: Array) -> Array:
     return np.asarray(given["level_dbm"] + given["is_rsrp"] * (share_db or 0.0))
 
 
-def _terms(study: Study, paths: Paths, server: int, sector: Sector, given: Array) -> Readings:
+def _candidate_db(paths: Paths, sector: Sector) -> Array:
+    loss, cover_db = paths.loss(sector), paths.geometry.clutter_db
+    fixed_db = loss.model_loss_db + loss.receiver_clutter_db + cover_db
+    untuned_db = budget.floored_db(
+        fixed_db, loss.diffraction_db, loss.free_space_db, MODELS[sector.model].needs_whole_diffraction
+    )
+    return np.column_stack([fixed_db, paths.diffraction_db(sector), loss.free_space_db, untuned_db])
+
+
+def _terms(
+    study: Study, candidates: Sequence[Candidate], paths: Paths, server: int, sector: Sector, given: Array
+) -> Readings:
     settings, geometry, land, count = study.plan.settings, paths.geometry, paths.land, len(given)
-    loss, method = paths.loss(sector), settings.propagation.method
+    loss = paths.loss(sector)
     lossless_dbm = budget.budget_dbm(settings, sector) - paths.attenuation_db(sector)
     level_dbm = _carrier_dbm(study, sector, given)
-    plain = settings.model_copy(
-        update={"propagation": settings.propagation.model_copy(update={"offset_db": 0, "slope_db": 0})}
-    )
-    untuned_db = np.full((count, len(MODELS)), np.nan)
-    for column, name in enumerate(MODELS):
-        if not settings.propagation.tuned(name).fault(settings.receiver.height_m):
-            other = replace(sector, model=name)
-            counted_db = budget.counted_diffraction_db(other, *paths.walk(method, sector))
-            untuned_db[:, column] = budget.path_loss(
-                plain, other, geometry._replace(correction_db=0.0), counted_db
-            ).path_loss_db
+    others_db = [
+        _candidate_db(paths.under(each.settings(study.plan)), replace(sector, model=each.model)) for each in candidates
+    ]
     return Readings(
         server=np.full(count, server),
         site=np.full(count, sector.site, object),
@@ -103,15 +117,22 @@ def _terms(study: Study, paths: Paths, server: int, sector: Sector, given: Array
         code=np.full(count, NO_CODE) if land.codes is None else land.at(land.codes, paths.cols, paths.rows),
         measured_db=np.where(np.isnan(level_dbm), given["loss_db"], lossless_dbm - level_dbm),
         planned_db=loss.path_loss_db,
-        fixed_db=loss.model_loss_db + geometry.clutter_db,
+        fixed_db=loss.model_loss_db + loss.receiver_clutter_db + geometry.clutter_db,
         diffraction_db=paths.diffraction_db(sector),
         is_whole=np.full(count, MODELS[sector.model].needs_whole_diffraction),
         free_space_db=loss.free_space_db,
-        untuned_db=untuned_db,
+        others_db=np.stack(others_db, axis=1),
     )
 
 
-def _predict(study: Study, masts: Sequence[Mast], name: str | None, given: Array, backend: Backend) -> list[Readings]:
+def _predict(
+    study: Study,
+    candidates: Sequence[Candidate],
+    masts: Sequence[Mast],
+    name: str | None,
+    given: Array,
+    backend: Backend,
+) -> list[Readings]:
     """Each reading goes to the named sector, or else to the site's strongest there."""
     cols, rows = study.grid.from_crs(given["lon"], given["lat"])
     land: Land = read_land(study.scene, masts, Window.around(cols, rows), backend.threads)
@@ -122,11 +143,16 @@ def _predict(study: Study, masts: Sequence[Mast], name: str | None, given: Array
             (paths, *pair) for pair in zip(mast.servers, mast.sectors, strict=True) if name in (None, pair[1].sector)
         ]
     strongest = np.argmax([paths.signal_dbm(sector) for paths, _, sector in options], axis=0)
-    return [_terms(study, *option, given)[strongest == index] for index, option in enumerate(options)]
+    return [_terms(study, candidates, *option, given)[strongest == index] for index, option in enumerate(options)]
 
 
 def read_drive(
-    study: Study, path: Path, backend: Backend, nearest_m: float, floor_dbm: float | None
+    study: Study,
+    candidates: Sequence[Candidate],
+    path: Path,
+    backend: Backend,
+    nearest_m: float,
+    floor_dbm: float | None,
 ) -> tuple[Readings, dict[str, int]]:
     """The usable readings, and how many were left out for each reason."""
     groups, left_out, reasons = read_log(study.plan, path, study.warnings)
@@ -150,7 +176,7 @@ def read_drive(
             ):
                 left_out[reason] += int((holds & is_usable).sum())
                 is_usable &= ~holds
-            parts += _predict(study, masts, name, given[is_usable], backend) if is_usable.any() else []
+            parts += _predict(study, candidates, masts, name, given[is_usable], backend) if is_usable.any() else []
             advance(1)
 
     reasons |= {

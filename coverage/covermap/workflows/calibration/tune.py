@@ -10,13 +10,9 @@ from ...errors import InputError
 from ...inputs.correction import Correction
 from ...study.study import Study
 from . import kriging
-from .fit import PLACE_M, Fit, fit_places, groups_of, is_tame, nearby_median_db, places_of
+from .fit import PLACE_M, Fit, fit_places, is_tame, nearby_median_db, places_of
+from .folds import FEWEST_BLOCKS, Blocks
 from .readings import FEWEST_READINGS, Readings
-
-FOLDS = 10
-FEW_BLOCKS = 300
-LEAVE_ONE_OUT_BLOCKS = 60  # up to this many, each block is a fold
-CONFIDENCE_Z = 1.645  # the correction is kept if its gain over the blocks is this many standard errors
 
 
 @dataclass(frozen=True)
@@ -31,8 +27,9 @@ class Tuning:
     kriged_cv_db: float | None
     sigma_db: float
     wild: int
-    blocks: int
-    folds: int
+    blocks: Blocks
+    far_block_m: float
+    far_cv_db: float  # away from the roads driven
 
 
 def rms(errors_db: Array, weights: Array | None = None) -> float:
@@ -63,45 +60,36 @@ def _corrected_db(fit: Fit, knots: dict[str, Array], range_m: float, readings: R
     return fit.loss_db(replace(readings, fixed_db=readings.fixed_db + local_db))
 
 
-def _layouts(study: Study, places: Readings, block_m: float) -> list[Array]:
-    """Each place's block. With few blocks the error depends on where their edges fall, so they are laid four ways."""
-    cols, rows = study.grid.from_crs(places.lon, places.lat)
-    block_cells = block_m / 1000 / np.sqrt(study.grid.area_at_km2(cols[:1], rows[:1])[0])
-    layouts = [
-        groups_of((cols / block_cells + x) // 1, (rows / block_cells + y) // 1) for x in (0, 0.5) for y in (0, 0.5)
-    ]
-    if len(places) < FEWEST_READINGS or (blocks := min(layout.max() + 1 for layout in layouts)) < 5:
+def blocks_for(study: Study, places: Readings, block_m: float) -> Blocks:
+    blocks = Blocks.of(study.grid, places, block_m)
+    if len(places) < FEWEST_READINGS or blocks.fewest < FEWEST_BLOCKS:
         raise InputError(
-            f"The readings come from {len(places)} place(s) {PLACE_M} m apart, in {layouts[0].max() + 1} block(s) of "
-            f"{block_m:g} m; a fit needs {FEWEST_READINGS} places in 5 blocks. Measure over a wider area."
+            f"The readings come from {len(places)} place(s) {PLACE_M} m apart, in {blocks.total} block(s) of "
+            f"{block_m:g} m; a fit needs {FEWEST_READINGS} places in {FEWEST_BLOCKS} blocks. Measure over a wider area."
         )
-    return layouts if blocks <= FEW_BLOCKS else layouts[:1]
+    return blocks
 
 
 def tune(study: Study, readings: Readings, block_m: float) -> Tuning:
     places, place = places_of(readings)
-    layouts = _layouts(study, places, block_m)
-    blocks = int(layouts[0].max()) + 1
-    folds = blocks if blocks <= LEAVE_ONE_OUT_BLOCKS else FOLDS
+    blocks, far = blocks_for(study, places, block_m), Blocks.far(study.grid, places, block_m)
     fit = fit_places(places, study.plan.settings.propagation, study.warnings)
     covariance = kriging.fit_covariance(list(_residuals(fit, places).values()))
-    range_m, (plain_db, local_db) = covariance.range_m if covariance else 0, np.zeros((2, len(layouts), len(readings)))
-    with progress.task("Cross-validating", folds * len(layouts)) as advance:
-        for at, block in enumerate(layouts):
-            fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % folds
-            for index in np.unique(fold):
-                seen, held = places[fold != index], fold[place] == index
-                trial = fit.refitted(seen)
-                plain_db[at, held] = trial.loss_db(readings[held])
-                if covariance:
-                    local_db[at, held] = _corrected_db(trial, _knots(trial, seen, covariance), range_m, readings[held])
-                advance(1)
+    range_m = covariance.range_m if covariance else 0
+    plain_db, local_db = np.zeros((2, len(blocks.layouts), len(readings)))
+    with progress.task("Cross-validating", blocks.folds * len(blocks.layouts)) as advance:
+        for at, is_held in blocks.held_out(blocks.folds):
+            seen, held = places[~is_held], is_held[place]
+            trial = fit.refitted(seen)
+            plain_db[at, held] = trial.loss_db(readings[held])
+            if covariance:
+                local_db[at, held] = _corrected_db(trial, _knots(trial, seen, covariance), range_m, readings[held])
+            advance(1)
 
     weights, by_place_db = 1 / np.bincount(place)[place], fit.loss_db(places) - places.measured_db
     errors_db, local_errors_db = plain_db - readings.measured_db, local_db - readings.measured_db
     tame = is_tame(errors_db.mean(axis=0), nearby_median_db(places, by_place_db)[place], by_place_db)
-    gains = np.bincount(layouts[0][place], tame * weights * (errors_db**2 - local_errors_db**2).mean(axis=0))
-    helps = gains.mean() > CONFIDENCE_Z * gains.std(ddof=1) / np.sqrt(blocks)
+    helps = blocks.is_significant(tame * weights * (errors_db**2 - local_errors_db**2).mean(axis=0), place)
     knots = _knots(fit, places, covariance) if covariance and helps else {}
     sites = {sector.site: sector for sector in study.plan.sectors}
     return Tuning(
@@ -117,5 +105,6 @@ def tune(study: Study, readings: Readings, block_m: float) -> Tuning:
         sigma_db=rms(errors_db, tame * weights),
         wild=int((~tame).sum()),
         blocks=blocks,
-        folds=folds,
+        far_block_m=far.side_m,
+        far_cv_db=rms(far.predicted_db(fit, places, readings, place) - readings.measured_db),
     )

@@ -74,7 +74,7 @@ def rings(
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The relays' rows, and for each site how many would make its ring unbroken on level ground."""
     settings = study.plan.settings
-    level_dbm = budget.needed_dbm(settings) if level_dbm is None else level_dbm
+    level_dbm = budget.needed_dbm(settings, study.masts[0].first) if level_dbm is None else level_dbm
     by_site, rows, sites = defaultdict(list), [], []
     for mast in study.masts:
         by_site[mast.first.site].append(mast)
@@ -88,7 +88,7 @@ def rings(
             rows += [proposed_row(link) for link in links]
             ring_km, range_km = (
                 float(np.median([link.distance_m for link in links])) / 1000,
-                budget.level_range_km(settings, links[0].mast.first, budget.needed_dbm(settings)),
+                budget.level_range_km(settings, links[0].mast.first, budget.needed_dbm(settings, links[0].mast.first)),
             )
             edge_km = out_to_km or ring_km + range_km / 2
             sites.append(

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import Warnings, some_of
-from ..geo.grid import distance_m_between
-from .tables import Record, Table
+from ...errors import Warnings, some_of
+from ...geo.grid import distance_m_between
+from ..tables import Record, Table
 
 if TYPE_CHECKING:
-    from .sectors import Sector
+    from ..sectors import Sector
 
 Doubts = defaultdict[str, list[str]]  # the places of each, so that it is one warning however many rows have it
 _UNHEARD_OF_DBM = {"power_dbm": 60, "eirp_dbm": 82, "erp_dbm": 80}

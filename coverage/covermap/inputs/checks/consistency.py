@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..errors import Warnings, did_you_mean, some_of
-from ..geo.grid import distance_m_between
-from ..layers import RELAY_OUTPUTS
-from ..radio.models import MODELS
-from .correction import Correction
-from .sectors import Sector, SectorTable
-from .settings import SECTIONS, Settings
+from ...errors import Warnings, did_you_mean, some_of
+from ...geo.grid import distance_m_between
+from ...layers import RELAY_OUTPUTS
+from ...radio.clutter import HEIGHT_GAIN
+from ...radio.models import MODELS
+from ..correction import Correction
+from ..sectors import Sector, SectorTable
+from ..settings import SECTIONS, Settings
+from . import pairings
 
 
 def contradictions(settings: Settings, origin: str) -> list[str]:
@@ -48,9 +50,8 @@ def network_faults(
             f"sector. The table has the channels {some_of(channels, 12)}, "
             f"at {some_of([f'{f:g}' for f in frequencies], 12)} MHz."
         ]
-    for model in sorted({sector.model for sector in (*sectors, *relays)}):
-        if fault := settings.propagation.tuned(model).fault(settings.receiver.height_m):
-            return [f"{origin}: {fault}."]
+    if faults := pairings.faults(settings, origin, [*sectors, *relays]):
+        return faults
     faults, names = [], {sector.name for sector in sectors}
     for sector in (*sectors, *relays):
         if sector.radius_km * 1000 < settings.area.resolution_m:
@@ -91,12 +92,13 @@ def warn_of_idle_keys(
     layers, fading, method = set(settings.output.layers or []), settings.fading, settings.propagation.method
     unread = {key for model in MODELS.values() for key in model.plan_keys()}
     unread -= {key for name in models for key in MODELS[name].plan_keys()}
+    unread -= {"environment"} if settings.clutter.loss_model != "none" else set()
+    reads_polarization = "polarization" not in unread or method.reads_polarization or settings.relays
     idle = {
-        **{f"propagation.{key}": f"with the model {', '.join(sorted(models))}" for key in sorted(unread)},
         "propagation.diffraction_weight": not method.needs.main_edge and "with no diffraction",
-        "propagation.polarization": not method.reads_polarization
-        and not settings.relays
-        and "without delta-bullington",
+        **{f"propagation.{key}": f"with the model {', '.join(sorted(models))}" for key in sorted(unread)},
+        "propagation.polarization": not reads_polarization and "without delta-bullington, p1812 or itm",
+        "clutter.street_width_m": settings.clutter.loss_model != HEIGHT_GAIN and f"without {HEIGHT_GAIN}",
         "fading.correlation": fading.servers != "any" and 'unless fading.servers = "any"',
         "fading.rice_k_db": fading.fast != "rice" and 'unless fading.fast = "rice"',
         "fading.nakagami_m": fading.fast != "nakagami" and 'unless fading.fast = "nakagami"',

@@ -1,0 +1,1 @@
+"""Checks on a plan as a whole, once its parts are read."""

@@ -1,0 +1,81 @@
+"""Which models go with which clutter, building and spread."""
+
+from collections.abc import Mapping, Sequence
+
+from ...errors import Warnings, some_of
+from ...geo.landcover import Cover
+from ...radio import buildings, clutter
+from ...radio.model import ProfileModel
+from ...radio.models import MODELS
+from ...radio.path import Path
+from ..sectors import Sector
+from ..settings import Settings
+
+
+def reads_surface(settings: Settings, name: str) -> bool:
+    model = MODELS[name]
+    return model.reads_surface if issubclass(model, ProfileModel) else settings.propagation.method.needs.main_edge
+
+
+def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[str]:
+    loss_model, receiver = settings.clutter.loss_model, settings.receiver
+    models = {name: settings.propagation.tuned(name) for name in sorted({sector.model for sector in sectors})}
+    for sector in {(s.model, s.frequency_mhz, s.height_m): s for s in sectors}.values():
+        path = Path(sector.frequency_mhz, sector.height_m, receiver.height_m, settings.propagation.environment)
+        if fault := models[sector.model].fault(path):
+            is_of_row = "frequency_mhz" in fault or "mast_m" in fault
+            return [f"{sector.place if is_of_row else origin}: {fault}."]
+    if receiver.building != "none" and (receiver.indoor_loss_db or receiver.indoor_sigma_db):
+        return [f"{origin}: receiver.building stands in for indoor_loss_db and indoor_sigma_db. Keep one or the other."]
+    if loss_model == "none":
+        return []
+    if holding := [name for name, model in models.items() if model.holds_clutter]:
+        bare = ", ".join(name for name, model in MODELS.items() if not model.holds_clutter)
+        return [
+            f"{origin}: clutter.loss_model does not go with the model {some_of(holding)}. Remove it, or use {bare}."
+        ]
+    if settings.clutter.heights and settings.clutter.source and any(reads_surface(settings, name) for name in models):
+        return [f"{origin}: clutter.loss_model and clutter.heights = true would count the clutter twice. Keep one."]
+    return []
+
+
+def with_models_sigma(settings: Settings, origin: str, sectors: Sequence[Sector], warnings: Warnings) -> Settings:
+    """A plan has one σ. If it states none, it takes the one that its models agree on."""
+    sigmas_db = {settings.propagation.tuned(name).sigma_db() for name in {sector.model for sector in sectors}}
+    if "sigma_db" in settings.fading.model_fields_set or sigmas_db == {None}:
+        return settings
+    if len({settings.fading.sigma_db if each is None else each for each in sigmas_db}) > 1:
+        usual_db = settings.fading.sigma_db
+        warnings.add(
+            f"{origin}: the models differ in their σ, so {usual_db:g} dB is taken for all. Set fading.sigma_db."
+        )
+        return settings
+    fading = settings.fading.model_copy(update={"sigma_db": float(max(each or 0 for each in sigmas_db))})
+    return settings.model_copy(update={"fading": fading})
+
+
+def warn(
+    settings: Settings, origin: str, sectors: Sequence[Sector], classes: Mapping[int, Cover], warnings: Warnings
+) -> None:
+    loss_model, building, models = settings.clutter.loss_model, settings.receiver.building, {s.model for s in sectors}
+    for name, (low_mhz, high_mhz) in (clutter.VALID_MHZ | buildings.VALID_MHZ).items():
+        if name in (loss_model, building) and any(not low_mhz <= s.frequency_mhz <= high_mhz for s in sectors):
+            warnings.add(f"The loss {name} is extended beyond its range of validity, {low_mhz:g}–{high_mhz:g} MHz.")
+    if building == "3gpp-high" and "3gpp-rma" in models:
+        warnings.add("TR 38.901 gives 3gpp-rma only low-loss buildings; 3gpp-high is extended to it.")
+
+    has_heights = any(cover.height_m for cover in classes.values())
+    if loss_model == clutter.STATISTICAL and has_heights:
+        warnings.add(f"Land-cover heights have no effect with clutter.loss_model = {loss_model!r}.")
+    if loss_model != "none" or not classes:
+        return
+    whole = sorted(name for name in models if issubclass(MODELS[name], ProfileModel))
+    blind = [name for name in whole if not (has_heights and reads_surface(settings, name))]
+    if blind and (has_heights or not any(cover.loss_db for cover in classes.values())):
+        cure = " or clutter.heights = true" * any(reads_surface(settings, name) for name in blind)
+        what = "The heights of the land cover add" if has_heights else "The land cover adds"
+        warnings.add(
+            f'{origin}: {what} no loss to {some_of(blind)}. Set clutter.loss_model = "{clutter.HEIGHT_GAIN}"{cure}.'
+        )
+    if has_heights and not settings.propagation.method.needs.main_edge and models - set(whole):
+        warnings.add('Land-cover heights have no effect with propagation.diffraction = "none".')

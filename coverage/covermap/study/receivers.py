@@ -1,0 +1,53 @@
+"""What a receiver's surroundings cost it: the clutter that it stands in, and the building."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, Numbers
+from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..radio import buildings, clutter
+from ..radio.models import MODELS
+from ..radio.path import ENVIRONMENTS
+
+
+def indoors(settings: Settings, sector: Sector) -> buildings.Indoors:
+    receiver = settings.receiver
+    if receiver.building == "none":
+        return buildings.Indoors(receiver.indoor_loss_db, receiver.indoor_sigma_db)
+    return buildings.indoors(receiver.building, sector.frequency_mhz, MODELS[sector.model].indoor_depth_m)
+
+
+def sigma_db(settings: Settings, sector: Sector) -> float:
+    """Outdoors and indoors together."""
+    return math.hypot(settings.fading.sigma_db, indoors(settings, sector).sigma_db)
+
+
+def usual_clutter_m(settings: Settings, sector: Sector) -> Array:
+    """By the index of a cell's environment; the last is for cells whose land cover names none."""
+    names = (sector.environment or name for name in (*ENVIRONMENTS, settings.propagation.environment))
+    return np.array([clutter.HEIGHTS_M[name] for name in names], np.float32)
+
+
+class Terminal:
+    """The clutter round some receivers, as kernels/sweep/terminal.h has it."""
+
+    def __init__(self, settings: Settings, sector: Sector, environment: Array | None, cover_m: Numbers) -> None:
+        self.settings, self.model = settings, settings.clutter.loss_model
+        usual_m = usual_clutter_m(settings, sector)[-1 if environment is None else environment.astype(int)]
+        self.clutter_m, self.is_open = np.where(cover_m > 0, cover_m, usual_m), usual_m == 0
+
+    def path_end_m(self) -> Numbers:
+        """The height to which paths are worked out."""
+        antenna_m = self.settings.receiver.height_m
+        return np.maximum(self.clutter_m, antenna_m) if self.model == clutter.HEIGHT_GAIN else antenna_m
+
+    def loss_db(self, frequency_mhz: float, distance_km: Array) -> Numbers:
+        f_ghz, antenna_m = frequency_mhz / 1000, self.settings.receiver.height_m
+        if self.model == clutter.STATISTICAL:
+            return np.where(self.is_open, 0, np.maximum(clutter.statistical_db(f_ghz, distance_km), 0))
+        if self.model == clutter.HEIGHT_GAIN:
+            street_m = self.settings.clutter.street_width_m
+            return clutter.height_gain_db(f_ghz, antenna_m, self.clutter_m, self.is_open, street_m)
+        return 0.0
