@@ -63,6 +63,7 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
         **{name: [*COVERMAP, "run", f"{name}.toml", *one[-4:]] for name in ("scattered", "close")},
         "--help": [*COVERMAP, "--help"],
         "one site": one,
+        **{f"one site, {model}": [*one, "--set", f"propagation.model={model}"] for model in ("p1812", "itm")},
         "one site, numpy": [*one[:-1], "numpy"],
         "network": network,
         "network, 1 thread": [*network, "--threads", 1],
@@ -103,6 +104,8 @@ def targets(
 
     rows = [
         ("one site, in T", seconds("one site") / t_s, "at most", 0.45),
+        ("one site, P.1812, in T", seconds("one site, p1812") / t_s, "at most", 0.8),
+        ("one site, ITM, in T", seconds("one site, itm") / t_s, "at most", 0.8),
         ("network, in T", seconds("network") / t_s, "at most", 1.2),
         ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 500),
         (
@@ -168,6 +171,9 @@ def measure(plans: Path | None, backend: str, rounds: int, country: bool, agains
             timed([*COVERMAP, "run", f"{name}.toml", "--out", "out", "--backend", backend, "--memory-mb", 2000])
         )
         cells[name] = site_cells(Path(f"{name}.toml"))
+    if country and shutil.which("splat-hd"):
+        output_of("srtm2sdf-hd", "fine/N44W072.hgt")
+        runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))
     kernel = json.loads(output_of(sys.executable, HERE / "kernel.py", plans / "one-site.toml", backend))
 
     t_s = median(timing.seconds for timing in runs["SPLAT! (T)"]) if "SPLAT! (T)" in runs else math.nan
@@ -187,7 +193,9 @@ def main() -> None:
     )
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
-    parser.add_argument("--country", action="store_true", help="also map 3,000 sites, which takes minutes")
+    parser.add_argument(
+        "--country", action="store_true", help="also map 3,000 sites, and run SPLAT! on the one site's grid"
+    )
     parser.add_argument("--against", type=Path, help="the covermap command of an earlier release, to time beside this")
     options, start = parser.parse_args(), Path.cwd()
     plans = options.plans and options.plans.resolve()

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import rasterio
 import tomlkit
+from scipy import ndimage
 
 import covermap
 from covermap.geo.gdal_files import opened
@@ -111,6 +112,14 @@ def write_turned(plan: covermap.Plan, folder: Path) -> None:
         write_plan(folder / f"turned-{turn}.toml", rows)
 
 
+def write_finer(folder: Path, tile: Path) -> None:
+    """The tile at 1″, on which SPLAT! has as many cells as the one site's map."""
+    with opened(tile) as file:
+        heights_m = ndimage.zoom(file.read(1), 3601 / 1201, order=1)
+    (folder / "fine").mkdir()
+    heights_m.astype(">i2").tofile(folder / "fine" / tile.name)
+
+
 def main(folder: Path, plans: Path | None = None) -> None:
     if not plans:
         write_reference_jobs(folder)
@@ -120,6 +129,7 @@ def main(folder: Path, plans: Path | None = None) -> None:
     write_turned(covermap.load_plan((plans or folder) / "network.toml"), folder)
     write_countries(folder, tile)
     write_diagonals(folder)
+    write_finer(folder, tile)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 // Pass 2: each cell asks the rays beside it about its path, probes that path, and gets a level for every sector.
 // The result is a patch, [sector][row][column]; with `merge_sectors`, the best level and then its sector's index.
 #pragma once
+#include "radio/method.h"
 #include "sweep/cell.h"
 
 namespace CM_NAMESPACE {

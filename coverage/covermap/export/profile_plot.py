@@ -31,7 +31,7 @@ def plot_profile(
     x_m, ground_m, surface_m = profiles.x_m[:, 0], profiles.ground_m[:, 0], profiles.surface_m[:, 0]
     d_m, km = float(x_m[-1]), x_m / 1000
     bulge_m = x_m * (d_m - x_m) / (2 * profiles.earth_radius_m)
-    ends_m = ground_m[0] + profiles.mast_m, ground_m[-1] + profiles.receiver_m
+    ends_m = ground_m[0] + profiles.mast_m, ground_m[-1] + np.ravel(profiles.receiver_m)[0]
     sight_m, zone_m = np.interp(x_m, (0, d_m), ends_m), fresnel_radius_m(x_m, d_m, wavelength_m)
     floor_m = min(ground_m.min(), (sight_m - zone_m).min()) - 0.1 * np.ptp(ground_m) - 5
 

@@ -67,7 +67,7 @@ struct ItmSurvey {
     itm::Reading path;
     path.d_m = cell.path.d_m, path.fall_m = cell.path_fall_m;
     path.find_air(terms_of<Model>(in.sectors[0]).sea_level_refractivity, between.read(in.rays, MEAN_RISE) + in.sweep.ground_m);
-    path.irregularity_m = between.nearer(in.rays, IRREGULARITY);
+    path.irregularity_m = between.read(in.rays, IRREGULARITY);
 
     Probe probe = cell.probe_of(in, in.land.ground_m, path.radius_m);
     Sight sight = probe.sight(between.hints(in.rays, HINTS));
@@ -76,7 +76,7 @@ struct ItmSurvey {
     real rises_m[2];
     CM_UNROLLED
     for (int end = 0; end < 2; ++end) {
-      real rise_m = pick(is_hidden, between.nearer(in.rays, HIDDEN_RISES + end), between.nearer(in.rays, CLEAR_RISES + end));
+      real rise_m = pick(is_hidden, between.read(in.rays, HIDDEN_RISES + end), between.read(in.rays, CLEAR_RISES + end));
       rises_m[end] = greater(rise_m, 0.f);
     }
     real descent = ratio(path.fall_m, path.d_m), bend = ratio(0.5f * path.d_m, path.radius_m);

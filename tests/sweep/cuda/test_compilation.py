@@ -15,6 +15,7 @@ from support import needs
 VARIANTS = [
     Variant("tally.cu"),
     *(Variant("sweep.cu", method, frozenset(MODELS)) for method in METHODS),
+    *(Variant("sweep.cu", name, frozenset([name])) for name in ("p1812", "itm")),
     *(Variant("walk.cu", method) for method in METHODS),
 ]
 
@@ -26,7 +27,9 @@ def compiled(source, *options, method):
     return code, log.getvalue()
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 86, 89, 90, 100, 120])
+@pytest.mark.parametrize(
+    "architecture", [75, 86, 120, *(pytest.param(each, marks=pytest.mark.gpu) for each in (80, 89, 90, 100))]
+)
 def test_no_warnings_and_no_spills(architecture):
     for variant in VARIANTS:
         _, log = compiled(cuda_source(variant), f"-arch=sm_{architecture}", "--ptxas-options=-v", method="cubin")

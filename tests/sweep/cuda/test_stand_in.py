@@ -39,9 +39,13 @@ def host_cupy(_host_cupy, monkeypatch):
     return _host_cupy
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_nothing_is_undefined_or_depends_on_the_order_of_threads(host_cupy, hills, method):
-    sections = {"propagation": {"diffraction": method}, "output": {"layers": ALL_RASTERS}}
+@pytest.mark.parametrize(
+    "keys",
+    [*({"diffraction": name} for name in METHODS), {"model": "itm"}, {"model": "p1812", "time_percent": 5}],
+    ids=str,
+)
+def test_nothing_is_undefined_or_depends_on_the_order_of_threads(host_cupy, hills, keys):
+    sections = {"propagation": keys, "output": {"layers": ALL_RASTERS}}
     sections |= {"relays": [site("R", lat=36.59, lon=-84.28)], "dem": hills, "resolution_m": 150}
     ours, reference = (mapped(hill_network(), backend, **sections) for backend in ("cuda", "numpy"))
     assert np.isclose(ours.layers["signal"], reference.layers["signal"], 0, 0.1, equal_nan=True).mean() > 0.999

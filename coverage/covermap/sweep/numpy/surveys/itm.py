@@ -65,13 +65,13 @@ def read(cells: Cells, model: Itm) -> Reading:
     hints = np.concatenate([cells.nearer[HINTS], cells.farther[HINTS]])
     sight, descent = Probe(cells, cells.tile.land.ground_m, radius_m).sight(hints), cells.fall_m / d_m
     heights_m = np.array(np.broadcast_arrays(record["mast_m"], cells.receiver_m, d_m)[:2], float)
-    rises_m = np.where(sight.is_hidden, cells.nearer[HIDDEN_RISES], cells.nearer[CLEAR_RISES])
+    rises_m = np.where(sight.is_hidden, cells.mixed[HIDDEN_RISES], cells.mixed[CLEAR_RISES])
     return Reading(
         d_m=d_m,
         fall_m=cells.fall_m,
         refractivity=refractivity,
         radius_m=radius_m,
-        irregularity_m=cells.nearer[IRREGULARITY].astype(float),
+        irregularity_m=cells.mixed[IRREGULARITY].astype(float),
         heights_m=heights_m,
         effective_m=heights_m + np.maximum(rises_m, 0),
         horizons_m=sight.horizons_m.astype(float),
