@@ -21,7 +21,7 @@ HERE, COVERMAP = Path(__file__).resolve().parent, [sys.executable, "-m", "coverm
 SPLAT = ["splat", "-t", "site.qth", "-L", "1.5", "-R", "30", "-metric", "-olditm", "-N", "-ngs", "-o", "map.ppm"]
 WARP = "gdalwarp -t_srs EPSG:32619 -tr 26 26 -r bilinear -te 271200 4900300 331300 4960400 N44W072.hgt utm.tif"
 VIEWSHED = "gdal_viewshed -ox 301250 -oy 4930350 -oz 30 -tz 1.5 -md 30000 utm.tif view.tif"
-WITH_REPORT = "output.layers=[signal,best_server,coverage_probability,cells,report,project]"
+USUAL = "output.layers=[signal,best_server,coverage_probability,cells"
 
 
 class Timing(NamedTuple):
@@ -68,7 +68,11 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
         "network": network,
         "network, 1 thread": [*network, "--threads", 1],
         "network, 2 threads": [*network, "--threads", 2],
-        "network, report": [*network, "--set", WITH_REPORT],
+        "network, report": [*network, "--set", f"{USUAL},report,project]"],
+        "network, SINR": [*network, "--set", f"{USUAL},sinr]"],
+        "network, LTE": [*network, "--set", f"{USUAL},sinr,rsrp,rsrq,throughput]", "--set", "defaults.technology=lte"],
+        "points": [*COVERMAP, "points", plans / "network.toml", "places.csv", "--out", "answers.csv", *one[-2:]],
+        "links": [*network, "--set", f"sites={Path.cwd() / 'nodes.csv'}", "--set", "output.layers=[links]"],
         "network, cached": [*network, "--cache", "cache"],
         "network, one turned": [*network, "--cache", "cache", "--set", f"sites={Path.cwd() / f'turned-{turn}.csv'}"],
     }
@@ -134,6 +138,9 @@ def targets(
         ("--help, in T", seconds("--help") / t_s, "at most", 0.15),
         ("numpy, in T", seconds("one site, numpy") / t_s, "at most", 8),
         ("report and project, s", seconds("network, report") - seconds("network"), "at most", 3),
+        ("LTE layers against SINR", seconds("network, LTE") / seconds("network, SINR"), "at most", 1.3),
+        ("100,000 places, s", seconds("points"), "at most", 20),
+        ("links of 1,000 sites, s", seconds("links", "links"), "at most", 20),
         ("unchanged, in T", seconds("network, cached") / t_s, "at most", 0.44),
         ("one turned, in T", seconds("network, one turned") / t_s, "at most", 1.27),
     ]

@@ -112,6 +112,20 @@ def write_turned(plan: covermap.Plan, folder: Path) -> None:
         write_plan(folder / f"turned-{turn}.toml", rows)
 
 
+def write_questions(plan: covermap.Plan, folder: Path) -> None:
+    """Places, and a thousand nodes, among the network's sites."""
+    lon, lat = np.array([(sector.lon, sector.lat) for sector in plan.sectors]).T
+    random, low, high = np.random.default_rng(0), (lat.min(), lon.min()), (lat.max(), lon.max())
+    write_plan(
+        folder / "places.toml", [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (100_000, 2)).round(6)]
+    )
+    node = {"height_m": 10, "frequency_mhz": 868, "eirp_dbm": 27}
+    nodes = [
+        {"site": f"N{n}", "lat": y, "lon": x, **node} for n, (y, x) in enumerate(random.uniform(low, high, (1000, 2)))
+    ]
+    write_plan(folder / "nodes.toml", nodes)
+
+
 def write_finer(folder: Path, tile: Path) -> None:
     """The tile at 1″, on which SPLAT! has as many cells as the one site's map."""
     with opened(tile) as file:
@@ -126,7 +140,9 @@ def main(folder: Path, plans: Path | None = None) -> None:
     tile = covermap.load_plan((plans or folder) / "one-site.toml").files["terrain.source"][0]
     (folder / tile.name).write_bytes(tile.read_bytes())
     (folder / "site.qth").write_text("NH\n44.5\n71.5\n30m\n")
-    write_turned(covermap.load_plan((plans or folder) / "network.toml"), folder)
+    plan = covermap.load_plan((plans or folder) / "network.toml")
+    write_turned(plan, folder)
+    write_questions(plan, folder)
     write_countries(folder, tile)
     write_diagonals(folder)
     write_finer(folder, tile)

@@ -15,8 +15,8 @@ constexpr int TERM_FLOATS = 24;        // room for a model's Terms
 struct Scene {
   int width, height;  // of the land
   int has_surface, has_clutter, effective_height, merge_sectors;
-  int clutter_model, has_cover_heights, has_sea;
-  float step_m, receiver_m, diffraction_weight, street_width_m;
+  int clutter_model, is_flying, has_cover_heights, has_sea;
+  float step_m, receiver_m, altitude_m, diffraction_weight, street_width_m;
   float standard_radius_m;  // the Earth's at k = 4/3, where an empirical model already holds the loss of level ground
   float offset_db, slope_db, slope_from_lg_km, slope_to_lg_km;
 };
@@ -58,6 +58,8 @@ struct Sector {
   Antenna antenna;
   float radius_m, budget_dbm, free_space_1km_db;
   float transmit_dbm, noise_dbm, donor_probability, indoor_sigma_db;
+  float shift;       // added to its levels, so that one threshold holds for all sectors
+  float rssi_share;  // of its power
   float terms[TERM_FLOATS];  // holds the model's own Terms
 };
 
@@ -68,6 +70,7 @@ struct Tally {
   int runner_up, handover, overlap, uplink, sinr;
   int relay_probability, relay_server, relay_saving;
   int noise, sites, channels, indoor_sigma;
+  int held, rssi;  // like `channels`, the first of a plane for each channel
   int has_sigma, nodes;
   float threshold_dbm, sigma_db, indoor_sigma_db, correlation, node_step;
   float fast_margin_db, load, handover_margin_db, uplink_threshold_dbm, target_z;

@@ -92,6 +92,13 @@ class Warnings(list[str]):
             log.warning(message)
 
 
+class Unsaid(Warnings):
+    """For work that is only tried, or whose warnings another step will give."""
+
+    def add(self, message: str) -> None:
+        pass
+
+
 def did_you_mean(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     nearest = difflib.get_close_matches(word, list(known), n=1, cutoff=cutoff)
     return f" Did you mean {nearest[0]}?" if nearest else ""

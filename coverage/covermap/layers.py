@@ -5,7 +5,7 @@ its one entry here.
 import colorsys
 import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -43,7 +43,7 @@ class Vector:
 
 
 CLEAR = "#ffffff00"
-GROUPS = ("Network", "Change", "Relays", "Coverage", "Quality", "Background")
+GROUPS = ("Network", "Change", "Relays", "Coverage", "Quality", "Each site", "Background")
 
 
 def classes(limits: Iterable[float], colours: Iterable[str], unit: str) -> tuple[Shade, ...]:
@@ -64,6 +64,22 @@ SIGNAL_CLASSES = (
     Shade(-65, "#2c5aa8", "Excellent, from −65 dBm"),
 )
 _BAD_TO_GOOD = [shade.colour for shade in SIGNAL_CLASSES[1:]]
+GRADES = ("Very poor", "Poor", "Fair", "Good", "Excellent")
+
+
+def graded(limits: Sequence[float], unit: str, names: Sequence[str] = (), lowest: str = "") -> tuple[Shade, ...]:
+    """Any number of classes, from red to blue. The one below all limits may have a colour of its own."""
+    count, stops = len(limits) + (not lowest), [bytes.fromhex(colour[1:]) for colour in _BAD_TO_GOOD]
+    colours = []
+    for index in range(count):
+        place = (len(stops) - 1) * (index / (count - 1) if count > 1 else 1)
+        below = min(int(place), len(stops) - 2)
+        mixed = (round(a + (b - a) * (place - below)) for a, b in zip(stops[below], stops[below + 1], strict=True))
+        colours.append(f"#{bytes(mixed).hex()}")
+    shades = classes(limits, [lowest, *colours] if lowest else colours, unit)
+    return tuple(s._replace(label=f"{name}, {s.label}") for s, name in zip(shades, names, strict=False)) or shades
+
+
 CHANGE_DB = classes(
     (-10, -3, -0.5, 0.5, 3, 10), ("#b2182b", "#ef8a62", "#fddbc7", CLEAR, "#d1e5f0", "#67a9cf", "#2166ac"), "dB"
 )
@@ -109,19 +125,32 @@ _OVERLAP = (
 _SAVING = classes((0.5, 5, 10, 20), (CLEAR, "#d0d1e6", "#74a9cf", "#2b8cbe", "#045a8d"), "dB")
 _HANDOVER = _categories((CLEAR, "One clear server"), ("#7b3294", "Handover zone"))
 _GAINS = _categories((CLEAR, "Never covered"), ("#f6e8a8", "Still covered"), ("#2166ac", "Gained"), ("#b2182b", "Lost"))
+_LINKS = (
+    Shade(-math.inf, "#77777755", "Does not work"),
+    Shade(0, "#e66101", "Works"),
+    Shade(10, "#005a32", "Has 10 dB to spare"),
+)
+PCI_CONFLICTS = ("mod 3", "mod 30", "confusion", "collision")  # from the least grave
+_CONFLICTS = _categories(*zip(("#fdb863", "#e66101", "#5e3c99", "#000000"), PCI_CONFLICTS, strict=True))
+_PLACES = _categories(("#b2182b", "Not covered"), ("#2166ac", "Covered"))
 _SWAPS = _categories((CLEAR, "Same server, or none"), ("#7b3294", "Another server"))
 
-# Topmost first within each group. Shades that depend on the plan are filled in by export/styles.py.
+# Topmost first within each group. Shades that depend on the plan are filled in by figures/legends.py.
 RASTERS = {
     layer.name: layer
     for layer in (
         Raster("signal", "Signal level", "Coverage", "dBm", "classes", SIGNAL_CLASSES, visible=True),
+        Raster("rsrp", "RSRP", "Coverage", "dBm", "classes", graded((-110, -100, -90, -80), "dBm", GRADES)),
+        Raster("field_strength", "Field strength", "Coverage", "dBµV/m", "classes"),
         Raster("best_server", "Best server", "Coverage", "server_id", "servers", dtype="uint16"),
         Raster("coverage_probability", "Coverage probability", "Coverage", "probability", "ramp"),
+        Raster("line_of_sight", "Sites in sight", "Coverage", "sites", "classes", _OVERLAP, "uint16"),
         Raster("relay_extension", "Relay extension", "Relays", "class", "categories", _EXTENSION, "uint8"),
         Raster("relay_probability", "Probability with relays", "Relays", "probability", "ramp"),
         Raster("relay_saving", "Handset power saved", "Relays", "dB", "classes", _SAVING),
         Raster("sinr", "SINR", "Quality", "dB", "classes", classes((0, 6, 13, 20), _BAD_TO_GOOD, "dB")),
+        Raster("rsrq", "RSRQ", "Quality", "dB", "classes", graded((-20, -17, -14, -11), "dB", GRADES)),
+        Raster("throughput", "Downlink throughput", "Quality", "Mbit/s", "classes", graded((2, 10, 30, 100), "Mbit/s")),
         Raster("overlap", "Sectors above the threshold", "Quality", "sectors", "classes", _OVERLAP, "uint16"),
         Raster("handover", "Handover zones", "Quality", "class", "categories", _HANDOVER, "uint8"),
         Raster("uplink_power", "Handset power needed", "Quality", "dBm", "classes"),
@@ -137,8 +166,11 @@ VECTORS = {
         Vector("sectors", "Sectors", "Network", "wedges", label="name", visible=True),
         Vector("relays", "Relays", "Network", "points", "#ffffff", label="name", visible=True),
         Vector("relay_links", "Relay links", "Network", "line", "#00382f", visible=True),
+        Vector("links", "Links between sites", "Network", "line", "", "margin_db", _LINKS, visible=True),
+        Vector("pci_conflicts", "PCI conflicts", "Network", "line", "", "severity", _CONFLICTS),
         Vector("neighbours", "Handover neighbours", "Network", "line", "#7b3294"),
         Vector("residuals", "Measured less predicted", "Network", "points", "", "residual_db", CHANGE_DB, "", True),
+        Vector("points", "Places", "Network", "points", "", "(covered = 'yes') * 1", _PLACES, visible=True),
         Vector("relay_cells", "Covered only through a relay", "Relays", "fill", "#00a087", visible=True),
         Vector("cells", "Cell boundaries", "Coverage", "outline"),
         Vector("holes", "Coverage holes", "Coverage", "fill", "#111111"),
@@ -149,4 +181,8 @@ VECTORS = {
 # What `[output] layers` accepts.
 RELAY_OUTPUTS = tuple(name for name, layer in RASTERS.items() if layer.group == "Relays")
 DEFAULT_OUTPUTS = ("signal", "best_server", "coverage_probability", "cells", "report", "project")
-OUTPUTS = (*(name for name, layer in RASTERS.items() if layer.group != "Change"), "cells", "report", "project", "kmz")
+CELLULAR_OUTPUTS = ("rsrp", "rsrq", "throughput")
+OUTPUTS = (
+    *(name for name, layer in RASTERS.items() if layer.group != "Change"),
+    *("site_signal", "cells", "links", "report", "project", "kmz", "geojson"),
+)

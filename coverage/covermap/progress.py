@@ -5,6 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from .errors import log, printable
 
@@ -12,11 +13,25 @@ Advance = Callable[[float], None]
 LOG_INTERVAL_S = 10
 started_at = time.perf_counter()  # as near to the start of the process as covermap gets
 show_bars = False  # the command line turns this on
+_is_hushed = ContextVar("is_hushed", default=False)
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """For the steps of a larger task, which shows the progress itself."""
+    token = _is_hushed.set(True)
+    try:
+        yield
+    finally:
+        _is_hushed.reset(token)
 
 
 @contextmanager
 def task(title: str, total: float) -> Iterator[Advance]:
     """Yields a function that is called with the amount of work just done."""
+    if _is_hushed.get():
+        yield lambda _: None
+        return
     if show_bars:
         from rich.console import Console
         from rich.markup import escape

@@ -68,7 +68,6 @@ struct Cell {
     real far_m2 = greater(square_m2, 1.f);
     receiver_m = splat(scene.receiver_m);
     path_fall_m = fall_m = sweep.mast_m - scene.receiver_m - ground_m;
-    to.down_m = mad(far_m2, 0.5f / sweep.earth_radius_m, fall_m);
     path.lg_km = mad(lg(far_m2), 0.5f, -3.f);
     extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
     if (scene.has_clutter) {
@@ -79,10 +78,14 @@ struct Cell {
       extra_db += load(in.corrections_db + sweep.correction_at + row * sweep.width + col, count);
     if (Terminal::counts(scene)) {
       real cover_m = scene.has_cover_heights ? load(in.land.cover_m + cell, count) : splat(0.f);
-      terminal = Terminal::of(scene, sweep, path.environment, cover_m);
+      terminal = Terminal::of(scene, sweep, path.environment, cover_m, ground_m);
+      fall_m = sweep.mast_m - terminal.antenna_m - ground_m;
+      if (scene.is_flying)  // higher ground is out of reach
+        square_m2 = pick(load(in.land.ground_m + cell, count) >= scene.altitude_m, HUGE_VALUE, square_m2);
       receiver_m = terminal.path_end_m(scene);
       path_fall_m = sweep.mast_m - receiver_m - ground_m;
     }
+    to.down_m = mad(far_m2, 0.5f / sweep.earth_radius_m, fall_m);
   }
 
   CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m) const {

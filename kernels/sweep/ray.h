@@ -60,11 +60,12 @@ struct Ray {
     return rays + (step < first_step ? 0 : step - first_step) * planes * BUNDLE;
   }
 
-  CM_FN static real receiver_m(const Scene& scene, const Sweep& sweep, const Land& land, const Sampler& sampler) {
+  CM_FN static real receiver_m(const Scene& scene, const Sweep& sweep, const Land& land, const Sampler& sampler,
+                               real ground_m) {
     if (!Terminal::counts(scene)) return splat(scene.receiver_m);
     real environment = scene.has_clutter ? sampler.nearest(land.environment) : splat(0.f);
     real cover_m = scene.has_cover_heights ? sampler.nearest(land.cover_m) : splat(0.f);
-    return Terminal::of(scene, sweep, environment, cover_m).path_end_m(scene);
+    return Terminal::of(scene, sweep, environment, cover_m, ground_m).path_end_m(scene);
   }
 
  private:

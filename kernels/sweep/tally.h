@@ -56,8 +56,29 @@ CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real se
   return wins;
 }
 
-CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real level, real server) {
-  real best = cells.get(tally.level), best_server = cells.get(tally.server);
+CM_FN real shifted(real level, const Sector& sector) { return pick(level > 0.f, greater(level + sector.shift, 1.f), 0.f); }
+
+// A channel keeps its strongest level apart from the sum of the rest, so nothing is subtracted later.
+CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& sector, real own_level, mask wins) {
+  int channel = tally.channels + 2 * sector.channel;
+  real level = shifted(own_level, sector), strongest = cells.get(channel), weaker = lesser(level, strongest);
+  cells.set(channel, greater(level, strongest));
+  if (tally.held >= 0) {  // levels are shifted, so the strongest's own is held too
+    mask takes_over = wins | (level > strongest);
+    weaker = pick(takes_over, cells.get(tally.held + sector.channel), own_level);
+    cells.set_where(tally.held + sector.channel, takes_over, own_level);
+  }
+  cells.set(channel + 1, cells.get(channel + 1) + pick(weaker > 0.f, to_picowatts(to_dbm(weaker)), 0.f));
+  cells.set_where(tally.sinr, wins, splat((float)sector.channel));
+  cells.set_where(tally.noise, wins, splat(sector.noise_dbm));
+  if (tally.rssi >= 0) {
+    real power_pw = pick(own_level > 0.f, to_picowatts(to_dbm(own_level)), 0.f);
+    cells.set(tally.rssi + sector.channel, mad(power_pw, sector.rssi_share, cells.get(tally.rssi + sector.channel)));
+  }
+}
+
+CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real own_level, real server) {
+  real level = shifted(own_level, sector), best = cells.get(tally.level), best_server = cells.get(tally.server);
   mask wins = fold_best(tally, cells, level, server);
   if (tally.indoor_sigma >= 0) cells.set_where(tally.indoor_sigma, wins, splat(sector.indoor_sigma_db));
   if (tally.handover >= 0) {
@@ -68,21 +89,13 @@ CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sec
   }
   if (tally.overlap >= 0)
     cells.set(tally.overlap, cells.get(tally.overlap) + pick(to_dbm(level) >= tally.threshold_dbm, 1.f, 0.f));
-  if (tally.uplink >= 0) cells.set(tally.uplink, greater(cells.get(tally.uplink), coupling(level, sector)));
+  if (tally.uplink >= 0) cells.set(tally.uplink, greater(cells.get(tally.uplink), coupling(own_level, sector)));
   if (tally.sites >= 0) rank_site(cells, tally.sites, level, (float)sector.site);
-  if (tally.sinr >= 0) {
-    // A channel keeps its strongest level apart from the sum of the rest, so nothing is subtracted later.
-    int channel = tally.channels + 2 * sector.channel;
-    real strongest = cells.get(channel), weaker = lesser(level, strongest);
-    cells.set(channel, greater(level, strongest));
-    cells.set(channel + 1, cells.get(channel + 1) + pick(weaker > 0.f, to_picowatts(to_dbm(weaker)), 0.f));
-    cells.set_where(tally.sinr, wins, splat((float)sector.channel));
-    cells.set_where(tally.noise, wins, splat(sector.noise_dbm));
-  }
+  if (tally.sinr >= 0) fold_channel(tally, cells, sector, own_level, wins);
 }
 
 CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& relay, real level) {
-  real access = chance(to_dbm(level) - (tally.threshold_dbm + tally.fast_margin_db),
+  real access = chance(to_dbm(shifted(level, relay)) - (tally.threshold_dbm + tally.fast_margin_db),
                        cells.sigma_db(splat(relay.indoor_sigma_db)));
   // Stored as 1 + p, so that zero still means out of reach.
   real route = pick(level > 0.f, 1.f + round_to(access * relay.donor_probability, 65536.f), 0.f);
@@ -157,9 +170,11 @@ CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* si
   }
   if (tally.sinr >= 0) {
     whole lanes = truncate(lesser(lane_numbers(), cells.count - 1.f));
-    whole others_at = (truncate(cells.get(tally.sinr)) * 2 + (tally.channels + 1)) * cells.plane + lanes;
+    whole channel = truncate(cells.get(tally.sinr)), others_at = (channel * 2 + (tally.channels + 1)) * cells.plane + lanes;
     real unwanted_pw = mad(gather(cells.at, others_at), tally.load, to_picowatts(cells.get(tally.noise)));
-    cells.set(tally.sinr, pick(reached, round_to(signal_dbm + 90.f - 10.f * lg(unwanted_pw), LEVELS_PER_DB), nothing));
+    real own_dbm = tally.held < 0 ? signal_dbm : to_dbm(gather(cells.at, (channel + tally.held) * cells.plane + lanes));
+    if (tally.rssi >= 0) cells.set(tally.rssi, gather(cells.at, (channel + tally.rssi) * cells.plane + lanes));
+    cells.set(tally.sinr, pick(reached, round_to(own_dbm + 90.f - 10.f * lg(unwanted_pw), LEVELS_PER_DB), nothing));
   }
   if (tally.relay_probability >= 0) {
     real route = cells.get(tally.relay_probability);

@@ -48,7 +48,7 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, const Ray& ray, con
     if (!M::NEEDS_MAIN_EDGE) continue;
 
     surface = scene.has_surface ? sampler.read(land.surface_m, sweep.ground_m, surface) : ground;
-    real receiver_m = Ray::receiver_m(scene, sweep, land, sampler);
+    real receiver_m = Ray::receiver_m(scene, sweep, land, sampler, ground);
     real drop = mad(curve, x * x, sweep.mast_m), z = surface - drop, receiver_z = ground - drop + receiver_m;
     horizons.look(x, z, receiver_z);
     if (M::NEEDS_SMOOTH_SURFACE) smooth.add_segment(splat(previous_x), previous_ground, splat(x), ground);

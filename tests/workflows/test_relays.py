@@ -7,7 +7,7 @@ import rasterio
 from scipy.stats import norm
 
 import covermap
-from covermap.radio.capacity import unbroken_ring
+from covermap.radio.sums.capacity import unbroken_ring
 from support import textbook
 from support.commands import refuse, succeed
 from support.scenes import (

@@ -10,7 +10,7 @@ import typer
 from .. import progress
 from ..errors import CovermapError, explain, log
 from ..version import __version__
-from . import batch, calibrate, check, diff, doctor, link, relays, run, size, start
+from . import batch, calibrate, check, diff, doctor, link, points, relays, run, size, start
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -19,6 +19,7 @@ for command in (
     check.check,
     run.run,
     link.link,
+    points.points,
     relays.relays,
     calibrate.calibrate,
     batch.batch,

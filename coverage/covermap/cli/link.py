@@ -9,7 +9,7 @@ from . import common
 def link(
     plan: common.PlanPath,
     sector: Annotated[str, Option(metavar="SITE/SECTOR", help="The sector that sends.")],
-    to: Annotated[str, Option(metavar="LAT,LON", help="Where the receiver stands.")],
+    to: Annotated[str, Option(metavar="LAT,LON|SITE/SECTOR", help="Where the receiver stands, or another antenna.")],
     as_json: common.Json = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the path's profile, as .png, .svg or .pdf.")] = None,
     backend: common.Backend = "auto",

@@ -20,6 +20,9 @@ def relays(
     out: Annotated[Path, Option(metavar="FILE", help="The relay table to write, a CSV file.")],
     ring: Annotated[int | None, Option(min=1, max=360, metavar="N", help="Put N relays around each site.")] = None,
     best: Annotated[int | None, Option(min=1, metavar="N", help="Search for the N places that add the most.")] = None,
+    between: Annotated[
+        tuple[str, str] | None, Option(metavar="A B", help="Find the place for one relay that joins two sectors.")
+    ] = None,
     height_m: Annotated[float, Option(help="Each relay's antenna height.")] = 15,
     power_dbm: Annotated[float, Option(help="Each relay's power, before its antenna.")] = 33,
     gain_dbi: Annotated[float, Option(help="The gain of its omnidirectional antenna.")] = 8,
@@ -57,6 +60,7 @@ def relays(
         level_dbm=level_dbm,
         out_to_km=out_to_km,
         best=best,
+        between=between,
         people=people,
         candidates=candidates,
         tries=tries,
@@ -66,7 +70,15 @@ def relays(
     if as_json:
         common.print_json(proposal._asdict())
     elif not rows:
-        common.say("No relay helps: no place with a sound donor link adds anything. Nothing was written.")
+        reason = (
+            "there is no place from which it reaches both"
+            if between
+            else "no place with a sound donor link adds anything"
+        )
+        common.say(f"No relay helps: {reason}. Nothing was written.")
+    elif between:
+        common.print_table(rows, ("site", "lat", "lon", "expected_margin_db", "first_margin_db", "second_margin_db"))
+        common.say(f"The weaker hop has a margin of {rows[0]['expected_margin_db']:.1f} dB. Wrote {out}.")
     else:
         common.print_table(sites, list(sites[0]), len(sites)) if sites else _print_gains(rows, best or 0)
         common.say(f'Wrote {out}. To use it, add relays = "{out.name}" at the top of the plan.')

@@ -3,11 +3,13 @@
 from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .. import progress
 from ..figures import polygons, statistics
+from ..figures.legends import styled, styled_vectors
 from ..inputs.plan import Plan
 from ..layers import RASTERS, Raster
 from ..schedule.compute import Map
@@ -15,10 +17,18 @@ from ..schedule.store import Store
 from ..schedule.workshop import Job, Workshop
 from ..study.study import Study
 from .cog import tile_jobs, write_cog
-from .styles import raster_style, styled
+from .qgis.styles import raster_style
+from .sites import each_site, site_files
 from .xml import to_text
 
-_OTHER_FILES = {"cells": "cells.gpkg", "report": "report.html", "project": "coverage.qgz", "kmz": "coverage.kmz"}
+_OTHER_FILES = {
+    "cells": "cells.gpkg",
+    "report": "report.html",
+    "project": "coverage.qgz",
+    "kmz": "coverage.kmz",
+    "links": "cells.gpkg",
+    "geojson": "coverage.geojson",
+}
 
 
 def raster_names(plan: Plan) -> list[str]:
@@ -27,13 +37,21 @@ def raster_names(plan: Plan) -> list[str]:
 
 
 def file_names(plan: Plan) -> list[str]:
-    rasters = [name + suffix for name in raster_names(plan) for suffix in (".tif", ".qml")]
-    return [*rasters, *(file for name, file in _OTHER_FILES.items() if name in plan.outputs)]
+    stems = *raster_names(plan), *(site_files(plan).values() if "site_signal" in plan.outputs else ())
+    rasters = [stem + suffix for stem in stems for suffix in (".tif", ".qml")]
+    return [*rasters, *dict.fromkeys(file for name, file in _OTHER_FILES.items() if name in plan.outputs)]
 
 
-def write_raster(store: Store, layer: Raster, folder: Path, workshop: Workshop) -> None:
-    write_cog(store, layer, folder / f"{layer.name}.tif", workshop)
-    (folder / f"{layer.name}.qml").write_text(to_text(raster_style(layer)), encoding="utf-8")
+def site_files_of(plan: Plan) -> dict[str, Any]:
+    """For the summary."""
+    if "site_signal" not in plan.outputs:
+        return {}
+    return {"site_files": {site: f"{stem}.tif" for site, stem in site_files(plan).items()}}
+
+
+def write_raster(store: Store, layer: Raster, folder: Path, workshop: Workshop, stem: str = "") -> None:
+    write_cog(store, layer, folder / f"{stem or layer.name}.tif", workshop)
+    (folder / f"{stem or layer.name}.qml").write_text(to_text(raster_style(layer)), encoding="utf-8")
 
 
 def early_jobs(study: Study, store: Store, above_row: int) -> Iterator[Job[Any]]:
@@ -49,12 +67,11 @@ def early_jobs(study: Study, store: Store, above_row: int) -> Iterator[Job[Any]]
 def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: progress.Stopwatch) -> None:
     """The modules for polygons and reports are imported only when asked for: they take longer than a small map."""
     plan, store = result.study.plan, result.store
-    servers = {row["server_id"]: row["name"] for row in summary["sectors"]}
 
     def layers(names: Collection[str]) -> list[Raster]:
-        return [styled(name, plan.settings, servers) for name in RASTERS if name in names and name in store]
+        return [styled(name, plan) for name in RASTERS if name in names and name in store]
 
-    rasters, vectors = layers(raster_names(plan)), {}
+    rasters, vectors, sites = layers(raster_names(plan)), {}, []
     with progress.task("Writing", len(rasters) + len(_OTHER_FILES)) as advance, ThreadPoolExecutor(1) as pool:
 
         @contextmanager
@@ -71,11 +88,24 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
         compressing = pool.submit(write_rasters)  # outside the GIL, beside the steps that have only one thread
         if result.workshop.threads == 1:
             compressing.result()
-        if "cells" in plan.outputs:
+        if "cells" in plan.outputs or "links" in plan.outputs:
             with step("polygons"):
                 from .vectors import write_vectors
 
-                vectors = write_vectors(result, summary, folder / "cells.gpkg")
+                vectors = write_vectors(result, summary, folder / "cells.gpkg", styled_vectors(plan))
+        if "geojson" in plan.outputs:
+            with step("geojson"):
+                from .geojson import write_geojson
+
+                write_geojson(folder / "coverage.geojson", result)
+        if "site_signal" in plan.outputs:
+            compressing.result()  # so that the two do not hold memory at once
+            with step("site_signal"):
+                for own, layer in each_site(result, styled("signal", plan), folder):
+                    write_raster(
+                        own, replace(layer, name="signal"), folder, Workshop(result.workshop.threads), layer.name
+                    )
+                    sites.append(layer)
         if "report" in plan.outputs:
             with step("report"):
                 from .report import write_report
@@ -83,9 +113,11 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
                 write_report(folder / "report.html", result, summary, layers({"signal", "hillshade", *plan.outputs}))
         if "project" in plan.outputs:
             with step("project"):
-                from .project import write_project
+                from .qgis.project import write_project
 
-                write_project(folder / "coverage.qgz", plan.name, store.grid, rasters, vectors)
+                write_project(
+                    folder / "coverage.qgz", plan.name, store.grid, [*rasters, *sites], vectors, styled_vectors(plan)
+                )
         if "kmz" in plan.outputs:
             with step("kmz"):
                 from .kmz import write_kmz

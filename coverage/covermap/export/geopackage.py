@@ -11,11 +11,23 @@ import shapely
 
 from ..arrays import Array
 from ..errors import CovermapError
-from ..layers import VECTORS
-from .styles import vector_style
+from ..layers import VECTORS, Vector
+from .qgis.styles import vector_style
 from .xml import to_text
 
-_TEXT_FIELDS = {"name", "site", "sector", "channel", "environment", "antenna"}
+_TEXT_FIELDS = {
+    "name",
+    "site",
+    "sector",
+    "channel",
+    "environment",
+    "antenna",
+    "from_site",
+    "to_site",
+    "kind",
+    "at",
+    "title",
+}
 
 
 def table_of(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> dict[str, Array]:
@@ -72,7 +84,7 @@ class GeoPackage:
             self._write(layer, wkb, columns, geometry_type=kind, crs=self.crs, **options)
             self.layers[layer] = kind
 
-    def store_styles(self) -> None:
+    def store_styles(self, catalogue: Mapping[str, Vector] = VECTORS) -> None:
         """In the table where QGIS looks for a layer's default style."""
         blank = dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui", "update_time"), "")
         rows = [
@@ -82,8 +94,8 @@ class GeoPackage:
                 "f_geometry_column": "geom",
                 "styleName": name,
                 "useAsDefault": True,
-                "description": VECTORS[name].title,
-                "styleQML": to_text(vector_style(VECTORS[name], self.unit_m)),
+                "description": catalogue[name].title,
+                "styleQML": to_text(vector_style(catalogue[name], self.unit_m)),
             }
             for name in self.layers
         ]

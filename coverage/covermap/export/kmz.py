@@ -12,7 +12,7 @@ from ..geo.placement import wrap_deg
 from ..inputs.sectors import Sector
 from ..layers import Raster, nodata
 from ..schedule.store import Store
-from .pictures import encoded, paint
+from .pictures import encoded, legend, paint
 from .xml import add, to_text
 
 LONGEST_SIDE_PIXELS = 1600
@@ -40,9 +40,16 @@ def write_kmz(path: Path, title: str, store: Store, rasters: Sequence[Raster], s
     add(document, "name", title)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for index, layer in enumerate(rasters):
-            overlay = add(document, "GroundOverlay")
-            for tag, text in (("name", layer.title), ("visibility", int(index == 0)), ("color", "b8ffffff")):
-                add(overlay, tag, text)
+            group = add(document, "Folder")
+            overlay, key = add(group, "GroundOverlay"), add(group, "ScreenOverlay")
+            for element, name in ((overlay, layer.title), (key, "Legend")):
+                add(element, "name", name)
+                add(element, "visibility", int(index == 0))
+            group[:0] = [add(None, "name", layer.title), add(None, "visibility", int(index == 0))]
+            add(add(key, "Icon"), "href", f"{layer.name}_legend.png")
+            for tag, up in (("overlayXY", 0), ("screenXY", 0.08)):
+                add(key, tag, x=0, y=up, xunits="fraction", yunits="fraction")
+            add(overlay, "color", "b8ffffff")
             add(add(overlay, "Icon"), "href", f"{layer.name}.png")
             edges = add(overlay, "LatLonBox")
             for edge, degrees in box.items():
@@ -58,3 +65,4 @@ def write_kmz(path: Path, title: str, store: Store, rasters: Sequence[Raster], s
             values = np.full(picture.shape, nodata(store.dtypes[layer.name]), store.dtypes[layer.name])
             values[inside] = store.read(layer.name, whole, stride)[rows[inside], cols[inside]]
             archive.writestr(f"{layer.name}.png", encoded(paint(layer, values).convert("RGBA")))
+            archive.writestr(f"{layer.name}_legend.png", encoded(legend(layer)))

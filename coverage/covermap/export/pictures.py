@@ -4,11 +4,13 @@ import base64
 import io
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from ..arrays import Array
-from ..layers import Raster, nodata
-from .styles import rgba
+from ..layers import CLEAR, Raster, nodata
+from .qgis.styles import rgba
+
+LEGEND_LINES = 30
 
 
 def paint(layer: Raster, values: Array) -> Image.Image:
@@ -26,6 +28,22 @@ def paint(layer: Raster, values: Array) -> Image.Image:
         return Image.fromarray(palette[indexes])
     picture = Image.fromarray(indexes.astype(np.uint8))
     picture.putpalette(palette.tobytes(), "RGBA")
+    return picture
+
+
+def legend(layer: Raster) -> Image.Image:
+    from matplotlib import get_data_path
+
+    font = ImageFont.truetype(f"{get_data_path()}/fonts/ttf/DejaVuSans.ttf", 14)
+    shades = [shade for shade in layer.shades if shade.colour != CLEAR]
+    lines = [layer.title, *(shade.label[:60].replace("\n", " ") for shade in shades[:LEGEND_LINES])]
+    lines += [f"and {len(shades) - LEGEND_LINES:,} more"] * (len(shades) > LEGEND_LINES)
+    picture = Image.new("RGB", (44 + round(max(map(font.getlength, lines))), 22 * len(lines) + 10), "white")
+    draw = ImageDraw.Draw(picture)
+    for row, line in enumerate(lines):
+        draw.text((34 if row else 8, 7 + 22 * row), line, "black", font)
+    for row, shade in enumerate(shades[:LEGEND_LINES], 1):
+        draw.rectangle((8, 9 + 22 * row, 27, 22 + 22 * row), shade.colour[:7])
     return picture
 
 

@@ -7,9 +7,9 @@ came between two renames. The manifest, a JSON file that lists the others, says 
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ..errors import CovermapError, InputError
@@ -17,6 +17,7 @@ from ..version import __version__
 
 FORMAT_VERSION = 1
 LOCK_WAIT_S = 3
+SUBFOLDERS = ("site_signal",)
 SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")  # what QGIS and SQLite leave beside a file
 
 
@@ -27,6 +28,29 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
     except (OSError, ValueError):
         return None
     return manifest if isinstance(manifest, dict) and "covermap_version" in manifest else None
+
+
+def listed_files(manifest: Mapping[str, Any]) -> list[str]:
+    """Whatever a manifest says, nothing outside its folder and the subfolders that covermap makes."""
+    paths = (PurePosixPath(str(name).replace("\\", "/")) for name in manifest.get("files", []))
+    return [
+        path.as_posix() if path.parent.as_posix() in SUBFOLDERS else path.name for path in paths if path.name != ".."
+    ]
+
+
+def files_in(folder: Path) -> list[str]:
+    return sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
+
+
+def remove_empty_subfolders(folder: Path) -> None:
+    for name in SUBFOLDERS:
+        with suppress(OSError):
+            (folder / name).rmdir()
+
+
+def _move(name: str, source: Path, target: Path) -> None:
+    (target / name).parent.mkdir(exist_ok=True)
+    (source / name).replace(target / name)
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
@@ -80,10 +104,10 @@ class Publication:
 
     def _owned(self) -> list[str]:
         previous = self.previous()
-        return [self.manifest, *(Path(str(name)).name for name in previous.get("files", []))] if previous else []
+        return [self.manifest, *listed_files(previous)] if previous else []
 
     def refuse_strangers(self, names: Iterable[str]) -> None:
-        owned = self._owned()
+        owned = set(self._owned())
         if strangers := [
             name for name in (*names, self.manifest) if name not in owned and os.path.lexists(self.folder / name)
         ]:
@@ -97,15 +121,16 @@ class Publication:
             for name in json.loads(self.journal.read_bytes()):
                 if not (self.staging / name).exists():
                     with suppress(FileNotFoundError):
-                        (self.folder / name).replace(self.staging / name)
-            for file in list(self.old.iterdir()):
-                file.replace(self.folder / file.name)
+                        _move(name, self.folder, self.staging)
+            for name in files_in(self.old):
+                _move(name, self.old, self.folder)
             self.journal.unlink()
+            remove_empty_subfolders(self.folder)
         shutil.rmtree(self.work, ignore_errors=True)
 
     def commit(self, document: dict[str, Any]) -> None:
         """Adds the manifest to what has been written in `staging`, and moves it all into place."""
-        names = sorted(file.name for file in self.staging.iterdir())
+        names = files_in(self.staging)
         self.refuse_strangers(names)
         write_json(self.staging / self.manifest, {**document, "files": names})
         names.append(self.manifest)
@@ -119,14 +144,16 @@ class Publication:
             part.write_text(json.dumps(names))
         try:
             for name in stale:
-                (self.folder / name).replace(self.old / name)
+                _move(name, self.folder, self.old)
             for name in names:
-                (self.staging / name).replace(self.folder / name)
+                _move(name, self.staging, self.folder)
         except PermissionError as error:
             raise CovermapError(
                 f"{error.filename} is in use, so the previous result stays. Close it and run again."
             ) from error
         self.journal.unlink()
+        if any("/" in name for name in stale):
+            remove_empty_subfolders(self.folder)
 
 
 @contextmanager

@@ -5,13 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..figures.legends import signal_shades
 from ..figures.summary import headline, percent
 from ..inputs.plan import Plan
-from ..layers import SIGNAL_CLASSES, Raster
+from ..layers import RASTERS, Raster, Shade
 from ..radio.models import MODELS
 from ..schedule.compute import Map
 from ..study import receivers
-from .page import Bar, Page, Table, map_of, write_page
+from .page import MARKS_SHOWN, Bar, Page, Table, map_of, write_page
 
 _SECTORS = {
     "name": "Sector",
@@ -21,6 +22,8 @@ _SECTORS = {
     "traffic_erl": "Traffic, Erl",
     "blocking_percent": "Blocking, %",
     "uplink_limited_km2": "Uplink-limited, km²",
+    "throughput_median_mbps": "Median, Mbit/s",
+    "throughput_5th_percentile_mbps": "5th percentile, Mbit/s",
     "azimuth_deg": "Azimuth, °",
     "height_m": "Height, m",
     "frequency_mhz": "MHz",
@@ -52,6 +55,55 @@ _REGIONS = {
     "covered_population_percent": "People covered, %",
     "relay_extension_km2": "Added by relays, km²",
 }
+
+
+_CLASSES = {
+    "name": "Class",
+    "area_km2": "Area, km²",
+    "area_percent": "Area, %",
+    "population": "People",
+    "population_percent": "People, %",
+}
+_CONFLICTS = {
+    "kind": "Conflict",
+    "name": "Sector",
+    "pci": "PCI",
+    "neighbour": "With",
+    "neighbour_pci": "Its PCI",
+    "at": "Confusing",
+    "area_km2": "Handover area, km²",
+}
+_LINKS = {
+    "from_sector": "From",
+    "to_sector": "To",
+    "works": "Works",
+    "margin_db": "Margin, dB",
+    "signal_dbm": "Signal, dBm",
+    "distance_m": "Distance, m",
+    "line_of_sight": "In sight",
+}
+
+
+def _threshold(plan: Plan) -> str:
+    receiver = plan.settings.receiver
+    if receiver.threshold_dbuv_m is not None:
+        return f"{receiver.threshold_dbuv_m:g} dBµV/m"
+    rsrp_dbm = receiver.threshold_rsrp_dbm
+    return f"{receiver.threshold_dbm:g} dBm" if rsrp_dbm is None else f"an RSRP of {rsrp_dbm:g} dBm"
+
+
+def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[Table]:
+    groups = summary.get("links", {}).get("groups", [])
+    rows = [{"group": n, "count": len(sites), "sites": ", ".join(sites)} for n, sites in enumerate(groups, 1)]
+    links = sorted((link.figures for link in result.site_links), key=lambda row: not row["works"])
+    return [
+        Table(
+            "Groups of sites that cannot reach each other",
+            {"group": "Group", "count": "Size", "sites": "Sites"},
+            rows if len(rows) > 1 else [],
+        ),
+        Table("Links", _LINKS, links, "The weaker direction, with its margin beyond the shadow margin."),
+    ]
 
 
 def _models(plan: Plan) -> str:
@@ -88,11 +140,13 @@ def assumptions(plan: Plan) -> dict[str, str]:
             else otherwise
         )
 
+    altitude_m = receiver.height_amsl_m
+    height = f"{receiver.height_m:g} m above ground" if altitude_m is None else f"{altitude_m:g} m above sea level"
     is_tuned = propagation.offset_db or propagation.slope_db or plan.corrections
     tuning = f"Offset {propagation.offset_db:+.1f} dB, slope {propagation.slope_db:+.1f} dB a decade"
     return {
         "Covered means": f"A chance of at least {100 * fading.target_probability:g} % of "
-        f"{receiver.threshold_dbm:g} dBm from "
+        f"{_threshold(plan)} from "
         f"{'the best sector' if fading.servers == 'best' else 'any of the three strongest sites'}.",
         "Fading": f"Log-normal shadowing with σ {fading.sigma_db:g} dB; fast fading: {fading.fast}.",
         "Model": _models(plan),
@@ -103,7 +157,7 @@ def assumptions(plan: Plan) -> dict[str, str]:
         f"k-factor {propagation.k_factor:.3g}."
         if any("diffraction" in MODELS[sector.model].plan_keys() for sector in plan.sectors)
         else "The model's own.",
-        "Receiver": f"{receiver.height_m:g} m above ground, gain {receiver.gain_dbi:g} dBi, {_indoors(plan)}.",
+        "Receiver": f"{height}, gain {receiver.gain_dbi:g} dBi, {_indoors(plan)}.",
         "Terrain": source(settings.terrain.source, "None: level ground."),
         "Land cover": source(settings.clutter.source, "None: one environment everywhere."),
         "Grid": (
@@ -113,13 +167,13 @@ def assumptions(plan: Plan) -> dict[str, str]:
     }
 
 
-def _bars(histogram: Mapping[str, list[float]]) -> list[Bar]:
+def _bars(histogram: Mapping[str, list[float]], shades: Sequence[Shade]) -> list[Bar]:
     total_km2 = sum(histogram["area_km2"])
     return [
         Bar(
             f"{from_dbm:g}" * (index > 0),
             percent(km2, total_km2),
-            [s.colour for s in SIGNAL_CLASSES if s.value <= from_dbm][-1],
+            [s.colour for s in shades if s.value <= from_dbm][-1],
         )
         for index, (from_dbm, km2) in enumerate(zip(histogram["from_dbm"], histogram["area_km2"], strict=True))
     ]
@@ -133,6 +187,7 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
     ]
     overloaded = sorted((row for row in sectors if row.get("overloaded")), key=lambda row: -row["blocking"])
     limit = f"Erlang B blocking is above {100 * plan.settings.traffic.max_blocking:g} %."
+    working = [link.ends for link in result.site_links if link.figures["works"]]
     page = Page(
         f"Coverage of {plan.name}",
         [
@@ -145,11 +200,14 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
             result.store,
             rasters,
             [*plan.sectors, *plan.relays],
-            [(link.donor, link.mast.first) for link in result.links],
+            [*((link.donor, link.mast.first) for link in result.links), *working[:MARKS_SHOWN]],
         ),
-        _bars(summary["signal_histogram"]) if "signal_histogram" in summary else (),
+        _bars(summary["signal_histogram"], signal_shades(plan)) if "signal_histogram" in summary else (),
         tables=[
             Table("Coverage by polygon", _REGIONS, summary.get("regions", [])),
+            *(Table(RASTERS[name].title, _CLASSES, rows) for name, rows in summary.get("classes", {}).items()),
+            Table("PCI conflicts", _CONFLICTS, summary.get("pci_conflicts", [])),
+            *_mesh_tables(result, summary),
             Table("Overloaded sectors", _OVERLOADS, overloaded, limit),
             Table(
                 "Relays",

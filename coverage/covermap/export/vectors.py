@@ -9,24 +9,34 @@ import shapely
 
 from ..arrays import Array
 from ..figures import polygons
+from ..figures.legends import signal_shades
+from ..figures.tracing import Polygons
 from ..geo.grid import Grid, Window, travel
 from ..inputs.sectors import Sector
-from ..layers import SIGNAL_CLASSES, colour_of
+from ..layers import Vector, colour_of
 from ..schedule.compute import Map
 from ..study.masts import Mast, circles
 from .geopackage import GeoPackage, table_of, with_attributes
 
 Rows = Sequence[Mapping[str, Any]]
+LINK_FIELDS = (
+    *("from_site", "to_site", "works", "distance_m", "path_loss_db", "signal_dbm", "line_of_sight"),
+    *("margin_db", "from_sector", "to_sector"),
+)
+_PAIR_FIELDS = {
+    "neighbours": ("name", "neighbour", "area_km2"),
+    "pci_conflicts": ("kind", "severity", "name", "neighbour", "pci", "neighbour_pci", "at", "area_km2"),
+}
 
 
-def _positions(grid: Grid, sectors: Sequence[Sector]) -> Array:
+def positions(grid: Grid, sectors: Sequence[Sector]) -> Array:
     return np.column_stack(grid.to_map(*grid.from_crs(*circles(sectors)[:2])))
 
 
 def _points(package: GeoPackage, layer: str, grid: Grid, sectors: Sequence[Sector], figures: Rows) -> None:
     lon, lat, _ = circles(sectors)
     azimuths_deg = np.array([sector.antenna.azimuth_deg for sector in sectors], float)
-    here, ahead = _positions(grid, sectors), travel(lon, lat, np.nan_to_num(azimuths_deg), 100.0)
+    here, ahead = positions(grid, sectors), travel(lon, lat, np.nan_to_num(azimuths_deg), 100.0)
     with np.errstate(invalid="ignore"):
         turned_deg = np.degrees(np.arctan2(*(np.column_stack(grid.to_map(*grid.from_crs(*ahead))) - here).T)) % 360
     columns = table_of(
@@ -57,19 +67,26 @@ def _cells(
         )
 
 
+def signal_classes(result: Map) -> tuple[Array, Polygons]:
+    """The class of every nth cell, 255 for none, and a multipolygon for each class."""
+    plan, grid = result.study.plan, result.study.grid
+    signal_dbm = result.store.read("signal", grid.window, polygons.generalising_stride(grid))
+    classes = np.zeros(signal_dbm.shape, np.uint8)
+    for shade in signal_shades(plan)[1:]:
+        classes += signal_dbm >= shade.value
+    classes[np.isnan(signal_dbm)] = 255
+    smallest = polygons.smallest_cells(grid, plan.settings.output.min_area_km2)
+    return classes, polygons.gathered(polygons.generalised(grid, classes, smallest))
+
+
 def _patches(package: GeoPackage, result: Map) -> None:
     study, store, grid = result.study, result.store, result.study.grid
     whole, stride = grid.window, polygons.generalising_stride(grid)
     smallest = polygons.smallest_cells(grid, study.plan.settings.output.min_area_km2)
-    signal_dbm = store.read("signal", whole, stride)
-    classes = np.zeros(signal_dbm.shape, np.uint8)
-    for shade in SIGNAL_CLASSES[1:]:
-        classes += signal_dbm >= shade.value
-    classes[np.isnan(signal_dbm)] = 255
-    ids, shapes, areas_km2 = polygons.gathered(polygons.generalised(grid, classes, smallest))
+    classes, (ids, shapes, areas_km2) = signal_classes(result)
     rows = [
-        {"name": shade.label.partition(",")[0].lower(), "from_dbm": max(shade.value, -999.0)}
-        for shade in SIGNAL_CLASSES
+        {"name": shade.label.partition(",")[0].lower().replace("dbm", "dBm"), "from_dbm": max(shade.value, -999.0)}
+        for shade in signal_shades(study.plan)
     ]
     columns = {key: values[ids] for key, values in table_of(rows).items()}
     package.add("signal_classes", "MultiPolygon", shapes, columns | {"area_km2": areas_km2})
@@ -89,14 +106,12 @@ def _patches(package: GeoPackage, result: Map) -> None:
 def _lines(
     package: GeoPackage, layer: str, grid: Grid, ends: Sequence[tuple[Sector, Sector]], columns: dict[str, Array]
 ) -> None:
-    points = _positions(grid, [sector for pair in ends for sector in pair]).reshape(-1, 2, 2)
+    points = positions(grid, [sector for pair in ends for sector in pair]).reshape(-1, 2, 2)
     package.add(layer, "LineString", shapely.linestrings(points) if len(ends) else np.array([], object), columns)
 
 
-def write_vectors(result: Map, summary: Mapping[str, Any], path: Path) -> dict[str, str]:
-    """Returns the layers written, with their geometry types."""
+def _coverage(package: GeoPackage, result: Map, summary: Mapping[str, Any]) -> None:
     study, grid, plan = result.study, result.study.grid, result.study.plan
-    package = GeoPackage(path, grid.crs, grid.resolution_m / grid.cell_size)
     columns = table_of(
         [
             {**row, "site": s.site, "covered_km2": row["area_km2"]}
@@ -111,12 +126,12 @@ def write_vectors(result: Map, summary: Mapping[str, Any], path: Path) -> dict[s
         study.masts,
         with_attributes(columns, [s.attributes for s in plan.sectors]),
     )
-    _points(package, "sectors", grid, plan.sectors, summary["sectors"])
     _patches(package, result)
-    if "neighbours" in summary:
-        pairs, named = summary["neighbours"], {sector.name: sector for sector in plan.sectors}
-        ends = [(named[pair["name"]], named[pair["neighbour"]]) for pair in pairs]
-        _lines(package, "neighbours", grid, ends, table_of(pairs, ("name", "neighbour", "area_km2")))
+    named = {sector.name: sector for sector in plan.sectors}
+    for layer, fields in _PAIR_FIELDS.items():
+        if layer in summary:
+            ends = [(named[pair["name"]], named[pair["neighbour"]]) for pair in summary[layer]]
+            _lines(package, layer, grid, ends, table_of(summary[layer], fields))
     if result.links:
         figures = summary["relays"]
         _points(package, "relays", grid, plan.relays, figures)
@@ -124,5 +139,23 @@ def write_vectors(result: Map, summary: Mapping[str, Any], path: Path) -> dict[s
         _lines(
             package, "relay_links", grid, [(link.donor, link.mast.first) for link in result.links], table_of(figures)
         )
-    package.store_styles()
+
+
+def write_vectors(result: Map, summary: Mapping[str, Any], path: Path, styles: Mapping[str, Vector]) -> dict[str, str]:
+    """Returns the layers written, with their geometry types."""
+    grid, plan = result.study.grid, result.study.plan
+    package = GeoPackage(path, grid.crs, grid.resolution_m / grid.cell_size)
+    if "cells" in plan.outputs:
+        _coverage(package, result, summary)
+    _points(package, "sectors", grid, plan.sectors, summary["sectors"])
+    if "links" in plan.outputs:
+        links = result.site_links
+        _lines(
+            package,
+            "links",
+            grid,
+            [link.ends for link in links],
+            table_of([link.figures for link in links], LINK_FIELDS),
+        )
+    package.store_styles(styles)
     return package.layers

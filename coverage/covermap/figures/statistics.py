@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,11 +12,27 @@ import numpy as np
 from ..arrays import Array
 from ..geo.grid import Window
 from ..geo.people import people_in
+from ..inputs.plan import Plan
+from ..radio.cellular import LEAST_SINR_DB
 from ..schedule.store import BLOCK_CELLS, Store
 from ..schedule.workshop import Job, Workshop
 from ..study.study import Study
+from .legends import styled
 
-HISTOGRAM_DBM = np.arange(-140, -39, 5)  # lower limits; the first and last bins are open
+GRADED = ("rsrp", "rsrq", "throughput", "sinr")
+SINR_STEP_DB = 1 / 8
+SINR_BINS_DB = np.arange(LEAST_SINR_DB - SINR_STEP_DB, 50, SINR_STEP_DB)  # lower limits; the end bins are open
+
+
+def histogram_dbm(plan: Plan) -> Array:
+    """Lower limits; the first and last bins are open."""
+    return np.arange(min(-140, 5 * math.floor(plan.settings.receiver.threshold_dbm / 5) - 5), -39, 5)
+
+
+def graded_layers(plan: Plan) -> list[str]:
+    """Those whose classes are counted."""
+    wanted = [name for name in GRADED if name in plan.outputs]
+    return wanted if wanted != ["sinr"] else []
 
 
 @dataclass
@@ -26,6 +42,7 @@ class Sums:
     totals: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
     neighbours: Counter[tuple[int, int]] = field(default_factory=Counter)  # km² for each pair of servers
     regions: dict[int, Array] = field(default_factory=dict)  # by polygon: all, covered, only through a relay
+    sinr_km2: dict[int, Array] = field(default_factory=dict)  # by server: its covered area in each of SINR_BINS_DB
 
     def add(self, other: "Sums") -> None:
         for name, amount in other.totals.items():
@@ -33,9 +50,20 @@ class Sums:
         self.neighbours.update(other.neighbours)
         for index, amount in other.regions.items():
             self.regions[index] = self.regions.get(index, 0) + amount
+        for server, areas_km2 in other.sinr_km2.items():
+            self.sinr_km2[server] = self.sinr_km2.get(server, 0) + areas_km2
 
 
-def _sum_block(study: Study, store: Store, block: Window) -> Sums:
+def _by_server_and_sinr(servers: Array, sinr_db: Array, areas_km2: Array) -> dict[int, Array]:
+    present = np.flatnonzero(np.bincount(servers))
+    first_bin = np.zeros(int(servers.max(initial=0)) + 1, np.intp)
+    first_bin[present] = np.arange(len(present)) * len(SINR_BINS_DB)
+    bins = np.clip((sinr_db - np.float32(SINR_BINS_DB[0])) / SINR_STEP_DB, 0, len(SINR_BINS_DB) - 1).astype(np.intp)
+    sums = np.bincount(first_bin[servers] + bins, areas_km2, len(present) * len(SINR_BINS_DB)).astype(np.float32)
+    return dict(zip(present.tolist(), sums.reshape(-1, len(SINR_BINS_DB)), strict=True))
+
+
+def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]], block: Window) -> Sums:
     sums, settings, grid = Sums(), study.plan.settings, study.grid
     servers = store.read("server", block)
     reached = servers != np.iinfo(servers.dtype).max
@@ -67,8 +95,17 @@ def _sum_block(study: Study, store: Store, block: Window) -> Sums:
     sums.totals["reached"] = total(reached) if study.regions else sums.totals["area"]
     sums.totals["sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
     if "report" in study.plan.outputs:
-        bins = np.clip((np.nan_to_num(store.read("signal", block)) - HISTOGRAM_DBM[0]) // 5, 0, len(HISTOGRAM_DBM) - 1)
-        sums.totals["signal"] = by_id(bins, reached, len(HISTOGRAM_DBM))
+        limits_dbm = histogram_dbm(study.plan)
+        bins = np.clip((np.nan_to_num(store.read("signal", block)) - limits_dbm[0]) // 5, 0, len(limits_dbm) - 1)
+        sums.totals["signal"] = by_id(bins, reached, len(limits_dbm))
+    for name, limits in grades.items():
+        values = store.read(name, block)
+        from_each = np.array(
+            [sums.totals["reached"], *(total(reached & (values >= limit)) for limit in limits), (0, 0)]
+        )
+        sums.totals[f"{name}_classes"] = np.maximum(-np.diff(from_each, axis=0), 0)
+    if "throughput" in store:
+        sums.sinr_km2 = _by_server_and_sinr(servers[covered], store.read("sinr", block)[covered], weights[0][covered])
     if "relay_server" in store:
         sums.totals["relays"] = by_id(store.read("relay_server", block), relayed, len(study.plan.relays) + 1)
     if "uplink_power" in store:
@@ -94,9 +131,12 @@ def block_jobs(study: Study, store: Store, above_row: float = math.inf) -> Itera
         blocks = list(Window.union([study.grid.window, study.regions.window]).blocks(BLOCK_CELLS))
     else:
         blocks = list(map(store.window_of, store.blocks("server", "relay_server")))
+    grades = {
+        name: [shade.value for shade in styled(name, study.plan).shades[1:]] for name in graded_layers(study.plan)
+    }
     for block in blocks:
         if block.bottom <= above_row:
-            yield ("sums", block), partial(_sum_block, study, store, block)
+            yield ("sums", block), partial(_sum_block, study, store, grades, block)
 
 
 def measure(study: Study, store: Store, workshop: Workshop) -> Sums:

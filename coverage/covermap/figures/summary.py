@@ -7,10 +7,12 @@ import numpy as np
 
 from ..geo.download import credits_for
 from ..inputs.settings import Targets
-from ..radio.capacity import erlang_blocking
+from ..radio.sums.capacity import erlang_blocking
 from ..schedule.compute import Map
 from ..study import budget
-from .statistics import HISTOGRAM_DBM, Sums
+from . import identities
+from .legends import styled
+from .statistics import SINR_BINS_DB, SINR_STEP_DB, Sums, graded_layers, histogram_dbm
 
 _FIGURES = {
     "covered_percent": ("{:.1f} %", "of the area {area} is covered"),
@@ -28,11 +30,19 @@ _FIGURES = {
 
 def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     area = "inside the boundary" if "regions" in summary else "in reach"
-    return [
+    figures = [
         (value.format(summary[key]), meaning.format(**summary, area=area))
         for key, (value, meaning) in _FIGURES.items()
         if key in summary
     ]
+    if mesh := summary.get("links"):
+        groups = (
+            "all sites reach each other"
+            if len(mesh["groups"]) == 1
+            else f"{len(mesh['groups'])} groups of sites are apart"
+        )
+        figures.append((f"{mesh['working']:,}", f"of {mesh['pairs']:,} links work; {groups}"))
+    return figures
 
 
 def percent(part: float, whole: float) -> float:
@@ -73,6 +83,13 @@ def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
             row["population"] = _people(totals["sectors"][server])
         if "uplink_limited" in totals:
             row["uplink_limited_km2"] = _km2(totals["uplink_limited"][server])
+        if sector.cellular and server in sums.sinr_km2:
+            so_far_km2 = np.cumsum(sums.sinr_km2[server])
+            sinr_db = (
+                SINR_BINS_DB[np.searchsorted(so_far_km2, so_far_km2[-1] * np.array([0.5, 0.05]))] + SINR_STEP_DB / 2
+            )
+            median_mbps, low_mbps = sector.cellular.throughput_mbps(sinr_db).round(2).tolist()
+            row |= {"throughput_median_mbps": median_mbps, "throughput_5th_percentile_mbps": low_mbps}
         if (each_erl := plan.settings.traffic.erlangs_per_person) and sector.traffic_channels:
             # People beyond a boundary still load the sector.
             traffic_erl = each_erl * float(totals.get("all_sectors", totals["sectors"])[server, 1])
@@ -108,6 +125,18 @@ def _relays(result: Map, gains: Any) -> list[dict[str, Any]]:
     ]
 
 
+def _classes(result: Map, name: str, amounts: Any, whole: Any) -> list[dict[str, Any]]:
+    """The best first."""
+    rows = []
+    for shade, amount in zip(styled(name, result.study.plan).shades, amounts, strict=True):
+        row = {"name": shade.label, "from": shade.value if np.isfinite(shade.value) else None}
+        row |= {"area_km2": _km2(amount), "area_percent": percent(amount[0], whole[0])}
+        if result.study.people:
+            row |= {"population": _people(amount), "population_percent": percent(amount[1], whole[1])}
+        rows.append(row)
+    return rows[::-1]
+
+
 def summarise(result: Map, sums: Sums) -> dict[str, Any]:
     study, plan, grid, totals = result.study, result.study.plan, result.study.grid, sums.totals
     bands = {(sector.frequency_mhz, sector.model): sector for sector in plan.sectors}
@@ -139,9 +168,17 @@ def summarise(result: Map, sums: Sums) -> dict[str, Any]:
             }
             for (first, second), km2 in sorted(sums.neighbours.items())
         ]
+    if "handover" in result.store and any(sector.pci is not None for sector in plan.sectors):
+        summary["pci_conflicts"] = identities.conflicts_of(
+            plan.sectors, identities.neighbours_of(plan.sectors, sums.neighbours)
+        )
+    if graded := [name for name in graded_layers(plan) if f"{name}_classes" in totals]:
+        summary["classes"] = {
+            name: _classes(result, name, totals[f"{name}_classes"], totals["area"]) for name in graded
+        }
     if "signal" in totals:
         summary["signal_histogram"] = {
-            "from_dbm": HISTOGRAM_DBM.tolist(),
+            "from_dbm": histogram_dbm(plan).tolist(),
             "area_km2": [_km2(row) for row in totals["signal"]],
         }
     return summary | {

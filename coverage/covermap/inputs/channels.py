@@ -122,16 +122,24 @@ def carrier_of(row: Mapping[str, Any], headers: Mapping[str, str]) -> Carrier | 
         raise ValueError(f"{headers.get(column, column)} = {row[column][:60]!r} {error}") from None
 
 
-def is_time_division(frequency_mhz: float) -> bool:
-    """A convention for NR with no band given: from 2300 MHz up, except within n7 and n30."""
+def is_time_division(frequency_mhz: float, carrier: Carrier | None = None, band: str = "") -> bool:
+    """An EARFCN names its band. With no band the convention is: from 2300 MHz up, except within n7 and n30."""
+    if carrier and carrier.technology == "lte":
+        return _holding("lte", carrier.number, "dl_first", "dl_last")[0]["duplex"] == "TDD"
+    if said := re.search("[FT]DD|TD-", band.upper()):
+        return said[0] != "FDD"
+    numbers = [f"n{number}" for number in re.findall(r"\d+", band)]
+    for row in _holding("nr", frequency_mhz, "dl_low_mhz", "dl_high_mhz"):
+        if row["band"] in numbers:
+            return row["duplex"] == "TDD"
     paired = [row for row in _holding("nr", frequency_mhz, "dl_low_mhz", "dl_high_mhz") if row["band"] in ("n7", "n30")]
     return frequency_mhz >= 2300 and not paired
 
 
-def usual_spacing_khz(technology: str, frequency_mhz: float) -> float:
+def usual_spacing_khz(technology: str, frequency_mhz: float, band: str = "") -> float:
     if technology == "lte":
         return 15
-    return 120 if frequency_mhz >= FR2_FROM_MHZ else 30 if is_time_division(frequency_mhz) else 15
+    return 120 if frequency_mhz >= FR2_FROM_MHZ else 30 if is_time_division(frequency_mhz, band=band) else 15
 
 
 def resource_blocks(technology: str, frequency_mhz: float, spacing_khz: float) -> dict[float, int]:

@@ -67,6 +67,7 @@ _HEIGHT = Column("height_m", units=METRES, span=(0.1, 20_000))
 _TECHNOLOGY = Column("technology", "text", is_kept=True)
 _MAST = (
     _HEIGHT,
+    Column("height_amsl_m", units=METRES, span=(-500, 30_000), is_kept=True),
     Column("frequency_mhz", units=MEGAHERTZ, span=(20, 100_000)),
     *(Column(name, "text") for name in CHANNEL_NUMBERS),
     _TECHNOLOGY,
@@ -74,6 +75,12 @@ _MAST = (
     Column("power_dbm", units=POWER, span=(-50, 100), needs_unit=True),
     Column("eirp_dbm", units=POWER, span=(-50, 120), needs_unit=True),
     Column("erp_dbm", units=POWER, span=(-50, 120), needs_unit=True),
+    Column("rs_power_dbm", units=POWER, span=(-60, 70)),
+    Column("rs_offset_db", units=DECIBELS, span=(-20, 20)),
+    Column("subcarrier_khz", units=_times(khz=1, hz=0.001), span=(15, 960)),
+    Column("rs_ports", span=(1, 4)),
+    Column("mimo_layers", span=(1, 8)),
+    Column("downlink_share", span=(0.01, 1)),
     Column("gain_dbi", units=GAIN, span=(-30, 60)),
     Column("feeder_loss_db", units=DECIBELS, span=(0, 60)),
     Column("azimuth_deg", "azimuth", DEGREES, (-360, 360)),
@@ -96,6 +103,8 @@ SITE_COLUMNS = (
     *_MAST,
     Column("traffic_channels", span=(1, 100_000)),
     Column("server_id", "text"),
+    Column("pci", "text", is_kept=True),
+    Column("locked", "text", is_kept=True),
 )
 RELAY_COLUMNS = (
     *NAMES,

@@ -118,6 +118,7 @@ def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: 
         raise InputError(faults)
     usable = consistency.usable_corrections((corrections[0] or {}) if corrections else {}, sectors, warnings)
     consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
+    settings = pairings.in_usual_terms(settings, [*sectors, *relays])
     pairings.warn(settings, origin, [*sectors, *relays], classes or {}, warnings)
     settings = pairings.with_models_sigma(settings, origin, [*sectors, *relays], warnings)
     if not (settings.network.band_mhz or settings.network.channels):

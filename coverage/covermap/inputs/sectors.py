@@ -1,25 +1,37 @@
 """The rows of a site or relay table as sectors."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Warnings, did_you_mean, some_of
 from ..radio.antenna import Antenna
+from ..radio.cellular import Cellular
+from ..radio.path import field_over_level_db
+from . import carriers
 from .aiming import aim
-from .channels import carrier_of, technology_in
+from .channels import Carrier, carrier_of, technology_in
 from .checks import slips
 from .checks.slips import Doubts
 from .columns import CHANNEL_NUMBERS, POWERS, RELAY_COLUMNS, SITE_COLUMNS
 from .naming import check_server_ids, name_rows
 from .patterns import Choice, Library
-from .settings import Settings
+from .settings import Receiver, Settings
 from .tables import Kind, Record, Table, read_table, values
 from .tables.wordings import understand
 
-REQUIRED = ("lat", "lon", "height_m", "|".join(("frequency_mhz", *CHANNEL_NUMBERS)), "|".join(POWERS))
+REQUIRED = (
+    "lat",
+    "lon",
+    "height_m|height_amsl_m",
+    "|".join(("frequency_mhz", *CHANNEL_NUMBERS)),
+    "|".join((*POWERS, "rs_power_dbm")),
+)
+UNSETTLED_HEIGHT_M = 30.0  # of an antenna given above sea level, until the terrain is read
+_OCCUPIED_MHZ = {"umts": 3.84, "gsm": 0.2}
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +69,9 @@ class Sector:
     technology: str | None = None
     is_named: bool = True  # otherwise its name is a number that covermap gave it
     is_bandwidth_stated: bool = False
+    height_amsl_m: float | None = None  # if the row gives that; `prepare` then settles height_m
+    cellular: Cellular | None = None
+    pci: int | None = None
 
     @property
     def name(self) -> str:
@@ -66,6 +81,21 @@ class Sector:
     def transmit_dbm(self) -> float:
         """At the transmitter's output, before feeder and antenna."""
         return self.eirp_dbm - self.gain_dbi + self.feeder_loss_db
+
+    @property
+    def noise_bandwidth_mhz(self) -> float:
+        if self.cellular:
+            return self.cellular.occupied_mhz
+        is_usual = not self.is_bandwidth_stated or (self.technology, self.bandwidth_mhz) == ("umts", 5)
+        return _OCCUPIED_MHZ.get(self.technology or "", self.bandwidth_mhz) if is_usual else self.bandwidth_mhz
+
+    def threshold_dbm(self, receiver: Receiver) -> float:
+        """The level that the receiver needs of this sector, whatever terms the plan states that in."""
+        if receiver.threshold_dbuv_m is not None:
+            return receiver.threshold_dbuv_m - field_over_level_db(self.frequency_mhz, receiver.gain_dbi)
+        if receiver.threshold_rsrp_dbm is not None and self.cellular:
+            return receiver.threshold_rsrp_dbm - self.cellular.rsrp_db
+        return receiver.threshold_dbm
 
     def describe(self) -> dict[str, Any]:
         """As understood, in the table's own column names."""
@@ -95,6 +125,7 @@ class Sector:
             "tilt_deg": antenna.tilt_deg,
             "electrical_tilt_deg": antenna.electrical_tilt_deg + (pattern.electrical_tilt_deg if pattern else 0),
             "antenna": self.antenna_choice.label if self.antenna_choice else None,
+            **({"rs_power_dbm": self.transmit_dbm + self.cellular.rsrp_db} if self.cellular else {}),
         }
 
 
@@ -104,6 +135,10 @@ class SectorTable:
     disabled: list[str]
     understood: Mapping[str, str]
     skipped: list[str]
+
+    @property
+    def columns(self) -> set[str]:
+        return {meaning.partition(",")[0] for meaning in self.understood.values()}
 
 
 def _defaults(settings: Settings, origin: str) -> dict[str, Any]:
@@ -129,7 +164,7 @@ class _Builder:
         self.doubts: Doubts = defaultdict(list)
         self.channels: dict[float, str] = {}  # bands overlap, so two numbers can be one carrier
 
-    def tune(self, record: Record) -> None:
+    def tune(self, record: Record) -> Carrier | None:
         """Settles the row's frequency, channel and technology."""
         row, carrier = record.values, None
         try:
@@ -146,53 +181,65 @@ class _Builder:
             label = self.channels.setdefault(carrier.frequency_mhz, str(carrier.number))
         row.setdefault("frequency_mhz", carrier.frequency_mhz if carrier else self.default_mhz)
         row.setdefault("channel", label or f"{row['frequency_mhz']:.10g}")
+        row["duplex_hint"] = f"{row.get('band', '')} {re.sub(r'[0-9]G', '', row.get('technology', ''))}"
         row["technology"] = carrier.technology if carrier else technology_in(row.get("technology"))
+        return carrier
 
-    def relay(self, record: Record) -> RelayPart:
+    def relay(self, record: Record, sector: Sector) -> RelayPart:
         row = record.values
         mode = row.get("mode", "decode")
         if mode == "amplify" and "amplifier_gain_db" not in row:
             raise ValueError("an amplify relay needs amplifier_gain_db")
         if mode == "decode" and "amplifier_gain_db" in row:
             self.doubts["amplifier_gain_db is unused unless mode is amplify"].append(record.place)
-        threshold_dbm = row.get("threshold_dbm", self.settings.receiver.threshold_dbm)
+        threshold_dbm = row.get("threshold_dbm", sector.threshold_dbm(self.settings.receiver))
         return RelayPart(
             row.get("donor"), mode, row.get("donor_gain_dbi", 0.0), row.get("amplifier_gain_db"), threshold_dbm
         )
 
     def sector(self, record: Record, is_relay: bool) -> Sector:
         row, settings = record.values, self.settings
-        self.tune(record)
-        choice = None
+        carrier, choice = self.tune(record), None
+
+        def doubt(text: str) -> None:
+            self.doubts[text].append(record.place)
+
         if "antenna" in row:
             choice = self.library.choose(row["antenna"], row["frequency_mhz"], row.get("electrical_tilt_deg"))
         pattern = choice.pattern if choice else None
         gain_dbi, feeder_db = row.get("gain_dbi", pattern.gain_dbi if pattern else 0.0), row.get("feeder_loss_db", 0.0)
-        if choice and gain_dbi is None and "power_dbm" in row:
+        if choice and gain_dbi is None and row.keys().isdisjoint(POWERS[1:]):
             raise ValueError(f"{choice.files[0]} gives no GAIN. Add a gain_dbi column")
         gain_dbi = gain_dbi or 0.0
         extra_db = {"power_dbm": gain_dbi - feeder_db, "eirp_dbm": 0.0, "erp_dbm": 2.15}
-        eirp_dbm = next(row[key] + extra_db[key] for key in POWERS if key in row)
+        eirp_dbm = next((row[key] + extra_db[key] for key in POWERS if key in row), None)
+        sent_dbm = None if eirp_dbm is None else eirp_dbm - extra_db["power_dbm"]
+        cellular = carriers.cellular_of(row, carrier, sent_dbm, carriers.asking_for_cellular(settings), doubt)
+        if eirp_dbm is None:
+            assert cellular
+            eirp_dbm = row["rs_power_dbm"] - cellular.rsrp_db + extra_db["power_dbm"]
+        if "height_m" in row and "height_amsl_m" in row:
+            doubt("the height is given twice, and height_m is used")
         if row.get("traffic_channels", 0) % 1:
             raise ValueError("traffic_channels must be a whole number")
-        return Sector(
+        sector = Sector(
             site=row["site"],
             sector=row["sector"],
             lat=row["lat"],
             lon=row["lon"] - 360 * (row["lon"] > 180),
-            height_m=row["height_m"],
+            height_m=row.get("height_m", UNSETTLED_HEIGHT_M),
             frequency_mhz=row["frequency_mhz"],
             eirp_dbm=eirp_dbm,
             gain_dbi=gain_dbi,
             feeder_loss_db=feeder_db,
             antenna=aim(record, choice, self.doubts),
             channel=row["channel"],
-            bandwidth_mhz=row.get("bandwidth_mhz", 10.0),
+            bandwidth_mhz=row.get("bandwidth_mhz", carriers.USUAL_BANDWIDTH_MHZ),
             model=row.get("model", settings.propagation.model),
             environment=row.get("environment"),
             radius_km=row.get("radius_km", settings.area.radius_km),
             traffic_channels=int(row.get("traffic_channels", 0)) or settings.traffic.channels,
-            relay=self.relay(record) if is_relay else None,
+            relay=None,
             attributes=record.extras,
             place=f"{self.table.origin}: {record.place}",
             server_id=row.get("server_id"),
@@ -200,7 +247,11 @@ class _Builder:
             technology=row["technology"],
             is_named=row.get("is_named", True),
             is_bandwidth_stated="bandwidth_mhz" in row,
+            height_amsl_m=None if "height_m" in row else row["height_amsl_m"],
+            cellular=cellular,
+            pci=carriers.identity_of(row, doubt),
         )
+        return replace(sector, relay=self.relay(record, sector)) if is_relay else sector
 
 
 def read_sectors(

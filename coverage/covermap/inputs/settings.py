@@ -38,6 +38,12 @@ def _known_crs(text: str) -> str:
     return text
 
 
+def _rising(limits: list[float]) -> list[float]:
+    if len(set(limits)) < len(limits):
+        raise ValueError("must name each level once")
+    return sorted(limits)
+
+
 def _names(value: Any) -> Any:
     return (
         [f"{item:g}" if isinstance(item, int | float) else item for item in value] if isinstance(value, list) else value
@@ -53,6 +59,9 @@ Decibels = Annotated[float, Field(ge=-100, le=100)]
 Spread = Annotated[float, Field(ge=0, le=30)]
 Level = Annotated[float, Field(ge=-200, le=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
+Limits = Annotated[
+    list[Annotated[float, Field(ge=-300, le=1e5)]], Field(min_length=1, max_length=30), AfterValidator(_rising)
+]
 
 
 class Section(BaseModel):
@@ -150,8 +159,11 @@ class Propagation(ModelKeys):
 
 class Receiver(Section):
     height_m: Annotated[float, Field(gt=0, le=20_000)] = 1.5
+    height_amsl_m: Annotated[float, Field(ge=-400, le=30_000)] | None = None
     gain_dbi: Annotated[float, Field(ge=-50, le=60)] = 0.0
     threshold_dbm: Level = -100.0
+    threshold_dbuv_m: Annotated[float, Field(ge=-50, le=150)] | None = None
+    threshold_rsrp_dbm: Annotated[float, Field(ge=-160, le=-30)] | None = None
     indoor_loss_db: Annotated[float, Field(ge=0, le=100)] = 0.0
     indoor_sigma_db: Spread = 0.0
     building: Annotated[str, _one_of("none", *buildings.VALID_MHZ)] = "none"
@@ -193,6 +205,11 @@ class Targets(Section):
 class Output(Section):
     layers: list[Annotated[str, _one_of(*OUTPUTS)]] | None = None
     min_area_km2: Annotated[float, Field(ge=0, le=1000)] = 0.02
+    signal_classes_dbm: Limits | None = None
+    sinr_classes_db: Limits | None = None
+    rsrp_classes_dbm: Limits | None = None
+    rsrq_classes_db: Limits | None = None
+    throughput_classes_mbps: Limits | None = None
 
 
 class Tables(Section):

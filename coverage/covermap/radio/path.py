@@ -31,6 +31,11 @@ def free_space_db(frequency_mhz: float, distance_km: Numbers) -> Array:
     return np.asarray(32.448 + 20 * lg(frequency_mhz) + 20 * np.log10(distance_km))
 
 
+def field_over_level_db(frequency_mhz: float, gain_dbi: float) -> float:
+    """dBµV/m less dBm (ITU-R P.525)."""
+    return 77.22 + 20 * lg(frequency_mhz) - gain_dbi
+
+
 def effective_height_m(mast_m: float, mean_rise_m: Numbers) -> Array:
     """`mean_rise_m` is the mean ground along the path less the ground at the site."""
     return np.asarray(np.clip(mast_m - mean_rise_m, mast_m, max(mast_m, HIGHEST_EFFECTIVE_M)))

@@ -24,6 +24,10 @@ from ..sweep.work import Sweep, Tile
 from ..version import __version__
 
 _DIGEST_BYTES = 16
+_FOLDED_FIELDS = (  # of a sector: they bear on the tally, and not on its patch
+    *("server", "site", "channel", "transmit_dbm", "noise_dbm"),
+    *("donor_probability", "indoor_sigma_db", "shift", "rssi_share"),
+)
 
 
 def digest(parts: Iterable[object]) -> str:
@@ -82,7 +86,7 @@ class PatchKeys:
         record, sectors, correction = sweep.record.copy(), sweep.sectors.copy(), sweep.mast.correction
         for name in ("col", "row", "left", "top"):
             record[name] = 0
-        for name in ("server", "site", "channel", "transmit_dbm", "noise_dbm", "donor_probability", "indoor_sigma_db"):
+        for name in _FOLDED_FIELDS:
             sectors[name] = 0
         local = (correction.knots, correction.range_m) if correction else ()
         land = map(self._land, blocks_needed(sweep.mast, sweep.window))
@@ -152,7 +156,7 @@ class Cache:
         entries = []
         for entry in self.folder.iterdir():
             with suppress(OSError):
-                size_bytes = sum(file.stat().st_size for file in (entry.iterdir() if entry.is_dir() else [entry]))
+                size_bytes = sum(file.stat().st_size for file in (entry.rglob("*") if entry.is_dir() else [entry]))
                 entries.append((entry.stat().st_mtime, size_bytes, entry))
         kept_bytes = 0
         for used, size_bytes, entry in sorted(entries, reverse=True):

@@ -1,12 +1,13 @@
 """The whole map: tile by tile, here or on a cluster, into a store."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .. import progress
 from ..geo.grid import Window
+from ..study.masts import Mast
 from ..study.study import Study
 from ..sweep.backends import NAMES, Backend
 from ..sweep.donors import DonorLink, link_relays
@@ -44,6 +45,7 @@ class Map:
     backend: str  # those that did the work, joined by +
     resources: Resources
     workshop: Workshop
+    site_links: Sequence[Any] = ()  # figures/mesh.py finds them
 
 
 def compute_map(study: Study, resources: Resources, early_jobs: EarlyJobs | None = None) -> Map:
@@ -96,3 +98,12 @@ def compute_map(study: Study, resources: Resources, early_jobs: EarlyJobs | None
                 del results  # or they would be held through the next tile
     names = "+".join(name for name in NAMES if name in used) or backend.name
     return Map(study, store, links, counts, tiling, names, resources, workshop)
+
+
+def signal_alone(study: Study, resources: Resources, masts: Sequence[Mast], window: Window) -> Store:
+    """Of some masts, in a window of the study's grid."""
+    scene = replace(study.scene, grid=replace(study.grid, window=window), server_ids=None)
+    scene = scene.with_layers((), len(study.plan.sectors), has_relays=False)
+    part = replace(study, scene=scene, masts=masts, relay_masts=[])
+    with progress.hushed():
+        return compute_map(part, replace(resources, scheduler=None, watch=progress.Stopwatch())).store

@@ -1,12 +1,16 @@
 """From a tile's planes to its layers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
 from ..layers import nodata
 from ..study.land import BLOCK_CELLS
+from ..study.masts import Mast
 from ..study.scene import Scene
 from ..sweep.work import Tile
+from . import terms
 
 _PLANES = {"signal": "level", "coverage_probability": "probability", "uplink_power": "uplink"}
 
@@ -22,7 +26,7 @@ def _hillshade(tile: Tile) -> Array:
     return brightness
 
 
-def layers_of(scene: Scene, tile: Tile, planes: Array) -> dict[str, Array]:
+def layers_of(scene: Scene, tile: Tile, masts: Sequence[Mast], planes: Array) -> dict[str, Array]:
     def plane(name: str) -> Array:
         return np.asarray(planes[tile.tally[_PLANES.get(name, name)][0]])
 
@@ -33,7 +37,10 @@ def layers_of(scene: Scene, tile: Tile, planes: Array) -> dict[str, Array]:
 
     target, beyond = tile.settings.fading.target_probability, np.isnan(plane("signal"))
     covered = plane("coverage_probability") >= target
-    layers = {name: plane(name) for name, dtype in scene.layers.items() if dtype == "float32"}
+    layers = {
+        name: plane(name) for name, dtype in scene.layers.items() if dtype == "float32" and name not in terms.NAMES
+    }
+    layers |= terms.in_own_terms(scene, masts, plane)
     layers |= {
         n: classes(n, plane(n), beyond) for n in ("server", "runner_up", "overlap", "handover") if n in scene.layers
     }

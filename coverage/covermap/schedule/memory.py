@@ -12,6 +12,7 @@ from ..study.masts import Mast
 from ..study.scene import Scene
 from ..sweep.rays import Reader, rays_per_cell
 from ..sweep.records import channels_of, plane_indexes
+from . import terms
 
 LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
 GPU_LIBRARIES_MB, CONTEXT_MB = 200, 150  # CuPy and NVRTC; each device's context, with the driver's pinned memory
@@ -89,7 +90,9 @@ def plan_memory(
         else:
             masts_at_once = threads if len(masts) >= 4 * threads else 1
             sweeps_bytes = masts_at_once * ray_bytes * ray_cells + (masts_at_once + 3) * 2 * sectors * patch_cells
-        planes_bytes = height * width * (4 * planes + 12)
+        planes_bytes = (
+            height * width * (4 * planes + 12 + 4 * len(scene.layers.keys() & {*terms.NAMES, "line_of_sight"}))
+        )
         return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + sweeps_bytes) / 1e6
 
     kept_cells = min(whole.cells, sum((mast.frame.reach & whole).cells for mast in masts))

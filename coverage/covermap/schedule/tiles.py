@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..geo.grid import Window
+from ..layers import nodata
 from ..progress import Advance, Stopwatch
 from ..study.land import Land, read_land
 from ..study.masts import Mast
@@ -18,6 +20,7 @@ from ..study.scene import Scene
 from ..sweep.backends import Backend, OpenTile, Sweeper, is_out_of_memory
 from ..sweep.records import Packer, make_tile
 from ..sweep.work import Sweep, Tile
+from . import sight
 from .cache import Cache, PatchKeys
 from .counts import Counts, counts_of
 from .layering import layers_of
@@ -55,29 +58,48 @@ class Tiler:
     advance: Advance = lambda _: None
     watch: Stopwatch = field(default_factory=Stopwatch)
 
-    def _planes(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast]) -> tuple[Array, int]:
-        """Also says how many masts came from the cache."""
-        sweeps, keys = list(map(Packer(tile, masts).sweep, masts)), [""] * len(masts)
-        if self.cache:
+    def _patches(
+        self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts, stack: ExitStack
+    ) -> tuple[OpenTile, Iterator[tuple[Sweep, Any]]]:
+        """Each mast's, from the cache or swept. The tile stays open as long as `stack`."""
+        sweeps, cache, keys = list(map(Packer(tile, masts).sweep, masts)), self.cache, [""] * len(masts)
+        if cache:
             keys = list(map(PatchKeys(tile, sweeper.name + sweeper.variant).of, sweeps))
-        with closing(sweeper.open(tile, sweeps)) as opened:
-            reused = self._fold(opened, sweeps, keys)
-            return opened.finish(), reused
-
-    def _fold(self, opened: OpenTile, sweeps: Sequence[Sweep], keys: Sequence[str]) -> int:
-        cache = self.cache
         is_kept = [bool(cache and cache.has(key)) for key in keys]
-        fresh, reused = opened.sweep([sweep for sweep, kept in zip(sweeps, is_kept, strict=True) if not kept]), 0
-        for sweep, key, kept in zip(sweeps, keys, is_kept, strict=True):
-            patch = cache.load_patch(key, sweep.patch_shape) if cache and kept else None
-            reused += patch is not None
-            if patch is None:
-                patch = next(opened.sweep([sweep]) if kept else fresh)  # a damaged entry is computed again
-                if cache:
-                    cache.save(key, opened.to_host(patch).data)
-            opened.fold(sweep, patch)
-            self.advance(sweep.window.cells)
-        return reused
+        opened = stack.enter_context(closing(sweeper.open(tile, sweeps)))
+
+        def patches() -> Iterator[tuple[Sweep, Any]]:
+            fresh = opened.sweep([sweep for sweep, kept in zip(sweeps, is_kept, strict=True) if not kept])
+            for sweep, key, kept in zip(sweeps, keys, is_kept, strict=True):
+                patch = cache.load_patch(key, sweep.patch_shape) if cache and kept else None
+                counts.masts_from_cache += patch is not None
+                if patch is None:
+                    patch = next(opened.sweep([sweep]) if kept else fresh)  # a damaged entry is computed again
+                    counts.masts_swept += 1
+                    if cache:
+                        cache.save(key, opened.to_host(patch).data)
+                yield sweep, patch
+
+        return opened, patches()
+
+    def _planes(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts) -> Array:
+        with ExitStack() as stack:
+            opened, patches = self._patches(sweeper, tile, masts, counts, stack)
+            for sweep, patch in patches:
+                opened.fold(sweep, patch)
+                self.advance(sweep.window.cells)
+            return opened.finish()
+
+    def _in_sight(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast]) -> Array:
+        tile, masts = sight.beacons(self.scene, tile.land, tile.window, masts)
+        if not masts:
+            return sight.count_seen(tile.window, [])
+        with ExitStack() as stack:
+            opened, patches = self._patches(sweeper, tile, masts, Counts(), stack)
+            on_host = (
+                (sweep, patch if isinstance(patch, np.ndarray) else opened.to_host(patch)) for sweep, patch in patches
+            )
+            return sight.count_seen(tile.window, on_host)
 
     def _whole(self, sweeper: Sweeper, window: Window, masts: Sequence[Mast]) -> TileResult:
         with self.watch.stage("terrain"):
@@ -88,11 +110,14 @@ class Tiler:
             # A cached patch must be whole, and most layers need the masts that lose.
             if len(masts) > 1 and not self.cache and tile.scene["merge_sectors"][0] and tile.tally["sites"][0] < 0:
                 tile, masts = replace(tile, only_winners=True), _spread_out(masts)
-            planes, reused = self._planes(sweeper, tile, masts)
+            counts = Counts()
+            planes = self._planes(sweeper, tile, masts, counts)
+            seen = self._in_sight(sweeper, tile, masts) if "line_of_sight" in self.scene.layers else None
         with self.watch.stage("layers"):
-            layers = layers_of(self.scene, tile, planes)
-            counts = counts_of(self.scene, tile, masts, layers)
-        counts.masts_from_cache, counts.masts_swept = reused, len(masts) - reused
+            layers = layers_of(self.scene, tile, masts, planes)
+            if seen is not None:
+                layers["line_of_sight"] = np.where(np.isnan(layers["signal"]), np.uint16(nodata("uint16")), seen)
+            counts.add(counts_of(self.scene, tile, masts, layers))
         return TileResult(window, layers, counts, sweeper.name)
 
     def _parts(self, window: Window, masts: Sequence[Mast], sweeper: Sweeper) -> list[TileResult]:

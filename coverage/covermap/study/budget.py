@@ -25,6 +25,7 @@ class Geometry(NamedTuple):
     clutter_db: Numbers = 0.0
     correction_db: Numbers = 0.0
     cover_m: Numbers = 0.0  # the height of what stands round the receiver
+    ground_m: Numbers = 0.0  # the receiver's, above sea level
     reading: Any = None  # of the profiles, by a model that reads them whole; None means level ground
 
     @property
@@ -84,7 +85,7 @@ def fast_margin_db(settings: Settings) -> float:
 def needed_dbm(settings: Settings, sector: Sector) -> float:
     """The median level at which a sector just covers a place."""
     shadow_db = receivers.sigma_db(settings, sector) * fading.normal_quantile(settings.fading.target_probability)
-    return settings.receiver.threshold_dbm + fast_margin_db(settings) + shadow_db
+    return sector.threshold_dbm(settings.receiver) + fast_margin_db(settings) + shadow_db
 
 
 def path_key(sector: Sector) -> tuple[float, str, str | None]:
@@ -117,7 +118,7 @@ def floored_db(median_db: Array, added_db: Array, free_space_db: Array, is_whole
 
 
 def terminal_of(settings: Settings, sector: Sector, paths: Geometry) -> receivers.Terminal:
-    return receivers.Terminal(settings, sector, paths.environment, paths.cover_m)
+    return receivers.Terminal(settings, sector, paths.environment, paths.cover_m, paths.ground_m)
 
 
 def prediction(settings: Settings, sector: Sector, paths: Geometry) -> Prediction | None:
@@ -140,7 +141,7 @@ def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_d
         model_db, floor_db = found.loss_db, found.floor_db
     else:
         model_db = _model_loss_db(settings, sector, paths, height_m)
-        fall_m = sector.height_m - settings.receiver.height_m - paths.rise_m
+        fall_m = sector.height_m - receivers.antenna_m(settings, paths.ground_m) - paths.rise_m
         floor_db = free_space_db(sector.frequency_mhz, np.sqrt(distance_m**2 + fall_m**2) / 1000)
     terminal_db: Numbers = 0.0
     if settings.clutter.loss_model != "none":
@@ -152,8 +153,9 @@ def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_d
     return Loss(height_m, model_db, tuning_db, added_db, floor_db, terminal_db, total_db)
 
 
-def attenuation_db(settings: Settings, sector: Sector, paths: Geometry, receiver_m: float | None = None) -> Array:
-    fall_m = sector.height_m - (receiver_m or settings.receiver.height_m) - paths.rise_m
+def attenuation_db(settings: Settings, sector: Sector, paths: Geometry, receiver_m: Numbers | None = None) -> Array:
+    receiver_m = receivers.antenna_m(settings, paths.ground_m) if receiver_m is None else receiver_m
+    fall_m = sector.height_m - receiver_m - paths.rise_m
     down_m = fall_m + paths.distance_m**2 / (2 * earth_radius_m(settings, sector))
     return sector.antenna.attenuation_db(paths.east_m, paths.north_m, down_m)
 

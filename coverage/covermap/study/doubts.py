@@ -14,7 +14,7 @@ from ..radio.air import absorption_db_per_km
 from ..radio.models import MODELS
 from ..radio.path import free_space_db
 from ..radio.smooth_earth import horizon_m, spherical_earth_db
-from . import budget
+from . import budget, receivers
 
 ABSORPTION_DB = 1.0  # less is not worth a warning
 HORIZON_DB = 6.0
@@ -63,7 +63,7 @@ def warn_of_absorption(plan: Plan, warnings: Warnings) -> None:
     costs = []
     for frequency_mhz, sector in widest.items():
         if (db_per_km := absorption_db_per_km(frequency_mhz)) * sector.radius_km >= ABSORPTION_DB:
-            reach_km = budget.level_range_km(settings, sector, settings.receiver.threshold_dbm)
+            reach_km = budget.level_range_km(settings, sector, sector.threshold_dbm(settings.receiver))
             costs.append((db_per_km * reach_km, reach_km, sector))
     if costs:
         _, reach_km, sector = max(costs, key=lambda cost: cost[0])
@@ -77,7 +77,8 @@ def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> b
         return False
     if MODELS[sector.model].needs_whole_diffraction and settings.propagation.method.needs.smooth_surface:
         return False
-    return bool(distance_m > horizon_m(sector.height_m, settings.receiver.height_m, budget.earth_radius_m(settings)))
+    lowest_m = settings.receiver.height_m if settings.receiver.height_amsl_m is None else 0
+    return bool(distance_m > horizon_m(sector.height_m, lowest_m, budget.earth_radius_m(settings)))
 
 
 def horizon_excess_db(
@@ -86,11 +87,14 @@ def horizon_excess_db(
     """How much stronger a usable signal is than a smooth Earth would let through; 0 short of the horizon, or if it is
     little. `ground_m` is [sample][path]. That Earth lies at the path's lowest ground, which favours the model."""
     lowest_m, radius_m = np.nanmin(ground_m, axis=0), budget.earth_radius_m(settings)
-    mast_m, receiver_m = sector.height_m + ground_m[0] - lowest_m, settings.receiver.height_m + ground_m[-1] - lowest_m
+    mast_m, receiver_m = (
+        sector.height_m + ground_m[0] - lowest_m,
+        receivers.antenna_m(settings, ground_m[-1]) + ground_m[-1] - lowest_m,
+    )
     loss_db = free_space_db(sector.frequency_mhz, distance_m / 1000)
     loss_db = loss_db + spherical_earth_db(mast_m, receiver_m, distance_m, radius_m, budget.wave_of(settings, sector))
     excess_db = signal_dbm - (budget.budget_dbm(settings, sector) - loss_db)
-    is_promised = np.greater_equal(signal_dbm, settings.receiver.threshold_dbm)
+    is_promised = np.greater_equal(signal_dbm, sector.threshold_dbm(settings.receiver))
     is_beyond = distance_m > horizon_m(mast_m, receiver_m, radius_m)
     return np.where(is_promised & is_beyond & (excess_db > HORIZON_DB), excess_db, 0.0)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -116,6 +117,18 @@ def read_blocks(scene: Scene, blocks: Sequence[Window], threads: int) -> Land:
             [c.is_land or c.height_m > 0 or c.environment not in (None, "open") for c in classes], 0
         ),
     )
+
+
+def land_along(scene: Scene, starts: Array, ends: Array, threads: int) -> Land:
+    """Under straight paths, whose ends are [column, row][path] on the grid."""
+    gap_cells, (starts, ends) = BLOCK_CELLS // 2, np.broadcast_arrays(starts, ends)
+    shares = np.linspace(0, 1, int(np.abs(ends - starts).max() // gap_cells) + 2)
+    spare_cells, found = np.abs(ends - starts) * (shares[1] / 2) + MARGIN_CELLS, set[complex]()
+    for share, corner in product(shares, product((-1, 1), (-1, 1))):
+        cols, rows = (starts + share * (ends - starts) + np.array(corner)[:, None] * spare_cells) // BLOCK_CELLS
+        found.update(np.unique(cols + 1j * rows).tolist())
+    corners = ((BLOCK_CELLS * int(block.real), BLOCK_CELLS * int(block.imag)) for block in found)
+    return read_blocks(scene, [Window(x, y, x + BLOCK_CELLS, y + BLOCK_CELLS) for x, y in corners], threads)
 
 
 def read_land(scene: Scene, masts: Sequence[Mast], tile: Window, threads: int, land: Land | None = None) -> Land:

@@ -11,6 +11,8 @@ from ..radio import buildings, clutter
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
 
+LOWEST_FLIGHT_M = 0.5  # as in kernels/sweep/terminal.h
+
 
 def indoors(settings: Settings, sector: Sector) -> buildings.Indoors:
     receiver = settings.receiver
@@ -24,6 +26,17 @@ def sigma_db(settings: Settings, sector: Sector) -> float:
     return math.hypot(settings.fading.sigma_db, indoors(settings, sector).sigma_db)
 
 
+def antenna_m(settings: Settings, ground_m: Numbers) -> Numbers:
+    """Above ground that is this far above the sea."""
+    altitude_m = settings.receiver.height_amsl_m
+    return settings.receiver.height_m if altitude_m is None else np.maximum(altitude_m - ground_m, LOWEST_FLIGHT_M)
+
+
+def is_buried(settings: Settings, ground_m: Array) -> Array:
+    altitude_m = settings.receiver.height_amsl_m
+    return np.zeros(ground_m.shape, bool) if altitude_m is None else np.asarray(ground_m >= altitude_m)
+
+
 def usual_clutter_m(settings: Settings, sector: Sector) -> Array:
     """By the index of a cell's environment; the last is for cells whose land cover names none."""
     names = (sector.environment or name for name in (*ENVIRONMENTS, settings.propagation.environment))
@@ -31,17 +44,19 @@ def usual_clutter_m(settings: Settings, sector: Sector) -> Array:
 
 
 class Terminal:
-    """The clutter round some receivers, as kernels/sweep/terminal.h has it."""
+    """The height of some receivers and the clutter round them, as kernels/sweep/terminal.h has it."""
 
-    def __init__(self, settings: Settings, sector: Sector, environment: Array | None, cover_m: Numbers) -> None:
+    def __init__(
+        self, settings: Settings, sector: Sector, environment: Array | None, cover_m: Numbers, ground_m: Numbers
+    ) -> None:
         self.settings, self.model = settings, settings.clutter.loss_model
+        self.antenna_m = antenna_m(settings, ground_m)
         usual_m = usual_clutter_m(settings, sector)[-1 if environment is None else environment.astype(int)]
         self.clutter_m, self.is_open = np.where(cover_m > 0, cover_m, usual_m), usual_m == 0
 
     def path_end_m(self) -> Numbers:
         """The height to which paths are worked out."""
-        antenna_m = self.settings.receiver.height_m
-        return np.maximum(self.clutter_m, antenna_m) if self.model == clutter.HEIGHT_GAIN else antenna_m
+        return np.maximum(self.clutter_m, self.antenna_m) if self.model == clutter.HEIGHT_GAIN else self.antenna_m
 
     def loss_db(self, frequency_mhz: float, distance_km: Array) -> Numbers:
         f_ghz, antenna_m = frequency_mhz / 1000, self.settings.receiver.height_m

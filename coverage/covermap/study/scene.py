@@ -30,6 +30,7 @@ class Scene:
 
     def with_layers(self, outputs: Collection[str], largest_id: int, has_relays: bool) -> "Scene":
         names = {"signal", "coverage_probability", *(RASTERS.keys() & outputs)}
+        names |= {"sinr"} if names & {"rsrq", "throughput"} else set()
         id_names = ["server", "best_server"]
         if self.terrain and not {"report", "project"}.isdisjoint(outputs):
             names.add("hillshade")

@@ -14,7 +14,7 @@ from ..geo.regions import Regions
 from ..geo.sources import Source
 from ..inputs.plan import Plan
 from ..limits import GRID_CELLS
-from . import doubts, extent, rasters
+from . import doubts, extent, heights, rasters
 from .masts import Mast, place
 from .scene import Scene
 
@@ -64,18 +64,21 @@ class Study:
 
 
 def prepare(plan: Plan) -> Study:
+    if plan.files.keys() & {"terrain.source", "clutter.source", "area.population"}:
+        forget_gzip()
+    plan = heights.settled(plan)
     warnings, area = Warnings(plan.warnings), plan.settings.area
     doubts.warn_of_environment(plan, warnings)
     doubts.warn_of_absorption(plan, warnings)
-    if plan.files.keys() & {"terrain.source", "clutter.source", "area.population"}:
-        forget_gzip()
     sources = rasters.local_terrain(plan, warnings)
     grid, masts = extent.lay_out(plan, warnings)
     relay_masts = place(grid, enumerate(plan.relays, 1))
     everything = [*masts, *relay_masts]
     terrain = rasters.open_terrain(plan, sources, grid, everything, warnings)
     scene = Scene(plan.settings, grid, terrain, rasters.open_land_cover(plan, grid, everything, warnings))
-    scene = scene.with_layers(plan.outputs, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)
+    has_identities = any(sector.pci is not None for sector in plan.sectors)
+    wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
+    scene = scene.with_layers(wanted, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)
     if any(sector.server_id for sector in plan.sectors):
         scene = scene.with_server_ids(plan.server_ids)
     regions = people = None

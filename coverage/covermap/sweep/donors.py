@@ -41,8 +41,8 @@ def _link(settings: Settings, mast: Mast, donor: Sector, distance_m: float, arri
     level_dbm, threshold_dbm, cap_db, uplink_loss_db = arriving_dbm + part.donor_gain_dbi, part.threshold_dbm, None, 0.0
     if part.mode == "amplify":
         # It repeats its own noise, so a handset behind it is never better off than the relay's receiver.
-        threshold_dbm = max(threshold_dbm, settings.receiver.threshold_dbm)
-        cap_db = level_dbm - fading.noise_dbm(donor.bandwidth_mhz, settings.receiver.noise_figure_db)
+        threshold_dbm = max(threshold_dbm, relay.threshold_dbm(settings.receiver))
+        cap_db = level_dbm - fading.noise_dbm(donor.noise_bandwidth_mhz, settings.receiver.noise_figure_db)
         sent_dbm = min(relay.transmit_dbm, level_dbm + (part.amplifier_gain_db or 0))
         uplink_loss_db = max(donor.transmit_dbm - sent_dbm, 0)
         relay = replace(relay, eirp_dbm=relay.eirp_dbm + sent_dbm - relay.transmit_dbm)

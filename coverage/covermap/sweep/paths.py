@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Array, Numbers
 from ..errors import InputError
-from ..geo.grid import Window
 from ..inputs.sectors import Sector
 from ..inputs.settings import Settings
 from ..radio.diffraction.delta_bullington import DeltaBullington
@@ -19,8 +18,8 @@ from ..radio.model import ProfileModel
 from ..radio.path import free_space_db
 from ..radio.profiles import Profiles
 from ..radio.smooth_earth import EARTH_RADIUS_M
-from ..study import budget
-from ..study.land import BLOCK_CELLS, Land, read_blocks
+from ..study import budget, receivers
+from ..study.land import Land, land_along
 from ..study.masts import Mast
 from ..study.scene import Scene
 from .backends import Backend
@@ -28,13 +27,8 @@ from .backends import Backend
 SAMPLES_AT_ONCE = 250_000
 
 
-def _land_between(scene: Scene, mast: Mast, cols: Array, rows: Array, threads: int) -> Land:
-    span = Window.union([mast.cell, Window.around(cols, rows)]).grown(2).aligned(BLOCK_CELLS)
-    return read_blocks(scene, list(span.blocks(BLOCK_CELLS)), threads)
-
-
 class Paths:
-    """Points are positions on the grid. The receivers are the plan's, or else `far_masts`, all of one height."""
+    """Points are positions on the grid. The receivers are the plan's, or else `far_masts`."""
 
     def __init__(
         self,
@@ -48,14 +42,18 @@ class Paths:
         land: Land | None = None,
     ) -> None:
         self.scene, self.backend, self.mast, self.cols, self.rows = scene, backend, mast, cols, rows
-        self.receiver_m = far_masts[0].first.height_m if far_masts else scene.settings.receiver.height_m
-        self.land = land = land or _land_between(scene, mast, cols, rows, backend.threads)
+        self.land = land = land or land_along(
+            scene, np.array(mast.frame[:2])[:, None], np.array([cols, rows]), backend.threads
+        )
         east_m, north_m = scene.grid.offsets_m(np.array(mast.first.lon), np.array(mast.first.lat), cols, rows)
         self.site_ground_m = land.ground_at_m(mast)
         self.far_ground_m = land.read(land.ground_m, cols, rows).astype(float)
         if far_masts and land.terrain:
             own_m = np.array(land.terrain.points_m([(far.first.lon, far.first.lat) for far in far_masts]))
             self.far_ground_m = np.where(np.isnan(own_m), self.far_ground_m, own_m)
+        self.receiver_m = receivers.antenna_m(scene.settings, self.far_ground_m)
+        if far_masts:
+            self.receiver_m = np.array([far.first.height_m for far in far_masts])
         self.geometry = budget.Geometry(
             east_m,
             north_m,
@@ -65,6 +63,7 @@ class Paths:
             0.0 if land.loss_db is None else land.at(land.loss_db, cols, rows),
             mast.correction.loss_db(east_m, north_m) if mast.correction else 0.0,
             0.0 if land.cover_m is None else land.at(land.cover_m, cols, rows),
+            self.far_ground_m,
         )
         self.ends_at_masts = bool(far_masts)
         self._found: dict[object, Any] = {}
@@ -175,6 +174,14 @@ class Paths:
         fall_m = self.mast.first.height_m - self.receiver_m - self.geometry.rise_m
         slant_km = np.hypot(self.geometry.distance_m, fall_m) / 1000
         return np.asarray(free_space_db(sector.frequency_mhz, slant_km) + self.walk(DeltaBullington(), sector)[0])
+
+    def is_clear(self) -> Array:
+        """Whether nothing stands above the line between the antennas."""
+        is_clear = np.zeros(len(self.cols), bool)
+        for chosen, profiles in self.profiles(model=budget.profile_model(self.scene.settings, self.mast.first)):
+            over_m = profiles.line_of_sight().height_over(profiles.x_m, profiles.lowered_m())
+            is_clear[chosen] = ~((over_m > 0) & profiles.is_interior).any(axis=0)
+        return is_clear
 
     def attenuation_db(self, sector: Sector) -> Array:
         return budget.attenuation_db(self.scene.settings, sector, self.geometry, self.receiver_m)

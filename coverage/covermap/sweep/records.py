@@ -19,12 +19,21 @@ from ..study import budget, receivers
 from ..study.land import Land
 from ..study.masts import Mast
 from ..study.scene import Scene
-from .layout import BUNDLE, CONSTANTS, record, terms_type
+from .layout import BUNDLE, CONSTANTS, LEVELS_PER_DB, record, terms_type
 from .rays import Reader, faces_of, half_rays_of, level_steps_of
 from .work import NOTHING, Sweep, Tile
 
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
 LARGEST_BUILDING_SIGMA_DB = 21.0  # P.2109's, at 100 GHz
+
+
+def has_own_terms(settings: Settings) -> bool:
+    return settings.receiver.threshold_dbuv_m is not None or settings.receiver.threshold_rsrp_dbm is not None
+
+
+def shift_of(settings: Settings, sector: Sector) -> int:
+    """In levels: what puts a sector's threshold at the plan's. Sectors then compete in the threshold's own terms."""
+    return round(LEVELS_PER_DB * (settings.receiver.threshold_dbm - sector.threshold_dbm(settings.receiver)))
 
 
 def plane_indexes(settings: Settings, layers: Collection[str], channels: int) -> tuple[dict[str, int], int]:
@@ -41,12 +50,14 @@ def plane_indexes(settings: Settings, layers: Collection[str], channels: int) ->
         "sites": 6 * (settings.fading.servers == "any" and settings.fading.correlation < 0.9999),
         "indoor_sigma": settings.receiver.building != "none",
         "channels": 2 * channels * ("sinr" in layers),
+        "held": channels * ("sinr" in layers and has_own_terms(settings)),
+        "rssi": channels * ("rsrq" in layers),
     }
     starts = np.cumsum([0, *sizes.values()]).tolist()
     return {name: start if size else -1 for (name, size), start in zip(sizes.items(), starts, strict=False)}, starts[-1]
 
 
-def _shared_share(scene: Scene) -> float:
+def shared_share(scene: Scene) -> float:
     """The largest share of the shadowing's variance that all sites have in common, indoor spread included."""
     chosen, receiver = scene.settings.fading, scene.settings.receiver
     indoor_db = receiver.indoor_sigma_db if receiver.building == "none" else LARGEST_BUILDING_SIGMA_DB
@@ -62,6 +73,7 @@ def make_tile(scene: Scene, land: Land, window: Window, masts: Sequence[Mast]) -
     settings, propagation, layers = scene.settings, scene.settings.propagation, scene.layers
     slope_from, slope_to = budget.slope_span(settings)
     models = (budget.profile_model(settings, mast.first) for mast in masts)
+    is_shifted = has_own_terms(settings) and any(shift_of(settings, s) for mast in masts for s in mast.sectors)
     packed_scene = record(
         "Scene",
         width=land.window.width,
@@ -69,9 +81,11 @@ def make_tile(scene: Scene, land: Land, window: Window, masts: Sequence[Mast]) -
         has_surface=scene.has_surface,
         has_clutter=land.codes is not None,
         effective_height=propagation.effective_height == "terrain",
-        merge_sectors=PER_SECTOR_LAYERS.isdisjoint(layers),
+        merge_sectors=PER_SECTOR_LAYERS.isdisjoint(layers) and not is_shifted,
         step_m=settings.area.resolution_m,
         clutter_model=clutter.LOSS_MODELS.index(settings.clutter.loss_model),
+        is_flying=settings.receiver.height_amsl_m is not None,
+        altitude_m=settings.receiver.height_amsl_m or 0,
         has_cover_heights=scene.has_cover_heights,
         has_sea=any(model and model.reads_sea() for model in models) and land.sea is not None,
         street_width_m=settings.clutter.street_width_m,
@@ -84,7 +98,7 @@ def make_tile(scene: Scene, land: Land, window: Window, masts: Sequence[Mast]) -
         slope_to_lg_km=slope_to,
     )
     indexes, planes = plane_indexes(settings, layers, max(len(channels_of(masts)), 1))
-    nodes, node_step = fading.shared_shadowing_nodes(_shared_share(scene))
+    nodes, node_step = fading.shared_shadowing_nodes(shared_share(scene))
     tally = record(
         "Tally",
         left=window.left - land.window.left,
@@ -233,7 +247,9 @@ class Packer:
             budget_dbm=budget.budget_dbm(settings, sector),
             transmit_dbm=sector.transmit_dbm + mast.uplink_loss_db,
             donor_probability=mast.donor_probability,
-            noise_dbm=fading.noise_dbm(sector.bandwidth_mhz, settings.receiver.noise_figure_db),
+            noise_dbm=fading.noise_dbm(sector.noise_bandwidth_mhz, settings.receiver.noise_figure_db),
+            shift=shift_of(settings, sector),
+            rssi_share=sector.cellular.rssi_share(settings.network.load) if sector.cellular else 0,
         )
 
     def sweep(self, mast: Mast) -> Sweep:

@@ -19,6 +19,7 @@ COMPRESSED_SHARE = 0.7  # of a layer's raw size, overviews included; rough terra
 
 def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
     study, threads = prepare(plan), backends.usable_cores()
+    plan = study.plan
     masts, grid = [*study.masts, *study.relay_masts], study.grid
     tiling, faults = plan_memory(study.scene, masts, memory_mb, threads, "cpu"), list[str]()
     if study.scene.terrain or study.scene.land_cover:

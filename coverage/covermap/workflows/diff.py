@@ -15,8 +15,8 @@ from ..arrays import Array
 from ..errors import InputError, Warnings
 from ..export.folder import write_raster
 from ..export.page import Page, Table, map_of, write_page
-from ..export.project import write_project
 from ..export.publish import FORMAT_VERSION, publishing, read_manifest
+from ..export.qgis.project import write_project
 from ..geo.gdal_files import opened
 from ..geo.grid import Grid, Window, lattice
 from ..geo.placement import empty_grid

@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ..errors import InputError
-from ..export.publish import SIDECARS, read_manifest
+from ..export.publish import SIDECARS, listed_files, read_manifest, remove_empty_subfolders
 
 _DATED = re.compile(r"\d{4}-\d\d-\d\dT\d{6}Z(_\d+)?")
 
@@ -73,8 +73,9 @@ def prune(newest: Path, keep: int) -> None:
     older = sorted(folder for folder in newest.parent.iterdir() if _DATED.fullmatch(folder.name) and folder != newest)
     results = [(folder, manifest) for folder in older if (manifest := read_manifest(folder / "summary.json"))]
     for folder, manifest in results[: max(len(results) - keep + 1, 0)]:
-        for name in (*manifest["files"], "summary.json", ".covermap.lock"):
+        for name in (*listed_files(manifest), "summary.json", ".covermap.lock"):
             for suffix in ("", *SIDECARS):
-                (folder / (Path(name).name + suffix)).unlink(missing_ok=True)
+                (folder / (name + suffix)).unlink(missing_ok=True)
+        remove_empty_subfolders(folder)
         if not any(folder.iterdir()):
             folder.rmdir()

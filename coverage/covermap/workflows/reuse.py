@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import log, some_of
+from ..export.publish import files_in, listed_files, remove_empty_subfolders
 from ..figures.summary import missed_targets
 from ..schedule.cache import Cache, code_version, digest
 from ..study.study import Study, checksum
@@ -21,20 +22,25 @@ def key_of(study: Study, backend: Backend) -> str | None:
     plan, regions = study.plan, study.regions
     settings = plan.settings.model_dump(), plan.settings.model_dump(exclude_unset=True)
     # Vector files have parts that no list names, such as a GeoPackage's journal, so what was read from them counts.
-    sectors = [(sector.describe(), sector.server_id, sector.attributes) for sector in (*plan.sectors, *plan.relays)]
+    sectors = [
+        (sector.describe(), sector.server_id, sector.cellular, sector.attributes)
+        for sector in (*plan.sectors, *plan.relays)
+    ]
     outlines = [regions.names, *(shape.wkb for shape in regions.shapes)] if regions else []
     common = code_version(), backend.name, backend.variant, plan.name
     return digest([common, *settings, study.checksums, study.sources, sectors, *outlines, study.warnings])
 
 
 def keep(cache: Cache, key: str, folder: Path, summary: Mapping[str, Any]) -> None:
-    if not cache.admits(sum(file.stat().st_size for file in folder.iterdir())):
+    if not cache.admits(sum((folder / name).stat().st_size for name in files_in(folder))):
         return
     part = cache.aside()
     try:
         shutil.copytree(folder, part)
         (part / "figures.json").write_text(json.dumps(summary))
-        (part / "index.json").write_text(json.dumps({file.name: checksum(file, quick=True) for file in part.iterdir()}))
+        (part / "index.json").write_text(
+            json.dumps({name: checksum(part / name, quick=True) for name in files_in(part)})
+        )
         shutil.rmtree(cache.folder / key, ignore_errors=True)
         part.replace(cache.folder / key)
     except OSError as error:
@@ -46,16 +52,19 @@ def restore(
 ) -> dict[str, Any] | None:
     """Copies a kept result into the empty `folder`, and returns its summary; None if there is no sound one."""
     try:
-        for name, expected in json.loads((cache.folder / key / "index.json").read_bytes()).items():
-            if checksum(shutil.copyfile(cache.folder / key / name, folder / Path(name).name), quick=True) != expected:
+        index = json.loads((cache.folder / key / "index.json").read_bytes())
+        for name, expected in zip(listed_files({"files": index}), index.values(), strict=True):
+            (folder / name).parent.mkdir(exist_ok=True)
+            if checksum(shutil.copyfile(cache.folder / key / name, folder / name), quick=True) != expected:
                 raise ValueError(f"{name} is damaged")
         summary: dict[str, Any] = json.loads((folder / "figures.json").read_bytes())
         (folder / "figures.json").unlink()
         if summary["missed_targets"] != missed_targets(study.plan.settings.targets, summary, previous):
             raise ValueError("the report names other missed targets")
     except (OSError, ValueError, AttributeError):
-        for file in folder.iterdir():
-            file.unlink()
+        for name in files_in(folder):
+            (folder / name).unlink()
+        remove_empty_subfolders(folder)
         return None
     cache.touch(key)
     log.info("Nothing has changed: the result comes from the cache.")

@@ -6,7 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from affine import Affine
 from rasterio.crs import CRS
 
 from ..arrays import Array
-from ..export.folder import early_jobs, file_names, write_files
+from ..export.folder import early_jobs, file_names, site_files_of, write_files
 from ..export.publish import FORMAT_VERSION, publishing
 from ..figures.caveats import add_caveats
 from ..figures.statistics import measure
@@ -105,10 +105,17 @@ class Result:
 
 def _compute(study: Study, resources: Resources, will_write: bool = False) -> tuple[Map, dict[str, Any]]:
     computed = compute_map(study, resources, partial(early_jobs, study) if will_write else None)
+    mesh = {}
+    if "links" in study.plan.outputs:
+        with resources.watch.stage("links"):
+            from ..figures.mesh import mesh_figures, site_links
+
+            computed = replace(computed, site_links=site_links(study, resources.backend))
+            mesh["links"] = mesh_figures(study, computed.site_links)
     with resources.watch.stage("statistics"):
         sums = measure(study, computed.store, computed.workshop)
         add_caveats(computed)
-        return computed, summarise(computed, sums)
+        return computed, summarise(computed, sums) | mesh | site_files_of(study.plan)
 
 
 def _resources(study: Study, options: Options, scratch: Callable[[], Path], watch: Stopwatch) -> Resources:

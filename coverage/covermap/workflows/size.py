@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, Warnings
-from ..radio import capacity, fading
+from ..radio import fading
+from ..radio.sums import capacity
 
 HEXAGON = 1.5 * math.sqrt(3)  # its area, in squares of the radius
 
@@ -60,7 +61,7 @@ def cell_range(
     plan = make_plan([row], name="--set", **sections)
     settings, sector = plan.settings, plan.sectors[0]
     sigma_db = receivers.sigma_db(settings, sector)
-    floor_dbm = settings.receiver.threshold_dbm + budget.fast_margin_db(settings)
+    floor_dbm = sector.threshold_dbm(settings.receiver) + budget.fast_margin_db(settings)
 
     def level_dbm(lg_m: float) -> float:
         return float(budget.level_ground_dbm(settings, sector, np.array([10.0**lg_m]))[0])

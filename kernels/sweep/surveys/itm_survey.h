@@ -34,8 +34,8 @@ struct ItmSurvey {
     for (int step = 1, renewal = 1; step <= ray.last_step; ++step) {
       float x = step - ray.offset, *out = ray.stored(rays, step, sweep.ray_planes);
       Sampler sampler = ray.at(step);
-      real receiver_m = Ray::receiver_m(scene, sweep, land, sampler), steps = splat((float)step);
       ground = sampler.read(land.ground_m, sweep.ground_m, ground);
+      real receiver_m = Ray::receiver_m(scene, sweep, land, sampler, ground), steps = splat((float)step);
       real z = ground - mad(curve, x * x, sweep.mast_m);
       horizons.look(x, z, z + receiver_m);
       history.add(step, ground);

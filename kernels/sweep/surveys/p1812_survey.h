@@ -48,8 +48,9 @@ struct P1812Survey {
     for (int step = 1; step <= ray.last_step; ++step) {
       float x = step - ray.offset, *out = ray.stored(rays, step, sweep.ray_planes);
       Sampler sampler = ray.at(step);
-      real previous = ground, receiver_m = Ray::receiver_m(scene, sweep, land, sampler);
+      real previous = ground;
       ground = sampler.read(land.ground_m, sweep.ground_m, ground);
+      real receiver_m = Ray::receiver_m(scene, sweep, land, sampler, ground);
       real z = ground - mad(curve, x * x, sweep.mast_m);
       horizons.look(x, z, z + receiver_m);
       smooth.add_segment(splat(step == 1 ? 0.f : x - 1.f), previous, splat(x), ground);
@@ -91,7 +92,7 @@ struct P1812Survey {
       ground = sampler.read(land.ground_m, sweep.ground_m, ground);
       surface = scene.has_surface ? sampler.read(land.surface_m, sweep.ground_m, surface) : ground;
       real drop = mad(curve, x * x, sweep.mast_m);
-      real receiver_z = ground - drop + Ray::receiver_m(scene, sweep, land, sampler);
+      real receiver_z = ground - drop + Ray::receiver_m(scene, sweep, land, sampler, ground);
       horizons.look(x, surface - drop, receiver_z);
       if (step >= ray.first_step)
         store(ray.stored(hints, step, sweep.ray_planes), hints_at(horizons, step, receiver_z, first_x, last_x).packed());

@@ -19,7 +19,12 @@ def contradictions(settings: Settings, origin: str) -> list[str]:
         "propagation.slope_range_km": settings.propagation.slope_range_km,
         "network.band_mhz": settings.network.band_mhz,
     }
+    stated = settings.receiver.model_fields_set
     faults = {
+        **{
+            f"[receiver] has {' and '.join(sorted(given))}. Keep one": len(given) > 1
+            for given in ({key for key in stated if key.startswith(stem)} for stem in ("height_", "threshold_"))
+        },
         'output.layers asks for a relay layer, but there are no relays. Add relays = "relays.csv"': not settings.relays
         and set(layers) & set(RELAY_OUTPUTS),
         "[traffic] needs area.population, a raster of people": settings.traffic.model_fields_set
@@ -93,7 +98,11 @@ def warn_of_idle_keys(
     unread = {key for model in MODELS.values() for key in model.plan_keys()}
     unread -= {key for name in models for key in MODELS[name].plan_keys()}
     unread -= {"environment"} if settings.clutter.loss_model != "none" else set()
-    reads_polarization = "polarization" not in unread or method.reads_polarization or settings.relays
+    has_sinr = not layers.isdisjoint(("sinr", "rsrq", "throughput"))
+    has_handover = "handover" in layers or any(sector.pci is not None for sector in sectors)
+    reads_polarization = (
+        "polarization" not in unread or method.reads_polarization or settings.relays or "links" in layers
+    )
     idle = {
         "propagation.diffraction_weight": not method.needs.main_edge and "with no diffraction",
         **{f"propagation.{key}": f"with the model {', '.join(sorted(models))}" for key in sorted(unread)},
@@ -102,11 +111,15 @@ def warn_of_idle_keys(
         "fading.correlation": fading.servers != "any" and 'unless fading.servers = "any"',
         "fading.rice_k_db": fading.fast != "rice" and 'unless fading.fast = "rice"',
         "fading.nakagami_m": fading.fast != "nakagami" and 'unless fading.fast = "nakagami"',
-        "network.load": "sinr" not in layers and "without sinr in output.layers",
-        "network.handover_margin_db": "handover" not in layers and "without handover in output.layers",
+        **{
+            f"output.{key}": key.partition("_")[0] not in layers and f"without {key.partition('_')[0]} in output.layers"
+            for key in ("sinr_classes_db", "rsrp_classes_dbm", "rsrq_classes_db", "throughput_classes_mbps")
+        },
+        "network.load": not has_sinr and "without sinr in output.layers",
+        "network.handover_margin_db": not has_handover and "without handover in output.layers",
         "network.uplink_threshold_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
         "receiver.max_power_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
-        "receiver.noise_figure_db": "sinr" not in layers and not settings.relays and "without sinr in output.layers",
+        "receiver.noise_figure_db": not has_sinr and not settings.relays and "without sinr in output.layers",
         "terrain.base_url": "copernicus-" not in str(settings.terrain.source) and "without a Copernicus source",
         "clutter.base_url": settings.clutter.source != "worldcover" and 'unless clutter.source = "worldcover"',
         **{

@@ -27,16 +27,33 @@ def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[s
             return [f"{sector.place if is_of_row else origin}: {fault}."]
     if receiver.building != "none" and (receiver.indoor_loss_db or receiver.indoor_sigma_db):
         return [f"{origin}: receiver.building stands in for indoor_loss_db and indoor_sigma_db. Keep one or the other."]
+    holding = [name for name, model in models.items() if model.holds_clutter]
+    bare = ", ".join(name for name, model in MODELS.items() if not model.holds_clutter)
+    if receiver.height_amsl_m is not None and holding:
+        return [
+            f"{origin}: the model {some_of(holding)} is for receivers near the ground, not receiver.height_amsl_m. Use {bare}."
+        ]
+    if receiver.height_amsl_m is not None and loss_model != "none":
+        return [f"{origin}: a receiver at receiver.height_amsl_m stands in no clutter. Remove clutter.loss_model."]
     if loss_model == "none":
         return []
-    if holding := [name for name, model in models.items() if model.holds_clutter]:
-        bare = ", ".join(name for name, model in MODELS.items() if not model.holds_clutter)
+    if holding:
         return [
             f"{origin}: clutter.loss_model does not go with the model {some_of(holding)}. Remove it, or use {bare}."
         ]
     if settings.clutter.heights and settings.clutter.source and any(reads_surface(settings, name) for name in models):
         return [f"{origin}: clutter.loss_model and clutter.heights = true would count the clutter twice. Keep one."]
     return []
+
+
+def in_usual_terms(settings: Settings, sectors: Sequence[Sector]) -> Settings:
+    """With the lowest of the sectors' thresholds in dBm, and a flight's height over ground at sea level."""
+    receiver, changes = settings.receiver, {}
+    if receiver.threshold_dbuv_m is not None or receiver.threshold_rsrp_dbm is not None:
+        changes["threshold_dbm"] = min(sector.threshold_dbm(receiver) for sector in sectors)
+    if receiver.height_amsl_m is not None:
+        changes["height_m"] = max(receiver.height_amsl_m, 1.0)
+    return settings.model_copy(update={"receiver": receiver.model_copy(update=changes)}) if changes else settings
 
 
 def with_models_sigma(settings: Settings, origin: str, sectors: Sequence[Sector], warnings: Warnings) -> Settings:

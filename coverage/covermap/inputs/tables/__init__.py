@@ -21,7 +21,7 @@ __all__ = ["Kind", "Record", "Table", "read_table"]
 
 def _spoken(need: str) -> str:
     names = need.replace("erp_dbm", "erp_w").split("|")
-    return " or ".join(names) if len(names) < 4 else f"{names[0]} (or {', '.join(names[1:])})"
+    return " or ".join(names) if len(names) < 5 else f"{names[0]} (or {', '.join(names[1:])})"
 
 
 class _RowReader:
@@ -125,7 +125,7 @@ def read_table(
             f"{some_of([repr(header[:40]) for header in raw.header if header], 20)}. Add the column, "
             "name yours under [columns] in the plan, or give a value under [defaults]."
         )
-    raw = without_totals(raw, readings, origin, warnings)
+    table.raw = raw = without_totals(raw, readings, origin, warnings)
     if not raw.rows:
         raise InputError(f"{origin}: has a header but no rows.")
 

@@ -152,6 +152,12 @@ class Chooser:
             return False
         return True
 
+    def _is_spare(self, reading: Reading, found: Sequence[Reading]) -> bool:
+        """Beside a height above the ground, one above the sea is often the ground's own, unless its header is ours."""
+        has_height = "height_m" in self.defaults or any(other.column.name == "height_m" for other in found)
+        is_ours = reading.header == reading.column.name or reading.rank[0] == MAPPED
+        return reading.column.name == "height_amsl_m" and has_height and not is_ours
+
     def _settle_rivals(self, found: Sequence[Reading]) -> list[Reading]:
         readings, tied = list[Reading](), list[Reading]()
         for reading in sorted(found, key=lambda each: (not self.raw.cells(each.at), each.rank)):
@@ -189,7 +195,7 @@ class Chooser:
         header, name, own = reading.header, reading.column.name, self.meanings.unmapped(reading.header)
         stated, words = wordings.unit_in(header, reading.column), set(words_of(header))
         if name == "height_m" and words & _NOT_THE_MAST and "agl" not in words:
-            doubt = "reads like a height above the sea, or the ground's own. height_m is the antenna's above the ground"
+            doubt = "reads like a height above the sea, or the ground's own. For an antenna's above the sea, use height_amsl_m"
         elif own and own.column.name != name and {name, own.column.name} <= set(POWERS):
             doubt = f"reads like {own.column.name}. Only power_dbm gets the antenna's gain added"
         elif stated and stated != reading.unit:
@@ -203,7 +209,7 @@ class Chooser:
         found = [
             Reading(at, header, *known) for at, header in enumerate(raw.header) if (known := self.meanings(header))
         ]
-        found = [reading for reading in found if self._bears_out(reading, found)]
+        found = [r for r in found if not self._is_spare(r, found) and self._bears_out(r, found)]
         has_degrees = {"lat", "lon"} <= {reading.column.name for reading in found}
         shadowed = _PLACES if raw.points is not None else {"easting", "northing"} if has_degrees else set()
         readings = self._settle_rivals([reading for reading in found if reading.column.name not in shadowed])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...errors import InputError, Warnings, condensed, some_of
+from .raw import RawTable
 
 
 class Record(NamedTuple):
@@ -20,6 +21,7 @@ class Table:
     understood: dict[str, str] = field(default_factory=dict)  # header: what it was taken for
     headers: dict[str, str] = field(default_factory=dict)  # column: the header that gives it
     faults: dict[str, list[str]] = field(default_factory=dict)  # by place
+    raw: RawTable | None = None
 
     def fault(self, place: str, message: str) -> None:
         ending = "" if message.endswith((".", "?")) else "."

@@ -57,13 +57,14 @@ class Rays:
         first, second, share = self._beside(values, step)
         return np.where(share < 0.5, first, second)
 
-    def receiver_m(self, step: int) -> Numbers:
+    def receiver_m(self, step: int, ground: Array) -> Numbers:
         scene, land = self.tile.scene[0], self.tile.land
-        if not scene["clutter_model"]:
+        if not (scene["clutter_model"] or scene["is_flying"]):
             return float(scene["receiver_m"])
         environment = None if land.environment is None else self.nearest(land.environment, step)
         cover_m = 0.0 if land.cover_m is None else self.nearest(land.cover_m, step)
-        return Terminal(self.tile.settings, self.sweep.mast.first, environment, cover_m).path_end_m()
+        ground_m = ground + self.record["ground_m"]
+        return Terminal(self.tile.settings, self.sweep.mast.first, environment, cover_m, ground_m).path_end_m()
 
 
 @lru_cache(maxsize=4096)

@@ -13,7 +13,7 @@ from ...radio.method import Span
 from ...radio.model import ProfileModel
 from ...radio.models import MODELS
 from ...radio.smooth_earth import STANDARD_RADIUS_M, SmoothEnds
-from ...study import budget
+from ...study import budget, receivers
 from ..layout import BUNDLE, LEVEL_OF_0_DBM, LEVELS_PER_DB
 from ..work import Sweep, Tile
 from .probe import Cells, Probe
@@ -113,6 +113,7 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
         0.0 if land.loss_db is None else land.loss_db[here][reached],
         0.0 if corrections_db is None else corrections_db[part.within(sweep.window)][reached],
         0.0 if land.cover_m is None else land.cover_m[here][reached],
+        land.ground_m[here][reached],
     )
     cells = Cells(tile, sweep, cols, rows, paths, budget.terminal_of(settings, mast.first, paths).path_end_m(), *stored)
     diffraction, losses_db = None, {}
@@ -129,6 +130,7 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
         )
         levels[index][reached] = np.clip(np.floor(signal_dbm * LEVELS_PER_DB + 0.5) + LEVEL_OF_0_DBM, 1, 65535)
         levels[index][square_m2 > sweep.sectors["radius_m"][index] ** 2] = 0
+    levels[:, reached] *= ~receivers.is_buried(settings, land.ground_m[here][reached])
     return levels
 
 

@@ -65,7 +65,28 @@ def _rank_site(ranks: Array, level: Array, site: int) -> None:
         level, ids = np.where(held_ids == site, 0, np.minimum(level, held)), np.where(higher, held_ids, ids)
 
 
-def _fold_sector(cells: Cells, sector: Any, level: Array, server: Any, indoor_db: Any) -> None:
+def _shifted(level: Array, sector: Any) -> Array:
+    return np.where(level > 0, np.maximum(level + sector["shift"], 1), 0) if sector["shift"] else level
+
+
+def _fold_channel(cells: Cells, sector: Any, own_level: Array, wins: Array) -> None:
+    channel, level = sector["channel"], _shifted(own_level, sector)
+    strongest, others_pw = cells.planes[cells.tally["channels"] + 2 * channel :][:2]
+    weaker = np.minimum(level, strongest)
+    if "held" in cells:
+        held, takes_over = cells.planes[cells.tally["held"] + channel], wins | (level > strongest)
+        weaker, held[:] = np.where(takes_over, held, own_level), np.where(takes_over, own_level, held)
+    others_pw += np.where(weaker > 0, _picowatts(_dbm(weaker)), 0)
+    np.maximum(level, strongest, out=strongest)
+    cells["sinr"][wins], cells["noise"][wins] = channel, sector["noise_dbm"]
+    if "rssi" in cells:
+        cells.planes[cells.tally["rssi"] + channel] += (
+            (own_level > 0) * _picowatts(_dbm(own_level)) * sector["rssi_share"]
+        )
+
+
+def _fold_sector(cells: Cells, sector: Any, own_level: Array, server: Any, indoor_db: Any) -> None:
+    level = _shifted(own_level, sector)
     best, best_server = cells["level"].copy(), cells["server"].copy()
     wins = cells.offer("level", "server", level, server)
     if "indoor_sigma" in cells:
@@ -75,20 +96,16 @@ def _fold_sector(cells: Cells, sector: Any, level: Array, server: Any, indoor_db
     if "overlap" in cells:
         cells["overlap"] += _dbm(level) >= cells.tally["threshold_dbm"]
     if "uplink" in cells:
-        cells["uplink"] = np.maximum(cells["uplink"], _coupling(level, sector))
+        cells["uplink"] = np.maximum(cells["uplink"], _coupling(own_level, sector))
     if "sites" in cells:
         _rank_site(cells.planes[cells.tally["sites"] :], level, sector["site"])
     if "sinr" in cells:
-        strongest, others_pw = cells.planes[cells.tally["channels"] + 2 * sector["channel"] :][:2]
-        weaker = np.minimum(level, strongest)
-        others_pw += np.where(weaker > 0, _picowatts(_dbm(weaker)), 0)
-        np.maximum(level, strongest, out=strongest)
-        cells["sinr"][wins], cells["noise"][wins] = sector["channel"], sector["noise_dbm"]
+        _fold_channel(cells, sector, own_level, wins)
 
 
 def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
     sigma_db = np.hypot(cells.outdoor_db, relay["indoor_sigma_db"])
-    route = fading.probability(_dbm(level) - cells.needed_dbm, sigma_db) * relay["donor_probability"]
+    route = fading.probability(_dbm(_shifted(level, relay)) - cells.needed_dbm, sigma_db) * relay["donor_probability"]
     cells.offer(
         "relay_probability", "relay_server", np.where(level > 0, 1 + _rounded(route, 65536), 0), relay["server"]
     )
@@ -132,8 +149,14 @@ def finish(cells: Cells) -> None:
             signal_dbm - second_dbm <= tally["handover_margin_db"]
         )
     if "sinr" in cells:
-        others_pw = np.take_along_axis(cells.planes, tally["channels"] + 1 + 2 * cells["sinr"].astype(int)[None], 0)[0]
-        keep("sinr", signal_dbm + 90 - 10 * np.log10(tally["load"] * others_pw + _picowatts(cells["noise"])))
+        channel = cells["sinr"].astype(int)[None]
+        others_pw = np.take_along_axis(cells.planes, tally["channels"] + 1 + 2 * channel, 0)[0]
+        own_dbm = (
+            _dbm(np.take_along_axis(cells.planes, tally["held"] + channel, 0)[0]) if "held" in cells else signal_dbm
+        )
+        if "rssi" in cells:
+            cells["rssi"] = np.take_along_axis(cells.planes, tally["rssi"] + channel, 0)[0]
+        keep("sinr", own_dbm + 90 - 10 * np.log10(tally["load"] * others_pw + _picowatts(cells["noise"])))
     if "relay_probability" in cells:
         route = cells["relay_probability"]
         keep(

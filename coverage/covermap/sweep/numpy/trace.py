@@ -54,7 +54,7 @@ def trace(rays: Rays) -> Array:
         if not needs.main_edge:
             continue
 
-        previous_surface, drop_m, receiver_m = surface, rays.drop_m(x), rays.receiver_m(step)
+        previous_surface, drop_m, receiver_m = surface, rays.drop_m(x), rays.receiver_m(step, ground)
         surface = rays.sample(land.surface_m, step, surface) if rays.tile.scene["has_surface"][0] else ground
         z, receiver_z = surface - drop_m, ground - drop_m + receiver_m
         horizons.look(x, z, receiver_z)

@@ -117,8 +117,8 @@ def calibrate(
     backend: str,
     threads: int | None,
 ) -> dict[str, Any]:
-    plan = load_plan(plan_path, overrides)
-    study = prepare(plan)
+    study = prepare(load_plan(plan_path, overrides))
+    plan = study.plan
     candidates, chosen = candidates_for(study), choose(backend, threads, study.warnings)
     readings, left_out = read_drive(study, candidates, drive, chosen, nearest_m, floor_dbm)
     choice, taken = choose_model(study, candidates, readings, block_m), None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...errors import Warnings
+from ...errors import Unsaid
 from ...inputs.plan import Plan
 from ...study.study import Study
 from .candidates import Candidate
@@ -25,16 +25,9 @@ class Choice(NamedTuple):
     held_out_db: dict[str, float]  # of the plan's model and the finalists, each tuned
 
 
-class _Unheard(Warnings):
-    """Doubts about a fit that is only tried."""
-
-    def add(self, message: str) -> None:
-        pass
-
-
 def is_open(plan: Plan) -> bool:
     """Rows that name their model, even as auto, would not follow the plan's key."""
-    is_named = "model" in plan.settings.defaults or any("model" in t.understood.values() for t in plan.tables.values())
+    is_named = "model" in plan.settings.defaults or any("model" in table.columns for table in plan.tables.values())
     return plan.settings.propagation.model == "auto" and not is_named
 
 
@@ -57,7 +50,7 @@ def choose_model(study: Study, candidates: Sequence[Candidate], readings: Readin
     trials: dict[int | None, Readings] = {None: places}
     trials |= {at: places.under(at, c.model) for at, c in enumerate(candidates) if _is_valid(study.plan, c, places)}
     fits: dict[int | None, Fit] = {
-        at: fit_places(trial, study.plan.settings.propagation, _Unheard()) for at, trial in trials.items()
+        at: fit_places(trial, study.plan.settings.propagation, Unsaid()) for at, trial in trials.items()
     }
     # A model that fits no better with all the readings in hand will not do so with fewer.
     seen_db = {at: rms(fits[at].loss_db(trial) - places.measured_db) for at, trial in trials.items()}

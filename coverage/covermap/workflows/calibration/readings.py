@@ -75,7 +75,9 @@ def _floor_dbm(levels_dbm: Array) -> float:
 def _carrier_dbm(study: Study, sector: Sector, given: Array) -> Array:
     """RSRP is one subcarrier's share of the carrier that the plan's power is for."""
     share_db = None
-    if sector.is_bandwidth_stated:
+    if sector.cellular and (sector.is_bandwidth_stated or "rs_power_dbm" in study.plan.tables["sites"].columns):
+        share_db = -sector.cellular.rsrp_db
+    elif sector.is_bandwidth_stated:
         share_db = subcarriers_db(sector.technology, sector.frequency_mhz, sector.bandwidth_mhz)
     if share_db is None and given["is_rsrp"].any():
         study.warnings.add(

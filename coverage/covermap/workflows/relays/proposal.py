@@ -1,13 +1,10 @@
 """A proposed relay, and the table that `run` reads it from."""
 
-import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...export.publish import written_aside
 from ...inputs.columns import RELAY_COLUMNS
 from ...inputs.plan import Plan
 from ...inputs.sectors import RelayPart, Sector
@@ -20,6 +17,7 @@ from ...sweep.backends import Backend
 from ...sweep.donors import DonorLink, link_relays
 
 USUAL_RADIUS_KM = 5.0
+OF_THE_BAND = "frequency_mhz", "channel", "bandwidth_mhz", "technology", "cellular"
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Design:
     def at(self, plan: Plan, name: str, lat: float, lon: float, donor: str | None = None) -> Sector:
         """Rounded as the table will hold it, so that a run finds what was promised."""
         like, settings = plan.sectors[0], plan.settings
-        part = RelayPart(donor, "decode", self.donor_gain_dbi, None, settings.receiver.threshold_dbm)
+        part = RelayPart(donor, "decode", self.donor_gain_dbi, None, like.threshold_dbm(settings.receiver))
         return Sector(
             site=name,
             sector="1",
@@ -63,6 +61,8 @@ class Design:
             traffic_channels=None,
             relay=part,
             attributes={},
+            technology=like.technology,
+            cellular=like.cellular,
             place="a proposed relay",
         )
 
@@ -71,7 +71,7 @@ def connect(study: Study, relays: Sequence[Sector], backend: Backend, land: Land
     """Links each relay, and moves it to its donor's frequency."""
     links = []
     for link in link_relays(study, place(study.grid, enumerate(relays, 1)), backend, land):
-        band: dict[str, Any] = {key: getattr(link.donor, key) for key in ("frequency_mhz", "channel", "bandwidth_mhz")}
+        band: dict[str, Any] = {key: getattr(link.donor, key) for key in OF_THE_BAND}
         links.append(replace(link, mast=replace(link.mast, sectors=(replace(link.mast.first, **band),))))
     return links
 
@@ -79,6 +79,7 @@ def connect(study: Study, relays: Sequence[Sector], backend: Backend, land: Land
 def row_of(relay: Sector, donor: str | None = None) -> dict[str, Any]:
     assert relay.relay is not None
     row = {key: value for key, value in relay.describe().items() if key != "name"} | asdict(relay.relay)
+    row |= {"technology": relay.technology, "subcarrier_khz": relay.cellular.spacing_khz} if relay.cellular else {}
     return row | {
         "donor": donor or relay.relay.donor,
         "antenna": relay.antenna_choice and relay.antenna_choice.reference,
@@ -89,19 +90,6 @@ def proposed_row(link: DonorLink, **figures: float) -> dict[str, Any]:
     """Leaves out what a run takes from the plan, so that the table follows the plan."""
     row = row_of(link.mast.first, link.donor.name) | {"model": None, "threshold_dbm": None}
     row |= dict.fromkeys(("feeder_loss_db", "tilt_deg", "electrical_tilt_deg"))
+    if link.donor.cellular and not link.donor.cellular.offset_db:
+        row["rs_power_dbm"] = None
     return row | {"expected_margin_db": round(link.margin_db, 1), **figures}
-
-
-def write_relays(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    used = [
-        key
-        for key in dict.fromkeys(key for row in rows for key in row)
-        if any(row.get(key) is not None for row in rows)
-    ]
-
-    def cell(value: Any) -> Any:
-        # A spreadsheet would run text that starts like a formula; the table reader takes the apostrophe off again.
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
-
-    with written_aside(path) as part, part.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([map(cell, used), *([cell(row.get(key)) for key in used] for row in rows)])

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import some_of
 from ...geo.grid import travel
 from ...inputs.sectors import Sector
-from ...radio.capacity import unbroken_ring
+from ...radio.sums.capacity import unbroken_ring
 from ...study import budget
 from ...study.land import read_land
 from ...study.masts import Mast

@@ -31,7 +31,7 @@ def trace(rays: Rays, model: Itm) -> Array:
     stored, horizons, fits = rays.planes(HIDDEN_RISES.stop), Horizons(rays), LineFits(grounds.astype(float))
     foreground, held_m, renewal = 15 / step_m, rays.zeros, 1  # the first is in steps for each metre of antenna
     for step in rays.steps:
-        x, receiver_m, ground = step - rays.offset, rays.receiver_m(step), grounds[step]
+        x, receiver_m, ground = step - rays.offset, rays.receiver_m(step, grounds[step]), grounds[step]
         z = ground - rays.drop_m(x)
         horizons.look(x, z, z + receiver_m)
         whole = np.full((2, len(z)), step)

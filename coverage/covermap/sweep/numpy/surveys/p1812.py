@@ -28,9 +28,9 @@ def _horizons_x(horizons: Horizons, step: int, receiver_z: Array) -> tuple[Array
 def _trace_ground(rays: Rays, stored: Array) -> None:
     horizons, smooth, ground = Horizons(rays), SmoothSurface(rays), rays.zeros
     for step in rays.steps:
-        x, previous, receiver_m = step - rays.offset, ground, rays.receiver_m(step)
+        x, previous = step - rays.offset, ground
         ground = rays.sample(rays.tile.land.ground_m, step, ground)
-        z = ground - rays.drop_m(x)
+        z, receiver_m = ground - rays.drop_m(x), rays.receiver_m(step, ground)
         horizons.look(x, z, z + receiver_m)
         smooth.add(step, ground)
         if step >= rays.first_step:
@@ -53,7 +53,7 @@ def _trace_surface(rays: Rays, radius_m: float, hints: Array) -> None:
         x = step - rays.offset
         ground, surface = rays.sample(land.ground_m, step, ground), rays.sample(land.surface_m, step, surface)
         drop_m = rays.drop_m(x, radius_m)
-        receiver_z = ground - drop_m + rays.receiver_m(step)
+        receiver_z = ground - drop_m + rays.receiver_m(step, ground)
         horizons.look(x, surface - drop_m, receiver_z)
         if step >= max(rays.first_step, 2):
             places = _horizons_x(horizons, step, receiver_z)[0], horizons.receiver_x

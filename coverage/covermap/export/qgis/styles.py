@@ -2,25 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
-from ..inputs.settings import Settings
-from ..layers import CLEAR, RASTERS, Raster, Shade, Vector, colour_of, probability_shades, uplink_shades
-from .xml import Element, add
+from ...layers import Raster, Shade, Vector
+from ..xml import Element, add
 
 QGIS_VERSION = "3.22.0"
 OPACITY = 0.72  # lets the hillshade through
-
-
-def styled(name: str, settings: Settings, servers: Mapping[int, str]) -> Raster:
-    """A layer with the shades that depend on the plan filled in."""
-    layer = RASTERS[name]
-    if layer.kind == "servers":
-        shades = [Shade(server, colour_of(label), label) for server, label in servers.items()]
-        return replace(layer, shades=(Shade(0, CLEAR, "Not covered"), *shades))
-    if layer.kind == "ramp":
-        return replace(layer, shades=probability_shades(settings.fading.target_probability))
-    return replace(layer, shades=uplink_shades(settings.receiver.max_power_dbm)) if name == "uplink_power" else layer
 
 
 def rgba(colour: str) -> tuple[int, ...]:
@@ -86,7 +73,8 @@ def _symbol(parent: Element, name: str, kind: str, painter: str, /, **options: s
 def _plain_symbol(symbols: Element, name: str, layer: Vector, colour: str) -> None:
     solid = _rgba_text(colour)
     if layer.kind == "line":
-        _symbol(symbols, name, "line", "SimpleLine", line_color=solid, line_width="0.4", line_style="dash")
+        dashes = "solid" if layer.shades and len(colour) == 7 else "dash"
+        _symbol(symbols, name, "line", "SimpleLine", line_color=solid, line_width="0.4", line_style=dashes)
     elif layer.kind == "points":
         shape, size, edge = ("circle", "2", "0") if layer.shades else ("diamond", "3.6", "0.3")
         _symbol(
@@ -135,7 +123,7 @@ def _labels(root: Element, layer: Vector, millimetre: str) -> None:
         fieldName=layer.label,
         isExpression=0,
         fontSize=8,
-        fontWeight=63,
+        namedStyle="Bold",  # Qt 5 and 6 number their weights differently
         textColor="0,0,0,255",
         allowHtml=0,
         textOpacity=1,
@@ -186,7 +174,7 @@ def vector_style(layer: Vector, unit_m: float) -> Element:
                 label=shade.label,
                 render="true",
             )
-            _plain_symbol(symbols, str(index), layer, shade.colour[:7])
+            _plain_symbol(symbols, str(index), layer, shade.colour if layer.kind == "line" else shade.colour[:7])
     elif layer.kind == "wedges":
         _wedges(symbols, millimetre)
     else:

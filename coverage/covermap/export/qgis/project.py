@@ -6,10 +6,10 @@ from pathlib import Path
 
 from pyproj import CRS
 
-from ..geo.grid import Grid
-from ..layers import GROUPS, VECTORS, Raster
+from ...geo.grid import Grid
+from ...layers import GROUPS, VECTORS, Raster, Vector
+from ..xml import Element, add, to_text
 from .styles import QGIS_VERSION, raster_style, vector_style
-from .xml import Element, add, to_text
 
 _OPENSTREETMAP = "type=xyz&url=https://tile.openstreetmap.org/%7Bz%7D/%7Bx%7D/%7By%7D.png&zmax=19&zmin=0"
 
@@ -28,8 +28,15 @@ def _extent(parent: Element, grid: Grid) -> dict[str, float]:
     return edges
 
 
-def write_project(path: Path, title: str, grid: Grid, rasters: Sequence[Raster], vectors: Mapping[str, str]) -> None:
-    """`vectors` are the layers of cells.gpkg, with their geometry types."""
+def write_project(
+    path: Path,
+    title: str,
+    grid: Grid,
+    rasters: Sequence[Raster],
+    vectors: Mapping[str, str],
+    catalogue: Mapping[str, Vector] = VECTORS,
+) -> None:
+    """`vectors` are the layers of cells.gpkg, with their geometry types. A raster's name is its path, less .tif."""
     root = add(None, "qgis", version=QGIS_VERSION, projectname=title)
     add(root, "title", title)
     _crs(add(root, "projectCrs"), grid.crs)
@@ -40,7 +47,9 @@ def write_project(path: Path, title: str, grid: Grid, rasters: Sequence[Raster],
         name: str, label: str, group: str, source: str, provider: str, visible: bool, crs: str = grid.crs
     ) -> Element:
         if group not in groups:
-            groups[group] = add(tree, "layer-tree-group", name=group, checked="Qt::Checked", expanded=1)
+            groups[group] = add(
+                tree, "layer-tree-group", name=group, checked="Qt::Checked", expanded=int(group != "Each site")
+            )
         state = {
             "checked": "Qt::Checked" if visible else "Qt::Unchecked",
             "expanded": int(visible and group != "Background"),
@@ -65,10 +74,10 @@ def write_project(path: Path, title: str, grid: Grid, rasters: Sequence[Raster],
         _crs(add(layer, "srs"), crs)
         return layer
 
-    coloured = [raster for raster in rasters if raster.kind != "grey"]
+    coloured = [raster for raster in rasters if raster.kind != "grey" and raster.group != "Each site"]
     shown = next((raster for raster in coloured if raster.visible), next(iter(coloured), None))
     for group in GROUPS:
-        for vector in (VECTORS[name] for name in VECTORS if name in vectors and VECTORS[name].group == group):
+        for vector in (each for name, each in catalogue.items() if name in vectors and each.group == group):
             layer = place(
                 vector.name, vector.title, group, f"./cells.gpkg|layername={vector.name}", "ogr", vector.visible
             )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import count, islice
 from statistics import NormalDist
 
-from .fading import normal_quantile
+from ..fading import normal_quantile
 
 FIRST_TIER_INTERFERERS = {1: 6, 3: 2, 6: 1}  # by sectors on a site
 

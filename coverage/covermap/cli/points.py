@@ -1,0 +1,25 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import common
+
+
+def points(
+    plan: common.PlanPath,
+    table: Annotated[Path, Argument(metavar="TABLE", help="The places: lat and lon, and any columns of your own.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The table to write, .csv or .gpkg.")],
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    sets: common.Sets = None,
+) -> None:
+    """Find the signal at each of a table of places, by exact paths."""
+    from ..workflows import points as workflow
+
+    loaded = common.read_plan(plan, sets)
+    workflow.check_out(loaded, table, out)
+    found = workflow.points(loaded, table, backend=backend, threads=threads)
+    workflow.write_points(found, out)
+    covered = int((found.columns["covered"] == "yes").sum())
+    common.say(f"{covered:,} of {len(found.lon):,} place(s) are covered. Wrote {out}.")

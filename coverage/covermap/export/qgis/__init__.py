@@ -1,0 +1,1 @@
+"""What QGIS reads: styles and projects."""

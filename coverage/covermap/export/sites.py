@@ -1,0 +1,47 @@
+"""The signal of each site alone."""
+
+import re
+import unicodedata
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ..geo.grid import Window
+from ..inputs.plan import Plan
+from ..layers import Raster
+from ..schedule.compute import Map, signal_alone
+from ..schedule.store import Store
+
+LONGEST_BYTES = 100
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # no file may have these names on Windows
+
+
+def site_files(plan: Plan) -> dict[str, str]:
+    """By site, a path with no suffix. A name that had to change, or that differs only in case, gets a checksum."""
+    sites = sorted({sector.site for sector in plan.sectors})
+    plain = {site: unicodedata.normalize("NFC", site) for site in sites}
+    plain = {site: re.sub(r"[^\w .()+-]|^[ .-]|[ .]$", "_", name) for site, name in plain.items()}
+    plain = {site: name.encode()[:LONGEST_BYTES].decode(errors="ignore") for site, name in plain.items()}
+    times, files = Counter(name.casefold() for name in plain.values()), {}
+    for site, name in plain.items():
+        if name != site or times[name.casefold()] > 1 or _DEVICES.fullmatch(name.partition(".")[0].strip()):
+            name = f"{name.replace('.', '_')}~{zlib.crc32(site.encode()):08x}"
+        files[site] = f"site_signal/{name}"
+    return files
+
+
+def each_site(result: Map, signal: Raster, folder: Path) -> Iterator[tuple[Store, Raster]]:
+    """Each is swept again by itself, so that only one is held at a time. Its layer is named by its path."""
+    study, files, masts_of = result.study, site_files(result.study.plan), defaultdict(list)
+    for mast in study.masts:
+        masts_of[mast.first.site].append(mast)
+    (folder / "site_signal").mkdir(exist_ok=True)
+    for site, masts in sorted(masts_of.items()):
+        window = Window.union(mast.frame.reach for mast in masts) & study.grid.window
+        with TemporaryDirectory(dir=folder.parent) as scratch:
+            store = signal_alone(study, replace(result.resources, scratch=partial(Path, scratch)), masts, window)
+            yield store, replace(signal, name=files[site], title=site, group="Each site", visible=False)

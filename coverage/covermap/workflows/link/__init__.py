@@ -1,0 +1,54 @@
+"""One path, computed exactly, term by term."""
+
+import re
+from pathlib import Path
+
+from ...errors import InputError
+from ...inputs.columns import POSITION
+from ...inputs.plan import Plan
+from ...inputs.tables import values
+from ...radio.diffraction.bullington import Bullington
+from ...radio.path import wavelength_m
+from ...sweep.backends import choose
+from .lines import budget_lines, model_lines
+from .place import Link, trace_link
+
+__all__ = ["Link", "budget_lines", "link", "model_lines", "trace_link"]
+
+
+def parse_position(text: str) -> tuple[float, float]:
+    parts = re.split("[,;]", text)
+    try:
+        if len(parts) != 2:
+            raise ValueError("must be LAT,LON in degrees with decimal points, such as 44.52,-71.43; or SITE/SECTOR")
+        lat, lon = (
+            values.parse(part.strip(), column, None, set()) for part, column in zip(parts, POSITION, strict=False)
+        )
+    except ValueError as error:
+        raise InputError(f"--to {text}: {str(error).rstrip('.')}.") from None
+    return lat, lon
+
+
+def _names_a_sector(plan: Plan, text: str) -> bool:
+    is_known = any(text in (sector.name, sector.site) for sector in (*plan.sectors, *plan.relays))
+    return is_known or ("/" in text and not re.search("[,;]", text))
+
+
+def link(plan: Plan, sector: str, to: str, *, plot: Path | None, backend: str, threads: int | None) -> Link:
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise InputError(f"--plot {plot}: the name must end in .png, .svg, .pdf or .jpg.")
+    if _names_a_sector(plan, to):
+        from .site import trace_hop
+
+        found = trace_hop(plan, sector, to, choose(backend, threads))
+    else:
+        found = trace_link(plan, sector, *parse_position(to), choose(backend, threads))
+    if plot:
+        from ...export.profile_plot import plot_profile
+
+        method, wave_m = plan.settings.propagation.method, wavelength_m(found.terms["frequency_mhz"])
+        method = (
+            Bullington() if found.terms.keys() & {"mode", "to_sector"} else method
+        )  # it shows where the horizons lie
+        plot_profile(plot, found.title, found.profiles, method, wave_m, budget_lines(found.terms))
+    return found

@@ -1,0 +1,61 @@
+"""A link's terms as lines to read."""
+
+from typing import Any
+
+_LINES = {
+    "distance_m": ("Distance", "{:,.0f} m"),
+    "bearing_deg": ("Bearing", "{:.1f}°"),
+    "effective_height_m": ("Effective height", "{:.1f} m"),
+    "eirp_dbm": ("EIRP", "{:.2f} dBm"),
+    "antenna_attenuation_db": ("Antenna attenuation", "{:.2f} dB"),
+    "path_loss_db": ("Path loss", "{:.2f} dB"),
+    "model_loss_db": ("  Model", "{:.2f} dB"),
+    "tuning_db": ("  Offset and slope", "{:.2f} dB"),
+    "clutter_db": ("  Land cover", "{:.2f} dB"),
+    "receiver_clutter_db": ("  Clutter at the receiver", "{:.2f} dB"),
+    "correction_db": ("  Local correction", "{:.2f} dB"),
+    "free_space_db": ("  Free space, the least", "{:.2f} dB"),
+    "diffraction_db": ("  Diffraction", "{:.2f} dB"),
+    "receiver_gain_dbi": ("Receiver gain", "{:.2f} dBi"),
+    "receiver_attenuation_db": ("Receiver attenuation", "{:.2f} dB"),
+    "indoor_loss_db": ("Indoor loss", "{:.2f} dB"),
+    "signal_dbm": ("Signal", "{:.2f} dBm"),
+    "rsrp_dbm": ("  as RSRP", "{:.2f} dBm"),
+    "field_strength_dbuv_m": ("  as field strength", "{:.2f} dBµV/m"),
+    "threshold_dbm": ("Threshold", "{:.2f} dBm"),
+    "shadow_margin_db": ("Shadow margin", "{:.2f} dB"),
+    "fast_fading_margin_db": ("Fast-fading margin", "{:.2f} dB"),
+    "margin_db": ("Margin beyond that", "{:.2f} dB"),
+    "probability": ("Coverage probability", "{:.1%}"),
+    "mast_for_line_of_sight_m": ("Mast for line of sight", "{:,.1f} m"),
+    "mast_for_60_percent_fresnel_m": ("Mast for 60 % of the zone", "{:,.1f} m"),
+}
+_HIDDEN_AT_ZERO = (
+    "tuning_db",
+    "clutter_db",
+    "receiver_clutter_db",
+    "correction_db",
+    "receiver_gain_dbi",
+    "indoor_loss_db",
+    "fast_fading_margin_db",
+)
+
+
+def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
+    hidden = ("effective_height_m", "diffraction_db") if "mode" in terms else ()
+    return [
+        (label, form.format(terms[key]))
+        for key, (label, form) in _LINES.items()
+        if key in terms and key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
+    ]
+
+
+def model_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
+    """What a model that reads the whole profile made of it."""
+    units = {"db": "dB", "m": "m", "km": "km", "mrad": "mrad", "percent": "%"}
+    lines = [("Mode", terms["mode"])] if "mode" in terms else []
+    for key, value in terms.get("model_terms", {}).items():
+        name, _, unit = key.rpartition("_")
+        label = name if unit in units else key
+        lines.append((f"  {label.replace('_', ' ').capitalize()}", f"{value:,.2f} {units.get(unit, '')}".rstrip()))
+    return lines

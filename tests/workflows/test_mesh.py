@@ -1,0 +1,143 @@
+"""Who hears whom: links between sites, one relay between two, and tables of places."""
+
+import csv
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import pytest
+
+import covermap
+from support.commands import refuse, succeed
+from support.scenes import (
+    GEOD,
+    LAT,
+    LON,
+    centres,
+    hill_network,
+    landscape,
+    layer,
+    link,
+    position,
+    site,
+    write_csv,
+    write_plan,
+)
+
+
+def free_space_db(distance_m):
+    return 32.448 + 20 * math.log10(900 * distance_m / 1000)
+
+
+def ridge(height_m=300):
+    return landscape(lambda east, north: 200 + height_m * np.exp(-(((east - 2000) / 300) ** 2)), half_km=13, pixel_m=60)
+
+
+def mesh(**sections):
+    rows = [site("Home", eirp_dbm=27, height_m=12), site("Shed", -3000, eirp_dbm=27, height_m=40)]
+    rows += [site("Far", 4000, eirp_dbm=27, height_m=12), site("Alone", 0, 4000, eirp_dbm=27, frequency_mhz=433)]
+    return write_plan(rows, dem=ridge(), radius_km=8, resolution_m=100, **sections)
+
+
+def hop(plan, sector, to, *options):
+    return succeed("link", plan, "--sector", sector, "--to", to, "--json", *options).json
+
+
+def rows_of(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("model", ["hata", "p1812", "itm"])
+def test_a_link_loses_the_same_both_ways(backend, hills, model):
+    plan = write_plan(hill_network(1), dem=hills, propagation={"model": model})
+    for pair in (("Summit/1", "North/1"), ("Lake/1", "North/1")):
+        there, back = (hop(plan, *ends, "--backend", backend) for ends in (pair, pair[::-1]))
+        assert there["path_loss_db"] == back["path_loss_db"] > free_space_db(there["distance_m"]) - 0.1
+
+
+def test_both_antennas_count():
+    far = site("B", 0, 2000, azimuth_deg=150, eirp_dbm=None, power_dbm=30, gain_dbi=15, feeder_loss_db=2, height_m=90)
+    terms = hop(write_plan([site(azimuth_deg=13, height_m=90), far]), "A", "B")
+    expected_dbm = 50 - 12 * (13 / 65) ** 2 - free_space_db(2000) + 15 - 2 - 12 * (30 / 65) ** 2
+    assert terms["signal_dbm"] == pytest.approx(expected_dbm, abs=0.02) and terms["line_of_sight"]
+    succeed("link", "plan.toml", "--sector", "A", "--to", "B/1", "--plot", "hop.png")
+    refuse("link", "plan.toml", "--sector", "A", "--to", "C/1", saying="no sector 'C/1'")
+    refuse("link", "plan.toml", "--sector", "A", "--to", "A/1", saying="same place")
+
+
+def test_the_links_layer_and_the_groups(backend):
+    succeed("run", mesh(output={"layers": ["links", "report"]}), "--out", "out", "--backend", backend)
+    links = layer(Path("out"), "links").set_index(["from_site", "to_site"])
+    assert len(links) == 6 and list(links.index[links["works"]]) == [("Home", "Shed")]
+    assert [links.loc[pair, "line_of_sight"] for pair in (("Home", "Shed"), ("Far", "Home"))] == [True, False]
+    assert links.loc[("Far", "Shed"), "signal_dbm"] == pytest.approx(
+        hop("plan.toml", "Far", "Shed")["signal_dbm"], abs=0.01
+    )
+    assert json.loads(Path("out/summary.json").read_text())["links"]["groups"] == [["Home", "Shed"], ["Alone"], ["Far"]]
+    assert "cannot reach each other" in Path("out/report.html").read_text()
+
+
+def test_one_site_has_no_links():
+    succeed("run", write_plan([site()], output={"layers": ["links", "project", "report"]}), "--out", "out")
+    assert len(layer(Path("out"), "links")) == 0
+
+
+def test_one_relay_joins_two_sites_or_there_is_none(backend):
+    options = "--between", "Home", "Far/1", "--backend", backend, "--height-m", 10, "--power-dbm", 20, "--gain-dbi", 0
+    succeed("relays", mesh(), *options, "--out", "relay.csv")
+    (relay,) = rows_of("relay.csv")
+    bearing_deg, _, distance_m = GEOD.inv(LON, LAT, float(relay["lon"]), float(relay["lat"]))
+    assert distance_m * math.sin(math.radians(bearing_deg)) == pytest.approx(2000, abs=100)
+    # The relay is the quieter end: 20 dBm over 2 km of free space, against −100 dBm and a margin of 10.25 dB.
+    assert float(relay["expected_margin_db"]) == pytest.approx(20 - free_space_db(2020) + 100 - 10.25, abs=0.5)
+    assert covermap.run(covermap.load_plan("plan.toml", {"relays": "relay.csv"})).summary["relays"][0]["works"]
+    said = succeed("relays", "plan.toml", *options, "--out", "none.csv", "--set", "receiver.threshold_dbm=-70")
+    assert "dB short" in said.err and "No relay helps" in said.out and not Path("none.csv").exists()
+
+
+@pytest.mark.parametrize("model", ["hata", "p1812"])
+def test_places_get_what_link_gives(backend, model):
+    names, spots = ["007", "=1+1", "Away"], [(-1000, 0), (5000, 300), (0, 40_000)]
+    places = [
+        {"name": n, "covered": "?", "lat": position(*at)[0], "lon": position(*at)[1]}
+        for n, at in zip(names, spots, strict=True)
+    ]
+    plan = mesh(propagation={"model": model, "environment": "open"}, network={"band_mhz": [800, 1000]})
+    succeed("points", plan, write_csv("places.csv", places), "--out", "answers.csv", "--backend", backend)
+    rows = rows_of("answers.csv")
+    assert [(row["name"], row["covered_"], row["best_server"], row["covered"], row["sites_heard"]) for row in rows] == [
+        ("007", "?", "Home/1", "yes", "2"),
+        ("'=1+1", "?", "Far/1", "yes", "1"),
+        ("Away", "?", "", "no", "0"),
+    ]
+    for row, at in zip(rows[:2], spots, strict=False):
+        exact = link(covermap.load_plan(plan), *at, sector=row["best_server"])
+        assert float(row["signal_dbm"]) == pytest.approx(exact["signal_dbm"], abs=0.02)
+    succeed("points", plan, "places.csv", "--out", "answers.gpkg")
+    assert list(pyogrio.read_dataframe("answers.gpkg", layer="points")["name"]) == names
+
+
+@pytest.mark.parametrize("servers", ["best", "any"])
+def test_places_are_covered_where_the_map_is(hills, servers):
+    relays = [site("R", lat=36.60, lon=-84.31, eirp_dbm=45, donor_gain_dbi=20)]
+    plan = write_plan(
+        hill_network(), relays, dem=hills, radius_km=6, fading={"servers": servers}, receiver={"threshold_dbm": -105}
+    )
+    result = covermap.run(plan)
+    state, (lon, lat) = result.layers["relay_extension"], centres(result)
+    cells = list(map(tuple, np.random.default_rng(0).permutation(np.argwhere(state < 255))[:1500]))
+    succeed("points", plan, write_csv("p.csv", [{"lat": lat[at], "lon": lon[at]} for at in cells]), "--out", "a.csv")
+    rows = rows_of("a.csv")
+    found = np.array([1 if row["covered"] == "yes" else 2 * bool(row["through_relay"]) for row in rows])
+    assert set(found) == {0, 1, 2} and np.mean(found == [state[at] for at in cells]) > 0.99
+    assert rows[0]["lon"].startswith("-84.")
+
+
+def test_bad_places():
+    Path("places.csv").write_text("lat,lon\n45,9.1\n95,9.1\n")
+    refuse("points", write_plan([site()]), "places.csv", "--out", "a.csv", saying="places.csv: row 3")
+    refuse("points", "plan.toml", "places.csv", "--out", "places.csv", saying="one of the inputs")
+    refuse("points", "plan.toml", "places.csv", "--out", "a.xlsx", saying=".csv or .gpkg")
