@@ -98,7 +98,10 @@ def test_sites_in_sight_count_once_in_tiles_and_from_the_cache(backend, monkeypa
 
 def test_field_strength_and_its_threshold_hold_at_each_frequency(backend):
     """1 kW ERP gives 106.92 dBµV/m at 1 km in free space, and so 100 at 2.22 km. The higher band is the weaker in dBm."""
-    rows = [site(frequency_mhz=98, eirp_dbm=56.13, height_m=10), site(frequency_mhz=600, eirp_dbm=62.15, height_m=10)]
+    rows = [
+        site("A", frequency_mhz=98, eirp_dbm=56.13, height_m=10),
+        site("B", frequency_mhz=600, eirp_dbm=62.15, height_m=10),
+    ]
     sections = {"propagation": {"model": "free-space", "diffraction": "none"}, "fading": {"sigma_db": 0}}
     receiver, layers = (
         {"height_m": 10, "gain_dbi": 6, "threshold_dbuv_m": 100},
@@ -116,7 +119,7 @@ def test_field_strength_and_its_threshold_hold_at_each_frequency(backend):
 
 def test_the_classes_follow_a_low_threshold_or_the_plan():
     plan = write_plan(
-        [site(eirp_dbm=10)], receiver={"threshold_dbm": -137}, output={"layers": ["signal", "cells", "kmz"]}
+        [site(eirp_dbm=0)], receiver={"threshold_dbm": -137}, output={"layers": ["signal", "cells", "kmz"]}
     )
     succeed("run", plan, "--out", "low")
     assert sorted(layer(Path("low"), "signal_classes")["from_dbm"])[1:] == [-137, -127, -117, -107, -97]

@@ -98,12 +98,13 @@ def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]]
         limits_dbm = histogram_dbm(study.plan)
         bins = np.clip((np.nan_to_num(store.read("signal", block)) - limits_dbm[0]) // 5, 0, len(limits_dbm) - 1)
         sums.totals["signal"] = by_id(bins, reached, len(limits_dbm))
+    counted = [(weight * reached).ravel() for weight in weights] if grades else []
     for name, limits in grades.items():
-        values = store.read(name, block)
-        from_each = np.array(
-            [sums.totals["reached"], *(total(reached & (values >= limit)) for limit in limits), (0, 0)]
-        )
-        sums.totals[f"{name}_classes"] = np.maximum(-np.diff(from_each, axis=0), 0)
+        values, classes = store.read(name, block), np.zeros(block.shape, np.uint8)
+        for limit in limits:
+            classes += values >= limit
+        amounts = [np.bincount(classes.ravel(), weight, len(limits) + 1) for weight in counted]
+        sums.totals[f"{name}_classes"] = np.column_stack([*amounts, np.zeros(len(limits) + 1)][:2])
     if "throughput" in store:
         sums.sinr_km2 = _by_server_and_sinr(servers[covered], store.read("sinr", block)[covered], weights[0][covered])
     if "relay_server" in store:

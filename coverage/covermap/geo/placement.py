@@ -92,6 +92,12 @@ class Frame(NamedTuple):
         east, north = ((c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y for c in np.array(self[2:4], single))
         return east, north
 
+    def true_offsets_m(self, cols: Array, rows: Array) -> tuple[Array, Array]:
+        """The same to any points within its reach."""
+        x, y = cols - self.col, rows - self.row
+        east, north = ((c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y for c in (self.east_m, self.north_m))
+        return east, north
+
 
 def frames(grid: Grid, lon: Array, lat: Array, radius_m: Array) -> list[Frame | None]:
     """None for a mast where the CRS is undefined, or too distorted for the polynomial to give true distances."""

@@ -69,10 +69,15 @@ def bilinear(values: Array, cols: Array, rows: Array) -> Array:
     """Reads between elements; element (r, c) is at position (c, r). Positions must lie inside the array."""
     left, top = np.floor(cols), np.floor(rows)
     across, down = (cols - left).astype(values.dtype, copy=False), (rows - top).astype(values.dtype, copy=False)
-    flat, width = values.ravel(), values.shape[1]
     at = top.astype(np.intp)
-    at *= width
+    at *= values.shape[1]
     at += left.astype(np.intp)
+    return blended(values, at, across, down)
+
+
+def blended(values: Array, at: Array, across: Array, down: Array) -> Array:
+    """Between four elements, of which `at` is the first's flat index."""
+    flat, width = values.ravel(), values.shape[1]
     upper, upper_right, lower, lower_right = (flat[shift:].take(at, mode="clip") for shift in (0, 1, width, width + 1))
     for first, second, share in ((upper, upper_right, across), (lower, lower_right, across), (upper, lower, down)):
         second -= first

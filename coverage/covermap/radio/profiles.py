@@ -1,6 +1,7 @@
 """Exact profiles of the ground."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Profiles:
         index = np.arange(len(self.x_m))[:, None]
         return np.asarray((index > 0) & (index < self.points - 1))
 
-    @property
+    @cached_property
     def rise_m(self) -> Array:
         return np.asarray(self.ground_m - self.ground_m[0])
 
@@ -42,13 +43,16 @@ class Profiles:
     def drop_m(self) -> Array:
         return np.asarray(self.x_m**2 / (2 * self.earth_radius_m))
 
-    def levelled(self) -> "Profiles":
-        """The same paths over level ground, in the standard atmosphere."""
-        level_m = np.zeros_like(self.x_m)
-        return replace(self, ground_m=level_m, surface_m=level_m, earth_radius_m=STANDARD_RADIUS_M)
+    def levelled(self, chosen: Array) -> "Profiles":
+        """Some of the paths over level ground, in the standard atmosphere."""
+        x_m, receiver_m = self.x_m.compress(chosen, axis=1), np.broadcast_to(self.receiver_m, chosen.shape)[chosen]
+        level_m = np.zeros_like(x_m)
+        return Profiles(x_m, level_m, level_m, self.points[chosen], self.mast_m, receiver_m, STANDARD_RADIUS_M)
 
     def mean_rise_m(self) -> Array:
-        return np.asarray(np.trapezoid(self.rise_m, self.x_m, axis=0) / self.x_m[-1])
+        """Of paths in equal steps."""
+        repeats = len(self.x_m) - self.points + 0.5  # of the last sample, whose own weight is a half
+        return np.asarray((self.rise_m.sum(axis=0) - repeats * self.rise_m[-1]) / (self.points - 1))
 
     def lowered_m(self) -> Array:
         return np.asarray(self.surface_m - self.ground_m[0] - self.drop_m)

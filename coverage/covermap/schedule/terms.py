@@ -45,6 +45,7 @@ class _Tables:
             kinds = list(dict.fromkeys(map(_carrier, self.sectors.values())))
             sinr_db = np.arange(LEAST_SINR_DB * LEVELS_PER_DB - 1, HIGHEST_SINR_DB * LEVELS_PER_DB + 1) / LEVELS_PER_DB
             self.mbps = np.array([kind.throughput_mbps(sinr_db) for kind in kinds] or [sinr_db], np.float32)
+            self.mbps = self.mbps.astype(np.float16).astype(np.float32)  # good to 0.05 %, and it compresses
             self.first_mbps = self._of(lambda sector: kinds.index(_carrier(sector))).astype(int) * len(sinr_db)
 
     def _of(self, figure: Callable[[Sector], float]) -> Array:

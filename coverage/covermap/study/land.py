@@ -121,12 +121,18 @@ def read_blocks(scene: Scene, blocks: Sequence[Window], threads: int) -> Land:
 
 def land_along(scene: Scene, starts: Array, ends: Array, threads: int) -> Land:
     """Under straight paths, whose ends are [column, row][path] on the grid."""
-    gap_cells, (starts, ends) = BLOCK_CELLS // 2, np.broadcast_arrays(starts, ends)
-    shares = np.linspace(0, 1, int(np.abs(ends - starts).max() // gap_cells) + 2)
-    spare_cells, found = np.abs(ends - starts) * (shares[1] / 2) + MARGIN_CELLS, set[complex]()
-    for share, corner in product(shares, product((-1, 1), (-1, 1))):
-        cols, rows = (starts + share * (ends - starts) + np.array(corner)[:, None] * spare_cells) // BLOCK_CELLS
-        found.update(np.unique(cols + 1j * rows).tolist())
+    # Paths are gathered by the squares that their ends lie in, and followed in steps of one square.
+    side = BLOCK_CELLS // 4
+    squares = (np.vstack(np.broadcast_arrays(starts, ends)) // side).astype(int)
+    corner = squares.min(axis=1, keepdims=True)
+    shape = tuple(squares.max(axis=1) - corner[:, 0] + 1)
+    kinds = np.array(np.unravel_index(np.unique(np.ravel_multi_index(squares - corner, shape)), shape))
+    first, last = np.split((kinds + corner + 0.5) * side, 2)
+    found, spare_cells = set[complex](), side + MARGIN_CELLS
+    for share in np.linspace(0, 1, int(np.abs(last - first).max() // side) + 2):
+        for towards in product((-spare_cells, spare_cells), repeat=2):
+            cols, rows = (first + share * (last - first) + np.array(towards)[:, None]) // BLOCK_CELLS
+            found.update((cols + 1j * rows).tolist())
     corners = ((BLOCK_CELLS * int(block.real), BLOCK_CELLS * int(block.imag)) for block in found)
     return read_blocks(scene, [Window(x, y, x + BLOCK_CELLS, y + BLOCK_CELLS) for x, y in corners], threads)
 

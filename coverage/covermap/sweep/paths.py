@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Numbers
 from ..errors import InputError
+from ..geo.terrain import blended
 from ..inputs.sectors import Sector
 from ..inputs.settings import Settings
 from ..radio.diffraction.delta_bullington import DeltaBullington
@@ -24,7 +25,30 @@ from ..study.masts import Mast
 from ..study.scene import Scene
 from .backends import Backend
 
-SAMPLES_AT_ONCE = 250_000
+SAMPLES_AT_ONCE = 120_000  # so that a batch stays in the processor's cache
+
+
+class _Track:
+    """Where the samples of some paths lie in the land. They are placed from the mast, so the land's extent cannot
+    change their rounding."""
+
+    def __init__(self, land: Land, mast: Mast, shares: Array, cols: Array, rows: Array) -> None:
+        shares, self.width, whole = shares.astype(np.float32), land.window.width, []
+        self.parts = []
+        for ends, start, offset in zip((cols, rows), mast.frame[:2], mast.offset_cells, strict=True):
+            places = shares * (ends - start).astype(np.float32) + np.float32(offset)
+            whole.append(np.floor(places))
+            self.parts.append(places - whole[-1])
+        self.at = whole[1].astype(np.intp)
+        self.at *= self.width
+        self.at += whole[0].astype(np.intp)
+        self.at += (mast.cell.top - land.window.top) * self.width + mast.cell.left - land.window.left
+
+    def read(self, heights_m: Array) -> Array:
+        return blended(heights_m, self.at, *self.parts).astype(float)
+
+    def nearest(self, values: Array) -> Array:
+        return np.asarray(values.take(self.at + (self.parts[0] >= 0.5) + self.width * (self.parts[1] >= 0.5)))
 
 
 class Paths:
@@ -101,20 +125,19 @@ class Paths:
         while len(waiting):
             chosen, waiting = np.split(waiting, [max(SAMPLES_AT_ONCE // (steps[waiting[0]] + 1), 1)])
             shares = np.minimum(np.arange(steps[chosen[0]] + 1)[:, None] / steps[chosen], 1)
-            cols, rows = (
-                frame.col + shares * (self.cols[chosen] - frame.col),
-                frame.row + shares * (self.rows[chosen] - frame.row),
-            )
-            ground_m = land.read(land.ground_m, cols, rows).astype(float)
+            track = _Track(land, self.mast, shares, self.cols[chosen], self.rows[chosen])
+            ground_m, first_end = track.read(land.ground_m), steps[chosen[-1]]
             ground_m[0] = self.site_ground_m
-            ground_m = np.where(shares == 1, self.far_ground_m[chosen], ground_m)
-            if np.isnan(ground_m).any():
-                lon, lat = self.scene.grid.to_crs(cols[np.isnan(ground_m)][:1], rows[np.isnan(ground_m)][:1])
+            np.copyto(ground_m[first_end:], self.far_ground_m[chosen], where=shares[first_end:] == 1)
+            if np.isnan(ground_m.min()):
+                sample, path = np.argwhere(np.isnan(ground_m))[:1].T
+                far, near = np.array([self.cols[chosen], self.rows[chosen]])[:, path], np.array(frame[:2])[:, None]
+                lon, lat = self.scene.grid.to_crs(*(near + shares[sample, path] * (far - near)))
                 raise InputError(
                     f"The path from {self.mast.first.name} leaves the terrain at {lat[0]:.4f}, {lon[0]:.4f}. Check the "
                     'far end\'s position, add terrain, or set terrain.missing = "sea".'
                 )
-            surface_m = land.read(land.surface_m, cols, rows).astype(float) if self.scene.has_surface else ground_m
+            surface_m = track.read(land.surface_m) if self.scene.has_surface else ground_m
             profiles = Profiles(
                 x_m=shares * distance_m[chosen],
                 ground_m=ground_m,
@@ -126,20 +149,23 @@ class Paths:
                 if model
                 else budget.earth_radius_m(self.scene.settings),
                 latitude_deg=latitudes_deg[chosen],
-                is_sea=None if sea is None else land.at(sea, cols, rows) > 0,
+                is_sea=None if sea is None else track.nearest(sea) > 0,
             )
             yield chosen, profiles
 
     def walk(self, method: Method, sector: Sector) -> Array:
-        """The diffraction loss of each profile, and of a level one of its length. Also finds the mean ground."""
+        """The diffraction loss of each profile, and where that is not 0, of a level one of its length. Also finds the
+        mean ground."""
         wave, end_m = budget.wave_of(self.scene.settings, sector), self.end_m(sector)
         if (key := (method.name, wave, np.asarray(end_m).tobytes())) not in self._found:
             losses_db = np.zeros((2, len(self.cols)))
             for chosen, profiles in self.profiles(end_m):
                 self.geometry.mean_rise_m[chosen] = profiles.mean_rise_m()
                 if method.needs.main_edge:
-                    for row, each in enumerate((profiles, profiles.levelled())):
-                        losses_db[row, chosen] = self.backend.run(methodcaller("walk", method, each, wave))
+                    losses_db[0, chosen] = self.backend.run(methodcaller("walk", method, profiles, wave))
+                    if not self.ends_at_masts and (is_lossy := losses_db[0, chosen] > 0).any():
+                        level = profiles.levelled(is_lossy)
+                        losses_db[1, chosen[is_lossy]] = self.backend.run(methodcaller("walk", method, level, wave))
             self._found[key] = losses_db
         return np.asarray(self._found[key])
 

@@ -66,5 +66,8 @@ def walk_arguments(profiles: Profiles, wave: Wave) -> tuple[Array, dict[str, Arr
     walks = np.zeros(len(profiles.points), TYPES["Walk"])
     walks["points"], walks["wave"] = profiles.points, tuple(wave)
     walks["mast_m"], walks["receiver_m"] = profiles.mast_m, profiles.receiver_m
-    arrays = {"x_m": profiles.x_m, "ground_m": profiles.rise_m, "surface_m": profiles.surface_m - profiles.ground_m[0]}
-    return walks, {name: np.ascontiguousarray(values, np.float32) for name, values in arrays.items()}
+    x_m, ground_m = (np.ascontiguousarray(values, np.float32) for values in (profiles.x_m, profiles.rise_m))
+    surface_m = ground_m
+    if profiles.surface_m is not profiles.ground_m:
+        surface_m = np.ascontiguousarray(profiles.surface_m - profiles.ground_m[0], np.float32)
+    return walks, {"x_m": x_m, "ground_m": ground_m, "surface_m": surface_m}

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Array
-from ...geo.grid import Window, distance_m_between
+from ...geo.grid import Window
 from ...radio import fading
 from ...study import budget, receivers
 from ...study.land import Land, land_along
@@ -49,9 +49,9 @@ class Answers:
 
 def _heard(study: Study, backend: Backend, land: Land, mast: Mast, places: Array, at: Array) -> Array:
     """The mast's best sector at each of some places. `places` are all of them, as [lon, lat, column, row][place]."""
-    settings, (lon, lat, cols, rows) = study.plan.settings, places[:, at]
+    settings, (cols, rows) = study.plan.settings, places[2:, at]
     paths, heard = Paths(study.scene, backend, mast, cols, rows, land=land), np.zeros(len(at), _HEARD)
-    distance_m = distance_m_between(mast.first.lon, mast.first.lat, lon, lat)
+    distance_m = paths.geometry.distance_m
     heard["place"], heard["spare_db"] = at, -np.inf
     heard["outdoor_db"] = settings.fading.sigma_db if land.sigma_db is None else land.at(land.sigma_db, cols, rows)
     losses_db, is_open = {}, ~receivers.is_buried(settings, paths.far_ground_m)
@@ -81,7 +81,8 @@ def _all_heard(
             cols, rows = places[2:, here]
             is_near = np.hypot(cols - mast.frame.col, rows - mast.frame.row) <= mast.frame.reach_cells
             at = here[is_near]
-            at = at[distance_m_between(mast.first.lon, mast.first.lat, *places[:2, at]) <= mast.radius_m]
+            east_m, north_m = mast.frame.true_offsets_m(*places[2:, at])
+            at = at[np.hypot(east_m, north_m) <= mast.radius_m + 1]
             near |= {mast: at} if len(at) else {}
     if not near:
         return []
