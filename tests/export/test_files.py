@@ -19,15 +19,15 @@ from support.scenes import LON, hill_network, layer, mapped, read, site, true_km
 
 @pytest.fixture(scope="module")
 def result(hills, tmp_path_factory):
-    rows = [row | {"owner": "0042", "Name": "kept"} for row in hill_network()]
-    relays = [site("R", lat=36.60, lon=-84.31, radius_km=3)]
+    rows = [row | {"technology": "lte", "owner": "0042", "Name": "kept"} for row in hill_network()]
+    relays = [site("R", lat=36.60, lon=-84.31, radius_km=3, technology="lte")]
     made = mapped(rows, relays=relays, dem=hills, radius_km=7, resolution_m=20, output={"layers": list(OUTPUTS)})
     return made, made.write(tmp_path_factory.mktemp("result"))
 
 
 def test_rasters_are_cogs_with_true_tags(result):
     made, folder = result
-    assert len(made.layers) == 11
+    assert len(made.layers) == 16
     for name, values in made.layers.items():
         assert cog_validate(folder / f"{name}.tif", strict=True, quiet=True) == (True, [], [])
         with rasterio.open(folder / f"{name}.tif") as file:
@@ -74,6 +74,7 @@ def test_the_other_layers(result):
             "relays",
             "relay_cells",
             "relay_links",
+            "links",
             "layer_styles",
         )
     }

@@ -36,8 +36,11 @@ def opened(folder, pictures):
 def project(tmp_path_factory):
     home = tmp_path_factory.mktemp("qgis")
     sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(OUTPUTS)}}
+    sections["defaults"] = {"technology": "lte"}
     rows = [site(ODD, azimuth_deg=90), site("=1+1", 0, 3000, eirp_dbm=35)]
-    result = mapped(rows, relays=[site("R", 3200, eirp_dbm=35)], radius_km=5, resolution_m=30, **sections)
+    result = mapped(
+        rows, relays=[site("R", 3200, eirp_dbm=35, technology="lte")], radius_km=5, resolution_m=30, **sections
+    )
     found = opened(result.write(home / "first").rename(home / "carte d'été 2"), home)
 
     def colour(picture, east_m, north_m):
@@ -63,6 +66,7 @@ def test_every_layer_is_valid_styled_and_in_place(project):
         "relays",
         "relay_links",
         "relay_cells",
+        "links",
         "signal",
         "hillshade",
     }

@@ -47,7 +47,6 @@ def test_every_column_is_known_by_its_own_name():
     [
         "Ground height (m)",
         "Site height",
-        "Height AMSL",
         "Geländehöhe",
         "海拔高度",
         "UL frequency",
@@ -57,6 +56,10 @@ def test_every_column_is_known_by_its_own_name():
 )
 def test_look_alikes_are_not_taken(header):
     assert understand(header, SITE_COLUMNS) is None
+
+
+def test_a_height_above_the_sea_is_not_the_masts():
+    assert understand("Height AMSL", SITE_COLUMNS).column.name == "height_amsl_m"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "gb18030"])

@@ -97,7 +97,7 @@ def test_sites_in_sight_count_once_in_tiles_and_from_the_cache(backend, monkeypa
 
 
 def test_field_strength_and_its_threshold_hold_at_each_frequency(backend):
-    """1 kW ERP gives 106.92 dBµV/m at 1 km in free space, and so 100 at 2.22 km. The higher band is the weaker in dBm."""
+    """1 kW ERP gives 106.92 dBµV/m at 1 km in free space, and 100 at 2.22 km. The higher band is weaker in dBm."""
     rows = [
         site("A", frequency_mhz=98, eirp_dbm=56.13, height_m=10),
         site("B", frequency_mhz=600, eirp_dbm=62.15, height_m=10),

@@ -60,7 +60,7 @@ STAGES = {
     "terrain": ("covermap.study.land", "read_blocks"),
     "compute": ("covermap.sweep.records", "Packer.sweep"),
     "statistics": ("covermap.figures.statistics", "_sum_block"),
-    "rasters": ("covermap.export.styles", "raster_style"),
+    "rasters": ("covermap.export.qgis.styles", "raster_style"),
     "polygons": ("covermap.export.geopackage", "GeoPackage.store_styles"),
     "report": ("covermap.export.page", "map_of"),
     "flushing": ("os", "fsync"),

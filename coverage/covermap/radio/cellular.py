@@ -1,6 +1,6 @@
 """LTE and NR: from a carrier's level to RSRP, the power in RSSI, and throughput.
 
-RSRP and RSRQ are 3GPP's (TS 36.214, 38.215). The sums that predict RSSI, and the use of several layers, are conventions.
+RSRP and RSRQ are 3GPP's (TS 36.214, 38.215). The sums for RSSI and for several layers are conventions.
 """
 
 import math

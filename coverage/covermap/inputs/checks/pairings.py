@@ -31,7 +31,8 @@ def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[s
     bare = ", ".join(name for name, model in MODELS.items() if not model.holds_clutter)
     if receiver.height_amsl_m is not None and holding:
         return [
-            f"{origin}: the model {some_of(holding)} is for receivers near the ground, not receiver.height_amsl_m. Use {bare}."
+            f"{origin}: the model {some_of(holding)} is for receivers near the ground, not receiver.height_amsl_m. "
+            f"Use {bare}."
         ]
     if receiver.height_amsl_m is not None and loss_model != "none":
         return [f"{origin}: a receiver at receiver.height_amsl_m stands in no clutter. Remove clutter.loss_model."]

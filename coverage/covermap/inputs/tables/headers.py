@@ -195,7 +195,7 @@ class Chooser:
         header, name, own = reading.header, reading.column.name, self.meanings.unmapped(reading.header)
         stated, words = wordings.unit_in(header, reading.column), set(words_of(header))
         if name == "height_m" and words & _NOT_THE_MAST and "agl" not in words:
-            doubt = "reads like a height above the sea, or the ground's own. For an antenna's above the sea, use height_amsl_m"
+            doubt = "reads like a height above the sea, or the ground's own. For an antenna's, use height_amsl_m"
         elif own and own.column.name != name and {name, own.column.name} <= set(POWERS):
             doubt = f"reads like {own.column.name}. Only power_dbm gets the antenna's gain added"
         elif stated and stated != reading.unit:

@@ -77,7 +77,8 @@ def propose_relays(
         if not rows:
             short = f"the best falls {-margin_db:.1f} dB short" if row else "their radii share no ground"
             study.warnings.add(
-                f"No one relay joins {' and '.join(request.between)}: {short}. Raise {'it, or its power' if row else 'radius_km'}."
+                f"No one relay joins {' and '.join(request.between)}: {short}. "
+                f"Raise {'it, or its power' if row else 'radius_km'}."
             )
     elif request.ring:
         rows, sites = rings(study, request.ring, request.level_dbm, request.out_to_km, design, chosen)
