@@ -4,7 +4,8 @@ import difflib
 import errno
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 log = logging.getLogger("covermap")
 FAULTS_SHOWN = 200
@@ -19,6 +20,16 @@ def printable(text: str, one_line: bool = False) -> str:
     """With such characters spelt out, as \\x1b."""
     text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
     return text.replace("\n", "\\n") if one_line else text
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work that would only say again what the user has been told."""
+    was, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was
 
 
 def _spell_out(record: logging.LogRecord) -> bool:

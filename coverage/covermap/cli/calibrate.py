@@ -22,15 +22,13 @@ def calibrate(
     sets: common.Sets = None,
 ) -> None:
     """Fit the model to a drive test, and say how good it then is."""
-    from ..inputs.plan_file import parse_overrides
     from ..workflows.calibration import calibrate as fit
     from ..workflows.calibration.findings import choice_text
 
     found = fit(
-        plan,
+        common.read_plan(plan, sets),
         drive,
         out,
-        overrides=parse_overrides(sets or []),
         nearest_m=nearest_m,
         floor_dbm=floor_dbm,
         block_m=block_m,

@@ -12,7 +12,7 @@ from ..errors import printable
 if TYPE_CHECKING:
     from ..inputs.plan import Plan
 
-PlanPath = Annotated[Path, Argument(metavar="PLAN", help="The plan, a TOML file.")]
+PlanPath = Annotated[Path, Argument(metavar="PLAN", help="The plan, a TOML file; or just a site table.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Backend = Annotated[str, Option(metavar="auto|cuda|cpu|numpy", help="What computes; auto takes the best that works.")]
 Threads = Annotated[int | None, Option(min=1, metavar="N", help="CPU threads; by default all.")]

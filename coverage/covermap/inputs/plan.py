@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError, Warnings, did_you_mean, some_of
 from ..geo.download import ADDRESSES
@@ -23,6 +23,15 @@ T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 
 
+class Wording(NamedTuple):
+    """How a plan was stated, so that it can be written again."""
+
+    folder: Path
+    document: Mapping[str, Any]  # with the overrides
+    text: str = ""  # of its file
+    overrides: Mapping[str, Any] = {}
+
+
 @dataclass(frozen=True, repr=False)
 class Plan:
     """Made by `load_plan` or `make_plan`. `name`, `settings`, `sectors`, `relays` and `warnings` are for reading."""
@@ -37,6 +46,7 @@ class Plan:
     tables: Mapping[str, SectorTable]  # the same, with no sectors
     cover_classes: Mapping[int, Cover]
     corrections: Mapping[str, Correction]
+    wording: Wording
 
     def __repr__(self) -> str:
         return f"<Plan {self.name}: {len(self.sectors)} sectors, {len(self.relays)} relays>"
@@ -74,7 +84,8 @@ def _in_band(sectors: list[Sector], settings: Settings) -> list[Sector]:
     return [s for s in sectors if (not channels or s.channel in channels) and low_mhz <= s.frequency_mhz <= high_mhz]
 
 
-def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: Mapping[str, Any]) -> Plan:
+def _assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]) -> Plan:
+    folder, settings = wording.folder, plan_file.check_settings(wording.document, origin, wording.overrides)
     warnings, faults = Warnings(), consistency.contradictions(settings, origin)
 
     def attempt(read: Callable[..., T], *arguments: Any) -> T | None:
@@ -126,19 +137,30 @@ def _assemble(name: str, origin: str, folder: Path, settings: Settings, frames: 
     choices = [sector.antenna_choice for sector in (*sectors, *relays) if sector.antenna_choice]
     files["antenna"] = sorted({file for choice in choices for file in choice.files})
     notes = {key: replace(table, sectors=[]) for key, table in tables.items()}
-    return Plan(name, origin, settings, sectors, relays, warnings, files, notes, classes or {}, usable)
+    return Plan(name, origin, settings, sectors, relays, warnings, files, notes, classes or {}, usable, wording)
 
 
 def load_plan(path: StrPath, overrides: Mapping[str, Any] | None = None) -> Plan:
     """Reads a TOML plan and its tables. `overrides` maps keys such as "receiver.threshold_dbm" to new values.
+    A site table will do in place of the plan.
 
     Raises InputError with every fault found.
     """
-    path = Path(path)
-    document = plan_file.read_toml(path)
-    plan_file.apply_overrides(document, _plain(overrides or {}))
-    settings = plan_file.check_settings(document, str(path), overrides or ())
-    return _assemble(path.stem, str(path), path.absolute().parent, settings, {})
+    path, overrides = Path(path), _plain(overrides or {})
+    document, text = plan_file.read_plan(path)
+    plan_file.apply_overrides(document, overrides)
+    folder = path.absolute().parent
+    if text is None:  # with no plan, paths were typed where the user stands
+        document["sites"], folder = overrides.get("sites", str(path)), Path.cwd()
+    return _assemble(path.stem, str(path), Wording(folder, document, text or "", overrides), {})
+
+
+def as_plan(plan: Plan | StrPath) -> Plan:
+    if isinstance(plan, str | os.PathLike):
+        return load_plan(plan)
+    if not isinstance(plan, Plan):
+        raise TypeError(f"Give a plan's path, or a Plan from load_plan or make_plan, not a {type(plan).__name__}.")
+    return plan
 
 
 def make_plan(sites: Any, relays: Any = None, *, name: str = "plan", folder: StrPath = ".", **sections: Any) -> Plan:
@@ -155,7 +177,7 @@ def make_plan(sites: Any, relays: Any = None, *, name: str = "plan", folder: Str
             raise InputError(
                 f"{key} must be a DataFrame, a GeoDataFrame, a list of dicts or a path, not a {type(table).__name__}."
             )
-    return _assemble(name, name, Path(folder).absolute(), plan_file.check_settings(document, name), frames)
+    return _assemble(name, name, Wording(Path(folder).absolute(), document), frames)
 
 
 def _plain(value: Any) -> Any:

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from .. import limits
 from ..errors import InputError, did_you_mean
 from .settings import KEYS, SECTIONS, CoverClass, Settings
+from .tables.files import TABLE_SUFFIXES
 from .text import decode, read_bytes
 
 _BACKSLASH_CURE = "Write a path with forward slashes (\"C:/maps/dem.tif\") or in single quotes ('C:\\maps\\dem.tif')."
@@ -50,6 +51,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         else:
             cure = 'A plan is TOML: key = value, with text in quotes, such as sites = "sites.csv".'
         raise InputError(f"{path}: {error}: {line.strip()[:100]}\n  {cure}") from error
+
+
+def read_plan(path: Path) -> tuple[dict[str, Any], str | None]:
+    """The document and its text. A site table stands for a plan with nothing else, and has no text."""
+    if path.name.lower().endswith((*TABLE_SUFFIXES, ".zip")):
+        return {}, None
+    try:
+        return read_toml(path), read_plan_text(path)
+    except InputError:
+        if path.suffix.lower() in (".txt", ".dat") and "=" not in read_plan_text(path):
+            return {}, None
+        raise
 
 
 def parse_overrides(options: Iterable[str]) -> dict[str, Any]:

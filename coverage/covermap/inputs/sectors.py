@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -135,13 +135,15 @@ class SectorTable:
     disabled: list[str]
     understood: Mapping[str, str]
     skipped: list[str]
+    rows: Sequence[Record] = ()  # as understood, in the table's order; the disabled too
+    folder: Path | None = None
 
     @property
     def columns(self) -> set[str]:
         return {meaning.partition(",")[0] for meaning in self.understood.values()}
 
 
-def _defaults(settings: Settings, origin: str) -> dict[str, Any]:
+def defaults_of(settings: Settings, origin: str) -> dict[str, Any]:
     defaults, faults = {}, []
     for key, cell in settings.defaults.items():
         if found := understand(key, SITE_COLUMNS):
@@ -158,7 +160,9 @@ def _defaults(settings: Settings, origin: str) -> dict[str, Any]:
     return defaults
 
 
-class _Builder:
+class Builder:
+    """Makes sectors of rows, and fills in what the rows imply. Raises ValueError with the cure."""
+
     def __init__(self, table: Table, library: Library, settings: Settings, default_mhz: float | None) -> None:
         self.table, self.library, self.settings, self.default_mhz = table, library, settings, default_mhz
         self.doubts: Doubts = defaultdict(list)
@@ -259,7 +263,7 @@ def read_sectors(
 ) -> SectorTable:
     is_file = isinstance(source, Path)
     origin = str(source) if is_file else "the relay table" if is_relay else "the site table"
-    defaults = {} if is_relay else _defaults(settings, plan_origin)
+    defaults = {} if is_relay else defaults_of(settings, plan_origin)
     kind = Kind(RELAY_COLUMNS if is_relay else SITE_COLUMNS, REQUIRED)
     table = read_table(source, origin, kind, settings, warnings, defaults, plan_origin)
     for record in table.records:
@@ -271,8 +275,8 @@ def read_sectors(
 
     shelf = settings.tables.antenna_folder
     library = Library(source.parent if is_file else None, folder, shelf, warnings)
-    builder = _Builder(table, library, settings, defaults.get("frequency_mhz"))
-    sectors, disabled = [], []
+    builder = Builder(table, library, settings, defaults.get("frequency_mhz"))
+    sectors, disabled, rows = [], [], [record.copied() for record in table.sound()]
     for record in sorted(table.sound(), key=lambda each: (each.values["site"], each.values["sector"])):
         try:
             if record.values.get("enabled", True):
@@ -286,4 +290,6 @@ def read_sectors(
     for doubt, places in builder.doubts.items():
         places.sort(key=lambda place: int(place.split()[1]))
         warnings.add(f"{origin}: {some_of(places)}: {doubt}.")
-    return SectorTable(sorted(sectors, key=lambda sector: sector.name), disabled, table.understood, skipped)
+    sectors.sort(key=lambda sector: sector.name)
+    rows = [record for record in rows if record.place not in table.faults]
+    return SectorTable(sectors, disabled, table.understood, skipped, rows, library.table_folder)

@@ -50,13 +50,20 @@ class Antenna:
         """`down_m` is how far the receiver lies below the antenna's horizontal plane."""
         if not (self.pattern or self.horizontal_weight or self.vertical_weight):
             return np.zeros_like(east_m)
+        return self.toward_db(*self.angles_deg(east_m, north_m, down_m))
+
+    def angles_deg(self, east_m: Array, north_m: Array, down_m: Array) -> tuple[Array, Array]:
+        """To the right of the antenna's face, and below it. The electrical tilt plays no part."""
         azimuth, tilt = math.radians(self.azimuth_deg or 0), math.radians(self.tilt_deg)
         ahead_m = east_m * math.sin(azimuth) + north_m * math.cos(azimuth)
         right_m = east_m * math.cos(azimuth) - north_m * math.sin(azimuth)
         forward_m = ahead_m * math.cos(tilt) + down_m * math.sin(tilt)
         below_m = down_m * math.cos(tilt) - ahead_m * math.sin(tilt)
         phi_deg = np.degrees(np.arctan2(right_m, forward_m))
-        theta_deg = np.degrees(np.arctan2(below_m, np.sqrt(forward_m**2 + right_m**2))) - self.electrical_tilt_deg
+        return phi_deg, np.degrees(np.arctan2(below_m, np.sqrt(forward_m**2 + right_m**2)))
+
+    def toward_db(self, phi_deg: Array, below_deg: Array) -> Array:
+        theta_deg = below_deg - self.electrical_tilt_deg
         if self.pattern is None:
             sum_db = self.horizontal_weight * phi_deg**2 + self.vertical_weight * theta_deg**2
             return np.asarray(np.minimum(sum_db, DEEPEST_DB))

@@ -1,6 +1,5 @@
 """The main job: a plan in, a result out."""
 
-import os
 import shutil
 import tempfile
 import weakref
@@ -22,7 +21,7 @@ from ..figures.caveats import add_caveats
 from ..figures.statistics import measure
 from ..figures.summary import headline as headline
 from ..figures.summary import missed_targets, summarise
-from ..inputs.plan import Plan, StrPath, load_plan
+from ..inputs.plan import Plan, StrPath, as_plan
 from ..layers import RASTERS
 from ..limits import CACHE_MB
 from ..progress import Stopwatch
@@ -145,14 +144,13 @@ def run(
 ) -> Result:
     """Computes the map of a plan, or of a plan's file. The options are those of `covermap run`; nothing is written
     until `Result.write`."""
-    if isinstance(plan, str | os.PathLike):
-        plan = load_plan(plan)
-    elif not isinstance(plan, Plan):
-        raise TypeError(f"run takes a plan's path, or a Plan from load_plan or make_plan, not a {type(plan).__name__}.")
-    options, watch = (
-        Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler),
-        Stopwatch(),
-    )
+    options = Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler)
+    return Result(*compute(as_plan(plan), options))
+
+
+def compute(plan: Plan, options: Options) -> tuple[Map, dict[str, Any], Stopwatch]:
+    """Layers too large for memory live in a temporary folder for as long as the map's study does."""
+    watch = Stopwatch()
     with watch.stage("prepare"):
         study = prepare(plan)
 
@@ -165,7 +163,7 @@ def run(
     computed, summary = _compute(study, resources)
     if resources.cache:
         resources.cache.trim()
-    return Result(computed, summary | {"missed_targets": missed_targets(plan.settings.targets, summary)}, watch)
+    return computed, summary | {"missed_targets": missed_targets(plan.settings.targets, summary)}, watch
 
 
 def run_to_folder(

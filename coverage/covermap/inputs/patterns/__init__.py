@@ -56,7 +56,7 @@ class Library:
     def __init__(self, table_folder: Path | None, plan_folder: Path, shelf: str | None, warnings: Warnings) -> None:
         self.shelf = plan_folder / Path(shelf.replace("\\", "/")).expanduser() if shelf else None
         self.folders = [folder for folder in (table_folder, self.shelf, plan_folder) if folder]
-        self.warnings = warnings
+        self.table_folder, self.warnings = table_folder, warnings
         self._entries = cache(lambda path: entries_of(path, warnings))
         self._pattern = cache(self._load)
         self._found: dict[tuple[str, float, float | None], Choice] = {}
@@ -103,7 +103,7 @@ class Library:
                 raise InputError(f"antenna = {model!r} could be {some_of(sorted(families))}. Give the whole model.")
         return entries
 
-    def _file(self, name: str) -> Path | None:
+    def file_of(self, name: str) -> Path | None:
         paths = (
             folder / Path(form).expanduser() for folder in self.folders for form in (name, name.replace("\\", "/"))
         )
@@ -113,7 +113,7 @@ class Library:
             return None
 
     def _candidates(self, name: str) -> list[Entry]:
-        if not (path := self._file(name)):
+        if not (path := self.file_of(name)):
             if self.shelf:
                 return self._of_model(name)
             try:
@@ -147,7 +147,7 @@ class Library:
         if len(self._entries(path)) > 1:
             at_mhz = f", {entry.frequency_mhz:g} MHz" if entry.frequency_mhz else ""
             label += f": {entry.names[0]}{at_mhz}, tilt {tilts_deg[entry]:g}°"
-        reference = str(path.resolve()) if self._file(name) else name
+        reference = str(path.resolve()) if self.file_of(name) else name
         return Choice(
             pattern, entry.files, label, reference, mounting, max(tilts_deg.values()) > min(tilts_deg.values()) + 1
         )

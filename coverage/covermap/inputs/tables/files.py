@@ -14,7 +14,7 @@ from .features import JSON_SUFFIXES, LAYER_SUFFIXES, read_json, read_layer
 from .raw import RawTable, Request
 from .workbooks import is_workbook, read_workbook
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", *JSON_SUFFIXES, *LAYER_SUFFIXES)
+TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", *JSON_SUFFIXES, *LAYER_SUFFIXES)
 _PAPERWORK = re.compile(r"(?i)read_?me|licen[cs]e|lisez|leeme|leia|metadata|datapackage")
 
 
@@ -24,7 +24,7 @@ def _tables_among(names: list[str]) -> list[str]:
         for name in names
         if not name.endswith("/") and not re.search(r"(^|/)(\.|__MACOSX|~\$)", name) and not _PAPERWORK.search(name)
     ]
-    tables = [name for name in files if name.lower().endswith(_TABLE_SUFFIXES)]
+    tables = [name for name in files if name.lower().endswith(TABLE_SUFFIXES)]
     return tables or [name for name in files if name.lower().endswith((".txt", ".dat", ".log"))]
 
 

@@ -13,6 +13,9 @@ class Record(NamedTuple):
     values: dict[str, Any]  # by column name; empty cells are left out
     extras: dict[str, Any]
 
+    def copied(self, **changes: Any) -> "Record":
+        return Record(self.place, self.values | changes, self.extras)
+
 
 @dataclass
 class Table:

@@ -1,6 +1,5 @@
 """Calibrating a plan to a drive test."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,10 +17,11 @@ from ...geo.grid import WGS84
 from ...geo.landcover import Cover
 from ...inputs import plan_file
 from ...inputs.correction import dump_corrections
-from ...inputs.plan import Plan, load_plan, setting
+from ...inputs.plan import Plan
 from ...radio.models import MODELS
 from ...study.study import prepare
 from ...sweep.backends import choose
+from ..rewriting import moved_paths, plan_text, seen_from, write_tables
 from .candidates import Candidate, candidates_for
 from .choice import choose_model
 from .findings import figures, report_page
@@ -59,33 +59,19 @@ def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
     return keys
 
 
-def _moved_paths(plan: Plan, plan_folder: Path, out: Path) -> dict[str, Any]:
-    def seen_from_out(path: Path) -> str:
-        try:
-            return Path(os.path.relpath(path.resolve(), out.resolve())).as_posix()
-        except ValueError:  # on another drive
-            return path.resolve().as_posix()
-
-    moved: dict[str, Any] = {"tables.antenna_folder": seen_from_out(plan_folder)} if plan.files["antenna"] else {}
-    for key, paths in plan.files.items():
-        if key != "antenna":
-            names = list(map(seen_from_out, paths))
-            moved[key] = names if isinstance(setting(plan.settings, key), list) else names[0]
-    return moved
-
-
-def _tuned_text(path: Path, changes: Mapping[str, Any]) -> str:
-    document = tomlkit.parse(plan_file.read_plan_text(path))
-    plan_file.apply_overrides(document, {key: value for key, value in changes.items() if value is not None})
-    for key in (key for key, value in changes.items() if value is None):
-        document["propagation"].pop(key.partition(".")[2], None)
+def _write_plan(plan: Plan, keys: Mapping[str, Any], folder: Path, out: Path) -> None:
+    changes = {"tables.antenna_folder": seen_from(out, plan.wording.folder)} if plan.files["antenna"] else {}
+    changes |= moved_paths(plan, out)
+    if not plan.tables.keys() <= plan.files.keys():  # a table in memory
+        changes |= write_tables(plan, plan.tables["sites"].rows, folder, out)
+    text = plan_text(plan, {**changes, **keys})
     try:
-        plan_file.check_settings(document.unwrap(), "The tuned plan")
+        plan_file.check_settings(tomlkit.parse(text).unwrap(), "The tuned plan")
     except InputError as error:
         raise InputError(
             f"{error}\nThe readings do not fit this plan. Check their units, sites and positions."
         ) from None
-    return tomlkit.dumps(document)
+    (folder / "plan.toml").write_text(text, encoding="utf-8")
 
 
 def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning) -> None:
@@ -106,18 +92,17 @@ def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning)
 
 
 def calibrate(
-    plan_path: Path,
+    plan: Plan,
     drive: Path,
     out: Path,
     *,
-    overrides: Mapping[str, Any],
     nearest_m: float,
     floor_dbm: float | None,
     block_m: float,
     backend: str,
     threads: int | None,
 ) -> dict[str, Any]:
-    study = prepare(load_plan(plan_path, overrides))
+    study = prepare(plan)
     plan = study.plan
     candidates, chosen = candidates_for(study), choose(backend, threads, study.warnings)
     readings, left_out = read_drive(study, candidates, drive, chosen, nearest_m, floor_dbm)
@@ -155,9 +140,8 @@ def calibrate(
         "credits": credits_for(study.sources),
         "warnings": study.warnings,
     }
-    text = _tuned_text(plan_path, {**overrides, **_moved_paths(plan, plan_path.parent, out), **keys})
     with publishing(out, "calibration.json") as publication:
-        (publication.staging / "plan.toml").write_text(text, encoding="utf-8")
+        _write_plan(plan, keys, publication.staging, out)
         if tuning.corrections:
             (publication.staging / "correction.json").write_text(dump_corrections(tuning.corrections))
         _write_residuals(publication.staging / "residuals.gpkg", plan, readings, tuning)

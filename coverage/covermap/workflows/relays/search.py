@@ -9,7 +9,6 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ... import progress
 from ...arrays import Array
@@ -28,11 +27,10 @@ from ...study.scene import Scene
 from ...study.study import Study
 from ...sweep.backends import Backend
 from ...sweep.donors import DonorLink
+from ..summits import SQUARES, summits
 from .proposal import Design, connect, proposed_row
 
 LARGEST_MAP_CELLS = 100_000_000
-SQUARES = 3000  # the map is cut into about this many, and the highest ground of each is considered
-NEIGHBOURHOOD_M = 1500
 
 
 class Search(NamedTuple):
@@ -70,29 +68,9 @@ def _prizes(study: Study, backend: Backend, scratch: Path) -> tuple[dict[str, Ar
 
 
 def _high_ground(study: Study, land: Land, prize: Array, allowed: Array, design: Design) -> list[Sector]:
-    """Summits of squares, best first: those with the most to gain nearby, and the best view over it."""
     whole = study.grid.window
-    side = max(math.ceil(math.sqrt(np.count_nonzero(allowed) / SQUARES)), 1)
     ground_m = land.ground_m[whole.within(land.window)]
-    shape = -(-whole.height // side), -(-whole.width // side)
-    near, mean_m, summits = np.zeros(shape), np.zeros(shape), {}
-    for square in Window(0, 0, whole.width, whole.height).blocks(side):
-        here, at = square.within(Window(0, 0, 0, 0)), (square.top // side, square.left // side)
-        near[at], mean_m[at] = prize[here].sum(), np.nan_to_num(ground_m[here]).mean()
-        if allowed[here].any():
-            row, col = np.unravel_index(
-                np.where(allowed[here], np.nan_to_num(ground_m[here]), -1e9).argmax(), square.shape
-            )
-            summits[at] = square.top + row, square.left + col
-    if not summits:
-        return []
-    spread = NEIGHBOURHOOD_M / (side * study.grid.resolution_m)
-    near, around_m = ndimage.gaussian_filter(near, spread, mode="constant"), ndimage.gaussian_filter(mean_m, spread)
-    promise = {
-        at: near[at] * math.sqrt(design.height_m + max(ground_m[cell] - around_m[at], 0))
-        for at, cell in summits.items()
-    }
-    rows, cols = np.array([summits[at] for at in sorted(summits, key=lambda at: -promise[at])]).T
+    rows, cols = summits(ground_m, prize, allowed, study.grid.resolution_m, design.height_m).T
     lon, lat = study.grid.to_crs(cols + whole.left + 0.5, rows + whole.top + 0.5)
     return [design.at(study.plan, "", y, x) for x, y in zip(lon.tolist(), lat.tolist(), strict=True)]
 

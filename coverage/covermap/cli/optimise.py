@@ -1,0 +1,110 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from . import common
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Improve the network: antennas, sites, channels.")
+SinrDb = Annotated[float, Option(help="A covered cell is good from this SINR.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same plan.")]
+People = Annotated[bool, Option("--people", help="Seek people, not area.")]
+
+
+def _optimise(kind: str, plan: Path, out: Path, sets: list[str] | None, as_json: bool, **options: Any) -> None:
+    from ..workflows import optimise
+
+    found = getattr(optimise, f"optimise_{kind}")(common.read_plan(plan, sets), out, **options)
+    if as_json:
+        common.print_json(found)
+    else:
+        common.print_pairs(optimise.headline(found))
+        keys = dict.fromkeys(key for row in found["changes"] for key in row)
+        common.print_table(found["changes"], list(keys), 10)
+        outcome = f"{len(found['changes']):,} change(s)" if found["changes"] else "Nothing was changed"
+        common.say(f"{outcome}. The plan is {out / 'plan.toml'}; see {out / 'report.html'}.")
+    if found["interrupted"]:
+        raise typer.Exit(130)
+
+
+@app.command()
+def antennas(
+    plan: common.PlanPath,
+    out: common.Out,
+    vary: Annotated[str, Option(help="What may change: any of tilt, azimuth and power.")] = "tilt,azimuth",
+    min_tilt_deg: Annotated[float, Option(help="The least electrical tilt.")] = 0,
+    max_tilt_deg: Annotated[float, Option(help="The most electrical tilt.")] = 12,
+    max_turn_deg: Annotated[float, Option(help="How far an azimuth may move from today's.")] = 30,
+    max_power_change_db: Annotated[float, Option(help="How far a power may move from today's.")] = 3,
+    max_changes: Annotated[int | None, Option(metavar="N", help="Change at most N sectors.")] = None,
+    min_gain_percent: Annotated[float, Option(help="The least gain of a change, in % of a sector's mean area.")] = 0.5,
+    people: People = False,
+    sinr_db: SinrDb = 0,
+    seed: Seed = 0,
+    as_json: common.Json = False,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    memory_mb: common.MemoryMb = None,
+    sets: common.Sets = None,
+) -> None:
+    """Aim the antennas for the most good area, without losing covered area."""
+    _optimise("antennas", **locals())
+
+
+@app.command()
+def sites(
+    plan: common.PlanPath,
+    out: common.Out,
+    add: Annotated[int | None, Option(metavar="N", help="Add the N sites that cover the most.")] = None,
+    target_percent: Annotated[float | None, Option(metavar="P", help="Add the fewest sites that cover P %.")] = None,
+    candidates: Annotated[Path | None, Option(metavar="FILE", help="A table of the places to choose among.")] = None,
+    like: Annotated[str | None, Option(metavar="SITE", help="The site that new ones copy; else a usual one.")] = None,
+    tries: Annotated[int | None, Option(metavar="N", help="How many summits to sweep; by default 300.")] = None,
+    people: People = False,
+    sinr_db: SinrDb = 0,
+    seed: Seed = 0,
+    as_json: common.Json = False,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    memory_mb: common.MemoryMb = None,
+    sets: common.Sets = None,
+) -> None:
+    """Choose new sites, among candidates or on high ground."""
+    _optimise("sites", **locals())
+
+
+@app.command()
+def channels(
+    plan: common.PlanPath,
+    out: common.Out,
+    count: Annotated[int, Option(metavar="N", help="How many channels there are.")],
+    allow_worse: Annotated[bool, Option("--allow-worse", help="Write the plan even if today's is better.")] = False,
+    people: People = False,
+    sinr_db: SinrDb = 0,
+    seed: Seed = 0,
+    as_json: common.Json = False,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    memory_mb: common.MemoryMb = None,
+    sets: common.Sets = None,
+) -> None:
+    """Give each sector one of N channels, for the most good area."""
+    _optimise("channels", **locals())
+
+
+@app.command()
+def pci(
+    plan: common.PlanPath,
+    out: common.Out,
+    reserve: Annotated[str, Option(metavar="IDS", help="Identities not to give out, such as 0-5,500.")] = "",
+    sinr_db: SinrDb = 0,
+    seed: Seed = 0,
+    as_json: common.Json = False,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    memory_mb: common.MemoryMb = None,
+    sets: common.Sets = None,
+) -> None:
+    """Give each LTE or NR sector its physical cell identity."""
+    _optimise("pci", **locals())

@@ -1,0 +1,134 @@
+"""The optimisers. Each writes a folder with a new plan, and returns what its optimisation.json holds.
+
+Their options are those of `covermap optimise`. With no `out`, nothing is kept but the figures and the changes.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ...inputs.plan import Plan, StrPath, as_plan
+from ..run import Options
+from .aims import Limits
+from .antennas import aim_antennas
+from .channels import choose_channels
+from .job import Job, refuse, started
+from .pci import choose_identities, parse_reserved
+from .report import headline as headline
+from .sites import Wish, choose_sites
+
+MOST_CHANNELS = 1000
+
+
+@contextmanager
+def _job(
+    plan: Plan | StrPath, out: StrPath | None, options: Options, sinr_db: float, seed: int, people: bool, *inputs: Path
+) -> Iterator[Job]:
+    plan = as_plan(plan)
+    refuse({"--people needs area.population in the plan.": people and not plan.settings.area.population})
+    with (
+        TemporaryDirectory(prefix="covermap-") as spare,
+        started(plan, Path(out or spare), options, sinr_db, seed, *inputs) as job,
+    ):
+        yield job
+
+
+def optimise_antennas(
+    plan: Plan | StrPath,
+    out: StrPath | None = None,
+    *,
+    vary: str | Collection[str] = "tilt,azimuth",
+    min_tilt_deg: float = 0.0,
+    max_tilt_deg: float = 12.0,
+    max_turn_deg: float = 30.0,
+    max_power_change_db: float = 3.0,
+    max_changes: int | None = None,
+    min_gain_percent: float = 0.5,
+    people: bool = False,
+    sinr_db: float = 0.0,
+    seed: int = 0,
+    backend: str = "auto",
+    threads: int | None = None,
+    memory_mb: float | None = None,
+) -> dict[str, Any]:
+    """Aims the antennas for the most good area, or people, without losing covered area."""
+    kinds = vary.replace(",", " ").lower().split() if isinstance(vary, str) else list(vary)
+    limits = Limits(kinds, min_tilt_deg, max_tilt_deg, max_turn_deg, max_power_change_db)
+    refuse(
+        {
+            "--max-changes must be at least 1.": max_changes is not None and max_changes < 1,
+            "--min-gain-percent must be from 0 to 100.": not 0 <= min_gain_percent <= 100,
+        }
+    )
+    with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people) as job:
+        return aim_antennas(job, limits, max_changes, min_gain_percent, people)
+
+
+def optimise_sites(
+    plan: Plan | StrPath,
+    out: StrPath | None = None,
+    *,
+    add: int | None = None,
+    target_percent: float | None = None,
+    candidates: StrPath | None = None,
+    like: str | None = None,
+    tries: int | None = None,
+    people: bool = False,
+    sinr_db: float = 0.0,
+    seed: int = 0,
+    backend: str = "auto",
+    threads: int | None = None,
+    memory_mb: float | None = None,
+) -> dict[str, Any]:
+    """Adds the `add` sites that cover the most, or the fewest that reach `target_percent`."""
+    refuse(
+        {
+            "Give one of --add N and --target-percent P.": (add is None) == (target_percent is None),
+            "--add and --tries must be at least 1.": any(n is not None and n < 1 for n in (add, tries)),
+            "--target-percent must be above 0, and at most 100.": target_percent is not None
+            and not 0 < target_percent <= 100,
+            "Every candidate is swept, so --tries has no effect with --candidates.": candidates and tries,
+        }
+    )
+    files = [Path(candidates)] if candidates else []
+    wish = Wish(add, target_percent, next(iter(files), None), like, tries or max(300, 5 * (add or 0)), people)
+    with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people, *files) as job:
+        return choose_sites(job, wish)
+
+
+def optimise_channels(
+    plan: Plan | StrPath,
+    out: StrPath | None = None,
+    *,
+    count: int,
+    people: bool = False,
+    allow_worse: bool = False,
+    sinr_db: float = 0.0,
+    seed: int = 0,
+    backend: str = "auto",
+    threads: int | None = None,
+    memory_mb: float | None = None,
+) -> dict[str, Any]:
+    """Gives each sector one of `count` channels, for the most good area or people."""
+    refuse({f"--count must be from 1 to {MOST_CHANNELS}.": not 1 <= count <= MOST_CHANNELS})
+    with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people) as job:
+        return choose_channels(job, count, people, allow_worse)
+
+
+def optimise_pci(
+    plan: Plan | StrPath,
+    out: StrPath | None = None,
+    *,
+    reserve: str | Collection[int] = (),
+    sinr_db: float = 0.0,
+    seed: int = 0,
+    backend: str = "auto",
+    threads: int | None = None,
+    memory_mb: float | None = None,
+) -> dict[str, Any]:
+    """Gives each LTE or NR sector its physical cell identity, and none of those in `reserve`."""
+    reserved = parse_reserved(reserve) if isinstance(reserve, str) else set(reserve)
+    with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, False) as job:
+        return choose_identities(job, reserved)

@@ -1,0 +1,58 @@
+"""How good a plan is, by an ordinary run."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import Unsaid
+from ...figures.identities import Neighbours, neighbours_of
+from ...figures.statistics import measure
+from ...figures.summary import percent
+from ...geo.people import people_in
+from ...inputs.plan import Plan
+from ...schedule.store import Store
+from ...study.study import Study
+from ...sweep.backends import Backend
+from ..run import Options, compute
+
+UNCOVERED, COVERED, GOOD, BEYOND = 0, 1, 2, 255
+_FROM_THE_RUN = ("area_km2", "covered_km2", "covered_percent", "population", "covered_population")
+
+
+@dataclass(frozen=True)
+class Score:
+    study: Study
+    backend: Backend
+    figures: dict[str, Any]
+    store: Store  # `state`, and `hillshade` if there is terrain
+    neighbours: Neighbours
+    warnings: list[str]
+    credits: list[str]
+
+
+def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = False) -> Score:
+    layers = ["sinr", "project", *["handover"] * with_neighbours]  # a project asks for the relief
+    output = plan.settings.output.model_copy(update={"layers": layers})
+    computed, summary, _ = compute(replace(plan, settings=plan.settings.model_copy(update={"output": output})), options)
+    study, store, good = computed.study, computed.store, np.zeros(2)
+    names = ["state", *["hillshade"] * ("hillshade" in store)]
+    kept = Store(study.grid, dict.fromkeys(names, "uint8"), computed.resources.scratch() if store.folder else None)
+    for block in map(store.window_of, store.blocks("server")):
+        servers = store.read("best_server", block)
+        is_reached = servers != np.iinfo(servers.dtype).max
+        is_covered = is_reached & (servers > 0)
+        is_good = is_covered & (store.read("sinr", block) >= sinr_db)
+        kept.write("state", block, np.where(is_reached, is_covered + is_good.astype(np.uint8), np.uint8(BEYOND)))
+        if "hillshade" in kept:
+            kept.write("hillshade", block, store.read("hillshade", block))
+        is_good &= study.regions.inside(block) if study.regions else True
+        good[0] += study.grid.cell_areas_km2(block).sum(where=is_good, dtype=float)
+        good[1] += people_in(study.people, study.grid, block).sum(where=is_good) if study.people else 0
+    figures = {key: summary[key] for key in _FROM_THE_RUN if key in summary}
+    figures |= {"good_km2": round(good[0], 6), "good_percent": percent(good[0], summary["area_km2"])}
+    figures |= {"good_population": round(good[1], 1)} if study.people else {}
+    handovers_km2 = measure(study, store, computed.workshop).neighbours if with_neighbours else None
+    neighbours = {} if handovers_km2 is None else neighbours_of(plan.sectors, handovers_km2)
+    backend = computed.resources.backend
+    return Score(study, backend, figures, kept, neighbours, Unsaid(summary["warnings"]), summary["credits"])

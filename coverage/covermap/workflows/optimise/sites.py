@@ -1,0 +1,142 @@
+"""The new sites that cover the most, or the fewest that reach a target."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from . import candidates
+from .cover import Cover
+from .job import Job, Proposal
+from .prospects import Prospects, prospects
+from .scores import Score
+
+PROOFS = 6
+
+
+@dataclass(frozen=True)
+class Wish:
+    add: int | None
+    target_percent: float | None
+    candidates: Path | None
+    like: str | None
+    tries: int
+    people: bool
+
+
+class _Choice:
+    def __init__(self, job: Job, wish: Wish, found: Prospects) -> None:
+        self.job, self.wish, self.found = job, wish, found
+        self.cover = Cover(found.members, found.prizes, lambda: job.is_stopping)
+        self.covered, self.whole = ("covered_population", "population") if wish.people else ("covered_km2", "area_km2")
+        self.unit = "people" if wish.people else "km2"
+
+    def percent(self, score: Score) -> float:
+        return float(100 * score.figures[self.covered] / max(score.figures[self.whole], 1e-12))
+
+    def lacking(self, chosen: list[int]) -> float:
+        """Of the target. With no boundary, what new sites reach is counted too."""
+        figures, outskirts = self.job.before.figures, [np.zeros(0, int), *(self.found.outskirts[j] for j in chosen)]
+        whole = figures[self.whole] + self.found.prizes[np.unique(np.concatenate(outskirts))].sum()
+        return float((self.wish.target_percent or 0) / 100 * whole - figures[self.covered] - self.cover.worth(chosen))
+
+    def fewest(self) -> tuple[list[int], int]:
+        """And how many are certainly needed."""
+        cover, chosen = self.cover, list[int]()
+        while self.lacking(chosen) > 0 and len(more := cover.extended(chosen, len(chosen) + 1)) > len(chosen):
+            chosen = more
+        if self.lacking(chosen) > 0:
+            if self.job.is_stopping:
+                return chosen, 0
+            figures = self.job.before.figures
+            whole = (self.lacking(chosen) + figures[self.covered] + cover.worth(chosen)) / (
+                self.wish.target_percent or 1
+            )
+            raise InputError(
+                f"--target-percent {self.wish.target_percent:g} is out of reach: all the candidates together cover "
+                f"{(figures[self.covered] + cover.worth(chosen)) / whole:.1f} %. Lower it, or give other candidates."
+            )
+        while len(chosen) > 1 and self.lacking(fewer := cover.swapped(chosen[:-1])) <= 0:
+            chosen = [j for j, _ in cover.in_order(fewer)]
+        least = len(chosen)
+        while least > 1:
+            fewer, bound = cover.bounded(cover.swapped(chosen[: least - 1]), least - 1)
+            if bound < self.lacking([]) or len(chosen) - least >= 3:
+                return chosen, least if bound < self.lacking([]) else self._surely_needed()
+            chosen, least = fewer if self.lacking(fewer) <= 0 else chosen, least - 1
+        return chosen, least
+
+    def _surely_needed(self) -> int:
+        """As if no two candidates overlapped."""
+        return int(np.searchsorted(np.cumsum(np.sort(self.cover.gains([]))[::-1]), self.lacking([]))) + 1
+
+    def proposal(self, chosen: list[int]) -> Proposal:
+        ordered = self.cover.in_order(chosen)
+        sites = [self.found.candidates[candidate] for candidate, _ in ordered]
+        sites = sites if self.wish.candidates else candidates.renamed(self.job, sites)
+        rows = [
+            {key: site[0].values.get(key) for key in ("site", "lat", "lon", "height_m")}
+            | {"sectors": len(site), f"gain_{self.unit}": round(gain, 4)}
+            for site, (_, gain) in zip(sites, ordered, strict=True)
+        ]
+        added = [record for site in sites for record in site]
+        if last_id := max(record.values.get("server_id", 0) for record in self.job.records.values()):
+            added = [each.copied(server_id=last_id + n) for n, each in enumerate(added, 1)]
+        # More sites could move the map to another CRS, and the two maps would not be comparable.
+        return Proposal(added=added, keys={"area.crs": self.job.before.study.grid.crs}, changes=rows)
+
+    def bounds(self, bound: float, after: Score) -> dict[str, float]:
+        survey = self.found
+        if survey.stride > 1:  # four standard errors, for the cells between the sample points
+            bound += 4 * float(np.sqrt(bound * (survey.prizes**2).sum() / max(survey.prizes.sum(), 1e-12)))
+        bound = max(self.job.before.figures[self.covered] + bound, after.figures[self.covered])
+        return {"bound_population" if self.wish.people else "bound_km2": float(np.ceil(bound * 1e4) / 1e4)}
+
+
+def _prospects(job: Job, wish: Wish) -> Prospects:
+    models, study = candidates.template(job, wish.like), job.before.study
+    if wish.candidates:
+        found = candidates.given(job, wish.candidates, models)
+    else:
+        found = candidates.on_high_ground(job, study, models, wish.people, wish.tries)
+    with_outskirts = wish.target_percent is not None and not study.regions
+    return prospects(job, found, str(wish.candidates or "high ground"), wish.people, with_outskirts)
+
+
+def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
+    choice, before, more = _Choice(job, wish, _prospects(job, wish)), job.before, dict[str, Any]()
+    cover = choice.cover
+    if wish.add:
+        chosen = cover.swapped(cover.extended([], wish.add))
+    else:
+        chosen, more["fewest_possible"] = choice.fewest()
+    chosen, bound = cover.bounded(chosen, wish.add or len(chosen)) if chosen and wish.add else (chosen, 0.0)
+    proposal = choice.proposal(chosen) if chosen else Proposal()
+    after = job.prove(proposal) if chosen else before
+    if wish.target_percent is not None and chosen:
+        for _ in range(PROOFS):  # the search may have looked at only some cells
+            if choice.percent(after) >= wish.target_percent or job.is_stopping:
+                break
+            chosen = cover.swapped(cover.extended(chosen, len(chosen) + 1))
+            after = job.prove(proposal := choice.proposal(chosen))
+        bound = cover.bounded(chosen, len(chosen))[1]
+        if choice.percent(after) < wish.target_percent:
+            job.warnings.add(f"The new plan covers {choice.percent(after):.2f} %, which misses the target.")
+    if not chosen and not job.is_stopping:
+        job.warnings.add("No candidate covers anything more." if wish.add else "The target is met already.")
+    elif wish.add and len(proposal.changes) < wish.add and not job.is_stopping:
+        job.warnings.add(f"Only {len(proposal.changes)} of the candidates add anything.")
+    if after.figures["area_km2"] > 1.001 * before.figures["area_km2"]:
+        job.warnings.add(
+            "New sites widen the area in reach, which the percentages are of. To fix it, set area.boundary."
+        )
+    if job.plan.settings.fading.servers == "any":
+        job.warnings.add(
+            'The choice and its bound leave out what sites cover only together, by fading.servers = "any".'
+        )
+    more |= {} if job.is_stopping else choice.bounds(bound, after)
+    columns = {"site": "Site", f"gain_{choice.unit}": f"Adds, {'people' if wish.people else 'km²'}"}
+    columns |= {"lat": "Latitude", "lon": "Longitude", "height_m": "Height, m", "sectors": "Sectors"}
+    return job.finish("new sites", proposal, after, columns, **more)
