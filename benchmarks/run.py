@@ -200,9 +200,7 @@ def main() -> None:
     )
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
-    parser.add_argument(
-        "--country", action="store_true", help="also map 3,000 sites, and run SPLAT! on the one site's grid"
-    )
+    parser.add_argument("--country", action="store_true", help="also map 3,000 sites, optimise, and run SPLAT!-HD")
     parser.add_argument("--against", type=Path, help="the covermap command of an earlier release, to time beside this")
     options, start = parser.parse_args(), Path.cwd()
     plans = options.plans and options.plans.resolve()

@@ -12,14 +12,38 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from .errors import CovermapError, InputError
     from .inputs.plan import Plan, load_plan, make_plan
+    from .workflows.api import calibrate, diff, link, points, propose_relays
+    from .workflows.optimise import optimise_antennas, optimise_channels, optimise_pci, optimise_sites
+    from .workflows.result.stored import open_result
     from .workflows.run import Result, run
 
-__all__ = ["CovermapError", "InputError", "Plan", "Result", "load_plan", "make_plan", "run"]
+__all__ = [
+    "CovermapError",
+    "InputError",
+    "Plan",
+    "Result",
+    "calibrate",
+    "diff",
+    "link",
+    "load_plan",
+    "make_plan",
+    "open_result",
+    "optimise_antennas",
+    "optimise_channels",
+    "optimise_pci",
+    "optimise_sites",
+    "points",
+    "propose_relays",
+    "run",
+]
 
 _HOMES = {
     "errors": ("CovermapError", "InputError"),
     "inputs.plan": ("Plan", "load_plan", "make_plan"),
+    "workflows.api": ("calibrate", "diff", "link", "points", "propose_relays"),
+    "workflows.optimise": ("optimise_antennas", "optimise_channels", "optimise_pci", "optimise_sites"),
     "workflows.run": ("Result", "run"),
+    "workflows.result.stored": ("open_result",),
 }
 
 

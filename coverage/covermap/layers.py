@@ -182,7 +182,8 @@ VECTORS = {
 RELAY_OUTPUTS = tuple(name for name, layer in RASTERS.items() if layer.group == "Relays")
 DEFAULT_OUTPUTS = ("signal", "best_server", "coverage_probability", "cells", "report", "project")
 CELLULAR_OUTPUTS = ("rsrp", "rsrq", "throughput")
-OUTPUTS = (
-    *(name for name, layer in RASTERS.items() if layer.group != "Change"),
+OUTPUTS = (  # for a network of any technology
+    *(name for name, layer in RASTERS.items() if layer.group != "Change" and name not in CELLULAR_OUTPUTS),
     *("site_signal", "cells", "links", "report", "project", "kmz", "geojson"),
 )
+ALL_OUTPUTS = (*OUTPUTS, *CELLULAR_OUTPUTS)

@@ -1,5 +1,6 @@
 """Progress bars on a terminal, log lines elsewhere, and the time that each stage takes."""
 
+import os
 import threading
 import time
 from collections import Counter, defaultdict
@@ -10,7 +11,7 @@ from contextvars import ContextVar
 from .errors import log, printable
 
 Advance = Callable[[float], None]
-LOG_INTERVAL_S = 10
+LOG_INTERVAL_S = 0.5 if os.environ.get("COVERMAP_PROGRESS") == "often" else 10  # often, for the QGIS plugin
 started_at = time.perf_counter()  # as near to the start of the process as covermap gets
 show_bars = False  # the command line turns this on
 _is_hushed = ContextVar("is_hushed", default=False)

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageColor
 from pyproj import Transformer
 
-from covermap.layers import OUTPUTS, RASTERS, colour_of
+from covermap.layers import ALL_OUTPUTS, RASTERS, colour_of
 from support import needs
 from support.commands import succeed
 from support.scenes import landscape, mapped, position, site
@@ -35,7 +35,7 @@ def opened(folder, pictures):
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     home = tmp_path_factory.mktemp("qgis")
-    sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(OUTPUTS)}}
+    sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(ALL_OUTPUTS)}}
     sections["defaults"] = {"technology": "lte"}
     rows = [site(ODD, azimuth_deg=90), site("=1+1", 0, 3000, eirp_dbm=35)]
     result = mapped(

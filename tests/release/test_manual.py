@@ -58,7 +58,7 @@ def test_every_column_model_and_layer_is_described():
     names = {
         "reference.md": [column.name for column in (*ALL_COLUMNS, *COVER_COLUMNS)],
         "models.md": MODELS,
-        "outputs.md": [*OUTPUTS, *VECTORS.keys() - {"residuals", "points"}],
+        "outputs.md": [*OUTPUTS, *VECTORS.keys() - {"residuals"}],
     }
     assert [name for page in names for name in names[page] if f"`{name}`" not in TEXTS[page]] == []
 

@@ -42,10 +42,7 @@ def surface():
 
 
 def test_the_public_surface_is_the_pinned_one():
-    found, pinned = surface(), json.loads((HERE / "surface.json").read_text())
-    for name in ("keys", "choices"):  # these have no order
-        found[name], pinned[name] = sorted(found[name]), sorted(pinned[name])
-    assert found == pinned
+    assert surface() == json.loads((HERE / "surface.json").read_text())
 
 
 def test_a_stored_plan_still_runs_and_a_stored_result_still_opens():

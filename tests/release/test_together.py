@@ -24,13 +24,12 @@ def test_everything_together(backend, hills):
     Path("panel.msi").write_text("GAIN 15 dBi\n" + cuts)
     plan = write_plan(
         [row | {"antenna": "panel.msi", "vertical_beamwidth_deg": None} for row in hill_network()],
-        [site("R", lat=36.60, lon=-84.31, radius_km=3, technology="lte", mode="amplify", amplifier_gain_db=100)],
+        [site("R", lat=36.60, lon=-84.31, radius_km=3, mode="amplify", amplifier_gain_db=100)],
         dem=hills,
         radius_km=5,
         resolution_m=50,
         clutter={"source": cover.name, "classes": "worldcover", "heights": True, "overrides": {"50": {"sigma_db": 6}}},
         fading={"servers": "any"},
-        defaults={"technology": "lte"},
         output={"layers": list(OUTPUTS)},
     )
     lon, lat, _ = map(
@@ -71,7 +70,7 @@ def test_everything_together(backend, hills):
         assert summary["masts_from_cache" if from_cache else "masts_computed"] > 4  # so it was cut into tiles
         assert summary["relay_extension_km2"] > 1
         for name, values in reference.layers.items():
-            limit = 0.005 if "probability" in name else 0.36 if name == "throughput" else 0.1  # 0.1 dB is 0.36 Mbit/s
+            limit = 0.005 if "probability" in name else 0.1
             assert (
                 np.isclose(read(f"out/{name}.tif").astype(float), values, rtol=0, atol=limit, equal_nan=True).mean()
                 >= 0.999

@@ -10,7 +10,7 @@ import typer
 from .. import progress
 from ..errors import CovermapError, explain, log
 from ..version import __version__
-from . import batch, calibrate, check, diff, doctor, link, optimise, points, relays, run, size, start
+from . import batch, calibrate, check, diff, doctor, link, optimise, plugin, points, relays, run, size, start
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -25,6 +25,7 @@ for command in (
     batch.batch,
     diff.diff,
     doctor.doctor,
+    plugin.qgis_plugin,
 ):
     app.command()(command)
 app.add_typer(optimise.app, name="optimise")

@@ -18,7 +18,7 @@ Chance = Annotated[float | None, Option(min=1e-12, max=0.9999, help="As a probab
 
 
 def _answer(sums: str, as_json: bool, **given: Any) -> None:
-    from ..workflows import size
+    from ..workflows.size import network as size
 
     size.refuse_infinite(given)
     found = getattr(size, sums)(**given)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from PIL import Image
 
 from ..inputs.sectors import Sector
 from ..layers import CLEAR, Raster
@@ -20,6 +21,8 @@ MAP_PIXELS = 1200
 PICTURE_BYTES = 4_500_000  # for all layers together, so that a report stays under 10 MB
 ROWS_SHOWN = 2000
 MARKS_SHOWN = 4000
+NAMES_SHOWN = 15_000
+LEVEL_OFFSET_DB = 220
 
 
 class Link(NamedTuple):
@@ -65,14 +68,30 @@ def _shown(value: Any) -> str:
     return "" if value is None else str(value)
 
 
+def _readings(store: Store, servers: Sequence[Sector], stride: int) -> tuple[bytes, list[str]]:
+    """For the pointer: a grey picture of three planes, one above the other, and the servers' names.
+
+    The first is the level in whole dB. The others are two bytes of twice the name's index, plus 1 if covered.
+    """
+    whole = store.grid.window
+    levels = np.nan_to_num(store.read("signal", whole, stride) + LEVEL_OFFSET_DB).round().clip(0, 255)
+    present, numbers = np.unique(store.read("server", whole, stride), return_inverse=True)
+    names = [servers[server - 1].name[:60] if 0 < server <= len(servers) else "" for server in present.tolist()]
+    names = names if len(names) <= NAMES_SHOWN else []
+    codes = 2 * numbers.reshape(levels.shape) * bool(names) + (store.read("best_server", whole, stride) > 0)
+    return encoded(Image.fromarray(np.vstack([levels, codes >> 8, codes & 255]).astype(np.uint8))), names
+
+
 def map_of(
     store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = (), links: Sequence[tuple[Sector, Sector]] = ()
 ) -> dict[str, Any]:
+    """`sectors` begin with the servers, in their order."""
     grid, whole = store.grid, store.grid.window
     stride, layers = math.ceil(max(whole.shape) / MAP_PIXELS), [layer for layer in rasters if layer.kind != "grey"]
     while True:
         pictures = [encoded(paint(layer, store.read(layer.name, whole, stride))) for layer in layers]
-        if sum(map(len, pictures)) <= PICTURE_BYTES:
+        readings, names = _readings(store, sectors, stride) if "server" in store else (b"", [])
+        if sum(map(len, pictures)) + len(readings) <= PICTURE_BYTES:
             break
         stride *= 2
     relief = [
@@ -99,6 +118,8 @@ def map_of(
         "width": round(whole.width / unit, 1),
         "height": round(whole.height / unit, 1),
         "relief": data_address(relief[0], "jpeg") if relief else None,
+        "readings": readings and {"picture": data_address(readings), "names": names, "offset_db": LEVEL_OFFSET_DB},
+        "cell_m": round(stride * grid.resolution_m, 1) if stride > 1 else None,
         "layers": [
             {
                 "title": layer.title,
@@ -109,7 +130,7 @@ def map_of(
         ],
         "marks": list(marks.values()) if len(marks) <= MARKS_SHOWN else [],
         "links": ((ends - whole[:2]) / unit).round(1).reshape(-1, 4).tolist(),
-        "scale": {"label": f"{scale_km:g} km", "length": round(scale_km / cell_km / unit, 1)},
+        "scale": {"km": scale_km, "length": round(scale_km / cell_km / unit, 1)},
     }
 
 

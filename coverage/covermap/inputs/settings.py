@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from .. import limits
 from ..errors import did_you_mean
-from ..layers import OUTPUTS
+from ..layers import ALL_OUTPUTS
 from ..radio import buildings
 from ..radio.clutter import LOSS_MODELS
 from ..radio.diffraction import METHODS
@@ -203,7 +203,7 @@ class Targets(Section):
 
 
 class Output(Section):
-    layers: list[Annotated[str, _one_of(*OUTPUTS)]] | None = None
+    layers: list[Annotated[str, _one_of(*ALL_OUTPUTS)]] | None = None
     min_area_km2: Annotated[float, Field(ge=0, le=1000)] = 0.02
     signal_classes_dbm: Limits | None = None
     sinr_classes_db: Limits | None = None

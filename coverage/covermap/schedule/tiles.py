@@ -57,6 +57,7 @@ class Tiler:
     land: Land | None = None
     advance: Advance = lambda _: None
     watch: Stopwatch = field(default_factory=Stopwatch)
+    seeks_doubts: bool = True  # whether to count what the warnings need
 
     def _patches(
         self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts, stack: ExitStack
@@ -117,7 +118,8 @@ class Tiler:
             layers = layers_of(self.scene, tile, masts, planes)
             if seen is not None:
                 layers["line_of_sight"] = np.where(np.isnan(layers["signal"]), np.uint16(nodata("uint16")), seen)
-            counts.add(counts_of(self.scene, tile, masts, layers))
+            if self.seeks_doubts:
+                counts.add(counts_of(self.scene, tile, masts, layers))
         return TileResult(window, layers, counts, sweeper.name)
 
     def _parts(self, window: Window, masts: Sequence[Mast], sweeper: Sweeper) -> list[TileResult]:

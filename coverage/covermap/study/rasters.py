@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, Warnings, some_of
+from ..errors import InputError, Unsaid, Warnings, some_of
 from ..geo import download, placement
 from ..geo.finding import Circles, find_sources, is_companion, overlaps
 from ..geo.grid import Grid
@@ -141,6 +141,17 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
             ]
         )
     return sources
+
+
+def has_terrain_round(plan: Plan, grid: Grid, lon: Array, lat: Array, radius_m: float) -> Array:
+    """For each place, whether a site there could be mapped, as far as the rim of its reach shows."""
+    if "terrain.source" not in plan.files or plan.settings.terrain.missing == "sea" or not len(lon):
+        return np.ones(len(lon), bool)
+    radii_m = np.full(len(lon), radius_m + grid.resolution_m)
+    sources = _open(plan, "terrain", plan.files["terrain.source"], Circles(lon, lat, radii_m), Unsaid())
+    rim_lon, rim_lat = placement.rim(lon, lat, radii_m)
+    matters = grid.window.holds(*grid.from_crs(rim_lon, rim_lat)) | (not plan.settings.area.bounds)
+    return np.asarray((_held(sources, rim_lon, rim_lat) | ~matters).all(axis=1))
 
 
 def open_terrain(

@@ -15,15 +15,15 @@ from ..arrays import Array
 from ..errors import InputError, Warnings
 from ..export.folder import write_raster
 from ..export.page import Page, Table, map_of, write_page
-from ..export.publish import FORMAT_VERSION, publishing, read_manifest
+from ..export.publish import publishing, read_manifest
 from ..export.qgis.project import write_project
 from ..geo.gdal_files import opened
 from ..geo.grid import Grid, Window, lattice
-from ..geo.placement import empty_grid
 from ..layers import RASTERS, nodata
 from ..schedule.store import Store
 from ..schedule.workshop import Workshop
 from ..sweep.backends import usable_cores
+from .result.stored import grid_of, read_summary
 
 BLOCK_CELLS = 1024
 
@@ -32,22 +32,13 @@ class Folder:
     """A result, read onto any grid."""
 
     def __init__(self, path: Path) -> None:
-        summary = read_manifest(path / "summary.json")
-        if summary is None or "sectors" not in summary or "plan" not in summary:
-            raise InputError(f"{path}: holds no summary.json from `covermap run`. Give a result folder.")
-        if summary["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: was written by a newer covermap, {summary['covermap_version']}. Upgrade this one."
-            )
-        self.path, self.summary, about = path.resolve(), summary, summary["grid"]
+        summary = read_summary(path)
+        self.path, self.summary, self.grid = path.resolve(), summary, grid_of(summary)
         self.names = {name.removesuffix(".tif") for name in summary["files"] if name.endswith(".tif")}
         if "signal" not in self.names or not self.names & {"best_server", "coverage_probability"}:
             raise InputError(
                 f"{path}: needs signal.tif, and best_server.tif or coverage_probability.tif. Add them to output.layers."
             )
-        grid = empty_grid(about["crs"], about["resolution_m"])
-        left, top = round(about["transform"][2] / grid.cell_size), round(-about["transform"][5] / grid.cell_size)
-        self.grid = replace(grid, window=Window(left, top, left + about["width"], top + about["height"]))
         self.server_names = {row["server_id"]: row["name"] for row in summary["sectors"]}
         self.rasters: dict[str, Any] = {}
 

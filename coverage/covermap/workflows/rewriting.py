@@ -10,7 +10,7 @@ import tomlkit
 from ..errors import Unsaid
 from ..export.tables import write_rows
 from ..inputs import plan_file
-from ..inputs.columns import RELAY_COLUMNS, SITE_COLUMNS
+from ..inputs.columns import ALL_COLUMNS, RELAY_COLUMNS, SITE_COLUMNS
 from ..inputs.patterns import Library
 from ..inputs.plan import Plan, setting
 from ..inputs.tables import Record
@@ -30,6 +30,12 @@ def seen_from(folder: Path, path: Path) -> str:
 
 def library_of(plan: Plan, key: str = "sites") -> Library:
     return Library(plan.tables[key].folder, plan.wording.folder, plan.settings.tables.antenna_folder, Unsaid())
+
+
+def read_headers(understood: Mapping[str, str]) -> set[str]:
+    """Those that were taken for a column, and not only kept."""
+    names = {column.name for column in ALL_COLUMNS}
+    return {header for header, meaning in understood.items() if meaning.partition(",")[0] in names}
 
 
 def moved_paths(plan: Plan, out: Path) -> dict[str, Any]:
@@ -63,7 +69,12 @@ def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, ou
     """Returns the user's own headers that could now be taken for covermap's."""
     names = [column.name for column in _COLUMNS[key] if not column.name.endswith(_PARTS)]
     used = [name for name in names if any(name in record.values for record in records)]
-    library, understood, rows, headers = library_of(plan, key), plan.tables[key].understood, [], set[str]()
+    library, understood, rows, headers = (
+        library_of(plan, key),
+        read_headers(plan.tables[key].understood),
+        [],
+        set[str](),
+    )
     for _, values, extras in records:
         row = {name: values.get(name) for name in used}
         if "antenna" in values and (file := library.file_of(values["antenna"])):

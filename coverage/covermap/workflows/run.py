@@ -3,34 +3,29 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from affine import Affine
-from rasterio.crs import CRS
-
-from ..arrays import Array
 from ..export.folder import early_jobs, file_names, site_files_of, write_files
-from ..export.publish import FORMAT_VERSION, publishing
+from ..export.publish import publishing
 from ..figures.caveats import add_caveats
 from ..figures.statistics import measure
 from ..figures.summary import headline as headline
 from ..figures.summary import missed_targets, summarise
 from ..inputs.plan import Plan, StrPath, as_plan
-from ..layers import RASTERS
 from ..limits import CACHE_MB
 from ..progress import Stopwatch
 from ..schedule.cache import Cache
 from ..schedule.compute import Map, Resources, compute_map
-from ..schedule.store import Store
 from ..study.study import Study, prepare
 from ..sweep import backends
 from . import reuse
+from .result import Result as Result
+from .result import stamped
 
 
 @dataclass(frozen=True)
@@ -41,65 +36,6 @@ class Options:
     cache: Path | None = None
     cache_mb: float = CACHE_MB
     scheduler: str | None = None
-
-
-def _stamped(summary: Mapping[str, Any], watch: Stopwatch) -> dict[str, Any]:
-    seconds = {stage: round(spent, 4) for stage, spent in watch.seconds.items()}
-    return {**summary, "created": datetime.now(UTC).isoformat(timespec="seconds"), "stage_seconds": seconds}
-
-
-class _Layers(Mapping[str, Array]):
-    """The published layers of a store, each put together when it is first asked for."""
-
-    def __init__(self, store: Store) -> None:
-        self._store, self._names = store, [name for name in RASTERS if name in store]
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self._names:
-            raise KeyError(name)
-        return self._store[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
-class Result:
-    """A computed map. Layers too large for memory live in a temporary folder for as long as the result does."""
-
-    def __init__(self, computed: Map, summary: dict[str, Any], watch: Stopwatch) -> None:
-        self._map, self._watch = computed, watch
-        self.summary: dict[str, Any] = {"format_version": FORMAT_VERSION, **_stamped(summary, watch)}
-
-    @property
-    def layers(self) -> Mapping[str, Array]:
-        """Read-only arrays by file stem. Nodata is NaN, or the largest value of an integer type."""
-        return _Layers(self._map.store)
-
-    @property
-    def transform(self) -> Affine:
-        return self._map.study.grid.transform
-
-    @property
-    def crs(self) -> CRS:
-        return CRS.from_user_input(self._map.study.grid.crs)
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(self.summary["warnings"])
-
-    def write(self, folder: StrPath) -> Path:
-        """Replaces any earlier result in `folder`, once this one is complete."""
-        with publishing(Path(folder)) as publication:
-            publication.refuse_strangers(file_names(self._map.study.plan))
-            write_files(self._map, self.summary, publication.staging, self._watch)
-            publication.commit(_stamped(self.summary, self._watch))
-        return Path(folder)
 
 
 def _compute(study: Study, resources: Resources, will_write: bool = False) -> tuple[Map, dict[str, Any]]:
@@ -191,7 +127,7 @@ def run_to_folder(
             if cache and key and not study.warnings.passing:
                 with watch.stage("cache"):
                     reuse.keep(cache, key, publication.staging, summary)
-        summary = _stamped(summary, watch)
+        summary = stamped(summary, watch)
         publication.commit(summary)
     if cache:
         cache.trim()

@@ -93,7 +93,7 @@ def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning)
 
 def calibrate(
     plan: Plan,
-    drive: Path,
+    drive: Any,
     out: Path,
     *,
     nearest_m: float,
@@ -102,6 +102,7 @@ def calibrate(
     backend: str,
     threads: int | None,
 ) -> dict[str, Any]:
+    """`drive` is a path or a DataFrame."""
     study = prepare(plan)
     plan = study.plan
     candidates, chosen = candidates_for(study), choose(backend, threads, study.warnings)

@@ -56,11 +56,16 @@ def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
     return stuck
 
 
-def read_log(plan: Plan, path: Path, warnings: Warnings) -> Log:
-    table = read_table(path, str(path), KIND, plan.settings, warnings, None, plan.origin)
+def origin_of(drive: Any) -> str:
+    return str(drive) if isinstance(drive, Path) else "the drive test"
+
+
+def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
+    origin = origin_of(drive)
+    table = read_table(drive, origin, KIND, plan.settings, warnings, None, plan.origin)
     sites = sorted({sector.site for sector in plan.sectors})
     if len(sites) > 1 and table.headers.keys().isdisjoint(Logged._fields):
-        raise InputError(f"{path}: has no column for site, node or cell, and the plan has several sites. Add one.")
+        raise InputError(f"{origin}: has no column for site, node or cell, and the plan has several sites. Add one.")
     for place, row, _ in table.records:
         if "path_loss_db" in row and ("rx_dbm" in row or "rsrp_dbm" in row):
             table.fault(
@@ -71,7 +76,7 @@ def read_log(plan: Plan, path: Path, warnings: Warnings) -> Log:
     rows = [record.values for record in table.sound()]
     left_out = Counter(filter(None, map(_cause, rows)))
     rows = [row for row in rows if not _cause(row)]
-    served = match(dict.fromkeys(map(Logged.of, rows)), plan.sectors, path.name, warnings)
+    served = match(dict.fromkeys(map(Logged.of, rows)), plan.sectors, Path(origin).name, warnings)
     # Phone loggers have one column for the level of any technology.
     is_level = "level" in words_of(table.headers.get("rx_dbm", ""))
     found, unknown = defaultdict[Served, list[tuple[Any, ...]]](list), Counter[str]()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ...study.study import Study
 from ...sweep.backends import Backend
 from ...sweep.paths import Paths
 from .candidates import Candidate
-from .log import read_log
+from .log import origin_of, read_log
 
 FEWEST_READINGS = 10
 
@@ -151,13 +151,13 @@ def _predict(
 def read_drive(
     study: Study,
     candidates: Sequence[Candidate],
-    path: Path,
+    drive: Any,
     backend: Backend,
     nearest_m: float,
     floor_dbm: float | None,
 ) -> tuple[Readings, dict[str, int]]:
     """The usable readings, and how many were left out for each reason."""
-    groups, left_out, reasons = read_log(study.plan, path, study.warnings)
+    groups, left_out, reasons = read_log(study.plan, drive, study.warnings)
     left_out = dict.fromkeys(("too_near", "out_of_reach", "at_floor"), 0) | left_out
     if floor_dbm is None:
         floor_dbm = _floor_dbm(np.concatenate([np.empty(0), *(given["level_dbm"] for given in groups.values())]))
@@ -192,7 +192,7 @@ def read_drive(
     if (count := sum(map(len, parts))) < FEWEST_READINGS:
         causes = "".join(f" {left_out[key]:,} {text}." for key, text in reasons.items() if left_out.get(key))
         raise InputError(
-            f"{path}: has {count} usable reading(s), and a fit needs at least {FEWEST_READINGS}; "
+            f"{origin_of(drive)}: has {count} usable reading(s), and a fit needs at least {FEWEST_READINGS}; "
             f"{sum(left_out.values())} were left out.{causes} Add readings, or check their positions and radius_km."
         )
     readings = Readings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Readings)))

@@ -44,7 +44,7 @@ def link(plan: Plan, sector: str, to: str, *, plot: Path | None, backend: str, t
     else:
         found = trace_link(plan, sector, *parse_position(to), choose(backend, threads))
     if plot:
-        from ...export.profile_plot import plot_profile
+        from ...export.plots.profile import plot_profile
 
         method, wave_m = plan.settings.propagation.method, wavelength_m(found.terms["frequency_mhz"])
         method = (

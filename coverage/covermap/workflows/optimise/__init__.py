@@ -11,8 +11,8 @@ from typing import Any
 
 from ...inputs.plan import Plan, StrPath, as_plan
 from ..run import Options
-from .aims import Limits
 from .antennas import aim_antennas
+from .antennas.aims import Limits
 from .channels import choose_channels
 from .job import Job, refuse, started
 from .pci import choose_identities, parse_reserved

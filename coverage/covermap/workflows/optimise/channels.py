@@ -17,7 +17,7 @@ from .survey import survey
 
 BAND_RATIO = 1.15  # a wider gap between two frequencies begins another band
 NEGLIGIBLE = 0.002  # of the interference that a point can bear
-VISITS_EACH, FEWEST_VISITS, MOST_VISITS = 300, 6_000, 2_000_000
+PASSES = 200
 HOT, COLD = 0.1, 0.001  # temperatures, as shares of what a sector serves
 
 
@@ -88,12 +88,11 @@ class Crowding:
 
 def _anneal(job: Job, crowding: Crowding, free: list[int]) -> None:
     """Heat-bath annealing: a sector takes each channel with its Boltzmann chance. Ends on the best plan seen."""
-    passes = int(np.clip(VISITS_EACH * len(free), FEWEST_VISITS, MOST_VISITS)) // len(free)
-    rounds = max(min(200 // len(free), 4), 1)
+    rounds = max(min(200 // len(free), 4), 1)  # a small network can afford several tries
     each = crowding.prizes.sum() / len(crowding.served)
     best, best_good = crowding.channels.copy(), crowding.good()
-    with progress.task("Choosing channels", rounds * passes) as advance:
-        for temperature in np.tile(np.geomspace(HOT, COLD, passes) * each, rounds):
+    with progress.task("Choosing channels", rounds * PASSES) as advance:
+        for temperature in np.tile(np.geomspace(HOT, COLD, PASSES) * each, rounds):
             if job.is_stopping:
                 break
             chance = temperature * job.random.gumbel(size=(len(free), len(crowding.burdens)))

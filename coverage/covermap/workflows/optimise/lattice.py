@@ -90,5 +90,5 @@ class Prober:
                 tile = Window(left, top, left + self.tile_side, top + self.tile_side) & reach
                 if mast.comes_near(tile):
                     land = self.land or read_land(self.scene, [mast], tile, self.backend.threads)
-                    for part in Tiler(self.scene, self.backend, land=land).compute(tile, [mast]):
+                    for part in Tiler(self.scene, self.backend, land=land, seeks_doubts=False).compute(tile, [mast]):
                         yield part.window, part.layers, land

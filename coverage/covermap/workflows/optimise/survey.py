@@ -18,7 +18,7 @@ from .job import Job
 from .lattice import Lattice, Prober
 
 PAIR_BYTES = 60  # for a sector at a point
-MOST_PAIRS = 7_000_000
+MOST_PAIRS = 5_000_000
 MOST_POINTS = 60_000  # for one sector
 FEWEST_POINTS = 500  # for one sector: with fewer, chance steers the search
 

@@ -25,6 +25,7 @@ class Points(NamedTuple):
     lon: Array
     lat: Array
     warnings: list[str]
+    answers: list[str]  # the columns that are not the table's own
 
 
 def _text(cell: Any) -> str:
@@ -91,7 +92,7 @@ def points(plan: Plan, places: Any, *, backend: str, threads: int | None) -> Poi
     if table.raw and table.raw.points is not None:
         headers = {header.lower() for header in table.raw.header}
         columns = {name: values for name, values in (("lat", lat), ("lon", lon)) if name not in headers} | columns
-    return Points(_own_columns(table, set(columns)) | columns, lon, lat, study.warnings)
+    return Points(_own_columns(table, set(columns)) | columns, lon, lat, study.warnings, list(columns))
 
 
 def check_out(plan: Plan, places: Path, out: Path) -> None:

@@ -37,7 +37,7 @@ class Proposal(NamedTuple):
     warnings: list[str]
 
 
-def _check(plan: Plan, out: Path, request: Request) -> None:
+def _check(plan: Plan, out: Path | None, request: Request) -> None:
     inputs = [Path(plan.origin), *(path for paths in plan.files.values() for path in paths)]
     inputs += [request.candidates] if request.candidates else []
     has_search_options = request.people or request.candidates or request.tries
@@ -49,16 +49,16 @@ def _check(plan: Plan, out: Path, request: Request) -> None:
         "--level-dbm and --out-to-km go with --ring.": not request.ring and has_ring_options,
         "Every candidate is swept, so --tries has no effect with --candidates.": request.candidates and request.tries,
         "--people needs area.population in the plan.": request.people and not plan.settings.area.population,
-        f"--out {out} is one of the inputs. Write the proposal to another file.": out.resolve()
-        in map(Path.resolve, inputs),
-        f"--out {out}: the table is CSV, so its name must end in .csv.": out.suffix.lower() != ".csv",
+        f"--out {out} is one of the inputs. Write the proposal to another file.": out
+        and out.resolve() in map(Path.resolve, inputs),
+        f"--out {out}: the table is CSV, so its name must end in .csv.": out and out.suffix.lower() != ".csv",
     }
     if any(faults.values()):
         raise InputError([fault for fault, holds in faults.items() if holds])
 
 
 def propose_relays(
-    plan: Plan, out: Path, request: Request, design: Design, *, backend: str, threads: int | None
+    plan: Plan, out: Path | None, request: Request, design: Design, *, backend: str, threads: int | None
 ) -> Proposal:
     """Writes the table, unless no relay helps."""
     _check(plan, out, request)
@@ -86,7 +86,7 @@ def propose_relays(
         goal = "people" if request.people else "km2"
         search = Search(request.best or 0, goal, request.candidates, request.tries or USUAL_TRIES)
         rows, sites = best_places(study, search, design, chosen), []
-    if rows:
+    if rows and out:
         kept = [{**relay.attributes, **row_of(relay)} for relay in study.plan.relays]
         write_rows(out, [*kept, *rows])
     return Proposal(rows, sites, study.warnings)

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, did_you_mean, some_of
-from ...geo.grid import Window
-from ...inputs.columns import POWERS, SITE_COLUMNS
-from ...inputs.sectors import REQUIRED, defaults_of
-from ...inputs.tables import Kind, Record, read_table
-from ...study.study import Study
-from ..summits import square_side, summits
-from .job import Job
-from .lattice import Lattice
-from .scores import BEYOND, UNCOVERED
+from ....errors import InputError, did_you_mean, share_text, some_of
+from ....geo.grid import Window
+from ....inputs.columns import POWERS, SITE_COLUMNS
+from ....inputs.sectors import REQUIRED, defaults_of
+from ....inputs.tables import Kind, Record, read_table
+from ....study import rasters
+from ....study.study import Study
+from ...rewriting import read_headers
+from ...summits import square_side, summits
+from ..job import Job
+from ..lattice import Lattice
+from ..scores import BEYOND, UNCOVERED
 
 Candidate = list[Record]  # its sectors
 SUMMIT_CELLS = 4_000_000
@@ -73,7 +75,9 @@ def given(job: Job, path: Path, models: list[dict[str, Any]]) -> list[Candidate]
     places, taken = defaultdict(list), {record.values["site"] for record in job.records.values()}
     for record in (record for record in table.sound() if record.values.get("enabled", True)):
         values = {key: value for key, value in record.values.items() if key != "server_id"}
-        extras = {header: value for header, value in record.extras.items() if header not in table.understood}
+        extras = {
+            header: value for header, value in record.extras.items() if header not in read_headers(table.understood)
+        }
         if "antenna" in values and (path.parent / values["antenna"]).is_file():
             values["antenna"] = str((path.parent / values["antenna"]).resolve())
         places[values.get("site"), values["lat"], values["lon"]].append(Record(record.place, values, extras))
@@ -117,6 +121,15 @@ def on_high_ground(job: Job, study: Study, models: list[dict[str, Any]], people:
         grid.resolution_m * lattice.stride,
         models[0]["height_m"],
     )
+    cols, rows = lattice.cells_of(found[:, 0] * shape[1] + found[:, 1])
+    radius_km = max(model.get("radius_km", study.plan.settings.area.radius_km) for model in models)
+    has_terrain = rasters.has_terrain_round(study.plan, grid, *grid.to_crs(cols + 0.5, rows + 0.5), 1000 * radius_km)
+    if not has_terrain.all():
+        job.warnings.add(
+            f"The terrain ends within {radius_km:g} km of {share_text(1 - has_terrain.mean())} of the high ground, "
+            "so no site is tried there."
+        )
+    found = found[has_terrain]
     # A summit next to a better one would add little that is new.
     kept, apart = np.zeros((0, 2), int), square_side(allowed) * math.sqrt(max(len(found) / tries / 6, 1))
     for cell in found:

@@ -5,16 +5,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from ... import progress
-from ...errors import InputError, some_of
+from .... import progress
+from ....errors import InputError, some_of
+from ..job import Job, Proposal, Stopped
+from ..scores import Score
+from ..signals import Signals
+from ..survey import survey
 from .aims import TODAY, Aims, Limits
 from .descent import FORBIDDEN, JOINT_WORK, PRICES, Descent
-from .job import Job, Proposal, Stopped
-from .scores import Score
-from .signals import Signals
-from .survey import survey
 
 PROOFS = 4
+SETTLED = 0.002  # a large network's search ends with a pass that gains a smaller share
 MOST_STARTS = 12
 
 
@@ -46,9 +47,13 @@ def _settle(descent: Descent, most: int | None, prices: Sequence[float]) -> None
         for number, price in enumerate(prices):
             if most:
                 descent.add_greedily(most)
+            was_good = descent.good
             has_moved = descent.visit(descent.changed if most else descent.aims, price)
             advance(1)
-            if not has_moved and descent.covered_km2 >= descent.floor_km2 and (number or not most):
+            is_settled = not has_moved or (
+                descent.work > JOINT_WORK and 0 <= descent.good - was_good < SETTLED * was_good
+            )
+            if is_settled and descent.covered_km2 >= descent.floor_km2 and (number or not most):
                 return
 
 

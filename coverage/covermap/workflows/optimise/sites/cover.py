@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ...arrays import Array
+from ....arrays import Array
 
 FEW = 30  # candidates, up to which the search goes on until it has proved its choice
 ROUNDS_FOR_FEW, ROUNDS = 200, 5

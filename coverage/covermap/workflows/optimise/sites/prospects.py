@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ... import progress
-from ...arrays import Array
-from ...errors import InputError, Unsaid, quietly, some_of
-from ...geo.grid import Window
-from ...inputs.sectors import Sector
-from ...study import heights, rasters
-from ...study.masts import Mast, place
-from ...study.study import Study
+from .... import progress
+from ....arrays import Array
+from ....errors import InputError, Unsaid, quietly, some_of
+from ....geo.grid import Window
+from ....inputs.sectors import Sector
+from ....study import heights, rasters
+from ....study.masts import Mast, place
+from ....study.study import Study
+from ..job import Job
+from ..lattice import Lattice, Prober
+from ..scores import BEYOND, UNCOVERED
 from .candidates import Candidate
-from .job import Job
-from .lattice import Lattice, Prober
-from .scores import BEYOND, UNCOVERED
 
 POINT_BYTES, PAIR_BYTES = 50, 2  # a candidate covers only a part of the holes in its reach
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError, Warnings
-from ..radio import fading
-from ..radio.sums import capacity
+from ...errors import InputError, Warnings
+from ...radio import fading
+from ...radio.sums import capacity
 
 HEXAGON = 1.5 * math.sqrt(3)  # its area, in squares of the radius
 
@@ -42,9 +42,9 @@ def cell_range(
     import numpy as np
     from scipy.optimize import brentq
 
-    from ..inputs.plan import make_plan
-    from ..inputs.plan_file import apply_overrides, parse_overrides
-    from ..study import budget, doubts, receivers
+    from ...inputs.plan import make_plan
+    from ...inputs.plan_file import apply_overrides, parse_overrides
+    from ...study import budget, doubts, receivers
 
     sections: dict[str, Any] = {}
     apply_overrides(sections, parse_overrides(sets))

@@ -11,10 +11,10 @@ from itertools import product
 
 import numpy as np
 
-from ...study import budget
+from ....study import budget
+from ..job import Job
+from ..signals import Signals, Stakes
 from .aims import TODAY, Aim, Aims
-from .job import Job
-from .signals import Signals, Stakes
 
 FORBIDDEN = 1e6  # a price that nothing pays for
 PRICES = (0.5, 1, 2, 6, FORBIDDEN, FORBIDDEN)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..radio.edges import horizon_slopes
-from ..radio.method import Method
-from ..radio.profiles import Profiles, fresnel_radius_m
-from .publish import written_aside
+from ...radio.edges import horizon_slopes
+from ...radio.method import Method
+from ...radio.profiles import Profiles, fresnel_radius_m
+from ..publish import written_aside
 
 
 def _edges(profiles: Profiles, method: Method, wavelength_m: float) -> list[tuple[float, float]]:

@@ -7,8 +7,8 @@ import sys
 from datetime import datetime
 from pathlib import Path
 
-from ..errors import InputError
-from ..export.publish import SIDECARS, listed_files, read_manifest, remove_empty_subfolders
+from ...errors import InputError
+from ...export.publish import SIDECARS, listed_files, read_manifest, remove_empty_subfolders
 
 _DATED = re.compile(r"\d{4}-\d\d-\d\dT\d{6}Z(_\d+)?")
 

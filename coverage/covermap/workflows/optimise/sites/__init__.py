@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
+from ..job import Job, Proposal
+from ..scores import Score
 from . import candidates
 from .cover import Cover
-from .job import Job, Proposal
 from .prospects import Prospects, prospects
-from .scores import Score
 
 PROOFS = 6
 

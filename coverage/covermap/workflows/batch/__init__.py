@@ -11,12 +11,12 @@ from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import Any
 
-from ..errors import CovermapError, InputError, explain, log
-from ..export.publish import locked, read_manifest, write_json, written_aside
-from ..inputs.plan import load_plan
-from ..progress import Stopwatch
+from ...errors import CovermapError, InputError, explain, log
+from ...export.publish import locked, read_manifest, write_json, written_aside
+from ...inputs.plan import load_plan
+from ...progress import Stopwatch
+from ..run import Options, run_to_folder
 from . import nights
-from .run import Options, run_to_folder
 
 STATES = {0: "done", 3: "target missed", 2: "bad input", 1: "failed"}  # by exit status, from best to worst
 _COLUMNS = {
@@ -85,7 +85,7 @@ def _write_status(out: Path, status: dict[str, Any]) -> None:
 
 
 def _write_index(out: Path, status: Mapping[str, Any]) -> None:
-    from ..export.page import Link, Page, Table, write_page
+    from ...export.page import Link, Page, Table, write_page
 
     rows = []
     for row in status["plans"]:

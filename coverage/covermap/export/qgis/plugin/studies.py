@@ -1,0 +1,108 @@
+"""The algorithms that study a plan: one path, a layer of places, a drive test, and relays."""
+
+from __future__ import annotations
+
+import base64
+import html
+import json
+from pathlib import Path
+from typing import Any
+
+from qgis import core
+from qgis.PyQt.QtCore import QUrl
+
+from . import command, files
+from .algorithm import Algorithm
+
+
+class LinkProfile(Algorithm):
+    """Computes the exact path from a sector to a place, term by term, and draws its profile."""
+
+    key, title = "link", "Link profile"
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_plan()
+        self.add(core.QgsProcessingParameterString("SECTOR", "Sector, as SITE/SECTOR"))
+        self.add(core.QgsProcessingParameterPoint("TO", "Receiver"))
+        self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Profile", "HTML files (*.html)"))
+        self.addOutput(core.QgsProcessingOutputNumber("SIGNAL_DBM", "Signal, dBm"))
+
+    def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        place, out = self.parameterAsPoint(values, "TO", context, files.degrees()), self.output(values, context)
+        picture = Path(core.QgsProcessingUtils.generateTempFilename("profile.png"))
+        sector, plan = self.parameterAsString(values, "SECTOR", context), self.parameterAsFile(values, "PLAN", context)
+        options = [f"--sector={sector}", f"--to={place.y():.8f},{place.x():.8f}", "--plot", picture, "--json"]
+        terms = json.loads(command.run(["link", plan, *options], feedback))
+        address = "data:image/png;base64," + base64.b64encode(picture.read_bytes()).decode()
+        head = f'<!DOCTYPE html><meta charset="utf-8"><title>{html.escape(sector)}</title>'
+        out.write_text(f'{head}<img width="100%" src="{address}">', encoding="utf-8")
+        return {"OUTPUT": str(out), "SIGNAL_DBM": terms["signal_dbm"]}
+
+
+class Points(Algorithm):
+    """Adds the best server and its signal to each of a layer of places, by exact paths."""
+
+    key, title = "points", "Signal at points"
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_plan()
+        self.add_points("POINTS", "Places")
+        self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Places with signal", "GeoPackage (*.gpkg)"))
+
+    def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        plan, out = self.parameterAsFile(values, "PLAN", context), self.output(values, context)
+        self.covermap(feedback, "points", plan, self.temporary_table(values, "POINTS", context), "--out", out)
+        self.load_later(context, str(out), "Signal at points")
+        return {"OUTPUT": str(out)}
+
+
+class Calibration(Algorithm):
+    """Fits a plan to a drive test: points with site, and rx_dbm, rsrp_dbm or path_loss_db. The tuned plan is
+    plan.toml in the result folder."""
+
+    key, title = "calibrate", "Calibrate to a drive test"
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_plan()
+        self.add_points("DRIVE", "Drive test")
+        self.add(core.QgsProcessingParameterFolderDestination("OUTPUT", "Result folder"))
+        self.addOutput(core.QgsProcessingOutputHtml("REPORT", "Report"))
+        self.addOutput(core.QgsProcessingOutputFile("TUNED_PLAN", "Tuned plan"))
+
+    def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        plan, out = self.parameterAsFile(values, "PLAN", context), self.output(values, context)
+        self.covermap(feedback, "calibrate", plan, self.temporary_table(values, "DRIVE", context), "--out", out)
+        self.load_later(context, str(out / "residuals.gpkg"), "Residuals")
+        return {"OUTPUT": str(out), "REPORT": str(out / "report.html"), "TUNED_PLAN": str(out / "plan.toml")}
+
+
+class Relays(Algorithm):
+    """Finds the places where relays add the most coverage. Use the layer as the relays of a coverage map."""
+
+    key, title = "relays", "Place relays"
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_plan()
+        kind = core.QgsProcessingParameterNumber.Type.Integer
+        self.add(core.QgsProcessingParameterNumber("COUNT", "How many relays", kind, 3, False, 1))
+        self.add_number("HEIGHT_M", "Antenna height, m", 15)
+        self.add_number("POWER_DBM", "Power before the antenna, dBm", 33)
+        self.add_points("CANDIDATES", "Places to choose among", is_optional=True)
+        self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Relay table", "CSV files (*.csv)"))
+
+    def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        out, options = self.output(values, context), [f"--best={self.parameterAsInt(values, 'COUNT', context)}"]
+        for name in ("HEIGHT_M", "POWER_DBM"):
+            options.append(f"--{name.lower().replace('_', '-')}={self.parameterAsDouble(values, name, context)}")
+        if values.get("CANDIDATES"):
+            options.append(f"--candidates={self.temporary_table(values, 'CANDIDATES', context)}")
+        plan = self.parameterAsFile(values, "PLAN", context)
+        if not json.loads(command.run(["relays", plan, "--out", out, "--json", *options], feedback))["relays"]:
+            feedback.pushWarning("No relay helps: no place with a sound donor link adds anything.")
+            return {}
+        if context.project():
+            address = QUrl.fromLocalFile(str(out)).toString(QUrl.ComponentFormattingOption.FullyEncoded)
+            layer = core.QgsVectorLayer(f"{address}?xField=lon&yField=lat&crs=EPSG:4326", "Relays", "delimitedtext")
+            context.temporaryLayerStore().addMapLayer(layer)
+            self.load_later(context, layer.id(), "Proposed relays")
+        return {"OUTPUT": str(out)}

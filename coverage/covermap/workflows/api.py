@@ -1,0 +1,155 @@
+"""The commands as functions. A plan is a `Plan`, or the path of a plan or a site table; options are keywords."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..inputs.plan import Plan, StrPath, as_plan
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+
+
+def _check_ranges(**given: tuple[float | None, float, float]) -> None:
+    for name, (value, low, high) in given.items():
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{name} = {value:g} must be from {low:g} to {high:g}.")
+
+
+def link(
+    plan: Plan | StrPath,
+    sector: str,
+    lat: float | None = None,
+    lon: float | None = None,
+    *,
+    to: str | None = None,
+    plot: StrPath | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """One exact path, term by term, with the keys of `link --json`: to a place, or `to` another sector's antenna."""
+    from . import link as workflow
+
+    if (lat is None) != (lon is None) or (lat is None) == (to is None):
+        raise InputError("Give lat and lon, or else `to`.")
+    end, picture = to or f"{lat:.12f},{lon:.12f}", Path(plot) if plot else None
+    return dict(workflow.link(as_plan(plan), sector, end, plot=picture, backend=backend, threads=threads).terms)
+
+
+def points(
+    plan: Plan | StrPath,
+    table: "StrPath | DataFrame",
+    out: StrPath | None = None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> "GeoDataFrame":
+    """The table's own columns, then `best_server`, `signal_dbm`, `covered` and `sites_heard`, by exact paths.
+
+    `table` is a file, a DataFrame or a GeoDataFrame. `out` is a .csv or .gpkg file to write too.
+    """
+    import geopandas
+    import pandas
+
+    from . import points as workflow
+
+    plan, source = as_plan(plan), Path(table) if isinstance(table, str | os.PathLike) else table
+    if out:
+        workflow.check_out(plan, source if isinstance(source, Path) else Path(), Path(out))
+    found = workflow.points(plan, source, backend=backend, threads=threads)
+    if out:
+        workflow.write_points(found, Path(out))
+    columns = {name + "_" * (name == "geometry"): values for name, values in found.columns.items()}
+    frame = geopandas.GeoDataFrame(columns, geometry=geopandas.points_from_xy(found.lon, found.lat), crs=4326)
+    if isinstance(source, pandas.DataFrame) and len(source) == len(frame):  # a DataFrame keeps its types and its index
+        frame.index = source.index
+        for name in {*source.columns} & {*columns} - {*found.answers}:
+            frame[name] = source[name].array
+    return frame
+
+
+def calibrate(
+    plan: Plan | StrPath,
+    drive: "StrPath | DataFrame",
+    out: StrPath | None = None,
+    *,
+    nearest_m: float = 20.0,
+    floor_dbm: float | None = None,
+    block_m: float = 100.0,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """Fits the plan to a drive test. Returns what calibration.json holds; the tuned plan is plan.toml in `out`."""
+    from .calibration import calibrate as fit
+
+    _check_ranges(nearest_m=(nearest_m, 1, 1e7), block_m=(block_m, 20, 1e7))
+    source = Path(drive) if isinstance(drive, str | os.PathLike) else drive
+    options: dict[str, Any] = {"nearest_m": nearest_m, "floor_dbm": floor_dbm, "block_m": block_m}
+    with TemporaryDirectory(prefix="covermap-") as spare:
+        return fit(as_plan(plan), source, Path(out or spare), backend=backend, threads=threads, **options)
+
+
+def diff(old: StrPath, new: StrPath, out: StrPath | None = None) -> dict[str, Any]:
+    """What changed between two result folders. Returns the summary; the maps go to `out`."""
+    from .diff import diff as compare
+
+    with TemporaryDirectory(prefix="covermap-") as spare:
+        return compare(Path(old), Path(new), Path(out or spare))
+
+
+def propose_relays(
+    plan: Plan | StrPath,
+    out: StrPath | None = None,
+    *,
+    ring: int | None = None,
+    best: int | None = None,
+    between: Sequence[str] | None = None,
+    height_m: float = 15.0,
+    power_dbm: float = 33.0,
+    gain_dbi: float = 8.0,
+    donor_gain_dbi: float = 10.0,
+    radius_km: float | None = None,
+    level_dbm: float | None = None,
+    out_to_km: float | None = None,
+    people: bool = False,
+    candidates: StrPath | None = None,
+    tries: int | None = None,
+    keep: bool = False,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> "GeoDataFrame":
+    """New relays, as a table that `make_plan` takes. Give one of `ring`, `best` and `between`."""
+    import geopandas
+
+    from . import relays
+    from .relays.proposal import Design
+
+    _check_ranges(
+        ring=(ring, 1, 360),
+        best=(best, 1, 1e6),
+        tries=(tries, 1, 1e6),
+        level_dbm=(level_dbm, -200, 0),
+        out_to_km=(out_to_km, 0.001, 1e4),
+    )
+    if between is not None and (isinstance(between, str) or len(between) != 2):
+        raise InputError('between takes two sectors, such as ("A/1", "B/1").')
+    request = relays.Request(
+        ring=ring,
+        level_dbm=level_dbm,
+        out_to_km=out_to_km,
+        best=best,
+        between=(between[0], between[1]) if between else None,
+        people=people,
+        candidates=Path(candidates) if candidates else None,
+        tries=tries,
+        keep=keep,
+    )
+    design, file = Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km), Path(out) if out else None
+    rows = relays.propose_relays(as_plan(plan), file, request, design, backend=backend, threads=threads).relays
+    places = geopandas.points_from_xy([row["lon"] for row in rows], [row["lat"] for row in rows])
+    frame = geopandas.GeoDataFrame(rows, geometry=places, crs=4326)
+    return frame.dropna(axis="columns", how="all") if rows else frame

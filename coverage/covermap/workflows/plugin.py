@@ -1,0 +1,42 @@
+"""The QGIS plugin, as a file for "Install from ZIP"."""
+
+import json
+import zipfile
+from importlib.resources import files
+from pathlib import Path
+
+from ..errors import InputError
+from ..export.publish import written_aside
+from ..inputs.plan import setting
+from ..inputs.settings import Settings
+from ..radio.models import MODELS
+from ..radio.path import ENVIRONMENTS
+from ..version import __version__
+
+FOLDER = "covermap_qgis"
+METADATA = f"""[general]
+name=covermap
+description=Radio coverage maps, link profiles, calibration and relay placement.
+about=Runs the covermap command, which is installed apart from QGIS.
+version={__version__}
+author=The covermap project
+qgisMinimumVersion=3.22
+qgisMaximumVersion=4.99
+supportsQt6=True
+hasProcessingProvider=yes
+category=Analysis
+"""
+_DEFAULTS = ("area.radius_km", "area.resolution_m", "receiver.threshold_dbm", "receiver.height_m")
+
+
+def write_plugin(out: Path) -> None:
+    if out.suffix.lower() != ".zip":
+        raise InputError(f"--out {out}: the name must end in .zip.")
+    defaults = Settings(sites="")
+    choices = {key: setting(defaults, key) for key in _DEFAULTS} | {"MODEL": list(MODELS), "ENVIRONMENT": ENVIRONMENTS}
+    sources = [each for each in files("covermap.export.qgis.plugin").iterdir() if each.name.endswith(".py")]
+    with written_aside(out) as part, zipfile.ZipFile(part, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(f"{FOLDER}/metadata.txt", METADATA)
+        archive.writestr(f"{FOLDER}/choices.json", json.dumps(choices))
+        for source in sorted(sources, key=lambda each: each.name):
+            archive.writestr(f"{FOLDER}/{source.name}", source.read_bytes())
