@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from covermap import InputError
 from support import textbook
 from support.scenes import link, mapped, plan_of, polar, site, warned
 
@@ -30,6 +31,15 @@ CASES = [  # model, environment, MHz, mast, receiver, km, other keys, dB
     ("ccir", "urban", 900, 40, 2, 2, {"built_percent": 10}, 133.76 - 5),
     ("walfisch-ikegami", "urban", 2100, 35, 1.5, 2, STREETS, 146.98),
     ("walfisch-ikegami", "metropolitan", 2100, 35, 1.5, 2, STREETS, 150.36),
+    ("okumura", "urban", 900, 40, 2, 2, {}, 133.76),
+    ("okumura", "urban", 900, 100, 1.5, 50, {}, 179.15),
+    ("okumura", "urban", 900, 100, 1.5, 100, {}, 197.98),
+    ("walfisch-bertoni", "urban", 900, 30, 1.5, 1, {}, 125.33),
+    ("walfisch-bertoni", "urban", 900, 30, 1.5, 5, {}, 152.66),
+    ("walfisch-bertoni", "urban", 900, 30, 1.5, 20, {}, 192.74),
+    ("erceg", "urban", 3500, 30, 6, 2, {"erceg_terrain": "a"}, 142.02),
+    ("erceg", "urban", 3500, 30, 6, 2, {}, 136.55),
+    ("erceg", "urban", 3500, 30, 6, 2, {"erceg_terrain": "c"}, 128.80),
 ]
 
 
@@ -46,6 +56,32 @@ def test_worked_example(backend, model, environment, mhz, mast_m, receiver_m, km
     decades = np.log10(polar(result)[1] / km)
     near = np.abs(decades) < 0.02
     assert 50 - np.polyfit(decades[near], result.layers["signal"][near], 1)[1] == pytest.approx(loss_db, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("model", "environment", "mhz", "mast_m", "receiver_m", "km", "loss_db"),
+    [
+        ("okumura", "urban", 900, 100, 1.5, 20, pytest.approx(160.55, abs=0.01)),
+        ("okumura", "metropolitan", 1500, 200, 3, 1, pytest.approx(95.97 + 22.2, abs=0.05)),  # over free space
+        ("okumura", "metropolitan", 1500, 200, 3, 100, pytest.approx(135.97 + 64.1, abs=0.05)),
+        ("hata", "metropolitan", 1500, 200, 3, 100, pytest.approx(135.97 + 41.8, abs=0.05)),
+        ("walfisch-bertoni", "urban", 900, 30, 1.5, 0.05, pytest.approx(92.55, abs=0.01)),
+        ("erceg", "urban", 3500, 10, 2, 0.05, pytest.approx(77.309 + 1.458, abs=0.01)),  # free space + 6 lg 1.75
+    ],
+)
+def test_at_the_bends_and_ends(model, environment, mhz, mast_m, receiver_m, km, loss_db):
+    sections = {"propagation": {"model": model, "environment": environment}, "receiver": {"height_m": receiver_m}}
+    plan = plan_of([site(frequency_mhz=mhz, height_m=mast_m)], **sections)
+    assert link(plan, 0, 1000 * km)["path_loss_db"] == loss_db
+
+
+@pytest.mark.parametrize(
+    ("model", "mast_m", "receiver_m", "words"),
+    [("walfisch-bertoni", 15, 1.5, "above"), ("walfisch-bertoni", 30, 15, "below"), ("erceg", 700, 2, "so high")],
+)
+def test_heights_that_have_no_formula_are_refused(model, mast_m, receiver_m, words):
+    with pytest.raises(InputError, match=words):
+        plan_of([site(height_m=mast_m)], propagation={"model": model}, receiver={"height_m": receiver_m})
 
 
 def test_simplified_starts_at_free_space():

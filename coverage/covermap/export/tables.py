@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..arrays import Array
 from .publish import written_aside
 
 _NUMBER = re.compile(r"[+-][0-9]+([.,][0-9]*)?([eE][+-]?[0-9]+)?")
@@ -29,3 +30,12 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     keys = dict.fromkeys(key for row in rows for key in row)
     used = [key for key in keys if any(row.get(key) is not None for row in rows)]
     write_csv(path, used, ([row.get(key) for key in used] for row in rows))
+
+
+def write_numbers(path: Path, formats: Mapping[str, str], blocks: Iterable[Array]) -> None:
+    """For long tables. `formats` gives each column's header and its % format."""
+    line = ",".join(formats.values()) + "\n"
+    with written_aside(path) as part, part.open("w", encoding="utf-8") as file:
+        file.write(",".join(formats) + "\n")
+        for block in blocks:
+            file.write(line * len(block) % tuple(block.ravel().tolist()))

@@ -42,8 +42,13 @@ BUNDLE, LEVELS_PER_DB, LEVEL_OF_0_DBM = (CONSTANTS[name] for name in ("BUNDLE", 
 @cache
 def terms_type(model: type[Model]) -> Dtype:
     """The `Terms` of a model's header, or of the header that it inherits them from."""
-    found = re.search(r"struct Terms \{(.*?)\};", _without_comments(f"radio/models/{stem_of(model)}.h"), re.DOTALL)
-    return _struct(found[1]) if found else terms_type(model.__bases__[0])
+    return _terms_of(f"radio/models/{stem_of(model)}.h")
+
+
+def _terms_of(header: str) -> Dtype:
+    source = _without_comments(header)
+    found = re.search(r"struct Terms \{(.*?)\};", source, re.DOTALL)
+    return _struct(found[1]) if found else _terms_of(re.findall(r'#include "(radio/models/\w+\.h)"', source)[0])
 
 
 def record(struct: str, **fields: Any) -> Array:

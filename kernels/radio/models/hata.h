@@ -9,11 +9,15 @@ struct Hata {
     float fixed_db[ENVIRONMENT_SLOTS];  // all that depends on neither the distance nor the mast's height
   };
 
-  CM_FN static real loss_db(const Terms& terms, const Scene& scene, const Sweep& sweep, const Path& path) {
-    real lg_height = lg(path.effective_height_m(scene, sweep));
-    real at_1_km_db = mad(lg_height, -13.82f, path.in_environment(scene, terms.fixed_db));
+  CM_FN static real loss_db(real fixed_db, real height_m, real decades) {
+    real lg_height = lg(height_m);
+    real at_1_km_db = mad(lg_height, -13.82f, fixed_db);
     real db_a_decade = mad(lg_height, -6.55f, 44.9f);
-    return mad(db_a_decade, path.lg_km, at_1_km_db);
+    return mad(db_a_decade, decades, at_1_km_db);
+  }
+
+  CM_FN static real loss_db(const Terms& terms, const Scene& scene, const Sweep& sweep, const Path& path) {
+    return loss_db(path.in_environment(scene, terms.fixed_db), path.effective_height_m(scene, sweep), path.lg_km);
   }
 };
 

@@ -29,12 +29,16 @@ def openness_db(path: Path) -> float:
     return 0.0
 
 
+def db_a_decade(path: Path) -> Array:
+    """Table III: what multiplies lg R."""
+    return np.asarray(44.9 - 6.55 * np.log10(path.effective_height_m))
+
+
 def with_heights_and_distance_db(frequency_db: float, path: Path) -> Array:
     """Table III: the rest of Lp."""
     lg_height = np.log10(path.effective_height_m)
     at_1_km_db = frequency_db - receiver_gain_db(path) - 13.82 * lg_height
-    db_a_decade = 44.9 - 6.55 * lg_height
-    return np.asarray(at_1_km_db + db_a_decade * np.log10(path.distance_km))
+    return np.asarray(at_1_km_db + db_a_decade(path) * np.log10(path.distance_km))
 
 
 class Hata(Model):

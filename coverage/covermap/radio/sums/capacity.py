@@ -37,6 +37,18 @@ def erlang_traffic_erl(channels: int, blocking: float, queued: bool = False) -> 
     return float(brentq(lambda erl: erlang_blocking(erl, channels, queued) - blocking, 0, most_erl))
 
 
+def guarded(traffic_erl: float, channels: int, guard: int, handover_share: float) -> tuple[float, float]:
+    """The chances of blocking a new call and of dropping a handover, with `guard` channels kept for handovers.
+
+    D. Hong and S. S. Rappaport, IEEE Trans. Veh. Technol. 35, 1986.
+    """
+    blocking = top = erlang_blocking(traffic_erl, channels - guard)
+    for busy in range(channels - guard + 1, channels + 1):
+        added = top * handover_share * traffic_erl / busy  # the next state's weight, where those below sum to 1
+        blocking, top = (blocking + added) / (1 + added), added / (1 + added)
+    return blocking, top
+
+
 def cluster_sizes(largest: int) -> list[int]:
     side = range(math.isqrt(largest) + 1)
     return sorted({size for i in side for j in side if 0 < (size := i * i + i * j + j * j) <= largest})

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ...errors import InputError
+from ...export.plots import check_picture
 from ...inputs.columns import POSITION
 from ...inputs.plan import Plan
 from ...inputs.tables import values
@@ -35,8 +36,7 @@ def _names_a_sector(plan: Plan, text: str) -> bool:
 
 
 def link(plan: Plan, sector: str, to: str, *, plot: Path | None, backend: str, threads: int | None) -> Link:
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
-        raise InputError(f"--plot {plot}: the name must end in .png, .svg, .pdf or .jpg.")
+    check_picture(plot)
     if _names_a_sector(plan, to):
         from .site import trace_hop
 

@@ -77,7 +77,7 @@ class StoredResult(Result):
 
     def _thinned(self, name: str, stride: int) -> Array:
         with opened(self._file(f"{name}.tif")) as file:
-            return np.asarray(file.read(1, out_shape=[-(-length // stride) for length in file.shape]))
+            return np.asarray(file.read(1, out_shape=tuple(-(-length // stride) for length in file.shape)))
 
     def _values_at(self, name: str, cols: Array, rows: Array) -> Array:
         whole = self._grid.window

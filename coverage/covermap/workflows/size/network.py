@@ -1,20 +1,14 @@
-"""The sums done before any map."""
+"""Sums for a network of cells: margin, range, reuse, traffic, splitting and handover."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-from ...errors import InputError, Warnings
+from ...errors import InputError, Warnings, log
 from ...radio import fading
-from ...radio.sums import capacity
+from ...radio.sums import capacity, cells
+from .options import numbers, one_of, together
 
 HEXAGON = 1.5 * math.sqrt(3)  # its area, in squares of the radius
-
-
-def refuse_infinite(options: Mapping[str, Any]) -> None:
-    for key, value in options.items():
-        if isinstance(value, float) and not math.isfinite(value):
-            raise InputError(f"--{key.replace('_', '-')} must be a finite number.")
 
 
 def margin(edge: float | None, area: float | None, sigma_db: float, exponent: float) -> dict[str, Any]:
@@ -37,7 +31,7 @@ def cell_range(
     height_m: float,
     region_km2: float | None,
     area: float | None,
-    sets: list[str],
+    sets: list[str] | None,
 ) -> dict[str, Any]:
     import numpy as np
     from scipy.optimize import brentq
@@ -47,7 +41,7 @@ def cell_range(
     from ...study import budget, doubts, receivers
 
     sections: dict[str, Any] = {}
-    apply_overrides(sections, parse_overrides(sets))
+    apply_overrides(sections, parse_overrides(sets or []))
     if others := sections.keys() - {"propagation", "clutter", "receiver", "fading"}:
         raise InputError(f"--set {min(others)}: only propagation, clutter, receiver and fading bear on a range.")
     row = {
@@ -88,7 +82,14 @@ def cell_range(
     }
 
 
-def reuse(cluster: int | None, sir_db: float | None, sectors: int, exponent: float) -> dict[str, Any]:
+def reuse(
+    cluster: int | None,
+    sir_db: float | None,
+    sectors: int,
+    exponent: float,
+    channels: int | None,
+    near_far: float | None,
+) -> dict[str, Any]:
     sizes = capacity.cluster_sizes(1000)
     if (cluster is None) == (sir_db is None) or sectors not in capacity.FIRST_TIER_INTERFERERS:
         raise InputError("Give one of --cluster and --sir-db; --sectors is 1, 3 or 6.")
@@ -99,26 +100,46 @@ def reuse(cluster: int | None, sir_db: float | None, sectors: int, exponent: flo
             "No cluster of hexagons up to 1,000 fits. Their sizes are i² + ij + j²: 1, 3, 4, 7, 9, 12, 13 ..."
         )
     worst = {"worst_sir_db": capacity.worst_reuse_sir_db(cluster, exponent)} if sectors == 1 else {}
+    if channels is not None and channels < cluster * sectors:
+        raise InputError(f"--channels {channels} cannot give one to each of a cluster's {cluster * sectors} sectors.")
     return {
         "cluster": cluster,
         "reuse_ratio": math.sqrt(3 * cluster),
         "sir_db": capacity.reuse_sir_db(cluster, exponent, sectors),
         **worst,
+        **({"channels_per_sector": channels // (cluster * sectors)} if channels else {}),
+        **({"near_far_sir_db": -cells.nearer_db(near_far, exponent)} if near_far else {}),
     }
 
 
-def erlang(traffic_erl: float | None, channels: int | None, blocking: float | None, formula: str) -> dict[str, Any]:
-    if [traffic_erl, channels, blocking].count(None) != 1 or formula not in ("b", "c"):
+def erlang(
+    traffic_erl: float | None,
+    channels: int | None,
+    blocking: float | None,
+    formula: str,
+    user_erl: float | None,
+    guard: int | None,
+    handover_share: float | None,
+) -> dict[str, Any]:
+    if [traffic_erl, channels, blocking].count(None) != 1 or formula.lower() not in ("b", "c"):
         raise InputError("Give two of --traffic-erl, --channels and --blocking; --formula is b or c.")
-    queued = formula == "c"
+    queued = formula.lower() == "c"
+    together(guard=guard, handover_share=handover_share)
+    if guard is not None and (queued or blocking is not None or guard >= (channels or 0)):
+        raise InputError("--guard needs --traffic-erl, more --channels than it keeps, and --formula b.")
     if traffic_erl is None:
         traffic_erl = capacity.erlang_traffic_erl(channels or 1, blocking or 0, queued)
     channels = channels or capacity.erlang_channels(traffic_erl, blocking or 0, queued)
-    return {
+    found = {
         "traffic_erl": traffic_erl,
         "channels": channels,
         "blocking": capacity.erlang_blocking(traffic_erl, channels, queued),
     }
+    if guard is not None and handover_share is not None:
+        found["blocking"], found["dropping"] = capacity.guarded(traffic_erl, channels, guard, handover_share)
+    if user_erl:
+        found["users"] = math.floor(traffic_erl / user_erl + 1e-9)
+    return found
 
 
 def cdma(
@@ -128,3 +149,39 @@ def cdma(
         raise InputError("Give one of --users and --outage.")
     users = users or capacity.cdma_users(outage or 0, pole_users, other_cell, error_db)
     return {"users": users, "outage": capacity.cdma_outage(users, pole_users, other_cell, error_db)}
+
+
+def split(radius_km: float, exponent: float, factor: float | None, power_db: float | None) -> dict[str, Any]:
+    one_of(factor=factor, power_db=power_db)
+    factor = factor or cells.factor_for(power_db or 0, exponent)
+    return {"radius_km": radius_km / factor, "power_db": 0 - cells.nearer_db(factor, exponent), "cells": factor**2}
+
+
+def handover(
+    radius_km: float | None,
+    speed_kmh: float | None,
+    delay_s: float | None,
+    exponent: float,
+    area_km2: float | None,
+    flows: str | None,
+    angle_deg: float,
+) -> dict[str, Any]:
+    together(radius_km=radius_km, speed_kmh=speed_kmh, delay_s=delay_s)
+    together(area_km2=area_km2, flows=flows)
+    one_of(radius_km=radius_km, area_km2=area_km2)
+    if area_km2 and flows is not None:
+        first, second = numbers("flows", flows, "40,10")
+        if min(first, second) < 0 or max(first, second) == 0 or (min(first, second) == 0 and angle_deg % 90 == 0):
+            raise InputError(f"--flows {flows}: both must be above 0, or the best cell is endlessly long.")
+        if exponent != 4:
+            log.warning("--exponent has no effect on the crossings.")
+        return cells.fewest_crossings(area_km2, (first, second), angle_deg)._asdict()
+    radius_m, travelled_m = 1000 * (radius_km or 0), (speed_kmh or 0) / 3.6 * (delay_s or 0)
+    if travelled_m >= radius_m:
+        raise InputError(
+            f"The call travels {travelled_m:,.0f} m while it is handed over, which is the cell's radius or more. "
+            "No margin is enough: give a larger cell, or a shorter --delay-s."
+        )
+    if angle_deg:
+        log.warning("--angle-deg has no effect on the margin.")
+    return {"margin_db": cells.handover_margin_db(radius_m, travelled_m, exponent)}

@@ -1,43 +1,26 @@
-"""The sums done before any map."""
+"""Sums for a network of cells."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Option, Typer
+from typer import Option
 
-from . import common
+from .. import common
+from .shared import Chance, Exponent, Sigma, answer
 
-app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Margin, range, reuse and traffic arithmetic.")
-Sigma = Annotated[float, Option(min=0.01, max=30, help="The spread of the shadowing.")]
-Exponent = Annotated[float, Option(min=1, max=10, help="The path-loss exponent.")]
 Edge = Annotated[
     float | None,
     Option(min=0.0001, max=0.9999, help="The coverage probability wanted at the cell's edge; by default 0.9."),
 ]
 Area = Annotated[float | None, Option(min=0.0001, max=0.9999, help="Or the share of the cell's area to cover.")]
-Chance = Annotated[float | None, Option(min=1e-12, max=0.9999, help="As a probability: 0.02 is 2 %.")]
 
 
-def _answer(sums: str, as_json: bool, **given: Any) -> None:
-    from ..workflows.size import network as size
-
-    size.refuse_infinite(given)
-    found = getattr(size, sums)(**given)
-    if as_json:
-        return common.print_json(found)
-    common.print_pairs(
-        [(key, f"{value:.5g}" if isinstance(value, float) else str(value)) for key, value in found.items()]
-    )
-
-
-@app.command()
 def margin(
     edge: Edge = None, area: Area = None, sigma_db: Sigma = 8, exponent: Exponent = 3.5, as_json: common.Json = False
 ) -> None:
     """The shadow margin for a target at the edge, or over the area."""
-    _answer("margin", as_json, edge=edge, area=area, sigma_db=sigma_db, exponent=exponent)
+    answer("network.margin", locals())
 
 
-@app.command("range")
 def cell_range(
     eirp_dbm: Annotated[float, Option(min=-50, max=120, help="The sector's EIRP.")],
     frequency_mhz: Annotated[float, Option(min=20, max=100_000)],
@@ -51,43 +34,39 @@ def cell_range(
 
     The model, receiver and fading are a plan's defaults; change them with --set propagation.environment=open and so on.
     """
-    _answer(
-        "cell_range",
-        as_json,
-        eirp_dbm=eirp_dbm,
-        frequency_mhz=frequency_mhz,
-        height_m=height_m,
-        region_km2=region_km2,
-        area=area,
-        sets=sets or [],
-    )
+    answer("network.cell_range", locals())
 
 
-@app.command()
 def reuse(
     cluster: Annotated[int | None, Option(min=1, max=1000, help="Cells in a cluster.")] = None,
     sir_db: Annotated[float | None, Option(help="Or the S/I wanted, to find the smallest cluster.")] = None,
     sectors: Annotated[int, Option(metavar="1|3|6", help="Sectors on a site.")] = 1,
     exponent: Exponent = 4,
+    channels: Annotated[int | None, Option(min=1, help="The network's channels, to share among the sectors.")] = None,
+    near_far: Annotated[
+        float | None,
+        Option(min=0.001, max=1e6, metavar="RATIO", help="How much nearer a handset on the next channel is."),
+    ] = None,
     as_json: common.Json = False,
 ) -> None:
     """From cluster size and sectoring to signal over interference, or back."""
-    _answer("reuse", as_json, cluster=cluster, sir_db=sir_db, sectors=sectors, exponent=exponent)
+    answer("network.reuse", locals())
 
 
-@app.command()
 def erlang(
     traffic_erl: Annotated[float | None, Option(min=0, max=1e6, help="Offered traffic.")] = None,
     channels: Annotated[int | None, Option(min=1, max=1_000_000)] = None,
     blocking: Chance = None,
     formula: Annotated[str, Option(metavar="b|c", help="Erlang B loses blocked calls; C queues them.")] = "b",
+    user_erl: Annotated[float | None, Option(min=1e-6, max=100, help="One user's traffic, to count the users.")] = None,
+    guard: Annotated[int | None, Option(min=0, help="Channels kept for handovers.")] = None,
+    handover_share: Annotated[float | None, Option(min=0, max=1, help="Handovers' share of the traffic.")] = None,
     as_json: common.Json = False,
 ) -> None:
     """Give two of traffic, channels and blocking, and get the third."""
-    _answer("erlang", as_json, traffic_erl=traffic_erl, channels=channels, blocking=blocking, formula=formula.lower())
+    answer("network.erlang", locals())
 
 
-@app.command()
 def cdma(
     pole_users: Annotated[float, Option(min=0.001, help="K0: the users that perfect power control would allow.")],
     users: Annotated[float | None, Option(min=0.001, help="Active users, to find the outage.")] = None,
@@ -99,6 +78,33 @@ def cdma(
     as_json: common.Json = False,
 ) -> None:
     """CDMA uplink capacity at an outage, or the outage at a load."""
-    _answer(
-        "cdma", as_json, pole_users=pole_users, users=users, outage=outage, error_db=error_db, other_cell=other_cell
-    )
+    answer("network.cdma", locals())
+
+
+def split(
+    radius_km: Annotated[float, Option(min=0.001, max=1000, help="The cell's radius today.")],
+    factor: Annotated[float | None, Option(min=0.001, max=1000, help="What divides the radius.")] = None,
+    power_db: Annotated[
+        float | None, Option(min=-100, max=100, help="Or the change of power, to find the radius.")
+    ] = None,
+    exponent: Exponent = 4,
+    as_json: common.Json = False,
+) -> None:
+    """Smaller cells: how many, and at what power."""
+    answer("network.split", locals())
+
+
+def handover(
+    radius_km: Annotated[float | None, Option(min=0.001, max=1000, help="The cell's radius, for the margin.")] = None,
+    speed_kmh: Annotated[float | None, Option(min=0, max=30_000)] = None,
+    delay_s: Annotated[float | None, Option(min=0, max=3600, help="How long a handover takes.")] = None,
+    exponent: Exponent = 4,
+    area_km2: Annotated[float | None, Option(min=1e-6, max=1e7, help="Or the cell's area, for its best shape.")] = None,
+    flows: Annotated[
+        str | None, Option(metavar="N1,N2", help="Two flows of users at right angles, for each km.")
+    ] = None,
+    angle_deg: Annotated[float, Option(min=0, max=90, help="Between the cell and the flows.")] = 0,
+    as_json: common.Json = False,
+) -> None:
+    """The margin to start a handover, or the cell crossed least."""
+    answer("network.handover", locals())
