@@ -21,6 +21,7 @@ HERE, COVERMAP = Path(__file__).resolve().parent, [sys.executable, "-m", "coverm
 SPLAT = ["splat", "-t", "site.qth", "-L", "1.5", "-R", "30", "-metric", "-olditm", "-N", "-ngs", "-o", "map.ppm"]
 WARP = "gdalwarp -t_srs EPSG:32619 -tr 26 26 -r bilinear -te 271200 4900300 331300 4960400 N44W072.hgt utm.tif"
 VIEWSHED = "gdal_viewshed -ox 301250 -oy 4930350 -oz 30 -tz 1.5 -md 30000 utm.tif view.tif"
+OPTIMISERS = {"antennas": "", "channels": "--count 3 --sinr-db 9", "sites": "--add 10 --tries 500"}
 USUAL = "output.layers=[signal,best_server,coverage_probability,cells"
 
 
@@ -158,6 +159,8 @@ def targets(
         rows += [
             ("country, MB", runs["country"][0].peak_mb, "at most", 2000),
             ("country against a tenth", growth, "at most", 1.3),
+            *((f"optimise {name}, in T", seconds(f"optimise {name}") / t_s, "at most", 20) for name in OPTIMISERS),
+            *((f"optimise {name}, MB", runs[f"optimise {name}"][0].peak_mb, "at most", 1500) for name in OPTIMISERS),
         ]
     return rows
 
@@ -178,6 +181,9 @@ def measure(plans: Path | None, backend: str, rounds: int, country: bool, agains
             timed([*COVERMAP, "run", f"{name}.toml", "--out", "out", "--backend", backend, "--memory-mb", 2000])
         )
         cells[name] = site_cells(Path(f"{name}.toml"))
+    for name, options in OPTIMISERS.items() if country else ():
+        command = [*COVERMAP, "optimise", name, plans / "network.toml", "--out", "out", "--backend", backend]
+        runs[f"optimise {name}"].append(timed([*command, *options.split()]))
     if country and shutil.which("splat-hd"):
         output_of("srtm2sdf-hd", "fine/N44W072.hgt")
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))

@@ -1,9 +1,7 @@
 """The project in real QGIS, after the folder has moved."""
 
 import json
-import os
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,18 +13,12 @@ from support import needs
 from support.commands import succeed
 from support.scenes import landscape, mapped, position, site
 
-QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 ODD = "<b>A&B</b>"
 
 
 def opened(folder, pictures):
-    if (
-        not Path(QGIS_PYTHON).exists()
-        or subprocess.run([QGIS_PYTHON, "-c", "import qgis"], capture_output=True).returncode
-    ):
-        needs.lacking("QGIS's Python bindings (Debian: python3-qgis)")
     environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(pictures), "LANG": "C.UTF-8"}
-    command = [QGIS_PYTHON, needs.ROOT / "tests/support/qgis_probe.py", folder, pictures]
+    command = [needs.qgis_python(), needs.ROOT / "tests/support/qgis_probe.py", folder, pictures]
     probe = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert probe.stdout, probe.stderr
     return json.loads(probe.stdout)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import needs
+from support import needs, textbook
 from support.scenes import ALL_RASTERS, hill_network, mapped, site
 
 ODD = "<b>A&B</b><script>document.title='x'</script>"
@@ -55,3 +55,37 @@ def test_the_report(report, width):
             page.locator("th", has_text="Covers").click()
             assert page.locator("table").last.locator("td:first-child").all_inner_texts() == expected
         assert [url for url in fetched if not url.startswith("data:")] == [address] and not errors
+
+
+def test_the_map_pans_zooms_and_reads_out(tmp_path):
+    result = mapped([site(ODD), site("B", 4000)], receiver={"threshold_dbm": -93}, output={"layers": ["report"]})
+    with needs.module("playwright.sync_api").sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=needs.program("chromium")).new_page(
+            viewport={"width": 1300, "height": 1400}
+        )
+        page.goto((result.write(tmp_path / "out") / "report.html").as_uri())
+        box = page.locator("svg.map").bounding_box()
+        km = box["width"] / 10  # two discs of 3 km, 4 km apart
+        x, y = box["x"] + 3 * km, box["y"] + box["height"] / 2
+
+        def reading(x, y):
+            page.mouse.move(x, y)
+            level, _, rest = page.inner_text(".readout").replace("−", "-").partition(" dBm ")
+            return float(level), rest
+
+        def expected(distance_km, words):
+            return pytest.approx(50 - textbook.urban_hata_db(distance_km), abs=1.5), words
+
+        near, far = expected(1, f"from {ODD}/1, covered"), expected(2.5, "from B/1, not covered")
+        assert reading(x + 6.5 * km, y) == far and reading(x, y - km) == near
+        page.mouse.move(box["x"] + 5, box["y"] + box["height"] / 10)
+        assert page.inner_text(".readout") == "Out of reach"
+
+        page.mouse.dblclick(x, y)
+        assert reading(x, y - 2 * km) == near
+        page.mouse.down()
+        page.mouse.move(x - km, y - km)
+        page.mouse.up()
+        assert reading(x - km, y + 3 * km - 5) == near
+        page.get_by_role("button", name="Whole map").click()
+        assert reading(x + 6.5 * km, y) == far

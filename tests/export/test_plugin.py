@@ -1,0 +1,93 @@
+"""The plugin in real QGIS: from a script, and through qgis_process."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pytest
+
+from support import needs, textbook
+from support.commands import refuse, succeed
+from support.scenes import landscape, position, read, site
+
+
+def level_dbm(eirp_dbm, distance_km=2):
+    return eirp_dbm - textbook.urban_hata_db(distance_km)
+
+
+def write_layer(path, rows):
+    places = geopandas.points_from_xy([row.pop("lon") for row in rows], [row.pop("lat") for row in rows])
+    geopandas.GeoDataFrame(rows, geometry=places, crs=4326).to_crs(3857).to_file(path)
+
+
+def place(east_m, north_m, **more):
+    return dict(zip(("lat", "lon"), position(east_m, north_m), strict=True), **more)
+
+
+def in_qgis(home, *command):
+    path = os.pathsep.join(["/usr/bin", "/bin", str(Path(sys.executable).parent)])
+    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(home), "LANG": "C.UTF-8", "PATH": path}
+    done = subprocess.run(command, cwd=home, env=environment, capture_output=True, text=True, timeout=240)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def prepare(home, plugins):
+    succeed("qgis-plugin", "--out", home / "plugin.zip")
+    with zipfile.ZipFile(home / "plugin.zip") as archive:
+        archive.extractall(plugins)
+    landscape(lambda e, n: 100, home / "dem.tif", 9)
+    write_layer(home / "sites.gpkg", [site()])
+
+
+def test_the_algorithms(tmp_path):
+    prepare(tmp_path, tmp_path)
+    write_layer("places.gpkg", [place(0, 2000, name="=1+1"), place(-1000, 0, name="near")])
+    distances_km = np.geomspace(0.4, 2.8, 60)
+    write_layer(
+        "drive.gpkg",
+        [
+            place(1000 * km * np.sin(n), 1000 * km * np.cos(n), site="A", rx_dbm=level_dbm(46, km))
+            for n, km in enumerate(distances_km)
+        ],
+    )
+    found = json.loads(in_qgis(tmp_path, needs.qgis_python(), needs.ROOT / "tests/support/plugin_probe.py"))
+    assert {label for label, run in found.items() if not run["done"]} == {"bad", "cancelled", "missing"}, found
+
+    first, edited = found["first"], found["edited"]
+    assert first["level"] == pytest.approx(level_dbm(50), abs=0.25) and first["renderer"] == "singlebandpseudocolor"
+    assert any("urban" in warning for warning in first["warnings"]) and first["progress"][-1] == 100
+    assert edited["level"] == pytest.approx(level_dbm(53), abs=0.25)
+    assert (edited["groups"], edited["layers"]) == (["covermap: carte d'été"], first["layers"])
+
+    assert "eirp_dbm" in found["bad"]["errors"] and "Traceback" not in found["bad"]["errors"]
+    assert "Cancelled" in found["cancelled"]["errors"] and "uv tool install" in found["missing"]["errors"]
+    # The plan beside the result is still the one that made it.
+    np.testing.assert_array_equal(read("nightly/signal.tif"), read("carte d'été/signal.tif"))
+
+    assert found["link"]["results"]["SIGNAL_DBM"] == pytest.approx(level_dbm(53), abs=0.02)
+    answers = geopandas.read_file("answers.gpkg", layer="points")
+    assert answers["name"].tolist() == ["=1+1", "near"] and found["points"]["features"] == [2]
+    assert answers["signal_dbm"].tolist() == pytest.approx([level_dbm(53), level_dbm(53, 1)], abs=0.02)
+    fit = json.loads(Path("tuned/calibration.json").read_text("utf-8"))
+    assert fit["before"]["rmse_db"] == pytest.approx(7, abs=0.02) and found["calibrate"]["features"] == [60]
+    assert found["relays"]["features"] == [1]
+
+
+def test_through_qgis_process(tmp_path):
+    program = shutil.which("qgis_process.bin") or needs.program("qgis_process")  # Debian 12's wrapper is broken
+    prepare(tmp_path, tmp_path / ".local/share/QGIS/QGIS3/profiles/default/python/plugins")
+    in_qgis(tmp_path, program, "plugins", "enable", "covermap_qgis")
+    values = ["SITES=sites.gpkg", "TERRAIN=dem.tif", "RADIUS_KM=1", "RESOLUTION_M=20", "OUTPUT=map"]
+    printed = in_qgis(tmp_path, program, "run", "covermap:coverage", "--json", "--", *values)
+    assert json.loads(printed)["results"]["COVERED_KM2"] == pytest.approx(np.pi, rel=0.01)
+
+
+def test_the_plugin_is_a_zip():
+    refuse("qgis-plugin", "--out", "plugin.tar", saying="must end in .zip")
