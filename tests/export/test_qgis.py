@@ -63,6 +63,7 @@ def test_every_layer_is_valid_styled_and_in_place(project):
         "hillshade",
     }
     assert layers.pop("openstreetmap")["valid"] and len(layers) == 27
+    assert layers["sectors"]["labels"] and not found["thin_labels"]
     for name, layer in layers.items():
         assert layer["valid"] and layer["crs"] == found["crs"] == "EPSG:32632", name
         assert layer["style_alone"] == layer["style"], name

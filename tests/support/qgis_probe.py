@@ -36,8 +36,10 @@ def render(name, layers):
     job.start()
     job.waitForFinished()
     job.renderedImage().save(str(pictures / f"{name}.png"))
-    labels = job.takeLabelingResults()
-    return sorted(label.labelText for label in labels.labelsWithinRect(view)) if labels else []
+    results = job.takeLabelingResults()
+    labels = results.labelsWithinRect(view) if results else []
+    found["thin_labels"] += [label.labelText for label in labels if not label.labelFont.bold()]
+    return sorted(label.labelText for label in labels)
 
 
 def style(layer):
@@ -47,7 +49,7 @@ def style(layer):
     return [renderer.type(), [[item.label(), item.symbol().color().name()] for item in renderer.legendSymbolItems()]]
 
 
-found = {"crs": project.crs().authid(), "view": edges(view), "layers": {}}
+found = {"crs": project.crs().authid(), "view": edges(view), "layers": {}, "thin_labels": []}
 for node in project.layerTreeRoot().findLayers():
     layer, name = node.layer(), node.layerId().removeprefix("covermap_")
     about = found["layers"][name] = {"valid": layer.isValid(), "on": node.isVisible(), "group": node.parent().name()}

@@ -59,9 +59,10 @@ def _options(parent: Element, values: Mapping[str, object], name: str | None = N
             add(holder, "Option", name=key, value=str(value).lower() if kind == "bool" else value, type=kind)
 
 
-def _defined(parent: Element, name: str, **source: object) -> None:
-    """A property that each feature's own data decide."""
-    _options(parent, {"name": "", "type": "collection", "properties": {name: {"active": True, **source}}})
+def _defined(parent: Element, **sources: Mapping[str, object]) -> None:
+    """Properties that a field (type 2) or an expression (type 3) decides."""
+    properties = {name: {"active": True, **source} for name, source in sources.items()}
+    _options(parent, {"name": "", "type": "collection", "properties": properties})
 
 
 def _symbol(parent: Element, name: str, kind: str, painter: str, /, **options: str) -> Element:
@@ -112,7 +113,7 @@ def _wedges(symbols: Element, millimetre: str) -> None:
     fill = _symbol(
         generator, "@0@0", "fill", "SimpleFill", color="255,255,255,255", outline_color="0,0,0,255", outline_width="0.3"
     )
-    _defined(add(fill, "data_defined_properties"), "fillColor", type=2, field="colour")
+    _defined(add(fill, "data_defined_properties"), fillColor={"type": 2, "field": "colour"})
 
 
 def _labels(root: Element, layer: Vector, millimetre: str) -> None:
@@ -123,7 +124,7 @@ def _labels(root: Element, layer: Vector, millimetre: str) -> None:
         fieldName=layer.label,
         isExpression=0,
         fontSize=8,
-        namedStyle="Bold",  # Qt 5 and 6 number their weights differently
+        fontWeight=-1,  # Qt's default. Qt 5 and 6 number their weights differently, so Bold is set below
         textColor="0,0,0,255",
         allowHtml=0,
         textOpacity=1,
@@ -152,7 +153,8 @@ def _labels(root: Element, layer: Vector, millimetre: str) -> None:
     )
     # The label starts at the wedge's tip and runs away from it, however long the name is.
     side = 'array_get(array(1, 2, 5, 8, 7, 6, 3, 0), to_int(round(coalesce("map_azimuth_deg", 0) / 45) % 8))'
-    _defined(add(settings, "dd_properties"), "OffsetQuad", type=3, expression=side)
+    bold = {"type": 3, "expression": "true"}
+    _defined(add(settings, "dd_properties"), OffsetQuad={"type": 3, "expression": side}, Bold=bold)
     add(settings, "rendering", drawLabels=1, obstacle=0)
 
 
