@@ -21,7 +21,7 @@ HERE, COVERMAP = Path(__file__).resolve().parent, [sys.executable, "-m", "coverm
 SPLAT = ["splat", "-t", "site.qth", "-L", "1.5", "-R", "30", "-metric", "-olditm", "-N", "-ngs", "-o", "map.ppm"]
 WARP = "gdalwarp -t_srs EPSG:32619 -tr 26 26 -r bilinear -te 271200 4900300 331300 4960400 N44W072.hgt utm.tif"
 VIEWSHED = "gdal_viewshed -ox 301250 -oy 4930350 -oz 30 -tz 1.5 -md 30000 utm.tif view.tif"
-OPTIMISERS = {"antennas": "", "channels": "--count 3 --sinr-db 9", "sites": "--add 10 --tries 500"}
+OPTIMISERS = {"antennas": "", "channels": "--count 3 --sinr-db 9", "sites": "--add 10 --candidates candidates.csv"}
 USUAL = "output.layers=[signal,best_server,coverage_probability,cells"
 
 

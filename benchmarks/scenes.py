@@ -113,7 +113,7 @@ def write_turned(plan: covermap.Plan, folder: Path) -> None:
 
 
 def write_questions(plan: covermap.Plan, folder: Path) -> None:
-    """Places, and a thousand nodes, among the network's sites."""
+    """Places, a thousand nodes and 500 candidates, among the network's sites."""
     lon, lat = np.array([(sector.lon, sector.lat) for sector in plan.sectors]).T
     random, low, high = np.random.default_rng(0), (lat.min(), lon.min()), (lat.max(), lon.max())
     write_plan(
@@ -124,6 +124,7 @@ def write_questions(plan: covermap.Plan, folder: Path) -> None:
         {"site": f"N{n}", "lat": y, "lon": x, **node} for n, (y, x) in enumerate(random.uniform(low, high, (1000, 2)))
     ]
     write_plan(folder / "nodes.toml", nodes)
+    write_plan(folder / "candidates.toml", [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (500, 2))])
 
 
 def write_finer(folder: Path, tile: Path) -> None:
