@@ -5,7 +5,8 @@ import pytest
 
 from covermap import InputError
 from support import textbook
-from support.scenes import link, mapped, plan_of, polar, site, warned
+from support.commands import refuse
+from support.scenes import link, mapped, plan_of, polar, site, warned, write_plan
 
 STREETS = {"roof_height_m": 20, "street_width_m": 20, "street_angle_deg": 55, "building_spacing_m": 100}
 CASES = [  # model, environment, MHz, mast, receiver, km, other keys, dB
@@ -77,7 +78,7 @@ def test_at_the_bends_and_ends(model, environment, mhz, mast_m, receiver_m, km, 
 
 @pytest.mark.parametrize(
     ("model", "mast_m", "receiver_m", "words"),
-    [("walfisch-bertoni", 15, 1.5, "above"), ("walfisch-bertoni", 30, 15, "below"), ("erceg", 700, 2, "so high")],
+    [("walfisch-bertoni", 15, 1.5, "above"), ("walfisch-bertoni", 30, 15, "below"), ("erceg", 700, 2, "so great")],
 )
 def test_heights_that_have_no_formula_are_refused(model, mast_m, receiver_m, words):
     with pytest.raises(InputError, match=words):
@@ -126,3 +127,9 @@ def test_extending_a_model_warns_once_with_the_share():
     result = mapped([site()], radius_km=2, resolution_m=20)
     assert len([warning for warning in result.warnings if "validity" in warning]) == 1
     assert warned(result, "distance 1–20 km", "25.0 %")  # the inner half of the radius
+
+
+@pytest.mark.parametrize(("model", "height_m"), [("walfisch-bertoni", 12), ("erceg", 900)])
+def test_a_mast_that_a_model_cannot_take_is_refused_by_its_row(model, height_m):
+    plan = write_plan([site(), site("B", 900, height_m=height_m)], propagation={"model": model})
+    refuse("check", plan, saying=["plan-sites.csv", "row 3", "height_m"])

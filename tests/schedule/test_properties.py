@@ -39,8 +39,9 @@ def network(request, hills):
     ]
 
     def run(backend, rows=rows, layers=ALL_RASTERS, options=None, **sections):
+        method = ("bullington", "deygout", "delta-bullington")[request.param]
         sections |= {
-            "propagation": {"diffraction": ("bullington", "deygout", "delta-bullington")[request.param]},
+            "propagation": {"diffraction": method, "roof_height_m": 5},  # under the lowest mast
             "output": {"layers": layers},
         }
         return covermap.run(plan_of(rows, dem=hills, resolution_m=100, **sections), backend=backend, **options or {})

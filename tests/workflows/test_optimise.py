@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import covermap
-from covermap.workflows.optimise import descent
+from covermap.workflows.optimise.antennas import descent
 from covermap.workflows.optimise.sites.cover import Cover
 from support.commands import covermap as command
 from support.commands import refuse, succeed

@@ -41,7 +41,7 @@ class Erceg(Model):
 
     def fault(self, path: Path) -> str | None:
         if self.exponent(path) <= 0:
-            return "erceg's loss would fall with distance from so high a mast. It is meant for 10 to 80 m"
+            return "erceg's loss would fall with distance at so great a height_m. It is meant for 10 to 80 m"
         return None
 
     def terms(self, path: Path) -> Mapping[str, float]:

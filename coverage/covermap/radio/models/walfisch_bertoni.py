@@ -22,10 +22,12 @@ class WalfischBertoni(Model):
     building_spacing_m: Length = 40.0
 
     def fault(self, path: Path) -> str | None:
-        if not path.receiver_m < self.roof_height_m < path.mast_m:
+        if path.receiver_m >= self.roof_height_m:
+            return "walfisch-bertoni needs receiver.height_m below propagation.roof_height_m"
+        if path.mast_m <= self.roof_height_m:
             return (
-                f"walfisch-bertoni needs the mast above propagation.roof_height_m, which is {self.roof_height_m:g}, "
-                "and receiver.height_m below it"
+                f"walfisch-bertoni needs height_m above propagation.roof_height_m, which is {self.roof_height_m:g}. "
+                "For a lower mast, use walfisch-ikegami"
             )
         return None
 
