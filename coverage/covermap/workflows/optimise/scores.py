@@ -49,9 +49,10 @@ def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = 
         is_good &= study.regions.inside(block) if study.regions else True
         good[0] += study.grid.cell_areas_km2(block).sum(where=is_good, dtype=float)
         good[1] += people_in(study.people, study.grid, block).sum(where=is_good) if study.people else 0
+    good_km2, good_people = map(float, good)
     figures = {key: summary[key] for key in _FROM_THE_RUN if key in summary}
-    figures |= {"good_km2": round(good[0], 6), "good_percent": percent(good[0], summary["area_km2"])}
-    figures |= {"good_population": round(good[1], 1)} if study.people else {}
+    figures |= {"good_km2": round(good_km2, 6), "good_percent": percent(good_km2, summary["area_km2"])}
+    figures |= {"good_population": round(good_people, 1)} if study.people else {}
     handovers_km2 = measure(study, store, computed.workshop).neighbours if with_neighbours else None
     neighbours = {} if handovers_km2 is None else neighbours_of(plan.sectors, handovers_km2)
     backend = computed.resources.backend
