@@ -134,8 +134,6 @@ CM_FN real quotient(real a, real b) {
 #else
 CM_FN float largest(real x) { float top = x[0]; CM_EACH_LANE top = x[lane] > top ? x[lane] : top; return top; }
 CM_FN void scatter(float* base, whole at, real x) { CM_EACH_LANE base[at[lane]] = x[lane]; }
-CM_FN real lesser_of(real a, real b) { return a < b ? a : b; }
-CM_FN real greater_of(real a, real b) { return a > b ? a : b; }
 CM_FN real quotient(real a, real b) { return a / b; }
 #if CM_LANES == 8
 CM_FN bool any(mask m) { return _mm256_movemask_ps((__m256)m) != 0; }
@@ -146,7 +144,12 @@ CM_FN real gather(const float* base, whole at) {
 }
 CM_FN real fused(real a, real b, real c) { return _mm256_fmadd_ps(a, b, c); }
 CM_FN real root(real x) { return _mm256_sqrt_ps(x); }
+// GCC would make a comparison and a blend of a < b ? a : b.
+CM_FN real lesser_of(real a, real b) { return _mm256_min_ps(a, b); }
+CM_FN real greater_of(real a, real b) { return _mm256_max_ps(a, b); }
 #else
+CM_FN real lesser_of(real a, real b) { return a < b ? a : b; }
+CM_FN real greater_of(real a, real b) { return a > b ? a : b; }
 CM_FN bool any(mask m) { return (m[0] | m[1] | m[2] | m[3]) != 0; }
 CM_FN real round_down(real x) { real cut = to_real(truncate(x)); return cut > x ? cut - 1.f : cut; }
 CM_FN real gather(const float* base, whole at) { return real{base[at[0]], base[at[1]], base[at[2]], base[at[3]]}; }
