@@ -1,3 +1,6 @@
+import gc
+import os
+
 import pytest
 
 from covermap.sweep import backends
@@ -5,6 +8,12 @@ from covermap.workflows.examples import write_demo
 from support import needs
 
 ON_A_GPU = pytest.param("cuda", marks=pytest.mark.gpu)
+
+
+def pytest_configure():
+    # As in the command. Set here, it reaches the workers before they import NumPy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000, 20, 100)
 
 
 def pytest_addoption(parser):

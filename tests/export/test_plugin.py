@@ -16,6 +16,8 @@ from support import needs, textbook
 from support.commands import refuse, succeed
 from support.scenes import landscape, position, read, site
 
+pytestmark = pytest.mark.thorough
+
 
 def level_dbm(eirp_dbm, distance_km=2):
     return eirp_dbm - textbook.urban_hata_db(distance_km)

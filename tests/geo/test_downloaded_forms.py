@@ -123,6 +123,7 @@ def test_the_plan_gives_the_crs_that_files_lack():
 
 
 @pytest.mark.parametrize(("void", "declared"), [(-9999, None), (-32768, None), (32767, None), (-9999, -32768)])
+@pytest.mark.thorough
 def test_voids_are_not_averaged_into_coarser_cells(void, declared):
     dem = landscape(
         lambda e, n: np.where((e % 70 < 10) & (n % 90 < 10), void, 700), half_km=4, pixel_m=10, nodata=declared

@@ -146,6 +146,7 @@ def damaged(name):
 @pytest.mark.parametrize("name", [*sorted(FILES.keys() - {"book.xlsm"}), "pins.gpx", "pins.kml"])
 @settings(FUZZ, max_examples=120)
 @given(data=st.data())
+@pytest.mark.thorough
 def test_a_mangled_file_gives_sound_sectors_or_a_plain_error(name, data):
     pins = {"pins.gpx": GPX, "pins.kml": KML}
     content = data.draw(mangled(pins[name].encode()) if name in pins else damaged(name))

@@ -196,6 +196,7 @@ def test_one_long_line_is_refused():
 @pytest.mark.parametrize("name", [*FILES, *pafx_members()])
 @settings(FUZZ, max_examples=100)
 @given(data=st.data())
+@pytest.mark.thorough
 def test_a_mangled_file_gives_a_sound_pattern_or_a_plain_error(name, data):
     members = pafx_members()
     content = (FILES | members)[name]

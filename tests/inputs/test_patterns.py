@@ -111,6 +111,7 @@ def test_a_broken_file_is_refused_with_its_line(old, new, saying):
 
 @FUZZ
 @given(mangled(msi(12).encode()))
+@pytest.mark.thorough
 def test_a_mangled_file_gives_a_sound_pattern_or_a_plain_error(content):
     with contextlib.suppress(covermap.InputError):
         pattern = plan_of([row_with(content)]).sectors[0].antenna.pattern

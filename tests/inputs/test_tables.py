@@ -200,6 +200,7 @@ def test_limits_are_checked_before_reading(monkeypatch):
 
 @FUZZ
 @given(st.one_of(*map(mangled, TEXTS.values())))
+@pytest.mark.thorough
 def test_a_mangled_table_gives_sound_sectors_or_a_plain_error(content):
     with contextlib.suppress(covermap.InputError):
         for sector in load(content).sectors:

@@ -18,6 +18,8 @@ from support import needs
 from support.commands import finish, spawn
 from support.scenes import ALL_RASTERS, assert_same_pixels, hill_network, plan_of, site, write_plan
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def client():

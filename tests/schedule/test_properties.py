@@ -10,7 +10,7 @@ from covermap.schedule import memory
 from support.scenes import ALL_RASTERS, assert_same_pixels, plan_of, polar, site
 
 
-@pytest.fixture(params=range(3))
+@pytest.fixture(params=[0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (1, 2))])
 def network(request, hills):
     random = np.random.default_rng(request.param)
     rows = [

@@ -40,6 +40,7 @@ def test_scattered_sites_give_valid_files():
 
 
 @pytest.mark.parametrize(("on_disk", "is_big"), [(False, False), (True, True)])
+@pytest.mark.thorough
 def test_a_very_wide_map_has_true_overviews(tmp_path, monkeypatch, on_disk, is_big):
     monkeypatch.setattr(cog, "LARGEST_PLAIN_BYTES", 0 if is_big else 10**9)
     store = Store(

@@ -22,6 +22,7 @@ def assert_close_to_exact(errors_db):
 @pytest.mark.parametrize("resolution_m", [30, 60])
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("region", REAL)
+@pytest.mark.thorough
 def test_the_map_is_close_to_exact_paths_in_five_landscapes(region, model, resolution_m, is_median):
     (name, lat, lon), propagation = REAL[region], {"model": model} | ({} if is_median else OTHER_TIME[model])
     sections = {"dem": needs.data(name), "propagation": propagation}
@@ -91,6 +92,7 @@ def test_every_vector_width_agrees(hills, monkeypatch, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough
 def test_tiles_with_and_without_sea_change_no_pixel(backend, monkeypatch, model):
     sections = coast() | {"radius_km": 45, "resolution_m": 250, "propagation": {"model": model, "time_percent": 10}}
     sections["dem"] = landscape(

@@ -31,6 +31,7 @@ def test_the_map_is_close_to_exact_paths(backend, hills, method):
 @pytest.mark.parametrize("resolution_m", [30, 90])
 @pytest.mark.parametrize("method", DIFFRACTING)
 @pytest.mark.parametrize("region", REAL)
+@pytest.mark.thorough
 def test_and_so_in_other_landscapes(region, method, resolution_m):
     name, lat, lon = REAL[region]
     sections = {"dem": needs.data(name), "propagation": {"diffraction": method}}

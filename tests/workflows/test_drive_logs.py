@@ -106,6 +106,7 @@ def test_rsrp_is_one_of_600_subcarriers(header, more):
 
 @settings(FUZZ, max_examples=200)
 @given(mangled(text(LOGS["node and cell"][0], LOGS["node and cell"][1][75:]).encode()))
+@pytest.mark.thorough
 def test_a_mangled_log_gives_sound_readings_or_a_plain_error(content):
     Path("log.txt").write_bytes(content)
     with contextlib.suppress(covermap.InputError):

@@ -91,6 +91,7 @@ def test_sigkill_between_two_renames_is_undone(scene, rename):
 
 @posix
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.thorough
 def test_ctrl_c_and_a_second_run_meanwhile(scene, number, status):
     command, before, recovers = scene
     waiting = "pathlib.Path('waiting').touch(); time.sleep(100)"

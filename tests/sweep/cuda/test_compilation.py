@@ -12,6 +12,8 @@ from covermap.sweep.cuda.setup import use_writable_kernel_cache
 from covermap.sweep.layout import TYPES
 from support import needs
 
+pytestmark = pytest.mark.thorough
+
 VARIANTS = [
     Variant("tally.cu"),
     *(Variant("sweep.cu", method, frozenset(MODELS)) for method in METHODS),

@@ -18,6 +18,8 @@ from support.commands import refuse, succeed
 from support.host_cupy import HostCupy, has_sanitizers
 from support.scenes import ALL_RASTERS, hill_network, mapped, site, write_plan
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="session")
 def _host_cupy(tmp_path_factory, pytestconfig):
