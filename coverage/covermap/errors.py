@@ -4,7 +4,7 @@ import difflib
 import errno
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 log = logging.getLogger("covermap")
@@ -66,6 +66,12 @@ class InputError(CovermapError, ValueError):
         if len(kinds) > FAULTS_SHOWN:
             lines.append(f"  and {len(kinds) - FAULTS_SHOWN} more; `covermap check --json` lists them all")
         return printable("\n".join(lines))
+
+
+def refuse(faults: Mapping[str, object]) -> None:
+    """Raises each message whose condition holds."""
+    if any(faults.values()):
+        raise InputError([fault for fault, holds in faults.items() if holds])
 
 
 def condensed(faults: Sequence[str]) -> list[str]:

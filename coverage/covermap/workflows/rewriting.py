@@ -69,12 +69,8 @@ def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, ou
     """Returns the user's own headers that could now be taken for covermap's."""
     names = [column.name for column in _COLUMNS[key] if not column.name.endswith(_PARTS)]
     used = [name for name in names if any(name in record.values for record in records)]
-    library, understood, rows, headers = (
-        library_of(plan, key),
-        read_headers(plan.tables[key].understood),
-        [],
-        set[str](),
-    )
+    library, understood = library_of(plan, key), read_headers(plan.tables[key].understood)
+    rows, headers = [], set[str]()
     for _, values, extras in records:
         row = {name: values.get(name) for name in used}
         if "antenna" in values and (file := library.file_of(values["antenna"])):

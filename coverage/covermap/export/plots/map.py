@@ -16,6 +16,7 @@ from ...errors import printable
 from ...geo.grid import Grid
 from ...layers import CLEAR, Raster
 from ..pictures import data_address, paint
+from ..qgis.styles import OPACITY
 
 LEGEND_LINES, NAMED_SITES = 20, 30
 
@@ -29,7 +30,7 @@ def plot_map(
         pixels = np.array(paint(layer, values).convert("RGBA"))
         if layer.kind == "grey":
             pixels[values == 255] = 0
-        ax.imshow(pixels, extent=(left, right, -bottom, -top), alpha=0.72 if number else 1, interpolation="nearest")
+        ax.imshow(pixels, extent=(left, right, -bottom, -top), alpha=OPACITY if number else 1, interpolation="nearest")
     x, y = grid.to_map(*grid.from_crs(*np.array(list(sites.values())).reshape(-1, 2).T))
     ax.plot(x, y, "o", color="black", markeredgecolor="white", markersize=5, scalex=False, scaley=False)
     for name, *place in zip(sites, x, y, strict=True) if len(sites) <= NAMED_SITES else ():

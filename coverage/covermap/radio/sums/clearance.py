@@ -1,6 +1,6 @@
 """The Earth's bulge under a refracted ray (ITU-R P.834, section 3, and P.530, section 2.2)."""
 
-EARTH_RADIUS_M = 6_371_000.0
+from ..smooth_earth import EARTH_RADIUS_M
 
 
 def curvature(gradient: float) -> float:

@@ -9,12 +9,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from ...errors import refuse
 from ...inputs.plan import Plan, StrPath, as_plan
 from ..run import Options
 from .antennas import aim_antennas
 from .antennas.aims import Limits
 from .channels import choose_channels
-from .job import Job, refuse, started
+from .job import Job, started
 from .pci import choose_identities, parse_reserved
 from .report import headline as headline
 from .sites import Wish, choose_sites

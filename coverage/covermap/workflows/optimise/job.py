@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ... import progress
-from ...errors import InputError, Warnings, log, quietly
+from ...errors import InputError, Warnings, log, quietly, refuse
 from ...export.page import write_page
 from ...export.publish import Publication, publishing
 from ...export.tables import write_csv
@@ -44,11 +44,6 @@ class Proposal:
 
 def name_of(record: Record) -> str:
     return f"{record.values['site']}/{record.values['sector']}"
-
-
-def refuse(faults: Mapping[str, object]) -> None:
-    if any(faults.values()):
-        raise InputError([fault for fault, holds in faults.items() if holds])
 
 
 class Job:

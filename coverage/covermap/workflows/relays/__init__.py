@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...errors import InputError, log
+from ...errors import log, refuse
 from ...export.tables import write_rows
 from ...inputs.plan import Plan
 from ...study.study import prepare
@@ -53,8 +53,7 @@ def _check(plan: Plan, out: Path | None, request: Request) -> None:
         and out.resolve() in map(Path.resolve, inputs),
         f"--out {out}: the table is CSV, so its name must end in .csv.": out and out.suffix.lower() != ".csv",
     }
-    if any(faults.values()):
-        raise InputError([fault for fault, holds in faults.items() if holds])
+    refuse(faults)
 
 
 def propose_relays(

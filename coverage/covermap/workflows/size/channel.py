@@ -74,7 +74,8 @@ def delay(
     together(budget_db=budget_db, frequency_mhz=frequency_mhz)
     found: dict[str, Any] = {"mean_us": spread_us, "spread_us": spread_us}
     if tap:
-        found = {"mean_us": _taps(tap).mean_us(), "spread_us": _taps(tap).spread_us()}
+        taps = _taps(tap)
+        found = {"mean_us": taps.mean_us(), "spread_us": taps.spread_us()}
     found |= echoes.rates_khz(found["spread_us"], error_db)
     if bandwidth_mhz:
         found["flat"] = 1000 * bandwidth_mhz < (found["coherence_50_khz"] or math.inf)

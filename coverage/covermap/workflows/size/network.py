@@ -145,8 +145,7 @@ def erlang(
 def cdma(
     pole_users: float, users: float | None, outage: float | None, error_db: float, other_cell: float
 ) -> dict[str, Any]:
-    if (users is None) == (outage is None):
-        raise InputError("Give one of --users and --outage.")
+    one_of(users=users, outage=outage)
     users = users or capacity.cdma_users(outage or 0, pole_users, other_cell, error_db)
     return {"users": users, "outage": capacity.cdma_outage(users, pole_users, other_cell, error_db)}
 

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ....errors import refuse
 from ....inputs.columns import POWERS
 from ....inputs.sectors import Builder, Sector
 from ....inputs.tables import Record
-from ..job import refuse
 
 KINDS = ("azimuth", "tilt", "power")
 TURN_STEP_DEG = 5

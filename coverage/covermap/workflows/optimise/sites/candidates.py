@@ -73,11 +73,10 @@ def given(job: Job, path: Path, models: list[dict[str, Any]]) -> list[Candidate]
     table = read_table(path, str(path), Kind(SITE_COLUMNS, ("lat", "lon")), plan.settings, job.warnings)
     table.settle(plan.settings.tables.skip_bad_rows, job.warnings)
     places, taken = defaultdict(list), {record.values["site"] for record in job.records.values()}
+    understood = read_headers(table.understood)
     for record in (record for record in table.sound() if record.values.get("enabled", True)):
         values = {key: value for key, value in record.values.items() if key != "server_id"}
-        extras = {
-            header: value for header, value in record.extras.items() if header not in read_headers(table.understood)
-        }
+        extras = {header: value for header, value in record.extras.items() if header not in understood}
         if "antenna" in values and (path.parent / values["antenna"]).is_file():
             values["antenna"] = str((path.parent / values["antenna"]).resolve())
         places[values.get("site"), values["lat"], values["lon"]].append(Record(record.place, values, extras))
