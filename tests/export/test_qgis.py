@@ -2,6 +2,9 @@
 
 import json
 import subprocess
+import zipfile
+from itertools import permutations
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -72,6 +75,18 @@ def test_every_layer_is_valid_styled_and_in_place(project):
         assert west <= left <= right <= east and south <= bottom <= top <= north, name
         if name in RASTERS:
             assert (left, top) == (result.transform.c, result.transform.f)
+
+
+def test_closing_the_project_leaves_no_row_in_the_lists_of_layers(project):
+    assert project[1]["rows_left"] == 0
+
+
+def test_no_layer_id_begins_another():
+    rows = [site(name, 500 * n) for n, name in enumerate(("A", "AB", "ab c"))]
+    folder = mapped(rows, output={"layers": ["signal", "site_signal", "cells", "project"]}).write("out")
+    with zipfile.ZipFile(folder / "coverage.qgz") as archive:
+        ids = [each.text.lower() for each in ElementTree.fromstring(archive.read("coverage.qgs")).iter("id")]
+    assert len(ids) >= 8 and not [pair for pair in permutations(ids, 2) if pair[0].startswith(pair[1])]
 
 
 def test_names_show_as_typed(project):

@@ -15,6 +15,7 @@ width = int(sys.argv[3]) if len(sys.argv) > 3 else 900
 application = core.QgsApplication([], False)
 application.initQgis()
 project = core.QgsProject.instance()
+layer_list = core.QgsMapLayerModel()
 assert project.read(str(folder / "coverage.qgz")), project.error()
 view = project.viewSettings().defaultViewExtent()
 
@@ -51,7 +52,7 @@ def style(layer):
 
 found = {"crs": project.crs().authid(), "view": edges(view), "layers": {}, "thin_labels": []}
 for node in project.layerTreeRoot().findLayers():
-    layer, name = node.layer(), node.layerId().removeprefix("covermap_")
+    layer, name = node.layer(), node.layerId().split("_", 2)[2]
     about = found["layers"][name] = {"valid": layer.isValid(), "on": node.isVisible(), "group": node.parent().name()}
     if name != "openstreetmap":  # drawing it would fetch tiles
         kind = type(layer)
@@ -61,5 +62,6 @@ for node in project.layerTreeRoot().findLayers():
         alone = kind(layer.source(), name, layer.providerType())
         about["style_alone"] = style(alone)
 render("project", [node.layer() for node in project.layerTreeRoot().findLayers() if node.isVisible()])
-print(json.dumps(found))
 project.clear()
+found["rows_left"] = layer_list.rowCount()
+print(json.dumps(found))

@@ -1,5 +1,6 @@
 """A QGIS project with relative paths, written without QGIS."""
 
+import hashlib
 import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +13,12 @@ from ..xml import Element, add, to_text
 from .styles import QGIS_VERSION, raster_style, vector_style
 
 _OPENSTREETMAP = "type=xyz&url=https://tile.openstreetmap.org/%7Bz%7D/%7Bx%7D/%7By%7D.png&zmax=19&zmin=0"
+
+
+def _layer_id(name: str) -> str:
+    """QGIS finds a layer's row by the start of its id, in any case, and crashes later if that was another layer's row.
+    So no id may begin another. They also stay the same from run to run, for projects that embed these layers."""
+    return f"covermap_{hashlib.sha256(name.encode()).hexdigest()[:16]}_{name}"
 
 
 def _crs(parent: Element, text: str) -> None:
@@ -57,7 +64,7 @@ def write_project(
         add(
             groups[group],
             "layer-tree-layer",
-            id=f"covermap_{name}",
+            id=_layer_id(name),
             name=label,
             source=source,
             providerKey=provider,
@@ -65,7 +72,7 @@ def write_project(
         )
         layer = add(layers, "maplayer", type="vector" if provider == "ogr" else "raster")
         for tag, text in (
-            ("id", f"covermap_{name}"),
+            ("id", _layer_id(name)),
             ("datasource", source),
             ("layername", label),
             ("provider", provider),
