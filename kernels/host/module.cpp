@@ -16,6 +16,9 @@
 #include "host/outlines.h"
 #include "surveys.h"
 #include "sweep/walk.h"
+#if defined(CM_WITH_AVX512) || defined(CM_WITH_AVX2)
+#include "host/widths.h"
+#endif
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -25,14 +28,15 @@ using Floats = Array<const float>;
 
 static std::vector<const Loops*> usable_loops() {
   std::vector<const Loops*> found;
-#ifdef CM_X86_WIDTHS
-  __builtin_cpu_init();
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
-      __builtin_cpu_supports("avx512vl"))
-    found.push_back(&avx512::loops);
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) found.push_back(&avx2::loops);
+#ifdef CM_WITH_AVX512
+  if (has_avx512()) found.push_back(&avx512::loops);
 #endif
+#ifdef CM_WITH_AVX2
+  if (has_avx2()) found.push_back(&avx2::loops);
+#endif
+#ifdef CM_WITH_BASELINE
   found.push_back(&baseline::loops);
+#endif
   return found;
 }
 static const std::vector<const Loops*> widths = usable_loops();

@@ -11,18 +11,21 @@
 
 #if defined(__CUDACC__)
 #define CM_FN __device__ __forceinline__
+#define CM_APART CM_FN
 #define CM_UNROLLED _Pragma("unroll")
 #define CM_ROLLED _Pragma("unroll 1")
 #elif defined(_MSC_VER)
 #include <math.h>
 #include <string.h>
 #define CM_FN __forceinline
+#define CM_APART inline __declspec(noinline)
 #define CM_UNROLLED
 #define CM_ROLLED
 #else
 #include <math.h>
 #include <string.h>
 #define CM_FN inline __attribute__((always_inline))
+#define CM_APART inline __attribute__((noinline))  // compiled once, not into each caller
 #define CM_UNROLLED _Pragma("GCC unroll 16")
 #define CM_ROLLED
 #endif
@@ -93,19 +96,22 @@ CM_FN whole bits_of(real x) { return (whole)x; }
 CM_FN real from_bits(whole i) { return (real)i; }
 
 // `count` is the number of lanes that exist in memory: fewer than all at the end of a row.
+template <class V, class T> CM_APART V load_part(const T* at, int count) {
+  V x = {};
+  memcpy(&x, at, count * sizeof(T));
+  return x;
+}
+template <class V, class T> CM_APART void store_part(T* at, V x, int count) { memcpy(at, &x, count * sizeof(T)); }
+
 template <class V, class T> CM_FN V load_lanes(const T* at, int count) {
+  if (__builtin_expect(count < CM_LANES, 0)) return load_part<V>(at, count);
   V x;
-  if (__builtin_expect(count >= CM_LANES, 1)) { memcpy(&x, at, sizeof x); return x; }
-  T part[CM_LANES] = {};
-  memcpy(part, at, count * sizeof(T));
-  memcpy(&x, part, sizeof x);
+  memcpy(&x, at, sizeof x);
   return x;
 }
 template <class V, class T> CM_FN void store_lanes(T* at, V x, int count) {
-  if (__builtin_expect(count >= CM_LANES, 1)) { memcpy(at, &x, sizeof x); return; }
-  T part[CM_LANES];
-  memcpy(part, &x, sizeof x);
-  memcpy(at, part, count * sizeof(T));
+  if (__builtin_expect(count < CM_LANES, 0)) store_part(at, x, count);
+  else memcpy(at, &x, sizeof x);
 }
 CM_FN real load(const float* at, int count = CM_LANES) { return load_lanes<real>(at, count); }
 CM_FN void store(float* at, real x, int count = CM_LANES) { store_lanes(at, x, count); }

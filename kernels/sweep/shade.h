@@ -6,6 +6,36 @@
 
 namespace CM_NAMESPACE {
 
+template <class Model> CM_FN real loss_by(const Scene& scene, const Sweep& sweep, const Sector& sector, const Path& path) {
+  if constexpr (__is_base_of(ProfileModel, Model)) return splat(0.f);  // it has a survey instead
+  else return Model::loss_db(terms_of<Model>(sector), scene, sweep, path);
+}
+
+// The sectors of a mast may differ in their model. With only one in the catalogue, no branch is left.
+CM_FN real model_loss_db(const Scene& scene, const Sweep& sweep, const Sector& sector, const Path& path) {
+#define CM_CASE(number, Model) case number: return loss_by<Model>(scene, sweep, sector, path);
+  switch (sector.model) { default: CM_MODELS(CM_CASE) }
+#undef CM_CASE
+}
+
+// All methods share this one copy of the models. It takes copies of the structs, so the caller knows that its own stay
+// as they are.
+CM_APART void model_losses_db(Scene scene, Sweep sweep, const Sector& sector, const Path* paths, int count, real* losses_db) {
+  for (int i = 0; i < count; ++i) losses_db[i] = model_loss_db(scene, sweep, sector, paths[i]);
+}
+
+template <int RUN, class C> CM_FN void apply_model(const Shading& in, const Sector& sector, C* cells, const int* order, int live) {
+  if constexpr (RUN == 1) {
+    cells->set_loss(in, sector, model_loss_db(in.scene, in.sweep, sector, cells->path));
+  } else {
+    Path paths[RUN];
+    real losses_db[RUN];
+    for (int i = 0; i < live; ++i) paths[i] = cells[order[i]].path;
+    model_losses_db(in.scene, in.sweep, sector, paths, live, losses_db);
+    for (int i = 0; i < live; ++i) cells[order[i]].set_loss(in, sector, losses_db[i]);
+  }
+}
+
 // The work for a cell with a diffraction method, in stages. A CPU takes a run of cells through each stage in turn, so
 // that their long chains of dependent instructions overlap.
 template <class M> struct DiffractedCell : Cell {
@@ -61,11 +91,6 @@ template <class M> struct DiffractedCell : Cell {
     if (!M::NEEDS_SIDE_EDGES) choose_spots(), read_spots();
     find_edges(in);
     level_ground(in);
-  }
-
-  template <class Model> CM_FN void apply_model(const Shading& in, const Sector& sector) {
-    if constexpr (!__is_base_of(ProfileModel, Model))
-      set_loss(in, sector, Model::loss_db(terms_of<Model>(sector), in.scene, in.sweep, path));
   }
 
   CM_FN void diffract(const Shading& in, const Sector& sector) {
@@ -128,14 +153,12 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
 #define CM_PROBING(call) \
   for (int i = 0; i < RUN && i < live; ++i) \
     if (DiffractedCell<M>& cell = cells[RUN > 1 ? order[i] : 0]; cell.needs_probe) cell.call
-// The sectors of a mast may differ in their model. With only one in the catalogue, no branch is left.
-#define CM_CASE(number, Model) case number: CM_STAGE(template apply_model<Model>(in, sector)); break;
   CM_STAGE(find_rays(in, RayPlanes<M>::COUNT));
   CM_STAGE(measure(in));
   bool has_loss = RUN > 1 && in.rivals;
   if (has_loss) {  // then all sectors have the same path
     const Sector& sector = in.sectors[0];
-    switch (sector.model) { default: CM_MODELS(CM_CASE) }
+    apply_model<RUN>(in, sector, cells, order, live);
     float budget_dbm = sector.budget_dbm;
     for (int index = 1; index < in.sweep.sectors; ++index) budget_dbm = fmaxf(budget_dbm, in.sectors[index].budget_dbm);
     int kept = 0;
@@ -163,7 +186,7 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
   for (int index = 0; index < sectors; ++index) {
     const Sector& sector = in.sectors[index];
     if (!sector.same_path) {
-      if (!has_loss) switch (sector.model) { default: CM_MODELS(CM_CASE) }
+      if (!has_loss) apply_model<RUN>(in, sector, cells, order, live);
       // An empirical formula can fall far below free space, and that must not pay for a mountain.
       if (!sector.whole_diffraction) CM_STAGE(floor_loss(sector));
       if (M::NEEDS_MAIN_EDGE) CM_PROBING(diffract(in, sector));
@@ -172,7 +195,6 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     CM_STAGE(receive(in, index, is_merged));
   }
   if (is_merged) CM_STAGE(put_best(in));
-#undef CM_CASE
 #undef CM_PROBING
 #undef CM_STAGE
 }
