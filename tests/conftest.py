@@ -6,6 +6,7 @@ import pytest
 from covermap.sweep import backends
 from covermap.workflows.examples import write_demo
 from support import needs
+from support.qgis_installs import of_conda, of_debian
 
 ON_A_GPU = pytest.param("cuda", marks=pytest.mark.gpu)
 
@@ -60,6 +61,11 @@ def backend(request):
 @pytest.fixture(params=["cpu", ON_A_GPU])
 def compiled(request):
     return _ready(request.param)
+
+
+@pytest.fixture(scope="session", params=[of_debian, pytest.param(of_conda, marks=pytest.mark.thorough)])
+def qgis(request):
+    return request.param()
 
 
 @pytest.fixture(scope="session")

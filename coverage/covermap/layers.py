@@ -55,8 +55,9 @@ def classes(limits: Iterable[float], colours: Iterable[str], unit: str) -> tuple
     return tuple(Shade(*shade[:2], f"{shade[2]} {unit}") for shade in zip(edges, colours, labels, strict=False))
 
 
+DEAD = "#b8bcc4"
 SIGNAL_CLASSES = (
-    Shade(-math.inf, "#b8bcc4", "Extremely poor, below −105 dBm"),
+    Shade(-math.inf, DEAD, "Extremely poor, below −105 dBm"),
     Shade(-105, "#d73027", "Poor, from −105 dBm"),
     Shade(-95, "#fc8d59", "Fair, from −95 dBm"),
     Shade(-85, "#fee090", "Good, from −85 dBm"),

@@ -1,10 +1,6 @@
 """The plugin in real QGIS: from a script, and through qgis_process."""
 
 import json
-import os
-import shutil
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
@@ -14,9 +10,10 @@ import pytest
 
 from support import needs, textbook
 from support.commands import refuse, succeed
-from support.scenes import landscape, position, read, site
+from support.scenes import landscape, position, read, site, write_csv
 
 pytestmark = pytest.mark.thorough
+PROBE = needs.ROOT / "tests/support/plugin_probe.py"
 
 
 def level_dbm(eirp_dbm, distance_km=2):
@@ -32,14 +29,6 @@ def place(east_m, north_m, **more):
     return dict(zip(("lat", "lon"), position(east_m, north_m), strict=True), **more)
 
 
-def in_qgis(home, *command):
-    path = os.pathsep.join(["/usr/bin", "/bin", str(Path(sys.executable).parent)])
-    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(home), "LANG": "C.UTF-8", "PATH": path}
-    done = subprocess.run(command, cwd=home, env=environment, capture_output=True, text=True, timeout=240)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def prepare(home, plugins):
     succeed("qgis-plugin", "--out", home / "plugin.zip")
     with zipfile.ZipFile(home / "plugin.zip") as archive:
@@ -48,7 +37,27 @@ def prepare(home, plugins):
     write_layer(home / "sites.gpkg", [site()])
 
 
-def test_the_algorithms(tmp_path):
+def test_the_algorithms(qgis, tmp_path):
+    prepare_studies(tmp_path)
+    found = json.loads(qgis.run(tmp_path, qgis.python, PROBE))
+    check_the_algorithms(found)
+
+
+def test_the_desktop_opens_results_in_turn_and_runs_the_algorithms(qgis, tmp_path):
+    prepare_studies(tmp_path)
+    for folder in ("first", "second"):
+        succeed("demo", "--out", folder, "--set", "area.resolution_m=120")
+    script = needs.ROOT / "tests/support/desktop_probe.py"
+    desktop = [qgis.program("qgis"), "--nologo", "--noversioncheck", "--code", script]
+    qgis.run(tmp_path, needs.program("xvfb-run"), "-a", *desktop, QT_QPA_PLATFORM="xcb", PROBE=str(PROBE))
+    found = json.loads(Path("found.json").read_text("utf-8"))
+    opened, closed, another, added, closed_again = found.pop("rows")
+    assert opened == another == added - 1 > 10 and closed == closed_again == 0
+    assert {"RECEIVER_GAIN_DBI", "LAYERS"} <= set(found.pop("widgets"))
+    check_the_algorithms(found)
+
+
+def prepare_studies(tmp_path):
     prepare(tmp_path, tmp_path)
     write_layer("places.gpkg", [place(0, 2000, name="=1+1"), place(-1000, 0, name="near")])
     distances_km = np.geomspace(0.4, 2.8, 60)
@@ -59,7 +68,14 @@ def test_the_algorithms(tmp_path):
             for n, km in enumerate(distances_km)
         ],
     )
-    found = json.loads(in_qgis(tmp_path, needs.qgis_python(), needs.ROOT / "tests/support/plugin_probe.py"))
+    Path("typed").mkdir()
+    cuts = "".join(f"{cut} 360\n" + "".join(f"{deg} 0\n" for deg in range(360)) for cut in ("HORIZONTAL", "VERTICAL"))
+    Path("typed/whip.msi").write_text(f"NAME whip\nFREQUENCY 900\nGAIN 2 dBi\n{cuts}")
+    write_csv("typed/sites.csv", [site(sector=1, tilt_deg=0, antenna="whip.msi", eirp_dbm=None, power_dbm=48)])
+    landscape(lambda e, n: 50, "clipped.tif", 9, dtype="uint8")  # WorldCover's code for a town
+
+
+def check_the_algorithms(found):
     assert {label for label, run in found.items() if not run["done"]} == {"bad", "cancelled", "missing"}, found
 
     first, edited = found["first"], found["edited"]
@@ -79,15 +95,24 @@ def test_the_algorithms(tmp_path):
     assert answers["signal_dbm"].tolist() == pytest.approx([level_dbm(53), level_dbm(53, 1)], abs=0.02)
     fit = json.loads(Path("tuned/calibration.json").read_text("utf-8"))
     assert fit["before"]["rmse_db"] == pytest.approx(7, abs=0.02) and found["calibrate"]["features"] == [60]
-    assert found["relays"]["features"] == [1]
+    assert found["relays"]["features"] == [1] and found["relays"]["sectors"] == ["1"]
+
+    typed = json.loads(Path("of_csv/summary.json").read_text("utf-8"))
+    assert [row["name"] for row in typed["sectors"]] == ["A/1"] and not found["of_csv"]["warnings"]
+    assert found["of_csv"]["level"] == pytest.approx(level_dbm(48 + 2 + 6), abs=0.25)
+    assert sorted(name for name in typed["files"] if name.endswith(".tif")) == [
+        "hillshade.tif",
+        "signal.tif",
+        "sinr.tif",
+    ]
 
 
-def test_through_qgis_process(tmp_path):
-    program = shutil.which("qgis_process.bin") or needs.program("qgis_process")  # Debian 12's wrapper is broken
+def test_through_qgis_process(qgis, tmp_path):
+    program = qgis.program("qgis_process")
     prepare(tmp_path, tmp_path / ".local/share/QGIS/QGIS3/profiles/default/python/plugins")
-    in_qgis(tmp_path, program, "plugins", "enable", "covermap_qgis")
+    qgis.run(tmp_path, program, "plugins", "enable", "covermap_qgis")
     values = ["SITES=sites.gpkg", "TERRAIN=dem.tif", "RADIUS_KM=1", "RESOLUTION_M=20", "OUTPUT=map"]
-    printed = in_qgis(tmp_path, program, "run", "covermap:coverage", "--json", "--", *values)
+    printed = qgis.run(tmp_path, program, "run", "covermap:coverage", "--json", "--", *values)
     assert json.loads(printed)["results"]["COVERED_KM2"] == pytest.approx(np.pi, rel=0.01)
 
 

@@ -1,7 +1,6 @@
 """The project in real QGIS, after the folder has moved."""
 
 import json
-import subprocess
 import zipfile
 from itertools import permutations
 from xml.etree import ElementTree
@@ -19,16 +18,12 @@ from support.scenes import landscape, mapped, position, site
 ODD = "<b>A&B</b>"
 
 
-def opened(folder, pictures):
-    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(pictures), "LANG": "C.UTF-8"}
-    command = [needs.qgis_python(), needs.ROOT / "tests/support/qgis_probe.py", folder, pictures]
-    probe = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert probe.stdout, probe.stderr
-    return json.loads(probe.stdout)
+def opened(qgis, folder, pictures):
+    return json.loads(qgis.run(pictures, qgis.python, needs.ROOT / "tests/support/qgis_probe.py", folder, pictures))
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
+def project(qgis, tmp_path_factory):
     home = tmp_path_factory.mktemp("qgis")
     sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(ALL_OUTPUTS)}}
     sections["defaults"] = {"technology": "lte"}
@@ -36,7 +31,7 @@ def project(tmp_path_factory):
     result = mapped(
         rows, relays=[site("R", 3200, eirp_dbm=35, technology="lte")], radius_km=5, resolution_m=30, **sections
     )
-    found = opened(result.write(home / "first").rename(home / "carte d'été 2"), home)
+    found = opened(qgis, result.write(home / "first").rename(home / "carte d'été 2"), home)
 
     def colour(picture, east_m, north_m):
         x, y = Transformer.from_crs(4326, found["crs"]).transform(*position(east_m, north_m))
@@ -62,7 +57,7 @@ def test_every_layer_is_valid_styled_and_in_place(project):
         "relay_links",
         "relay_cells",
         "links",
-        "signal",
+        "rsrp",
         "hillshade",
     }
     assert layers.pop("openstreetmap")["valid"] and len(layers) == 27
@@ -103,14 +98,19 @@ def test_colours_at_known_points(project):
         (700, "#74add1"),
         (1300, "#fee090"),
         (2200, "#fc8d59"),
-        (4500, "#d73027"),
+        (4200, "#d73027"),
         (-3000, "#b8bcc4"),
     ):
         assert colour("signal", east_m, 0) == over(shade)
-    assert colour("project", 1300, 300) == over("#fee090", grey=215)
+    # That is -80.6 dBm, and 27.8 dB less in each of 600 subcarriers.
+    assert colour("project", 1300, 300) == over("#fc8d59", grey=215)
     assert colour("best_server", 1000, 0) == over(colour_of(f"{ODD}/1"))
     assert colour("coverage_probability", -4000, -1000) == over("#440154")
     assert colour("relay_extension", 3500, 0) == over("#00a087")
+
+
+def test_the_hillshade_lets_what_is_under_it_through(project):
+    assert project[2]("over_red", 1300, 300) == pytest.approx([215, 0, 0], abs=2)
 
 
 def test_a_wedge_points_along_its_azimuth(project):
@@ -119,9 +119,9 @@ def test_a_wedge_points_along_its_azimuth(project):
     assert tuple(colour("sectors", -200, 0)) == tuple(colour("sectors", 0, -200)) == (255, 255, 255)
 
 
-def test_a_diff_opens_styled(tmp_path):
+def test_a_diff_opens_styled(qgis, tmp_path):
     for name, eirp_dbm in (("old", 45), ("new", 50)):
         mapped([site(eirp_dbm=eirp_dbm)]).write(name)
     succeed("diff", "old", "new", "--out", "change")
-    layers = opened(tmp_path / "change", tmp_path)["layers"]
+    layers = opened(qgis, tmp_path / "change", tmp_path)["layers"]
     assert all(layer["valid"] for layer in layers.values()) and "Gained" in layers["coverage_change"]["style_alone"][1]

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 from scipy.stats import norm
 
 import covermap
@@ -75,3 +76,14 @@ def test_presets_know_every_code_of_real_files(name, preset, lat, lon):
     matches = np.abs(relief_db[:, None] - [0, 9.94, 28.51]) < 0.03  # urban, suburban and open
     assert matches.any(axis=1).all() and matches.any(axis=0).all()
     assert not warned(result, "codes")
+
+
+def test_a_clipped_and_renamed_tile_is_known_by_its_colours():
+    with rasterio.open(needs.data("landcover/ESA_WorldCover*.tif")) as whole:
+        colours = whole.colormap(1)
+    path = landscape(lambda east, north: 30, "clip.tif", dtype="uint8")
+    with pytest.raises(covermap.InputError, match="what the codes mean"):
+        plan_of([site()], clutter={"source": path})
+    with rasterio.open(path, "r+") as clip:
+        clip.write_colormap(1, colours)
+    assert plan_of([site()], clutter={"source": path}).cover_classes[30].environment == "open"

@@ -8,6 +8,7 @@ import tracemalloc
 import zipfile
 from pathlib import Path
 
+import geopandas
 import openpyxl
 import pytest
 from hypothesis import given, settings
@@ -152,3 +153,10 @@ def test_a_mangled_file_gives_sound_sectors_or_a_plain_error(name, data):
     content = data.draw(mangled(pins[name].encode()) if name in pins else damaged(name))
     with contextlib.suppress(covermap.InputError):
         assert all(abs(s.lat) <= 90 and s.height_m > 0 for s in load(content, name, defaults=DEFAULTS).sectors)
+
+
+def test_zeros_and_ones_that_qgis_saved_as_booleans_are_numbers():
+    rows = {"site": ["Hill"], "sector": [True], "tilt_deg": [False], "azimuth_deg": [True], "enabled": [True]}
+    geopandas.GeoDataFrame(rows, geometry=geopandas.points_from_xy([9], [45]), crs=4326).to_file("sites.gpkg")
+    (sector,) = covermap.make_plan("sites.gpkg", defaults=DEFAULTS).sectors
+    assert (sector.name, sector.antenna.tilt_deg, sector.antenna.azimuth_deg) == ("Hill/1", 0, 1)

@@ -123,10 +123,10 @@ def test_loss_is_never_below_free_space_over_the_slant_path(backend):
     assert np.nanmax(np.abs(result.layers["signal"] - 50 + textbook.free_space_db(900, slant_km))) < 0.02
 
 
-def test_extending_a_model_warns_once_with_the_share():
+def test_the_share_that_is_too_near_for_a_model_is_an_assumption():
     result = mapped([site()], radius_km=2, resolution_m=20)
-    assert len([warning for warning in result.warnings if "validity" in warning]) == 1
-    assert warned(result, "distance 1–20 km", "25.0 %")  # the inner half of the radius
+    assert not warned(result, "validity")
+    assert "25.0 %" in result.summary["assumptions"]["Validity"]  # the inner half of the radius
 
 
 @pytest.mark.parametrize(("model", "height_m"), [("walfisch-bertoni", 12), ("erceg", 900)])

@@ -3,7 +3,6 @@
 import importlib
 import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -29,10 +28,3 @@ def module(name):
         return importlib.import_module(name)
     except ImportError:
         return lacking(f"the module {name}")
-
-
-def qgis_python():
-    python = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
-    if not Path(python).exists() or subprocess.run([python, "-c", "import qgis"], capture_output=True).returncode:
-        lacking("QGIS's Python bindings (Debian: python3-qgis)")
-    return python

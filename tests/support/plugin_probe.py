@@ -1,6 +1,6 @@
 """Runs the plugin's algorithms in real QGIS, and prints what happened. Run by the Python that has QGIS's bindings.
 
-The current folder has the unpacked plugin, dem.tif, sites.gpkg, places.gpkg and drive.gpkg.
+The current folder has the unpacked plugin, and the files that test_plugin.py prepares.
 """
 
 import json
@@ -10,8 +10,10 @@ from pathlib import Path
 
 from qgis import core
 
-application = core.QgsApplication([], False)
-application.initQgis()
+application = core.QgsApplication.instance()
+if not (is_in_desktop := application is not None):
+    application = core.QgsApplication([], False)
+    application.initQgis()
 sys.path[:0] = [".", core.QgsApplication.pkgDataPath() + "/python/plugins"]
 plugin = __import__("covermap_qgis").classFactory(None)
 plugin.initProcessing()
@@ -48,11 +50,12 @@ def run(label, name, is_impatient=False, **values):
         "errors": " ".join(feedback.errors),
         "progress": feedback.shares,
         "features": [layer.featureCount() for layer in loaded],
+        "sectors": [str(row["sector"]) for layer in loaded if name == "relays" for row in layer.getFeatures()],
         "groups": [group.name() for group in project.layerTreeRoot().findGroups()],
         "layers": sorted(layer.name() for layer in project.mapLayers().values() if layer.isValid()),
     }
     for layer in project.mapLayers().values():
-        if layer.source().endswith("/signal.tif"):
+        if layer.source() == f"{values['OUTPUT']}/signal.tif":
             place = core.QgsCoordinateTransform(sites.crs(), layer.crs(), project).transform(homes[0])
             found[label] |= {"renderer": layer.renderer().type(), "level": layer.dataProvider().sample(place, 1)[0]}
 
@@ -82,8 +85,14 @@ run("points", "points", PLAN=plan, POINTS=places, OUTPUT="answers.gpkg")
 run("calibrate", "calibrate", PLAN=plan, DRIVE="drive.gpkg", OUTPUT="tuned")
 run("relays", "relays", PLAN=plan, COUNT=1, POWER_DBM=40, CANDIDATES=places, OUTPUT="relays.csv")
 run("plan", "plan", PLAN=plan, OUTPUT="nightly")
+address = Path("typed/sites.csv").absolute().as_uri()
+typed = core.QgsVectorLayer(f"{address}?xField=lon&yField=lat&crs=EPSG:4326", "typed", "delimitedtext")
+layers = application.processingRegistry().algorithmById("covermap:coverage").parameterDefinition("LAYERS").options()
+more = {"LAND_COVER": "clipped.tif", "RECEIVER_GAIN_DBI": 6, "LAYERS": [layers.index("signal"), layers.index("sinr")]}
+run("of_csv", "coverage", **{**usual, **more, "SITES": typed, "OUTPUT": str(Path("of_csv").absolute())})
 core.QgsSettings().setValue("Processing/Configuration/COVERMAP_COMMAND", "/nowhere/covermap")
 run("missing", "coverage", **usual)
 core.QgsSettings().remove("Processing/Configuration/COVERMAP_COMMAND")
-print(json.dumps(found), flush=True)
-os._exit(0)  # QGIS 3.22 can crash while Python takes it apart
+if not is_in_desktop:
+    print(json.dumps(found), flush=True)
+    os._exit(0)  # QGIS 3.22 can crash while Python takes it apart

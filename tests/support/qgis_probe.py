@@ -4,11 +4,13 @@ Usage: qgis_probe.py FOLDER PICTURES [WIDTH]
 """
 
 import json
+import os
 import sys
 from pathlib import Path
 
 from qgis import core
 from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtGui import QColor
 
 folder, pictures = map(Path, sys.argv[1:3])
 width = int(sys.argv[3]) if len(sys.argv) > 3 else 900
@@ -24,8 +26,9 @@ def edges(box):
     return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
 
 
-def render(name, layers):
+def render(name, layers, background="white"):
     settings = core.QgsMapSettings()
+    settings.setBackgroundColor(QColor(background))
     settings.setLayers(layers)
     settings.setDestinationCrs(project.crs())
     settings.setOutputSize(QSize(width, round(width * view.height() / view.width())))
@@ -62,6 +65,8 @@ for node in project.layerTreeRoot().findLayers():
         alone = kind(layer.source(), name, layer.providerType())
         about["style_alone"] = style(alone)
 render("project", [node.layer() for node in project.layerTreeRoot().findLayers() if node.isVisible()])
+render("over_red", project.mapLayersByName("Hillshade"), "red")
 project.clear()
 found["rows_left"] = layer_list.rowCount()
-print(json.dumps(found))
+print(json.dumps(found), flush=True)
+os._exit(0)  # QGIS can crash while Python takes it apart

@@ -15,16 +15,19 @@ def link(
     backend: common.Backend = "auto",
     threads: common.Threads = None,
     sets: common.Sets = None,
+    verbose: Annotated[bool, Option("--verbose", help="Also show the model's inner terms.")] = False,
 ) -> None:
     """Compute one path exactly, term by term."""
-    from ..workflows.link import budget_lines, model_lines
+    from ..workflows.link import budget_lines, model_lines, verdict
     from ..workflows.link import link as trace
 
     found = trace(common.read_plan(plan, sets), sector, to, plot=plot, backend=backend, threads=threads)
     if as_json:
         return common.print_json(found.terms)
+    common.say(verdict(found.terms))
+    common.say()
     common.say(found.title)
-    lines = *budget_lines(found.terms), *model_lines(found.terms)
+    lines = budget_lines(found.terms) + (model_lines(found.terms) if verbose else [])
     common.print_pairs([(label, value.rjust(13)) for label, value in lines])
     for flag in found.terms.get("flags", ()):
         common.say(f"Flag: {flag}.")

@@ -1,3 +1,4 @@
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -22,10 +23,22 @@ def demo(
     common.say(f"Open report.html in a browser, or coverage.qgz in QGIS. The plan is {plan}.")
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:
+class Trade(StrEnum):
+    CELLULAR = "cellular"
+    FIXED = "fixed"
+    REPEATER = "repeater"
+    MESH = "mesh"
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
+    trade: Annotated[
+        Trade | None, typer.Option("--for", help="Suit the model, receiver, threshold and layers to this trade.")
+    ] = None,
+) -> None:
     """Write a commented starter plan and site table."""
     from ..workflows.examples import copy_example
 
-    for path in copy_example("starter", folder):
+    for path in copy_example(trade or "starter", folder):
         common.say(f"Wrote {path}")
     common.say(f"Put your sites in sites.csv, choose terrain in plan.toml, then: covermap run {folder / 'plan.toml'}")

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import progress
 from ..figures import polygons, statistics
-from ..figures.legends import styled, styled_vectors
+from ..figures.legends import styled, styled_in_order, styled_vectors
 from ..inputs.plan import Plan
 from ..layers import RASTERS, Raster
 from ..schedule.compute import Map
@@ -69,7 +69,7 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
     plan, store = result.study.plan, result.store
 
     def layers(names: Collection[str]) -> list[Raster]:
-        return [styled(name, plan) for name in RASTERS if name in names and name in store]
+        return styled_in_order([name for name in names if name in store], plan)
 
     rasters, vectors, sites = layers(raster_names(plan)), {}, []
     with progress.task("Writing", len(rasters) + len(_OTHER_FILES)) as advance, ThreadPoolExecutor(1) as pool:
@@ -110,7 +110,8 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
             with step("report"):
                 from .report import write_report
 
-                write_report(folder / "report.html", result, summary, layers({"signal", "hillshade", *plan.outputs}))
+                shown = layers({plan.leading_layer, "signal", "hillshade", *plan.outputs})
+                write_report(folder / "report.html", result, summary, shown)
         if "project" in plan.outputs:
             with step("project"):
                 from .qgis.project import write_project

@@ -10,11 +10,13 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
+from ..geo.regions import Regions
 from ..inputs.sectors import Sector
 from ..layers import CLEAR, Raster
 from ..schedule.store import Store
 from ..study.masts import circles
 from ..version import __version__
+from .outlines import boundary_path, coast_path
 from .pictures import data_address, encoded, paint
 
 MAP_PIXELS = 1200
@@ -68,13 +70,13 @@ def _shown(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _readings(store: Store, servers: Sequence[Sector], stride: int) -> tuple[bytes, list[str]]:
+def _readings(store: Store, level: str, servers: Sequence[Sector], stride: int) -> tuple[bytes, list[str]]:
     """For the pointer: a grey picture of three planes, one above the other, and the servers' names.
 
     The first is the level in whole dB. The others are two bytes of twice the name's index, plus 1 if covered.
     """
     whole = store.grid.window
-    levels = np.nan_to_num(store.read("signal", whole, stride) + LEVEL_OFFSET_DB).round().clip(0, 255)
+    levels = np.nan_to_num(store.read(level, whole, stride) + LEVEL_OFFSET_DB).round().clip(0, 255)
     present, numbers = np.unique(store.read("server", whole, stride), return_inverse=True)
     names = [servers[server - 1].name[:60] if 0 < server <= len(servers) else "" for server in present.tolist()]
     names = names if len(names) <= NAMES_SHOWN else []
@@ -83,14 +85,19 @@ def _readings(store: Store, servers: Sequence[Sector], stride: int) -> tuple[byt
 
 
 def map_of(
-    store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector] = (), links: Sequence[tuple[Sector, Sector]] = ()
+    store: Store,
+    rasters: Sequence[Raster],
+    sectors: Sequence[Sector] = (),
+    links: Sequence[tuple[Sector, Sector]] = (),
+    regions: Regions | None = None,
 ) -> dict[str, Any]:
     """`sectors` begin with the servers, in their order."""
     grid, whole = store.grid, store.grid.window
     stride, layers = math.ceil(max(whole.shape) / MAP_PIXELS), [layer for layer in rasters if layer.kind != "grey"]
+    level = "rsrp" if layers and layers[0].name == "rsrp" else "signal"
     while True:
         pictures = [encoded(paint(layer, store.read(layer.name, whole, stride))) for layer in layers]
-        readings, names = _readings(store, sectors, stride) if "server" in store else (b"", [])
+        readings, names = _readings(store, level, sectors, stride) if "server" in store else (b"", [])
         if sum(map(len, pictures)) + len(readings) <= PICTURE_BYTES:
             break
         stride *= 2
@@ -114,11 +121,14 @@ def map_of(
     )
     fifth_km = cell_km * whole.width / 5
     scale_km = max(km for step in (1, 2, 5) if (km := step * 10.0 ** math.floor(math.log10(fifth_km))) <= fifth_km)
+    about_level = {"offset_db": LEVEL_OFFSET_DB, "name": "RSRP " if level == "rsrp" else ""}
     return {
         "width": round(whole.width / unit, 1),
         "height": round(whole.height / unit, 1),
         "relief": data_address(relief[0], "jpeg") if relief else None,
-        "readings": readings and {"picture": data_address(readings), "names": names, "offset_db": LEVEL_OFFSET_DB},
+        "readings": readings and {"picture": data_address(readings), "names": names, **about_level},
+        "boundary": boundary_path(regions, whole, unit) if regions else "",
+        "coast": coast_path(store, stride, unit),
         "cell_m": round(stride * grid.resolution_m, 1) if stride > 1 else None,
         "layers": [
             {

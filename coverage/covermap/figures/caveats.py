@@ -14,22 +14,21 @@ from ..schedule.compute import Map
 from ..schedule.store import Store
 from ..study import budget, doubts
 from ..study.masts import circles
+from .assumptions import assumptions
+from .validity import check_validity
 
-VALIDITY_SAMPLES = 40_000
-_LABELS = {
-    "frequency_mhz": "frequency {} MHz",
-    "mast_m": "mast {} m",
-    "receiver_m": "receiver {} m",
-    "distance_km": "distance {} km",
-}
+FILLED_SHARE = 0.01  # real terrain has a few voids, and the user can do nothing about them
+
+
+def _voids(result: Map) -> str:
+    cells = result.counts.filled_cells
+    return f"{cells:,} cells lie on small voids in the terrain, which were filled from their edges." if cells else ""
 
 
 def _assumed_land(result: Map) -> None:
     counts, warnings, cells = result.counts, result.study.warnings, max(result.counts.reached_cells, 1)
-    if counts.filled_cells:
-        warnings.add(
-            f"{counts.filled_cells:,} cells lie on small voids in the terrain, which were filled from their edges."
-        )
+    if counts.filled_cells > FILLED_SHARE * cells:
+        warnings.add(f"{_voids(result)} Distrust the map there, or use terrain with no voids, such as copernicus-30.")
     if counts.sea_cells:
         warnings.add(
             f"{share_text(counts.sea_cells / cells)} of the cells in reach have no terrain and are taken as sea."
@@ -48,40 +47,6 @@ def _assumed_land(result: Map) -> None:
             f"The land-cover codes {some_of(codes, 20)} are not in clutter.classes. Their cells, "
             f"{share} of those in reach, take the plan's environment, {environment}."
         )
-
-
-def _validity(result: Map) -> None:
-    study, whole, sectors = result.study, result.study.grid.window, result.study.plan.sectors
-    stride = math.ceil(math.sqrt(result.counts.reached_cells / VALIDITY_SAMPLES)) or 1
-    samples = [np.zeros((3, 0), int)]
-    for block in map(result.store.window_of, result.store.blocks("server")):
-        block = block._replace(
-            left=block.left + (whole.left - block.left) % stride, top=block.top + (whole.top - block.top) % stride
-        )
-        servers = result.store.read("server", block, stride)
-        rows, cols = np.nonzero(servers <= len(sectors))
-        samples.append(np.array([servers[rows, cols] - 1, cols * stride + block.left, rows * stride + block.top]))
-    which, cols, rows = np.concatenate(samples, axis=1)
-    places = np.zeros((len(sectors), 6))
-    for mast in study.masts:
-        places[np.array(mast.servers) - 1] = *mast.frame[:2], *mast.frame.east_m[:2], *mast.frame.north_m[:2]
-    col, row, east_by_x, east_by_y, north_by_x, north_by_y = places[which].T
-    x, y = cols + 0.5 - col, rows + 0.5 - row
-    values = {
-        "frequency_mhz": np.array([sector.frequency_mhz for sector in sectors])[which],
-        "mast_m": np.array([sector.height_m for sector in sectors])[which],
-        "receiver_m": np.full(len(which), study.plan.settings.receiver.height_m),
-        "distance_km": np.hypot(east_by_x * x + east_by_y * y, north_by_x * x + north_by_y * y) / 1000,
-    }
-    for name in sorted({sector.model for sector in sectors}):
-        uses = np.array([sector.model == name for sector in sectors])[which]
-        spans = study.plan.settings.propagation.tuned(name).valid_for()._asdict()
-        outside = {key: uses & ((values[key] < low) | (values[key] > high)) for key, (low, high) in spans.items()}
-        if reasons := [_LABELS[key].format("{:g}–{:g}".format(*spans[key])) for key in spans if outside[key].any()]:
-            study.warnings.add(
-                f"The model {name} is extended beyond its range of validity ({', '.join(reasons)}) for "
-                f"{share_text(np.any(list(outside.values()), axis=0).mean())} of the cells in reach."
-            )
 
 
 def _horizon(result: Map) -> None:
@@ -158,6 +123,10 @@ def _relays(result: Map) -> None:
             )
 
 
-def add_caveats(result: Map) -> None:
-    for check in (_assumed_land, _validity, _horizon, _radius, _relays):
+def add_caveats(result: Map) -> dict[str, str]:
+    """Warns of what the user can mend. Returns the assumptions, which hold whatever they do."""
+    _assumed_land(result)
+    found = {"Validity": check_validity(result), "Voids": _voids(result)}
+    for check in (_horizon, _radius, _relays):
         check(result)
+    return assumptions(result.study.plan) | {name: text for name, text in found.items() if text}

@@ -1,10 +1,14 @@
 """The classes and colours that depend on the plan."""
 
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from ..inputs.plan import Plan
+from ..inputs.sectors import Sector
 from ..layers import (
     CLEAR,
+    DEAD,
     GRADES,
     RASTERS,
     SIGNAL_CLASSES,
@@ -19,34 +23,98 @@ from ..layers import (
 )
 from ..radio.path import field_over_level_db
 
-DEAD = SIGNAL_CLASSES[0].colour
+UNDER = "Under the threshold"
 _STEPS_DB = (0, 10, 20, 30, 40)
+_SIGNAL_NAMES = [shade.label.partition(",")[0] for shade in SIGNAL_CLASSES[1:]]
+# For a threshold in these spans, a phone's usual classes still serve.
+_USUAL_DBM, _USUAL_RSRP_DBM = (-105, -90), (-125, -95)
 _CELLULAR_SINR_DB = (-10, 0, 13, 20)
 _KEYS = {
     "sinr": "sinr_classes_db",
-    "rsrp": "rsrp_classes_dbm",
     "rsrq": "rsrq_classes_db",
     "throughput": "throughput_classes_mbps",
 }
 
 
+def _number(value: float) -> str:
+    return f"{value:g}".replace("-", "−")
+
+
+def _level(threshold: float) -> float:
+    """Rounded up, so that no class of service starts under the threshold."""
+    return math.ceil(round(10 * threshold, 6)) / 10
+
+
+def _under(threshold: float, unit: str) -> Shade:
+    return Shade(-math.inf, DEAD, f"{UNDER}, below {_number(threshold)} {unit}")
+
+
+def _from_threshold(threshold: float, unit: str, names: Sequence[str] = ()) -> tuple[Shade, ...]:
+    """Classes of its own, in steps from the threshold."""
+    limits = [round(threshold + step, 1) for step in _STEPS_DB]
+    _, *shades = graded(limits, unit, lowest=DEAD)
+    for at, name in enumerate(names):
+        shades[at] = shades[at]._replace(label=f"{name}, from {_number(limits[at])} {unit}")
+    return _under(threshold, unit), *shades
+
+
+def _cut(usual: Sequence[Shade], threshold: float, unit: str) -> tuple[Shade, ...]:
+    """The class that holds the threshold starts there, and those below it go."""
+    holding = max(at for at, shade in enumerate(usual) if shade.value <= threshold)
+    name = usual[holding].label.partition(",")[0]
+    first = Shade(threshold, usual[holding].colour, f"{name}, from {_number(threshold)} {unit}")
+    return _under(threshold, unit), first, *usual[holding + 1 :]
+
+
+def _darker(colour: str, share: float) -> str:
+    return "#" + bytes(round(part * (1 - share)) for part in bytes.fromhex(colour[1:])).hex()
+
+
+def _as_chosen(limits: Sequence[float], threshold: float, unit: str, lowest: str = "") -> tuple[Shade, ...]:
+    """The user's own limits stand. A class that starts under the threshold is grey, and darker the higher it is."""
+    shades = graded(limits, unit, lowest=lowest)
+    weak = [shade for shade in shades[1:] if shade.value < threshold - 0.1]
+    if not weak:
+        return shades
+    greys = [shade._replace(colour=_darker(DEAD, 0.45 * n / len(weak))) for n, shade in enumerate(weak, 1)]
+    return shades[0]._replace(colour=DEAD), *greys, *shades[1 + len(weak) :]
+
+
+def _distinct(plan: Plan) -> list[Sector]:
+    """One sector for each threshold that there can be."""
+    return list({(sector.frequency_mhz, sector.cellular): sector for sector in plan.sectors}.values())
+
+
 def signal_shades(plan: Plan) -> tuple[Shade, ...]:
-    """A phone's classes end at −105 dBm. A receiver that hears less gets classes from its own threshold."""
-    threshold_dbm = plan.settings.receiver.threshold_dbm
+    """Where sectors differ in the level that they need, the classes go by the most demanding."""
+    threshold_dbm = _level(max(sector.threshold_dbm(plan.settings.receiver) for sector in _distinct(plan)))
     if limits := plan.settings.output.signal_classes_dbm:
-        return graded(limits, "dBm", lowest=DEAD)
-    if threshold_dbm >= SIGNAL_CLASSES[1].value:
-        return SIGNAL_CLASSES
-    names = [shade.label.partition(",")[0] for shade in SIGNAL_CLASSES]
-    return graded([round(threshold_dbm, 2) + step for step in _STEPS_DB], "dBm", names, DEAD)
+        return _as_chosen(limits, threshold_dbm, "dBm", DEAD)
+    if _USUAL_DBM[0] <= threshold_dbm <= _USUAL_DBM[1]:
+        return _cut(SIGNAL_CLASSES, threshold_dbm, "dBm")
+    return _from_threshold(threshold_dbm, "dBm", _SIGNAL_NAMES)
+
+
+def _rsrp_shades(plan: Plan) -> tuple[Shade, ...]:
+    receiver, usual = plan.settings.receiver, RASTERS["rsrp"].shades
+    threshold_dbm = _level(max(s.threshold_dbm(receiver) + s.cellular.rsrp_db for s in _distinct(plan) if s.cellular))
+    if limits := plan.settings.output.rsrp_classes_dbm:
+        return _as_chosen(limits, threshold_dbm, "dBm")
+    is_far_below = threshold_dbm < _USUAL_RSRP_DBM[0] and receiver.threshold_rsrp_dbm is not None
+    if is_far_below or threshold_dbm > _USUAL_RSRP_DBM[1]:
+        return _from_threshold(threshold_dbm, "dBm", _SIGNAL_NAMES)
+    # The lowest usual class is "very poor", which promises nothing.
+    shades = usual if threshold_dbm <= usual[1].value else _cut(usual, threshold_dbm, "dBm")
+    return tuple(shade._replace(label=shade.label.replace("−", "-")) for shade in shades)  # as the usual ones are
 
 
 def _field_shades(plan: Plan) -> tuple[Shade, ...]:
-    receiver, lowest_mhz = plan.settings.receiver, min(sector.frequency_mhz for sector in plan.sectors)
-    needed_dbuv_m = receiver.threshold_dbuv_m
-    if needed_dbuv_m is None:
-        needed_dbuv_m = round(receiver.threshold_dbm + field_over_level_db(lowest_mhz, receiver.gain_dbi))
-    return graded([needed_dbuv_m + step for step in _STEPS_DB], "dBµV/m", lowest=DEAD)
+    receiver = plan.settings.receiver
+    needed_dbuv_m = max(
+        sector.threshold_dbm(receiver) + field_over_level_db(sector.frequency_mhz, receiver.gain_dbi)
+        for sector in _distinct(plan)
+    )
+    return _from_threshold(_level(needed_dbuv_m), "dBµV/m")
 
 
 def _shades(layer: Raster, plan: Plan) -> tuple[Shade, ...]:
@@ -58,16 +126,25 @@ def _shades(layer: Raster, plan: Plan) -> tuple[Shade, ...]:
         return probability_shades(settings.fading.target_probability)
     if layer.name in _KEYS and (limits := getattr(settings.output, _KEYS[layer.name])):
         return graded(limits, layer.unit)
-    if layer.name == "sinr" and all(sector.cellular for sector in plan.sectors):
+    if layer.name == "sinr" and plan.is_cellular:
         return graded(_CELLULAR_SINR_DB, layer.unit, GRADES)
     if layer.name == "uplink_power":
         return uplink_shades(settings.receiver.max_power_dbm)
-    own = {"signal": signal_shades, "field_strength": _field_shades}
+    own = {"signal": signal_shades, "rsrp": _rsrp_shades, "field_strength": _field_shades}
     return own[layer.name](plan) if layer.name in own else layer.shades
 
 
 def styled(name: str, plan: Plan) -> Raster:
     return replace(RASTERS[name], shades=_shades(RASTERS[name], plan))
+
+
+def styled_in_order(names: Collection[str], plan: Plan) -> list[Raster]:
+    """The leading layer comes first, and is the one that is switched on."""
+    layers = [styled(name, plan) for name in RASTERS if name in names]
+    if (leading := plan.leading_layer) not in names:
+        return layers
+    layers = [replace(layer, visible=layer.name == leading or layer.kind == "grey") for layer in layers]
+    return sorted(layers, key=lambda layer: layer.name != leading)
 
 
 def styled_vectors(plan: Plan) -> dict[str, Vector]:

@@ -1,7 +1,9 @@
 """Land-cover classes on the map's grid, and what each means for radio."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from rasterio.enums import Resampling
 
 from ..arrays import Array
 from ..errors import InputError
+from .gdal_files import opened
 from .grid import Grid, Window, spread
 from .sources import Source, locate
 
@@ -60,6 +63,18 @@ PRESETS: dict[str, dict[int, Cover]] = {
 }
 # The official CORINE raster numbers the classes from 1, in the order of their codes; 48 to 50 have no class.
 ALIASES = {"corine": dict(enumerate(sorted(PRESETS["corine"]), 1)) | dict.fromkeys((48, 49, 50, 999), NO_CODE)}
+
+# Trees, grass, built-up and water, in the colour table that WorldCover's files carry. Clipping keeps it.
+_WORLDCOVER_COLOURS = {10: (0, 100, 0), 30: (255, 255, 76), 50: (250, 0, 0), 80: (0, 100, 200)}
+
+
+def has_worldcover_colours(path: Path) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"), opened(path) as data:
+            colours = data.colormap(1)
+    except (InputError, ValueError, IndexError):
+        return False
+    return all(colours.get(code, ())[:3] == colour for code, colour in _WORLDCOVER_COLOURS.items())
 
 
 @dataclass(frozen=True)

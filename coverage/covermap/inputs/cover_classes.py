@@ -1,9 +1,10 @@
 """The table of land-cover classes: a preset, a file or the plan's own, with the plan's overrides."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError, Warnings, did_you_mean
-from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover
+from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover, has_worldcover_colours
 from .checks.pairings import reads_surface
 from .columns import COVER_COLUMNS
 from .settings import Settings
@@ -31,9 +32,14 @@ def _from_file(path: Path, settings: Settings, warnings: Warnings) -> dict[int, 
     return classes
 
 
-def read_classes(settings: Settings, file: Path | None, origin: str, warnings: Warnings) -> dict[int, Cover]:
-    clutter = settings.clutter
-    given = "worldcover" if clutter.classes is None and "worldcover" in str(clutter.source).lower() else clutter.classes
+def read_classes(
+    settings: Settings, files: Mapping[str, Sequence[Path]], origin: str, warnings: Warnings
+) -> dict[int, Cover]:
+    clutter, file = settings.clutter, next(iter(files.get("clutter.classes", [])), None)
+    given = clutter.classes
+    is_named = "worldcover" in str(clutter.source).lower()
+    if given is None and (is_named or all(map(has_worldcover_colours, files["clutter.source"]))):
+        given = "worldcover"
     if given is None:
         raise InputError(f"{origin}: clutter.classes must say what the codes mean: {', '.join(PRESETS)}, or a table.")
     is_preset = isinstance(given, str) and given in PRESETS

@@ -57,6 +57,18 @@ class Plan:
         return [*DEFAULT_OUTPUTS, *(RELAY_OUTPUTS if self.settings.relays else ())] if chosen is None else chosen
 
     @property
+    def is_cellular(self) -> bool:
+        """Whether every sector is LTE or NR."""
+        return all(sector.cellular for sector in self.sectors)
+
+    @property
+    def leading_layer(self) -> str:
+        """The level that the plan's trade speaks in."""
+        if self.settings.receiver.threshold_dbuv_m is not None:
+            return "field_strength"
+        return "rsrp" if self.is_cellular else "signal"
+
+    @property
     def server_ids(self) -> list[int]:
         """What stands for each sector in best_server.tif."""
         return [sector.server_id or server for server, sector in enumerate(self.sectors, 1)]
@@ -116,8 +128,7 @@ def _assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any
             table := attempt(read_sectors, source, key == "relays", settings, folder, origin, warnings)
         ):
             tables[key] = table
-    class_file = next(iter(files.get("clutter.classes", [])), None)
-    classes = attempt(read_classes, settings, class_file, origin, warnings) if settings.clutter.source else {}
+    classes = attempt(read_classes, settings, files, origin, warnings) if settings.clutter.source else {}
     corrections = [attempt(read_corrections, path) for path in files.get("propagation.correction", [])]
     if faults:
         raise InputError(faults)

@@ -53,4 +53,8 @@ def layers_of(scene: Scene, tile: Tile, masts: Sequence[Mast], planes: Array) ->
         layers["relay_server"] = classes("relay_server", plane("relay_server") * relayed, beyond)
     if "hillshade" in scene.layers:
         layers["hillshade"] = classes("hillshade", _hillshade(tile), beyond)
+    if "sea" in scene.layers and tile.land.sea is not None:
+        is_sea, part = np.zeros(tile.window.shape, bool), tile.window & tile.land.window
+        is_sea[part.within(tile.window)] = tile.land.sea[part.within(tile.land.window)]
+        layers["sea"] = classes("sea", is_sea, beyond | ~is_sea)
     return layers

@@ -24,7 +24,7 @@ class Scene:
     terrain: Terrain | None
     land_cover: LandCover | None
     # The layers to compute, with their types. Besides those that are published there are `server` (the strongest
-    # sector, covered or not), `runner_up` and `relay_server`.
+    # sector, covered or not), `runner_up`, `relay_server`, and `sea`, which is 1 or nodata.
     layers: Mapping[str, str] = field(default_factory=dict)
     server_ids: Array | None = None  # the user's own ids, by server, for `best_server` alone
 
@@ -40,6 +40,8 @@ class Scene:
             names.add("relay_extension")
             id_names.append("relay_server")
         layers = {name: RASTERS[name].dtype for name in sorted(names)}
+        if self.terrain and "report" in outputs:
+            layers["sea"] = "uint8"
         return replace(self, layers=layers | dict.fromkeys(id_names, "uint16" if largest_id < 65535 else "uint32"))
 
     def with_server_ids(self, ids: Sequence[int]) -> "Scene":

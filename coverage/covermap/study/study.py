@@ -78,6 +78,8 @@ def prepare(plan: Plan) -> Study:
     scene = Scene(plan.settings, grid, terrain, rasters.open_land_cover(plan, grid, everything, warnings))
     has_identities = any(sector.pci is not None for sector in plan.sectors)
     wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
+    if "report" in wanted:  # it opens on the level that the plan speaks in
+        wanted.append(plan.leading_layer)
     scene = scene.with_layers(wanted, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)
     if any(sector.server_id for sector in plan.sectors):
         scene = scene.with_server_ids(plan.server_ids)

@@ -108,7 +108,9 @@ def _automatic(threads: int, warnings: Warnings, seat: Seat | None) -> tuple[Bac
         if isinstance(reason, GpuError):
             warnings.add_passing(f"The work was done on the CPU, because {reason}")
         backend, passed_over = _on_the_cpu(threads)
-        return backend, f" Not cuda: {reason}{passed_over}"
+        if not isinstance(reason, GpuError) and import_module(".cuda.setup", __package__).has_card():
+            passed_over = f" The NVIDIA card is not used: {reason}{passed_over}"
+        return backend, passed_over
 
 
 def choose(
@@ -129,7 +131,7 @@ def choose(
         raise cannot_go_on(str(reason)) from None
     except UnavailableError as reason:
         raise InputError(f"The {name} back end cannot run: {reason}") from None
-    log.info("Back end: %s (%s).%s", backend.name, backend.detail, passed_over)
+    log.info("Back end: %s.%s", backend.name, passed_over)
     return backend
 
 

@@ -131,7 +131,7 @@ class Cpu:
             raise UnavailableError("its kernels were compiled for a newer CPU. Reinstall covermap on this machine.")
         wanted = os.environ.get("COVERMAP_VECTORS") or widths[0]
         if wanted not in widths:
-            raise UnavailableError(f"COVERMAP_VECTORS is {wanted}, but this CPU and this build have {', '.join(widths)}. Unset it.")
+            raise UnavailableError(f"COVERMAP_VECTORS is {wanted}, but there is only {', '.join(widths)}. Unset it.")
         self.native, self.width, self.threads = native, widths.index(wanted), threads
         self.variant, self.detail = wanted, f"{wanted}, {threads} thread{'s' * (threads > 1)}"
 

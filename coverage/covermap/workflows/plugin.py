@@ -7,8 +7,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..export.publish import written_aside
+from ..geo.landcover import PRESETS
 from ..inputs.plan import setting
 from ..inputs.settings import Settings
+from ..layers import ALL_OUTPUTS
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
 from ..version import __version__
@@ -26,14 +28,16 @@ supportsQt6=True
 hasProcessingProvider=yes
 category=Analysis
 """
-_DEFAULTS = ("area.radius_km", "area.resolution_m", "receiver.threshold_dbm", "receiver.height_m")
+_DEFAULTS = ("area.radius_km", "area.resolution_m", "receiver.threshold_dbm", "receiver.height_m", "receiver.gain_dbi")
 
 
 def write_plugin(out: Path) -> None:
     if out.suffix.lower() != ".zip":
         raise InputError(f"--out {out}: the name must end in .zip.")
     defaults = Settings(sites="")
-    choices = {key: setting(defaults, key) for key in _DEFAULTS} | {"MODEL": list(MODELS), "ENVIRONMENT": ENVIRONMENTS}
+    choices = {key: setting(defaults, key) for key in _DEFAULTS}
+    choices |= {"MODEL": list(MODELS), "ENVIRONMENT": ENVIRONMENTS, "LAND_COVER_CLASSES": list(PRESETS)}
+    choices["LAYERS"] = [name for name in ALL_OUTPUTS if name != "project"]
     sources = [each for each in files("covermap.export.qgis.plugin").iterdir() if each.name.endswith(".py")]
     with written_aside(out) as part, zipfile.ZipFile(part, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(f"{FOLDER}/metadata.txt", METADATA)

@@ -49,8 +49,8 @@ def _compute(study: Study, resources: Resources, will_write: bool = False) -> tu
             mesh["links"] = mesh_figures(study, computed.site_links)
     with resources.watch.stage("statistics"):
         sums = measure(study, computed.store, computed.workshop)
-        add_caveats(computed)
-        return computed, summarise(computed, sums) | mesh | site_files_of(study.plan)
+        assumed = {"assumptions": add_caveats(computed)}
+        return computed, summarise(computed, sums) | assumed | mesh | site_files_of(study.plan)
 
 
 def _resources(study: Study, options: Options, scratch: Callable[[], Path], watch: Stopwatch) -> Resources:

@@ -8,6 +8,7 @@ from ..xml import Element, add
 
 QGIS_VERSION = "3.22.0"
 OPACITY = 0.72  # lets the hillshade through
+MULTIPLY = 6  # among QGIS's blend modes
 
 
 def rgba(colour: str) -> tuple[int, ...]:
@@ -32,6 +33,7 @@ def raster_style(layer: Raster) -> Element:
         stretch = add(renderer, "contrastEnhancement")
         for tag, text in (("minValue", 0), ("maxValue", 255), ("algorithm", "StretchToMinimumMaximum")):
             add(stretch, tag, text)
+        add(root, "blendMode", MULTIPLY)  # it shades what lies under it, and hides nothing
     elif layer.kind in ("categories", "servers"):
         palette = add(add(pipe, "rasterrenderer", type="paletted", **common), "colorPalette")
         for shade in layer.shades:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import limits
+from ...arrays import Array
 from ...errors import InputError, some_of
 from ...geo.grid import WGS84, transformer
 from ..text import chunks_of, decode
@@ -59,6 +60,11 @@ def _layer_names(path: Path, request: Request) -> list[str]:
     return names if suffix in (".kml", ".kmz") else [request.choose(names)]
 
 
+def _as_typed(header: str, cells: Array, request: Request) -> Array:
+    """QGIS takes a column of only 0 and 1 for a Boolean one, be it tilts or sectors, and saves it so."""
+    return cells.astype(int) if cells.dtype == bool and request.column_of(header) else cells
+
+
 def read_layer(path: Path, request: Request) -> RawTable:
     import pyogrio
     import shapely
@@ -75,7 +81,9 @@ def read_layer(path: Path, request: Request) -> RawTable:
                     path, layer=name, max_features=limits.TABLE_ROWS + 1, datetime_as_string=True
                 )
                 shapes = _pins(shapely.from_wkb(geometry, on_invalid="ignore"))
-                columns = dict(zip(about["fields"], fields, strict=True))
+                columns = {
+                    key: _as_typed(key, cells, request) for key, cells in zip(about["fields"], fields, strict=True)
+                }
                 for index, point in enumerate(_points(shapes, about["crs"] or request.options.crs, request.origin)):
                     record = {key: columns[key][index] for key in columns}
                     if is_kml and shapely.get_dimensions(shapes[index]) > 0:

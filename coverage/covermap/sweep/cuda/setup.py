@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import tempfile
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,6 +19,7 @@ _FORKED = (
     "the GPU cannot be used in a process that was forked after CUDA had started. Start processes with "
     'multiprocessing.get_context("spawn").'
 )
+PCI_DEVICES, _NVIDIA = Path("/sys/bus/pci/devices"), "0x10de"
 _NOT_INITIALISED = 3  # CUDA's status after such a fork
 _started_in: set[int] = set()
 
@@ -32,6 +34,18 @@ def driver_version() -> int:
     except OSError:
         return 0
     return version.value
+
+
+def has_card() -> bool:
+    """Whether there is an NVIDIA card, usable or not, that the user has not hidden."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
+        return False
+    for device in PCI_DEVICES.glob("*"):
+        with suppress(OSError):
+            is_display = (device / "class").read_text().startswith("0x03")
+            if is_display and (device / "vendor").read_text().strip() == _NVIDIA:
+                return True
+    return driver_version() > 0
 
 
 def use_writable_kernel_cache() -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...arrays import Array
 from ...export.page import Page, Table
-from ...export.report import assumptions
+from ...figures.assumptions import assumptions
 from ...inputs.plan import Plan
 from ...radio.fading import normal_quantile
 from ...radio.models.simplified import Simplified

@@ -11,10 +11,10 @@ from ...inputs.tables import values
 from ...radio.diffraction.bullington import Bullington
 from ...radio.path import wavelength_m
 from ...sweep.backends import choose
-from .lines import budget_lines, model_lines
+from .lines import budget_lines, model_lines, verdict
 from .place import Link, trace_link
 
-__all__ = ["Link", "budget_lines", "link", "model_lines", "trace_link"]
+__all__ = ["Link", "budget_lines", "link", "model_lines", "trace_link", "verdict"]
 
 
 def parse_position(text: str) -> tuple[float, float]:

@@ -41,19 +41,32 @@ _HIDDEN_AT_ZERO = (
 )
 
 
+def verdict(terms: dict[str, Any]) -> str:
+    """In a sentence."""
+    margin_db, is_hop = terms["margin_db"], "to_sector" in terms
+    yes, no = ("The link works", "The link does not work") if is_hop else ("Covered", "Not covered")
+    level = f"an RSRP of {terms['rsrp_dbm']:.1f}" if "rsrp_dbm" in terms else f"{terms['signal_dbm']:.1f}"
+    if terms["covered"]:
+        return f"{yes}: {level} dBm arrives, with {margin_db:.1f} dB to spare."
+    if margin_db >= 0:
+        return f"{no}: the two ends are in different bands."
+    return f"{no}: {level} dBm arrives, which is {-margin_db:.1f} dB short."
+
+
 def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
     hidden = ("effective_height_m", "diffraction_db") if "mode" in terms else ()
-    return [
+    lines = [
         (label, form.format(terms[key]))
         for key, (label, form) in _LINES.items()
         if key in terms and key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
     ]
+    return [*lines, ("Mode", terms["mode"])] if "mode" in terms else lines
 
 
 def model_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
     """What a model that reads the whole profile made of it."""
     units = {"db": "dB", "m": "m", "km": "km", "mrad": "mrad", "percent": "%"}
-    lines = [("Mode", terms["mode"])] if "mode" in terms else []
+    lines = []
     for key, value in terms.get("model_terms", {}).items():
         name, _, unit = key.rpartition("_")
         label = name if unit in units else key

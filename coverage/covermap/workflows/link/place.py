@@ -125,6 +125,7 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
     if terrain and terrain.may_be_sea_floor(profiles.ground_m[:, 0], np.array(lon), np.array(lat)).mean() > 0.005:
         warnings.add(f"Part of the path {SEA_FLOOR_DOUBT}")
 
+    shadow_db = sigma_db * fading.normal_quantile(settings.fading.target_probability)
     numbers = {
         "distance_m": distance_m,
         "bearing_deg": np.degrees(np.arctan2(geometry.east_m, geometry.north_m)) % 360,
@@ -141,8 +142,9 @@ def trace_link(plan: Plan, name: str, lat: float, lon: float, backend: Backend) 
         **in_own_terms(settings, sector, signal_dbm),
         "threshold_dbm": sector.threshold_dbm(settings.receiver),
         "sigma_db": sigma_db,
-        "shadow_margin_db": sigma_db * fading.normal_quantile(settings.fading.target_probability),
+        "shadow_margin_db": shadow_db,
         "fast_fading_margin_db": fast_db,
+        "margin_db": signal_dbm - sector.threshold_dbm(settings.receiver) - fast_db - shadow_db,
         "probability": probability,
         **clearances(profiles, sector),
     }

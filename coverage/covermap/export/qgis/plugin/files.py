@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest, QgsProcessingException
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest, QgsProcessingException, QgsProviderRegistry
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 MARK = "# Written by the covermap plugin for QGIS. To map it again: covermap run plan.toml --out ."
@@ -20,11 +21,18 @@ def degrees() -> QgsCoordinateReferenceSystem:
     return QgsCoordinateReferenceSystem("EPSG:4326")
 
 
-def _plain(value: Any, folder: Path | None) -> Any:
+def _beside(folder: Path, field: str, name: str) -> str:
+    """The whole path of a pattern file that lies beside the layer, since covermap gets a copy of that elsewhere."""
+    path = folder / name.strip().replace("\\", "/")
+    may_be_file = re.search(r"\.\w{2,4}$", name.strip()) or re.search("ant|pattern", field, re.IGNORECASE)
+    return str(path) if may_be_file and os.path.isfile(path) else name
+
+
+def _plain(field: str, value: Any, folder: Path | None) -> Any:
     if isinstance(value, (QDate, QDateTime, QTime)):
         return value.toString(Qt.DateFormat.ISODate)
-    if isinstance(value, str) and folder and re.search(r"\.\w{2,4}$", value) and len(value) < 200:
-        return str(folder / value) if (folder / value).is_file() else value  # a pattern file beside the layer
+    if isinstance(value, str) and folder:
+        return _beside(folder, field, value)
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if isinstance(value, (str, int, float, bool)) else None
@@ -39,15 +47,18 @@ def as_geojson(source: Any, context: Any, folder: Path | None = None) -> str:
         shape = feature.geometry()
         places = [] if shape.isNull() else [[vertex.x(), vertex.y()] for vertex in shape.vertices()]
         geometry = {"type": "Point", "coordinates": places[0]} if len(places) == 1 else None
-        properties = {name: _plain(feature[name], folder) for name in names}
+        properties = {name: _plain(name, feature[name], folder) for name in names}
         features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     return json.dumps({"type": "FeatureCollection", "features": features}, indent=1)
 
 
 def file_of(layer: Any) -> Path | None:
-    path = Path(re.sub(r"^/vsizip/(.*?\.zip)(/.*)?$", r"\1", layer.source().partition("|")[0], flags=re.IGNORECASE))
+    provider, source = layer.providerType(), layer.source().partition("|")[0]
+    if provider == "delimitedtext":  # its source is a URL
+        source = QgsProviderRegistry.instance().decodeUri(provider, layer.source()).get("path", "")
+    path = Path(re.sub(r"^/vsizip/(.*?\.zip)(/.*)?$", r"\1", source, flags=re.IGNORECASE))
     try:
-        return path.resolve() if layer.providerType() in ("ogr", "gdal") and path.is_file() else None
+        return path.resolve() if provider in ("ogr", "gdal", "delimitedtext") and path.is_file() else None
     except OSError:
         return None
 

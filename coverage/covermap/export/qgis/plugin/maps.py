@@ -15,6 +15,7 @@ from .algorithm import Algorithm
 NUMBERS = {
     "THRESHOLD_DBM": ("receiver.threshold_dbm", "Receiver threshold, dBm"),
     "RECEIVER_M": ("receiver.height_m", "Receiver height, m"),
+    "RECEIVER_GAIN_DBI": ("receiver.gain_dbi", "Receiver gain, dBi"),
 }
 
 
@@ -69,8 +70,13 @@ class Coverage(_Mapping):
             self.add(core.QgsProcessingParameterEnum(name, label, choices[name], optional=True))
         for name, (key, label) in NUMBERS.items():
             self.add_number(name, f"{label} (by default {choices[key]:g})")
+        label = "Layers (by default signal, best server, probability, cells and the report)"
+        self.add(core.QgsProcessingParameterEnum("LAYERS", label, choices["LAYERS"], allowMultiple=True, optional=True))
         self.add_points("RELAYS", "Relays", is_optional=True)
-        self.add(core.QgsProcessingParameterRasterLayer("LAND_COVER", "Land cover (WorldCover)", optional=True), True)
+        self.add(core.QgsProcessingParameterRasterLayer("LAND_COVER", "Land cover", optional=True), True)
+        presets = choices["LAND_COVER_CLASSES"]
+        label = "What the land cover's codes mean"
+        self.add(core.QgsProcessingParameterEnum("LAND_COVER_CLASSES", label, presets, defaultValue=0), True)
         label = 'More keys of the plan, one on each line, such as terrain.missing = "sea"'
         self.add(core.QgsProcessingParameterString("KEYS", label, multiLine=True, optional=True), True)
         self.add_output()
@@ -88,6 +94,12 @@ class Coverage(_Mapping):
         for name in ("MODEL", "ENVIRONMENT"):
             if values.get(name) not in (None, ""):
                 keys[f"propagation.{name.lower()}"] = _choices()[name][self.parameterAsEnum(values, name, context)]
+        if "clutter.source" in keys:
+            preset = self.parameterAsEnum(values, "LAND_COVER_CLASSES", context)
+            keys["clutter.classes"] = _choices()["LAND_COVER_CLASSES"][preset]
+        if values.get("LAYERS") not in (None, "", []):
+            chosen = [_choices()["LAYERS"][at] for at in self.parameterAsEnums(values, "LAYERS", context)]
+            keys["output.layers"] = [*chosen, "project"]  # the layers are loaded from the project
         keys.update({key: self.number(values, name, context) for name, (key, _) in NUMBERS.items()})
         return keys
 

@@ -102,7 +102,9 @@ class Relays(Algorithm):
             return {}
         if context.project():
             address = QUrl.fromLocalFile(str(out)).toString(QUrl.ComponentFormattingOption.FullyEncoded)
-            layer = core.QgsVectorLayer(f"{address}?xField=lon&yField=lat&crs=EPSG:4326", "Relays", "delimitedtext")
+            # Otherwise QGIS would show sector 1 as true.
+            reading = "xField=lon&yField=lat&crs=EPSG:4326&field=site:text&field=sector:text"
+            layer = core.QgsVectorLayer(f"{address}?{reading}", "Relays", "delimitedtext")
             context.temporaryLayerStore().addMapLayer(layer)
             self.load_later(context, layer.id(), "Proposed relays")
         return {"OUTPUT": str(out)}

@@ -1,0 +1,77 @@
+"""What a map takes for granted, in words."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from ..inputs.plan import Plan
+from ..radio.models import MODELS
+from ..study import receivers
+
+
+def _threshold(plan: Plan) -> str:
+    receiver = plan.settings.receiver
+    if receiver.threshold_dbuv_m is not None:
+        return f"{receiver.threshold_dbuv_m:g} dBµV/m"
+    rsrp_dbm = receiver.threshold_rsrp_dbm
+    return f"{receiver.threshold_dbm:g} dBm" if rsrp_dbm is None else f"an RSRP of {rsrp_dbm:g} dBm"
+
+
+def _models(plan: Plan) -> str:
+    propagation, loss_model, parts = plan.settings.propagation, plan.settings.clutter.loss_model, []
+    models = [propagation.tuned(name) for name in sorted({sector.model for sector in plan.sectors})]
+    for model in models:
+        keys = ", ".join(f"{key} {value}" for key, value in asdict(model).items() if value is not None)
+        parts.append(f"{model.name} ({keys})" if keys else model.name)
+    if loss_model != "none":
+        parts.append(f"clutter at the receiver by {loss_model}")
+    if loss_model != "none" or any(model.reads_environment for model in models):
+        parts.append(f"environment {propagation.environment}")
+    if any(model.needs_effective_height for model in models):
+        parts.append(f"effective height from the {propagation.effective_height}")
+    return f"{'; '.join(parts)}."
+
+
+def _indoors(plan: Plan) -> str:
+    building, bands = plan.settings.receiver.building, {sector.frequency_mhz: sector for sector in plan.sectors}
+    low, high = (receivers.indoors(plan.settings, bands[edge(bands)]) for edge in (min, max))
+    text = f"indoor loss {low.loss_db:.3g} dB with σ {low.sigma_db:.3g} dB"
+    text += f", and {high.loss_db:.3g} with {high.sigma_db:.3g} in the highest band" * (low != high)
+    return text if building == "none" else f"{text} (buildings: {building})"
+
+
+def assumptions(plan: Plan) -> dict[str, str]:
+    settings = plan.settings
+    area, propagation, receiver, fading = settings.area, settings.propagation, settings.receiver, settings.fading
+
+    def source(value: str | list[str] | None, otherwise: str) -> str:
+        return (
+            ", ".join(Path(name).name for name in ([value] if isinstance(value, str) else value))
+            if value
+            else otherwise
+        )
+
+    altitude_m = receiver.height_amsl_m
+    height = f"{receiver.height_m:g} m above ground" if altitude_m is None else f"{altitude_m:g} m above sea level"
+    is_tuned = propagation.offset_db or propagation.slope_db or plan.corrections
+    tuning = f"Offset {propagation.offset_db:+.1f} dB, slope {propagation.slope_db:+.1f} dB a decade"
+    return {
+        "Covered means": f"A chance of at least {100 * fading.target_probability:g} % of "
+        f"{_threshold(plan)} from "
+        f"{'the best sector' if fading.servers == 'best' else 'any of the three strongest sites'}.",
+        "Fading": f"Log-normal shadowing with σ {fading.sigma_db:g} dB; fast fading: {fading.fast}.",
+        "Model": _models(plan),
+        "Tuning": f"{tuning}{', and a local correction' * bool(plan.corrections)}."
+        if is_tuned
+        else "None. Untuned models often miss measurements by 12 dB or more; a drive test lowers that.",
+        "Diffraction": f"{propagation.diffraction}, weight {propagation.diffraction_weight:g}, "
+        f"k-factor {propagation.k_factor:.3g}."
+        if any("diffraction" in MODELS[sector.model].plan_keys() for sector in plan.sectors)
+        else "The model's own.",
+        "Receiver": f"{height}, gain {receiver.gain_dbi:g} dBi, {_indoors(plan)}.",
+        "Terrain": source(settings.terrain.source, "None: level ground."),
+        "Land cover": source(settings.clutter.source, "None: one environment everywhere."),
+        "Grid": (
+            f"Cells of {area.resolution_m:g} m; "
+            f"sites are computed to at most {max(s.radius_km for s in plan.sectors):g} km."
+        ),
+    }
