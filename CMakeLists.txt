@@ -45,7 +45,7 @@ endif()
 
 # The kernels are compiled once for each vector width; module.cpp picks one at run time.
 function(add_width name lanes)
-  add_library(${name} OBJECT kernels/host/loops.cpp)
+  add_library(${name} OBJECT kernels/host/loops.cpp kernels/host/walks.cpp)
   set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
   target_compile_definitions(${name} PRIVATE CM_LANES=${lanes} CM_NAMESPACE=${name})
   if(NOT MSVC)

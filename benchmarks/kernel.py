@@ -10,7 +10,7 @@ from functools import partial
 
 import covermap
 from covermap.inputs.settings import Terrain
-from covermap.study.land import read_land
+from covermap.study.keeper import Keeper
 from covermap.study.study import prepare
 from covermap.sweep import backends, records
 
@@ -19,9 +19,10 @@ ROUNDS = 9
 
 def sweeper(plan: covermap.Plan, backend: backends.Backend) -> tuple[Callable[[], float], int]:
     study = prepare(plan)
-    land = read_land(study.scene, study.masts, study.grid.window, 2)
-    tile = records.make_tile(study.scene, land, study.grid.window, study.masts)
-    sweeps = list(map(records.Packer(tile, study.masts).sweep, study.masts))
+    land = Keeper(study.scene, 2).under(study.masts, study.grid.window)
+    stage = records.make_stage(plan.settings, land, study.masts)
+    tile = records.make_tile(study.scene, stage, study.grid.window, study.masts)
+    sweeps = records.sweeps_of(tile, study.masts)
 
     def sweep(sweeper: backends.Sweeper) -> float:
         with closing(sweeper.open(tile, sweeps)) as work:

@@ -140,8 +140,9 @@ def targets(
         ("numpy, in T", seconds("one site, numpy") / t_s, "at most", 8),
         ("report and project, s", seconds("network, report") - seconds("network"), "at most", 3),
         ("LTE layers against SINR", seconds("network, LTE") / seconds("network, SINR"), "at most", 1.3),
-        ("100,000 places, s", seconds("points"), "at most", 20),
-        ("links of 1,000 sites, s", seconds("links", "links"), "at most", 20),
+        ("100,000 places, in T", seconds("points") / t_s, "at most", 2),
+        ("links of 1,000 sites, in T", seconds("links") / t_s, "at most", 2.5),
+        ("one turned in a live engine, in T", kernel["live_s"] / t_s, "at most", 0.06),
         ("unchanged, in T", seconds("network, cached") / t_s, "at most", 0.44),
         ("one turned, in T", seconds("network, one turned") / t_s, "at most", 1.27),
     ]

@@ -1,5 +1,5 @@
 // What Python hands to the kernels. sweep/layout.py reads its dtypes and constants from this file,
-// so keep to `int` and `float` fields, structs of those, and `constexpr int` constants.
+// so keep to `int` and `float` fields, structs of those, `constexpr int` constants and plain enums.
 #pragma once
 
 constexpr int BUNDLE = 16;            // neighbouring rays stored side by side
@@ -8,13 +8,15 @@ constexpr int TRAIL_PLANES = 5;       // scratch floats for each sample of a ray
 constexpr int PATTERN_POINTS = 1440;  // in each cut of an antenna pattern
 constexpr int LEVELS_PER_DB = 64;
 constexpr int LEVEL_OF_0_DBM = 32768;  // level 0 means out of reach
+constexpr int SEEN = 2;                // in a patch of sight; 1 is hidden
 constexpr int ENVIRONMENT_SLOTS = 5;   // the four environments, then the one for cells whose land cover names none
 constexpr int TERM_FLOATS = 24;        // room for a model's Terms
 
 // The settings that all sweeps of a tile share.
 struct Scene {
   int width, height;  // of the land
-  int has_surface, has_clutter, effective_height, merge_sectors;
+  int has_surface, has_clutter, effective_height;
+  int wants_sight;  // a patch says where the mast is seen, and holds no levels
   int clutter_model, is_flying, has_cover_heights, has_sea;
   float step_m, receiver_m, altitude_m, diffraction_weight, street_width_m;
   float standard_radius_m;  // the Earth's at k = 4/3, where an empirical model already holds the loss of level ground
@@ -31,6 +33,7 @@ struct Sweep {
   int origins[4], strides[4];  // where a face's step 0 of bundle 0 would lie, and the floats in a bundle
   int trail_at, depth, first_sector, sectors, correction_at;
   int turns, dips, wants_whole;  // some sector has a horizontal pattern, a vertical one, or whole_diffraction
+  int is_merged;                 // the patch holds the best level and then its sector's index
   int patch_planes, ray_planes;
   float col_offset, row_offset;  // of the mast from its cell's centre
   float east_m[5], north_m[5];   // true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
@@ -73,12 +76,14 @@ struct Tally {
   int held, rssi;  // like `channels`, the first of a plane for each channel
   int has_sigma, nodes;
   float threshold_dbm, sigma_db, indoor_sigma_db, correlation, node_step;
-  float fast_margin_db, load, handover_margin_db, uplink_threshold_dbm, target_z;
+  float fast_margin_db, load, handover_margin_db, uplink_threshold_dbm, target, target_z;
 };
 
-// One exact path to walk; its samples are a column of the profile arrays.
-struct Walk {
-  int points;
-  Wave wave;
-  float mast_m, receiver_m;  // above ground
+// Exact paths go in and out as [plane][path]. These say where each path ends.
+enum EndPlane {
+  END_X, END_Y, END_EAST, END_NORTH, END_STEPS, END_LATITUDE,
+  END_GROUND, END_ANTENNA, END_ENVIRONMENT, END_COVER, END_LOSS, END_CORRECTION
 };
+// What is found of each path, and then for each of its sectors.
+enum PathTerm { PATH_MEAN_RISE, PATH_IS_CLEAR, PATH_TERMS };
+enum SectorTerm { TERM_MODEL, TERM_TERMINAL, TERM_DIFFRACTION, TERM_FLOOR, TERM_LOSS, TERM_ATTENUATION, SECTOR_TERMS };

@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .errors import CovermapError, InputError
+    from .errors import CancelledError, CovermapError, InputError
     from .inputs.plan import Plan, load_plan, make_plan
     from .workflows.api import calibrate, diff, link, points, propose_relays
+    from .workflows.live import Engine
     from .workflows.optimise import optimise_antennas, optimise_channels, optimise_pci, optimise_sites
     from .workflows.result.stored import open_result
     from .workflows.run import Result, run
 
 __all__ = [
+    "CancelledError",
     "CovermapError",
+    "Engine",
     "InputError",
     "Plan",
     "Result",
@@ -38,7 +41,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "errors": ("CovermapError", "InputError"),
+    "errors": ("CancelledError", "CovermapError", "InputError"),
+    "workflows.live": ("Engine",),
     "inputs.plan": ("Plan", "load_plan", "make_plan"),
     "workflows.api": ("calibrate", "diff", "link", "points", "propose_relays"),
     "workflows.optimise": ("optimise_antennas", "optimise_channels", "optimise_pci", "optimise_sites"),

@@ -6,12 +6,14 @@ import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("covermap")
 FAULTS_SHOWN = 200
+speaks_of_flags = False  # the command line sets it
+_is_quiet = ContextVar("is_quiet", default=False)
 # What a terminal would obey: control codes, and the marks that reverse the order of text.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_OF_A_ROW = re.compile(r"(?P<origin>.*?): (?P<word>row|feature|entry) (?P<number>\d+): (?P<text>.*)", re.DOTALL)
 _QUOTED = re.compile(r"(?<!\w)'[^']*'")
 _PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\d[\d.,]*| Did you mean .*")
 
@@ -22,19 +24,60 @@ def printable(text: str, one_line: bool = False) -> str:
     return text.replace("\n", "\\n") if one_line else text
 
 
+def option(keyword: str) -> str:
+    """As this user writes it: memory_mb in Python, and --memory-mb in a terminal."""
+    return "--" + keyword.replace("_", "-") if speaks_of_flags else keyword
+
+
+class Place(str):
+    """Where a record stands in its table, such as "row 12"."""
+
+    __slots__ = ()  # a table may have a million
+
+    def __new__(cls, word: str, number: int) -> "Place":
+        return str.__new__(cls, f"{word} {number}")
+
+    @property
+    def word(self) -> str:
+        return self.partition(" ")[0]
+
+    @property
+    def number(self) -> int:
+        return int(self.partition(" ")[2])
+
+    def __getnewargs__(self) -> tuple[str, int]:  # type: ignore[override]
+        return self.word, self.number
+
+
+class RowFault(str):
+    """The sentence for a bad row, which keeps the fields that it was made from."""
+
+    origin: str
+    place: Place
+    text: str
+
+    def __new__(cls, origin: str, place: Place, text: str) -> "RowFault":
+        fault = super().__new__(cls, f"{origin}: {place}: {text}")
+        fault.origin, fault.place, fault.text = origin, place, text
+        return fault
+
+    def __getnewargs__(self) -> tuple[str, Place, str]:  # type: ignore[override]
+        return self.origin, self.place, self.text
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """For work that would only say again what the user has been told."""
-    was, log.disabled = log.disabled, True
+    token = _is_quiet.set(True)
     try:
         yield
     finally:
-        log.disabled = was
+        _is_quiet.reset(token)
 
 
 def _spell_out(record: logging.LogRecord) -> bool:
     record.msg, record.args = printable(record.getMessage(), one_line=record.levelno < logging.ERROR), None
-    return True
+    return not _is_quiet.get()
 
 
 log.addFilter(_spell_out)
@@ -47,6 +90,10 @@ class CovermapError(Exception):
 
     def __str__(self) -> str:
         return printable(super().__str__())
+
+
+class CancelledError(CovermapError):
+    """Another thread cancelled the job. Nothing of it is kept, and the engine can be used again."""
 
 
 class InputError(CovermapError, ValueError):
@@ -76,21 +123,20 @@ def refuse(faults: Mapping[str, object]) -> None:
 
 def condensed(faults: Sequence[str]) -> list[str]:
     """Faults that differ only in their row and value are said once, so that they hide no other."""
-    kinds: dict[object, list[re.Match[str] | str]] = {}
+    kinds: dict[object, list[str]] = {}
     for fault in faults:
-        parts = _OF_A_ROW.fullmatch(fault)
-        kind = (parts["origin"], _PARTICULARS.sub("", parts["text"])) if parts else fault
-        kinds.setdefault(kind, []).append(parts or fault)
+        kind = (fault.origin, _PARTICULARS.sub("", fault.text)) if isinstance(fault, RowFault) else fault
+        kinds.setdefault(kind, []).append(fault)
     lines = []
     for alike in kinds.values():
-        rows = [each for each in alike if isinstance(each, re.Match)]
+        rows = [each for each in alike if isinstance(each, RowFault)]
         if len(rows) <= 3:
-            lines += [each if isinstance(each, str) else each[0] for each in alike]
+            lines += alike
             continue
-        quoted = list(dict.fromkeys(found[0] for row in rows if (found := _QUOTED.search(row["text"]))))
+        quoted = list(dict.fromkeys(found[0] for row in rows if (found := _QUOTED.search(row.text))))
         others = f", with {some_of(quoted[1:], 8)}" if len(quoted) > 1 else ""
-        numbers = some_of([row["number"] for row in rows[1:]], 8)
-        lines.append(f"{rows[0][0]} The same in {len(rows) - 1:,} more {rows[0]['word']}s: {numbers}{others}.")
+        numbers = some_of([row.place.number for row in rows[1:]], 8)
+        lines.append(f"{rows[0]} The same in {len(rows) - 1:,} more {rows[0].place.word}s: {numbers}{others}.")
     return lines
 
 
@@ -135,5 +181,5 @@ def explain(error: Exception) -> str:
         cure = " Free some space and run again." if error.errno in (errno.ENOSPC, errno.EFBIG) else ""
         return f"{f'{error.filename}: ' if error.filename else ''}{error.strerror}.{cure}"
     if isinstance(error, MemoryError):
-        return f"Out of memory ({error}). Set a lower --memory-mb, or raise area.resolution_m."
+        return f"Out of memory ({error}). Set a lower {option('memory_mb')}, or raise area.resolution_m."
     return str(error) if isinstance(error, CovermapError) else f"{type(error).__name__}: {error}"

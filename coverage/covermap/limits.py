@@ -1,5 +1,7 @@
 """The largest jobs that covermap accepts. Each is checked before anything of that size is allocated."""
 
+import os
+
 TABLE_ROWS = 2_000_000
 TABLE_COLUMNS = 16_384  # as many as a spreadsheet has
 TABLE_CELLS = 100_000_000
@@ -17,5 +19,10 @@ PLAN_DEPTH = 32  # of brackets within brackets, or dots in a key
 RADIUS_KM = 500
 RADIUS_CELLS = 20_000
 GRID_CELLS = 50_000_000_000
+LINK_PAIRS = 5_000_000  # of masts in reach of each other
 DOWNLOAD_TILES = 5_000
 CACHE_MB = 10_000  # unless the user sets another
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

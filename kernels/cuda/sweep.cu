@@ -7,24 +7,20 @@
 using PlanMethod = CM_METHODS(CM_TYPE_OF) CM_SURVEYS(CM_TYPE_OF);
 
 // Grid: rays by sweeps, so that one launch holds the rays of many masts.
-CM_ENTRY trace_rays(const Scene* scene, const Sweep* sweeps, const Sector* sectors, const float* ground_m,
-                    const float* surface_m, const float* environment, const float* loss_db, const float* cover_m,
-                    const float* sea, float* trails, float* rays, int first_x, int first_y) {
+CM_ENTRY trace_rays(const Scene* scene, const Sweep* sweeps, const Sector* sectors, Land land,
+                    float* trails, float* rays, int first_x, int first_y) {
   const Sweep& sweep = sweeps[CM_THREAD_Y];
   int slot = CM_THREAD_X;
   if (slot >= (sweep.bundles[0] + sweep.bundles[1] + sweep.bundles[2] + sweep.bundles[3]) * BUNDLE) return;
   float* trail = trails + sweep.trail_at + slot / BUNDLE * sweep.depth * Trail::STRIDE;
-  Land land = {ground_m, surface_m, environment, loss_db, cover_m, sea};
   trace_rays_at<PlanMethod>(*scene, sweep, sectors[sweep.first_sector], slot, land, trail, rays);
 }
 
 // Grid: columns by rows of the sweep's window.
-CM_ENTRY shade_cells(const Scene* scene, const Sweep* sweeps, int which, const Sector* sectors, const float* ground_m,
-                     const float* surface_m, const float* environment, const float* loss_db, const float* cover_m,
-                     const float* sea, const float* patterns_db, const float* corrections_db, const float* rays,
+CM_ENTRY shade_cells(const Scene* scene, const Sweep* sweeps, int which, const Sector* sectors, Land land,
+                     const float* patterns_db, const float* corrections_db, const float* rays,
                      level_t* patch, int first_x, int first_y) {
   const Sweep& sweep = sweeps[which];
-  Land land = {ground_m, surface_m, environment, loss_db, cover_m, sea};
   Shading in = {*scene, sweep, sectors + sweep.first_sector, land, patterns_db, corrections_db, rays, patch, nullptr, 0};
   shade_cells_at<PlanMethod, 1>(in, CM_THREAD_X, CM_THREAD_Y);
 }

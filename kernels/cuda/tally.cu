@@ -3,10 +3,10 @@
 #include "sweep/tally.h"
 
 // Grid: columns by rows of the sweep's window. Each cell has one writer: no atomics.
-CM_ENTRY fold_cells(const Tally* tally, const Sweep* sweeps, int which, const Sector* sectors, int merged,
+CM_ENTRY fold_cells(const Tally* tally, const Sweep* sweeps, int which, const Sector* sectors,
                     const level_t* patch, const float* sigmas_db, float* planes, int first_x, int first_y) {
   if (CM_THREAD_X >= sweeps[which].width) return;
-  fold_cells_at(*tally, sweeps[which], sectors, merged, CM_THREAD_X, CM_THREAD_Y, patch, sigmas_db, planes);
+  fold_cells_at(*tally, sweeps[which], sectors, CM_THREAD_X, CM_THREAD_Y, patch, sigmas_db, planes);
 }
 
 CM_ENTRY finish_cells(const Tally* tally, const float* sigmas_db, float* planes, int first_x, int first_y) {

@@ -1,11 +1,11 @@
-// Exact paths, compiled for one method.
-#include "catalogue.h"
+// Exact paths, compiled for the one method or survey, and the models, that a mast uses.
 #include "cuda/entry.h"
-#include "sweep/walk.h"
+#include "surveys.h"
+#include "walk/walk.h"
 
-CM_ENTRY walk_paths(const Walk* walks, int count, float earth_radius_m, const float* x_m, const float* ground_m,
-                    const float* surface_m, float* loss_db, int first_x, int first_y) {
+CM_ENTRY walk_paths(const Scene* scene, const Sweep* sweep, const Sector* sectors, Land land, const float* patterns_db,
+                    const float* ends, float* terms, int count, int first_x, int first_y) {
   if (CM_THREAD_X >= count) return;
-  Profiles all = {walks, count, earth_radius_m, x_m, ground_m, surface_m};
-  loss_db[CM_THREAD_X] = walk_path<CM_METHODS(CM_TYPE_OF)>(all, CM_THREAD_X);
+  Shading in = {*scene, *sweep, sectors, land, patterns_db, nullptr, nullptr, nullptr, nullptr, 0};
+  walk_paths_at<CM_METHODS(CM_TYPE_OF) CM_SURVEYS(CM_TYPE_OF)>(in, {ends, terms, count}, CM_THREAD_X);
 }

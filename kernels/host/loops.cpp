@@ -36,7 +36,7 @@ static void fold_row(const TallyArrays& out, const FoldArrays& in, int row) {
   const Sweep sweep = *in.sweep;
   const FoldArrays fold = in;
   for (int col = 0; col < sweep.width; col += CM_LANES)
-    fold_cells_at(tally, sweep, fold.sectors, fold.merged, col, row, fold.patch, out.sigmas_db, out.planes);
+    fold_cells_at(tally, sweep, fold.sectors, col, row, fold.patch, out.sigmas_db, out.planes);
 }
 
 static void finish_row(const TallyArrays& out, int row) {
@@ -47,6 +47,7 @@ static void finish_row(const TallyArrays& out, int row) {
 #define CM_LOOPS(number, M) {trace_bundle<M>, shade_band<M>},
 static const MethodLoops methods[] = {CM_METHODS(CM_LOOPS) CM_SURVEYS(CM_LOOPS)};
 
-const Loops loops = {CM_NAME(CM_NAMESPACE), methods, fold_row, finish_row};
+extern const WalkLoop walks[];
+const Loops loops = {CM_NAME(CM_NAMESPACE), CM_LANES, walks, methods, fold_row, finish_row};
 
 }  // namespace CM_NAMESPACE

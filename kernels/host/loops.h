@@ -27,8 +27,10 @@ struct FoldArrays {
   const Sweep* sweep;
   const Sector* sectors;
   const unsigned short* patch;
-  int merged;
 };
+
+// For a vector of exact paths. In the catalogue's order, and then the surveys.
+typedef void (*WalkLoop)(const SweepArrays&, const Walks&, int first);
 
 struct MethodLoops {
   void (*trace_bundle)(const SweepArrays&, int bundle, float* scratch);
@@ -37,6 +39,8 @@ struct MethodLoops {
 
 struct Loops {
   const char* name;
+  int lanes;
+  const WalkLoop* walks;
   const MethodLoops* methods;  // in the catalogue's order, and then the surveys
   void (*fold_row)(const TallyArrays&, const FoldArrays&, int row);
   void (*finish_row)(const TallyArrays&, int row);

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cstdint>
+#include <cstring>
 #include <stdexcept>
 #include <thread>
 #include <vector>
@@ -15,7 +16,6 @@
 #include "host/loops.h"
 #include "host/outlines.h"
 #include "surveys.h"
-#include "sweep/walk.h"
 #if defined(CM_WITH_AVX512) || defined(CM_WITH_AVX2)
 #include "host/widths.h"
 #endif
@@ -42,9 +42,7 @@ static std::vector<const Loops*> usable_loops() {
 static const std::vector<const Loops*> widths = usable_loops();
 
 #define CM_NAME_OF(number, Struct) #Struct,
-#define CM_WALKER(number, M) [](const device::Profiles& all, int index) { return device::walk_path<device::M>(all, index); },
 static const std::vector<std::string> models = {CM_MODELS(CM_NAME_OF)}, methods = {CM_METHODS(CM_NAME_OF) CM_SURVEYS(CM_NAME_OF)};
-static const std::vector<float (*)(const device::Profiles&, int)> walkers = {CM_METHODS(CM_WALKER)};
 
 template <class T> static const T* records(const Bytes& bytes) {
   if (bytes.size() == 0 || bytes.size() % sizeof(T)) throw std::invalid_argument("a struct has the wrong size");
@@ -68,17 +66,27 @@ template <class Work> static void share_out(int items, int grain, int threads, W
   for (auto& helper : helpers) helper.join();
 }
 
-static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors, Floats ground_m,
-                       Floats surface_m, Floats environment, Floats loss_db, Floats cover_m, Floats sea,
-                       Floats patterns_db, Floats corrections_db, Array<float> rays, Array<uint16_t> patch,
-                       Floats rivals, int64_t rivals_at) {
+// The planes come in the order of the struct's fields.
+static Land land_of(const std::vector<Floats>& planes, const Scene& scene) {
+  constexpr size_t COUNT = sizeof(Land) / sizeof(float*);
+  require(planes.size() == COUNT, "the land lacks a plane");
+  require(planes[0].size() == (size_t)scene.width * scene.height, "the land does not match the scene");
+  const float* pointers[COUNT];
+  for (size_t i = 0; i < COUNT; ++i) pointers[i] = planes[i].data();
+  Land land;
+  memcpy(&land, pointers, sizeof land);
+  return land;
+}
+
+static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors,
+                       std::vector<Floats> planes, Floats patterns_db, Floats corrections_db, Array<float> rays,
+                       Array<uint16_t> patch, Floats rivals, int64_t rivals_at) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
   const MethodLoops& loops = widths.at(width)->methods[method];
-  Land land = {ground_m.data(), surface_m.data(), environment.data(), loss_db.data(), cover_m.data(), sea.data()};
+  Land land = land_of(planes, *records<Scene>(scene));
   SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors), land, patterns_db.data(),
                     corrections_db.data(), rays.data(), patch.data(), rivals_at < 0 ? nullptr : rivals.data() + rivals_at,
                     rivals_at < 0 ? 0 : (int)rivals.shape(1)};
-  require(ground_m.size() == (size_t)in.scene->width * in.scene->height, "the land does not match the scene");
   require(patch.ndim() == 3 && (int)patch.shape(1) == in.sweep->height && (int)patch.shape(2) == in.sweep->width,
           "the patch does not match the sweep");
   nb::gil_scoped_release unlocked;
@@ -91,12 +99,12 @@ static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sw
   share_out((in.sweep->height + BAND_ROWS - 1) / BAND_ROWS, 1, threads, [&](int band, int) { loops.shade_band(in, band); });
 }
 
-static void fold(int width, int threads, Bytes tally, Bytes sweep, Bytes sectors, int merged,
+static void fold(int width, int threads, Bytes tally, Bytes sweep, Bytes sectors,
                  Array<const uint16_t> patch, Floats sigmas_db, Array<float> planes) {
   const Loops& loops = *widths.at(width);
   TallyArrays out = {records<Tally>(tally), sigmas_db.data(), planes.data()};
-  FoldArrays in = {records<Sweep>(sweep), records<Sector>(sectors), patch.data(), merged};
-  require(patch.size() == (size_t)(merged ? 2 : in.sweep->sectors) * in.sweep->width * in.sweep->height,
+  FoldArrays in = {records<Sweep>(sweep), records<Sector>(sectors), patch.data()};
+  require(patch.size() == (size_t)in.sweep->patch_planes * in.sweep->width * in.sweep->height,
           "the patch does not match the sweep");
   nb::gil_scoped_release unlocked;
   share_out(in.sweep->height, 32, threads, [&](int row, int) { loops.fold_row(out, in, row); });
@@ -109,14 +117,17 @@ static void finish(int width, int threads, Bytes tally, Floats sigmas_db, Array<
   share_out(out.tally->height, 64, threads, [&](int row, int) { loops.finish_row(out, row); });
 }
 
-static void walk(int method, int threads, Bytes walks, float earth_radius_m, Floats x_m, Floats ground_m,
-                 Floats surface_m, Array<float> loss_db) {
-  auto walker = walkers.at(method);
-  device::Profiles all = {records<Walk>(walks), (int)loss_db.size(), earth_radius_m, x_m.data(), ground_m.data(),
-                          surface_m.data()};
-  require(walks.size() == all.count * sizeof(Walk), "there must be one loss for each path");
+static void walk(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors, std::vector<Floats> planes,
+                 Floats patterns_db, Floats ends, Array<float> terms) {
+  require(method >= 0 && method < (int)methods.size(), "there is no such method");
+  const Loops& loops = *widths.at(width);
+  SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors),
+                    land_of(planes, *records<Scene>(scene)), patterns_db.data()};
+  Walks all = {ends.data(), terms.data(), (int)ends.shape(1)};
+  require(terms.size() == (size_t)(PATH_TERMS + SECTOR_TERMS * in.sweep->sectors) * all.count, "the terms do not match");
   nb::gil_scoped_release unlocked;
-  share_out(all.count, 64, threads, [&](int index, int) { loss_db.data()[index] = walker(all, index); });
+  share_out((all.count + loops.lanes - 1) / loops.lanes, 16, threads,
+            [&](int vector, int) { loops.walks[method](in, all, vector * loops.lanes); });
 }
 
 // geo/terrain.py's `resampled`, with the same operations in the same order, and so the same bits.
@@ -182,10 +193,9 @@ NB_MODULE(_native, module) {
   });
   module.def("models", [] { return models; });
   module.def("methods", [] { return methods; });
-  module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "ground_m"_a,
-             "surface_m"_a, "environment"_a, "loss_db"_a, "cover_m"_a, "sea"_a, "patterns_db"_a, "corrections_db"_a,
-             "rays"_a, "patch"_a, "rivals"_a, "rivals_at"_a);
-  module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "merged"_a, "patch"_a,
+  module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "land"_a,
+             "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a, "rivals"_a, "rivals_at"_a);
+  module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "patch"_a,
              "sigmas_db"_a, "planes"_a);
   module.def("finish", finish);
   module.def("walk", walk);

@@ -26,7 +26,7 @@
 #include <string.h>
 #define CM_FN inline __attribute__((always_inline))
 #define CM_APART inline __attribute__((noinline))  // compiled once, not into each caller
-#define CM_UNROLLED _Pragma("GCC unroll 16")
+#define CM_UNROLLED _Pragma("GCC unroll 32")
 #define CM_ROLLED
 #endif
 #if CM_LANES > 1 && defined(__SSE2__)

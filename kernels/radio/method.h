@@ -1,6 +1,5 @@
 // What every diffraction method has in common.
 #pragma once
-#include "radio/profiles.h"
 #include "radio/smooth_earth.h"
 
 namespace CM_NAMESPACE {
@@ -14,8 +13,7 @@ struct Span {
   CM_FN real if_interior(real edge) const { return pick(d_m < 1.5f * step_m, NO_EDGE, edge); }
 };
 
-// A method redeclares what it needs from the terrain, and gives three functions:
-//   Edges profile_edges(profile)                  of an exact profile
+// A method redeclares what it needs from the terrain, and gives two functions:
 //   Edges level_edges(mast_m, receiver_m, span)   of level ground, in closed form
 //   real loss_db(edges, span, wave)
 struct Method {

@@ -64,12 +64,8 @@ struct Cell {
     const Scene& scene = in.scene;
     const Sweep& sweep = in.sweep;
     int cell = (sweep.top + row) * scene.width + sweep.left + col;
-    ground_m = pick(in_reach, load(in.land.ground_m + cell, count) - sweep.ground_m, 0.f);
-    real far_m2 = greater(square_m2, 1.f);
-    receiver_m = splat(scene.receiver_m);
-    path_fall_m = fall_m = sweep.mast_m - scene.receiver_m - ground_m;
-    path.lg_km = mad(lg(far_m2), 0.5f, -3.f);
-    extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
+    real amsl_m = load(in.land.ground_m + cell, count);
+    stand(in, amsl_m, splat(scene.receiver_m));
     if (scene.has_clutter) {
       path.environment = load(in.land.environment + cell, count);
       extra_db += load(in.land.loss_db + cell, count);
@@ -78,25 +74,48 @@ struct Cell {
       extra_db += load(in.corrections_db + sweep.correction_at + row * sweep.width + col, count);
     if (Terminal::counts(scene)) {
       real cover_m = scene.has_cover_heights ? load(in.land.cover_m + cell, count) : splat(0.f);
-      terminal = Terminal::of(scene, sweep, path.environment, cover_m, ground_m);
-      fall_m = sweep.mast_m - terminal.antenna_m - ground_m;
-      if (scene.is_flying)  // higher ground is out of reach
-        square_m2 = pick(load(in.land.ground_m + cell, count) >= scene.altitude_m, HUGE_VALUE, square_m2);
-      receiver_m = terminal.path_end_m(scene);
-      path_fall_m = sweep.mast_m - receiver_m - ground_m;
+      surround(in, Terminal::of(scene, sweep, path.environment, cover_m, ground_m));
+      if (scene.is_flying) square_m2 = pick(amsl_m >= scene.altitude_m, HUGE_VALUE, square_m2);  // higher ground is out of reach
     }
-    to.down_m = mad(far_m2, 0.5f / sweep.earth_radius_m, fall_m);
+    look_down(in);
   }
 
+  CM_FN void stand(const Shading& in, real amsl_m, real antenna_m) {
+    const Scene& scene = in.scene;
+    ground_m = pick(in_reach, amsl_m - in.sweep.ground_m, 0.f);
+    receiver_m = antenna_m;
+    path_fall_m = fall_m = in.sweep.mast_m - antenna_m - ground_m;
+    path.lg_km = mad(lg(greater(square_m2, 1.f)), 0.5f, -3.f);
+    extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
+  }
+
+  CM_FN void surround(const Shading& in, const Terminal& around) {
+    terminal = around;
+    fall_m = in.sweep.mast_m - terminal.antenna_m - ground_m;
+    receiver_m = terminal.path_end_m(in.scene);
+    path_fall_m = in.sweep.mast_m - receiver_m - ground_m;
+  }
+
+  CM_FN void look_down(const Shading& in) { to.down_m = mad(greater(square_m2, 1.f), 0.5f / in.sweep.earth_radius_m, fall_m); }
+
   CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m) const {
+    return probe_of(in, heights_m, earth_radius_m, round_down(path.d_m * (1.f / in.scene.step_m) + 0.5f));
+  }
+
+  CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m, real steps) const {
     Probe probe;
-    probe.aim(in.scene, in.sweep, heights_m, x, y, path.d_m, path_fall_m, earth_radius_m);
+    probe.aim(in.scene, in.sweep, heights_m, x, y, steps, path.d_m, path_fall_m, earth_radius_m);
     return probe;
   }
 
   CM_FN void set_loss(const Shading& in, const Sector& sector, real model_db) {
     loss_db = model_db + extra_db;
     if (Terminal::counts(in.scene)) loss_db += terminal.loss_db(in.scene, sector.wave, path.lg_km);
+  }
+
+  CM_FN void set_prediction(const Shading& in, const Sector& sector, const Prediction& found) {
+    set_loss(in, sector, found.loss_db);
+    loss_db = greater(loss_db, found.floor_db);
   }
 
   // False if the mast would lose in every lane even with no diffraction and no antenna's loss, and then the work is done.
@@ -113,13 +132,16 @@ struct Cell {
 
   CM_FN void receive(const Shading& in, int index, bool is_merged) {
     const Sector& sector = in.sectors[index];
-    const Antenna& antenna = sector.antenna;
     real signal_dbm = sector.budget_dbm - loss_db;
-    if (antenna.horizontal_weight > 0.f || antenna.has_vertical) signal_dbm -= attenuation_db(antenna, in.patterns_db, to);
+    if (is_shaped(sector.antenna)) signal_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
     real found = pick(square_m2 <= sector.radius_m * sector.radius_m, level_of(signal_dbm), 0.f);
     if (!is_merged) return put(in, index, found);
     best_index = pick(found > best, (float)index, best_index);
     best = greater(best, found);
+  }
+
+  CM_FN void put_sight(const Shading& in, mask is_seen) const {
+    put(in, 0, pick(square_m2 <= in.sweep.radius_m * in.sweep.radius_m, pick(is_seen, (float)SEEN, 1.f), 0.f));
   }
 
   CM_FN void put_best(const Shading& in) const { put(in, 0, best), put(in, 1, best_index); }

@@ -15,6 +15,15 @@ struct LongSum {
   }
 };
 
+// `best` holds the COUNT largest values so far, in falling order.
+template <int COUNT> CM_FN void keep_largest(real* best, real value) {
+  CM_UNROLLED
+  for (int k = 0; k < COUNT; ++k) {
+    real loser = lesser(best[k], value);
+    best[k] = greater(best[k], value), value = loser;
+  }
+}
+
 struct History {
   enum { GROUND, SUM, MOMENT = SUM + 2 };  // sums are by the trapezoid rule, of z and of step times z
   static constexpr int SAMPLES = 64, RANK = 7;
@@ -56,8 +65,8 @@ struct History {
     CM_ROLLED
     for (int i = 0; i < SAMPLES; ++i) {
       real residual_m = mad(slope, (float)-i, sample_m(first, gap, i));
-      rank(highest, residual_m);
-      rank(lowest, -residual_m);
+      keep_largest<RANK>(highest, residual_m);
+      keep_largest<RANK>(lowest, -residual_m);
     }
     return highest[RANK - 1] + lowest[RANK - 1];
   }
@@ -72,14 +81,6 @@ struct History {
     const float *high = planes.at(0, plane), *low = planes.at(0, plane + 1);
     return (gather(high, to) - gather(high, from)) + (gather(low, to) - gather(low, from));
   }
-  CM_FN real sample_m(real first, real gap, int i) const { return planes.sample_at(first + gap * (float)i, GROUND); }
-  CM_FN static void rank(real* best, real value) {
-    CM_UNROLLED
-    for (int k = 0; k < RANK; ++k) {
-      real loser = lesser(best[k], value);
-      best[k] = greater(best[k], value), value = loser;
-    }
-  }
-};
+  CM_FN real sample_m(real first, real gap, int i) const { return planes.sample_at(first + gap * (float)i, GROUND); }};
 
 }  // namespace CM_NAMESPACE

@@ -47,11 +47,11 @@ struct Probe {
   real steps, step_m, cols, rows, per_ray_step, descent_m, bulge_m;  // the last five are for one step
 
   // `x` and `y` are the cell's offset from the mast, and `fall_m` how far its antenna lies below the mast's.
-  CM_FN void aim(const Scene& scene, const Sweep& sweep, const float* land_m, real x, real y, real d_m, real fall_m,
-                 real earth_radius_m) {
+  CM_FN void aim(const Scene& scene, const Sweep& sweep, const float* land_m, real x, real y, real path_steps, real d_m,
+                 real fall_m, real earth_radius_m) {
     surface_m = land_m + sweep.row * scene.width + sweep.col, width = scene.width;
     col_offset = sweep.col_offset, row_offset = sweep.row_offset, antenna_z = sweep.ground_m + sweep.mast_m;
-    steps = greater(round_down(d_m * (1.f / scene.step_m) + 0.5f), 2.f);
+    steps = greater(path_steps, 2.f);
     real share = ratio(1.f, steps);
     step_m = d_m * share;
     cols = x * share;
@@ -72,13 +72,16 @@ struct Probe {
             mad(mad(bulge_m, steps - sample, descent_m), -sample, antenna_z)};
   }
 
-  // How far a sample stands over the line between the antennas. NaN beyond the land's end, and then it never wins.
-  CM_FN real height_m(const Spot& spot) const {
+  // Above the sea. NaN beyond the land's end.
+  CM_FN real altitude_m(const Spot& spot) const {
     real upper[2], lower[2];
     gather_pairs(surface_m, spot.at, upper);
     gather_pairs(surface_m + width, spot.at, lower);
-    return mix(mix(upper[0], upper[1], spot.across), mix(lower[0], lower[1], spot.across), spot.down) - spot.line_z;
+    return mix(mix(upper[0], upper[1], spot.across), mix(lower[0], lower[1], spot.across), spot.down);
   }
+
+  // How far a sample stands over the line between the antennas. A NaN never wins.
+  CM_FN real height_m(const Spot& spot) const { return altitude_m(spot) - spot.line_z; }
 
   CM_FN void choose(const Hints& hints, Spot* spots) const {
     real a = before(hints.first), b = before(hints.second), samples[SPOTS] = {a, a + 1.f, b, b + 1.f, steps};

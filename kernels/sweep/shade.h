@@ -1,5 +1,5 @@
 // Pass 2: each cell asks the rays beside it about its path, probes that path, and gets a level for every sector.
-// The result is a patch, [sector][row][column]; with `merge_sectors`, the best level and then its sector's index.
+// The result is a patch, [sector][row][column]; if it `is_merged`, the best level and then its sector's index.
 #pragma once
 #include "radio/method.h"
 #include "sweep/cell.h"
@@ -59,7 +59,11 @@ template <class M> struct DiffractedCell : Cell {
 
   CM_FN void measure(const Shading& in) {
     Cell::measure(in);
-    path.mean_rise_m = between.read(in.rays, Planes::MEAN_RISE);
+    set_mean_rise(in, between.read(in.rays, Planes::MEAN_RISE));
+  }
+
+  CM_FN void set_mean_rise(const Shading& in, real mean_rise_m) {
+    path.mean_rise_m = mean_rise_m;
     is_level = magnitude(path.mean_rise_m) + magnitude(ground_m) + (float)in.scene.has_surface == 0.f;
     // An empirical model holds the loss of level ground already.
     bool is_standard = in.sweep.earth_radius_m == in.scene.standard_radius_m;
@@ -93,7 +97,8 @@ template <class M> struct DiffractedCell : Cell {
     level_ground(in);
   }
 
-  CM_FN void diffract(const Shading& in, const Sector& sector) {
+  // Gives the diffraction that counts, before its weight.
+  CM_FN real diffract(const Shading& in, const Sector& sector) {
     real added_db = M::loss_db(edges, span(in), sector.wave);
     if (!sector.whole_diffraction) {
       real standard_db = M::loss_db(level, standard_span(in), sector.wave), bulging_db = standard_db;
@@ -105,16 +110,22 @@ template <class M> struct DiffractedCell : Cell {
       added_db = greater(pick(is_level, bulging_db, added_db) - standard_db, 0.f);
     }
     loss_db = mad(added_db, in.scene.diffraction_weight, loss_db);
+    return added_db;
   }
 
   // Free space is the floor. Below 45 degrees the slant adds at most 3.01 dB, so most cells can skip it.
   CM_FN void floor_loss(const Sector& sector) {
     if (!any((loss_db < mad(path.lg_km, 20.f, sector.free_space_1km_db + 3.1f)) | (magnitude(fall_m) > path.d_m))) return;
-    real slant_m2 = mad(fall_m, fall_m, path.d_m * path.d_m);
-    loss_db = greater(loss_db, mad(lg(slant_m2), 10.f, sector.free_space_1km_db - 60.f));
+    loss_db = greater(loss_db, free_space_db(sector));
   }
 
- private:
+  CM_FN real free_space_db(const Sector& sector) const {
+    real slant_m2 = mad(fall_m, fall_m, path.d_m * path.d_m);
+    return mad(lg(slant_m2), 10.f, sector.free_space_1km_db - 60.f);
+  }
+
+  CM_FN void tell_sight(const Shading& in) const { put_sight(in, edges.main < 0.f); }
+
   CM_FN Span span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.sweep.earth_radius_m}; }
   CM_FN Span standard_span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.standard_radius_m}; }
 };
@@ -127,14 +138,11 @@ template <class S> CM_FN void shade_surveyed_cells(const Shading& in, int col, i
   cell.measure(in);
   auto reading = S::read(in, cell);
   cell.aim_antennas(in);
-  bool is_merged = in.scene.merge_sectors && in.sweep.sectors > 1;
+  bool is_merged = in.sweep.is_merged;
   for (int index = 0; index < in.sweep.sectors; ++index) {
     const Sector& sector = in.sectors[index];
-    if (!sector.same_path) {
-      Prediction found = S::Model::predict(terms_of<typename S::Model>(sector), sector.wave, reading);
-      cell.set_loss(in, sector, found.loss_db);
-      cell.loss_db = greater(cell.loss_db, found.floor_db);
-    }
+    if (!sector.same_path)
+      cell.set_prediction(in, sector, S::Model::predict(terms_of<typename S::Model>(sector), sector.wave, reading));
     cell.receive(in, index, is_merged);
   }
   if (is_merged) cell.put_best(in);
@@ -180,9 +188,13 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     }
     CM_PROBING(find_edges(in));
   }
+  if (M::NEEDS_MAIN_EDGE && in.scene.wants_sight) {
+    CM_STAGE(tell_sight(in));
+    return;
+  }
   CM_STAGE(aim_antennas(in));
   int sectors = in.sweep.sectors;
-  bool is_merged = in.scene.merge_sectors && sectors > 1;
+  bool is_merged = in.sweep.is_merged;
   for (int index = 0; index < sectors; ++index) {
     const Sector& sector = in.sectors[index];
     if (!sector.same_path) {

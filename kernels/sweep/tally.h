@@ -108,10 +108,10 @@ CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& rela
 }
 
 // `col` and `row` count within the sweep's window, which lies wholly in the tile.
-CM_FN void fold_cells_at(const Tally& tally, const Sweep& sweep, const Sector* sectors, int merged, int col, int row,
+CM_FN void fold_cells_at(const Tally& tally, const Sweep& sweep, const Sector* sectors, int col, int row,
                          const level_t* patch, const float* sigmas_db, float* planes) {
   long long plane = (long long)sweep.width * sweep.height;
-  int count = sweep.width - col;
+  int count = sweep.width - col, merged = sweep.is_merged;
   patch += row * sweep.width + col;
   sectors += sweep.first_sector;
   if (merged && !any(load(patch, count) > 0.f)) return;

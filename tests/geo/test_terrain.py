@@ -9,8 +9,6 @@ from pyproj import Transformer
 
 import covermap
 from covermap.study.study import prepare
-from covermap.sweep.backends import choose
-from covermap.workflows.link import trace_link
 from support import needs
 from support.commands import refuse
 from support.scenes import (
@@ -165,7 +163,7 @@ def test_adjacent_real_tiles_with_voids():
 
 def test_idaho_in_feet():
     plan = plan_of([site(lat=43.3967, lon=-113.0222)], dem=needs.data("terrain/idaho*"), terrain={"height_unit": "ft"})
-    terms = trace_link(plan, "A", 43.42, -113.0, choose()).terms
+    terms = covermap.link(plan, "A", 43.42, -113.0)
     assert terms["site_ground_m"] == pytest.approx(2300, abs=60)  # Big Southern Butte
 
 

@@ -54,7 +54,8 @@ def test_set_changes_a_key():
 
 def test_a_key_with_no_effect_is_said():
     plan = plan_of([site(tilt_deg=4)], propagation={"exponent": 3}, network={"load": 0.5})
-    assert warned(plan, "propagation.exponent has no effect") and warned(plan, "network.load has no effect")
+    assert warned(plan, "propagation.exponent has no effect")
+    assert warned(covermap.run(plan), "network.load has no effect")
     assert warned(plan, "tilt", "vertical_beamwidth_deg")
 
 

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 import covermap
-from covermap.radio.air import absorption_db_per_km
 from covermap.radio.diffraction import METHODS
-from covermap.sweep.backends import choose
-from covermap.workflows.link import trace_link
+from covermap.study.air import absorption_db_per_km
 from support import textbook
 from support.commands import succeed
 from support.scenes import centres, landscape, link, mapped, plan_of, polar, site, value_at, warned
@@ -72,7 +70,7 @@ def test_a_higher_k_factor_never_weakens_the_map(backend, hills, method):
     odd = (low - usual > 0.25) | (usual - high > 0.25)
     assert odd.sum() <= 2 and np.nanmax(usual - low) > 0.5
     for lon, lat in zip(*(each[odd] for each in centres(results[0])), strict=True):
-        exact_dbm = [trace_link(plan, "A/1", lat, lon, choose(backend)).terms["signal_dbm"] for plan in plans]
+        exact_dbm = [covermap.link(plan, "A/1", lat, lon, backend=backend)["signal_dbm"] for plan in plans]
         assert exact_dbm == sorted(exact_dbm)
 
 

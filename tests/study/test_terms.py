@@ -90,8 +90,8 @@ def test_sites_in_sight_count_once_in_tiles_and_from_the_cache(backend, monkeypa
     plan = plan_of(rows, dem=ridge(100), radius_km=5, resolution_m=40, output={"layers": layers})
     whole = covermap.run(plan, backend=backend)
     assert [value_at(whole, "line_of_sight", east_m, 0) for east_m in (-3000, 1200, 3500)] == [2, 2, 0]
-    monkeypatch.setattr("covermap.schedule.memory.LARGEST_WHOLE_CELLS", 0)
-    monkeypatch.setattr("covermap.schedule.memory.TILE_SIDES", (256,))
+    monkeypatch.setattr("covermap.engine.map.memory.LARGEST_WHOLE_CELLS", 0)
+    monkeypatch.setattr("covermap.engine.map.memory.TILE_SIDES", (256,))
     for _ in range(2):
         assert_same_pixels(whole, covermap.run(plan, backend=backend, cache="cache"))
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 import covermap
+from covermap.engine import Engine, Options
 from covermap.study.study import prepare
-from covermap.sweep.backends import choose
-from covermap.sweep.paths import Paths
 
 REAL = {
     "New Hampshire": ("terrain/N44W072.hgt", 44.5, -71.5),
@@ -20,5 +19,12 @@ def errors_against_exact_paths(plan, backend, count=4000):
     signal, study = covermap.run(plan, backend=backend).layers["signal"], prepare(plan)
     rows, cols = np.random.default_rng(1).permutation(np.argwhere(np.isfinite(signal)))[:count].T
     window = study.grid.window
-    paths = Paths(study.scene, choose("numpy"), study.masts[0], cols + window.left + 0.5, rows + window.top + 0.5)
-    return np.abs(signal[rows, cols] - paths.signal_dbm(plan.sectors[0]))
+    return np.abs(
+        signal[rows, cols] - exact_paths(study, cols + window.left + 0.5, rows + window.top + 0.5)[0].signal_dbm
+    )
+
+
+def exact_paths(study, cols, rows, backend="numpy"):
+    """The terms of each sector of the first mast."""
+    engine = Engine(study, Options(backend))
+    return engine.paths(study.masts[0], engine.handsets(study.masts[:1], cols, rows))

@@ -83,6 +83,7 @@ class DeviceArray:
 
     def __init__(self, memory, shape, dtype):
         self.memory, self.shape, self.dtype = memory, shape, np.dtype(dtype)
+        self.data = SimpleNamespace(ptr=memory.address)
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
@@ -109,6 +110,8 @@ def _packed(value):
     """Size and bits. Like CuPy, it passes a Python int as 64 bits and a Python float as a double."""
     if isinstance(value, DeviceArray):
         return 8, value.memory.address
+    if isinstance(value, np.ndarray) and value.size == 1:  # a struct
+        return value.nbytes, *value.view(np.uint64).tolist()
     if not isinstance(value, np.generic | int | float):
         raise TypeError(f"Unsupported type {type(value)}")
     bits = np.array(value).tobytes()

@@ -27,10 +27,11 @@ static float __int_as_float(int i) { float x; memcpy(&x, &i, 4); return x; }
 static uint64_t (*word)();
 
 template <class T> static T argument() {
-  uint64_t bytes = word(), bits = word();
+  uint64_t bytes = word(), bits[(sizeof(T) + 7) / 8];
   if (bytes != sizeof(T)) { fprintf(stderr, "an argument has %d bytes, not %d\n", (int)bytes, (int)sizeof(T)); abort(); }
+  for (uint64_t& part : bits) part = word();
   T value;
-  memcpy(&value, &bits, sizeof(T));
+  memcpy(&value, bits, sizeof(T));
   return value;
 }
 

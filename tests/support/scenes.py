@@ -11,8 +11,6 @@ import tomlkit
 from pyproj import Geod, Transformer
 
 import covermap
-from covermap.sweep.backends import choose
-from covermap.workflows.link import trace_link
 
 GEOD = Geod(ellps="WGS84")
 LAT, LON = 45.0, 9.1
@@ -51,7 +49,7 @@ def mapped(sites, backend="auto", **more):
 
 
 def link(plan, east_m, north_m, backend="auto", sector="A/1"):
-    return trace_link(plan, sector, *position(east_m, north_m), choose(backend)).terms
+    return covermap.link(plan, sector, *position(east_m, north_m), backend=backend)
 
 
 def write_csv(path, rows):

@@ -99,8 +99,8 @@ def test_tiles_with_and_without_sea_change_no_pixel(backend, monkeypatch, model)
         lambda e, n: np.maximum(e / 90 + 300 + 20 * np.sin(n / 900), 0), half_km=47, pixel_m=250
     )
     whole = mapped([site()], backend, **sections)
-    monkeypatch.setattr("covermap.schedule.memory.LARGEST_WHOLE_CELLS", 0)
-    monkeypatch.setattr("covermap.schedule.memory.TILE_SIDES", (128,))
+    monkeypatch.setattr("covermap.engine.map.memory.LARGEST_WHOLE_CELLS", 0)
+    monkeypatch.setattr("covermap.engine.map.memory.TILE_SIDES", (128,))
     assert_same_pixels(whole, mapped([site()], backend, **sections))
 
 
@@ -141,7 +141,7 @@ def test_link_names_the_itm_flags():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_donor_link_takes_the_model(model):
-    sections = {"dem": rolling(), "radius_km": 4, "propagation": {"model": model}}
+    sections = {"dem": rolling(), "radius_km": 4, "resolution_m": 15, "propagation": {"model": model}}  # a hop's step
     relay = site("R", 3000, 1000, height_m=12, radius_km=1, donor_gain_dbi=0)
     donor_dbm = mapped([site()], relays=[relay], **sections).summary["relays"][0]["donor_level_dbm"]
     exact = link(plan_of([site()], receiver={"height_m": 12}, **sections), 3000, 1000)

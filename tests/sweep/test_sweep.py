@@ -6,8 +6,6 @@ import pytest
 import covermap
 from covermap.radio.diffraction import METHODS
 from covermap.radio.models import MODELS
-from covermap.sweep.backends import choose
-from covermap.workflows.link import trace_link
 from support import needs
 from support.exact import REAL, errors_against_exact_paths
 from support.scenes import ALL_RASTERS, centres, hill_network, landscape, mapped, plan_of, site
@@ -53,7 +51,7 @@ def test_link_gives_the_maps_value(backend, hills):
     result = covermap.run(plan, backend=backend)
     (lon, lat), signal = centres(result), result.layers["signal"]
     cells = list(map(tuple, np.random.default_rng(2).permutation(np.argwhere(np.isfinite(signal)))[:25]))
-    exact = [trace_link(plan, "Summit/1", lat[at], lon[at], choose(backend)).terms["signal_dbm"] for at in cells]
+    exact = [covermap.link(plan, "Summit/1", lat[at], lon[at], backend=backend)["signal_dbm"] for at in cells]
     assert np.abs(np.array(exact) - [signal[at] for at in cells]).mean() < 0.3
 
 

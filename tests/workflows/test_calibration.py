@@ -9,11 +9,9 @@ import rasterio
 
 import covermap
 from covermap.study.study import prepare
-from covermap.sweep.backends import choose
-from covermap.sweep.paths import Paths
-from covermap.workflows.link import trace_link
 from support import needs, textbook
 from support.commands import refuse, succeed
+from support.exact import exact_paths
 from support.scenes import GEOD, hill_network, link, polar, position, site, write_csv, write_plan, write_raster
 
 KHARTOUM = needs.ROOT / "configs" / "khartoum"
@@ -52,9 +50,7 @@ def test_khartoum(backend):
     # Beyond the readings the flat slope must not go on.
     tuned = covermap.load_plan("tuned/plan.toml")
     near_db, far_db = (
-        trace_link(tuned, "Al-Mamora", *GEOD.fwd(32.571691, 15.539468, 180, metres)[1::-1], choose()).terms[
-            "path_loss_db"
-        ]
+        covermap.link(tuned, "Al-Mamora", *GEOD.fwd(32.571691, 15.539468, 180, metres)[1::-1])["path_loss_db"]
         for metres in (5000, 50_000)
     )
     assert far_db - near_db == pytest.approx(35.22, abs=0.01)
@@ -85,8 +81,8 @@ def test_known_parameters_come_back_over_real_terrain(backend, hills):
     lon, lat, _ = GEOD.fwd(
         [-84.2667] * 3000, [36.5858] * 3000, random.uniform(0, 360, 3000), random.uniform(400, 6900, 3000)
     )
-    paths = Paths(study.scene, choose("numpy"), study.masts[0], *study.grid.from_crs(np.array(lon), np.array(lat)))
-    levels_dbm = np.max([paths.signal_dbm(sector) for sector in study.plan.sectors], axis=0) + random.normal(0, 5, 3000)
+    paths = exact_paths(study, *study.grid.from_crs(np.array(lon), np.array(lat)))
+    levels_dbm = np.max([terms.signal_dbm for terms in paths], axis=0) + random.normal(0, 5, 3000)
     rows = [
         {"site": "Summit", "lat": y, "lon": x, "rx_dbm": level}
         for x, y, level in zip(lon, lat, levels_dbm, strict=True)

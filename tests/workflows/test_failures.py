@@ -57,7 +57,7 @@ def scene():
 
 KILL = "os.kill(os.getpid(), signal.SIGKILL)"
 STAGES = {
-    "terrain": ("covermap.study.land", "read_blocks"),
+    "terrain": ("covermap.study.keeper", "Keeper.read"),
     "compute": ("covermap.sweep.records", "Packer.sweep"),
     "statistics": ("covermap.figures.statistics", "_sum_block"),
     "rasters": ("covermap.export.qgis.styles", "raster_style"),
@@ -163,7 +163,7 @@ def test_a_file_in_use_on_windows_rolls_back(scene):
 @posix
 def test_a_killed_run_resumes_from_the_cache(scene):
     command, _, recovers = scene
-    finish(spawn(*command, "--cache", "cache", prelude=interrupting("covermap.schedule.cache", "Cache.save", KILL, 3)))
+    finish(spawn(*command, "--cache", "cache", prelude=interrupting("covermap.engine.cache", "Cache.save", KILL, 3)))
     recovers("--cache", "cache")
     summary = json.loads(Path("out/summary.json").read_text("utf-8"))
     assert (summary["masts_from_cache"], summary["masts_computed"]) == (2, 1)

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import covermap
-from covermap.workflows.optimise.antennas import descent
-from covermap.workflows.optimise.sites.cover import Cover
+from covermap.planning import descent
+from covermap.planning.cover import Cover
 from support.commands import covermap as command
 from support.commands import refuse, succeed
 from support.scenes import hill_network, landscape, mapped, plan_of, site, write_csv, write_plan
@@ -93,7 +93,7 @@ def test_ctrl_c_writes_the_best_plan_so_far(network, monkeypatch):
 
     def interrupt(self):
         real(self)
-        if not self.job.is_stopping and self.best_worth > -np.inf and any(map(any, self.best.values())):
+        if not self.effort.is_stopping and self.best_worth > -np.inf and any(map(any, self.best.values())):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(descent.Descent, "keep_if_best", interrupt)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .. import progress
+from .. import errors, progress
 from ..errors import CovermapError, explain, log
 from ..version import __version__
 from . import batch, calibrate, check, diff, doctor, link, optimise, plugin, points, relays, run, size, start
@@ -65,6 +65,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
+    errors.speaks_of_flags = True
     progress.show_bars = bool(sys.stderr and sys.stderr.isatty())
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that work folders are cleared
     try:

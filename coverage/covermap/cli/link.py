@@ -18,10 +18,9 @@ def link(
     verbose: Annotated[bool, Option("--verbose", help="Also show the model's inner terms.")] = False,
 ) -> None:
     """Compute one path exactly, term by term."""
-    from ..workflows.link import budget_lines, model_lines, verdict
-    from ..workflows.link import link as trace
+    from ..workflows.link import Options, budget_lines, link_of_plan, model_lines, verdict
 
-    found = trace(common.read_plan(plan, sets), sector, to, plot=plot, backend=backend, threads=threads)
+    found = link_of_plan(common.read_plan(plan, sets), sector, to, plot, Options(backend, threads))
     if as_json:
         return common.print_json(found.terms)
     common.say(verdict(found.terms))

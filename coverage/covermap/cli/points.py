@@ -15,11 +15,8 @@ def points(
     sets: common.Sets = None,
 ) -> None:
     """Find the signal at each of a table of places, by exact paths."""
-    from ..workflows import points as workflow
+    from ..workflows.points import Options, points_to_file
 
-    loaded = common.read_plan(plan, sets)
-    workflow.check_out(loaded, table, out)
-    found = workflow.points(loaded, table, backend=backend, threads=threads)
-    workflow.write_points(found, out)
+    found = points_to_file(common.read_plan(plan, sets), table, out, Options(backend, threads))
     covered = int((found.columns["covered"] == "yes").sum())
     common.say(f"{covered:,} of {len(found.lon):,} place(s) are covered. Wrote {out}.")

@@ -26,7 +26,9 @@ def relays(
     height_m: Annotated[float, Option(help="Each relay's antenna height.")] = 15,
     power_dbm: Annotated[float, Option(help="Each relay's power, before its antenna.")] = 33,
     gain_dbi: Annotated[float, Option(help="The gain of its omnidirectional antenna.")] = 8,
-    donor_gain_dbi: Annotated[float, Option(help="The gain of its antenna toward the donor.")] = 10,
+    donor_gain_dbi: Annotated[
+        float | None, Option(help="The gain of its antenna toward the donor; by default 10, or with --between its own.")
+    ] = None,
     radius_km: Annotated[
         float | None, Option(help="How far each is computed; by default 5 km, or the plan's radius if less.")
     ] = None,
@@ -77,7 +79,8 @@ def relays(
         )
         common.say(f"No relay helps: {reason}. Nothing was written.")
     elif between:
-        common.print_table(rows, ("site", "lat", "lon", "expected_margin_db", "first_margin_db", "second_margin_db"))
+        margins = "expected_margin_db", "first_margin_db", "second_margin_db", "donor_margin_db"
+        common.print_table(rows, ("site", "lat", "lon", *margins))
         common.say(f"The weaker hop has a margin of {rows[0]['expected_margin_db']:.1f} dB. Wrote {out}.")
     else:
         common.print_table(sites, list(sites[0]), len(sites)) if sites else _print_gains(rows, best or 0)

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import progress
+from ..engine.map.compute import Map
+from ..engine.store import Store
+from ..engine.workshop import Job, Workshop
 from ..figures import polygons, statistics
 from ..figures.legends import styled, styled_in_order, styled_vectors
 from ..inputs.plan import Plan
 from ..layers import RASTERS, Raster
-from ..schedule.compute import Map
-from ..schedule.store import Store
-from ..schedule.workshop import Job, Workshop
 from ..study.study import Study
 from .cog import tile_jobs, write_cog
 from .qgis.styles import raster_style

@@ -6,9 +6,9 @@ import numpy as np
 import pyogrio
 import shapely
 
+from ..engine.map.compute import Map
 from ..errors import CovermapError
 from ..figures.legends import signal_shades
-from ..schedule.compute import Map
 from .geopackage import table_of
 from .vectors import positions, signal_classes
 

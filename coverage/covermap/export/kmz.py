@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..engine.store import Store
 from ..geo.grid import Window, lattice, spread
 from ..geo.placement import wrap_deg
 from ..inputs.sectors import Sector
 from ..layers import Raster, nodata
-from ..schedule.store import Store
 from .pictures import encoded, legend, paint
 from .xml import add, to_text
 

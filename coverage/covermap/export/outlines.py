@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from ..arrays import Array
+from ..engine.store import Store, is_nodata
 from ..geo.grid import Window
 from ..geo.regions import Regions
-from ..schedule.store import Store, is_nodata
 
 MOST_POINTS = 60_000
 SHORTEST_COAST_CELLS = 12  # low land that touches 0 m here and there has no coast

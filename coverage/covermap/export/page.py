@@ -10,10 +10,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
+from ..engine.store import Store
 from ..geo.regions import Regions
 from ..inputs.sectors import Sector
 from ..layers import CLEAR, Raster
-from ..schedule.store import Store
 from ..study.masts import circles
 from ..version import __version__
 from .outlines import boundary_path, coast_path

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..engine.map.compute import Map
 from ..figures.legends import signal_shades
+from ..figures.mesh import link_columns
 from ..figures.summary import headline, percent
 from ..layers import RASTERS, Raster, Shade
-from ..schedule.compute import Map
-from .page import MARKS_SHOWN, Bar, Page, Table, map_of, write_page
+from .page import MARKS_SHOWN, ROWS_SHOWN, Bar, Page, Table, map_of, write_page
 
 _SECTORS = {
     "name": "Sector",
@@ -83,14 +86,23 @@ _LINKS = {
 def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[Table]:
     groups = summary.get("links", {}).get("groups", [])
     rows = [{"group": n, "count": len(sites), "sites": ", ".join(sites)} for n, sites in enumerate(groups, 1)]
-    links = sorted((link.figures for link in result.site_links), key=lambda row: not row["works"])
+    links, note = list[dict[str, Any]](), "The weaker direction, with its margin beyond the shadow margin."
+    if mesh := result.mesh:
+        columns = link_columns(
+            result.study.plan.sectors, mesh.take(np.argsort(~mesh.works, kind="stable")[:ROWS_SHOWN])
+        )
+        cells = ([None if cell != cell else cell for cell in values.tolist()] for values in columns.values())
+        links = [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+        note += f" These are {len(links):,} of {len(mesh.first):,}; cells.gpkg has them all." * (
+            len(mesh.first) > ROWS_SHOWN
+        )
     return [
         Table(
             "Groups of sites that cannot reach each other",
             {"group": "Group", "count": "Size", "sites": "Sites"},
             rows if len(rows) > 1 else [],
         ),
-        Table("Links", _LINKS, links, "The weaker direction, with its margin beyond the shadow margin."),
+        Table("Links", _LINKS, links, note),
     ]
 
 
@@ -114,7 +126,10 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
     ]
     overloaded = sorted((row for row in sectors if row.get("overloaded")), key=lambda row: -row["blocking"])
     limit = f"Erlang B blocking is above {100 * plan.settings.traffic.max_blocking:g} %."
-    working = [link.ends for link in result.site_links if link.figures["works"]]
+    ends = [(link.donor, link.mast.first) for link in result.links]
+    if result.mesh:
+        working = result.mesh.take(np.flatnonzero(result.mesh.works)[:MARKS_SHOWN])
+        ends += [(plan.sectors[a], plan.sectors[b]) for a, b in zip(working.first, working.second, strict=True)]
     page = Page(
         f"Coverage of {plan.name}",
         [
@@ -127,7 +142,7 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
             result.store,
             rasters,
             [*plan.sectors, *plan.relays],
-            [*((link.donor, link.mast.first) for link in result.links), *working[:MARKS_SHOWN]],
+            ends,
             result.study.regions,
         ),
         _bars(summary["signal_histogram"], signal_shades(plan)) if "signal_histogram" in summary else (),

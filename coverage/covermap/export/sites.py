@@ -10,11 +10,11 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..engine.map.compute import Map, signal_alone
+from ..engine.store import Store
 from ..geo.grid import Window
 from ..inputs.plan import Plan
 from ..layers import Raster
-from ..schedule.compute import Map, signal_alone
-from ..schedule.store import Store
 
 LONGEST_BYTES = 100
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # no file may have these names on Windows

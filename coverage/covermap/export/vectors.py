@@ -8,21 +8,19 @@ import numpy as np
 import shapely
 
 from ..arrays import Array
+from ..engine.map.compute import Map
 from ..figures import polygons
 from ..figures.legends import signal_shades
+from ..figures.mesh import link_columns
 from ..figures.tracing import Polygons
 from ..geo.grid import Grid, Window, travel
 from ..inputs.sectors import Sector
 from ..layers import Vector, colour_of
-from ..schedule.compute import Map
 from ..study.masts import Mast, circles
 from .geopackage import GeoPackage, table_of, with_attributes
 
 Rows = Sequence[Mapping[str, Any]]
-LINK_FIELDS = (
-    *("from_site", "to_site", "works", "distance_m", "path_loss_db", "signal_dbm", "line_of_sight"),
-    *("margin_db", "from_sector", "to_sector"),
-)
+LINKS_AT_ONCE = 50_000
 _PAIR_FIELDS = {
     "neighbours": ("name", "neighbour", "area_km2"),
     "pci_conflicts": ("kind", "severity", "name", "neighbour", "pci", "neighbour_pci", "at", "area_km2"),
@@ -103,11 +101,10 @@ def _patches(package: GeoPackage, result: Map) -> None:
     package.add("holes", "Polygon", [holes[index] for index in order], {"area_km2": areas_km2[order]})
 
 
-def _lines(
-    package: GeoPackage, layer: str, grid: Grid, ends: Sequence[tuple[Sector, Sector]], columns: dict[str, Array]
-) -> None:
-    points = positions(grid, [sector for pair in ends for sector in pair]).reshape(-1, 2, 2)
-    package.add(layer, "LineString", shapely.linestrings(points) if len(ends) else np.array([], object), columns)
+def _lines(package: GeoPackage, layer: str, ends: Array, columns: dict[str, Array]) -> None:
+    """`ends` are [line][end][x, y], or the same points in a row."""
+    shapes = shapely.linestrings(ends.reshape(-1, 2, 2)) if len(ends) else np.array([], object)
+    package.add(layer, "LineString", shapes, columns)
 
 
 def _coverage(package: GeoPackage, result: Map, summary: Mapping[str, Any]) -> None:
@@ -130,15 +127,14 @@ def _coverage(package: GeoPackage, result: Map, summary: Mapping[str, Any]) -> N
     named = {sector.name: sector for sector in plan.sectors}
     for layer, fields in _PAIR_FIELDS.items():
         if layer in summary:
-            ends = [(named[pair["name"]], named[pair["neighbour"]]) for pair in summary[layer]]
-            _lines(package, layer, grid, ends, table_of(summary[layer], fields))
+            ends = [named[pair[key]] for pair in summary[layer] for key in ("name", "neighbour")]
+            _lines(package, layer, positions(grid, ends), table_of(summary[layer], fields))
     if result.links:
         figures = summary["relays"]
         _points(package, "relays", grid, plan.relays, figures)
         _cells(package, "relay_cells", result, "relay_server", study.relay_masts, table_of(figures))
-        _lines(
-            package, "relay_links", grid, [(link.donor, link.mast.first) for link in result.links], table_of(figures)
-        )
+        ends = [end for link in result.links for end in (link.donor, link.mast.first)]
+        _lines(package, "relay_links", positions(grid, ends), table_of(figures))
 
 
 def write_vectors(result: Map, summary: Mapping[str, Any], path: Path, styles: Mapping[str, Vector]) -> dict[str, str]:
@@ -148,14 +144,15 @@ def write_vectors(result: Map, summary: Mapping[str, Any], path: Path, styles: M
     if "cells" in plan.outputs:
         _coverage(package, result, summary)
     _points(package, "sectors", grid, plan.sectors, summary["sectors"])
-    if "links" in plan.outputs:
-        links = result.site_links
-        _lines(
-            package,
-            "links",
-            grid,
-            [link.ends for link in links],
-            table_of([link.figures for link in links], LINK_FIELDS),
-        )
+    if result.mesh:
+        points = positions(grid, plan.sectors)
+        for start in range(0, max(len(result.mesh.first), 1), LINKS_AT_ONCE):
+            links = result.mesh.take(slice(start, start + LINKS_AT_ONCE))
+            _lines(
+                package,
+                "links",
+                np.stack([points[links.first], points[links.second]], 1),
+                link_columns(plan.sectors, links),
+            )
     package.store_styles(styles)
     return package.layers

@@ -6,12 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from ..arrays import Array
+from ..engine.map.compute import Map
+from ..engine.store import Store
 from ..errors import share_text, some_of
 from ..geo import placement
 from ..geo.landcover import NO_CODE
-from ..geo.terrain import SEA_FLOOR_DOUBT
-from ..schedule.compute import Map
-from ..schedule.store import Store
 from ..study import budget, doubts
 from ..study.masts import circles
 from .assumptions import assumptions
@@ -34,7 +33,7 @@ def _assumed_land(result: Map) -> None:
             f"{share_text(counts.sea_cells / cells)} of the cells in reach have no terrain and are taken as sea."
         )
     if counts.deep_cells > 0.005 * cells:
-        warnings.add(f"{share_text(counts.deep_cells / cells)} of the ground in reach {SEA_FLOOR_DOUBT}")
+        warnings.add(f"{share_text(counts.deep_cells / cells)} of the ground in reach {doubts.SEA_FLOOR_DOUBT}")
     environment = result.study.plan.settings.propagation.environment
     if counts.unclassed_cells[NO_CODE]:
         share = share_text(counts.unclassed_cells[NO_CODE] / cells)

@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..engine.store import Store
+from ..engine.workshop import Job, Workshop
 from ..geo.grid import Grid, Window
-from ..schedule.store import Store
-from ..schedule.workshop import Job, Workshop
 from .tracing import END, ROW, START, VALUE, Polygons, despeckled_runs, trace
 
 BLOCK_CELLS = 1024

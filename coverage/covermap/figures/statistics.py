@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..engine.store import BLOCK_CELLS, Store
+from ..engine.workshop import Job, Workshop
 from ..geo.grid import Window
 from ..geo.people import people_in
 from ..inputs.plan import Plan
 from ..radio.cellular import LEAST_SINR_DB
-from ..schedule.store import BLOCK_CELLS, Store
-from ..schedule.workshop import Job, Workshop
 from ..study.study import Study
 from .legends import styled
 

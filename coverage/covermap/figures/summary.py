@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.map.compute import Map
 from ..geo.download import credits_for
 from ..inputs.settings import Targets
 from ..radio.sums.capacity import erlang_blocking
-from ..schedule.compute import Map
 from ..study import budget
 from . import identities
+from .assumptions import assumptions
+from .caveats import add_caveats
 from .legends import styled
-from .statistics import SINR_BINS_DB, SINR_STEP_DB, Sums, graded_layers, histogram_dbm
+from .mesh import mesh_figures
+from .statistics import SINR_BINS_DB, SINR_STEP_DB, Sums, graded_layers, histogram_dbm, measure
 
 _FIGURES = {
     "covered_percent": ("{:.1f} %", "of the area {area} is covered"),
@@ -33,7 +36,7 @@ def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     figures = [
         (value.format(summary[key]), meaning.format(**summary, area=area))
         for key, (value, meaning) in _FIGURES.items()
-        if key in summary
+        if summary.get(key) is not None
     ]
     if mesh := summary.get("links"):
         groups = (
@@ -137,20 +140,14 @@ def _classes(result: Map, name: str, amounts: Any, whole: Any) -> list[dict[str,
     return rows[::-1]
 
 
-def summarise(result: Map, sums: Sums) -> dict[str, Any]:
-    study, plan, grid, totals = result.study, result.study.plan, result.study.grid, sums.totals
-    bands = {(sector.frequency_mhz, sector.model): sector for sector in plan.sectors}
-    summary: dict[str, Any] = {
-        "name": plan.name,
-        "backend": result.backend,
-        **_shares(result, totals["area"], totals["sectors"].sum(axis=0), totals["relays"].reshape(-1, 2).sum(axis=0)),
-        "needed_dbm": round(max(budget.needed_dbm(plan.settings, sector) for sector in bands.values()), 2),
-        "fast_fading_margin_db": round(budget.fast_margin_db(plan.settings), 2),
-    }
+def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
+    study, plan, totals = result.study, result.study.plan, sums.totals
+    relayed = totals["relays"].reshape(-1, 2).sum(axis=0)
+    summary: dict[str, Any] = _shares(result, totals["area"], totals["sectors"].sum(axis=0), relayed)
     for name in ("uplink_limited", "handover", "sinr_below_0_db"):
         if name in totals:
             summary[f"{name}_km2"] = _km2(totals[name].reshape(-1, 2).sum(axis=0))
-    summary |= {"warnings": study.warnings, "sectors": _sectors(result, sums)}
+    summary["sectors"] = _sectors(result, sums)
     if result.links:
         summary["relays"] = _relays(result, totals["relays"])
     if study.regions:
@@ -181,7 +178,30 @@ def summarise(result: Map, sums: Sums) -> dict[str, Any]:
             "from_dbm": histogram_dbm(plan).tolist(),
             "area_km2": [_km2(row) for row in totals["signal"]],
         }
-    return summary | {
+    return summary
+
+
+def _no_coverage(result: Map) -> dict[str, Any]:
+    """The same keys, for a plan that asks for no map."""
+    plan = result.study.plan
+    pairs = zip(plan.server_ids, plan.sectors, strict=True)
+    sectors = [{"server_id": server, "name": sector.name, "area_km2": None} for server, sector in pairs]
+    return dict.fromkeys(("area_km2", "covered_km2", "covered_percent")) | {"sectors": sectors}
+
+
+def summarise(result: Map) -> dict[str, Any]:
+    study, plan, grid = result.study, result.study.plan, result.study.grid
+    bands = {(sector.frequency_mhz, sector.model): sector for sector in plan.sectors}
+    figures = _coverage(result, measure(study, result.store, result.workshop)) if result.store else _no_coverage(result)
+    return {
+        "name": plan.name,
+        "backend": result.backend,
+        **figures,
+        **({"links": mesh_figures(study, result.mesh)} if result.mesh else {}),
+        "needed_dbm": round(max(budget.needed_dbm(plan.settings, sector) for sector in bands.values()), 2),
+        "fast_fading_margin_db": round(budget.fast_margin_db(plan.settings), 2),
+        "assumptions": add_caveats(result) if result.store else assumptions(plan),
+        "warnings": study.warnings,
         "grid": {
             "crs": grid.crs,
             "resolution_m": grid.resolution_m,

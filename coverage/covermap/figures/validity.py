@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..engine.map.compute import Map
 from ..errors import share_text, some_of
 from ..inputs.sectors import Sector
 from ..radio.model import Validity
-from ..schedule.compute import Map
 
 SAMPLES = 40_000
 REAL_SHARE = 0.05  # of the covered area

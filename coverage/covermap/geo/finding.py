@@ -13,7 +13,7 @@ from rasterio.warp import transform_bounds
 from ..arrays import Array
 from ..errors import InputError, log, some_of
 from ..layers import RASTERS
-from .gdal_files import gunzipped, is_archive, label_of, members_of
+from .gdal_files import UnreadableError, gunzipped, is_archive, label_of, members_of
 from .grid import WGS84, Window, transformer
 from .sources import NotDataError, Source
 
@@ -93,7 +93,7 @@ def _sources_in(path: Path, circles: Circles | None, crs: str | None, crs_key: s
         except NotDataError:
             passed_over.append(name)
         except InputError as error:
-            is_no_raster = "cannot be read" in str(error) or name.lower().endswith(".gpkg")
+            is_no_raster = isinstance(error, UnreadableError) or name.lower().endswith(".gpkg")
             if _RASTER.search(name) or not is_no_raster:
                 raise
         else:

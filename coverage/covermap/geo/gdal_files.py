@@ -25,6 +25,10 @@ _INDIRECT_DRIVERS = {"WMS", "WMTS", "WCS", "GTI", "STACIT", "STACTA", "OGCAPI", 
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module=r"rasterio\.(features|fill)")
 
 
+class UnreadableError(InputError):
+    """GDAL does not take the file for a raster."""
+
+
 def label_of(name: str) -> str:
     """A GDAL name as a person would write it: tiles.zip/N45E009.hgt."""
     return re.sub(r"/vsi(zip|tar|gzip)/|[{}]", "", name) if name.startswith("/vsi") else name
@@ -37,7 +41,7 @@ def opened(name: str | Path, **options: str) -> Iterator[Any]:
         with rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES=False), rasterio.open(str(name), **options) as dataset:
             yield dataset
     except (RasterioError, OSError) as error:
-        raise InputError(
+        raise UnreadableError(
             f"{label_of(str(name))}: cannot be read as a raster ({error.__cause__ or error}). Replace it with a whole "
             "file that GDAL reads; a .hgt tile needs its original name, such as N44W072.hgt."
         ) from error

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,10 +80,14 @@ def has_worldcover_colours(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class LandCover:
-    sources: Sequence[Source]
+    files: Sequence[Source]
     grid: Grid
     classes: Mapping[int, Cover]
     aliases: Mapping[int, int]  # other numbers for those classes
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        return [source.coarsened(self.grid.resolution_m) for source in self.files]
 
     def read(self, block: Window) -> Array:
         """Each cell's commonest class, or NO_CODE."""

@@ -4,6 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
+from copy import copy
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -30,10 +31,6 @@ LOWEST_M, HIGHEST_M = -500, 8900
 DEEPEST_SEA_M = -11_100
 VOID_MARKS = (-999, -1000, -8888, -9998, -9999, -10_000)  # nodata values that lie among real depths
 DOUBTFUL_M = -10  # radar heights of water and of flat coasts scatter about this far below zero
-SEA_FLOOR_DOUBT = (
-    "lies well below sea level, where no such dry land is known. If that is the sea floor, set "
-    'terrain.below_sea_level = "sea", since signals cross the water\'s surface; if it is dry, set "ground".'
-)
 KEPT_BYTES = 48_000_000
 
 
@@ -141,6 +138,19 @@ class Terrain:
 
     def __reduce__(self) -> tuple[object, ...]:
         return Terrain, (self.readings, self.grid, self.all_sea, self.sea_tiles)
+
+    def on(self, grid: Grid) -> "Terrain":
+        """The same files for another grid. What has been read of them is shared."""
+        other = copy(self)
+        other.grid, other.sources = grid, [source.coarsened(grid.resolution_m) for source in self.readings]
+        return other
+
+    def pixel_m(self, lon: Array, lat: Array) -> Array:
+        """The shorter side of a pixel in the first file that holds each place; infinite where none does."""
+        sides_m = np.full(len(lon), np.inf)
+        for source in reversed(list(self.readings)):
+            sides_m[source.holds(lon, lat)] = min(source.pixel_m)
+        return sides_m
 
     def may_be_sea_floor(self, ground_m: Array, lon: Array, lat: Array) -> Array:
         """Of heights near one place; false throughout if the plan has said what such heights are."""

@@ -53,7 +53,9 @@ def name_rows(table: Table, warnings: Warnings) -> None:
 
 def check_server_ids(table: Table, warnings: Warnings) -> None:
     """Disabled rows keep their ids, so that they can come back."""
-    texts = {record.place: record.values.pop("server_id") for record in table.records if "server_id" in record.values}
+    texts = {
+        record.place: str(record.values.pop("server_id")) for record in table.records if "server_id" in record.values
+    }
     whole = {
         place: int(text.partition(".")[0])
         for place, text in texts.items()

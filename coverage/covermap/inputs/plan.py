@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -57,6 +58,10 @@ class Plan:
         return [*DEFAULT_OUTPUTS, *(RELAY_OUTPUTS if self.settings.relays else ())] if chosen is None else chosen
 
     @property
+    def needs_map(self) -> bool:
+        return set(self.outputs) != {"links"} or bool(self.settings.targets.model_fields_set)
+
+    @property
     def is_cellular(self) -> bool:
         """Whether every sector is LTE or NR."""
         return all(sector.cellular for sector in self.sectors)
@@ -72,6 +77,15 @@ class Plan:
     def server_ids(self) -> list[int]:
         """What stands for each sector in best_server.tif."""
         return [sector.server_id or server for server, sector in enumerate(self.sectors, 1)]
+
+    def reads(self, path: Path, *tables: Any) -> bool:
+        """Whether a file is one of its own, or one of these tables."""
+        inputs = (
+            Path(self.origin),
+            *chain(*self.files.values()),
+            *(table for table in tables if isinstance(table, Path)),
+        )
+        return path.resolve() in map(Path.resolve, inputs)
 
     def sector(self, name: str) -> Sector:
         """By SITE/SECTOR, or by site alone if it has one sector."""
@@ -96,7 +110,7 @@ def _in_band(sectors: list[Sector], settings: Settings) -> list[Sector]:
     return [s for s in sectors if (not channels or s.channel in channels) and low_mhz <= s.frequency_mhz <= high_mhz]
 
 
-def _assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]) -> Plan:
+def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]) -> Plan:
     folder, settings = wording.folder, plan_file.check_settings(wording.document, origin, wording.overrides)
     warnings, faults = Warnings(), consistency.contradictions(settings, origin)
 
@@ -163,10 +177,28 @@ def load_plan(path: StrPath, overrides: Mapping[str, Any] | None = None) -> Plan
     folder = path.absolute().parent
     if text is None:  # with no plan, paths were typed where the user stands
         document["sites"], folder = overrides.get("sites", str(path)), Path.cwd()
-    return _assemble(path.stem, str(path), Wording(folder, document, text or "", overrides), {})
+    return assemble(path.stem, str(path), Wording(folder, document, text or "", overrides), {})
 
 
-def as_plan(plan: Plan | StrPath) -> Plan:
+def as_source(table: Any) -> Any:
+    """A Path, or else a table in memory."""
+    if isinstance(table, str | os.PathLike):
+        return Path(table)
+    if not _is_table(table):
+        raise InputError(
+            f"A table is a DataFrame, a GeoDataFrame, a list of dicts or a path, not a {type(table).__name__}."
+        )
+    return table
+
+
+def _is_table(table: Any) -> bool:
+    return hasattr(table, "columns") or (isinstance(table, list) and all(isinstance(row, Mapping) for row in table))
+
+
+def as_plan(plan: Any) -> Plan:
+    """From a plan, its path, or a site table."""
+    if _is_table(plan):
+        return make_plan(plan)
     if isinstance(plan, str | os.PathLike):
         return load_plan(plan)
     if not isinstance(plan, Plan):
@@ -182,13 +214,13 @@ def make_plan(sites: Any, relays: Any = None, *, name: str = "plan", folder: Str
     for key, table in (("sites", sites), ("relays", relays)):
         if isinstance(table, str | os.PathLike):
             document[key] = os.fspath(table)
-        elif hasattr(table, "columns") or (isinstance(table, list) and all(isinstance(row, Mapping) for row in table)):
+        elif _is_table(table):
             document[key], frames[key] = "(a table in memory)", table
         elif table is not None:
             raise InputError(
                 f"{key} must be a DataFrame, a GeoDataFrame, a list of dicts or a path, not a {type(table).__name__}."
             )
-    return _assemble(name, name, Wording(Path(folder).absolute(), document), frames)
+    return assemble(name, name, Wording(Path(folder).absolute(), document), frames)
 
 
 def _plain(value: Any) -> Any:

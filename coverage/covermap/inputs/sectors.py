@@ -3,9 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, Warnings, did_you_mean, some_of
 from ..radio.antenna import Antenna
@@ -78,6 +78,16 @@ class Sector:
         return f"{self.site}/{self.sector}"
 
     @property
+    def key(self) -> object:
+        """All of it that bears on the map."""
+        antenna = self.antenna
+        aim = antenna.azimuth_deg, antenna.tilt_deg, antenna.electrical_tilt_deg
+        shape = antenna.beamwidth_deg, antenna.vertical_beamwidth_deg, antenna.pattern and antenna.pattern.key
+        place = self.name, self.lat, self.lon, self.height_m, self.radius_km
+        wave = self.frequency_mhz, self.channel, self.noise_bandwidth_mhz, self.cellular
+        return place, aim, shape, wave, self.eirp_dbm, self.transmit_dbm, self.model, self.environment
+
+    @property
     def transmit_dbm(self) -> float:
         """At the transmitter's output, before feeder and antenna."""
         return self.eirp_dbm - self.gain_dbi + self.feeder_loss_db
@@ -137,6 +147,7 @@ class SectorTable:
     skipped: list[str]
     rows: Sequence[Record] = ()  # as understood, in the table's order; the disabled too
     folder: Path | None = None
+    headers: Mapping[str, str] = field(default_factory=dict)  # by column
 
     @property
     def columns(self) -> set[str]:
@@ -258,14 +269,28 @@ class Builder:
         return replace(sector, relay=self.relay(record, sector)) if is_relay else sector
 
 
+class Edited(NamedTuple):
+    """A table that has been read, with other rows."""
+
+    table: SectorTable
+    rows: Sequence[Record]
+    library: Library
+
+
 def read_sectors(
     source: Any, is_relay: bool, settings: Settings, folder: Path, plan_origin: str, warnings: Warnings
 ) -> SectorTable:
     is_file = isinstance(source, Path)
     origin = str(source) if is_file else "the relay table" if is_relay else "the site table"
     defaults = {} if is_relay else defaults_of(settings, plan_origin)
-    kind = Kind(RELAY_COLUMNS if is_relay else SITE_COLUMNS, REQUIRED)
-    table = read_table(source, origin, kind, settings, warnings, defaults, plan_origin)
+    if isinstance(source, Edited):
+        records = [row.copied() for row in source.rows]
+        table = Table(origin, records, dict(source.table.understood), dict(source.table.headers))
+        library = source.library
+    else:
+        kind = Kind(RELAY_COLUMNS if is_relay else SITE_COLUMNS, REQUIRED)
+        table = read_table(source, origin, kind, settings, warnings, defaults, plan_origin)
+        library = Library(source.parent if is_file else None, folder, settings.tables.antenna_folder, warnings)
     for record in table.records:
         powers = [key.partition("_")[0] for key in POWERS if key in record.values]
         if len(powers) > 1:
@@ -273,8 +298,6 @@ def read_sectors(
     name_rows(table, warnings)
     check_server_ids(table, warnings)
 
-    shelf = settings.tables.antenna_folder
-    library = Library(source.parent if is_file else None, folder, shelf, warnings)
     builder = Builder(table, library, settings, defaults.get("frequency_mhz"))
     sectors, disabled, rows = [], [], [record.copied() for record in table.sound()]
     for record in sorted(table.sound(), key=lambda each: (each.values["site"], each.values["sector"])):
@@ -285,11 +308,11 @@ def read_sectors(
                 disabled.append(f"{record.values['site']}/{record.values['sector']}")
         except ValueError as error:
             table.fault(record.place, str(error))
-    skipped = table.settle(settings.tables.skip_bad_rows, warnings)
+    skipped = table.settle(settings.tables.skip_bad_rows and not isinstance(source, Edited), warnings)
     slips.notice(table, sectors, builder.doubts)
     for doubt, places in builder.doubts.items():
-        places.sort(key=lambda place: int(place.split()[1]))
+        places.sort(key=lambda place: place.number)
         warnings.add(f"{origin}: {some_of(places)}: {doubt}.")
     sectors.sort(key=lambda sector: sector.name)
     rows = [record for record in rows if record.place not in table.faults]
-    return SectorTable(sectors, disabled, table.understood, skipped, rows, library.table_folder)
+    return SectorTable(sectors, disabled, table.understood, skipped, rows, library.table_folder, table.headers)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,10 @@ class Pattern:
     gain_dbi: float | None
     electrical_tilt_deg: float  # already in the vertical cut
     frequency_mhz: float | None
+
+    @cached_property
+    def key(self) -> object:
+        return self.horizontal_db.tobytes(), self.vertical_db.tobytes(), self.back_db.tobytes(), self.deepest_db
 
     @property
     def is_directional(self) -> bool:

@@ -22,6 +22,10 @@ RoofHeight = Annotated[float, Interval(gt=0, le=500)]
 Polarization = Literal["vertical", "horizontal"]
 
 
+class MastFault(str):
+    """A fault of one sector's own height or frequency, where others are of the plan's keys."""
+
+
 class Validity(NamedTuple):
     frequency_mhz: tuple[float, float] = (0, math.inf)
     mast_m: tuple[float, float] = (0, math.inf)

@@ -43,12 +43,6 @@ class Profiles:
     def drop_m(self) -> Array:
         return np.asarray(self.x_m**2 / (2 * self.earth_radius_m))
 
-    def levelled(self, chosen: Array) -> "Profiles":
-        """Some of the paths over level ground, in the standard atmosphere."""
-        x_m, receiver_m = self.x_m.compress(chosen, axis=1), np.broadcast_to(self.receiver_m, chosen.shape)[chosen]
-        level_m = np.zeros_like(x_m)
-        return Profiles(x_m, level_m, level_m, self.points[chosen], self.mast_m, receiver_m, STANDARD_RADIUS_M)
-
     def mean_rise_m(self) -> Array:
         """Of paths in equal steps."""
         repeats = len(self.x_m) - self.points + 0.5  # of the last sample, whose own weight is a half
@@ -60,6 +54,11 @@ class Profiles:
     def line_of_sight(self) -> Chord:
         end_m = self.ground_m[-1] - self.ground_m[0] + self.receiver_m - self.x_m[-1] ** 2 / (2 * self.earth_radius_m)
         return Chord(0.0, self.mast_m, self.x_m[-1], np.asarray(end_m))
+
+    def is_clear(self) -> Array:
+        """Whether nothing stands above the line between the antennas."""
+        over_m = self.line_of_sight().height_over(self.x_m, self.lowered_m())
+        return np.asarray(~((over_m > 0) & self.is_interior).any(axis=0))
 
     def main_chord(self) -> Chord:
         """The line of sight, with the sample that stands highest into it."""

@@ -7,11 +7,14 @@ import numpy as np
 
 from ..arrays import Array, Numbers
 from ..inputs.sectors import Sector
-from ..inputs.settings import Settings
+from ..inputs.settings import Receiver, Settings
 from ..radio import fading
+from ..radio.diffraction.delta_bullington import DeltaBullington
 from ..radio.model import Prediction, ProfileModel
 from ..radio.models import MODELS
-from ..radio.path import ENVIRONMENTS, Path, effective_height_m, free_space_db
+from ..radio.models.free_space import FreeSpace
+from ..radio.path import ENVIRONMENTS, Path, effective_height_m, field_over_level_db, free_space_db
+from ..radio.service import Need
 from ..radio.smooth_earth import EARTH_RADIUS_M, Wave
 from . import receivers
 
@@ -26,6 +29,7 @@ class Geometry(NamedTuple):
     correction_db: Numbers = 0.0
     cover_m: Numbers = 0.0  # the height of what stands round the receiver
     ground_m: Numbers = 0.0  # the receiver's, above sea level
+    antenna_m: Numbers | None = None  # the receiver's; by default the plan's
     reading: Any = None  # of the profiles, by a model that reads them whole; None means level ground
 
     @property
@@ -35,10 +39,7 @@ class Geometry(NamedTuple):
 
 
 class Loss(NamedTuple):
-    effective_height_m: Array
     model_loss_db: Array
-    tuning_db: Array  # offset and slope
-    diffraction_db: Array  # as added
     free_space_db: Array  # or the model's own floor
     receiver_clutter_db: Numbers
     path_loss_db: Array
@@ -82,10 +83,41 @@ def fast_margin_db(settings: Settings) -> float:
     return fading.fast_margin_db(chosen.fast, chosen.target_probability, chosen.rice_k_db, chosen.nakagami_m)
 
 
+def need_of(settings: Settings, sector: Sector, outdoor_sigma_db: Numbers | None = None) -> Need:
+    """Of the plan's receiver. Land cover may give it a spread of its own."""
+    outdoor_db = settings.fading.sigma_db if outdoor_sigma_db is None else outdoor_sigma_db
+    sigma_db = np.hypot(outdoor_db, receivers.indoors(settings, sector).sigma_db)
+    threshold_dbm = sector.threshold_dbm(settings.receiver)
+    return Need(threshold_dbm, sigma_db, fast_margin_db(settings), settings.fading.target_probability)
+
+
 def needed_dbm(settings: Settings, sector: Sector) -> float:
     """The median level at which a sector just covers a place."""
-    shadow_db = receivers.sigma_db(settings, sector) * fading.normal_quantile(settings.fading.target_probability)
-    return sector.threshold_dbm(settings.receiver) + fast_margin_db(settings) + shadow_db
+    return float(need_of(settings, sector).level_dbm)
+
+
+def in_own_terms(settings: Settings, sector: Sector, signal_dbm: Numbers) -> dict[str, Numbers]:
+    terms: dict[str, Numbers] = {"rsrp_dbm": signal_dbm + sector.cellular.rsrp_db} if sector.cellular else {}
+    if settings.receiver.threshold_dbuv_m is not None or "field_strength" in (settings.output.layers or ()):
+        offset_db = field_over_level_db(sector.frequency_mhz, settings.receiver.gain_dbi)
+        terms["field_strength_dbuv_m"] = signal_dbm + offset_db
+    return terms
+
+
+def between_antennas(settings: Settings, receiver_m: float = 1.5) -> Settings:
+    """Two antennas above the clutter are outside an empirical model's range, and outside what a drive test tuned.
+    They get free space with the whole delta-Bullington loss, unless their model reads the whole profile."""
+    plain = {"offset_db": 0.0, "slope_db": 0.0, "diffraction": DeltaBullington.name, "diffraction_weight": 1.0}
+    changes = {
+        "propagation": settings.propagation.model_copy(update=plain),
+        "clutter": settings.clutter.model_copy(update={"loss_model": "none"}),
+        "receiver": Receiver(height_m=float(receiver_m)),
+    }
+    return settings.model_copy(update=changes)
+
+
+def model_between_antennas(sector: Sector) -> str:
+    return sector.model if issubclass(MODELS[sector.model], ProfileModel) else FreeSpace.name
 
 
 def path_key(sector: Sector) -> tuple[float, str, str | None]:
@@ -117,8 +149,23 @@ def floored_db(median_db: Array, added_db: Array, free_space_db: Array, is_whole
     return np.where(is_whole, np.maximum(median_db + added_db, free_space_db), floored_first_db)
 
 
+def antenna_m(settings: Settings, paths: Geometry) -> Numbers:
+    return receivers.antenna_m(settings, paths.ground_m) if paths.antenna_m is None else paths.antenna_m
+
+
+def effective_m(settings: Settings, sector: Sector, mean_rise_m: Array) -> Array:
+    if settings.propagation.effective_height == "terrain" and MODELS[sector.model].needs_effective_height:
+        return effective_height_m(sector.height_m, mean_rise_m)
+    return np.full_like(mean_rise_m, sector.height_m)
+
+
+def tuning_db(settings: Settings, distance_km: Array) -> Array:
+    decades = np.log10(distance_km).clip(*slope_span(settings))
+    return np.asarray(settings.propagation.offset_db + settings.propagation.slope_db * decades)
+
+
 def terminal_of(settings: Settings, sector: Sector, paths: Geometry) -> receivers.Terminal:
-    return receivers.Terminal(settings, sector, paths.environment, paths.cover_m, paths.ground_m)
+    return receivers.Terminal(settings, sector, paths.environment, paths.cover_m, antenna_m(settings, paths))
 
 
 def prediction(settings: Settings, sector: Sector, paths: Geometry) -> Prediction | None:
@@ -134,30 +181,30 @@ def prediction(settings: Settings, sector: Sector, paths: Geometry) -> Predictio
 
 def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_db: Array) -> Loss:
     propagation, distance_m = settings.propagation, paths.distance_m
-    distance_km, height_m = distance_m / 1000, np.full_like(distance_m, sector.height_m)
-    if propagation.effective_height == "terrain" and MODELS[sector.model].needs_effective_height:
-        height_m = effective_height_m(sector.height_m, paths.mean_rise_m)
+    distance_km = distance_m / 1000
     if found := prediction(settings, sector, paths):
         model_db, floor_db = found.loss_db, found.floor_db
     else:
-        model_db = _model_loss_db(settings, sector, paths, height_m)
-        fall_m = sector.height_m - receivers.antenna_m(settings, paths.ground_m) - paths.rise_m
+        model_db = _model_loss_db(settings, sector, paths, effective_m(settings, sector, paths.mean_rise_m))
+        fall_m = sector.height_m - antenna_m(settings, paths) - paths.rise_m
         floor_db = free_space_db(sector.frequency_mhz, np.sqrt(distance_m**2 + fall_m**2) / 1000)
     terminal_db: Numbers = 0.0
     if settings.clutter.loss_model != "none":
         terminal_db = terminal_of(settings, sector, paths).loss_db(sector.frequency_mhz, distance_km)
-    tuning_db = propagation.offset_db + propagation.slope_db * np.log10(distance_km).clip(*slope_span(settings))
     added_db = propagation.diffraction_weight * diffraction_db
-    median_db = model_db + tuning_db + terminal_db + paths.clutter_db + paths.correction_db
+    median_db = model_db + tuning_db(settings, distance_km) + terminal_db + paths.clutter_db + paths.correction_db
     total_db = floored_db(median_db, added_db, floor_db, MODELS[sector.model].needs_whole_diffraction)
-    return Loss(height_m, model_db, tuning_db, added_db, floor_db, terminal_db, total_db)
+    return Loss(model_db, floor_db, terminal_db, total_db)
 
 
-def attenuation_db(settings: Settings, sector: Sector, paths: Geometry, receiver_m: Numbers | None = None) -> Array:
-    receiver_m = receivers.antenna_m(settings, paths.ground_m) if receiver_m is None else receiver_m
-    fall_m = sector.height_m - receiver_m - paths.rise_m
-    down_m = fall_m + paths.distance_m**2 / (2 * earth_radius_m(settings, sector))
-    return sector.antenna.attenuation_db(paths.east_m, paths.north_m, down_m)
+def down_m(settings: Settings, sector: Sector, paths: Geometry) -> Array:
+    """How far the receiver lies below the antenna's horizontal plane."""
+    fall_m = sector.height_m - antenna_m(settings, paths) - paths.rise_m
+    return np.asarray(fall_m + paths.distance_m**2 / (2 * earth_radius_m(settings, sector)))
+
+
+def attenuation_db(settings: Settings, sector: Sector, paths: Geometry) -> Array:
+    return sector.antenna.attenuation_db(paths.east_m, paths.north_m, down_m(settings, sector, paths))
 
 
 def level_ground_dbm(settings: Settings, sector: Sector, distance_m: Array) -> Array:

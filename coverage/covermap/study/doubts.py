@@ -10,14 +10,18 @@ from ..errors import Warnings, some_of
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
 from ..inputs.settings import Settings
-from ..radio.air import absorption_db_per_km
 from ..radio.models import MODELS
 from ..radio.path import free_space_db
 from ..radio.smooth_earth import horizon_m, spherical_earth_db
 from . import budget, receivers
+from .air import absorption_db_per_km
 
 ABSORPTION_DB = 1.0  # less is not worth a warning
 HORIZON_DB = 6.0
+SEA_FLOOR_DOUBT = (
+    "lies well below sea level, where no such dry land is known. If that is the sea floor, set "
+    'terrain.below_sea_level = "sea", since signals cross the water\'s surface; if it is dry, set "ground".'
+)
 
 
 def warn_of_environment(plan: Plan, warnings: Warnings) -> None:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,19 @@ class Mast:
     donor_probability: float = -1.0  # negative for a base station
     uplink_loss_db: float = 0.0  # through an amplifying relay
 
+    @classmethod
+    def standing(cls, sector: Sector, col: float, row: float) -> "Mast":
+        """With no reach: only for exact paths."""
+        cell = Window.around(np.array(col), np.array(row))
+        return cls((sector,), (1,), Frame(col, row, (0.0,) * 5, (0.0,) * 5, 0.0, cell))
+
+    @cached_property
+    def key(self) -> object:
+        """Equal for masts that give the same map, whatever their numbers as servers."""
+        sectors = tuple(sector.key for sector in self.sectors)
+        correction = self.correction and (self.correction.range_m, self.correction.knots.tobytes())
+        return sectors, self.frame, correction, self.donor_probability, self.uplink_loss_db
+
     @property
     def first(self) -> Sector:
         return self.sectors[0]
@@ -43,6 +57,15 @@ class Mast:
     def offset_cells(self) -> tuple[float, float]:
         """From the centre of its cell."""
         return self.frame.col - self.cell.left - 0.5, self.frame.row - self.cell.top - 0.5
+
+    def offsets_m(self, grid: Grid, cols: Array, rows: Array) -> tuple[Array, Array]:
+        """True metres east and north to some points: as the map has them, and beyond its reach by geodesics."""
+        east_m, north_m = self.frame.true_offsets_m(cols, rows)
+        is_beyond = np.hypot(cols - self.frame.col, rows - self.frame.row) > self.frame.reach_cells
+        if is_beyond.any():
+            start = np.array(self.first.lon), np.array(self.first.lat)
+            east_m[is_beyond], north_m[is_beyond] = grid.offsets_m(*start, cols[is_beyond], rows[is_beyond])
+        return east_m, north_m
 
     def reaches(self, window: Window) -> Array:
         east_m, north_m = self.frame.offsets_m(window)

@@ -143,6 +143,15 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
     return sources
 
 
+def terrain_near(plan: Plan, masts: Sequence[Mast]) -> list[Source]:
+    """The terrain files within reach of any masts, which need not be the plan's."""
+    lon, lat, _ = circles([mast.first for mast in masts])
+    reach = Circles(lon, lat, np.array([mast.radius_m for mast in masts]))
+    return (
+        _open(plan, "terrain", plan.files["terrain.source"], reach, Unsaid()) if "terrain.source" in plan.files else []
+    )
+
+
 def has_terrain_round(plan: Plan, grid: Grid, lon: Array, lat: Array, radius_m: float) -> Array:
     """For each place, whether a site there could be mapped, as far as the rim of its reach shows."""
     if "terrain.source" not in plan.files or plan.settings.terrain.missing == "sea" or not len(lon):
@@ -201,4 +210,4 @@ def open_land_cover(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: War
     aliases = {
         code: meant for code, meant in ALIASES.get(str(settings.classes), {}).items() if code not in plan.cover_classes
     }
-    return LandCover([source.coarsened(grid.resolution_m) for source in sources], grid, plan.cover_classes, aliases)
+    return LandCover(sources, grid, plan.cover_classes, aliases)

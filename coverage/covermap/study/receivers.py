@@ -1,6 +1,6 @@
-"""What a receiver's surroundings cost it: the clutter that it stands in, and the building."""
+"""Receivers, and what their surroundings cost them: the clutter that they stand in, and the building."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..inputs.settings import Settings
 from ..radio import buildings, clutter
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
+from .land import Land
 
 LOWEST_FLIGHT_M = 0.5  # as in kernels/sweep/terminal.h
 
@@ -19,11 +20,6 @@ def indoors(settings: Settings, sector: Sector) -> buildings.Indoors:
     if receiver.building == "none":
         return buildings.Indoors(receiver.indoor_loss_db, receiver.indoor_sigma_db)
     return buildings.indoors(receiver.building, sector.frequency_mhz, MODELS[sector.model].indoor_depth_m)
-
-
-def sigma_db(settings: Settings, sector: Sector) -> float:
-    """Outdoors and indoors together."""
-    return math.hypot(settings.fading.sigma_db, indoors(settings, sector).sigma_db)
 
 
 def antenna_m(settings: Settings, ground_m: Numbers) -> Numbers:
@@ -43,14 +39,41 @@ def usual_clutter_m(settings: Settings, sector: Sector) -> Array:
     return np.array([clutter.HEIGHTS_M[name] for name in names], np.float32)
 
 
+class Receivers(NamedTuple):
+    """The far ends of some exact paths, on land that holds those paths. Each array has an entry for each."""
+
+    land: Land
+    cols: Array
+    rows: Array
+    ground_m: Array
+    antenna_m: Array
+    environment: Array | None = None
+    loss_db: Array | None = None
+    cover_m: Array | None = None
+    sigma_db: Array | None = None
+    codes: Array | None = None
+
+    @classmethod
+    def handsets(cls, settings: Settings, land: Land, cols: Array, rows: Array) -> "Receivers":
+        """The plan's receiver, in the land cover at each point. An antenna has none of that."""
+        ground_m = land.read(land.ground_m, cols, rows).astype(float)
+        planes = land.environment, land.loss_db, land.cover_m, land.sigma_db, land.codes
+        around = (None if plane is None else land.at(plane, cols, rows) for plane in planes)
+        return cls(land, cols, rows, ground_m, np.broadcast_to(antenna_m(settings, ground_m), cols.shape), *around)
+
+    def take(self, chosen: Array) -> "Receivers":
+        own = {name: values for name, values in self._asdict().items() if isinstance(values, np.ndarray)}
+        return Receivers(self.land, **{name: values[chosen] for name, values in own.items()})
+
+
 class Terminal:
     """The height of some receivers and the clutter round them, as kernels/sweep/terminal.h has it."""
 
     def __init__(
-        self, settings: Settings, sector: Sector, environment: Array | None, cover_m: Numbers, ground_m: Numbers
+        self, settings: Settings, sector: Sector, environment: Array | None, cover_m: Numbers, antenna_m: Numbers
     ) -> None:
         self.settings, self.model = settings, settings.clutter.loss_model
-        self.antenna_m = antenna_m(settings, ground_m)
+        self.antenna_m = antenna_m
         usual_m = usual_clutter_m(settings, sector)[-1 if environment is None else environment.astype(int)]
         self.clutter_m, self.is_open = np.where(cover_m > 0, cover_m, usual_m), usual_m == 0
 

@@ -44,6 +44,21 @@ class Scene:
             layers["sea"] = "uint8"
         return replace(self, layers=layers | dict.fromkeys(id_names, "uint16" if largest_id < 65535 else "uint32"))
 
+    def on(self, grid: Grid) -> "Scene":
+        """The same rasters, under another window or at another cell size."""
+        cover = self.land_cover and replace(self.land_cover, grid=grid)
+        return replace(self, grid=grid, terrain=self.terrain and self.terrain.on(grid), land_cover=cover)
+
+    def has_land_of(self, other: "Scene") -> bool:
+        """Whether each cell has the same ground and cover in both."""
+
+        def land(scene: Scene) -> object:
+            terrain, cover = scene.terrain, scene.land_cover
+            ground = terrain and (list(terrain.readings.items()), terrain.all_sea, sorted(terrain.sea_tiles))
+            return scene.grid.crs, scene.grid.resolution_m, ground, cover and (cover.files, cover.classes)
+
+        return land(self) == land(other)
+
     def with_server_ids(self, ids: Sequence[int]) -> "Scene":
         dtype = "uint16" if max(ids) < 65535 else "uint32"
         return replace(self, layers={**self.layers, "best_server": dtype}, server_ids=np.array([0, *ids], dtype))

@@ -2,16 +2,17 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from ..errors import InputError, Warnings
+from ..errors import InputError, Unsaid, Warnings
 from ..geo.finding import open_one
 from ..geo.gdal_files import forget_gzip
 from ..geo.grid import Grid
 from ..geo.regions import Regions
 from ..geo.sources import Source
+from ..inputs.checks import consistency
 from ..inputs.plan import Plan
 from ..limits import GRID_CELLS
 from . import doubts, extent, heights, rasters
@@ -40,10 +41,15 @@ class Study:
     regions: Regions | None
     people: Source | None
     warnings: Warnings
+    raster_warnings: Sequence[str] = ()
 
     @property
     def grid(self) -> Grid:
         return self.scene.grid
+
+    @property
+    def all_masts(self) -> list[Mast]:
+        return [*self.masts, *self.relay_masts]
 
     @property
     def site_cells(self) -> int:
@@ -63,19 +69,37 @@ class Study:
         return {str(file.resolve()): checksum(file) for file in dict.fromkeys(files) if file.is_file()}
 
 
-def prepare(plan: Plan) -> Study:
-    if plan.files.keys() & {"terrain.source", "clutter.source", "area.population"}:
+def _circles(masts: Sequence[Mast]) -> set[tuple[float, float, float]]:
+    return {(mast.first.lon, mast.first.lat, mast.radius_m) for mast in masts}
+
+
+def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) -> Study:
+    """`earlier` is a study of the same plan with other sectors; what still holds of it is not read again. Without
+    `whole_reach` no raster is opened, and `widened` then opens those that some paths need."""
+    if not earlier and plan.files.keys() & {"terrain.source", "clutter.source", "area.population"}:
         forget_gzip()
     plan = heights.settled(plan)
     warnings, area = Warnings(plan.warnings), plan.settings.area
     doubts.warn_of_environment(plan, warnings)
-    doubts.warn_of_absorption(plan, warnings)
-    sources = rasters.local_terrain(plan, warnings)
-    grid, masts = extent.lay_out(plan, warnings)
+    if whole_reach:
+        consistency.warn_of_keys_idle_in_maps(plan.settings, plan.origin, warnings)
+        doubts.warn_of_absorption(plan, warnings)
+    of_rasters = Warnings()
+    sources = [] if earlier else rasters.local_terrain(plan, of_rasters)
+    grid, masts = extent.lay_out(plan, warnings if whole_reach else Unsaid())
     relay_masts = place(grid, enumerate(plan.relays, 1))
-    everything = [*masts, *relay_masts]
-    terrain = rasters.open_terrain(plan, sources, grid, everything, warnings)
-    scene = Scene(plan.settings, grid, terrain, rasters.open_land_cover(plan, grid, everything, warnings))
+    everything, scene = [*masts, *relay_masts], Scene(plan.settings, grid, None, None)
+    if not whole_reach:
+        return Study(plan, scene, masts, relay_masts, None, None, Warnings([*warnings, *of_rasters]))
+
+    if earlier and earlier.grid.crs == grid.crs and _circles(everything) == _circles(earlier.all_masts):
+        scene = replace(scene, terrain=earlier.scene.terrain, land_cover=earlier.scene.land_cover)
+        of_rasters.extend(earlier.raster_warnings)
+    else:
+        sources = rasters.local_terrain(plan, of_rasters) if earlier else sources
+        terrain = rasters.open_terrain(plan, sources, grid, everything, of_rasters, plan.needs_map)
+        scene = replace(scene, terrain=terrain, land_cover=rasters.open_land_cover(plan, grid, everything, of_rasters))
+    warnings.extend(of_rasters)
     has_identities = any(sector.pci is not None for sector in plan.sectors)
     wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
     if "report" in wanted:  # it opens on the level that the plan speaks in
@@ -84,12 +108,21 @@ def prepare(plan: Plan) -> Study:
     if any(sector.server_id for sector in plan.sectors):
         scene = scene.with_server_ids(plan.server_ids)
     regions = people = None
-    if area.boundary:
+    if earlier and earlier.grid.crs == grid.crs:
+        regions = earlier.regions
+    elif area.boundary:
         regions = Regions.read(plan.files["area.boundary"][0], grid, area.boundary_layer, area.boundary_name)
         if regions.window.cells > max(100 * grid.window.cells, GRID_CELLS / 100):
             raise InputError(
                 f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region."
             )
     if area.population:
-        people = open_one(plan.files["area.population"][0])
-    return Study(plan, scene, masts, relay_masts, regions, people, warnings)
+        people = earlier.people if earlier else open_one(plan.files["area.population"][0])
+    return Study(plan, scene, masts, relay_masts, regions, people, warnings, of_rasters)
+
+
+def widened(study: Study, masts: Sequence[Mast], warnings: Warnings) -> Scene:
+    """Its scene, with the rasters that lie within reach of these masts. They may end within that reach."""
+    plan, grid = study.plan, study.grid
+    terrain = rasters.open_terrain(plan, rasters.terrain_near(plan, masts), grid, masts, warnings, whole_reach=False)
+    return replace(study.scene, terrain=terrain, land_cover=rasters.open_land_cover(plan, grid, masts, warnings))

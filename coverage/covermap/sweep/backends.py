@@ -1,15 +1,13 @@
 """Three ways to run one algorithm, behind one protocol."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..arrays import Array
-from ..errors import CovermapError, InputError, Warnings, log
-from ..radio.method import Method
-from ..radio.profiles import Profiles
-from ..radio.smooth_earth import Wave
+from ..errors import CovermapError, InputError, Warnings, log, option
+from ..limits import usable_cores
+from .walks import Walks
 from .work import Sweep, Tile
 
 NAMES = ("cuda", "cpu", "numpy")  # fastest first
@@ -62,7 +60,8 @@ class Sweeper(Protocol):
 
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> OpenTile: ...
 
-    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array: ...
+    def walk(self, walks: Walks) -> Array:
+        """The terms of exact paths, as kernels/layout.h lays them out."""
 
 
 class Backend(Protocol):
@@ -82,10 +81,6 @@ class Seat(NamedTuple):
     rank: int = 0
     of: int = 1
     most_gpus: int | None = None
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def start(name: str, threads: int, **options: Any) -> Backend:
@@ -137,6 +132,6 @@ def choose(
 
 def cannot_go_on(reason: str) -> CovermapError:
     return CovermapError(
-        f"The cuda back end cannot go on: {reason} Use --backend cpu, or --backend auto, which turns to the CPU "
+        f"The cuda back end cannot go on: {reason} Use {option('backend')} cpu, or auto, which turns to the CPU "
         "when it must."
     )

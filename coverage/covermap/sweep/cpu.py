@@ -11,14 +11,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..radio.diffraction import METHODS
-from ..radio.method import Method
 from ..radio.model import ProfileModel
 from ..radio.models import MODELS
-from ..radio.profiles import Profiles
-from ..radio.smooth_earth import Wave
 from .backends import Sweeper, T, UnavailableError
 from .layout import as_bytes
-from .work import Sweep, Tile, walk_arguments
+from .walks import Walks
+from .work import Sweep, Tile
 
 # As the compiled module numbers them, with the names of their structs.
 _READERS = {name: type(method).__name__ for name, method in METHODS.items()}
@@ -48,7 +46,8 @@ class CpuTile:
 
     def _rivals_at(self, sweep: Sweep) -> int:
         """Where the sweep's window starts in the plane of best levels, or -1 if all its cells are wanted."""
-        if not self.tile.only_winners or sweep.mast.first.relay or not sweep.sectors["same_path"][1:].all():
+        is_plain = sweep.sectors["same_path"][1:].all() and not sweep.sectors["shift"].any()
+        if not self.tile.only_winners or sweep.mast.first.relay or not is_plain:
             return -1
         rows, cols = sweep.window.within(self.tile.window)
         return int(rows.start * self.tile.window.width + cols.start)
@@ -65,7 +64,7 @@ class CpuTile:
             scene=as_bytes(self.tile.scene),
             sweep=as_bytes(sweep.record),
             sectors=as_bytes(sweep.sectors),
-            **self.tile.land_arrays(),
+            land=list(self.tile.land_arrays().values()),
             patterns_db=sweep.patterns_db,
             corrections_db=sweep.corrections_db(),
             rays=on_cache_line,
@@ -105,8 +104,7 @@ class CpuTile:
             tally=as_bytes(self.tile.tally),
             sweep=as_bytes(sweep.record),
             sectors=as_bytes(sweep.sectors),
-            merged=int(sweep.merged),
-            patch=patch,
+            patch=np.ascontiguousarray(patch),
             sigmas_db=self.tile.sigmas_db,
             planes=self.planes,
         )
@@ -141,13 +139,13 @@ class Cpu:
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> CpuTile:
         return CpuTile(self, tile)
 
-    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array:
-        walks, arrays = walk_arguments(profiles, wave)
-        loss_db = np.empty(len(walks), np.float32)
-        self.native.walk(
-            _number_of(method.name), self.threads, as_bytes(walks), profiles.earth_radius_m, *arrays.values(), loss_db
-        )
-        return loss_db
+    def walk(self, walks: Walks) -> Array:
+        stage, sweep, ends = walks.packed()
+        terms = np.empty(walks.shape, np.float32)
+        structs = map(as_bytes, (stage.scene, sweep.record, sweep.sectors))
+        land = list(stage.land_arrays().values())
+        self.native.walk(self.width, _number_of(sweep.reader.name), 1, *structs, land, sweep.patterns_db, ends, terms)
+        return terms
 
 
 def start(threads: int) -> Cpu:

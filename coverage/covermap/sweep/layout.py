@@ -36,6 +36,9 @@ CONSTANTS = {name: int(value) for name, value in re.findall(r"constexpr int (\w+
 TYPES: dict[str, Dtype] = {"int": np.dtype("i4"), "float": np.dtype("f4")}
 for _name, _body in re.findall(r"struct (\w+) \{(.*?)\};", _LAYOUT, re.DOTALL):
     TYPES[_name] = _struct(_body)
+for _body in re.findall(r"enum \w+ \{(.*?)\};", _LAYOUT, re.DOTALL):
+    CONSTANTS |= {name: number for number, name in enumerate(re.findall(r"\w+", _body))}
+LAND_PLANES: list[str] = re.findall(r"\* (\w+);", _without_comments("sweep/land.h").partition("};")[0])
 BUNDLE, LEVELS_PER_DB, LEVEL_OF_0_DBM = (CONSTANTS[name] for name in ("BUNDLE", "LEVELS_PER_DB", "LEVEL_OF_0_DBM"))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -10,20 +11,23 @@ import numpy as np
 from ..arrays import Array
 from ..geo.grid import Window
 from ..inputs.sectors import Sector
-from ..inputs.settings import Settings
+from ..inputs.settings import Propagation, Settings
 from ..radio import antenna, clutter, fading
+from ..radio.model import ProfileModel
 from ..radio.models import MODELS
+from ..radio.models.free_space import FreeSpace
 from ..radio.path import ENVIRONMENTS, free_space_db
-from ..radio.smooth_earth import STANDARD_RADIUS_M
+from ..radio.smooth_earth import EARTH_RADIUS_M, STANDARD_RADIUS_M
 from ..study import budget, receivers
 from ..study.land import Land
 from ..study.masts import Mast
 from ..study.scene import Scene
 from .layout import BUNDLE, CONSTANTS, LEVELS_PER_DB, record, terms_type
 from .rays import Reader, faces_of, half_rays_of, level_steps_of
-from .work import NOTHING, Sweep, Tile
+from .work import NOTHING, Stage, Sweep, Tile, Want
 
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
+_ISOTROPIC = antenna.Antenna()
 LARGEST_BUILDING_SIGMA_DB = 21.0  # P.2109's, at 100 GHz
 
 
@@ -69,24 +73,25 @@ def shared_share(scene: Scene) -> float:
     return min(1 - (1 - chosen.correlation) * outdoor_db**2 / (outdoor_db**2 + indoor_db**2), 0.9999)
 
 
-def make_tile(scene: Scene, land: Land, window: Window, masts: Sequence[Mast]) -> Tile:
-    settings, propagation, layers = scene.settings, scene.settings.propagation, scene.layers
+def make_stage(
+    settings: Settings, land: Land, masts: Sequence[Mast], want: Want = Want.LEVEL, keeps_land: bool = False
+) -> Stage:
+    propagation = settings.propagation
     slope_from, slope_to = budget.slope_span(settings)
-    models = (budget.profile_model(settings, mast.first) for mast in masts)
-    is_shifted = has_own_terms(settings) and any(shift_of(settings, s) for mast in masts for s in mast.sectors)
+    models = (budget.profile_model(settings, sector) for sector in {m.first.model: m.first for m in masts}.values())
     packed_scene = record(
         "Scene",
         width=land.window.width,
         height=land.window.height,
-        has_surface=scene.has_surface,
-        has_clutter=land.codes is not None,
+        has_surface=land.has_surface,
+        has_clutter=land.environment is not None,
         effective_height=propagation.effective_height == "terrain",
-        merge_sectors=PER_SECTOR_LAYERS.isdisjoint(layers) and not is_shifted,
-        step_m=settings.area.resolution_m,
+        wants_sight=want is Want.SIGHT,
+        step_m=land.grid.resolution_m,
         clutter_model=clutter.LOSS_MODELS.index(settings.clutter.loss_model),
         is_flying=settings.receiver.height_amsl_m is not None,
         altitude_m=settings.receiver.height_amsl_m or 0,
-        has_cover_heights=scene.has_cover_heights,
+        has_cover_heights=land.cover_m is not None,
         has_sea=any(model and model.reads_sea() for model in models) and land.sea is not None,
         street_width_m=settings.clutter.street_width_m,
         standard_radius_m=STANDARD_RADIUS_M,
@@ -97,12 +102,18 @@ def make_tile(scene: Scene, land: Land, window: Window, masts: Sequence[Mast]) -
         slope_from_lg_km=slope_from,
         slope_to_lg_km=slope_to,
     )
+    return Stage(settings, land, packed_scene, want, keeps_land)
+
+
+def pack_tally(scene: Scene, window: Window, masts: Sequence[Mast]) -> tuple[Array, int]:
+    """With the number of planes. `window` is counted from the land's corner."""
+    settings, layers = scene.settings, scene.layers
     indexes, planes = plane_indexes(settings, layers, max(len(channels_of(masts)), 1))
     nodes, node_step = fading.shared_shadowing_nodes(shared_share(scene))
     tally = record(
         "Tally",
-        left=window.left - land.window.left,
-        top=window.top - land.window.top,
+        left=window.left,
+        top=window.top,
         width=window.width,
         height=window.height,
         **indexes,
@@ -117,17 +128,26 @@ def make_tile(scene: Scene, land: Land, window: Window, masts: Sequence[Mast]) -
         load=settings.network.load,
         handover_margin_db=settings.network.handover_margin_db,
         uplink_threshold_dbm=settings.network.uplink_threshold_dbm,
+        target=settings.fading.target_probability,
         target_z=fading.normal_quantile(settings.fading.target_probability),
     )
+    return tally, planes
+
+
+def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast]) -> Tile:
+    land = stage.land
+    rows, cols = window.within(land.window)
+    tally, planes = pack_tally(scene, Window(cols.start, rows.start, cols.stop, rows.stop), masts)
     sigmas_db = NOTHING
     if land.sigma_db is not None:
         sigmas_db, shared = np.zeros(window.shape, np.float32), window & land.window
         sigmas_db[shared.within(window)] = land.sigma_db[shared.within(land.window)]
-    return Tile(window, settings, land, packed_scene, tally, planes, sigmas_db)
+    may_merge = stage.want is Want.LEVEL and PER_SECTOR_LAYERS.isdisjoint(scene.layers)
+    return Tile(**vars(stage), window=window, tally=tally, planes=planes, sigmas_db=sigmas_db, may_merge=may_merge)
 
 
 def _pack_sweep(
-    tile: Tile, mast: Mast, window: Window, reader: Reader, sectors: Array, merged: bool
+    tile: Stage, mast: Mast, window: Window, reader: Reader, sectors: Array, merged: bool
 ) -> tuple[Array, int]:
     """The struct, and the floats that its rays store."""
     frame, land, (col, row, _, _) = mast.frame, tile.land, mast.cell
@@ -161,6 +181,7 @@ def _pack_sweep(
         turns=(sectors["antenna"]["horizontal_weight"] > 0).any(),
         dips=sectors["antenna"]["has_vertical"].any(),
         wants_whole=sectors["whole_diffraction"].any(),
+        is_merged=merged,
         patch_planes=2 if merged else len(sectors),
         ray_planes=reader.ray_planes,
         col_offset=col_offset,
@@ -211,17 +232,17 @@ def _pack_antenna(aerial: antenna.Antenna, pattern_at: int) -> Any:
 
 
 class Packer:
-    """Makes the sweeps of one tile."""
+    """Makes the sweeps of some masts, which are folded together."""
 
-    def __init__(self, tile: Tile, masts: Sequence[Mast]) -> None:
-        self.tile = tile
+    def __init__(self, settings: Settings, masts: Sequence[Mast], want: Want = Want.LEVEL) -> None:
+        self.settings, self.has_antennas = settings, want is Want.LEVEL
         self.sites = dict(zip(sorted({mast.first.site for mast in masts}), count(1)))
         self.channels = dict(zip(channels_of(masts), count()))
         self._paths: dict[object, dict[str, object]] = {}
 
     def _path_fields(self, sector: Sector) -> dict[str, object]:
         """Most sectors of a network share these."""
-        settings, key = self.tile.settings, (budget.path_key(sector), sector.height_m)
+        settings, key = self.settings, (budget.path_key(sector), sector.height_m)
         if key not in self._paths:
             self._paths[key] = {
                 "model": list(MODELS).index(sector.model),
@@ -234,7 +255,7 @@ class Packer:
         return self._paths[key]
 
     def _pack_sector(self, mast: Mast, index: int, pattern_at: int) -> Array:
-        settings, sector = self.tile.settings, mast.sectors[index]
+        settings, sector = self.settings, mast.sectors[index]
         return record(
             "Sector",
             **self._path_fields(sector),
@@ -242,9 +263,9 @@ class Packer:
             site=self.sites.get(sector.site, 0),
             channel=self.channels.get(sector.channel, 0),
             same_path=index > 0 and budget.path_key(sector) == budget.path_key(mast.sectors[index - 1]),
-            antenna=_pack_antenna(sector.antenna, pattern_at),
+            antenna=_pack_antenna(sector.antenna, pattern_at) if self.has_antennas else _pack_antenna(_ISOTROPIC, -1),
             radius_m=1000 * sector.radius_km,
-            budget_dbm=budget.budget_dbm(settings, sector),
+            budget_dbm=budget.budget_dbm(settings, sector) if self.has_antennas else 0,
             transmit_dbm=sector.transmit_dbm + mast.uplink_loss_db,
             donor_probability=mast.donor_probability,
             noise_dbm=fading.noise_dbm(sector.noise_bandwidth_mhz, settings.receiver.noise_figure_db),
@@ -252,8 +273,8 @@ class Packer:
             rssi_share=sector.cellular.rssi_share(settings.network.load) if sector.cellular else 0,
         )
 
-    def sweep(self, mast: Mast) -> Sweep:
-        window = mast.frame.reach & self.tile.window
+    def sectors(self, mast: Mast) -> tuple[Array, Array]:
+        """Their structs, and the cuts of their patterns."""
         patterns = list(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
         cuts_db = np.array([(each.horizontal_db, each.vertical_db, each.back_db) for each in patterns], np.float32)
         starts = {pattern: index * cuts_db[0].size for index, pattern in enumerate(patterns)}
@@ -261,21 +282,33 @@ class Packer:
             self._pack_sector(mast, index, starts[pattern] if (pattern := sector.antenna.pattern) else -1)
             for index, sector in enumerate(mast.sectors)
         ]
-        sectors = np.concatenate(records, dtype=records[0].dtype)
-        merged = bool(self.tile.scene["merge_sectors"][0]) and len(sectors) > 1
-        scene = self.tile.scene[0]
-        reader = Reader.of(self.tile.settings, mast, bool(scene["has_surface"]), bool(scene["has_sea"]))
-        packed, ray_floats = _pack_sweep(self.tile, mast, window, reader, sectors, merged)
-        return Sweep(
-            mast=mast,
-            window=window,
-            record=packed,
-            sectors=sectors,
-            patterns_db=cuts_db.ravel() if patterns else NOTHING,
-            merged=merged,
-            ray_floats=ray_floats,
-            reader=reader,
-        )
+        return np.concatenate(records, dtype=records[0].dtype), cuts_db.ravel() if patterns else NOTHING
+
+    def sweep(self, stage: Stage, mast: Mast, window: Window, may_merge: bool = False) -> Sweep:
+        sectors, patterns_db = self.sectors(mast)
+        merged = may_merge and len(sectors) > 1 and not sectors["shift"].any()
+        reader = Reader.of(self.settings, mast, stage.land.has_surface, bool(stage.scene["has_sea"][0]))
+        packed, ray_floats = _pack_sweep(stage, mast, window, reader, sectors, merged)
+        return Sweep(mast, window, packed, sectors, patterns_db, ray_floats, reader)
+
+
+def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list[Mast]]:
+    """A path is clear exactly when Bullington's edge lies under it. The base stations' masts come site by site."""
+    model = settings.propagation.tuned(settings.propagation.model)
+    radius_m = model.earth_radius_m(0) if isinstance(model, ProfileModel) else budget.earth_radius_m(settings)
+    propagation = Propagation.model_validate({"model": FreeSpace.name, "k_factor": radius_m / EARTH_RADIUS_M})
+    changes = {"propagation": propagation, "clutter": settings.clutter.model_copy(update={"loss_model": "none"})}
+    plain = [
+        Mast((replace(mast.first, radius_km=mast.radius_m / 1000, model=FreeSpace.name),), mast.servers[:1], mast.frame)
+        for mast in sorted(masts, key=lambda mast: mast.first.site)
+        if not mast.first.relay
+    ]
+    return settings.model_copy(update=changes), plain
+
+
+def sweeps_of(tile: Tile, masts: Sequence[Mast]) -> list[Sweep]:
+    packer = Packer(tile.settings, masts, tile.want)
+    return [packer.sweep(tile, mast, mast.frame.reach & tile.window, tile.may_merge) for mast in masts]
 
 
 def channels_of(masts: Sequence[Mast]) -> list[str]:

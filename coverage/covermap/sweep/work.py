@@ -1,20 +1,27 @@
 """What a back end is given: a tile, and a sweep for each mast that reaches it."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
 from ..arrays import Array
 from ..geo.grid import Window
 from ..inputs.settings import Settings
-from ..radio.profiles import Profiles
-from ..radio.smooth_earth import Wave
 from ..study.land import Land
 from ..study.masts import Mast
-from .layout import TYPES
+from .layout import LAND_PLANES
 from .rays import Reader
 
 NOTHING = np.zeros(1, np.float32)  # stands in for an array that the kernels are told not to read
+
+
+class Want(Enum):
+    """What a patch holds."""
+
+    LEVEL = auto()  # each sector's
+    LOSS = auto()  # each sector's path loss, as the level that 0 dBm with no antenna would give
+    SIGHT = auto()  # SEEN where nothing stands between the mast and the receiver
 
 
 @dataclass(frozen=True)
@@ -26,9 +33,13 @@ class Sweep:
     record: Array
     sectors: Array
     patterns_db: Array
-    merged: bool  # the patch holds the best level and its sector's index, not a plane for each sector
     ray_floats: int
     reader: Reader
+
+    @property
+    def merged(self) -> bool:
+        """The patch holds the best level and its sector's index, not a plane for each sector."""
+        return bool(self.record["is_merged"][0])
 
     @property
     def patch_shape(self) -> tuple[int, int, int]:
@@ -41,33 +52,27 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Tile:
-    window: Window
+class Stage:
+    """What all the sweeps and walks over some land share."""
+
     settings: Settings
     land: Land
     scene: Array
+    want: Want
+    keeps_land: bool  # later work has the same land, so a device should hold on to it
+
+    def land_arrays(self) -> dict[str, Array]:
+        """The fields of the kernels' Land."""
+        unread = () if self.scene["has_sea"][0] else ("sea",)
+        planes = {name: None if name in unread else getattr(self.land, name) for name in LAND_PLANES}
+        return {name: NOTHING if values is None else values for name, values in planes.items()}
+
+
+@dataclass(frozen=True)
+class Tile(Stage):
+    window: Window
     tally: Array
     planes: int
     sigmas_db: Array
+    may_merge: bool  # no layer needs more of a mast than its best sector
     only_winners: bool = False  # a patch may leave out cells where another mast is stronger
-    keeps_land: bool = False  # later tiles have the same land, so a device should hold on to it
-
-    def land_arrays(self) -> dict[str, Array]:
-        """By the names of the kernels' parameters."""
-        arrays = {
-            name: getattr(self.land, name) for name in ("ground_m", "surface_m", "environment", "loss_db", "cover_m")
-        }
-        arrays["sea"] = self.land.sea if self.scene["has_sea"][0] else None
-        return {name: NOTHING if values is None else values for name, values in arrays.items()}
-
-
-def walk_arguments(profiles: Profiles, wave: Wave) -> tuple[Array, dict[str, Array]]:
-    """Walk structs, and the profile arrays in single precision."""
-    walks = np.zeros(len(profiles.points), TYPES["Walk"])
-    walks["points"], walks["wave"] = profiles.points, tuple(wave)
-    walks["mast_m"], walks["receiver_m"] = profiles.mast_m, profiles.receiver_m
-    x_m, ground_m = (np.ascontiguousarray(values, np.float32) for values in (profiles.x_m, profiles.rise_m))
-    surface_m = ground_m
-    if profiles.surface_m is not profiles.ground_m:
-        surface_m = np.ascontiguousarray(profiles.surface_m - profiles.ground_m[0], np.float32)
-    return walks, {"x_m": x_m, "ground_m": ground_m, "surface_m": surface_m}

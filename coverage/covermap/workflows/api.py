@@ -1,13 +1,14 @@
 """The commands as functions. A plan is a `Plan`, or the path of a plan or a site table; options are keywords."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+from ..engine import Engine, Options
 from ..errors import InputError
-from ..inputs.plan import Plan, StrPath, as_plan
+from ..inputs.plan import Plan, StrPath, as_plan, as_source
+from ..study.study import prepare
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -32,12 +33,16 @@ def link(
     threads: int | None = None,
 ) -> dict[str, Any]:
     """One exact path, term by term, with the keys of `link --json`: to a place, or `to` another sector's antenna."""
-    from . import link as workflow
+    from .link import link_of_plan
 
+    picture = Path(plot) if plot else None
+    return dict(link_of_plan(as_plan(plan), sector, far_end(lat, lon, to), picture, Options(backend, threads)).terms)
+
+
+def far_end(lat: float | None, lon: float | None, to: str | None) -> str:
     if (lat is None) != (lon is None) or (lat is None) == (to is None):
         raise InputError("Give lat and lon, or else `to`.")
-    end, picture = to or f"{lat:.12f},{lon:.12f}", Path(plot) if plot else None
-    return dict(workflow.link(as_plan(plan), sector, end, plot=picture, backend=backend, threads=threads).terms)
+    return to or f"{lat:.12f},{lon:.12f}"
 
 
 def points(
@@ -52,15 +57,19 @@ def points(
 
     `table` is a file, a DataFrame or a GeoDataFrame. `out` is a .csv or .gpkg file to write too.
     """
+    return answered(Engine(prepare(as_plan(plan)), Options(backend, threads)), table, out)
+
+
+def answered(engine: Engine, table: "StrPath | DataFrame", out: StrPath | None = None) -> "GeoDataFrame":
     import geopandas
     import pandas
 
     from . import points as workflow
 
-    plan, source = as_plan(plan), Path(table) if isinstance(table, str | os.PathLike) else table
+    source = as_source(table)
     if out:
-        workflow.check_out(plan, source if isinstance(source, Path) else Path(), Path(out))
-    found = workflow.points(plan, source, backend=backend, threads=threads)
+        workflow.check_out(engine.study.plan, source, Path(out))
+    found = workflow.points(engine, source)
     if out:
         workflow.write_points(found, Path(out))
     columns = {name + "_" * (name == "geometry"): values for name, values in found.columns.items()}
@@ -87,7 +96,7 @@ def calibrate(
     from .calibration import calibrate as fit
 
     _check_ranges(nearest_m=(nearest_m, 1, 1e7), block_m=(block_m, 20, 1e7))
-    source = Path(drive) if isinstance(drive, str | os.PathLike) else drive
+    source = as_source(drive)
     options: dict[str, Any] = {"nearest_m": nearest_m, "floor_dbm": floor_dbm, "block_m": block_m}
     with TemporaryDirectory(prefix="covermap-") as spare:
         return fit(as_plan(plan), source, Path(out or spare), backend=backend, threads=threads, **options)
@@ -111,12 +120,12 @@ def propose_relays(
     height_m: float = 15.0,
     power_dbm: float = 33.0,
     gain_dbi: float = 8.0,
-    donor_gain_dbi: float = 10.0,
+    donor_gain_dbi: float | None = None,
     radius_km: float | None = None,
     level_dbm: float | None = None,
     out_to_km: float | None = None,
     people: bool = False,
-    candidates: StrPath | None = None,
+    candidates: "StrPath | DataFrame | None" = None,
     tries: int | None = None,
     keep: bool = False,
     backend: str = "auto",
@@ -144,7 +153,7 @@ def propose_relays(
         best=best,
         between=(between[0], between[1]) if between else None,
         people=people,
-        candidates=Path(candidates) if candidates else None,
+        candidates=None if candidates is None else as_source(candidates),
         tries=tries,
         keep=keep,
     )

@@ -4,35 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import progress
-from ..errors import InputError
+from ..engine.forecast import forecast
 from ..export.folder import raster_names
 from ..inputs.plan import Plan
-from ..schedule.cutting import share_out
-from ..schedule.memory import plan_memory
-from ..study.land import read_land
 from ..study.study import prepare
-from ..sweep import backends
 
 COMPRESSED_SHARE = 0.7  # of a layer's raw size, overviews included; rough terrain comes close to it
+LINK_DISK_BYTES = 230
 
 
 def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
-    study, threads = prepare(plan), backends.usable_cores()
-    plan = study.plan
-    masts, grid = [*study.masts, *study.relay_masts], study.grid
-    tiling, faults = plan_memory(study.scene, masts, memory_mb, threads, "cpu"), list[str]()
-    if study.scene.terrain or study.scene.land_cover:
-        tiles = share_out(masts, grid.window, tiling.tile_side)
-        with progress.task("Reading the terrain", len(tiles)) as advance:
-            for tile, near in tiles.items():
-                try:
-                    read_land(study.scene, near, tile, threads)
-                except InputError as error:
-                    faults += error.faults
-                advance(1)
-    if faults:
-        raise InputError(list(dict.fromkeys(faults)))
+    study = prepare(plan)
+    plan, grid = study.plan, study.grid
+    tiling, link_pairs, peak_mb = forecast(study, memory_mb)
     raw_mb = grid.window.cells * sum(np.dtype(study.scene.layers[name]).itemsize for name in raster_names(plan)) / 1e6
     filled = min(study.site_cells / grid.window.cells, 1)
     result_mb = COMPRESSED_SHARE * filled * raw_mb + filled * grid.window.cells * ("cells" in plan.outputs) / 1e6 + 2
@@ -52,12 +36,13 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
             "crs": grid.crs,
             "width": grid.window.width,
             "height": grid.window.height,
-            "masts": len(masts),
-            "site_cells": study.site_cells,
+            "masts": len(study.all_masts),
+            "site_cells": study.site_cells * plan.needs_map,
+            "link_pairs": link_pairs,
             "tile_cells": tiling.tile_side,
-            "memory_mb": round(tiling.peak_mb),
+            "memory_mb": round(peak_mb),
             "memory_limit_mb": round(tiling.limit_mb),
-            "disk_mb": round(result_mb),
-            "scratch_disk_mb": round(tiling.layers_mb if tiling.on_disk else 0),
+            "disk_mb": round(result_mb + link_pairs * LINK_DISK_BYTES / 1e6),
+            "scratch_disk_mb": round(tiling.layers_mb if tiling.on_disk and plan.needs_map else 0),
         },
     }

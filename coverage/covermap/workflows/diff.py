@@ -12,7 +12,9 @@ import rasterio
 from rasterio.vrt import WarpedVRT
 
 from ..arrays import Array
-from ..errors import InputError, Warnings
+from ..engine.store import Store
+from ..engine.workshop import Workshop
+from ..errors import InputError, Warnings, option
 from ..export.folder import write_raster
 from ..export.page import Page, Table, map_of, write_page
 from ..export.publish import publishing, read_manifest
@@ -20,9 +22,7 @@ from ..export.qgis.project import write_project
 from ..geo.gdal_files import opened
 from ..geo.grid import Grid, Window, lattice
 from ..layers import RASTERS, nodata
-from ..schedule.store import Store
-from ..schedule.workshop import Workshop
-from ..sweep.backends import usable_cores
+from ..limits import usable_cores
 from .result.stored import grid_of, read_summary
 
 BLOCK_CELLS = 1024
@@ -187,7 +187,7 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
     old, new, warnings = Folder(old_path), Folder(new_path), Warnings()
     if "plan" in (read_manifest(out / "summary.json") or {}):
         raise InputError(
-            f"{out}: holds the result of a run, which this would replace. Choose another folder for --out."
+            f"{out}: holds the result of a run, which this would replace. Choose another folder for {option('out')}."
         )
     grid, names = _common_grid(old, new, warnings), ["coverage_change", "signal_change"]
     if "best_server" in old.names & new.names:

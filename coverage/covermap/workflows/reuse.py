@@ -6,16 +6,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..engine import Engine
+from ..engine.cache import Cache, code_version, digest
 from ..errors import log, some_of
 from ..export.publish import files_in, listed_files, remove_empty_subfolders
 from ..figures.summary import missed_targets
-from ..schedule.cache import Cache, code_version, digest
 from ..study.study import Study, checksum
-from ..sweep.backends import Backend
 
 
-def key_of(study: Study, backend: Backend) -> str | None:
+def key_of(engine: Engine) -> str | None:
     """None if a raster draws on something that cannot be watched, such as a server."""
+    donors = [link.donor.name for link in engine.links]  # finding them may open more rasters
+    study, backend = engine.study, engine.resources.backend
     if unwatched := [source.label for source in study.sources if not source.is_watched]:
         log.info("Changes behind %s cannot be seen, so only masts come from the cache.", some_of(unwatched))
         return None
@@ -27,7 +29,7 @@ def key_of(study: Study, backend: Backend) -> str | None:
         for sector in (*plan.sectors, *plan.relays)
     ]
     outlines = [regions.names, *(shape.wkb for shape in regions.shapes)] if regions else []
-    common = code_version(), backend.name, backend.variant, plan.name
+    common = code_version(), backend.name, backend.variant, plan.name, donors
     return digest([common, *settings, study.checksums, study.sources, sectors, *outlines, study.warnings])
 
 

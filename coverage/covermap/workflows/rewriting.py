@@ -7,16 +7,14 @@ from typing import Any
 
 import tomlkit
 
-from ..errors import Unsaid
 from ..export.tables import write_rows
 from ..inputs import plan_file
-from ..inputs.columns import ALL_COLUMNS, RELAY_COLUMNS, SITE_COLUMNS
-from ..inputs.patterns import Library
+from ..inputs.columns import ALL_COLUMNS
+from ..inputs.editing import COLUMNS, library_of
 from ..inputs.plan import Plan, setting
 from ..inputs.tables import Record
 from ..inputs.tables.wordings import understand
 
-_COLUMNS = {"sites": SITE_COLUMNS, "relays": RELAY_COLUMNS}
 _PARTS = ("easting", "northing", "_minutes", "_seconds", "_hemisphere")  # they are in lat and lon by now
 _READING_KEYS = ("columns", "tables.crs", "tables.encoding", "tables.decimal", "tables.sheet")
 
@@ -26,10 +24,6 @@ def seen_from(folder: Path, path: Path) -> str:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive
         return path.resolve().as_posix()
-
-
-def library_of(plan: Plan, key: str = "sites") -> Library:
-    return Library(plan.tables[key].folder, plan.wording.folder, plan.settings.tables.antenna_folder, Unsaid())
 
 
 def read_headers(understood: Mapping[str, str]) -> set[str]:
@@ -67,7 +61,7 @@ def _cell(value: Any) -> Any:
 
 def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, out: Path) -> set[str]:
     """Returns the user's own headers that could now be taken for covermap's."""
-    names = [column.name for column in _COLUMNS[key] if not column.name.endswith(_PARTS)]
+    names = [column.name for column in COLUMNS[key] if not column.name.endswith(_PARTS)]
     used = [name for name in names if any(name in record.values for record in records)]
     library, understood = library_of(plan, key), read_headers(plan.tables[key].understood)
     rows, headers = [], set[str]()
@@ -82,7 +76,7 @@ def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, ou
                 headers.add(header)
         rows.append({name: _cell(value) for name, value in row.items()})
     write_rows(path, rows)
-    return {header for header in headers if understand(header, _COLUMNS[key])}
+    return {header for header in headers if understand(header, COLUMNS[key])}
 
 
 def write_tables(plan: Plan, sites: Sequence[Record], folder: Path, out: Path) -> dict[str, Any]:

@@ -7,22 +7,6 @@ namespace CM_NAMESPACE {
 struct DeltaBullington : Method {
   static constexpr bool NEEDS_MAIN_EDGE = true, NEEDS_HORIZONS = true, NEEDS_SMOOTH_SURFACE = true;
 
-  CM_FN static Edges profile_edges(const Profile& profile) {
-    int last = profile.last();
-    real d_m = profile.length_m(), end_m = profile.ground(last), zero = splat(0.f);
-    Chord flat(zero, splat(profile.walk.mast_m), d_m, end_m + profile.walk.receiver_m);
-    SmoothSurface surface;
-    for (int i = 1; i <= last; ++i) {
-      surface.add_segment(profile.x(i - 1), profile.ground(i - 1), profile.x(i), profile.ground(i));
-      if (i < last) surface.add_obstacle(profile.x(i), d_m, flat.height_over(profile.x(i), profile.ground(i)));
-    }
-    Edges edges = Bullington::profile_edges(profile);
-    surface.ends(d_m).lift_antennas(end_m, profile.walk.mast_m, splat(profile.walk.receiver_m), edges);
-    Chord line(zero, edges.mast_over_smooth_m, d_m, edges.receiver_over_smooth_m - profile.drop_m(last));
-    edges.smooth = Bullington::edge_on(profile, line, true);
-    return edges;
-  }
-
   CM_FN static Edges level_edges(real mast_m, real receiver_m, const Span& span) {
     Edges edges = Bullington::level_edges(mast_m, receiver_m, span);
     edges.mast_over_smooth_m = mast_m;

@@ -7,14 +7,6 @@ namespace CM_NAMESPACE {
 struct Deygout : Method {
   static constexpr bool NEEDS_MAIN_EDGE = true, NEEDS_SIDE_EDGES = true;
 
-  CM_FN static Edges profile_edges(const Profile& profile) {
-    Chord top = profile.search(profile.line_of_sight());
-    Chord before = profile.search(Chord(top.from_x, top.from_z, top.x, top.z));
-    Chord after = profile.search(Chord(top.x, top.z, top.to_x, profile.receiver_z()));
-    real unit_m = splat(1.f);
-    return Edges::of(top.edge(unit_m), before.edge(unit_m), after.edge(unit_m));
-  }
-
   CM_FN static real level_side(real from_m, real to_m, real length_m, const Span& span) {
     real edge = smooth_main_edge(from_m, to_m, length_m, span.step_m, span.earth_radius_m).edge;
     return pick(length_m > 1.41f * span.step_m, edge, NO_EDGE);

@@ -7,10 +7,6 @@ namespace CM_NAMESPACE {
 struct KnifeEdge : Method {
   static constexpr bool NEEDS_MAIN_EDGE = true;
 
-  CM_FN static Edges profile_edges(const Profile& profile) {
-    return Edges::of(profile.search(profile.line_of_sight()).edge(splat(1.f)));
-  }
-
   CM_FN static Edges level_edges(real mast_m, real receiver_m, const Span& span) {
     real edge = smooth_main_edge(mast_m, receiver_m, span.d_m, span.step_m, span.earth_radius_m).edge;
     return Edges::of(span.if_interior(edge));

@@ -5,6 +5,7 @@
 #include "sweep/cell.h"
 #include "sweep/history.h"
 #include "sweep/ray.h"
+#include "walk/itm_profile.h"
 
 namespace CM_NAMESPACE {
 
@@ -17,11 +18,11 @@ struct ItmSurvey {
   // Of whole numbers. The half keeps a multiple of ten from rounding down.
   CM_FN static real tenth(real steps) { return round_down((steps + 0.5f) * 0.1f); }
 
-  // It changes slowly, so it is held for a thirty-second of the way so far.
+  // It changes slowly, so it is held for a thirty-second of the way so by_receiver.
   CM_FN static int next_renewal(int step) { return step + (step < 64 ? 1 : step / 32); }
 
-  CM_FN static real irregularity_m(const History& history, real first, real last, real step_m) {
-    real whole_m = ratio(history.spread_m(first, last), 1.f - 0.8f * power_of_e((first - last) * step_m * 2e-5f));
+  CM_FN static real irregularity_m(real spread_m, real first, real last, real step_m) {
+    real whole_m = ratio(spread_m, 1.f - 0.8f * power_of_e((first - last) * step_m * 2e-5f));
     return pick(last - first < 2.f, 0.f, greater(whole_m, 0.f));
   }
 
@@ -44,7 +45,8 @@ struct ItmSurvey {
       real at_mast = foreground * sweep.mast_m, at_receiver = foreground * receiver_m;
       if (step == renewal && (renewal = next_renewal(step)) > ray.first_step) {
         real first = lesser(at_mast, 0.1f * pick(horizons.mast_slope * x > z + receiver_m, to_first, steps));
-        held_m = irregularity_m(history, first, steps - lesser(at_receiver, 0.1f * steps), step_m);
+        real last = steps - lesser(at_receiver, 0.1f * steps);
+        held_m = irregularity_m(history.spread_m(first, last), first, last, step_m);
       }
       if (step >= ray.first_step) {
         store(out + HINTS * BUNDLE, Hints{steps - to_first, step > 1 ? to_last : splat(0.f)}.packed());
@@ -79,13 +81,47 @@ struct ItmSurvey {
       real rise_m = pick(is_hidden, between.read(in.rays, HIDDEN_RISES + end), between.read(in.rays, CLEAR_RISES + end));
       rises_m[end] = greater(rise_m, 0.f);
     }
+    find_ends(in, cell, probe, sight, rises_m, path);
+    return path;
+  }
+
+  CM_FN static itm::Reading read_exactly(const Shading& in, const Cell& cell, const Profile& profile, const Overview&, real) {
+    itm::Reading path;
+    real steps = profile.steps;
+    path.d_m = cell.path.d_m, path.fall_m = cell.path_fall_m;
+    path.find_air(terms_of<Model>(in.sectors[0]).sea_level_refractivity, itm::middle_rise_m(profile, tenth(steps)) + profile.foot_m);
+    Probe probe = cell.probe_of(in, in.land.ground_m, path.radius_m, steps);
+    Sight sight = profile.sight_of(probe);
+    mask is_hidden = sight.is_hidden();
+    real to_first = pick(is_hidden, sight.mast_sample, steps), to_last = pick(is_hidden, steps - sight.receiver_sample, steps);
+
+    // A true division, since a whole number of steps must not round down.
+    real step_m = path.d_m / steps, at_mast = splat(15.f * in.sweep.mast_m) / step_m, at_receiver = 15.f * cell.receiver_m / step_m;
+    real first = lesser(at_mast, 0.1f * to_first), last = steps - lesser(at_receiver, 0.1f * to_last);
+    path.irregularity_m = irregularity_m(itm::spread_m(profile, first, last), first, last, step_m);
+
+    real low = lesser(round_down(at_mast), tenth(to_first)), high = steps - lesser(round_down(at_receiver), tenth(to_last));
+    itm::LineFit by_mast(low, pick(is_hidden, to_first - tenth(to_first), high));
+    itm::LineFit by_receiver(pick(is_hidden, steps - to_last + tenth(to_last), low), high);
+    CM_ROLLED
+    for (int i = 0; i <= profile.longest; ++i) {
+      real x = splat((float)i), z_m = profile.rise_m(x);
+      by_mast.add(x, z_m), by_receiver.add(x, z_m);
+    }
+    real rises_m[2] = {greater(-by_mast.at_m(splat(0.f)), 0.f), greater(profile.end_m - by_receiver.at_m(steps), 0.f)};
+    find_ends(in, cell, probe, sight, rises_m, path);
+    return path;
+  }
+
+  // `rises_m` is how far the ground at each end stands over its fitted line.
+  CM_FN static void find_ends(const Shading& in, const Cell& cell, const Probe& probe, const Sight& sight,
+                              const real* rises_m, itm::Reading& path) {
     real descent = ratio(path.fall_m, path.d_m), bend = ratio(0.5f * path.d_m, path.radius_m);
     path.mast = {splat(in.sweep.mast_m), rises_m[0] + in.sweep.mast_m, sight.mast_sample * probe.step_m,
                  ratio(sight.from_mast, probe.step_m) - descent - bend};
     path.receiver = {cell.receiver_m, rises_m[1] + cell.receiver_m, (probe.steps - sight.receiver_sample) * probe.step_m,
                      ratio(sight.from_receiver, probe.step_m) + descent - bend};
-    path.settle(is_hidden == 0);
-    return path;
+    path.settle(sight.is_hidden() == 0);
   }
 };
 

@@ -5,6 +5,7 @@
 #include "sweep/cell.h"
 #include "sweep/ray.h"
 #include "sweep/trail.h"
+#include "walk/p1812_profile.h"
 
 namespace CM_NAMESPACE {
 
@@ -100,28 +101,18 @@ struct P1812Survey {
     }
   }
 
-  // The longest unbroken stretch of some kind of ground, in samples.
-  struct Stretch {
-    real present, longest;
-
-    CM_FN void add(mask holds) {
-      present = pick(holds, present + 1.f, 0.f);
-      longest = greater(longest, present);
-    }
-  };
-
   CM_FN static void trace_zones(const Scene& scene, const Sweep& sweep, const Ray& ray, const Land& land,
                                 bool has_coast, float* zones) {
     real zero = splat(0.f), ground = zero, sea = zero, before_sea = zero;
-    Stretch dry = {zero, zero}, inland = dry;
+    p1812::Stretch dry = {zero, zero}, inland = dry;
     for (int step = 1; step <= ray.last_step; ++step) {
       Sampler sampler = ray.at(step);
       ground = sampler.read(land.ground_m, 0.f, ground);
       mask is_dry = (scene.has_sea ? sampler.nearest(land.sea) : zero) == 0.f;
       sea += pick(is_dry, 0.f, 1.f);
       before_sea += pick(sea == 0.f, 1.f, 0.f);
-      dry.add(is_dry);
-      inland.add(is_dry & (ground >= (has_coast ? p1812::COASTAL_M : -HUGE_VALUE)));
+      dry.add(is_dry, splat(1.f));
+      inland.add(is_dry & (ground >= (has_coast ? p1812::COASTAL_M : -HUGE_VALUE)), splat(1.f));
       if (step < ray.first_step) continue;
       float *out = ray.stored(zones, step, sweep.ray_planes), steps = (float)step, each = 1.f / steps;
       store(out + SEA * BUNDLE, sea * each);
@@ -162,10 +153,9 @@ struct P1812Survey {
     path.receiver.coast_km = path.d_km * cell.between.nearer(in.rays, plane + AFTER_SEA);
   }
 
-  CM_FN static p1812::Reading read(const Shading& in, const Cell& cell) {
+  // `sight` is of the bare ground.
+  CM_FN static p1812::Reading with_horizons(const Shading& in, const Cell& cell, const Probe& probe, const Sight& sight) {
     const Sweep& sweep = in.sweep;
-    const Between& between = cell.between;
-    Planes planes(in.scene, terms_of<Model>(in.sectors[0]));
     p1812::Reading path;
     real d_m = cell.path.d_m;
     path.span = {d_m, in.scene.step_m, sweep.earth_radius_m};
@@ -174,8 +164,6 @@ struct P1812Survey {
     path.mast.amsl_m = splat(sweep.ground_m + sweep.mast_m);
     path.receiver.amsl_m = path.mast.amsl_m - cell.path_fall_m;
 
-    Probe probe = cell.probe_of(in, in.land.ground_m, splat(sweep.earth_radius_m));
-    Sight sight = probe.sight(between.hints(in.rays, HINTS));
     const float MRAD_PER_DEG = 17.4532925f;
     real descent = ratio(cell.path_fall_m, d_m), bend = d_m * (0.5f / sweep.earth_radius_m), one = splat(1.f);
     path.mast.angle_mrad = MRAD_PER_DEG * angle_deg(ratio(sight.from_mast, probe.step_m) - descent - bend, one);
@@ -183,6 +171,45 @@ struct P1812Survey {
     real step_km = 1e-3f * probe.step_m;
     path.mast.horizon_km = step_km * pick(sight.is_hidden(), sight.mast_sample, sight.edge_sample);
     path.receiver.horizon_km = step_km * (probe.steps - pick(sight.is_hidden(), sight.receiver_sample, sight.edge_sample));
+    return path;
+  }
+
+  CM_FN static p1812::Reading read_exactly(const Shading& in, const Cell& cell, const Profile& profile,
+                                           const Overview& surface, real latitude_deg) {
+    const Model::Terms& terms = terms_of<Model>(in.sectors[0]);
+    Sight sight = in.scene.has_surface ? profile.sight_of(profile.ground) : surface.sight;
+    p1812::Reading path = with_horizons(in, cell, profile.ground, sight);
+    path.latitude_deg = latitude_deg;
+
+    Edges lifted;
+    SmoothSurface smooth = profile.smooth_surface(in.sweep.mast_m, cell.receiver_m);
+    smooth.line(profile.steps).lift_antennas(cell.ground_m, in.sweep.mast_m, cell.receiver_m, lifted);  // (90), (92)
+    path.mast.effective_m = lifted.mast_over_smooth_m, path.receiver.effective_m = lifted.receiver_over_smooth_m;
+    real first = pick(sight.is_hidden(), sight.mast_sample, sight.edge_sample);
+    real last = pick(sight.is_hidden(), sight.receiver_sample, sight.edge_sample);
+    path.roughness_m = p1812::roughness_m(profile, smooth.line(profile.steps), lesser(first, last), greater(first, last));
+
+    smooth.ends(profile.steps).lift_antennas(cell.ground_m, in.sweep.mast_m, cell.receiver_m, lifted);  // (89), (37), (38)
+    lifted.main = profile.ground.bullington_edge(surface.sight);
+    lifted.smooth = profile.smooth_edge(profile.ground, lifted.mast_over_smooth_m, lifted.receiver_over_smooth_m);
+    path.edges = path.beta_edges = lifted;
+    if (terms.time_percent < 50.f) {
+      Probe probe = cell.probe_of(in, in.land.surface_m, splat(p1812::BETA_RADIUS_M), profile.steps);
+      path.beta_edges.main = probe.bullington_edge(profile.sight_of(probe));
+      path.beta_edges.smooth = profile.smooth_edge(probe, lifted.mast_over_smooth_m, lifted.receiver_over_smooth_m);
+    }
+    read_zones(in, cell, -1, path);
+    if (in.scene.has_sea || terms.has_coast != 0.f) p1812::find_zones(in, cell, profile, terms.has_coast != 0.f, path);
+    return path;
+  }
+
+  CM_FN static p1812::Reading read(const Shading& in, const Cell& cell) {
+    const Sweep& sweep = in.sweep;
+    const Between& between = cell.between;
+    Planes planes(in.scene, terms_of<Model>(in.sectors[0]));
+    Probe probe = cell.probe_of(in, in.land.ground_m, splat(sweep.earth_radius_m));
+    Sight sight = probe.sight(between.hints(in.rays, HINTS));
+    p1812::Reading path = with_horizons(in, cell, probe, sight);
 
     Edges lifted;
     SmoothSurface::Ends line = {between.read(in.rays, LINE_AT_MAST), between.read(in.rays, LINE_AT_RECEIVER)};
@@ -197,7 +224,7 @@ struct P1812Survey {
                                                : surface_edge(in, cell, planes.surface_hints, sweep.earth_radius_m);
     path.beta_edges = path.edges;
     if (planes.beta_hints >= 0) {
-      Span span = {d_m, in.scene.step_m, p1812::BETA_RADIUS_M};
+      Span span = {cell.path.d_m, in.scene.step_m, p1812::BETA_RADIUS_M};
       path.beta_edges = DeltaBullington::level_edges(lifted.mast_over_smooth_m, lifted.receiver_over_smooth_m, span);
       path.beta_edges.main = surface_edge(in, cell, planes.beta_hints, p1812::BETA_RADIUS_M);
     }

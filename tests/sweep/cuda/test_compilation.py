@@ -18,7 +18,8 @@ VARIANTS = [
     Variant("tally.cu"),
     *(Variant("sweep.cu", method, frozenset(MODELS)) for method in METHODS),
     *(Variant("sweep.cu", name, frozenset([name])) for name in ("p1812", "itm")),
-    *(Variant("walk.cu", method) for method in METHODS),
+    *(Variant("walk.cu", method, frozenset(MODELS)) for method in METHODS),
+    *(Variant("walk.cu", name, frozenset([name])) for name in ("p1812", "itm")),
 ]
 
 
@@ -55,7 +56,8 @@ def test_signatures_and_structs_match_the_ptx(variant):
     }
     for kernel, parameters in signatures(variant.file).items():
         assert entries[kernel] == [
-            "u64" if is_pointer else {"int": "u32", "float": "f32"}[kind] for kind, is_pointer, _ in parameters
+            "u64" if is_pointer else {"int": "u32", "float": "f32", "Land": "align"}[kind]
+            for kind, is_pointer, _ in parameters
         ]
     assert ".f64" not in ptx
 

@@ -10,8 +10,8 @@ from covermap.radio.diffraction import METHODS
 from covermap.radio.models import MODELS
 from covermap.sweep import backends
 from covermap.sweep.cuda import launcher, tile
-from covermap.sweep.cuda.launcher import BLOCK_THREADS, DeviceRecords, Grid, Launcher, Variant, cuda_source
-from covermap.sweep.layout import TYPES
+from covermap.sweep.cuda.launcher import BLOCK_THREADS, DeviceLand, DeviceRecords, Grid, Launcher, Variant, cuda_source
+from covermap.sweep.layout import LAND_PLANES, TYPES
 from support.commands import succeed
 from support.scenes import assert_same_pixels, landscape, mapped, site
 
@@ -88,17 +88,23 @@ def test_memory_that_another_program_takes_meanwhile_shrinks_the_work(device, se
 
 
 def test_the_launcher_refuses_what_cupy_would_pass_silently(device):
-    launch, cupy = Launcher(device, Variant("walk.cu", "bullington")), device.cupy
-    floats, walks = cupy.zeros(4, np.float32), DeviceRecords(cupy, np.zeros(1, TYPES["Walk"]))
-    good = {"walks": walks, "count": 1, "earth_radius_m": 1.0}
-    good |= dict.fromkeys(("x_m", "ground_m", "surface_m", "loss_db"), floats)
+    launch, cupy = Launcher(device, Variant("walk.cu", "bullington", frozenset(["hata"]))), device.cupy
+    floats = cupy.zeros(4, np.float32)
+    good = {
+        name: DeviceRecords(cupy, np.zeros(1, TYPES[name.title().rstrip("s")]))
+        for name in ("scene", "sweep", "sectors")
+    }
+    good |= dict.fromkeys(("patterns_db", "ends", "terms"), floats)
+    good |= {"count": 0, "land": DeviceLand(cupy, dict.fromkeys(LAND_PLANES, np.zeros(4, np.float32)), None)}
+    launch("walk_paths", Grid(1, 1, 1), **good)
     for name, bad in (
-        ("walks", DeviceRecords(cupy, np.zeros(1, TYPES["Sweep"]))),
+        ("scene", good["sweep"]),
+        ("land", floats),
         ("count", 1.0),
         ("count", 2**31),
-        ("x_m", np.zeros(4, "f4")),
-        ("x_m", cupy.zeros(4, float)),
-        ("x_m", floats[::2]),
+        ("ends", np.zeros(4, "f4")),
+        ("ends", cupy.zeros(4, float)),
+        ("ends", floats[::2]),
         ("no_such_parameter", 1),
     ):
         with pytest.raises(TypeError, match="walk_paths"):

@@ -10,11 +10,11 @@ import numpy as np
 import rasterio
 from isal import isal_zlib
 
+from ...engine.store import BLOCK_CELLS, Block, Store, is_nodata
+from ...engine.workshop import Job, Workshop
 from ...errors import CovermapError
 from ...geo.grid import Window
 from ...layers import Raster, nodata
-from ...schedule.store import BLOCK_CELLS, Block, Store, is_nodata
-from ...schedule.workshop import Job, Workshop
 from . import tiff
 
 TILE_CELLS = BLOCK_CELLS

@@ -89,6 +89,20 @@ def usable_corrections(
     return {site: corrections[site] for site in near}
 
 
+def _warn_if_set(settings: Settings, origin: str, reasons: Mapping[str, object], warnings: Warnings) -> None:
+    for key, reason in reasons.items():
+        section, _, name = key.partition(".")
+        if reason and getattr(getattr(settings, section), name) != SECTIONS[section].model_fields[name].default:
+            warnings.add(f"{origin}: {key} has no effect {reason}.")
+
+
+def warn_of_keys_idle_in_maps(settings: Settings, origin: str, warnings: Warnings) -> None:
+    """The optimisers read these whatever the layers."""
+    if {"sinr", "rsrq", "throughput"}.isdisjoint(settings.output.layers or ()):
+        keys = ["network.load"] + ([] if settings.relays else ["receiver.noise_figure_db"])
+        _warn_if_set(settings, origin, dict.fromkeys(keys, "without sinr in output.layers"), warnings)
+
+
 def warn_of_idle_keys(
     settings: Settings, origin: str, sectors: Sequence[Sector], tables: Mapping[str, SectorTable], warnings: Warnings
 ) -> None:
@@ -98,7 +112,6 @@ def warn_of_idle_keys(
     unread = {key for model in MODELS.values() for key in model.plan_keys()}
     unread -= {key for name in models for key in MODELS[name].plan_keys()}
     unread -= {"environment"} if settings.clutter.loss_model != "none" else set()
-    has_sinr = not layers.isdisjoint(("sinr", "rsrq", "throughput"))
     has_handover = "handover" in layers or any(sector.pci is not None for sector in sectors)
     reads_polarization = (
         "polarization" not in unread or method.reads_polarization or settings.relays or "links" in layers
@@ -115,11 +128,9 @@ def warn_of_idle_keys(
             f"output.{key}": key.partition("_")[0] not in layers and f"without {key.partition('_')[0]} in output.layers"
             for key in ("sinr_classes_db", "rsrp_classes_dbm", "rsrq_classes_db", "throughput_classes_mbps")
         },
-        "network.load": not has_sinr and "without sinr in output.layers",
         "network.handover_margin_db": not has_handover and "without handover in output.layers",
         "network.uplink_threshold_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
         "receiver.max_power_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
-        "receiver.noise_figure_db": not has_sinr and not settings.relays and "without sinr in output.layers",
         "terrain.base_url": "copernicus-" not in str(settings.terrain.source) and "without a Copernicus source",
         "clutter.base_url": settings.clutter.source != "worldcover" and 'unless clutter.source = "worldcover"',
         **{
@@ -132,10 +143,7 @@ def warn_of_idle_keys(
         },
         **{f"area.boundary_{key}": not settings.area.boundary and "without area.boundary" for key in ("layer", "name")},
     }
-    for key, reason in idle.items():
-        section, _, name = key.partition(".")
-        if reason and getattr(getattr(settings, section), name) != SECTIONS[section].model_fields[name].default:
-            warnings.add(f"{origin}: {key} has no effect {reason}.")
+    _warn_if_set(settings, origin, idle, warnings)
     headers = {header.lower() for table in tables.values() for header in table.understood}
     for key, value in settings.columns.items():
         if not headers & {key.lower(), value.lower()}:

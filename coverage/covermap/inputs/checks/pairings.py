@@ -1,12 +1,11 @@
 """Which models go with which clutter, building and spread."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from ...errors import Warnings, some_of
 from ...geo.landcover import Cover
 from ...radio import buildings, clutter
-from ...radio.model import ProfileModel
+from ...radio.model import MastFault, ProfileModel
 from ...radio.models import MODELS
 from ...radio.path import Path
 from ..sectors import Sector
@@ -24,8 +23,7 @@ def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[s
     for sector in {(s.model, s.frequency_mhz, s.height_m): s for s in sectors}.values():
         path = Path(sector.frequency_mhz, sector.height_m, receiver.height_m, settings.propagation.environment)
         if fault := models[sector.model].fault(path):
-            is_of_row = re.search(r"(?<![.\w])(frequency_mhz|height_m|mast_m)", fault)  # a column, not a plan key
-            return [f"{sector.place if is_of_row else origin}: {fault}."]
+            return [f"{sector.place if isinstance(fault, MastFault) else origin}: {fault}."]
     if receiver.building != "none" and (receiver.indoor_loss_db or receiver.indoor_sigma_db):
         return [f"{origin}: receiver.building stands in for indoor_loss_db and indoor_sigma_db. Keep one or the other."]
     holding = [name for name, model in models.items() if model.holds_clutter]

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import Warnings, some_of
+from ...errors import Place, Warnings, some_of
 from ...geo.grid import distance_m_between
+from ...radio.service import bands_of
 from ..tables import Record, Table
 
 if TYPE_CHECKING:
     from ..sectors import Sector
 
-Doubts = defaultdict[str, list[str]]  # the places of each, so that it is one warning however many rows have it
+Doubts = defaultdict[str, list[Place]]  # the places of each, so that it is one warning however many rows have it
 _UNHEARD_OF_DBM = {"power_dbm": 60, "eirp_dbm": 82, "erp_dbm": 80}
 FAR_OFF_M = 100_000
-BAND_RATIO = 1.25  # wider than any one cellular band
 
 
 def _of_one_row(record: Record, sector: "Sector", in_dbm: set[str]) -> Iterator[str]:
@@ -37,7 +37,7 @@ def _of_one_row(record: Record, sector: "Sector", in_dbm: set[str]) -> Iterator[
         yield "the position is 0°, 0°, which often stands for none"
 
 
-def _without_azimuth(records: Sequence[Record]) -> list[str]:
+def _without_azimuth(records: Sequence[Record]) -> list[Place]:
     """An omni does not share its mast and its frequency with other antennas."""
     masts = defaultdict(list)
     for record in records:
@@ -64,8 +64,8 @@ def _far_off(sectors: Sequence["Sector"]) -> set[str]:
 
 
 def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts) -> None:
-    by_place = {record.place: record for record in table.records}
-    records = [by_place[sector.place.rpartition(": ")[2]] for sector in sectors]
+    by_place = {f"{table.origin}: {record.place}": record for record in table.records}
+    records = [by_place[sector.place] for sector in sectors]
     in_dbm = {name for name, header in table.headers.items() if "converted" not in table.understood[header]}
     first: dict[str, Sector] = {}
     far_off = _far_off(sectors)
@@ -103,7 +103,7 @@ def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts) -> None:
 
 def notice_bands(sectors: Sequence["Sector"], warnings: Warnings) -> None:
     frequencies_mhz = sorted({sector.frequency_mhz for sector in sectors})
-    if frequencies_mhz[-1] > BAND_RATIO * frequencies_mhz[0]:
+    if len(bands_of(frequencies_mhz)) > 1:
         warnings.add(
             f"The map mixes bands from {frequencies_mhz[0]:g} to {frequencies_mhz[-1]:g} MHz, and shows the strongest "
             "of any. For one band's coverage, set network.band_mhz."

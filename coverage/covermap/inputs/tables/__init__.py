@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, Warnings, some_of
+from ...errors import InputError, Place, Warnings, some_of
 from ..columns import POWERS
 from ..settings import Settings
 from . import positions, values
@@ -16,7 +16,12 @@ from .raw import RawTable, Request
 from .records import Record, Table
 from .totals import without_totals
 
-__all__ = ["Kind", "Record", "Table", "read_table"]
+__all__ = ["Kind", "Record", "Table", "origin_of", "read_table"]
+
+
+def origin_of(source: Any, otherwise: str) -> str:
+    """What messages call a table."""
+    return str(source) if isinstance(source, Path) else otherwise
 
 
 def _spoken(need: str) -> str:
@@ -46,7 +51,7 @@ class _RowReader:
                 return None
             raise
 
-    def read(self, place: str, row: list[Any]) -> Record:
+    def read(self, place: Place, row: list[Any]) -> Record:
         found: dict[str, Any] = {}
         for reading in self.readings:
             cell, name, seen = row[reading.at], reading.column.name, self.seen[reading.at]
@@ -70,7 +75,7 @@ def _read_rows(raw: RawTable, reader: _RowReader, table: Table, warnings: Warnin
     width = max((at + 1 for at, header in enumerate(raw.header) if header), default=0)
     short = []
     for index, (number, row) in enumerate(raw.rows):
-        place = f"{raw.row_word} {number}"
+        place = Place(raw.row_word, number)
         if raw.is_ragged and any(cell != "" for cell in row[width:]):
             table.fault(place, "has more cells than the header. Put text or numbers that hold the separator in quotes")
             continue

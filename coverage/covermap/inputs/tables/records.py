@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ...errors import InputError, Warnings, condensed, some_of
+from ...errors import InputError, Place, RowFault, Warnings, condensed, some_of
 from .raw import RawTable
 
 
 class Record(NamedTuple):
-    place: str  # such as "row 7"
+    place: Place
     values: dict[str, Any]  # by column name; empty cells are left out
     extras: dict[str, Any]
 
@@ -23,19 +23,19 @@ class Table:
     records: list[Record] = field(default_factory=list)
     understood: dict[str, str] = field(default_factory=dict)  # header: what it was taken for
     headers: dict[str, str] = field(default_factory=dict)  # column: the header that gives it
-    faults: dict[str, list[str]] = field(default_factory=dict)  # by place
+    faults: dict[Place, list[str]] = field(default_factory=dict)  # by place
     raw: RawTable | None = None
 
-    def fault(self, place: str, message: str) -> None:
+    def fault(self, place: Place, message: str) -> None:
         ending = "" if message.endswith((".", "?")) else "."
-        self.faults.setdefault(place, []).append(f"{self.origin}: {place}: {message}{ending}")
+        self.faults.setdefault(place, []).append(RowFault(self.origin, place, message + ending))
 
     def sound(self) -> Iterator[Record]:
         return (record for record in self.records if record.place not in self.faults)
 
     def settle(self, skip_bad_rows: bool, warnings: Warnings) -> list[str]:
         """Raises every fault at once or, on request, returns them as the list of what was skipped."""
-        places = sorted(self.faults, key=lambda place: int(place.split()[1]))
+        places = sorted(self.faults, key=lambda place: place.number)
         faults = [fault for place in places for fault in self.faults[place]]
         if faults and not (skip_bad_rows and any(self.sound())):
             raise InputError(faults)

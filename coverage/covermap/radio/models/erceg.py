@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..model import Model, Validity
+from ..model import MastFault, Model, Validity
 from ..path import Path, free_space_db, lg
 
 REFERENCE_KM = 0.1
@@ -41,7 +41,7 @@ class Erceg(Model):
 
     def fault(self, path: Path) -> str | None:
         if self.exponent(path) <= 0:
-            return "erceg's loss would fall with distance at so great a height_m. It is meant for 10 to 80 m"
+            return MastFault("erceg's loss would fall with distance at so great a height_m. It is meant for 10 to 80 m")
         return None
 
     def terms(self, path: Path) -> Mapping[str, float]:

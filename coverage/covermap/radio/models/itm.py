@@ -11,7 +11,7 @@ from ..itm.flags import FLAGS, flags_of
 from ..itm.reading import Reading
 from ..itm.reference import Radio, reference_db
 from ..itm.variability import CLIMATES, Quantile, attenuation_db, scatter_reach_m
-from ..model import Percentage, Polarization, Prediction, ProfileModel, Refractivity, Validity
+from ..model import MastFault, Percentage, Polarization, Prediction, ProfileModel, Refractivity, Validity
 from ..path import Path, lg
 from ..profiles import Profiles
 
@@ -54,8 +54,10 @@ class Itm(ProfileModel):
     def fault(self, path: Path) -> str | None:
         if not 250 <= self.sea_level_refractivity <= 400:
             return "itm needs propagation.sea_level_refractivity from 250 to 400"
-        outside = _LIMITS.doubts(path)
-        return f"itm cannot be applied where {outside[0]}. Correct that, or choose another model" if outside else None
+        if not (outside := _LIMITS.doubts(path)):
+            return None
+        fault = f"itm cannot be applied where {outside[0]}. Correct that, or choose another model"
+        return MastFault(fault) if _LIMITS.doubts(path._replace(receiver_m=1.5)) else fault
 
     def ray_planes(self, has_surface: bool, has_sea: bool) -> int:
         return 7

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ..model import Length, Model, RoofHeight, Validity
+from ..model import Length, MastFault, Model, RoofHeight, Validity
 from ..path import Path, free_space_db, lg
 
 MOST_CURVE = 0.9  # our guard: the formula is infinite at the horizon
@@ -25,7 +25,7 @@ class WalfischBertoni(Model):
         if path.receiver_m >= self.roof_height_m:
             return "walfisch-bertoni needs receiver.height_m below propagation.roof_height_m"
         if path.mast_m <= self.roof_height_m:
-            return (
+            return MastFault(
                 f"walfisch-bertoni needs height_m above propagation.roof_height_m, which is {self.roof_height_m:g}. "
                 "For a lower mast, use walfisch-ikegami"
             )

@@ -10,16 +10,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Warnings
-from ...radio.method import Method
-from ...radio.profiles import Profiles
-from ...radio.smooth_earth import Wave
-from ...study.land import Land
+from ...radio.models import MODELS
 from ..backends import Backend, GpuError, Seat, Sweeper, T, cannot_go_on, is_of_cuda, is_out_of_memory
-from ..work import Sweep, Tile, walk_arguments
+from ..walks import Walks
+from ..work import Stage, Sweep, Tile
 from .devices import Device, device_of
-from .launcher import DeviceRecords, Grid, Variant, launcher_for, upload
+from .launcher import DeviceLand, DeviceRecords, Grid, Variant, launcher_for, upload
 from .setup import working_cupy
-from .tile import CudaTile, OnDevice, upload_land
+from .tile import CudaTile
 
 WALK_WORK = 300  # a generous count of instructions for each sample
 _choosing = threading.Lock()
@@ -33,33 +31,35 @@ class Lane:
     def __init__(self, backend: "Cuda", device: Device, is_alone: bool) -> None:
         self.variant, self.device, self.is_alone, self.kept = backend.variant, device, is_alone, backend.kept_land
 
-    def _lacks_sea(self, tile: Tile) -> bool:
-        return bool(tile.scene["has_sea"][0]) and self.kept[self.device][1]["sea"].size == 1
-
-    def _land(self, tile: Tile) -> OnDevice:
-        if self.device not in self.kept or self.kept[self.device][0] is not tile.land or self._lacks_sea(tile):
-            self.kept.pop(self.device, None)
-            land = upload_land(self.device.cupy, tile)
-            self.device.cupy.cuda.get_current_stream().synchronize()  # other streams will read it
-            self.kept[self.device] = tile.land, land
-        return self.kept[self.device][1]
+    def _land(self, stage: Stage) -> DeviceLand:
+        """Planes that are on the device already stay there."""
+        kept = self.kept.pop(self.device, None)
+        kept = kept if kept and kept.holds(stage.land.ground_m) else None
+        self.kept[self.device] = land = DeviceLand(self.device.cupy, stage.land_arrays(), kept)
+        self.device.cupy.cuda.get_current_stream().synchronize()  # other streams will read it
+        return land
 
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> CudaTile:
         return CudaTile(self.device, tile, sweeps, self._land(tile) if tile.keeps_land else None, self.is_alone)
 
-    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array:
-        cupy, (walks, arrays) = self.device.cupy, walk_arguments(profiles, wave)
-        loss_db = cupy.empty(len(walks), np.float32)
-        launcher_for(self.device, Variant("walk.cu", method.name))(
+    def walk(self, walks: Walks) -> Array:
+        cupy, (stage, sweep, ends) = self.device.cupy, walks.packed()
+        land, terms = self._land(stage), cupy.empty(walks.shape, np.float32)
+        # One module serves every model of a method, since `calibrate` tries them all.
+        models = [sweep.reader.name] if sweep.reader.is_survey else MODELS
+        launcher_for(self.device, Variant("walk.cu", sweep.reader.name, frozenset(models)))(
             "walk_paths",
-            Grid(len(walks), 1, WALK_WORK * len(profiles.x_m)),
-            walks=DeviceRecords(cupy, walks),
-            count=len(walks),
-            earth_radius_m=float(profiles.earth_radius_m),
-            **{name: upload(cupy, values) for name, values in arrays.items()},
-            loss_db=loss_db,
+            Grid(walks.shape[1], 1, WALK_WORK * (int(walks.steps.max()) + 500)),
+            scene=DeviceRecords(cupy, stage.scene),
+            sweep=DeviceRecords(cupy, sweep.record),
+            sectors=DeviceRecords(cupy, sweep.sectors),
+            land=land,
+            patterns_db=upload(cupy, sweep.patterns_db),
+            ends=upload(cupy, ends),
+            terms=terms,
+            count=walks.shape[1],
         )
-        return np.asarray(loss_db.get())
+        return np.asarray(terms.get())
 
 
 class Cuda:
@@ -72,7 +72,7 @@ class Cuda:
         self.stand_in = stand_in and cache(stand_in)
         self.variant = "+".join(sorted({device.model for device in devices}))
         self.detail = "; ".join(f"{device.model}, {device.total_bytes / 1e9:.0f} GB" for device in devices)
-        self.kept_land: dict[Device, tuple[Land, OnDevice]] = {}
+        self.kept_land: dict[Device, DeviceLand] = {}
         self._troubles: list[str] = []
         self._turns = Counter[Device]()
 

@@ -5,7 +5,7 @@ CuPy passes whatever it is given: a Python float for a C float, or a strided vie
 
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...radio.catalogue import stem_of
 from ...radio.diffraction import METHODS
 from ...radio.models import MODELS
-from ..layout import CONSTANTS, TYPES, as_bytes, source_of
+from ..layout import CONSTANTS, LAND_PLANES, TYPES, as_bytes, source_of
 from .devices import Device
 
 # No implicit fused multiply-add: every back end must agree on which cells are in reach.
@@ -122,6 +122,22 @@ class DeviceRecords:
         self.dtype, self.data = records.dtype, upload(cupy, as_bytes(records))
 
 
+class DeviceLand:
+    """The planes of some land on the device, and the struct of their addresses that a kernel takes."""
+
+    def __init__(self, cupy: Any, planes: Mapping[str, Array], earlier: "DeviceLand | None" = None) -> None:
+        """`earlier` lends the planes that it has."""
+        self._copies: dict[int, tuple[Array, Any]] = dict(earlier._copies) if earlier else {}
+        for values in planes.values():
+            if not self.holds(values):
+                self._copies[id(values)] = values, upload(cupy, values)
+        addresses = tuple(self._copies[id(planes[name])][1].data.ptr for name in LAND_PLANES)
+        self.struct = np.array([addresses], [(name, np.uint64) for name in LAND_PLANES])
+
+    def holds(self, values: Array) -> bool:
+        return id(values) in self._copies
+
+
 class Launcher:
     def __init__(self, device: Device, variant: Variant) -> None:
         module = device.cupy.RawModule(code=cuda_source(variant), options=OPTIONS)
@@ -130,7 +146,10 @@ class Launcher:
 
     def _checked(self, value: Any, parameter: Parameter, kernel: str) -> Any:
         kind, is_pointer, name = parameter
-        if not is_pointer:
+        if kind == "Land":
+            if isinstance(value, DeviceLand):
+                return value.struct
+        elif not is_pointer:
             if isinstance(value, int if kind == "int" else float) and (kind != "int" or abs(value) < 2**31):
                 return _ELEMENTS[kind](value)
         elif kind not in _ELEMENTS:

@@ -13,15 +13,13 @@ from ..backends import TileTooLargeError, is_out_of_memory
 from ..layout import BUNDLE, CONSTANTS
 from ..work import NOTHING, Sweep, Tile
 from .devices import Device
-from .launcher import DeviceRecords, Grid, Launcher, Variant, launcher_for, upload
+from .launcher import DeviceLand, DeviceRecords, Grid, Launcher, Variant, launcher_for, upload
 
 RAYS_IN_FLIGHT = 300_000  # about what the largest GPUs keep resident
 MOST_MASTS = 4096  # in one batch
 MOST_FLOATS = 2**31 - 1  # the kernels index with int
 # Generous counts of instructions, which only bound the length of a launch.
 SAMPLE_WORK, CELL_WORK, SECTOR_WORK, NODE_WORK = 1000, 1000, 300, 300
-
-OnDevice = dict[str, Any]
 
 
 def _rays(sweep: Sweep) -> int:
@@ -50,11 +48,6 @@ def _distinct_land(tile: Tile) -> dict[int, Array]:
     return {id(values): values for values in tile.land_arrays().values()}
 
 
-def upload_land(cupy: Any, tile: Tile) -> OnDevice:
-    uploaded = {key: upload(cupy, values) for key, values in _distinct_land(tile).items()}
-    return {name: uploaded[id(values)] for name, values in tile.land_arrays().items()}
-
-
 class _Packed(NamedTuple):
     """Some sweeps on the device, and the one that is meant."""
 
@@ -65,7 +58,7 @@ class _Packed(NamedTuple):
 
 class CudaTile:
     def __init__(
-        self, device: Device, tile: Tile, sweeps: Sequence[Sweep], land: OnDevice | None, is_alone: bool
+        self, device: Device, tile: Tile, sweeps: Sequence[Sweep], land: DeviceLand | None, is_alone: bool
     ) -> None:
         """`land` is given if it is on the device already."""
         self.device, self.cupy, self.tile = device, device.cupy, tile
@@ -80,7 +73,7 @@ class CudaTile:
             room = device.room(fixed_bytes + 4 * max(floats), fixed_bytes + 4 * sum(floats), is_alone)
             self.batch_floats = min((stack.enter_context(room) - fixed_bytes) // 4, MOST_FLOATS)
             stack.callback(vars(self).clear)  # the arrays go before their room does
-            self.land = land or upload_land(self.cupy, tile)
+            self.land = land or DeviceLand(self.cupy, tile.land_arrays())
             self.nothing, self.sigmas = upload(self.cupy, NOTHING), upload(self.cupy, tile.sigmas_db)
             self.scene, self.tally = DeviceRecords(self.cupy, tile.scene), DeviceRecords(self.cupy, tile.tally)
             self.planes = self.cupy.zeros((tile.planes, *tile.window.shape), np.float32)
@@ -115,7 +108,7 @@ class CudaTile:
             scene=self.scene,
             sweeps=packed.sweeps,
             sectors=packed.sectors,
-            **self.land,
+            land=self.land,
             trails=trails,
             rays=rays,
         )
@@ -131,7 +124,7 @@ class CudaTile:
             Grid(sweep.window.width, sweep.window.height, work),
             scene=self.scene,
             **packed._asdict(),
-            **self.land,
+            land=self.land,
             **extras,
             rays=rays,
             patch=patch,
@@ -161,7 +154,7 @@ class CudaTile:
             del rays, patch  # so that the next batch can have their memory
 
     def to_host(self, patch: Any) -> Array:
-        return np.asarray(patch.get())
+        return patch if isinstance(patch, np.ndarray) else np.asarray(patch.get())
 
     def fold(self, sweep: Sweep, patch: Any) -> None:
         if self.shaded is None or self.shaded[0] is not sweep:  # a patch from the cache
@@ -173,7 +166,6 @@ class CudaTile:
             Grid(sweep.window.width, sweep.window.height, SECTOR_WORK * len(sweep.sectors)),
             tally=self.tally,
             **self.shaded[1]._asdict(),
-            merged=int(sweep.merged),
             patch=patch,
             sigmas_db=self.sigmas,
             planes=self.planes,

@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...radio.method import Method
-from ...radio.profiles import Profiles
-from ...radio.smooth_earth import Wave
 from ..backends import Sweeper, T
+from ..walks import Walks
 from ..work import Sweep, Tile
 from . import shade, tally
+from .walk import terms_of
 
 
 class NumpyTile:
@@ -26,11 +25,12 @@ class NumpyTile:
 
     def fold(self, sweep: Sweep, patch: Array) -> None:
         for part in sweep.window.blocks(shade.BLOCK_CELLS):
-            tally.fold(tally.Cells(self.tile, self.planes, part), sweep, patch[:, *part.within(sweep.window)])
+            cells = tally.Cells.of(self.tile, self.planes, part)
+            tally.fold(cells, sweep.sectors, patch[:, *part.within(sweep.window)], sweep.merged)
 
     def finish(self) -> Array:
         for part in self.tile.window.blocks(shade.BLOCK_CELLS):
-            tally.finish(tally.Cells(self.tile, self.planes, part))
+            tally.finish(tally.Cells.of(self.tile, self.planes, part))
         return self.planes
 
     def close(self) -> None:
@@ -50,8 +50,8 @@ class Numpy:
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> NumpyTile:
         return NumpyTile(tile)
 
-    def walk(self, method: Method, profiles: Profiles, wave: Wave) -> Array:
-        return method.profile_loss_db(profiles, wave)
+    def walk(self, walks: Walks) -> Array:
+        return terms_of(walks)
 
 
 start = Numpy

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array, Numbers
 from ...radio.edges import Chord
 from ...radio.smooth_earth import SmoothEnds
-from ...study.receivers import Terminal
+from ...study.receivers import Terminal, antenna_m
 from ..layout import BUNDLE
 from ..work import Sweep, Tile
 
@@ -63,8 +63,8 @@ class Rays:
             return float(scene["receiver_m"])
         environment = None if land.environment is None else self.nearest(land.environment, step)
         cover_m = 0.0 if land.cover_m is None else self.nearest(land.cover_m, step)
-        ground_m = ground + self.record["ground_m"]
-        return Terminal(self.tile.settings, self.sweep.mast.first, environment, cover_m, ground_m).path_end_m()
+        receiver_m = antenna_m(self.tile.settings, ground + self.record["ground_m"])
+        return Terminal(self.tile.settings, self.sweep.mast.first, environment, cover_m, receiver_m).path_end_m()
 
 
 @lru_cache(maxsize=4096)

@@ -8,14 +8,17 @@ import numpy as np
 from ...arrays import Array
 from ...geo.grid import Window
 from ...inputs.sectors import Sector
+from ...inputs.settings import Settings
 from ...radio.catalogue import stem_of
+from ...radio.edges import NO_EDGE, Edges
 from ...radio.method import Span
 from ...radio.model import ProfileModel
 from ...radio.models import MODELS
 from ...radio.smooth_earth import STANDARD_RADIUS_M, SmoothEnds
 from ...study import budget, receivers
-from ..layout import BUNDLE, LEVEL_OF_0_DBM, LEVELS_PER_DB
-from ..work import Sweep, Tile
+from ...study.masts import Mast
+from ..layout import BUNDLE, CONSTANTS, LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..work import Sweep, Tile, Want
 from .probe import Cells, Probe
 from .ray import Rays
 from .trace import MEAN_RISE, Planes, trace
@@ -55,28 +58,33 @@ def _between_rays(sweep: Sweep, faces: dict[int, Array], cols: Array, rows: Arra
     return values
 
 
-class _Diffraction:
-    """The edges of the paths to some cells, and of level paths as long."""
+class Diffraction:
+    """The edges of some paths, and of level paths as long."""
 
-    def __init__(self, cells: Cells) -> None:
-        tile, sweep, paths = cells.tile, cells.sweep, cells.paths
-        self.settings = settings = tile.settings
-        self.method = method = settings.propagation.method
-        self.span = Span(paths.distance_m, settings.area.resolution_m, budget.earth_radius_m(settings))
-        mast_m, receiver_m, planes = sweep.mast.first.height_m, settings.receiver.height_m, Planes.of(method.needs)
-        self.standard_span = self.span._replace(earth_radius_m=STANDARD_RADIUS_M)
-        self.standard = method.level_edges(mast_m, receiver_m, self.standard_span)
-        self.edges = self.level = method.level_edges(mast_m, receiver_m, self.span)
+    def __init__(
+        self, settings: Settings, mast: Mast, paths: budget.Geometry, span: Span, edges: Edges, has_surface: bool
+    ) -> None:
+        self.settings, self.method, self.span, self.edges = settings, settings.propagation.method, span, edges
+        heights_m = mast.first.height_m, settings.receiver.height_m
+        self.standard_span = span._replace(earth_radius_m=STANDARD_RADIUS_M)
+        self.standard = self.method.level_edges(*heights_m, self.standard_span)
+        self.level = self.method.level_edges(*heights_m, span)
+        self.is_level = (paths.mean_rise_m == 0) & (paths.rise_m == 0) & (not has_surface)
+
+    @classmethod
+    def probed(cls, cells: Cells) -> "Diffraction":
+        tile, sweep, paths, settings = cells.tile, cells.sweep, cells.paths, cells.tile.settings
+        method, mast_m = settings.propagation.method, sweep.mast.first.height_m
+        span = Span(paths.distance_m, settings.area.resolution_m, budget.earth_radius_m(settings))
+        planes, edges = Planes.of(method.needs), Edges(np.full_like(paths.rise_m, NO_EDGE))
         if method.needs.main_edge:
-            self.edges = Probe(cells, tile.land.surface_m, sweep.record["earth_radius_m"][0]).edges(
-                method.needs, cells.nearer[planes.hints]
-            )
+            probe = Probe(cells, tile.land.surface_m, sweep.record["earth_radius_m"][0])
+            edges = probe.edges(method.needs, cells.nearer[planes.hints])
         if method.needs.smooth_surface:
-            heights_m = SmoothEnds(*cells.mixed[planes.smooth_ends]).antennas_over_m(
-                paths.rise_m, mast_m, cells.receiver_m
-            )
-            self.edges = method.level_edges(*heights_m, self.span)._replace(main=self.edges.main)
-        self.is_level = (paths.mean_rise_m == 0) & (paths.rise_m == 0) & (not tile.scene["has_surface"][0])
+            ends = SmoothEnds(*cells.mixed[planes.smooth_ends])
+            heights_m = ends.antennas_over_m(paths.rise_m, mast_m, cells.receiver_m)
+            edges = method.level_edges(*heights_m, span)._replace(main=edges.main)
+        return cls(settings, sweep.mast, paths, span, edges, tile.land.has_surface)
 
     def counted_db(self, sector: Sector) -> Array:
         wave = budget.wave_of(self.settings, sector)
@@ -120,17 +128,23 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
     if model := budget.profile_model(settings, mast.first):
         paths = paths._replace(reading=_survey_of(model).read(cells, model))
     else:
-        diffraction = _Diffraction(cells)
+        diffraction = Diffraction.probed(cells)
+    is_open = ~receivers.is_buried(settings, land.ground_m[here][reached])
+    if diffraction and tile.want is Want.SIGHT:
+        levels[0][reached] = np.where(diffraction.edges.main < 0, CONSTANTS["SEEN"], 1) * is_open
+        return levels
     for index, sector in enumerate(mast.sectors):
         if (key := budget.path_key(sector)) not in losses_db:
             diffraction_db = diffraction.counted_db(sector) if diffraction else np.zeros(len(cols))
             losses_db[key] = budget.path_loss(settings, sector, paths, diffraction_db).path_loss_db
-        signal_dbm = (
-            budget.budget_dbm(settings, sector) - losses_db[key] - budget.attenuation_db(settings, sector, paths)
-        )
+        signal_dbm = -losses_db[key]
+        if tile.want is Want.LEVEL:
+            signal_dbm = (
+                budget.budget_dbm(settings, sector) + signal_dbm - budget.attenuation_db(settings, sector, paths)
+            )
         levels[index][reached] = np.clip(np.floor(signal_dbm * LEVELS_PER_DB + 0.5) + LEVEL_OF_0_DBM, 1, 65535)
         levels[index][square_m2 > sweep.sectors["radius_m"][index] ** 2] = 0
-    levels[:, reached] *= ~receivers.is_buried(settings, land.ground_m[here][reached])
+    levels[:, reached] *= is_open
     return levels
 
 

@@ -6,22 +6,33 @@ import numpy as np
 
 from ...arrays import Array, Numbers
 from ...geo.grid import Window
-from ...radio import fading
+from ...radio import fading, service
+from ...radio.service import Need, picowatts
 from ..layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
-from ..work import Sweep, Tile
+from ..work import Tile
 
 COUPLING_OFFSET_DB = 1024.0  # keeps stored couplings above zero, which means none
 
 
 class Cells:
-    """The planes of part of a tile, by the names of the Tally's fields."""
+    """The planes of some cells or places, by the names of the Tally's fields."""
 
-    def __init__(self, tile: Tile, planes: Array, part: Window) -> None:
-        self.tally, self.planes = tile.tally[0], planes[:, *part.within(tile.window)]
-        self.outdoor_db = (
-            tile.sigmas_db[part.within(tile.window)] if self.tally["has_sigma"] else self.tally["sigma_db"]
-        )
-        self.needed_dbm = self.tally["threshold_dbm"] + self.tally["fast_margin_db"]
+    def __init__(self, tally: Array, planes: Array, sigmas_db: Array | None, is_rounded: bool = True) -> None:
+        """A map's results are rounded, which lets them compress."""
+        self.tally, self.planes, self.is_rounded = tally[0], planes, is_rounded
+        self.outdoor_db = self.tally["sigma_db"] if sigmas_db is None else sigmas_db
+
+    @classmethod
+    def of(cls, tile: Tile, planes: Array, part: Window) -> "Cells":
+        here = part.within(tile.window)
+        return cls(tile.tally, planes[:, *here], tile.sigmas_db[here] if tile.tally["has_sigma"][0] else None)
+
+    def need(self, indoor_sigma_db: Numbers, threshold: str = "threshold_dbm") -> Need:
+        sigma_db = np.hypot(self.outdoor_db, indoor_sigma_db)
+        return Need(self.tally[threshold], sigma_db, self.tally["fast_margin_db"], float(self.tally["target"]))
+
+    def rounded(self, values: Array, steps: int) -> Array:
+        return np.asarray(np.floor(values * steps + 0.5) / steps) if self.is_rounded else values
 
     def __contains__(self, name: str) -> bool:
         return bool(self.tally[name] >= 0)
@@ -34,21 +45,13 @@ class Cells:
 
     def offer(self, name: str, id_name: str, values: Array, ids: Any) -> Array:
         """Keeps the larger value and its id; a tie goes to the lower id. Says where the offer won."""
-        wins = (values > self[name]) | ((values == self[name]) & (ids < self[id_name]))
+        wins = service.beats(values, ids, self[name], self[id_name])
         self[name], self[id_name] = np.maximum(values, self[name]), np.where(wins, ids, self[id_name])
         return np.asarray(wins)
 
 
 def _dbm(level: Array) -> Array:
     return np.asarray((level - LEVEL_OF_0_DBM) / LEVELS_PER_DB)
-
-
-def _picowatts(dbm: Array) -> Array:
-    return np.asarray(10 ** ((dbm + 90) / 10))
-
-
-def _rounded(values: Array, steps: int) -> Array:
-    return np.asarray(np.floor(values * steps + 0.5) / steps)
 
 
 def _coupling(level: Array, sector: Any) -> Array:
@@ -76,12 +79,12 @@ def _fold_channel(cells: Cells, sector: Any, own_level: Array, wins: Array) -> N
     if "held" in cells:
         held, takes_over = cells.planes[cells.tally["held"] + channel], wins | (level > strongest)
         weaker, held[:] = np.where(takes_over, held, own_level), np.where(takes_over, own_level, held)
-    others_pw += np.where(weaker > 0, _picowatts(_dbm(weaker)), 0)
+    others_pw += np.where(weaker > 0, picowatts(_dbm(weaker)), 0)
     np.maximum(level, strongest, out=strongest)
     cells["sinr"][wins], cells["noise"][wins] = channel, sector["noise_dbm"]
     if "rssi" in cells:
         cells.planes[cells.tally["rssi"] + channel] += (
-            (own_level > 0) * _picowatts(_dbm(own_level)) * sector["rssi_share"]
+            (own_level > 0) * picowatts(_dbm(own_level)) * sector["rssi_share"]
         )
 
 
@@ -104,21 +107,19 @@ def _fold_sector(cells: Cells, sector: Any, own_level: Array, server: Any, indoo
 
 
 def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
-    sigma_db = np.hypot(cells.outdoor_db, relay["indoor_sigma_db"])
-    route = fading.probability(_dbm(_shifted(level, relay)) - cells.needed_dbm, sigma_db) * relay["donor_probability"]
-    cells.offer(
-        "relay_probability", "relay_server", np.where(level > 0, 1 + _rounded(route, 65536), 0), relay["server"]
-    )
+    access = cells.need(relay["indoor_sigma_db"]).probability(_dbm(_shifted(level, relay)))
+    route = cells.rounded(access * relay["donor_probability"], 65536)
+    cells.offer("relay_probability", "relay_server", np.where(level > 0, 1 + route, 0), relay["server"])
     if "relay_saving" in cells:
         cells["relay_saving"] = np.maximum(cells["relay_saving"], _coupling(level, relay))
 
 
-def fold(cells: Cells, sweep: Sweep, patch: Array) -> None:
-    if sweep.merged:
-        best = (sweep.sectors[name][patch[1]] for name in ("server", "indoor_sigma_db"))
-        _fold_sector(cells, sweep.sectors[0], patch[0].astype(np.float32), *best)
+def fold(cells: Cells, sectors: Array, patch: Array, is_merged: bool = False) -> None:
+    if is_merged:
+        best = (sectors[name][patch[1]] for name in ("server", "indoor_sigma_db"))
+        _fold_sector(cells, sectors[0], patch[0].astype(np.float32), *best)
         return
-    for sector, level in zip(sweep.sectors, patch.astype(np.float32), strict=True):
+    for sector, level in zip(sectors, patch.astype(cells.planes.dtype), strict=True):
         if sector["donor_probability"] >= 0:
             _fold_relay(cells, sector, level)
         else:
@@ -129,17 +130,16 @@ def finish(cells: Cells) -> None:
     tally, reached, signal_dbm = cells.tally, cells["level"] > 0, _dbm(cells["level"])
 
     def keep(name: str, values: Array, steps: int = LEVELS_PER_DB, where: Array = reached) -> None:
-        cells[name] = np.where(where, _rounded(values, steps), np.nan)
+        cells[name] = np.where(where, cells.rounded(values, steps), np.nan)
 
-    sigma_db = np.hypot(
-        cells.outdoor_db, cells["indoor_sigma"] if "indoor_sigma" in cells else tally["indoor_sigma_db"]
-    )
-    probability = fading.probability(signal_dbm - cells.needed_dbm, sigma_db)
+    indoor_db = cells["indoor_sigma"] if "indoor_sigma" in cells else tally["indoor_sigma_db"]
+    need = cells.need(indoor_db)
+    probability = need.probability(signal_dbm)
     if "sites" in cells:
         levels = cells.planes[tally["sites"] :][0:6:2]
         nodes = int(tally["nodes"]), float(tally["node_step"])
-        margins_db = _dbm(levels) - cells.needed_dbm
-        of_any = fading.probability_of_any(margins_db, cells.outdoor_db, sigma_db, tally["correlation"], nodes)
+        margins_db = need.over_threshold_db(_dbm(levels))
+        of_any = fading.probability_of_any(margins_db, cells.outdoor_db, need.sigma_db, tally["correlation"], nodes)
         probability = np.where((levels[1] > 0) & (cells.outdoor_db > 0), np.maximum(of_any, probability), probability)
     keep("level", signal_dbm)
     keep("probability", probability, 65536)
@@ -156,7 +156,7 @@ def finish(cells: Cells) -> None:
         )
         if "rssi" in cells:
             cells["rssi"] = np.take_along_axis(cells.planes, tally["rssi"] + channel, 0)[0]
-        keep("sinr", own_dbm + 90 - 10 * np.log10(tally["load"] * others_pw + _picowatts(cells["noise"])))
+        keep("sinr", service.sinr_db(own_dbm, others_pw, tally["load"], picowatts(cells["noise"])))
     if "relay_probability" in cells:
         route = cells["relay_probability"]
         keep(
@@ -165,5 +165,4 @@ def finish(cells: Cells) -> None:
     if "relay_saving" in cells:
         keep("relay_saving", np.maximum(cells["relay_saving"] - cells["uplink"], 0))
     if "uplink" in cells:
-        needed_dbm = sigma_db * tally["target_z"] + tally["uplink_threshold_dbm"] + tally["fast_margin_db"]
-        keep("uplink", needed_dbm - (cells["uplink"] - COUPLING_OFFSET_DB))
+        keep("uplink", cells.need(indoor_db, "uplink_threshold_dbm").power_dbm(cells["uplink"] - COUPLING_OFFSET_DB))

@@ -62,7 +62,9 @@ def _run_plan(path: Path, home: Path, overrides: Mapping[str, Any], options: Opt
     for missed in summary["missed_targets"]:
         log.error("%s: %s", plan.name, missed)
     figures: dict[str, float] = {
-        key: summary[key] for key in ("covered_km2", "covered_percent", "covered_population") if key in summary
+        key: summary[key]
+        for key in ("covered_km2", "covered_percent", "covered_population")
+        if summary.get(key) is not None
     }
     changes = {
         f"{key}_change": round(value - previous[key], 4)

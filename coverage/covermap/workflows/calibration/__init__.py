@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 import tomlkit
 
+from ...engine import Engine, Options
 from ...errors import InputError, some_of
 from ...export.geopackage import GeoPackage
 from ...export.page import write_page
@@ -18,15 +19,15 @@ from ...geo.landcover import Cover
 from ...inputs import plan_file
 from ...inputs.correction import dump_corrections
 from ...inputs.plan import Plan
+from ...planning.calibration.candidates import Candidate, candidates_for
+from ...planning.calibration.choice import choose_model
+from ...planning.calibration.readings import Readings
+from ...planning.calibration.tune import Tuning, tune
 from ...radio.models import MODELS
 from ...study.study import prepare
-from ...sweep.backends import choose
 from ..rewriting import moved_paths, plan_text, seen_from, write_tables
-from .candidates import Candidate, candidates_for
-from .choice import choose_model
 from .findings import figures, report_page
-from .readings import Readings, read_drive
-from .tune import Tuning, tune
+from .readings import read_drive
 
 
 def _model_keys(plan: Plan, taken: Candidate | None) -> dict[str, Any]:
@@ -105,8 +106,8 @@ def calibrate(
     """`drive` is a path or a DataFrame."""
     study = prepare(plan)
     plan = study.plan
-    candidates, chosen = candidates_for(study), choose(backend, threads, study.warnings)
-    readings, left_out = read_drive(study, candidates, drive, chosen, nearest_m, floor_dbm)
+    candidates = candidates_for(study)
+    readings, left_out = read_drive(Engine(study, Options(backend, threads)), candidates, drive, nearest_m, floor_dbm)
     choice, taken = choose_model(study, candidates, readings, block_m), None
     if choice.taken is not None:
         taken = candidates[choice.taken]

@@ -11,13 +11,13 @@ from ...arrays import Array
 from ...export.page import Page, Table
 from ...figures.assumptions import assumptions
 from ...inputs.plan import Plan
+from ...planning.calibration.candidates import Candidate
+from ...planning.calibration.fit import exponent_of
+from ...planning.calibration.readings import Readings
+from ...planning.calibration.tune import Tuning, rms
 from ...radio.fading import normal_quantile
 from ...radio.models.simplified import Simplified
 from ...radio.path import free_space_db
-from .candidates import Candidate
-from .fit import exponent_of
-from .readings import Readings
-from .tune import Tuning, rms
 
 POINTS_DRAWN = 5000
 

@@ -1,68 +1,26 @@
 """A drive test's readings, each with the terms of its exact path."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ... import progress
 from ...arrays import Array
+from ...engine import Engine, Terms
 from ...errors import InputError
-from ...geo.grid import Window, distance_m_between
+from ...geo.grid import distance_m_between
 from ...geo.landcover import NO_CODE
 from ...inputs.channels import subcarriers_db
 from ...inputs.sectors import Sector
+from ...planning.calibration.candidates import Candidate
+from ...planning.calibration.readings import FEWEST_READINGS, Readings
 from ...radio.models import MODELS
-from ...study import budget
-from ...study.land import Land, read_land
 from ...study.masts import Mast
 from ...study.study import Study
-from ...sweep.backends import Backend
-from ...sweep.paths import Paths
-from .candidates import Candidate
 from .log import origin_of, read_log
-
-FEWEST_READINGS = 10
-
-
-@dataclass(frozen=True)
-class Readings:
-    """Arrays with one entry for each reading. Losses are path losses."""
-
-    server: Array
-    site: Array
-    lon: Array
-    lat: Array
-    east_m: Array  # from the site
-    north_m: Array
-    distance_m: Array
-    frequency_mhz: Array
-    code: Array  # of the land cover
-    measured_db: Array
-    planned_db: Array  # by the plan as it is
-    fixed_db: Array  # the model, and the losses of land cover and clutter
-    diffraction_db: Array  # before its weight
-    is_whole: Array  # whether the model takes the whole diffraction
-    free_space_db: Array
-    others_db: Array  # [reading][candidate]: its own fixed_db, diffraction_db, free_space_db, and its loss untuned
-
-    def __len__(self) -> int:
-        return len(self.server)
-
-    def __getitem__(self, chosen: Array) -> "Readings":
-        return Readings(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-    def untuned_db(self, candidate: int) -> Array:
-        return self.others_db[:, candidate, 3]
-
-    def under(self, candidate: int, model: str) -> "Readings":
-        fixed_db, diffraction_db, free_space_db, _ = self.others_db[:, candidate].T
-        is_whole = np.full(len(self), MODELS[model].needs_whole_diffraction)
-        return replace(
-            self, fixed_db=fixed_db, diffraction_db=diffraction_db, free_space_db=free_space_db, is_whole=is_whole
-        )
 
 
 def _floor_dbm(levels_dbm: Array) -> float:
@@ -88,80 +46,68 @@ def _carrier_dbm(study: Study, sector: Sector, given: Array) -> Array:
     return np.asarray(given["level_dbm"] + given["is_rsrp"] * (share_db or 0.0))
 
 
-def _candidate_db(paths: Paths, sector: Sector) -> Array:
-    loss, cover_db = paths.loss(sector), paths.geometry.clutter_db
-    fixed_db = loss.model_loss_db + loss.receiver_clutter_db + cover_db
-    untuned_db = budget.floored_db(
-        fixed_db, loss.diffraction_db, loss.free_space_db, MODELS[sector.model].needs_whole_diffraction
-    )
-    return np.column_stack([fixed_db, paths.diffraction_db(sector), loss.free_space_db, untuned_db])
+def _fixed_db(terms: Terms) -> Array:
+    return np.asarray(terms.model_loss_db + terms.receiver_clutter_db + terms.walks.geometry.clutter_db)
 
 
-def _terms(
-    study: Study, candidates: Sequence[Candidate], paths: Paths, server: int, sector: Sector, given: Array
-) -> Readings:
-    settings, geometry, land, count = study.plan.settings, paths.geometry, paths.land, len(given)
-    loss = paths.loss(sector)
-    lossless_dbm = budget.budget_dbm(settings, sector) - paths.attenuation_db(sector)
-    level_dbm = _carrier_dbm(study, sector, given)
-    others_db = [
-        _candidate_db(paths.under(each.settings(study.plan)), replace(sector, model=each.model)) for each in candidates
-    ]
+def _candidate_db(engine: Engine, own: Terms, candidate: Candidate) -> Array:
+    mast = replace(own.walks.mast, sectors=(replace(own.sector, model=candidate.model),), correction=None)
+    (terms,) = engine.paths(mast, own.walks.to, candidate.settings(engine.study.plan))
+    return np.column_stack([_fixed_db(terms), terms.diffraction_db, terms.free_space_db, terms.path_loss_db])
+
+
+def _readings(engine: Engine, candidates: Sequence[Candidate], terms: Terms, server: int, given: Array) -> Readings:
+    walks, sector, count = terms.walks, terms.sector, len(given)
+    lossless_dbm = terms.signal_dbm + terms.path_loss_db
+    level_dbm = _carrier_dbm(engine.study, sector, given)
     return Readings(
         server=np.full(count, server),
         site=np.full(count, sector.site, object),
         lon=given["lon"],
         lat=given["lat"],
-        east_m=geometry.east_m,
-        north_m=geometry.north_m,
-        distance_m=geometry.distance_m,
+        east_m=walks.east_m,
+        north_m=walks.north_m,
+        distance_m=walks.distance_m,
         frequency_mhz=np.full(count, sector.frequency_mhz),
-        code=np.full(count, NO_CODE) if land.codes is None else land.at(land.codes, paths.cols, paths.rows),
+        code=np.full(count, NO_CODE) if walks.to.codes is None else walks.to.codes,
         measured_db=np.where(np.isnan(level_dbm), given["loss_db"], lossless_dbm - level_dbm),
-        planned_db=loss.path_loss_db,
-        fixed_db=loss.model_loss_db + loss.receiver_clutter_db + geometry.clutter_db,
-        diffraction_db=paths.diffraction_db(sector),
+        planned_db=terms.path_loss_db,
+        fixed_db=_fixed_db(terms),
+        diffraction_db=terms.diffraction_db,
         is_whole=np.full(count, MODELS[sector.model].needs_whole_diffraction),
-        free_space_db=loss.free_space_db,
-        others_db=np.stack(others_db, axis=1),
+        free_space_db=terms.free_space_db,
+        others_db=np.stack([_candidate_db(engine, terms, candidate) for candidate in candidates], axis=1),
     )
 
 
 def _predict(
-    study: Study,
-    candidates: Sequence[Candidate],
-    masts: Sequence[Mast],
-    name: str | None,
-    given: Array,
-    backend: Backend,
-) -> list[Readings]:
+    engine: Engine, candidates: Sequence[Candidate], masts: Sequence[Mast], name: str | None, given: Array
+) -> Iterator[Readings]:
     """Each reading goes to the named sector, or else to the site's strongest there."""
-    cols, rows = study.grid.from_crs(given["lon"], given["lat"])
-    land: Land = read_land(study.scene, masts, Window.around(cols, rows), backend.threads)
-    options = []
-    for mast in masts:
-        paths = Paths(study.scene, backend, mast, cols, rows, land=land)
-        options += [
-            (paths, *pair) for pair in zip(mast.servers, mast.sectors, strict=True) if name in (None, pair[1].sector)
-        ]
-    strongest = np.argmax([paths.signal_dbm(sector) for paths, _, sector in options], axis=0)
-    return [_terms(study, candidates, *option, given)[strongest == index] for index, option in enumerate(options)]
+    handsets = engine.handsets(masts, *engine.study.grid.from_crs(given["lon"], given["lat"]))
+    options = [
+        (server, terms)
+        for mast in masts
+        for server, terms in zip(mast.servers, engine.paths(mast, handsets), strict=True)
+        if name in (None, terms.sector.sector)
+    ]
+    strongest = np.argmax([terms.signal_dbm for _, terms in options], axis=0)
+    for index, (server, terms) in enumerate(options):
+        if len(at := np.flatnonzero(strongest == index)):
+            own = engine.paths(terms.walks.mast, handsets.take(at))[terms.index]
+            yield _readings(engine, candidates, own, server, given[at])
 
 
 def read_drive(
-    study: Study,
-    candidates: Sequence[Candidate],
-    drive: Any,
-    backend: Backend,
-    nearest_m: float,
-    floor_dbm: float | None,
+    engine: Engine, candidates: Sequence[Candidate], drive: Any, nearest_m: float, floor_dbm: float | None
 ) -> tuple[Readings, dict[str, int]]:
     """The usable readings, and how many were left out for each reason."""
+    study = engine.study
     groups, left_out, reasons = read_log(study.plan, drive, study.warnings)
     left_out = dict.fromkeys(("too_near", "out_of_reach", "at_floor"), 0) | left_out
     if floor_dbm is None:
         floor_dbm = _floor_dbm(np.concatenate([np.empty(0), *(given["level_dbm"] for given in groups.values())]))
-    parts, masts_of = [], defaultdict(list)
+    parts, masts_of = list[Readings](), defaultdict(list)
     for mast in study.masts:
         masts_of[mast.first.site].append(mast)
     with progress.task("Predicting the readings", len(groups)) as advance:
@@ -178,7 +124,7 @@ def read_drive(
             ):
                 left_out[reason] += int((holds & is_usable).sum())
                 is_usable &= ~holds
-            parts += _predict(study, candidates, masts, name, given[is_usable], backend) if is_usable.any() else []
+            parts += _predict(engine, candidates, masts, name, given[is_usable]) if is_usable.any() else []
             advance(1)
 
     reasons |= {

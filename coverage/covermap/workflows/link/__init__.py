@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from ...engine import Engine, Options
 from ...errors import InputError
 from ...export.plots import check_picture
 from ...inputs.columns import POSITION
@@ -10,11 +11,12 @@ from ...inputs.plan import Plan
 from ...inputs.tables import values
 from ...radio.diffraction.bullington import Bullington
 from ...radio.path import wavelength_m
-from ...sweep.backends import choose
+from ...study.study import prepare
 from .lines import budget_lines, model_lines, verdict
 from .place import Link, trace_link
+from .site import trace_hop
 
-__all__ = ["Link", "budget_lines", "link", "model_lines", "trace_link", "verdict"]
+__all__ = ["Link", "Options", "budget_lines", "link", "link_of_plan", "model_lines", "verdict"]
 
 
 def parse_position(text: str) -> tuple[float, float]:
@@ -35,14 +37,15 @@ def _names_a_sector(plan: Plan, text: str) -> bool:
     return is_known or ("/" in text and not re.search("[,;]", text))
 
 
-def link(plan: Plan, sector: str, to: str, *, plot: Path | None, backend: str, threads: int | None) -> Link:
-    check_picture(plot)
-    if _names_a_sector(plan, to):
-        from .site import trace_hop
+def link(engine: Engine, sector: str, to: str) -> Link:
+    if _names_a_sector(engine.study.plan, to):
+        return trace_hop(engine, sector, to)
+    return trace_link(engine, sector, *parse_position(to))
 
-        found = trace_hop(plan, sector, to, choose(backend, threads))
-    else:
-        found = trace_link(plan, sector, *parse_position(to), choose(backend, threads))
+
+def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: Options) -> Link:
+    check_picture(plot)
+    found = link(Engine(prepare(plan, whole_reach=False), options), sector, to)
     if plot:
         from ...export.plots.profile import plot_profile
 

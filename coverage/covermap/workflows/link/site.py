@@ -1,72 +1,66 @@
 """From one sector's antenna to another's."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ... import progress
+from ...engine import Engine
+from ...engine.exact.hops import End
+from ...engine.exact.paths import profile_of
 from ...errors import InputError, Warnings
-from ...geo.grid import distance_m_between
-from ...inputs.plan import Plan
-from ...radio import fading
-from ...radio.path import free_space_db
-from ...study import budget, doubts, heights
+from ...inputs.sectors import Sector
+from ...study import budget, doubts
 from ...study.masts import place
-from ...sweep.backends import Backend
-from ...sweep.hops import hops_of
-from ...sweep.paths import Paths
-from .place import Link, clearances, model_terms, plain, scene_for
+from .place import Link, against, clearances, model_terms, plain, reach_out
 
 
-def trace_hop(plan: Plan, name: str, to_name: str, backend: Backend) -> Link:
-    plan = heights.settled(plan)
-    settings, sector, far, warnings = plan.settings, plan.sector(name), plan.sector(to_name), Warnings(plan.warnings)
-    if distance_m_between(sector.lon, sector.lat, far.lon, far.lat) < 1:
+def _end(engine: Engine, sector: Sector, other: Sector) -> End:
+    """A relay's donor antenna is aimed at its donor's site."""
+    if not sector.relay or other.relay:
+        return End(sector)
+    (link,) = engine.connect(place(engine.study.grid, [(1, sector)]))
+    return End(sector, faces_donor=link.donor.site == other.site)
+
+
+def trace_hop(engine: Engine, name: str, to_name: str) -> Link:
+    plan = engine.study.plan
+    sector, far = plan.sector(name), plan.sector(to_name)
+    if reach_out(engine, sector, far.lat, far.lon) < 1:
         raise InputError(f"{sector.name} and {far.name} stand at the same place. Name a sector of another site.")
-    scene, mast = scene_for(plan, sector, far.lat, far.lon, warnings)
-    (far_mast,) = place(scene.grid, [(2, replace(far, radius_km=mast.first.radius_km))])
-    with progress.hushed():
-        ((hop, _),) = hops_of(scene, backend, [(mast, far_mast)])
-    if not hop.shares_band:
+    ends = _end(engine, sector, far), _end(engine, far, sector)
+    hopper, warnings = engine.hopper(ends), Warnings(engine.study.warnings)
+    hop = hopper.hops(np.array([0]), np.array([1]))
+    walks = hopper.as_sent(0, 1).walks
+    carrier, profiles = walks.mast.first, profile_of(walks)
+    if not hop.shares_band[0]:
         warnings.add(f"{far.name} is at {far.frequency_mhz:g} MHz, in another band, so it would not hear this.")
-    if doubt := doubts.absorption_doubt(sector, hop.distance_m / 1000):
+    if doubt := doubts.absorption_doubt(sector, float(hop.distance_m[0]) / 1000):
         warnings.add(doubt)
-
-    paths = Paths(scene, backend, mast, *np.array([far_mast.frame[:2]]).T, far_masts=[far_mast])
-    model, geometry = budget.profile_model(settings, sector), paths.geometry
-    profiles, threshold_dbm = next(paths.profiles(model=model))[1], sector.threshold_dbm(settings.receiver)
-    slant_m = np.hypot(hop.distance_m, sector.height_m - far.height_m - geometry.rise_m)
-    free_db = free_space_db(sector.frequency_mhz, slant_m / 1000)
+    is_whole = budget.profile_model(plan.settings, carrier)
     numbers = {
         "distance_m": hop.distance_m,
-        "bearing_deg": np.degrees(np.arctan2(geometry.east_m, geometry.north_m)) % 360,
-        "site_ground_m": paths.site_ground_m,
-        "receiver_ground_m": paths.far_ground_m,
-        "eirp_dbm": sector.eirp_dbm,
-        "antenna_attenuation_db": hop.sender.attenuation_db,
-        "free_space_db": free_db,
-        "diffraction_db": 0.0 if model else hop.loss_db - free_db,
-        "path_loss_db": hop.loss_db,
+        "bearing_deg": hop.bearing_deg,
+        "site_ground_m": hop.sender_ground_m,
+        "receiver_ground_m": hop.receiver_ground_m,
+        "eirp_dbm": hop.eirp_dbm,
+        "antenna_attenuation_db": hop.sender_attenuation_db,
+        "free_space_db": hop.free_space_db,
+        "diffraction_db": 0.0 if is_whole else hop.path_loss_db - hop.free_space_db,
+        "path_loss_db": hop.path_loss_db,
         "receiver_gain_dbi": hop.receiver_gain_dbi,
-        "receiver_attenuation_db": hop.receiver.attenuation_db,
+        "receiver_attenuation_db": hop.receiver_attenuation_db,
         "signal_dbm": hop.signal_dbm,
         **({"rsrp_dbm": hop.signal_dbm + sector.cellular.rsrp_db} if sector.cellular else {}),
-        "threshold_dbm": threshold_dbm,
-        "sigma_db": settings.fading.sigma_db,
-        "shadow_margin_db": hop.signal_dbm - threshold_dbm - hop.margin_db(settings),
-        "margin_db": hop.margin_db(settings),
-        "probability": fading.probability(hop.signal_dbm - threshold_dbm, settings.fading.sigma_db),
-        **clearances(profiles, sector),
+        **against(hop.need, hop.signal_dbm),
+        **clearances(profiles, carrier),
     }
     terms = {
         "sector": sector.name,
         "to_sector": far.name,
-        "model": model.name if model else "free-space",
-        "frequency_mhz": sector.frequency_mhz,
+        "model": carrier.model,
+        "frequency_mhz": carrier.frequency_mhz,
         **plain(numbers),
-        **model_terms(paths, sector),
-        "line_of_sight": hop.is_clear,
-        "covered": hop.shares_band and hop.margin_db(settings) >= 0,
+        **model_terms(plan.settings, carrier, profiles),
+        "line_of_sight": bool(hop.is_clear[0]),
+        "covered": bool(hop.shares_band[0] and hop.margin_db[0] >= 0),
         "warnings": warnings,
     }
     return Link(terms, profiles, far.lat, far.lon)

@@ -7,28 +7,31 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ...errors import refuse
-from ...inputs.plan import Plan, StrPath, as_plan
+from ...errors import option, refuse
+from ...inputs.plan import Plan, StrPath, as_plan, as_source
+from ...planning.aims import Limits
 from ..run import Options
 from .antennas import aim_antennas
-from .antennas.aims import Limits
 from .channels import choose_channels
 from .job import Job, started
 from .pci import choose_identities, parse_reserved
 from .report import headline as headline
 from .sites import Wish, choose_sites
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 MOST_CHANNELS = 1000
 
 
 @contextmanager
 def _job(
-    plan: Plan | StrPath, out: StrPath | None, options: Options, sinr_db: float, seed: int, people: bool, *inputs: Path
+    plan: Plan | StrPath, out: StrPath | None, options: Options, sinr_db: float, seed: int, people: bool, *inputs: Any
 ) -> Iterator[Job]:
     plan = as_plan(plan)
-    refuse({"--people needs area.population in the plan.": people and not plan.settings.area.population})
+    refuse({f"{option('people')} needs area.population in the plan.": people and not plan.settings.area.population})
     with (
         TemporaryDirectory(prefix="covermap-") as spare,
         started(plan, Path(out or spare), options, sinr_db, seed, *inputs) as job,
@@ -59,8 +62,8 @@ def optimise_antennas(
     limits = Limits(kinds, min_tilt_deg, max_tilt_deg, max_turn_deg, max_power_change_db)
     refuse(
         {
-            "--max-changes must be at least 1.": max_changes is not None and max_changes < 1,
-            "--min-gain-percent must be from 0 to 100.": not 0 <= min_gain_percent <= 100,
+            f"{option('max_changes')} must be at least 1.": max_changes is not None and max_changes < 1,
+            f"{option('min_gain_percent')} must be from 0 to 100.": not 0 <= min_gain_percent <= 100,
         }
     )
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people) as job:
@@ -73,7 +76,7 @@ def optimise_sites(
     *,
     add: int | None = None,
     target_percent: float | None = None,
-    candidates: StrPath | None = None,
+    candidates: "StrPath | DataFrame | None" = None,
     like: str | None = None,
     tries: int | None = None,
     people: bool = False,
@@ -86,14 +89,18 @@ def optimise_sites(
     """Adds the `add` sites that cover the most, or the fewest that reach `target_percent`."""
     refuse(
         {
-            "Give one of --add N and --target-percent P.": (add is None) == (target_percent is None),
-            "--add and --tries must be at least 1.": any(n is not None and n < 1 for n in (add, tries)),
-            "--target-percent must be above 0, and at most 100.": target_percent is not None
+            f"Give one of {option('add')} and {option('target_percent')}.": (add is None) == (target_percent is None),
+            f"{option('add')} and {option('tries')} must be at least 1.": any(
+                n is not None and n < 1 for n in (add, tries)
+            ),
+            f"{option('target_percent')} must be above 0, and at most 100.": target_percent is not None
             and not 0 < target_percent <= 100,
-            "Every candidate is swept, so --tries has no effect with --candidates.": candidates and tries,
+            f"Every candidate is swept, so {option('tries')} has no effect with {option('candidates')}.": candidates
+            is not None
+            and tries,
         }
     )
-    files = [Path(candidates)] if candidates else []
+    files = [] if candidates is None else [as_source(candidates)]
     wish = Wish(add, target_percent, next(iter(files), None), like, tries or max(300, 5 * (add or 0)), people)
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people, *files) as job:
         return choose_sites(job, wish)
@@ -113,7 +120,7 @@ def optimise_channels(
     memory_mb: float | None = None,
 ) -> dict[str, Any]:
     """Gives each sector one of `count` channels, for the most good area or people."""
-    refuse({f"--count must be from 1 to {MOST_CHANNELS}.": not 1 <= count <= MOST_CHANNELS})
+    refuse({f"{option('count')} must be from 1 to {MOST_CHANNELS}.": not 1 <= count <= MOST_CHANNELS})
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people) as job:
         return choose_channels(job, count, people, allow_worse)
 

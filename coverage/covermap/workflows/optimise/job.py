@@ -5,33 +5,33 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ... import progress
-from ...errors import InputError, Warnings, log, quietly, refuse
+from ...engine import Engine
+from ...engine.couplings import lattice_within
+from ...errors import InputError, Warnings, log, option, quietly, refuse
 from ...export.page import write_page
 from ...export.publish import Publication, publishing
 from ...export.tables import write_csv
 from ...inputs.columns import Column
+from ...inputs.editing import library_of, name_of
 from ...inputs.plan import Plan, load_plan
 from ...inputs.sectors import Builder, Sector, defaults_of
 from ...inputs.tables import Record, Table, values
-from ...schedule.memory import LIBRARIES_MB, default_limit_mb
-from ..rewriting import library_of, moved_paths, plan_text, write_tables
+from ...planning import Effort
+from ...planning.signals import Signals
+from ..rewriting import moved_paths, plan_text, write_tables
 from ..run import Options
 from .report import report_page
 from .scores import Score, score
 
 FILES = ("plan.toml", "sites.csv", "changes.csv", "report.html")
+FEWEST_POINTS = 500  # for one sector: with fewer, chance steers the search
 _FLAG = Column("locked", "flag")
-
-
-class Stopped(Exception):
-    """Ctrl-C came before there was anything to propose."""
 
 
 @dataclass
@@ -42,15 +42,10 @@ class Proposal:
     changes: Sequence[Mapping[str, Any]] = ()  # the rows of changes.csv
 
 
-def name_of(record: Record) -> str:
-    return f"{record.values['site']}/{record.values['sector']}"
-
-
-class Job:
+class Job(Effort):
     def __init__(self, plan: Plan, publication: Publication, options: Options, sinr_db: float, seed: int) -> None:
         self.plan, self.publication, self.options, self.sinr_db, self.seed = plan, publication, options, sinr_db, seed
-        self.random = np.random.default_rng(seed)
-        self.is_stopping = False
+        super().__init__(seed)
         self.records = {name_of(record): record for record in plan.tables["sites"].rows}
         self.is_locked = np.array([self._is_locked(sector) for sector in plan.sectors])
         self.warnings = Warnings()
@@ -70,19 +65,33 @@ class Job:
             self._before = score(self.plan, self.options, self.sinr_db, self.with_neighbours)
         return self._before
 
-    @property
-    def spare_bytes(self) -> float:
-        """For the search. A run that proves a proposal gets the same."""
-        return 1e6 * max(((self.options.memory_mb or default_limit_mb()) - LIBRARIES_MB) / 3, 10)
-
     def builder(self, origin: str = "") -> Builder:
         plan = self.plan
         default_mhz = defaults_of(plan.settings, plan.origin).get("frequency_mhz")
         return Builder(Table(origin or plan.settings.sites), library_of(plan), plan.settings, default_mhz)
 
-    def stop_if_asked(self) -> None:
+    def stop(self) -> None:
+        self.is_stopping = True
+        if self._before:
+            self._before.engine.cancel()
+
+    @property
+    def engine(self) -> Engine:
+        """Of today's plan. Once the search is stopping, it raises CancelledError."""
         if self.is_stopping:
-            raise Stopped
+            self.before.engine.cancel()
+        return self.before.engine
+
+    def signals(self, people: bool) -> Signals:
+        study = self.before.study
+        lattice = lattice_within(study, self.engine.spare_bytes)
+        cells = np.median([(mast.frame.reach & lattice.window).cells for mast in study.masts for _ in mast.sectors])
+        if lattice.stride > 1 and 0.785 * cells / lattice.stride**2 < FEWEST_POINTS:
+            self.warnings.add(
+                f"The search looks at only one cell in {lattice.stride**2:,}, so it may find little. Raise "
+                f"{option('memory_mb')}, or take a part of the network at a time with area.bounds."
+            )
+        return Signals(self.engine.couplings(lattice, people), self.plan.settings, self.sinr_db)
 
     def _write_plan(self, proposal: Proposal, out: Path) -> Path:
         folder = self.publication.staging
@@ -94,7 +103,7 @@ class Job:
     def prove(self, proposal: Proposal) -> Score:
         """By writing the plan, reading it, and running it."""
         log.info("Mapping the new plan")
-        limit_mb = self.options.memory_mb and max(self.options.memory_mb - self.spare_bytes / 1e6, 1)
+        limit_mb = self.options.memory_mb and max(self.options.memory_mb - self.before.engine.spare_bytes / 1e6, 1)
         options = Options(self.options.backend, self.options.threads, limit_mb)
         with quietly(), progress.hushed():
             plan = load_plan(self._write_plan(proposal, self.publication.staging))
@@ -138,7 +147,7 @@ def _first_ctrl_c_stops(job: Job) -> Iterator[None]:
         return
 
     def ask_to_stop(*_: object) -> None:
-        job.is_stopping = True
+        job.stop()
         signal.signal(signal.SIGINT, usual)
         log.info("Stopping, to write the best plan so far. Press Ctrl-C again to leave without it.")
 
@@ -150,15 +159,14 @@ def _first_ctrl_c_stops(job: Job) -> Iterator[None]:
 
 
 @contextmanager
-def started(plan: Plan, out: Path, options: Options, sinr_db: float, seed: int, *inputs: Path) -> Iterator[Job]:
+def started(plan: Plan, out: Path, options: Options, sinr_db: float, seed: int, *inputs: Any) -> Iterator[Job]:
     names = [*FILES, *["relays.csv"] * ("relays" in plan.tables)]
-    read = {path.resolve() for path in (Path(plan.origin), *inputs, *chain(*plan.files.values()))}
     refuse(
         {
-            f"--sinr-db {sinr_db:g} must be from -30 to 60.": not -30 <= sinr_db <= 60,
-            "--seed must not be negative.": seed < 0,
-            f"--out {out} holds this plan's own files, which would be replaced. Choose another folder.": any(
-                (out / name).resolve() in read for name in names
+            f"{option('sinr_db')} {sinr_db:g} must be from -30 to 60.": not -30 <= sinr_db <= 60,
+            f"{option('seed')} must not be negative.": seed < 0,
+            f"{option('out')} {out} holds this plan's own files, which would be replaced. Choose another folder.": any(
+                plan.reads(out / name, *inputs) for name in names
             ),
         }
     )

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.store import Store
 from ...export.page import MAP_PIXELS, Page, Table, map_of
 from ...geo.grid import Window
 from ...layers import CLEAR, RASTERS, Raster, Shade
-from ...schedule.store import Store
-from .scores import BEYOND, COVERED, GOOD, UNCOVERED, Score
+from ...planning.prospects import BEYOND, COVERED, UNCOVERED
+from .scores import GOOD, Score
 
 _CHANGES = (
     Shade(0, CLEAR, "no change"),

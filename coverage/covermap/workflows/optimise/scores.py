@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
+from ...engine import Engine, Options
+from ...engine.store import Store
 from ...errors import Unsaid
 from ...figures.identities import Neighbours, neighbours_of
 from ...figures.statistics import measure
-from ...figures.summary import percent
+from ...figures.summary import percent, summarise
 from ...geo.people import people_in
 from ...inputs.plan import Plan
-from ...schedule.store import Store
-from ...study.study import Study
-from ...sweep.backends import Backend
-from ..run import Options, compute
+from ...planning.prospects import BEYOND
+from ...study.study import Study, prepare
 
-UNCOVERED, COVERED, GOOD, BEYOND = 0, 1, 2, 255
+GOOD = 2  # a state, beside those of planning/prospects.py
 _FROM_THE_RUN = ("area_km2", "covered_km2", "covered_percent", "population", "covered_population")
 
 
 @dataclass(frozen=True)
 class Score:
     study: Study
-    backend: Backend
+    engine: Engine
     figures: dict[str, Any]
     store: Store  # `state`, and `hillshade` if there is terrain
     neighbours: Neighbours
@@ -34,7 +34,9 @@ class Score:
 def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = False) -> Score:
     layers = ["sinr", "project", *["handover"] * with_neighbours]  # a project asks for the relief
     output = plan.settings.output.model_copy(update={"layers": layers})
-    computed, summary, _ = compute(replace(plan, settings=plan.settings.model_copy(update={"output": output})), options)
+    engine = Engine(prepare(replace(plan, settings=plan.settings.model_copy(update={"output": output}))), options)
+    computed = engine.map()
+    summary = summarise(computed)
     study, store, good = computed.study, computed.store, np.zeros(2)
     names = ["state", *["hillshade"] * ("hillshade" in store)]
     kept = Store(study.grid, dict.fromkeys(names, "uint8"), computed.resources.scratch() if store.folder else None)
@@ -55,5 +57,4 @@ def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = 
     figures |= {"good_population": round(good_people, 1)} if study.people else {}
     handovers_km2 = measure(study, store, computed.workshop).neighbours if with_neighbours else None
     neighbours = {} if handovers_km2 is None else neighbours_of(plan.sectors, handovers_km2)
-    backend = computed.resources.backend
-    return Score(study, backend, figures, kept, neighbours, Unsaid(summary["warnings"]), summary["credits"])
+    return Score(study, engine, figures, kept, neighbours, Unsaid(summary["warnings"]), summary["credits"])

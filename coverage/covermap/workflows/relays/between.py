@@ -1,28 +1,23 @@
 """The place for one relay that joins two sectors."""
 
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...engine import Engine
+from ...engine.exact.hops import End
+from ...errors import InputError, option
 from ...geo.grid import Window
 from ...inputs.sectors import Sector
-from ...inputs.settings import Propagation, Receiver
-from ...radio.diffraction.delta_bullington import DeltaBullington
-from ...schedule.compute import Resources, signal_alone
-from ...study import budget
+from ...radio.service import share_band
 from ...study.masts import Mast, place
-from ...study.study import Study
-from ...sweep.backends import Backend
-from ...sweep.hops import hops_of
 from .proposal import OF_THE_BAND, Design, row_of
 
 FINALISTS = 200  # of the swept places, which are then tried by exact paths
+REFINED = 8  # of those, whose cells are then searched, since a crest may pass between two centres
+WITHIN_CELL = np.linspace(-0.48, 0.48, 7)
 BLOCK_CELLS = 1024
 
 
@@ -31,75 +26,70 @@ class Joint(NamedTuple):
     margin_db: float  # of its weaker hop, in its weaker direction
 
 
-def _raised(study: Study, sector: Sector, design: Design) -> tuple[Study, Sector]:
-    """A study whose map is the level at a relay's antenna, with the loss of a link between raised antennas."""
-    settings, cover = study.plan.settings, study.scene.land_cover
-    plain = {"offset_db": 0.0, "slope_db": 0.0}
-    propagation = settings.propagation.model_copy(update=plain)
-    if not budget.profile_model(settings, sector):
-        keys = {"diffraction": DeltaBullington.name, "k_factor": propagation.k_factor}
-        propagation, sector = Propagation.model_validate(keys), replace(sector, model="free-space")
-    changes = {"propagation": propagation, "receiver": Receiver(height_m=float(design.height_m))}
-    changes["clutter"] = settings.clutter.model_copy(update={"loss_model": "none"})
-    if cover:
-        kept = {
-            code: each._replace(loss_db=0.0, height_m=each.height_m * study.scene.has_surface)
-            for code, each in cover.classes.items()
-        }
-        cover = replace(cover, classes=kept)
-    return replace(
-        study, scene=replace(study.scene, settings=settings.model_copy(update=changes), land_cover=cover)
-    ), sector
-
-
-def _finalists(study: Study, masts: list[Mast], window: Window, design: Design, backend: Backend) -> Array:
+def _finalists(engine: Engine, masts: list[Mast], window: Window, design: Design) -> Array:
     """Columns and rows of the cells whose weaker hop is strongest."""
-    best = np.zeros((3, 0))
-    with TemporaryDirectory(prefix="covermap-") as first, TemporaryDirectory(prefix="covermap-") as second:
-        stores, spares_db = [], []
-        for mast, scratch in zip(masts, (first, second), strict=True):
-            raised, sector = _raised(study, mast.first, design)
-            lone = Mast((sector,), (1,), mast.frame)
-            stores.append(signal_alone(raised, Resources(backend, partial(Path, scratch)), [lone], window))
-            quieter_db = min(design.power_dbm - sector.transmit_dbm, 0)  # where the relay is the quieter end
-            spares_db.append(quieter_db - sector.threshold_dbm(study.plan.settings.receiver))
-        for block in window.blocks(BLOCK_CELLS):
-            weaker_db = np.minimum(
-                *(store.read("signal", block) + db for store, db in zip(stores, spares_db, strict=True))
-            )
-            is_allowed = np.isfinite(weaker_db) & (study.regions.inside(block) if study.regions else True)
-            rows, cols = np.nonzero(is_allowed)
-            best = np.hstack([best, [weaker_db[is_allowed], cols + block.left + 0.5, rows + block.top + 0.5]])
-            best = best[:, np.argsort(-best[0], kind="stable")[:FINALISTS]]
+    study, best = engine.study, np.zeros((3, 0))
+    for block in window.blocks(BLOCK_CELLS):
+        spares_db = np.full((2, *block.shape), np.nan, np.float32)
+        for mast, own_db, gain_dbi in zip(masts, spares_db, (design.donor_gain_dbi, design.gain_dbi), strict=True):
+            quieter_db = min(design.power_dbm - mast.first.transmit_dbm, 0)  # where the relay is the quieter end
+            added_db = (gain_dbi or 0) + quieter_db - mast.first.threshold_dbm(study.plan.settings.receiver)
+            for patch in engine.levels_at_antennas(mast, block, design.height_m):
+                own_db[patch.window.within(block)] = patch.levels_dbm + added_db
+        weaker_db = spares_db.min(axis=0)
+        is_allowed = np.isfinite(weaker_db) & (study.regions.inside(block) if study.regions else True)
+        rows, cols = np.nonzero(is_allowed)
+        best = np.hstack([best, [weaker_db[is_allowed], cols + block.left + 0.5, rows + block.top + 0.5]])
+        best = best[:, np.argsort(-best[0], kind="stable")[:FINALISTS]]
     return best[1:]
 
 
-def joint(study: Study, names: tuple[str, str], design: Design, backend: Backend) -> Joint:
-    plan, ends = study.plan, [study.plan.sector(name) for name in names]
+def _margins_db(engine: Engine, ends: list[Sector], relays: list[Sector]) -> Array:
+    """As [to the relay, from it][first end, second][relay]."""
+    antennas = [*map(End, ends), *(End(relay, faces_donor) for faces_donor in (True, False) for relay in relays)]
+    theirs, ours = np.repeat([0, 1], len(relays)), np.arange(2, len(antennas))
+    hops = engine.hopper(antennas).hops(np.concatenate([theirs, ours]), np.concatenate([ours, theirs]))
+    return hops.margin_db.reshape(2, 2, -1)
+
+
+def joint(engine: Engine, names: tuple[str, str], design: Design) -> Joint:
+    """The first sector is the donor. Unless the design says otherwise, one antenna serves both hops."""
+    study, plan = engine.study, engine.study.plan
+    ends = [plan.sector(name) for name in names]
     if ends[0].site == ends[1].site:
-        raise InputError(f"--between {' '.join(names)}: both are on one site. Name sectors of two.")
+        raise InputError(f"{option('between')} {' '.join(names)}: both are on one site. Name sectors of two.")
+    if not share_band(ends[0].frequency_mhz, ends[1].frequency_mhz):
+        raise InputError(
+            f"{option('between')} {' '.join(names)}: they are in different bands, so no one relay hears both."
+        )
+    design = replace(design, donor_gain_dbi=design.gain_dbi) if design.donor_gain_dbi is None else design
     masts = [place(study.grid, [(1, replace(sector, relay=None))])[0] for sector in ends]
     window = masts[0].frame.reach & masts[1].frame.reach & study.grid.window
-    cells = _finalists(study, masts, window, design, backend) if window.cells else np.zeros((2, 0))
+    cells = _finalists(engine, masts, window, design) if window.cells else np.zeros((2, 0))
     if not cells.size:
         return Joint(None, -np.inf)
-    lon, lat = study.grid.to_crs(*cells)
+
     taken = {sector.site for sector in (*plan.sectors, *plan.relays)}
     name = next(name for number in range(1, len(taken) + 2) if (name := f"Relay-{number}") not in taken)
     band: dict[str, Any] = {key: getattr(ends[0], key) for key in (*OF_THE_BAND, "model")}
-    relays = [replace(design.at(plan, name, y, x), **band) for x, y in zip(lon.tolist(), lat.tolist(), strict=True)]
-    pairs = [(mast, relay) for relay in place(study.grid, enumerate(relays, 1)) for mast in masts]
-    hops = hops_of(study.scene, backend, pairs)
-    if not all(hop.shares_band for hop, _ in hops[:2]):
-        raise InputError(f"--between {' '.join(names)}: they are in different bands, so no one relay hears both.")
-    margins_db = np.array([[hop.margin_db(plan.settings) for hop in both] for both in hops]).min(axis=1).reshape(-1, 2)
-    best = int(margins_db.min(axis=1).argmax())
-    row = row_of(relays[best], ends[0].name) | dict.fromkeys(
-        ("model", "threshold_dbm", "feeder_loss_db", "tilt_deg", "electrical_tilt_deg")
-    )
-    figures = margins_db[best].min(), *margins_db[best]
-    row |= {
-        key: round(float(db), 1)
-        for key, db in zip(("expected_margin_db", "first_margin_db", "second_margin_db"), figures, strict=True)
+
+    def tried(cols: Array, rows: Array) -> tuple[list[Sector], Array]:
+        places = np.transpose(study.grid.to_crs(cols, rows)).tolist()
+        relays = [replace(design.at(plan, name, lat, lon), **band) for lon, lat in places]
+        return relays, _margins_db(engine, ends, relays)
+
+    weakest_db = tried(*cells)[1].min(axis=(0, 1))
+    cols, rows = cells[:, np.argsort(-weakest_db, kind="stable")[:REFINED], None]
+    across, down = (offsets.ravel() for offsets in np.meshgrid(WITHIN_CELL, WITHIN_CELL))
+    relays, margins_db = tried((cols + across).ravel(), (rows + down).ravel())
+    best = int(margins_db.min(axis=(0, 1)).argmax())
+    first_db, second_db = margins_db[:, :, best].min(axis=0).tolist()
+    figures = {
+        "expected_margin_db": min(first_db, second_db),
+        "first_margin_db": first_db,
+        "second_margin_db": second_db,
+        "donor_margin_db": float(margins_db[0, 0, best]),
     }
-    return Joint(row, float(margins_db[best].min()))
+    row = row_of(relays[best], ends[0].name)
+    row |= dict.fromkeys(("model", "threshold_dbm", "feeder_loss_db", "tilt_deg", "electrical_tilt_deg"))
+    return Joint(row | {key: round(db, 1) for key, db in figures.items()}, min(first_db, second_db))

@@ -4,19 +4,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from ...engine import Engine
+from ...engine.exact.donors import DonorLink
 from ...errors import InputError
 from ...inputs.columns import RELAY_COLUMNS
 from ...inputs.plan import Plan
 from ...inputs.sectors import RelayPart, Sector
 from ...inputs.tables import values
 from ...radio.antenna import Antenna
-from ...study.land import Land
 from ...study.masts import place
-from ...study.study import Study
-from ...sweep.backends import Backend
-from ...sweep.donors import DonorLink, link_relays
 
 USUAL_RADIUS_KM = 5.0
+USUAL_DONOR_GAIN_DBI = 10.0
 OF_THE_BAND = "frequency_mhz", "channel", "bandwidth_mhz", "technology", "cellular"
 
 
@@ -27,7 +26,7 @@ class Design:
     height_m: float
     power_dbm: float
     gain_dbi: float
-    donor_gain_dbi: float
+    donor_gain_dbi: float | None
     radius_km: float | None
 
     def __post_init__(self) -> None:
@@ -41,7 +40,8 @@ class Design:
     def at(self, plan: Plan, name: str, lat: float, lon: float, donor: str | None = None) -> Sector:
         """Rounded as the table will hold it, so that a run finds what was promised."""
         like, settings = plan.sectors[0], plan.settings
-        part = RelayPart(donor, "decode", self.donor_gain_dbi, None, like.threshold_dbm(settings.receiver))
+        donor_gain_dbi = USUAL_DONOR_GAIN_DBI if self.donor_gain_dbi is None else self.donor_gain_dbi
+        part = RelayPart(donor, "decode", donor_gain_dbi, None, like.threshold_dbm(settings.receiver))
         return Sector(
             site=name,
             sector="1",
@@ -67,10 +67,10 @@ class Design:
         )
 
 
-def connect(study: Study, relays: Sequence[Sector], backend: Backend, land: Land | None = None) -> list[DonorLink]:
+def connect(engine: Engine, relays: Sequence[Sector]) -> list[DonorLink]:
     """Links each relay, and moves it to its donor's frequency."""
     links = []
-    for link in link_relays(study, place(study.grid, enumerate(relays, 1)), backend, land):
+    for link in engine.connect(place(engine.study.grid, enumerate(relays, 1))):
         band: dict[str, Any] = {key: getattr(link.donor, key) for key in OF_THE_BAND}
         links.append(replace(link, mast=replace(link.mast, sectors=(replace(link.mast.first, **band),))))
     return links

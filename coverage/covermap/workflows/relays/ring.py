@@ -6,26 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import some_of
+from ...engine import Engine
+from ...errors import option, some_of
 from ...geo.grid import travel
 from ...inputs.sectors import Sector
 from ...radio.sums.capacity import unbroken_ring
 from ...study import budget
-from ...study.land import read_land
 from ...study.masts import Mast
-from ...study.study import Study
-from ...sweep.backends import Backend
-from ...sweep.paths import Paths
 from .proposal import Design, connect, proposed_row
 
 MOST_STEPS = 500  # along each bearing
 
 
-def _ring_of(
-    study: Study, masts: Sequence[Mast], count: int, level_dbm: float, design: Design, backend: Backend
-) -> list[Sector]:
+def _ring_of(engine: Engine, masts: Sequence[Mast], count: int, level_dbm: float, design: Design) -> list[Sector]:
     """On each bearing, the farthest point at which a handset gets `level_dbm` from the site."""
-    site, grid = masts[0].first, study.grid
+    site, study, grid = masts[0].first, engine.study, engine.study.grid
     last_m = min(mast.radius_m for mast in masts) - 2 * grid.resolution_m
     distances_m = np.linspace(0, last_m, int(np.clip(last_m / grid.resolution_m, 2, MOST_STEPS)))[1:]
     bearings_deg = np.arange(count) * 360 / count
@@ -33,12 +28,9 @@ def _ring_of(
     cols, rows = grid.from_crs(lon.ravel(), lat.ravel())
     on_map = grid.window.grown(-1).holds(cols, rows)
     cols, rows = np.where(on_map, cols, masts[0].frame.col), np.where(on_map, rows, masts[0].frame.row)
-    land = read_land(study.scene, masts, grid.window, backend.threads)
-    sectors, levels_dbm = list[Sector](), []
-    for mast in masts:
-        paths = Paths(study.scene, backend, mast, cols, rows, land=land)
-        sectors += mast.sectors
-        levels_dbm += [paths.signal_dbm(sector).reshape(lon.shape) for sector in mast.sectors]
+    handsets = engine.handsets(masts, cols, rows)
+    paths = [terms for mast in masts for terms in engine.paths(mast, handsets)]
+    sectors, levels_dbm = [terms.sector for terms in paths], [terms.signal_dbm.reshape(lon.shape) for terms in paths]
     reaches, strongest = np.max(levels_dbm, axis=0) >= level_dbm, np.argmax(levels_dbm, axis=0)
     reaches &= on_map.reshape(lon.shape)
     if study.regions:
@@ -70,19 +62,20 @@ def _ring_of(
 
 
 def rings(
-    study: Study, count: int, level_dbm: float | None, out_to_km: float | None, design: Design, backend: Backend
+    engine: Engine, count: int, level_dbm: float | None, out_to_km: float | None, design: Design
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The relays' rows, and for each site how many would make its ring unbroken on level ground."""
-    settings = study.plan.settings
+    study, settings = engine.study, engine.study.plan.settings
     level_dbm = budget.needed_dbm(settings, study.masts[0].first) if level_dbm is None else level_dbm
     by_site, rows, sites = defaultdict(list), [], []
     for mast in study.masts:
         by_site[mast.first.site].append(mast)
     for site, masts in by_site.items():
-        links = connect(study, _ring_of(study, masts, count, level_dbm, design, backend), backend)
+        links = connect(engine, _ring_of(engine, masts, count, level_dbm, design))
         if failing := [link.mast.first.name for link in links if not link.works]:
             study.warnings.add(
-                f"The donor link of {some_of(failing)} falls short. Raise --level-dbm or --donor-gain-dbi."
+                f"The donor link of {some_of(failing)} falls short. "
+                f"Raise {option('level_dbm')} or {option('donor_gain_dbi')}."
             )
         if links:
             rows += [proposed_row(link) for link in links]

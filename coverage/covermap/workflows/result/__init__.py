@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -16,15 +16,16 @@ from numpy.typing import ArrayLike
 from rasterio.crs import CRS
 
 from ...arrays import Array
+from ...engine import Engine
+from ...engine.map.compute import EarlyJobs, Map
 from ...errors import InputError
-from ...export.folder import file_names, write_files
+from ...export.folder import file_names, site_files_of, write_files
 from ...export.publish import FORMAT_VERSION, publishing
 from ...figures.legends import styled, styled_vectors
-from ...figures.summary import headline
+from ...figures.summary import headline, missed_targets, summarise
 from ...inputs.plan import StrPath
 from ...layers import RASTERS, Raster, nodata
 from ...progress import Stopwatch
-from ...schedule.compute import Map
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -37,6 +38,24 @@ PLOT_PIXELS = 1500
 def stamped(summary: Mapping[str, Any], watch: Stopwatch) -> dict[str, Any]:
     seconds = {stage: round(spent, 4) for stage, spent in watch.seconds.items()}
     return {**summary, "created": datetime.now(UTC).isoformat(timespec="seconds"), "stage_seconds": seconds}
+
+
+def asked_of(engine: Engine, early_jobs: EarlyJobs | None = None) -> Map:
+    """The map and the links, as far as the plan asks for them."""
+    plan, mesh = engine.study.plan, None
+    if "links" in plan.outputs:  # first, so that their working memory is free again for the map
+        with engine.watch.stage("links"):
+            mesh = engine.mesh()
+    computed = engine.map(early_jobs) if plan.needs_map else engine.unmapped()
+    return replace(computed, mesh=mesh) if mesh else computed
+
+
+def summary_of(computed: Map, previous: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """`previous` is the summary against which a drop in coverage is judged."""
+    plan = computed.study.plan
+    with computed.resources.watch.stage("statistics"):
+        summary = summarise(computed) | site_files_of(plan)
+    return summary | {"missed_targets": missed_targets(plan.settings.targets, summary, previous)}
 
 
 class Layers(Mapping[str, Array]):
@@ -63,15 +82,26 @@ class Layers(Mapping[str, Array]):
 class Result:
     """A map, from `run` or `open_result`. Layers too large for memory live in a temporary folder while it lasts."""
 
-    def __init__(self, computed: Map, summary: dict[str, Any], watch: Stopwatch) -> None:
-        self._map, self._watch, self._grid = computed, watch, computed.study.grid
+    def __init__(self, engine: Engine) -> None:
+        self._map, self._watch, self._grid = asked_of(engine), engine.watch, engine.study.grid
         self._frames: dict[str, GeoDataFrame] = {}
-        self.summary: dict[str, Any] = {"format_version": FORMAT_VERSION, **stamped(summary, watch)}
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return {"format_version": FORMAT_VERSION, **stamped(summary_of(self._map), self._watch)}
+
+    @cached_property
+    def _mapped(self) -> Map:
+        """A plan that asks only for links is mapped if its layers are wanted after all."""
+        if self._map.store:
+            return self._map
+        return Engine(self._map.study, self._map.resources.options).map()
 
     @property
     def layers(self) -> Mapping[str, Array]:
         """Read-only arrays by file stem. Nodata is NaN, or the largest value of an integer type."""
-        store = self._map.store
+        store = self._mapped.store
         return Layers([name for name in RASTERS if name in store], store.__getitem__)
 
     @property
@@ -143,7 +173,10 @@ class Result:
         return ax
 
     def __repr__(self) -> str:
-        return f"<Result {self.summary['name']}: {self.summary['covered_km2']:,.1f} km² covered>"
+        covered_km2 = self.summary["covered_km2"]
+        return (
+            f"<Result {self.summary['name']}: {'links' if covered_km2 is None else f'{covered_km2:,.1f} km² covered'}>"
+        )
 
     def _repr_html_(self) -> str:
         from ...export.plots.map import as_html
@@ -157,10 +190,10 @@ class Result:
         return styled(name, self._map.study.plan)
 
     def _thinned(self, name: str, stride: int) -> Array:
-        return self._map.store.read(name, self._grid.window, stride)
+        return self._mapped.store.read(name, self._grid.window, stride)
 
     def _values_at(self, name: str, cols: Array, rows: Array) -> Array:
-        return self._map.store.sample(name, cols, rows)
+        return self._mapped.store.sample(name, cols, rows)
 
     def _sites(self) -> dict[str, tuple[float, float]]:
         """Longitude and latitude, by name."""
@@ -176,7 +209,8 @@ class Result:
         plan = replace(study.plan, settings=settings.model_copy(update={"output": output}))
         with TemporaryDirectory(prefix="covermap-") as folder:
             path = Path(folder, "cells.gpkg")
-            write_vectors(replace(self._map, study=replace(study, plan=plan)), self.summary, path, styled_vectors(plan))
+            summary = self.summary if self._map.store else summary_of(self._mapped)
+            write_vectors(replace(self._mapped, study=replace(study, plan=plan)), summary, path, styled_vectors(plan))
             yield path
 
     def _frame(self, name: str) -> "GeoDataFrame":

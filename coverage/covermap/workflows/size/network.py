@@ -38,7 +38,7 @@ def cell_range(
 
     from ...inputs.plan import make_plan
     from ...inputs.plan_file import apply_overrides, parse_overrides
-    from ...study import budget, doubts, receivers
+    from ...study import budget, doubts
 
     sections: dict[str, Any] = {}
     apply_overrides(sections, parse_overrides(sets or []))
@@ -54,7 +54,7 @@ def cell_range(
     }
     plan = make_plan([row], name="--set", **sections)
     settings, sector = plan.settings, plan.sectors[0]
-    sigma_db = receivers.sigma_db(settings, sector)
+    sigma_db = float(budget.need_of(settings, sector).sigma_db)
     floor_dbm = sector.threshold_dbm(settings.receiver) + budget.fast_margin_db(settings)
 
     def level_dbm(lg_m: float) -> float:

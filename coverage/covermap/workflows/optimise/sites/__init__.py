@@ -1,17 +1,19 @@
 """The new sites that cover the most, or the fewest that reach a target."""
 
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, option, some_of
+from ....geo.grid import Window
+from ....inputs.tables import origin_of
+from ....planning.cover import Cover
+from ....planning.prospects import Prospects, prospects
 from ..job import Job, Proposal
 from ..scores import Score
 from . import candidates
-from .cover import Cover
-from .prospects import Prospects, prospects
 
 PROOFS = 6
 
@@ -20,15 +22,15 @@ PROOFS = 6
 class Wish:
     add: int | None
     target_percent: float | None
-    candidates: Path | None
+    candidates: Any  # a table, or None
     like: str | None
     tries: int
     people: bool
 
 
 class _Choice:
-    def __init__(self, job: Job, wish: Wish, found: Prospects) -> None:
-        self.job, self.wish, self.found = job, wish, found
+    def __init__(self, job: Job, wish: Wish, found: Prospects, places: list[candidates.Candidate]) -> None:
+        self.job, self.wish, self.found, self.places = job, wish, found, places
         self.cover = Cover(found.members, found.prizes, lambda: job.is_stopping)
         self.covered, self.whole = ("covered_population", "population") if wish.people else ("covered_km2", "area_km2")
         self.unit = "people" if wish.people else "km2"
@@ -55,7 +57,8 @@ class _Choice:
                 self.wish.target_percent or 1
             )
             raise InputError(
-                f"--target-percent {self.wish.target_percent:g} is out of reach: all the candidates together cover "
+                f"{option('target_percent')} {self.wish.target_percent:g} is out of reach: "
+                "all the candidates together cover "
                 f"{(figures[self.covered] + cover.worth(chosen)) / whole:.1f} %. Lower it, or give other candidates."
             )
         while len(chosen) > 1 and self.lacking(fewer := cover.swapped(chosen[:-1])) <= 0:
@@ -74,8 +77,8 @@ class _Choice:
 
     def proposal(self, chosen: list[int]) -> Proposal:
         ordered = self.cover.in_order(chosen)
-        sites = [self.found.candidates[candidate] for candidate, _ in ordered]
-        sites = sites if self.wish.candidates else candidates.renamed(self.job, sites)
+        sites = [self.places[candidate] for candidate, _ in ordered]
+        sites = sites if self.wish.candidates is not None else candidates.renamed(self.job, sites)
         rows = [
             {key: site[0].values.get(key) for key in ("site", "lat", "lon", "height_m")}
             | {"sectors": len(site), f"gain_{self.unit}": round(gain, 4)}
@@ -89,24 +92,35 @@ class _Choice:
 
     def bounds(self, bound: float, after: Score) -> dict[str, float]:
         survey = self.found
-        if survey.stride > 1:  # four standard errors, for the cells between the sample points
+        if survey.lattice.stride > 1:  # four standard errors, for the cells between the sample points
             bound += 4 * float(np.sqrt(bound * (survey.prizes**2).sum() / max(survey.prizes.sum(), 1e-12)))
         bound = max(self.job.before.figures[self.covered] + bound, after.figures[self.covered])
         return {"bound_population" if self.wish.people else "bound_km2": float(np.ceil(bound * 1e4) / 1e4)}
 
 
-def _prospects(job: Job, wish: Wish) -> Prospects:
-    models, study = candidates.template(job, wish.like), job.before.study
-    if wish.candidates:
-        found = candidates.given(job, wish.candidates, models)
+def _choice(job: Job, wish: Wish) -> _Choice:
+    models, study, is_given = candidates.template(job, wish.like), job.before.study, wish.candidates is not None
+    if is_given:
+        places = candidates.given(job, wish.candidates, models)
     else:
-        found = candidates.on_high_ground(job, study, models, wish.people, wish.tries)
+        places = candidates.on_high_ground(job, models, wish.people, wish.tries)
+    sites = candidates.masts_of(
+        job, places, origin_of(wish.candidates, "the candidates" if is_given else "high ground")
+    )
+    masts, window = [mast for own in sites for mast in own], study.grid.window
+    if not study.plan.settings.area.bounds:
+        window = Window.union([window, *(mast.frame.reach for mast in masts)])
+    job.engine.widen(masts)
     with_outskirts = wish.target_percent is not None and not study.regions
-    return prospects(job, found, str(wish.candidates or "high ground"), wish.people, with_outskirts)
+    found = prospects(job.engine, sites, window, partial(job.before.store.read, "state"), wish.people, with_outskirts)
+    if lacking := [places[at][0].values["site"] for at in found.lacking]:
+        which = some_of(lacking) if is_given else f"{len(lacking)} summit(s)"
+        job.warnings.add(f"{which}: left out, because the terrain ends within the radius.")
+    return _Choice(job, wish, found, [places[at] for at in found.tried])
 
 
 def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
-    choice, before, more = _Choice(job, wish, _prospects(job, wish)), job.before, dict[str, Any]()
+    choice, before, more = _choice(job, wish), job.before, dict[str, Any]()
     cover = choice.cover
     if wish.add:
         chosen = cover.swapped(cover.extended([], wish.add))

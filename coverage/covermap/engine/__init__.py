@@ -1,0 +1,255 @@
+"""The one engine that every command asks: for the map, a mast's patch, exact paths, hops and couplings."""
+
+import math
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Unsaid
+from ..geo.grid import Window, bearing_and_distance, travel
+from ..inputs.plan import Plan
+from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..progress import Stopwatch
+from ..study import budget
+from ..study.keeper import Keeper
+from ..study.masts import Mast, circles, place
+from ..study.rasters import has_terrain_round
+from ..study.receivers import Receivers
+from ..study.study import Study, prepare, widened
+from ..sweep import backends
+from ..sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..sweep.walks import Terms as Terms
+from ..sweep.work import Want
+from .cache import Cache, Patches
+from .couplings import Couplings, Patch, couplings_of
+from .exact import donors
+from .exact.donors import DonorLink
+from .exact.hops import End, Hopper
+from .exact.mesh import Mesh, mesh_of
+from .exact.paths import paths_to
+from .exact.places import layers_at
+from .lattice import Lattice, ground_at_m
+from .map import mending
+from .map.compute import EarlyJobs, Map, compute_map, sending, tiling_of
+from .map.counts import Counts
+from .map.memory import default_limit_mb, spare_bytes_of
+from .map.tiles import Tiler, TileResult
+from .resources import Options as Options
+from .resources import Resources
+from .store import Store
+from .workshop import Workshop
+
+TILE_BYTES = 80  # for a cell of a tile that one mast is swept over
+_RASTER_KEYS = "terrain.source", "clutter.source", "clutter.classes", "area.boundary", "area.population"
+LAND_SHARE = 0.4  # of what a long-lived engine may keep; patches get the rest
+
+
+def _temporary_folder(owner: object) -> Path:
+    folder = tempfile.mkdtemp(prefix="covermap-")
+    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+class Engine:
+    """It owns the land, the back end and the patches. One thread at a time may ask it; any may cancel."""
+
+    def __init__(
+        self,
+        study: Study,
+        options: Options,
+        *,
+        lives_on: bool = False,
+        scratch: Callable[[], Path] | None = None,
+        watch: Stopwatch | None = None,
+    ) -> None:
+        """One that `lives_on` keeps land and patches, so that `replace` maps again only what has changed. By default,
+        layers too large for memory go to a temporary folder, which lasts as long as the engine or a map of it."""
+        self.study, self.watch = study, watch or Stopwatch()
+        self.spare_bytes = spare_bytes_of(options.memory_mb)
+        with self.watch.stage("prepare"):
+            needs_no_gpu = options.scheduler and options.backend == "cuda"
+            backend = backends.choose("auto" if needs_no_gpu else options.backend, options.threads, study.warnings)
+        kept_bytes = 1.5 * self.spare_bytes * lives_on
+        if lives_on:
+            options = replace(options, memory_mb=max((options.memory_mb or default_limit_mb()) - kept_bytes / 1e6, 1))
+        self.resources = Resources(
+            backend=backend,
+            keeper=Keeper(study.scene, backend.threads, LAND_SHARE * kept_bytes),
+            scratch=scratch or partial(_temporary_folder, backend),
+            options=options,
+            cache=Cache(options.cache, options.cache_mb) if options.cache else None,
+            patches=Patches((1 - LAND_SHARE) * kept_bytes) if lives_on else None,
+            watch=self.watch,
+        )
+        self._opened = study.all_masts if study.scene.terrain or study.scene.land_cover else []
+        self._links: list[DonorLink] | None = None
+        self._map: Map | None = None
+
+    def cancel(self) -> None:
+        """What is being computed, or is next, ends with a CancelledError. So does all that follows, until `resume`."""
+        self.resources.cancelling.set()
+
+    def resume(self) -> None:
+        self.resources.cancelling.clear()
+
+    def _take(self, study: Study) -> None:
+        """What is kept goes if it no longer holds."""
+        keeper, patches = self.resources.keeper, self.resources.patches
+        if patches and not mending.is_alike(self.study, study):
+            patches, self._map = Patches(patches.most_bytes), None
+        keeper = keeper.under_scene(study.scene)
+        self.study, self.resources = study, replace(self.resources, keeper=keeper, patches=patches)
+
+    def replace(self, plan: Plan) -> None:
+        """Takes a plan with other sectors or relays. If that is refused, the engine stays as it was."""
+        was = self.study.plan
+        is_same = plan.settings == was.settings and all(plan.files.get(k) == was.files.get(k) for k in _RASTER_KEYS)
+        self._take(prepare(plan, self.study if is_same else None))
+        self._opened, self._links = self.study.all_masts, None
+
+    def widen(self, masts: Sequence[Mast]) -> None:
+        """Opens the rasters that more masts need."""
+        warnings = self.study.warnings if not self._opened else Unsaid()
+        self._opened = [*self._opened, *masts]
+        self._take(replace(self.study, scene=widened(self.study, self._opened, warnings)))
+
+    def widen_along(self, paths: Sequence[tuple[Sector, float, float]]) -> None:
+        """Opens those under paths, each from a sector to a longitude and latitude."""
+        if not (self.study.plan.settings.terrain.source or self.study.plan.settings.clutter.source):
+            return
+        discs = []
+        for sector, lon, lat in paths:
+            bearing_deg, distance_m = bearing_and_distance(sector.lon, sector.lat, lon, lat)
+            middle_lon, middle_lat = (float(x) for x in travel(sector.lon, sector.lat, bearing_deg, distance_m / 2))
+            radius_km = (distance_m / 2 + 2 * self.study.grid.resolution_m) / 1000
+            discs.append(replace(sector, lon=middle_lon, lat=middle_lat, radius_km=float(radius_km)))
+        if new := [mast for mast in place(self.study.grid, enumerate(discs, 1)) if not self._is_opened(mast)]:
+            self.widen(new)
+
+    def _is_opened(self, mast: Mast) -> bool:
+        spare_cells = (other.frame.reach_cells - math.dist(mast.frame[:2], other.frame[:2]) for other in self._opened)
+        return any(cells >= mast.frame.reach_cells for cells in spare_cells)
+
+    def has_terrain_round(self, lon: Array, lat: Array, radius_m: float) -> Array:
+        return has_terrain_round(self.study.plan, self.study.grid, lon, lat, radius_m)
+
+    def hold_land(self, windows: Sequence[Window]) -> None:
+        """For a search that sweeps it again and again."""
+        keeper = self.resources.keeper
+        keeper.most_bytes = keeper.most_bytes or self.spare_bytes
+        keeper.hold(windows)
+
+    def map(self, early_jobs: EarlyJobs | None = None) -> Map:
+        links, study, patches, old = self.links, self.study, self.resources.patches, self._map
+        if old and old.study is study:
+            return old
+        masts = sending(study, links)
+        if patches:
+            patches.keep_only({mast.key for mast in masts})
+            if not self.resources.keeper.held:
+                self.hold_land(
+                    [window for m in masts for window in (m.frame.reach & study.grid.window, m.cell) if window.cells]
+                )
+        computed = compute_map(
+            study, links, self.resources, early_jobs, mending.remains(old, study, masts) if old else None
+        )
+        self._map = computed if patches else None
+        return computed
+
+    def unmapped(self) -> Map:
+        """With no layer, for a plan that asks only for links."""
+        study = self.study
+        tiling = tiling_of(study, study.masts, self.resources)
+        return Map(
+            study, Store(study.grid, {}), [], Counts(), tiling, self.resources.backend.name, self.resources, Workshop(1)
+        )
+
+    def _parts(self, mast: Mast, window: Window) -> Iterator[Window]:
+        side, reach = 1 << max(int(math.log2(self.spare_bytes / TILE_BYTES) / 2), 8), mast.frame.reach & window
+        corners = (
+            (left, top) for top in range(reach.top, reach.bottom, side) for left in range(reach.left, reach.right, side)
+        )
+        return filter(mast.comes_near, (Window(left, top, left + side, top + side) & reach for left, top in corners))
+
+    def alone(self, mast: Mast, window: Window) -> Iterator[TileResult]:
+        """The parts of the map that one mast would make by itself."""
+        scene = replace(self.study.scene, server_ids=None).with_layers((), 65534, has_relays=bool(mast.first.relay))
+        tiler = Tiler(scene, replace(self.resources, patches=None), seeks_doubts=False)
+        return (result for part in self._parts(mast, window) for result in tiler.compute(part, [mast]))
+
+    def patch(self, mast: Mast, window: Window, want: Want, antenna_m: float | None = None) -> Iterator[Patch]:
+        """Part by part, for the plan's receiver, or else for an antenna at some height."""
+        settings, tiler = self.study.plan.settings, Tiler(self.study.scene, replace(self.resources, patches=None))
+        if antenna_m is not None:
+            settings = budget.between_antennas(settings, antenna_m)
+            mast = Mast((replace(mast.first, model=budget.model_between_antennas(mast.first)),), (1,), mast.frame)
+        for part in self._parts(mast, window):
+            land = self.resources.keeper.under([mast], part)
+            levels = tiler.patch(settings, land if antenna_m is None else land.for_antennas, part, mast, want)
+            levels_dbm = (levels.astype(np.float32) - LEVEL_OF_0_DBM) / LEVELS_PER_DB
+            yield Patch(part, land, np.where(levels > 0, levels_dbm, np.nan))
+
+    def levels_at_antennas(self, mast: Mast, window: Window, antenna_m: float) -> Iterator[Patch]:
+        return self.patch(mast, window, Want.LEVEL, antenna_m)
+
+    def couplings(self, lattice: Lattice, people: bool = False) -> Couplings:
+        self.hold_land([lattice.window, *(mast.cell for mast in self.study.masts)])
+        return couplings_of(self.study, lattice, people, partial(self.patch, window=lattice.window, want=Want.LOSS))
+
+    def ground_m(self, lattice: Lattice, is_wanted: Array) -> Array:
+        return ground_at_m(self.resources.keeper, lattice, is_wanted)
+
+    def handsets(self, masts: Sequence[Mast], cols: Array, rows: Array) -> Receivers:
+        """The plan's receiver at some points of the grid, for paths from these masts."""
+        starts = np.repeat([mast.frame[:2] for mast in masts], len(cols), axis=0).T
+        land = self.resources.keeper.along(starts, np.tile([cols, rows], len(masts)))
+        return Receivers.handsets(self.study.plan.settings, land, cols, rows)
+
+    def paths(self, mast: Mast, receivers: Receivers, settings: Settings | None = None) -> list[Terms]:
+        """For each of the mast's sectors, under the plan's settings or others."""
+        return paths_to(self.resources, settings or self.study.plan.settings, mast, receivers)
+
+    def layers_at(self, lon: Array, lat: Array) -> dict[str, Array]:
+        masts = sending(self.study, self.links)
+        return layers_at(self.study, masts, self.resources, *self.study.grid.from_crs(lon, lat))
+
+    def hopper(self, ends: Sequence[End]) -> Hopper:
+        return Hopper(self.resources, ends, self.spare_bytes)
+
+    def mesh(self) -> Mesh:
+        return mesh_of(self.study, self.resources, self.spare_bytes)
+
+    def connect(self, relays: Sequence[Mast]) -> list[DonorLink]:
+        """Each relay's link from its donor."""
+        if not relays:
+            return []
+        sectors, listeners = self.study.plan.sectors, [mast.first for mast in relays]
+        offered = donors.offers(self.study, listeners)
+        first, second = np.array(offered).T
+        (lon, lat, radius_m), (to_lon, to_lat, to_radius_m) = circles(sectors), circles(listeners)
+        distance_m = bearing_and_distance(lon[first], lat[first], to_lon[second], to_lat[second])[1]
+        is_mapped = np.isin(
+            first + 1, [server for mast in self._opened if not mast.first.relay for server in mast.servers]
+        )
+        if len(far := np.flatnonzero(~is_mapped | (distance_m > radius_m[first] + to_radius_m[second]))):
+            self.widen_along([(sectors[first[at]], to_lon[second[at]], to_lat[second[at]]) for at in far])
+        used, senders = np.unique(first, return_inverse=True)
+        ends = [*(End(sectors[index]) for index in used), *(End(relay, faces_donor=True) for relay in listeners)]
+        hops = self.hopper(ends).hops(senders, len(used) + second)
+        return donors.strongest(self.study.plan.settings, sectors, relays, offered, hops)
+
+    @property
+    def links(self) -> list[DonorLink]:
+        """Of the plan's own relays."""
+        if self._links is None:
+            with self.watch.stage("relays"):
+                self._links = self.connect(self.study.relay_masts)
+        return self._links

@@ -1,0 +1,107 @@
+"""What each sector would give at sample points with no antenna pattern. Aim, power and channel change none of it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Array
+from ..geo.grid import Window
+from ..inputs.sectors import Sector
+from ..study import budget
+from ..study.land import Land
+from ..study.masts import Mast
+from ..study.study import Study
+from .lattice import Lattice
+
+PAIR_BYTES = 60  # for a sector at a point
+MOST_PAIRS = 5_000_000
+MOST_POINTS = 60_000  # for one sector
+
+
+class Patch(NamedTuple):
+    """Part of a mast's reach."""
+
+    window: Window
+    land: Land
+    levels_dbm: Array  # of its first sector; NaN out of reach
+
+
+class View(NamedTuple):
+    """From a mast to the points in its reach."""
+
+    points: Array
+    gain_db: Array  # the level, less the sector's budget
+    east_m: Array
+    north_m: Array
+    down_m: Array
+
+
+@dataclass(frozen=True)
+class Couplings:
+    sectors: Sequence[Sector]
+    views: dict[int, View]  # by the sector's index; none for one that does not reach the map
+    lattice: Lattice
+    ids: Array  # of the points, in the lattice
+    areas_km2: Array
+    prizes: Array  # km², or people
+    sigmas_db: Array
+
+
+def lattice_within(study: Study, spare_bytes: float) -> Lattice:
+    cells = [0.785 * (mast.frame.reach & study.grid.window).cells for mast in study.masts for _ in mast.sectors]
+    most_pairs = min(MOST_PAIRS, spare_bytes / PAIR_BYTES)
+    return Lattice(study.grid.window, math.ceil(math.sqrt(max(sum(cells) / most_pairs, max(cells) / MOST_POINTS))))
+
+
+def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) -> tuple[View, Array]:
+    """With the spread at each point."""
+    settings, all_ids, parts = study.plan.settings, [np.zeros(0, int)], [np.zeros((5, 0), np.float32)]
+    for window, land, gains_db in patches:
+        ids, picks = lattice.inside(window)
+        is_reached = ~np.isnan(gains_db[picks])
+        cols, rows = lattice.cells_of(ids[is_reached])
+        east_m, north_m = mast.frame.true_offsets_m(cols + 0.5, rows + 0.5)
+        ground_m = land.at(land.ground_m, cols, rows)
+        paths = budget.Geometry(east_m, north_m, ground_m - land.ground_at_m(mast), ground_m, ground_m=ground_m)
+        sigmas_db = (
+            np.full(len(cols), settings.fading.sigma_db)
+            if land.sigma_db is None
+            else land.at(land.sigma_db, cols, rows)
+        )
+        down_m = budget.down_m(settings, mast.first, paths)
+        all_ids.append(ids[is_reached])
+        parts.append(np.array([gains_db[picks][is_reached], east_m, north_m, down_m, sigmas_db], np.float32))
+    *values, sigmas_db = np.hstack(parts)
+    return View(np.concatenate(all_ids), *values), sigmas_db
+
+
+def couplings_of(study: Study, lattice: Lattice, people: bool, losses: Callable[[Mast], Iterable[Patch]]) -> Couplings:
+    found, members = [], []
+    with progress.task(f"Sweeping {len(study.masts):,} mast(s) for the search", len(study.masts)) as advance:
+        for mast in study.masts:
+            alike = defaultdict(list)
+            for server, sector in zip(mast.servers, mast.sectors, strict=True):
+                alike[budget.path_key(sector), sector.radius_km].append(server - 1)
+            for indexes in alike.values():
+                alone = replace(mast, sectors=(study.plan.sectors[indexes[0]],), servers=(1,))
+                found.append(_view(study, lattice, alone, losses(alone)))
+                members.append(indexes)
+            advance(1)
+    ids = np.unique(np.concatenate([view.points for view, _ in found]))
+    areas_km2, prizes = lattice.weights(study, ids, people)
+    counts = (areas_km2 > 0) | (prizes > 0)
+    numbers = np.cumsum(counts, dtype=np.int32) - 1
+    views, sigmas_db = dict[int, View](), np.zeros(counts.sum(), np.float32)
+    for (view, own_sigmas_db), indexes in zip(found, members, strict=True):
+        at = np.searchsorted(ids, view.points)
+        kept = counts[at]
+        view = View(numbers[at[kept]], *(values[kept] for values in view[1:]))
+        sigmas_db[view.points] = own_sigmas_db[kept]
+        views |= dict.fromkeys(indexes if kept.any() else (), view)
+    weights = areas_km2[counts], prizes[counts]
+    return Couplings(study.plan.sectors, dict(sorted(views.items())), lattice, ids[counts], *weights, sigmas_db)

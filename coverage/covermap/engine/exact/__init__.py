@@ -1,0 +1,1 @@
+"""Exact paths: to places, between antennas, and from relays to their donors."""

@@ -1,0 +1,46 @@
+"""The size of a job, and the faults of its land, without computing it."""
+
+from typing import NamedTuple
+
+from .. import progress
+from ..errors import InputError
+from ..limits import usable_cores
+from ..study.keeper import Keeper
+from ..study.study import Study
+from .exact.mesh import LINK_BYTES, pairs_in_reach
+from .map.cutting import share_out
+from .map.memory import LIBRARIES_MB, Tiling, plan_memory, spare_bytes_of
+
+
+class Forecast(NamedTuple):
+    tiling: Tiling
+    link_pairs: int
+    peak_mb: float
+
+
+def _check_land(study: Study, tile_side: int | None, threads: int) -> None:
+    tiles, faults = share_out(study.all_masts, study.grid.window, tile_side), list[str]()
+    keeper = Keeper(study.scene, threads)
+    with progress.task("Reading the terrain", len(tiles)) as advance:
+        for tile, near in tiles.items():
+            try:
+                keeper.under(near, tile)
+            except InputError as error:
+                faults += error.faults
+            advance(1)
+    if faults:
+        raise InputError(list(dict.fromkeys(faults)))
+
+
+def forecast(study: Study, memory_mb: float | None) -> Forecast:
+    threads, needs_map = usable_cores(), study.plan.needs_map
+    tiling = plan_memory(study.scene, study.all_masts, memory_mb, threads, "cpu")
+    if needs_map and (study.scene.terrain or study.scene.land_cover):
+        _check_land(study, tiling.tile_side, threads)
+    if "links" not in study.plan.outputs:
+        return Forecast(tiling, 0, tiling.peak_mb)
+    pairs = sum(len(near) for _, near in pairs_in_reach(study))
+    working_mb = min(spare_bytes_of(memory_mb) / 1e6, 150 + pairs / 1000)
+    return Forecast(
+        tiling, pairs, max(tiling.peak_mb * needs_map, LIBRARIES_MB + working_mb) + pairs * LINK_BYTES / 1e6
+    )

@@ -1,0 +1,1 @@
+"""From a study to a map: tiles, their memory, clusters, and mapping again what has changed."""

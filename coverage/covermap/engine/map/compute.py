@@ -1,0 +1,129 @@
+"""The whole map: tile by tile, here or on a cluster, into a store."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ... import progress
+from ...errors import option
+from ...geo.grid import Window
+from ...study.masts import Mast
+from ...study.study import Study
+from ...sweep.backends import NAMES
+from ..exact.donors import DonorLink
+from ..exact.mesh import Mesh
+from ..resources import Resources
+from ..store import Store
+from ..workshop import Job, Workshop
+from .counts import Counts, counts_of
+from .cutting import share_out
+from .memory import Tiling, plan_memory
+from .tiles import Tiler, TileResult
+
+EarlyJobs = Callable[[Store, int], Iterable[Job[Any]]]
+
+
+def sending(study: Study, links: Sequence[DonorLink]) -> list[Mast]:
+    return [*study.masts, *(link.mast for link in links if link.works)]
+
+
+@dataclass(frozen=True)
+class Map:
+    study: Study
+    store: Store
+    links: Sequence[DonorLink]
+    counted: Counts  # while it was computed
+    tiling: Tiling
+    backend: str  # those that did the work, joined by +
+    resources: Resources
+    workshop: Workshop
+    is_counted: bool = True  # a map that was only mended is counted when someone asks
+    mesh: Mesh | None = None
+
+    @cached_property
+    def counts(self) -> Counts:
+        if self.is_counted:
+            return self.counted
+        counts = Counts(masts_swept=self.counted.masts_swept, masts_from_cache=self.counted.masts_from_cache)
+        names = self.store.keys() & {"signal", "server", "relay_server"}
+        for tile, masts in share_out(
+            sending(self.study, self.links), self.study.grid.window, self.tiling.tile_side
+        ).items():
+            layers = {name: self.store.read(name, tile) for name in names}
+            counts.add(counts_of(self.study.scene, self.resources.keeper.under(masts, tile), tile, masts, layers))
+        return counts
+
+
+def tiling_of(study: Study, masts: Sequence[Mast], resources: Resources) -> Tiling:
+    backend = resources.backend
+    return plan_memory(study.scene, masts, resources.options.memory_mb, backend.threads, backend.name, backend.gpus)
+
+
+def compute_map(
+    study: Study,
+    links: Sequence[DonorLink],
+    resources: Resources,
+    early_jobs: EarlyJobs | None = None,
+    rest: tuple[Store, Sequence[Window]] | None = None,
+) -> Map:
+    """`early_jobs` gives the work that can begin once the rows above some row are finished. `rest` is a store that is
+    finished but for some windows, and those windows."""
+    scene, backend, watch, options = study.scene, resources.backend, resources.watch, resources.options
+    masts, whole = sending(study, links), study.grid.window
+    tiling = tiling_of(study, masts, resources)
+    if tiling.peak_mb > tiling.limit_mb:
+        study.warnings.add(
+            f"This plan needs about {tiling.peak_mb:,.0f} MB even in the smallest tiles, which is over the limit of "
+            f"{tiling.limit_mb:,.0f} MB. It runs in those tiles; raise {option('memory_mb')} to keep to a limit."
+        )
+    store, windows = rest or (Store(study.grid, scene.layers, resources.scratch() if tiling.on_disk else None), [whole])
+    workshop, counts = Workshop(tiling.workers, tiling.early_jobs), Counts()
+    unfinished, used = dict[Window, Any](), set[str]()
+    # A sweep on the CPU keeps every core busy, so nothing would be gained beside it.
+    has_idle_cores = options.scheduler or backend.gpus
+
+    def tiles_of(side: int | None) -> dict[Window, list[Mast]]:
+        tiles = {tile: near for window in windows for tile, near in share_out(masts, window, side).items()}
+        unfinished.update(tiles)
+        return tiles
+
+    def keep(tile: Window, results: list[TileResult]) -> None:
+        with watch.stage("layers"):
+            for result in results:
+                counts.add(result.counts)
+                used.add(result.backend)
+                for name, values in result.layers.items():
+                    store.write(name, result.window, values)
+        del unfinished[tile]
+        if early_jobs and has_idle_cores and unfinished:
+            workshop.begin(early_jobs(store, next(iter(unfinished)).top))
+
+    title = f"Computing {len(masts):,} mast(s) on {whole.width:,} × {whole.height:,} cells"
+    cells = sum((mast.frame.reach & window).cells for mast in masts for window in windows)
+    with progress.task(title, cells) as advance, workshop:
+        if options.scheduler:
+            from .cluster import Cluster
+
+            with Cluster(options.scheduler, study, resources.cache) as cluster, watch.stage("compute"):
+                tiles = tiles_of(cluster.tile_side(whole, tiling.tile_side))
+                for tile, results in cluster.compute(tiles, options.backend, resources.stop_if_cancelled):
+                    keep(tile, results)
+                    advance(sum((mast.frame.reach & tile).cells for mast in tiles[tile]))
+        else:
+            tiler = Tiler(scene, resources, advance, seeks_doubts=not rest)
+            for tile, results in tiler.compute_all(tiles_of(tiling.tile_side), tiling.tiles_at_once):
+                keep(tile, results)
+                del results  # or they would be held through the next tile
+    names = "+".join(name for name in NAMES if name in used) or backend.name
+    return Map(study, store, links, counts, tiling, names, resources, workshop, is_counted=not rest)
+
+
+def signal_alone(study: Study, resources: Resources, masts: Sequence[Mast], window: Window) -> Store:
+    """Of some masts, in a window of the study's grid."""
+    scene = replace(study.scene, grid=replace(study.grid, window=window), server_ids=None)
+    scene = scene.with_layers((), len(study.plan.sectors), has_relays=False)
+    here = replace(resources.options, scheduler=None)
+    with progress.hushed():
+        resources = replace(resources, options=here, patches=None, watch=progress.Stopwatch())
+        return compute_map(replace(study, scene=scene, masts=masts), [], resources).store

@@ -1,0 +1,96 @@
+"""What was assumed or is doubtful in a finished tile, counted while its land is at hand."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...arrays import Array
+from ...geo.grid import Window
+from ...geo.landcover import NO_CODE
+from ...geo.terrain import ASSUMED_SEA, DOUBTFUL_M, FILLED
+from ...study import budget, doubts
+from ...study.land import BLOCK_CELLS, Land
+from ...study.masts import Mast
+from ...study.scene import Scene
+
+
+@dataclass
+class Counts:
+    reached_cells: int = 0
+    filled_cells: int = 0  # on small voids
+    sea_cells: int = 0  # with no terrain
+    deep_cells: int = 0  # lower than any dry land there
+    unclassed_cells: Counter[int] = field(default_factory=Counter)  # by land-cover code
+    masts_swept: int = 0
+    masts_from_cache: int = 0
+    beyond_horizon_db: Counter[str] = field(default_factory=Counter)  # by sector: the most that it is too strong
+
+    def add(self, other: "Counts") -> None:
+        for name, count in vars(other).items():
+            mine = getattr(self, name)
+            setattr(self, name, mine | count if name == "beyond_horizon_db" else mine + count)
+
+
+def _sampled(window: Window, values: Array, stride: int) -> tuple[Array, Array, Array]:
+    """The centres and values of the cells whose numbers divide by `stride`, which are the same however a map is cut."""
+    rows, cols = (
+        np.arange(-first % stride, size, stride) for first, size in zip(window[1::-1], window.shape, strict=True)
+    )
+    cols, rows = (axis.ravel() for axis in np.meshgrid(cols, rows))
+    return cols + window.left + 0.5, rows + window.top + 0.5, values[rows, cols]
+
+
+def _beyond_horizon_db(
+    scene: Scene, land: Land, tile: Window, mast: Mast, layers: Mapping[str, Array]
+) -> dict[str, float]:
+    settings, window, found = scene.settings, mast.frame.reach & tile, {}
+    stride, here = math.ceil(mast.frame.reach_cells / 40), window.within(tile)
+    for server, sector in zip(mast.servers, mast.sectors, strict=True):
+        if not doubts.may_pass_horizon(settings, sector, 1000 * sector.radius_km):
+            continue
+        cols, rows, servers = _sampled(window, layers["relay_server" if sector.relay else "server"][here], stride)
+        # A relay's level is not kept, but where it covers, it gives at least what is needed.
+        levels_dbm = _sampled(window, layers["signal"][here], stride)[2]
+        signal_dbm = budget.needed_dbm(settings, sector) if sector.relay else levels_dbm[servers == server]
+        cols, rows = cols[servers == server], rows[servers == server]
+        shares, (col, row) = np.linspace(0, 1, 17)[:, None], mast.frame[:2]
+        ground_m = land.read(land.ground_m, col + shares * (cols - col), row + shares * (rows - row))
+        ground_m[0] = land.ground_at_m(mast)
+        distance_m = np.hypot(*scene.grid.offsets_m(np.array(sector.lon), np.array(sector.lat), cols, rows)).clip(min=1)
+        found[sector.name] = doubts.horizon_excess_db(settings, sector, distance_m, ground_m, signal_dbm).max(initial=0)
+    return {name: float(excess_db) for name, excess_db in found.items() if excess_db}
+
+
+def _deep_cells(scene: Scene, land: Land, part: Window, reached: Array) -> int:
+    ground_m = land.ground_m[part.within(land.window)]
+    if not scene.terrain or not np.fmin.reduce(ground_m, axis=None) < DOUBTFUL_M:
+        return 0
+    count = 0
+    for block in part.blocks(BLOCK_CELLS):
+        here = block.within(part)
+        lon, lat = scene.grid.to_crs(np.array((block.left + block.right) / 2), np.array((block.top + block.bottom) / 2))
+        count += int(np.count_nonzero(reached[here] & scene.terrain.may_be_sea_floor(ground_m[here], lon, lat)))
+    return count
+
+
+def counts_of(scene: Scene, land: Land, tile: Window, masts: Sequence[Mast], layers: Mapping[str, Array]) -> Counts:
+    signal_dbm = layers["signal"]
+    part = tile & land.window
+    reached, flags = ~np.isnan(signal_dbm[part.within(tile)]), land.flags[part.within(land.window)]
+    counts = Counts(reached_cells=int(np.count_nonzero(reached)))
+    counts.deep_cells = _deep_cells(scene, land, part, reached)
+    for mast in masts:
+        counts.beyond_horizon_db.update(_beyond_horizon_db(scene, land, tile, mast, layers))
+    if flags.any():
+        counts.filled_cells = int(np.count_nonzero(reached & (flags == FILLED)))
+        counts.sea_cells = int(np.count_nonzero(reached & (flags == ASSUMED_SEA)))
+    if land.codes is not None and scene.land_cover:
+        codes, cells = land.codes[part.within(land.window)], np.zeros(NO_CODE + 1, int)
+        for row in range(0, len(codes), 64):
+            cells += np.bincount(codes[row : row + 64][reached[row : row + 64]], minlength=NO_CODE + 1)
+        for code in set(np.flatnonzero(cells).tolist()) - scene.land_cover.classes.keys():
+            counts.unclassed_cells[code] = int(cells[code])
+    return counts

@@ -1,0 +1,54 @@
+"""Cutting a map into tiles, so that the work follows the cells that masts reach and not the box round them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...geo.grid import Window
+from ...study.masts import Mast
+
+LEAST_FILL = 0.4  # an emptier tile is halved, though that has some rays traced twice
+SMALLEST_CELLS = 256 * 256
+
+
+def _halves(tile: Window, reaches: Sequence[Window]) -> tuple[Window, Window] | None:
+    """At a line that no reach crosses, or else across the middle of a tile that is mostly empty."""
+    if tile.cells <= SMALLEST_CELLS or len(reaches) == 1:
+        return None
+    edges, fill = np.array(reaches), sum(reach.cells for reach in reaches) / tile.cells
+    for axis, (near, far) in enumerate((("left", "right"), ("top", "bottom"))):
+        order = np.argsort(edges[:, axis])
+        starts, ends = edges[order, axis][1:], np.maximum.accumulate(edges[order, axis + 2])[:-1]
+        if fill < 1 and len(gaps := starts[starts >= ends]):
+            cut = int(gaps[len(gaps) // 2])
+            return tile._replace(**{far: cut}), tile._replace(**{near: cut})
+    if fill >= LEAST_FILL:
+        return None
+    if tile.width > tile.height:
+        return tile._replace(right=tile.left + tile.width // 2), tile._replace(left=tile.left + tile.width // 2)
+    return tile._replace(bottom=tile.top + tile.height // 2), tile._replace(top=tile.top + tile.height // 2)
+
+
+def _trimmed(tile: Window, masts: Sequence[Mast]) -> Iterator[tuple[Window, list[Mast]]]:
+    near = [mast for mast in masts if (mast.frame.reach & tile).cells and mast.comes_near(mast.frame.reach & tile)]
+    if not near:
+        return
+    reaches = [mast.frame.reach & tile for mast in near]
+    tile = Window.union(reaches)
+    if halves := _halves(tile, reaches):
+        for half in halves:
+            yield from _trimmed(half, near)
+    else:
+        yield tile, near
+
+
+def share_out(masts: Sequence[Mast], whole: Window, side: int | None) -> dict[Window, list[Mast]]:
+    """The tiles that some mast reaches, from the top, each with those masts in their given order."""
+    squares = defaultdict(list)
+    for mast in masts:
+        if (reach := mast.frame.reach & whole).cells:
+            for part in reach.blocks(side) if side else [reach]:
+                squares[part.aligned(side) & whole if side else whole].append(mast)
+    tiles = [tile for square, near in squares.items() for tile in _trimmed(square, near)]
+    return dict(sorted(tiles, key=lambda tile: (tile[0].top, tile[0].left)))

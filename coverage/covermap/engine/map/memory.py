@@ -1,0 +1,129 @@
+"""How a map is cut up so that the whole run stays inside its memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...geo.grid import Window
+from ...study.land import BLOCK_CELLS, bytes_per_cell
+from ...study.masts import Mast
+from ...study.scene import Scene
+from ...sweep.rays import Reader, rays_per_cell
+from ...sweep.records import channels_of, plane_indexes
+from . import own_terms
+
+LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
+GPU_LIBRARIES_MB, CONTEXT_MB = 200, 150  # CuPy and NVRTC; each device's context, with the driver's pinned memory
+EXPORT_MB = 220  # the writers all work in blocks of a fixed size
+WORKER_MB = 30
+EARLY_JOB_MB = 1  # a compressed block at its largest
+SECTOR_BYTES = 4000
+TILE_SIDES = (4096, 2048, 1024, 512, 256)
+LARGEST_WHOLE_CELLS = 24_000_000
+TILES_PER_GPU = 2  # one is read, uploaded or downloaded while the other is swept
+GPU_TILE_SIDE = 2048
+
+
+@dataclass(frozen=True)
+class Tiling:
+    limit_mb: float
+    tile_side: int | None  # None computes the map in one piece
+    tiles_at_once: int
+    on_disk: bool
+    workers: int  # threads that count, compress and outline
+    early_jobs: int
+    peak_mb: float
+    layers_mb: float
+
+
+def default_limit_mb() -> float:
+    """Half of what is free, within any container's limit."""
+    import psutil
+
+    free_bytes = psutil.virtual_memory().available
+    for limit_file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            with open(limit_file) as file:
+                free_bytes = min(free_bytes, int(file.read()))
+        except (OSError, ValueError):
+            continue
+    return float(free_bytes / 2e6)
+
+
+def spare_bytes_of(limit_mb: float | None) -> float:
+    """For a search, for hops, or for what an engine keeps."""
+    return 1e6 * max(((limit_mb or default_limit_mb()) - LIBRARIES_MB) / 3, 10)
+
+
+def _largest_side(whole: Window, gpus: int) -> int | None:
+    """GPUs need several tiles: to overlap their stages, and to have one each."""
+    if gpus > 1:
+        enough = (side for side in TILE_SIDES if side <= GPU_TILE_SIDE and whole.cells / side**2 >= gpus)
+        return next(enough, TILE_SIDES[-1])
+    return GPU_TILE_SIDE if gpus and whole.cells > 2 * GPU_TILE_SIDE**2 else None
+
+
+def plan_memory(
+    scene: Scene, masts: Sequence[Mast], limit_mb: float | None, threads: int, backend: str, gpus: int = 0
+) -> Tiling:
+    if limit_mb is not None and not limit_mb > 0:
+        raise InputError("The memory limit must be above 0 MB.")
+    limit_mb, whole = limit_mb or default_limit_mb(), scene.grid.window
+    reach = max(mast.frame.reach_cells for mast in masts)
+    spread = float(np.ptp([mast.frame[:2] for mast in masts], axis=0).max())
+    planes = plane_indexes(scene.settings, scene.layers, len(channels_of(masts)))[1]
+    layer_bytes = sum(np.dtype(dtype).itemsize for dtype in scene.layers.values())
+    land_bytes = bytes_per_cell(scene)
+    kinds = {mast.first.model: mast for mast in masts}.values()
+    readers = [Reader.of(scene.settings, mast, scene.has_surface, has_sea=bool(scene.terrain)) for mast in kinds]
+    ray_bytes, sectors = 4 * max(reader.ray_planes for reader in readers), max(len(m.sectors) for m in masts)
+    land_bytes += 4 * any(reader.is_survey for reader in readers)
+    samples = rays_per_cell(scene.settings) * reach**2  # in half a face
+    base_mb = LIBRARIES_MB + SECTOR_BYTES * sum(len(mast.sectors) for mast in masts) / 1e6
+    base_mb += gpus and GPU_LIBRARIES_MB + gpus * CONTEXT_MB
+
+    def tile_mb(side: int | None) -> float:
+        height, width = (min(length, side or length) for length in whole.shape)
+        # A tile's land runs back to the masts that reach it, which may all lie on one side.
+        apron = 2 * BLOCK_CELLS + (reach + min(reach, spread) if side or scene.settings.area.bounds else 0)
+        patch_cells = min(height, 2 * reach) * min(width, 2 * reach)
+        ray_cells = min(8 * samples, 4 * samples / reach * max(height, width))
+        if backend == "numpy":
+            sweeps_bytes = ray_bytes * ray_cells + 4 * sectors * patch_cells + 40 * samples + 4e7
+        else:
+            masts_at_once = threads if len(masts) >= 4 * threads else 1
+            sweeps_bytes = masts_at_once * ray_bytes * ray_cells + (masts_at_once + 3) * 2 * sectors * patch_cells
+        planes_bytes = (
+            height * width * (4 * planes + 12 + 4 * len(scene.layers.keys() & {*own_terms.NAMES, "line_of_sight"}))
+        )
+        return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + sweeps_bytes) / 1e6
+
+    kept_cells = min(whole.cells, sum((mast.frame.reach & whole).cells for mast in masts))
+    layers_mb, room_mb = kept_cells * layer_bytes / 1e6, limit_mb - base_mb
+    largest_side = _largest_side(whole, gpus)
+    in_one_piece = not largest_side and whole.cells <= LARGEST_WHOLE_CELLS and whole.cells * planes < 2**31
+    if in_one_piece and max(tile_mb(None), whole.cells * (4 * planes + 8) / 1e6 + EXPORT_MB) <= room_mb:
+        side, on_disk, held_mb, computing_mb = None, False, whole.cells * (4 * planes + 8) / 1e6, tile_mb(None)
+    else:
+        on_disk = layers_mb > min(room_mb / 4, room_mb - EXPORT_MB)
+        held_mb = 0 if on_disk else layers_mb
+        sides = [s for s in TILE_SIDES if s <= (largest_side or s) and s * s * planes < 2**31]
+        side = next((s for s in sides if max(gpus, 1) * tile_mb(s) + held_mb <= room_mb), TILE_SIDES[-1])
+        computing_mb = tile_mb(side) + held_mb
+    at_once = int(np.clip((room_mb - computing_mb) // tile_mb(side) + 1, 1, max(TILES_PER_GPU * gpus, 1)))
+    computing_mb += (at_once - 1) * tile_mb(side)
+    workers = int(np.clip((room_mb - held_mb - EXPORT_MB) // WORKER_MB + 1, 1, threads))
+    peak_mb = base_mb + max(computing_mb, held_mb + EXPORT_MB + (workers - 1) * WORKER_MB)
+    early_jobs = int(max(limit_mb - peak_mb - workers * WORKER_MB, 0) / 2 / EARLY_JOB_MB)
+    return Tiling(
+        limit_mb=limit_mb,
+        tile_side=side,
+        tiles_at_once=at_once,
+        on_disk=on_disk,
+        workers=workers,
+        early_jobs=early_jobs,
+        peak_mb=peak_mb,
+        layers_mb=layers_mb,
+    )

@@ -1,0 +1,187 @@
+"""One tile of the map, from masts to layers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress, groupby, islice
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...geo.grid import Window
+from ...inputs.settings import Settings
+from ...layers import nodata
+from ...progress import Advance
+from ...study.land import Land
+from ...study.masts import Mast
+from ...study.scene import Scene
+from ...sweep.backends import OpenTile, Sweeper, is_out_of_memory
+from ...sweep.layout import CONSTANTS
+from ...sweep.records import for_sight, make_stage, make_tile, sweeps_of
+from ...sweep.work import Sweep, Tile, Want
+from ..cache import PatchKeys
+from ..resources import Resources
+from .counts import Counts, counts_of
+from .layering import land_layers, layers_of
+
+SMALLEST_TILE_CELLS = 128
+
+
+@dataclass
+class TileResult:
+    window: Window
+    layers: dict[str, Array]
+    counts: Counts
+    backend: str  # the one that did the work
+
+
+def _spread_out(masts: Sequence[Mast]) -> list[Mast]:
+    """Each next mast is the farthest from those before it, so that every cell soon has a strong one to beat."""
+    places = np.array([complex(mast.frame.col, mast.frame.row) for mast in masts])
+    gaps, order = np.full(len(masts), np.inf), []
+    for _ in range(min(len(masts), 2000)):
+        order.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.abs(places - places[order[-1]]))
+        gaps[order[-1]] = -1
+    return [masts[index] for index in (*order, *np.flatnonzero(gaps >= 0))]
+
+
+@dataclass(frozen=True)
+class Tiler:
+    """Computes tiles of one scene."""
+
+    scene: Scene
+    resources: Resources
+    advance: Advance = lambda _: None
+    seeks_doubts: bool = True  # whether to count what the warnings need
+
+    def _patches(
+        self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts, stack: ExitStack
+    ) -> tuple[OpenTile, Iterator[tuple[Sweep, Any]]]:
+        """Each mast's: from memory, from the cache, or swept. The tile stays open as long as `stack`."""
+        sweeps, cache = sweeps_of(tile, masts), self.resources.cache
+        memory = self.resources.patches if tile.want is Want.LEVEL else None
+        remembered = [memory.get(sweep) if memory else None for sweep in sweeps]
+        key_of = PatchKeys(tile, sweeper.name + sweeper.variant).of if cache else None
+        keys = [key_of(s) if key_of and patch is None else "" for s, patch in zip(sweeps, remembered, strict=True)]
+        is_due = [p is None and not (cache and cache.has(key)) for p, key in zip(remembered, keys, strict=True)]
+        opened = stack.enter_context(closing(sweeper.open(tile, sweeps)))
+        fresh = opened.sweep(list(compress(sweeps, is_due)))
+
+        def found(sweep: Sweep, key: str, is_new: bool) -> Any:
+            patch = cache.load_patch(key, sweep.patch_shape) if cache and not is_new else None
+            counts.masts_from_cache += patch is not None
+            if patch is None:
+                patch = next(fresh if is_new else opened.sweep([sweep]))  # a damaged entry is computed again
+                counts.masts_swept += 1
+                if cache:
+                    cache.save(key, opened.to_host(patch).data)
+            if memory and sweep.window == sweep.mast.frame.reach & self.scene.grid.window:
+                memory.keep(sweep, opened.to_host(patch))
+            return patch
+
+        def patches() -> Iterator[tuple[Sweep, Any]]:
+            for sweep, key, is_new, patch in zip(sweeps, keys, is_due, remembered, strict=True):
+                self.resources.stop_if_cancelled()
+                counts.masts_from_cache += patch is not None
+                yield sweep, found(sweep, key, is_new) if patch is None else patch
+
+        return opened, patches()
+
+    def _tile(self, settings: Settings, land: Land, window: Window, masts: Sequence[Mast], want: Want) -> Tile:
+        held = self.resources.keeper.held
+        stage = make_stage(settings, land, masts, want, keeps_land=bool(held and held.ground_m is land.ground_m))
+        return make_tile(self.scene, stage, window, masts)
+
+    def patches(
+        self, sweeper: Sweeper, settings: Settings, land: Land, window: Window, masts: Sequence[Mast], want: Want
+    ) -> Iterator[tuple[Sweep, Array]]:
+        """Not folded. Each is valid until the next."""
+        with ExitStack() as stack:
+            opened, patches = self._patches(
+                sweeper, self._tile(settings, land, window, masts, want), masts, Counts(), stack
+            )
+            for sweep, patch in patches:
+                yield sweep, opened.to_host(patch)
+
+    def patch(self, settings: Settings, land: Land, window: Window, mast: Mast, want: Want) -> Array:
+        """Of a mast's first sector."""
+
+        def job(sweeper: Sweeper) -> Array:
+            (first,) = (patch[0].copy() for _, patch in self.patches(sweeper, settings, land, window, [mast], want))
+            return np.asarray(first)
+
+        return self.resources.backend.run(job)
+
+    def _in_sight(self, sweeper: Sweeper, land: Land, window: Window, masts: Sequence[Mast]) -> Array:
+        """A site counts once, however many of its antennas are seen."""
+        counts, (settings, masts) = np.zeros(window.shape, np.uint16), for_sight(self.scene.settings, masts)
+        patches = self.patches(sweeper, settings, land.for_antennas, window, masts, Want.SIGHT) if masts else ()
+        for _, of_site in groupby(patches, lambda pair: pair[0].mast.first.site):
+            seen = [(sweep.window, patch[0] == CONSTANTS["SEEN"]) for sweep, patch in of_site]
+            span = Window.union(part for part, _ in seen)
+            is_seen = np.zeros(span.shape, bool)
+            for part, cells in seen:
+                is_seen[part.within(span)] |= cells
+            counts[span.within(window)] += is_seen
+        return counts
+
+    def _whole(self, sweeper: Sweeper, window: Window, masts: Sequence[Mast]) -> TileResult:
+        resources, counts = self.resources, Counts()
+        with resources.watch.stage("terrain"):
+            land = resources.keeper.under(masts, window)
+        with resources.watch.stage("compute"), ExitStack() as stack:
+            tile = self._tile(self.scene.settings, land, window, masts, Want.LEVEL)
+            # A patch that is kept must be whole, and most layers need the masts that lose.
+            is_kept = resources.cache or resources.patches
+            if len(masts) > 1 and not is_kept and tile.may_merge and tile.tally["sites"][0] < 0:
+                tile, masts = replace(tile, only_winners=True), _spread_out(masts)
+            opened, patches = self._patches(sweeper, tile, masts, counts, stack)
+            for sweep, patch in patches:
+                opened.fold(sweep, patch)
+                self.advance(sweep.window.cells)
+            planes = opened.finish()
+        with resources.watch.stage("layers"):
+            layers = layers_of(self.scene, tile.tally, masts, planes)
+            layers |= land_layers(self.scene, land, window, layers["signal"])
+            if self.seeks_doubts:
+                counts.add(counts_of(self.scene, land, window, masts, layers))
+        if "line_of_sight" in self.scene.layers:
+            with resources.watch.stage("compute"):
+                seen = self._in_sight(sweeper, land, window, masts)
+            layers["line_of_sight"] = np.where(np.isnan(layers["signal"]), np.uint16(nodata("uint16")), seen)
+        return TileResult(window, layers, counts, sweeper.name)
+
+    def _parts(self, window: Window, masts: Sequence[Mast], sweeper: Sweeper) -> list[TileResult]:
+        masts = [mast for mast in masts if (mast.frame.reach & window).cells and mast.comes_near(window)]
+        try:
+            return [self._whole(sweeper, window, masts)] if masts else []
+        except Exception as error:
+            side = 1 << ((max(window.shape) - 1).bit_length() - 1)
+            if side < SMALLEST_TILE_CELLS or not is_out_of_memory(error):
+                raise
+        return [result for part in window.blocks(side) for result in self._parts(part, masts, sweeper)]
+
+    def compute(self, window: Window, masts: Sequence[Mast]) -> list[TileResult]:
+        """One result, or several if the device could only hold the tile in parts."""
+        return self.resources.backend.run(partial(self._parts, window, masts))
+
+    def compute_all(
+        self, tiles: Mapping[Window, Sequence[Mast]], at_once: int
+    ) -> Iterator[tuple[Window, list[TileResult]]]:
+        """As they are finished."""
+        if at_once == 1:
+            yield from ((tile, self.compute(tile, masts)) for tile, masts in tiles.items())
+            return
+        waiting, running = iter(tiles), dict[Future[list[TileResult]], Window]()
+        with ThreadPoolExecutor(at_once) as pool:
+            while True:
+                for tile in islice(waiting, at_once - len(running)):
+                    running[pool.submit(self.compute, tile, tiles[tile])] = tile
+                if not running:
+                    return
+                future = next(as_completed(running))
+                yield running.pop(future), future.result()

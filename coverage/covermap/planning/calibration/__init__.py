@@ -1,0 +1,1 @@
+"""Fitting a model to readings, and finding how good it then is."""

@@ -1,0 +1,48 @@
+"""Measured losses, each with the terms of its exact path."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...radio.models import MODELS
+
+FEWEST_READINGS = 10
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Arrays with one entry for each reading. Losses are path losses."""
+
+    server: Array
+    site: Array
+    lon: Array
+    lat: Array
+    east_m: Array  # from the site
+    north_m: Array
+    distance_m: Array
+    frequency_mhz: Array
+    code: Array  # of the land cover
+    measured_db: Array
+    planned_db: Array  # by the plan as it is
+    fixed_db: Array  # the model, and the losses of land cover and clutter
+    diffraction_db: Array  # before its weight
+    is_whole: Array  # whether the model takes the whole diffraction
+    free_space_db: Array
+    others_db: Array  # [reading][candidate]: its own fixed_db, diffraction_db, free_space_db, and its loss untuned
+
+    def __len__(self) -> int:
+        return len(self.server)
+
+    def __getitem__(self, chosen: Array) -> "Readings":
+        return Readings(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def untuned_db(self, candidate: int) -> Array:
+        return self.others_db[:, candidate, 3]
+
+    def under(self, candidate: int, model: str) -> "Readings":
+        fixed_db, diffraction_db, free_space_db, _ = self.others_db[:, candidate].T
+        is_whole = np.full(len(self), MODELS[model].needs_whole_diffraction)
+        return replace(
+            self, fixed_db=fixed_db, diffraction_db=diffraction_db, free_space_db=free_space_db, is_whole=is_whole
+        )

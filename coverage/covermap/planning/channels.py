@@ -1,0 +1,91 @@
+"""One of N channels for each sector, for the most good area, by annealing on the map's own SINR."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .. import progress
+from ..arrays import Array
+from . import Effort
+from .signals import Signals, powers_pw
+
+NEGLIGIBLE = 0.002  # of the interference that a point can bear
+PASSES = 200
+HOT, COLD = 0.1, 0.001  # temperatures, as shares of what a sector serves
+
+
+class Crowding:
+    """A point is good while the burden on its server's channel is at most 1. Servers do not depend on channels."""
+
+    def __init__(self, signals: Signals, band: list[int], channels: Array, count: int) -> None:
+        views, servers = signals.survey.views, signals.top[0]
+        bearable_pw = signals.bearable_pw(servers, powers_pw(signals.top_dbm[0] - signals.shifts_db[servers]))
+        is_open = signals.states()[1] & (bearable_pw > 0) & np.isin(servers, band)
+        points = np.flatnonzero(is_open)
+        points = points[np.argsort(servers[points], kind="stable")]
+        number = np.zeros(len(servers), np.intp)
+        number[points] = np.arange(len(points))
+        self.servers, self.prizes, self.channels = servers[points], signals.survey.prizes[points], channels
+        self.served = {index: slice(*np.searchsorted(self.servers, [index, index + 1])) for index in band}
+        self.burdens, self.harms = np.zeros((count, len(points)), np.float32), {}
+        for index in band:
+            at = views[index].points if index in views else np.zeros(0, int)
+            levels_pw = powers_pw(signals.levels_dbm(index)) if index in views else np.zeros(0)
+            shares = np.minimum(levels_pw / np.maximum(bearable_pw[at], 1e-30), 2).astype(np.float32)
+            harmed = is_open[at] & (servers[at] != index) & (shares > NEGLIGIBLE)
+            where = number[at[harmed]]
+            self.harms[index] = where, shares[harmed], self.servers[where], self.prizes[where]
+            self.burdens[channels[index], where] += shares[harmed]
+
+    def worths(self, index: int) -> Array:
+        """The good prize with this sector on each channel, but for a constant."""
+        where, shares, servers, prizes = self.harms[index]
+        theirs, served = self.channels[servers], self.served[index]
+        without = self.burdens.ravel()[theirs * self.burdens.shape[1] + where] - shares * (
+            theirs == self.channels[index]
+        )
+        spoilt = np.bincount(theirs, prizes * ((without <= 1) & (without + shares > 1)), len(self.burdens))
+        return np.asarray(np.einsum("ci,i", self.burdens[:, served] <= 1, self.prizes[served]) - spoilt)
+
+    def move(self, index: int, channel: int) -> None:
+        if channel != self.channels[index]:
+            where, shares = self.harms[index][:2]
+            self.burdens[self.channels[index], where] -= shares
+            self.burdens[channel, where] += shares
+            self.channels[index] = channel
+
+    def good(self) -> float:
+        return float(self.prizes @ (self.burdens[self.channels[self.servers], np.arange(len(self.servers))] <= 1))
+
+
+def anneal(effort: Effort, crowding: Crowding, free: list[int]) -> None:
+    """Heat-bath annealing: a sector takes each channel with its Boltzmann chance. Ends on the best plan seen."""
+    rounds = max(min(200 // len(free), 4), 1)  # a small network can afford several tries
+    each = crowding.prizes.sum() / len(crowding.served)
+    best, best_good = crowding.channels.copy(), crowding.good()
+    with progress.task("Choosing channels", rounds * PASSES) as advance:
+        for temperature in np.tile(np.geomspace(HOT, COLD, PASSES) * each, rounds):
+            if effort.is_stopping:
+                break
+            chance = temperature * effort.random.gumbel(size=(len(free), len(crowding.burdens)))
+            for index, luck in zip(effort.random.permutation(free).tolist(), chance, strict=True):
+                crowding.move(index, int((crowding.worths(index) + luck).argmax()))
+            if (good := crowding.good()) > best_good:
+                best, best_good = crowding.channels.copy(), good
+            advance(1)
+    for index in free:
+        crowding.move(index, best[index])
+
+
+def nearest_to_today(crowding: Crowding, free: list[int], today: Array) -> None:
+    """Renames channels that no locked row holds, and undoes what gains nothing, so that few sectors change."""
+    channels, count = crowding.channels, len(crowding.burdens)
+    loose = np.setdiff1d(np.arange(count), [channels[index] for index in crowding.served if index not in free])
+    alike = np.zeros((count, count + 1))
+    np.add.at(alike, (channels[free], today[free]), 1)
+    renamed = np.arange(count)
+    renamed[loose] = loose[linear_sum_assignment(alike[np.ix_(loose, loose)], maximize=True)[1]]
+    for index in free:
+        crowding.move(index, renamed[channels[index]])
+    for index in free * 3:
+        preference = 1e-9 * (2 * (np.arange(count) == today[index]) + (np.arange(count) == channels[index]))
+        crowding.move(index, int((crowding.worths(index) + preference).argmax()))

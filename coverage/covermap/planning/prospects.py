@@ -1,0 +1,120 @@
+"""Where new masts might stand, and what each would cover that is not covered today. For sites and relays alike."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Array
+from ..engine import Engine
+from ..engine.lattice import Lattice
+from ..errors import CancelledError, InputError
+from ..geo.grid import Window
+from ..layers import nodata
+from ..study.masts import Mast
+from .summits import square_side, summits
+
+UNCOVERED, COVERED, BEYOND = 0, 1, 255
+POINT_BYTES, PAIR_BYTES = 50, 2  # a candidate covers only a part of the holes in its reach
+SUMMIT_CELLS = 4_000_000
+
+States = Callable[[Window], Array]  # of today's cells; any other value than these three counts as covered
+
+
+def _states(lattice: Lattice, states_of: States) -> Array:
+    states = np.full(math.prod(lattice.shape), BEYOND, np.uint8)
+    for block in lattice.window.blocks(1024):
+        here, picks = lattice.inside(block)
+        states[here] = states_of(block)[picks]
+    return states
+
+
+def high_ground(
+    engine: Engine, window: Window, states_of: States, people: bool, height_m: float
+) -> tuple[Array, float]:
+    """Summits as [column, row][summit], the most promising first, and about how many cells lie between them. They are
+    inside the boundary, or else in today's reach, and not at sea."""
+    study = engine.study
+    lattice = Lattice(window, math.ceil(math.sqrt(window.cells / min(SUMMIT_CELLS, engine.spare_bytes / 100))))
+    states = _states(lattice, states_of)
+    areas_km2, prizes = lattice.weights(study, np.arange(len(states)), people)
+    allowed = (areas_km2 > 0) & ((states != BEYOND) | bool(study.regions))
+    ground_m = engine.ground_m(lattice, areas_km2 > 0)
+    prizes = prizes * np.isin(states, (UNCOVERED, BEYOND)) * ~np.isnan(ground_m)
+    allowed &= ~np.isnan(ground_m)
+    if (ground_m[allowed] != 0).any():
+        allowed &= ground_m != 0
+    ground_m, prizes, allowed = (values.reshape(lattice.shape) for values in (ground_m, prizes, allowed))
+    found = summits(ground_m, prizes, allowed, study.grid.resolution_m * lattice.stride, height_m)
+    cells = np.array(lattice.cells_of(found[:, 0] * lattice.shape[1] + found[:, 1]))
+    return cells + 0.5, square_side(allowed) * lattice.stride
+
+
+def spread_out(cells: Array, count: int, apart_cells: float) -> list[int]:
+    """The first `count`, but for near neighbours of those taken: they would add little that is new."""
+    taken = list[int]()
+    for at, cell in enumerate(cells.T):
+        if len(taken) < count and np.hypot(*(cells[:, taken].T - cell).T).min(initial=np.inf) >= apart_cells:
+            taken.append(at)
+    return taken
+
+
+@dataclass(frozen=True)
+class Prospects:
+    lattice: Lattice
+    ids: Array  # of the open points, in the lattice
+    areas_km2: Array
+    prizes: Array
+    tried: list[int]  # the candidates that the lists below are of
+    members: list[Array]  # the open points that each covers
+    outskirts: list[Array]  # the points beyond today's reach that each reaches, if they count
+    lacking: list[int]  # the candidates in whose reach the terrain ends
+
+
+def prospects(
+    engine: Engine,
+    candidates: Sequence[Sequence[Mast]],
+    window: Window,
+    states_of: States,
+    people: bool,
+    with_outskirts: bool,
+) -> Prospects:
+    """By the ordinary sweep. If the engine is cancelled, it gives those tried so far."""
+    masts = [mast for own in candidates for mast in own]
+    needed_bytes = window.cells * POINT_BYTES + sum((mast.frame.reach & window).cells for mast in masts) * PAIR_BYTES
+    lattice = Lattice(window, math.ceil(math.sqrt(needed_bytes / (2 * engine.spare_bytes))))
+    states = _states(lattice, states_of)
+    ids = np.flatnonzero((states == UNCOVERED) | (states == BEYOND))
+    areas_km2, prizes = lattice.weights(engine.study, ids, people)
+    counts = (areas_km2 > 0) | (prizes > 0)
+    found = Prospects(lattice, ids[counts], areas_km2[counts], prizes[counts], [], [], [], [])
+    numbers = np.full(len(states), -1, np.int32)
+    numbers[found.ids] = np.arange(len(found.ids))
+
+    def sweep(own: Sequence[Mast]) -> tuple[Array, Array]:
+        covered, reached = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
+        for part in (part for mast in own for part in engine.alone(mast, window)):
+            here, picks = lattice.inside(part.window)
+            points, servers = numbers[here], part.layers.get("relay_server", part.layers["best_server"])[picks]
+            is_reached = (points >= 0) & (servers != nodata(servers.dtype.name))
+            covered.append(points[is_reached & (servers > 0)])
+            reached += [points[is_reached & (states[here] == BEYOND)]] if with_outskirts else []
+        return np.unique(np.concatenate(covered)) if len(own) > 1 else np.concatenate(covered), np.concatenate(reached)
+
+    engine.hold_land([window, *(mast.cell for mast in masts)])
+    with progress.task(f"Trying {len(candidates):,} candidate(s)", len(candidates)) as advance:
+        for number, own in enumerate(candidates):
+            try:
+                members, outskirts = sweep(own)
+            except CancelledError:
+                break
+            except InputError:
+                found.lacking.append(number)
+            else:
+                found.tried.append(number)
+                found.members.append(members)
+                found.outskirts.append(outskirts)
+            advance(1)
+    return found

@@ -1,0 +1,143 @@
+"""The network's levels at the sample points, kept up as sectors change.
+
+Sectors compete by rank: their level, shifted so that all have the plan's threshold.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.couplings import Couplings, View
+from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..radio import fading, service
+from ..radio.service import picowatts
+from ..study import budget, receivers
+
+NO_LEVEL = np.float32(-400)
+
+
+def powers_pw(levels_dbm: Array) -> Array:
+    """In double precision, since sums of them are kept up by subtraction."""
+    return picowatts(levels_dbm.astype(float))
+
+
+class Stakes(NamedTuple):
+    """What one sector's level decides at each of its points, while all others stay as they are."""
+
+    view: View
+    areas_km2: Array
+    prizes: Array
+    good_below_dbm: Array  # another sector serves well, if this one is no stronger
+    good_above_dbm: Array
+    covered_below_dbm: Array
+    covered_above_dbm: Array
+
+    def outcome(self, levels_dbm: Array) -> tuple[float, float]:
+        """The good prize, and the covered km²."""
+        is_good = (levels_dbm <= self.good_below_dbm) | (levels_dbm > self.good_above_dbm)
+        is_covered = (levels_dbm <= self.covered_below_dbm) | (levels_dbm > self.covered_above_dbm)
+        return float(np.einsum("i,i", is_good, self.prizes)), float(np.einsum("i,i", is_covered, self.areas_km2))
+
+
+class Signals:
+    def __init__(self, survey: Couplings, settings: Settings, sinr_db: float) -> None:
+        self.survey, self.settings, self.sinr_db, self.load = survey, settings, sinr_db, settings.network.load
+        sectors, views, count = survey.sectors, survey.views, len(survey.prizes)
+        receiver = settings.receiver
+        self._need = budget.need_of(settings, sectors[0])._replace(threshold_dbm=receiver.threshold_dbm)
+        self.channels = np.unique([sector.channel for sector in sectors], return_inverse=True)[1]
+        self.shifts_db = np.array([receiver.threshold_dbm - s.threshold_dbm(receiver) for s in sectors], np.float32)
+        self.indoor_sigmas_db = np.array([receivers.indoors(settings, s).sigma_db for s in sectors], np.float32)
+        noises_dbm = [fading.noise_dbm(s.noise_bandwidth_mhz, receiver.noise_figure_db) for s in sectors]
+        self.noises_pw = powers_pw(np.array(noises_dbm))
+
+        # All pairs of sector and point, sector by sector; `by_point` lists them point by point.
+        sizes = [len(view.points) for view in views.values()]
+        self.starts = dict(zip(views, np.cumsum([0, *sizes]).tolist(), strict=False))
+        self.owners = np.repeat(np.array(list(views), np.int32), sizes)
+        points = np.concatenate([np.zeros(0, np.int32), *(view.points for view in views.values())])
+        self.by_point = np.argsort(points, kind="stable").astype(np.int32)
+        self.firsts = np.concatenate([[0], np.cumsum(np.bincount(points, minlength=count))])
+        self.ranks_dbm = np.zeros(len(points), np.float32)
+        self.totals_pw = np.zeros((self.channels.max() + 1, count))
+        for index, view in views.items():
+            levels_dbm = self.levels_of(sectors[index], view)
+            self._own(index)[:] = levels_dbm + self.shifts_db[index]
+            self.totals_pw[self.channels[index], view.points] += powers_pw(levels_dbm)
+        self.top_dbm, self.top = np.zeros((2, count), np.float32), np.zeros((2, count), np.int32)  # best, second
+        for start in range(0, count, 10_000):
+            self._rank(np.arange(start, min(start + 10_000, count)))
+
+    def levels_of(self, sector: Sector, view: View) -> Array:
+        loss_db = sector.antenna.attenuation_db(view.east_m, view.north_m, view.down_m)
+        return np.asarray(view.gain_db - loss_db + budget.budget_dbm(self.settings, sector), np.float32)
+
+    def _own(self, index: int) -> Array:
+        return self.ranks_dbm[self.starts[index] :][: len(self.survey.views[index].points)]
+
+    def levels_dbm(self, index: int) -> Array:
+        return np.asarray(self._own(index) - self.shifts_db[index])
+
+    def _rank(self, points: Array) -> None:
+        counts = self.firsts[points + 1] - self.firsts[points]
+        starts = np.cumsum(counts) - counts
+        pairs = self.by_point[np.repeat(self.firsts[points] - starts, counts) + np.arange(counts.sum())]
+        ranks_dbm = self.ranks_dbm[pairs]
+        for place in range(2 if len(points) else 0):
+            best_dbm = np.maximum.reduceat(ranks_dbm, starts)
+            tied = np.flatnonzero(ranks_dbm == np.repeat(best_dbm, counts))
+            first = tied[np.searchsorted(tied, starts)]
+            self.top_dbm[place, points], self.top[place, points] = best_dbm, self.owners[pairs[first]]
+            ranks_dbm[first] = NO_LEVEL
+
+    def change(self, index: int, sector: Sector) -> None:
+        view = self.survey.views[index]
+        old_dbm, new_dbm = self.levels_dbm(index), self.levels_of(sector, view)
+        self.totals_pw[self.channels[index], view.points] += powers_pw(new_dbm) - powers_pw(old_dbm)
+        self._own(index)[:] = new_dbm + self.shifts_db[index]
+        matters = np.maximum(old_dbm, new_dbm) + self.shifts_db[index] >= self.top_dbm[1, view.points] - 0.01
+        self._rank(view.points[matters])
+
+    def needed_dbm(self, servers: Array | int, points: Array) -> Array:
+        """The rank that covers."""
+        sigmas_db = np.hypot(self.survey.sigmas_db[points], self.indoor_sigmas_db[servers])
+        return np.asarray(self._need._replace(sigma_db=sigmas_db).level_dbm, np.float32)
+
+    def bearable_pw(self, servers: Array, levels_pw: Array) -> Array:
+        """The co-channel power that leaves the SINR good."""
+        return service.bearable_pw(levels_pw, self.sinr_db, self.load, self.noises_pw[servers])
+
+    def states(self) -> tuple[Array, Array]:
+        """Whether each point is good, and whether it is covered."""
+        points, servers = np.arange(self.top.shape[1]), self.top[0]
+        levels_pw = powers_pw(self.top_dbm[0] - self.shifts_db[servers])
+        others_pw = np.maximum(self.totals_pw[self.channels[servers], points] - levels_pw, 0)
+        is_covered = self.top_dbm[0] >= self.needed_dbm(servers, points)
+        return is_covered & (others_pw <= self.bearable_pw(servers, levels_pw)), is_covered
+
+    def stakes(self, index: int, largest_budget_dbm: float) -> Stakes:
+        """Leaves out the points at which the sector cannot matter."""
+        view, shift_db, channel = self.survey.views[index], self.shifts_db[index], self.channels[index]
+        points, own_pw = view.points, powers_pw(self.levels_dbm(index))
+        place = (self.top[0, points] == index).astype(np.intp)
+        rivals, rival_dbm = self.top[place, points], self.top_dbm[place, points]
+        rival_pw, is_shared = powers_pw(rival_dbm - self.shifts_db[rivals]), self.channels[rivals] == channel
+        others_pw = self.totals_pw[self.channels[rivals], points] - rival_pw - is_shared * own_pw
+        room_pw = self.bearable_pw(rivals, rival_pw) - np.maximum(others_pw, 0)
+        wins_dbm, rival_covers = rival_dbm - shift_db, rival_dbm >= self.needed_dbm(rivals, points)
+        good_below_dbm = np.where(is_shared, np.minimum(service.dbm(room_pw).astype(np.float32), wins_dbm), wins_dbm)
+        good_below_dbm[~rival_covers | (room_pw < 0)] = NO_LEVEL
+
+        covered_above_dbm = np.maximum(wins_dbm, self.needed_dbm(index, points) - shift_db)
+        against_pw = np.maximum(self.totals_pw[channel, points] - own_pw, 0)
+        at_0_dbm_db = service.sinr_db(0.0, against_pw, self.load, self.noises_pw[index]).astype(np.float32)
+        good_above_dbm = np.maximum(covered_above_dbm, self.sinr_db - at_0_dbm_db)
+        least_dbm = np.where(
+            good_below_dbm > NO_LEVEL, good_below_dbm, np.where(rival_covers, wins_dbm, covered_above_dbm)
+        )
+        kept = np.flatnonzero(view.gain_db + largest_budget_dbm > least_dbm)
+        limits_dbm = good_below_dbm, good_above_dbm, np.where(rival_covers, wins_dbm, NO_LEVEL), covered_above_dbm
+        weights = self.survey.areas_km2[points[kept]], self.survey.prizes[points[kept]]
+        return Stakes(View(*(values[kept] for values in view)), *weights, *(values[kept] for values in limits_dbm))

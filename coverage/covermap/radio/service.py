@@ -1,0 +1,88 @@
+"""What it means to be served: margin, probability, best server, SINR, uplink and band.
+
+This is their one writing in Python. kernels/sweep/tally.h is its twin.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Numbers
+from . import fading
+
+BAND_RATIO = 1.15  # between two frequencies of one band, at most: 3300 and 3795 MHz are one, 1800 and 2100 are two
+
+
+class Need(NamedTuple):
+    """What a receiver needs of a median level."""
+
+    threshold_dbm: Numbers
+    sigma_db: Numbers
+    fast_margin_db: float
+    target_probability: float
+
+    @property
+    def shadow_margin_db(self) -> Numbers:
+        return self.sigma_db * fading.normal_quantile(self.target_probability)
+
+    @property
+    def level_dbm(self) -> Numbers:
+        """The median level that just covers."""
+        return self.threshold_dbm + self.fast_margin_db + self.shadow_margin_db
+
+    def margin_db(self, signal_dbm: Numbers) -> Array:
+        return np.asarray(signal_dbm - self.level_dbm)
+
+    def over_threshold_db(self, signal_dbm: Numbers) -> Array:
+        """What is left for shadowing."""
+        return np.asarray(signal_dbm - (self.threshold_dbm + self.fast_margin_db))
+
+    def probability(self, signal_dbm: Numbers) -> Array:
+        return fading.probability(self.over_threshold_db(signal_dbm), self.sigma_db)
+
+    def is_met(self, signal_dbm: Numbers) -> Array:
+        return self.margin_db(signal_dbm) >= 0
+
+    def power_dbm(self, coupling_db: Numbers) -> Array:
+        """The least power that meets it over a way with this gain: for the uplink, what a handset must send."""
+        return np.asarray(self.level_dbm - coupling_db)
+
+
+def is_covered(probability: Array, target_probability: float) -> Array:
+    return probability >= target_probability
+
+
+def beats(level: Array, server: Numbers, best_level: Array, best_server: Array) -> Array:
+    """The stronger serves. A tie goes to the lower number."""
+    return np.asarray((level > best_level) | ((level == best_level) & (server < best_server)))
+
+
+def picowatts(level_dbm: Numbers) -> Array:
+    return np.asarray(10 ** ((level_dbm + 90) / 10))
+
+
+def dbm(power_pw: Numbers) -> Array:
+    return np.asarray(10 * np.log10(np.maximum(power_pw, 1e-30)) - 90)
+
+
+def sinr_db(signal_dbm: Numbers, others_pw: Numbers, load: float, noise_pw: Numbers) -> Array:
+    """`others_pw` is what all other sectors on its channel give at full load."""
+    return np.asarray(signal_dbm + 90 - 10 * np.log10(load * others_pw + noise_pw))
+
+
+def bearable_pw(signal_pw: Array, least_sinr_db: float, load: float, noise_pw: Numbers) -> Array:
+    """The inverse: the most that the others may give."""
+    return np.asarray((signal_pw / 10 ** (least_sinr_db / 10) - noise_pw) / max(load, 1e-12))
+
+
+def share_band(first_mhz: Numbers, second_mhz: Numbers) -> Array:
+    return np.asarray(np.maximum(first_mhz, second_mhz) <= BAND_RATIO * np.minimum(first_mhz, second_mhz))
+
+
+def bands_of(frequencies_mhz: Sequence[float]) -> list[list[int]]:
+    """The indexes in each band, from the lowest. A band ends at a gap between two frequencies that share none."""
+    order = np.argsort(frequencies_mhz, kind="stable")
+    rising_mhz = np.asarray(frequencies_mhz)[order]
+    gaps = np.flatnonzero(~share_band(rising_mhz[:-1], rising_mhz[1:]))
+    return [sorted(band.tolist()) for band in np.split(order, gaps + 1)]

@@ -1,1 +1,0 @@
-"""From a study to a map: tiling, memory, the cache and clusters."""

@@ -1,0 +1,115 @@
+"""The one owner of the land. It reads blocks when they are needed, and keeps them within a bound."""
+
+import threading
+from collections import OrderedDict, defaultdict
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geo.grid import Window
+from ..geo.landcover import NO_CODE
+from ..geo.terrain import LARGEST_VOID_KM2
+from .land import BLOCK_CELLS, MARGIN_CELLS, Land, blocks_along, blocks_needed, bytes_per_cell, with_cover
+from .masts import Mast
+from .rasters import MISSING_CURE
+from .scene import Scene
+
+Block = tuple[Array | int, Array | int, Array | int]  # ground, flags and land-cover codes
+BLOCK_BYTES = 7 * BLOCK_CELLS**2
+
+
+class Keeper:
+    def __init__(self, scene: Scene, threads: int, most_bytes: float = 0) -> None:
+        self.scene, self.threads, self.most_bytes = scene, threads, most_bytes
+        self.held: Land | None = None
+        self._kept: OrderedDict[Window, Block] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def under_scene(self, scene: Scene) -> "Keeper":
+        """A keeper of another scene, with what is kept here if that is the same land."""
+        other = Keeper(scene, self.threads, self.most_bytes)
+        if scene.has_land_of(self.scene) and scene.settings == self.scene.settings:
+            other.held, other._kept, other._lock = self.held, self._kept, self._lock
+        return other
+
+    def hold(self, windows: Sequence[Window]) -> None:
+        """Keeps the land round these in one piece, if that fits. Then nothing is copied, and a GPU uploads it once."""
+        span = Window.union(windows).grown(MARGIN_CELLS).aligned(BLOCK_CELLS)
+        is_dense = span.cells < 4 * sum(window.aligned(BLOCK_CELLS).cells for window in windows)
+        if is_dense and span.cells * bytes_per_cell(self.scene) <= self.most_bytes:
+            self.held = self.read(list(span.blocks(BLOCK_CELLS)), keeps=False)
+            self._kept.clear()
+
+    def _block(self, block: Window, keeps: bool) -> Block:
+        if (held := self.held) and block in held.blocks:
+            here = block.within(held.window)
+            return held.ground_m[here], held.flags[here], 0 if held.codes is None else held.codes[here]
+        with self._lock:
+            if block in self._kept:
+                self._kept.move_to_end(block)
+                return self._kept[block]
+        terrain, cover = self.scene.terrain, self.scene.land_cover
+        ground_m, flags = terrain.read(block) if terrain else (0, 0)
+        found = ground_m, flags, cover.read(block) if cover else 0
+        room_bytes = self.most_bytes - (held.window.cells * bytes_per_cell(self.scene) if held else 0)
+        with self._lock:
+            if keeps:
+                self._kept[block] = found
+            while self._kept and len(self._kept) * BLOCK_BYTES > room_bytes:
+                self._kept.popitem(last=False)
+        return found
+
+    def read(self, blocks: Collection[Window], keeps: bool = True) -> Land:
+        """Cells outside the blocks, which no path reads, are left at zero and take no memory."""
+        if self.held and self.held.blocks.issuperset(blocks):
+            return self.held
+        scene, window = self.scene, Window.union(blocks)
+        ground_m, flags = np.zeros(window.shape, np.float32), np.zeros(window.shape, np.uint8)
+        codes = np.full(window.shape, NO_CODE, np.uint16) if scene.land_cover else None
+
+        def fill(block: Window) -> None:
+            here, found = block.within(window), self._block(block, keeps)
+            if scene.terrain:
+                ground_m[here], flags[here] = found[:2]
+            if codes is not None:
+                codes[here] = found[2]
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            list(pool.map(fill, sorted(blocks, key=lambda block: (block.top, block.left))))
+        bare = Land(window, scene.grid, ground_m, flags, ground_m, scene.terrain, frozenset(blocks))
+        return bare if codes is None else with_cover(scene, bare, codes)
+
+    def along(self, starts: Array, ends: Array) -> Land:
+        return self.read(blocks_along(starts, ends))
+
+    def under(self, masts: Sequence[Mast], tile: Window) -> Land:
+        """The land that the masts need to compute a tile. Refuses terrain that ends in their reach."""
+        span = Window.union([tile, *(mast.cell for mast in masts)]).grown(MARGIN_CELLS)
+        land = self.held if self.held and span & self.held.window == span else None
+        users = defaultdict(list)
+        for mast in masts if not land or land.void_blocks else ():
+            for block in blocks_needed(mast, mast.frame.reach & tile):
+                users[block].append(mast)
+        land = land or self.read(users)
+        if land.terrain:
+            land.terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts])  # quicker together
+        for mast in masts:
+            land.ground_at_m(mast)
+        for block in sorted(land.void_blocks & users.keys()):
+            for mast in users[block]:
+                _refuse_voids(land, mast, Window.union([mast.cell, mast.frame.reach & tile]) & block)
+        return land
+
+
+def _refuse_voids(land: Land, mast: Mast, part: Window) -> None:
+    rows, cols = np.nonzero(np.isnan(land.ground_m[part.within(land.window)]) & mast.reaches(part))
+    if len(rows):
+        lon, lat = land.grid.to_crs(cols[:1] + part.left + 0.5, rows[:1] + part.top + 0.5)
+        raise InputError(
+            f"{mast.first.place}: the terrain ends, or has a void over {LARGEST_VOID_KM2:g} km², inside the "
+            f"reach of {mast.first.name}: there is no height at {lat[0]:.4f}, {lon[0]:.4f}. {MISSING_CURE} "
+            'If the file holds the depths of the sea, set terrain.below_sea_level = "sea".'
+        )

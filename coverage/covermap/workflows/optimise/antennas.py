@@ -1,0 +1,110 @@
+"""Tilts, azimuths and powers for the most good area, with no loss of covered area."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from ...errors import CancelledError, InputError, option, some_of
+from ...planning.aims import TODAY, Aims, Limits
+from ...planning.descent import PRICES, Descent, search, settle
+from .job import Job, Proposal
+from .scores import Score
+
+PROOFS = 4
+
+
+def _aims(job: Job, limits: Limits) -> dict[int, Aims]:
+    builder, sectors = job.builder(), job.before.study.plan.sectors
+    free = {
+        index: Aims(sector, job.records[sector.name], builder, limits)
+        for index, sector in enumerate(sectors)
+        if not job.is_locked[index]
+    }
+    aims = {index: own for index, own in free.items() if math.prod(own.shape) > 1}
+    if not aims:
+        raise InputError(
+            "No antenna can be changed. A sector needs azimuth_deg to be turned, vertical_beamwidth_deg or a pattern "
+            "file to be tilted, limits that leave room, and must not be locked."
+        )
+    untilted = [
+        sectors[i].name
+        for i, own in free.items()
+        if not own.tilted[0].antenna.pattern and not own.tilted[0].antenna.vertical_weight
+    ]
+    if "tilt" in limits.vary and untilted:
+        job.warnings.add(f"{some_of(untilted)}: no vertical_beamwidth_deg or pattern file, so the tilt stays.")
+    return aims
+
+
+def _proposal(descent: Descent, unit: str) -> Proposal:
+    sectors, edits, rows = descent.signals.survey.sectors, {}, []
+    for index in descent.changed:
+        aims, aim = descent.aims[index], descent.chosen[index]
+        gain, covered_km2 = descent.gains(index)
+        edits[sectors[index].name] = aims.cells(aim)
+        rows.append(aims.described(aim) | {f"gain_{unit}": round(gain, 4), "covered_gain_km2": round(covered_km2, 4)})
+    return Proposal(edits, changes=sorted(rows, key=lambda row: -row[f"gain_{unit}"]))
+
+
+def _proved(job: Job, descent: Descent, most: int | None, unit: str) -> tuple[Proposal, Score]:
+    """The search sees only sample points, so the whole map may show a small loss. Then it must hold more in hand."""
+    before, goal = job.before.figures, "good_km2" if unit == "km2" else "good_population"
+    floor_km2 = descent.start_km2 + 2 * descent.noise_km2()
+    for attempt in range(PROOFS):
+        if descent.covered_km2 < floor_km2 and not job.is_stopping and (attempt or len(descent.changed) > 10):
+            descent.raise_floor(floor_km2)
+            settle(descent, most, PRICES[2:])
+        if not descent.changed:
+            break
+        proposal = _proposal(descent, unit)
+        after = job.prove(proposal)
+        short_km2 = before["covered_km2"] - after.figures["covered_km2"]
+        if short_km2 <= 0 and after.figures[goal] > before[goal]:
+            return proposal, after
+        if short_km2 <= 0:
+            break
+        floor_km2 = max(descent.covered_km2, floor_km2) + 1.5 * 2**attempt * short_km2
+        if job.is_stopping:  # there is no time to search on, so undo what cost the most coverage
+            for index in sorted(descent.changed, key=lambda each: descent.gains(each)[1]):
+                if descent.covered_km2 < floor_km2:
+                    descent.take(index, TODAY)
+    return Proposal(), job.before
+
+
+def _warn_of_shared_panels(job: Job, proposal: Proposal) -> None:
+    panels = defaultdict(set)
+    for sector in job.plan.sectors:
+        turned_deg = proposal.edits.get(sector.name, {}).get("azimuth_deg")
+        panels[sector.site, sector.height_m, sector.antenna.azimuth_deg].add(turned_deg)
+    if sites := sorted({key[0] for key, azimuths in panels.items() if len(azimuths) > 1}):
+        job.warnings.add(
+            f"{some_of(sites)}: sectors that faced the same way are turned apart. If they share an antenna, use "
+            f"{option('vary')} tilt, or lock them."
+        )
+
+
+def aim_antennas(job: Job, limits: Limits, most: int | None, least_gain_percent: float, people: bool) -> dict[str, Any]:
+    unit, aims = "people" if people else "km2", _aims(job, limits)
+    proposal, after = Proposal(), job.before
+    try:
+        signals = job.signals(people)
+    except CancelledError:
+        pass
+    else:
+        if aims := {index: own for index, own in aims.items() if index in signals.survey.views}:
+            descent = Descent(job, signals, aims, least_gain_percent / 100)
+            search(descent, most)
+            proposal, after = _proved(job, descent, most, unit)
+    _warn_of_shared_panels(job, proposal)
+    columns = {
+        "site": "Site",
+        "sector": "Sector",
+        f"gain_{unit}": f"Good, {'people' if people else 'km²'}",
+        "covered_gain_km2": "Covered, km²",
+        "old_azimuth_deg": "Azimuth was, °",
+        "azimuth_deg": "Azimuth, °",
+        "old_electrical_tilt_deg": "Tilt was, °",
+        "electrical_tilt_deg": "Electrical tilt, °",
+        "power_change_db": "Power, dB",
+    }
+    return job.finish("antennas", proposal, after, columns)

@@ -1,0 +1,72 @@
+"""Ground that no site reaches costs nothing, and the short cuts of the sweep change no pixel."""
+
+import numpy as np
+import pytest
+import rasterio
+from rio_cogeo.cogeo import cog_validate
+
+import covermap
+from covermap.engine.map import memory
+from covermap.engine.map.cutting import share_out
+from covermap.engine.store import Store
+from covermap.engine.workshop import Workshop
+from covermap.export import cog
+from covermap.geo.grid import Grid, Window
+from covermap.layers import RASTERS
+from covermap.progress import Stopwatch
+from covermap.study.study import prepare
+from covermap.workflows.run import Options, run_to_folder
+from support.scenes import assert_same_pixels, hill_network, layer, mapped, plan_of, read, site
+
+SCATTERED = [site(f"S{n}", lat=40 + 1.1 * n, lon=5 + 1.1 * n) for n in range(10)]
+
+
+@pytest.mark.parametrize("side", [None, 4096])
+def test_tiles_hold_little_more_than_the_reaches(side):
+    study = prepare(plan_of(SCATTERED, radius_km=10, resolution_m=30))
+    tiles = share_out(study.masts, study.grid.window, side)
+    assert sum(tile.cells for tile in tiles) <= 1.1 * sum(mast.frame.reach.cells for mast in study.masts)
+
+
+def test_scattered_sites_give_valid_files():
+    result = mapped(SCATTERED, radius_km=2, resolution_m=30)
+    folder = result.write("out")
+    assert cog_validate(folder / "signal.tif", strict=True)[0] and (folder / "signal.tif").stat().st_size < 2e6
+    with rasterio.open(folder / "best_server.tif") as file:
+        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG" and file.width * file.height > 5e8
+        places = [(point.x, point.y) for point in layer(folder, "sectors").geometry]
+        assert [int(value[0]) for value in file.sample([*places, file.xy(0, 0)])] == [*range(1, 11), 65535]
+    assert result.summary["area_km2"] == pytest.approx(10 * np.pi * 4, rel=0.002)
+
+
+@pytest.mark.parametrize(("on_disk", "is_big"), [(False, False), (True, True)])
+@pytest.mark.thorough
+def test_a_very_wide_map_has_true_overviews(tmp_path, monkeypatch, on_disk, is_big):
+    monkeypatch.setattr(cog, "LARGEST_PLAIN_BYTES", 0 if is_big else 10**9)
+    store = Store(
+        Grid("EPSG:3857", 1, 1, Window(0, 0, 1_100_000, 700)), {"signal": "float32"}, tmp_path if on_disk else None
+    )
+    store.write("signal", Window(1_090_000, 0, 1_100_000, 700), np.tile(np.arange(1_090_000, 1_100_000), (700, 1)))
+    cog.write_cog(store, RASTERS["signal"], tmp_path / "wide.tif", Workshop(2))
+    assert (tmp_path / "wide.tif").read_bytes()[2] == 42 + is_big and cog_validate("wide.tif")[0]
+    for level in range(12):
+        with rasterio.open("wide.tif", overview_level=level) as file:
+            row, stride = file.read(1, window=((0, 1), (0, file.width)))[0], 2 ** (level + 1)
+        cols = np.flatnonzero(np.isfinite(row))
+        assert len(cols) >= 10_000 // stride and (row[cols] // stride == cols).all()
+
+
+def test_skipping_masts_that_lose_changes_no_pixel(hills):
+    """A cached run must shade every cell."""
+    plan = plan_of(hill_network(), dem=hills, radius_km=8)
+    assert_same_pixels(covermap.run(plan), covermap.run(plan, cache="cache"))
+
+
+def test_work_begun_beside_the_sweep_gives_the_same_files(backend, hills, monkeypatch):
+    plan = plan_of(hill_network(1), dem=hills, radius_km=6, resolution_m=25, propagation={"diffraction": "none"})
+    whole = covermap.run(plan, backend=backend).write("whole")
+    monkeypatch.setattr(memory, "LARGEST_WHOLE_CELLS", 0)
+    monkeypatch.setattr(memory, "TILE_SIDES", (256,))
+    run_to_folder(plan, whole.with_name("tiled"), Options(backend), Stopwatch())
+    np.testing.assert_array_equal(read("tiled/signal.tif"), read("whole/signal.tif"))
+    assert layer(whole.with_name("tiled"), "cells").geom_equals(layer(whole, "cells").geometry).all()
