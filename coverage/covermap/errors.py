@@ -13,7 +13,7 @@ FAULTS_SHOWN = 200
 speaks_of_flags = False  # the command line sets it
 _is_quiet = ContextVar("is_quiet", default=False)
 # What a terminal would obey: control codes, and the marks that reverse the order of text.
-_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 _QUOTED = re.compile(r"(?<!\w)'[^']*'")
 _PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\d[\d.,]*| Did you mean .*")
 

@@ -47,7 +47,7 @@ CM_FN void find_zones(const Shading& in, const Cell& cell, const Profile& profil
     inland.add(has_coast ? is_dry & (profile.rise_m(x) + profile.foot_m >= COASTAL_M) : is_dry, owned);
   }
   real step_km = ratio(path.d_km, profile.steps);
-  path.sea_share = ratio(sea, profile.steps);
+  path.sea_share = sea / profile.steps;  // exactly, since (49) sets in at a share of 3/4
   path.land_km = dry.longest * step_km, path.inland_km = inland.longest * step_km;
   path.mast.coast_km = pick(sea > 0.f, before_sea * step_km, NO_COAST_KM);
   path.receiver.coast_km = pick(sea > 0.f, after_sea * step_km, NO_COAST_KM);

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from support.commands import refuse, succeed
-from support.scenes import layer, mapped, site, value_at, warned, write_plan
+from support.commands import succeed
+from support.scenes import layer, mapped, site, value_at, warned
 
 LAYERS = {"layers": ["signal", "best_server", "cells", "sinr", "handover", "report", "project"]}
 
@@ -32,14 +32,12 @@ def test_every_output_uses_the_table_s_ids(backend, largest):
 
 @pytest.mark.parametrize(
     ("second", "saying"),
-    [(5, "duplicate of row 2"), (0, "from 1 to"), (2.5, "whole number"), ("", "next free one is 6")],
+    [(5, "duplicate"), (0, "from 1 to"), (2.5, "whole number"), ("", "next free id is 6")],
 )
-def test_a_bad_id_is_refused(second, saying):
-    refuse(
-        "check",
-        write_plan([site(server_id=5, enabled="no"), site("B", 900, server_id=second)]),
-        saying=["row 3", saying],
-    )
+def test_a_bad_id_is_named_and_the_table_still_maps(second, saying):
+    result = mapped([site(server_id=5, enabled="no"), site("B", 900, server_id=second)])
+    assert warned(result, "row 2", saying, "attribute")
+    assert [sector["server_id"] for sector in result.summary["sectors"]] == [1]
 
 
 def test_a_column_of_text_stays_an_attribute():

@@ -142,7 +142,6 @@ def test_unnamed_sectors_are_numbered_by_azimuth():
         ("44.6", "144.6", "row 3: lat.*swapped"),
         ("1800", "1.8", "row 2.*If it is in GHz"),
         ("15.24", "", "row 3: height_m is empty"),
-        ('"Zürich, Süd",1', "007,NA", "row 3.*duplicate of row 2"),
         ("azimuth_deg", "power_w", "row 2: gives its power twice"),
         ("azimuth_deg", "Height (ft)", "both give height_m"),
         ("lon,", "where,", "no column for lon"),

@@ -10,6 +10,8 @@ def points(
     plan: common.PlanPath,
     table: Annotated[Path, Argument(metavar="TABLE", help="The places: lat and lon, and any columns of your own.")],
     out: Annotated[Path, Option(metavar="FILE", help="The table to write, .csv or .gpkg.")],
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The table's sheet or layer, if it has several.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The table's code page, if it is not UTF-8.")] = None,
     backend: common.Backend = "auto",
     threads: common.Threads = None,
     sets: common.Sets = None,
@@ -17,6 +19,8 @@ def points(
     """Find the signal at each of a table of places, by exact paths."""
     from ..workflows.points import Options, points_to_file
 
-    found = points_to_file(common.read_plan(plan, sets), table, out, Options(backend, threads))
+    found = points_to_file(
+        common.read_plan(plan, sets), table, out, Options(backend, threads), sheet=sheet, encoding=encoding
+    )
     covered = int((found.columns["covered"] == "yes").sum())
     common.say(f"{covered:,} of {len(found.lon):,} place(s) are covered. Wrote {out}.")

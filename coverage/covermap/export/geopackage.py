@@ -1,7 +1,9 @@
 """Writing vector layers, with their styles, into a GeoPackage."""
 
 import re
+import sqlite3
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import pyogrio
 import shapely
 
 from ..arrays import Array
-from ..errors import CovermapError
+from ..errors import CovermapError, InputError
 from ..layers import VECTORS, Vector
 from .qgis.styles import vector_style
 from .xml import to_text
@@ -62,6 +64,28 @@ def with_attributes(columns: dict[str, Array], attributes: Sequence[Mapping[str,
     return merged
 
 
+def copy_others(path: Path, copy: Path, layer: str, own_field: str) -> None:
+    """So that a layer can be written again with no harm to the rest. It is ours if it has `own_field`."""
+    if not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(copy)) as new:
+            old.backup(new)
+            tables = {name for (name,) in new.execute("select lower(table_name) from gpkg_contents")}
+            fields = {name for (name,) in new.execute("select name from pragma_table_info(?)", [layer])}
+            if "layer_styles" in tables:
+                new.execute("delete from layer_styles where f_table_name = ?", [layer])
+                new.commit()
+    except sqlite3.Error as error:
+        raise InputError(
+            f"{path}: exists, and is no GeoPackage that can be added to ({error}). Choose another name."
+        ) from None
+    if fields and own_field not in fields:
+        raise InputError(f"{path}: has a layer {layer!r} of your own, which would be replaced. Choose another file.")
+    if Path(f"{path}-wal").exists():
+        raise InputError(f"{path}: is open in another program. Close it there, or choose another file.")
+
+
 class GeoPackage:
     def __init__(self, path: Path, crs: str, unit_m: float = 1.0) -> None:
         self.path, self.crs, self.unit_m = path, crs, unit_m
@@ -99,4 +123,5 @@ class GeoPackage:
             }
             for name in self.layers
         ]
-        self._write("layer_styles", None, table_of(rows))
+        has_styles = "layer_styles" in pyogrio.list_layers(self.path)[:, 0]
+        self._write("layer_styles", None, table_of(rows), append=has_styles)

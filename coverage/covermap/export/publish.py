@@ -6,6 +6,7 @@ came between two renames. The manifest, a JSON file that lists the others, says 
 
 import json
 import os
+import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -53,16 +54,23 @@ def _move(name: str, source: Path, target: Path) -> None:
     (source / name).replace(target / name)
 
 
+def _plain(number: Any) -> Any:
+    """Python users may give NumPy's numbers as options."""
+    return number.item()
+
+
 def write_json(path: Path, document: dict[str, Any]) -> None:
     stamped = {"format_version": FORMAT_VERSION, "covermap_version": __version__, **document}
-    path.write_text(json.dumps(stamped, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+    path.write_text(
+        json.dumps(stamped, indent=1, ensure_ascii=False, allow_nan=False, default=_plain) + "\n", encoding="utf-8"
+    )
 
 
 @contextmanager
 def written_aside(path: Path) -> Iterator[Path]:
     """For a single file: yields a name to write to, which then replaces `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    part = path.with_name(f".{path.stem}.part{path.suffix}")
+    part = path.with_name(f".{secrets.token_hex(6)}.part{path.suffix}")
     try:
         yield part
         part.replace(path)

@@ -18,7 +18,9 @@ from .grid import WGS84, Window, transformer
 from .sources import NotDataError, Source
 
 # A file with one of these endings is a raster, so it is a fault if it cannot be read. Others are tried.
-_RASTER = re.compile(r"\.(tiff?|vrt|hgt|asc|bil|bsq|flt|dt[012]|dem|img|nc|jp2|sdat|xyz)(\.gz)?$", re.IGNORECASE)
+_RASTER = re.compile(
+    r"\.(tiff?|vrt|hgt|asc|bil|bsq|flt|dt[012]|dem|img|nc|jp2|sdat|xyz|sdf)(\.gz|\.bz2)?$", re.IGNORECASE
+)
 _NOT_RASTER = re.compile(
     r"\.(xml|ovr|msk|aux|rrd|prj|hdr|tfw|wld|blw|stx|clr|qml|qgz|qgs|lyr|sld|md5|part|absent|sound|properties|log|"
     r"md|pdf|html?|docx?|xlsx?|json|geojson|toml|csv|tsv|km[lz]|png|jpe?g|gif|bmp|shp|shx|dbf|cpg|sb[nx]|sgrd|mgrd|"

@@ -16,9 +16,16 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from ..errors import InputError
+from . import text_grids
 
 TAR_SUFFIXES = (".tar", ".tar.gz", ".tgz")
 DEEPEST_NESTING = 3
+_CURES = {
+    "hgt": " Check that it is whole, and has its original name, such as N44W072.hgt.",
+    "la[sz]|e57|ply": " It is a point cloud. Make a raster of its ground points, such as with PDAL's writers.gdal.",
+    "geojson|shp|fgb|kml|gml|dxf": " It holds shapes, such as footprints. Make a raster with gdal_rasterize.",
+    "tiff?|asc|bil|img|jp2|nc|dt[012]": " It may be cut short or damaged, so get it again.",
+}
 # These fetch their data, or find it through an index, so no list of files shows when it has changed.
 _INDIRECT_DRIVERS = {"WMS", "WMTS", "WCS", "GTI", "STACIT", "STACTA", "OGCAPI", "KMLSUPEROVERLAY", "MRF", "Zarr"}
 # rasterio hides this warning about its own scratch rasters, but in a way that fails between threads.
@@ -34,16 +41,30 @@ def label_of(name: str) -> str:
     return re.sub(r"/vsi(zip|tar|gzip)/|[{}]", "", name) if name.startswith("/vsi") else name
 
 
+def _cure(name: str) -> str:
+    """Only where the file's name shows what it is."""
+    return next((cure for form, cure in _CURES.items() if re.search(rf"(?i)\.({form})(\.gz)?$", name)), "")
+
+
+def _open(name: str, **options: str) -> Any:
+    kind = text_grids.kind_of(name)
+    try:
+        return rasterio.open(text_grids.stand_in(name) if kind == "sdf" else name, **options)
+    except RasterioError:
+        if kind != "xyz":
+            raise
+    return rasterio.open(text_grids.stand_in(name), **options)
+
+
 @contextmanager
 def opened(name: str | Path, **options: str) -> Iterator[Any]:
     try:
         # GDAL would otherwise leave a file of its own beside a large .gz.
-        with rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES=False), rasterio.open(str(name), **options) as dataset:
+        with rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES=False), _open(str(name), **options) as dataset:
             yield dataset
     except (RasterioError, OSError) as error:
         raise UnreadableError(
-            f"{label_of(str(name))}: cannot be read as a raster ({error.__cause__ or error}). Replace it with a whole "
-            "file that GDAL reads; a .hgt tile needs its original name, such as N44W072.hgt."
+            f"{label_of(str(name))}: cannot be read as a raster ({error.__cause__ or error}).{_cure(str(name))}"
         ) from error
 
 
@@ -117,7 +138,7 @@ def _referred_to(name: str, dataset: Any) -> Iterator[tuple[str, bool]]:
 
 def files_behind(name: str, dataset: Any, depth: int = 0) -> tuple[list[Path], bool]:
     """Every file on disk that GDAL reads for a dataset, and whether that list is sure to be whole."""
-    own = [_on_disk(each) for each in (name, *dataset.files)]
+    own = [_on_disk(each) for each in (name, *([] if text_grids.kind_of(name) else dataset.files))]
     files, is_whole = [file for found in own for file in found], all(own) and dataset.driver not in _INDIRECT_DRIVERS
     if dataset.driver != "VRT":
         return files, is_whole

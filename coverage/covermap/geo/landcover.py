@@ -17,6 +17,7 @@ from .grid import Grid, Window, spread
 from .sources import Source, locate
 
 NO_CODE = 65535
+WORLDCOVER_WATER = 80
 
 
 class Cover(NamedTuple):
@@ -25,6 +26,7 @@ class Cover(NamedTuple):
     height_m: float = 0.0
     sigma_db: float | None = None  # otherwise the plan's
     is_land: bool = False  # if that is known; only then is ground at exactly 0 m no sea
+    is_water: bool = False
 
 
 # A preset only sorts classes into Hata's environments, whose losses are measured ones; it adds no loss of its own.
@@ -32,7 +34,7 @@ class Cover(NamedTuple):
 _DENSE, _URBAN, _SUBURBAN = (
     Cover(name, 0, height_m, None, True) for name, height_m in (("metropolitan", 20), ("urban", 15), ("suburban", 10))
 )
-_TREES, _OPEN, _WATER = _SUBURBAN._replace(height_m=15), Cover("open", is_land=True), Cover("open")
+_TREES, _OPEN, _WATER = _SUBURBAN._replace(height_m=15), Cover("open", is_land=True), Cover("open", is_water=True)
 _CORINE_OPEN = (124, 131, 132, 133, 142, 211, 212, 213, 221, 231, 241, 242, 243, 321, 322, 323, 331, 332, 333, 334, 335)
 PRESETS: dict[str, dict[int, Cover]] = {
     "worldcover": {
@@ -78,6 +80,12 @@ def has_worldcover_colours(path: Path) -> bool:
     return all(colours.get(code, ())[:3] == colour for code, colour in _WORLDCOVER_COLOURS.items())
 
 
+def _is_whole_tile(source: Source) -> bool:
+    """In a clipped raster, nodata may be land."""
+    sides_deg = source.transform.a * source.width, -source.transform.e * source.height
+    return source.is_geographic and bool(np.allclose(sides_deg, 3, atol=1e-3))
+
+
 @dataclass(frozen=True)
 class LandCover:
     files: Sequence[Source]
@@ -89,6 +97,13 @@ class LandCover:
     def sources(self) -> list[Source]:
         return [source.coarsened(self.grid.resolution_m) for source in self.files]
 
+    @property
+    def sea_code(self) -> int | None:
+        """WorldCover leaves the open sea without a class."""
+        return (
+            WORLDCOVER_WATER if self.classes.get(WORLDCOVER_WATER, Cover()).is_water and 0 not in self.classes else None
+        )
+
     def read(self, block: Window) -> Array:
         """Each cell's commonest class, or NO_CODE."""
         codes = np.full(block.shape, NO_CODE, np.uint16)
@@ -96,6 +111,9 @@ class LandCover:
             pixels = np.full(needed.shape, np.nan, np.float32)
             inside = needed & source.window
             pixels[inside.within(needed)] = source.read(inside, Resampling.mode)
+            if self.sea_code is not None and _is_whole_tile(source):
+                own = pixels[inside.within(needed)]
+                own[np.isnan(own) | (own == 0)] = self.sea_code
             pixels[np.isnan(pixels) | (pixels < 0) | (pixels > NO_CODE)] = NO_CODE
             if np.any(pixels % 1):
                 raise InputError(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .grid import Grid, Window
 
 
 class Lowland(NamedTuple):
@@ -52,3 +53,23 @@ def limits_m(lon: Array, lat: Array) -> tuple[Array, Array]:
         inside = lowland.holds((lon + 180) % 360 - 180, lat)
         lowest_m, water_m = np.where(inside, lowland.lowest_m, lowest_m), np.where(inside, lowland.water_m, water_m)
     return lowest_m, water_m
+
+
+# Lakes that hold a circle 100 km wide, which ITU-R P.452 and P.1812 count as sea: west, south, east, north, level.
+_GREAT_LAKES = {
+    "Superior": (-92.2, 46.4, -84.3, 49.1, 181),
+    "Michigan and Huron": (-88.1, 41.6, -79.6, 46.4, 176),
+    "Victoria": (31.5, -3.1, 34.9, 0.6, 1134),
+    "Caspian": (46.6, 36.5, 54.8, 47.2, -28),
+}
+LAKE_LEVEL_SLACK_M = 4  # between terrain models, and between years
+
+
+def on_great_lakes(grid: Grid, block: Window, ground_m: Array, is_water: Array) -> Array:
+    """Water that lies at such a lake's level, within its bounds."""
+    found = np.zeros(block.shape, bool)
+    for west, south, east, north, level_m in _GREAT_LAKES.values() if is_water.any() else ():
+        rows, cols = np.nonzero(is_water & (np.abs(ground_m - level_m) <= LAKE_LEVEL_SLACK_M))
+        lon, lat = grid.to_crs(cols + block.left + 0.5, rows + block.top + 0.5)
+        found[rows, cols] = (west <= lon) & (lon <= east) & (south <= lat) & (lat <= north)
+    return found

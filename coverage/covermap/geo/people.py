@@ -1,22 +1,84 @@
 """Head counts moved onto the map's grid, with no one lost or counted twice."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from affine import Affine
+from rasterio.enums import MergeAlg
+from rasterio.features import rasterize
 
 from ..arrays import Array
 from ..errors import InputError
-from .grid import Grid, Window, spread, transformer
+from .grid import WGS84, Grid, Window, bearing_and_distance, spread, transformer
 from .sources import Source, locate
 
 LARGEST_PIXEL_CELLS = 1000
 
 
-def people_in(source: Source, grid: Grid, block: Window) -> Array:
-    """People in each cell of a block, from a raster of people in each pixel."""
+@dataclass(frozen=True)
+class Homes:
+    """People at points, and spread evenly over polygons. Positions are in the grid's cells."""
+
+    cols: Array
+    rows: Array
+    counts: Array
+    shapes: Array
+    per_cell: Array  # people in each cell of a shape
+
+    @classmethod
+    def of(cls, shapes: Array, counts: Array, grid: Grid) -> "Homes":
+        """A polygon's people are shared among the cells whose centres it holds, so that none is lost."""
+        import shapely
+
+        cells = np.zeros(len(shapes))
+        is_near = shapely.intersects(shapes, shapely.box(*grid.window))
+        for at in np.flatnonzero(is_near & (shapely.area(shapes) > 2)):
+            around = Window.around(*np.reshape(shapes[at].bounds, (2, 2)).T)
+            cells[at] = _burnt([(shapes[at], 1)], around).sum() if around.cells < 1e6 else shapes[at].area
+        is_small = is_near & (cells == 0)
+        cols, rows = shapely.get_coordinates(shapely.point_on_surface(shapes[is_small])).T
+        return cls(cols, rows, counts[is_small], shapes[cells > 0], counts[cells > 0] / cells[cells > 0])
+
+    def within(self, block: Window) -> Array:
+        import shapely
+
+        left, top, right, bottom = shapely.bounds(self.shapes).T
+        is_near = (left < block.right) & (right > block.left) & (top < block.bottom) & (bottom > block.top)
+        people = _burnt(list(zip(self.shapes[is_near], self.per_cell[is_near], strict=True)), block)
+        inside = block.holds(self.cols, self.rows)
+        at = np.floor(self.rows[inside]).astype(int) - block.top, np.floor(self.cols[inside]).astype(int) - block.left
+        np.add.at(people, at, self.counts[inside])
+        return people
+
+
+@dataclass(frozen=True)
+class Pixels:
+    source: Source
+    is_density: bool  # people to the square kilometre, and not in each pixel
+
+
+People = Homes | Pixels
+
+
+def _burnt(shapes: list[tuple[Any, float]], block: Window) -> Array:
+    if not shapes:
+        return np.zeros(block.shape)
+    corner = Affine.translation(block.left, block.top)
+    return np.asarray(rasterize(shapes, block.shape, transform=corner, merge_alg=MergeAlg.add, dtype="float64"))
+
+
+def people_in(people: People, grid: Grid, block: Window) -> Array:
+    """In each cell of a block."""
+    return people.within(block) if isinstance(people, Homes) else _from_pixels(people, grid, block)
+
+
+def _from_pixels(pixels: Pixels, grid: Grid, block: Window) -> Array:
+    source = pixels.source
     cell_m = 1000 * math.sqrt(grid.area_at_km2(np.array([grid.window.left]), np.array([grid.window.top]))[0])
     if min(source.pixel_m) < 2.5 * cell_m:
-        return _gathered(source, grid, block, math.ceil(2 * max(source.pixel_m) / cell_m))
+        return _gathered(pixels, grid, block, math.ceil(2 * max(source.pixel_m) / cell_m))
     if max(source.pixel_m) > LARGEST_PIXEL_CELLS * cell_m:
         raise InputError(f"{source.label}: its pixels are over {LARGEST_PIXEL_CELLS} cells wide. Use a finer raster.")
     # A large pixel is shared among the cells whose centres it holds; the margin lets all of them be counted.
@@ -25,23 +87,36 @@ def people_in(source: Source, grid: Grid, block: Window) -> Array:
         # Snapped, so that every block puts a cell in the same pixel whatever the rounding of its own window.
         at_col, at_row = (np.floor(spread(np.round(axis.astype(float) * 256) / 256, wider)) for axis in (cols, rows))
         at = (at_row * needed.width + at_col).astype(np.intp)
-        shares = _counts(source, needed).ravel() / np.maximum(np.bincount(at.ravel(), minlength=needed.cells), 1)
+        shares = _counts(pixels, needed).ravel() / np.maximum(np.bincount(at.ravel(), minlength=needed.cells), 1)
         people += shares[at[block.within(wider)]]
     return people
 
 
-def _counts(source: Source, needed: Window) -> Array:
+def _pixel_km2(source: Source, window: Window) -> Array:
+    """For each row, on the ellipsoid."""
+    rows, middle = np.arange(window.top, window.bottom), np.full(window.height, (window.left + window.right) / 2)
+    corner, across, down = (
+        transformer(source.crs, WGS84).transform(*source.transform * (middle + dx, rows + dy))
+        for dx, dy in ((0, 0.5), (1, 0.5), (0, 1.5))
+    )
+    (first_deg, first_m), (second_deg, second_m) = (bearing_and_distance(*corner, *end) for end in (across, down))
+    area_m2 = first_m * second_m * np.abs(np.sin(np.radians(first_deg - second_deg)))
+    return np.asarray(np.nan_to_num(area_m2 / 1e6))
+
+
+def _counts(pixels: Pixels, needed: Window) -> Array:
+    source = pixels.source
     counts, inside = np.zeros(needed.shape), needed & source.window
     counts[inside.within(needed)] = np.nan_to_num(source.read(inside), posinf=0).clip(min=0)
-    return counts
+    return counts * _pixel_km2(source, needed)[:, None] if pixels.is_density else counts
 
 
-def _gathered(source: Source, grid: Grid, block: Window, splits: int) -> Array:
+def _gathered(pixels: Pixels, grid: Grid, block: Window, splits: int) -> Array:
     """Small pixels are split into points, and each point goes to the cell that holds it."""
-    people = np.zeros(block.cells)
+    source, people = pixels.source, np.zeros(block.cells)
     for _, needed, _, _ in locate([source], grid, block):
         for part in (needed & source.window).blocks(1024):
-            counts = _counts(source, part)
+            counts = _counts(pixels, part)
             rows, cols = np.nonzero(counts)
             shares = counts[rows, cols] / splits**2
             centre, across, down = (

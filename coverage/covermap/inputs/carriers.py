@@ -10,6 +10,7 @@ from .channels import Carrier, is_time_division, resource_blocks, usual_spacing_
 from .settings import Settings
 
 USUAL_BANDWIDTH_MHZ = 10.0
+WIDEST_PAIRED_MHZ = 50  # so a wider carrier within n7 is n41's (TS 38.104, table 5.3.5-1)
 _OWN_COLUMNS = ("rs_power_dbm", "rs_offset_db", "subcarrier_khz", "rs_ports", "mimo_layers", "downlink_share")
 Doubt = Callable[[str], None]
 
@@ -47,6 +48,8 @@ def cellular_of(
         if unread := [name for name in _OWN_COLUMNS if name in row]:
             doubt(f"{unread[0]} is unused unless technology is lte or nr")
         return None
+    if technology == "nr" and frequency_mhz >= 2300 and row.get("bandwidth_mhz", 0) > WIDEST_PAIRED_MHZ:
+        band = "TDD"
     spacing_khz = row.get("subcarrier_khz") or usual_spacing_khz(technology, frequency_mhz, band)
     try:
         blocks = _blocks(row, spacing_khz)
@@ -58,8 +61,6 @@ def cellular_of(
         return None
     if need and "bandwidth_mhz" not in row:
         doubt(f"{need} depends on the bandwidth, and {USUAL_BANDWIDTH_MHZ:g} MHz is assumed. Give bandwidth_mhz")
-    if any(row.get(name, 1) % 1 for name in ("rs_ports", "mimo_layers")) or row.get("rs_ports") == 3:
-        raise ValueError("rs_ports must be 1, 2 or 4, and mimo_layers a whole number")
 
     plain, offset_db = Cellular(technology, blocks, spacing_khz), row.get("rs_offset_db", 0.0)
     if sent_dbm is not None and "rs_power_dbm" in row:

@@ -14,7 +14,7 @@ _TECHNOLOGY_OF = {"earfcn": "lte", "nr_arfcn": "nr", "uarfcn": "umts", "gsm_arfc
 _SPELLINGS = {
     "nr": "NR|5G",
     "lte": "LTE|4G|E-?UTRA",
-    "umts": "UMTS|3G|WCDMA|HS[DU]?PA|UTRA",
+    "umts": "UMTS|3G|WCDMA|HS[DU]?PA|(?<!E-)UTRA",
     "gsm": "GSM|2G|EDGE|GPRS|DCS",
 }
 FR2_FROM_MHZ = 24_250

@@ -49,6 +49,7 @@ class Column:
     choices: tuple[str, ...] = ()
     wordings: str = ""  # its entry in wordings.toml, if that is not its name
     is_kept: bool = False  # it is an attribute too
+    among: tuple[float, ...] = ()  # the only numbers that it takes
     has_marks: bool = False  # loggers write marks for "no reading" in it, which are no faults
 
 
@@ -77,9 +78,9 @@ _MAST = (
     Column("erp_dbm", units=POWER, span=(-50, 120), needs_unit=True),
     Column("rs_power_dbm", units=POWER, span=(-60, 70)),
     Column("rs_offset_db", units=DECIBELS, span=(-20, 20)),
-    Column("subcarrier_khz", units=_times(khz=1, hz=0.001), span=(15, 960)),
-    Column("rs_ports", span=(1, 4)),
-    Column("mimo_layers", span=(1, 8)),
+    Column("subcarrier_khz", units=_times(khz=1, hz=0.001), span=(15, 960), among=(15, 30, 60, 120, 240, 480, 960)),
+    Column("rs_ports", among=(1, 2, 4)),
+    Column("mimo_layers", among=tuple(range(1, 9))),
     Column("downlink_share", span=(0.01, 1)),
     Column("gain_dbi", units=GAIN, span=(-30, 60)),
     Column("feeder_loss_db", units=DECIBELS, span=(0, 60)),
@@ -126,11 +127,16 @@ DRIVE_COLUMNS = (
     *POSITION[2:],
     Column("rx_dbm", units=POWER, span=(-199.9, 30), has_marks=True),
     Column("rsrp_dbm", units=POWER, span=(-199.9, 30), has_marks=True),
+    Column("ss_rsrp_dbm", units=POWER, span=(-199.9, 30), has_marks=True),
+    Column("snr_db", units=DECIBELS, span=(-40, 100), has_marks=True),
+    Column("pci", span=(0, 1007), has_marks=True),
+    *(Column(name, "text") for name in CHANNEL_NUMBERS),
     Column("path_loss_db", units=DECIBELS, span=(10, 300), has_marks=True),
     _TECHNOLOGY,
     Column("hops", span=(0, 255), has_marks=True),
 )
 CANDIDATE_COLUMNS = (*NAMES, *POSITION, _HEIGHT)
+PEOPLE_COLUMNS = (*POSITION, Column("population", span=(0, 1e9)))
 COVER_COLUMNS = (
     Column("code", span=(0, 65534)),
     Column("environment", "choice", choices=ENVIRONMENTS),
@@ -138,4 +144,12 @@ COVER_COLUMNS = (
     Column("height_m", units=METRES, span=(0, 500), wordings="cover_height_m"),
     Column("sigma_db", units=DECIBELS, span=(0, 30)),
 )
-ALL_COLUMNS = (*SITE_COLUMNS, *RELAY_COLUMNS, *DRIVE_COLUMNS)
+# A table with a bad cell in one of these has never mapped. Any other column was once a plain attribute, so a table in
+# which its cells do not fit must still map.
+ALWAYS_CHECKED = {
+    *("site", "sector", "lat", "lon", "easting", "northing", "height_m", "frequency_mhz", *POWERS, "gain_dbi"),
+    *("feeder_loss_db", "azimuth_deg", "beamwidth_deg", "vertical_beamwidth_deg", "tilt_deg", "electrical_tilt_deg"),
+    *("antenna", "channel", "bandwidth_mhz", "model", "environment", "radius_km", "enabled", "traffic_channels"),
+    *("donor", "mode", "donor_gain_dbi", "amplifier_gain_db", "threshold_dbm", "code", "loss_db", "sigma_db"),
+}
+ALL_COLUMNS = (*SITE_COLUMNS, *RELAY_COLUMNS, *DRIVE_COLUMNS, *PEOPLE_COLUMNS)

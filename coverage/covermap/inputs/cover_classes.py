@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError, Warnings, did_you_mean
+from ..geo.gdal_files import opened
 from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover, has_worldcover_colours
 from .checks.pairings import reads_surface
 from .columns import COVER_COLUMNS
@@ -41,6 +42,10 @@ def read_classes(
     if given is None and (is_named or all(map(has_worldcover_colours, files["clutter.source"]))):
         given = "worldcover"
     if given is None:
+        for path in filter(Path.is_file, files["clutter.source"]):
+            if path.suffix.lower() in (".geojson", ".shp", ".fgb", ".kml", ".las", ".laz"):
+                with opened(path):  # it says what the file is
+                    pass
         raise InputError(f"{origin}: clutter.classes must say what the codes mean: {', '.join(PRESETS)}, or a table.")
     is_preset = isinstance(given, str) and given in PRESETS
     classes = _from_file(file, settings, warnings) if file else dict(PRESETS[str(given)]) if is_preset else {}

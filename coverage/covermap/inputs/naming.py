@@ -2,15 +2,51 @@
 
 import re
 from collections import defaultdict
-from itertools import pairwise
 
-from ..errors import Warnings
+from ..errors import Warnings, some_of
+from .columns import CHANNEL_NUMBERS
 from .tables import Record, Table
+from .tables.headers import KEPT
 
 LARGEST_SERVER_ID = 2**31 - 2  # GDAL traces signed 32-bit numbers
 
 
-def name_rows(table: Table, warnings: Warnings) -> None:
+def _leave_out(table: Table, records: list[Record], reason: str, warnings: Warnings) -> None:
+    if records:
+        places = {record.place: None for record in records}
+        warnings.add(f"{table.origin}: {some_of(list(places))}: left out, as {reason}.")
+        table.records = [record for record in table.records if record.place not in places]
+
+
+def drop_empty_claims(table: Table, warnings: Warnings) -> None:
+    """Rows that add no transmitter: repeats, and nodes that have no position yet."""
+    sound, seen, repeats = list(table.sound()), set[str](), []
+    for record in sound:
+        repeats += [record] * ((text := repr(record[1:])) in seen)
+        seen.add(text)
+    _leave_out(table, repeats, "the same as an earlier row. If they are sectors, name or aim them", warnings)
+    unfixed = [record for record in sound if record.values["lat"] == record.values["lon"] == 0]
+    if len(unfixed) < len(sound):
+        _leave_out(table, unfixed, "0°, 0° stands for no position. Give one, or remove the row", warnings)
+
+
+def _number_namesakes(rows: list[Record], origin: str, warnings: Warnings) -> None:
+    """Registers give one cell name to all the antennas of a mast."""
+    by_name = defaultdict(list)
+    for _, row, _ in rows:
+        by_name[row.get("sector")].append(row)
+    for name, alike in by_name.items():
+        aims = {tuple(row.get(key) for key in ("azimuth_deg", "frequency_mhz", *CHANNEL_NUMBERS)) for row in alike}
+        if name is not None and 1 < len(alike) == len(aims):
+            warnings.add(
+                f"{origin}: sectors of one site share a name, so they are numbered by azimuth, as NAME-1 and NAME-2. "
+                "To choose their names, give each its own."
+            )
+            for number, row in enumerate(alike, 1):
+                row["sector"] = f"{name}-{number}"
+
+
+def name_rows(table: Table, warnings: Warnings, is_lenient: bool) -> None:
     """Fills in the names that the table leaves out, in a way that does not depend on the order of rows."""
     records = table.records
     if not any("site" in record.values for record in records):
@@ -35,14 +71,13 @@ def name_rows(table: Table, warnings: Warnings) -> None:
 
     first_place: dict[str, str] = {}
     for site, rows in sites.items():
+        rows.sort(key=order)
         if not any("sector" in record.values for record in rows):
-            rows.sort(key=order)
-            for before, record in pairwise(rows):
-                if record[1:] == before[1:]:
-                    table.fault(record.place, f"is a duplicate of {before.place}. Remove it, or name the sectors")
             for number, record in enumerate(rows, 1):
                 record.values.update(sector=str(number), is_named=False)
-        for place, row, _ in rows:
+        elif is_lenient:
+            _number_namesakes(rows, table.origin, warnings)
+        for place, row, _ in sorted(rows, key=lambda record: record.place.number):
             if "sector" not in row:
                 table.fault(place, f"sector is empty, though other rows of {site} name theirs. Name it")
             elif (first := first_place.setdefault(f"{site}/{row['sector']}", place)) != place:
@@ -51,28 +86,39 @@ def name_rows(table: Table, warnings: Warnings) -> None:
                 )
 
 
-def check_server_ids(table: Table, warnings: Warnings) -> None:
-    """Disabled rows keep their ids, so that they can come back."""
-    texts = {
-        record.place: str(record.values.pop("server_id")) for record in table.records if "server_id" in record.values
-    }
-    whole = {
-        place: int(text.partition(".")[0])
-        for place, text in texts.items()
-        if re.fullmatch(r"-?[0-9]{1,18}(\.0*)?", text)
-    }
-    if texts and not any(re.fullmatch(r"-?[0-9.,]+", text) for text in texts.values()):
-        warnings.add(f"{table.origin}: server_id holds no numbers, so it is only kept as an attribute.")
-        for record in table.records:
-            record.extras.update({"server_id": texts[record.place]} if record.place in texts else {})
-        return
-    first_place, free = dict[int, str](), max(whole.values(), default=0) + 1
-    for place, row, _ in table.records if texts else ():
-        if place not in texts:
-            table.fault(place, f"server_id is empty, though other rows give theirs. The next free one is {free}")
-        elif not 1 <= whole.get(place, 0) <= LARGEST_SERVER_ID:
-            table.fault(place, f"server_id = {texts[place]!r} must be a whole number from 1 to {LARGEST_SERVER_ID}")
-        elif (first := first_place.setdefault(whole[place], place)) != place:
-            table.fault(place, f"server_id {whole[place]} is a duplicate of {first}. The next free one is {free}")
+def _id_fault(text: str | None, is_taken: bool) -> str | None:
+    if text is None:
+        return "is empty, though other rows give theirs"
+    if not re.fullmatch(r"[0-9]{1,18}(\.0*)?", text) or not 1 <= int(text.partition(".")[0]) <= LARGEST_SERVER_ID:
+        return f"= {text[:30]!r} must be a whole number from 1 to {LARGEST_SERVER_ID}"
+    return f"{text} is a duplicate" if is_taken else None
+
+
+def check_server_ids(table: Table, warnings: Warnings, is_lenient: bool) -> None:
+    """Disabled rows keep their ids, so that they can come back. Ids that do not fit are perhaps of another kind."""
+    records = list(table.sound())
+    texts = {r.place: str(r.values.pop("server_id")) for r in records if "server_id" in r.values}
+    ids, taken, faults = {}, set[str](), {}
+    for place, _, _ in records if texts else ():
+        digits = texts.get(place, "").partition(".")[0].lstrip("0")
+        if fault := _id_fault(texts.get(place), digits in taken):
+            faults[place] = fault
         else:
-            row["server_id"] = whole[place]
+            ids[place] = int(digits)
+            taken.add(digits)
+    header, free = table.headers.get("server_id", "server_id"), max(ids.values(), default=0) + 1
+    if faults and is_lenient:
+        place, fault = next(iter(faults.items()))
+        warnings.add(
+            f"{table.origin}: {place}: {header} {fault}, so the column is only {KEPT}, and best_server.tif numbers the "
+            f"sectors by name. Correct it (the next free id is {free}), or list it in tables.ignore_columns."
+        )
+        table.understood[header] = KEPT
+        for record in records:
+            record.extras.update({header: texts[record.place]} if record.place in texts else {})
+        return
+    for place, row, _ in records:
+        if place in faults:
+            table.fault(place, f"server_id {faults[place]}. The next free one is {free}")
+        elif place in ids:
+            row["server_id"] = ids[place]

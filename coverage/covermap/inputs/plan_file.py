@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -102,10 +103,27 @@ def _unknown_key(key: str) -> str:
     return f"unknown key.{did_you_mean(key, [*KEYS, *SECTIONS], 0)}"
 
 
+def _in_our_spelling(document: Mapping[str, Any], faults: Sequence[Any]) -> Settings | None:
+    """SUBURBAN for suburban, and Knife Edge for knife-edge."""
+    respelt = deepcopy(dict(document))
+    for fault in faults:
+        section, typed = respelt, fault["input"]
+        for key in fault["loc"]:
+            if isinstance(typed, str) and section.get(key) == typed:
+                section[key] = re.sub("[ _]+", "-", typed.strip().lower())
+            section = section[key] if isinstance(section.get(key), dict) else section
+    try:
+        return Settings.model_validate(respelt)
+    except ValidationError:
+        return None
+
+
 def check_settings(document: Mapping[str, Any], origin: str, overridden: Iterable[str] = ()) -> Settings:
     try:
         return Settings.model_validate(document)
     except ValidationError as error:
+        if settings := _in_our_spelling(document, error.errors()):
+            return settings
         faults: dict[str, str] = {}
         found = error.errors()
         for fault in found:

@@ -17,7 +17,7 @@ from .channels import Carrier, carrier_of, technology_in
 from .checks import slips
 from .checks.slips import Doubts
 from .columns import CHANNEL_NUMBERS, POWERS, RELAY_COLUMNS, SITE_COLUMNS
-from .naming import check_server_ids, name_rows
+from .naming import check_server_ids, drop_empty_claims, name_rows
 from .patterns import Choice, Library
 from .settings import Receiver, Settings
 from .tables import Kind, Record, Table, read_table, values
@@ -76,6 +76,10 @@ class Sector:
     @property
     def name(self) -> str:
         return f"{self.site}/{self.sector}"
+
+    @property
+    def antenna_file(self) -> Path | None:
+        return self.antenna_choice.files[0] if self.antenna_choice else None
 
     @property
     def key(self) -> object:
@@ -148,6 +152,7 @@ class SectorTable:
     rows: Sequence[Record] = ()  # as understood, in the table's order; the disabled too
     folder: Path | None = None
     headers: Mapping[str, str] = field(default_factory=dict)  # by column
+    unused_rows: Sequence[Mapping[str, Any]] = ()  # those that were skipped, by header
 
     @property
     def columns(self) -> set[str]:
@@ -223,6 +228,8 @@ class Builder:
             choice = self.library.choose(row["antenna"], row["frequency_mhz"], row.get("electrical_tilt_deg"))
         pattern = choice.pattern if choice else None
         gain_dbi, feeder_db = row.get("gain_dbi", pattern.gain_dbi if pattern else 0.0), row.get("feeder_loss_db", 0.0)
+        if pattern and pattern.gain_dbi is not None and record.is_default("gain_dbi"):
+            gain_dbi = pattern.gain_dbi
         if choice and gain_dbi is None and row.keys().isdisjoint(POWERS[1:]):
             raise ValueError(f"{choice.files[0]} gives no GAIN. Add a gain_dbi column")
         gain_dbi = gain_dbi or 0.0
@@ -295,8 +302,11 @@ def read_sectors(
         powers = [key.partition("_")[0] for key in POWERS if key in record.values]
         if len(powers) > 1:
             table.fault(record.place, f"gives its power twice, as {' and '.join(powers)}. Keep one power column")
-    name_rows(table, warnings)
-    check_server_ids(table, warnings)
+    is_lenient = not isinstance(source, Edited)  # an edit that makes no sense is refused
+    if is_lenient:
+        drop_empty_claims(table, warnings)
+    name_rows(table, warnings, is_lenient)
+    check_server_ids(table, warnings, is_lenient)
 
     builder = Builder(table, library, settings, defaults.get("frequency_mhz"))
     sectors, disabled, rows = [], [], [record.copied() for record in table.sound()]
@@ -308,11 +318,13 @@ def read_sectors(
                 disabled.append(f"{record.values['site']}/{record.values['sector']}")
         except ValueError as error:
             table.fault(record.place, str(error))
-    skipped = table.settle(settings.tables.skip_bad_rows and not isinstance(source, Edited), warnings)
-    slips.notice(table, sectors, builder.doubts)
+    skipped = table.settle(settings.tables.skip_bad_rows and is_lenient, warnings)
+    slips.notice(table, sectors, builder.doubts, bool(settings.terrain.source))
     for doubt, places in builder.doubts.items():
         places.sort(key=lambda place: place.number)
         warnings.add(f"{origin}: {some_of(places)}: {doubt}.")
     sectors.sort(key=lambda sector: sector.name)
     rows = [record for record in rows if record.place not in table.faults]
-    return SectorTable(sectors, disabled, table.understood, skipped, rows, library.table_folder, table.headers)
+    bad, raw = {place.number for place in table.faults}, table.raw
+    unused = [dict(zip(raw.header, row, strict=False)) for number, row in raw.rows if number in bad] if raw else []
+    return SectorTable(sectors, disabled, table.understood, skipped, rows, library.table_folder, table.headers, unused)

@@ -77,6 +77,8 @@ class Area(Section):
     boundary_layer: str | None = None
     boundary_name: str | None = None
     population: str | None = None
+    population_field: str | None = None
+    population_unit: Literal["people", "per-km2"] | None = None
 
     @field_validator("bounds")
     @classmethod

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError, Warnings
@@ -43,11 +44,15 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None, warnings: Warnings | None = None) -> str:
-    """Text with plain line ends. A byte-order mark outranks `encoding`; bytes that are not UTF-8 are Windows-1252."""
+    """Text with plain line ends. A byte-order mark or valid UTF-8 outranks `encoding`; the default is Windows-1252."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if not marked and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding and not marked and not data.isascii():
+        with suppress(UnicodeDecodeError):  # no code page's text is valid UTF-8 by chance
+            data.decode()
+            encoding = None
     try:
         try:
             text = data.decode(marked or encoding or "utf-8")

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..geo.grid import Grid, Window
+from ..geo.landcover import NO_CODE
+from ..geo.lowlands import on_great_lakes
 from ..geo.terrain import Terrain, bilinear
 from ..radio.path import ENVIRONMENTS
 from .masts import Mast
@@ -33,16 +35,19 @@ class Land:
     loss_db: Array | None = None
     sigma_db: Array | None = None
     cover_m: Array | None = None  # what stands round a receiver, where that is not in the surface
-    land_codes: Array | None = None  # by code, whether a class is known not to be water
+    land_codes: Array | None = None  # by code: 1 for a class that is known to be land, and -1 for water
 
     @cached_property
     def sea(self) -> Array | None:
-        """1 where the terrain is exactly 0 m and the land cover does not gainsay it; None if that is nowhere."""
+        """1 where the terrain is exactly 0 m and the land cover does not gainsay it, or on a great lake; else None."""
         sea = None
-        for here in (block.within(self.window) for block in self.blocks if self.terrain):
+        for block in self.blocks if self.terrain else ():
+            here = block.within(self.window)
             is_sea = self.ground_m[here] == 0
             if self.codes is not None and self.land_codes is not None:
-                is_sea &= self.land_codes[self.codes[here]] == 0
+                kinds = self.land_codes[self.codes[here]]
+                is_sea &= kinds <= 0
+                is_sea |= on_great_lakes(self.grid, block, self.ground_m[here], kinds < 0)
             if is_sea.any():
                 sea = np.zeros_like(self.ground_m) if sea is None else sea
                 sea[here] = is_sea
@@ -114,6 +119,9 @@ def with_cover(scene: Scene, bare: Land, codes: Array) -> Land:
     """The planes that follow from each cell's class."""
     cover, plan_sigma_db = scene.land_cover, scene.settings.fading.sigma_db
     assert cover
+    if cover.sea_code is not None and bare.terrain:
+        for here in (block.within(bare.window) for block in bare.blocks):
+            codes[here][(codes[here] == NO_CODE) & (bare.ground_m[here] == 0)] = cover.sea_code
     classes = cover.classes.values()
     environments = [ENVIRONMENTS.index(c.environment) if c.environment else PLAN_ENVIRONMENT for c in classes]
     sigmas_db = [plan_sigma_db if c.sigma_db is None else c.sigma_db for c in classes]
@@ -127,7 +135,7 @@ def with_cover(scene: Scene, bare: Land, codes: Array) -> Land:
         loss_db=cover.lookup([c.loss_db for c in classes], 0)[codes],
         sigma_db=cover.lookup(sigmas_db, plan_sigma_db)[codes] if scene.has_sigma else None,
         cover_m=heights_m[codes] if scene.has_cover_heights else None,
-        land_codes=cover.lookup(is_land, 0),
+        land_codes=cover.lookup([-1 if c.is_water else is_dry for c, is_dry in zip(classes, is_land, strict=True)], 0),
     )
 
 

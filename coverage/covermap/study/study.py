@@ -7,9 +7,9 @@ from functools import cached_property
 from pathlib import Path
 
 from ..errors import InputError, Unsaid, Warnings
-from ..geo.finding import open_one
 from ..geo.gdal_files import forget_gzip
 from ..geo.grid import Grid
+from ..geo.people import People, Pixels
 from ..geo.regions import Regions
 from ..geo.sources import Source
 from ..inputs.checks import consistency
@@ -17,6 +17,7 @@ from ..inputs.plan import Plan
 from ..limits import GRID_CELLS
 from . import doubts, extent, heights, rasters
 from .masts import Mast, place
+from .population import open_people
 from .scene import Scene
 
 LARGE_FILE_BYTES = 64_000_000
@@ -39,7 +40,7 @@ class Study:
     masts: Sequence[Mast]
     relay_masts: Sequence[Mast]
     regions: Regions | None
-    people: Source | None
+    people: People | None
     warnings: Warnings
     raster_warnings: Sequence[str] = ()
 
@@ -58,7 +59,7 @@ class Study:
 
     @property
     def sources(self) -> list[Source]:
-        return [*self.scene.sources, *([self.people] if self.people else [])]
+        return [*self.scene.sources, *([self.people.source] if isinstance(self.people, Pixels) else [])]
 
     @cached_property
     def checksums(self) -> dict[str, str]:
@@ -117,7 +118,11 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
                 f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region."
             )
     if area.population:
-        people = earlier.people if earlier else open_one(plan.files["area.population"][0])
+        is_known = earlier and (isinstance(earlier.people, Pixels) or earlier.grid == grid)
+        known = Warnings()
+        people = earlier.people if earlier and is_known else open_people(plan, grid, known)
+        of_rasters.extend(known)
+        warnings.extend(warning for warning in known if warning not in warnings)
     return Study(plan, scene, masts, relay_masts, regions, people, warnings, of_rasters)
 
 

@@ -52,15 +52,21 @@ def points(
     *,
     backend: str = "auto",
     threads: int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
 ) -> "GeoDataFrame":
     """The table's own columns, then `best_server`, `signal_dbm`, `covered` and `sites_heard`, by exact paths.
 
     `table` is a file, a DataFrame or a GeoDataFrame. `out` is a .csv or .gpkg file to write too.
     """
-    return answered(Engine(prepare(as_plan(plan)), Options(backend, threads)), table, out)
+    return answered(
+        Engine(prepare(as_plan(plan)), Options(backend, threads)), table, out, sheet=sheet, encoding=encoding
+    )
 
 
-def answered(engine: Engine, table: "StrPath | DataFrame", out: StrPath | None = None) -> "GeoDataFrame":
+def answered(
+    engine: Engine, table: "StrPath | DataFrame", out: StrPath | None = None, **reading: str | None
+) -> "GeoDataFrame":
     import geopandas
     import pandas
 
@@ -69,7 +75,7 @@ def answered(engine: Engine, table: "StrPath | DataFrame", out: StrPath | None =
     source = as_source(table)
     if out:
         workflow.check_out(engine.study.plan, source, Path(out))
-    found = workflow.points(engine, source)
+    found = workflow.points(engine, source, **reading)
     if out:
         workflow.write_points(found, Path(out))
     columns = {name + "_" * (name == "geometry"): values for name, values in found.columns.items()}

@@ -16,7 +16,7 @@ from ..export.tables import write_csv
 from ..geo.grid import WGS84
 from ..inputs.columns import POSITION
 from ..inputs.plan import Plan
-from ..inputs.tables import Kind, Table, read_table
+from ..inputs.tables import Kind, Table, origin_of, read_table
 from ..inputs.tables.wordings import words_of
 from ..layers import nodata
 from ..study.budget import in_own_terms
@@ -32,7 +32,9 @@ class Points(NamedTuple):
 
 
 def _text(cell: Any) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    if not isinstance(cell, float):
+        return str(cell)
+    return str(int(cell)) if cell.is_integer() and abs(cell) <= 2**53 else f"{cell:.15g}"
 
 
 def _own_columns(table: Table, taken: set[str]) -> dict[str, Array]:
@@ -84,14 +86,23 @@ def _warn(study: Study, table: Table, lon: Array, lat: Array, signal_dbm: Array)
         study.warnings.add(f"{outside:,} place(s) lie beyond area.bounds, and hear only the sites that reach those.")
 
 
-def points(engine: Engine, places: Any) -> Points:
+def _read_places(plan: Plan, places: Any, sheet: str | None, encoding: str | None, warnings: Warnings) -> Table:
+    # The plan's own sheet is its site table's.
+    sheet = sheet or plan.wording.overrides.get("tables.sheet")
+    tables = plan.settings.tables.model_copy(
+        update={"sheet": sheet, "encoding": encoding or plan.settings.tables.encoding}
+    )
+    kind = Kind(POSITION, ("lat", "lon"), frozenset({"rx", "customer"}), True, option("sheet"))
+    origin = origin_of(places, "the table of places")
+    table = read_table(places, origin, kind, plan.settings.model_copy(update={"tables": tables}), warnings)
+    table.settle(tables.skip_bad_rows, warnings)
+    return table
+
+
+def points(engine: Engine, places: Any, sheet: str | None = None, encoding: str | None = None) -> Points:
     """`places` is a path or a DataFrame."""
     study, plan = replace(engine.study, warnings=Warnings(engine.study.warnings)), engine.study.plan
-    origin = str(places) if isinstance(places, Path) else "the table of places"
-    # The plan's sheet and headers are its site table's, so they hold only where this table has the same.
-    settings = plan.settings.model_copy(update={"tables": plan.settings.tables.model_copy(update={"sheet": None})})
-    table = read_table(places, origin, Kind(POSITION, ("lat", "lon"), frozenset({"rx"})), settings, study.warnings)
-    table.settle(settings.tables.skip_bad_rows, study.warnings)
+    table = _read_places(plan, places, sheet, encoding, study.warnings)
     lon, lat = np.array([(record.values["lon"], record.values["lat"]) for record in table.sound()]).T
     lon -= 360 * (lon > 180)
     layers = engine.layers_at(lon, lat)
@@ -116,17 +127,18 @@ def write_points(found: Points, out: Path) -> None:
         return write_csv(out, list(found.columns), zip(*cells, strict=True))
     import shapely
 
-    from ..export.geopackage import GeoPackage
+    from ..export.geopackage import GeoPackage, copy_others
 
     columns = {name + "_" * (name.lower() in ("fid", "geom")): values for name, values in found.columns.items()}
     with written_aside(out) as part:
+        copy_others(out, part, "points", "best_server")
         package = GeoPackage(part, WGS84)
         package.add("points", "Point", np.asarray(shapely.points(found.lon, found.lat)), columns)
         package.store_styles()
 
 
-def points_to_file(plan: Plan, places: Path, out: Path, options: Options) -> Points:
+def points_to_file(plan: Plan, places: Path, out: Path, options: Options, **reading: str | None) -> Points:
     check_out(plan, places, out)
-    found = points(Engine(prepare(plan), options), places)
+    found = points(Engine(prepare(plan), options), places, **reading)
     write_points(found, out)
     return found

@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from ..export.tables import write_rows
+from ..export.tables import write_csv
 from ..inputs import plan_file
 from ..inputs.columns import ALL_COLUMNS
 from ..inputs.editing import COLUMNS, library_of
@@ -16,6 +16,7 @@ from ..inputs.tables import Record
 from ..inputs.tables.wordings import understand
 
 _PARTS = ("easting", "northing", "_minutes", "_seconds", "_hemisphere")  # they are in lat and lon by now
+_OF_ANY_TABLE = {"encoding", "decimal", "sheet", "ignore_columns"}
 _READING_KEYS = ("columns", "tables.crs", "tables.encoding", "tables.decimal", "tables.sheet")
 
 
@@ -62,21 +63,44 @@ def _cell(value: Any) -> Any:
 def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, out: Path) -> set[str]:
     """Returns the user's own headers that could now be taken for covermap's."""
     names = [column.name for column in COLUMNS[key] if not column.name.endswith(_PARTS)]
-    used = [name for name in names if any(name in record.values for record in records)]
-    library, understood = library_of(plan, key), read_headers(plan.tables[key].understood)
-    rows, headers = [], set[str]()
-    for _, values, extras in records:
-        row = {name: values.get(name) for name in used}
-        if "antenna" in values and (file := library.file_of(values["antenna"])):
+    table, library = plan.tables[key], library_of(plan, key)
+    understood = read_headers(table.understood)
+    rows = [{name: r.values[name] for name in names if name in r.values and not r.is_default(name)} for r in records]
+    used = [name for name in names if name in table.headers or any(name in row for row in rows)]
+    headers = dict.fromkeys(header for header in table.understood if header not in understood)
+    for row in rows:
+        if "antenna" in row and (file := library.file_of(row["antenna"])):
             row["antenna"] = seen_from(out, file)
-        for header, value in extras.items():
-            if header not in understood:
-                header = f"original {header}" if header.lower() in used else header
-                row[header] = value
-                headers.add(header)
-        rows.append({name: _cell(value) for name, value in row.items()})
-    write_rows(path, rows)
-    return {header for header in headers if understand(header, COLUMNS[key])}
+    # A row that was skipped keeps its cells under its own headers. It has no position, so it is skipped again.
+    rows += [{} for _ in table.unused_rows]
+    extras = [{key: cell for key, cell in r.extras.items() if key not in understood} for r in records]
+    extras += [
+        {f"original {key}" if key in understood else key: cell for key, cell in own.items() if key}
+        for own in table.unused_rows
+    ]
+    headers |= dict.fromkeys(header for own in extras for header in own)
+    renamed = {header: f"original {header}" if header.lower() in used else header for header in headers}
+    cells = ([*map(row.get, used), *map(own.get, renamed)] for row, own in zip(rows, extras, strict=True))
+    write_csv(path, [*used, *renamed.values()], (map(_cell, row) for row in cells))
+    return {
+        header
+        for header in renamed.values()
+        if understand(header, COLUMNS[key])
+        or header in plan.settings.tables.ignore_columns
+        or header.startswith("original ")
+    }
+
+
+def _classes(plan: Plan) -> dict[str, Any]:
+    """As they were read, since the keys that said how to read their file are about to change."""
+    return {
+        str(code): {
+            key: value
+            for key in ("environment", "loss_db", "height_m", "sigma_db")
+            if (value := getattr(cover, key)) is not None
+        }
+        for code, cover in plan.cover_classes.items()
+    }
 
 
 def write_tables(plan: Plan, sites: Sequence[Record], folder: Path, out: Path) -> dict[str, Any]:
@@ -86,4 +110,10 @@ def write_tables(plan: Plan, sites: Sequence[Record], folder: Path, out: Path) -
     for key, table in plan.tables.items():
         changes[key] = f"{key}.csv"
         ignored |= _write_table(plan, key, sites if key == "sites" else table.rows, folder / changes[key], out)
+    if "clutter.classes" in plan.files and plan.settings.tables.model_fields_set & _OF_ANY_TABLE:
+        changes["clutter.classes"] = _classes(plan)
+    if "antenna" in plan.settings.defaults and (
+        file := library_of(plan, "sites").file_of(str(plan.settings.defaults["antenna"]))
+    ):
+        changes["defaults.antenna"] = seen_from(out, file)
     return changes | {"tables.ignore_columns": sorted(ignored) or None}

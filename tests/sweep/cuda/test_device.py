@@ -32,17 +32,18 @@ def device(monkeypatch):
 
 @pytest.fixture
 def seen(device, monkeypatch):
-    seen, launch = SimpleNamespace(uploads=[], launches=[]), Launcher.__call__
+    seen, launch, real_upload = SimpleNamespace(uploads=[], launches=[]), Launcher.__call__, launcher.upload
 
     def upload(cupy, values):
         seen.uploads.append(values.shape)
-        return launcher.upload(cupy, values)
+        return real_upload(cupy, values)
 
     def launch_and_note(self, kernel, grid, /, **arguments):
         seen.launches.append((kernel, grid, self))
         launch(self, kernel, grid, **arguments)
 
     monkeypatch.setattr(tile, "upload", upload)
+    monkeypatch.setattr(launcher, "upload", upload)
     monkeypatch.setattr(Launcher, "__call__", launch_and_note)
     return seen
 

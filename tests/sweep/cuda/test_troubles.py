@@ -107,7 +107,9 @@ def test_a_dead_gpu_is_not_chosen_again_and_its_warning_is_not_cached():
 
 def test_an_exact_path_outlives_the_gpu():
     arguments = "link", network(), "--sector", "S0/1", "--to", "45.01,9.1", "--json"
-    assert simulated(*arguments, fail_at=1).json == simulated(*arguments, "--backend", "cpu").json
+    rescued, usual = simulated(*arguments, fail_at=1).json, simulated(*arguments, "--backend", "cpu").json
+    assert "done on the CPU" in rescued["warnings"].pop()
+    assert rescued == usual
 
 
 def test_doctor_does_not_blame_a_full_card_on_the_driver():

@@ -7,9 +7,11 @@ from ...geo.grid import distance_m_between
 from ...layers import RELAY_OUTPUTS
 from ...radio.clutter import HEIGHT_GAIN
 from ...radio.models import MODELS
+from ..columns import POSITION, RELAY_COLUMNS, SITE_COLUMNS
 from ..correction import Correction
 from ..sectors import Sector, SectorTable
 from ..settings import SECTIONS, Settings
+from ..tables.wordings import understand
 from . import pairings
 
 
@@ -141,10 +143,16 @@ def warn_of_idle_keys(
             f"clutter.{key}": not settings.clutter.source and "without clutter.source"
             for key in ("classes", "overrides", "heights", "crs")
         },
+        **{
+            f"area.population_{key}": not settings.area.population and "without area.population"
+            for key in ("field", "unit")
+        },
         **{f"area.boundary_{key}": not settings.area.boundary and "without area.boundary" for key in ("layer", "name")},
     }
     _warn_if_set(settings, origin, idle, warnings)
     headers = {header.lower() for table in tables.values() for header in table.understood}
     for key, value in settings.columns.items():
-        if not headers & {key.lower(), value.lower()}:
+        is_for_sites = any(understand(text, (*SITE_COLUMNS, *RELAY_COLUMNS)) for text in (key, value))
+        is_position = any(understand(text, POSITION) for text in (key, value))  # a log or a table of places has one too
+        if is_for_sites and not is_position and not headers & {key.lower(), value.lower()}:
             warnings.add(f"{origin}: columns.{key} = {value!r} matches no header of the site or relay table.")

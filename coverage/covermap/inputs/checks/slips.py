@@ -37,6 +37,23 @@ def _of_one_row(record: Record, sector: "Sector", in_dbm: set[str]) -> Iterator[
         yield "the position is 0°, 0°, which often stands for none"
 
 
+def _of_an_omni(sector: "Sector", has_terrain: bool) -> Iterator[str]:
+    """From 15 to 21 dBi, a row with no azimuth usually stands for a whole site of panels."""
+    antenna, gain_dbi = sector.antenna, sector.gain_dbi
+    if antenna.azimuth_deg is not None or antenna.pattern:
+        return
+    if gain_dbi > 21:
+        yield f"no antenna has a gain of {gain_dbi:g} dBi all round. Correct the gain, or give azimuth_deg for a dish"
+    elif 8 < gain_dbi < 15 and not antenna.vertical_beamwidth_deg:
+        height_deg = 107.6 * 10 ** (-0.1 * gain_dbi)  # ITU-R F.1336-5, equation 1b
+        beam_lands_m = sector.height_m / np.tan(np.radians(height_deg / 2))
+        if has_terrain or beam_lands_m > 1000:
+            yield (
+                f"an omni of {gain_dbi:g} dBi has a beam only {height_deg:.1f}° high, so the signal below it is too "
+                f"strong. Give vertical_beamwidth_deg = {height_deg:.1f}, or a pattern file"
+            )
+
+
 def _without_azimuth(records: Sequence[Record]) -> list[Place]:
     """An omni does not share its mast and its frequency with other antennas."""
     masts = defaultdict(list)
@@ -63,14 +80,14 @@ def _far_off(sectors: Sequence["Sector"]) -> set[str]:
     return set()
 
 
-def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts) -> None:
+def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts, has_terrain: bool) -> None:
     by_place = {f"{table.origin}: {record.place}": record for record in table.records}
     records = [by_place[sector.place] for sector in sectors]
     in_dbm = {name for name, header in table.headers.items() if "converted" not in table.understood[header]}
     first: dict[str, Sector] = {}
     far_off = _far_off(sectors)
     for record, sector in zip(records, sectors, strict=True):
-        found = list(_of_one_row(record, sector, in_dbm))
+        found = [*_of_one_row(record, sector, in_dbm), *_of_an_omni(sector, has_terrain)]
         other = first.setdefault(sector.site, sector)
         if abs(sector.lat - other.lat) > 0.02 or abs((sector.lon - other.lon + 180) % 360 - 180) > 0.03:
             found.append("sectors of one site lie kilometres apart")

@@ -1,16 +1,20 @@
 """Antenna patterns: the file that a row names, or the nearest of its model's in the antenna folder."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from ...errors import InputError, Warnings, did_you_mean, some_of
 from ...radio.antenna import Pattern
 from ..plan_file import resolve
-from .cuts import Entry, Mounting, as_pattern
+from .cuts import Entry, Mounting, are_steered, as_pattern, envelope
 from .formats import COLLECTIONS, entries_of, glance
 
+T = TypeVar("T")
+U = TypeVar("U")
 _SUFFIXES = (
     ".msi",
     ".pln",
@@ -84,6 +88,20 @@ class Library:
                     self.warnings.add(f"{error} It is passed over in the search for antenna models.")
         return index
 
+    def _sound(self, items: Sequence[T], read: Callable[[T], U]) -> dict[T, U]:
+        """Of a model's patterns. A damaged one is a fault only if there is no other."""
+        found, errors = {}, []
+        for item in items:
+            try:
+                found[item] = read(item)
+            except InputError as error:
+                errors.append(error)
+        if errors and not found:
+            raise errors[0]
+        for fault in errors:
+            self.warnings.add(f"{fault} It is passed over, and the model's other patterns are used.")
+        return found
+
     def _of_model(self, model: str) -> list[Entry]:
         tiers: list[list[tuple[Path, Entry | None]]] = [[], [], []]
         for path, entry, names in self._index:
@@ -91,7 +109,8 @@ class Library:
                 tiers[min(found)].append((path, entry))
         is_listed = any(entry for _, entry in tiers[0])  # a collection's names are whole
         matches = tiers[0] if is_listed else tiers[0] + tiers[1] or tiers[2]
-        entries = [each for path, entry in matches for each in ([entry] if entry else self._entries(path))]
+        readable = self._sound(matches, lambda match: [match[1]] if match[1] else self._entries(match[0]))
+        entries = [entry for own in readable.values() for entry in own]
         if not entries:
             known = {name.partition("_")[0] for _, _, names in self._index for name in names if name}
             hint = did_you_mean(model, known) or " Add its files there, or correct the name."
@@ -140,13 +159,21 @@ class Library:
             return not low_mhz <= frequency_mhz <= high_mhz, abs(own_mhz - frequency_mhz)
 
         least = min(map(remoteness, entries))
-        tilts_deg = {entry: self._tilt_deg(entry) for entry in entries if remoteness(entry) == least}
+        tilts_deg = self._sound([entry for entry in entries if remoteness(entry) == least], self._tilt_deg)
         entry = min(tilts_deg, key=lambda each: abs(tilts_deg[each] - (tilt_deg or 0)))
         pattern, mounting = self._pattern(entry)
         path, label = entry.files[0], entry.files[0].name
         if len(self._entries(path)) > 1:
             at_mhz = f", {entry.frequency_mhz:g} MHz" if entry.frequency_mhz else ""
             label += f": {entry.names[0]}{at_mhz}, tilt {tilts_deg[entry]:g}°"
+        alike = [other for other in tilts_deg if abs(tilts_deg[other] - tilts_deg[entry]) <= 0.5]
+        beams = list(self._sound(alike, lambda other: self._pattern(other)[0]).values())
+        if are_steered(beams):
+            pattern, label = envelope(beams), f"{label}, the envelope of {len(beams)} beams"
+            self.warnings.add(
+                f"The antenna {name!r} has {len(beams)} beams, so the best in each direction is taken. That suits "
+                "traffic; for a broadcast signal, name its own pattern."
+            )
         reference = str(path.resolve()) if self.file_of(name) else name
         return Choice(
             pattern, entry.files, label, reference, mounting, max(tilts_deg.values()) > min(tilts_deg.values()) + 1

@@ -1,8 +1,8 @@
 """What every format of pattern file comes down to, and the pattern that the map uses."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,14 +80,16 @@ def lines_of(path: Path, limit_bytes: int = 0) -> Iterator[tuple[int, str]]:
             yield at, line.strip(" ")
 
 
-def checked_cut(angles_deg: object, losses_db: object, where: str, goes_round: bool = True) -> Array:
+def checked_cut(
+    angles_deg: object, losses_db: object, where: str, goes_round: bool = True, widest_gap_deg: float = 45
+) -> Array:
     angles, losses = np.asarray(angles_deg, float), np.asarray(losses_db, float)
     if len(angles) != len(losses) or len(angles) < 2 or not (np.abs(angles) <= 360).all():
         raise InputError(f"{where}: needs a value for each of its angles, which are degrees.")
     if not (losses.min() >= LOWEST_DB and losses.max() <= 1000):
         raise InputError(f"{where}: has values above the antenna's peak, or far below it. Check their sign and unit.")
     angles, first = np.unique(angles % 360 if goes_round else angles, return_index=True)
-    if goes_round and np.diff(angles, append=angles[0] + 360).max() > 45:
+    if goes_round and np.diff(angles, append=angles[0] + 360).max() > widest_gap_deg:
         raise InputError(f"{where}: must go all the way round, from 0 to 359 degrees.")
     return np.column_stack([angles, np.maximum(losses[first], 0)])
 
@@ -146,3 +148,18 @@ def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
     is_borne_out = entry.tilt_deg is not None and abs(entry.tilt_deg - peak_deg) <= 1.5
     tilt_deg = entry.tilt_deg or 0.0 if is_borne_out else peak_deg
     return Pattern(horizontal_db, front_db, back_db, float(deepest_db), cuts.gain_dbi, tilt_deg, entry.frequency_mhz)
+
+
+def are_steered(patterns: Sequence[Pattern]) -> bool:
+    """Whether one's peak lies outside another's main beam. An antenna's two polarisations peak together."""
+    peaks = [int(pattern.horizontal_db.argmin()) for pattern in patterns]
+    are_beams = len(patterns) > 1 and all(pattern.is_directional for pattern in patterns)
+    return are_beams and any(np.ptp(pattern.horizontal_db[peaks]) > 3 for pattern in patterns)
+
+
+def envelope(beams: Sequence[Pattern]) -> Pattern:
+    """The most gain at each azimuth, with the vertical cut of the beam that is strongest straight ahead."""
+    gains_dbi = np.array([beam.gain_dbi or 0.0 for beam in beams])
+    losses_db = np.array([beam.horizontal_db for beam in beams]) + (gains_dbi.max() - gains_dbi)[:, None]
+    ahead = beams[int(losses_db[:, len(CUT_ANGLES_DEG) // 2].argmin())]
+    return replace(ahead, horizontal_db=losses_db.min(axis=0), gain_dbi=beams[int(gains_dbi.argmax())].gain_dbi)

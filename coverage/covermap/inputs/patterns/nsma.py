@@ -62,10 +62,11 @@ def _read(path: Path, keys: Mapping[str, str], cuts: list[_Cut], warnings: Warni
     def losses_db(cut: Array) -> Array:
         return np.asarray(-20 * np.log10(np.maximum(cut[:, 1], 1e-5)) if unit == "LIN" else peak - cut[:, 1])
 
+    gap_deg = 180 if "ENVELOPE" in keys.get("PATTYP", "").upper() else 45  # an envelope lists only its corners
     has_back = vertical is not None and np.ptp(vertical[:, 0]) > 270
     if vertical is not None:  # its angles are elevations
-        vertical = checked_cut(-vertical[:, 0], losses_db(vertical), f"{path}: the vertical cut", has_back)
-    horizontal = checked_cut(horizontal[:, 0], losses_db(horizontal), f"{path}: the horizontal cut")
+        vertical = checked_cut(-vertical[:, 0], losses_db(vertical), f"{path}: the vertical cut", has_back, gap_deg)
+    horizontal = checked_cut(horizontal[:, 0], losses_db(horizontal), f"{path}: the horizontal cut", True, gap_deg)
     return Cuts(horizontal, vertical, checked_gain(gain_dbi, str(path)), has_back)
 
 

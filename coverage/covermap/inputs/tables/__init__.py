@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import InputError, Place, Warnings, some_of
 from ..columns import POWERS
 from ..settings import Settings
-from . import positions, values
+from . import layouts, positions, values
 from .features import read_frame
 from .files import read_file
 from .headers import Chooser, Kind, Meanings, Reading
@@ -40,12 +40,12 @@ class _RowReader:
         self.others = [(at, name if counts[name] == 1 else f"{name} {at + 1}") for at, name in others]
         self.seen: dict[int, dict[Any, Any]] = {reading.at: {} for reading in readings}  # most columns repeat values
 
-    def _parse(self, cell: Any, reading: Reading) -> Any:
+    def _parse(self, cell: Any, reading: Reading, unit: str | None) -> Any:
         """None for a cell that says that it has no value."""
         if values.is_blank(cell, reading.column):
             return None
         try:
-            return values.parse(cell, reading.column, reading.unit, self.marks, self.is_mark_stated)
+            return values.parse(cell, reading.column, unit, self.marks, self.is_mark_stated)
         except ValueError:
             if reading.column.has_marks and values.is_mark(cell, reading.column):
                 return None
@@ -58,8 +58,8 @@ class _RowReader:
             if cell == "":
                 continue
             try:
-                if cell not in seen:
-                    seen[cell] = self._parse(cell, reading)
+                if cell not in seen or reading.unit_at is not None:
+                    seen[cell] = self._parse(cell, reading, reading.unit_in(row))
                 if seen[cell] is None:
                     continue
                 if name in found:
@@ -98,7 +98,8 @@ def _fill(table: Table, kind: Kind, defaults: Mapping[str, Any]) -> None:
     may_lack = {column.name for column in kind.columns if column.has_marks}
     groups = [group for group in groups if may_lack.isdisjoint(group)]
     for place, row, _ in table.records:
-        row.update({key: value for key, value in defaults.items() if row.keys().isdisjoint(rivals[key])})
+        if taken := {key: value for key, value in defaults.items() if row.keys().isdisjoint(rivals[key])}:
+            row.update(taken, defaults=taken)
         for group in groups:
             if row.keys().isdisjoint(group) and not (group[0] in ("lat", "lon") and "easting" in table.headers):
                 given = [name for name in group if name in table.headers] or group
@@ -116,8 +117,9 @@ def read_table(
 ) -> Table:
     """`source` is a path or a DataFrame. Faults of the whole table are raised; those of rows wait for `settle`."""
     meanings, defaults = Meanings(kind, settings, plan_origin), defaults or {}
-    request = Request(origin, settings.tables, meanings.column_of, warnings)
+    request = Request(origin, settings.tables, meanings.column_of, warnings, kind.sheet_key)
     raw = read_file(source, request) if isinstance(source, Path) else read_frame(source, request)
+    raw = layouts.with_split_position(raw, request)
     chooser = Chooser(raw, origin, meanings, defaults, warnings)
     readings = positions.scaled(chooser.choose(), raw, origin, warnings)
     table = Table(origin, understood=chooser.describe(readings), headers={r.column.name: r.header for r in readings})

@@ -12,6 +12,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ..text import chunks_of, decode
+from . import layouts
 from .raw import BLANKS, HEADER_SEARCH_ROWS, RawTable, Request, Row, below_header
 
 _DELIMITERS = ",;\t|"
@@ -90,6 +91,11 @@ def read_text(path: Path, request: Request) -> RawTable:
     data = b"".join(chunks_of(path, limits.TABLE_BYTES, request.origin))
     encoding = request.options.encoding or _chinese_code_page(data, request)
     text = decode(data, Path(request.origin), encoding, request.warnings)
+    if path.suffix.lower() == ".qth":
+        return layouts.from_qth(text, request.origin)
+    if header := layouts.loggers_header(text):
+        return RawTable(header, [row for row in _rows(text, ",", request.origin, strict=True) if any(row[1])])
+    text = layouts.mended_log(text)
     delimiter = max(_DELIMITERS, key=lambda mark: _fit(text, mark, request))
     if _fit(text, delimiter, request) < 2 < _fit(text, " ", request):
         delimiter = " "

@@ -65,6 +65,28 @@ def _as_typed(header: str, cells: Array, request: Request) -> Array:
     return cells.astype(int) if cells.dtype == bool and request.column_of(header) else cells
 
 
+def _whole(path: Path, layer: str, field: str, cells: Array) -> Array:
+    """pyogrio gives integers with a gap among them as floats, which spoils a long id."""
+    import pyogrio
+
+    if cells.dtype.kind != "f":
+        return cells
+    if not (np.abs(cells) >= 2**53).any():
+        return np.array([None if np.isnan(cell) else int(cell) for cell in cells], object)
+    field, layer = (name.replace("\\", "\\\\").replace('"', '\\"') for name in (field, layer))
+    query = f'SELECT CAST("{field}" AS character(24)) FROM "{layer}"'
+    return np.asarray(pyogrio.raw.read(path, sql=query, sql_dialect="OGRSQL", read_geometry=False)[3][0])
+
+
+def _pin_height(record: Mapping[str, Any], shape: Any, request: Request) -> dict[str, float]:
+    """Of a pin that was raised in Google Earth, unless its own data has a height."""
+    header = {"relativeToGround": "height_m", "absolute": "antenna height amsl"}.get(record.get("altitudeMode", ""))
+    if not header or shape is None or shape.geom_type != "Point" or not shape.has_z or shape.z < 0.1:
+        return {}
+    has_own = request.columns_in(list(record)) & {"height_m", "height_amsl_m"}
+    return {header: shape.z} if request.column_of(header) and not has_own else {}
+
+
 def read_layer(path: Path, request: Request) -> RawTable:
     import pyogrio
     import shapely
@@ -82,10 +104,12 @@ def read_layer(path: Path, request: Request) -> RawTable:
                 )
                 shapes = _pins(shapely.from_wkb(geometry, on_invalid="ignore"))
                 columns = {
-                    key: _as_typed(key, cells, request) for key, cells in zip(about["fields"], fields, strict=True)
+                    key: _as_typed(key, _whole(path, name, key, cells) if kind == "int64" else cells, request)
+                    for key, kind, cells in zip(about["fields"], about["dtypes"], fields, strict=True)
                 }
                 for index, point in enumerate(_points(shapes, about["crs"] or request.options.crs, request.origin)):
                     record = {key: columns[key][index] for key in columns}
+                    record |= _pin_height(record, shapes[index], request) if is_kml else {}
                     if is_kml and shapely.get_dimensions(shapes[index]) > 0:
                         outlines.append(repr(str(record.get("Name") or "")))
                     else:
@@ -111,6 +135,23 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def _is_all_objects(document: dict[str, Any]) -> bool:
+    return all(isinstance(value, dict) for value in document.values())
+
+
+def _keyed(document: dict[str, Any]) -> list[Any] | None:
+    """Entries under their ids, perhaps one level down beside other facts."""
+    objects = {key: value for key, value in document.items() if isinstance(value, dict)}
+    if not objects:
+        return None
+    if len(objects) == len(document) and (len(objects) > 1 or not _is_all_objects(*objects.values())):
+        shared = set.intersection(*(set(entry) for entry in objects.values()))
+        # That header gives way to any name that the entries have.
+        return [entry | {"site number": key} for key, entry in objects.items()] if shared else None
+    inner = [found for value in objects.values() if (found := _keyed(value)) and len(found) == len(value)]
+    return inner[0] if len(inner) == 1 else None
+
+
 def _entries(text: str, origin: str) -> list[Any]:
     try:
         document = json.loads(text)
@@ -122,7 +163,7 @@ def _entries(text: str, origin: str) -> list[Any]:
         lists = [
             value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
         ]
-        document = lists[0] if len(lists) == 1 else None if lists else [document]
+        document = lists[0] if len(lists) == 1 else None if lists else _keyed(document) or [document]
     if not isinstance(document, list) or not all(isinstance(entry, dict) for entry in document):
         raise InputError(f'{origin}: should hold one list of entries, such as [{{"site": "Mill", "lat": 44.3, …}}].')
     return document

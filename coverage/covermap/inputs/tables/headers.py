@@ -7,15 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...errors import InputError, Warnings, did_you_mean
-from ..columns import ALL_COLUMNS, POSITION, POWERS, Column
+from ...errors import InputError, Warnings, did_you_mean, some_of
+from ..columns import ALL_COLUMNS, ALWAYS_CHECKED, POSITION, POWERS, Column
 from ..settings import Settings
 from . import values, wordings
 from .raw import RawTable
-from .wordings import MAPPED, PHRASE, Meaning, understand, words_of
+from .wordings import MAPPED, PHRASE, PHRASE_SECOND, USUAL, Meaning, understand, unit_name, words_of
 
 KEPT = "kept as an attribute"
 _PLACES = {column.name for column in POSITION}
+_OF_RECEIVERS = {"rx", "customer"}
+_OF_MASTS = {"site", "tx", "cell", "sector", "antenna"}
+_NO_QUANTITY = {"minutes", "max", "id", "code", "type", "class", "number", "date", "unit", "limit", "status", "flag"}
 _NOT_THE_MAST = {"ground", "amsl", "altitude", "elevation"}
 
 
@@ -25,6 +28,8 @@ class Kind(NamedTuple):
     columns: tuple[Column, ...]
     required: tuple[str, ...]  # each a column, or several parted by |, of which one will do
     beside: frozenset[str] = frozenset({"tx"})  # words that change nothing in its headers
+    is_of_receivers: bool = False  # then a receiver's position outranks a mast's
+    sheet_key: str = "tables.sheet"  # what chooses among a file's tables
 
 
 class Reading(NamedTuple):
@@ -36,10 +41,20 @@ class Reading(NamedTuple):
     unit: str | None
     rank: tuple[int, int]
     hemisphere: str | None
+    unit_at: int | None = None  # the column that has each row's unit
 
     @property
     def is_guess(self) -> bool:
         return self.rank[0] >= PHRASE
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether a bad cell is a fault. In other columns it shows that the header means something else."""
+        return self.rank[0] == MAPPED or (not self.is_guess and self.column.name in ALWAYS_CHECKED)
+
+    def unit_in(self, row: Sequence[Any]) -> str | None:
+        has_own = self.unit_at is not None and self.unit_at < len(row) and row[self.unit_at] != ""
+        return unit_name(str(row[self.unit_at or 0])) if has_own else self.unit
 
 
 def _mapped_headers(settings: Settings, plan_origin: str) -> dict[str, str]:
@@ -62,7 +77,7 @@ class Meanings:
     """What headers mean in one kind of table, under one plan."""
 
     def __init__(self, kind: Kind, settings: Settings, plan_origin: str) -> None:
-        self.kind, self.settings = kind, settings
+        self.kind, self.settings, self.decimal = kind, settings, settings.tables.decimal
         self.mapping = _mapped_headers(settings, plan_origin)
         self.ignored = {header.lower() for header in settings.tables.ignore_columns}
         self._found: dict[str, Meaning | None] = {}
@@ -73,7 +88,12 @@ class Meanings:
         return self._found[header]
 
     def unmapped(self, header: str) -> Meaning | None:
-        return understand(header, self.kind.columns, self.kind.beside)
+        found, words = understand(header, self.kind.columns, self.kind.beside), set(words_of(header))
+        if not (found and self.kind.is_of_receivers and found.column.name in _PLACES):
+            return found
+        if words & _OF_RECEIVERS:
+            return found._replace(rank=(USUAL, -1))
+        return found._replace(rank=(PHRASE_SECOND, 1)) if words & _OF_MASTS else found
 
     def _find(self, header: str) -> Meaning | None:
         own = self.unmapped(header)
@@ -124,33 +144,56 @@ class Chooser:
         )
 
     def _is_needed(self, reading: Reading, found: Sequence[Reading]) -> bool:
-        sure = {other.column.name for other in found if not other.is_guess} | set(self.defaults)
+        sure = {other.column.name for other in found if other != reading and other.is_checked} | set(self.defaults)
         groups = [need.split("|") for need in self.meanings.kind.required]
         return any(reading.column.name in group and sure.isdisjoint(group) for group in groups)
 
     def _lacks_unit(self, reading: Reading) -> bool:
-        cells = self.raw.cells(reading.at) if reading.column.needs_unit and not reading.unit else []
+        cells = (
+            self.raw.cells(reading.at)
+            if reading.column.needs_unit and not reading.unit and reading.unit_at is None
+            else []
+        )
         return bool(cells) and not any(str(cell)[-1].isalpha() for cell in cells)
 
+    def _with_unit_column(self, reading: Reading) -> Reading:
+        """Height Unit beside Height, or a bare Unit straight after it."""
+        own = set(words_of(reading.header))
+        for at, header in enumerate(self.raw.header[:300] if reading.column.units else ()):
+            words = set(words_of(header))
+            rest = words - {"unit", "code", "type"}
+            if "unit" not in words or header.lower() in self.meanings.ignored or at in self.notes:
+                continue
+            if not (rest <= own if rest else at == reading.at + 1) or not (cells := self.raw.cells(at)):
+                continue
+            units = {unit_name(str(cell)) for cell in cells}
+            if reading.unit and units == {reading.unit}:
+                continue
+            if not reading.unit and units <= reading.column.units.keys() and "MW" not in cells:
+                self.notes[at] = f"{reading.column.name}, its unit"
+                return reading._replace(unit_at=at)
+            if (rest and units & reading.column.units.keys()) or rest == own:
+                cure = "Take the unit out of that header" if reading.unit else f"Use {', '.join(reading.column.units)}"
+                self.warnings.add(
+                    f"{self.origin}: the column {header!r} holds {some_of(sorted(set(map(str, cells))))}, and is not "
+                    f"used as the unit of {reading.header!r}. {cure}, or list it in tables.ignore_columns."
+                )
+        return reading
+
     def _bears_out(self, reading: Reading, found: Sequence[Reading]) -> bool:
-        """A column that is only guessed from its words must not stop a table that can do without it."""
-        if not reading.is_guess or self._is_needed(reading, found):
+        """A header that was not always understood must not stop a table that can do without it."""
+        if reading.is_checked or self._is_needed(reading, found):
             return True
         if reading.column.name in POWERS and any(r.column.name in POWERS and not r.is_guess for r in found):
             return False
         if self._lacks_unit(reading):
             self._put_aside(reading, "has no unit")
             return False
-        cells = [cell for cell in self.raw.cells(reading.at)[:2000] if not values.is_blank(cell, reading.column)]
-        good, marks = 0, values.decimal_marks(cells)
-        for cell in cells:
-            with suppress(ValueError):
-                values.parse(cell, reading.column, reading.unit, marks)
-                good += 1
-        if 2 * good < len(cells) and not reading.column.has_marks:
-            self._put_aside(reading, f"holds values such as {str(cells[0])[:30]!r}")
-            return False
-        return True
+        if reading.column.has_marks:
+            return True
+        if misfit := values.first_misfit(self.raw, reading.at, reading.column, reading.unit_in, self.meanings.decimal):
+            self._put_aside(reading, f"in {misfit}")
+        return not misfit
 
     def _is_spare(self, reading: Reading, found: Sequence[Reading]) -> bool:
         """Beside a height above the ground, one above the sea is often the ground's own, unless its header is ours."""
@@ -204,11 +247,22 @@ class Chooser:
             return
         self.warnings.add(f"{self.origin}: [columns] takes {header!r} for {name}, but it {doubt}.")
 
+    def _doubt_position(self, readings: Sequence[Reading]) -> None:
+        for reading in readings if self.meanings.kind.is_of_receivers else ():
+            if reading.column.name != "lat" or reading.rank != (PHRASE_SECOND, 1):
+                continue
+            if others := [h for h in self.raw.header if "lat" in words_of(h) and not self.meanings(h)]:
+                self.warnings.add(
+                    f"{self.origin}: the position is taken from {reading.header!r}, which may be the mast's. If "
+                    f"{others[0]!r} is the receiver's, map it and its longitude under [columns]."
+                )
+
     def choose(self) -> list[Reading]:
         raw = self.raw
         found = [
             Reading(at, header, *known) for at, header in enumerate(raw.header) if (known := self.meanings(header))
         ]
+        found = [self._with_unit_column(reading) for reading in found]
         found = [r for r in found if not self._is_spare(r, found) and self._bears_out(r, found)]
         has_degrees = {"lat", "lon"} <= {reading.column.name for reading in found}
         shadowed = _PLACES if raw.points is not None else {"easting", "northing"} if has_degrees else set()
@@ -219,9 +273,11 @@ class Chooser:
             if self._lacks_unit(reading):
                 header, stem, units = reading.header, reading.column.name.rpartition("_")[0], list(reading.column.units)
                 self.faults.append(
-                    f"{self.origin}: the column {header!r} has no unit, so it could be {' or '.join(units[:3])}. "
-                    f'Rename it "{header} ({units[0]})", or add {stem}_{units[0]} = "{header}" under [columns].'
+                    f"{self.origin}: the column {header!r} has no unit, so it could be {' or '.join(units[:4])}. "
+                    f'Give the one that is meant: rename it "{header} (UNIT)", or add {stem}_UNIT = "{header}" under '
+                    "[columns]."
                 )
+        self._doubt_position(readings)
         if self.faults:
             raise InputError(self.faults)
         return [self._milli_or_mega(reading) for reading in readings]
@@ -241,7 +297,11 @@ class Chooser:
         keyed = [column.name for column in unread if wordings.entry_of(column).get("key") in words]
         if alike:
             return spellings[alike[0]]
-        return keyed[0] if keyed and _numbers(self.raw.cells(at)[:50]) else None
+        if not keyed or words & _NO_QUANTITY or not _numbers(self.raw.cells(at)[:50]):
+            return None
+        column = next(column for column in unread if column.name == keyed[0])
+        unit = wordings.unit_in(header, column) or next(iter(column.units), None)
+        return None if values.first_misfit(self.raw, at, column, lambda _: unit, None) else column.name
 
     def describe(self, readings: Sequence[Reading]) -> dict[str, str]:
         """What each header was taken for. Warns of those that resemble a column which the table lacks."""
@@ -254,7 +314,8 @@ class Chooser:
             if reading := by_place.get(at):
                 standard, unit = next(iter(reading.column.units), None), reading.unit
                 notes = [f"converted from {unit}"] * bool(unit and standard and unit != standard)
-                notes += [f"taken as {standard}"] * bool(standard and not unit)
+                notes += ["converted row by row"] * (reading.unit_at is not None)
+                notes += [f"taken as {standard}"] * bool(standard and not unit and reading.unit_at is None)
                 notes += [f"positive is {reading.hemisphere}"] * (reading.hemisphere in ("S", "W"))
                 understood[header] = ", ".join([reading.column.name, *notes])
             elif header:

@@ -27,6 +27,7 @@ class Request(NamedTuple):
     options: Tables
     column_of: Callable[[str], str | None]  # the name of the column that a header gives
     warnings: Warnings
+    sheet_key: str = "tables.sheet"
 
     def columns_in(self, cells: Sequence[Any]) -> set[str]:
         return {name for cell in cells[:300] if isinstance(cell, str) and (name := self.column_of(cell))}
@@ -45,7 +46,7 @@ class Request(NamedTuple):
         if len(names) == 1:
             return names[0]
         raise InputError(
-            f"{self.origin}: holds the tables {some_of(names, 20) or '(none)'}. Name one of them as tables.sheet."
+            f"{self.origin}: holds the tables {some_of(names, 20) or '(none)'}. Name one of them as {self.sheet_key}."
         )
 
 
@@ -110,7 +111,9 @@ def _with_groups(header: list[str], above: Sequence[Any], request: Request) -> l
 
 def _is_units(cells: Sequence[Any]) -> bool:
     units = [unit_name(cell.strip("()[] ")) if isinstance(cell, str) else "?" for cell in cells]
-    return set(units) <= _UNITS and bool(set(units) - {"-", ""})
+    count = sum(unit in _UNITS and unit not in ("-", "") for unit in units)
+    has_numbers = any(not isinstance(cell, str) or re.match(r"[NSEW]? ?[+-]?\d", cell) for cell in cells)
+    return count > 0 and (set(units) <= _UNITS or (count > 1 and not has_numbers))
 
 
 def _find_header(head: Sequence[Row], request: Request) -> tuple[int, list[str]]:
@@ -129,7 +132,9 @@ def _find_header(head: Sequence[Row], request: Request) -> tuple[int, list[str]]
         header = _with_groups(header, head[at - 1][1], request)
     below = texts(at + 1) if at + 1 < len(head) else []
     if below and _is_units(head[at + 1][1]):
-        units = [cell.strip("()[] -") for cell in below] + [""] * len(header)
+        units = [cell.strip("()[] -") if unit_name(cell.strip("()[] ")) in _UNITS else "" for cell in below] + [
+            ""
+        ] * len(header)
         return at + 2, [
             f"{name} ({unit})" if name and unit else name for name, unit in zip(header, units, strict=False)
         ]

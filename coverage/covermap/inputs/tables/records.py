@@ -13,6 +13,10 @@ class Record(NamedTuple):
     values: dict[str, Any]  # by column name; empty cells are left out
     extras: dict[str, Any]
 
+    def is_default(self, name: str) -> bool:
+        """Whether a value is the one that [defaults] gave."""
+        return name in self.values and self.values.get("defaults", {}).get(name) == self.values[name]
+
     def copied(self, **changes: Any) -> "Record":
         return Record(self.place, self.values | changes, self.extras)
 

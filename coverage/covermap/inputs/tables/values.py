@@ -3,12 +3,13 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...errors import did_you_mean
-from ..columns import Column
-from .wordings import unit_name
+from ..columns import POSITION, Column
+from .raw import RawTable
+from .wordings import hemisphere_in, unit_name
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?([a-zA-Z°º']*)", re.ASCII)
@@ -17,6 +18,8 @@ _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _DMS = re.compile(rf"([+-]?) ?{_PART}(?:[°ºd: -]+{_PART}(?:['′’m: -]+{_PART})?)?[°º'′’\"″” ]*", re.ASCII)
+# 441845N, or NMEA's 4418.75N. Only the letter tells these from plain degrees.
+_PACKED = re.compile(r"(?:(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)?)|(\d{2,3})(\d\d(?:[.,]\d+)?)) ?([NSEW])", re.ASCII)
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
 _LOOKALIKES |= dict(zip(map(ord, "０１２３４５６７８９．，－"), "0123456789.,-", strict=True))
 _FLAGS = {
@@ -28,6 +31,7 @@ _FLAGS = {
 _BLANK_MARKS = {"-", "--", "–", "—", "/", "n/a", "na", "n.a.", "null", "none", "\\n"}
 _OMNI_WORDS = ("omni", "omnidirectional", "omnidireccional", "omnidirectionnel", "rundstrahler", "nd", "全向")
 OMNI = "omni"
+_AXES = {f"{column.name}_hemisphere": column for column in POSITION[:2]}
 
 
 class Unreadable(str):
@@ -84,6 +88,10 @@ def _coordinate(text: str, hemispheres: str) -> float:
     letter = ""
     if inside := re.fullmatch(r"(\d{1,3}) ?([NSEW]) ?(\d\d) ?(\d\d(?:[.,]\d+)?)", text):  # 23S3251, as registers write
         text = f"{inside[1]} {inside[3]} {inside[4]}{inside[2]}"
+    elif inside := re.fullmatch(r"(\d{1,3}) ?([NSEW]) ?(\d\d?['′’].*)", text):  # 44N18'45"
+        text = f"{inside[1]} {inside[3]}{inside[2]}"
+    elif packed := _PACKED.fullmatch(text):
+        text = " ".join(filter(None, packed.groups()))
     if lettered := re.fullmatch(r"([NSEW])(.*)|(.*?)([NSEW])", text, re.IGNORECASE):
         letter, text = (lettered[1] or lettered[4]).upper(), (lettered[2] or lettered[3] or "").strip()
         if letter not in hemispheres:
@@ -147,6 +155,8 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
         raise ValueError(f"has no unit. Add one of {', '.join(column.units)}, here or in the header")
     if unit and unit in column.units:
         value = column.units[unit](value)
+    if column.among and value not in column.among:
+        raise ValueError(f"must be one of {', '.join(f'{each:g}' for each in column.among)}")
     low, high = column.span
     if not (math.isfinite(value) and low <= value <= high):
         hints = {
@@ -157,3 +167,23 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
         standard = next(iter(column.units), "").replace("db", "dB").replace("mhz", "MHz")
         raise ValueError(f"must be from {low:g} to {high:g} {standard}.{hints.get(column.name, '')}")
     return value
+
+
+def first_misfit(
+    raw: RawTable, at: int, column: Column, unit_in: Callable[[Sequence[Any]], str | None], decimal: str | None
+) -> str | None:
+    """Its place and its fault, as words that can follow "in"."""
+    marks, good = {decimal} if decimal else decimal_marks(raw.cells(at)), set()
+    if not decimal and not marks:  # then the table's other columns decide what 1,500 is
+        marks = {","} if any("," in str(cell) for cell in raw.cells(at)) else marks
+    for number, row in raw.rows:
+        if at >= len(row) or is_blank(cell := row[at], column) or (cell, unit := unit_in(row)) in good:
+            continue
+        try:
+            parse(cell, column, unit, marks, decimal is not None)
+            if column.name in _AXES and not hemisphere_in(str(cell), _AXES[column.name]):
+                raise ValueError("is no hemisphere")
+        except ValueError as error:
+            return f"{raw.row_word} {number} {str(cell)[:30]!r} {str(error).partition('. ')[0].rstrip('.')}"
+        good.add((cell, unit))
+    return None

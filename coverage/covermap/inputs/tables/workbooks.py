@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ... import limits
 from ...errors import InputError
-from . import sheet_notes
+from . import layouts, sheet_notes
 from .raw import HEADER_SEARCH_ROWS, RawTable, Request, below_header, clean
 from .sheet_notes import Notes
 from .values import Unreadable
@@ -113,24 +113,26 @@ def _merit(grid: Grid, request: Request) -> int:
     return int(any(len(names) > 1 for names in known))
 
 
-def _chosen_sheet(book: _Book, request: Request) -> tuple[Grid, Notes]:
+def _chosen_sheets(book: _Book, request: Request) -> tuple[tuple[Grid, Notes], dict[str, tuple[Grid, Notes]]]:
+    """The one to read, and any with no positions that may add to it."""
     if request.options.sheet in (*book.shown, *book.hidden):
-        return book.read(str(request.options.sheet))
-    merits, best = dict[str, int](), (Grid(), Notes())
+        return book.read(str(request.options.sheet)), {}
+    merits, best, others = dict[str, int](), (Grid(), Notes()), dict[str, tuple[Grid, Notes]]()
     for name in book.shown or book.hidden:
         sheet = book.read(name)
         merit = _merit(sheet[0], request)
         best = sheet if merit > max(merits.values(), default=-1) else best
         merits[name] = merit
+        others |= {name: sheet} if merit == 1 else {}
     if highest := max(merits.values(), default=0):
         request.choose([name for name, merit in merits.items() if merit == highest])
-    return best
+    return best, others if highest == 2 else {}
 
 
 def read_workbook(path: Path, is_zipped: bool, request: Request) -> RawTable:
     try:
         with (_zipped_book if is_zipped else _old_book)(path, request) as book:
-            grid = _as_shown(*_chosen_sheet(book, request))
+            chosen, others = _chosen_sheets(book, request)
     except OverflowError:
         raise InputError(
             f"{request.origin}: a sheet's values span more than the limit of {limits.WORKBOOK_CELLS:,} cells. "
@@ -142,4 +144,8 @@ def read_workbook(path: Path, is_zipped: bool, request: Request) -> RawTable:
         raise InputError(
             f"{request.origin}: cannot be read as a workbook ({error}). Save it as .xlsx or CSV, with no password."
         ) from error
-    return below_header(enumerate(grid, 1), request, is_ragged=False)
+
+    def table_of(sheet: tuple[Grid, Notes]) -> RawTable:
+        return below_header(enumerate(_as_shown(*sheet), 1), request, is_ragged=False)
+
+    return layouts.with_antennas(table_of(chosen), {name: table_of(sheet) for name, sheet in others.items()}, request)

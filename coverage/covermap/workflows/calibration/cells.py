@@ -71,7 +71,7 @@ class _Names:
             return found[0]
         if name and re.fullmatch(r"[0-9]{3,9}", _plain(name)):
             node, number = divmod(int(_plain(name)), CELLS_PER_NODE)
-            if (own := self.site(str(node))) and site in (None, own) and number < 100:
+            if (own := self.site(str(node))) and site in (None, own):
                 return self.cell(str(number), own) or (None if self.of_site[own][0].is_named else Served(own, None))
         return None
 

@@ -1,6 +1,9 @@
 """A drive log's rows, sorted into readings of the plan's sectors and those set aside, by cause."""
 
+import math
 from collections import Counter, defaultdict
+from contextlib import suppress
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,15 +12,19 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, Warnings, some_of
 from ...geo.grid import distance_m_between
-from ...inputs.channels import technology_in
-from ...inputs.columns import DRIVE_COLUMNS
+from ...inputs.columns import DRIVE_COLUMNS, POSITION
 from ...inputs.plan import Plan
-from ...inputs.tables import Kind, read_table
-from ...inputs.tables.wordings import words_of
+from ...inputs.tables import Kind, Record, Table, read_table, values
+from ...inputs.tables.wordings import Meaning, understand, words_of
+from .carriers import Carriers
 from .cells import Logged, Served, match
 
-KIND = Kind(DRIVE_COLUMNS, ("lat", "lon", "rx_dbm|rsrp_dbm|path_loss_db"), frozenset({"rx", "serving"}))
+KIND = Kind(
+    DRIVE_COLUMNS, ("lat", "lon", "rx_dbm|rsrp_dbm|ss_rsrp_dbm|path_loss_db"), frozenset({"rx", "serving"}), True
+)
 ROW = np.dtype([("lon", float), ("lat", float), ("level_dbm", float), ("loss_db", float), ("is_rsrp", bool)])
+_LEVELS = ("rx_dbm", "rsrp_dbm", "ss_rsrp_dbm")
+AT_THE_SITE_M = 100.0
 STUCK_READINGS = 25
 STUCK_OVER_M = 300.0  # shadowing changes within far less
 
@@ -31,7 +38,7 @@ class Log(NamedTuple):
 def _cause(row: dict[str, Any]) -> str | None:
     if "lat" not in row or "lon" not in row or row["lat"] == row["lon"] == 0:
         return "no_position"
-    if not (row.get("rx_dbm") or row.get("rsrp_dbm") or row.get("path_loss_db")):
+    if not any(map(row.get, (*_LEVELS, "path_loss_db"))):
         return "no_reading"
     return "relayed" if row.get("hops") else None
 
@@ -44,11 +51,18 @@ def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
     """One level over a long way: without a break, or so often that it towers over the levels beside it."""
     levels_dbm, stuck = rows["level_dbm"], np.zeros(len(rows), bool)
     starts = np.flatnonzero(np.diff(levels_dbm, prepend=np.nan, append=np.nan) != 0)
-    suspects = [np.arange(starts[at], starts[at + 1]) for at in np.flatnonzero(np.diff(starts) >= STUCK_READINGS)]
-    values, counts = np.unique(levels_dbm[~np.isnan(levels_dbm)], return_counts=True)
-    for value, count in zip(values[counts >= STUCK_READINGS], counts[counts >= STUCK_READINGS], strict=True):
-        beside = counts[(np.abs(values - value) <= 6) & (values != value)]
-        if len(values) > 10 and count > 8 * beside.max(initial=1):
+    rises = np.diff(levels_dbm[starts[:-1]]) > 0
+    # In a log that is sorted by level, whole or in parts, every level comes without a break.
+    is_sorted = len(rises) >= 5 and not 0.15 < rises.mean() < 0.85
+    long_runs = np.flatnonzero((np.diff(starts) >= STUCK_READINGS) & (not is_sorted))
+    suspects = [np.arange(starts[at], starts[at + 1]) for at in long_runs]
+    levels, counts = np.unique(levels_dbm[~np.isnan(levels_dbm)], return_counts=True)
+    for value, count in zip(levels[counts >= STUCK_READINGS], counts[counts >= STUCK_READINGS], strict=True):
+        beside = counts[(np.abs(levels - value) <= 6) & (levels != value)]
+        is_most = count > 0.8 * counts.sum() or any(
+            levels_dbm[run[0]] == value and count > counts.sum() / 2 for run in suspects
+        )
+        if is_most or (len(levels) > 10 and count > 8 * beside.max(initial=1)):
             suspects.append(np.flatnonzero(levels_dbm == value))
     for suspect in suspects:
         if levels_dbm[suspect[0]] > lowest_dbm and _spread_m(rows[suspect]) > STUCK_OVER_M:  # the lowest is the floor
@@ -60,33 +74,91 @@ def origin_of(drive: Any) -> str:
     return str(drive) if isinstance(drive, Path) else "the drive test"
 
 
+def _other_end(record: Record) -> tuple[float, float] | None:
+    """The longitude and latitude of a range test's sender."""
+    found = {}
+    for header, cell in record.extras.items():
+        if meaning := _senders_axis(header):
+            with suppress(ValueError):
+                found[meaning.column.name] = values.parse(cell, meaning.column, meaning.unit, set())
+    return (found["lon"], found["lat"]) if len(found) == 2 else None
+
+
+@lru_cache(1024)
+def _senders_axis(header: str) -> Meaning | None:
+    return understand(header, POSITION[:2]) if "tx" in words_of(header) else None
+
+
+def _turn_round(table: Table, plan: Plan, warnings: Warnings) -> None:
+    """Where the receiver stands at a site and the sender does not, the site listened. The loss is the same."""
+    sites = {sector.site: (sector.lon, sector.lat) for sector in plan.sectors}
+    lon, lat = np.array(list(sites.values())).T
+
+    @cache
+    def site_at(own_lon: float, own_lat: float) -> str | None:
+        distance_m = distance_m_between(own_lon, own_lat, lon, lat)
+        return list(sites)[int(distance_m.argmin())] if distance_m.min() < AT_THE_SITE_M else None
+
+    for record in table.sound():
+        row, sender = record.values, _other_end(record)
+        site = site_at(row["lon"], row["lat"]) if sender and "lat" in row and "lon" in row else None
+        if sender and site and site_at(*sender) != site:
+            for key in Logged._fields:
+                row.pop(key, None)
+            row.update(site=site, lon=sender[0], lat=sender[1])
+            warnings.add(
+                f"In {table.origin} the site listens and the sender moves. The sender is taken to have the power of "
+                "the site's transmitter, and the antenna of the plan's receiver; set those to the test's."
+            )
+
+
+def _level(row: dict[str, Any], is_rssi: bool, is_cellular: bool) -> tuple[float, bool]:
+    """In dBm, and whether it is RSRP."""
+    technology = row["technology"]
+    for key in ("ss_rsrp_dbm", "rsrp_dbm")[:: 1 if technology == "nr" else -1]:
+        if row.get(key):
+            return row[key], True
+    level_dbm = row.get("rx_dbm", np.nan)
+    if is_rssi and "snr_db" in row and not technology and not is_cellular:
+        # A LoRa radio's RSSI is signal plus noise, and the signal's share of that is SNR / (1 + SNR).
+        return level_dbm - 10 * math.log10(1 + 10 ** (-row["snr_db"] / 10)), False
+    return level_dbm, not is_rssi and technology in ("lte", "nr")
+
+
 def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
     origin = origin_of(drive)
     table = read_table(drive, origin, KIND, plan.settings, warnings, None, plan.origin)
-    sites = sorted({sector.site for sector in plan.sectors})
-    if len(sites) > 1 and table.headers.keys().isdisjoint(Logged._fields):
-        raise InputError(f"{origin}: has no column for site, node or cell, and the plan has several sites. Add one.")
     for place, row, _ in table.records:
-        if "path_loss_db" in row and ("rx_dbm" in row or "rsrp_dbm" in row):
+        if "path_loss_db" in row and not row.keys().isdisjoint(_LEVELS):
             table.fault(
                 place, "gives both rx_dbm and path_loss_db. Keep one, and list the other in tables.ignore_columns"
             )
     table.settle(plan.settings.tables.skip_bad_rows, warnings)
+    _turn_round(table, plan, warnings)
+    rows, carriers = [record.values for record in table.sound()], Carriers(plan.sectors)
+    is_named = not table.headers.keys().isdisjoint(Logged._fields) or any("site" in row for row in rows)
+    if len(carriers.of_site) > 1 and not is_named and not ("pci" in table.headers and carriers.by_pci):
+        raise InputError(
+            f"{origin}: has no column for site, node or cell, and the plan has several sites. Add one, or give both "
+            "tables a pci column."
+        )
 
-    rows = [record.values for record in table.sound()]
     left_out = Counter(filter(None, map(_cause, rows)))
     rows = [row for row in rows if not _cause(row)]
     served = match(dict.fromkeys(map(Logged.of, rows)), plan.sectors, Path(origin).name, warnings)
-    # Phone loggers have one column for the level of any technology.
-    is_level = "level" in words_of(table.headers.get("rx_dbm", ""))
-    found, unknown = defaultdict[Served, list[tuple[Any, ...]]](list), Counter[str]()
+    carriers.read(rows, Path(origin).name, warnings)
+    is_rssi = "rssi" in table.headers.get("rx_dbm", "").lower()
+    found, unknown = defaultdict[tuple[Served, object], list[tuple[Any, ...]]](list), Counter[str]()
     for row in rows:
-        if (cell := Logged.of(row)) not in served:
-            unknown[str(cell)] += 1
+        cell = Logged.of(row)
+        if not (server := carriers.server_of(row, served.get(cell), any(cell))):
+            unknown[carriers.label(row, str(cell) if any(cell) else "")] += 1
             continue
-        is_rsrp = row.get("rsrp_dbm") or (is_level and technology_in(row.get("technology")) in ("lte", "nr"))
-        level_dbm = row.get("rsrp_dbm") or row.get("rx_dbm", np.nan)
-        found[served[cell]].append((row["lon"], row["lat"], level_dbm, row.get("path_loss_db", np.nan), bool(is_rsrp)))
+        level_dbm, is_rsrp = _level(row, is_rssi, bool(carriers.of_site[server.site][0].technology))
+        # A phone sticks on one cell, which may be one of several that a site of the plan stands for.
+        found[server, (cell, row.get("pci"))].append(
+            (row["lon"], row["lat"], level_dbm, row.get("path_loss_db", np.nan), is_rsrp)
+        )
 
     groups = {cell: np.array(own, ROW) for cell, own in found.items()}
     lowest_dbm = min((np.fmin.reduce(own["level_dbm"]) for own in groups.values()), default=np.nan)
@@ -102,5 +174,11 @@ def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
         f"It has {some_of([sector.name for sector in plan.sectors])}",
         "stuck": f"stay at {some_of(stuck_at)} dBm over a long way, as a stuck receiver does",
     }
-    kept = {cell: own[~stuck[cell]] for cell, own in groups.items()}
-    return Log(kept, {"bad_rows": len(table.faults), **+left_out}, reasons)
+    kept = defaultdict(list)
+    for key, own in groups.items():
+        kept[key[0]].append(own[~stuck[key]])
+    return Log(
+        {server: np.concatenate(parts) for server, parts in kept.items()},
+        {"bad_rows": len(table.faults), **+left_out},
+        reasons,
+    )

@@ -13,7 +13,7 @@ from ...radio.diffraction.bullington import Bullington
 from ...radio.path import wavelength_m
 from ...study.study import prepare
 from .lines import budget_lines, model_lines, verdict
-from .place import Link, trace_link
+from .place import Link, obstacle_of, trace_link
 from .site import trace_hop
 
 __all__ = ["Link", "Options", "budget_lines", "link", "link_of_plan", "model_lines", "verdict"]
@@ -39,8 +39,11 @@ def _names_a_sector(plan: Plan, text: str) -> bool:
 
 def link(engine: Engine, sector: str, to: str) -> Link:
     if _names_a_sector(engine.study.plan, to):
-        return trace_hop(engine, sector, to)
-    return trace_link(engine, sector, *parse_position(to))
+        found = trace_hop(engine, sector, to)
+    else:
+        found = trace_link(engine, sector, *parse_position(to))
+    found.terms["obstacle"] = obstacle_of(found, engine.study.plan.sector(sector))
+    return found
 
 
 def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: Options) -> Link:

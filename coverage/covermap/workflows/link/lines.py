@@ -60,6 +60,10 @@ def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
         for key, (label, form) in _LINES.items()
         if key in terms and key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
     ]
+    if obstacle := terms.get("obstacle"):
+        lines.append(
+            (f"Obstacle, {obstacle['distance_m']:,.0f} m out", f"{obstacle['lat']:.5f}, {obstacle['lon']:.5f}")
+        )
     return [*lines, ("Mode", terms["mode"])] if "mode" in terms else lines
 
 

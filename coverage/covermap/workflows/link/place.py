@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array, Numbers
 from ...engine import Engine, Terms
 from ...engine.exact.paths import profile_of
-from ...errors import InputError, Warnings, option
-from ...geo.grid import distance_m_between
+from ...errors import InputError, Warnings, option, printable
+from ...geo.grid import distance_m_between, travel
 from ...inputs.sectors import Sector
 from ...inputs.settings import Settings
 from ...limits import RADIUS_CELLS, RADIUS_KM
@@ -32,7 +32,7 @@ class Link:
     def title(self) -> str:
         form = "{sector} to {lat:.5f}, {lon:.5f}: {frequency_mhz:g} MHz, {model}, {environment}"
         form = "{sector} to {to_sector}: {frequency_mhz:g} MHz, {model}" if "to_sector" in self.terms else form
-        return form.format(**self.terms, lat=self.lat, lon=self.lon)
+        return printable(form.format(**self.terms, lat=self.lat, lon=self.lon), one_line=True)
 
 
 def plain(numbers: Mapping[str, Any]) -> dict[str, float]:
@@ -63,6 +63,16 @@ def clearances(profiles: Profiles, sector: Sector) -> dict[str, float]:
     shares = {"line_of_sight": 0, "60_percent_fresnel": 0.6, "whole_fresnel": 1}
     wave_m = wavelength_m(sector.frequency_mhz)
     return {f"mast_for_{name}_m": clearing_mast_m(profiles, wave_m, share) for name, share in shares.items()}
+
+
+def obstacle_of(link: Link, sector: Sector) -> dict[str, float] | None:
+    """Where the ground stands furthest into the first Fresnel zone; None if it stays out of the inner 60 %."""
+    chord = link.profiles.main_chord()
+    nu = float(chord.edge()[0]) * (2 / wavelength_m(link.terms["frequency_mhz"])) ** 0.5
+    if not nu > -0.6 * 2**0.5:
+        return None
+    lon, lat = travel(sector.lon, sector.lat, link.terms["bearing_deg"], float(chord.x[0]))
+    return plain({"lat": lat, "lon": lon, "distance_m": chord.x[0]})
 
 
 def _numbers(terms: Terms, profiles: Profiles) -> dict[str, Any]:

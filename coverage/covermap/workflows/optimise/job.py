@@ -13,7 +13,7 @@ import numpy as np
 from ... import progress
 from ...engine import Engine
 from ...engine.couplings import lattice_within
-from ...errors import InputError, Warnings, log, option, quietly, refuse
+from ...errors import InputError, Warnings, log, option, quietly, refuse, some_of
 from ...export.page import write_page
 from ...export.publish import Publication, publishing
 from ...export.tables import write_csv
@@ -114,8 +114,11 @@ class Job(Effort):
     ) -> dict[str, Any]:
         """`columns` are those of changes.csv, with their headings in the report."""
         folder, before = self.publication.staging, self.before
-        if self.plan.tables["sites"].skipped:
-            self.warnings.add("The bad rows that were skipped are not in the new sites.csv.")
+        if cut_off := sorted(before.donors.keys() - after.donors.keys()):
+            self.warnings.add(
+                f"The new plan cuts off the relay(s) {some_of(cut_off)}, whose ground the search does not count. Set "
+                f"locked = yes for {some_of(sorted({before.donors[name] for name in cut_off}))}, and search again."
+            )
         found = {
             "name": self.plan.name,
             "optimised": kind,

@@ -17,7 +17,14 @@ from ...planning.prospects import BEYOND
 from ...study.study import Study, prepare
 
 GOOD = 2  # a state, beside those of planning/prospects.py
-_FROM_THE_RUN = ("area_km2", "covered_km2", "covered_percent", "population", "covered_population")
+_FROM_THE_RUN = (
+    "area_km2",
+    "covered_km2",
+    "covered_percent",
+    "population",
+    "covered_population",
+    "relay_extension_km2",
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,7 @@ class Score:
     neighbours: Neighbours
     warnings: list[str]
     credits: list[str]
+    donors: dict[str, str]  # of the relays that work
 
 
 def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = False) -> Score:
@@ -57,4 +65,5 @@ def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = 
     figures |= {"good_population": round(good_people, 1)} if study.people else {}
     handovers_km2 = measure(study, store, computed.workshop).neighbours if with_neighbours else None
     neighbours = {} if handovers_km2 is None else neighbours_of(plan.sectors, handovers_km2)
-    return Score(study, engine, figures, kept, neighbours, Unsaid(summary["warnings"]), summary["credits"])
+    donors = {relay["name"]: relay["donor"] for relay in summary.get("relays", ()) if relay["works"]}
+    return Score(study, engine, figures, kept, neighbours, Unsaid(summary["warnings"]), summary["credits"], donors)
