@@ -58,6 +58,8 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
         [*COVERMAP, "run", plans / f"{name}.toml", "--out", "out", "--backend", backend]
         for name in ("one-site", "network")
     )
+    lte = [*network, "--set", f"{USUAL},sinr,rsrp,rsrq,throughput]", "--set", "defaults.technology=lte"]
+    peopled = [*lte, "--set", f"area.population={Path.cwd() / 'people.tif'}"]
     peers: dict[str, list[Any]] = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
     peers |= {"network, earlier": [str(against), *network[len(COVERMAP) :]]} if against else {}
     return {name: command for name, command in peers.items() if shutil.which(command[0])} | {
@@ -71,7 +73,10 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
         "network, 2 threads": [*network, "--threads", 2],
         "network, report": [*network, "--set", f"{USUAL},report,project]"],
         "network, SINR": [*network, "--set", f"{USUAL},sinr]"],
-        "network, LTE": [*network, "--set", f"{USUAL},sinr,rsrp,rsrq,throughput]", "--set", "defaults.technology=lte"],
+        "network, LTE": lte,
+        "network, 3 carriers": [*lte, "--set", f"sites={Path.cwd() / 'carriers.csv'}"],
+        "network, people": peopled,
+        "network, traffic": [*peopled, "--set", "traffic.mbps_per_person=0.002"],
         "points": [*COVERMAP, "points", plans / "network.toml", "places.csv", "--out", "answers.csv", *one[-2:]],
         "links": [*network, "--set", f"sites={Path.cwd() / 'nodes.csv'}", "--set", "output.layers=[links]"],
         "network, cached": [*network, "--cache", "cache"],
@@ -140,6 +145,8 @@ def targets(
         ("numpy, in T", seconds("one site, numpy") / t_s, "at most", 8),
         ("report and project, s", seconds("network, report") - seconds("network"), "at most", 3),
         ("LTE layers against SINR", seconds("network, LTE") / seconds("network, SINR"), "at most", 1.3),
+        ("three carriers against one", seconds("network, 3 carriers") / seconds("network, LTE"), "at most", 2),
+        ("traffic against none", seconds("network, traffic") / seconds("network, people"), "at most", 1.5),
         ("100,000 places, in T", seconds("points") / t_s, "at most", 2),
         ("links of 1,000 sites, in T", seconds("links") / t_s, "at most", 2.5),
         ("one turned in a live engine, in T", kernel["live_s"] / t_s, "at most", 0.06),
@@ -189,6 +196,7 @@ def measure(plans: Path | None, backend: str, rounds: int, country: bool, agains
         output_of("srtm2sdf-hd", "fine/N44W072.hgt")
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))
     kernel = json.loads(output_of(sys.executable, HERE / "kernel.py", plans / "one-site.toml", backend))
+    kernel["live_s"] = float(output_of(sys.executable, HERE / "live.py", plans / "network.toml", backend))
 
     t_s = median(timing.seconds for timing in runs["SPLAT! (T)"]) if "SPLAT! (T)" in runs else math.nan
     print(f"Medians of {rounds} rounds on {os.cpu_count()} cores; kernel on {kernel['backend']}.\n")
@@ -197,7 +205,7 @@ def measure(plans: Path | None, backend: str, rounds: int, country: bool, agains
     for name, value, bound, limit in targets(runs, kernel, cells, t_s):
         is_met = value <= limit if bound == "at most" else value >= limit
         verdict = "not measured" if math.isnan(value) else "met" if is_met else "MISSED"
-        print(f"{name:28}{value:8.2f}  {bound} {limit:<6g}{verdict}")
+        print(f"{name:36}{value:8.2f}  {bound} {limit:<6g}{verdict}")
 
 
 def main() -> None:

@@ -127,6 +127,20 @@ def write_questions(plan: covermap.Plan, folder: Path) -> None:
     write_plan(folder / "candidates.toml", [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (500, 2))])
 
 
+def write_operator(plan: covermap.Plan, folder: Path) -> None:
+    """The network's table on three carriers, and people at random in pixels of 3″."""
+    rows = list(csv.DictReader(plan.files["sites"][0].read_text().splitlines()))
+    bands = [
+        row | {"sector": f"{row['sector']}-{mhz}", "frequency_mhz": mhz} for row in rows for mhz in (806, 1815, 2140)
+    ]
+    write_plan(folder / "carriers.toml", bands)
+    west, north = min(s.lon for s in plan.sectors) - 0.3, max(s.lat for s in plan.sectors) + 0.2
+    people = (8 * np.random.default_rng(0).random((2400, 1500)) ** 8).astype("f4")
+    corner = rasterio.Affine(1 / 1200, 0, west, 0, -1 / 1200, north)
+    with rasterio.open(folder / "people.tif", "w", "GTiff", 1500, 2400, 1, "EPSG:4326", corner, "float32") as file:
+        file.write(people, 1)
+
+
 def write_finer(folder: Path, tile: Path) -> None:
     """The tile at 1″, on which SPLAT! has as many cells as the one site's map."""
     with opened(tile) as file:
@@ -144,6 +158,7 @@ def main(folder: Path, plans: Path | None = None) -> None:
     plan = covermap.load_plan((plans or folder) / "network.toml")
     write_turned(plan, folder)
     write_questions(plan, folder)
+    write_operator(plan, folder)
     write_countries(folder, tile)
     write_diagonals(folder)
     write_finer(folder, tile)

@@ -55,6 +55,7 @@ struct Antenna {
 struct Sector {
   float server;  // a whole number
   int site, channel;
+  int carrier;  // which of the tallies is its carrier's own; 0 if there is none
   int model, whole_diffraction;
   int same_path;  // the previous sector has the same path loss
   Wave wave;
@@ -63,20 +64,27 @@ struct Sector {
   float transmit_dbm, noise_dbm, donor_probability, indoor_sigma_db;
   float shift;       // added to its levels, so that one threshold holds for all sectors
   float rssi_share;  // of its power
+  float load;        // the share of its power that interferes
+  float offset_db, slope_db;  // its carrier's tuning, beyond the scene's
   float terms[TERM_FLOATS];  // holds the model's own Terms
 };
 
+// For each channel: its strongest level, that sector's power at its load, and the sum of all the others'.
+enum ChannelPlane { CHANNEL_LEVEL, CHANNEL_HELD, CHANNEL_OTHERS, CHANNEL_PLANES };
+
 // The running results of a tile: each field from `level` on is a plane's index, or -1 if it is not kept.
+// Tallies come in a row: that of all sectors, and then one for each carrier.
 struct Tally {
   int left, top, width, height;  // in the land
+  int carriers;                  // how many tallies follow
   int level, server, probability;
   int runner_up, handover, overlap, uplink, sinr;
   int relay_probability, relay_server, relay_saving;
-  int noise, sites, channels, indoor_sigma;
-  int held, rssi;  // like `channels`, the first of a plane for each channel
+  int noise, own_level, sites, indoor_sigma;
+  int channels, rssi;  // the first of CHANNEL_PLANES planes for each channel, and of one
   int has_sigma, nodes;
   float threshold_dbm, sigma_db, indoor_sigma_db, correlation, node_step;
-  float fast_margin_db, load, handover_margin_db, uplink_threshold_dbm, target, target_z;
+  float fast_margin_db, handover_margin_db, uplink_threshold_dbm, target, target_z;
 };
 
 // Exact paths go in and out as [plane][path]. These say where each path ends.

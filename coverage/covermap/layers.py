@@ -86,6 +86,19 @@ CHANGE_DB = classes(
 )
 
 
+_CHANGE_MBPS = classes((-30, -10, -1, 1, 10, 30), [shade.colour for shade in CHANGE_DB], "Mbit/s")
+
+
+def of_carrier(layer: str, number: int) -> str:
+    """What a carrier's own layer is called in a store."""
+    return f"{layer}@{number}"
+
+
+def kind_of(name: str) -> str:
+    """The inverse: the layer, whichever carrier it is of."""
+    return name.partition("@")[0]
+
+
 def probability_shades(target: float) -> tuple[Shade, ...]:
     """Viridis, which is safe for colour-blind readers, with a jump in colour at the target."""
     return (
@@ -145,6 +158,7 @@ RASTERS = {
         Raster("field_strength", "Field strength", "Coverage", "dBµV/m", "classes"),
         Raster("best_server", "Best server", "Coverage", "server_id", "servers", dtype="uint16"),
         Raster("coverage_probability", "Coverage probability", "Coverage", "probability", "ramp"),
+        Raster("serving_carrier", "Serving carrier", "Coverage", "carrier", "categories", dtype="uint16"),
         Raster("line_of_sight", "Sites in sight", "Coverage", "sites", "classes", _OVERLAP, "uint16"),
         Raster("relay_extension", "Relay extension", "Relays", "class", "categories", _EXTENSION, "uint8"),
         Raster("relay_probability", "Probability with relays", "Relays", "probability", "ramp"),
@@ -152,11 +166,21 @@ RASTERS = {
         Raster("sinr", "SINR", "Quality", "dB", "classes", classes((0, 6, 13, 20), _BAD_TO_GOOD, "dB")),
         Raster("rsrq", "RSRQ", "Quality", "dB", "classes", graded((-20, -17, -14, -11), "dB", GRADES)),
         Raster("throughput", "Downlink throughput", "Quality", "Mbit/s", "classes", graded((2, 10, 30, 100), "Mbit/s")),
+        Raster(
+            "user_throughput",
+            "Throughput under load",
+            "Quality",
+            "Mbit/s",
+            "classes",
+            graded((2, 10, 30, 100), "Mbit/s"),
+        ),
         Raster("overlap", "Sectors above the threshold", "Quality", "sectors", "classes", _OVERLAP, "uint16"),
         Raster("handover", "Handover zones", "Quality", "class", "categories", _HANDOVER, "uint8"),
         Raster("uplink_power", "Handset power needed", "Quality", "dBm", "classes"),
         Raster("coverage_change", "Coverage gained and lost", "Change", "class", "categories", _GAINS, "uint8", True),
         Raster("signal_change", "Signal change", "Change", "dB", "classes", CHANGE_DB),
+        Raster("sinr_change", "SINR change", "Change", "dB", "classes", CHANGE_DB),
+        Raster("throughput_change", "Throughput change", "Change", "Mbit/s", "classes", _CHANGE_MBPS),
         Raster("server_change", "Change of server", "Change", "class", "categories", _SWAPS, "uint8"),
         Raster("hillshade", "Hillshade", "Background", "brightness", "grey", dtype="uint8", visible=True),
     )
@@ -182,9 +206,9 @@ VECTORS = {
 # What `[output] layers` accepts.
 RELAY_OUTPUTS = tuple(name for name, layer in RASTERS.items() if layer.group == "Relays")
 DEFAULT_OUTPUTS = ("signal", "best_server", "coverage_probability", "cells", "report", "project")
-CELLULAR_OUTPUTS = ("rsrp", "rsrq", "throughput")
+CELLULAR_OUTPUTS = ("rsrp", "rsrq", "throughput", "user_throughput")
 OUTPUTS = (  # for a network of any technology
     *(name for name, layer in RASTERS.items() if layer.group != "Change" and name not in CELLULAR_OUTPUTS),
-    *("site_signal", "cells", "links", "report", "project", "kmz", "geojson"),
+    *("site_signal", "carriers", "districts", "cells", "links", "report", "project", "kmz", "geojson"),
 )
 ALL_OUTPUTS = (*OUTPUTS, *CELLULAR_OUTPUTS)

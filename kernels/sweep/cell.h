@@ -110,6 +110,8 @@ struct Cell {
 
   CM_FN void set_loss(const Shading& in, const Sector& sector, real model_db) {
     loss_db = model_db + extra_db;
+    if (sector.offset_db != 0.f || sector.slope_db != 0.f)
+      loss_db += mad(clamp(path.lg_km, in.scene.slope_from_lg_km, in.scene.slope_to_lg_km), sector.slope_db, sector.offset_db);
     if (Terminal::counts(in.scene)) loss_db += terminal.loss_db(in.scene, sector.wave, path.lg_km);
   }
 

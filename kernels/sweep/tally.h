@@ -58,23 +58,21 @@ CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real se
 
 CM_FN real shifted(real level, const Sector& sector) { return pick(level > 0.f, greater(level + sector.shift, 1.f), 0.f); }
 
-// A channel keeps its strongest level apart from the sum of the rest, so nothing is subtracted later.
+// A channel keeps its strongest sector apart from the sum of the rest, so nothing is subtracted later.
 CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& sector, real own_level, mask wins) {
-  int channel = tally.channels + 2 * sector.channel;
-  real level = shifted(own_level, sector), strongest = cells.get(channel), weaker = lesser(level, strongest);
-  cells.set(channel, greater(level, strongest));
-  if (tally.held >= 0) {  // levels are shifted, so the strongest's own is held too
-    mask takes_over = wins | (level > strongest);
-    weaker = pick(takes_over, cells.get(tally.held + sector.channel), own_level);
-    cells.set_where(tally.held + sector.channel, takes_over, own_level);
-  }
-  cells.set(channel + 1, cells.get(channel + 1) + pick(weaker > 0.f, to_picowatts(to_dbm(weaker)), 0.f));
+  int channel = tally.channels + CHANNEL_PLANES * sector.channel;
+  real level = shifted(own_level, sector), strongest = cells.get(channel + CHANNEL_LEVEL);
+  real power_pw = pick(own_level > 0.f, to_picowatts(to_dbm(own_level)), 0.f);
+  real loaded_pw = power_pw * sector.load, held_pw = cells.get(channel + CHANNEL_HELD);
+  mask takes_over = wins | (level > strongest);
+  cells.set(channel + CHANNEL_LEVEL, greater(level, strongest));
+  cells.set(channel + CHANNEL_HELD, pick(takes_over, loaded_pw, held_pw));
+  cells.set(channel + CHANNEL_OTHERS, cells.get(channel + CHANNEL_OTHERS) + pick(takes_over, held_pw, loaded_pw));
   cells.set_where(tally.sinr, wins, splat((float)sector.channel));
   cells.set_where(tally.noise, wins, splat(sector.noise_dbm));
-  if (tally.rssi >= 0) {
-    real power_pw = pick(own_level > 0.f, to_picowatts(to_dbm(own_level)), 0.f);
+  cells.set_where(tally.own_level, wins, own_level);
+  if (tally.rssi >= 0)
     cells.set(tally.rssi + sector.channel, mad(power_pw, sector.rssi_share, cells.get(tally.rssi + sector.channel)));
-  }
 }
 
 CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real own_level, real server) {
@@ -108,7 +106,7 @@ CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& rela
 }
 
 // `col` and `row` count within the sweep's window, which lies wholly in the tile.
-CM_FN void fold_cells_at(const Tally& tally, const Sweep& sweep, const Sector* sectors, int col, int row,
+CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& sweep, const Sector* sectors, int col, int row,
                          const level_t* patch, const float* sigmas_db, float* planes) {
   long long plane = (long long)sweep.width * sweep.height;
   int count = sweep.width - col, merged = sweep.is_merged;
@@ -129,6 +127,7 @@ CM_FN void fold_cells_at(const Tally& tally, const Sweep& sweep, const Sector* s
     if (!any(level > 0.f)) continue;
     if (sectors[i].donor_probability >= 0.f) fold_relay(tally, cells, sectors[i], level);
     else fold_sector(tally, cells, sectors[i], level, splat(sectors[i].server));
+    if (sectors[i].carrier) fold_sector(tallies[sectors[i].carrier], cells, sectors[i], level, splat(sectors[i].server));
   }
 }
 
@@ -170,10 +169,10 @@ CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* si
   }
   if (tally.sinr >= 0) {
     whole lanes = truncate(lesser(lane_numbers(), cells.count - 1.f));
-    whole channel = truncate(cells.get(tally.sinr)), others_at = (channel * 2 + (tally.channels + 1)) * cells.plane + lanes;
-    real unwanted_pw = mad(gather(cells.at, others_at), tally.load, to_picowatts(cells.get(tally.noise)));
-    real own_dbm = tally.held < 0 ? signal_dbm : to_dbm(gather(cells.at, (channel + tally.held) * cells.plane + lanes));
-    if (tally.rssi >= 0) cells.set(tally.rssi, gather(cells.at, (channel + tally.rssi) * cells.plane + lanes));
+    whole channel = truncate(cells.get(tally.sinr));
+    whole others_at = (channel * (int)CHANNEL_PLANES + (tally.channels + (int)CHANNEL_OTHERS)) * cells.plane + lanes;
+    real unwanted_pw = gather(cells.at, others_at) + to_picowatts(cells.get(tally.noise));
+    real own_dbm = to_dbm(cells.get(tally.own_level));
     cells.set(tally.sinr, pick(reached, round_to(own_dbm + 90.f - 10.f * lg(unwanted_pw), LEVELS_PER_DB), nothing));
   }
   if (tally.relay_probability >= 0) {

@@ -64,7 +64,7 @@ NEWER = [column.name for column in SITE_COLUMNS if column.name not in ALWAYS_CHE
 def test_a_column_that_1_0_did_not_read_never_stops_a_table(name, cell):
     plan = covermap.make_plan([site(technology="lte", bandwidth_mhz=10) | {name: cell}])
     assert plan.sectors[0].eirp_dbm == site()["eirp_dbm"]
-    assert name in ("technology", "band", "locked") or len(plan.warnings) == 1 or "arfcn" in name
+    assert name in ("technology", "band", "locked", "carrier") or len(plan.warnings) == 1 or "arfcn" in name
 
 
 def test_a_mapped_column_is_checked():

@@ -108,7 +108,7 @@ def test_a_table_that_only_mentions_these_things_still_runs():
 
 def test_the_server_and_the_coverage_follow_rsrp_and_sinr_its_own_carrier(backend):
     """The second has 2 dB less signal than the first, but 1 dB more RSRP; the third interferes with it alone."""
-    rows = staged(LTE, [-70]) + staged(LTE, [-99, -72, -82], bandwidth_mhz=10, channel="other")[1:]
+    rows = staged(LTE, [-70], channel="one") + staged(LTE, [-99, -72, -82], bandwidth_mhz=10, channel="other")[1:]
     rows[2] |= {"rs_offset_db": -3}
     for threshold_dbm, server in ((-99.9, 2), (-99.7, 0)):
         sections = {"receiver": {"threshold_rsrp_dbm": threshold_dbm}, "fading": {"sigma_db": 0}}

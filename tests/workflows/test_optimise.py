@@ -223,7 +223,7 @@ def test_identities_keep_the_rules():
         (("antennas",), "No antenna can be changed"),
         (("antennas", "--min-tilt-deg", 9, "--max-tilt-deg", 2), "must be in that order"),
         (("antennas", "--vary", "height"), "--vary takes"),
-        (("channels", "--count", 0), "--count must be"),
+        (("channels", "--count", 0), "--count from 1 to"),
         (("channels", "--count", 2, "--people"), "needs area.population"),
         (("channels", "--count", 2, "--set", "defaults.locked=perhaps"), "row 2: locked = 'perhaps' must be yes or no"),
         (("sites",), "Give one of"),

@@ -17,6 +17,7 @@ def calibrate(
         float | None, Option(help="The receiver's floor; by default found where readings pile up.")
     ] = None,
     block_m: Annotated[float, Option(min=20, help="The side of the blocks that are held out together.")] = 100,
+    indoors: Annotated[bool, Option("--indoors", help="The readings were taken inside buildings.")] = False,
     backend: common.Backend = "auto",
     threads: common.Threads = None,
     sets: common.Sets = None,
@@ -32,6 +33,7 @@ def calibrate(
         nearest_m=nearest_m,
         floor_dbm=floor_dbm,
         block_m=block_m,
+        indoors=indoors,
         backend=backend,
         threads=threads,
     )

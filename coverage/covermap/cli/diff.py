@@ -17,4 +17,8 @@ def diff(
     summary = compare(old, new, out)
     labels = {"gained_km2": "Coverage gained", "lost_km2": "Coverage lost", "server_changed_km2": "Another server"}
     figures = [(label, f"{summary[key]:,.2f} km²") for key, label in labels.items() if key in summary]
+    if "new_covered_population" in summary:
+        figures.append(
+            ("People covered", f"{summary['old_covered_population']:,.0f} → {summary['new_covered_population']:,.0f}")
+        )
     common.print_pairs([*figures, ("Results", str(out))])

@@ -78,7 +78,10 @@ def sites(
 def channels(
     plan: common.PlanPath,
     out: common.Out,
-    count: Annotated[int, Option(metavar="N", help="How many channels there are.")],
+    count: Annotated[int | None, Option(metavar="N", help="How many channels there are.")] = None,
+    offer: Annotated[
+        str, Option(metavar="NUMBERS", help="The channel numbers that you may use, such as 1300,1498.")
+    ] = "",
     allow_worse: Annotated[bool, Option("--allow-worse", help="Write the plan even if today's is better.")] = False,
     people: People = False,
     sinr_db: SinrDb = 0,
@@ -98,6 +101,10 @@ def pci(
     plan: common.PlanPath,
     out: common.Out,
     reserve: Annotated[str, Option(metavar="IDS", help="Identities not to give out, such as 0-5,500.")] = "",
+    max_changes: Annotated[int | None, Option(metavar="N", help="Change at most this many sectors.")] = None,
+    renumber: Annotated[
+        bool, Option("--renumber", help="Plan all identities afresh, for fewer mod 3 clashes.")
+    ] = False,
     sinr_db: SinrDb = 0,
     seed: Seed = 0,
     as_json: common.Json = False,
@@ -106,5 +113,5 @@ def pci(
     memory_mb: common.MemoryMb = None,
     sets: common.Sets = None,
 ) -> None:
-    """Give each LTE or NR sector its physical cell identity."""
+    """Clear PCI collisions and confusions, with as few changes as can be."""
     _optimise("pci", **locals())

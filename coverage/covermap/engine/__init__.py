@@ -4,7 +4,7 @@ import math
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,13 +29,13 @@ from ..sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
 from ..sweep.walks import Terms as Terms
 from ..sweep.work import Want
 from .cache import Cache, Patches
-from .couplings import Couplings, Patch, couplings_of
+from .couplings import Couplings, Patch, couplings_of, lattice_within
 from .exact import donors
 from .exact.donors import DonorLink
 from .exact.hops import End, Hopper
 from .exact.mesh import Mesh, mesh_of
 from .exact.paths import paths_to
-from .exact.places import layers_at
+from .exact.places import layers_at, rivals_of
 from .lattice import Lattice, ground_at_m
 from .map import mending
 from .map.compute import EarlyJobs, Map, compute_map, sending, tiling_of
@@ -45,6 +45,7 @@ from .map.tiles import Tiler, TileResult
 from .resources import Options as Options
 from .resources import Resources
 from .store import Store
+from .traffic import loaded
 from .workshop import Workshop
 
 TILE_BYTES = 80  # for a cell of a tile that one mast is swept over
@@ -147,7 +148,25 @@ class Engine:
         keeper.most_bytes = keeper.most_bytes or self.spare_bytes
         keeper.hold(windows)
 
+    def _hold_land_of(self, masts: Sequence[Mast]) -> None:
+        windows = (window for mast in masts for window in (mast.frame.reach & self.study.grid.window, mast.cell))
+        self.hold_land([window for window in windows if window.cells])
+
+    def settle_loads(self) -> None:
+        """Where the plan has traffic, its sectors get the loads that follow from it."""
+        study = self.study
+        if study.traffic or not study.plan.settings.traffic.mbps_per_person:
+            return
+        with self.watch.stage("traffic"):
+            stride = lattice_within(study, self.spare_bytes).stride
+            lattice = Lattice(study.grid.window.aligned(stride), stride)
+            self._hold_land_of(study.masts)
+            losses = partial(self.patch, window=study.grid.window, want=Want.LOSS)
+            # People beyond a boundary load a cell too.
+            self.study = loaded(study, couplings_of(replace(study, regions=None), lattice, True, losses))
+
     def map(self, early_jobs: EarlyJobs | None = None) -> Map:
+        self.settle_loads()
         links, study, patches, old = self.links, self.study, self.resources.patches, self._map
         if old and old.study is study:
             return old
@@ -155,9 +174,7 @@ class Engine:
         if patches:
             patches.keep_only({mast.key for mast in masts})
             if not self.resources.keeper.held:
-                self.hold_land(
-                    [window for m in masts for window in (m.frame.reach & study.grid.window, m.cell) if window.cells]
-                )
+                self._hold_land_of(masts)
         computed = compute_map(
             study, links, self.resources, early_jobs, mending.remains(old, study, masts) if old else None
         )
@@ -217,9 +234,18 @@ class Engine:
         """For each of the mast's sectors, under the plan's settings or others."""
         return paths_to(self.resources, settings or self.study.plan.settings, mast, receivers)
 
-    def layers_at(self, lon: Array, lat: Array) -> dict[str, Array]:
+    def layers_at(self, lon: Array, lat: Array, outputs: Collection[str] = ()) -> dict[str, Array]:
+        self.settle_loads()
         masts = sending(self.study, self.links)
-        return layers_at(self.study, masts, self.resources, *self.study.grid.from_crs(lon, lat))
+        return layers_at(self.study, masts, self.resources, *self.study.grid.from_crs(lon, lat), outputs)
+
+    def quality_at(self, sector: Sector, lon: float, lat: float, outputs: Collection[str]) -> dict[str, Array]:
+        """The layers at one place, if this sector serves it, however strong the others are."""
+        self.settle_loads()
+        masts = rivals_of(self.study, sector.name, lon, lat)
+        self.widen_along([(mast.first, lon, lat) for mast in masts])
+        at = self.study.grid.from_crs(np.array([lon]), np.array([lat]))
+        return layers_at(self.study, masts, self.resources, *at, outputs, served_by=sector.name)
 
     def hopper(self, ends: Sequence[End]) -> Hopper:
         return Hopper(self.resources, ends, self.spare_bytes)

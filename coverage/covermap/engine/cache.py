@@ -28,7 +28,7 @@ from ..version import __version__
 _DIGEST_BYTES = 16
 _FOLDED_FIELDS = (  # of a sector: they bear on the tally, and not on its patch
     *("server", "site", "channel", "transmit_dbm", "noise_dbm"),
-    *("donor_probability", "indoor_sigma_db", "shift", "rssi_share"),
+    *("donor_probability", "indoor_sigma_db", "shift", "rssi_share", "carrier", "load"),
 )
 
 

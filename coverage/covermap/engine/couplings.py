@@ -12,6 +12,8 @@ from .. import progress
 from ..arrays import Array
 from ..geo.grid import Window
 from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
+from ..radio.service import shares_of
 from ..study import budget
 from ..study.land import Land
 from ..study.masts import Mast
@@ -51,6 +53,31 @@ class Couplings:
     prizes: Array  # km², or people
     sigmas_db: Array
 
+    @staticmethod
+    def levels_dbm(settings: Settings, sector: Sector, view: View) -> Array:
+        loss_db = sector.antenna.attenuation_db(view.east_m, view.north_m, view.down_m)
+        return np.asarray(view.gain_db - loss_db + budget.budget_dbm(settings, sector), np.float32)
+
+    def by_carrier(self) -> "Couplings":
+        """With each point once for each carrier, so that each has a best server of its own. Carriers that interfere
+        with each other count as one."""
+        from scipy.sparse.csgraph import connected_components
+
+        channels = sorted({sector.spectrum for sector in self.sectors})
+        names = np.array([channel.carrier for channel in channels])
+        count, group_of = connected_components((shares_of(channels) > 0) | (names[:, None] == names))
+        if count == 1:
+            return self
+        firsts = {index: group_of[channels.index(self.sectors[index].spectrum)] * len(self.ids) for index in self.views}
+        used = np.unique(np.concatenate([view.points + firsts[index] for index, view in self.views.items()]))
+        views = {
+            index: view._replace(points=np.searchsorted(used, view.points + firsts[index]).astype(np.int32))
+            for index, view in self.views.items()
+        }
+        at = used % len(self.ids)
+        weights = self.areas_km2[at] / count, self.prizes[at] / count
+        return Couplings(self.sectors, views, self.lattice, self.ids[at], *weights, self.sigmas_db[at])
+
 
 def lattice_within(study: Study, spare_bytes: float) -> Lattice:
     cells = [0.785 * (mast.frame.reach & study.grid.window).cells for mast in study.masts for _ in mast.sectors]
@@ -82,11 +109,11 @@ def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) 
 
 def couplings_of(study: Study, lattice: Lattice, people: bool, losses: Callable[[Mast], Iterable[Patch]]) -> Couplings:
     found, members = [], []
-    with progress.task(f"Sweeping {len(study.masts):,} mast(s) for the search", len(study.masts)) as advance:
+    with progress.task(f"Sweeping {len(study.masts):,} mast(s) at sample points", len(study.masts)) as advance:
         for mast in study.masts:
             alike = defaultdict(list)
             for server, sector in zip(mast.servers, mast.sectors, strict=True):
-                alike[budget.path_key(sector), sector.radius_km].append(server - 1)
+                alike[sector.path_key, sector.radius_km].append(server - 1)
             for indexes in alike.values():
                 alone = replace(mast, sectors=(study.plan.sectors[indexes[0]],), servers=(1,))
                 found.append(_view(study, lattice, alone, losses(alone)))

@@ -1,12 +1,12 @@
 """Every few cells of the map as sample points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..geo.grid import Window
-from ..geo.people import people_in
+from ..geo.grid import Grid, Window
+from ..geo.people import People, Pixels, people_in
 from ..study.keeper import Keeper
 from ..study.land import BLOCK_CELLS
 from ..study.study import Study
@@ -55,11 +55,21 @@ class Lattice:
             inside = study.regions.inside(block) if study.regions else np.ones(block.shape, bool)
             areas_km2[here] = study.grid.cell_areas_km2(block)[at] * inside[at] * self.stride**2
             if with_people and study.people:
-                squares = (people_in(study.people, study.grid, block) * inside).reshape(
-                    (side // self.stride, self.stride) * 2
-                )
-                people[here] = squares.sum(axis=(1, 3))[at[0] // self.stride, at[1] // self.stride]
+                squares = self._people(study.people, study.grid, block, inside)
+                people[here] = squares[at[0] // self.stride, at[1] // self.stride]
         return areas_km2, people if with_people else areas_km2
+
+    def _people(self, people: People, grid: Grid, block: Window, inside: Array) -> Array:
+        """In each square of a block. It is much quicker if the squares are the cells of a coarser grid."""
+        stride = self.stride
+        if stride > 1 and isinstance(people, Pixels) and inside.all() and block.aligned(stride) == block:
+            window, block = (Window(*(edge // stride for edge in each)) for each in (self.window, block))
+            grid = replace(
+                grid, resolution_m=grid.resolution_m * stride, cell_size=grid.cell_size * stride, window=window
+            )
+            return people_in(people.on(grid), grid, block)
+        by_cell = people_in(people, grid, block) * inside
+        return np.asarray(by_cell.reshape((block.width // stride, stride) * 2).sum(axis=(1, 3)))
 
 
 def ground_at_m(keeper: Keeper, lattice: Lattice, is_wanted: Array) -> Array:

@@ -11,14 +11,16 @@ from .. import progress
 from ..engine.map.compute import Map
 from ..engine.store import Store
 from ..engine.workshop import Job, Workshop
-from ..figures import polygons, statistics
-from ..figures.legends import styled, styled_in_order, styled_vectors
+from ..figures import districts, polygons, statistics
+from ..figures.legends import styled, styled_in_order, styled_on_carrier, styled_vectors
 from ..inputs.plan import Plan
-from ..layers import RASTERS, Raster
+from ..layers import RASTERS, Raster, kind_of
+from ..study.scene import OF_ALL_CARRIERS
 from ..study.study import Study
 from .cog import tile_jobs, write_cog
 from .qgis.styles import raster_style
-from .sites import each_site, site_files
+from .sites import each_site, safe_names, site_files
+from .tables import write_csv
 from .xml import to_text
 
 _OTHER_FILES = {
@@ -28,6 +30,7 @@ _OTHER_FILES = {
     "kmz": "coverage.kmz",
     "links": "cells.gpkg",
     "geojson": "coverage.geojson",
+    "districts": "districts.csv",
 }
 
 
@@ -36,8 +39,19 @@ def raster_names(plan: Plan) -> list[str]:
     return [name for name in RASTERS if name in (*plan.outputs, *relief)]
 
 
+def carrier_files(plan: Plan) -> dict[tuple[str, int], str]:
+    """By layer and carrier's number, a path with no suffix."""
+    folders = safe_names(plan.carriers).values() if "carriers" in plan.outputs else ()
+    names = [name for name in raster_names(plan) if name not in OF_ALL_CARRIERS]
+    return {(name, n): f"carriers/{folder}/{name}" for n, folder in enumerate(folders, 1) for name in names}
+
+
 def file_names(plan: Plan) -> list[str]:
-    stems = *raster_names(plan), *(site_files(plan).values() if "site_signal" in plan.outputs else ())
+    stems = (
+        *raster_names(plan),
+        *carrier_files(plan).values(),
+        *(site_files(plan).values() if "site_signal" in plan.outputs else ()),
+    )
     rasters = [stem + suffix for stem in stems for suffix in (".tif", ".qml")]
     return [*rasters, *dict.fromkeys(file for name, file in _OTHER_FILES.items() if name in plan.outputs)]
 
@@ -72,7 +86,11 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
         return styled_in_order([name for name in names if name in store], plan)
 
     rasters, vectors, sites = layers(raster_names(plan)), {}, []
-    with progress.task("Writing", len(rasters) + len(_OTHER_FILES)) as advance, ThreadPoolExecutor(1) as pool:
+    of_carriers = {stem: styled_on_carrier(name, plan, number) for (name, number), stem in carrier_files(plan).items()}
+    with (
+        progress.task("Writing", len(rasters) + len(of_carriers) + len(_OTHER_FILES)) as advance,
+        ThreadPoolExecutor(1) as pool,
+    ):
 
         @contextmanager
         def step(stage: str) -> Iterator[None]:
@@ -84,6 +102,10 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
             for layer in rasters:
                 with step("rasters"):
                     write_raster(store, layer, folder, result.workshop)
+            for stem, layer in of_carriers.items():
+                with step("rasters"):
+                    (folder / stem).parent.mkdir(parents=True, exist_ok=True)
+                    write_raster(store, layer, folder, result.workshop, stem)
 
         compressing = pool.submit(write_rasters)  # outside the GIL, beside the steps that have only one thread
         if result.workshop.threads == 1:
@@ -93,6 +115,10 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
                 from .vectors import write_vectors
 
                 vectors = write_vectors(result, summary, folder / "cells.gpkg", styled_vectors(plan))
+        if "districts" in plan.outputs:
+            with step("districts"):
+                rows = districts.rows_of(result.study, statistics.sums_of(result).districts)
+                write_csv(folder / "districts.csv", districts.COLUMNS, rows)
         if "geojson" in plan.outputs:
             with step("geojson"):
                 from .geojson import write_geojson
@@ -111,13 +137,23 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
                 from .report import write_report
 
                 shown = layers({plan.leading_layer, "signal", "hillshade", *plan.outputs})
+                shown += [
+                    each
+                    for each in of_carriers.values()
+                    if kind_of(each.name) in (plan.leading_layer, "sinr", "throughput")
+                ]
                 write_report(folder / "report.html", result, summary, shown)
         if "project" in plan.outputs:
             with step("project"):
                 from .qgis.project import write_project
 
                 write_project(
-                    folder / "coverage.qgz", plan.name, store.grid, [*rasters, *sites], vectors, styled_vectors(plan)
+                    folder / "coverage.qgz",
+                    plan.name,
+                    store.grid,
+                    [*rasters, *(replace(layer, name=stem) for stem, layer in of_carriers.items()), *sites],
+                    vectors,
+                    styled_vectors(plan),
                 )
         if "kmz" in plan.outputs:
             with step("kmz"):

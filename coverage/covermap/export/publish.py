@@ -18,7 +18,7 @@ from ..version import __version__
 
 FORMAT_VERSION = 1
 LOCK_WAIT_S = 3
-SUBFOLDERS = ("site_signal",)
+SUBFOLDERS = ("site_signal", "carriers/*")
 SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")  # what QGIS and SQLite leave beside a file
 
 
@@ -31,12 +31,18 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
     return manifest if isinstance(manifest, dict) and "covermap_version" in manifest else None
 
 
+def _is_in_subfolder(path: PurePosixPath) -> bool:
+    return (
+        ".." not in path.parts
+        and any(PurePosixPath("/", path.parent).match(f"/{form}") for form in SUBFOLDERS)
+        and not path.is_absolute()
+    )
+
+
 def listed_files(manifest: Mapping[str, Any]) -> list[str]:
     """Whatever a manifest says, nothing outside its folder and the subfolders that covermap makes."""
     paths = (PurePosixPath(str(name).replace("\\", "/")) for name in manifest.get("files", []))
-    return [
-        path.as_posix() if path.parent.as_posix() in SUBFOLDERS else path.name for path in paths if path.name != ".."
-    ]
+    return [path.as_posix() if _is_in_subfolder(path) else path.name for path in paths if path.name != ".."]
 
 
 def files_in(folder: Path) -> list[str]:
@@ -44,13 +50,13 @@ def files_in(folder: Path) -> list[str]:
 
 
 def remove_empty_subfolders(folder: Path) -> None:
-    for name in SUBFOLDERS:
+    for path in (path for form in (*SUBFOLDERS, "carriers") for path in folder.glob(form)):
         with suppress(OSError):
-            (folder / name).rmdir()
+            path.rmdir()
 
 
 def _move(name: str, source: Path, target: Path) -> None:
-    (target / name).parent.mkdir(exist_ok=True)
+    (target / name).parent.mkdir(parents=True, exist_ok=True)
     (source / name).replace(target / name)
 
 

@@ -17,7 +17,11 @@ _SECTORS = {
     "name": "Sector",
     "server_id": "Id",
     "area_km2": "Covers, km²",
+    "carrier": "Carrier",
+    "on_carrier_km2": "On its carrier, km²",
     "population": "People",
+    "demand_mbps": "Demand, Mbit/s",
+    "load": "Load",
     "traffic_erl": "Traffic, Erl",
     "blocking_percent": "Blocking, %",
     "uplink_limited_km2": "Uplink-limited, km²",
@@ -28,6 +32,21 @@ _SECTORS = {
     "frequency_mhz": "MHz",
     "eirp_dbm": "EIRP, dBm",
     "model": "Model",
+}
+_CARRIERS = {
+    "name": "Carrier",
+    "sectors": "Sectors",
+    "covered_km2": "Covers, km²",
+    "covered_percent": "Area, %",
+    "covered_population_percent": "People, %",
+    "serving_km2": "Serves, km²",
+}
+_CONGESTION = {
+    "name": "Sector",
+    "carrier": "Carrier",
+    "load": "Load",
+    "demand_mbps": "Demand, Mbit/s",
+    "population": "People",
 }
 _OVERLOADS = {
     "name": "Sector",
@@ -121,10 +140,17 @@ def _bars(histogram: Mapping[str, list[float]], shades: Sequence[Shade]) -> list
 def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: Sequence[Raster]) -> None:
     plan = result.study.plan
     sectors = [
-        {**sector.describe(), **row, "blocking_percent": 100 * row["blocking"] if "blocking" in row else None}
+        {
+            **sector.describe(),
+            "carrier": None,
+            **row,
+            "blocking_percent": 100 * row["blocking"] if "blocking" in row else None,
+        }
         for sector, row in zip(plan.sectors, summary["sectors"], strict=True)
     ]
     overloaded = sorted((row for row in sectors if row.get("overloaded")), key=lambda row: -row["blocking"])
+    by_name = {row["name"]: row for row in summary["sectors"]}
+    congested = [by_name[name] for name in summary.get("congested_sectors", ())]
     limit = f"Erlang B blocking is above {100 * plan.settings.traffic.max_blocking:g} %."
     ends = [(link.donor, link.mast.first) for link in result.links]
     if result.mesh:
@@ -147,6 +173,8 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
         ),
         _bars(summary["signal_histogram"], signal_shades(plan)) if "signal_histogram" in summary else (),
         tables=[
+            Table("Carriers", _CARRIERS, summary.get("carriers", [])),
+            Table("Congested sectors", _CONGESTION, congested, "A load of 1 takes all of a cell's time."),
             Table("Coverage by polygon", _REGIONS, summary.get("regions", [])),
             *(Table(RASTERS[name].title, _CLASSES, rows) for name, rows in summary.get("classes", {}).items()),
             Table("PCI conflicts", _CONFLICTS, summary.get("pci_conflicts", [])),

@@ -4,7 +4,7 @@ import re
 import unicodedata
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,9 +20,8 @@ LONGEST_BYTES = 100
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # no file may have these names on Windows
 
 
-def site_files(plan: Plan) -> dict[str, str]:
-    """By site, a path with no suffix. A name that had to change, or that differs only in case, gets a checksum."""
-    sites = sorted({sector.site for sector in plan.sectors})
+def safe_names(sites: Sequence[str]) -> dict[str, str]:
+    """For files. A name that had to change, or that differs only in case, gets a checksum."""
     plain = {site: unicodedata.normalize("NFC", site) for site in sites}
     plain = {site: re.sub(r"[^\w .()+-]|^[ .-]|[ .]$", "_", name) for site, name in plain.items()}
     plain = {site: name.encode()[:LONGEST_BYTES].decode(errors="ignore") for site, name in plain.items()}
@@ -30,8 +29,13 @@ def site_files(plan: Plan) -> dict[str, str]:
     for site, name in plain.items():
         if name != site or times[name.casefold()] > 1 or _DEVICES.fullmatch(name.partition(".")[0].strip()):
             name = f"{name.replace('.', '_')}~{zlib.crc32(site.encode()):08x}"
-        files[site] = f"site_signal/{name}"
+        files[site] = name
     return files
+
+
+def site_files(plan: Plan) -> dict[str, str]:
+    """By site, a path with no suffix."""
+    return {site: f"site_signal/{name}" for site, name in safe_names(sorted({s.site for s in plan.sectors})).items()}
 
 
 def each_site(result: Map, signal: Raster, folder: Path) -> Iterator[tuple[Store, Raster]]:

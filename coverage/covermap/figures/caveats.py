@@ -1,6 +1,5 @@
 """What a planner must know before believing a finished map."""
 
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..engine.store import Store
 from ..errors import share_text, some_of
 from ..geo import placement
 from ..geo.landcover import NO_CODE
+from ..radio.service import picowatts, shares_of
 from ..study import budget, doubts
 from ..study.masts import circles
 from .assumptions import assumptions
@@ -75,7 +75,7 @@ def _radius(result: Map) -> None:
         study.warnings.add(
             f"The radius, not the signal, ends the coverage of {some_of(cut)}. Raise radius_km to see all of it."
         )
-    if "sinr" not in store or not settings.network.load:
+    if "sinr" not in store:
         return
     # A sector matters if, on level ground, it would still cost a neighbour on its channel 1 dB of SINR.
     outer = study.grid.from_crs(*placement.rim(lon, lat, radius_m + 1.5 * settings.area.resolution_m))
@@ -83,13 +83,16 @@ def _radius(result: Map) -> None:
         _serving(store, *outer),
         store.sample("signal", *outer) - store.sample("sinr", *outer),
     )
-    channels, cut = np.array(["", *(sector.channel for sector in study.plan.sectors), ""]), []
+    numbers = {channel: at for at, channel in enumerate(sorted({sector.spectrum for sector in study.plan.sectors}))}
+    shares = np.pad(shares_of(list(numbers)), ((0, 1), (0, 0)))  # the last row is for no server
+    channels, cut = np.array([-1, *(numbers[sector.spectrum] for sector in study.plan.sectors), -1]), []
     for row, floor_dbm, members in zip(
         channels[servers.clip(max=len(channels) - 1)], unwanted_dbm, rims.values(), strict=True
     ):
         for _, sector in members:
             level_dbm = budget.level_ground_dbm(settings, sector, np.array([1000 * sector.radius_km]))[0]
-            if np.any((row == sector.channel) & (level_dbm + 10 * math.log10(settings.network.load) > floor_dbm - 6)):
+            power_pw = picowatts(level_dbm) * sector.load_in(settings) * shares[row, numbers[sector.spectrum]]
+            if np.any(power_pw > picowatts(floor_dbm - 6)):
                 cut.append(sector.name)
     if cut:
         study.warnings.add(

@@ -1,8 +1,9 @@
 """The classes and colours that depend on the plan."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from itertools import cycle
 
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
@@ -18,6 +19,7 @@ from ..layers import (
     Vector,
     colour_of,
     graded,
+    of_carrier,
     probability_shades,
     uplink_shades,
 )
@@ -29,10 +31,12 @@ _SIGNAL_NAMES = [shade.label.partition(",")[0] for shade in SIGNAL_CLASSES[1:]]
 # For a threshold in these spans, a phone's usual classes still serve.
 _USUAL_DBM, _USUAL_RSRP_DBM = (-105, -90), (-125, -95)
 _CELLULAR_SINR_DB = (-10, 0, 13, 20)
+_CARRIER_COLOURS = ("#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#f0e442")  # Okabe and Ito
 _KEYS = {
     "sinr": "sinr_classes_db",
     "rsrq": "rsrq_classes_db",
     "throughput": "throughput_classes_mbps",
+    "user_throughput": "throughput_classes_mbps",
 }
 
 
@@ -80,14 +84,15 @@ def _as_chosen(limits: Sequence[float], threshold: float, unit: str, lowest: str
     return shades[0]._replace(colour=DEAD), *greys, *shades[1 + len(weak) :]
 
 
-def _distinct(plan: Plan) -> list[Sector]:
-    """One sector for each threshold that there can be."""
-    return list({(sector.frequency_mhz, sector.cellular): sector for sector in plan.sectors}.values())
+def _threshold(plan: Plan, needed: Callable[[Sector], float]) -> float:
+    """On one carrier, that of the most demanding sector. Of several carriers, that of the least demanding."""
+    distinct = {(sector.carrier, sector.frequency_mhz, sector.cellular): sector for sector in plan.sectors}.values()
+    carriers = {sector.carrier for sector in distinct}
+    return _level(min(max(needed(s) for s in distinct if s.carrier == name) for name in carriers))
 
 
 def signal_shades(plan: Plan) -> tuple[Shade, ...]:
-    """Where sectors differ in the level that they need, the classes go by the most demanding."""
-    threshold_dbm = _level(max(sector.threshold_dbm(plan.settings.receiver) for sector in _distinct(plan)))
+    threshold_dbm = _threshold(plan, lambda sector: sector.threshold_dbm(plan.settings.receiver))
     if limits := plan.settings.output.signal_classes_dbm:
         return _as_chosen(limits, threshold_dbm, "dBm", DEAD)
     if _USUAL_DBM[0] <= threshold_dbm <= _USUAL_DBM[1]:
@@ -97,7 +102,7 @@ def signal_shades(plan: Plan) -> tuple[Shade, ...]:
 
 def _rsrp_shades(plan: Plan) -> tuple[Shade, ...]:
     receiver, usual = plan.settings.receiver, RASTERS["rsrp"].shades
-    threshold_dbm = _level(max(s.threshold_dbm(receiver) + s.cellular.rsrp_db for s in _distinct(plan) if s.cellular))
+    threshold_dbm = _threshold(plan, lambda s: s.threshold_dbm(receiver) + (s.cellular.rsrp_db if s.cellular else 0))
     if limits := plan.settings.output.rsrp_classes_dbm:
         return _as_chosen(limits, threshold_dbm, "dBm")
     is_far_below = threshold_dbm < _USUAL_RSRP_DBM[0] and receiver.threshold_rsrp_dbm is not None
@@ -110,11 +115,10 @@ def _rsrp_shades(plan: Plan) -> tuple[Shade, ...]:
 
 def _field_shades(plan: Plan) -> tuple[Shade, ...]:
     receiver = plan.settings.receiver
-    needed_dbuv_m = max(
-        sector.threshold_dbm(receiver) + field_over_level_db(sector.frequency_mhz, receiver.gain_dbi)
-        for sector in _distinct(plan)
+    needed_dbuv_m = _threshold(
+        plan, lambda s: s.threshold_dbm(receiver) + field_over_level_db(s.frequency_mhz, receiver.gain_dbi)
     )
-    return _from_threshold(_level(needed_dbuv_m), "dBµV/m")
+    return _from_threshold(needed_dbuv_m, "dBµV/m")
 
 
 def _shades(layer: Raster, plan: Plan) -> tuple[Shade, ...]:
@@ -122,6 +126,11 @@ def _shades(layer: Raster, plan: Plan) -> tuple[Shade, ...]:
     if layer.kind == "servers":
         servers = zip(plan.server_ids, plan.sectors, strict=True)
         return Shade(0, CLEAR, "Not covered"), *sorted(Shade(at, colour_of(s.name), s.name) for at, s in servers)
+    if layer.name == "serving_carrier":
+        colours = cycle(_CARRIER_COLOURS)
+        return Shade(0, CLEAR, "Not covered"), *(
+            Shade(n, next(colours), name) for n, name in enumerate(plan.carriers, 1)
+        )
     if layer.kind == "ramp":
         return probability_shades(settings.fading.target_probability)
     if layer.name in _KEYS and (limits := getattr(settings.output, _KEYS[layer.name])):
@@ -145,6 +154,23 @@ def styled_in_order(names: Collection[str], plan: Plan) -> list[Raster]:
         return layers
     layers = [replace(layer, visible=layer.name == leading or layer.kind == "grey") for layer in layers]
     return sorted(layers, key=lambda layer: layer.name != leading)
+
+
+def styled_on_carrier(name: str, plan: Plan, number: int) -> Raster:
+    """Its classes start at that carrier's own threshold. It is named as in the store."""
+    carrier = plan.carriers[number - 1]
+    own = replace(plan, sectors=[sector for sector in plan.sectors if sector.carrier == carrier])
+    layer = styled(name, plan if RASTERS[name].kind == "servers" else own)
+    if layer.kind == "servers":
+        names = {sector.name for sector in own.sectors}
+        layer = replace(layer, shades=tuple(shade for shade in layer.shades if not shade.value or shade.label in names))
+    return replace(
+        layer,
+        name=of_carrier(name, number),
+        title=f"{carrier}: {layer.title}",
+        group=f"Carrier {carrier}",
+        visible=False,
+    )
 
 
 def styled_vectors(plan: Plan) -> dict[str, Vector]:

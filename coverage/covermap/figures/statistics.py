@@ -5,21 +5,24 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..arrays import Array
+from ..engine.map.compute import Map
 from ..engine.store import BLOCK_CELLS, Store
 from ..engine.workshop import Job, Workshop
 from ..geo.grid import Window
 from ..geo.people import people_in
 from ..inputs.plan import Plan
+from ..layers import of_carrier
 from ..radio.cellular import LEAST_SINR_DB
 from ..study.study import Study
+from . import districts
 from .legends import styled
 
-GRADED = ("rsrp", "rsrq", "throughput", "sinr")
+GRADED = ("rsrp", "rsrq", "throughput", "user_throughput", "sinr")
 SINR_STEP_DB = 1 / 8
 SINR_BINS_DB = np.arange(LEAST_SINR_DB - SINR_STEP_DB, 50, SINR_STEP_DB)  # lower limits; the end bins are open
 
@@ -43,6 +46,7 @@ class Sums:
     neighbours: Counter[tuple[int, int]] = field(default_factory=Counter)  # km² for each pair of servers
     regions: dict[int, Array] = field(default_factory=dict)  # by polygon: all, covered, only through a relay
     sinr_km2: dict[int, Array] = field(default_factory=dict)  # by server: its covered area in each of SINR_BINS_DB
+    districts: dict[tuple[int, str], Array] = field(default_factory=dict)  # by polygon and stored layer: each class
 
     def add(self, other: "Sums") -> None:
         for name, amount in other.totals.items():
@@ -50,6 +54,8 @@ class Sums:
         self.neighbours.update(other.neighbours)
         for index, amount in other.regions.items():
             self.regions[index] = self.regions.get(index, 0) + amount
+        for key, amounts in other.districts.items():
+            self.districts[key] = self.districts.get(key, 0) + amounts
         for server, areas_km2 in other.sinr_km2.items():
             self.sinr_km2[server] = self.sinr_km2.get(server, 0) + areas_km2
 
@@ -61,6 +67,12 @@ def _by_server_and_sinr(servers: Array, sinr_db: Array, areas_km2: Array) -> dic
     bins = np.clip((sinr_db - np.float32(SINR_BINS_DB[0])) / SINR_STEP_DB, 0, len(SINR_BINS_DB) - 1).astype(np.intp)
     sums = np.bincount(first_bin[servers] + bins, areas_km2, len(present) * len(SINR_BINS_DB)).astype(np.float32)
     return dict(zip(present.tolist(), sums.reshape(-1, len(SINR_BINS_DB)), strict=True))
+
+
+def _by_pair(servers: Array, runners_up: Array, areas_km2: Array) -> dict[tuple[int, int], float]:
+    found, which = np.unique(servers.astype(np.int64) << 32 | runners_up, return_inverse=True)
+    sums_km2 = np.bincount(which, areas_km2).tolist()
+    return {divmod(pair, 1 << 32): km2 for pair, km2 in zip(found.tolist(), sums_km2, strict=True)}
 
 
 def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]], block: Window) -> Sums:
@@ -105,8 +117,28 @@ def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]]
             classes += values >= limit
         amounts = [np.bincount(classes.ravel(), weight, len(limits) + 1) for weight in counted]
         sums.totals[f"{name}_classes"] = np.column_stack([*amounts, np.zeros(len(limits) + 1)][:2])
-    if "throughput" in store:
-        sums.sinr_km2 = _by_server_and_sinr(servers[covered], store.read("sinr", block)[covered], weights[0][covered])
+    # A sector's neighbours and throughput are those on its own carrier, whatever other carrier is stronger.
+    for number in range(1, len(study.scene.tallied) + 1) or [0]:
+
+        def own(name: str, number: int = number) -> Array:
+            return store.read(of_carrier(name, number) if number else name, block)
+
+        own_servers = own("server")
+        is_reached = reached & (own_servers != np.iinfo(own_servers.dtype).max)
+        is_covered = is_reached & (own("best_server") > 0)
+        if number:
+            sums.totals["on_carrier"] = sums.totals["on_carrier"] + by_id(
+                own_servers, is_covered, len(study.plan.sectors) + 1
+            )
+        if "throughput" in store:
+            sums.sinr_km2 |= _by_server_and_sinr(
+                own_servers[is_covered], own("sinr")[is_covered], weights[0][is_covered]
+            )
+        if "handover" in store:
+            zone = is_reached & (own("handover") == 1)
+            sums.neighbours.update(_by_pair(own_servers[zone], own("runner_up")[zone], weights[0][zone]))
+    if "districts" in study.plan.outputs:
+        sums.districts = districts.in_block(study, store, block, weights, reached)
     if "relay_server" in store:
         sums.totals["relays"] = by_id(store.read("relay_server", block), relayed, len(study.plan.relays) + 1)
     if "uplink_power" in store:
@@ -115,14 +147,7 @@ def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]]
     if "sinr" in store:
         sums.totals["sinr_below_0_db"] = total(covered & (store.read("sinr", block) < 0))
     if "handover" in store:
-        zone = reached & (store.read("handover", block) == 1)
-        pairs = servers[zone].astype(np.int64) << 32 | store.read("runner_up", block)[zone]
-        found, which = np.unique(pairs, return_inverse=True)
-        areas_km2 = np.bincount(which, weights[0][zone])
-        sums.neighbours.update(
-            {divmod(pair, 1 << 32): km2 for pair, km2 in zip(found.tolist(), areas_km2.tolist(), strict=True)}
-        )
-        sums.totals["handover"] = total(zone)
+        sums.totals["handover"] = total(reached & (store.read("handover", block) == 1))
     return sums
 
 
@@ -143,6 +168,14 @@ def block_jobs(study: Study, store: Store, above_row: float = math.inf) -> Itera
 def measure(study: Study, store: Store, workshop: Workshop) -> Sums:
     sums = Sums()
     sums.totals["sectors"] = np.zeros((len(study.plan.sectors) + 1, 2))
+    sums.totals["on_carrier"] = np.zeros((len(study.plan.sectors) + 1, 2))
     for part in workshop.results(block_jobs(study, store)):
         sums.add(part)
     return sums
+
+
+def sums_of(result: Map) -> Sums:
+    """Measured once for each map."""
+    if "sums" not in result.known:
+        result.known["sums"] = measure(result.study, result.store, result.workshop)
+    return cast(Sums, result.known["sums"])

@@ -15,7 +15,7 @@ from .assumptions import assumptions
 from .caveats import add_caveats
 from .legends import styled
 from .mesh import mesh_figures
-from .statistics import SINR_BINS_DB, SINR_STEP_DB, Sums, graded_layers, histogram_dbm, measure
+from .statistics import SINR_BINS_DB, SINR_STEP_DB, Sums, graded_layers, histogram_dbm, sums_of
 
 _FIGURES = {
     "covered_percent": ("{:.1f} %", "of the area {area} is covered"),
@@ -27,6 +27,10 @@ _FIGURES = {
     "relay_extension_km2": ("+{:,.1f} km²", "covered only through relays"),
     "uplink_limited_km2": ("{:,.1f} km²", "covered, but beyond the handset's power: the uplink is the limit there"),
     "sinr_below_0_db_km2": ("{:,.1f} km²", "covered, but with SINR below 0 dB"),
+    "demand_mbps": (
+        "{:,.0f} Mbit/s",
+        "are asked for in the busy hour; {unserved_demand_mbps:,.0f} where there is no service",
+    ),
     "handover_km2": ("{:,.1f} km²", "in handover zones"),
 }
 
@@ -38,6 +42,8 @@ def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         for key, (value, meaning) in _FIGURES.items()
         if summary.get(key) is not None
     ]
+    if "congested_sectors" in summary:
+        figures.append((f"{len(summary['congested_sectors']):,}", "sector(s) are congested"))
     if mesh := summary.get("links"):
         groups = (
             "all sites reach each other"
@@ -76,6 +82,7 @@ def _shares(result: Map, whole: Any, covered: Any, relayed: Any) -> dict[str, fl
 
 def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
     plan, totals, rows = result.study.plan, sums.totals, []
+    carriers = plan.carriers
     for server, sector in enumerate(plan.sectors, 1):
         row: dict[str, Any] = {
             "server_id": sector.server_id or server,
@@ -84,6 +91,12 @@ def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
         }
         if result.study.people:
             row["population"] = _people(totals["sectors"][server])
+        if len(carriers) > 1:
+            row["carrier"] = sector.carrier
+        if result.study.scene.tallied:
+            row["on_carrier_km2"] = _km2(totals["on_carrier"][server])
+        if traffic := result.study.traffic:
+            row |= {"load": sector.load, "demand_mbps": round(traffic.demands_mbps[server - 1], 3)}
         if "uplink_limited" in totals:
             row["uplink_limited_km2"] = _km2(totals["uplink_limited"][server])
         if sector.cellular and server in sums.sinr_km2:
@@ -137,7 +150,42 @@ def _classes(result: Map, name: str, amounts: Any, whole: Any) -> list[dict[str,
         if result.study.people:
             row |= {"population": _people(amount), "population_percent": percent(amount[1], whole[1])}
         rows.append(row)
+    beyond = np.maximum(whole - np.sum(amounts, axis=0), 0)
+    if beyond[0] > 1e-6 * whole[0]:
+        row = {
+            "name": "Out of reach",
+            "from": None,
+            "area_km2": _km2(beyond),
+            "area_percent": percent(beyond[0], whole[0]),
+        }
+        if result.study.people:
+            row |= {"population": _people(beyond), "population_percent": percent(beyond[1], whole[1])}
+        rows.insert(0, row)
     return rows[::-1]
+
+
+def _carriers(result: Map, sums: Sums) -> list[dict[str, Any]]:
+    plan, whole, rows = result.study.plan, sums.totals["area"], []
+    for number, name in enumerate(plan.carriers, 1):
+        servers = [server for server, sector in enumerate(plan.sectors, 1) if sector.carrier == name]
+        covered, serving = (sums.totals[key][servers].sum(axis=0) for key in ("on_carrier", "sectors"))
+        row = {"number": number, "name": name, "sectors": len(servers), "serving_km2": _km2(serving)}
+        row |= {"covered_km2": _km2(covered), "covered_percent": percent(covered[0], whole[0])}
+        if result.study.people:
+            row |= {"covered_population": _people(covered), "covered_population_percent": percent(covered[1], whole[1])}
+        rows.append(row)
+    return rows
+
+
+def _traffic(result: Map) -> dict[str, Any]:
+    if not (traffic := result.study.traffic):
+        return {}
+    congested = sorted((s for s in result.study.plan.sectors if (s.load or 0) >= 1), key=lambda s: -(s.load or 0))
+    return {
+        "demand_mbps": round(sum(traffic.demands_mbps) + traffic.unserved_mbps, 3),
+        "unserved_demand_mbps": round(traffic.unserved_mbps, 3),
+        "congested_sectors": [sector.name for sector in congested],
+    }
 
 
 def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
@@ -148,6 +196,7 @@ def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
         if name in totals:
             summary[f"{name}_km2"] = _km2(totals[name].reshape(-1, 2).sum(axis=0))
     summary["sectors"] = _sectors(result, sums)
+    summary |= _traffic(result) | ({"carriers": _carriers(result, sums)} if study.scene.tallied else {})
     if result.links:
         summary["relays"] = _relays(result, totals["relays"])
     if study.regions:
@@ -191,8 +240,8 @@ def _no_coverage(result: Map) -> dict[str, Any]:
 
 def summarise(result: Map) -> dict[str, Any]:
     study, plan, grid = result.study, result.study.plan, result.study.grid
-    bands = {(sector.frequency_mhz, sector.model): sector for sector in plan.sectors}
-    figures = _coverage(result, measure(study, result.store, result.workshop)) if result.store else _no_coverage(result)
+    bands = {(sector.frequency_mhz, sector.model, sector.carrier): sector for sector in plan.sectors}
+    figures = _coverage(result, sums_of(result)) if result.store else _no_coverage(result)
     return {
         "name": plan.name,
         "backend": result.backend,

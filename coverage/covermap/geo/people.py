@@ -1,7 +1,7 @@
 """Head counts moved onto the map's grid, with no one lost or counted twice."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from rasterio.features import rasterize
 from ..arrays import Array
 from ..errors import InputError
 from .grid import WGS84, Grid, Window, bearing_and_distance, spread, transformer
+from .landcover import LandCover
 from .sources import Source, locate
+from .terrain import Terrain
 
 LARGEST_PIXEL_CELLS = 1000
 
@@ -57,6 +59,23 @@ class Homes:
 class Pixels:
     source: Source
     is_density: bool  # people to the square kilometre, and not in each pixel
+    terrain: Terrain | None = None  # these two show where the water is
+    cover: LandCover | None = None
+
+    def on(self, grid: Grid) -> "Pixels":
+        cover = self.cover and replace(self.cover, grid=grid)
+        return replace(self, terrain=self.terrain and self.terrain.on(grid), cover=cover)
+
+    def is_dry(self, window: Window) -> Array:
+        is_dry = np.ones(window.shape, bool)
+        for block in window.aligned(256).blocks(256) if self.terrain or self.cover else ():
+            is_wet = self.terrain.is_sea(block) if self.terrain else np.zeros(block.shape, bool)
+            if self.cover:
+                classes, codes = self.cover.classes.values(), self.cover.read(block)
+                is_wet &= self.cover.lookup([each.is_land for each in classes], 0)[codes] == 0
+                is_wet |= self.cover.lookup([each.is_water for each in classes], 0)[codes] > 0
+            is_dry[(block & window).within(window)] = ~is_wet[(block & window).within(block)]
+        return is_dry
 
 
 People = Homes | Pixels
@@ -87,8 +106,12 @@ def _from_pixels(pixels: Pixels, grid: Grid, block: Window) -> Array:
         # Snapped, so that every block puts a cell in the same pixel whatever the rounding of its own window.
         at_col, at_row = (np.floor(spread(np.round(axis.astype(float) * 256) / 256, wider)) for axis in (cols, rows))
         at = (at_row * needed.width + at_col).astype(np.intp)
-        shares = _counts(pixels, needed).ravel() / np.maximum(np.bincount(at.ravel(), minlength=needed.cells), 1)
-        people += shares[at[block.within(wider)]]
+        # They live on its land, if it has any.
+        is_home = pixels.is_dry(wider)
+        if not is_home.all():
+            is_home |= (np.bincount(at[is_home], minlength=needed.cells) == 0)[at]
+        shares = _counts(pixels, needed).ravel() / np.maximum(np.bincount(at[is_home], minlength=needed.cells), 1)
+        people += shares[at[block.within(wider)]] * is_home[block.within(wider)]
     return people
 
 

@@ -198,6 +198,15 @@ class Terrain:
             heights_m[is_sea], flags[is_sea] = 0, ASSUMED_SEA
         return heights_m, flags
 
+    def is_sea(self, block: Window) -> Array:
+        """By the pixel that holds each cell's centre, since blending would move a coast out to sea."""
+        heights_m = np.full(block.shape, np.nan, np.float32)
+        for source, needed, cols, rows in locate(self.sources, self.grid, block):
+            at = spread(rows, block).astype(np.intp), spread(cols, block).astype(np.intp)
+            heights_m = np.where(np.isnan(heights_m), self._pixels(source, needed)[0][at], heights_m)
+        is_assumed = self.all_sea or (self._in_sea_tile(block) if self.sea_tiles else False)
+        return np.asarray((heights_m == 0) | (np.isnan(heights_m) & is_assumed))
+
     def _in_sea_tile(self, block: Window) -> Array:
         lon, lat = self.grid.to_crs(*lattice(block))
         lon, lat = spread(lon[0, 0] + (lon - lon[0, 0] + 180) % 360 - 180, block), spread(lat, block)

@@ -15,10 +15,17 @@ _OWN_COLUMNS = ("rs_power_dbm", "rs_offset_db", "subcarrier_khz", "rs_ports", "m
 Doubt = Callable[[str], None]
 
 
-def asking_for_cellular(settings: Settings) -> str | None:
-    """What in the plan needs every row to be LTE or NR."""
-    if settings.receiver.threshold_rsrp_dbm is not None:
+def asking_for_cellular(settings: Settings, carrier: str) -> str | None:
+    """What in the plan needs the rows of a carrier to be LTE or NR."""
+    keys = settings.carriers.get(carrier)
+    if keys and keys.threshold_rsrp_dbm is not None:
+        return f"carriers.{carrier}.threshold_rsrp_dbm"
+    if settings.receiver.threshold_rsrp_dbm is not None and not (
+        keys and any(each is not None for each in keys.thresholds)
+    ):
         return "receiver.threshold_rsrp_dbm"
+    if settings.traffic.mbps_per_person:
+        return "traffic.mbps_per_person"
     return next((f"the layer {name}" for name in settings.output.layers or () if name in CELLULAR_OUTPUTS), None)
 
 
@@ -67,6 +74,7 @@ def cellular_of(
         offset_db = row["rs_power_dbm"] - (sent_dbm - plain.subcarriers_db)
     usual_share = USUAL_DOWNLINK_SHARE if is_time_division(frequency_mhz, carrier, band) else 1.0
     ports, layers = int(row.get("rs_ports", 2)), int(row.get("mimo_layers", 2))
+    layers = min(layers, ports) if "rs_ports" in row else layers
     found = Cellular(technology, blocks, spacing_khz, offset_db, ports, layers, row.get("downlink_share", usual_share))
     if technology == "lte" and found.always_sent > 1:
         fault = f"the reference signal is {offset_db:.1f} dB over the mean subcarrier, which leaves no power for data"

@@ -67,6 +67,12 @@ class Plan:
         return all(sector.cellular for sector in self.sectors)
 
     @property
+    def carriers(self) -> list[str]:
+        """Their names, from the lowest frequency. A carrier's number is its index + 1."""
+        by_frequency = sorted(self.sectors, key=lambda sector: (sector.frequency_mhz, sector.carrier))
+        return list(dict.fromkeys(sector.carrier for sector in by_frequency))
+
+    @property
     def leading_layer(self) -> str:
         """The level that the plan's trade speaks in."""
         if self.settings.receiver.threshold_dbuv_m is not None:
@@ -157,7 +163,11 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
     settings = pairings.in_usual_terms(settings, [*sectors, *relays])
     pairings.warn(settings, origin, [*sectors, *relays], classes or {}, warnings)
     settings = pairings.with_models_sigma(settings, origin, [*sectors, *relays], warnings)
-    if not (settings.network.band_mhz or settings.network.channels):
+    consistency.warn_of_carriers(settings, origin, tables["sites"].sectors, classes or {}, warnings)
+    knows_carriers = (
+        settings.carriers or "carrier" in tables["sites"].headers or "carriers" in (settings.output.layers or ())
+    )
+    if not (settings.network.band_mhz or settings.network.channels or knows_carriers):
         slips.notice_bands(sectors, warnings)
     choices = [sector.antenna_choice for sector in (*sectors, *relays) if sector.antenna_choice]
     files["antenna"] = sorted({file for choice in choices for file in choice.files})

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from .. import limits
 from ..errors import InputError, did_you_mean
-from .settings import KEYS, SECTIONS, CoverClass, Settings
+from .settings import KEYS, SECTIONS, CarrierKeys, CoverClass, Settings
 from .tables.files import TABLE_SUFFIXES
 from .text import decode, read_bytes
 
@@ -95,7 +95,8 @@ def apply_overrides(document: Any, overrides: Mapping[str, Any]) -> None:
 def _unknown_key(key: str) -> str:
     last = key.rpartition(".")[2]
     if key.count(".") > 1:
-        return f"unknown key.{did_you_mean(last, CoverClass.model_fields, 0)}"
+        section = CarrierKeys if key.startswith("carriers.") else CoverClass
+        return f"unknown key.{did_you_mean(last, section.model_fields, 0)}"
     elsewhere = [known for known in KEYS if known.rpartition(".")[2] == last]
     if elsewhere:
         place = "" if "." in elsewhere[0] else ", above the first [section]"

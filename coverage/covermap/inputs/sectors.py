@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from ..errors import InputError, Warnings, did_you_mean, some_of
 from ..radio.antenna import Antenna
 from ..radio.cellular import Cellular
 from ..radio.path import field_over_level_db
+from ..radio.service import Channel, bands_of, share_band
 from . import carriers
 from .aiming import aim
 from .channels import Carrier, carrier_of, technology_in
@@ -19,7 +21,7 @@ from .checks.slips import Doubts
 from .columns import CHANNEL_NUMBERS, POWERS, RELAY_COLUMNS, SITE_COLUMNS
 from .naming import check_server_ids, drop_empty_claims, name_rows
 from .patterns import Choice, Library
-from .settings import Receiver, Settings
+from .settings import CarrierKeys, Receiver, Settings
 from .tables import Kind, Record, Table, read_table, values
 from .tables.wordings import understand
 
@@ -30,7 +32,9 @@ REQUIRED = (
     "|".join(("frequency_mhz", *CHANNEL_NUMBERS)),
     "|".join((*POWERS, "rs_power_dbm")),
 )
+_NO_KEYS = CarrierKeys.model_construct()
 UNSETTLED_HEIGHT_M = 30.0  # of an antenna given above sea level, until the terrain is read
+WIDEBAND = ("lte", "nr", "umts")  # one centre frequency of these is a carrier by itself
 _OCCUPIED_MHZ = {"umts": 3.84, "gsm": 0.2}
 
 
@@ -72,6 +76,12 @@ class Sector:
     height_amsl_m: float | None = None  # if the row gives that; `prepare` then settles height_m
     cellular: Cellular | None = None
     pci: int | None = None
+    carrier: str = ""
+    centre_mhz: float | None = None  # by its channel number, where frequency_mhz may be only nominal
+    is_channel_stated: bool = False
+    own_thresholds: tuple[float | None, ...] | None = None  # its carrier's: in dBm, as a field, and as RSRP
+    load: float | None = None  # its own, or what the traffic gives; otherwise the plan's
+    max_power_dbm: float | None = None
 
     @property
     def name(self) -> str:
@@ -88,8 +98,13 @@ class Sector:
         aim = antenna.azimuth_deg, antenna.tilt_deg, antenna.electrical_tilt_deg
         shape = antenna.beamwidth_deg, antenna.vertical_beamwidth_deg, antenna.pattern and antenna.pattern.key
         place = self.name, self.lat, self.lon, self.height_m, self.radius_km
-        wave = self.frequency_mhz, self.channel, self.noise_bandwidth_mhz, self.cellular
+        wave = self.frequency_mhz, self.spectrum, self.noise_bandwidth_mhz, self.cellular, self.load
         return place, aim, shape, wave, self.eirp_dbm, self.transmit_dbm, self.model, self.environment
+
+    @property
+    def path_key(self) -> tuple[float, str, str | None, str]:
+        """Sectors of a mast that agree in this have the same path loss."""
+        return self.frequency_mhz, self.model, self.environment, self.carrier
 
     @property
     def transmit_dbm(self) -> float:
@@ -105,11 +120,29 @@ class Sector:
 
     def threshold_dbm(self, receiver: Receiver) -> float:
         """The level that the receiver needs of this sector, whatever terms the plan states that in."""
-        if receiver.threshold_dbuv_m is not None:
-            return receiver.threshold_dbuv_m - field_over_level_db(self.frequency_mhz, receiver.gain_dbi)
-        if receiver.threshold_rsrp_dbm is not None and self.cellular:
-            return receiver.threshold_rsrp_dbm - self.cellular.rsrp_db
-        return receiver.threshold_dbm
+        usual = receiver.threshold_dbm, receiver.threshold_dbuv_m, receiver.threshold_rsrp_dbm
+        level_dbm, field_dbuv_m, rsrp_dbm = self.own_thresholds or usual
+        if field_dbuv_m is not None:
+            return field_dbuv_m - field_over_level_db(self.frequency_mhz, receiver.gain_dbi)
+        if rsrp_dbm is not None and self.cellular:
+            return rsrp_dbm - self.cellular.rsrp_db
+        return receiver.threshold_dbm if level_dbm is None else level_dbm
+
+    def load_in(self, settings: Settings) -> float:
+        """As it interferes: a cell that is asked for more than it has sends all the time."""
+        return min(settings.network.load if self.load is None else self.load, 1.0)
+
+    @property
+    def spectrum(self) -> Channel:
+        if not self.technology:
+            return Channel(self.carrier, self.channel)
+        centre_mhz, subcarriers = (
+            self.centre_mhz or self.frequency_mhz,
+            12 * self.cellular.blocks if self.cellular else 0,
+        )
+        return Channel(
+            self.carrier, self.channel, self.is_channel_stated, centre_mhz, self.noise_bandwidth_mhz, subcarriers
+        )
 
     def describe(self) -> dict[str, Any]:
         """As understood, in the table's own column names."""
@@ -124,6 +157,7 @@ class Sector:
             "gain_dbi",
             "feeder_loss_db",
             "channel",
+            "carrier",
             "bandwidth_mhz",
             "model",
             "environment",
@@ -183,6 +217,26 @@ class Builder:
         self.table, self.library, self.settings, self.default_mhz = table, library, settings, default_mhz
         self.doubts: Doubts = defaultdict(list)
         self.channels: dict[float, str] = {}  # bands overlap, so two numbers can be one carrier
+        self.bands: dict[float, str] = {}  # by frequency: the carrier's name, for rows that are not LTE, NR or UMTS
+
+    def name_bands(self, records: Sequence[Record]) -> None:
+        """Each after its lowest frequency."""
+        trial, found = Builder(self.table, self.library, self.settings, self.default_mhz), set()
+        for record in (record.copied() for record in records if record.values.get("enabled", True)):
+            with suppress(ValueError):  # the row's own turn will say so
+                trial.tune(record)
+                if record.values["technology"] not in WIDEBAND:
+                    found.add(record.values["frequency_mhz"])
+        frequencies_mhz = sorted(found)
+        for band in bands_of(frequencies_mhz) if found else ():
+            self.bands |= {frequencies_mhz[at]: f"band-{frequencies_mhz[band[0]]:.0f}" for at in band}
+
+    def _carrier_name(self, row: Mapping[str, Any], centre_mhz: float) -> str:
+        if "carrier" in row:
+            return str(row["carrier"])
+        if row["technology"] in WIDEBAND:
+            return f"{row['technology']}-{centre_mhz:.0f}"
+        return self.bands.get(row["frequency_mhz"], f"band-{row['frequency_mhz']:.0f}")
 
     def tune(self, record: Record) -> Carrier | None:
         """Settles the row's frequency, channel and technology."""
@@ -219,7 +273,21 @@ class Builder:
 
     def sector(self, record: Record, is_relay: bool) -> Sector:
         row, settings = record.values, self.settings
+        is_channel_stated = "channel" in row
         carrier, choice = self.tune(record), None
+        is_in_band = carrier and share_band(carrier.frequency_mhz, row["frequency_mhz"])
+        # An NR row's number is often its SSB's, so there a frequency that is given knows better.
+        is_centre = (
+            carrier
+            and is_in_band
+            and not (
+                carrier.technology == "nr"
+                and abs(carrier.frequency_mhz - row["frequency_mhz"]) < row.get("bandwidth_mhz", 0) / 2
+            )
+        )
+        centre_mhz = carrier.frequency_mhz if carrier and is_centre else row["frequency_mhz"]
+        name = self._carrier_name(row, centre_mhz)
+        keys = settings.carriers.get(name, _NO_KEYS)
 
         def doubt(text: str) -> None:
             self.doubts[text].append(record.place)
@@ -236,7 +304,18 @@ class Builder:
         extra_db = {"power_dbm": gain_dbi - feeder_db, "eirp_dbm": 0.0, "erp_dbm": 2.15}
         eirp_dbm = next((row[key] + extra_db[key] for key in POWERS if key in row), None)
         sent_dbm = None if eirp_dbm is None else eirp_dbm - extra_db["power_dbm"]
-        cellular = carriers.cellular_of(row, carrier, sent_dbm, carriers.asking_for_cellular(settings), doubt)
+        cellular = carriers.cellular_of(row, carrier, sent_dbm, carriers.asking_for_cellular(settings, name), doubt)
+        if (
+            "uplink_power" in (settings.output.layers or ())
+            and not is_relay
+            and not gain_dbi
+            and "gain_dbi" not in row
+            and not row.keys().isdisjoint(POWERS[1:])
+        ):
+            doubt(
+                "with only EIRP or ERP the antenna receives with 0 dBi, so the uplink is short by its gain. "
+                "Give gain_dbi"
+            )
         if eirp_dbm is None:
             assert cellular
             eirp_dbm = row["rs_power_dbm"] - cellular.rsrp_db + extra_db["power_dbm"]
@@ -257,7 +336,7 @@ class Builder:
             antenna=aim(record, choice, self.doubts),
             channel=row["channel"],
             bandwidth_mhz=row.get("bandwidth_mhz", carriers.USUAL_BANDWIDTH_MHZ),
-            model=row.get("model", settings.propagation.model),
+            model=row.get("model", keys.model or settings.propagation.model),
             environment=row.get("environment"),
             radius_km=row.get("radius_km", settings.area.radius_km),
             traffic_channels=int(row.get("traffic_channels", 0)) or settings.traffic.channels,
@@ -272,6 +351,12 @@ class Builder:
             height_amsl_m=None if "height_m" in row else row["height_amsl_m"],
             cellular=cellular,
             pci=carriers.identity_of(row, doubt),
+            carrier=name,
+            centre_mhz=centre_mhz,
+            is_channel_stated=is_channel_stated,
+            own_thresholds=keys.thresholds if keys.thresholds != _NO_KEYS.thresholds else None,
+            load=row.get("load"),
+            max_power_dbm=row.get("max_power_dbm"),
         )
         return replace(sector, relay=self.relay(record, sector)) if is_relay else sector
 
@@ -309,6 +394,7 @@ def read_sectors(
     check_server_ids(table, warnings, is_lenient)
 
     builder = Builder(table, library, settings, defaults.get("frequency_mhz"))
+    builder.name_bands(list(table.sound()))
     sectors, disabled, rows = [], [], [record.copied() for record in table.sound()]
     for record in sorted(table.sound(), key=lambda each: (each.values["site"], each.values["sector"])):
         try:

@@ -185,13 +185,32 @@ class Fading(Section):
 
 class Network(Section):
     load: Share = 1.0
+    aggregation: bool = False
     handover_margin_db: Annotated[float, Field(ge=0, le=100)] = 3.0
     uplink_threshold_dbm: Level = -110.0
     channels: Annotated[list[str], BeforeValidator(_names), Field(min_length=1)] | None = None
     band_mhz: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
 
 
+class CarrierKeys(Section):
+    """Each stands in for the plan's own, on one carrier."""
+
+    priority: Annotated[float, Field(ge=-1000, le=1000)] | None = None
+    threshold_dbm: Level | None = None
+    threshold_dbuv_m: Annotated[float, Field(ge=-50, le=150)] | None = None
+    threshold_rsrp_dbm: Annotated[float, Field(ge=-160, le=-30)] | None = None
+    model: Annotated[str, _one_of(*MODELS)] | None = None
+    offset_db: Decibels | None = None
+    slope_db: Decibels | None = None
+    sigma_db: Spread | None = None
+
+    @property
+    def thresholds(self) -> tuple[float | None, float | None, float | None]:
+        return self.threshold_dbm, self.threshold_dbuv_m, self.threshold_rsrp_dbm
+
+
 class Traffic(Section):
+    mbps_per_person: Annotated[float, Field(gt=0, le=1000)] | None = None
     erlangs_per_person: Annotated[float, Field(gt=0, le=1)] | None = None
     channels: Annotated[int, Field(ge=1, le=100_000)] | None = None
     max_blocking: Annotated[float, Field(gt=0, lt=1)] = 0.02
@@ -240,6 +259,11 @@ class Settings(Section):
     tables: Tables = Field(default_factory=Tables.model_construct)
     columns: dict[str, str] = {}
     defaults: dict[str, str | float | bool] = {}
+    carriers: dict[str, CarrierKeys] = {}
+
+    def of_carrier(self, name: str, key: str, usual: float) -> float:
+        own = getattr(self.carriers[name], key) if name in self.carriers else None
+        return usual if own is None else float(own)
 
 
 SECTIONS: dict[str, type[Section]] = {

@@ -29,7 +29,7 @@ class Crowding:
         self.burdens, self.harms = np.zeros((count, len(points)), np.float32), {}
         for index in band:
             at = views[index].points if index in views else np.zeros(0, int)
-            levels_pw = powers_pw(signals.levels_dbm(index)) if index in views else np.zeros(0)
+            levels_pw = signals.loads[index] * powers_pw(signals.levels_dbm(index)) if index in views else np.zeros(0)
             shares = np.minimum(levels_pw / np.maximum(bearable_pw[at], 1e-30), 2).astype(np.float32)
             harmed = is_open[at] & (servers[at] != index) & (shares > NEGLIGIBLE)
             where = number[at[harmed]]

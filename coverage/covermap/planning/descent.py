@@ -41,6 +41,17 @@ class Descent:
         self.best, self.best_worth = dict(self.chosen), self.good
 
     def outcomes(self, index: int) -> Outcome:
+        """With what its turn does to the other carriers on its panel. Their points are not its own, so they add up."""
+        own = self._outcomes_alone(index)
+        others = [(self._outcomes_alone(other), self.chosen[other]) for other in self.aims[index].partners]
+
+        def outcome(aim: Aim) -> tuple[float, float]:
+            each = [own(aim), *(theirs((aim[0], tilt, boost)) for theirs, (_, tilt, boost) in others)]
+            return sum(good for good, _ in each), sum(covered_km2 for _, covered_km2 in each)
+
+        return outcome if others else own
+
+    def _outcomes_alone(self, index: int) -> Outcome:
         aims, settings = self.aims[index], self.signals.settings
         budgets_dbm = [budget.budget_dbm(settings, sector) for sector in aims.tilted]
         stakes: Stakes = self.signals.stakes(index, max(budgets_dbm) + max(aims.boosts_db))
@@ -87,8 +98,10 @@ class Descent:
         outcome = outcome or self.outcomes(index)
         self.good += outcome(aim)[0] - outcome(now)[0]
         self.covered_km2 += outcome(aim)[1] - outcome(now)[1]
-        self.chosen[index] = aim
-        self.signals.change(index, self.aims[index].sector(aim))
+        turned = {other: (aim[0], *self.chosen[other][1:]) for other in self.aims[index].partners if aim[0] != now[0]}
+        for each, own in {index: aim, **turned}.items():
+            self.chosen[each] = own
+            self.signals.change(each, self.aims[each].sector(own))
         return True
 
     def keep_if_best(self) -> None:
@@ -115,10 +128,15 @@ class Descent:
     def changed(self) -> list[int]:
         return [index for index, aim in self.chosen.items() if aim != TODAY]
 
+    @property
+    def climbs(self) -> int:
+        """The panels that change."""
+        return len({min([index, *self.aims[index].partners]) for index in self.changed})
+
     def add_greedily(self, most: int) -> None:
         """Gains shrink as neighbours change, so only the top of the list needs working out again."""
         waiting = [(-math.inf, index) for index, aim in self.chosen.items() if aim == TODAY]
-        while waiting and len(self.changed) < most and not self.effort.is_stopping:
+        while waiting and self.climbs < most and not self.effort.is_stopping:
             index = heapq.heappop(waiting)[1]
             gain, aim, outcome = self.best_move(index, FORBIDDEN)
             if waiting and gain < -waiting[0][0]:
@@ -138,7 +156,7 @@ class Descent:
 
     def gains(self, index: int) -> tuple[float, float]:
         """What undoing this change alone would lose."""
-        outcome = self.outcomes(index)
+        outcome = self._outcomes_alone(index)
         now, then = outcome(self.chosen[index]), outcome(TODAY)
         return now[0] - then[0], now[1] - then[1]
 

@@ -102,3 +102,20 @@ def identities(
             carrier.assign(unit, members)
             advance(1)
     return carrier.pcis
+
+
+def fewest_ends(pairs: Sequence[tuple[int, int]], is_free: Array) -> list[int]:
+    """The smallest set of free sectors that holds an end of every pair that has one; those in most pairs first."""
+    from scipy import optimize, sparse
+
+    ends = [[index for index in pair if is_free[index]] for pair in pairs]
+    if not (ends := [own for own in ends if own]):
+        return []
+    rows, cols = np.array([(row, index) for row, own in enumerate(ends) for index in own]).T
+    used, cols = np.unique(cols, return_inverse=True)
+    holds = optimize.LinearConstraint(sparse.csr_matrix((np.ones(len(rows)), (rows, cols))), lb=1)
+    found = optimize.milp(
+        np.ones(len(used)), constraints=holds, integrality=1, bounds=(0, 1), options={"time_limit": 30}
+    )
+    is_chosen = np.ones(len(used), bool) if found.x is None else found.x > 0.5
+    return [int(used[at]) for at in np.argsort(-np.bincount(cols), kind="stable") if is_chosen[at]]

@@ -43,11 +43,15 @@ class Stakes(NamedTuple):
 
 class Signals:
     def __init__(self, survey: Couplings, settings: Settings, sinr_db: float) -> None:
-        self.survey, self.settings, self.sinr_db, self.load = survey, settings, sinr_db, settings.network.load
+        self.survey, self.settings, self.sinr_db = survey, settings, sinr_db
         sectors, views, count = survey.sectors, survey.views, len(survey.prizes)
         receiver = settings.receiver
         self._need = budget.need_of(settings, sectors[0])._replace(threshold_dbm=receiver.threshold_dbm)
-        self.channels = np.unique([sector.channel for sector in sectors], return_inverse=True)[1]
+        numbers = {channel: at for at, channel in enumerate(sorted({sector.spectrum for sector in sectors}))}
+        self.channels = np.array([numbers[sector.spectrum] for sector in sectors])
+        self.shares, self.loads = service.shares_of(list(numbers)), np.array([s.load_in(settings) for s in sectors])
+        own_sigmas_db = [settings.of_carrier(sector.carrier, "sigma_db", np.nan) for sector in sectors]
+        self.own_sigmas_db = np.array(own_sigmas_db, np.float32) if np.isfinite(own_sigmas_db).any() else None
         self.shifts_db = np.array([receiver.threshold_dbm - s.threshold_dbm(receiver) for s in sectors], np.float32)
         self.indoor_sigmas_db = np.array([receivers.indoors(settings, s).sigma_db for s in sectors], np.float32)
         noises_dbm = [fading.noise_dbm(s.noise_bandwidth_mhz, receiver.noise_figure_db) for s in sectors]
@@ -63,16 +67,18 @@ class Signals:
         self.ranks_dbm = np.zeros(len(points), np.float32)
         self.totals_pw = np.zeros((self.channels.max() + 1, count))
         for index, view in views.items():
-            levels_dbm = self.levels_of(sectors[index], view)
+            levels_dbm = survey.levels_dbm(settings, sectors[index], view)
             self._own(index)[:] = levels_dbm + self.shifts_db[index]
-            self.totals_pw[self.channels[index], view.points] += powers_pw(levels_dbm)
+            self._add(index, powers_pw(levels_dbm))
         self.top_dbm, self.top = np.zeros((2, count), np.float32), np.zeros((2, count), np.int32)  # best, second
         for start in range(0, count, 10_000):
             self._rank(np.arange(start, min(start + 10_000, count)))
 
-    def levels_of(self, sector: Sector, view: View) -> Array:
-        loss_db = sector.antenna.attenuation_db(view.east_m, view.north_m, view.down_m)
-        return np.asarray(view.gain_db - loss_db + budget.budget_dbm(self.settings, sector), np.float32)
+    def _add(self, index: int, power_pw: Array) -> None:
+        """`totals_pw` is what all sectors, at their loads, put into each channel."""
+        shares = self.shares[:, self.channels[index]] * self.loads[index]
+        for victim in np.flatnonzero(shares):
+            self.totals_pw[victim, self.survey.views[index].points] += shares[victim] * power_pw
 
     def _own(self, index: int) -> Array:
         return self.ranks_dbm[self.starts[index] :][: len(self.survey.views[index].points)]
@@ -94,26 +100,29 @@ class Signals:
 
     def change(self, index: int, sector: Sector) -> None:
         view = self.survey.views[index]
-        old_dbm, new_dbm = self.levels_dbm(index), self.levels_of(sector, view)
-        self.totals_pw[self.channels[index], view.points] += powers_pw(new_dbm) - powers_pw(old_dbm)
+        old_dbm, new_dbm = self.levels_dbm(index), self.survey.levels_dbm(self.settings, sector, view)
+        self._add(index, powers_pw(new_dbm) - powers_pw(old_dbm))
         self._own(index)[:] = new_dbm + self.shifts_db[index]
         matters = np.maximum(old_dbm, new_dbm) + self.shifts_db[index] >= self.top_dbm[1, view.points] - 0.01
         self._rank(view.points[matters])
 
     def needed_dbm(self, servers: Array | int, points: Array) -> Array:
         """The rank that covers."""
-        sigmas_db = np.hypot(self.survey.sigmas_db[points], self.indoor_sigmas_db[servers])
+        outdoor_db = self.survey.sigmas_db[points]
+        if self.own_sigmas_db is not None:
+            outdoor_db = np.where(np.isnan(self.own_sigmas_db[servers]), outdoor_db, self.own_sigmas_db[servers])
+        sigmas_db = np.hypot(outdoor_db, self.indoor_sigmas_db[servers])
         return np.asarray(self._need._replace(sigma_db=sigmas_db).level_dbm, np.float32)
 
     def bearable_pw(self, servers: Array, levels_pw: Array) -> Array:
         """The co-channel power that leaves the SINR good."""
-        return service.bearable_pw(levels_pw, self.sinr_db, self.load, self.noises_pw[servers])
+        return service.bearable_pw(levels_pw, self.sinr_db, self.noises_pw[servers])
 
     def states(self) -> tuple[Array, Array]:
         """Whether each point is good, and whether it is covered."""
         points, servers = np.arange(self.top.shape[1]), self.top[0]
         levels_pw = powers_pw(self.top_dbm[0] - self.shifts_db[servers])
-        others_pw = np.maximum(self.totals_pw[self.channels[servers], points] - levels_pw, 0)
+        others_pw = np.maximum(self.totals_pw[self.channels[servers], points] - self.loads[servers] * levels_pw, 0)
         is_covered = self.top_dbm[0] >= self.needed_dbm(servers, points)
         return is_covered & (others_pw <= self.bearable_pw(servers, levels_pw)), is_covered
 
@@ -123,16 +132,18 @@ class Signals:
         points, own_pw = view.points, powers_pw(self.levels_dbm(index))
         place = (self.top[0, points] == index).astype(np.intp)
         rivals, rival_dbm = self.top[place, points], self.top_dbm[place, points]
-        rival_pw, is_shared = powers_pw(rival_dbm - self.shifts_db[rivals]), self.channels[rivals] == channel
-        others_pw = self.totals_pw[self.channels[rivals], points] - rival_pw - is_shared * own_pw
+        rival_pw = powers_pw(rival_dbm - self.shifts_db[rivals])
+        harm = self.shares[self.channels[rivals], channel] * self.loads[index]  # the share of its power that they meet
+        others_pw = self.totals_pw[self.channels[rivals], points] - self.loads[rivals] * rival_pw - harm * own_pw
         room_pw = self.bearable_pw(rivals, rival_pw) - np.maximum(others_pw, 0)
         wins_dbm, rival_covers = rival_dbm - shift_db, rival_dbm >= self.needed_dbm(rivals, points)
-        good_below_dbm = np.where(is_shared, np.minimum(service.dbm(room_pw).astype(np.float32), wins_dbm), wins_dbm)
+        bearable_dbm = service.dbm(room_pw / np.maximum(harm, 1e-12)).astype(np.float32)
+        good_below_dbm = np.where(harm > 0, np.minimum(bearable_dbm, wins_dbm), wins_dbm)
         good_below_dbm[~rival_covers | (room_pw < 0)] = NO_LEVEL
 
         covered_above_dbm = np.maximum(wins_dbm, self.needed_dbm(index, points) - shift_db)
-        against_pw = np.maximum(self.totals_pw[channel, points] - own_pw, 0)
-        at_0_dbm_db = service.sinr_db(0.0, against_pw, self.load, self.noises_pw[index]).astype(np.float32)
+        against_pw = np.maximum(self.totals_pw[channel, points] - self.loads[index] * own_pw, 0)
+        at_0_dbm_db = service.sinr_db(0.0, against_pw, self.noises_pw[index]).astype(np.float32)
         good_above_dbm = np.maximum(covered_above_dbm, self.sinr_db - at_0_dbm_db)
         least_dbm = np.where(
             good_below_dbm > NO_LEVEL, good_below_dbm, np.where(rival_covers, wins_dbm, covered_above_dbm)

@@ -61,3 +61,8 @@ class Cellular:
         bits = np.minimum(SHANNON_SHARE * np.log2(1 + 10 ** (each_db / 10)), _MOST_BITS[self.technology])
         best = (ranks * bits * (each_db >= LEAST_SINR_DB)).max(axis=0)
         return np.asarray(self.downlink_share * self.occupied_mhz * best)
+
+
+def rsrq_db(rsrp_dbm: Array, subcarrier_pw: Array) -> Array:
+    """N RSRP / RSSI, where RSSI is 12 N times the mean power in a subcarrier, noise included."""
+    return np.asarray(rsrp_dbm + 90 - 10 * np.log10(np.maximum(12 * subcarrier_pw, 1e-30)))

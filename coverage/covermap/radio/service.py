@@ -66,14 +66,48 @@ def dbm(power_pw: Numbers) -> Array:
     return np.asarray(10 * np.log10(np.maximum(power_pw, 1e-30)) - 90)
 
 
-def sinr_db(signal_dbm: Numbers, others_pw: Numbers, load: float, noise_pw: Numbers) -> Array:
-    """`others_pw` is what all other sectors on its channel give at full load."""
-    return np.asarray(signal_dbm + 90 - 10 * np.log10(load * others_pw + noise_pw))
+class Channel(NamedTuple):
+    """Where a sector lies in the spectrum. Sectors that agree in it interfere alike."""
+
+    carrier: str
+    label: str
+    is_stated: bool = False  # the row gives the label as its `channel`
+    centre_mhz: float = 0.0
+    width_mhz: float = 0.0  # occupied; 0 for a row that names no technology
+    subcarriers: int = 0
 
 
-def bearable_pw(signal_pw: Array, least_sinr_db: float, load: float, noise_pw: Numbers) -> Array:
+def shares_of(channels: Sequence[Channel]) -> Array:
+    """As [victim][interferer]: the share of the interferer's power that lies in the victim's band."""
+    centre_mhz, width_mhz = np.array([(each.centre_mhz, each.width_mhz) for each in channels]).reshape(-1, 2).T
+    low_mhz, high_mhz = centre_mhz - width_mhz / 2, centre_mhz + width_mhz / 2
+    overlap_mhz = np.minimum.outer(high_mhz, high_mhz) - np.maximum.outer(low_mhz, low_mhz)
+    by_spectrum = np.round(overlap_mhz.clip(min=0) / np.maximum(width_mhz, 1e-9), 6)
+    labels, is_stated = np.array([each.label for each in channels]), np.array([c.is_stated for c in channels], bool)
+    goes_by_label = np.logical_or.outer(width_mhz == 0, width_mhz == 0) | np.logical_and.outer(is_stated, is_stated)
+    return np.asarray(np.where(goes_by_label, labels[:, None] == labels, by_spectrum))
+
+
+def sinr_db(signal_dbm: Numbers, others_pw: Numbers, noise_pw: Numbers) -> Array:
+    """`others_pw` is what all other sectors put into its band, at their loads."""
+    return np.asarray(signal_dbm + 90 - 10 * np.log10(others_pw + noise_pw))
+
+
+def bearable_pw(signal_pw: Array, least_sinr_db: float, noise_pw: Numbers) -> Array:
     """The inverse: the most that the others may give."""
-    return np.asarray((signal_pw / 10 ** (least_sinr_db / 10) - noise_pw) / max(load, 1e-12))
+    return np.asarray(signal_pw / 10 ** (least_sinr_db / 10) - noise_pw)
+
+
+def serving_carrier(ranks: Sequence[Array], covers: Sequence[Array], priorities: Sequence[float]) -> Array:
+    """The index of the highest carrier that covers, and else of the strongest. Arrays are [carrier][place]; a rank is
+    a level in the threshold's own terms, and NaN out of reach."""
+    best, chosen = np.full(ranks[0].shape, -np.inf, np.float32), np.zeros(ranks[0].shape, np.uint16)
+    steps = np.unique(priorities, return_inverse=True)[1] + 1 if len(set(priorities)) > 1 else [0] * len(priorities)
+    for index, step in enumerate(steps):
+        merit = ranks[index] + np.float32(2048 * step) * covers[index] if step else ranks[index]
+        np.copyto(chosen, index, where=merit > best)
+        np.fmax(best, merit, out=best)
+    return chosen
 
 
 def share_band(first_mhz: Numbers, second_mhz: Numbers) -> Array:

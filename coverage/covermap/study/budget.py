@@ -85,7 +85,8 @@ def fast_margin_db(settings: Settings) -> float:
 
 def need_of(settings: Settings, sector: Sector, outdoor_sigma_db: Numbers | None = None) -> Need:
     """Of the plan's receiver. Land cover may give it a spread of its own."""
-    outdoor_db = settings.fading.sigma_db if outdoor_sigma_db is None else outdoor_sigma_db
+    usual_db = settings.of_carrier(sector.carrier, "sigma_db", settings.fading.sigma_db)
+    outdoor_db = usual_db if outdoor_sigma_db is None else outdoor_sigma_db
     sigma_db = np.hypot(outdoor_db, receivers.indoors(settings, sector).sigma_db)
     threshold_dbm = sector.threshold_dbm(settings.receiver)
     return Need(threshold_dbm, sigma_db, fast_margin_db(settings), settings.fading.target_probability)
@@ -112,17 +113,13 @@ def between_antennas(settings: Settings, receiver_m: float = 1.5) -> Settings:
         "propagation": settings.propagation.model_copy(update=plain),
         "clutter": settings.clutter.model_copy(update={"loss_model": "none"}),
         "receiver": Receiver(height_m=float(receiver_m)),
+        "carriers": {},
     }
     return settings.model_copy(update=changes)
 
 
 def model_between_antennas(sector: Sector) -> str:
     return sector.model if issubclass(MODELS[sector.model], ProfileModel) else FreeSpace.name
-
-
-def path_key(sector: Sector) -> tuple[float, str, str | None]:
-    """Sectors of a mast that agree in this have the same path loss."""
-    return sector.frequency_mhz, sector.model, sector.environment
 
 
 def counted_diffraction_db(sector: Sector, profile_db: Array, level_db: Array) -> Array:
@@ -159,9 +156,16 @@ def effective_m(settings: Settings, sector: Sector, mean_rise_m: Array) -> Array
     return np.full_like(mean_rise_m, sector.height_m)
 
 
-def tuning_db(settings: Settings, distance_km: Array) -> Array:
+def tuning_of(settings: Settings, sector: Sector) -> tuple[float, float]:
+    """The offset and the slope."""
+    offset_db = settings.of_carrier(sector.carrier, "offset_db", settings.propagation.offset_db)
+    return offset_db, settings.of_carrier(sector.carrier, "slope_db", settings.propagation.slope_db)
+
+
+def tuning_db(settings: Settings, sector: Sector, distance_km: Array) -> Array:
+    offset_db, slope_db = tuning_of(settings, sector)
     decades = np.log10(distance_km).clip(*slope_span(settings))
-    return np.asarray(settings.propagation.offset_db + settings.propagation.slope_db * decades)
+    return np.asarray(offset_db + slope_db * decades)
 
 
 def terminal_of(settings: Settings, sector: Sector, paths: Geometry) -> receivers.Terminal:
@@ -192,7 +196,9 @@ def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_d
     if settings.clutter.loss_model != "none":
         terminal_db = terminal_of(settings, sector, paths).loss_db(sector.frequency_mhz, distance_km)
     added_db = propagation.diffraction_weight * diffraction_db
-    median_db = model_db + tuning_db(settings, distance_km) + terminal_db + paths.clutter_db + paths.correction_db
+    median_db = (
+        model_db + tuning_db(settings, sector, distance_km) + terminal_db + paths.clutter_db + paths.correction_db
+    )
     total_db = floored_db(median_db, added_db, floor_db, MODELS[sector.model].needs_whole_diffraction)
     return Loss(model_db, floor_db, terminal_db, total_db)
 

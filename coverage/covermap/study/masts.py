@@ -21,7 +21,7 @@ from ..radio.models import MODELS
 @dataclass(frozen=True, eq=False)
 class Mast:
     sectors: tuple[Sector, ...]
-    servers: tuple[int, ...]  # ascending, so that ties go the same way on a mast as between masts
+    servers: tuple[int, ...]  # ascending among the sectors that share a path loss, which come together
     frame: Frame
     correction: Correction | None = None
     donor_probability: float = -1.0  # negative for a base station
@@ -112,7 +112,8 @@ def place(
                     "undefined or badly distorted. Check its position, or change or remove area.crs."
                 )
             else:
-                servers, sectors = zip(*group, strict=True)
+                paths = list(dict.fromkeys(sector.path_key for _, sector in group))
+                servers, sectors = zip(*sorted(group, key=lambda pair: paths.index(pair[1].path_key)), strict=True)
                 masts.append(Mast(sectors, servers, frame, (corrections or {}).get(sector.site)))
     if faults:
         raise InputError(faults)

@@ -11,8 +11,11 @@ from ..geo.landcover import LandCover
 from ..geo.sources import Source
 from ..geo.terrain import Terrain
 from ..inputs.settings import Settings
-from ..layers import RASTERS
+from ..layers import RASTERS, RELAY_OUTPUTS, kind_of, of_carrier
 from ..radio.clutter import HEIGHT_GAIN
+
+OF_ALL_CARRIERS = {"hillshade", "sea", "line_of_sight", "serving_carrier", "relay_server", *RELAY_OUTPUTS}
+_BY_CARRIER = {"sinr", "rsrq", "throughput", "user_throughput", "handover", "runner_up"}
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,19 @@ class Scene:
     # sector, covered or not), `runner_up`, `relay_server`, and `sea`, which is 1 or nodata.
     layers: Mapping[str, str] = field(default_factory=dict)
     server_ids: Array | None = None  # the user's own ids, by server, for `best_server` alone
+    carriers: Sequence[str] = ()  # the plan's, in the order of their numbers
+    of_each: Mapping[str, str] = field(default_factory=dict)  # the layers that each carrier has of its own, if any
+
+    def _tallies_each(self, outputs: Collection[str]) -> bool:
+        """Whether anything depends on the carriers that are not the strongest."""
+        keys = self.settings.carriers.values()
+        has_own_rules = any(each.priority is not None or each.sigma_db is not None for each in keys)
+        is_wanted = has_own_rules or not {"throughput", "user_throughput", "handover", "districts"}.isdisjoint(outputs)
+        return not {"carriers", "serving_carrier"}.isdisjoint(outputs) or (is_wanted and len(self.carriers) > 1)
 
     def with_layers(self, outputs: Collection[str], largest_id: int, has_relays: bool) -> "Scene":
         names = {"signal", "coverage_probability", *(RASTERS.keys() & outputs)}
-        names |= {"sinr"} if names & {"rsrq", "throughput"} else set()
+        names |= {"sinr"} if names & {"rsrq", "throughput", "user_throughput"} else set()
         id_names = ["server", "best_server"]
         if self.terrain and not {"report", "project"}.isdisjoint(outputs):
             names.add("hillshade")
@@ -42,7 +54,29 @@ class Scene:
         layers = {name: RASTERS[name].dtype for name in sorted(names)}
         if self.terrain and "report" in outputs:
             layers["sea"] = "uint8"
-        return replace(self, layers=layers | dict.fromkeys(id_names, "uint16" if largest_id < 65535 else "uint32"))
+        layers |= dict.fromkeys(id_names, "uint16" if largest_id < 65535 else "uint32")
+        of_each = {
+            name: dtype for name, dtype in layers.items() if name not in OF_ALL_CARRIERS and self._tallies_each(outputs)
+        }
+        kept = {"server", "best_server", "handover", "runner_up", *["sinr"] * ("throughput" in names)}  # for figures
+        kept |= set() if {"carriers", "districts"}.isdisjoint(outputs) else set(outputs)
+        for number in range(1, len(self.carriers) + 1):
+            layers |= {of_carrier(name, number): dtype for name, dtype in of_each.items() if name in kept}
+        return replace(self, layers=layers, of_each=of_each)
+
+    @property
+    def tallied(self) -> Sequence[str]:
+        """The carriers that have running results of their own."""
+        return self.carriers if self.of_each else ()
+
+    @property
+    def of_all(self) -> Mapping[str, str]:
+        """The layers that come from the running results of all sectors together."""
+        return {
+            name: dtype
+            for name, dtype in self.layers.items()
+            if name == kind_of(name) and name != "serving_carrier" and not (self.of_each and name in _BY_CARRIER)
+        }
 
     def on(self, grid: Grid) -> "Scene":
         """The same rasters, under another window or at another cell size."""
@@ -61,7 +95,11 @@ class Scene:
 
     def with_server_ids(self, ids: Sequence[int]) -> "Scene":
         dtype = "uint16" if max(ids) < 65535 else "uint32"
-        return replace(self, layers={**self.layers, "best_server": dtype}, server_ids=np.array([0, *ids], dtype))
+        layers, of_each = (
+            {name: dtype if kind_of(name) == "best_server" else own for name, own in each.items()}
+            for each in (self.layers, self.of_each)
+        )
+        return replace(self, layers=layers, of_each=of_each, server_ids=np.array([0, *ids], dtype))
 
     @property
     def sources(self) -> list[Source]:

@@ -34,6 +34,12 @@ def checksum(path: Path, quick: bool = False) -> str:
 
 
 @dataclass(frozen=True)
+class Traffic:
+    demands_mbps: Sequence[float]  # by sector
+    unserved_mbps: float
+
+
+@dataclass(frozen=True)
 class Study:
     plan: Plan
     scene: Scene
@@ -43,6 +49,7 @@ class Study:
     people: People | None
     warnings: Warnings
     raster_warnings: Sequence[str] = ()
+    traffic: Traffic | None = None  # once the engine has found it; the sectors then have its loads
 
     @property
     def grid(self) -> Grid:
@@ -89,7 +96,7 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     sources = [] if earlier else rasters.local_terrain(plan, of_rasters)
     grid, masts = extent.lay_out(plan, warnings if whole_reach else Unsaid())
     relay_masts = place(grid, enumerate(plan.relays, 1))
-    everything, scene = [*masts, *relay_masts], Scene(plan.settings, grid, None, None)
+    everything, scene = [*masts, *relay_masts], Scene(plan.settings, grid, None, None, carriers=plan.carriers)
     if not whole_reach:
         return Study(plan, scene, masts, relay_masts, None, None, Warnings([*warnings, *of_rasters]))
 
@@ -121,6 +128,9 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
         is_known = earlier and (isinstance(earlier.people, Pixels) or earlier.grid == grid)
         known = Warnings()
         people = earlier.people if earlier and is_known else open_people(plan, grid, known)
+        people = (
+            replace(people, terrain=scene.terrain, cover=scene.land_cover) if isinstance(people, Pixels) else people
+        )
         of_rasters.extend(known)
         warnings.extend(warning for warning in known if warning not in warnings)
     return Study(plan, scene, masts, relay_masts, regions, people, warnings, of_rasters)

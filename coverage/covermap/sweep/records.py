@@ -17,6 +17,7 @@ from ..radio.model import ProfileModel
 from ..radio.models import MODELS
 from ..radio.models.free_space import FreeSpace
 from ..radio.path import ENVIRONMENTS, free_space_db
+from ..radio.service import Channel
 from ..radio.smooth_earth import EARTH_RADIUS_M, STANDARD_RADIUS_M
 from ..study import budget, receivers
 from ..study.land import Land
@@ -27,12 +28,17 @@ from .rays import Reader, faces_of, half_rays_of, level_steps_of
 from .work import NOTHING, Stage, Sweep, Tile, Want
 
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
+CHANNEL_PLANES = CONSTANTS["CHANNEL_PLANES"]
 _ISOTROPIC = antenna.Antenna()
 LARGEST_BUILDING_SIGMA_DB = 21.0  # P.2109's, at 100 GHz
 
 
 def has_own_terms(settings: Settings) -> bool:
-    return settings.receiver.threshold_dbuv_m is not None or settings.receiver.threshold_rsrp_dbm is not None
+    """Whether sectors may differ in the level that they need."""
+    own = [each for keys in settings.carriers.values() for each in keys.thresholds]
+    return any(
+        each is not None for each in (settings.receiver.threshold_dbuv_m, settings.receiver.threshold_rsrp_dbm, *own)
+    )
 
 
 def shift_of(settings: Settings, sector: Sector) -> int:
@@ -40,25 +46,34 @@ def shift_of(settings: Settings, sector: Sector) -> int:
     return round(LEVELS_PER_DB * (settings.receiver.threshold_dbm - sector.threshold_dbm(settings.receiver)))
 
 
-def plane_indexes(settings: Settings, layers: Collection[str], channels: int) -> tuple[dict[str, int], int]:
-    """Where each running result is kept, -1 for those that no layer needs, and the number of planes."""
-    has_relays = "relay_extension" in layers
-    sizes = {
+def _plane_sizes(settings: Settings, layers: Collection[str]) -> dict[str, int]:
+    """How many planes each running result of one tally takes."""
+    return {
         **dict.fromkeys(("level", "server", "probability"), 1),
         **dict.fromkeys(("handover", "runner_up"), "handover" in layers),
         "overlap": "overlap" in layers,
         "uplink": "uplink_power" in layers or "relay_saving" in layers,
-        **dict.fromkeys(("sinr", "noise"), "sinr" in layers),
-        **dict.fromkeys(("relay_probability", "relay_server"), has_relays),
+        **dict.fromkeys(("sinr", "noise", "own_level"), "sinr" in layers),
+        **dict.fromkeys(("relay_probability", "relay_server"), "relay_extension" in layers),
         "relay_saving": "relay_saving" in layers,
         "sites": 6 * (settings.fading.servers == "any" and settings.fading.correlation < 0.9999),
         "indoor_sigma": settings.receiver.building != "none",
-        "channels": 2 * channels * ("sinr" in layers),
-        "held": channels * ("sinr" in layers and has_own_terms(settings)),
-        "rssi": channels * ("rsrq" in layers),
     }
-    starts = np.cumsum([0, *sizes.values()]).tolist()
-    return {name: start if size else -1 for (name, size), start in zip(sizes.items(), starts, strict=False)}, starts[-1]
+
+
+def plane_indexes(scene: Scene, channels: int) -> tuple[list[dict[str, int]], int]:
+    """For each tally: where each running result is kept, or -1 if no layer needs it. And the number of planes."""
+    tallies, planes = list[dict[str, int]](), 0
+    for layers in (scene.of_all, *[scene.of_each] * len(scene.tallied)):
+        tallies.append({})
+        for name, size in _plane_sizes(scene.settings, layers).items():
+            tallies[-1][name], planes = planes if size else -1, planes + size
+    # A channel belongs to one carrier, so all tallies can share these.
+    for name, size in (("channels", CHANNEL_PLANES * ("sinr" in scene.layers)), ("rssi", "rsrq" in scene.layers)):
+        for tally in tallies:
+            tally[name] = planes if size else -1
+        planes += size * max(channels, 1)
+    return tallies, planes
 
 
 def shared_share(scene: Scene) -> float:
@@ -67,6 +82,7 @@ def shared_share(scene: Scene) -> float:
     indoor_db = receiver.indoor_sigma_db if receiver.building == "none" else LARGEST_BUILDING_SIGMA_DB
     sigmas_db = [
         chosen.sigma_db,
+        *(keys.sigma_db or 0 for keys in scene.settings.carriers.values()),
         *(c.sigma_db or 0 for c in (scene.land_cover.classes.values() if scene.land_cover else ())),
     ]
     outdoor_db = min((sigma_db for sigma_db in sigmas_db if sigma_db > 0), default=1.0)
@@ -106,32 +122,36 @@ def make_stage(
 
 
 def pack_tally(scene: Scene, window: Window, masts: Sequence[Mast]) -> tuple[Array, int]:
-    """With the number of planes. `window` is counted from the land's corner."""
-    settings, layers = scene.settings, scene.layers
-    indexes, planes = plane_indexes(settings, layers, max(len(channels_of(masts)), 1))
+    """That of all sectors and each carrier's, with the number of planes. `window` is counted from the land's corner."""
+    indexes, planes = plane_indexes(scene, len(channels_of(masts)))
+    tallies = [_one_tally(scene, window, *each) for each in zip(indexes, ("", *scene.tallied), strict=True)]
+    return np.concatenate(tallies, dtype=tallies[0].dtype), planes
+
+
+def _one_tally(scene: Scene, window: Window, indexes: dict[str, int], carrier: str) -> Array:
+    settings = scene.settings
     nodes, node_step = fading.shared_shadowing_nodes(shared_share(scene))
-    tally = record(
+    return record(
         "Tally",
         left=window.left,
         top=window.top,
         width=window.width,
         height=window.height,
+        carriers=0 if carrier else len(scene.tallied),
         **indexes,
         has_sigma=scene.has_sigma,
         nodes=nodes,
         node_step=node_step,
         threshold_dbm=settings.receiver.threshold_dbm,
-        sigma_db=settings.fading.sigma_db,
+        sigma_db=settings.of_carrier(carrier, "sigma_db", settings.fading.sigma_db),
         indoor_sigma_db=settings.receiver.indoor_sigma_db,
         correlation=settings.fading.correlation,
         fast_margin_db=budget.fast_margin_db(settings),
-        load=settings.network.load,
         handover_margin_db=settings.network.handover_margin_db,
         uplink_threshold_dbm=settings.network.uplink_threshold_dbm,
         target=settings.fading.target_probability,
         target_z=fading.normal_quantile(settings.fading.target_probability),
     )
-    return tally, planes
 
 
 def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast]) -> Tile:
@@ -142,8 +162,16 @@ def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast])
     if land.sigma_db is not None:
         sigmas_db, shared = np.zeros(window.shape, np.float32), window & land.window
         sigmas_db[shared.within(window)] = land.sigma_db[shared.within(land.window)]
-    may_merge = stage.want is Want.LEVEL and PER_SECTOR_LAYERS.isdisjoint(scene.layers)
-    return Tile(**vars(stage), window=window, tally=tally, planes=planes, sigmas_db=sigmas_db, may_merge=may_merge)
+    may_merge = stage.want is Want.LEVEL and PER_SECTOR_LAYERS.isdisjoint(scene.layers) and not scene.tallied
+    return Tile(
+        **vars(stage),
+        window=window,
+        tally=tally,
+        planes=planes,
+        sigmas_db=sigmas_db,
+        may_merge=may_merge,
+        carriers=scene.tallied,
+    )
 
 
 def _pack_sweep(
@@ -234,7 +262,10 @@ def _pack_antenna(aerial: antenna.Antenna, pattern_at: int) -> Any:
 class Packer:
     """Makes the sweeps of some masts, which are folded together."""
 
-    def __init__(self, settings: Settings, masts: Sequence[Mast], want: Want = Want.LEVEL) -> None:
+    def __init__(
+        self, settings: Settings, masts: Sequence[Mast], want: Want = Want.LEVEL, carriers: Sequence[str] = ()
+    ) -> None:
+        self.carriers = dict(zip(carriers, count(1)))
         self.settings, self.has_antennas = settings, want is Want.LEVEL
         self.sites = dict(zip(sorted({mast.first.site for mast in masts}), count(1)))
         self.channels = dict(zip(channels_of(masts), count()))
@@ -242,9 +273,12 @@ class Packer:
 
     def _path_fields(self, sector: Sector) -> dict[str, object]:
         """Most sectors of a network share these."""
-        settings, key = self.settings, (budget.path_key(sector), sector.height_m)
+        settings, key = self.settings, (sector.path_key, sector.height_m)
         if key not in self._paths:
+            offset_db, slope_db = budget.tuning_of(settings, sector)
             self._paths[key] = {
+                "offset_db": offset_db - settings.propagation.offset_db,
+                "slope_db": slope_db - settings.propagation.slope_db,
                 "model": list(MODELS).index(sector.model),
                 "terms": _pack_terms(settings, sector),
                 "whole_diffraction": MODELS[sector.model].needs_whole_diffraction,
@@ -261,8 +295,10 @@ class Packer:
             **self._path_fields(sector),
             server=mast.servers[index],
             site=self.sites.get(sector.site, 0),
-            channel=self.channels.get(sector.channel, 0),
-            same_path=index > 0 and budget.path_key(sector) == budget.path_key(mast.sectors[index - 1]),
+            channel=self.channels.get(sector.spectrum, 0),
+            carrier=0 if sector.relay else self.carriers.get(sector.carrier, 0),
+            load=sector.load_in(settings),
+            same_path=index > 0 and sector.path_key == mast.sectors[index - 1].path_key,
             antenna=_pack_antenna(sector.antenna, pattern_at) if self.has_antennas else _pack_antenna(_ISOTROPIC, -1),
             radius_m=1000 * sector.radius_km,
             budget_dbm=budget.budget_dbm(settings, sector) if self.has_antennas else 0,
@@ -270,7 +306,7 @@ class Packer:
             donor_probability=mast.donor_probability,
             noise_dbm=fading.noise_dbm(sector.noise_bandwidth_mhz, settings.receiver.noise_figure_db),
             shift=shift_of(settings, sector),
-            rssi_share=sector.cellular.rssi_share(settings.network.load) if sector.cellular else 0,
+            rssi_share=sector.cellular.rssi_share(sector.load_in(settings)) if sector.cellular else 0,
         )
 
     def sectors(self, mast: Mast) -> tuple[Array, Array]:
@@ -287,6 +323,7 @@ class Packer:
     def sweep(self, stage: Stage, mast: Mast, window: Window, may_merge: bool = False) -> Sweep:
         sectors, patterns_db = self.sectors(mast)
         merged = may_merge and len(sectors) > 1 and not sectors["shift"].any()
+        merged = merged and mast.servers == tuple(sorted(mast.servers))  # a merged patch gives ties to the first
         reader = Reader.of(self.settings, mast, stage.land.has_surface, bool(stage.scene["has_sea"][0]))
         packed, ray_floats = _pack_sweep(stage, mast, window, reader, sectors, merged)
         return Sweep(mast, window, packed, sectors, patterns_db, ray_floats, reader)
@@ -297,7 +334,11 @@ def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list
     model = settings.propagation.tuned(settings.propagation.model)
     radius_m = model.earth_radius_m(0) if isinstance(model, ProfileModel) else budget.earth_radius_m(settings)
     propagation = Propagation.model_validate({"model": FreeSpace.name, "k_factor": radius_m / EARTH_RADIUS_M})
-    changes = {"propagation": propagation, "clutter": settings.clutter.model_copy(update={"loss_model": "none"})}
+    changes = {
+        "propagation": propagation,
+        "clutter": settings.clutter.model_copy(update={"loss_model": "none"}),
+        "carriers": {},
+    }
     plain = [
         Mast((replace(mast.first, radius_km=mast.radius_m / 1000, model=FreeSpace.name),), mast.servers[:1], mast.frame)
         for mast in sorted(masts, key=lambda mast: mast.first.site)
@@ -307,9 +348,9 @@ def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list
 
 
 def sweeps_of(tile: Tile, masts: Sequence[Mast]) -> list[Sweep]:
-    packer = Packer(tile.settings, masts, tile.want)
+    packer = Packer(tile.settings, masts, tile.want, tile.carriers)
     return [packer.sweep(tile, mast, mast.frame.reach & tile.window, tile.may_merge) for mast in masts]
 
 
-def channels_of(masts: Sequence[Mast]) -> list[str]:
-    return sorted({sector.channel for mast in masts for sector in mast.sectors if not sector.relay})
+def channels_of(masts: Sequence[Mast]) -> list[Channel]:
+    return sorted({sector.spectrum for mast in masts for sector in mast.sectors if not sector.relay})

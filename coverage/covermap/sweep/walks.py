@@ -118,7 +118,7 @@ class Terms:
     def _of_loss(self, term: str) -> Array:
         """Sectors that follow each other with the same path share the first one's planes."""
         sectors, first = self.walks.mast.sectors, self.index
-        while first and budget.path_key(sectors[first - 1]) == budget.path_key(self.sector):
+        while first and sectors[first - 1].path_key == self.sector.path_key:
             first -= 1
         return np.asarray(self.found[plane_of(term, first)], float)
 
@@ -146,7 +146,7 @@ class Terms:
 
     @property
     def tuning_db(self) -> Array:
-        return budget.tuning_db(self.walks.settings, self.walks.distance_m / 1000)
+        return budget.tuning_db(self.walks.settings, self.sector, self.walks.distance_m / 1000)
 
     @property
     def receiver_clutter_db(self) -> Array:

@@ -1,5 +1,6 @@
 """What a back end is given: a tile, and a sweep for each mast that reaches it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -75,4 +76,5 @@ class Tile(Stage):
     planes: int
     sigmas_db: Array
     may_merge: bool  # no layer needs more of a mast than its best sector
+    carriers: Sequence[str] = ()  # those that have a tally of their own
     only_winners: bool = False  # a patch may leave out cells where another mast is stronger

@@ -95,6 +95,7 @@ def calibrate(
     nearest_m: float = 20.0,
     floor_dbm: float | None = None,
     block_m: float = 100.0,
+    indoors: bool = False,
     backend: str = "auto",
     threads: int | None = None,
 ) -> dict[str, Any]:
@@ -103,7 +104,7 @@ def calibrate(
 
     _check_ranges(nearest_m=(nearest_m, 1, 1e7), block_m=(block_m, 20, 1e7))
     source = as_source(drive)
-    options: dict[str, Any] = {"nearest_m": nearest_m, "floor_dbm": floor_dbm, "block_m": block_m}
+    options: dict[str, Any] = {"nearest_m": nearest_m, "floor_dbm": floor_dbm, "block_m": block_m, "indoors": indoors}
     with TemporaryDirectory(prefix="covermap-") as spare:
         return fit(as_plan(plan), source, Path(out or spare), backend=backend, threads=threads, **options)
 

@@ -1,7 +1,7 @@
 """What changed between two result folders."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -21,11 +21,16 @@ from ..export.publish import publishing, read_manifest
 from ..export.qgis.project import write_project
 from ..geo.gdal_files import opened
 from ..geo.grid import Grid, Window, lattice
+from ..geo.regions import Regions
 from ..layers import RASTERS, nodata
 from ..limits import usable_cores
+from ..study.study import checksum
 from .result.stored import grid_of, read_summary
 
 BLOCK_CELLS = 1024
+Row = dict[str, Any]
+_QUALITIES = ("sinr", "throughput")
+_READ = {"signal", "rsrp", "best_server", "coverage_probability", "relay_extension", "hillshade", *_QUALITIES}
 
 
 class Folder:
@@ -42,8 +47,23 @@ class Folder:
         self.server_names = {row["server_id"]: row["name"] for row in summary["sectors"]}
         self.rasters: dict[str, Any] = {}
 
+    def regions(self, grid: Grid, warnings: Warnings) -> Regions | None:
+        """The run's boundary, if its file is still as it was."""
+        area = self.summary["plan"]["area"]
+        if not area.get("boundary"):
+            return None
+        name = Path(area["boundary"].replace("\\", "/")).name
+        for file, stated in self.summary.get("checksums", {}).items():
+            if Path(file).name == name and Path(file).is_file() and checksum(Path(file)) == stated:
+                return Regions.read(Path(file), grid, area.get("boundary_layer"), area.get("boundary_name"))
+        warnings.add(
+            f"The boundary of {self.path}, {name}, has moved or changed, so gains and losses are those of "
+            "the whole map. Put it back, or run the plan again."
+        )
+        return None
+
     def open(self, grid: Grid, stack: ExitStack) -> None:
-        for name in self.names & {"signal", "best_server", "coverage_probability", "relay_extension", "hillshade"}:
+        for name in self.names & _READ:
             source = stack.enter_context(opened(self.path / f"{name}.tif"))
             shape = {"width": grid.window.width, "height": grid.window.height}
             self.rasters[name] = stack.enter_context(WarpedVRT(source, crs=grid.crs, transform=grid.transform, **shape))
@@ -87,23 +107,35 @@ def _common_grid(old: Folder, new: Folder, warnings: Warnings) -> Grid:
     return replace(new.grid, window=Window.union([window, new.grid.window]))
 
 
-def _compare(old: Folder, new: Folder, store: Store) -> tuple[Counter[str], Counter[tuple[str, str]]]:
+def _level_of(old: Folder, new: Folder) -> str:
+    return "rsrp" if "rsrp" in old.names & new.names else "signal"
+
+
+def _compare(
+    old: Folder, new: Folder, store: Store, regions: Regions | None
+) -> tuple[Counter[str], Counter[tuple[str, str]]]:
     """Fills the store. Returns km² by kind of change, and for each change of server."""
     names = sorted({row["name"] for folder in (old, new) for row in folder.summary["sectors"]})
     number_of = {name: number for number, name in enumerate(names, 1)}
     km2, swaps = Counter[str](), Counter[tuple[str, str]]()
     for block in store.grid.window.blocks(BLOCK_CELLS):
-        before_dbm, after_dbm, areas_km2 = (
-            old.read("signal", block),
-            new.read("signal", block),
-            store.grid.cell_areas_km2(block),
-        )
+        before_dbm, after_dbm = old.read(_level_of(old, new), block), new.read(_level_of(old, new), block)
+        areas_km2 = store.grid.cell_areas_km2(block).astype(float) * (regions.inside(block) if regions else 1)
         was, now, change_db = old.covered(block), new.covered(block), after_dbm - before_dbm
         beyond = np.isnan(before_dbm) & np.isnan(after_dbm) & ~was & ~now
         kinds = {"kept": was & now, "gained": now & ~was, "lost": was & ~now}
         store.write("signal_change", block, change_db)
         store.write("coverage_change", block, np.select([beyond, *kinds.values()], [255, 1, 2, 3]))
         kinds |= {"stronger": change_db >= 3, "weaker": change_db <= -3}
+        for name in (name for name in _QUALITIES if f"{name}_change" in store):
+            before, after = old.read(name, block), new.read(name, block)
+            store.write(f"{name}_change", block, after - before)
+            # 3 dB of SINR, or a quarter of the throughput, where there is service in both.
+            least = 3 if name == "sinr" else np.maximum(0.25 * before, 0.1)
+            kinds |= {
+                f"{name}_better": was & now & (after - before >= least),
+                f"{name}_worse": was & now & (before - after >= least),
+            }
         if "server_change" in store:
             before, after = old.renumbered(block, number_of), new.renumbered(block, number_of)
             kinds["server_changed"] = swapped = (before != after) & (before > 0) & (after > 0)
@@ -126,6 +158,35 @@ def _flat(plan: dict[str, Any]) -> dict[str, Any]:
     return {f"{name}.{key}".rstrip("."): value for name, section in sections.items() for key, value in section.items()}
 
 
+def _side_by_side(old: Sequence[Row], new: Sequence[Row], keys: Sequence[str]) -> list[Row]:
+    """Rows of the two runs' own summaries that have one name."""
+    before = {row["name"]: row for row in old}
+    return [
+        {"name": row["name"]}
+        | {
+            f"{when}_{key}": each[key]
+            for key in keys
+            if key in row and key in before[row["name"]]
+            for when, each in (("old", before[row["name"]]), ("new", row))
+        }
+        for row in new
+        if row["name"] in before
+    ]
+
+
+def _own_figures(old: Row, new: Row) -> dict[str, Any]:
+    """As each run counted them."""
+    keys = "covered_km2", "covered_population"
+    (whole,) = _side_by_side([old | {"name": ""}], [new | {"name": ""}], (*keys, "unserved_demand_mbps"))
+    classes = {
+        name: _side_by_side(old["classes"][name], rows, ("area_km2", "population"))
+        for name, rows in new.get("classes", {}).items()
+        if name in old.get("classes", {})
+    }
+    parts = {kind: _side_by_side(old.get(kind, []), new.get(kind, []), keys) for kind in ("regions", "carriers")}
+    return {key: value for key, value in whole.items() if key != "name"} | parts | {"classes": classes}
+
+
 def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
     before, after = ({row["name"]: row["area_km2"] for row in folder.summary["sectors"]} for folder in (old, new))
     sectors = [
@@ -139,6 +200,10 @@ def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
         if before.get(name) != after.get(name)
     ]
     was, now = _flat(old.summary["plan"]), _flat(new.summary["plan"])
+    for key in ("sites", "relays"):  # a table's name is no setting, and its sectors are listed anyway
+        now.pop(key, None)
+    if now.get("receiver.threshold_rsrp_dbm") is not None or now.get("receiver.threshold_dbuv_m") is not None:
+        del now["receiver.threshold_dbm"]  # it follows from the sectors
     return {
         "added_sectors": sorted(after.keys() - before),
         "removed_sectors": sorted(before.keys() - after),
@@ -156,7 +221,23 @@ def _page(summary: dict[str, Any], store: Store) -> Page:
         "server_changed": "have another server",
         "stronger": "are 3 dB or more stronger",
         "weaker": "are 3 dB or more weaker",
+        "sinr_better": "gain 3 dB or more of SINR",
+        "sinr_worse": "lose 3 dB or more of SINR",
+        "throughput_better": "gain a quarter or more of their throughput",
+        "throughput_worse": "lose a quarter or more of it",
     }
+    titles = {
+        "covered_km2": "covered, km²",
+        "area_km2": "km²",
+        "covered_population": "people covered",
+        "population": "people",
+    }
+    pairs = {"name": "Name"} | {
+        f"{when}_{key}": f"{when.title()}, {title}" for key, title in titles.items() for when in ("old", "new")
+    }
+    people = []
+    if "new_covered_population" in summary:
+        people = [(f"{summary['new_covered_population'] - summary['old_covered_population']:+,.0f}", "people covered")]
     areas = {"name": "Sector", "old_km2": "Old, km²", "new_km2": "New, km²", "change_km2": "Change, km²"}
     return Page(
         f"Changes in {summary['name']}",
@@ -164,11 +245,15 @@ def _page(summary: dict[str, Any], store: Store) -> Page:
             (f"{summary[f'{kind}_km2']:,.1f} km²", meaning)
             for kind, meaning in meanings.items()
             if f"{kind}_km2" in summary
-        ],
+        ]
+        + people,
         warnings=summary["warnings"],
         credits=summary["credits"],
         map=map_of(store, [RASTERS[name] for name in store]),
         tables=[
+            Table("Districts", pairs, summary["regions"]),
+            Table("Carriers", pairs, summary["carriers"]),
+            *(Table(RASTERS[name].title, pairs, rows) for name, rows in summary["classes"].items()),
             Table("Settings that changed", {"key": "Key", "old": "Old", "new": "New"}, summary["changed_settings"]),
             Table("Sectors whose area changed", areas, summary["changed_sectors"]),
             Table(
@@ -178,7 +263,8 @@ def _page(summary: dict[str, Any], store: Store) -> Page:
         assumptions={
             "Old": summary["old"],
             "New": summary["new"],
-            "Counted": "The whole map, with relays, whatever the boundary.",
+            "Counted": f"{summary['counted'].capitalize()}, with what relays cover.",
+            "Level": RASTERS[summary["level"]].title,
         },
     )
 
@@ -194,6 +280,11 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
         names.append("server_change")
     else:
         warnings.add("Changes of server need best_server.tif in both results, so they are left out.")
+    names += [f"{name}_change" for name in _QUALITIES if name in old.names & new.names]
+    regions = new.regions(grid, warnings)
+    extents = [[round(row["area_km2"], 1) for row in folder.summary.get("regions", [])] for folder in (old, new)]
+    if extents[0] != extents[1]:
+        warnings.add("The two results have different boundaries. Gains and losses are counted inside the new one's.")
     layers = [RASTERS[name] for name in (*names, *({"hillshade"} & (old.names | new.names)))]
     with publishing(out) as publication:
         store = Store(grid, {layer.name: layer.dtype for layer in layers}, publication.scratch())
@@ -201,12 +292,15 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
             stack.enter_context(rasterio.Env(GDAL_CACHEMAX=128_000_000))
             old.open(grid, stack)
             new.open(grid, stack)
-            km2, swaps = _compare(old, new, store)
+            km2, swaps = _compare(old, new, store, regions)
         summary = {
             "name": new.summary["name"],
             "old": str(old.path),
             "new": str(new.path),
             **{kind: round(area_km2, 6) for kind, area_km2 in km2.items()},
+            "counted": "inside the boundary" if regions else "the whole map",
+            "level": _level_of(old, new),
+            **_own_figures(old.summary, new.summary),
             "credits": sorted({credit for folder in (old, new) for credit in folder.summary.get("credits", [])}),
             "warnings": warnings,
             **_listed_changes(old, new),

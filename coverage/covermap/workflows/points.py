@@ -52,6 +52,21 @@ def _own_columns(table: Table, taken: set[str]) -> dict[str, Array]:
     return columns
 
 
+def quality_layers(plan: Plan, is_cellular: bool) -> list[str]:
+    if is_cellular:
+        return ["rsrq", "throughput", *["user_throughput"] * ("user_throughput" in plan.outputs)]
+    return ["sinr"] if "sinr" in plan.outputs else []
+
+
+def quality_columns(plan: Plan, layers: Mapping[str, Array]) -> dict[str, Array]:
+    units = {"sinr": "db", "rsrq": "db", "throughput": "mbps", "user_throughput": "mbps"}
+    columns = {f"{name}_{unit}": layers[name].round(2) for name, unit in units.items() if name in layers}
+    if columns:
+        columns["interferer"] = np.array(["", *(sector.name for sector in plan.sectors)], object)[layers["interferer"]]
+        columns["interferer_dbm"] = layers["interferer_dbm"].round(2)
+    return columns
+
+
 def _answer_columns(plan: Plan, layers: Mapping[str, Array]) -> dict[str, Array]:
     def numbers(name: str) -> Array:
         return np.where(layers[name] == nodata(layers[name].dtype.name), 0, layers[name])
@@ -67,6 +82,9 @@ def _answer_columns(plan: Plan, layers: Mapping[str, Array]) -> dict[str, Array]
     for name in sorted({name for each in offsets_db for name in each}):
         by_server = np.array([np.nan, *(each.get(name, np.nan) for each in offsets_db)])
         columns[name] = (layers["signal"] + by_server[servers]).round(2)
+    if len(plan.carriers) > 1:
+        columns["carrier"] = np.array(["", *(sector.carrier for sector in plan.sectors)], object)[servers]
+    columns |= quality_columns(plan, layers)
     if plan.relays:
         columns["through_relay"] = np.array(["", *(relay.name for relay in plan.relays)], object)[
             numbers("relay_server")
@@ -105,7 +123,7 @@ def points(engine: Engine, places: Any, sheet: str | None = None, encoding: str 
     table = _read_places(plan, places, sheet, encoding, study.warnings)
     lon, lat = np.array([(record.values["lon"], record.values["lat"]) for record in table.sound()]).T
     lon -= 360 * (lon > 180)
-    layers = engine.layers_at(lon, lat)
+    layers = engine.layers_at(lon, lat, quality_layers(plan, plan.is_cellular))
     _warn(study, table, lon, lat, layers["signal"])
     columns = _answer_columns(plan, layers)
     if table.raw and table.raw.points is not None:

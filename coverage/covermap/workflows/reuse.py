@@ -25,7 +25,15 @@ def key_of(engine: Engine) -> str | None:
     settings = plan.settings.model_dump(), plan.settings.model_dump(exclude_unset=True)
     # Vector files have parts that no list names, such as a GeoPackage's journal, so what was read from them counts.
     sectors = [
-        (sector.describe(), sector.server_id, sector.cellular, sector.attributes)
+        (
+            sector.describe(),
+            sector.server_id,
+            sector.cellular,
+            sector.attributes,
+            sector.load,
+            sector.spectrum,
+            sector.pci,
+        )
         for sector in (*plan.sectors, *plan.relays)
     ]
     outlines = [regions.names, *(shape.wkb for shape in regions.shapes)] if regions else []
@@ -56,7 +64,7 @@ def restore(
     try:
         index = json.loads((cache.folder / key / "index.json").read_bytes())
         for name, expected in zip(listed_files({"files": index}), index.values(), strict=True):
-            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if checksum(shutil.copyfile(cache.folder / key / name, folder / name), quick=True) != expected:
                 raise ValueError(f"{name} is damaged")
         summary: dict[str, Any] = json.loads((folder / "figures.json").read_bytes())

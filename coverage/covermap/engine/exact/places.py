@@ -1,6 +1,6 @@
 """What the map's layers would hold at some places, by exact paths and the map's own tally."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import groupby
@@ -10,10 +10,11 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Array
-from ...geo.grid import Window
+from ...geo.grid import Window, distance_m_between
 from ...layers import nodata
+from ...radio.service import dbm, picowatts, shares_of
 from ...study import receivers
-from ...study.masts import Mast
+from ...study.masts import Mast, circles, place
 from ...study.receivers import Receivers
 from ...study.scene import Scene
 from ...study.study import Study
@@ -21,6 +22,7 @@ from ...sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
 from ...sweep.numpy import tally
 from ...sweep.records import Packer, pack_tally
 from ..map.layering import layers_of
+from ..map.own_terms import Tables
 from ..resources import Resources
 from .paths import in_step, paths_to
 
@@ -54,12 +56,45 @@ def _heard(resources: Resources, scene: Scene, places: Receivers, mast: Mast, at
     return Heard(mast, at, levels, covers)
 
 
-def _layers(resources: Resources, scene: Scene, near: dict[Mast, Array], places: Receivers) -> dict[str, Array]:
+def _interferers(scene: Scene, everything: Sequence[Heard], servers: Array) -> dict[str, Array]:
+    """The sector that puts most power into the server's band, and that power."""
+    everything = [heard for heard in everything if not heard.mast.first.relay]
+    tables = Tables(scene, [heard.mast for heard in everything])
+    shares, channels = shares_of(tables.channels), tables.channel.take(servers, mode="clip")
+    most_pw, ids = np.zeros(len(servers)), np.zeros(len(servers), int)
+    for mast, at, levels, _ in everything:
+        for server, sector, own in zip(mast.servers, mast.sectors, levels, strict=True):
+            weights = shares[channels[at], tables.channel[server]] * sector.load_in(scene.settings)
+            power_pw = picowatts((own - LEVEL_OF_0_DBM) / LEVELS_PER_DB) * weights * (own > 0) * (servers[at] != server)
+            wins = power_pw > most_pw[at]
+            most_pw[at[wins]], ids[at[wins]] = power_pw[wins], server
+    return {"interferer": ids, "interferer_dbm": np.where(ids > 0, dbm(most_pw), np.nan)}
+
+
+def rivals_of(study: Study, name: str, lon: float, lat: float) -> list[Mast]:
+    """The masts in reach of a place, with only the named sector and those that interfere with it."""
+    sectors = study.plan.sectors
+    channels = sorted({sector.spectrum for sector in sectors})
+    shares = dict(zip(channels, shares_of(channels)[channels.index(study.plan.sector(name).spectrum)], strict=True))
+    site_lon, site_lat, radius_m = circles(sectors)
+    is_near = distance_m_between(lon, lat, site_lon, site_lat) <= radius_m
+    numbered = [(at + 1, sectors[at]) for at in np.flatnonzero(is_near).tolist() if shares[sectors[at].spectrum]]
+    return place(study.grid, numbered, study.plan.corrections)
+
+
+def _layers(
+    resources: Resources, scene: Scene, near: dict[Mast, Array], places: Receivers, served_by: str
+) -> dict[str, Array]:
     masts, count = list(near), len(places.cols)
     record, plane_count = pack_tally(scene, Window(0, 0, count, 1), masts)
-    planes, packer, sites_heard = np.zeros((plane_count, count)), Packer(scene.settings, masts), np.zeros(count, int)
+    planes, packer, sites_heard = (
+        np.zeros((plane_count, count)),
+        Packer(scene.settings, masts, carriers=scene.tallied),
+        np.zeros(count, int),
+    )
     with ThreadPoolExecutor(resources.backend.threads) as pool:
-        everything = pool.map(lambda mast: _heard(resources, scene, places, mast, near[mast]), masts)
+        everything: Iterable[Heard] = pool.map(lambda mast: _heard(resources, scene, places, mast, near[mast]), masts)
+        everything = list(everything) if "sinr" in scene.layers else everything
         for (_, is_relay), of_site in groupby(
             everything, lambda each: (each.mast.first.site, bool(each.mast.first.relay))
         ):
@@ -67,13 +102,17 @@ def _layers(resources: Resources, scene: Scene, near: dict[Mast, Array], places:
             for heard in of_site:
                 sigmas_db = None if places.sigma_db is None else places.sigma_db[heard.at]
                 cells = tally.Cells(record, planes[:, heard.at], sigmas_db, is_rounded=False)
-                tally.fold(cells, packer.sectors(heard.mast)[0], heard.levels)
+                records = packer.sectors(heard.mast)[0]
+                if served_by:  # the others still interfere, but cannot win
+                    records["shift"][[sector.name != served_by for sector in heard.mast.sectors]] = -1e5
+                tally.fold(cells, records, heard.levels)
                 planes[:, heard.at] = cells.planes
                 covers[heard.at] |= heard.covers
             sites_heard += covers & (not is_relay)
     tally.finish(tally.Cells(record, planes, places.sigma_db, is_rounded=False))
     layers = layers_of(scene, record, masts, planes[:, None])
-    return {name: values[0] for name, values in layers.items()} | {"sites_heard": sites_heard}
+    found = {name: values[0] for name, values in layers.items()} | {"sites_heard": sites_heard}
+    return found | (_interferers(scene, list(everything), found["server"]) if "sinr" in scene.layers else {})
 
 
 def _batches(cols: Array, rows: Array) -> Iterator[Array]:
@@ -84,15 +123,23 @@ def _batches(cols: Array, rows: Array) -> Iterator[Array]:
         yield from np.array_split(square, -(-len(square) // PLACES_AT_ONCE))
 
 
-def layers_at(study: Study, masts: Sequence[Mast], resources: Resources, cols: Array, rows: Array) -> dict[str, Array]:
+def layers_at(
+    study: Study,
+    masts: Sequence[Mast],
+    resources: Resources,
+    cols: Array,
+    rows: Array,
+    outputs: Collection[str],
+    served_by: str = "",
+) -> dict[str, Array]:
     """With `sites_heard`: how many sites would each cover a place alone. Servers are numbered from 1."""
     plan = study.plan
-    scene = replace(study.scene, server_ids=None).with_layers(
-        (), len(plan.sectors) + len(plan.relays), bool(plan.relays)
-    )
+    scene = replace(study.scene, server_ids=None, carriers=() if served_by else study.scene.carriers)
+    scene = scene.with_layers(outputs, len(plan.sectors) + len(plan.relays), bool(plan.relays))
     kinds = {name: "float64" if dtype == "float32" else dtype for name, dtype in scene.layers.items()}
     layers = {name: np.full(len(cols), nodata(scene.layers[name]), dtype) for name, dtype in kinds.items()}
-    layers["sites_heard"] = np.zeros(len(cols), int)
+    layers |= {name: np.zeros(len(cols), int) for name in ("sites_heard", "interferer")}
+    layers["interferer_dbm"] = np.full(len(cols), np.nan)
     masts = sorted(masts, key=lambda mast: (bool(mast.first.relay), mast.first.site))
     with progress.task(f"Answering for {len(cols):,} place(s)", len(cols)) as advance:
         for here in _batches(cols, rows):
@@ -105,7 +152,7 @@ def layers_at(study: Study, masts: Sequence[Mast], resources: Resources, cols: A
                 # A place that nothing reaches may lie off that land.
                 points[:, np.bincount(heard_at, minlength=len(here)) == 0] = starts[:, :1]
                 for name, values in _layers(
-                    resources, scene, near, Receivers.handsets(scene.settings, land, *points)
+                    resources, scene, near, Receivers.handsets(scene.settings, land, *points), served_by
                 ).items():
                     layers[name][here] = values
             advance(len(here))

@@ -1,7 +1,7 @@
 """The whole map: tile by tile, here or on a cluster, into a store."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +40,7 @@ class Map:
     workshop: Workshop
     is_counted: bool = True  # a map that was only mended is counted when someone asks
     mesh: Mesh | None = None
+    known: dict[str, Any] = field(default_factory=dict)  # what others have worked out from it
 
     @cached_property
     def counts(self) -> Counts:

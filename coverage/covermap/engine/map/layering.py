@@ -1,17 +1,20 @@
 """From a tile's planes to its layers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...geo.grid import Window
-from ...layers import nodata
+from ...layers import nodata, of_carrier
 from ...radio.service import is_covered
 from ...study.land import BLOCK_CELLS, Land
 from ...study.masts import Mast
 from ...study.scene import Scene
-from . import own_terms
+from .carriers import combined, has_priorities
+from .own_terms import NAMES, Tables, in_own_terms
 
 _PLANES = {"signal": "level", "coverage_probability": "probability", "uplink_power": "uplink"}
 
@@ -27,34 +30,52 @@ def _hillshade(land: Land, window: Window) -> Array:
     return brightness
 
 
-def layers_of(scene: Scene, tally: Array, masts: Sequence[Mast], planes: Array) -> dict[str, Array]:
+def _classes(dtype: str, values: Array, missing: Array) -> Array:
+    values = values.astype(dtype)
+    np.copyto(values, values.dtype.type(nodata(dtype)), where=missing)
+    return values
+
+
+def _of_tally(scene: Scene, tables: Tables, tally: Any, planes: Array, dtypes: Mapping[str, str]) -> dict[str, Array]:
     def plane(name: str) -> Array:
-        return np.asarray(planes[tally[_PLANES.get(name, name)][0]])
+        return np.asarray(planes[tally[_PLANES.get(name, name)]])
 
-    def classes(name: str, values: Array, missing: Array) -> Array:
-        values = values.astype(scene.layers[name])
-        np.copyto(values, values.dtype.type(nodata(scene.layers[name])), where=missing)
-        return values
-
-    target, beyond = scene.settings.fading.target_probability, np.isnan(plane("signal"))
-    covered = is_covered(plane("coverage_probability"), target)
-    layers = {
-        name: plane(name) for name, dtype in scene.layers.items() if dtype == "float32" and name not in own_terms.NAMES
-    }
-    layers |= own_terms.in_own_terms(scene, masts, plane)
-    layers |= {
-        n: classes(n, plane(n), beyond) for n in ("server", "runner_up", "overlap", "handover") if n in scene.layers
-    }
+    beyond = np.isnan(plane("signal"))
+    covered = is_covered(plane("coverage_probability"), scene.settings.fading.target_probability)
+    layers = {name: plane(name) for name, dtype in dtypes.items() if dtype == "float32" and name not in NAMES}
+    layers |= in_own_terms(tables, tally, planes, dtypes)
+    for name in dtypes.keys() & {"server", "runner_up", "overlap", "handover"}:
+        layers[name] = _classes(dtypes[name], plane(name), beyond)
     layers["best_server"] = layers["server"] * (covered | beyond)
     if scene.server_ids is not None:
-        layers["best_server"] = classes("best_server", scene.server_ids[layers["server"] * covered], beyond)
-    if "relay_extension" in scene.layers:
-        relayed, beyond = (
-            is_covered(plane("relay_probability"), target) & ~covered,
-            np.isnan(plane("relay_probability")),
+        layers["best_server"] = _classes(dtypes["best_server"], scene.server_ids[layers["server"] * covered], beyond)
+    return layers
+
+
+def _relay_layers(scene: Scene, tally: Any, planes: Array, probability: Array) -> dict[str, Array]:
+    target, with_relays = scene.settings.fading.target_probability, planes[tally["relay_probability"]]
+    covered, beyond, servers = is_covered(probability, target), np.isnan(with_relays), planes[tally["relay_server"]]
+    relayed = is_covered(with_relays, target) & ~covered & (servers > 0)
+    return {
+        "relay_extension": _classes(scene.layers["relay_extension"], covered + np.uint8(2) * relayed, beyond),
+        "relay_server": _classes(scene.layers["relay_server"], servers * relayed, beyond),
+    }
+
+
+def layers_of(scene: Scene, tallies: Array, masts: Sequence[Mast], planes: Array, threads: int = 1) -> dict[str, Array]:
+    tables = Tables(scene, masts)
+    ranks_dbm = [planes[tally["level"]].copy() for tally in tallies[1:]] if has_priorities(scene.settings) else None
+    wanted = [scene.of_all, *[scene.of_each] * len(scene.tallied)]
+    with ThreadPoolExecutor(min(threads, len(wanted))) as pool:
+        layers, *each = pool.map(lambda tally, dtypes: _of_tally(scene, tables, tally, planes, dtypes), tallies, wanted)
+    if each:
+        layers |= combined(scene, tables, layers, each, ranks_dbm)
+        owns = (
+            (of_carrier(name, number), values) for number, own in enumerate(each, 1) for name, values in own.items()
         )
-        layers["relay_extension"] = classes("relay_extension", covered + np.uint8(2) * relayed, beyond)
-        layers["relay_server"] = classes("relay_server", plane("relay_server") * relayed, beyond)
+        layers |= {name: values for name, values in owns if name in scene.layers}
+    if "relay_extension" in scene.layers:
+        layers |= _relay_layers(scene, tallies[0], planes, layers["coverage_probability"])
     return layers
 
 

@@ -73,8 +73,10 @@ def plan_memory(
     limit_mb, whole = limit_mb or default_limit_mb(), scene.grid.window
     reach = max(mast.frame.reach_cells for mast in masts)
     spread = float(np.ptp([mast.frame[:2] for mast in masts], axis=0).max())
-    planes = plane_indexes(scene.settings, scene.layers, len(channels_of(masts)))[1]
+    planes = plane_indexes(scene, len(channels_of(masts)))[1]
     layer_bytes = sum(np.dtype(dtype).itemsize for dtype in scene.layers.values())
+    derived_bytes = 4 * len(scene.layers.keys() & {*own_terms.NAMES, "line_of_sight"})
+    derived_bytes += (derived_bytes + 8) * len(scene.tallied) + 16 * bool(scene.tallied)
     land_bytes = bytes_per_cell(scene)
     kinds = {mast.first.model: mast for mast in masts}.values()
     readers = [Reader.of(scene.settings, mast, scene.has_surface, has_sea=bool(scene.terrain)) for mast in kinds]
@@ -95,9 +97,7 @@ def plan_memory(
         else:
             masts_at_once = threads if len(masts) >= 4 * threads else 1
             sweeps_bytes = masts_at_once * ray_bytes * ray_cells + (masts_at_once + 3) * 2 * sectors * patch_cells
-        planes_bytes = (
-            height * width * (4 * planes + 12 + 4 * len(scene.layers.keys() & {*own_terms.NAMES, "line_of_sight"}))
-        )
+        planes_bytes = height * width * (4 * planes + 12 + derived_bytes)
         return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + sweeps_bytes) / 1e6
 
     kept_cells = min(whole.cells, sum((mast.frame.reach & whole).cells for mast in masts))

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...geo.grid import Window
 from ...inputs.sectors import Sector
-from ...layers import nodata
+from ...layers import kind_of, nodata
 from ...study.masts import Mast
 from ...study.study import Study
 from ..store import Store
@@ -17,6 +17,7 @@ from .compute import Map, sending
 def is_alike(old: Study, new: Study) -> bool:
     """Whether a mast that has not changed gives the same in both."""
     is_same_question = old.plan.settings == new.plan.settings and old.scene.layers == new.scene.layers
+    is_same_question = is_same_question and old.scene.tallied == new.scene.tallied
     return is_same_question and old.scene.has_land_of(new.scene)
 
 
@@ -49,8 +50,8 @@ def _renumbering(old: Study, new: Study) -> dict[str, Array]:
         "best_server": (was.sectors, now.sectors, was.server_ids, now.server_ids),
         "relay_server": (was.relays, now.relays, None, None),
     }
-    for name in kinds.keys() & new.scene.layers.keys():
-        before, after, old_ids, new_ids = kinds[name]
+    for name in (name for name in new.scene.layers if kind_of(name) in kinds):
+        before, after, old_ids, new_ids = kinds[kind_of(name)]
         by_name = dict(zip((sector.name for sector in after), new_ids or range(1, len(after) + 1), strict=True))
         table = _numbers(before, old_ids or range(1, len(before) + 1), by_name, new.scene.layers[name])
         tables |= {} if table is None else {name: table}

@@ -1,21 +1,25 @@
 """Layers that follow from the best server's level and its own figures, so that no back end need know of them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...inputs.sectors import Sector
-from ...radio.cellular import LEAST_SINR_DB, Cellular
+from ...radio import service
+from ...radio.cellular import LEAST_SINR_DB, Cellular, rsrq_db
 from ...radio.path import field_over_level_db
 from ...study.masts import Mast
 from ...study.scene import Scene
 from ...sweep.layout import LEVELS_PER_DB
-from ...sweep.records import has_own_terms, shift_of
+from ...sweep.numpy.tally import channel_planes
+from ...sweep.records import channels_of, has_own_terms, shift_of
 
-NAMES = ("field_strength", "rsrp", "rsrq", "throughput")
+NAMES = ("field_strength", "rsrp", "rsrq", "throughput", "user_throughput")
 HIGHEST_SINR_DB = 50  # eight layers are at their cap well below this
-ROWS_AT_ONCE = 64  # so that the sums stay in the processor's cache
+CELLS_AT_ONCE = 100_000  # so that the sums stay in the processor's cache
 
 
 def _rounded(values_db: Array) -> Array:
@@ -27,57 +31,103 @@ def _carrier(sector: Sector) -> Cellular:
     return sector.cellular
 
 
-class _Tables:
-    """By server."""
+class Rates:
+    """Throughput by SINR, for some kinds of carrier, from a table."""
+
+    def __init__(self, kinds: Collection[Cellular]) -> None:
+        sinr_db = np.arange(LEAST_SINR_DB * LEVELS_PER_DB - 1, HIGHEST_SINR_DB * LEVELS_PER_DB + 1) / LEVELS_PER_DB
+        self.firsts = {kind: index * len(sinr_db) for index, kind in enumerate(dict.fromkeys(kinds))}
+        self.table = np.array([kind.throughput_mbps(sinr_db) for kind in self.firsts] or [sinr_db], np.float32)
+        self.table = self.table.astype(np.float16).astype(np.float32)  # good to 0.05 %, and it compresses
+
+    def mbps(self, firsts: Array, sinr_db: Array) -> Array:
+        steps = np.fmin(np.fmax((sinr_db - LEAST_SINR_DB) * LEVELS_PER_DB + 1, 0), self.table.shape[1] - 1)
+        return np.asarray(self.table.take(firsts + steps.astype(np.int32)) + 0 * sinr_db)
+
+
+class Tables:
+    """Figures of a tile's sectors, by server."""
 
     def __init__(self, scene: Scene, masts: Sequence[Mast]) -> None:
-        pairs = (
-            pair for mast in masts if not mast.first.relay for pair in zip(mast.servers, mast.sectors, strict=True)
-        )
-        self.sectors, settings, receiver = dict(pairs), scene.settings, scene.settings.receiver
-        self.shift_db = self._of(lambda sector: shift_of(settings, sector) / LEVELS_PER_DB)
-        self.field_db = _rounded(self._of(lambda sector: field_over_level_db(sector.frequency_mhz, receiver.gain_dbi)))
+        pairs = (pair for m in masts if not m.first.relay for pair in zip(m.servers, m.sectors, strict=True))
+        self.sectors, self.settings, self.channels = dict(pairs), scene.settings, channels_of(masts)
+        settings, receiver = scene.settings, scene.settings.receiver
+        self.shift_db = self.of(lambda sector: shift_of(settings, sector) / LEVELS_PER_DB)
+        self.field_db = _rounded(self.of(lambda sector: field_over_level_db(sector.frequency_mhz, receiver.gain_dbi)))
+        if "sinr" in scene.layers:
+            numbers = {channel: number for number, channel in enumerate(self.channels)}
+            self.channel = self.of(lambda sector: numbers[sector.spectrum]).astype(np.intp)
+            self.leaks = service.shares_of(self.channels) * (1 - np.eye(len(self.channels)))
         if not scene.layers.keys().isdisjoint(NAMES[1:]):
-            self.rsrp_db = self._of(lambda sector: _carrier(sector).rsrp_db)
-            self.noise_pw = self._of(
-                lambda s: 10 ** (9 + _carrier(s).subcarrier_noise_dbm(receiver.noise_figure_db) / 10)
+            self.rsrp_db = self.of(lambda sector: _carrier(sector).rsrp_db)
+            self.noise_pw = service.picowatts(
+                self.of(lambda s: _carrier(s).subcarrier_noise_dbm(receiver.noise_figure_db))
             )
-            kinds = list(dict.fromkeys(map(_carrier, self.sectors.values())))
-            sinr_db = np.arange(LEAST_SINR_DB * LEVELS_PER_DB - 1, HIGHEST_SINR_DB * LEVELS_PER_DB + 1) / LEVELS_PER_DB
-            self.mbps = np.array([kind.throughput_mbps(sinr_db) for kind in kinds] or [sinr_db], np.float32)
-            self.mbps = self.mbps.astype(np.float16).astype(np.float32)  # good to 0.05 %, and it compresses
-            self.first_mbps = self._of(lambda sector: kinds.index(_carrier(sector))).astype(int) * len(sinr_db)
+            self.free_share = self.of(lambda sector: 1 - sector.load_in(settings))
+            self.rates = Rates([_carrier(sector) for sector in self.sectors.values()])
+            self.first_mbps = self.of(lambda sector: self.rates.firsts[_carrier(sector)]).astype(np.int32)
 
-    def _of(self, figure: Callable[[Sector], float]) -> Array:
+    def of(self, figure: Callable[[Sector], float]) -> Array:
         table = np.zeros(max(self.sectors, default=0) + 1, np.float32)
         table[list(self.sectors)] = list(map(figure, self.sectors.values()))
         return table
 
-    def throughput_mbps(self, server: Array, sinr_db: Array) -> Array:
-        steps = np.fmin(np.fmax((sinr_db - LEAST_SINR_DB) * LEVELS_PER_DB + 1, 0), self.mbps.shape[1] - 1)
-        return np.asarray(self.mbps.take(self.first_mbps.take(server) + steps.astype(int)) + 0 * sinr_db)
+    @cached_property
+    def site(self) -> Array:
+        numbers = {site: number for number, site in enumerate({sector.site for sector in self.sectors.values()}, 1)}
+        return self.of(lambda sector: numbers[sector.site])
 
 
-def in_own_terms(scene: Scene, masts: Sequence[Mast], plane: Callable[[str], Array]) -> Mapping[str, Array]:
-    """Also takes the sectors' shifts off the signal."""
-    layers = {name: np.empty_like(plane("signal")) for name in NAMES if name in scene.layers}
-    if not layers and not has_own_terms(scene.settings):
-        return layers
-    tables = _Tables(scene, masts)
-    for top in range(0, len(plane("signal")), ROWS_AT_ONCE):
-        rows = slice(top, top + ROWS_AT_ONCE)
-        server, signal_dbm = plane("server")[rows].astype(np.intp), plane("signal")[rows]
-        if tables.shift_db.any():
-            signal_dbm -= tables.shift_db.take(server)
-        if "field_strength" in layers:
-            layers["field_strength"][rows] = signal_dbm + tables.field_db.take(server)
-        if "rsrp" in layers or "rsrq" in layers:
-            rsrp_dbm = signal_dbm + tables.rsrp_db.take(server)
-            if "rsrp" in layers:
-                layers["rsrp"][rows] = _rounded(rsrp_dbm)
-            if "rsrq" in layers:  # N RSRP / RSSI, where RSSI is 12 N times a subcarrier's power
-                subcarrier_pw = plane("rssi")[rows] + tables.noise_pw.take(server)
-                layers["rsrq"][rows] = _rounded(rsrp_dbm + 90 - 10 * np.log10(np.maximum(12 * subcarrier_pw, 1e-30)))
-        if "throughput" in layers:
-            layers["throughput"][rows] = tables.throughput_mbps(server, plane("sinr")[rows])
+def _leaked(tables: Tables, channel: Array, of_channel: Callable[[int, int], Array]) -> Array:
+    """The sum over the other channels that overlap each cell's own."""
+    total_pw = np.zeros(channel.shape, np.float32)
+    for victim in np.flatnonzero(tables.leaks.any(axis=1)).tolist():
+        if (here := channel == victim).any():
+            for other in np.flatnonzero(tables.leaks[victim]).tolist():
+                total_pw[here] += np.float32(tables.leaks[victim, other]) * of_channel(victim, other)[here]
+    return total_pw
+
+
+def _in_rows(tables: Tables, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
+    """Also takes the sectors' shifts off the signal, and other channels' power off the SINR."""
+    server, signal_dbm, layers = planes[tally["server"]].astype(np.intp), planes[tally["level"]], {}
+    has_service = signal_dbm >= tally["threshold_dbm"]
+    if tables.shift_db.any():
+        signal_dbm -= tables.shift_db.take(server)
+    sinr_db = planes[tally["sinr"]]
+    if "sinr" in names and tables.leaks.any():
+        leaked_pw = _leaked(
+            tables, tables.channel.take(server), lambda _, other: channel_planes(tally, planes, other)[1:].sum(axis=0)
+        )
+        with_leaks_db = service.sinr_db(signal_dbm, leaked_pw, service.picowatts(signal_dbm - sinr_db))
+        np.copyto(sinr_db, _rounded(with_leaks_db), where=leaked_pw > 0)
+    if "field_strength" in names:
+        layers["field_strength"] = signal_dbm + tables.field_db.take(server)
+    if "rsrp" in names:
+        layers["rsrp"] = _rounded(signal_dbm + tables.rsrp_db.take(server))
+    if "rsrq" in names:
+        channel, counts = tables.channel.take(server), [each.subcarriers for each in tables.channels]
+        rssi_pw = planes[tally["rssi"] :]
+        power_pw = np.take_along_axis(rssi_pw, channel[None], 0)[0] + tables.noise_pw.take(server)
+        if tables.leaks.any():
+            power_pw += _leaked(
+                tables, channel, lambda victim, other: rssi_pw[other] * (counts[other] / counts[victim])
+            )
+        layers["rsrq"] = _rounded(rsrq_db(signal_dbm + tables.rsrp_db.take(server), power_pw))
+    if "throughput" in names or "user_throughput" in names:
+        layers["throughput"] = tables.rates.mbps(tables.first_mbps.take(server), sinr_db) * has_service
+    if "user_throughput" in names:
+        layers["user_throughput"] = (layers["throughput"] * tables.free_share.take(server)).astype(np.float16)
+    return layers
+
+
+def in_own_terms(tables: Tables, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
+    """Of one tally's planes."""
+    layers = {name: np.empty_like(planes[0]) for name in NAMES if name in names}
+    if layers or has_own_terms(tables.settings) or ("sinr" in names and tables.leaks.any()):
+        step = max(CELLS_AT_ONCE // planes.shape[2], 1)
+        for rows in (slice(top, top + step) for top in range(0, planes.shape[1], step)):
+            found = _in_rows(tables, tally, planes[:, rows], names)
+            for name, values in layers.items():
+                values[rows] = found[name]
     return layers

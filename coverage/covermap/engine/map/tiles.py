@@ -145,7 +145,7 @@ class Tiler:
                 self.advance(sweep.window.cells)
             planes = opened.finish()
         with resources.watch.stage("layers"):
-            layers = layers_of(self.scene, tile.tally, masts, planes)
+            layers = layers_of(self.scene, tile.tally, masts, planes, resources.backend.threads)
             layers |= land_layers(self.scene, land, window, layers["signal"])
             if self.seeks_doubts:
                 counts.add(counts_of(self.scene, land, window, masts, layers))

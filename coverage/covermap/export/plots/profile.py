@@ -57,6 +57,6 @@ def plot_profile(
     for index, (term, value) in enumerate(budget):
         height = 1 - index / len(budget)
         side.text(0, height, term, va="top", fontsize=10)
-        side.text(1, height, value, va="top", ha="right", fontsize=10)
+        side.text(1, height, value, va="top", ha="right", fontsize=10, parse_math=False)
     with written_aside(path) as part:
         figure.savefig(part)

@@ -55,7 +55,11 @@ def write_project(
     ) -> Element:
         if group not in groups:
             groups[group] = add(
-                tree, "layer-tree-group", name=group, checked="Qt::Checked", expanded=int(group != "Each site")
+                tree,
+                "layer-tree-group",
+                name=group,
+                checked="Qt::Checked",
+                expanded=int(group in GROUPS and group != "Each site"),
             )
         state = {
             "checked": "Qt::Checked" if visible else "Qt::Unchecked",
@@ -83,7 +87,8 @@ def write_project(
 
     coloured = [raster for raster in rasters if raster.kind != "grey" and raster.group != "Each site"]
     shown = next((raster for raster in coloured if raster.visible), next(iter(coloured), None))
-    for group in GROUPS:
+    carriers = dict.fromkeys(raster.group for raster in rasters if raster.group not in GROUPS)
+    for group in (*GROUPS[:-2], *carriers, *GROUPS[-2:]):
         for vector in (each for name, each in catalogue.items() if name in vectors and each.group == group):
             layer = place(
                 vector.name, vector.title, group, f"./cells.gpkg|layername={vector.name}", "ogr", vector.visible

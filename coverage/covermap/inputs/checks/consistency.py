@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ...errors import Warnings, did_you_mean, some_of
 from ...geo.grid import distance_m_between
+from ...geo.landcover import Cover
 from ...layers import RELAY_OUTPUTS
 from ...radio.clutter import HEIGHT_GAIN
 from ...radio.models import MODELS
@@ -29,10 +30,13 @@ def contradictions(settings: Settings, origin: str) -> list[str]:
         },
         'output.layers asks for a relay layer, but there are no relays. Add relays = "relays.csv"': not settings.relays
         and set(layers) & set(RELAY_OUTPUTS),
-        "[traffic] needs area.population, a raster of people": settings.traffic.model_fields_set
-        and not area.population,
-        "[traffic] needs erlangs_per_person, such as 0.025": settings.traffic.model_fields_set
-        and not settings.traffic.erlangs_per_person,
+        "[traffic] needs area.population": settings.traffic.model_fields_set and not area.population,
+        "[traffic] needs erlangs_per_person, such as 0.025, or mbps_per_person": settings.traffic.model_fields_set
+        and not (settings.traffic.erlangs_per_person or settings.traffic.mbps_per_person),
+        **{
+            f"[carriers.{name}] has several thresholds. Keep one": keys.thresholds.count(None) < 2
+            for name, keys in settings.carriers.items()
+        },
         "targets.covered_population_percent needs area.population": settings.targets.covered_population_percent
         is not None
         and not area.population,
@@ -91,6 +95,33 @@ def usable_corrections(
     return {site: corrections[site] for site in near}
 
 
+def warn_of_carriers(
+    settings: Settings, origin: str, sectors: Sequence[Sector], classes: Mapping[int, Cover], warnings: Warnings
+) -> None:
+    names, layers = sorted({sector.carrier for sector in sectors}), set(settings.output.layers or ())
+    if unknown := [name for name in settings.carriers if name not in names]:
+        warnings.add(f"{origin}: [carriers.{unknown[0]}] has no effect: the table's carriers are {some_of(names, 12)}.")
+    ranked = {name for name, keys in settings.carriers.items() if keys.priority is not None}
+    if ranked and (unranked := [name for name in names if name not in ranked]):
+        warnings.add(f"{origin}: {some_of(unranked)} has no priority, and comes last. Give it one under [carriers].")
+    has_sigma = any(keys.sigma_db is not None for keys in settings.carriers.values())
+    if has_sigma and any(cover.sigma_db is not None for cover in classes.values()):
+        warnings.add(f"{origin}: a carrier's sigma_db has no effect where land-cover classes have their own. Keep one.")
+    if settings.network.aggregation and not (
+        layers & {"throughput", "user_throughput"} or settings.traffic.mbps_per_person
+    ):
+        warnings.add(f"{origin}: network.aggregation has no effect without throughput in output.layers.")
+    if (
+        "user_throughput" in layers
+        and not settings.traffic.mbps_per_person
+        and all(s.load_in(settings) == 1 for s in sectors)
+    ):
+        warnings.add(
+            f"{origin}: every cell is fully loaded, so user_throughput is 0. "
+            "Set network.load or traffic.mbps_per_person."
+        )
+
+
 def _warn_if_set(settings: Settings, origin: str, reasons: Mapping[str, object], warnings: Warnings) -> None:
     for key, reason in reasons.items():
         section, _, name = key.partition(".")
@@ -100,7 +131,9 @@ def _warn_if_set(settings: Settings, origin: str, reasons: Mapping[str, object],
 
 def warn_of_keys_idle_in_maps(settings: Settings, origin: str, warnings: Warnings) -> None:
     """The optimisers read these whatever the layers."""
-    if {"sinr", "rsrq", "throughput"}.isdisjoint(settings.output.layers or ()):
+    if {"sinr", "rsrq", "throughput", "user_throughput"}.isdisjoint(
+        settings.output.layers or ()
+    ) and not settings.traffic.mbps_per_person:
         keys = ["network.load"] + ([] if settings.relays else ["receiver.noise_figure_db"])
         _warn_if_set(settings, origin, dict.fromkeys(keys, "without sinr in output.layers"), warnings)
 

@@ -123,5 +123,5 @@ def notice_bands(sectors: Sequence["Sector"], warnings: Warnings) -> None:
     if len(bands_of(frequencies_mhz)) > 1:
         warnings.add(
             f"The map mixes bands from {frequencies_mhz[0]:g} to {frequencies_mhz[-1]:g} MHz, and shows the strongest "
-            "of any. For one band's coverage, set network.band_mhz."
+            "of any. For each one's maps, add carriers to output.layers; for one alone, set network.band_mhz."
         )

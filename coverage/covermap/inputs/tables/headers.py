@@ -156,6 +156,20 @@ class Chooser:
         )
         return bool(cells) and not any(str(cell)[-1].isalpha() for cell in cells)
 
+    def _as_power(self, reading: Reading, found: Sequence[Reading]) -> Reading:
+        """Where a table has no other power, its Max Power is what the transmitter sends."""
+        others = {other.column.name for other in found}
+        is_limit = others & set(POWERS) or (reading.header == "max_power_dbm" and "rs_power_dbm" in others)
+        if (
+            reading.column.name != "max_power_dbm"
+            or reading.rank[0] == MAPPED
+            or is_limit
+            or "limit" in words_of(reading.header)
+        ):
+            return reading
+        power = next(column for column in self.meanings.kind.columns if column.name == "power_dbm")
+        return reading._replace(column=power, rank=(PHRASE, 0))
+
     def _with_unit_column(self, reading: Reading) -> Reading:
         """Height Unit beside Height, or a bare Unit straight after it."""
         own = set(words_of(reading.header))
@@ -262,6 +276,7 @@ class Chooser:
         found = [
             Reading(at, header, *known) for at, header in enumerate(raw.header) if (known := self.meanings(header))
         ]
+        found = [self._as_power(reading, found) for reading in found]
         found = [self._with_unit_column(reading) for reading in found]
         found = [r for r in found if not self._is_spare(r, found) and self._bears_out(r, found)]
         has_degrees = {"lat", "lon"} <= {reading.column.name for reading in found}

@@ -113,6 +113,8 @@ def _is_units(cells: Sequence[Any]) -> bool:
     units = [unit_name(cell.strip("()[] ")) if isinstance(cell, str) else "?" for cell in cells]
     count = sum(unit in _UNITS and unit not in ("-", "") for unit in units)
     has_numbers = any(not isinstance(cell, str) or re.match(r"[NSEW]? ?[+-]?\d", cell) for cell in cells)
+    if set(units) <= {"-", ""}:
+        return units.count("-") > 1
     return count > 0 and (set(units) <= _UNITS or (count > 1 and not has_numbers))
 
 

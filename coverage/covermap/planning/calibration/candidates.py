@@ -24,7 +24,7 @@ class Candidate(NamedTuple):
         """The plan's, with this model as it stands."""
         propagation = plan.settings.propagation.model_copy(update={"model": self.model, "offset_db": 0, "slope_db": 0})
         cover = plan.settings.clutter.model_copy(update={"loss_model": self.loss_model})
-        return plan.settings.model_copy(update={"propagation": propagation, "clutter": cover})
+        return plan.settings.model_copy(update={"propagation": propagation, "clutter": cover, "carriers": {}})
 
 
 def candidates_for(study: Study) -> list[Candidate]:

@@ -24,6 +24,7 @@ class Readings:
     frequency_mhz: Array
     code: Array  # of the land cover
     measured_db: Array
+    is_level: Array  # whether the log gave a level, and not the loss itself
     planned_db: Array  # by the plan as it is
     fixed_db: Array  # the model, and the losses of land cover and clutter
     diffraction_db: Array  # before its weight

@@ -174,6 +174,6 @@ class CudaTile:
     def finish(self) -> Array:
         window, tally = self.tile.window, self.tile.tally[0]
         work = CELL_WORK + NODE_WORK * (2 * int(tally["nodes"]) + 1) * int(tally["sites"] >= 0)
-        grid = Grid(window.width, window.height, work)
+        grid = Grid(window.width, window.height, work * len(self.tile.tally))
         self.launch_tally("finish_cells", grid, tally=self.tally, sigmas_db=self.sigmas, planes=self.planes)
         return self.to_host(self.planes)

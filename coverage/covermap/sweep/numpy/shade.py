@@ -134,7 +134,7 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
         levels[0][reached] = np.where(diffraction.edges.main < 0, CONSTANTS["SEEN"], 1) * is_open
         return levels
     for index, sector in enumerate(mast.sectors):
-        if (key := budget.path_key(sector)) not in losses_db:
+        if (key := sector.path_key) not in losses_db:
             diffraction_db = diffraction.counted_db(sector) if diffraction else np.zeros(len(cols))
             losses_db[key] = budget.path_loss(settings, sector, paths, diffraction_db).path_loss_db
         signal_dbm = -losses_db[key]

@@ -1,5 +1,6 @@
 """Passes 3 and 4, as in kernels/sweep/tally.h: patches are folded into running results, which then become layers."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ...arrays import Array, Numbers
 from ...geo.grid import Window
 from ...radio import fading, service
 from ...radio.service import Need, picowatts
-from ..layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..layout import CONSTANTS, LEVEL_OF_0_DBM, LEVELS_PER_DB
 from ..work import Tile
 
 COUPLING_OFFSET_DB = 1024.0  # keeps stored couplings above zero, which means none
@@ -17,9 +18,12 @@ COUPLING_OFFSET_DB = 1024.0  # keeps stored couplings above zero, which means no
 class Cells:
     """The planes of some cells or places, by the names of the Tally's fields."""
 
-    def __init__(self, tally: Array, planes: Array, sigmas_db: Array | None, is_rounded: bool = True) -> None:
+    def __init__(
+        self, tally: Array, planes: Array, sigmas_db: Array | None, is_rounded: bool = True, carrier: int = 0
+    ) -> None:
         """A map's results are rounded, which lets them compress."""
-        self.tally, self.planes, self.is_rounded = tally[0], planes, is_rounded
+        self.tally, self.planes, self.is_rounded = tally[carrier], planes, is_rounded
+        self.of_carrier = partial(Cells, tally, planes, sigmas_db, is_rounded)
         self.outdoor_db = self.tally["sigma_db"] if sigmas_db is None else sigmas_db
 
     @classmethod
@@ -72,20 +76,23 @@ def _shifted(level: Array, sector: Any) -> Array:
     return np.where(level > 0, np.maximum(level + sector["shift"], 1), 0) if sector["shift"] else level
 
 
+def channel_planes(tally: Any, planes: Array, channel: int) -> Array:
+    """Its strongest level, that sector's power at its load, and the sum of all the others'."""
+    return planes[tally["channels"] + CONSTANTS["CHANNEL_PLANES"] * channel :][: CONSTANTS["CHANNEL_PLANES"]]
+
+
 def _fold_channel(cells: Cells, sector: Any, own_level: Array, wins: Array) -> None:
     channel, level = sector["channel"], _shifted(own_level, sector)
-    strongest, others_pw = cells.planes[cells.tally["channels"] + 2 * channel :][:2]
-    weaker = np.minimum(level, strongest)
-    if "held" in cells:
-        held, takes_over = cells.planes[cells.tally["held"] + channel], wins | (level > strongest)
-        weaker, held[:] = np.where(takes_over, held, own_level), np.where(takes_over, own_level, held)
-    others_pw += np.where(weaker > 0, picowatts(_dbm(weaker)), 0)
+    strongest, held_pw, others_pw = channel_planes(cells.tally, cells.planes, channel)
+    power_pw = (own_level > 0) * picowatts(_dbm(own_level))
+    loaded_pw, takes_over = power_pw * sector["load"], wins | (level > strongest)
+    others_pw += np.where(takes_over, held_pw, loaded_pw)
+    np.copyto(held_pw, loaded_pw, where=takes_over)
     np.maximum(level, strongest, out=strongest)
     cells["sinr"][wins], cells["noise"][wins] = channel, sector["noise_dbm"]
+    np.copyto(cells["own_level"], own_level, where=wins)
     if "rssi" in cells:
-        cells.planes[cells.tally["rssi"] + channel] += (
-            (own_level > 0) * picowatts(_dbm(own_level)) * sector["rssi_share"]
-        )
+        cells.planes[cells.tally["rssi"] + channel] += power_pw * sector["rssi_share"]
 
 
 def _fold_sector(cells: Cells, sector: Any, own_level: Array, server: Any, indoor_db: Any) -> None:
@@ -124,9 +131,18 @@ def fold(cells: Cells, sectors: Array, patch: Array, is_merged: bool = False) ->
             _fold_relay(cells, sector, level)
         else:
             _fold_sector(cells, sector, level, sector["server"], sector["indoor_sigma_db"])
+        if sector["carrier"]:
+            _fold_sector(
+                cells.of_carrier(sector["carrier"]), sector, level, sector["server"], sector["indoor_sigma_db"]
+            )
 
 
 def finish(cells: Cells) -> None:
+    for carrier in range(cells.tally["carriers"] + 1):
+        _finish_one(cells.of_carrier(carrier))
+
+
+def _finish_one(cells: Cells) -> None:
     tally, reached, signal_dbm = cells.tally, cells["level"] > 0, _dbm(cells["level"])
 
     def keep(name: str, values: Array, steps: int = LEVELS_PER_DB, where: Array = reached) -> None:
@@ -150,13 +166,9 @@ def finish(cells: Cells) -> None:
         )
     if "sinr" in cells:
         channel = cells["sinr"].astype(int)[None]
-        others_pw = np.take_along_axis(cells.planes, tally["channels"] + 1 + 2 * channel, 0)[0]
-        own_dbm = (
-            _dbm(np.take_along_axis(cells.planes, tally["held"] + channel, 0)[0]) if "held" in cells else signal_dbm
-        )
-        if "rssi" in cells:
-            cells["rssi"] = np.take_along_axis(cells.planes, tally["rssi"] + channel, 0)[0]
-        keep("sinr", service.sinr_db(own_dbm, others_pw, tally["load"], picowatts(cells["noise"])))
+        others_at = tally["channels"] + CONSTANTS["CHANNEL_OTHERS"] + CONSTANTS["CHANNEL_PLANES"] * channel
+        others_pw = np.take_along_axis(cells.planes, others_at, 0)[0]
+        keep("sinr", service.sinr_db(_dbm(cells["own_level"]), others_pw, picowatts(cells["noise"])))
     if "relay_probability" in cells:
         route = cells["relay_probability"]
         keep(

@@ -97,7 +97,7 @@ def _losses(walks: Walks, paths: budget.Geometry, profiles: Profiles) -> Iterato
         diffraction = Diffraction(settings, walks.mast, paths, span, edges, walks.to.land.has_surface)
     known = {}
     for sector in walks.mast.sectors:
-        if (key := budget.path_key(sector)) not in known:
+        if (key := sector.path_key) not in known:
             diffraction_db = diffraction.counted_db(sector) if diffraction else np.zeros(len(paths.east_m))
             known[key] = budget.path_loss(settings, sector, paths, diffraction_db), diffraction_db
         yield sector, *known[key]

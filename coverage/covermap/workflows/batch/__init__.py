@@ -108,11 +108,24 @@ def _write_index(out: Path, status: Mapping[str, Any]) -> None:
         write_page(part, page)
 
 
+def _folder_names(paths: Sequence[Path]) -> dict[Path, str]:
+    """Plans of one name are told apart by as many of their folders as it takes: north-plan, south-plan."""
+    if repeated := [path for path, count in Counter(path.resolve() for path in paths).items() if count > 1]:
+        raise InputError(f"{repeated[0]} is given twice, and would share a folder with itself. Give it once.")
+    parts, depths = {path: path.absolute().with_suffix("").parts[1:] for path in paths}, dict.fromkeys(paths, 1)
+    for _ in range(max(map(len, parts.values()), default=1)):
+        names = {path: "-".join(parts[path][-depths[path] :]) for path in paths}
+        times = Counter(name.lower() for name in names.values())
+        if not (clashing := [path for path in paths if times[names[path].lower()] > 1]):
+            return names
+        depths |= {path: depths[path] + 1 for path in clashing}
+    raise InputError(f"Several plans are called {clashing[0].stem}, and would share a folder. Rename one.")
+
+
 def batch(
     paths: Sequence[Path], out: Path, overrides: Mapping[str, Any], options: Options, keep: int, use_cache: bool
 ) -> dict[str, Any]:
-    if repeated := [name for name, count in Counter(path.stem.lower() for path in paths).items() if count > 1]:
-        raise InputError(f"Several plans are called {repeated[0]}, and would share a folder. Rename one.")
+    names = _folder_names(paths)
     if not read_manifest(out / "status.json") and (
         taken := [n for n in ("status.json", "index.html") if (out / n).exists()]
     ):
@@ -130,15 +143,15 @@ def batch(
             log.info("Plan %s", path)
             started = time.monotonic()
             try:
-                outcome = _run_plan(path, out / path.stem, overrides, options, keep)
+                outcome = _run_plan(path, out / names[path], overrides, options, keep)
             except Exception as error:
                 is_expected = isinstance(error, CovermapError | OSError | MemoryError)
-                log.error("%s: %s", path.stem, explain(error), exc_info=not is_expected)
+                log.error("%s: %s", names[path], explain(error), exc_info=not is_expected)
                 outcome = {"exit_status": getattr(error, "exit_status", 1), "message": explain(error)}
             seconds = round(time.monotonic() - started, 2)
             status["plans"].append(
                 {
-                    "name": path.stem,
+                    "name": names[path],
                     "plan": str(path),
                     "state": STATES[outcome["exit_status"]],
                     **outcome,

@@ -1,6 +1,8 @@
 """Calibrating a plan to a drive test."""
 
 from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,12 @@ from ...inputs import plan_file
 from ...inputs.correction import dump_corrections
 from ...inputs.plan import Plan
 from ...planning.calibration.candidates import Candidate, candidates_for
+from ...planning.calibration.carriers import evened, offsets_apart_db
 from ...planning.calibration.choice import choose_model
 from ...planning.calibration.readings import Readings
 from ...planning.calibration.tune import Tuning, tune
 from ...radio.models import MODELS
+from ...study import receivers
 from ...study.study import prepare
 from ..rewriting import moved_paths, plan_text, seen_from, write_tables
 from .findings import figures, report_page
@@ -58,6 +62,21 @@ def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
     for code, extra_db in zip(fit.codes, extras_db, strict=True):
         keys[f"clutter.overrides.{code}.loss_db"] = round(plan.cover_classes.get(code, Cover()).loss_db + extra_db, 2)
     return keys
+
+
+def _carrier_keys(plan: Plan, readings: Readings, offset_db: float, apart_db: Mapping[str, float]) -> dict[str, Any]:
+    """The fit replaces the tuning of the carriers that were measured. Others keep theirs."""
+    carriers = {name: keys.model_dump(exclude_none=True) for name, keys in plan.settings.carriers.items()}
+    was = deepcopy(carriers)
+    for name in {plan.sectors[server - 1].carrier for server in set(readings.server.tolist())}:
+        own = {
+            key: value
+            for key, value in carriers.pop(name, {}).items()
+            if key not in ("offset_db", "slope_db", "sigma_db")
+        }
+        own |= {"offset_db": round(offset_db + apart_db[name], 3)} if name in apart_db else {}
+        carriers |= {name: own} if own else {}
+    return {} if carriers == was else {"carriers": dict(sorted(carriers.items()))}
 
 
 def _write_plan(plan: Plan, keys: Mapping[str, Any], folder: Path, out: Path) -> None:
@@ -100,6 +119,7 @@ def calibrate(
     nearest_m: float,
     floor_dbm: float | None,
     block_m: float,
+    indoors: bool,
     backend: str,
     threads: int | None,
 ) -> dict[str, Any]:
@@ -108,7 +128,13 @@ def calibrate(
     plan = study.plan
     candidates = candidates_for(study)
     readings, left_out = read_drive(Engine(study, Options(backend, threads)), candidates, drive, nearest_m, floor_dbm)
-    choice, taken = choose_model(study, candidates, readings, block_m), None
+    if not indoors:  # the plan's walls did not stand in these paths
+        walls_db = np.array([receivers.indoors(plan.settings, sector).loss_db for sector in plan.sectors])
+        readings = replace(
+            readings, measured_db=readings.measured_db + walls_db[readings.server - 1] * readings.is_level
+        )
+    apart_db = offsets_apart_db(study, readings)
+    choice, taken = choose_model(study, candidates, evened(plan, readings, apart_db), block_m), None
     if choice.taken is not None:
         taken = candidates[choice.taken]
         readings = readings.under(choice.taken, taken.model)
@@ -118,8 +144,11 @@ def calibrate(
                 f"The tuned plan takes {taken.model}, which knows no environments, so it holds only for surroundings "
                 'like those driven. To keep them, calibrate with propagation.model = "hata" or "cost231".'
             )
+    apart_db = offsets_apart_db(study, readings) if taken else apart_db
+    readings = evened(plan, readings, apart_db)
     tuning = tune(study, readings, block_m)
     keys, found = _tuned_keys(plan, tuning) | _model_keys(plan, taken), figures(plan, candidates, readings, tuning)
+    changes = _carrier_keys(plan, readings, keys["propagation.offset_db"], apart_db)
     found["model_choice"] = {"taken": taken and taken.label, "cv_rmse_far_db": choice.held_out_db}
     if found["wild_points"]:
         study.warnings.add(
@@ -138,12 +167,13 @@ def calibrate(
         study.warnings.add("Land-cover classes with their own sigma_db keep it; the fitted σ holds elsewhere.")
     found |= {
         "left_out": left_out,
-        "tuned": {k: v for k, v in keys.items() if v is not None},
+        "tuned": {k: v for k, v in keys.items() if v is not None}
+        | {f"carriers.{name}.offset_db": changes["carriers"][name]["offset_db"] for name in apart_db},
         "credits": credits_for(study.sources),
         "warnings": study.warnings,
     }
     with publishing(out, "calibration.json") as publication:
-        _write_plan(plan, keys, publication.staging, out)
+        _write_plan(plan, keys | changes, publication.staging, out)
         if tuning.corrections:
             (publication.staging / "correction.json").write_text(dump_corrections(tuning.corrections))
         _write_residuals(publication.staging / "residuals.gpkg", plan, readings, tuning)

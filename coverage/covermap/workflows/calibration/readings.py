@@ -71,6 +71,7 @@ def _readings(engine: Engine, candidates: Sequence[Candidate], terms: Terms, ser
         frequency_mhz=np.full(count, sector.frequency_mhz),
         code=np.full(count, NO_CODE) if walks.to.codes is None else walks.to.codes,
         measured_db=np.where(np.isnan(level_dbm), given["loss_db"], lossless_dbm - level_dbm),
+        is_level=~np.isnan(level_dbm),
         planned_db=terms.path_loss_db,
         fixed_db=_fixed_db(terms),
         diffraction_db=terms.diffraction_db,

@@ -48,7 +48,7 @@ def link(engine: Engine, sector: str, to: str) -> Link:
 
 def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: Options) -> Link:
     check_picture(plot)
-    found = link(Engine(prepare(plan, whole_reach=False), options), sector, to)
+    found = link(Engine(prepare(plan, whole_reach=bool(plan.settings.traffic.mbps_per_person)), options), sector, to)
     if plot:
         from ...export.plots.profile import plot_profile
 

@@ -22,6 +22,12 @@ _LINES = {
     "signal_dbm": ("Signal", "{:.2f} dBm"),
     "rsrp_dbm": ("  as RSRP", "{:.2f} dBm"),
     "field_strength_dbuv_m": ("  as field strength", "{:.2f} dBµV/m"),
+    "sinr_db": ("SINR", "{:.2f} dB"),
+    "interferer": ("  Strongest interferer", "{}"),
+    "interferer_dbm": ("  Its power in this band", "{:.2f} dBm"),
+    "rsrq_db": ("RSRQ", "{:.2f} dB"),
+    "throughput_mbps": ("Throughput", "{:,.1f} Mbit/s"),
+    "user_throughput_mbps": ("  under the cell's load", "{:,.1f} Mbit/s"),
     "threshold_dbm": ("Threshold", "{:.2f} dBm"),
     "shadow_margin_db": ("Shadow margin", "{:.2f} dB"),
     "fast_fading_margin_db": ("Fast-fading margin", "{:.2f} dB"),
@@ -58,7 +64,7 @@ def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
     lines = [
         (label, form.format(terms[key]))
         for key, (label, form) in _LINES.items()
-        if key in terms and key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
+        if terms.get(key) is not None and key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
     ]
     if obstacle := terms.get("obstacle"):
         lines.append(

@@ -19,6 +19,7 @@ from ...radio.profiles import Profiles, clearing_mast_m
 from ...radio.service import Need
 from ...study import budget, doubts, receivers
 from ...study.masts import place
+from ..points import quality_columns, quality_layers
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,21 @@ def against(need: Need, signal_dbm: Array) -> dict[str, Numbers]:
     }
 
 
+def _quality(engine: Engine, sector: Sector, lat: float, lon: float, notes: list[str]) -> dict[str, Any]:
+    """On this sector's own carrier, if it serves the place."""
+    plan = engine.study.plan
+    if sector.relay or not (outputs := quality_layers(plan, plan.is_cellular) or ["sinr"] * bool(sector.cellular)):
+        return {}
+    try:
+        columns = quality_columns(plan, engine.quality_at(sector, lon, lat, outputs))
+    except InputError as error:
+        notes.append(f"There is no SINR, since an interferer's path cannot be worked out. {error}")
+        return {}
+    return {
+        key: None if cell == "" or cell != cell else cell for key, values in columns.items() for cell in values.tolist()
+    }
+
+
 def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
     plan, grid = engine.study.plan, engine.study.grid
     sector, settings, notes = plan.sector(name), plan.settings, []
@@ -135,6 +151,7 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
     notes += doubts.path_doubts(settings, mast.first, distance_m, profiles.ground_m, float(found.signal_dbm[0]))
     if terrain and terrain.may_be_sea_floor(profiles.ground_m[:, 0], np.array(lon), np.array(lat)).mean() > 0.005:
         notes.append(f"Part of the path {doubts.SEA_FLOOR_DOUBT}")
+    quality = _quality(engine, sector, lat, lon, notes) if distance_m <= 1000 * sector.radius_km else {}
     for note in notes:
         warnings.add(note)
     cover = None if handset.environment is None else (*ENVIRONMENTS, None)[int(handset.environment[0])]
@@ -144,6 +161,7 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
         "environment": budget.path_of(settings, sector, cover).environment,
         "frequency_mhz": sector.frequency_mhz,
         **plain({"distance_m": distance_m, **_numbers(found, profiles)}),
+        **quality,
         **model_terms(settings, sector, profiles),
         "covered": bool(found.need.is_met(found.signal_dbm)[0]),
         "warnings": warnings,

@@ -110,7 +110,8 @@ def optimise_channels(
     plan: Plan | StrPath,
     out: StrPath | None = None,
     *,
-    count: int,
+    count: int | None = None,
+    offer: str | Collection[int] = (),
     people: bool = False,
     allow_worse: bool = False,
     sinr_db: float = 0.0,
@@ -119,10 +120,14 @@ def optimise_channels(
     threads: int | None = None,
     memory_mb: float | None = None,
 ) -> dict[str, Any]:
-    """Gives each sector one of `count` channels, for the most good area or people."""
-    refuse({f"{option('count')} must be from 1 to {MOST_CHANNELS}.": not 1 <= count <= MOST_CHANNELS})
+    """Gives each sector one of `count` channels, or of the channel numbers in `offer`, for the most good area."""
+    numbers = list(dict.fromkeys(offer.replace(",", " ").split() if isinstance(offer, str) else map(str, offer)))
+    count = len(numbers) if count is None else count
+    refuse(
+        {f"Give {option('offer')}, or a {option('count')} from 1 to {MOST_CHANNELS}.": not 1 <= count <= MOST_CHANNELS}
+    )
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people) as job:
-        return choose_channels(job, count, people, allow_worse)
+        return choose_channels(job, count, numbers, people, allow_worse)
 
 
 def optimise_pci(
@@ -130,13 +135,21 @@ def optimise_pci(
     out: StrPath | None = None,
     *,
     reserve: str | Collection[int] = (),
+    max_changes: int | None = None,
+    renumber: bool = False,
     sinr_db: float = 0.0,
     seed: int = 0,
     backend: str = "auto",
     threads: int | None = None,
     memory_mb: float | None = None,
 ) -> dict[str, Any]:
-    """Gives each LTE or NR sector its physical cell identity, and none of those in `reserve`."""
+    """Changes as few physical cell identities as clear the conflicts, or all. None is given from `reserve`."""
+    refuse(
+        {
+            f"{option('max_changes')} must be at least 1.": max_changes is not None and max_changes < 1,
+            f"Give {option('max_changes')} or {option('renumber')}, not both.": max_changes and renumber,
+        }
+    )
     reserved = parse_reserved(reserve) if isinstance(reserve, str) else set(reserve)
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, False) as job:
-        return choose_identities(job, reserved)
+        return choose_identities(job, reserved, max_changes, renumber)

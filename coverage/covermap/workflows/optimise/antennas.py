@@ -4,13 +4,33 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from ...errors import CancelledError, InputError, option, some_of
+from ...errors import CancelledError, InputError, some_of
 from ...planning.aims import TODAY, Aims, Limits
 from ...planning.descent import PRICES, Descent, search, settle
 from .job import Job, Proposal
 from .scores import Score
 
 PROOFS = 4
+
+
+def _panels(job: Job) -> list[list[str]]:
+    """The rows of different carriers that face one way from one height on a site."""
+    carriers, panels = {sector.name: sector.spectrum for sector in job.plan.sectors}, defaultdict(list)
+    for name, (_, row, _) in job.records.items():
+        if isinstance(row.get("azimuth_deg"), int | float):
+            panels[row["site"], row.get("height_m"), row.get("height_amsl_m"), row["azimuth_deg"] % 360].append(name)
+    return [names for names in panels.values() if 1 < len(names) == len({carriers.get(name, name) for name in names})]
+
+
+def _join_panels(job: Job, aims: dict[int, Aims]) -> None:
+    """A panel does not turn if any of its rows cannot."""
+    indexes = {sector.name: index for index, sector in enumerate(job.plan.sectors)}
+    for panel in _panels(job):
+        members = [indexes[name] for name in panel if indexes.get(name) in aims]
+        is_held = any(map(job.is_row_locked, panel)) or any(len(aims[index].turns_deg) == 1 for index in members)
+        for index in members:
+            aims[index].turns_deg = [0] if is_held else aims[index].turns_deg
+            aims[index].partners = [] if is_held else [other for other in members if other != index]
 
 
 def _aims(job: Job, limits: Limits) -> dict[int, Aims]:
@@ -20,6 +40,7 @@ def _aims(job: Job, limits: Limits) -> dict[int, Aims]:
         for index, sector in enumerate(sectors)
         if not job.is_locked[index]
     }
+    _join_panels(job, free)
     aims = {index: own for index, own in free.items() if math.prod(own.shape) > 1}
     if not aims:
         raise InputError(
@@ -49,6 +70,7 @@ def _proposal(descent: Descent, unit: str) -> Proposal:
 def _proved(job: Job, descent: Descent, most: int | None, unit: str) -> tuple[Proposal, Score]:
     """The search sees only sample points, so the whole map may show a small loss. Then it must hold more in hand."""
     before, goal = job.before.figures, "good_km2" if unit == "km2" else "good_population"
+    goal = f"carriers_{goal}" if f"carriers_{goal}" in before else goal
     floor_km2 = descent.start_km2 + 2 * descent.noise_km2()
     for attempt in range(PROOFS):
         if descent.covered_km2 < floor_km2 and not job.is_stopping and (attempt or len(descent.changed) > 10):
@@ -56,7 +78,7 @@ def _proved(job: Job, descent: Descent, most: int | None, unit: str) -> tuple[Pr
             settle(descent, most, PRICES[2:])
         if not descent.changed:
             break
-        proposal = _proposal(descent, unit)
+        proposal = _with_panels(job, _proposal(descent, unit))
         after = job.prove(proposal)
         short_km2 = before["covered_km2"] - after.figures["covered_km2"]
         if short_km2 <= 0 and after.figures[goal] > before[goal]:
@@ -71,19 +93,20 @@ def _proved(job: Job, descent: Descent, most: int | None, unit: str) -> tuple[Pr
     return Proposal(), job.before
 
 
-def _warn_of_shared_panels(job: Job, proposal: Proposal) -> None:
-    panels = defaultdict(set)
-    for sector in job.plan.sectors:
-        turned_deg = proposal.edits.get(sector.name, {}).get("azimuth_deg")
-        panels[sector.site, sector.height_m, sector.antenna.azimuth_deg].add(turned_deg)
-    if sites := sorted({key[0] for key, azimuths in panels.items() if len(azimuths) > 1}):
-        job.warnings.add(
-            f"{some_of(sites)}: sectors that faced the same way are turned apart. If they share an antenna, use "
-            f"{option('vary')} tilt, or lock them."
-        )
+def _with_panels(job: Job, proposal: Proposal) -> Proposal:
+    """Rows that the map leaves out, such as those of other bands, turn with their panel too."""
+    edits, rows = dict(proposal.edits), list(proposal.changes)
+    for panel in _panels(job):
+        turned = next((edits[name]["azimuth_deg"] for name in panel if "azimuth_deg" in edits.get(name, {})), None)
+        for name in (name for name in panel if turned is not None and "azimuth_deg" not in edits.get(name, {})):
+            edits[name], row = {**edits.get(name, {}), "azimuth_deg": turned}, job.records[name].values
+            names = {"site": row["site"], "sector": row["sector"]}
+            rows.append(names | {"old_azimuth_deg": row["azimuth_deg"], "azimuth_deg": turned})
+    return Proposal(edits, changes=rows)
 
 
 def aim_antennas(job: Job, limits: Limits, most: int | None, least_gain_percent: float, people: bool) -> dict[str, Any]:
+    job.by_carrier = True
     unit, aims = "people" if people else "km2", _aims(job, limits)
     proposal, after = Proposal(), job.before
     try:
@@ -92,10 +115,11 @@ def aim_antennas(job: Job, limits: Limits, most: int | None, least_gain_percent:
         pass
     else:
         if aims := {index: own for index, own in aims.items() if index in signals.survey.views}:
+            for own in aims.values():
+                own.partners = [index for index in own.partners if index in aims]
             descent = Descent(job, signals, aims, least_gain_percent / 100)
             search(descent, most)
             proposal, after = _proved(job, descent, most, unit)
-    _warn_of_shared_panels(job, proposal)
     columns = {
         "site": "Site",
         "sector": "Sector",

@@ -20,7 +20,7 @@ from ...export.tables import write_csv
 from ...inputs.columns import Column
 from ...inputs.editing import library_of, name_of
 from ...inputs.plan import Plan, load_plan
-from ...inputs.sectors import Builder, Sector, defaults_of
+from ...inputs.sectors import Builder, defaults_of
 from ...inputs.tables import Record, Table, values
 from ...planning import Effort
 from ...planning.signals import Signals
@@ -47,28 +47,33 @@ class Job(Effort):
         self.plan, self.publication, self.options, self.sinr_db, self.seed = plan, publication, options, sinr_db, seed
         super().__init__(seed)
         self.records = {name_of(record): record for record in plan.tables["sites"].rows}
-        self.is_locked = np.array([self._is_locked(sector) for sector in plan.sectors])
+        self.is_locked = np.array([self.is_row_locked(sector.name) for sector in plan.sectors])
         self.warnings = Warnings()
         self.with_neighbours = False
+        self.by_carrier = False  # each carrier's own good area counts, and not only the strongest's
         self._before: Score | None = None
 
-    def _is_locked(self, sector: Sector) -> bool:
-        text = self.records[sector.name].values.get("locked", "no")
+    def is_row_locked(self, name: str) -> bool:
+        text = self.records[name].values.get("locked", "no")
         try:
             return bool(values.parse(text, _FLAG, None, set()))
         except ValueError as error:
-            raise InputError(f"{sector.place}: locked = {text[:60]!r} {error}.") from None
+            raise InputError(
+                f"{self.plan.settings.sites}: {self.records[name].place}: locked = {text[:60]!r} {error}."
+            ) from None
 
     @property
     def before(self) -> Score:
         if self._before is None:
-            self._before = score(self.plan, self.options, self.sinr_db, self.with_neighbours)
+            self._before = score(self.plan, self.options, self.sinr_db, self.with_neighbours, self.by_carrier)
         return self._before
 
     def builder(self, origin: str = "") -> Builder:
         plan = self.plan
         default_mhz = defaults_of(plan.settings, plan.origin).get("frequency_mhz")
-        return Builder(Table(origin or plan.settings.sites), library_of(plan), plan.settings, default_mhz)
+        builder = Builder(Table(origin or plan.settings.sites), library_of(plan), plan.settings, default_mhz)
+        builder.name_bands(plan.tables["sites"].rows)
+        return builder
 
     def stop(self) -> None:
         self.is_stopping = True
@@ -91,7 +96,8 @@ class Job(Effort):
                 f"The search looks at only one cell in {lattice.stride**2:,}, so it may find little. Raise "
                 f"{option('memory_mb')}, or take a part of the network at a time with area.bounds."
             )
-        return Signals(self.engine.couplings(lattice, people), self.plan.settings, self.sinr_db)
+        couplings = self.engine.couplings(lattice, people)
+        return Signals(couplings.by_carrier() if self.by_carrier else couplings, self.plan.settings, self.sinr_db)
 
     def _write_plan(self, proposal: Proposal, out: Path) -> Path:
         folder = self.publication.staging
@@ -107,7 +113,7 @@ class Job(Effort):
         options = Options(self.options.backend, self.options.threads, limit_mb)
         with quietly(), progress.hushed():
             plan = load_plan(self._write_plan(proposal, self.publication.staging))
-            return score(plan, options, self.sinr_db, self.with_neighbours)
+            return score(plan, options, self.sinr_db, self.with_neighbours, self.by_carrier)
 
     def finish(
         self, kind: str, proposal: Proposal, after: Score, columns: Mapping[str, str], **more: Any

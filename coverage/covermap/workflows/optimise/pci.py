@@ -6,14 +6,16 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ... import progress
-from ...errors import InputError, option, quietly, some_of
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError, option, some_of
 from ...figures.identities import Neighbours, carrier_of, conflicts_of
 from ...inputs.sectors import Sector
-from ...planning.identities import SAME_SITE_KM2, Around, identities
+from ...planning.identities import SAME_SITE_KM2, Around, fewest_ends, identities
 from ...radio.cellular import IDENTITIES
+from ...study.masts import circles
 from .job import Job, Proposal
-from .scores import score
 
 
 def parse_reserved(text: str) -> set[int]:
@@ -29,17 +31,35 @@ def parse_reserved(text: str) -> set[int]:
     return reserved
 
 
-def _all_neighbours(job: Job, carriers: Collection[list[int]]) -> Neighbours:
-    """Each carrier is mapped alone too, since a stronger one hides its handover zones."""
-    found, plan = dict(job.before.neighbours), job.before.study.plan
-    for indexes in (each for each in carriers if 1 < len(each) < len(plan.sectors)):
-        reaching = {server - 1 for mast in job.before.study.masts for server in mast.servers}
-        if reaching.isdisjoint(indexes):
-            continue
-        with quietly(), progress.hushed():
-            alone = score(replace(plan, sectors=[plan.sectors[i] for i in indexes], relays=[]), job.options, 0, True)
-        found |= {(indexes[a], indexes[b]): km2 for (a, b), km2 in alone.neighbours.items()}
-    return found
+def _is_in_area(job: Job) -> Array:
+    """Whether each sector stands within the bounds and the boundary. The others belong to someone else."""
+    study = job.before.study
+    lon, lat, _ = circles(study.plan.sectors)
+    is_inside = np.ones(len(lon), bool)
+    if study.plan.settings.area.bounds:
+        west, south, east, north = study.plan.settings.area.bounds
+        is_inside = ((lon - west) % 360 <= ((east - west) % 360 or 360)) & (south <= lat) & (lat <= north)
+    if study.regions:
+        import shapely
+
+        points = shapely.points(*study.grid.from_crs(lon, lat))
+        is_inside &= np.isin(np.arange(len(lon)), shapely.STRtree(study.regions.shapes).query(points, "intersects")[0])
+    return is_inside
+
+
+def _must_change(
+    sectors: Sequence[Sector], neighbours: Neighbours, is_free: Array, reserved: Collection[int]
+) -> list[int]:
+    """Those with no usable PCI, and then as few as end all collisions and confusions; the most needed first."""
+    indexes = {sector.name: index for index, sector in enumerate(sectors)}
+    grave = (row for row in conflicts_of(sectors, neighbours) if row["kind"] in ("collision", "confusion"))
+    pairs = {(indexes[row["name"]], indexes[row["neighbour"]]) for row in grave}
+    unusable = [
+        i
+        for i, s in enumerate(sectors)
+        if is_free[i] and s.technology in IDENTITIES and (s.pci is None or s.pci in reserved)
+    ]
+    return unusable + fewest_ends([pair for pair in sorted(pairs) if set(unusable).isdisjoint(pair)], is_free)
 
 
 def _figures(sectors: Sequence[Sector], neighbours: Neighbours) -> dict[str, Any]:
@@ -53,7 +73,7 @@ def _figures(sectors: Sequence[Sector], neighbours: Neighbours) -> dict[str, Any
     }
 
 
-def choose_identities(job: Job, reserved: Collection[int]) -> dict[str, Any]:
+def choose_identities(job: Job, reserved: Collection[int], most: int | None, renumber: bool) -> dict[str, Any]:
     sectors, carriers, job.with_neighbours = job.plan.sectors, defaultdict(list), True
     for index, sector in enumerate(sectors):
         if sector.technology in IDENTITIES:
@@ -63,17 +83,20 @@ def choose_identities(job: Job, reserved: Collection[int]) -> dict[str, Any]:
     cellular = [index for indexes in carriers.values() for index in indexes]
     if bare := [sectors[index].name for index in cellular if job.is_locked[index] and sectors[index].pci is None]:
         job.warnings.add(f"{some_of(bare)}: locked, and so left without a PCI.")
-    neighbours, pcis = _all_neighbours(job, carriers.values()), dict[int, int]()
+    neighbours, pcis = job.before.neighbours, dict[int, int]()
     around: Around = defaultdict(dict)
     for (first, second), km2 in neighbours.items():
         around[first][second] = around[second][first] = km2 + SAME_SITE_KM2
-    for indexes in carriers.values():
-        pcis |= identities(job, sectors, job.is_locked, indexes, around, reserved)
+    is_free = ~job.is_locked & _is_in_area(job)
+    needed = _must_change(sectors, neighbours, is_free, reserved)
+    if not renumber:
+        is_free = np.isin(np.arange(len(sectors)), needed[:most])
+    for indexes in (indexes for indexes in carriers.values() if is_free[indexes].any()):
+        pcis |= identities(job, sectors, ~is_free, indexes, around, reserved)
 
     was = _figures(sectors, neighbours)
     now = _figures([replace(sector, pci=pcis.get(i, sector.pci)) for i, sector in enumerate(sectors)], neighbours)
-    uses_reserved = any(sectors[index].pci in reserved for index in cellular if not job.is_locked[index])
-    if list(was.values()) <= list(now.values()) and not uses_reserved:
+    if list(was.values()) <= list(now.values()) and not needed:
         pcis = {}
     changed = [(sectors[index], pci) for index, pci in sorted(pcis.items()) if pci != sectors[index].pci]
     rows = [{"site": s.site, "sector": s.sector, "old_pci": s.pci, "pci": pci} for s, pci in changed]
@@ -82,7 +105,10 @@ def choose_identities(job: Job, reserved: Collection[int]) -> dict[str, Any]:
     job.before.figures.update(was)
     after.figures.update(_figures(after.study.plan.sectors, neighbours))
     if after.figures["collisions"] or after.figures["confusions"]:
-        job.warnings.add("Collisions or confusions remain between locked rows. Unlock one of each pair.")
+        cure = "between rows that are locked or outside the area. Unlock one of each pair, or widen the area"
+        if most and most < len(needed):
+            cure = f"since {len(needed)} sectors must change. Raise {option('max_changes')}"
+        job.warnings.add(f"Collisions or confusions remain {cure}.")
     return job.finish(
         "identities", proposal, after, {"site": "Site", "sector": "Sector", "old_pci": "PCI was", "pci": "PCI"}
     )

@@ -23,6 +23,7 @@ _CHANGES = (
 _FIGURES = {
     "good_percent": ("{:.1f} → {:.1f} %", "of the area is good"),
     "good_population": ("{:,.0f} → {:,.0f}", "people have a good signal"),
+    "carriers_good_km2": ("{:,.1f} → {:,.1f}", "km² are good on the average carrier"),
     "covered_percent": ("{:.1f} → {:.1f} %", "of the area is covered"),
     "covered_km2": ("{:,.1f} → {:,.1f}", "km² are covered"),
     "covered_population": ("{:,.0f} → {:,.0f}", "people are covered"),

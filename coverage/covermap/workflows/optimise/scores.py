@@ -9,10 +9,11 @@ from ...engine import Engine, Options
 from ...engine.store import Store
 from ...errors import Unsaid
 from ...figures.identities import Neighbours, neighbours_of
-from ...figures.statistics import measure
+from ...figures.statistics import sums_of
 from ...figures.summary import percent, summarise
 from ...geo.people import people_in
 from ...inputs.plan import Plan
+from ...layers import of_carrier
 from ...planning.prospects import BEYOND
 from ...study.study import Study, prepare
 
@@ -39,13 +40,17 @@ class Score:
     donors: dict[str, str]  # of the relays that work
 
 
-def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = False) -> Score:
+def score(
+    plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = False, by_carrier: bool = False
+) -> Score:
     layers = ["sinr", "project", *["handover"] * with_neighbours]  # a project asks for the relief
+    layers += ["carriers"] * (by_carrier and len(plan.carriers) > 1)
     output = plan.settings.output.model_copy(update={"layers": layers})
     engine = Engine(prepare(replace(plan, settings=plan.settings.model_copy(update={"output": output}))), options)
     computed = engine.map()
     summary = summarise(computed)
-    study, store, good = computed.study, computed.store, np.zeros(2)
+    study, store, good, on_carriers = computed.study, computed.store, np.zeros(2), np.zeros(2)
+    numbers = range(1, len(plan.carriers) + 1) if "carriers" in layers else ()
     names = ["state", *["hillshade"] * ("hillshade" in store)]
     kept = Store(study.grid, dict.fromkeys(names, "uint8"), computed.resources.scratch() if store.folder else None)
     for block in map(store.window_of, store.blocks("server")):
@@ -56,14 +61,22 @@ def score(plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = 
         kept.write("state", block, np.where(is_reached, is_covered + is_good.astype(np.uint8), np.uint8(BEYOND)))
         if "hillshade" in kept:
             kept.write("hillshade", block, store.read("hillshade", block))
-        is_good &= study.regions.inside(block) if study.regions else True
-        good[0] += study.grid.cell_areas_km2(block).sum(where=is_good, dtype=float)
-        good[1] += people_in(study.people, study.grid, block).sum(where=is_good) if study.people else 0
+        inside = study.regions.inside(block) if study.regions else True
+        people = people_in(study.people, study.grid, block) if study.people else np.zeros(block.shape)
+        weights = study.grid.cell_areas_km2(block), people
+        good += [weight.sum(where=is_good & inside, dtype=float) for weight in weights]
+        for number in numbers:
+            is_good = store.read(of_carrier("sinr", number), block) >= sinr_db
+            is_good &= store.read(of_carrier("best_server", number), block) > 0
+            on_carriers += [weight.sum(where=is_good & inside, dtype=float) / len(numbers) for weight in weights]
     good_km2, good_people = map(float, good)
     figures = {key: summary[key] for key in _FROM_THE_RUN if key in summary}
     figures |= {"good_km2": round(good_km2, 6), "good_percent": percent(good_km2, summary["area_km2"])}
     figures |= {"good_population": round(good_people, 1)} if study.people else {}
-    handovers_km2 = measure(study, store, computed.workshop).neighbours if with_neighbours else None
+    if numbers:
+        figures["carriers_good_km2"] = round(float(on_carriers[0]), 6)
+        figures |= {"carriers_good_population": round(float(on_carriers[1]), 1)} if study.people else {}
+    handovers_km2 = sums_of(computed).neighbours if with_neighbours else None
     neighbours = {} if handovers_km2 is None else neighbours_of(plan.sectors, handovers_km2)
     donors = {relay["name"]: relay["donor"] for relay in summary.get("relays", ()) if relay["works"]}
     return Score(study, engine, figures, kept, neighbours, Unsaid(summary["warnings"]), summary["credits"], donors)

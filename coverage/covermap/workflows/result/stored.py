@@ -67,7 +67,7 @@ class StoredResult(Result):
         if Path(folder).resolve() != self._folder:
             with publishing(Path(folder)) as publication:
                 for name in listed_files(self.summary):
-                    (publication.staging / name).parent.mkdir(exist_ok=True)
+                    (publication.staging / name).parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(self._file(name), publication.staging / name)
                 publication.commit(self.summary)
         return Path(folder)
