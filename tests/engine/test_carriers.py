@@ -230,6 +230,12 @@ def test_congestion_a_stated_load_and_demand_with_no_service():
     assert (summary["congested_sectors"], summary["unserved_demand_mbps"]) == (["A/1"], 10)
 
 
+def test_loads_cost_no_second_sweep_and_come_from_the_cache():
+    first, again = (covermap.run(operator(), cache="cache").summary for _ in range(2))
+    assert (first["masts_computed"], again["masts_computed"]) == (4, 0)
+    assert covermap.run(operator()).summary["masts_computed"] == 4 and first["sectors"] == again["sectors"]
+
+
 def operator(**more):
     people = landscape(lambda east, north: 0.2 + 0 * east, "people.tif", pixel_m=90)
     sections = {"traffic": {"mbps_per_person": 0.05}, "area": {"population": str(people)}}

@@ -45,7 +45,7 @@ from .map.tiles import Tiler, TileResult
 from .resources import Options as Options
 from .resources import Resources
 from .store import Store
-from .traffic import loaded
+from .traffic import loaded, sampled
 from .workshop import Workshop
 
 TILE_BYTES = 80  # for a cell of a tile that one mast is swept over
@@ -93,6 +93,8 @@ class Engine:
         self._opened = study.all_masts if study.scene.terrain or study.scene.land_cover else []
         self._links: list[DonorLink] | None = None
         self._map: Map | None = None
+        self._lives_on = lives_on
+        self._early = Counts()  # of the masts that were swept to find the loads
 
     def cancel(self) -> None:
         """What is being computed, or is next, ends with a CancelledError. So does all that follows, until `resume`."""
@@ -158,12 +160,15 @@ class Engine:
         if study.traffic or not study.plan.settings.traffic.mbps_per_person:
             return
         with self.watch.stage("traffic"):
-            stride = lattice_within(study, self.spare_bytes).stride
-            lattice = Lattice(study.grid.window.aligned(stride), stride)
-            self._hold_land_of(study.masts)
-            losses = partial(self.patch, window=study.grid.window, want=Want.LOSS)
-            # People beyond a boundary load a cell too.
-            self.study = loaded(study, couplings_of(replace(study, regions=None), lattice, True, losses))
+            patch_bytes = sum(2 * len(m.sectors) * (m.frame.reach & study.grid.window).cells for m in study.masts)
+            lattice = lattice_within(study, self.spare_bytes)
+            if not self.resources.patches and patch_bytes <= self.spare_bytes:  # the map need not sweep again
+                options = self.resources.options
+                options = replace(options, memory_mb=(options.memory_mb or default_limit_mb()) - patch_bytes / 1e6)
+                self.resources = replace(self.resources, patches=Patches(patch_bytes), options=options)
+            if self.resources.patches:
+                self._hold_land_of(study.masts)
+            self.study = loaded(study, sampled(study, self.resources, lattice.stride, self._early))
 
     def map(self, early_jobs: EarlyJobs | None = None) -> Map:
         self.settle_loads()
@@ -172,13 +177,18 @@ class Engine:
             return old
         masts = sending(study, links)
         if patches:
-            patches.keep_only({mast.key for mast in masts})
+            patches.keep_only({mast.patch_key for mast in masts})
             if not self.resources.keeper.held:
                 self._hold_land_of(masts)
         computed = compute_map(
             study, links, self.resources, early_jobs, mending.remains(old, study, masts) if old else None
         )
+        swept, self._early = self._early.masts_swept, Counts()
+        computed.counted.masts_swept += swept
+        computed.counted.masts_from_cache = max(computed.counted.masts_from_cache - swept, 0)
         self._map = computed if patches else None
+        if patches and not self._lives_on:
+            patches.keep_only(set())
         return computed
 
     def unmapped(self) -> Map:

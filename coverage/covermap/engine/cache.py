@@ -108,16 +108,16 @@ class Patches:
     def get(self, sweep: Sweep) -> Array | None:
         """The part that the sweep would give."""
         with self._lock:
-            window, patch = self._kept.get(sweep.mast.key, (None, None))
+            window, patch = self._kept.get(sweep.mast.patch_key, (None, None))
             if window is None or patch is None or sweep.window & window != sweep.window:
                 return None
-            self._kept.move_to_end(sweep.mast.key)
+            self._kept.move_to_end(sweep.mast.patch_key)
         return patch[:, *sweep.window.within(window)]
 
     def keep(self, sweep: Sweep, patch: Array) -> None:
         with self._lock:
-            self._drop(sweep.mast.key)
-            self._kept[sweep.mast.key] = sweep.window, patch.copy()
+            self._drop(sweep.mast.patch_key)
+            self._kept[sweep.mast.patch_key] = sweep.window, patch.copy()
             self.held_bytes += patch.nbytes
             while self.held_bytes > self.most_bytes:
                 self._drop(next(iter(self._kept)))

@@ -42,6 +42,10 @@ class View(NamedTuple):
     north_m: Array
     down_m: Array
 
+    def levels_dbm(self, settings: Settings, sector: Sector) -> Array:
+        loss_db = sector.antenna.attenuation_db(self.east_m, self.north_m, self.down_m)
+        return np.asarray(self.gain_db - loss_db + budget.budget_dbm(settings, sector), np.float32)
+
 
 @dataclass(frozen=True)
 class Couplings:
@@ -52,11 +56,6 @@ class Couplings:
     areas_km2: Array
     prizes: Array  # km², or people
     sigmas_db: Array
-
-    @staticmethod
-    def levels_dbm(settings: Settings, sector: Sector, view: View) -> Array:
-        loss_db = sector.antenna.attenuation_db(view.east_m, view.north_m, view.down_m)
-        return np.asarray(view.gain_db - loss_db + budget.budget_dbm(settings, sector), np.float32)
 
     def by_carrier(self) -> "Couplings":
         """With each point once for each carrier, so that each has a best server of its own. Carriers that interfere
@@ -109,7 +108,7 @@ def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) 
 
 def couplings_of(study: Study, lattice: Lattice, people: bool, losses: Callable[[Mast], Iterable[Patch]]) -> Couplings:
     found, members = [], []
-    with progress.task(f"Sweeping {len(study.masts):,} mast(s) at sample points", len(study.masts)) as advance:
+    with progress.task(f"Sweeping {len(study.masts):,} mast(s) for the search", len(study.masts)) as advance:
         for mast in study.masts:
             alike = defaultdict(list)
             for server, sector in zip(mast.servers, mast.sectors, strict=True):

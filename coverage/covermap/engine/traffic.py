@@ -4,39 +4,96 @@ load = Σ demand / throughput over the places that a cell serves, and throughput
 (Siomina and Yuan, IEEE Trans. Wireless Commun. 11, 2012). From 0, the loads rise to the one fixed point.
 """
 
+from collections import defaultdict
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array
+from ..geo.grid import Window
 from ..radio import fading, service
 from ..study import budget
+from ..study.land import Land
 from ..study.study import Study, Traffic
-from .couplings import Couplings
+from ..sweep.backends import Sweeper
+from ..sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..sweep.work import Want
+from .lattice import Lattice
 from .map.carriers import has_priorities, priorities_of
+from .map.compute import tiling_of
+from .map.counts import Counts
+from .map.cutting import share_out
 from .map.own_terms import Rates
+from .map.tiles import Tiler
+from .resources import Resources
 
 SETTLED = 1e-4
 FREE_ROUNDS, MOST_ROUNDS = 30, 300
 
 
+class Samples(NamedTuple):
+    """Every few cells of the map, as far as people live there."""
+
+    people: Array
+    sigmas_db: Array | None  # if land cover has its own
+    heard: dict[int, tuple[Array, Array]]  # by sector's index: the points in its reach, and its level at each
+
+
+def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> Samples:
+    """From the patches that the map folds, so that they come from the cache or memory if they can, and go there."""
+    lattice, tiler = Lattice(study.grid.window.aligned(stride), stride), Tiler(study.scene, resources)
+    tiles = share_out(study.masts, study.grid.window, tiling_of(study, study.masts, resources).tile_side)
+    people = np.zeros(lattice.shape[0] * lattice.shape[1], np.float32)
+    ids = np.concatenate([lattice.inside(tile)[0].ravel() for tile in tiles])
+    people[ids] = lattice.weights(replace(study, regions=None), ids, True)[1]  # those beyond a boundary load a cell too
+    numbers = np.cumsum(people > 0, dtype=np.int32) - 1
+    sigmas_db, parts = np.zeros(len(people), np.float32), defaultdict[int, list[tuple[Array, Array]]](list)
+
+    def sample(tile: Window, land: Land, sweeper: Sweeper) -> list[tuple[int, tuple[Array, Array]]]:
+        found = []
+        for sweep, patch in tiler.patches(sweeper, study.plan.settings, land, tile, tiles[tile], Want.LEVEL, counts):
+            ids, picks = lattice.inside(sweep.window)
+            is_home = people[ids] > 0
+            if land.sigma_db is not None:
+                part_ids, part_picks = lattice.inside(sweep.window & land.window)
+                sigmas_db[part_ids] = land.sigma_db[(sweep.window & land.window).within(land.window)][part_picks]
+            for server, levels in zip(sweep.mast.servers, patch[:, *picks], strict=True):
+                kept = is_home & (levels > 0)
+                levels_dbm = (levels[kept].astype(np.float32) - LEVEL_OF_0_DBM) / LEVELS_PER_DB
+                found.append((server - 1, (numbers[ids[kept]], levels_dbm)))
+        return found
+
+    with progress.task(f"Finding the loads of {len(study.plan.sectors):,} sector(s)", len(tiles)) as advance:
+        for tile, masts in tiles.items():
+            for index, part in resources.backend.run(partial(sample, tile, resources.keeper.under(masts, tile))):
+                parts[index].append(part)
+            advance(1)
+    heard = {
+        index: (np.concatenate([p for p, _ in own]), np.concatenate([dbm for _, dbm in own]))
+        for index, own in sorted(parts.items())
+    }
+    return Samples(people[people > 0].astype(float), sigmas_db[people > 0] if study.scene.has_sigma else None, heard)
+
+
 class _Places:
     """Each carrier's best server at the places where people live, and all that interferes with it there."""
 
-    def __init__(self, study: Study, couplings: Couplings) -> None:
+    def __init__(self, study: Study, samples: Samples) -> None:
         from scipy import sparse
 
         settings, sectors, carriers = study.plan.settings, study.plan.sectors, study.plan.carriers
-        count, receiver = len(couplings.prizes), settings.receiver
+        count, receiver = len(samples.people), settings.receiver
         carrier_of = [carriers.index(sector.carrier) for sector in sectors]
         self.ranks_dbm = np.full((len(carriers), count), -np.inf, np.float32)
         self.servers = np.zeros((len(carriers), count), np.intp)
         shifts_db = np.array(
             [receiver.threshold_dbm - sector.threshold_dbm(receiver) for sector in sectors], np.float32
         )
-        heard = {index: couplings.levels_dbm(settings, sectors[index], view) for index, view in couplings.views.items()}
-        for index, levels_dbm in heard.items():
-            points, carrier, ranks_dbm = couplings.views[index].points, carrier_of[index], levels_dbm + shifts_db[index]
+        for index, (points, levels_dbm) in samples.heard.items():
+            carrier, ranks_dbm = carrier_of[index], levels_dbm + shifts_db[index]
             wins = ranks_dbm > self.ranks_dbm[carrier, points]
             self.ranks_dbm[carrier, points[wins]], self.servers[carrier, points[wins]] = ranks_dbm[wins], index
         self.has_service = self.ranks_dbm >= receiver.threshold_dbm
@@ -46,8 +103,8 @@ class _Places:
         channel_of = np.array([channels.index(sector.spectrum) for sector in sectors])
         shares = service.shares_of(channels).astype(np.float32)
         rows, powers_pw, sizes = [np.zeros(0, np.int32)], [np.zeros(0, np.float32)], np.zeros(len(sectors) + 1, int)
-        for index, levels_dbm in heard.items():
-            points, victims = couplings.views[index].points, np.flatnonzero(shares[:, channel_of[index]])
+        for index, (points, levels_dbm) in samples.heard.items():
+            victims = np.flatnonzero(shares[:, channel_of[index]])
             for carrier in sorted({carriers.index(channels[victim].carrier) for victim in victims}):
                 servers = self.servers[carrier, points]
                 rows.append(points + np.int32(carrier * count))
@@ -74,13 +131,13 @@ class _Places:
         )
 
 
-def _in_use(study: Study, couplings: Couplings, places: _Places) -> Array:
+def _in_use(study: Study, samples: Samples, places: _Places) -> Array:
     """As [carrier][place]: the serving carrier, or with aggregation all those of its site."""
     settings, sectors, carriers = study.plan.settings, study.plan.sectors, study.plan.carriers
     covers = np.zeros(places.servers.shape, bool)
     for at, name in enumerate(carriers if has_priorities(settings) else ()):
         sector = next(sector for sector in sectors if sector.carrier == name)
-        need = budget.need_of(settings, sector, couplings.sigmas_db if study.scene.has_sigma else None)
+        need = budget.need_of(settings, sector, samples.sigmas_db)
         covers[at] = need._replace(threshold_dbm=settings.receiver.threshold_dbm).is_met(places.ranks_dbm[at])
     serving = service.serving_carrier(list(places.ranks_dbm), list(covers), priorities_of(settings, carriers))
     if not settings.network.aggregation:
@@ -89,11 +146,12 @@ def _in_use(study: Study, couplings: Couplings, places: _Places) -> Array:
     return np.asarray(sites == np.take_along_axis(sites, serving[None].astype(np.intp), 0))
 
 
-def loaded(study: Study, couplings: Couplings) -> Study:
-    """The study with a load for each sector. The couplings' prizes are people."""
-    plan, places = study.plan, _Places(study, couplings)
-    in_use, servers = _in_use(study, couplings, places), places.servers.ravel()
-    demand_mbps = couplings.prizes * (plan.settings.traffic.mbps_per_person or 0)
+def loaded(study: Study, samples: Samples) -> Study:
+    """The study with a load for each sector."""
+    plan, places = study.plan, _Places(study, samples)
+    in_use, servers = _in_use(study, samples, places), places.servers.ravel()
+    in_reach = np.isfinite(places.ranks_dbm).any(axis=0)
+    demand_mbps = in_reach * samples.people * (plan.settings.traffic.mbps_per_person or 0)
     stated = np.array([np.nan if sector.load is None else sector.load for sector in plan.sectors])
     loads = np.nan_to_num(stated)
     for round_number in range(MOST_ROUNDS):

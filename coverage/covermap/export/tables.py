@@ -9,12 +9,13 @@ from typing import Any
 from ..arrays import Array
 from .publish import written_aside
 
+_FORMULA_STARTS = frozenset("=+-@")
 _NUMBER = re.compile(r"[+-][0-9]+([.,][0-9]*)?([eE][+-]?[0-9]+)?")
 
 
 def _cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula. The table reader takes the apostrophe off again."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) and not _NUMBER.fullmatch(value)
+    is_formula = isinstance(value, str) and value.lstrip()[:1] in _FORMULA_STARTS and not _NUMBER.fullmatch(value)
     return f"'{value}" if is_formula else value
 
 

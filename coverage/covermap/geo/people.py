@@ -11,7 +11,7 @@ from rasterio.features import rasterize
 
 from ..arrays import Array
 from ..errors import InputError
-from .grid import WGS84, Grid, Window, bearing_and_distance, spread, transformer
+from .grid import WGS84, Grid, Window, bearing_and_distance, lattice, spread, transformer
 from .landcover import LandCover
 from .sources import Source, locate
 from .terrain import Terrain
@@ -142,12 +142,14 @@ def _gathered(pixels: Pixels, grid: Grid, block: Window, splits: int) -> Array:
             counts = _counts(pixels, part)
             rows, cols = np.nonzero(counts)
             shares = counts[rows, cols] / splits**2
-            centre, across, down = (
-                np.array(transformer(source.crs, grid.crs).transform(*source.transform * at)) / grid.cell_size
-                for at in ((cols + part.left + dx, rows + part.top + dy) for dx, dy in ((0.0, 0.0), (1, 0), (0, 1)))
-            )
+            # Where each pixel's centre lies on the map, and how far the next one across and down does.
+            wider = Window(part.left, part.top, part.right + 1, part.bottom + 1)
+            on_map = np.array(transformer(source.crs, grid.crs).transform(*source.transform * lattice(wider)))
+            centres = np.array([spread(axis / grid.cell_size, wider) for axis in on_map])
+            centre = centres[:, rows, cols]
+            across, down = centres[:, rows, cols + 1] - centre, centres[:, rows + 1, cols] - centre
             for dy, dx in np.ndindex(splits, splits):
-                x, y = centre + (across - centre) * (dx + 0.5) / splits + (down - centre) * (dy + 0.5) / splits
+                x, y = centre + across * ((dx + 0.5) / splits - 0.5) + down * ((dy + 0.5) / splits - 0.5)
                 inside = block.holds(x, -y)
                 at = (np.floor(-y[inside]) - block.top) * block.width + np.floor(x[inside]) - block.left
                 people += np.bincount(at.astype(np.intp), shares[inside], block.cells)

@@ -93,12 +93,12 @@ class Sector:
 
     @property
     def key(self) -> object:
-        """All of it that bears on the map."""
+        """All of it that bears on the map, but its load."""
         antenna = self.antenna
         aim = antenna.azimuth_deg, antenna.tilt_deg, antenna.electrical_tilt_deg
         shape = antenna.beamwidth_deg, antenna.vertical_beamwidth_deg, antenna.pattern and antenna.pattern.key
         place = self.name, self.lat, self.lon, self.height_m, self.radius_km
-        wave = self.frequency_mhz, self.spectrum, self.noise_bandwidth_mhz, self.cellular, self.load
+        wave = self.frequency_mhz, self.spectrum, self.noise_bandwidth_mhz, self.cellular
         return place, aim, shape, wave, self.eirp_dbm, self.transmit_dbm, self.model, self.environment
 
     @property

@@ -67,7 +67,7 @@ class Signals:
         self.ranks_dbm = np.zeros(len(points), np.float32)
         self.totals_pw = np.zeros((self.channels.max() + 1, count))
         for index, view in views.items():
-            levels_dbm = survey.levels_dbm(settings, sectors[index], view)
+            levels_dbm = view.levels_dbm(settings, sectors[index])
             self._own(index)[:] = levels_dbm + self.shifts_db[index]
             self._add(index, powers_pw(levels_dbm))
         self.top_dbm, self.top = np.zeros((2, count), np.float32), np.zeros((2, count), np.int32)  # best, second
@@ -100,7 +100,7 @@ class Signals:
 
     def change(self, index: int, sector: Sector) -> None:
         view = self.survey.views[index]
-        old_dbm, new_dbm = self.levels_dbm(index), self.survey.levels_dbm(self.settings, sector, view)
+        old_dbm, new_dbm = self.levels_dbm(index), view.levels_dbm(self.settings, sector)
         self._add(index, powers_pw(new_dbm) - powers_pw(old_dbm))
         self._own(index)[:] = new_dbm + self.shifts_db[index]
         matters = np.maximum(old_dbm, new_dbm) + self.shifts_db[index] >= self.top_dbm[1, view.points] - 0.01

@@ -36,6 +36,10 @@ class Mast:
     @cached_property
     def key(self) -> object:
         """Equal for masts that give the same map, whatever their numbers as servers."""
+        return self.patch_key, tuple(sector.load for sector in self.sectors)
+
+    @cached_property
+    def patch_key(self) -> object:
         sectors = tuple(sector.key for sector in self.sectors)
         correction = self.correction and (self.correction.range_m, self.correction.knots.tobytes())
         return sectors, self.frame, correction, self.donor_probability, self.uplink_loss_db

@@ -110,6 +110,7 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     warnings.extend(of_rasters)
     has_identities = any(sector.pci is not None for sector in plan.sectors)
     wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
+    wanted += ["sinr"] * bool(plan.settings.traffic.mbps_per_person)
     if "report" in wanted:  # it opens on the level that the plan speaks in
         wanted.append(plan.leading_layer)
     scene = scene.with_layers(wanted, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)

@@ -97,12 +97,19 @@ class Tiler:
         return make_tile(self.scene, stage, window, masts)
 
     def patches(
-        self, sweeper: Sweeper, settings: Settings, land: Land, window: Window, masts: Sequence[Mast], want: Want
+        self,
+        sweeper: Sweeper,
+        settings: Settings,
+        land: Land,
+        window: Window,
+        masts: Sequence[Mast],
+        want: Want,
+        counts: Counts | None = None,
     ) -> Iterator[tuple[Sweep, Array]]:
         """Not folded. Each is valid until the next."""
         with ExitStack() as stack:
             opened, patches = self._patches(
-                sweeper, self._tile(settings, land, window, masts, want), masts, Counts(), stack
+                sweeper, self._tile(settings, land, window, masts, want), masts, counts or Counts(), stack
             )
             for sweep, patch in patches:
                 yield sweep, opened.to_host(patch)

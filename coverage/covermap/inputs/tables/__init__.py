@@ -33,12 +33,15 @@ class _RowReader:
     def __init__(self, raw: RawTable, readings: Sequence[Reading], table: Table, decimal: str | None) -> None:
         self.raw, self.readings, self.table, self.is_mark_stated = raw, readings, table, decimal is not None
         numeric = [reading.at for reading in readings if reading.column.kind in ("number", "coordinate", "azimuth")]
-        self.marks = {decimal} if decimal else values.decimal_marks({cell for at in numeric for cell in raw.cells(at)})
+        self.marks = {decimal} if decimal else values.decimal_marks(cell for at in numeric for cell in raw.cells(at))
         taken = {reading.at for reading in readings if not reading.column.is_kept}
         others = [(at, header or f"column {at + 1}") for at, header in enumerate(raw.header) if at not in taken]
         counts = Counter(name for _, name in others)
         self.others = [(at, name if counts[name] == 1 else f"{name} {at + 1}") for at, name in others]
         self.seen: dict[int, dict[Any, Any]] = {reading.at: {} for reading in readings}  # most columns repeat values
+        for reading in readings:
+            if reading.column.kind == "coordinate" and reading.unit in (None, "deg"):
+                self.seen[reading.at] = values.plain_degrees(raw.cells(reading.at), reading.column)
 
     def _parse(self, cell: Any, reading: Reading, unit: str | None) -> Any:
         """None for a cell that says that it has no value."""

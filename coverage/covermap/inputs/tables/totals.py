@@ -20,9 +20,10 @@ class _Sums:
     totals: list[float]
     rows: int = 0
 
-    def add(self, numbers: Sequence[float]) -> None:
-        self.totals = [total + number for total, number in zip(self.totals, numbers, strict=True)]
-        self.rows += 1
+    def add(self, rows: Sequence[list[Any]], axes: Sequence[int]) -> None:
+        for index, at in enumerate(axes):
+            self.totals[index] += sum(_number(cells[at]) for cells in rows if at < len(cells))
+        self.rows += len(rows)
 
 
 def _number(cell: Any) -> float:
@@ -30,6 +31,12 @@ def _number(cell: Any) -> float:
         return float(str(cell).replace(",", "."))
     except ValueError:
         return math.nan
+
+
+def _is_like_the_rest(cells: list[Any], above: Sequence[list[Any]], axes: Sequence[int]) -> bool:
+    """The sum of a long table's positions is far from any one of them."""
+    pairs = ((_number(cells[at]), _number(above[-1][at])) for at in axes if at < min(len(cells), len(above[-1])))
+    return len(above) > 1000 and any(abs(own) > 1 and abs(own - other) < 0.5 * abs(own) for own, other in pairs)
 
 
 def without_totals(raw: RawTable, readings: Sequence[Reading], origin: str, warnings: Warnings) -> RawTable:
@@ -47,15 +54,17 @@ def without_totals(raw: RawTable, readings: Sequence[Reading], origin: str, warn
         return True
 
     totals, whole, section = dict[int, str](), _Sums([0.0] * len(axes)), _Sums([0.0] * len(axes))
+    pending: list[list[Any]] = []  # rows are only added up when one below them may be a total
     for index, (number, cells) in enumerate(raw.rows):
         label = next((cell for cell in cells[:3] if isinstance(cell, str) and _LABEL.match(cell)), "")
-        is_suspect = label or index == len(raw.rows) - 1
-        if is_suspect and any(is_total(cells, bool(label), above) for above in (section, whole)):
-            totals[number], section = label, _Sums([0.0] * len(axes))
-        else:
-            position = [_number(cells[at]) if at < len(cells) else 0.0 for at in axes]
-            whole.add(position)
-            section.add(position)
+        if label or (index == len(raw.rows) - 1 and not _is_like_the_rest(cells, pending, axes)):
+            whole.add(pending, axes)
+            section.add(pending, axes)
+            pending = []
+            if any(is_total(cells, bool(label), above) for above in (section, whole)):
+                totals[number], section = label, _Sums([0.0] * len(axes))
+                continue
+        pending.append(cells)
     if not totals:
         return raw
     named = [f"{raw.row_word} {number}" + f" ({label[:30]})" * bool(label) for number, label in totals.items()]

@@ -58,12 +58,23 @@ def is_mark(cell: Any, column: Column) -> bool:
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that some cell uses in a way that can only be a decimal mark."""
-    marks = set()
-    for cell in cells:
-        number = _MARKED.match(cell) if isinstance(cell, str) else None
-        if number and not _ONE_GROUP.fullmatch(number[0]):
-            marks.add(number[1])
-    return marks
+    texts = [cell for cell in cells if isinstance(cell, str)]
+
+    def is_shown(mark: str) -> bool:
+        numbers = filter(None, (_MARKED.match(text) for text in texts if mark in text))
+        return any(number[1] == mark and not _ONE_GROUP.fullmatch(number[0]) for number in numbers)
+
+    return set(filter(is_shown, ".,"))
+
+
+def plain_degrees(cells: Sequence[Any], column: Column) -> dict[Any, float]:
+    """All at once, if each is a plain number in range. Otherwise none, and `parse` takes them one by one."""
+    try:
+        degrees = list(map(float, cells)) if not "".join(cells).strip("0123456789.+-") else []
+    except (TypeError, ValueError):
+        return {}
+    is_in_range = degrees and column.span[0] <= min(degrees) and max(degrees) <= column.span[1]
+    return dict(zip(cells, degrees, strict=True)) if is_in_range else {}
 
 
 def _digits(text: str, marks: set[str], stated: bool) -> float:
