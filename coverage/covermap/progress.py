@@ -51,7 +51,8 @@ def task(title: str, total: float) -> Iterator[Advance]:
         done += amount
         if time.monotonic() - logged > LOG_INTERVAL_S:
             logged = time.monotonic()
-            log.info("%s: %.0f %%", title, 100 * done / max(total, done))
+            percent = 100 * done / max(total, done)
+            log.info("%s: %.0f %%", title, percent, extra={"percent": percent})
 
     yield advance
 

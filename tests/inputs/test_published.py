@@ -170,3 +170,15 @@ def test_omnis_that_cannot_be_as_typed():
     assert warned(plan_of([site(gain_dbi=50)]), "50 dBi")
     assert warned(plan_of([site(gain_dbi=12, height_m=400)]), "vertical_beamwidth_deg = 6.8")
     assert plan_of([site(gain_dbi=12, height_m=400, vertical_beamwidth_deg=6.8)]).warnings == []
+
+
+def test_a_faulty_sheet_of_antennas_does_not_stop_the_masts():
+    book = openpyxl.Workbook()
+    for row in (["Site", "Latitude", "Longitude"], ["Mill", 45, 9]):
+        book.active.append(row)
+    antennas = book.create_sheet("Stock")
+    for row in (["Site", "Antenna"], ["Mill", "K742"]):
+        antennas.append(row)
+    book.save("book.xlsx")
+    plan = read(None, "book.xlsx")
+    assert len(plan.sectors) == 1 and warned(plan, "Only the sheet of masts", "K742")

@@ -147,3 +147,13 @@ def test_diff_counts_what_the_runs_count():
     assert found["sinr_better_km2"] > found["sinr_worse_km2"] and found["changed_settings"] == []
     Path("d.geojson").unlink()
     assert any("boundary" in warning for warning in covermap.diff("old", "new")["warnings"])
+
+
+def test_messages_for_programs_and_ranges_in_python(monkeypatch):
+    monkeypatch.setenv("COVERMAP_MESSAGES", "json")
+    plan = write_plan([site()], output={"layers": ["links"]})
+    said = refuse("link", plan, "--sector", "Nil", "--to", "45,9", saying="Nil").err
+    assert json.loads(said.splitlines()[-1])["kind"] == "error"
+    assert succeed("batch", plan, "--out", "night") and succeed("batch", plan, "--out", "night")
+    with pytest.raises(covermap.InputError, match=r"^ring = 400 must be from 1 to 360"):
+        covermap.propose_relays(plan, ring=np.int64(400))

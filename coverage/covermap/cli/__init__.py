@@ -1,6 +1,8 @@
 """The `covermap` command. Each command imports its workflow when it runs, so that help is quick."""
 
+import json
 import logging
+import os
 import signal
 import sys
 from typing import Annotated
@@ -55,6 +57,9 @@ class _Messages(logging.Handler):
     """To whatever is standard error just now, since a progress bar redirects it."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if os.environ.get("COVERMAP_MESSAGES") == "json":
+            fields = {"kind": record.levelname.lower(), "text": record.getMessage()}
+            return print(json.dumps(fields | {"percent": getattr(record, "percent", None)}), file=sys.stderr)
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         print(prefix + record.getMessage(), file=sys.stderr)
 
@@ -73,3 +78,5 @@ def main() -> None:
     except (CovermapError, OSError, MemoryError) as error:
         log.error(explain(error))
         sys.exit(getattr(error, "exit_status", 1))
+    finally:
+        errors.speaks_of_flags = False

@@ -10,7 +10,7 @@ from . import common
 def batch(
     plans: Annotated[list[Path], typer.Argument(metavar="PLAN...", help="The plans, TOML files.")],
     out: common.Out,
-    keep: Annotated[int, typer.Option(min=1, metavar="N", help="How many results of each plan to keep.")] = 7,
+    keep: Annotated[int, common.ranged("keep", metavar="N", help="How many results of each plan to keep.")] = 7,
     backend: common.Backend = "auto",
     threads: common.Threads = None,
     sets: common.Sets = None,

@@ -12,11 +12,15 @@ def calibrate(
         Path, Argument(metavar="DRIVE", help="The drive test: lat, lon, site, and rx_dbm or path_loss_db.")
     ],
     out: common.Out,
-    nearest_m: Annotated[float, Option(min=1, help="Leave out readings nearer than this to their site.")] = 20,
+    nearest_m: Annotated[
+        float, common.ranged("nearest_m", help="Leave out readings nearer than this to their site.")
+    ] = 20,
     floor_dbm: Annotated[
         float | None, Option(help="The receiver's floor; by default found where readings pile up.")
     ] = None,
-    block_m: Annotated[float, Option(min=20, help="The side of the blocks that are held out together.")] = 100,
+    block_m: Annotated[
+        float, common.ranged("block_m", help="The side of the blocks that are held out together.")
+    ] = 100,
     indoors: Annotated[bool, Option("--indoors", help="The readings were taken inside buildings.")] = False,
     backend: common.Backend = "auto",
     threads: common.Threads = None,

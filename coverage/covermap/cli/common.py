@@ -8,14 +8,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..errors import printable
+from ..limits import OPTION_RANGES
 
 if TYPE_CHECKING:
     from ..inputs.plan import Plan
 
+
+def ranged(keyword: str, **more: Any) -> Any:
+    low, high = OPTION_RANGES[keyword]
+    return Option(min=low, max=high, **more)
+
+
 PlanPath = Annotated[Path, Argument(metavar="PLAN", help="The plan, a TOML file; or just a site table.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Backend = Annotated[str, Option(metavar="auto|cuda|cpu|numpy", help="What computes; auto takes the best that works.")]
-Threads = Annotated[int | None, Option(min=1, metavar="N", help="CPU threads; by default all.")]
+Threads = Annotated[int | None, ranged("threads", metavar="N", help="CPU threads; by default all.")]
 Sets = Annotated[
     list[str] | None, Option("--set", metavar="SECTION.KEY=VALUE", help="Change a key of the plan; repeatable.")
 ]

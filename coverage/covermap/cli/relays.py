@@ -18,8 +18,10 @@ def _print_gains(rows: list[dict[str, Any]], wanted: int) -> None:
 def relays(
     plan: common.PlanPath,
     out: Annotated[Path, Option(metavar="FILE", help="The relay table to write, a CSV file.")],
-    ring: Annotated[int | None, Option(min=1, max=360, metavar="N", help="Put N relays around each site.")] = None,
-    best: Annotated[int | None, Option(min=1, metavar="N", help="Search for the N places that add the most.")] = None,
+    ring: Annotated[int | None, common.ranged("ring", metavar="N", help="Put N relays around each site.")] = None,
+    best: Annotated[
+        int | None, common.ranged("best", metavar="N", help="Search for the N places that add the most.")
+    ] = None,
     between: Annotated[
         tuple[str, str] | None, Option(metavar="A B", help="Find the place for one relay that joins two sectors.")
     ] = None,
@@ -34,17 +36,18 @@ def relays(
     ] = None,
     level_dbm: Annotated[
         float | None,
-        Option(min=-200, max=0, help="--ring: the site's signal at the ring; by default the edge of coverage."),
+        common.ranged("level_dbm", help="--ring: the site's signal at the ring; by default the edge of coverage."),
     ] = None,
     out_to_km: Annotated[
-        float | None, Option(min=0.001, help="--ring: the circle on which the ring should be unbroken.")
+        float | None, common.ranged("out_to_km", help="--ring: the circle on which the ring should be unbroken.")
     ] = None,
     people: Annotated[bool, Option("--people", help="--best: seek people, not area.")] = False,
     candidates: Annotated[
         Path | None, Option(metavar="FILE", help="--best: a table of the points to choose among.")
     ] = None,
     tries: Annotated[
-        int | None, Option(min=1, metavar="N", help="--best: how many promising places to sweep; by default 500.")
+        int | None,
+        common.ranged("tries", metavar="N", help="--best: how many promising places to sweep; by default 500."),
     ] = None,
     keep: Annotated[bool, Option("--keep", help="Add to the plan's own relays, and write those too.")] = False,
     as_json: common.Json = False,

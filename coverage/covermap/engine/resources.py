@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import CancelledError
-from ..limits import CACHE_MB
+from ..limits import CACHE_MB, check_options
 from ..progress import Stopwatch
 from ..study.keeper import Keeper
 from ..sweep.backends import Backend
@@ -21,6 +21,9 @@ class Options:
     cache: Path | None = None
     cache_mb: float = CACHE_MB
     scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        check_options(threads=self.threads)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from ..errors import InputError, Place, Unsaid, did_you_mean
 from .columns import RELAY_COLUMNS, SITE_COLUMNS
 from .patterns import Library
 from .plan import Plan, assemble
-from .sectors import REQUIRED, Edited, defaults_of
+from .site_table import REQUIRED, Edited, defaults_of
 from .tables import Record, values
 from .tables.raw import clean
 from .tables.wordings import understand

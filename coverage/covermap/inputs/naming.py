@@ -114,6 +114,8 @@ def check_server_ids(table: Table, warnings: Warnings, is_lenient: bool) -> None
             f"sectors by name. Correct it (the next free id is {free}), or list it in tables.ignore_columns."
         )
         table.understood[header] = KEPT
+        table.taken.discard(header)
+        table.headers.pop("server_id", None)
         for record in records:
             record.extras.update({header: texts[record.place]} if record.place in texts else {})
         return

@@ -17,8 +17,9 @@ from . import plan_file
 from .checks import consistency, pairings, slips
 from .correction import Correction, read_corrections
 from .cover_classes import read_classes
-from .sectors import Sector, SectorTable, read_sectors
+from .sectors import Sector
 from .settings import PATH_KEYS, Settings
+from .site_table import SectorTable, read_sectors
 
 T = TypeVar("T")
 StrPath = str | os.PathLike[str]

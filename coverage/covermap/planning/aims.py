@@ -7,7 +7,8 @@ from typing import Any
 
 from ..errors import option, refuse
 from ..inputs.columns import POWERS
-from ..inputs.sectors import Builder, Sector
+from ..inputs.sectors import Sector
+from ..inputs.site_table import Builder
 from ..inputs.tables import Record
 
 KINDS = ("azimuth", "tilt", "power")

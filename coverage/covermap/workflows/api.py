@@ -8,17 +8,12 @@ from typing import TYPE_CHECKING, Any
 from ..engine import Engine, Options
 from ..errors import InputError
 from ..inputs.plan import Plan, StrPath, as_plan, as_source
+from ..limits import check_options
 from ..study.study import prepare
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
-
-
-def _check_ranges(**given: tuple[float | None, float, float]) -> None:
-    for name, (value, low, high) in given.items():
-        if value is not None and not low <= value <= high:
-            raise InputError(f"{name} = {value:g} must be from {low:g} to {high:g}.")
 
 
 def link(
@@ -102,7 +97,7 @@ def calibrate(
     """Fits the plan to a drive test. Returns what calibration.json holds; the tuned plan is plan.toml in `out`."""
     from .calibration import calibrate as fit
 
-    _check_ranges(nearest_m=(nearest_m, 1, 1e7), block_m=(block_m, 20, 1e7))
+    check_options(nearest_m=nearest_m, block_m=block_m)
     source = as_source(drive)
     options: dict[str, Any] = {"nearest_m": nearest_m, "floor_dbm": floor_dbm, "block_m": block_m, "indoors": indoors}
     with TemporaryDirectory(prefix="covermap-") as spare:
@@ -144,13 +139,7 @@ def propose_relays(
     from . import relays
     from .relays.proposal import Design
 
-    _check_ranges(
-        ring=(ring, 1, 360),
-        best=(best, 1, 1e6),
-        tries=(tries, 1, 1e6),
-        level_dbm=(level_dbm, -200, 0),
-        out_to_km=(out_to_km, 0.001, 1e4),
-    )
+    check_options(ring=ring, best=best, tries=tries, level_dbm=level_dbm, out_to_km=out_to_km)
     if between is not None and (isinstance(between, str) or len(between) != 2):
         raise InputError('between takes two sectors, such as ("A/1", "B/1").')
     request = relays.Request(

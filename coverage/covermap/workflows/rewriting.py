@@ -9,7 +9,6 @@ import tomlkit
 
 from ..export.tables import write_csv
 from ..inputs import plan_file
-from ..inputs.columns import ALL_COLUMNS
 from ..inputs.editing import COLUMNS, library_of
 from ..inputs.plan import Plan, setting
 from ..inputs.tables import Record
@@ -25,12 +24,6 @@ def seen_from(folder: Path, path: Path) -> str:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive
         return path.resolve().as_posix()
-
-
-def read_headers(understood: Mapping[str, str]) -> set[str]:
-    """Those that were taken for a column, and not only kept."""
-    names = {column.name for column in ALL_COLUMNS}
-    return {header for header, meaning in understood.items() if meaning.partition(",")[0] in names}
 
 
 def moved_paths(plan: Plan, out: Path) -> dict[str, Any]:
@@ -64,7 +57,7 @@ def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, ou
     """Returns the user's own headers that could now be taken for covermap's."""
     names = [column.name for column in COLUMNS[key] if not column.name.endswith(_PARTS)]
     table, library = plan.tables[key], library_of(plan, key)
-    understood = read_headers(table.understood)
+    understood = table.taken
     rows = [{name: r.values[name] for name in names if name in r.values and not r.is_default(name)} for r in records]
     used = [name for name in names if name in table.headers or any(name in row for row in rows)]
     headers = dict.fromkeys(header for header in table.understood if header not in understood)

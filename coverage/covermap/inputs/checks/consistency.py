@@ -10,8 +10,9 @@ from ...radio.clutter import HEIGHT_GAIN
 from ...radio.models import MODELS
 from ..columns import POSITION, RELAY_COLUMNS, SITE_COLUMNS
 from ..correction import Correction
-from ..sectors import Sector, SectorTable
+from ..sectors import Sector
 from ..settings import SECTIONS, Settings
+from ..site_table import SectorTable
 from ..tables.wordings import understand
 from . import pairings
 

@@ -31,6 +31,8 @@ def _of_one_row(record: Record, sector: "Sector", in_dbm: set[str]) -> Iterator[
     is_radio_channel = row.get("bandwidth_mhz") in (6.25, 12.5, 25) and frequency_mhz < 600
     if is_radio_channel or row.get("bandwidth_mhz", 0) > 0.06 * frequency_mhz:
         yield "the bandwidth is very wide for its frequency. If it is in kHz, say so in the header: bandwidth_khz"
+    if row.get("load", 0) > 1:
+        yield "a load over 1 interferes as 1. If it is in per cent, write it as a share, such as 0.05"
     if frequency_mhz > 86_000:
         yield "the frequency is over 86 GHz. If it is in kHz, say so in the header: frequency_khz"
     if sector.lat == sector.lon == 0:
@@ -83,7 +85,7 @@ def _far_off(sectors: Sequence["Sector"]) -> set[str]:
 def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts, has_terrain: bool) -> None:
     by_place = {f"{table.origin}: {record.place}": record for record in table.records}
     records = [by_place[sector.place] for sector in sectors]
-    in_dbm = {name for name, header in table.headers.items() if "converted" not in table.understood[header]}
+    in_dbm = table.headers.keys() - table.converted
     first: dict[str, Sector] = {}
     far_off = _far_off(sectors)
     for record, sector in zip(records, sectors, strict=True):
@@ -99,7 +101,7 @@ def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts, has_terrai
             doubts[doubt].append(record.place)
 
     if places := _without_azimuth(records):
-        unread = [repr(header) for header, meaning in table.understood.items() if meaning.startswith("kept")]
+        unread = [repr(header) for header in table.understood if header not in table.taken]
         cure = f"If one of {some_of(unread)} is the azimuth, map it under [columns]" if unread else "Give azimuth_deg"
         cure = "Give it, or write omni" if "azimuth_deg" in table.headers else cure
         doubts[f"with no azimuth these are omnidirectional, though they share a mast and a channel. {cure}"] = places

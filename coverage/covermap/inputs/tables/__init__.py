@@ -120,12 +120,14 @@ def read_table(
 ) -> Table:
     """`source` is a path or a DataFrame. Faults of the whole table are raised; those of rows wait for `settle`."""
     meanings, defaults = Meanings(kind, settings, plan_origin), defaults or {}
-    request = Request(origin, settings.tables, meanings.column_of, warnings, kind.sheet_key)
+    request = Request(origin, settings.tables, meanings.column_of, warnings, kind.sheet_key, kind.joins_sheets)
     raw = read_file(source, request) if isinstance(source, Path) else read_frame(source, request)
     raw = layouts.with_split_position(raw, request)
     chooser = Chooser(raw, origin, meanings, defaults, warnings)
     readings = positions.scaled(chooser.choose(), raw, origin, warnings)
     table = Table(origin, understood=chooser.describe(readings), headers={r.column.name: r.header for r in readings})
+    table.taken = {raw.header[at] for r in readings for at in (r.at, r.unit_at) if at is not None}
+    table.converted = {r.column.name for r in readings if r.is_converted}
 
     is_projected = {"easting", "northing"} <= table.headers.keys()
     supplied = {*table.headers, *defaults, *(("lat", "lon") if is_projected or raw.points is not None else ())}

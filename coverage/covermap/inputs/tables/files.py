@@ -14,19 +14,8 @@ from .features import JSON_SUFFIXES, LAYER_SUFFIXES, read_json, read_layer
 from .raw import RawTable, Request
 from .workbooks import is_workbook, read_workbook
 
-TABLE_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".qth",
-    ".gz",
-    ".xlsx",
-    ".xlsm",
-    ".xlsb",
-    ".xls",
-    ".ods",
-    *JSON_SUFFIXES,
-    *LAYER_SUFFIXES,
-)
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".qth", ".gz", *WORKBOOK_SUFFIXES, *JSON_SUFFIXES, *LAYER_SUFFIXES)
 _PAPERWORK = re.compile(r"(?i)read_?me|licen[cs]e|lisez|leeme|leia|metadata|datapackage")
 
 

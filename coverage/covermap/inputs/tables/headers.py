@@ -30,6 +30,7 @@ class Kind(NamedTuple):
     beside: frozenset[str] = frozenset({"tx"})  # words that change nothing in its headers
     is_of_receivers: bool = False  # then a receiver's position outranks a mast's
     sheet_key: str = "tables.sheet"  # what chooses among a file's tables
+    joins_sheets: bool = False  # a workbook's antennas to its masts
 
 
 class Reading(NamedTuple):
@@ -51,6 +52,10 @@ class Reading(NamedTuple):
     def is_checked(self) -> bool:
         """Whether a bad cell is a fault. In other columns it shows that the header means something else."""
         return self.rank[0] == MAPPED or (not self.is_guess and self.column.name in ALWAYS_CHECKED)
+
+    @property
+    def is_converted(self) -> bool:
+        return self.unit_at is not None or self.unit not in (None, next(iter(self.column.units), self.unit))
 
     def unit_in(self, row: Sequence[Any]) -> str | None:
         has_own = self.unit_at is not None and self.unit_at < len(row) and row[self.unit_at] != ""

@@ -28,6 +28,7 @@ class Request(NamedTuple):
     column_of: Callable[[str], str | None]  # the name of the column that a header gives
     warnings: Warnings
     sheet_key: str = "tables.sheet"
+    joins_sheets: bool = False
 
     def columns_in(self, cells: Sequence[Any]) -> set[str]:
         return {name for cell in cells[:300] if isinstance(cell, str) and (name := self.column_of(cell))}

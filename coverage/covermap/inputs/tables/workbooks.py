@@ -123,7 +123,7 @@ def _chosen_sheets(book: _Book, request: Request) -> tuple[tuple[Grid, Notes], d
         merit = _merit(sheet[0], request)
         best = sheet if merit > max(merits.values(), default=-1) else best
         merits[name] = merit
-        others |= {name: sheet} if merit == 1 else {}
+        others |= {name: sheet} if merit == 1 and request.joins_sheets else {}
     if highest := max(merits.values(), default=0):
         request.choose([name for name, merit in merits.items() if merit == highest])
     return best, others if highest == 2 else {}

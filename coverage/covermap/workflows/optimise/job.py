@@ -20,7 +20,7 @@ from ...export.tables import write_csv
 from ...inputs.columns import Column
 from ...inputs.editing import library_of, name_of
 from ...inputs.plan import Plan, load_plan
-from ...inputs.sectors import Builder, defaults_of
+from ...inputs.site_table import Builder, defaults_of
 from ...inputs.tables import Record, Table, values
 from ...planning import Effort
 from ...planning.signals import Signals

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import json
 import os
 import queue
-import re
 import shutil
 import subprocess
 import tempfile
 import threading
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsSettings
 
@@ -46,6 +46,15 @@ def _pass_on(stream: IO[str], lines: queue.Queue[str | None]) -> None:
     lines.put(None)
 
 
+def _message_in(line: str) -> dict[str, Any]:
+    """A line that is not JSON, such as one of a traceback, is shown as it is."""
+    try:
+        message = json.loads(line)
+    except ValueError:
+        message = None
+    return message if isinstance(message, dict) and "kind" in message else {"kind": "error", "text": line}
+
+
 def _follow(process: subprocess.Popen[str], feedback: QgsProcessingFeedback) -> list[str]:
     """Until it ends or is cancelled. Returns the lines of its errors."""
     lines: queue.Queue[str | None] = queue.Queue()
@@ -58,15 +67,15 @@ def _follow(process: subprocess.Popen[str], feedback: QgsProcessingFeedback) -> 
             continue
         if line is None:
             break
-        progress = re.fullmatch(r".*: (\d+) %", line)
-        if errors or line.startswith(("Error: ", "Traceback")):
-            errors.append(re.sub("^Error: ", "", line))
-        elif line.startswith("Warning: "):
-            feedback.pushWarning(line)
-        elif progress:
-            feedback.setProgress(float(progress[1]))
+        message = _message_in(line)
+        if message["kind"] == "error":
+            errors.append(message["text"])
+        elif message["kind"] == "warning":
+            feedback.pushWarning(message["text"])
+        elif message.get("percent") is not None:
+            feedback.setProgress(message["percent"])
         else:
-            feedback.setProgressText(line)
+            feedback.setProgressText(message["text"])
     return errors
 
 
@@ -81,7 +90,7 @@ def run(arguments: list[object], feedback: QgsProcessingFeedback) -> str:
                 stdin=subprocess.DEVNULL,
                 stdout=printed,
                 stderr=subprocess.PIPE,
-                env=environment(),
+                env={**environment(), "COVERMAP_MESSAGES": "json"},
                 encoding="utf-8",
                 errors="replace",
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),

@@ -12,12 +12,12 @@ from ....errors import InputError, did_you_mean, option, quietly, share_text, so
 from ....geo.grid import Window
 from ....inputs.columns import POWERS, SITE_COLUMNS
 from ....inputs.editing import filled
-from ....inputs.sectors import REQUIRED, Sector, defaults_of
+from ....inputs.sectors import Sector
+from ....inputs.site_table import REQUIRED, defaults_of
 from ....inputs.tables import Kind, Record, origin_of, read_table
 from ....planning.prospects import high_ground, spread_out
 from ....study import heights
 from ....study.masts import Mast, place
-from ...rewriting import read_headers
 from ..job import Job
 
 Candidate = list[Record]  # its sectors
@@ -68,7 +68,7 @@ def given(job: Job, source: Any, models: list[dict[str, Any]]) -> list[Candidate
     )
     table.settle(plan.settings.tables.skip_bad_rows, job.warnings)
     places, taken = defaultdict(list), {record.values["site"] for record in job.records.values()}
-    understood = read_headers(table.understood)
+    understood = table.taken
     for record in (record for record in table.sound() if record.values.get("enabled", True)):
         values = {key: value for key, value in record.values.items() if key != "server_id"}
         extras = {header: value for header, value in record.extras.items() if header not in understood}

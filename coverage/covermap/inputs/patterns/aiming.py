@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..radio.antenna import CUT_ANGLES_DEG, Antenna, Pattern
-from .checks.slips import Doubts
-from .patterns import Choice
-from .tables import Record
-from .tables.values import OMNI
+from ...radio.antenna import CUT_ANGLES_DEG, Antenna, Pattern
+from ..checks.slips import Doubts
+from ..tables import Record
+from ..tables.values import OMNI
+from . import Choice
 
 
 @lru_cache(256)

@@ -1,0 +1,322 @@
+"""The rows of a site or relay table as sectors."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError, Warnings, did_you_mean, quietly, some_of
+from ..radio.service import bands_of, share_band
+from . import carriers
+from .channels import Carrier, carrier_of, technology_in
+from .checks import slips
+from .checks.slips import Doubts
+from .columns import CHANNEL_NUMBERS, POWERS, RELAY_COLUMNS, SITE_COLUMNS
+from .naming import check_server_ids, drop_empty_claims, name_rows
+from .patterns import Library
+from .patterns.aiming import aim
+from .sectors import RelayPart, Sector
+from .settings import CarrierKeys, Settings
+from .tables import Kind, Record, Table, read_table, values
+from .tables.files import WORKBOOK_SUFFIXES
+from .tables.wordings import understand
+
+REQUIRED = (
+    "lat",
+    "lon",
+    "height_m|height_amsl_m",
+    "|".join(("frequency_mhz", *CHANNEL_NUMBERS)),
+    "|".join((*POWERS, "rs_power_dbm")),
+)
+_NO_KEYS = CarrierKeys.model_construct()
+UNSETTLED_HEIGHT_M = 30.0  # of an antenna given above sea level, until the terrain is read
+WIDEBAND = ("lte", "nr", "umts")  # one centre frequency of these is a carrier by itself
+
+
+@dataclass(frozen=True)
+class SectorTable:
+    sectors: list[Sector]  # the enabled ones, sorted by name
+    disabled: list[str]
+    understood: Mapping[str, str]
+    skipped: list[str]
+    rows: Sequence[Record] = ()  # as understood, in the table's order; the disabled too
+    folder: Path | None = None
+    headers: Mapping[str, str] = field(default_factory=dict)  # by column
+    unused_rows: Sequence[Mapping[str, Any]] = ()  # those that were skipped, by header
+    taken: Collection[str] = ()  # the headers that are read
+    converted: Collection[str] = ()  # the columns that came in another unit
+
+    @property
+    def columns(self) -> set[str]:
+        return set(self.headers)
+
+
+def defaults_of(settings: Settings, origin: str) -> dict[str, Any]:
+    defaults, faults = {}, []
+    for key, cell in settings.defaults.items():
+        if found := understand(key, SITE_COLUMNS):
+            try:
+                defaults[found.column.name] = values.parse(cell, found.column, found.unit, set())
+            except ValueError as error:
+                faults.append(f"{origin}: defaults.{key} = {cell!r} {str(error).rstrip('.')}.")
+        else:
+            faults.append(
+                f"{origin}: defaults.{key} is no known column.{did_you_mean(key, (c.name for c in SITE_COLUMNS))}"
+            )
+    if faults:
+        raise InputError(faults)
+    return defaults
+
+
+class Builder:
+    """Makes sectors of rows, and fills in what the rows imply. Raises ValueError with the cure."""
+
+    def __init__(self, table: Table, library: Library, settings: Settings, default_mhz: float | None) -> None:
+        self.table, self.library, self.settings, self.default_mhz = table, library, settings, default_mhz
+        self.doubts: Doubts = defaultdict(list)
+        self.channels: dict[float, str] = {}  # bands overlap, so two numbers can be one carrier
+        self.bands: dict[float, str] = {}  # by frequency: the carrier's name, for rows that are not LTE, NR or UMTS
+
+    def name_bands(self, records: Sequence[Record]) -> None:
+        """Each after its lowest frequency."""
+        trial, found = Builder(self.table, self.library, self.settings, self.default_mhz), set()
+        for record in (record.copied() for record in records if record.values.get("enabled", True)):
+            with suppress(ValueError):  # the row's own turn will say so
+                trial.tune(record)
+                if record.values["technology"] not in WIDEBAND:
+                    found.add(record.values["frequency_mhz"])
+        frequencies_mhz = sorted(found)
+        for band in bands_of(frequencies_mhz) if found else ():
+            self.bands |= {frequencies_mhz[at]: f"band-{frequencies_mhz[band[0]]:.0f}" for at in band}
+
+    def _carrier_name(self, row: Mapping[str, Any], centre_mhz: float) -> str:
+        if "carrier" in row:
+            return str(row["carrier"])
+        if row["technology"] in WIDEBAND:
+            return f"{row['technology']}-{centre_mhz:.0f}"
+        return self.bands.get(row["frequency_mhz"], f"band-{row['frequency_mhz']:.0f}")
+
+    def tune(self, record: Record) -> Carrier | None:
+        """Settles the row's frequency, channel and technology."""
+        row, carrier = record.values, None
+        try:
+            carrier = carrier_of(row, self.table.headers)
+        except ValueError:
+            if "frequency_mhz" not in row:
+                if self.default_mhz is None:
+                    raise
+                self.doubts["the channel number gives no frequency, so that of [defaults] is used"].append(record.place)
+        if carrier and abs(row.get("frequency_mhz", carrier.frequency_mhz) / carrier.frequency_mhz - 1) > 0.15:
+            self.doubts["the channel number is of another band than frequency_mhz, which is used"].append(record.place)
+        label = next((row[column] for column in CHANNEL_NUMBERS if column in row), None)
+        if carrier and "frequency_mhz" not in row:
+            label = self.channels.setdefault(carrier.frequency_mhz, str(carrier.number))
+        row.setdefault("frequency_mhz", carrier.frequency_mhz if carrier else self.default_mhz)
+        row.setdefault("channel", label or f"{row['frequency_mhz']:.10g}")
+        row["duplex_hint"] = f"{row.get('band', '')} {re.sub(r'[0-9]G', '', row.get('technology', ''))}"
+        row["technology"] = carrier.technology if carrier else technology_in(row.get("technology"))
+        return carrier
+
+    def relay(self, record: Record, sector: Sector) -> RelayPart:
+        row = record.values
+        mode = row.get("mode", "decode")
+        if mode == "amplify" and "amplifier_gain_db" not in row:
+            raise ValueError("an amplify relay needs amplifier_gain_db")
+        if mode == "decode" and "amplifier_gain_db" in row:
+            self.doubts["amplifier_gain_db is unused unless mode is amplify"].append(record.place)
+        threshold_dbm = row.get("threshold_dbm", sector.threshold_dbm(self.settings.receiver))
+        return RelayPart(
+            row.get("donor"), mode, row.get("donor_gain_dbi", 0.0), row.get("amplifier_gain_db"), threshold_dbm
+        )
+
+    def sector(self, record: Record, is_relay: bool) -> Sector:
+        row, settings = record.values, self.settings
+        is_channel_stated = "channel" in row
+        carrier, choice = self.tune(record), None
+        is_in_band = carrier and share_band(carrier.frequency_mhz, row["frequency_mhz"])
+        # An NR row's number is often its SSB's, so there a frequency that is given knows better.
+        is_centre = (
+            carrier
+            and is_in_band
+            and not (
+                carrier.technology == "nr"
+                and abs(carrier.frequency_mhz - row["frequency_mhz"]) < row.get("bandwidth_mhz", 0) / 2
+            )
+        )
+        centre_mhz = carrier.frequency_mhz if carrier and is_centre else row["frequency_mhz"]
+        name = self._carrier_name(row, centre_mhz)
+        keys = settings.carriers.get(name, _NO_KEYS)
+
+        def doubt(text: str) -> None:
+            self.doubts[text].append(record.place)
+
+        if "antenna" in row:
+            choice = self.library.choose(row["antenna"], row["frequency_mhz"], row.get("electrical_tilt_deg"))
+        pattern = choice.pattern if choice else None
+        gain_dbi, feeder_db = row.get("gain_dbi", pattern.gain_dbi if pattern else 0.0), row.get("feeder_loss_db", 0.0)
+        if pattern and pattern.gain_dbi is not None and record.is_default("gain_dbi"):
+            gain_dbi = pattern.gain_dbi
+        if choice and gain_dbi is None and row.keys().isdisjoint(POWERS[1:]):
+            raise ValueError(f"{choice.files[0]} gives no GAIN. Add a gain_dbi column")
+        gain_dbi = gain_dbi or 0.0
+        extra_db = {"power_dbm": gain_dbi - feeder_db, "eirp_dbm": 0.0, "erp_dbm": 2.15}
+        eirp_dbm = next((row[key] + extra_db[key] for key in POWERS if key in row), None)
+        sent_dbm = None if eirp_dbm is None else eirp_dbm - extra_db["power_dbm"]
+        cellular = carriers.cellular_of(row, carrier, sent_dbm, carriers.asking_for_cellular(settings, name), doubt)
+        if (
+            "uplink_power" in (settings.output.layers or ())
+            and not is_relay
+            and not gain_dbi
+            and "gain_dbi" not in row
+            and not row.keys().isdisjoint(POWERS[1:])
+        ):
+            doubt(
+                "with only EIRP or ERP the antenna receives with 0 dBi, so the uplink is short by its gain. "
+                "Give gain_dbi"
+            )
+        if eirp_dbm is None:
+            assert cellular
+            eirp_dbm = row["rs_power_dbm"] - cellular.rsrp_db + extra_db["power_dbm"]
+        if "height_m" in row and "height_amsl_m" in row:
+            doubt("the height is given twice, and height_m is used")
+        if row.get("traffic_channels", 0) % 1:
+            raise ValueError("traffic_channels must be a whole number")
+        sector = Sector(
+            site=row["site"],
+            sector=row["sector"],
+            lat=row["lat"],
+            lon=row["lon"] - 360 * (row["lon"] > 180),
+            height_m=row.get("height_m", UNSETTLED_HEIGHT_M),
+            frequency_mhz=row["frequency_mhz"],
+            eirp_dbm=eirp_dbm,
+            gain_dbi=gain_dbi,
+            feeder_loss_db=feeder_db,
+            antenna=aim(record, choice, self.doubts),
+            channel=row["channel"],
+            bandwidth_mhz=row.get("bandwidth_mhz", carriers.USUAL_BANDWIDTH_MHZ),
+            model=row.get("model", keys.model or settings.propagation.model),
+            environment=row.get("environment"),
+            radius_km=row.get("radius_km", settings.area.radius_km),
+            traffic_channels=int(row.get("traffic_channels", 0)) or settings.traffic.channels,
+            relay=None,
+            attributes=record.extras,
+            place=f"{self.table.origin}: {record.place}",
+            server_id=row.get("server_id"),
+            antenna_choice=choice,
+            technology=row["technology"],
+            is_named=row.get("is_named", True),
+            is_bandwidth_stated="bandwidth_mhz" in row,
+            height_amsl_m=None if "height_m" in row else row["height_amsl_m"],
+            cellular=cellular,
+            pci=carriers.identity_of(row, doubt),
+            carrier=name,
+            centre_mhz=centre_mhz,
+            is_channel_stated=is_channel_stated,
+            own_thresholds=keys.thresholds if keys.thresholds != _NO_KEYS.thresholds else None,
+            load=row.get("load"),
+            max_power_dbm=row.get("max_power_dbm"),
+        )
+        return replace(sector, relay=self.relay(record, sector)) if is_relay else sector
+
+
+class Edited(NamedTuple):
+    """A table that has been read, with other rows."""
+
+    table: SectorTable
+    rows: Sequence[Record]
+    library: Library
+
+
+def read_sectors(
+    source: Any, is_relay: bool, settings: Settings, folder: Path, plan_origin: str, warnings: Warnings
+) -> SectorTable:
+    """A workbook's sheet of antennas must not stop a sheet of masts that maps without it."""
+    read = partial(_read_sectors, source, is_relay, settings, folder, plan_origin)
+    if not isinstance(source, Path) or source.suffix.lower() not in WORKBOOK_SUFFIXES or settings.tables.sheet:
+        return read(warnings, joins_sheets=True)
+    said, fault = Warnings(), None
+    with quietly():
+        try:
+            table = read(said, joins_sheets=True)
+        except InputError as error:
+            said, fault = Warnings(), error
+            try:
+                table = read(said, joins_sheets=False)
+            except InputError:
+                raise error from None
+    for warning in said:
+        warnings.add(warning)
+    if fault:
+        warnings.add(
+            f"Only the sheet of masts is read, since that of antennas has faults. The first: {fault.faults[0]}"
+        )
+    return table
+
+
+def _read_sectors(
+    source: Any,
+    is_relay: bool,
+    settings: Settings,
+    folder: Path,
+    plan_origin: str,
+    warnings: Warnings,
+    joins_sheets: bool,
+) -> SectorTable:
+    is_file = isinstance(source, Path)
+    origin = str(source) if is_file else "the relay table" if is_relay else "the site table"
+    defaults = {} if is_relay else defaults_of(settings, plan_origin)
+    if isinstance(source, Edited):
+        records = [row.copied() for row in source.rows]
+        table = Table(origin, records, dict(source.table.understood), dict(source.table.headers))
+        table.taken, table.converted = set(source.table.taken), set(source.table.converted)
+        library = source.library
+    else:
+        kind = Kind(RELAY_COLUMNS if is_relay else SITE_COLUMNS, REQUIRED, joins_sheets=joins_sheets)
+        table = read_table(source, origin, kind, settings, warnings, defaults, plan_origin)
+        library = Library(source.parent if is_file else None, folder, settings.tables.antenna_folder, warnings)
+    for record in table.records:
+        powers = [key.partition("_")[0] for key in POWERS if key in record.values]
+        if len(powers) > 1:
+            table.fault(record.place, f"gives its power twice, as {' and '.join(powers)}. Keep one power column")
+    is_lenient = not isinstance(source, Edited)  # an edit that makes no sense is refused
+    if is_lenient:
+        drop_empty_claims(table, warnings)
+    name_rows(table, warnings, is_lenient)
+    check_server_ids(table, warnings, is_lenient)
+
+    builder = Builder(table, library, settings, defaults.get("frequency_mhz"))
+    builder.name_bands(list(table.sound()))
+    sectors, disabled, rows = [], [], [record.copied() for record in table.sound()]
+    for record in sorted(table.sound(), key=lambda each: (each.values["site"], each.values["sector"])):
+        try:
+            if record.values.get("enabled", True):
+                sectors.append(builder.sector(record, is_relay))
+            else:
+                disabled.append(f"{record.values['site']}/{record.values['sector']}")
+        except ValueError as error:
+            table.fault(record.place, str(error))
+    skipped = table.settle(settings.tables.skip_bad_rows and is_lenient, warnings)
+    slips.notice(table, sectors, builder.doubts, bool(settings.terrain.source))
+    for doubt, places in builder.doubts.items():
+        places.sort(key=lambda place: place.number)
+        warnings.add(f"{origin}: {some_of(places)}: {doubt}.")
+    sectors.sort(key=lambda sector: sector.name)
+    rows = [record for record in rows if record.place not in table.faults]
+    bad, raw = {place.number for place in table.faults}, table.raw
+    unused = [dict(zip(raw.header, row, strict=False)) for number, row in raw.rows if number in bad] if raw else []
+    return SectorTable(
+        sectors,
+        disabled,
+        table.understood,
+        skipped,
+        rows,
+        library.table_folder,
+        table.headers,
+        unused,
+        table.taken,
+        table.converted,
+    )
