@@ -129,7 +129,7 @@ def test_diff_counts_what_the_runs_count():
     Path("d.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
     sections = {
         "area": {"boundary": "d.geojson", "population": "d.geojson"},
-        "output": {"layers": ["signal", "best_server", "rsrp", "sinr", "throughput"]},
+        "output": {"layers": ["best_server", "rsrp", "sinr", "throughput"]},
     }
     old, new = (
         covermap.run(plan_of([site(azimuth_deg=aim, eirp_dbm=dbm, **L18)], **SUBURB | sections))

@@ -30,7 +30,8 @@ from .result.stored import grid_of, read_summary
 BLOCK_CELLS = 1024
 Row = dict[str, Any]
 _QUALITIES = ("sinr", "throughput")
-_READ = {"signal", "rsrp", "best_server", "coverage_probability", "relay_extension", "hillshade", *_QUALITIES}
+_LEVELS = ("rsrp", "signal", "field_strength")
+_READ = {*_LEVELS, "best_server", "coverage_probability", "relay_extension", "hillshade", *_QUALITIES}
 
 
 class Folder:
@@ -40,9 +41,10 @@ class Folder:
         summary = read_summary(path)
         self.path, self.summary, self.grid = path.resolve(), summary, grid_of(summary)
         self.names = {name.removesuffix(".tif") for name in summary["files"] if name.endswith(".tif")}
-        if "signal" not in self.names or not self.names & {"best_server", "coverage_probability"}:
+        if self.names.isdisjoint(_LEVELS) or not self.names & {"best_server", "coverage_probability"}:
             raise InputError(
-                f"{path}: needs signal.tif, and best_server.tif or coverage_probability.tif. Add them to output.layers."
+                f"{path}: needs signal.tif or rsrp.tif, and best_server.tif or coverage_probability.tif. "
+                "Add them to output.layers."
             )
         self.server_names = {row["server_id"]: row["name"] for row in summary["sectors"]}
         self.rasters: dict[str, Any] = {}
@@ -108,7 +110,9 @@ def _common_grid(old: Folder, new: Folder, warnings: Warnings) -> Grid:
 
 
 def _level_of(old: Folder, new: Folder) -> str:
-    return "rsrp" if "rsrp" in old.names & new.names else "signal"
+    if not (shared := [name for name in _LEVELS if name in old.names & new.names]):
+        raise InputError(f"{old.path} and {new.path} have no level in common. Add signal to both plans' output.layers.")
+    return shared[0]
 
 
 def _compare(
@@ -214,7 +218,7 @@ def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
     }
 
 
-def _page(summary: dict[str, Any], store: Store) -> Page:
+def _page(summary: dict[str, Any], store: Store, regions: Regions | None) -> Page:
     meanings = {
         "gained": "of coverage gained",
         "lost": "of coverage lost",
@@ -249,7 +253,7 @@ def _page(summary: dict[str, Any], store: Store) -> Page:
         + people,
         warnings=summary["warnings"],
         credits=summary["credits"],
-        map=map_of(store, [RASTERS[name] for name in store]),
+        map=map_of(store, [RASTERS[name] for name in store], regions=regions),
         tables=[
             Table("Districts", pairs, summary["regions"]),
             Table("Carriers", pairs, summary["carriers"]),
@@ -311,6 +315,6 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
         for layer in layers:
             write_raster(store, layer, publication.staging, Workshop(usable_cores()))
         write_project(publication.staging / "coverage.qgz", f"Changes in {summary['name']}", grid, layers, {})
-        write_page(publication.staging / "report.html", _page(summary, store))
+        write_page(publication.staging / "report.html", _page(summary, store, regions))
         publication.commit(summary)
     return summary
