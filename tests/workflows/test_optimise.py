@@ -166,7 +166,7 @@ def test_seven_channels_do_as_well_as_the_textbook():
 def test_fewer_channels_than_today_are_not_forced_on_the_user():
     plan = plan_of([site("A", channel="a"), site("B", 1000, channel="b")], **SUBURBS)
     found = covermap.optimise_channels(plan, count=1, sinr_db=9)
-    assert found["after"] == found["before"] and "--allow-worse" in found["warnings"][-1]
+    assert found["after"] == found["before"] and "allow_worse" in found["warnings"][-1]
     assert len(covermap.optimise_channels(plan, count=1, sinr_db=9, allow_worse=True)["changes"]) == 1
 
 
