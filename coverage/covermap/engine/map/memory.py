@@ -22,6 +22,7 @@ EARLY_JOB_MB = 1  # a compressed block at its largest
 SECTOR_BYTES = 4000
 TILE_SIDES = (4096, 2048, 1024, 512, 256)
 LARGEST_WHOLE_CELLS = 24_000_000
+LARGEST_TALLY = 250_000_000  # values; more are slower than tiles, and the kernels index with 32 bits
 TILES_PER_GPU = 2  # one is read, uploaded or downloaded while the other is swept
 GPU_TILE_SIDE = 2048
 
@@ -103,13 +104,13 @@ def plan_memory(
     kept_cells = min(whole.cells, sum((mast.frame.reach & whole).cells for mast in masts))
     layers_mb, room_mb = kept_cells * layer_bytes / 1e6, limit_mb - base_mb
     largest_side = _largest_side(whole, gpus)
-    in_one_piece = not largest_side and whole.cells <= LARGEST_WHOLE_CELLS and whole.cells * planes < 2**31
+    in_one_piece = not largest_side and whole.cells <= LARGEST_WHOLE_CELLS and whole.cells * planes <= LARGEST_TALLY
     if in_one_piece and max(tile_mb(None), whole.cells * (4 * planes + 8) / 1e6 + EXPORT_MB) <= room_mb:
         side, on_disk, held_mb, computing_mb = None, False, whole.cells * (4 * planes + 8) / 1e6, tile_mb(None)
     else:
         on_disk = layers_mb > min(room_mb / 4, room_mb - EXPORT_MB)
         held_mb = 0 if on_disk else layers_mb
-        sides = [s for s in TILE_SIDES if s <= (largest_side or s) and s * s * planes < 2**31]
+        sides = [s for s in TILE_SIDES if s <= (largest_side or s) and s * s * planes <= LARGEST_TALLY]
         side = next((s for s in sides if max(gpus, 1) * tile_mb(s) + held_mb <= room_mb), TILE_SIDES[-1])
         computing_mb = tile_mb(side) + held_mb
     at_once = int(np.clip((room_mb - computing_mb) // tile_mb(side) + 1, 1, max(TILES_PER_GPU * gpus, 1)))
