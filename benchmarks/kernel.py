@@ -12,7 +12,7 @@ import covermap
 from covermap.inputs.settings import Terrain
 from covermap.study.keeper import Keeper
 from covermap.study.study import prepare
-from covermap.sweep import backends, records
+from covermap.sweep import backends, records, tallies
 
 ROUNDS = 9
 
@@ -21,7 +21,7 @@ def sweeper(plan: covermap.Plan, backend: backends.Backend) -> tuple[Callable[[]
     study = prepare(plan)
     land = Keeper(study.scene, 2).under(study.masts, study.grid.window)
     stage = records.make_stage(plan.settings, land, study.masts)
-    tile = records.make_tile(study.scene, stage, study.grid.window, study.masts)
+    tile = tallies.make_tile(study.scene, stage, study.grid.window, study.masts)
     sweeps = records.sweeps_of(tile, study.masts)
 
     def sweep(sweeper: backends.Sweeper) -> float:

@@ -25,7 +25,7 @@ from ..study.rasters import has_terrain_round
 from ..study.receivers import Receivers
 from ..study.study import Study, prepare, widened
 from ..sweep import backends
-from ..sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..sweep.layout import dbm_of
 from ..sweep.walks import Terms as Terms
 from ..sweep.work import Want
 from .cache import Cache, Patches
@@ -221,7 +221,7 @@ class Engine:
         for part in self._parts(mast, window):
             land = self.resources.keeper.under([mast], part)
             levels = tiler.patch(settings, land if antenna_m is None else land.for_antennas, part, mast, want)
-            levels_dbm = (levels.astype(np.float32) - LEVEL_OF_0_DBM) / LEVELS_PER_DB
+            levels_dbm = dbm_of(levels.astype(np.float32))
             yield Patch(part, land, np.where(levels > 0, levels_dbm, np.nan))
 
     def levels_at_antennas(self, mast: Mast, window: Window, antenna_m: float) -> Iterator[Patch]:

@@ -1,6 +1,6 @@
 """Every few cells of the map as sample points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -63,11 +63,8 @@ class Lattice:
         """In each square of a block. It is much quicker if the squares are the cells of a coarser grid."""
         stride = self.stride
         if stride > 1 and isinstance(people, Pixels) and inside.all() and block.aligned(stride) == block:
-            window, block = (Window(*(edge // stride for edge in each)) for each in (self.window, block))
-            grid = replace(
-                grid, resolution_m=grid.resolution_m * stride, cell_size=grid.cell_size * stride, window=window
-            )
-            return people_in(people.on(grid), grid, block)
+            coarse = grid.coarsened(stride, self.window)
+            return people_in(people.on(coarse), coarse, grid.coarsened(stride, block).window)
         by_cell = people_in(people, grid, block) * inside
         return np.asarray(by_cell.reshape((block.width // stride, stride) * 2).sum(axis=(1, 3)))
 

@@ -19,7 +19,7 @@ from ..study import budget
 from ..study.land import Land
 from ..study.study import Study, Traffic
 from ..sweep.backends import Sweeper
-from ..sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..sweep.layout import dbm_of
 from ..sweep.work import Want
 from .lattice import Lattice
 from .map.carriers import has_priorities, priorities_of
@@ -62,7 +62,7 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
                 sigmas_db[part_ids] = land.sigma_db[(sweep.window & land.window).within(land.window)][part_picks]
             for server, levels in zip(sweep.mast.servers, patch[:, *picks], strict=True):
                 kept = is_home & (levels > 0)
-                levels_dbm = (levels[kept].astype(np.float32) - LEVEL_OF_0_DBM) / LEVELS_PER_DB
+                levels_dbm = dbm_of(levels[kept].astype(np.float32))
                 found.append((server - 1, (numbers[ids[kept]], levels_dbm)))
         return found
 
@@ -89,9 +89,7 @@ class _Places:
         carrier_of = [carriers.index(sector.carrier) for sector in sectors]
         self.ranks_dbm = np.full((len(carriers), count), -np.inf, np.float32)
         self.servers = np.zeros((len(carriers), count), np.intp)
-        shifts_db = np.array(
-            [receiver.threshold_dbm - sector.threshold_dbm(receiver) for sector in sectors], np.float32
-        )
+        shifts_db = np.array([budget.shift_db(settings, sector) for sector in sectors], np.float32)
         for index, (points, levels_dbm) in samples.heard.items():
             carrier, ranks_dbm = carrier_of[index], levels_dbm + shifts_db[index]
             wins = ranks_dbm > self.ranks_dbm[carrier, points]

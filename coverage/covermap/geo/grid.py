@@ -139,6 +139,11 @@ class Grid:
         size = self.cell_size
         return Affine(size, 0, self.window.left * size, 0, -size, -self.window.top * size)
 
+    def coarsened(self, stride: int, window: Window) -> "Grid":
+        """With cells `stride` times as wide, over a window of this grid that is aligned to them."""
+        coarse = Window(*(edge // stride for edge in window))
+        return Grid(self.crs, self.resolution_m * stride, self.cell_size * stride, coarse)
+
     def to_map(self, cols: Array, rows: Array) -> tuple[Array, Array]:
         return cols * self.cell_size, rows * -self.cell_size
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -96,6 +96,9 @@ class LandCover:
     @cached_property
     def sources(self) -> list[Source]:
         return [source.coarsened(self.grid.resolution_m) for source in self.files]
+
+    def on(self, grid: Grid) -> "LandCover":
+        return replace(self, grid=grid)
 
     @property
     def sea_code(self) -> int | None:

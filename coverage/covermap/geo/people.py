@@ -63,7 +63,7 @@ class Pixels:
     cover: LandCover | None = None
 
     def on(self, grid: Grid) -> "Pixels":
-        cover = self.cover and replace(self.cover, grid=grid)
+        cover = self.cover and self.cover.on(grid)
         return replace(self, terrain=self.terrain and self.terrain.on(grid), cover=cover)
 
     def is_dry(self, window: Window) -> Array:

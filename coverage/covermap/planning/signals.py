@@ -52,7 +52,7 @@ class Signals:
         self.shares, self.loads = service.shares_of(list(numbers)), np.array([s.load_in(settings) for s in sectors])
         own_sigmas_db = [settings.of_carrier(sector.carrier, "sigma_db", np.nan) for sector in sectors]
         self.own_sigmas_db = np.array(own_sigmas_db, np.float32) if np.isfinite(own_sigmas_db).any() else None
-        self.shifts_db = np.array([receiver.threshold_dbm - s.threshold_dbm(receiver) for s in sectors], np.float32)
+        self.shifts_db = np.array([budget.shift_db(settings, s) for s in sectors], np.float32)
         self.indoor_sigmas_db = np.array([receivers.indoors(settings, s).sigma_db for s in sectors], np.float32)
         noises_dbm = [fading.noise_dbm(s.noise_bandwidth_mhz, receiver.noise_figure_db) for s in sectors]
         self.noises_pw = powers_pw(np.array(noises_dbm))

@@ -92,6 +92,11 @@ def need_of(settings: Settings, sector: Sector, outdoor_sigma_db: Numbers | None
     return Need(threshold_dbm, sigma_db, fast_margin_db(settings), settings.fading.target_probability)
 
 
+def shift_db(settings: Settings, sector: Sector) -> float:
+    """What puts a sector's threshold at the plan's. Sectors then compete in the threshold's own terms."""
+    return settings.receiver.threshold_dbm - sector.threshold_dbm(settings.receiver)
+
+
 def needed_dbm(settings: Settings, sector: Sector) -> float:
     """The median level at which a sector just covers a place."""
     return float(need_of(settings, sector).level_dbm)

@@ -80,7 +80,7 @@ class Scene:
 
     def on(self, grid: Grid) -> "Scene":
         """The same rasters, under another window or at another cell size."""
-        cover = self.land_cover and replace(self.land_cover, grid=grid)
+        cover = self.land_cover and self.land_cover.on(grid)
         return replace(self, grid=grid, terrain=self.terrain and self.terrain.on(grid), land_cover=cover)
 
     def has_land_of(self, other: "Scene") -> bool:

@@ -64,3 +64,7 @@ def record(struct: str, **fields: Any) -> Array:
 
 def as_bytes(records: Array) -> Array:
     return records.view(np.uint8)
+
+
+def dbm_of(level: Array) -> Array:
+    return np.asarray((level - LEVEL_OF_0_DBM) / LEVELS_PER_DB)

@@ -1,7 +1,7 @@
 """Settings, masts and sectors packed into the structs of kernels/layout.h."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -22,15 +22,11 @@ from ..radio.smooth_earth import EARTH_RADIUS_M, STANDARD_RADIUS_M
 from ..study import budget, receivers
 from ..study.land import Land
 from ..study.masts import Mast
-from ..study.scene import Scene
 from .layout import BUNDLE, CONSTANTS, LEVELS_PER_DB, record, terms_type
 from .rays import Reader, faces_of, half_rays_of, level_steps_of
 from .work import NOTHING, Stage, Sweep, Tile, Want
 
-PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
-CHANNEL_PLANES = CONSTANTS["CHANNEL_PLANES"]
 _ISOTROPIC = antenna.Antenna()
-LARGEST_BUILDING_SIGMA_DB = 21.0  # P.2109's, at 100 GHz
 
 
 def has_own_terms(settings: Settings) -> bool:
@@ -42,51 +38,8 @@ def has_own_terms(settings: Settings) -> bool:
 
 
 def shift_of(settings: Settings, sector: Sector) -> int:
-    """In levels: what puts a sector's threshold at the plan's. Sectors then compete in the threshold's own terms."""
-    return round(LEVELS_PER_DB * (settings.receiver.threshold_dbm - sector.threshold_dbm(settings.receiver)))
-
-
-def _plane_sizes(settings: Settings, layers: Collection[str]) -> dict[str, int]:
-    """How many planes each running result of one tally takes."""
-    return {
-        **dict.fromkeys(("level", "server", "probability"), 1),
-        **dict.fromkeys(("handover", "runner_up"), "handover" in layers),
-        "overlap": "overlap" in layers,
-        "uplink": "uplink_power" in layers or "relay_saving" in layers,
-        **dict.fromkeys(("sinr", "noise", "own_level"), "sinr" in layers),
-        **dict.fromkeys(("relay_probability", "relay_server"), "relay_extension" in layers),
-        "relay_saving": "relay_saving" in layers,
-        "sites": 6 * (settings.fading.servers == "any" and settings.fading.correlation < 0.9999),
-        "indoor_sigma": settings.receiver.building != "none",
-    }
-
-
-def plane_indexes(scene: Scene, channels: int) -> tuple[list[dict[str, int]], int]:
-    """For each tally: where each running result is kept, or -1 if no layer needs it. And the number of planes."""
-    tallies, planes = list[dict[str, int]](), 0
-    for layers in (scene.of_all, *[scene.of_each] * len(scene.tallied)):
-        tallies.append({})
-        for name, size in _plane_sizes(scene.settings, layers).items():
-            tallies[-1][name], planes = planes if size else -1, planes + size
-    # A channel belongs to one carrier, so all tallies can share these.
-    for name, size in (("channels", CHANNEL_PLANES * ("sinr" in scene.layers)), ("rssi", "rsrq" in scene.layers)):
-        for tally in tallies:
-            tally[name] = planes if size else -1
-        planes += size * max(channels, 1)
-    return tallies, planes
-
-
-def shared_share(scene: Scene) -> float:
-    """The largest share of the shadowing's variance that all sites have in common, indoor spread included."""
-    chosen, receiver = scene.settings.fading, scene.settings.receiver
-    indoor_db = receiver.indoor_sigma_db if receiver.building == "none" else LARGEST_BUILDING_SIGMA_DB
-    sigmas_db = [
-        chosen.sigma_db,
-        *(keys.sigma_db or 0 for keys in scene.settings.carriers.values()),
-        *(c.sigma_db or 0 for c in (scene.land_cover.classes.values() if scene.land_cover else ())),
-    ]
-    outdoor_db = min((sigma_db for sigma_db in sigmas_db if sigma_db > 0), default=1.0)
-    return min(1 - (1 - chosen.correlation) * outdoor_db**2 / (outdoor_db**2 + indoor_db**2), 0.9999)
+    """In whole levels."""
+    return round(LEVELS_PER_DB * budget.shift_db(settings, sector))
 
 
 def make_stage(
@@ -119,59 +72,6 @@ def make_stage(
         slope_to_lg_km=slope_to,
     )
     return Stage(settings, land, packed_scene, want, keeps_land)
-
-
-def pack_tally(scene: Scene, window: Window, masts: Sequence[Mast]) -> tuple[Array, int]:
-    """That of all sectors and each carrier's, with the number of planes. `window` is counted from the land's corner."""
-    indexes, planes = plane_indexes(scene, len(channels_of(masts)))
-    tallies = [_one_tally(scene, window, *each) for each in zip(indexes, ("", *scene.tallied), strict=True)]
-    return np.concatenate(tallies, dtype=tallies[0].dtype), planes
-
-
-def _one_tally(scene: Scene, window: Window, indexes: dict[str, int], carrier: str) -> Array:
-    settings = scene.settings
-    nodes, node_step = fading.shared_shadowing_nodes(shared_share(scene))
-    return record(
-        "Tally",
-        left=window.left,
-        top=window.top,
-        width=window.width,
-        height=window.height,
-        carriers=0 if carrier else len(scene.tallied),
-        **indexes,
-        has_sigma=scene.has_sigma,
-        nodes=nodes,
-        node_step=node_step,
-        threshold_dbm=settings.receiver.threshold_dbm,
-        sigma_db=settings.of_carrier(carrier, "sigma_db", settings.fading.sigma_db),
-        indoor_sigma_db=settings.receiver.indoor_sigma_db,
-        correlation=settings.fading.correlation,
-        fast_margin_db=budget.fast_margin_db(settings),
-        handover_margin_db=settings.network.handover_margin_db,
-        uplink_threshold_dbm=settings.network.uplink_threshold_dbm,
-        target=settings.fading.target_probability,
-        target_z=fading.normal_quantile(settings.fading.target_probability),
-    )
-
-
-def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast]) -> Tile:
-    land = stage.land
-    rows, cols = window.within(land.window)
-    tally, planes = pack_tally(scene, Window(cols.start, rows.start, cols.stop, rows.stop), masts)
-    sigmas_db = NOTHING
-    if land.sigma_db is not None:
-        sigmas_db, shared = np.zeros(window.shape, np.float32), window & land.window
-        sigmas_db[shared.within(window)] = land.sigma_db[shared.within(land.window)]
-    may_merge = stage.want is Want.LEVEL and PER_SECTOR_LAYERS.isdisjoint(scene.layers) and not scene.tallied
-    return Tile(
-        **vars(stage),
-        window=window,
-        tally=tally,
-        planes=planes,
-        sigmas_db=sigmas_db,
-        may_merge=may_merge,
-        carriers=scene.tallied,
-    )
 
 
 def _pack_sweep(

@@ -18,9 +18,10 @@ from ...study.masts import Mast, circles, place
 from ...study.receivers import Receivers
 from ...study.scene import Scene
 from ...study.study import Study
-from ...sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ...sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB, dbm_of
 from ...sweep.numpy import tally
-from ...sweep.records import Packer, pack_tally
+from ...sweep.records import Packer
+from ...sweep.tallies import pack_tally
 from ..map.layering import layers_of
 from ..map.own_terms import Tables
 from ..resources import Resources
@@ -65,7 +66,7 @@ def _interferers(scene: Scene, everything: Sequence[Heard], servers: Array) -> d
     for mast, at, levels, _ in everything:
         for server, sector, own in zip(mast.servers, mast.sectors, levels, strict=True):
             weights = shares[channels[at], tables.channel[server]] * sector.load_in(scene.settings)
-            power_pw = picowatts((own - LEVEL_OF_0_DBM) / LEVELS_PER_DB) * weights * (own > 0) * (servers[at] != server)
+            power_pw = picowatts(dbm_of(own)) * weights * (own > 0) * (servers[at] != server)
             wins = power_pw > most_pw[at]
             most_pw[at[wins]], ids[at[wins]] = power_pw[wins], server
     return {"interferer": ids, "interferer_dbm": np.where(ids > 0, dbm(most_pw), np.nan)}

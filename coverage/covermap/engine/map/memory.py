@@ -11,7 +11,8 @@ from ...study.land import BLOCK_CELLS, bytes_per_cell
 from ...study.masts import Mast
 from ...study.scene import Scene
 from ...sweep.rays import Reader, rays_per_cell
-from ...sweep.records import channels_of, plane_indexes
+from ...sweep.records import channels_of
+from ...sweep.tallies import plane_indexes
 from . import own_terms
 
 LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept

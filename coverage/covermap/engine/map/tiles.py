@@ -20,7 +20,8 @@ from ...study.masts import Mast
 from ...study.scene import Scene
 from ...sweep.backends import OpenTile, Sweeper, is_out_of_memory
 from ...sweep.layout import CONSTANTS
-from ...sweep.records import for_sight, make_stage, make_tile, sweeps_of
+from ...sweep.records import for_sight, make_stage, sweeps_of
+from ...sweep.tallies import make_tile
 from ...sweep.work import Sweep, Tile, Want
 from ..cache import PatchKeys
 from ..resources import Resources

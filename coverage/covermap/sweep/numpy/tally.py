@@ -9,7 +9,7 @@ from ...arrays import Array, Numbers
 from ...geo.grid import Window
 from ...radio import fading, service
 from ...radio.service import Need, picowatts
-from ..layout import CONSTANTS, LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ..layout import CONSTANTS, LEVELS_PER_DB, dbm_of
 from ..work import Tile
 
 COUPLING_OFFSET_DB = 1024.0  # keeps stored couplings above zero, which means none
@@ -54,12 +54,8 @@ class Cells:
         return np.asarray(wins)
 
 
-def _dbm(level: Array) -> Array:
-    return np.asarray((level - LEVEL_OF_0_DBM) / LEVELS_PER_DB)
-
-
 def _coupling(level: Array, sector: Any) -> Array:
-    return np.where(level > 0, _dbm(level) + (COUPLING_OFFSET_DB - sector["transmit_dbm"]), 0)
+    return np.where(level > 0, dbm_of(level) + (COUPLING_OFFSET_DB - sector["transmit_dbm"]), 0)
 
 
 def _rank_site(ranks: Array, level: Array, site: int) -> None:
@@ -84,7 +80,7 @@ def channel_planes(tally: Any, planes: Array, channel: int) -> Array:
 def _fold_channel(cells: Cells, sector: Any, own_level: Array, wins: Array) -> None:
     channel, level = sector["channel"], _shifted(own_level, sector)
     strongest, held_pw, others_pw = channel_planes(cells.tally, cells.planes, channel)
-    power_pw = (own_level > 0) * picowatts(_dbm(own_level))
+    power_pw = (own_level > 0) * picowatts(dbm_of(own_level))
     loaded_pw, takes_over = power_pw * sector["load"], wins | (level > strongest)
     others_pw += np.where(takes_over, held_pw, loaded_pw)
     np.copyto(held_pw, loaded_pw, where=takes_over)
@@ -104,7 +100,7 @@ def _fold_sector(cells: Cells, sector: Any, own_level: Array, server: Any, indoo
     if "handover" in cells:
         cells.offer("handover", "runner_up", np.minimum(level, best), np.where(wins, best_server, server))
     if "overlap" in cells:
-        cells["overlap"] += _dbm(level) >= cells.tally["threshold_dbm"]
+        cells["overlap"] += dbm_of(level) >= cells.tally["threshold_dbm"]
     if "uplink" in cells:
         cells["uplink"] = np.maximum(cells["uplink"], _coupling(own_level, sector))
     if "sites" in cells:
@@ -114,7 +110,7 @@ def _fold_sector(cells: Cells, sector: Any, own_level: Array, server: Any, indoo
 
 
 def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
-    access = cells.need(relay["indoor_sigma_db"]).probability(_dbm(_shifted(level, relay)))
+    access = cells.need(relay["indoor_sigma_db"]).probability(dbm_of(_shifted(level, relay)))
     route = cells.rounded(access * relay["donor_probability"], 65536)
     cells.offer("relay_probability", "relay_server", np.where(level > 0, 1 + route, 0), relay["server"])
     if "relay_saving" in cells:
@@ -143,7 +139,7 @@ def finish(cells: Cells) -> None:
 
 
 def _finish_one(cells: Cells) -> None:
-    tally, reached, signal_dbm = cells.tally, cells["level"] > 0, _dbm(cells["level"])
+    tally, reached, signal_dbm = cells.tally, cells["level"] > 0, dbm_of(cells["level"])
 
     def keep(name: str, values: Array, steps: int = LEVELS_PER_DB, where: Array = reached) -> None:
         cells[name] = np.where(where, cells.rounded(values, steps), np.nan)
@@ -154,13 +150,13 @@ def _finish_one(cells: Cells) -> None:
     if "sites" in cells:
         levels = cells.planes[tally["sites"] :][0:6:2]
         nodes = int(tally["nodes"]), float(tally["node_step"])
-        margins_db = need.over_threshold_db(_dbm(levels))
+        margins_db = need.over_threshold_db(dbm_of(levels))
         of_any = fading.probability_of_any(margins_db, cells.outdoor_db, need.sigma_db, tally["correlation"], nodes)
         probability = np.where((levels[1] > 0) & (cells.outdoor_db > 0), np.maximum(of_any, probability), probability)
     keep("level", signal_dbm)
     keep("probability", probability, 65536)
     if "handover" in cells:
-        second_dbm = _dbm(cells["handover"])
+        second_dbm = dbm_of(cells["handover"])
         cells["handover"] = (second_dbm >= tally["threshold_dbm"]) & (
             signal_dbm - second_dbm <= tally["handover_margin_db"]
         )
@@ -168,7 +164,7 @@ def _finish_one(cells: Cells) -> None:
         channel = cells["sinr"].astype(int)[None]
         others_at = tally["channels"] + CONSTANTS["CHANNEL_OTHERS"] + CONSTANTS["CHANNEL_PLANES"] * channel
         others_pw = np.take_along_axis(cells.planes, others_at, 0)[0]
-        keep("sinr", service.sinr_db(_dbm(cells["own_level"]), others_pw, picowatts(cells["noise"])))
+        keep("sinr", service.sinr_db(dbm_of(cells["own_level"]), others_pw, picowatts(cells["noise"])))
     if "relay_probability" in cells:
         route = cells["relay_probability"]
         keep(

@@ -1,7 +1,6 @@
 """An optimiser's report: both maps, their difference, and the changes."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,8 +50,7 @@ def _map(before: Score, after: Score, sinr_db: float) -> dict[str, Any]:
     grid, whole = after.study.grid, Window.union([before.study.grid.window, after.study.grid.window])
     stride = -(-max(whole.shape) // MAP_PIXELS)
     whole = whole.aligned(stride)
-    coarse = Window(*(edge // stride for edge in whole))
-    grid = replace(grid, resolution_m=grid.resolution_m * stride, cell_size=grid.cell_size * stride, window=coarse)
+    grid = grid.coarsened(stride, whole)
     was, now = (each.store.read("state", whole, stride) for each in (before, after))
     old, new = (np.where(state == BEYOND, UNCOVERED, state) for state in (was, now))
     kinds = [(was == BEYOND) & (now == BEYOND), old == new, old == UNCOVERED, new == GOOD, new == COVERED]
@@ -71,7 +69,7 @@ def _map(before: Score, after: Score, sinr_db: float) -> dict[str, Any]:
         layers.append(RASTERS["hillshade"])
     store = Store(grid, dict.fromkeys(pictures, "uint8"))
     for name, values in pictures.items():
-        store.write(name, coarse, values)
+        store.write(name, grid.window, values)
     return map_of(store, layers, after.study.plan.sectors)
 
 
