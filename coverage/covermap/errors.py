@@ -4,9 +4,11 @@ import difflib
 import errno
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import StrEnum
+from traceback import walk_tb
 
 log = logging.getLogger("covermap")
 FAULTS_SHOWN = 200
@@ -14,8 +16,6 @@ speaks_of_flags = False  # the command line sets it
 _is_quiet = ContextVar("is_quiet", default=False)
 # What a terminal would obey: control codes, and the marks that reverse the order of text.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
-_QUOTED = re.compile(r"(?<!\w)'[^']*'")
-_PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\d[\d.,]*| Did you mean .*")
 
 
 def printable(text: str, one_line: bool = False) -> str:
@@ -55,14 +55,22 @@ class RowFault(str):
     origin: str
     place: Place
     text: str
+    kind: Hashable  # equal for the faults that one check finds
+    cell: str | None
 
-    def __new__(cls, origin: str, place: Place, text: str) -> "RowFault":
+    def __new__(cls, origin: str, place: Place, text: str, kind: Hashable, cell: str | None) -> "RowFault":
         fault = super().__new__(cls, f"{origin}: {place}: {text}")
-        fault.origin, fault.place, fault.text = origin, place, text
+        fault.origin, fault.place, fault.text, fault.kind, fault.cell = origin, place, text, kind, cell
         return fault
 
-    def __getnewargs__(self) -> tuple[str, Place, str]:  # type: ignore[override]
-        return self.origin, self.place, self.text
+    def __reduce__(self) -> tuple[object, ...]:
+        return RowFault, (self.origin, self.place, self.text, self.kind, self.cell)
+
+
+def check_behind(error: Exception) -> tuple[str, int]:
+    """The check that raised an error, as the kind of a fault."""
+    *_, (frame, line) = walk_tb(error.__traceback__)
+    return frame.f_code.co_name, line
 
 
 @contextmanager
@@ -125,7 +133,7 @@ def condensed(faults: Sequence[str]) -> list[str]:
     """Faults that differ only in their row and value are said once, so that they hide no other."""
     kinds: dict[object, list[str]] = {}
     for fault in faults:
-        kind = (fault.origin, _PARTICULARS.sub("", fault.text)) if isinstance(fault, RowFault) else fault
+        kind = (fault.origin, fault.kind) if isinstance(fault, RowFault) else fault
         kinds.setdefault(kind, []).append(fault)
     lines = []
     for alike in kinds.values():
@@ -133,32 +141,75 @@ def condensed(faults: Sequence[str]) -> list[str]:
         if len(rows) <= 3:
             lines += alike
             continue
-        quoted = list(dict.fromkeys(found[0] for row in rows if (found := _QUOTED.search(row.text))))
+        quoted = list(dict.fromkeys(repr(row.cell) for row in rows if row.cell is not None))
         others = f", with {some_of(quoted[1:], 8)}" if len(quoted) > 1 else ""
         numbers = some_of([row.place.number for row in rows[1:]], 8)
         lines.append(f"{rows[0]} The same in {len(rows) - 1:,} more {rows[0].place.word}s: {numbers}{others}.")
     return lines
 
 
-class Warnings(list[str]):
+class Concern(StrEnum):
+    """The kinds of warning. docs/troubles.md has the cures for each."""
+
+    ASSUMED = "assumed"
+    CALIBRATION = "calibration"
+    COMPARISON = "comparison"
+    DOWNLOAD = "download"
+    GUESSED = "guessed"
+    IDLE_KEY = "idle-key"
+    LAND_COVER = "land-cover"
+    LEFT_OUT = "left-out"
+    MACHINE = "machine"
+    OBSTACLES = "obstacles"
+    ODD_VALUE = "odd-value"
+    REACH = "reach"
+    RELAY = "relay"
+    SEARCH = "search"
+    TERRAIN = "terrain"
+    VALIDITY = "validity"
+
+
+class Doubt(str):
+    """A warning's sentence, with its kind."""
+
+    kind: Concern
+
+    def __new__(cls, kind: Concern, text: str) -> "Doubt":
+        doubt = super().__new__(cls, text)
+        doubt.kind = kind
+        return doubt
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Doubt, (self.kind, str(self))
+
+
+def warn(kind: Concern, text: str) -> None:
+    log.warning(text, extra={"concern": kind})
+
+
+class Warnings(list[Doubt]):
     """The warnings of one job: each is logged when it arises and kept for the summary."""
 
     passing = False  # some are about tonight's machines, so a cached result must not repeat them
 
-    def add_passing(self, message: str) -> None:
+    def add_passing(self, text: str) -> None:
         self.passing = True
-        self.add(message)
+        self.add(Concern.MACHINE, text)
 
-    def add(self, message: str) -> None:
-        if message not in self:
-            self.append(message)
-            log.warning(message)
+    def add(self, kind: Concern, text: str) -> None:
+        if text not in self:
+            self.append(Doubt(kind, text))
+            warn(kind, text)
+
+    def add_all(self, doubts: Iterable[Doubt]) -> None:
+        for doubt in doubts:
+            self.add(doubt.kind, doubt)
 
 
 class Unsaid(Warnings):
     """For work that is only tried, or whose warnings another step will give."""
 
-    def add(self, message: str) -> None:
+    def add(self, kind: Concern, text: str) -> None:
         pass
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from typing import Any, NamedTuple
 
 from .errors import InputError, option
 
@@ -26,14 +27,35 @@ LINK_PAIRS = 5_000_000  # of masts in reach of each other
 DOWNLOAD_TILES = 5_000
 CACHE_MB = 10_000  # unless the user sets another
 
-# The least and the most that an option takes, in a terminal and in Python.
-OPTION_RANGES: dict[str, tuple[float, float | None]] = {
-    **dict.fromkeys(("threads", "keep", "nearest_m", "best", "tries"), (1, None)),
-    "block_m": (20, None),
-    "ring": (1, 360),
-    "level_dbm": (-200, 0),
-    "out_to_km": (0.001, None),
+
+class Span(NamedTuple):
+    """What a numeric option takes, in a terminal, in Python and in QGIS."""
+
+    least: float = -sys.float_info.max
+    most: float = sys.float_info.max
+    default: Any = None
+
+
+OPTIONS = {
+    **dict.fromkeys(("threads", "keep", "best", "tries", "add", "max_changes"), Span(1)),
+    "cache_mb": Span(1, default=CACHE_MB),
+    "nearest_m": Span(1, default=20.0),
+    "block_m": Span(20, default=100.0),
+    "ring": Span(1, 360),
+    "level_dbm": Span(-200, 0),
+    "out_to_km": Span(0.001),
+    "height_m": Span(default=15.0),  # these three have the ranges of the relay table's columns
+    "power_dbm": Span(default=33.0),
+    "gain_dbi": Span(default=8.0),
+    "min_tilt_deg": Span(default=0.0),
+    "max_tilt_deg": Span(default=12.0),
+    "max_turn_deg": Span(default=30.0),
+    "max_power_change_db": Span(default=3.0),
+    "min_gain_percent": Span(0, 100, 0.5),
+    "sinr_db": Span(default=0.0),
 }
+DEFAULTS: dict[str, Any] = {keyword: span.default for keyword, span in OPTIONS.items()}
+DEFAULTS |= {"vary": "tilt,azimuth", "seed": 0}
 
 
 def usable_cores() -> int:
@@ -42,7 +64,7 @@ def usable_cores() -> int:
 
 def check_options(**given: float | None) -> None:
     for keyword, value in given.items():
-        low, high = OPTION_RANGES[keyword]
-        if value is not None and not low <= value <= (sys.float_info.max if high is None else high):
-            span = f"at least {low:g}" if high is None else f"from {low:g} to {high:g}"
+        least, most, _ = OPTIONS[keyword]
+        if value is not None and not least <= value <= most:
+            span = f"at least {least:g}" if most == Span().most else f"from {least:g} to {most:g}"
             raise InputError(f"{option(keyword)} = {value:g} must be {span}.")

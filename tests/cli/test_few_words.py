@@ -33,7 +33,9 @@ def test_the_cells_beside_a_mast_are_an_assumption():
     ],
 )
 def test_what_is_outside_a_models_range_is_named(row, receiver, words):
-    assert warned(mapped([site(), site("B", 500, **row)], propagation=SUBURB, receiver=receiver), "validity", words)
+    assert warned(
+        mapped([site(), site("B", 500, **row)], propagation=SUBURB, receiver=receiver), words, kind="validity"
+    )
 
 
 def test_distance_warns_only_if_a_real_share_of_the_covered_area_is_too_far():
@@ -68,3 +70,14 @@ def test_link_begins_with_a_verdict_and_keeps_the_inner_terms_for_those_who_ask(
     assert said(write_plan([site(eirp_dbm=40)])).startswith("Not covered: -97.0 dBm arrives, which is 7.3 dB short.")
     plan = write_plan([site()], propagation={"model": "itm"})
     assert "horizon" not in said(plan).lower() and "horizon" in said(plan, "--verbose").lower()
+
+
+def test_a_warning_has_a_kind_wherever_it_is_shown():
+    plan = write_plan([site()], radius_km=1, fading={"rice_k_db": 3})
+    printed = succeed("run", plan, "--out", "out", "--cache", "kept")
+    for _ in range(2):  # the second summary comes from the cache
+        summary = json.loads(Path("out/summary.json").read_bytes())
+        assert summary["warning_kinds"] == ["idle-key", "assumed", "reach"]
+        assert all(f"[{kind}]\n" in printed.err for kind in summary["warning_kinds"])
+        printed = succeed("run", plan, "--out", "out", "--cache", "kept")
+    assert warned(mapped([site()], radius_km=1), "A/1", kind="reach")

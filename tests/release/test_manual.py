@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from covermap.errors import Concern
 from covermap.inputs.columns import ALL_COLUMNS, COVER_COLUMNS
 from covermap.inputs.plan_file import check_settings
 from covermap.inputs.settings import KEYS, SECTIONS
@@ -58,6 +59,7 @@ def test_every_column_model_and_layer_is_described():
     names = {
         "reference.md": [column.name for column in (*ALL_COLUMNS, *COVER_COLUMNS)],
         "models.md": MODELS,
+        "troubles.md": Concern,
         "outputs.md": [*OUTPUTS, *VECTORS.keys() - {"residuals"}],
     }
     assert [name for page in names for name in names[page] if f"`{name}`" not in TEXTS[page]] == []

@@ -122,8 +122,10 @@ def assert_same_pixels(first, second, names=None):
         np.testing.assert_array_equal(first.layers[name], second.layers[name], name)
 
 
-def warned(result, *words):
-    return any(all(word in warning for word in words) for warning in result.warnings)
+def warned(result, *words, kind=None):
+    """Whether a warning, of this kind if one is given, names all these things."""
+    of_kind = (warning for warning in result.warnings if kind in (None, warning.kind))
+    return any(all(word in warning for word in words) for warning in of_kind)
 
 
 def true_km2(frame):

@@ -57,11 +57,12 @@ class _Messages(logging.Handler):
     """To whatever is standard error just now, since a progress bar redirects it."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        concern = getattr(record, "concern", None)
         if os.environ.get("COVERMAP_MESSAGES") == "json":
-            fields = {"kind": record.levelname.lower(), "text": record.getMessage()}
+            fields = {"kind": record.levelname.lower(), "concern": concern, "text": record.getMessage()}
             return print(json.dumps(fields | {"percent": getattr(record, "percent", None)}), file=sys.stderr)
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
-        print(prefix + record.getMessage(), file=sys.stderr)
+        print(prefix + record.getMessage() + (f" [{concern}]" if concern else ""), file=sys.stderr)
 
 
 def main() -> None:

@@ -3,6 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..limits import DEFAULTS
 from . import common
 
 
@@ -14,13 +15,13 @@ def calibrate(
     out: common.Out,
     nearest_m: Annotated[
         float, common.ranged("nearest_m", help="Leave out readings nearer than this to their site.")
-    ] = 20,
+    ] = DEFAULTS["nearest_m"],
     floor_dbm: Annotated[
         float | None, Option(help="The receiver's floor; by default found where readings pile up.")
     ] = None,
     block_m: Annotated[
         float, common.ranged("block_m", help="The side of the blocks that are held out together.")
-    ] = 100,
+    ] = DEFAULTS["block_m"],
     indoors: Annotated[bool, Option("--indoors", help="The readings were taken inside buildings.")] = False,
     backend: common.Backend = "auto",
     threads: common.Threads = None,

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..errors import printable
-from ..limits import OPTION_RANGES
+from ..limits import OPTIONS, Span
 
 if TYPE_CHECKING:
     from ..inputs.plan import Plan
 
 
 def ranged(keyword: str, **more: Any) -> Any:
-    low, high = OPTION_RANGES[keyword]
-    return Option(min=low, max=high, **more)
+    least, most, _ = OPTIONS[keyword]
+    return Option(min=least, max=None if most == Span().most else most, **more)
 
 
 PlanPath = Annotated[Path, Argument(metavar="PLAN", help="The plan, a TOML file; or just a site table.")]
@@ -30,7 +30,7 @@ MemoryMb = Annotated[
     float | None, Option(min=1, metavar="N", help="Memory for the whole run; by default half of what is free.")
 ]
 CacheDir = Annotated[Path | None, Option(metavar="DIR", help="Keep results here, and recompute only what changed.")]
-CacheMb = Annotated[float, Option(min=1, metavar="N", help="The cache's size limit.")]
+CacheMb = Annotated[float, ranged("cache_mb", metavar="N", help="The cache's size limit.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 ROWS_PRINTED = 20

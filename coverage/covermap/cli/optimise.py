@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from ..limits import DEFAULTS
 from . import common
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Improve the network: antennas, sites, channels.")
@@ -32,16 +33,20 @@ def _optimise(kind: str, plan: Path, out: Path, sets: list[str] | None, as_json:
 def antennas(
     plan: common.PlanPath,
     out: common.Out,
-    vary: Annotated[str, Option(help="What may change: any of tilt, azimuth and power.")] = "tilt,azimuth",
-    min_tilt_deg: Annotated[float, Option(help="The least electrical tilt.")] = 0,
-    max_tilt_deg: Annotated[float, Option(help="The most electrical tilt.")] = 12,
-    max_turn_deg: Annotated[float, Option(help="How far an azimuth may move from today's.")] = 30,
-    max_power_change_db: Annotated[float, Option(help="How far a power may move from today's.")] = 3,
+    vary: Annotated[str, Option(help="What may change: any of tilt, azimuth and power.")] = DEFAULTS["vary"],
+    min_tilt_deg: Annotated[float, Option(help="The least electrical tilt.")] = DEFAULTS["min_tilt_deg"],
+    max_tilt_deg: Annotated[float, Option(help="The most electrical tilt.")] = DEFAULTS["max_tilt_deg"],
+    max_turn_deg: Annotated[float, Option(help="How far an azimuth may move from today's.")] = DEFAULTS["max_turn_deg"],
+    max_power_change_db: Annotated[float, Option(help="How far a power may move from today's.")] = DEFAULTS[
+        "max_power_change_db"
+    ],
     max_changes: Annotated[int | None, Option(metavar="N", help="Change at most N sectors.")] = None,
-    min_gain_percent: Annotated[float, Option(help="The least gain of a change, in % of a sector's mean area.")] = 0.5,
+    min_gain_percent: Annotated[
+        float, Option(help="The least gain of a change, in % of a sector's mean area.")
+    ] = DEFAULTS["min_gain_percent"],
     people: People = False,
-    sinr_db: SinrDb = 0,
-    seed: Seed = 0,
+    sinr_db: SinrDb = DEFAULTS["sinr_db"],
+    seed: Seed = DEFAULTS["seed"],
     as_json: common.Json = False,
     backend: common.Backend = "auto",
     threads: common.Threads = None,
@@ -62,8 +67,8 @@ def sites(
     like: Annotated[str | None, Option(metavar="SITE", help="The site that new ones copy; else a usual one.")] = None,
     tries: Annotated[int | None, Option(metavar="N", help="How many summits to sweep; by default 300.")] = None,
     people: People = False,
-    sinr_db: SinrDb = 0,
-    seed: Seed = 0,
+    sinr_db: SinrDb = DEFAULTS["sinr_db"],
+    seed: Seed = DEFAULTS["seed"],
     as_json: common.Json = False,
     backend: common.Backend = "auto",
     threads: common.Threads = None,
@@ -84,8 +89,8 @@ def channels(
     ] = "",
     allow_worse: Annotated[bool, Option("--allow-worse", help="Write the plan even if today's is better.")] = False,
     people: People = False,
-    sinr_db: SinrDb = 0,
-    seed: Seed = 0,
+    sinr_db: SinrDb = DEFAULTS["sinr_db"],
+    seed: Seed = DEFAULTS["seed"],
     as_json: common.Json = False,
     backend: common.Backend = "auto",
     threads: common.Threads = None,
@@ -105,8 +110,8 @@ def pci(
     renumber: Annotated[
         bool, Option("--renumber", help="Plan all identities afresh, for fewer mod 3 clashes.")
     ] = False,
-    sinr_db: SinrDb = 0,
-    seed: Seed = 0,
+    sinr_db: SinrDb = DEFAULTS["sinr_db"],
+    seed: Seed = DEFAULTS["seed"],
     as_json: common.Json = False,
     backend: common.Backend = "auto",
     threads: common.Threads = None,

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ..limits import DEFAULTS
 from . import common
 
 
@@ -25,9 +26,9 @@ def relays(
     between: Annotated[
         tuple[str, str] | None, Option(metavar="A B", help="Find the place for one relay that joins two sectors.")
     ] = None,
-    height_m: Annotated[float, Option(help="Each relay's antenna height.")] = 15,
-    power_dbm: Annotated[float, Option(help="Each relay's power, before its antenna.")] = 33,
-    gain_dbi: Annotated[float, Option(help="The gain of its omnidirectional antenna.")] = 8,
+    height_m: Annotated[float, Option(help="Each relay's antenna height.")] = DEFAULTS["height_m"],
+    power_dbm: Annotated[float, Option(help="Each relay's power, before its antenna.")] = DEFAULTS["power_dbm"],
+    gain_dbi: Annotated[float, Option(help="The gain of its omnidirectional antenna.")] = DEFAULTS["gain_dbi"],
     donor_gain_dbi: Annotated[
         float | None, Option(help="The gain of its antenna toward the donor; by default 10, or with --between its own.")
     ] = None,

@@ -18,7 +18,7 @@ import numpy as np
 import xxhash
 
 from ..arrays import Array
-from ..errors import InputError, log, option
+from ..errors import Concern, InputError, option, warn
 from ..geo.grid import Window
 from ..limits import CACHE_MB
 from ..study.land import blocks_needed
@@ -175,7 +175,10 @@ class Cache:
     def give_up(self, part: Path, error: OSError) -> None:
         self.has_failed = True
         _remove(part)
-        log.warning("The cache in %s cannot be written (%s); the run goes on without it.", self.folder, error.strerror)
+        warn(
+            Concern.MACHINE,
+            f"The cache in {self.folder} cannot be written ({error.strerror}); the run goes on without it.",
+        )
 
     def save(self, key: str, data: memoryview) -> None:
         if self.admits(data.nbytes):
@@ -201,9 +204,10 @@ class Cache:
             if kept_bytes > self.limit_bytes or (entry.suffix == ".part" and time.time() - used > 600):
                 _remove(entry)
         if self.written_bytes > self.limit_bytes:
-            log.warning(
-                f"This plan needs %.0f MB of cache, more than its limit. Raise {option('cache_mb')}.",
-                self.written_bytes / 1e6,
+            needed_mb = self.written_bytes / 1e6
+            warn(
+                Concern.MACHINE,
+                f"This plan needs {needed_mb:.0f} MB of cache, more than its limit. Raise {option('cache_mb')}.",
             )
 
 

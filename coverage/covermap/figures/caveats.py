@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.map.compute import Map
 from ..engine.store import Store
-from ..errors import share_text, some_of
+from ..errors import Concern, share_text, some_of
 from ..geo import placement
 from ..geo.landcover import NO_CODE
 from ..radio.service import picowatts, shares_of
@@ -27,30 +27,38 @@ def _voids(result: Map) -> str:
 def _assumed_land(result: Map) -> None:
     counts, warnings, cells = result.counts, result.study.warnings, max(result.counts.reached_cells, 1)
     if counts.filled_cells > FILLED_SHARE * cells:
-        warnings.add(f"{_voids(result)} Distrust the map there, or use terrain with no voids, such as copernicus-30.")
+        warnings.add(
+            Concern.TERRAIN,
+            f"{_voids(result)} Distrust the map there, or use terrain with no voids, such as copernicus-30.",
+        )
     if counts.sea_cells:
         warnings.add(
-            f"{share_text(counts.sea_cells / cells)} of the cells in reach have no terrain and are taken as sea."
+            Concern.TERRAIN,
+            f"{share_text(counts.sea_cells / cells)} of the cells in reach have no terrain and are taken as sea.",
         )
     if counts.deep_cells > 0.005 * cells:
-        warnings.add(f"{share_text(counts.deep_cells / cells)} of the ground in reach {doubts.SEA_FLOOR_DOUBT}")
+        warnings.add(
+            Concern.TERRAIN, f"{share_text(counts.deep_cells / cells)} of the ground in reach {doubts.SEA_FLOOR_DOUBT}"
+        )
     environment = result.study.plan.settings.propagation.environment
     if counts.unclassed_cells[NO_CODE]:
         share = share_text(counts.unclassed_cells[NO_CODE] / cells)
         warnings.add(
-            f"{share} of the cells in reach have no land cover and take the plan's environment, {environment}."
+            Concern.LAND_COVER,
+            f"{share} of the cells in reach have no land cover and take the plan's environment, {environment}.",
         )
     if codes := sorted(counts.unclassed_cells.keys() - {NO_CODE}):
         share = share_text(sum(counts.unclassed_cells[code] for code in codes) / cells)
         warnings.add(
+            Concern.LAND_COVER,
             f"The land-cover codes {some_of(codes, 20)} are not in clutter.classes. Their cells, "
-            f"{share} of those in reach, take the plan's environment, {environment}."
+            f"{share} of those in reach, take the plan's environment, {environment}.",
         )
 
 
 def _horizon(result: Map) -> None:
     if beyond_db := result.counts.beyond_horizon_db:
-        result.study.warnings.add(doubts.horizon_doubt(sorted(beyond_db), max(beyond_db.values())))
+        result.study.warnings.add(Concern.VALIDITY, doubts.horizon_doubt(sorted(beyond_db), max(beyond_db.values())))
 
 
 def _serving(store: Store, cols: Array, rows: Array) -> Array:
@@ -73,7 +81,8 @@ def _radius(result: Map) -> None:
     ]
     if cut:
         study.warnings.add(
-            f"The radius, not the signal, ends the coverage of {some_of(cut)}. Raise radius_km to see all of it."
+            Concern.REACH,
+            f"The radius, not the signal, ends the coverage of {some_of(cut)}. Raise radius_km to see all of it.",
         )
     if "sinr" not in store:
         return
@@ -96,7 +105,8 @@ def _radius(result: Map) -> None:
                 cut.append(sector.name)
     if cut:
         study.warnings.add(
-            f"The radius cuts off interference that matters from {some_of(cut)}, so SINR is too high. Raise radius_km."
+            Concern.REACH,
+            f"The radius cuts off interference that matters from {some_of(cut)}, so SINR is too high. Raise radius_km.",
         )
 
 
@@ -105,12 +115,14 @@ def _relays(result: Map) -> None:
     for link in result.links:
         if not link.works:
             study.warnings.add(
+                Concern.RELAY,
                 f"The relay {link.mast.first.name} adds nothing: its link from {link.donor.name} falls "
-                f"{-link.margin_db:.1f} dB short. Move or raise it, or raise donor_gain_dbi."
+                f"{-link.margin_db:.1f} dB short. Move or raise it, or raise donor_gain_dbi.",
             )
         elif not (link.mast.frame.reach & whole).cells:
             study.warnings.add(
-                f"The relay {link.mast.first.name} lies beyond the map. Raise radius_km, or set area.bounds."
+                Concern.REACH,
+                f"The relay {link.mast.first.name} lies beyond the map. Raise radius_km, or set area.bounds.",
             )
     if result.links and not study.plan.settings.area.bounds:
         edges = (
@@ -121,7 +133,8 @@ def _relays(result: Map) -> None:
         )
         if any((result.store.read("relay_extension", edge) == 2).any() for edge in edges):
             study.warnings.add(
-                "Relays cover ground beyond the map's edge, which is not counted. Raise radius_km, or set area.bounds."
+                Concern.REACH,
+                "Relays cover ground beyond the map's edge, which is not counted. Raise radius_km, or set area.bounds.",
             )
 
 

@@ -251,6 +251,7 @@ def summarise(result: Map) -> dict[str, Any]:
         "fast_fading_margin_db": round(budget.fast_margin_db(plan.settings), 2),
         "assumptions": add_caveats(result) if result.store else assumptions(plan),
         "warnings": study.warnings,
+        "warning_kinds": [warning.kind for warning in study.warnings],
         "grid": {
             "crs": grid.crs,
             "resolution_m": grid.resolution_m,

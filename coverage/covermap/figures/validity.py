@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.map.compute import Map
-from ..errors import share_text, some_of
+from ..errors import Concern, share_text, some_of
 from ..inputs.sectors import Sector
 from ..radio.model import Validity
 
@@ -67,7 +67,7 @@ def check_validity(result: Map) -> str:
         if not low_m <= receiver_m <= high_m:
             reasons.append(f"receiver {low_m:g}–{high_m:g} m, by receiver.height_m = {receiver_m:g}")
         if reasons:
-            study.warnings.add(f"{extended}: {'; '.join(reasons)}. {_CURE}")
+            study.warnings.add(Concern.VALIDITY, f"{extended}: {'; '.join(reasons)}. {_CURE}")
         if of_relays := _outside([relay for relay in plan.relays if relay.model == name], valid):
             notes.append(f"Relays leave the range of {name}: {'; '.join(of_relays)}.")
 
@@ -81,8 +81,9 @@ def check_validity(result: Map) -> str:
         if far_share >= REAL_SHARE:
             names = [plan.sectors[at].name for at in np.unique(which[is_far])]
             study.warnings.add(
+                Concern.VALIDITY,
                 f"{extended}: {share_text(far_share)} of the covered area is at a distance over {farthest_km:g} km, "
-                f"from {some_of(names)}. {_FAR_CURE}"
+                f"from {some_of(names)}. {_FAR_CURE}",
             )
         elif far_share:
             notes.append(f"{share_text(far_share)} of the covered area is farther than {name}'s {farthest_km:g} km.")

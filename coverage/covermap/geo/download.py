@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .. import limits
 from ..arrays import Array
-from ..errors import CovermapError, InputError, Warnings
+from ..errors import Concern, CovermapError, InputError, Warnings
 from .sources import Source
 from .transfer import fetch_once, is_sound
 
@@ -73,7 +73,10 @@ def cache_folder(warnings: Warnings) -> Path:
         import atexit
         import shutil
 
-        warnings.add(f"{wanted} cannot be made, so tiles are fetched for this run alone. Set COVERMAP_DATA_DIR.")
+        warnings.add(
+            Concern.DOWNLOAD,
+            f"{wanted} cannot be made, so tiles are fetched for this run alone. Set COVERMAP_DATA_DIR.",
+        )
         wanted = Path(tempfile.mkdtemp(prefix="covermap-tiles-"))
         atexit.register(shutil.rmtree, wanted, ignore_errors=True)
     return wanted
@@ -112,7 +115,8 @@ class Fetcher:
             if was_absent:  # a run whose tiles are all at hand needs no network
                 self.is_offline = True
                 self.warnings.add(
-                    f"{base_url} does not answer, so the tiles that it lacked before are taken as lacking."
+                    Concern.DOWNLOAD,
+                    f"{base_url} does not answer, so the tiles that it lacked before are taken as lacking.",
                 )
                 return None
             raise CovermapError(
@@ -150,7 +154,10 @@ def copernicus(service: str, base_url: str | None, tiles: list[Tile], warnings: 
             name = "Copernicus_DSM_COG_{}0_{}_00_{}_00_DEM".format(1 if "30" in candidate else 3, *_corner(tile))
             if path := fetcher.fetch(candidate, f"{name}/{name}.tif"):
                 if candidate != service:
-                    warnings.add(f"Copernicus withholds tile {''.join(_corner(tile))} at 30 m; its 90 m tile is used.")
+                    warnings.add(
+                        Concern.DOWNLOAD,
+                        f"Copernicus withholds tile {''.join(_corner(tile))} at 30 m; its 90 m tile is used.",
+                    )
                 return path
         return None
 

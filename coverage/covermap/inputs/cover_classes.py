@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..errors import InputError, Warnings, did_you_mean
+from ..errors import Concern, InputError, Warnings, did_you_mean
 from ..geo.gdal_files import opened
 from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover, has_worldcover_colours
 from .checks.pairings import reads_surface
@@ -27,7 +27,7 @@ def _from_file(path: Path, settings: Settings, warnings: Warnings) -> dict[int, 
     for place, row, _ in list(table.sound()):
         code = row.pop("code")
         if code % 1 or code in classes:
-            table.fault(place, f"the code {code:g} must be a whole number, and come once")
+            table.fault(place, f"the code {code:g} must be a whole number, and come once", "code")
         classes[int(code)] = Cover(**row)
     table.settle(False, warnings)
     return classes
@@ -71,8 +71,9 @@ def read_classes(
                 )
         elif is_surface_model(settings):
             warnings.add(
+                Concern.LAND_COVER,
                 "The terrain looks like SRTM or another surface model, which holds part of the trees' height, so "
                 "land-cover heights may count them twice. Set clutter.heights = false, "
-                "or terrain.surface_model = false."
+                "or terrain.surface_model = false.",
             )
     return classes

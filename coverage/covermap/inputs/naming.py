@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from ..errors import Warnings, some_of
+from ..errors import Concern, Warnings, some_of
 from .columns import CHANNEL_NUMBERS
 from .tables import Record, Table
 from .tables.headers import KEPT
@@ -14,7 +14,7 @@ LARGEST_SERVER_ID = 2**31 - 2  # GDAL traces signed 32-bit numbers
 def _leave_out(table: Table, records: list[Record], reason: str, warnings: Warnings) -> None:
     if records:
         places = {record.place: None for record in records}
-        warnings.add(f"{table.origin}: {some_of(list(places))}: left out, as {reason}.")
+        warnings.add(Concern.LEFT_OUT, f"{table.origin}: {some_of(list(places))}: left out, as {reason}.")
         table.records = [record for record in table.records if record.place not in places]
 
 
@@ -39,8 +39,9 @@ def _number_namesakes(rows: list[Record], origin: str, warnings: Warnings) -> No
         aims = {tuple(row.get(key) for key in ("azimuth_deg", "frequency_mhz", *CHANNEL_NUMBERS)) for row in alike}
         if name is not None and 1 < len(alike) == len(aims):
             warnings.add(
+                Concern.GUESSED,
                 f"{origin}: sectors of one site share a name, so they are numbered by azimuth, as NAME-1 and NAME-2. "
-                "To choose their names, give each its own."
+                "To choose their names, give each its own.",
             )
             for number, row in enumerate(alike, 1):
                 row["sector"] = f"{name}-{number}"
@@ -54,7 +55,9 @@ def name_rows(table: Table, warnings: Warnings, is_lenient: bool) -> None:
         labels = [record.values.get("sector") for record in records]
         by_label = None not in labels and len(set(labels)) == len(labels)
         warnings.add(
-            f"{table.origin} has no site column, so sites are named after their {'sector' if by_label else 'position'}."
+            Concern.GUESSED,
+            f"{table.origin} has no site column, so sites are named after their "
+            f"{'sector' if by_label else 'position'}.",
         )
         for _, row, _ in records:
             row["site"] = row.pop("sector") if by_label else f"{row['lat']:.5f},{row['lon']:.5f}"
@@ -79,10 +82,12 @@ def name_rows(table: Table, warnings: Warnings, is_lenient: bool) -> None:
             _number_namesakes(rows, table.origin, warnings)
         for place, row, _ in sorted(rows, key=lambda record: record.place.number):
             if "sector" not in row:
-                table.fault(place, f"sector is empty, though other rows of {site} name theirs. Name it")
+                table.fault(place, f"sector is empty, though other rows of {site} name theirs. Name it", "no sector")
             elif (first := first_place.setdefault(f"{site}/{row['sector']}", place)) != place:
                 table.fault(
-                    place, f"the name {site}/{row['sector']} is a duplicate of {first}. Give each sector its own"
+                    place,
+                    f"the name {site}/{row['sector']} is a duplicate of {first}. Give each sector its own",
+                    "duplicate",
                 )
 
 
@@ -110,8 +115,9 @@ def check_server_ids(table: Table, warnings: Warnings, is_lenient: bool) -> None
     if faults and is_lenient:
         place, fault = next(iter(faults.items()))
         warnings.add(
+            Concern.LEFT_OUT,
             f"{table.origin}: {place}: {header} {fault}, so the column is only {KEPT}, and best_server.tif numbers the "
-            f"sectors by name. Correct it (the next free id is {free}), or list it in tables.ignore_columns."
+            f"sectors by name. Correct it (the next free id is {free}), or list it in tables.ignore_columns.",
         )
         table.understood[header] = KEPT
         table.taken.discard(header)
@@ -121,6 +127,6 @@ def check_server_ids(table: Table, warnings: Warnings, is_lenient: bool) -> None
         return
     for place, row, _ in records:
         if place in faults:
-            table.fault(place, f"server_id {faults[place]}. The next free one is {free}")
+            table.fault(place, f"server_id {faults[place]}. The next free one is {free}", "server_id")
         elif place in ids:
             row["server_id"] = ids[place]

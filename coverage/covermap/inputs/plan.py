@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from ..errors import InputError, Warnings, did_you_mean, some_of
+from ..errors import Doubt, InputError, Warnings, did_you_mean, some_of
 from ..geo.download import ADDRESSES
 from ..geo.landcover import PRESETS, Cover
 from ..layers import DEFAULT_OUTPUTS, RELAY_OUTPUTS
@@ -43,7 +43,7 @@ class Plan:
     settings: Settings
     sectors: Sequence[Sector]  # sorted by name: a sector's number as a server is its index + 1
     relays: Sequence[Sector]
-    warnings: Sequence[str]
+    warnings: Sequence[Doubt]
     files: Mapping[str, Sequence[Path]]  # by plan key
     tables: Mapping[str, SectorTable]  # the same, with no sectors
     cover_classes: Mapping[int, Cover]

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError, Warnings, did_you_mean, quietly, some_of
+from ..errors import Concern, InputError, Warnings, check_behind, did_you_mean, quietly, some_of
 from ..radio.service import bands_of, share_band
 from . import carriers
 from .channels import Carrier, carrier_of, technology_in
@@ -248,11 +248,11 @@ def read_sectors(
                 table = read(said, joins_sheets=False)
             except InputError:
                 raise error from None
-    for warning in said:
-        warnings.add(warning)
+    warnings.add_all(said)
     if fault:
         warnings.add(
-            f"Only the sheet of masts is read, since that of antennas has faults. The first: {fault.faults[0]}"
+            Concern.LEFT_OUT,
+            f"Only the sheet of masts is read, since that of antennas has faults. The first: {fault.faults[0]}",
         )
     return table
 
@@ -298,12 +298,12 @@ def _read_sectors(
             else:
                 disabled.append(f"{record.values['site']}/{record.values['sector']}")
         except ValueError as error:
-            table.fault(record.place, str(error))
+            table.fault(record.place, str(error), check_behind(error))
     skipped = table.settle(settings.tables.skip_bad_rows and is_lenient, warnings)
     slips.notice(table, sectors, builder.doubts, bool(settings.terrain.source))
     for doubt, places in builder.doubts.items():
         places.sort(key=lambda place: place.number)
-        warnings.add(f"{origin}: {some_of(places)}: {doubt}.")
+        warnings.add(Concern.ODD_VALUE, f"{origin}: {some_of(places)}: {doubt}.")
     sectors.sort(key=lambda sector: sector.name)
     rows = [record for record in rows if record.place not in table.faults]
     bad, raw = {place.number for place in table.faults}, table.raw

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError, Warnings
+from ..errors import Concern, InputError, Warnings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,8 +70,9 @@ def decode(data: bytes, path: Path, encoding: str | None = None, warnings: Warni
             if warnings is not None:
                 sample = " ".join(text[max(error.start - 10, 0) : error.start + 10].split())
                 warnings.add(
+                    Concern.GUESSED,
                     f"{path.name} is not UTF-8, so it is read as Windows-1252: “{sample}”. If that looks wrong, set "
-                    'tables.encoding, for example to "cp1250" or "cp1251".'
+                    'tables.encoding, for example to "cp1250" or "cp1251".',
                 )
     except (UnicodeError, LookupError) as error:
         raise InputError(

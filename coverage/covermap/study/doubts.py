@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, Numbers
-from ..errors import Warnings, some_of
+from ..errors import Concern, Warnings, some_of
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
 from ..inputs.settings import Settings
@@ -42,9 +42,10 @@ def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
     if urban_db > open_db:
         where = "Some land-cover classes name no environment" if classes else "The plan names no environment"
         warnings.add(
+            Concern.ASSUMED,
             f"{where}, so urban is assumed. At {sector.frequency_mhz:g} MHz the signal would be "
             f"{urban_db - suburban_db:.0f} dB stronger in suburban, and {urban_db - open_db:.0f} dB in open country. "
-            "Set propagation.environment, or give land cover as clutter.source."
+            "Set propagation.environment, or give land cover as clutter.source.",
         )
 
 
@@ -72,7 +73,7 @@ def warn_of_absorption(plan: Plan, warnings: Warnings) -> None:
     if costs:
         _, reach_km, sector = max(costs, key=lambda cost: cost[0])
         if doubt := absorption_doubt(sector, reach_km):
-            warnings.add(doubt)
+            warnings.add(Concern.VALIDITY, doubt)
 
 
 def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> bool:

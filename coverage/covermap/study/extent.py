@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..errors import InputError, Warnings, some_of
+from ..errors import Concern, InputError, Warnings, some_of
 from ..geo import placement
 from ..geo.grid import Grid, Window, distance_m_between
 from ..inputs.plan import Plan
@@ -84,7 +84,10 @@ def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
             raise nothing_near
         used = {server for mast in masts for server in mast.servers}
         if unused := [sector.name for server, sector in enumerate(plan.sectors, 1) if server not in used]:
-            warnings.add(f"{len(unused):,} sector(s) do not reach area.bounds and serve nothing: {some_of(unused)}.")
+            warnings.add(
+                Concern.REACH,
+                f"{len(unused):,} sector(s) do not reach area.bounds and serve nothing: {some_of(unused)}.",
+            )
     if window.cells > limits.GRID_CELLS:
         raise InputError(
             f"{plan.origin}: the map would be {window.width:,} × {window.height:,} cells; the limit is "
@@ -92,5 +95,7 @@ def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
             "or set area.bounds."
         )
     if window.cells > 1e8 and sum(mast.frame.reach.cells for mast in masts) < window.cells / 100:
-        warnings.add(f"Over 99 % of the map is out of reach: {_outlier_hint(sectors)}. Check its position.")
+        warnings.add(
+            Concern.ODD_VALUE, f"Over 99 % of the map is out of reach: {_outlier_hint(sectors)}. Check its position."
+        )
     return replace(grid, window=window), masts

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..errors import InputError, Unsaid, Warnings
+from ..errors import Concern, InputError, Unsaid, Warnings
 from ..inputs.checks import pairings
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
@@ -26,7 +26,10 @@ def settled(plan: Plan) -> Plan:
         assert terrain
         grounds_m = terrain.points_m([(sector.lon, sector.lat) for sector in waiting])
     else:
-        warnings.add("With no terrain.source the ground is at sea level, so height_amsl_m is all taken for the mast.")
+        warnings.add(
+            Concern.TERRAIN,
+            "With no terrain.source the ground is at sea level, so height_amsl_m is all taken for the mast.",
+        )
     heights_m, faults = {}, []
     for sector, ground_m in zip(waiting, grounds_m, strict=True):
         ground_m = 0.0 if math.isnan(ground_m) else ground_m  # at sea, or else refused or unused later

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, Warnings, some_of
+from ..errors import Concern, InputError, Warnings, some_of
 from ..geo.finding import open_one
 from ..geo.grid import WGS84, Grid, transformer
 from ..geo.people import Homes, People, Pixels
@@ -62,7 +62,10 @@ def _from_layer(path: Path, plan: Plan, warnings: Warnings) -> tuple[Array, Arra
     shapes, counts = shapely.from_wkb(geometry, on_invalid="ignore"), columns[names[0]].astype(float)
     is_known = (counts >= 0) & ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)
     if not is_known.all():
-        warnings.add(f"{path}: {(~is_known).sum():,} feature(s) have no shape or no {names[0]}, and count as no one.")
+        warnings.add(
+            Concern.LEFT_OUT,
+            f"{path}: {(~is_known).sum():,} feature(s) have no shape or no {names[0]}, and count as no one.",
+        )
     return shapes[is_known], counts[is_known], about["crs"]
 
 
@@ -71,8 +74,9 @@ def _is_density(plan: Plan, name: str, unit: str, warnings: Warnings) -> bool:
         return stated == "per-km2"
     if not _DENSITY.search(unit) and _DENSITY.search(name):
         warnings.add(
+            Concern.GUESSED,
             f"By its name {name} is a density, so it is read as people to the km². Set area.population_unit to "
-            '"per-km2", or to "people" if it counts heads.'
+            '"per-km2", or to "people" if it counts heads.',
         )
     return bool(_DENSITY.search(unit) or _DENSITY.search(name))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, Unsaid, Warnings, some_of
+from ..errors import Concern, InputError, Unsaid, Warnings, some_of
 from ..geo import download, placement
 from ..geo.finding import Circles, find_sources, is_companion, overlaps
 from ..geo.grid import Grid
@@ -67,9 +67,15 @@ def _height_unit_m(plan: Plan, source: Source, warnings: Warnings) -> float:
     tagged = "ft" if "foot" in tag or "feet" in tag or tag.startswith("ft") else "m" if tag.startswith("m") else None
     is_stated = "height_unit" in terrain.model_fields_set
     if tagged and is_stated and tagged != terrain.height_unit:
-        warnings.add(f"{source.file_name} says that its heights are in {tag}, but terrain.height_unit is used instead.")
+        warnings.add(
+            Concern.TERRAIN,
+            f"{source.file_name} says that its heights are in {tag}, but terrain.height_unit is used instead.",
+        )
     if not tagged and not is_stated and abs(source.unit_m - 0.3048) < 0.001:
-        warnings.add(f"{source.file_name} has a CRS in feet; its heights are taken as metres. Set terrain.height_unit.")
+        warnings.add(
+            Concern.TERRAIN,
+            f"{source.file_name} has a CRS in feet; its heights are taken as metres. Set terrain.height_unit.",
+        )
     return 0.3048 if (terrain.height_unit if is_stated or not tagged else tagged) == "ft" else 1.0
 
 
@@ -77,8 +83,9 @@ def _reading(plan: Plan, source: Source, warnings: Warnings) -> Reading:
     below = plan.settings.terrain.below_sea_level
     if below is None and (product := _WITH_DEPTHS.search(source.file_name)):
         warnings.add(
+            Concern.TERRAIN,
             f"Terrain named {product[0]} holds the sea floor, so depths are taken as the water's surface. To confirm "
-            'that, set terrain.below_sea_level = "sea"; to keep them, "ground".'
+            'that, set terrain.below_sea_level = "sea"; to keep them, "ground".',
         )
         below = "sea"
     return Reading(_height_unit_m(plan, source, warnings), below)
@@ -88,10 +95,13 @@ def _open(plan: Plan, section: str, paths: Sequence[Path], reach: Circles, warni
     crs = getattr(plan.settings, section).crs
     sources = find_sources(paths, reach, crs, f"{section}.crs")
     if crs and all(source.has_own_crs for source in sources):
-        warnings.add(f"{plan.origin}: {section}.crs has no effect, since every file has a CRS of its own.")
+        warnings.add(
+            Concern.IDLE_KEY, f"{plan.origin}: {section}.crs has no effect, since every file has a CRS of its own."
+        )
     if masks := [source.file_name for source in sources if is_companion(source.name)]:
         warnings.add(
-            f"{section}.source: by its name, {some_of(masks)} is a mask or an error map. It is read all the same."
+            Concern.TERRAIN,
+            f"{section}.source: by its name, {some_of(masks)} is a mask or an error map. It is read all the same.",
         )
     return sources
 
@@ -129,7 +139,10 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
     off = [sectors[index] for index in np.flatnonzero(is_off)]
     hints = [_mistake(sources, sector) if index < 200 else "" for index, sector in enumerate(off)]
     if off and plan.settings.terrain.missing == "sea" and not any(hints) and len(off) < len(sectors):
-        warnings.add(f"{some_of([sector.name for sector in off])}: beyond the terrain, so taken to stand at sea level.")
+        warnings.add(
+            Concern.TERRAIN,
+            f"{some_of([sector.name for sector in off])}: beyond the terrain, so taken to stand at sea level.",
+        )
     elif off:
         names = some_of([path.name for path in plan.files["terrain.source"]])
         raise InputError(

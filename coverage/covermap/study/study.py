@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from ..errors import InputError, Unsaid, Warnings
+from ..errors import Doubt, InputError, Unsaid, Warnings
 from ..geo.gdal_files import forget_gzip
 from ..geo.grid import Grid
 from ..geo.people import People, Pixels
@@ -48,7 +48,7 @@ class Study:
     regions: Regions | None
     people: People | None
     warnings: Warnings
-    raster_warnings: Sequence[str] = ()
+    raster_warnings: Sequence[Doubt] = ()
     traffic: Traffic | None = None  # once the engine has found it; the sectors then have its loads
 
     @property

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..engine import Engine, Options
 from ..errors import InputError
 from ..inputs.plan import Plan, StrPath, as_plan, as_source
-from ..limits import check_options
+from ..limits import DEFAULTS, check_options
 from ..study.study import prepare
 
 if TYPE_CHECKING:
@@ -87,9 +87,9 @@ def calibrate(
     drive: "StrPath | DataFrame",
     out: StrPath | None = None,
     *,
-    nearest_m: float = 20.0,
+    nearest_m: float = DEFAULTS["nearest_m"],
     floor_dbm: float | None = None,
-    block_m: float = 100.0,
+    block_m: float = DEFAULTS["block_m"],
     indoors: bool = False,
     backend: str = "auto",
     threads: int | None = None,
@@ -119,9 +119,9 @@ def propose_relays(
     ring: int | None = None,
     best: int | None = None,
     between: Sequence[str] | None = None,
-    height_m: float = 15.0,
-    power_dbm: float = 33.0,
-    gain_dbi: float = 8.0,
+    height_m: float = DEFAULTS["height_m"],
+    power_dbm: float = DEFAULTS["power_dbm"],
+    gain_dbi: float = DEFAULTS["gain_dbi"],
     donor_gain_dbi: float | None = None,
     radius_km: float | None = None,
     level_dbm: float | None = None,

@@ -24,6 +24,7 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
         "ok": True,
         "faults": [],
         "warnings": study.warnings,
+        "warning_kinds": [warning.kind for warning in study.warnings],
         "columns": {key: table.understood for key, table in plan.tables.items()},
         "skipped_rows": [fault for table in plan.tables.values() for fault in table.skipped],
         "disabled": [name for table in plan.tables.values() for name in table.disabled],

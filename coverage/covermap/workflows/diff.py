@@ -14,7 +14,7 @@ from rasterio.vrt import WarpedVRT
 from ..arrays import Array
 from ..engine.store import Store
 from ..engine.workshop import Workshop
-from ..errors import InputError, Warnings, option
+from ..errors import Concern, InputError, Warnings, option
 from ..export.folder import write_raster
 from ..export.page import Page, Table, map_of, write_page
 from ..export.publish import publishing, read_manifest
@@ -59,8 +59,9 @@ class Folder:
             if Path(file).name == name and Path(file).is_file() and checksum(Path(file)) == stated:
                 return Regions.read(Path(file), grid, area.get("boundary_layer"), area.get("boundary_name"))
         warnings.add(
+            Concern.COMPARISON,
             f"The boundary of {self.path}, {name}, has moved or changed, so gains and losses are those of "
-            "the whole map. Put it back, or run the plan again."
+            "the whole map. Put it back, or run the plan again.",
         )
         return None
 
@@ -100,7 +101,8 @@ def _common_grid(old: Folder, new: Folder, warnings: Warnings) -> Grid:
     window = old.grid.window
     if (old.grid.crs, old.grid.resolution_m) != (new.grid.crs, new.grid.resolution_m):
         warnings.add(
-            "The results are on different grids, so the old one is resampled; small changes are partly due to that."
+            Concern.COMPARISON,
+            "The results are on different grids, so the old one is resampled; small changes are partly due to that.",
         )
         cols, rows = new.grid.from_crs(*old.grid.to_map(*lattice(window)), old.grid.crs)
         window = Window.around(cols, rows) if np.isfinite(cols + rows).all() else Window(0, 0, 0, 0)
@@ -283,12 +285,17 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
     if "best_server" in old.names & new.names:
         names.append("server_change")
     else:
-        warnings.add("Changes of server need best_server.tif in both results, so they are left out.")
+        warnings.add(
+            Concern.COMPARISON, "Changes of server need best_server.tif in both results, so they are left out."
+        )
     names += [f"{name}_change" for name in _QUALITIES if name in old.names & new.names]
     regions = new.regions(grid, warnings)
     extents = [[round(row["area_km2"], 1) for row in folder.summary.get("regions", [])] for folder in (old, new)]
     if extents[0] != extents[1]:
-        warnings.add("The two results have different boundaries. Gains and losses are counted inside the new one's.")
+        warnings.add(
+            Concern.COMPARISON,
+            "The two results have different boundaries. Gains and losses are counted inside the new one's.",
+        )
     layers = [RASTERS[name] for name in (*names, *({"hillshade"} & (old.names | new.names)))]
     with publishing(out) as publication:
         store = Store(grid, {layer.name: layer.dtype for layer in layers}, publication.scratch())

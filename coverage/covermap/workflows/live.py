@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import engine
-from ..errors import log, quietly
+from ..errors import quietly, warn
 from ..inputs.editing import Editor
 from ..inputs.plan import Plan, StrPath, as_plan
 from ..limits import CACHE_MB
@@ -69,7 +69,7 @@ class Engine:
                 asked.replace(plan)
             self._plan = plan
             for warning in (warning for warning in asked.study.warnings if warning not in known):
-                log.warning(warning)
+                warn(warning.kind, warning)
 
     def replace(self, plan: Plan | StrPath) -> None:
         """Takes another plan. What it has in common with this one is not mapped again."""

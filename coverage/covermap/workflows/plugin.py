@@ -11,6 +11,7 @@ from ..geo.landcover import PRESETS
 from ..inputs.plan import setting
 from ..inputs.settings import Settings
 from ..layers import ALL_OUTPUTS
+from ..limits import DEFAULTS
 from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
 from ..version import __version__
@@ -35,7 +36,7 @@ def write_plugin(out: Path) -> None:
     if out.suffix.lower() != ".zip":
         raise InputError(f"--out {out}: the name must end in .zip.")
     defaults = Settings(sites="")
-    choices = {key: setting(defaults, key) for key in _DEFAULTS}
+    choices = {key: setting(defaults, key) for key in _DEFAULTS} | DEFAULTS
     choices |= {"MODEL": list(MODELS), "ENVIRONMENT": ENVIRONMENTS, "LAND_COVER_CLASSES": list(PRESETS)}
     choices["LAYERS"] = [name for name in ALL_OUTPUTS if name != "project"]
     sources = [each for each in files("covermap.export.qgis.plugin").iterdir() if each.name.endswith(".py")]

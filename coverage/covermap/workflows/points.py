@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine import Engine
 from ..engine import Options as Options
-from ..errors import InputError, Warnings, option
+from ..errors import Concern, InputError, Warnings, option
 from ..export.publish import written_aside
 from ..export.tables import write_csv
 from ..geo.grid import WGS84
@@ -27,7 +27,7 @@ class Points(NamedTuple):
     columns: dict[str, Array]  # the table's own, as text, and then the answers
     lon: Array
     lat: Array
-    warnings: list[str]
+    warnings: Warnings
     answers: list[str]  # the columns that are not the table's own
 
 
@@ -95,13 +95,19 @@ def _answer_columns(plan: Plan, layers: Mapping[str, Array]) -> dict[str, Array]
 def _warn(study: Study, table: Table, lon: Array, lat: Array, signal_dbm: Array) -> None:
     assert table.raw
     if heights := [header for header in table.raw.header if "height" in words_of(header)]:
-        study.warnings.add(f"{table.origin}: {heights[0]!r} is kept as text. Every receiver is at the plan's height.")
+        study.warnings.add(
+            Concern.LEFT_OUT, f"{table.origin}: {heights[0]!r} is kept as text. Every receiver is at the plan's height."
+        )
     if np.isnan(signal_dbm).all():
-        study.warnings.add(f"{table.origin}: no place is in reach of a site. Check their positions, and radius_km.")
+        study.warnings.add(
+            Concern.REACH, f"{table.origin}: no place is in reach of a site. Check their positions, and radius_km."
+        )
     elif study.plan.settings.area.bounds and (
         outside := (~study.grid.window.holds(*study.grid.from_crs(lon, lat))).sum()
     ):
-        study.warnings.add(f"{outside:,} place(s) lie beyond area.bounds, and hear only the sites that reach those.")
+        study.warnings.add(
+            Concern.REACH, f"{outside:,} place(s) lie beyond area.bounds, and hear only the sites that reach those."
+        )
 
 
 def _read_places(plan: Plan, places: Any, sheet: str | None, encoding: str | None, warnings: Warnings) -> Table:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..engine import Engine
 from ..engine.cache import Cache, code_version, digest
-from ..errors import log, some_of
+from ..errors import Concern, Doubt, log, some_of
 from ..export.publish import files_in, listed_files, remove_empty_subfolders
 from ..figures.summary import missed_targets
 from ..study.study import Study, checksum
@@ -78,6 +78,5 @@ def restore(
         return None
     cache.touch(key)
     log.info("Nothing has changed: the result comes from the cache.")
-    for warning in summary["warnings"]:
-        study.warnings.add(warning)
+    study.warnings.add_all(map(Doubt, map(Concern, summary["warning_kinds"]), summary["warnings"]))
     return summary | {"masts_computed": 0, "masts_from_cache": summary["masts_computed"] + summary["masts_from_cache"]}

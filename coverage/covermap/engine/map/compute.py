@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ... import progress
-from ...errors import option
+from ...errors import Concern, option
 from ...geo.grid import Window
 from ...study.masts import Mast
 from ...study.study import Study
@@ -75,8 +75,9 @@ def compute_map(
     tiling = tiling_of(study, masts, resources)
     if tiling.peak_mb > tiling.limit_mb:
         study.warnings.add(
+            Concern.MACHINE,
             f"This plan needs about {tiling.peak_mb:,.0f} MB even in the smallest tiles, which is over the limit of "
-            f"{tiling.limit_mb:,.0f} MB. It runs in those tiles; raise {option('memory_mb')} to keep to a limit."
+            f"{tiling.limit_mb:,.0f} MB. It runs in those tiles; raise {option('memory_mb')} to keep to a limit.",
         )
     store, windows = rest or (Store(study.grid, scene.layers, resources.scratch() if tiling.on_disk else None), [whole])
     workshop, counts = Workshop(tiling.workers, tiling.early_jobs), Counts()

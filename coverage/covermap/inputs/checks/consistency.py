@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...errors import Warnings, did_you_mean, some_of
+from ...errors import Concern, Warnings, did_you_mean, some_of
 from ...geo.grid import distance_m_between
 from ...geo.landcover import Cover
 from ...layers import RELAY_OUTPUTS
@@ -92,7 +92,10 @@ def usable_corrections(
         and distance_m_between(found.lon, found.lat, sector.lon, sector.lat) < 50
     }
     if stale := sorted(set(corrections) - near):
-        warnings.add(f"The local correction is not applied to {some_of(stale)}: moved or gone since the drive test.")
+        warnings.add(
+            Concern.CALIBRATION,
+            f"The local correction is not applied to {some_of(stale)}: moved or gone since the drive test.",
+        )
     return {site: corrections[site] for site in near}
 
 
@@ -101,25 +104,37 @@ def warn_of_carriers(
 ) -> None:
     names, layers = sorted({sector.carrier for sector in sectors}), set(settings.output.layers or ())
     if unknown := [name for name in settings.carriers if name not in names]:
-        warnings.add(f"{origin}: [carriers.{unknown[0]}] has no effect: the table's carriers are {some_of(names, 12)}.")
+        warnings.add(
+            Concern.IDLE_KEY,
+            f"{origin}: [carriers.{unknown[0]}] has no effect: the table's carriers are {some_of(names, 12)}.",
+        )
     ranked = {name for name, keys in settings.carriers.items() if keys.priority is not None}
     if ranked and (unranked := [name for name in names if name not in ranked]):
-        warnings.add(f"{origin}: {some_of(unranked)} has no priority, and comes last. Give it one under [carriers].")
+        warnings.add(
+            Concern.ASSUMED,
+            f"{origin}: {some_of(unranked)} has no priority, and comes last. Give it one under [carriers].",
+        )
     has_sigma = any(keys.sigma_db is not None for keys in settings.carriers.values())
     if has_sigma and any(cover.sigma_db is not None for cover in classes.values()):
-        warnings.add(f"{origin}: a carrier's sigma_db has no effect where land-cover classes have their own. Keep one.")
+        warnings.add(
+            Concern.IDLE_KEY,
+            f"{origin}: a carrier's sigma_db has no effect where land-cover classes have their own. Keep one.",
+        )
     if settings.network.aggregation and not (
         layers & {"throughput", "user_throughput"} or settings.traffic.mbps_per_person
     ):
-        warnings.add(f"{origin}: network.aggregation has no effect without throughput in output.layers.")
+        warnings.add(
+            Concern.IDLE_KEY, f"{origin}: network.aggregation has no effect without throughput in output.layers."
+        )
     if (
         "user_throughput" in layers
         and not settings.traffic.mbps_per_person
         and all(s.load_in(settings) == 1 for s in sectors)
     ):
         warnings.add(
+            Concern.ASSUMED,
             f"{origin}: every cell is fully loaded, so user_throughput is 0. "
-            "Set network.load or traffic.mbps_per_person."
+            "Set network.load or traffic.mbps_per_person.",
         )
 
 
@@ -127,7 +142,7 @@ def _warn_if_set(settings: Settings, origin: str, reasons: Mapping[str, object],
     for key, reason in reasons.items():
         section, _, name = key.partition(".")
         if reason and getattr(getattr(settings, section), name) != SECTIONS[section].model_fields[name].default:
-            warnings.add(f"{origin}: {key} has no effect {reason}.")
+            warnings.add(Concern.IDLE_KEY, f"{origin}: {key} has no effect {reason}.")
 
 
 def warn_of_keys_idle_in_maps(settings: Settings, origin: str, warnings: Warnings) -> None:
@@ -189,4 +204,6 @@ def warn_of_idle_keys(
         is_for_sites = any(understand(text, (*SITE_COLUMNS, *RELAY_COLUMNS)) for text in (key, value))
         is_position = any(understand(text, POSITION) for text in (key, value))  # a log or a table of places has one too
         if is_for_sites and not is_position and not headers & {key.lower(), value.lower()}:
-            warnings.add(f"{origin}: columns.{key} = {value!r} matches no header of the site or relay table.")
+            warnings.add(
+                Concern.IDLE_KEY, f"{origin}: columns.{key} = {value!r} matches no header of the site or relay table."
+            )

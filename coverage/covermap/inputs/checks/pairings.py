@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...errors import Warnings, some_of
+from ...errors import Concern, Warnings, some_of
 from ...geo.landcover import Cover
 from ...radio import buildings, clutter
 from ...radio.model import MastFault, ProfileModel
@@ -64,7 +64,8 @@ def with_models_sigma(settings: Settings, origin: str, sectors: Sequence[Sector]
     if len({settings.fading.sigma_db if each is None else each for each in sigmas_db}) > 1:
         usual_db = settings.fading.sigma_db
         warnings.add(
-            f"{origin}: the models differ in their σ, so {usual_db:g} dB is taken for all. Set fading.sigma_db."
+            Concern.ASSUMED,
+            f"{origin}: the models differ in their σ, so {usual_db:g} dB is taken for all. Set fading.sigma_db.",
         )
         return settings
     fading = settings.fading.model_copy(update={"sigma_db": float(max(each or 0 for each in sigmas_db))})
@@ -77,13 +78,16 @@ def warn(
     loss_model, building, models = settings.clutter.loss_model, settings.receiver.building, {s.model for s in sectors}
     for name, (low_mhz, high_mhz) in (clutter.VALID_MHZ | buildings.VALID_MHZ).items():
         if name in (loss_model, building) and any(not low_mhz <= s.frequency_mhz <= high_mhz for s in sectors):
-            warnings.add(f"The loss {name} is extended beyond its range of validity, {low_mhz:g}–{high_mhz:g} MHz.")
+            warnings.add(
+                Concern.VALIDITY,
+                f"The loss {name} is extended beyond its range of validity, {low_mhz:g}–{high_mhz:g} MHz.",
+            )
     if building == "3gpp-high" and "3gpp-rma" in models:
-        warnings.add("TR 38.901 gives 3gpp-rma only low-loss buildings; 3gpp-high is extended to it.")
+        warnings.add(Concern.VALIDITY, "TR 38.901 gives 3gpp-rma only low-loss buildings; 3gpp-high is extended to it.")
 
     has_heights = any(cover.height_m for cover in classes.values())
     if loss_model == clutter.STATISTICAL and has_heights:
-        warnings.add(f"Land-cover heights have no effect with clutter.loss_model = {loss_model!r}.")
+        warnings.add(Concern.IDLE_KEY, f"Land-cover heights have no effect with clutter.loss_model = {loss_model!r}.")
     if loss_model != "none" or not classes:
         return
     whole = sorted(name for name in models if issubclass(MODELS[name], ProfileModel))
@@ -92,7 +96,8 @@ def warn(
         cure = " or clutter.heights = true" * any(reads_surface(settings, name) for name in blind)
         what = "The heights of the land cover add" if has_heights else "The land cover adds"
         warnings.add(
-            f'{origin}: {what} no loss to {some_of(blind)}. Set clutter.loss_model = "{clutter.HEIGHT_GAIN}"{cure}.'
+            Concern.LAND_COVER,
+            f'{origin}: {what} no loss to {some_of(blind)}. Set clutter.loss_model = "{clutter.HEIGHT_GAIN}"{cure}.',
         )
     if has_heights and not settings.propagation.method.needs.main_edge and models - set(whole):
-        warnings.add('Land-cover heights have no effect with propagation.diffraction = "none".')
+        warnings.add(Concern.IDLE_KEY, 'Land-cover heights have no effect with propagation.diffraction = "none".')

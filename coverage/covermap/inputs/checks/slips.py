@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import Place, Warnings, some_of
+from ...errors import Concern, Place, Warnings, some_of
 from ...geo.grid import distance_m_between
 from ...radio.service import bands_of
 from ..tables import Record, Table
@@ -124,6 +124,7 @@ def notice_bands(sectors: Sequence["Sector"], warnings: Warnings) -> None:
     frequencies_mhz = sorted({sector.frequency_mhz for sector in sectors})
     if len(bands_of(frequencies_mhz)) > 1:
         warnings.add(
+            Concern.ASSUMED,
             f"The map mixes bands from {frequencies_mhz[0]:g} to {frequencies_mhz[-1]:g} MHz, and shows the strongest "
-            "of any. For each one's maps, add carriers to output.layers; for one alone, set network.band_mhz."
+            "of any. For each one's maps, add carriers to output.layers; for one alone, set network.band_mhz.",
         )

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from ...errors import InputError, Warnings, did_you_mean, some_of
+from ...errors import Concern, InputError, Warnings, did_you_mean, some_of
 from ...radio.antenna import Pattern
 from ..plan_file import resolve
 from .cuts import Entry, Mounting, are_steered, as_pattern, envelope
@@ -85,7 +85,7 @@ class Library:
                     else:
                         index.append((path, None, (path.stem, path.name, stated)))
                 except InputError as error:
-                    self.warnings.add(f"{error} It is passed over in the search for antenna models.")
+                    self.warnings.add(Concern.LEFT_OUT, f"{error} It is passed over in the search for antenna models.")
         return index
 
     def _sound(self, items: Sequence[T], read: Callable[[T], U]) -> dict[T, U]:
@@ -99,7 +99,7 @@ class Library:
         if errors and not found:
             raise errors[0]
         for fault in errors:
-            self.warnings.add(f"{fault} It is passed over, and the model's other patterns are used.")
+            self.warnings.add(Concern.LEFT_OUT, f"{fault} It is passed over, and the model's other patterns are used.")
         return found
 
     def _of_model(self, model: str) -> list[Entry]:
@@ -171,8 +171,9 @@ class Library:
         if are_steered(beams):
             pattern, label = envelope(beams), f"{label}, the envelope of {len(beams)} beams"
             self.warnings.add(
+                Concern.GUESSED,
                 f"The antenna {name!r} has {len(beams)} beams, so the best in each direction is taken. That suits "
-                "traffic; for a broadcast signal, name its own pattern."
+                "traffic; for a broadcast signal, name its own pattern.",
             )
         reference = str(path.resolve()) if self.file_of(name) else name
         return Choice(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import limits
 from ...arrays import Array
-from ...errors import InputError, Warnings
+from ...errors import Concern, InputError, Warnings
 from ...radio.antenna import CUT_ANGLES_DEG, Pattern
 from ..text import decode, read_bytes
 
@@ -118,8 +118,9 @@ def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
     elif cuts.has_back:
         if _starts_at_zenith(horizontal_db, vertical):
             warnings.add(
+                Concern.GUESSED,
                 f"{entry.files[0].name}: the vertical cut peaks at 90°, so it is taken to start at the zenith, not at "
-                "the horizon. If the antenna really points down, aim a level pattern with tilt_deg."
+                "the horizon. If the antenna really points down, aim a level pattern with tilt_deg.",
             )
             vertical = vertical - (90, 0)
         front_db, back_db = _round(vertical, depression_deg), _round(vertical, 180 - depression_deg)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, Warnings
+from ...errors import Concern, InputError, Warnings
 from .cuts import DIPOLE_DBI, LOWEST_DB, NUMBER, Cuts, Entry, leading_number, lines_of, number
 
 _CUTS = ("HORIZONTAL", "VERTICAL")
@@ -79,7 +79,8 @@ def _gain_dbi(path: Path, line: int, text: str, warnings: Warnings) -> float | N
     unit = (parts[1] or parts[3] or "").lower()
     if unit not in ("dbi", "dbd"):
         warnings.add(
-            f"{path.name}: line {line}: the gain has no unit, so it is taken as dBd. Add dBi if that is meant."
+            Concern.GUESSED,
+            f"{path.name}: line {line}: the gain has no unit, so it is taken as dBd. Add dBi if that is meant.",
         )
     return (leading_number(parts[2]) or 0) + (0 if unit == "dbi" else DIPOLE_DBI)
 

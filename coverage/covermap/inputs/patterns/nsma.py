@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, Warnings
+from ...errors import Concern, InputError, Warnings
 from .cuts import DIPOLE_DBI, LOWEST_DB, Cuts, Entry, checked_cut, checked_gain, leading_number, lines_of, number
 
 
@@ -50,7 +50,8 @@ def _read(path: Path, keys: Mapping[str, str], cuts: list[_Cut], warnings: Warni
                 f"{path}: says that its values are relative (DBR), but they rise to {highest:g}. Correct GUNITS."
             )
         warnings.add(
-            f"{path.name}: says that its values are relative, but they rise to its gain, so they are read as gains."
+            Concern.GUESSED,
+            f"{path.name}: says that its values are relative, but they rise to its gain, so they are read as gains.",
         )
         unit = gain_unit
     peak = 0.0

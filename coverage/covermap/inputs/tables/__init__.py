@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, Place, Warnings, some_of
+from ...errors import Concern, InputError, Place, Warnings, check_behind, some_of
 from ..columns import POWERS
 from ..settings import Settings
 from . import layouts, positions, values
@@ -69,7 +69,8 @@ class _RowReader:
                     raise ValueError("gives its power twice. Keep one of the power columns")
                 found[name] = seen[cell]
             except ValueError as error:
-                self.table.fault(place, f"{reading.header} = {str(cell)[:60]!r} {error}")
+                shown = str(cell)[:60]
+                self.table.fault(place, f"{reading.header} = {shown!r} {error}", (name, check_behind(error)), shown)
                 found[name] = None
         return Record(place, found, {name: row[at] for at, name in self.others if row[at] != ""})
 
@@ -91,7 +92,10 @@ def _read_rows(raw: RawTable, reader: _RowReader, table: Table, warnings: Warnin
                 table.fault(place, "is not a single point, or lies outside its CRS")
         table.records.append(record)
     if short:
-        warnings.add(f"{table.origin}: row(s) {some_of(short)} end early; their last columns are taken as empty.")
+        warnings.add(
+            Concern.GUESSED,
+            f"{table.origin}: row(s) {some_of(short)} end early; their last columns are taken as empty.",
+        )
 
 
 def _fill(table: Table, kind: Kind, defaults: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import limits
 from ...arrays import Array
-from ...errors import InputError, some_of
+from ...errors import Concern, InputError, some_of
 from ...geo.grid import WGS84, transformer
 from ..text import chunks_of, decode
 from .raw import RawTable, Request, clean, tabulated
@@ -122,7 +122,9 @@ def read_layer(path: Path, request: Request) -> RawTable:
     if not records:
         raise InputError(f"{request.origin}: holds no points. Add a point for each entry.")
     if outlines:
-        request.warnings.add(f"{request.origin}: only points are read, not the outlines or paths {some_of(outlines)}.")
+        request.warnings.add(
+            Concern.LEFT_OUT, f"{request.origin}: only points are read, not the outlines or paths {some_of(outlines)}."
+        )
     unused = {key for key in records[0] if all(clean(record.get(key)) == "" for record in records)}
     left_out = _KML_FIELDS if is_kml else unused if path.suffix.lower() == ".gpx" else ()
     return RawTable(*tabulated(records, request, left_out), "feature", points)

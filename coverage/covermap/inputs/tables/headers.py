@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...errors import InputError, Warnings, did_you_mean, some_of
+from ...errors import Concern, InputError, Warnings, did_you_mean, some_of
 from ..columns import ALL_COLUMNS, ALWAYS_CHECKED, POSITION, POWERS, Column
 from ..settings import Settings
 from . import values, wordings
@@ -144,8 +144,9 @@ class Chooser:
     def _put_aside(self, reading: Reading, reason: str) -> None:
         self.notes[reading.at] = KEPT
         self.warnings.add(
+            Concern.LEFT_OUT,
             f"{self.origin}: the column {reading.header!r} looks like {reading.column.name}, but {reason}, so it is "
-            f"only {KEPT}. Correct it, map it under [columns], or list it in tables.ignore_columns."
+            f"only {KEPT}. Correct it, map it under [columns], or list it in tables.ignore_columns.",
         )
 
     def _is_needed(self, reading: Reading, found: Sequence[Reading]) -> bool:
@@ -194,8 +195,9 @@ class Chooser:
             if (rest and units & reading.column.units.keys()) or rest == own:
                 cure = "Take the unit out of that header" if reading.unit else f"Use {', '.join(reading.column.units)}"
                 self.warnings.add(
+                    Concern.LEFT_OUT,
                     f"{self.origin}: the column {header!r} holds {some_of(sorted(set(map(str, cells))))}, and is not "
-                    f"used as the unit of {reading.header!r}. {cure}, or list it in tables.ignore_columns."
+                    f"used as the unit of {reading.header!r}. {cure}, or list it in tables.ignore_columns.",
                 )
         return reading
 
@@ -248,8 +250,9 @@ class Chooser:
             return reading
         is_mega = reading.column.name in POWERS[1:] and max(_numbers(self.raw.cells(reading.at)), default=9) <= 5
         self.warnings.add(
+            Concern.GUESSED,
             f"{self.origin}: the column {reading.header!r} is read as {'megawatts' if is_mega else 'milliwatts'}. "
-            "Write mW or megawatts in its header, to leave no doubt."
+            "Write mW or megawatts in its header, to leave no doubt.",
         )
         return reading._replace(unit="megawatt") if is_mega else reading
 
@@ -264,7 +267,7 @@ class Chooser:
             doubt = f"is in {stated} by its header, and is read as {reading.unit}"
         else:
             return
-        self.warnings.add(f"{self.origin}: [columns] takes {header!r} for {name}, but it {doubt}.")
+        self.warnings.add(Concern.GUESSED, f"{self.origin}: [columns] takes {header!r} for {name}, but it {doubt}.")
 
     def _doubt_position(self, readings: Sequence[Reading]) -> None:
         for reading in readings if self.meanings.kind.is_of_receivers else ():
@@ -272,8 +275,9 @@ class Chooser:
                 continue
             if others := [h for h in self.raw.header if "lat" in words_of(h) and not self.meanings(h)]:
                 self.warnings.add(
+                    Concern.GUESSED,
                     f"{self.origin}: the position is taken from {reading.header!r}, which may be the mast's. If "
-                    f"{others[0]!r} is the receiver's, map it and its longitude under [columns]."
+                    f"{others[0]!r} is the receiver's, map it and its longitude under [columns].",
                 )
 
     def choose(self) -> list[Reading]:
@@ -343,7 +347,8 @@ class Chooser:
                 is_ignored = header.lower() in self.meanings.ignored or len(header) > wordings.LONGEST_HEADER
                 if at < 300 and not is_ignored and (name := self._resembled(at, unread)):
                     self.warnings.add(
+                        Concern.LEFT_OUT,
                         f"{self.origin}: the column {header!r} is only {KEPT}. If it is {name}, rename it or map it "
-                        "under [columns]; if not, list it in tables.ignore_columns."
+                        "under [columns]; if not, list it in tables.ignore_columns.",
                     )
         return understood

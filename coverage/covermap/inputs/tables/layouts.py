@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ...errors import InputError, log, some_of
+from ...errors import Concern, InputError, log, some_of
 from .raw import RawTable, Request, Row
 from .wordings import joined, words_of
 
@@ -70,8 +70,9 @@ def with_split_position(raw: RawTable, request: Request) -> RawTable:
             rows.append((number, [*row[:width], *pair, *row[width:]]))
         if _LOCATOR.fullmatch(str(cells[0]).upper()) and len(cells[0]) == 6:
             request.warnings.add(
+                Concern.GUESSED,
                 f"{request.origin}: a locator of six characters is a square some 5 km wide, and its centre is used. "
-                "On hills, give latitude and longitude."
+                "On hills, give latitude and longitude.",
             )
         return replace(
             raw, header=[*raw.header, *(("northing", "easting") if is_projected else ("lat", "lon"))], rows=rows
@@ -109,9 +110,10 @@ def with_antennas(masts: RawTable, others: dict[str, RawTable], request: Request
     }
     if any(obstacles.values()):
         request.warnings.add(
+            Concern.GUESSED,
             f"{request.origin}: the antennas on {some_of(list(map(repr, sheets)))} are not read, since "
             f"{next(text for text, holds in obstacles.items() if holds)}. Mend that, or name the one sheet to read "
-            "as tables.sheet."
+            "as tables.sheet.",
         )
         return masts
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...errors import InputError, Warnings, some_of
+from ...errors import Concern, InputError, Warnings, some_of
 from ...geo.grid import WGS84, distance_m_between, transformer
 from ...geo.placement import parse_crs
 from ..columns import METRES, POSITION
@@ -31,7 +31,9 @@ def scaled(readings: list[Reading], raw: RawTable, origin: str, warnings: Warnin
         abs(float(c)) > 1e6 for c in cells
     ):
         return readings
-    warnings.add(f"{origin}: the positions are large whole numbers, so they are read as degrees times 10⁷.")
+    warnings.add(
+        Concern.GUESSED, f"{origin}: the positions are large whole numbers, so they are read as degrees times 10⁷."
+    )
     return [reading._replace(unit="e7") if reading in plain else reading for reading in readings]
 
 
@@ -52,7 +54,10 @@ def assemble(table: Table, readings: Sequence[Reading]) -> None:
                 row[axis] = math.copysign(abs(row[axis]) + minutes / 60 + seconds / 3600, row[axis])
             if typed and not letter:
                 table.fault(
-                    place, f"the hemisphere {typed!r} of {axis} must be {'N or S' if axis == 'lat' else 'E or W'}"
+                    place,
+                    f"the hemisphere {typed!r} of {axis} must be {'N or S' if axis == 'lat' else 'E or W'}",
+                    axis,
+                    typed,
                 )
             elif not letter and stated in ("S", "W") and has_both_signs and row[axis] < 0:
                 table.fault(
@@ -88,9 +93,10 @@ def project(table: Table, readings: Sequence[Reading], crs_text: str | None, war
             table.fault(record.place, f"easting and northing are empty, or lie outside {crs_text}")
     if strays:
         warnings.add(
+            Concern.ODD_VALUE,
             f"{table.origin}: {some_of([record.place for record in strays])}: at {strays[0].values['lat']:.2f}°, "
             f"{strays[0].values['lon']:.2f}°, far outside the area of {crs_text}. Check tables.crs, and whether "
-            "easting and northing have changed places."
+            "easting and northing have changed places.",
         )
 
 
@@ -108,6 +114,7 @@ def compare_with_points(table: Table, raw: RawTable, meanings: Meanings, warning
                 apart.append(f"{raw.row_word} {number}")
     if apart:
         warnings.add(
+            Concern.ODD_VALUE,
             f"{table.origin}: {some_of(apart)}: the point lies over {APART_M:g} m from what its lat and lon columns "
-            "say. The geometry is used."
+            "say. The geometry is used.",
         )

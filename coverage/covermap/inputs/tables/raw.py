@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import limits
-from ...errors import InputError, Warnings, some_of
+from ...errors import Concern, InputError, Warnings, some_of
 from ..settings import Tables
 from .wordings import unit_name
 
@@ -169,7 +169,8 @@ def below_header(rows: Iterable[Row], request: Request, is_ragged: bool) -> RawT
             raise request.too_many_rows()
     if put_aside:
         request.warnings.add(
+            Concern.LEFT_OUT,
             f'{request.origin}: row(s) {some_of(put_aside)} start with "# ", so they are comments and are left out. '
-            "If that is part of a name, remove the space after it."
+            "If that is part of a name, remove the space after it.",
         )
     return RawTable(header, body, is_ragged=is_ragged)

@@ -1,10 +1,10 @@
 """A table once it is understood: a record for each row, and the faults found so far."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ...errors import InputError, Place, RowFault, Warnings, condensed, some_of
+from ...errors import Concern, InputError, Place, RowFault, Warnings, condensed, some_of
 from .raw import RawTable
 
 
@@ -32,9 +32,10 @@ class Table:
     faults: dict[Place, list[str]] = field(default_factory=dict)  # by place
     raw: RawTable | None = None
 
-    def fault(self, place: Place, message: str) -> None:
+    def fault(self, place: Place, message: str, kind: Hashable = None, cell: str | None = None) -> None:
+        """A message that differs from row to row needs a `kind`, so that many such rows are named once."""
         ending = "" if message.endswith((".", "?")) else "."
-        self.faults.setdefault(place, []).append(RowFault(self.origin, place, message + ending))
+        self.faults.setdefault(place, []).append(RowFault(self.origin, place, message + ending, kind or message, cell))
 
     def sound(self) -> Iterator[Record]:
         return (record for record in self.records if record.place not in self.faults)
@@ -47,5 +48,5 @@ class Table:
             raise InputError(faults)
         if faults:
             kinds = [fault.rstrip(".") for fault in condensed(faults)]
-            warnings.add(f"{len(places):,} bad row(s) skipped: {some_of(kinds, 10)}.")
+            warnings.add(Concern.LEFT_OUT, f"{len(places):,} bad row(s) skipped: {some_of(kinds, 10)}.")
         return faults

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...errors import Warnings, some_of
+from ...errors import Concern, Warnings, some_of
 from .headers import Reading
 from .raw import RawTable
 
@@ -68,5 +68,5 @@ def without_totals(raw: RawTable, readings: Sequence[Reading], origin: str, warn
     if not totals:
         return raw
     named = [f"{raw.row_word} {number}" + f" ({label[:30]})" * bool(label) for number, label in totals.items()]
-    warnings.add(f"{origin}: {some_of(named)}: a row of totals, so it is left out.")
+    warnings.add(Concern.LEFT_OUT, f"{origin}: {some_of(named)}: a row of totals, so it is left out.")
     return replace(raw, rows=[row for row in raw.rows if row[0] not in totals])

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 from ...arrays import Array
-from ...errors import Warnings
+from ...errors import Concern, Warnings
 from ...geo.landcover import NO_CODE
 from ...inputs.settings import Propagation
 from ...study.budget import floored_db
@@ -121,7 +121,10 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -
     has_slope = high_km / low_km >= 1.5
     if high_km / low_km < 3:
         outcome = "the slope is uncertain" if has_slope else "the slope is left as it was"
-        warnings.add(f"The readings span too little distance, mostly {low_km:.2f} to {high_km:.2f} km, so {outcome}.")
+        warnings.add(
+            Concern.CALIBRATION,
+            f"The readings span too little distance, mostly {low_km:.2f} to {high_km:.2f} km, so {outcome}.",
+        )
     has_weight = (places.diffraction_db > 3).sum() >= FEWEST_FOR_A_TERM and places.diffraction_db.std() >= 2
     codes, counts = np.unique(places.code[places.code != NO_CODE], return_counts=True)
     # The commonest class keeps its loss; otherwise the offset could not be told from them.
@@ -135,7 +138,8 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -
     if has_weight and not 0 <= fit.values[WEIGHT] <= LARGEST_WEIGHT:
         weight = float(np.clip(fit.values[WEIGHT], 0, LARGEST_WEIGHT))
         warnings.add(
-            f"The fitted diffraction weight, {fit.values[WEIGHT]:.2f}, is unphysical, so it is held at {weight:g}."
+            Concern.CALIBRATION,
+            f"The fitted diffraction weight, {fit.values[WEIGHT]:.2f}, is unphysical, so it is held at {weight:g}.",
         )
         fit.values[WEIGHT], fit.is_free[WEIGHT] = weight, False
         fit = fit.refitted(places)
@@ -143,14 +147,17 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -
     is_unphysical = has_slope and not 2 <= exponent <= 6
     if is_unphysical:
         warnings.add(
+            Concern.CALIBRATION,
             f"The fitted exponent, {exponent:.2f}, is unphysical: "
             f"{'flatter than free space' if exponent < 2 else 'steeper than 6'}. "
             f"It is applied only from {near_km:.2f} to {far_km:.2f} km, where it was measured; beyond, "
-            "the model's own slope resumes."
+            "the model's own slope resumes.",
         )
     if abs(fit.values[OFFSET]) > 20:
         warnings.add(
-            f"The offset of {fit.values[OFFSET]:+.1f} dB is large. Check the powers, gains and environment of the plan."
+            Concern.CALIBRATION,
+            f"The offset of {fit.values[OFFSET]:+.1f} dB is large. Check the powers, "
+            "gains and environment of the plan.",
         )
     if has_slope and (is_unphysical or fit.values[SLOPE] < 0 or high_km / low_km < 3):
         return replace(fit, span_km=(near_km, far_km))

@@ -11,7 +11,7 @@ from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import Any
 
-from ...errors import CovermapError, InputError, explain, log
+from ...errors import Concern, CovermapError, InputError, explain, log, warn
 from ...export.publish import locked, read_manifest, write_json, written_aside
 from ...inputs.plan import load_plan
 from ...progress import Stopwatch
@@ -58,7 +58,7 @@ def _run_plan(path: Path, home: Path, overrides: Mapping[str, Any], options: Opt
     try:
         nights.prune(folder, keep)
     except OSError as error:
-        log.warning("An old result could not be removed, and will be tried again next time: %s", error)
+        warn(Concern.MACHINE, f"An old result could not be removed, and will be tried again next time: {error}")
     for missed in summary["missed_targets"]:
         log.error("%s: %s", plan.name, missed)
     figures: dict[str, float] = {

@@ -11,7 +11,7 @@ import shapely
 import tomlkit
 
 from ...engine import Engine, Options
-from ...errors import InputError, some_of
+from ...errors import Concern, InputError, some_of
 from ...export.geopackage import GeoPackage
 from ...export.page import write_page
 from ...export.publish import publishing
@@ -141,8 +141,9 @@ def calibrate(
         has_environments = plan.cover_classes or any(sector.environment for sector in plan.sectors)
         if has_environments and taken.loss_model == "none" and not MODELS[taken.model].reads_environment:
             study.warnings.add(
+                Concern.CALIBRATION,
                 f"The tuned plan takes {taken.model}, which knows no environments, so it holds only for surroundings "
-                'like those driven. To keep them, calibrate with propagation.model = "hata" or "cost231".'
+                'like those driven. To keep them, calibrate with propagation.model = "hata" or "cost231".',
             )
     apart_db = offsets_apart_db(study, readings) if taken else apart_db
     readings = evened(plan, readings, apart_db)
@@ -152,19 +153,24 @@ def calibrate(
     found["model_choice"] = {"taken": taken and taken.label, "cv_rmse_far_db": choice.held_out_db}
     if found["wild_points"]:
         study.warnings.add(
-            f"{found['wild_points']:,} wild reading(s) do not steer the fit or σ, but count in the errors."
+            Concern.CALIBRATION,
+            f"{found['wild_points']:,} wild reading(s) do not steer the fit or σ, but count in the errors.",
         )
     if (radius_km := max(sector.radius_km for sector in plan.sectors)) > 2 * found["distance_km"][1]:
         study.warnings.add(
+            Concern.CALIBRATION,
             f"The readings end at {found['distance_km'][1]:.2f} km; the map beyond, out to {radius_km:g} km, "
-            "is unchecked."
+            "is unchecked.",
         )
     if dropped := sorted(plan.corrections.keys() - tuning.corrections.keys()):
         study.warnings.add(
-            f"The earlier local correction of {some_of(dropped)} belongs to another fit, and is not carried over."
+            Concern.CALIBRATION,
+            f"The earlier local correction of {some_of(dropped)} belongs to another fit, and is not carried over.",
         )
     if study.scene.has_sigma:
-        study.warnings.add("Land-cover classes with their own sigma_db keep it; the fitted σ holds elsewhere.")
+        study.warnings.add(
+            Concern.CALIBRATION, "Land-cover classes with their own sigma_db keep it; the fitted σ holds elsewhere."
+        )
     found |= {
         "left_out": left_out,
         "tuned": {k: v for k, v in keys.items() if v is not None}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from ...errors import Warnings, some_of
+from ...errors import Concern, Warnings, some_of
 from ...geo.grid import distance_m_between
 from ...inputs.channels import carrier_of, technology_in
 from ...inputs.sectors import Sector
@@ -47,8 +47,9 @@ class Carriers:
         }
         if not self.by_pci and len(unnamed) > len(sectors):
             warnings.add(
+                Concern.GUESSED,
                 f"{origin} has the PCIs {some_of(sorted(unnamed))}, and all are taken for the plan's sectors. Give the "
-                "site table a pci column, so that other cells are left out."
+                "site table a pci column, so that other cells are left out.",
             )
 
     def _may_be(self, sector: Sector, row: Row) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...errors import Warnings, some_of
+from ...errors import Concern, Warnings, some_of
 from ...inputs.columns import DRIVE_COLUMNS
 from ...inputs.sectors import Sector
 from ...inputs.tables.wordings import understand
@@ -83,7 +83,9 @@ def match(logged: Iterable[Logged], sectors: Sequence[Sector], origin: str, warn
     knows_nodes = any(names.site(cell.node) for cell in cells)
     if only_site and not knows_nodes and len(nodes := sorted({cell.node for cell in cells if cell.node})) > 1:
         warnings.add(
-            f"{origin} has the nodes {some_of(nodes)}, and all are taken for {only_site}. Name the site after its node."
+            Concern.GUESSED,
+            f"{origin} has the nodes {some_of(nodes)}, and all are taken for {only_site}. "
+            "Name the site after its node.",
         )
 
     found, unmatched = dict[Logged, Served](), defaultdict[str, list[Logged]](list)
@@ -108,6 +110,8 @@ def match(logged: Iterable[Logged], sectors: Sequence[Sector], origin: str, warn
         elif len(own) > 1 or site in heard:
             continue
         which = "its one sector" if len(own) == 1 else "its strongest sector at each place"
-        warnings.add(f"{origin} names sectors that {site} lacks in the plan; {which} is used for them.")
+        warnings.add(
+            Concern.GUESSED, f"{origin} names sectors that {site} lacks in the plan; {which} is used for them."
+        )
         found |= dict.fromkeys(others, Served(site, None))
     return found

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, Warnings, some_of
+from ...errors import Concern, InputError, Warnings, some_of
 from ...geo.grid import distance_m_between
 from ...inputs.columns import DRIVE_COLUMNS, POSITION
 from ...inputs.plan import Plan
-from ...inputs.tables import Kind, Record, Table, read_table, values
+from ...inputs.tables import Kind, Record, Table, origin_of, read_table, values
 from ...inputs.tables.wordings import Meaning, understand, words_of
 from .carriers import Carriers
 from .cells import Logged, Served, match
@@ -70,10 +70,6 @@ def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
     return stuck
 
 
-def origin_of(drive: Any) -> str:
-    return str(drive) if isinstance(drive, Path) else "the drive test"
-
-
 def _other_end(record: Record) -> tuple[float, float] | None:
     """The longitude and latitude of a range test's sender."""
     found = {}
@@ -107,8 +103,9 @@ def _turn_round(table: Table, plan: Plan, warnings: Warnings) -> None:
                 row.pop(key, None)
             row.update(site=site, lon=sender[0], lat=sender[1])
             warnings.add(
+                Concern.GUESSED,
                 f"In {table.origin} the site listens and the sender moves. The sender is taken to have the power of "
-                "the site's transmitter, and the antenna of the plan's receiver; set those to the test's."
+                "the site's transmitter, and the antenna of the plan's receiver; set those to the test's.",
             )
 
 
@@ -126,7 +123,7 @@ def _level(row: dict[str, Any], is_rssi: bool, is_cellular: bool) -> tuple[float
 
 
 def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
-    origin = origin_of(drive)
+    origin = origin_of(drive, "the drive test")
     table = read_table(drive, origin, KIND, plan.settings, warnings, None, plan.origin)
     for place, row, _ in table.records:
         if "path_loss_db" in row and not row.keys().isdisjoint(_LEVELS):

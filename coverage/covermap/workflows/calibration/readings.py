@@ -10,17 +10,18 @@ import numpy as np
 from ... import progress
 from ...arrays import Array
 from ...engine import Engine, Terms
-from ...errors import InputError
+from ...errors import Concern, InputError
 from ...geo.grid import distance_m_between
 from ...geo.landcover import NO_CODE
 from ...inputs.channels import subcarriers_db
 from ...inputs.sectors import Sector
+from ...inputs.tables import origin_of
 from ...planning.calibration.candidates import Candidate
 from ...planning.calibration.readings import FEWEST_READINGS, Readings
 from ...radio.models import MODELS
 from ...study.masts import Mast
 from ...study.study import Study
-from .log import origin_of, read_log
+from .log import read_log
 
 
 def _floor_dbm(levels_dbm: Array) -> float:
@@ -39,9 +40,10 @@ def _carrier_dbm(study: Study, sector: Sector, given: Array) -> Array:
         share_db = subcarriers_db(sector.technology, sector.frequency_mhz, sector.bandwidth_mhz)
     if share_db is None and given["is_rsrp"].any():
         study.warnings.add(
+            Concern.CALIBRATION,
             "The readings are RSRP, the power of one subcarrier, but some sectors state no LTE or NR bandwidth_mhz, so "
             "they are fitted as they are. If the plan's power is the whole carrier's, about 28 dB will pass for loss: "
-            "add bandwidth_mhz."
+            "add bandwidth_mhz.",
         )
     return np.asarray(given["level_dbm"] + given["is_rsrp"] * (share_db or 0.0))
 
@@ -135,11 +137,12 @@ def read_drive(
     }
     for reason, text in reasons.items():
         if left_out.get(reason):
-            study.warnings.add(f"{left_out[reason]:,} reading(s) are left out: they {text}.")
+            study.warnings.add(Concern.LEFT_OUT, f"{left_out[reason]:,} reading(s) are left out: they {text}.")
     if (count := sum(map(len, parts))) < FEWEST_READINGS:
         causes = "".join(f" {left_out[key]:,} {text}." for key, text in reasons.items() if left_out.get(key))
         raise InputError(
-            f"{origin_of(drive)}: has {count} usable reading(s), and a fit needs at least {FEWEST_READINGS}; "
+            f"{origin_of(drive, 'the drive test')}: has {count} usable reading(s), "
+            f"and a fit needs at least {FEWEST_READINGS}; "
             f"{sum(left_out.values())} were left out.{causes} Add readings, or check their positions and radius_km."
         )
     readings = Readings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Readings)))

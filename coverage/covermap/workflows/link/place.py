@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array, Numbers
 from ...engine import Engine, Terms
 from ...engine.exact.paths import profile_of
-from ...errors import InputError, Warnings, option, printable
+from ...errors import Concern, InputError, Warnings, option, printable
 from ...geo.grid import distance_m_between, travel
 from ...inputs.sectors import Sector
 from ...inputs.settings import Settings
@@ -113,7 +113,7 @@ def against(need: Need, signal_dbm: Array) -> dict[str, Numbers]:
     }
 
 
-def _quality(engine: Engine, sector: Sector, lat: float, lon: float, notes: list[str]) -> dict[str, Any]:
+def _quality(engine: Engine, sector: Sector, lat: float, lon: float, warnings: Warnings) -> dict[str, Any]:
     """On this sector's own carrier, if it serves the place."""
     plan = engine.study.plan
     if sector.relay or not (outputs := quality_layers(plan, plan.is_cellular) or ["sinr"] * bool(sector.cellular)):
@@ -121,7 +121,7 @@ def _quality(engine: Engine, sector: Sector, lat: float, lon: float, notes: list
     try:
         columns = quality_columns(plan, engine.quality_at(sector, lon, lat, outputs))
     except InputError as error:
-        notes.append(f"There is no SINR, since an interferer's path cannot be worked out. {error}")
+        warnings.add(Concern.TERRAIN, f"There is no SINR, since an interferer's path cannot be worked out. {error}")
         return {}
     return {
         key: None if cell == "" or cell != cell else cell for key, values in columns.items() for cell in values.tolist()
@@ -130,30 +130,33 @@ def _quality(engine: Engine, sector: Sector, lat: float, lon: float, notes: list
 
 def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
     plan, grid = engine.study.plan, engine.study.grid
-    sector, settings, notes = plan.sector(name), plan.settings, []
+    sector, settings = plan.sector(name), plan.settings
     distance_m = reach_out(engine, sector, lat, lon)
+    warnings = Warnings(engine.study.warnings)
     if distance_m > 1000 * sector.radius_km:
-        notes.append(
-            f"The point is beyond the {sector.radius_km:g} km radius of {sector.name}, where the map shows none of it."
+        warnings.add(
+            Concern.REACH,
+            f"The point is beyond the {sector.radius_km:g} km radius of {sector.name}, where the map shows none of it.",
         )
     (mast,) = place(grid, [(1, sector)], {} if sector.relay else plan.corrections)
     if sector.relay:
         mast = engine.connect([mast])[0].mast
-        notes.append(f"{sector.name} is a relay: this is the link from it to the handset, without its donor link.")
+        warnings.add(
+            Concern.RELAY, f"{sector.name} is a relay: this is the link from it to the handset, without its donor link."
+        )
     handset = engine.handsets([mast], *grid.from_crs(np.array([lon]), np.array([lat])))
     if receivers.is_buried(settings, handset.ground_m)[0]:
         raise InputError(
             f"The ground at {lat:g}, {lon:g} is at {handset.ground_m[0]:.0f} m, above receiver.height_amsl_m."
         )
 
-    (found,), warnings = engine.paths(mast, handset), Warnings(engine.study.warnings)
+    (found,) = engine.paths(mast, handset)
     profiles, terrain = profile_of(found.walks), engine.study.scene.terrain
-    notes += doubts.path_doubts(settings, mast.first, distance_m, profiles.ground_m, float(found.signal_dbm[0]))
+    for doubt in doubts.path_doubts(settings, mast.first, distance_m, profiles.ground_m, float(found.signal_dbm[0])):
+        warnings.add(Concern.VALIDITY, doubt)
     if terrain and terrain.may_be_sea_floor(profiles.ground_m[:, 0], np.array(lon), np.array(lat)).mean() > 0.005:
-        notes.append(f"Part of the path {doubts.SEA_FLOOR_DOUBT}")
-    quality = _quality(engine, sector, lat, lon, notes) if distance_m <= 1000 * sector.radius_km else {}
-    for note in notes:
-        warnings.add(note)
+        warnings.add(Concern.TERRAIN, f"Part of the path {doubts.SEA_FLOOR_DOUBT}")
+    quality = _quality(engine, sector, lat, lon, warnings) if distance_m <= 1000 * sector.radius_km else {}
     cover = None if handset.environment is None else (*ENVIRONMENTS, None)[int(handset.environment[0])]
     terms = {
         "sector": sector.name,

@@ -5,7 +5,7 @@ import numpy as np
 from ...engine import Engine
 from ...engine.exact.hops import End
 from ...engine.exact.paths import profile_of
-from ...errors import InputError, Warnings
+from ...errors import Concern, InputError, Warnings
 from ...inputs.sectors import Sector
 from ...study import budget, doubts
 from ...study.masts import place
@@ -31,9 +31,12 @@ def trace_hop(engine: Engine, name: str, to_name: str) -> Link:
     walks = hopper.as_sent(0, 1).walks
     carrier, profiles = walks.mast.first, profile_of(walks)
     if not hop.shares_band[0]:
-        warnings.add(f"{far.name} is at {far.frequency_mhz:g} MHz, in another band, so it would not hear this.")
+        warnings.add(
+            Concern.ODD_VALUE,
+            f"{far.name} is at {far.frequency_mhz:g} MHz, in another band, so it would not hear this.",
+        )
     if doubt := doubts.absorption_doubt(sector, float(hop.distance_m[0]) / 1000):
-        warnings.add(doubt)
+        warnings.add(Concern.VALIDITY, doubt)
     is_whole = budget.profile_model(plan.settings, carrier)
     numbers = {
         "distance_m": hop.distance_m,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...errors import option, refuse
 from ...inputs.plan import Plan, StrPath, as_plan, as_source
+from ...limits import DEFAULTS, check_options
 from ...planning.aims import Limits
 from ..run import Options
 from .antennas import aim_antennas
@@ -43,16 +44,16 @@ def optimise_antennas(
     plan: Plan | StrPath,
     out: StrPath | None = None,
     *,
-    vary: str | Collection[str] = "tilt,azimuth",
-    min_tilt_deg: float = 0.0,
-    max_tilt_deg: float = 12.0,
-    max_turn_deg: float = 30.0,
-    max_power_change_db: float = 3.0,
+    vary: str | Collection[str] = DEFAULTS["vary"],
+    min_tilt_deg: float = DEFAULTS["min_tilt_deg"],
+    max_tilt_deg: float = DEFAULTS["max_tilt_deg"],
+    max_turn_deg: float = DEFAULTS["max_turn_deg"],
+    max_power_change_db: float = DEFAULTS["max_power_change_db"],
     max_changes: int | None = None,
-    min_gain_percent: float = 0.5,
+    min_gain_percent: float = DEFAULTS["min_gain_percent"],
     people: bool = False,
-    sinr_db: float = 0.0,
-    seed: int = 0,
+    sinr_db: float = DEFAULTS["sinr_db"],
+    seed: int = DEFAULTS["seed"],
     backend: str = "auto",
     threads: int | None = None,
     memory_mb: float | None = None,
@@ -60,12 +61,7 @@ def optimise_antennas(
     """Aims the antennas for the most good area, or people, without losing covered area."""
     kinds = vary.replace(",", " ").lower().split() if isinstance(vary, str) else list(vary)
     limits = Limits(kinds, min_tilt_deg, max_tilt_deg, max_turn_deg, max_power_change_db)
-    refuse(
-        {
-            f"{option('max_changes')} must be at least 1.": max_changes is not None and max_changes < 1,
-            f"{option('min_gain_percent')} must be from 0 to 100.": not 0 <= min_gain_percent <= 100,
-        }
-    )
+    check_options(max_changes=max_changes, min_gain_percent=min_gain_percent)
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people) as job:
         return aim_antennas(job, limits, max_changes, min_gain_percent, people)
 
@@ -80,8 +76,8 @@ def optimise_sites(
     like: str | None = None,
     tries: int | None = None,
     people: bool = False,
-    sinr_db: float = 0.0,
-    seed: int = 0,
+    sinr_db: float = DEFAULTS["sinr_db"],
+    seed: int = DEFAULTS["seed"],
     backend: str = "auto",
     threads: int | None = None,
     memory_mb: float | None = None,
@@ -90,9 +86,6 @@ def optimise_sites(
     refuse(
         {
             f"Give one of {option('add')} and {option('target_percent')}.": (add is None) == (target_percent is None),
-            f"{option('add')} and {option('tries')} must be at least 1.": any(
-                n is not None and n < 1 for n in (add, tries)
-            ),
             f"{option('target_percent')} must be above 0, and at most 100.": target_percent is not None
             and not 0 < target_percent <= 100,
             f"Every candidate is swept, so {option('tries')} has no effect with {option('candidates')}.": candidates
@@ -100,6 +93,7 @@ def optimise_sites(
             and tries,
         }
     )
+    check_options(add=add, tries=tries)
     files = [] if candidates is None else [as_source(candidates)]
     wish = Wish(add, target_percent, next(iter(files), None), like, tries or max(300, 5 * (add or 0)), people)
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people, *files) as job:
@@ -114,8 +108,8 @@ def optimise_channels(
     offer: str | Collection[int] = (),
     people: bool = False,
     allow_worse: bool = False,
-    sinr_db: float = 0.0,
-    seed: int = 0,
+    sinr_db: float = DEFAULTS["sinr_db"],
+    seed: int = DEFAULTS["seed"],
     backend: str = "auto",
     threads: int | None = None,
     memory_mb: float | None = None,
@@ -137,8 +131,8 @@ def optimise_pci(
     reserve: str | Collection[int] = (),
     max_changes: int | None = None,
     renumber: bool = False,
-    sinr_db: float = 0.0,
-    seed: int = 0,
+    sinr_db: float = DEFAULTS["sinr_db"],
+    seed: int = DEFAULTS["seed"],
     backend: str = "auto",
     threads: int | None = None,
     memory_mb: float | None = None,

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from ...errors import CancelledError, InputError, some_of
+from ...errors import CancelledError, Concern, InputError, some_of
 from ...planning.aims import TODAY, Aims, Limits
 from ...planning.descent import PRICES, Descent, search, settle
 from .job import Job, Proposal
@@ -53,7 +53,9 @@ def _aims(job: Job, limits: Limits) -> dict[int, Aims]:
         if not own.tilted[0].antenna.pattern and not own.tilted[0].antenna.vertical_weight
     ]
     if "tilt" in limits.vary and untilted:
-        job.warnings.add(f"{some_of(untilted)}: no vertical_beamwidth_deg or pattern file, so the tilt stays.")
+        job.warnings.add(
+            Concern.SEARCH, f"{some_of(untilted)}: no vertical_beamwidth_deg or pattern file, so the tilt stays."
+        )
     return aims
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import CancelledError, InputError, option, some_of
+from ...errors import CancelledError, Concern, InputError, option, some_of
 from ...inputs.channels import carrier_of
 from ...inputs.columns import CHANNEL_NUMBERS
 from ...inputs.sectors import Sector
@@ -129,9 +129,14 @@ def choose_channels(job: Job, count: int, offered: list[str], people: bool, allo
     if unused := [
         number for number in offered if count >= len(offered) and not any(number in labels for _, labels in bands)
     ]:
-        job.warnings.add(f"{option('offer')} {some_of(unused)}: no channel of any band that the plan has, so not used.")
+        job.warnings.add(
+            Concern.SEARCH,
+            f"{option('offer')} {some_of(unused)}: no channel of any band that the plan has, so not used.",
+        )
     if len(bands) > 1:
-        job.warnings.add(f"The plan has {len(bands)} bands, and each gets up to {count} channel(s) of its own.")
+        job.warnings.add(
+            Concern.SEARCH, f"The plan has {len(bands)} bands, and each gets up to {count} channel(s) of its own."
+        )
     try:
         proposal = _proposal(job, job.signals(people), bands, unit)
     except CancelledError:
@@ -139,8 +144,9 @@ def choose_channels(job: Job, count: int, offered: list[str], people: bool, allo
     after = job.prove(proposal) if proposal.edits else job.before
     if after.figures[goal] < job.before.figures[goal] and not allow_worse:
         job.warnings.add(
+            Concern.SEARCH,
             f"The best plan found with {count} channel(s) makes {after.figures['good_percent']:.1f} % of the area "
-            f"good, which is worse than today's, so today's is kept. To have it anyway, use {option('allow_worse')}."
+            f"good, which is worse than today's, so today's is kept. To have it anyway, use {option('allow_worse')}.",
         )
         proposal, after = Proposal(), job.before
     columns = {"site": "Site", "sector": "Sector", f"gain_{unit}": f"Good in its cell, {'people' if people else 'km²'}"}

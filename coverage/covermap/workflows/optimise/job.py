@@ -13,7 +13,7 @@ import numpy as np
 from ... import progress
 from ...engine import Engine
 from ...engine.couplings import lattice_within
-from ...errors import InputError, Warnings, log, option, quietly, refuse, some_of
+from ...errors import Concern, InputError, Warnings, log, option, quietly, refuse, some_of
 from ...export.page import write_page
 from ...export.publish import Publication, publishing
 from ...export.tables import write_csv
@@ -93,8 +93,9 @@ class Job(Effort):
         cells = np.median([(mast.frame.reach & lattice.window).cells for mast in study.masts for _ in mast.sectors])
         if lattice.stride > 1 and 0.785 * cells / lattice.stride**2 < FEWEST_POINTS:
             self.warnings.add(
+                Concern.SEARCH,
                 f"The search looks at only one cell in {lattice.stride**2:,}, so it may find little. Raise "
-                f"{option('memory_mb')}, or take a part of the network at a time with area.bounds."
+                f"{option('memory_mb')}, or take a part of the network at a time with area.bounds.",
             )
         couplings = self.engine.couplings(lattice, people)
         return Signals(couplings.by_carrier() if self.by_carrier else couplings, self.plan.settings, self.sinr_db)
@@ -122,8 +123,9 @@ class Job(Effort):
         folder, before = self.publication.staging, self.before
         if cut_off := sorted(before.donors.keys() - after.donors.keys()):
             self.warnings.add(
+                Concern.SEARCH,
                 f"The new plan cuts off the relay(s) {some_of(cut_off)}, whose ground the search does not count. Set "
-                f"locked = yes for {some_of(sorted({before.donors[name] for name in cut_off}))}, and search again."
+                f"locked = yes for {some_of(sorted({before.donors[name] for name in cut_off}))}, and search again.",
             )
         found = {
             "name": self.plan.name,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, option, some_of
+from ...errors import Concern, InputError, option, some_of
 from ...figures.identities import Neighbours, carrier_of, conflicts_of
 from ...inputs.sectors import Sector
 from ...planning.identities import SAME_SITE_KM2, Around, fewest_ends, identities
@@ -82,7 +82,7 @@ def choose_identities(job: Job, reserved: Collection[int], most: int | None, ren
         raise InputError(f"{job.plan.origin} has no LTE or NR sector. Give technology, earfcn or nr_arfcn.")
     cellular = [index for indexes in carriers.values() for index in indexes]
     if bare := [sectors[index].name for index in cellular if job.is_locked[index] and sectors[index].pci is None]:
-        job.warnings.add(f"{some_of(bare)}: locked, and so left without a PCI.")
+        job.warnings.add(Concern.SEARCH, f"{some_of(bare)}: locked, and so left without a PCI.")
     neighbours, pcis = job.before.neighbours, dict[int, int]()
     around: Around = defaultdict(dict)
     for (first, second), km2 in neighbours.items():
@@ -108,7 +108,7 @@ def choose_identities(job: Job, reserved: Collection[int], most: int | None, ren
         cure = "between rows that are locked or outside the area. Unlock one of each pair, or widen the area"
         if most and most < len(needed):
             cure = f"since {len(needed)} sectors must change. Raise {option('max_changes')}"
-        job.warnings.add(f"Collisions or confusions remain {cure}.")
+        job.warnings.add(Concern.SEARCH, f"Collisions or confusions remain {cure}.")
     return job.finish(
         "identities", proposal, after, {"site": "Site", "sector": "Sector", "old_pci": "PCI was", "pci": "PCI"}
     )

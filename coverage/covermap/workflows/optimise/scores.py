@@ -1,5 +1,6 @@
 """How good a plan is, by an ordinary run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,7 +36,7 @@ class Score:
     figures: dict[str, Any]
     store: Store  # `state`, and `hillshade` if there is terrain
     neighbours: Neighbours
-    warnings: list[str]
+    warnings: Sequence[str]
     credits: list[str]
     donors: dict[str, str]  # of the relays that work
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...engine import Engine, Options
-from ...errors import log, option, refuse
+from ...errors import Concern, Warnings, option, refuse, warn
 from ...export.tables import write_rows
 from ...inputs.plan import Plan
 from ...study.study import prepare
@@ -34,7 +34,7 @@ class Request:
 class Proposal(NamedTuple):
     relays: list[dict[str, Any]]
     sites: list[dict[str, Any]]  # with a ring: how many relays would make each site's unbroken
-    warnings: list[str]
+    warnings: Warnings
 
 
 def _check(plan: Plan, out: Path | None, request: Request) -> None:
@@ -68,9 +68,10 @@ def propose_relays(
     """Writes the table, unless no relay helps."""
     _check(plan, out, request)
     if plan.relays and not request.keep:
-        log.warning(
-            f"The proposal takes the place of the plan's %d relay(s). Use {option('keep')} to add to them.",
-            len(plan.relays),
+        warn(
+            Concern.RELAY,
+            f"The proposal takes the place of the plan's {len(plan.relays)} relay(s). "
+            f"Use {option('keep')} to add to them.",
         )
         plan = replace(plan, relays=[])
     study = prepare(plan)
@@ -83,8 +84,9 @@ def propose_relays(
         if not rows:
             short = f"the best falls {-margin_db:.1f} dB short" if row else "their radii share no ground"
             study.warnings.add(
+                Concern.RELAY,
                 f"No one relay joins {' and '.join(request.between)}: {short}. "
-                f"Raise {'it, or its power' if row else 'radius_km'}."
+                f"Raise {'it, or its power' if row else 'radius_km'}.",
             )
     elif request.ring:
         rows, sites = rings(engine, request.ring, request.level_dbm, request.out_to_km, design)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine import Engine
-from ...errors import option, some_of
+from ...errors import Concern, option, some_of
 from ...geo.grid import travel
 from ...inputs.sectors import Sector
 from ...radio.sums.capacity import unbroken_ring
@@ -47,7 +47,9 @@ def _ring_of(engine: Engine, masts: Sequence[Mast], count: int, level_dbm: float
     }
     for doubt, holds in doubts.items():
         if holds.any():
-            study.warnings.add(f"{site.site}, bearing(s) {some_of([f'{b:g}°' for b in bearings_deg[holds]])}: {doubt}.")
+            study.warnings.add(
+                Concern.RELAY, f"{site.site}, bearing(s) {some_of([f'{b:g}°' for b in bearings_deg[holds]])}: {doubt}."
+            )
     return [
         design.at(
             study.plan,
@@ -74,8 +76,9 @@ def rings(
         links = connect(engine, _ring_of(engine, masts, count, level_dbm, design))
         if failing := [link.mast.first.name for link in links if not link.works]:
             study.warnings.add(
+                Concern.RELAY,
                 f"The donor link of {some_of(failing)} falls short. "
-                f"Raise {option('level_dbm')} or {option('donor_gain_dbi')}."
+                f"Raise {option('level_dbm')} or {option('donor_gain_dbi')}.",
             )
         if links:
             rows += [proposed_row(link) for link in links]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine import Engine
-from ...errors import some_of
+from ...errors import Concern, some_of
 from ...geo.grid import Window
 from ...inputs.columns import CANDIDATE_COLUMNS
 from ...inputs.sectors import Sector
@@ -41,7 +41,9 @@ def _given(study: Study, source: Any, design: Design) -> list[Sector]:
         else:
             outside.append(where)
     if outside:
-        study.warnings.add(f"{origin}: {some_of(outside)}: outside the map or the boundary, so not tried.")
+        study.warnings.add(
+            Concern.SEARCH, f"{origin}: {some_of(outside)}: outside the map or the boundary, so not tried."
+        )
     return relays
 
 
@@ -91,16 +93,20 @@ def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str
         apart = spread_out(np.array([link.mast.frame[:2] for link in links]).T, tries, 1.5 * apart_cells)
         links = [links[at] for at in dict.fromkeys([*apart, *range(len(links))])][:tries]
     elif len(links) < len(relays):
-        study.warnings.add(f"{len(relays) - len(links)} of {len(relays)} candidate(s) have no sound donor link.")
+        study.warnings.add(
+            Concern.SEARCH, f"{len(relays) - len(links)} of {len(relays)} candidate(s) have no sound donor link."
+        )
 
     found = prospects(engine, [[link.mast] for link in links], study.grid.window, states_of, search.people, False)
     if found.lacking:
         study.warnings.add(
-            f"{len(found.lacking)} place(s) were left out because the terrain ends within a relay's radius of them."
+            Concern.SEARCH,
+            f"{len(found.lacking)} place(s) were left out because the terrain ends within a relay's radius of them.",
         )
     if found.lattice.stride > 1:
         study.warnings.add(
-            f"For lack of memory, the gains are from one cell in {found.lattice.stride**2}. Set area.bounds."
+            Concern.SEARCH,
+            f"For lack of memory, the gains are from one cell in {found.lattice.stride**2}. Set area.bounds.",
         )
     rows, taken = [], {sector.site for sector in (*study.plan.sectors, *study.plan.relays)}
     for at, gains in _chosen(study, found, search):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, log
+from ...errors import Concern, InputError, warn
 from ...radio.edges import knife_edge_db
 from ...radio.fading import normal_quantile
 from ...radio.path import field_over_level_db, free_space_db, wavelength_m
@@ -22,15 +22,19 @@ from .options import check_files, flag, numbers, one_of, together
 
 def _doubt_hop(hop: p530.Hop, occurrence_percent: float) -> None:
     if hop.frequency_ghz < 15 / hop.distance_km:
-        log.warning(f"On a path this short P.530 holds only from {15_000 / hop.distance_km:,.0f} MHz.")
+        warn(Concern.VALIDITY, f"On a path this short P.530 holds only from {15_000 / hop.distance_km:,.0f} MHz.")
     if occurrence_percent > 2000:
-        log.warning(f"The occurrence factor is {occurrence_percent:,.0f} %, and P.530 holds only up to 2,000 %.")
+        warn(
+            Concern.VALIDITY,
+            f"The occurrence factor is {occurrence_percent:,.0f} %, and P.530 holds only up to 2,000 %.",
+        )
     if not -860 <= hop.dn1 <= -150:
-        log.warning(
-            f"--dn1 is {hop.dn1:g} N/km, but P.530 was fitted from -860 to -150. It is not the median gradient."
+        warn(
+            Concern.VALIDITY,
+            f"--dn1 is {hop.dn1:g} N/km, but P.530 was fitted from -860 to -150. It is not the median gradient.",
         )
     if hop.frequency_ghz > 10:
-        log.warning("Rain matters above 10 GHz, and is left out.")
+        warn(Concern.VALIDITY, "Rain matters above 10 GHz, and is left out.")
 
 
 def microwave(
@@ -140,7 +144,7 @@ def rays(
     street = _street(street_m, across_m, wall)
     found = Rays(wavelength_m(frequency_mhz), height_m, receiver_m, _material("ground", ground), street)
     if distance_km > (horizon_km := 4.12 * (math.sqrt(height_m) + math.sqrt(receiver_m))):
-        log.warning(f"The rays take the ground as flat, but the radio horizon is at {horizon_km:.0f} km.")
+        warn(Concern.VALIDITY, f"The rays take the ground as flat, but the radio horizon is at {horizon_km:.0f} km.")
     if plot:
         _plot_rays(plot, found, frequency_mhz, distance_km)
     loss_db, mean_db = (float(each[0]) for each in found.losses_db(np.array([1000 * distance_km])))
@@ -155,9 +159,9 @@ def indoor(
     frequency_mhz: float, distance_m: float, exponent: float, floors: int, light_walls: int, heavy_walls: int
 ) -> dict[str, Any]:
     if floors >= len(building.FLOORS_DB):
-        log.warning(f"Only up to 4 floors were measured, so {floors} are taken to lose as much as 4.")
+        warn(Concern.VALIDITY, f"Only up to 4 floors were measured, so {floors} are taken to lose as much as 4.")
     if not 700 <= frequency_mhz <= 1100:
-        log.warning("Ericsson's bounds and the floors' loss were measured near 900 MHz, and are not scaled.")
+        warn(Concern.VALIDITY, "Ericsson's bounds and the floors' loss were measured near 900 MHz, and are not scaled.")
     floors_db, walls_db = building.floors_db(floors), building.walls_db(light_walls, heavy_walls)
     low_db, high_db = building.ericsson_db(distance_m)
     return {
@@ -188,7 +192,7 @@ def broadcast(
     frequency_mhz: float, field_dbuv_m: float, curve_dbuv_m: float, edge: float, sigma_db: float, receiver_m: float
 ) -> dict[str, Any]:
     if not 30 <= frequency_mhz <= 4000:
-        log.warning("P.1546 holds from 30 to 4,000 MHz.")
+        warn(Concern.VALIDITY, "P.1546 holds from 30 to 4,000 MHz.")
     margin_db, gain_db = sigma_db * normal_quantile(edge), fields.height_gain_db(frequency_mhz, receiver_m)
     erp_dbm = fields.CURVES_ERP_DBM + field_dbuv_m - curve_dbuv_m + margin_db - gain_db
     return {"margin_db": margin_db, "height_gain_db": gain_db, "erp_dbm": erp_dbm}

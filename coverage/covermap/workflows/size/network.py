@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ...errors import InputError, Warnings, log
+from ...errors import Concern, InputError, Warnings, warn
 from ...radio import fading
 from ...radio.sums import capacity, cells
 from .options import numbers, one_of, together
@@ -72,7 +72,7 @@ def cell_range(
     radius_km, warnings = 10**lg_m / 1000, Warnings()
     doubts.warn_of_environment(plan, warnings)
     for doubt in doubts.path_doubts(settings, sector, 10**lg_m, np.zeros((2, 1)), level_dbm(lg_m)):
-        warnings.add(doubt)
+        warnings.add(Concern.VALIDITY, doubt)
     return {
         "margin_db": needed_dbm(lg_m) - settings.receiver.threshold_dbm,
         "path_loss_db": budget.budget_dbm(settings, sector) - needed_dbm(lg_m),
@@ -173,7 +173,7 @@ def handover(
         if min(first, second) < 0 or max(first, second) == 0 or (min(first, second) == 0 and angle_deg % 90 == 0):
             raise InputError(f"--flows {flows}: both must be above 0, or the best cell is endlessly long.")
         if exponent != 4:
-            log.warning("--exponent has no effect on the crossings.")
+            warn(Concern.IDLE_KEY, "--exponent has no effect on the crossings.")
         return cells.fewest_crossings(area_km2, (first, second), angle_deg)._asdict()
     radius_m, travelled_m = 1000 * (radius_km or 0), (speed_kmh or 0) / 3.6 * (delay_s or 0)
     if travelled_m >= radius_m:
@@ -182,5 +182,5 @@ def handover(
             "No margin is enough: give a larger cell, or a shorter --delay-s."
         )
     if angle_deg:
-        log.warning("--angle-deg has no effect on the margin.")
+        warn(Concern.IDLE_KEY, "--angle-deg has no effect on the margin.")
     return {"margin_db": cells.handover_margin_db(radius_m, travelled_m, exponent)}

@@ -19,7 +19,7 @@ NUMBERS = {
 }
 
 
-def _choices() -> dict[str, Any]:
+def read_choices() -> dict[str, Any]:
     """Written with the plugin, by the covermap that made it."""
     return dict(json.loads((Path(__file__).parent / "choices.json").read_text(encoding="utf-8")))
 
@@ -61,7 +61,7 @@ class Coverage(_Mapping):
     key, title = "coverage", "Coverage map"
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        choices = _choices()
+        choices = read_choices()
         self.add_points("SITES", "Sites")
         self.add(core.QgsProcessingParameterRasterLayer("TERRAIN", "Terrain", optional=True))
         self.add_number("RADIUS_KM", "Radius round each site, km", choices["area.radius_km"], 0.001)
@@ -93,12 +93,12 @@ class Coverage(_Mapping):
             keys.update(files.raster_keys(section, layer) if layer else {})
         for name in ("MODEL", "ENVIRONMENT"):
             if values.get(name) not in (None, ""):
-                keys[f"propagation.{name.lower()}"] = _choices()[name][self.parameterAsEnum(values, name, context)]
+                keys[f"propagation.{name.lower()}"] = read_choices()[name][self.parameterAsEnum(values, name, context)]
         if "clutter.source" in keys:
             preset = self.parameterAsEnum(values, "LAND_COVER_CLASSES", context)
-            keys["clutter.classes"] = _choices()["LAND_COVER_CLASSES"][preset]
+            keys["clutter.classes"] = read_choices()["LAND_COVER_CLASSES"][preset]
         if values.get("LAYERS") not in (None, "", []):
-            chosen = [_choices()["LAYERS"][at] for at in self.parameterAsEnums(values, "LAYERS", context)]
+            chosen = [read_choices()["LAYERS"][at] for at in self.parameterAsEnums(values, "LAYERS", context)]
             keys["output.layers"] = [*chosen, "project"]  # the layers are loaded from the project
         keys.update({key: self.number(values, name, context) for name, (key, _) in NUMBERS.items()})
         return keys

@@ -13,6 +13,7 @@ from qgis.PyQt.QtCore import QUrl
 
 from . import command, files
 from .algorithm import Algorithm
+from .maps import read_choices
 
 
 class LinkProfile(Algorithm):
@@ -85,8 +86,8 @@ class Relays(Algorithm):
         self.add_plan()
         kind = core.QgsProcessingParameterNumber.Type.Integer
         self.add(core.QgsProcessingParameterNumber("COUNT", "How many relays", kind, 3, False, 1))
-        self.add_number("HEIGHT_M", "Antenna height, m", 15)
-        self.add_number("POWER_DBM", "Power before the antenna, dBm", 33)
+        self.add_number("HEIGHT_M", "Antenna height, m", read_choices()["height_m"])
+        self.add_number("POWER_DBM", "Power before the antenna, dBm", read_choices()["power_dbm"])
         self.add_points("CANDIDATES", "Places to choose among", is_optional=True)
         self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Relay table", "CSV files (*.csv)"))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import InputError, option, some_of
+from ....errors import Concern, InputError, option, some_of
 from ....geo.grid import Window
 from ....inputs.tables import origin_of
 from ....planning.cover import Cover
@@ -115,7 +115,7 @@ def _choice(job: Job, wish: Wish) -> _Choice:
     found = prospects(job.engine, sites, window, partial(job.before.store.read, "state"), wish.people, with_outskirts)
     if lacking := [places[at][0].values["site"] for at in found.lacking]:
         which = some_of(lacking) if is_given else f"{len(lacking)} summit(s)"
-        job.warnings.add(f"{which}: left out, because the terrain ends within the radius.")
+        job.warnings.add(Concern.SEARCH, f"{which}: left out, because the terrain ends within the radius.")
     return _Choice(job, wish, found, [places[at] for at in found.tried])
 
 
@@ -137,18 +137,24 @@ def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
             after = job.prove(proposal := choice.proposal(chosen))
         bound = cover.bounded(chosen, len(chosen))[1]
         if choice.percent(after) < wish.target_percent:
-            job.warnings.add(f"The new plan covers {choice.percent(after):.2f} %, which misses the target.")
+            job.warnings.add(
+                Concern.SEARCH, f"The new plan covers {choice.percent(after):.2f} %, which misses the target."
+            )
     if not chosen and not job.is_stopping:
-        job.warnings.add("No candidate covers anything more." if wish.add else "The target is met already.")
+        job.warnings.add(
+            Concern.SEARCH, "No candidate covers anything more." if wish.add else "The target is met already."
+        )
     elif wish.add and len(proposal.changes) < wish.add and not job.is_stopping:
-        job.warnings.add(f"Only {len(proposal.changes)} of the candidates add anything.")
+        job.warnings.add(Concern.SEARCH, f"Only {len(proposal.changes)} of the candidates add anything.")
     if after.figures["area_km2"] > 1.001 * before.figures["area_km2"]:
         job.warnings.add(
-            "New sites widen the area in reach, which the percentages are of. To fix it, set area.boundary."
+            Concern.SEARCH,
+            "New sites widen the area in reach, which the percentages are of. To fix it, set area.boundary.",
         )
     if job.plan.settings.fading.servers == "any":
         job.warnings.add(
-            'The choice and its bound leave out what sites cover only together, by fading.servers = "any".'
+            Concern.SEARCH,
+            'The choice and its bound leave out what sites cover only together, by fading.servers = "any".',
         )
     more |= {} if job.is_stopping else choice.bounds(bound, after)
     columns = {"site": "Site", f"gain_{choice.unit}": f"Adds, {'people' if wish.people else 'km²'}"}

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ....errors import InputError, did_you_mean, option, quietly, share_text, some_of
+from ....errors import Concern, InputError, did_you_mean, option, quietly, share_text, some_of
 from ....geo.grid import Window
 from ....inputs.columns import POWERS, SITE_COLUMNS
 from ....inputs.editing import filled
@@ -98,8 +98,9 @@ def on_high_ground(job: Job, models: list[dict[str, Any]], people: bool, tries: 
     has_terrain = job.engine.has_terrain_round(*grid.to_crs(*cells), 1000 * radius_km)
     if not has_terrain.all():
         job.warnings.add(
+            Concern.TERRAIN,
             f"The terrain ends within {radius_km:g} km of {share_text(1 - has_terrain.mean())} of the high ground, "
-            "so no site is tried there."
+            "so no site is tried there.",
         )
     cells = cells[:, has_terrain]
     kept = spread_out(cells, tries, apart_cells * math.sqrt(max(cells.shape[1] / tries / 6, 1)))
