@@ -10,12 +10,13 @@ constexpr int LEVELS_PER_DB = 64;
 constexpr int LEVEL_OF_0_DBM = 32768;  // level 0 means out of reach
 constexpr int SEEN = 2;                // in a patch of sight; 1 is hidden
 constexpr int ENVIRONMENT_SLOTS = 5;   // the four environments, then the one for cells whose land cover names none
+constexpr int NEAR_SAMPLES = 12;      // among obstacles, a cell reads this many before it on its own exact path
 constexpr int TERM_FLOATS = 24;        // room for a model's Terms
 
 // The settings that all sweeps of a tile share.
 struct Scene {
   int width, height;  // of the land
-  int has_surface, has_clutter, effective_height;
+  int has_clutter, has_obstacles, has_walls, effective_height;
   int wants_sight;  // a patch says where the mast is seen, and holds no levels
   int clutter_model, is_flying, has_cover_heights, has_sea;
   float step_m, receiver_m, altitude_m, diffraction_weight, street_width_m;
@@ -35,6 +36,7 @@ struct Sweep {
   int turns, dips, wants_whole;  // some sector has a horizontal pattern, a vertical one, or whole_diffraction
   int is_merged;                 // the patch holds the best level and then its sector's index
   int patch_planes, ray_planes;
+  int has_surface, sees_obstacles;  // something stands in the way of its paths; buildings and trees do
   float col_offset, row_offset;  // of the mast from its cell's centre
   float east_m[5], north_m[5];   // true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
   float ground_m, mast_m, radius_m, reach_cells, earth_radius_m, latitude_deg;
@@ -62,6 +64,7 @@ struct Sector {
   Antenna antenna;
   float radius_m, budget_dbm, free_space_1km_db;
   float transmit_dbm, noise_dbm, donor_probability, indoor_sigma_db;
+  float walls_db;    // of its budget, which a receiver outdoors regains if the scene has walls
   float shift;       // added to its levels, so that one threshold holds for all sectors
   float rssi_share;  // of its power
   float load;        // the share of its power that interferes
@@ -82,7 +85,7 @@ struct Tally {
   int relay_probability, relay_server, relay_saving;
   int noise, own_level, sites, indoor_sigma;
   int channels, rssi;  // the first of CHANNEL_PLANES planes for each channel, and of one
-  int has_sigma, nodes;
+  int has_sigma, has_walls, nodes;  // the first two say which planes of the surroundings there are, in that order
   float threshold_dbm, sigma_db, indoor_sigma_db, correlation, node_step;
   float fast_margin_db, handover_margin_db, uplink_threshold_dbm, target, target_z;
 };

@@ -197,6 +197,7 @@ VECTORS = {
         Vector("residuals", "Measured less predicted", "Network", "points", "", "residual_db", CHANGE_DB, "", True),
         Vector("points", "Places", "Network", "points", "", "(covered = 'yes') * 1", _PLACES, visible=True),
         Vector("relay_cells", "Covered only through a relay", "Relays", "fill", "#00a087", visible=True),
+        Vector("buildings", "Buildings", "Coverage", "outline", "#333333", visible=True),
         Vector("cells", "Cell boundaries", "Coverage", "outline"),
         Vector("holes", "Coverage holes", "Coverage", "fill", "#111111"),
         Vector("signal_classes", "Signal classes", "Coverage", "classes", "", "from_dbm", SIGNAL_CLASSES),
@@ -209,6 +210,6 @@ DEFAULT_OUTPUTS = ("signal", "best_server", "coverage_probability", "cells", "re
 CELLULAR_OUTPUTS = ("rsrp", "rsrq", "throughput", "user_throughput")
 OUTPUTS = (  # for a network of any technology
     *(name for name, layer in RASTERS.items() if layer.group != "Change" and name not in CELLULAR_OUTPUTS),
-    *("site_signal", "carriers", "districts", "cells", "links", "report", "project", "kmz", "geojson"),
+    *("site_signal", "carriers", "districts", "cells", "buildings", "links", "report", "project", "kmz", "geojson"),
 )
 ALL_OUTPUTS = (*OUTPUTS, *CELLULAR_OUTPUTS)

@@ -36,13 +36,13 @@ static void fold_row(const TallyArrays& out, const FoldArrays& in, int row) {
   const Sweep sweep = *in.sweep;
   const FoldArrays fold = in;
   for (int col = 0; col < sweep.width; col += CM_LANES)
-    fold_cells_at(tally, out.tally, sweep, fold.sectors, col, row, fold.patch, out.sigmas_db, out.planes);
+    fold_cells_at(tally, out.tally, sweep, fold.sectors, col, row, fold.patch, out.surroundings, out.planes);
 }
 
 static void finish_row(const TallyArrays& out, int row) {
   for (int carrier = 0; carrier <= out.tally->carriers; ++carrier) {
     const Tally tally = out.tally[carrier];
-    for (int col = 0; col < tally.width; col += CM_LANES) finish_cells_at(tally, col, row, out.sigmas_db, out.planes);
+    for (int col = 0; col < tally.width; col += CM_LANES) finish_cells_at(tally, col, row, out.surroundings, out.planes);
   }
 }
 

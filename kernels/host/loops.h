@@ -19,7 +19,7 @@ struct SweepArrays {
 
 struct TallyArrays {
   const Tally* tally;
-  const float* sigmas_db;
+  const float* surroundings;
   float* planes;
 };
 

@@ -100,9 +100,9 @@ static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sw
 }
 
 static void fold(int width, int threads, Bytes tally, Bytes sweep, Bytes sectors,
-                 Array<const uint16_t> patch, Floats sigmas_db, Array<float> planes) {
+                 Array<const uint16_t> patch, Floats surroundings, Array<float> planes) {
   const Loops& loops = *widths.at(width);
-  TallyArrays out = {records<Tally>(tally), sigmas_db.data(), planes.data()};
+  TallyArrays out = {records<Tally>(tally), surroundings.data(), planes.data()};
   FoldArrays in = {records<Sweep>(sweep), records<Sector>(sectors), patch.data()};
   require(patch.size() == (size_t)in.sweep->patch_planes * in.sweep->width * in.sweep->height,
           "the patch does not match the sweep");
@@ -110,9 +110,9 @@ static void fold(int width, int threads, Bytes tally, Bytes sweep, Bytes sectors
   share_out(in.sweep->height, 32, threads, [&](int row, int) { loops.fold_row(out, in, row); });
 }
 
-static void finish(int width, int threads, Bytes tally, Floats sigmas_db, Array<float> planes) {
+static void finish(int width, int threads, Bytes tally, Floats surroundings, Array<float> planes) {
   const Loops& loops = *widths.at(width);
-  TallyArrays out = {records<Tally>(tally), sigmas_db.data(), planes.data()};
+  TallyArrays out = {records<Tally>(tally), surroundings.data(), planes.data()};
   nb::gil_scoped_release unlocked;
   share_out(out.tally->height, 64, threads, [&](int row, int) { loops.finish_row(out, row); });
 }
@@ -196,7 +196,7 @@ NB_MODULE(_native, module) {
   module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "land"_a,
              "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a, "rivals"_a, "rivals_at"_a);
   module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "patch"_a,
-             "sigmas_db"_a, "planes"_a);
+             "surroundings"_a, "planes"_a);
   module.def("finish", finish);
   module.def("walk", walk);
   module.def("resample", resample);

@@ -31,6 +31,7 @@ struct Cell {
   real x, y, square_m2, ground_m, fall_m;  // the ground is from the mast's foot
   real receiver_m, path_fall_m;            // where the path ends, which may be above the antenna
   real extra_db, loss_db;
+  real outdoors;  // 1 or 0, if the scene has walls
   Path path;
   Between between;
   Terminal terminal;
@@ -70,6 +71,7 @@ struct Cell {
       path.environment = load(in.land.environment + cell, count);
       extra_db += load(in.land.loss_db + cell, count);
     }
+    if (scene.has_walls) outdoors = 1.f - load(in.land.indoors + cell, count);
     if (sweep.correction_at >= 0)
       extra_db += load(in.corrections_db + sweep.correction_at + row * sweep.width + col, count);
     if (Terminal::counts(scene)) {
@@ -135,6 +137,7 @@ struct Cell {
   CM_FN void receive(const Shading& in, int index, bool is_merged) {
     const Sector& sector = in.sectors[index];
     real signal_dbm = sector.budget_dbm - loss_db;
+    if (in.scene.has_walls) signal_dbm = mad(outdoors, sector.walls_db, signal_dbm);
     if (is_shaped(sector.antenna)) signal_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
     real found = pick(square_m2 <= sector.radius_m * sector.radius_m, level_of(signal_dbm), 0.f);
     if (!is_merged) return put(in, index, found);

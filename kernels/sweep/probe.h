@@ -6,6 +6,9 @@
 
 namespace CM_NAMESPACE {
 
+// Buildings have walls: between two cells their heights blend only over the middle quarter of the way.
+CM_FN real sharpened(real share) { return clamp(mad(share, 4.f, -1.5f), 0.f, 1.f); }
+
 // A sample of a path, and where to read it.
 struct Spot {
   whole at;
@@ -118,6 +121,22 @@ struct Probe {
     look_at(steps, found);
     return found;
   }
+  // A wall may stand on one of the two rays and miss the path, so both are asked, and the nearest samples are all read.
+  CM_APART Sight sight_among_obstacles(Hints nearer, Hints farther) const {
+    Sight found;
+    real hints[4] = {nearer.first, nearer.second, farther.first, farther.second};
+    CM_ROLLED
+    for (int i = 0; i < 4; ++i) {
+      real sample = before(hints[i]);
+      if (!any(sample < steps - (NEAR_SAMPLES - 1.f))) continue;
+      CM_ROLLED
+      for (int beside = -1; beside <= 2; ++beside) look_at(sample + (float)beside, found);
+    }
+    CM_ROLLED
+    for (int back = 1; back <= NEAR_SAMPLES; ++back) look_at(steps - (float)back, found);
+    return found;
+  }
+
   CM_FN real bullington_edge(const Sight& sight) const {
     return edge_of(pick(sight.is_hidden(), sight.from_mast * sight.from_receiver, sight.score), steps, step_m);
   }

@@ -1,6 +1,7 @@
 // One ray's way over the land: a sample in each column (or row) of cells that it crosses.
 #pragma once
 #include "sweep/land.h"
+#include "sweep/probe.h"
 #include "sweep/terminal.h"
 
 namespace CM_NAMESPACE {
@@ -19,6 +20,10 @@ struct Sampler {
     will_read(land_m, at + ahead);
     real z = mix(pair[0], pair[1], share) - datum_m;
     return pick(z == z, z, last_m);
+  }
+
+  CM_FN real sharply(const float* values) const {
+    return mix(gather(values, at), gather(values + minor_stride, at), sharpened(share));
   }
 
   CM_FN real nearest(const float* values) const { return gather(values, share < 0.5f ? at : at + minor_stride); }

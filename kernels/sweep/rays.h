@@ -62,6 +62,7 @@ struct Between {
   CM_FN real farther(const float* rays, int plane) const {
     return pick(has_path, gather(rays + plane * BUNDLE, share < 0.5f ? second : first), 0.f);
   }
+  CM_FN Hints farther_hints(const float* rays, int plane) const { return Hints::from(farther(rays, plane)); }
   CM_FN Hints hints(const float* rays, int plane) const { return Hints::from(nearer(rays, plane)); }
 };
 

@@ -64,15 +64,22 @@ template <class M> struct DiffractedCell : Cell {
 
   CM_FN void set_mean_rise(const Shading& in, real mean_rise_m) {
     path.mean_rise_m = mean_rise_m;
-    is_level = magnitude(path.mean_rise_m) + magnitude(ground_m) + (float)in.scene.has_surface == 0.f;
+    is_level = magnitude(path.mean_rise_m) + magnitude(ground_m) + (float)in.sweep.has_surface == 0.f;
     // An empirical model holds the loss of level ground already.
     bool is_standard = in.sweep.earth_radius_m == in.scene.standard_radius_m;
     needs_probe = in.sweep.wants_whole || !is_standard || any(in_reach & (is_level == 0));
   }
 
-  CM_FN void aim_probe(const Shading& in) { probe = probe_of(in, in.land.surface_m, splat(in.sweep.earth_radius_m)); }
+  CM_FN void aim_probe(const Shading& in) { probe = probe_of(in, surface_of(in.land, in.sweep), splat(in.sweep.earth_radius_m)); }
   CM_FN void choose_spots() { probe.choose(hints, spots); }
-  CM_FN void read_spots() { score = probe.one_edge_score(M::NEEDS_HORIZONS, spots); }
+  CM_FN void read_spots(const Shading& in) {
+    if (!in.sweep.sees_obstacles) {
+      score = probe.one_edge_score(M::NEEDS_HORIZONS, spots);
+      return;
+    }
+    Sight sight = Probe(probe).sight_among_obstacles(hints, between.farther_hints(in.rays, Planes::HINTS));
+    score = M::NEEDS_HORIZONS ? pick(sight.is_hidden(), sight.from_mast * sight.from_receiver, sight.score) : sight.score;
+  }
 
   CM_FN void find_edges(const Shading& in) {
     if (M::NEEDS_SIDE_EDGES) probe.three_edges(hints, side_hints, edges);
@@ -92,7 +99,7 @@ template <class M> struct DiffractedCell : Cell {
   CM_FN void probe_at_once(const Shading& in) {
     ask_rays(in);
     aim_probe(in);
-    if (!M::NEEDS_SIDE_EDGES) choose_spots(), read_spots();
+    if (!M::NEEDS_SIDE_EDGES) choose_spots(), read_spots(in);
     find_edges(in);
     level_ground(in);
   }
@@ -169,6 +176,7 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     apply_model<RUN>(in, sector, cells, order, live);
     float budget_dbm = sector.budget_dbm;
     for (int index = 1; index < in.sweep.sectors; ++index) budget_dbm = fmaxf(budget_dbm, in.sectors[index].budget_dbm);
+    if (in.scene.has_walls) budget_dbm += sector.walls_db;
     int kept = 0;
     for (int i = 0; i < live; ++i) {
       order[kept] = order[i];
@@ -184,7 +192,7 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     CM_PROBING(aim_probe(in));
     if (!M::NEEDS_SIDE_EDGES) {
       CM_PROBING(choose_spots());
-      CM_PROBING(read_spots());
+      CM_PROBING(read_spots(in));
     }
     CM_PROBING(find_edges(in));
   }

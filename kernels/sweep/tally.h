@@ -11,13 +11,15 @@ constexpr float COUPLING_OFFSET_DB = 1024.f;  // keeps stored couplings above ze
 struct Cells {
   float* at;
   int plane, count;  // a tile has fewer than 2^31 values
-  real outdoor_sigma_db;
+  real outdoor_sigma_db, indoors;
 
-  CM_FN Cells(const Tally& tally, float* planes, const float* sigmas_db, int col, int row, int lanes)
+  CM_FN Cells(const Tally& tally, float* planes, const float* surroundings, int col, int row, int lanes)
       : at(planes + row * tally.width + col), plane(tally.width * tally.height), count(lanes) {
-    outdoor_sigma_db = tally.has_sigma ? load(sigmas_db + row * tally.width + col, count) : splat(tally.sigma_db);
+    surroundings += row * tally.width + col;
+    outdoor_sigma_db = tally.has_sigma ? load(surroundings, count) : splat(tally.sigma_db);
+    indoors = tally.has_walls ? load(surroundings + tally.has_sigma * plane, count) : splat(1.f);
   }
-  CM_FN real sigma_db(real indoor_db) const { return root(outdoor_sigma_db * outdoor_sigma_db + indoor_db * indoor_db); }
+  CM_FN real sigma_db(real indoor_db) const { return root(outdoor_sigma_db * outdoor_sigma_db + indoors * indoor_db * indoor_db); }
   CM_FN real get(int index) const { return load(at + index * plane, count); }
   CM_FN void set(int index, real value) const { store(at + index * plane, value, count); }
   CM_FN void set_where(int index, mask where, real value) const { set(index, pick(where, value, get(index))); }
@@ -107,13 +109,13 @@ CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& rela
 
 // `col` and `row` count within the sweep's window, which lies wholly in the tile.
 CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& sweep, const Sector* sectors, int col, int row,
-                         const level_t* patch, const float* sigmas_db, float* planes) {
+                         const level_t* patch, const float* surroundings, float* planes) {
   long long plane = (long long)sweep.width * sweep.height;
   int count = sweep.width - col, merged = sweep.is_merged;
   patch += row * sweep.width + col;
   sectors += sweep.first_sector;
   if (merged && !any(load(patch, count) > 0.f)) return;
-  Cells cells(tally, planes, sigmas_db, sweep.left + col - tally.left, sweep.top + row - tally.top, count);
+  Cells cells(tally, planes, surroundings, sweep.left + col - tally.left, sweep.top + row - tally.top, count);
   if (merged && tally.sites < 0 && !any(load(patch, count) >= greater(cells.get(tally.level), 1.f))) return;
   if (merged) {  // then no layer needs more than the best level, and the ranks of sites
     whole sector = truncate(load(patch + plane, count)) * (int)(sizeof(Sector) / sizeof(float));
@@ -147,8 +149,8 @@ CM_FN real chance_of_any(const Tally& tally, const Cells& cells, float needed_db
   return 1.f - ratio(all_fail, weights);
 }
 
-CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* sigmas_db, float* planes) {
-  Cells cells(tally, planes, sigmas_db, col, row, tally.width - col);
+CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* surroundings, float* planes) {
+  Cells cells(tally, planes, surroundings, col, row, tally.width - col);
   real level = cells.get(tally.level), signal_dbm = to_dbm(level), nothing = not_a_number();
   mask reached = level > 0.f;
   float needed_dbm = tally.threshold_dbm + tally.fast_margin_db;

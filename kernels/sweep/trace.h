@@ -47,7 +47,7 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, const Ray& ray, con
     if (step >= ray.first_step) store(out + RayPlanes<M>::MEAN_RISE * BUNDLE, area * (0.5f / x));
     if (!M::NEEDS_MAIN_EDGE) continue;
 
-    surface = scene.has_surface ? sampler.read(land.surface_m, sweep.ground_m, surface) : ground;
+    surface = sweep.has_surface ? sampler.read(surface_of(land, sweep), sweep.ground_m, surface) : ground;
     real receiver_m = Ray::receiver_m(scene, sweep, land, sampler, ground);
     real drop = mad(curve, x * x, sweep.mast_m), z = surface - drop, receiver_z = ground - drop + receiver_m;
     horizons.look(x, z, receiver_z);
@@ -62,7 +62,7 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, const Ray& ray, con
         smooth.clear_obstacles();
         for (int k = 0; k <= trail.highest; ++k) {
           Point vertex = trail.vertex(k);
-          real bare = scene.has_surface ? trail.sample_at(vertex.x, Trail::GROUND)
+          real bare = sweep.has_surface ? trail.sample_at(vertex.x, Trail::GROUND)
                                         : vertex.z + mad(curve, vertex.x * vertex.x, sweep.mast_m);
           smooth.add_obstacle(vertex.x, splat(x), pick(vertex.x > 0.f, flat.height_over(vertex.x, bare), 0.f));
         }

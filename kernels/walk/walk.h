@@ -37,10 +37,15 @@ struct Walk {
   }
 
   CM_FN Overview look_over(const Shading& in, const Cell& cell, const Profile& profile) const {
-    Probe surface = cell.probe_of(in, in.land.surface_m, splat(in.sweep.earth_radius_m), profile.steps);
-    Overview seen = profile.overview(surface, in.scene.has_surface);
+    Probe surface = cell.probe_of(in, surface_of(in.land, in.sweep), splat(in.sweep.earth_radius_m), profile.steps);
+    Overview seen = profile.overview(surface, in.sweep.has_surface);
     put(PATH_MEAN_RISE, seen.mean_rise_m);
-    put(PATH_IS_CLEAR, pick(seen.sight.is_hidden() & (profile.steps > 1.f), 0.f, 1.f));
+    mask is_hidden = seen.sight.is_hidden();
+    if (in.scene.has_obstacles && !in.sweep.sees_obstacles) {  // they block the sight, whatever the model makes of them
+      Probe top = cell.probe_of(in, in.land.top_m, splat(in.sweep.earth_radius_m), profile.steps);
+      is_hidden = profile.sight_of(top).is_hidden();
+    }
+    put(PATH_IS_CLEAR, pick(is_hidden & (profile.steps > 1.f), 0.f, 1.f));
     return seen;
   }
 
@@ -61,7 +66,7 @@ struct Walk {
 };
 
 template <class M> CM_FN void find_exact_edges(const Shading& in, DiffractedCell<M>& cell, const Profile& profile, const Sight& sight) {
-  Probe probe = cell.probe_of(in, in.land.surface_m, splat(in.sweep.earth_radius_m), profile.steps);
+  Probe probe = cell.probe_of(in, surface_of(in.land, in.sweep), splat(in.sweep.earth_radius_m), profile.steps);
   mask has_interior = profile.steps > 1.f;
   Edges& edges = cell.edges;
   real main = M::NEEDS_HORIZONS ? probe.bullington_edge(sight) : edge_of(sight.score, probe.steps, probe.step_m);

@@ -13,11 +13,12 @@ def demo(
     backend: common.Backend = "auto",
     threads: common.Threads = None,
     sets: common.Sets = None,
+    town: Annotated[bool, typer.Option("--town", help="Map a made-up town, with its buildings and trees.")] = False,
 ) -> None:
     """Map a small invented network on real terrain, offline."""
-    from ..workflows.examples import write_demo
+    from ..workflows.examples import write_demo, write_town_demo
 
-    plan = write_demo(out / "inputs")
+    plan = (write_town_demo if town else write_demo)(out / "inputs" / ("town" if town else ""))
     run(plan, out, backend, threads, sets)
     print()
     common.say(f"Open report.html in a browser, or coverage.qgz in QGIS. The plan is {plan}.")

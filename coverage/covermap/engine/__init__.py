@@ -16,9 +16,9 @@ from ..errors import Unsaid
 from ..geo.grid import Window, bearing_and_distance, travel
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
-from ..inputs.settings import Settings
+from ..inputs.settings import LAND_KEYS, Settings
 from ..progress import Stopwatch
-from ..study import budget
+from ..study import budget, heights
 from ..study.keeper import Keeper
 from ..study.masts import Mast, circles, place
 from ..study.rasters import has_terrain_round
@@ -49,7 +49,6 @@ from .traffic import loaded, sampled
 from .workshop import Workshop
 
 TILE_BYTES = 80  # for a cell of a tile that one mast is swept over
-_RASTER_KEYS = "terrain.source", "clutter.source", "clutter.classes", "area.boundary", "area.population"
 LAND_SHARE = 0.4  # of what a long-lived engine may keep; patches get the rest
 
 
@@ -90,7 +89,7 @@ class Engine:
             patches=Patches((1 - LAND_SHARE) * kept_bytes) if lives_on else None,
             watch=self.watch,
         )
-        self._opened = study.all_masts if study.scene.terrain or study.scene.land_cover else []
+        self._opened = study.all_masts if study.scene.has_land else []
         self._links: list[DonorLink] | None = None
         self._map: Map | None = None
         self._lives_on = lives_on
@@ -114,7 +113,7 @@ class Engine:
     def replace(self, plan: Plan) -> None:
         """Takes a plan with other sectors or relays. If that is refused, the engine stays as it was."""
         was = self.study.plan
-        is_same = plan.settings == was.settings and all(plan.files.get(k) == was.files.get(k) for k in _RASTER_KEYS)
+        is_same = plan.settings == was.settings and all(plan.files.get(k) == was.files.get(k) for k in LAND_KEYS)
         self._take(prepare(plan, self.study if is_same else None))
         self._opened, self._links = self.study.all_masts, None
 
@@ -126,7 +125,7 @@ class Engine:
 
     def widen_along(self, paths: Sequence[tuple[Sector, float, float]]) -> None:
         """Opens those under paths, each from a sector to a longitude and latitude."""
-        if not (self.study.plan.settings.terrain.source or self.study.plan.settings.clutter.source):
+        if not self.study.plan.settings.has_land:
             return
         discs = []
         for sector, lon, lat in paths:
@@ -143,6 +142,14 @@ class Engine:
 
     def has_terrain_round(self, lon: Array, lat: Array, radius_m: float) -> Array:
         return has_terrain_round(self.study.plan, self.study.grid, lon, lat, radius_m)
+
+    def are_indoors(self, sectors: Sequence[Sector]) -> list[bool]:
+        """Whether each antenna would lie inside a building."""
+        return heights.are_indoors(self.study.scene.obstacles, sectors)
+
+    def roofs_m(self, sectors: Sequence[Sector]) -> list[float]:
+        """Of the building that each stands in; 0 for none."""
+        return heights.roofs_m(self.study.scene.obstacles, sectors)
 
     def hold_land(self, windows: Sequence[Window]) -> None:
         """For a search that sweeps it again and again."""

@@ -56,6 +56,7 @@ class Couplings:
     areas_km2: Array
     prizes: Array  # km², or people
     sigmas_db: Array
+    indoors: Array  # 1 or 0
 
     def by_carrier(self) -> "Couplings":
         """With each point once for each carrier, so that each has a best server of its own. Carriers that interfere
@@ -75,7 +76,9 @@ class Couplings:
         }
         at = used % len(self.ids)
         weights = self.areas_km2[at] / count, self.prizes[at] / count
-        return Couplings(self.sectors, views, self.lattice, self.ids[at], *weights, self.sigmas_db[at])
+        return Couplings(
+            self.sectors, views, self.lattice, self.ids[at], *weights, self.sigmas_db[at], self.indoors[at]
+        )
 
 
 def lattice_within(study: Study, spare_bytes: float) -> Lattice:
@@ -85,8 +88,8 @@ def lattice_within(study: Study, spare_bytes: float) -> Lattice:
 
 
 def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) -> tuple[View, Array]:
-    """With the spread at each point."""
-    settings, all_ids, parts = study.plan.settings, [np.zeros(0, int)], [np.zeros((5, 0), np.float32)]
+    """With the spread at each point, and whether it is indoors."""
+    settings, all_ids, parts = study.plan.settings, [np.zeros(0, int)], [np.zeros((6, 0), np.float32)]
     for window, land, gains_db in patches:
         ids, picks = lattice.inside(window)
         is_reached = ~np.isnan(gains_db[picks])
@@ -99,11 +102,12 @@ def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) 
             if land.sigma_db is None
             else land.at(land.sigma_db, cols, rows)
         )
+        indoors = np.ones(len(cols)) if land.indoors is None else land.at(land.indoors, cols, rows)
         down_m = budget.down_m(settings, mast.first, paths)
         all_ids.append(ids[is_reached])
-        parts.append(np.array([gains_db[picks][is_reached], east_m, north_m, down_m, sigmas_db], np.float32))
-    *values, sigmas_db = np.hstack(parts)
-    return View(np.concatenate(all_ids), *values), sigmas_db
+        parts.append(np.array([gains_db[picks][is_reached], east_m, north_m, down_m, sigmas_db, indoors], np.float32))
+    values = np.hstack(parts)
+    return View(np.concatenate(all_ids), *values[:4]), values[4:]
 
 
 def couplings_of(study: Study, lattice: Lattice, people: bool, losses: Callable[[Mast], Iterable[Patch]]) -> Couplings:
@@ -122,12 +126,12 @@ def couplings_of(study: Study, lattice: Lattice, people: bool, losses: Callable[
     areas_km2, prizes = lattice.weights(study, ids, people)
     counts = (areas_km2 > 0) | (prizes > 0)
     numbers = np.cumsum(counts, dtype=np.int32) - 1
-    views, sigmas_db = dict[int, View](), np.zeros(counts.sum(), np.float32)
-    for (view, own_sigmas_db), indexes in zip(found, members, strict=True):
+    views, around = dict[int, View](), np.zeros((2, counts.sum()), np.float32)
+    for (view, own_around), indexes in zip(found, members, strict=True):
         at = np.searchsorted(ids, view.points)
         kept = counts[at]
         view = View(numbers[at[kept]], *(values[kept] for values in view[1:]))
-        sigmas_db[view.points] = own_sigmas_db[kept]
+        around[:, view.points] = own_around[:, kept]
         views |= dict.fromkeys(indexes if kept.any() else (), view)
     weights = areas_km2[counts], prizes[counts]
-    return Couplings(study.plan.sectors, dict(sorted(views.items())), lattice, ids[counts], *weights, sigmas_db)
+    return Couplings(study.plan.sectors, dict(sorted(views.items())), lattice, ids[counts], *weights, *around)

@@ -35,7 +35,7 @@ def _check_land(study: Study, tile_side: int | None, threads: int) -> None:
 def forecast(study: Study, memory_mb: float | None) -> Forecast:
     threads, needs_map = usable_cores(), study.plan.needs_map
     tiling = plan_memory(study.scene, study.all_masts, memory_mb, threads, "cpu")
-    if needs_map and (study.scene.terrain or study.scene.land_cover):
+    if needs_map and study.scene.has_land:
         _check_land(study, tiling.tile_side, threads)
     if "links" not in study.plan.outputs:
         return Forecast(tiling, 0, tiling.peak_mb)

@@ -39,6 +39,7 @@ class Samples(NamedTuple):
 
     people: Array
     sigmas_db: Array | None  # if land cover has its own
+    indoors: Array | None  # if walls count only inside outlines
     heard: dict[int, tuple[Array, Array]]  # by sector's index: the points in its reach, and its level at each
 
 
@@ -50,16 +51,18 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
     ids = np.concatenate([lattice.inside(tile)[0].ravel() for tile in tiles])
     people[ids] = lattice.weights(replace(study, regions=None), ids, True)[1]  # those beyond a boundary load a cell too
     numbers = np.cumsum(people > 0, dtype=np.int32) - 1
-    sigmas_db, parts = np.zeros(len(people), np.float32), defaultdict[int, list[tuple[Array, Array]]](list)
+    sigmas_db, indoors = np.zeros((2, len(people)), np.float32)
+    parts = defaultdict[int, list[tuple[Array, Array]]](list)
 
     def sample(tile: Window, land: Land, sweeper: Sweeper) -> list[tuple[int, tuple[Array, Array]]]:
         found = []
         for sweep, patch in tiler.patches(sweeper, study.plan.settings, land, tile, tiles[tile], Want.LEVEL, counts):
             ids, picks = lattice.inside(sweep.window)
             is_home = people[ids] > 0
-            if land.sigma_db is not None:
-                part_ids, part_picks = lattice.inside(sweep.window & land.window)
-                sigmas_db[part_ids] = land.sigma_db[(sweep.window & land.window).within(land.window)][part_picks]
+            for sampled, plane in ((sigmas_db, land.sigma_db), (indoors, land.indoors)):
+                if plane is not None:
+                    part_ids, part_picks = lattice.inside(sweep.window & land.window)
+                    sampled[part_ids] = plane[(sweep.window & land.window).within(land.window)][part_picks]
             for server, levels in zip(sweep.mast.servers, patch[:, *picks], strict=True):
                 kept = is_home & (levels > 0)
                 levels_dbm = dbm_of(levels[kept].astype(np.float32))
@@ -75,7 +78,13 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
         index: (np.concatenate([p for p, _ in own]), np.concatenate([dbm for _, dbm in own]))
         for index, own in sorted(parts.items())
     }
-    return Samples(people[people > 0].astype(float), sigmas_db[people > 0] if study.scene.has_sigma else None, heard)
+    is_home = people > 0
+    return Samples(
+        people=people[is_home].astype(float),
+        sigmas_db=sigmas_db[is_home] if study.scene.has_sigma else None,
+        indoors=indoors[is_home] if study.plan.settings.has_walls else None,
+        heard=heard,
+    )
 
 
 class _Places:
@@ -135,7 +144,7 @@ def _in_use(study: Study, samples: Samples, places: _Places) -> Array:
     covers = np.zeros(places.servers.shape, bool)
     for at, name in enumerate(carriers if has_priorities(settings) else ()):
         sector = next(sector for sector in sectors if sector.carrier == name)
-        need = budget.need_of(settings, sector, samples.sigmas_db)
+        need = budget.need_of(settings, sector, samples.sigmas_db, samples.indoors)
         covers[at] = need._replace(threshold_dbm=settings.receiver.threshold_dbm).is_met(places.ranks_dbm[at])
     serving = service.serving_carrier(list(places.ranks_dbm), list(covers), priorities_of(settings, carriers))
     if not settings.network.aggregation:

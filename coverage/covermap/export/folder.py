@@ -29,6 +29,7 @@ _OTHER_FILES = {
     "project": "coverage.qgz",
     "kmz": "coverage.kmz",
     "links": "cells.gpkg",
+    "buildings": "cells.gpkg",
     "geojson": "coverage.geojson",
     "districts": "districts.csv",
 }
@@ -110,7 +111,7 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
         compressing = pool.submit(write_rasters)  # outside the GIL, beside the steps that have only one thread
         if result.workshop.threads == 1:
             compressing.result()
-        if "cells" in plan.outputs or "links" in plan.outputs:
+        if not {"cells", "links", "buildings"}.isdisjoint(plan.outputs):
             with step("polygons"):
                 from .vectors import write_vectors
 

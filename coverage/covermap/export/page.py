@@ -11,15 +11,17 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
 from ..engine.store import Store
+from ..geo.grid import Grid, Window
+from ..geo.obstacles.outlines import Outlines
 from ..geo.regions import Regions
 from ..inputs.sectors import Sector
 from ..layers import CLEAR, Raster
 from ..study.masts import circles
 from ..version import __version__
 from .outlines import boundary_path, coast_path
-from .pictures import data_address, encoded, paint
+from .pictures import data_address, encoded, paint, walls_of
 
-MAP_PIXELS = 1200
+MAP_PIXELS, BUILDING_PIXELS = 1200, 3000
 PICTURE_BYTES = 4_500_000  # for all layers together, so that a report stays under 10 MB
 ROWS_SHOWN = 2000
 MARKS_SHOWN = 4000
@@ -84,12 +86,24 @@ def _readings(store: Store, level: str, servers: Sequence[Sector], stride: int) 
     return encoded(Image.fromarray(np.vstack([levels, codes >> 8, codes & 255]).astype(np.uint8))), names
 
 
+def _buildings(outlines: Outlines, grid: Grid) -> str:
+    """As a picture that is finer than the map, where the map is small enough."""
+    scale = BUILDING_PIXELS / max(grid.window.shape)
+    window = Window(*(round(edge * scale) for edge in grid.window)).grown(1)
+    fine = Grid(grid.crs, grid.resolution_m / scale, grid.cell_size / scale, window)
+    is_built = np.zeros(window.shape, bool)
+    for block in window.blocks(512):
+        is_built[block.within(window)] = outlines.read(fine, block) > 0
+    return data_address(encoded(walls_of(is_built)))
+
+
 def map_of(
     store: Store,
     rasters: Sequence[Raster],
     sectors: Sequence[Sector] = (),
     links: Sequence[tuple[Sector, Sector]] = (),
     regions: Regions | None = None,
+    outlines: Outlines | None = None,
 ) -> dict[str, Any]:
     """`sectors` begin with the servers, in their order."""
     grid, whole = store.grid, store.grid.window
@@ -128,6 +142,7 @@ def map_of(
         "relief": data_address(relief[0], "jpeg") if relief else None,
         "readings": readings and {"picture": data_address(readings), "names": names, **about_level},
         "boundary": boundary_path(regions, whole, unit) if regions else "",
+        "buildings": _buildings(outlines, grid) if outlines else None,
         "coast": coast_path(store, stride, unit),
         "cell_m": round(stride * grid.resolution_m, 1) if stride > 1 else None,
         "layers": [

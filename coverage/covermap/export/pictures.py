@@ -55,3 +55,11 @@ def encoded(picture: Image.Image, kind: str = "png") -> bytes:
 
 def data_address(content: bytes, kind: str = "png") -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def walls_of(is_built: Array) -> Image.Image:
+    """The rims of built pixels, dark, on a clear ground. The picture lacks the array's outermost pixels."""
+    is_inner = is_built[:-2, 1:-1] & is_built[2:, 1:-1] & is_built[1:-1, :-2] & is_built[1:-1, 2:]
+    picture = Image.fromarray(is_built[1:-1, 1:-1] * (2 - is_inner.astype(np.uint8)))
+    picture.putpalette(bytes([0, 0, 0, 0, 40, 40, 40, 30, 30, 30, 30, 190]), "RGBA")
+    return picture

@@ -138,7 +138,7 @@ def _bars(histogram: Mapping[str, list[float]], shades: Sequence[Shade]) -> list
 
 
 def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: Sequence[Raster]) -> None:
-    plan = result.study.plan
+    plan, obstacles = result.study.plan, result.study.scene.obstacles
     sectors = [
         {
             **sector.describe(),
@@ -170,6 +170,7 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
             [*plan.sectors, *plan.relays],
             ends,
             result.study.regions,
+            obstacles.outlines if obstacles else None,
         ),
         _bars(summary["signal_histogram"], signal_shades(plan)) if "signal_histogram" in summary else (),
         tables=[

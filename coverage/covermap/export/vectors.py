@@ -10,10 +10,12 @@ import shapely
 from ..arrays import Array
 from ..engine.map.compute import Map
 from ..figures import polygons
+from ..figures.buildings import buildings_of
 from ..figures.legends import signal_shades
 from ..figures.mesh import link_columns
 from ..figures.tracing import Polygons
 from ..geo.grid import Grid, Window, travel
+from ..geo.obstacles import rings
 from ..inputs.sectors import Sector
 from ..layers import Vector, colour_of
 from ..study.masts import Mast, circles
@@ -137,12 +139,25 @@ def _coverage(package: GeoPackage, result: Map, summary: Mapping[str, Any]) -> N
         _lines(package, "relay_links", positions(grid, ends), table_of(figures))
 
 
+def _buildings(package: GeoPackage, result: Map) -> None:
+    for vertices, columns in buildings_of(result):
+        vertices["x"], vertices["y"] = result.study.grid.to_map(vertices["x"], vertices["y"])
+        shapes = rings.shapes_of(vertices)
+        is_broken = ~shapely.is_valid(shapes)
+        shapes[is_broken] = shapely.make_valid(shapes[is_broken], method="structure", keep_collapsed=False)
+        is_single = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+        shapes[is_single] = shapely.multipolygons(shapes[is_single][:, None])
+        package.add("buildings", "MultiPolygon", shapes, columns)
+
+
 def write_vectors(result: Map, summary: Mapping[str, Any], path: Path, styles: Mapping[str, Vector]) -> dict[str, str]:
     """Returns the layers written, with their geometry types."""
     grid, plan = result.study.grid, result.study.plan
     package = GeoPackage(path, grid.crs, grid.resolution_m / grid.cell_size)
     if "cells" in plan.outputs:
         _coverage(package, result, summary)
+    if "buildings" in plan.outputs:
+        _buildings(package, result)
     _points(package, "sectors", grid, plan.sectors, summary["sectors"])
     if result.mesh:
         points = positions(grid, plan.sectors)

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from ..errors import some_of
+from ..geo.obstacles import Obstacles
 from ..inputs.plan import Plan
 from ..radio.models import MODELS
 from ..study import receivers
@@ -36,7 +38,19 @@ def _indoors(plan: Plan) -> str:
     low, high = (receivers.indoors(plan.settings, bands[edge(bands)]) for edge in (min, max))
     text = f"indoor loss {low.loss_db:.3g} dB with σ {low.sigma_db:.3g} dB"
     text += f", and {high.loss_db:.3g} with {high.sigma_db:.3g} in the highest band" * (low != high)
-    return text if building == "none" else f"{text} (buildings: {building})"
+    where = ", inside outlines only" * plan.settings.has_walls
+    return text if building == "none" else f"{text} (buildings: {building}{where})"
+
+
+def obstacles_text(obstacles: Obstacles) -> str:
+    parts = [f"Heights from {some_of([source.file_name for source in obstacles.sources])}."] * bool(obstacles.sources)
+    if outlines := obstacles.outlines:
+        fields = " or ".join(dict.fromkeys(field.name for field in outlines.fields))
+        parts.append(f"{outlines.count:,} outlines{f', with heights from {fields}' * bool(fields)}.")
+        parts += [f"{outlines.without_height:,} have none, and get {outlines.default_m:g} m."] * bool(
+            outlines.without_height
+        )
+    return " ".join(parts)
 
 
 def assumptions(plan: Plan) -> dict[str, str]:

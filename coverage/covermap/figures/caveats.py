@@ -10,10 +10,12 @@ from ..engine.store import Store
 from ..errors import Concern, share_text, some_of
 from ..geo import placement
 from ..geo.landcover import NO_CODE
+from ..radio.models import MODELS
 from ..radio.service import picowatts, shares_of
 from ..study import budget, doubts
 from ..study.masts import circles
-from .assumptions import assumptions
+from ..study.obstacles import standing_m, unsurveyed_text
+from .assumptions import assumptions, obstacles_text
 from .validity import check_validity
 
 FILLED_SHARE = 0.01  # real terrain has a few voids, and the user can do nothing about them
@@ -54,6 +56,26 @@ def _assumed_land(result: Map) -> None:
             f"The land-cover codes {some_of(codes, 20)} are not in clutter.classes. Their cells, "
             f"{share} of those in reach, take the plan's environment, {environment}.",
         )
+
+
+def _obstacles(result: Map) -> str:
+    """Warns if most of the map lacks them, or masts stand under them."""
+    study, obstacles = result.study, result.study.scene.obstacles
+    if not obstacles:
+        return ""
+    share = result.counts.unsurveyed_cells / max(result.counts.reached_cells, 1)
+    if share > 0.5:
+        study.warnings.add(Concern.OBSTACLES, f"{unsurveyed_text(share)} Add files, or lower radius_km.")
+    of_streets = {m.first.site: m.first for m in study.masts if MODELS[m.first.model].needs_obstacles}
+    if low := [
+        s.site for s in of_streets.values() if s.height_m < standing_m(obstacles, study.scene.terrain, s.lon, s.lat)
+    ]:
+        study.warnings.add(
+            Concern.VALIDITY,
+            f"{some_of(low)}: under the trees or roofs that the rasters have there, and the model is for masts above "
+            "them. Check the height and position, or give height_above_roof_m.",
+        )
+    return " ".join(filter(None, (obstacles_text(obstacles), unsurveyed_text(share) * bool(share))))
 
 
 def _horizon(result: Map) -> None:
@@ -141,7 +163,7 @@ def _relays(result: Map) -> None:
 def add_caveats(result: Map) -> dict[str, str]:
     """Warns of what the user can mend. Returns the assumptions, which hold whatever they do."""
     _assumed_land(result)
-    found = {"Validity": check_validity(result), "Voids": _voids(result)}
+    found = {"Validity": check_validity(result), "Voids": _voids(result), "Obstacles": _obstacles(result)}
     for check in (_horizon, _radius, _relays):
         check(result)
     return assumptions(result.study.plan) | {name: text for name, text in found.items() if text}

@@ -132,6 +132,14 @@ class Source:
         return Path(self.label).name
 
     @property
+    def height_unit(self) -> str | None:
+        """ "m" or "ft", if the file says."""
+        tag = self.value_unit.lower()
+        if "foot" in tag or "feet" in tag or tag.startswith("ft"):
+            return "ft"
+        return "m" if tag.startswith("m") else None
+
+    @property
     def pixel_m(self) -> tuple[float, float]:
         """Roughly, across and down."""
         t = self.transform

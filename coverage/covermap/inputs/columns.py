@@ -69,6 +69,7 @@ _TECHNOLOGY = Column("technology", "text", is_kept=True)
 _MAST = (
     _HEIGHT,
     Column("height_amsl_m", units=METRES, span=(-500, 30_000), is_kept=True),
+    Column("height_above_roof_m", units=METRES, span=(0.1, 1000), is_kept=True),
     Column("frequency_mhz", units=MEGAHERTZ, span=(20, 100_000)),
     *(Column(name, "text") for name in CHANNEL_NUMBERS),
     _TECHNOLOGY,

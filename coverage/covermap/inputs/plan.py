@@ -56,7 +56,10 @@ class Plan:
     @property
     def outputs(self) -> list[str]:
         chosen = self.settings.output.layers
-        return [*DEFAULT_OUTPUTS, *(RELAY_OUTPUTS if self.settings.relays else ())] if chosen is None else chosen
+        if chosen is None:
+            chosen = [*DEFAULT_OUTPUTS, *(RELAY_OUTPUTS if self.settings.relays else ())]
+        draws_outlines = self.settings.obstacles.buildings and "project" in chosen and "buildings" not in chosen
+        return [*chosen, "buildings"] if draws_outlines else chosen
 
     @property
     def needs_map(self) -> bool:
@@ -141,6 +144,7 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
             if None in paths and key in keywords:
                 faults[-1] += f" It may also be {' or '.join(keywords[key])}."
             files[key] = [path for path in paths if path]
+            faults += consistency.point_clouds(files[key], key)
 
     tables = {}
     for key in ("sites", "relays"):
@@ -161,6 +165,7 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
         raise InputError(faults)
     usable = consistency.usable_corrections((corrections[0] or {}) if corrections else {}, sectors, warnings)
     consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
+    settings = pairings.with_autos_method(settings, [*sectors, *relays])
     settings = pairings.in_usual_terms(settings, [*sectors, *relays])
     pairings.warn(settings, origin, [*sectors, *relays], classes or {}, warnings)
     settings = pairings.with_models_sigma(settings, origin, [*sectors, *relays], warnings)

@@ -51,6 +51,8 @@ class Sector:
     is_named: bool = True  # otherwise its name is a number that covermap gave it
     is_bandwidth_stated: bool = False
     height_amsl_m: float | None = None  # if the row gives that; `prepare` then settles height_m
+    height_above_roof_m: float | None = None  # likewise
+    is_auto: bool = False  # its model follows the receiver's height, among obstacles
     cellular: Cellular | None = None
     pci: int | None = None
     carrier: str = ""

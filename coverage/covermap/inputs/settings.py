@@ -1,5 +1,6 @@
 """The keys of a plan, with their defaults and ranges."""
 
+import math
 from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -14,6 +15,7 @@ from ..radio.diffraction import METHODS
 from ..radio.method import Method
 from ..radio.model import Model, Refractivity
 from ..radio.models import MODELS
+from ..radio.models.obstacle_depth import among_obstacles
 from ..radio.path import ENVIRONMENTS
 from ..radio.smooth_earth import STANDARD_K
 
@@ -124,6 +126,20 @@ class Clutter(Section):
     loss_model: Annotated[str, _one_of(*LOSS_MODELS)] = "none"
     street_width_m: Annotated[float, Field(gt=0, le=1000)] = 27.0
     base_url: str | None = None
+
+
+class Obstacles(Section):
+    buildings: Files | None = None
+    layer: str | None = None
+    height_field: str | None = None
+    height_unit: Literal["m", "ft", "storeys"] | None = None
+    default_height_m: Annotated[float, Field(gt=0, le=1000)] | None = None
+    heights: Files | None = None
+    surface: Files | None = None
+
+    @property
+    def are_given(self) -> bool:
+        return bool(self.buildings or self.heights or self.surface)
 
 
 if TYPE_CHECKING:
@@ -249,6 +265,7 @@ class Settings(Section):
     area: Area = Field(default_factory=Area.model_construct)
     terrain: Terrain = Field(default_factory=Terrain.model_construct)
     clutter: Clutter = Field(default_factory=Clutter.model_construct)
+    obstacles: Obstacles = Field(default_factory=Obstacles.model_construct)
     propagation: Propagation = Field(default_factory=Propagation.model_construct)
     receiver: Receiver = Field(default_factory=Receiver.model_construct)
     fading: Fading = Field(default_factory=Fading.model_construct)
@@ -260,6 +277,24 @@ class Settings(Section):
     columns: dict[str, str] = {}
     defaults: dict[str, str | float | bool] = {}
     carriers: dict[str, CarrierKeys] = {}
+
+    @property
+    def has_land(self) -> bool:
+        """Whether any file describes the ground or what is on it."""
+        return bool(self.terrain.source or self.clutter.source or self.obstacles.are_given)
+
+    @property
+    def has_walls(self) -> bool:
+        """Whether a receiver is indoors only inside the outlines."""
+        return bool(self.obstacles.buildings) and self.receiver.building != "none"
+
+    def model_for(self, name: str, frequency_mhz: float, receiver_m: float | None = None) -> str:
+        """What `auto` stands for among obstacles. The receiver is by default the plan's."""
+        if name != "auto" or not self.obstacles.are_given:
+            return name
+        if receiver_m is None:
+            receiver_m = self.receiver.height_m if self.receiver.height_amsl_m is None else math.inf
+        return among_obstacles(frequency_mhz, receiver_m)
 
     def of_carrier(self, name: str, key: str, usual: float) -> float:
         own = getattr(self.carriers[name], key) if name in self.carriers else None
@@ -276,14 +311,6 @@ KEYS = (
     *(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields),
 )
 # Keys whose values are files, relative to the plan's folder.
-PATH_KEYS = (
-    "sites",
-    "relays",
-    "area.boundary",
-    "area.population",
-    "terrain.source",
-    "clutter.source",
-    "clutter.classes",
-    "propagation.correction",
-    "tables.antenna_folder",
-)
+LAND_KEYS: tuple[str, ...] = ("area.boundary", "area.population", "terrain.source", "clutter.source", "clutter.classes")
+LAND_KEYS += ("obstacles.buildings", "obstacles.heights", "obstacles.surface")
+PATH_KEYS = ("sites", "relays", *LAND_KEYS, "propagation.correction", "tables.antenna_folder")

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -25,10 +25,11 @@ from .tables import Kind, Record, Table, read_table, values
 from .tables.files import WORKBOOK_SUFFIXES
 from .tables.wordings import understand
 
+HEIGHTS = ("height_m", "height_amsl_m", "height_above_roof_m")  # the first that a row has is used
 REQUIRED = (
     "lat",
     "lon",
-    "height_m|height_amsl_m",
+    "|".join(HEIGHTS),
     "|".join(("frequency_mhz", *CHANNEL_NUMBERS)),
     "|".join((*POWERS, "rs_power_dbm")),
 )
@@ -133,6 +134,19 @@ class Builder:
             row.get("donor"), mode, row.get("donor_gain_dbi", 0.0), row.get("amplifier_gain_db"), threshold_dbm
         )
 
+    def _height_column(self, row: dict[str, Any], doubt: Callable[[str], None]) -> str:
+        has_roofs = self.settings.obstacles.are_given
+        given = [name for name in HEIGHTS[: 3 if has_roofs else 2] if name in row]
+        if len(given) > 1:
+            doubt(f"the height is given twice, and {given[0]} is used")
+        if given:
+            return given[0]
+        if (usual_m := defaults_of(self.settings, "").get("height_m")) is None:
+            raise ValueError("height_above_roof_m needs roofs. Set obstacles.buildings in the plan, or give height_m")
+        doubt("with no [obstacles] there are no roofs, so height_m of [defaults] is used")
+        row["height_m"] = usual_m
+        return "height_m"
+
     def sector(self, record: Record, is_relay: bool) -> Sector:
         row, settings = record.values, self.settings
         is_channel_stated = "channel" in row
@@ -181,8 +195,8 @@ class Builder:
         if eirp_dbm is None:
             assert cellular
             eirp_dbm = row["rs_power_dbm"] - cellular.rsrp_db + extra_db["power_dbm"]
-        if "height_m" in row and "height_amsl_m" in row:
-            doubt("the height is given twice, and height_m is used")
+        height = self._height_column(row, doubt)
+        model = row.get("model", keys.model or settings.propagation.model)
         if row.get("traffic_channels", 0) % 1:
             raise ValueError("traffic_channels must be a whole number")
         sector = Sector(
@@ -198,7 +212,8 @@ class Builder:
             antenna=aim(record, choice, self.doubts),
             channel=row["channel"],
             bandwidth_mhz=row.get("bandwidth_mhz", carriers.USUAL_BANDWIDTH_MHZ),
-            model=row.get("model", keys.model or settings.propagation.model),
+            model=settings.model_for(model, row["frequency_mhz"]),
+            is_auto=model == "auto",
             environment=row.get("environment"),
             radius_km=row.get("radius_km", settings.area.radius_km),
             traffic_channels=int(row.get("traffic_channels", 0)) or settings.traffic.channels,
@@ -210,7 +225,8 @@ class Builder:
             technology=row["technology"],
             is_named=row.get("is_named", True),
             is_bandwidth_stated="bandwidth_mhz" in row,
-            height_amsl_m=None if "height_m" in row else row["height_amsl_m"],
+            height_amsl_m=row[height] if height == "height_amsl_m" else None,
+            height_above_roof_m=row[height] if height == "height_above_roof_m" else None,
             cellular=cellular,
             pci=carriers.identity_of(row, doubt),
             carrier=name,

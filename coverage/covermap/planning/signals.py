@@ -111,7 +111,7 @@ class Signals:
         outdoor_db = self.survey.sigmas_db[points]
         if self.own_sigmas_db is not None:
             outdoor_db = np.where(np.isnan(self.own_sigmas_db[servers]), outdoor_db, self.own_sigmas_db[servers])
-        sigmas_db = np.hypot(outdoor_db, self.indoor_sigmas_db[servers])
+        sigmas_db = np.hypot(outdoor_db, self.indoor_sigmas_db[servers] * self.survey.indoors[points])
         return np.asarray(self._need._replace(sigma_db=sigmas_db).level_dbm, np.float32)
 
     def bearable_pw(self, servers: Array, levels_pw: Array) -> Array:

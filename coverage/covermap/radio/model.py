@@ -53,6 +53,7 @@ class Model(ABC):
     needs_effective_height: ClassVar[bool] = False
     needs_whole_diffraction: ClassVar[bool] = False  # otherwise it already holds the loss of level ground
     holds_clutter: ClassVar[bool] = True  # otherwise `clutter.loss_model` may add it
+    needs_obstacles: ClassVar[bool] = False  # it reads them by itself, and the ground bare
     indoor_depth_m: ClassVar[float] = 25.0  # how deep TR 38.901 puts a receiver into a building, at most
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """Exact profiles of the ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,13 @@ class Profiles:
     earth_radius_m: float
     latitude_deg: Numbers = 45.0  # of each path's centre
     is_sea: Array | None = None
+    obstacle_m: Array | None = None  # buildings and trees, above the ground
+    top_m: Array | None = None  # the surface with those, whether the model counts them or not
+
+    @property
+    def as_seen(self) -> "Profiles":
+        """With all that blocks the sight as the surface."""
+        return self if self.top_m is None else replace(self, surface_m=self.top_m)
 
     @classmethod
     def level(cls, d_m: Array, steps: int, mast_m: float, receiver_m: Numbers, latitude_deg: float) -> "Profiles":

@@ -13,6 +13,7 @@ from ..radio.diffraction.delta_bullington import DeltaBullington
 from ..radio.model import Prediction, ProfileModel
 from ..radio.models import MODELS
 from ..radio.models.free_space import FreeSpace
+from ..radio.models.obstacle_depth import among_obstacles
 from ..radio.path import ENVIRONMENTS, Path, effective_height_m, field_over_level_db, free_space_db
 from ..radio.service import Need
 from ..radio.smooth_earth import EARTH_RADIUS_M, Wave
@@ -83,11 +84,18 @@ def fast_margin_db(settings: Settings) -> float:
     return fading.fast_margin_db(chosen.fast, chosen.target_probability, chosen.rice_k_db, chosen.nakagami_m)
 
 
-def need_of(settings: Settings, sector: Sector, outdoor_sigma_db: Numbers | None = None) -> Need:
-    """Of the plan's receiver. Land cover may give it a spread of its own."""
+def outdoors_db(settings: Settings, sector: Sector, indoors: Numbers | None) -> Numbers:
+    """What a receiver in the open regains of `budget_dbm`, where walls count only inside outlines."""
+    return 0.0 if indoors is None else receivers.indoors(settings, sector).loss_db * (1 - indoors)
+
+
+def need_of(
+    settings: Settings, sector: Sector, outdoor_sigma_db: Numbers | None = None, indoors: Numbers | None = None
+) -> Need:
+    """Of the plan's receiver. Land cover may give it a spread of its own, and outlines say where it is indoors."""
     usual_db = settings.of_carrier(sector.carrier, "sigma_db", settings.fading.sigma_db)
     outdoor_db = usual_db if outdoor_sigma_db is None else outdoor_sigma_db
-    sigma_db = np.hypot(outdoor_db, receivers.indoors(settings, sector).sigma_db)
+    sigma_db = np.hypot(outdoor_db, receivers.indoors(settings, sector).sigma_db * (1 if indoors is None else indoors))
     threshold_dbm = sector.threshold_dbm(settings.receiver)
     return Need(threshold_dbm, sigma_db, fast_margin_db(settings), settings.fading.target_probability)
 
@@ -124,6 +132,8 @@ def between_antennas(settings: Settings, receiver_m: float = 1.5) -> Settings:
 
 
 def model_between_antennas(sector: Sector) -> str:
+    if MODELS[sector.model].needs_obstacles:
+        return among_obstacles(sector.frequency_mhz, math.inf)
     return sector.model if issubclass(MODELS[sector.model], ProfileModel) else FreeSpace.name
 
 

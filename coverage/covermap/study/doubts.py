@@ -13,8 +13,8 @@ from ..inputs.settings import Settings
 from ..radio.models import MODELS
 from ..radio.path import free_space_db
 from ..radio.smooth_earth import horizon_m, spherical_earth_db
+from ..radio.sums.air import absorption_db_per_km
 from . import budget, receivers
-from .air import absorption_db_per_km
 
 ABSORPTION_DB = 1.0  # less is not worth a warning
 HORIZON_DB = 6.0

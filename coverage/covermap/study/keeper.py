@@ -4,6 +4,7 @@ import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,28 @@ from ..errors import InputError
 from ..geo.grid import Window
 from ..geo.landcover import NO_CODE
 from ..geo.terrain import LARGEST_VOID_KM2
-from .land import BLOCK_CELLS, MARGIN_CELLS, Land, blocks_along, blocks_needed, bytes_per_cell, with_cover
+from .land import (
+    BLOCK_CELLS,
+    MARGIN_CELLS,
+    Land,
+    blocks_along,
+    blocks_needed,
+    bytes_per_cell,
+    with_cover,
+    with_obstacles,
+)
 from .masts import Mast
 from .rasters import MISSING_CURE
 from .scene import Scene
 
-Block = tuple[Array | int, Array | int, Array | int]  # ground, flags and land-cover codes
-BLOCK_BYTES = 7 * BLOCK_CELLS**2
+
+class Block(NamedTuple):
+    """0 stands for a plane that the scene lacks."""
+
+    ground_m: Array | int
+    flags: Array | int
+    codes: Array | int
+    obstacle_m: Array | int
 
 
 class Keeper:
@@ -46,19 +62,22 @@ class Keeper:
     def _block(self, block: Window, keeps: bool) -> Block:
         if (held := self.held) and block in held.blocks:
             here = block.within(held.window)
-            return held.ground_m[here], held.flags[here], 0 if held.codes is None else held.codes[here]
+            planes = held.ground_m, held.flags, held.codes, held.obstacle_m
+            return Block(*(0 if plane is None else plane[here] for plane in planes))
         with self._lock:
             if block in self._kept:
                 self._kept.move_to_end(block)
                 return self._kept[block]
-        terrain, cover = self.scene.terrain, self.scene.land_cover
+        terrain, cover, obstacles = self.scene.terrain, self.scene.land_cover, self.scene.obstacles
         ground_m, flags = terrain.read(block) if terrain else (0, 0)
-        found = ground_m, flags, cover.read(block) if cover else 0
+        obstacle_m, built = obstacles.read(block, ground_m) if obstacles else (0, 0)
+        found = Block(ground_m, flags | built, cover.read(block) if cover else 0, obstacle_m)
+        block_bytes = (7 + 4 * bool(obstacles)) * BLOCK_CELLS**2
         room_bytes = self.most_bytes - (held.window.cells * bytes_per_cell(self.scene) if held else 0)
         with self._lock:
             if keeps:
                 self._kept[block] = found
-            while self._kept and len(self._kept) * BLOCK_BYTES > room_bytes:
+            while self._kept and len(self._kept) * block_bytes > room_bytes:
                 self._kept.popitem(last=False)
         return found
 
@@ -69,18 +88,22 @@ class Keeper:
         scene, window = self.scene, Window.union(blocks)
         ground_m, flags = np.zeros(window.shape, np.float32), np.zeros(window.shape, np.uint8)
         codes = np.full(window.shape, NO_CODE, np.uint16) if scene.land_cover else None
+        obstacle_m = np.zeros(window.shape, np.float32) if scene.obstacles else None
 
         def fill(block: Window) -> None:
             here, found = block.within(window), self._block(block, keeps)
             if scene.terrain:
-                ground_m[here], flags[here] = found[:2]
+                ground_m[here], flags[here] = found.ground_m, found.flags
             if codes is not None:
-                codes[here] = found[2]
+                codes[here] = found.codes
+            if obstacle_m is not None:
+                obstacle_m[here], flags[here] = found.obstacle_m, found.flags
 
         with ThreadPoolExecutor(self.threads) as pool:
             list(pool.map(fill, sorted(blocks, key=lambda block: (block.top, block.left))))
         bare = Land(window, scene.grid, ground_m, flags, ground_m, scene.terrain, frozenset(blocks))
-        return bare if codes is None else with_cover(scene, bare, codes)
+        land = bare if codes is None else with_cover(scene, bare, codes)
+        return land if obstacle_m is None else with_obstacles(scene, land, obstacle_m)
 
     def along(self, starts: Array, ends: Array) -> Land:
         return self.read(blocks_along(starts, ends))

@@ -11,7 +11,11 @@ from ..errors import InputError
 from ..geo.grid import Grid, Window
 from ..geo.landcover import NO_CODE
 from ..geo.lowlands import on_great_lakes
+from ..geo.obstacles import INDOORS
 from ..geo.terrain import Terrain, bilinear
+from ..inputs.checks.pairings import sees_obstacles
+from ..inputs.settings import Settings
+from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
 from .masts import Mast
 from .scene import Scene
@@ -35,6 +39,9 @@ class Land:
     loss_db: Array | None = None
     sigma_db: Array | None = None
     cover_m: Array | None = None  # what stands round a receiver, where that is not in the surface
+    obstacle_m: Array | None = None  # buildings and trees, above the ground
+    top_m: Array | None = None  # the surface with those
+    indoors: Array | None = None  # 1 or 0, where walls count only inside outlines
     land_codes: Array | None = None  # by code: 1 for a class that is known to be land, and -1 for water
 
     @cached_property
@@ -57,14 +64,16 @@ class Land:
     def void_blocks(self) -> set[Window]:
         return {block for block in self.blocks if np.isnan(self.ground_m[block.within(self.window)].min())}
 
-    @property
-    def has_surface(self) -> bool:
-        return self.surface_m is not self.ground_m
+    def surface_for(self, settings: Settings, model: str) -> Array:
+        """What stands in the way of a model's paths. It is `ground_m` itself if nothing does."""
+        if MODELS[model].needs_obstacles:
+            return self.ground_m
+        return self.top_m if self.top_m is not None and sees_obstacles(settings, model) else self.surface_m
 
     @cached_property
     def for_antennas(self) -> "Land":
         """With only what stands in the way, and nothing of what surrounds a handset."""
-        return replace(self, environment=None, loss_db=None, cover_m=None)
+        return replace(self, environment=None, loss_db=None, cover_m=None, indoors=None)
 
     def read(self, heights_m: Array, cols: Array, rows: Array) -> Array:
         return bilinear(heights_m, cols - (self.window.left + 0.5), rows - (self.window.top + 0.5))
@@ -139,6 +148,18 @@ def with_cover(scene: Scene, bare: Land, codes: Array) -> Land:
     )
 
 
+def with_obstacles(scene: Scene, land: Land, obstacle_m: Array) -> Land:
+    """Block by block, so that cells which were not read still take no memory."""
+    top_m = np.zeros(land.window.shape, np.float32)
+    indoors = np.zeros(land.window.shape, np.float32) if scene.settings.has_walls else None
+    for here in (block.within(land.window) for block in land.blocks):
+        top_m[here] = np.maximum(land.surface_m[here], land.ground_m[here] + obstacle_m[here])
+        if indoors is not None:
+            indoors[here] = land.flags[here] & INDOORS > 0
+    return replace(land, obstacle_m=obstacle_m, top_m=top_m, indoors=indoors)
+
+
 def bytes_per_cell(scene: Scene) -> int:
     cover_bytes = 10 * bool(scene.land_cover) + 4 * scene.has_cover_heights
-    return 5 + cover_bytes + 8 * scene.has_surface + 8 * scene.has_sigma
+    obstacle_bytes = 8 * bool(scene.obstacles) + 8 * scene.settings.has_walls
+    return 5 + obstacle_bytes + cover_bytes + 8 * scene.has_surface + 8 * scene.has_sigma

@@ -87,13 +87,12 @@ def circles(sectors: Sequence[Sector]) -> tuple[Array, Array, Array]:
     return lon, lat, 1000 * radius_km
 
 
-def _terrain_key(sector: Sector) -> tuple[str | None, str | None]:
-    """A model that reads the whole profile has rays of its own, and a clutter model makes the environment decide how
-    high paths end."""
+def _terrain_key(sector: Sector) -> object:
+    """A model that reads the whole profile has rays of its own. One that holds no clutter may have obstacles in its
+    way, or a clutter model by which the environment decides how high paths end."""
     model = MODELS[sector.model]
-    return sector.model if issubclass(
-        model, ProfileModel
-    ) else None, None if model.holds_clutter else sector.environment
+    survey = sector.model if issubclass(model, ProfileModel) else None
+    return survey, () if model.holds_clutter else (sector.environment,)
 
 
 def place(

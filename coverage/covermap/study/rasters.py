@@ -29,7 +29,7 @@ def _held(sources: Sequence[Source], lon: Array, lat: Array) -> Array:
     return held
 
 
-def _under(sources: Sequence[Source], grid: Grid, masts: Sequence[Mast]) -> list[Source]:
+def under_masts(sources: Sequence[Source], grid: Grid, masts: Sequence[Mast]) -> list[Source]:
     """Leaves out the files that lie nowhere near the map."""
     lefts, tops, rights, bottoms = np.array([mast.frame.reach for mast in masts]).T
     across, down = np.meshgrid(
@@ -63,8 +63,7 @@ def _mistake(sources: Sequence[Source], sector: Sector) -> str:
 
 
 def _height_unit_m(plan: Plan, source: Source, warnings: Warnings) -> float:
-    terrain, tag = plan.settings.terrain, source.value_unit.lower()
-    tagged = "ft" if "foot" in tag or "feet" in tag or tag.startswith("ft") else "m" if tag.startswith("m") else None
+    terrain, tag, tagged = plan.settings.terrain, source.value_unit.lower(), source.height_unit
     is_stated = "height_unit" in terrain.model_fields_set
     if tagged and is_stated and tagged != terrain.height_unit:
         warnings.add(
@@ -200,7 +199,7 @@ def open_terrain(
         ]
         if faults:
             raise InputError(faults)
-    used = {source: _reading(plan, source, warnings) for source in _under(sources, grid, masts)}
+    used = {source: _reading(plan, source, warnings) for source in under_masts(sources, grid, masts)}
     _refuse_ambiguous_terrain(used)
     return Terrain(used, grid, settings.missing == "sea", sea_tiles)
 
@@ -214,7 +213,7 @@ def open_land_cover(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: War
     paths = plan.files.get("clutter.source") or download.worldcover(
         settings.base_url, download.tiles_needed(lon, lat, radius_m, 3), warnings
     )
-    sources = _under(_open(plan, "clutter", paths, Circles(lon, lat, radius_m), warnings), grid, masts)
+    sources = under_masts(_open(plan, "clutter", paths, Circles(lon, lat, radius_m), warnings), grid, masts)
     if not sources:
         raise InputError(f"{plan.origin}: clutter.source lies wholly outside the map. Use land cover of this region.")
     for first, second, ours, theirs in overlaps(sources):

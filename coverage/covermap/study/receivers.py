@@ -52,12 +52,13 @@ class Receivers(NamedTuple):
     cover_m: Array | None = None
     sigma_db: Array | None = None
     codes: Array | None = None
+    indoors: Array | None = None
 
     @classmethod
     def handsets(cls, settings: Settings, land: Land, cols: Array, rows: Array) -> "Receivers":
         """The plan's receiver, in the land cover at each point. An antenna has none of that."""
         ground_m = land.read(land.ground_m, cols, rows).astype(float)
-        planes = land.environment, land.loss_db, land.cover_m, land.sigma_db, land.codes
+        planes = land.environment, land.loss_db, land.cover_m, land.sigma_db, land.codes, land.indoors
         around = (None if plane is None else land.at(plane, cols, rows) for plane in planes)
         return cls(land, cols, rows, ground_m, np.broadcast_to(antenna_m(settings, ground_m), cols.shape), *around)
 

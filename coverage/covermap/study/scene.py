@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..geo.grid import Grid
 from ..geo.landcover import LandCover
+from ..geo.obstacles import Obstacles
 from ..geo.sources import Source
 from ..geo.terrain import Terrain
 from ..inputs.settings import Settings
@@ -26,6 +27,7 @@ class Scene:
     grid: Grid
     terrain: Terrain | None
     land_cover: LandCover | None
+    obstacles: Obstacles | None = None
     # The layers to compute, with their types. Besides those that are published there are `server` (the strongest
     # sector, covered or not), `runner_up`, `relay_server`, and `sea`, which is 1 or nodata.
     layers: Mapping[str, str] = field(default_factory=dict)
@@ -81,7 +83,9 @@ class Scene:
     def on(self, grid: Grid) -> "Scene":
         """The same rasters, under another window or at another cell size."""
         cover = self.land_cover and self.land_cover.on(grid)
-        return replace(self, grid=grid, terrain=self.terrain and self.terrain.on(grid), land_cover=cover)
+        terrain = self.terrain and self.terrain.on(grid)
+        obstacles = self.obstacles and self.obstacles.on(grid)
+        return replace(self, grid=grid, terrain=terrain, land_cover=cover, obstacles=obstacles)
 
     def has_land_of(self, other: "Scene") -> bool:
         """Whether each cell has the same ground and cover in both."""
@@ -89,7 +93,8 @@ class Scene:
         def land(scene: Scene) -> object:
             terrain, cover = scene.terrain, scene.land_cover
             ground = terrain and (list(terrain.readings.items()), terrain.all_sea, sorted(terrain.sea_tiles))
-            return scene.grid.crs, scene.grid.resolution_m, ground, cover and (cover.files, cover.classes)
+            standing = cover and (cover.files, cover.classes), scene.obstacles and scene.obstacles.key
+            return scene.grid.crs, scene.grid.resolution_m, ground, standing
 
         return land(self) == land(other)
 
@@ -103,7 +108,13 @@ class Scene:
 
     @property
     def sources(self) -> list[Source]:
-        return [source for raster in (self.terrain, self.land_cover) if raster for source in raster.sources]
+        rasters = self.terrain, self.land_cover, self.obstacles
+        return [source for raster in rasters if raster for source in raster.sources]
+
+    @property
+    def has_land(self) -> bool:
+        """Whether any of its files has been opened."""
+        return bool(self.terrain or self.land_cover or self.obstacles)
 
     @property
     def has_surface(self) -> bool:

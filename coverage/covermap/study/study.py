@@ -9,14 +9,18 @@ from pathlib import Path
 from ..errors import Doubt, InputError, Unsaid, Warnings
 from ..geo.gdal_files import forget_gzip
 from ..geo.grid import Grid
+from ..geo.obstacles.outlines import parts_of
 from ..geo.people import People, Pixels
 from ..geo.regions import Regions
 from ..geo.sources import Source
+from ..geo.terrain import Terrain
 from ..inputs.checks import consistency
 from ..inputs.plan import Plan
+from ..inputs.settings import LAND_KEYS
 from ..limits import GRID_CELLS
 from . import doubts, extent, heights, rasters
 from .masts import Mast, place
+from .obstacles import open_obstacles
 from .population import open_people
 from .scene import Scene
 
@@ -73,6 +77,8 @@ class Study:
         files = [file for key, paths in self.plan.files.items() if not key.endswith(".source") for file in paths]
         shapefiles = [file for file in files if file.suffix.lower() == ".shp"]
         files += [part for file in shapefiles for part in sorted(file.parent.iterdir()) if part.stem == file.stem]
+        if (obstacles := self.scene.obstacles) and obstacles.outlines:
+            files += [part for file in obstacles.outlines.request.files for part in parts_of(file)]
         files += [file for source in self.sources for file in source.files]
         return {str(file.resolve()): checksum(file) for file in dict.fromkeys(files) if file.is_file()}
 
@@ -81,10 +87,16 @@ def _circles(masts: Sequence[Mast]) -> set[tuple[float, float, float]]:
     return {(mast.first.lon, mast.first.lat, mast.radius_m) for mast in masts}
 
 
+def _with_land(scene: Scene, plan: Plan, masts: Sequence[Mast], terrain: Terrain | None, warnings: Warnings) -> Scene:
+    cover = rasters.open_land_cover(plan, scene.grid, masts, warnings)
+    obstacles = open_obstacles(plan, scene.grid, masts, terrain, warnings)
+    return replace(scene, terrain=terrain, land_cover=cover, obstacles=obstacles)
+
+
 def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) -> Study:
     """`earlier` is a study of the same plan with other sectors; what still holds of it is not read again. Without
     `whole_reach` no raster is opened, and `widened` then opens those that some paths need."""
-    if not earlier and plan.files.keys() & {"terrain.source", "clutter.source", "area.population"}:
+    if not earlier and plan.files.keys() & set(LAND_KEYS):
         forget_gzip()
     plan = heights.settled(plan)
     warnings, area = Warnings(plan.warnings), plan.settings.area
@@ -101,12 +113,14 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
         return Study(plan, scene, masts, relay_masts, None, None, Warnings([*warnings, *of_rasters]))
 
     if earlier and earlier.grid.crs == grid.crs and _circles(everything) == _circles(earlier.all_masts):
-        scene = replace(scene, terrain=earlier.scene.terrain, land_cover=earlier.scene.land_cover)
+        was = earlier.scene
+        scene = replace(scene, terrain=was.terrain, land_cover=was.land_cover, obstacles=was.obstacles)
         of_rasters.extend(earlier.raster_warnings)
     else:
         sources = rasters.local_terrain(plan, of_rasters) if earlier else sources
         terrain = rasters.open_terrain(plan, sources, grid, everything, of_rasters, plan.needs_map)
-        scene = replace(scene, terrain=terrain, land_cover=rasters.open_land_cover(plan, grid, everything, of_rasters))
+        scene = _with_land(scene, plan, everything, terrain, of_rasters)
+    heights.refuse_masts_indoors(plan, scene.obstacles)
     warnings.extend(of_rasters)
     has_identities = any(sector.pci is not None for sector in plan.sectors)
     wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
@@ -141,4 +155,6 @@ def widened(study: Study, masts: Sequence[Mast], warnings: Warnings) -> Scene:
     """Its scene, with the rasters that lie within reach of these masts. They may end within that reach."""
     plan, grid = study.plan, study.grid
     terrain = rasters.open_terrain(plan, rasters.terrain_near(plan, masts), grid, masts, warnings, whole_reach=False)
-    return replace(study.scene, terrain=terrain, land_cover=rasters.open_land_cover(plan, grid, masts, warnings))
+    scene = _with_land(study.scene, plan, masts, terrain, warnings)
+    heights.refuse_masts_indoors(plan, scene.obstacles)
+    return scene

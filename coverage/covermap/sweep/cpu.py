@@ -105,12 +105,12 @@ class CpuTile:
             sweep=as_bytes(sweep.record),
             sectors=as_bytes(sweep.sectors),
             patch=np.ascontiguousarray(patch),
-            sigmas_db=self.tile.sigmas_db,
+            surroundings=self.tile.surroundings,
             planes=self.planes,
         )
 
     def finish(self) -> Array:
-        self.native.finish(self.width, self.threads, as_bytes(self.tile.tally), self.tile.sigmas_db, self.planes)
+        self.native.finish(self.width, self.threads, as_bytes(self.tile.tally), self.tile.surroundings, self.planes)
         return self.planes
 
     def close(self) -> None:

@@ -39,6 +39,7 @@ for _name, _body in re.findall(r"struct (\w+) \{(.*?)\};", _LAYOUT, re.DOTALL):
 for _body in re.findall(r"enum \w+ \{(.*?)\};", _LAYOUT, re.DOTALL):
     CONSTANTS |= {name: number for number, name in enumerate(re.findall(r"\w+", _body))}
 LAND_PLANES: list[str] = re.findall(r"\* (\w+);", _without_comments("sweep/land.h").partition("};")[0])
+NEAR_SAMPLES = CONSTANTS["NEAR_SAMPLES"]
 BUNDLE, LEVELS_PER_DB, LEVEL_OF_0_DBM = (CONSTANTS[name] for name in ("BUNDLE", "LEVELS_PER_DB", "LEVEL_OF_0_DBM"))
 
 
@@ -50,8 +51,12 @@ def terms_type(model: type[Model]) -> Dtype:
 
 def _terms_of(header: str) -> Dtype:
     source = _without_comments(header)
-    found = re.search(r"struct Terms \{(.*?)\};", source, re.DOTALL)
-    return _struct(found[1]) if found else _terms_of(re.findall(r'#include "(radio/models/\w+\.h)"', source)[0])
+    found = re.search(r"struct Terms (: \S+ )?\{(.*?)\};", source, re.DOTALL)
+    own = _struct(found[2] if found else "")
+    if found and not found[1]:
+        return own
+    inherited = _terms_of(re.findall(r'#include "(radio/models/\w+\.h)"', source)[0])
+    return np.dtype([(name, each[name]) for each in (inherited, own) for name in each.names or ()])
 
 
 def record(struct: str, **fields: Any) -> Array:

@@ -9,6 +9,7 @@ from ..study import budget
 from ..study.masts import Mast
 from .layout import BUNDLE
 
+AMONG_OBSTACLES = 1.0  # rays for each cell
 LEVEL_SPAN_M, LEVEL_VERTICES = 1500, 20
 
 
@@ -43,7 +44,7 @@ class Reader(NamedTuple):
 
 def rays_per_cell(settings: Settings) -> float:
     """On each half of a face, for each cell of radius. On a coarse grid neighbouring rays cross less similar ground."""
-    return min(max(settings.area.resolution_m / 100, 0.4), 1.0)
+    return AMONG_OBSTACLES if settings.obstacles.are_given else min(max(settings.area.resolution_m / 100, 0.4), 1.0)
 
 
 def half_rays_of(settings: Settings, mast: Mast) -> int:

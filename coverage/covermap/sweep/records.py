@@ -52,7 +52,8 @@ def make_stage(
         "Scene",
         width=land.window.width,
         height=land.window.height,
-        has_surface=land.has_surface,
+        has_obstacles=land.top_m is not None,
+        has_walls=land.indoors is not None,
         has_clutter=land.environment is not None,
         effective_height=propagation.effective_height == "terrain",
         wants_sight=want is Want.SIGHT,
@@ -80,6 +81,7 @@ def _pack_sweep(
     """The struct, and the floats that its rays store."""
     frame, land, (col, row, _, _) = mast.frame, tile.land, mast.cell
     col_offset, row_offset = mast.offset_cells
+    surface_m = land.surface_for(tile.settings, mast.first.model)
     half_rays = half_rays_of(tile.settings, mast)
     first_bundle, bundles, first_step, steps = np.array(faces_of(mast, window, half_rays)).T
     sample_floats = reader.ray_planes * BUNDLE
@@ -112,6 +114,8 @@ def _pack_sweep(
         is_merged=merged,
         patch_planes=2 if merged else len(sectors),
         ray_planes=reader.ray_planes,
+        has_surface=surface_m is not land.ground_m,
+        sees_obstacles=surface_m is land.top_m,
         col_offset=col_offset,
         row_offset=row_offset,
         east_m=frame.east_m,
@@ -184,6 +188,7 @@ class Packer:
                 "whole_diffraction": MODELS[sector.model].needs_whole_diffraction,
                 "wave": tuple(budget.wave_of(settings, sector)),
                 "indoor_sigma_db": receivers.indoors(settings, sector).sigma_db,
+                "walls_db": receivers.indoors(settings, sector).loss_db,
                 "free_space_1km_db": free_space_db(sector.frequency_mhz, 1.0),
             }
         return self._paths[key]
@@ -224,14 +229,15 @@ class Packer:
         sectors, patterns_db = self.sectors(mast)
         merged = may_merge and len(sectors) > 1 and not sectors["shift"].any()
         merged = merged and mast.servers == tuple(sorted(mast.servers))  # a merged patch gives ties to the first
-        reader = Reader.of(self.settings, mast, stage.land.has_surface, bool(stage.scene["has_sea"][0]))
+        has_surface = stage.land.surface_for(self.settings, mast.first.model) is not stage.land.ground_m
+        reader = Reader.of(self.settings, mast, has_surface, bool(stage.scene["has_sea"][0]))
         packed, ray_floats = _pack_sweep(stage, mast, window, reader, sectors, merged)
         return Sweep(mast, window, packed, sectors, patterns_db, ray_floats, reader)
 
 
 def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list[Mast]]:
     """A path is clear exactly when Bullington's edge lies under it. The base stations' masts come site by site."""
-    model = settings.propagation.tuned(settings.propagation.model)
+    model = settings.propagation.tuned(settings.model_for(settings.propagation.model, masts[0].first.frequency_mhz))
     radius_m = model.earth_radius_m(0) if isinstance(model, ProfileModel) else budget.earth_radius_m(settings)
     propagation = Propagation.model_validate({"model": FreeSpace.name, "k_factor": radius_m / EARTH_RADIUS_M})
     changes = {

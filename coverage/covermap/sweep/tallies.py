@@ -82,6 +82,7 @@ def _one_tally(scene: Scene, window: Window, indexes: dict[str, int], carrier: s
         carriers=0 if carrier else len(scene.tallied),
         **indexes,
         has_sigma=scene.has_sigma,
+        has_walls=settings.has_walls,
         nodes=nodes,
         node_step=node_step,
         threshold_dbm=settings.receiver.threshold_dbm,
@@ -100,17 +101,18 @@ def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast])
     land = stage.land
     rows, cols = window.within(land.window)
     tally, planes = pack_tally(scene, Window(cols.start, rows.start, cols.stop, rows.stop), masts)
-    sigmas_db = NOTHING
-    if land.sigma_db is not None:
-        sigmas_db, shared = np.zeros(window.shape, np.float32), window & land.window
-        sigmas_db[shared.within(window)] = land.sigma_db[shared.within(land.window)]
+    around = [plane for plane in (land.sigma_db, land.indoors) if plane is not None]
+    surroundings, shared = np.zeros((len(around), *window.shape), np.float32), window & land.window
+    for own, plane in zip(surroundings, around, strict=True):
+        own[shared.within(window)] = plane[shared.within(land.window)]
+    tally["has_walls"] = land.indoors is not None
     may_merge = stage.want is Want.LEVEL and PER_SECTOR_LAYERS.isdisjoint(scene.layers) and not scene.tallied
     return Tile(
         **vars(stage),
         window=window,
         tally=tally,
         planes=planes,
-        sigmas_db=sigmas_db,
+        surroundings=surroundings if around else NOTHING,
         may_merge=may_merge,
         carriers=scene.tallied,
     )

@@ -12,7 +12,7 @@ from ..radio.service import Need
 from ..radio.smooth_earth import EARTH_RADIUS_M
 from ..study import budget
 from ..study.masts import Mast
-from ..study.receivers import Receivers
+from ..study.receivers import Receivers, indoors
 from .layout import CONSTANTS
 from .records import Packer, make_stage
 from .work import Stage, Sweep
@@ -172,8 +172,17 @@ class Terms:
 
     @property
     def signal_dbm(self) -> Array:
-        return np.asarray(budget.budget_dbm(self.walks.settings, self.sector) - self.path_loss_db - self.attenuation_db)
+        budget_dbm = budget.budget_dbm(self.walks.settings, self.sector) + self.outdoors_db
+        return np.asarray(budget_dbm - self.path_loss_db - self.attenuation_db)
+
+    @property
+    def outdoors_db(self) -> Numbers:
+        return budget.outdoors_db(self.walks.settings, self.sector, self.walks.to.indoors)
+
+    @property
+    def indoor_loss_db(self) -> Numbers:
+        return indoors(self.walks.settings, self.sector).loss_db - self.outdoors_db
 
     @property
     def need(self) -> Need:
-        return budget.need_of(self.walks.settings, self.sector, self.walks.to.sigma_db)
+        return budget.need_of(self.walks.settings, self.sector, self.walks.to.sigma_db, self.walks.to.indoors)

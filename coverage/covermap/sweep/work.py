@@ -74,7 +74,7 @@ class Tile(Stage):
     window: Window
     tally: Array
     planes: int
-    sigmas_db: Array
+    surroundings: Array  # the planes that the tally has of σ outdoors, and of being indoors
     may_merge: bool  # no layer needs more of a mast than its best sector
     carriers: Sequence[str] = ()  # those that have a tally of their own
     only_winners: bool = False  # a patch may leave out cells where another mast is stronger

@@ -19,6 +19,15 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     return sorted(contents)
 
 
+def write_town_demo(folder: Path) -> Path:
+    from .town import write_town
+
+    copy_example("town", folder)
+    if not (folder / "ground.tif").exists():
+        write_town(folder)
+    return folder / "town.toml"
+
+
 def write_demo(folder: Path) -> Path:
     """The demo's plan, tables and terrain. The terrain, in Tennessee, is Matplotlib's sample of USGS data."""
     from importlib.util import find_spec

@@ -19,14 +19,19 @@ struct P1812 : ProfileModel {
     return t - ratio(horner(t, 2.515516698f, 0.802853f, 0.010328f), horner(t, 1.f, 1.432788f, 0.189269f, 0.001308f));
   }
 
+  // Free space, (8).
+  CM_FN static real slant_db(const Terms& terms, const p1812::Reading& path) {
+    real fall_km = 1e-3f * (path.mast.amsl_m - path.receiver.amsl_m);
+    return mad(lg(mad(path.d_km, path.d_km, square(fall_km))), 10.f, terms.free_space_1km_db);
+  }
+
   CM_FN static Prediction predict(const Terms& terms, const Wave& wave, const p1812::Reading& path) {
     const float LG_50 = 1.69897f;
     p1812::Air air(path);
     real d_km = path.d_km;
     real angle_mrad = d_km * (1e6f / path.span.earth_radius_m) + path.mast.angle_mrad + path.receiver.angle_mrad;  // (82)
 
-    real fall_km = 1e-3f * (path.mast.amsl_m - path.receiver.amsl_m);
-    real free_space_db = mad(lg(mad(d_km, d_km, square(fall_km))), 10.f, terms.free_space_1km_db);  // (8)
+    real free_space_db = slant_db(terms, path);
     real focusing_db = 2.6f * (1.f - power_of_e(-0.1f * (path.mast.horizon_km + path.receiver.horizon_km)));  // (9)
     real sight_db = mad(focusing_db, terms.lg_time - LG_50, free_space_db);                                   // (10)
     real beta_sight_db = mad(focusing_db, air.lg_beta0 - LG_50, free_space_db);                               // (11)

@@ -21,11 +21,11 @@ struct P1812Survey {
   struct Planes {
     int surface_hints, beta_hints, zones;
 
-    CM_FN Planes(const Scene& scene, const Model::Terms& terms) {
+    CM_FN Planes(const Scene& scene, const Sweep& sweep, const Model::Terms& terms) {
       bool has_beta = terms.time_percent < 50.f;
-      surface_hints = scene.has_surface ? ALWAYS : -1;
-      beta_hints = has_beta ? ALWAYS + scene.has_surface : -1;
-      zones = scene.has_sea || terms.has_coast != 0.f ? ALWAYS + scene.has_surface + has_beta : -1;
+      surface_hints = sweep.has_surface ? ALWAYS : -1;
+      beta_hints = has_beta ? ALWAYS + sweep.has_surface : -1;
+      zones = scene.has_sea || terms.has_coast != 0.f ? ALWAYS + sweep.has_surface + has_beta : -1;
     }
   };
 
@@ -91,7 +91,7 @@ struct P1812Survey {
       float x = step - ray.offset;
       Sampler sampler = ray.at(step);
       ground = sampler.read(land.ground_m, sweep.ground_m, ground);
-      surface = scene.has_surface ? sampler.read(land.surface_m, sweep.ground_m, surface) : ground;
+      surface = sweep.has_surface ? sampler.read(surface_of(land, sweep), sweep.ground_m, surface) : ground;
       real drop = mad(curve, x * x, sweep.mast_m);
       real receiver_z = ground - drop + Ray::receiver_m(scene, sweep, land, sampler, ground);
       horizons.look(x, surface - drop, receiver_z);
@@ -126,7 +126,7 @@ struct P1812Survey {
   CM_FN static void trace(const Scene& scene, const Sweep& sweep, const Sector& first, const Ray& ray, const Land& land,
                           float* scratch, float* rays) {
     const Model::Terms& terms = terms_of<Model>(first);
-    Planes planes(scene, terms);
+    Planes planes(scene, sweep, terms);
     trace_ground(scene, sweep, ray, land, scratch, rays);
     CM_ROLLED
     for (int is_beta = 0; is_beta < 2; ++is_beta) {
@@ -138,8 +138,10 @@ struct P1812Survey {
   }
 
   CM_FN static real surface_edge(const Shading& in, const Cell& cell, int plane, float earth_radius_m) {
-    Probe probe = cell.probe_of(in, in.land.surface_m, splat(earth_radius_m));
-    return probe.bullington_edge(probe.sight(cell.between.hints(in.rays, plane)));
+    Probe probe = cell.probe_of(in, surface_of(in.land, in.sweep), splat(earth_radius_m));
+    Hints hints = cell.between.hints(in.rays, plane);
+    if (!in.sweep.sees_obstacles) return probe.bullington_edge(probe.sight(hints));
+    return probe.bullington_edge(probe.sight_among_obstacles(hints, cell.between.farther_hints(in.rays, plane)));
   }
 
   CM_FN static void read_zones(const Shading& in, const Cell& cell, int plane, p1812::Reading& path) {
@@ -177,7 +179,7 @@ struct P1812Survey {
   CM_FN static p1812::Reading read_exactly(const Shading& in, const Cell& cell, const Profile& profile,
                                            const Overview& surface, real latitude_deg) {
     const Model::Terms& terms = terms_of<Model>(in.sectors[0]);
-    Sight sight = in.scene.has_surface ? profile.sight_of(profile.ground) : surface.sight;
+    Sight sight = in.sweep.has_surface ? profile.sight_of(profile.ground) : surface.sight;
     p1812::Reading path = with_horizons(in, cell, profile.ground, sight);
     path.latitude_deg = latitude_deg;
 
@@ -194,7 +196,7 @@ struct P1812Survey {
     lifted.smooth = profile.smooth_edge(profile.ground, lifted.mast_over_smooth_m, lifted.receiver_over_smooth_m);
     path.edges = path.beta_edges = lifted;
     if (terms.time_percent < 50.f) {
-      Probe probe = cell.probe_of(in, in.land.surface_m, splat(p1812::BETA_RADIUS_M), profile.steps);
+      Probe probe = cell.probe_of(in, surface_of(in.land, in.sweep), splat(p1812::BETA_RADIUS_M), profile.steps);
       path.beta_edges.main = probe.bullington_edge(profile.sight_of(probe));
       path.beta_edges.smooth = profile.smooth_edge(probe, lifted.mast_over_smooth_m, lifted.receiver_over_smooth_m);
     }
@@ -204,11 +206,15 @@ struct P1812Survey {
   }
 
   CM_FN static p1812::Reading read(const Shading& in, const Cell& cell) {
+    Probe probe = cell.probe_of(in, in.land.ground_m, splat(in.sweep.earth_radius_m));
+    return read(in, cell, probe, probe.sight(cell.between.hints(in.rays, HINTS)));
+  }
+
+  // `probe` and `sight` are of the bare ground.
+  CM_FN static p1812::Reading read(const Shading& in, const Cell& cell, const Probe& probe, const Sight& sight) {
     const Sweep& sweep = in.sweep;
     const Between& between = cell.between;
-    Planes planes(in.scene, terms_of<Model>(in.sectors[0]));
-    Probe probe = cell.probe_of(in, in.land.ground_m, splat(sweep.earth_radius_m));
-    Sight sight = probe.sight(between.hints(in.rays, HINTS));
+    Planes planes(in.scene, sweep, terms_of<Model>(in.sectors[0]));
     p1812::Reading path = with_horizons(in, cell, probe, sight);
 
     Edges lifted;

@@ -118,6 +118,8 @@ class Hopper:
         if terrain:
             self.ground_m = np.array(terrain.points_m([key[2:4] for key in stands]))
             self.pixel_m = terrain.pixel_m(self.lon, self.lat)
+        if self.scene.obstacles:
+            self.pixel_m = np.minimum(self.pixel_m, self.scene.obstacles.pixel_m)
         waves = [(sector.frequency_mhz, budget.model_between_antennas(sector)) for sector in sectors]
         self.waves = sorted(set(waves))
         self.wave = np.array([self.waves.index(wave) for wave in waves])

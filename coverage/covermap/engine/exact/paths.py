@@ -1,11 +1,13 @@
 """Exact paths from a mast to some receivers, on any back end."""
 
 from dataclasses import replace
+from itertools import product
 from operator import methodcaller
 
 import numpy as np
 
 from ...arrays import Array
+from ...geo.obstacles import INDOORS
 from ...inputs.settings import Settings
 from ...radio.profiles import Profiles
 from ...study.masts import Mast
@@ -37,6 +39,15 @@ def in_step(cols: Array, rows: Array) -> Array:
 def paths_to(resources: Resources, settings: Settings, mast: Mast, receivers: Receivers) -> list[Terms]:
     offsets_m = mast.offsets_m(receivers.land.grid, receivers.cols, receivers.rows)
     return walk(resources, Walks(settings, mast, receivers, *offsets_m))
+
+
+def built_along(walks: Walks) -> Array:
+    """Whether each sample of a single path takes its height from an outline."""
+    land, shares = walks.to.land, np.linspace(0, 1, walks.steps[0] + 1)
+    cols = walks.mast.frame.col + shares * (walks.to.cols[0] - walks.mast.frame.col)
+    rows = walks.mast.frame.row + shares * (walks.to.rows[0] - walks.mast.frame.row)
+    beside = product((-0.13, 0.13), repeat=2)  # as far as a wall's height is blended
+    return np.asarray(np.any([land.at(land.flags, cols + x, rows + y) & INDOORS for x, y in beside], axis=0))
 
 
 def profile_of(walks: Walks) -> Profiles:

@@ -93,6 +93,7 @@ def _layers(
         Packer(scene.settings, masts, carriers=scene.tallied),
         np.zeros(count, int),
     )
+    surroundings = [plane for plane in (places.sigma_db, places.indoors) if plane is not None]
     with ThreadPoolExecutor(resources.backend.threads) as pool:
         everything: Iterable[Heard] = pool.map(lambda mast: _heard(resources, scene, places, mast, near[mast]), masts)
         everything = list(everything) if "sinr" in scene.layers else everything
@@ -101,8 +102,8 @@ def _layers(
         ):
             covers = np.zeros(count, bool)
             for heard in of_site:
-                sigmas_db = None if places.sigma_db is None else places.sigma_db[heard.at]
-                cells = tally.Cells(record, planes[:, heard.at], sigmas_db, is_rounded=False)
+                around = [plane[heard.at] for plane in surroundings]
+                cells = tally.Cells(record, planes[:, heard.at], around, is_rounded=False)
                 records = packer.sectors(heard.mast)[0]
                 if served_by:  # the others still interfere, but cannot win
                     records["shift"][[sector.name != served_by for sector in heard.mast.sectors]] = -1e5
@@ -110,7 +111,7 @@ def _layers(
                 planes[:, heard.at] = cells.planes
                 covers[heard.at] |= heard.covers
             sites_heard += covers & (not is_relay)
-    tally.finish(tally.Cells(record, planes, places.sigma_db, is_rounded=False))
+    tally.finish(tally.Cells(record, planes, surroundings, is_rounded=False))
     layers = layers_of(scene, record, masts, planes[:, None])
     found = {name: values[0] for name, values in layers.items()} | {"sites_heard": sites_heard}
     return found | (_interferers(scene, list(everything), found["server"]) if "sinr" in scene.layers else {})

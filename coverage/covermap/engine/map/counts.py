@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...geo.grid import Window
 from ...geo.landcover import NO_CODE
+from ...geo.obstacles import UNSURVEYED
 from ...geo.terrain import ASSUMED_SEA, DOUBTFUL_M, FILLED
 from ...study import budget, doubts
 from ...study.land import BLOCK_CELLS, Land
@@ -22,6 +23,7 @@ class Counts:
     reached_cells: int = 0
     filled_cells: int = 0  # on small voids
     sea_cells: int = 0  # with no terrain
+    unsurveyed_cells: int = 0  # beyond the files of obstacles
     deep_cells: int = 0  # lower than any dry land there
     unclassed_cells: Counter[int] = field(default_factory=Counter)  # by land-cover code
     masts_swept: int = 0
@@ -85,8 +87,9 @@ def counts_of(scene: Scene, land: Land, tile: Window, masts: Sequence[Mast], lay
     for mast in masts:
         counts.beyond_horizon_db.update(_beyond_horizon_db(scene, land, tile, mast, layers))
     if flags.any():
-        counts.filled_cells = int(np.count_nonzero(reached & (flags == FILLED)))
-        counts.sea_cells = int(np.count_nonzero(reached & (flags == ASSUMED_SEA)))
+        counts.filled_cells = int(np.count_nonzero(reached & (flags & FILLED > 0)))
+        counts.sea_cells = int(np.count_nonzero(reached & (flags & ASSUMED_SEA > 0)))
+        counts.unsurveyed_cells = int(np.count_nonzero(reached & (flags & UNSURVEYED > 0)))
     if land.codes is not None and scene.land_cover:
         codes, cells = land.codes[part.within(land.window)], np.zeros(NO_CODE + 1, int)
         for row in range(0, len(codes), 64):

@@ -18,6 +18,7 @@ from . import own_terms
 LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
 GPU_LIBRARIES_MB, CONTEXT_MB = 200, 150  # CuPy and NVRTC; each device's context, with the driver's pinned memory
 EXPORT_MB = 220  # the writers all work in blocks of a fixed size
+OUTLINES_MB = 90  # the library that reads them, and those that are kept in memory
 WORKER_MB = 30
 EARLY_JOB_MB = 1  # a compressed block at its largest
 SECTOR_BYTES = 4000
@@ -81,11 +82,13 @@ def plan_memory(
     derived_bytes += (derived_bytes + 8) * len(scene.tallied) + 16 * bool(scene.tallied)
     land_bytes = bytes_per_cell(scene)
     kinds = {mast.first.model: mast for mast in masts}.values()
-    readers = [Reader.of(scene.settings, mast, scene.has_surface, has_sea=bool(scene.terrain)) for mast in kinds]
+    has_surface = scene.has_surface or bool(scene.obstacles)
+    readers = [Reader.of(scene.settings, mast, has_surface, has_sea=bool(scene.terrain)) for mast in kinds]
     ray_bytes, sectors = 4 * max(reader.ray_planes for reader in readers), max(len(m.sectors) for m in masts)
     land_bytes += 4 * any(reader.is_survey for reader in readers)
     samples = rays_per_cell(scene.settings) * reach**2  # in half a face
     base_mb = LIBRARIES_MB + SECTOR_BYTES * sum(len(mast.sectors) for mast in masts) / 1e6
+    base_mb += OUTLINES_MB * bool(scene.settings.obstacles.buildings)
     base_mb += gpus and GPU_LIBRARIES_MB + gpus * CONTEXT_MB
 
     def tile_mb(side: int | None) -> float:

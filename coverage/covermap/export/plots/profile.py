@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...arrays import Array
 from ...radio.edges import horizon_slopes
 from ...radio.method import Method
 from ...radio.profiles import Profiles, fresnel_radius_m
@@ -25,8 +26,25 @@ def _edges(profiles: Profiles, method: Method, wavelength_m: float) -> list[tupl
     return sorted((float(c.x[0]), float(c.z[0])) for c in counted if c.edge()[0] * (2 / wavelength_m) ** 0.5 > -0.78)
 
 
+def _standing(profiles: Profiles, is_built: Array | None) -> list[tuple[str, str, Array]]:
+    """Each kind of obstacle on the path: its name, colour and heights. Only outlines tell buildings from trees."""
+    if profiles.obstacle_m is None:
+        return []
+    heights_m = profiles.obstacle_m[:, 0]
+    kinds = [("Buildings and trees", "#7f9a7c", heights_m)]
+    if is_built is not None:
+        kinds = [("Buildings", "#7a7f88", heights_m * is_built), ("Trees", "#6fa86b", heights_m * ~is_built)]
+    return [kind for kind in kinds if kind[2].any()]
+
+
 def plot_profile(
-    path: Path, title: str, profiles: Profiles, method: Method, wavelength_m: float, budget: Sequence[tuple[str, str]]
+    path: Path,
+    title: str,
+    profiles: Profiles,
+    method: Method,
+    wavelength_m: float,
+    budget: Sequence[tuple[str, str]],
+    is_built: Array | None = None,
 ) -> None:
     x_m, ground_m, surface_m = profiles.x_m[:, 0], profiles.ground_m[:, 0], profiles.surface_m[:, 0]
     d_m, km = float(x_m[-1]), x_m / 1000
@@ -37,8 +55,10 @@ def plot_profile(
 
     figure = Figure((12, 5.2), dpi=110, layout="constrained")
     axes, side = figure.subplots(1, 2, width_ratios=(2.6, 1))
-    if (surface_m > ground_m).any():
+    if profiles.obstacle_m is None and (surface_m > ground_m).any():
         axes.fill_between(km, ground_m + bulge_m, surface_m + bulge_m, color="#6fa86b", label="Land cover")
+    for label, colour, heights_m in _standing(profiles, is_built):
+        axes.bar(km, heights_m, km[1], ground_m + bulge_m, color=colour, label=label, linewidth=0, snap=False)
     axes.fill_between(km, floor_m + bulge_m, ground_m + bulge_m, color="#c9b79c", label="Ground")
     axes.fill_between(km, floor_m, floor_m + bulge_m, color="#7d6b55", label=f"Earth bulge, {bulge_m.max():.1f} m")
     axes.fill_between(km, sight_m - zone_m, sight_m + zone_m, color="#2c5aa8", alpha=0.18, label="First Fresnel zone")
@@ -52,7 +72,7 @@ def plot_profile(
     axes.set(xlabel="Distance, km", ylabel="Height above sea level, m")
     axes.set_ylim(bottom=floor_m)
     axes.set_title(title, parse_math=False)
-    figure.legend(loc="outside lower left", ncols=6, frameon=False)
+    figure.legend(loc="outside lower left", ncols=7, frameon=False)
     side.axis("off")
     for index, (term, value) in enumerate(budget):
         height = 1 - index / len(budget)

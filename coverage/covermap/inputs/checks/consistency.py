@@ -1,6 +1,7 @@
 """Checks across a plan's keys and tables: what contradicts itself is refused, and what has no effect is said."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from ...errors import Concern, Warnings, did_you_mean, some_of
 from ...geo.grid import distance_m_between
@@ -23,7 +24,7 @@ def contradictions(settings: Settings, origin: str) -> list[str]:
         "propagation.slope_range_km": settings.propagation.slope_range_km,
         "network.band_mhz": settings.network.band_mhz,
     }
-    stated = settings.receiver.model_fields_set
+    stated, obstacles = settings.receiver.model_fields_set, settings.obstacles
     faults = {
         **{
             f"[receiver] has {' and '.join(sorted(given))}. Keep one": len(given) > 1
@@ -43,9 +44,27 @@ def contradictions(settings: Settings, origin: str) -> list[str]:
         and not area.population,
         "output.layers asks for hillshade, which needs terrain.source": "hillshade" in layers
         and not settings.terrain.source,
+        "obstacles.surface needs the bare ground under it as terrain.source": obstacles.surface
+        and (not settings.terrain.source or settings.terrain.surface_model),
+        "output.layers asks for buildings, which needs obstacles.buildings": "buildings" in layers
+        and not obstacles.buildings,
         **{f"{key} must be [lowest, highest]": span and span[0] > span[1] for key, span in spans.items()},
     }
     return [f"{origin}: {fault}." for fault, holds in faults.items() if holds]
+
+
+def point_clouds(paths: Sequence[Path], key: str) -> list[str]:
+    """Lidar is often handed out as points, and covermap reads rasters."""
+    files = (file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path]))
+    kinds = {file.suffix.lower(): file for file in reversed(list(files))}
+    clouds = [kinds[suffix] for suffix in (".las", ".laz", ".e57") if suffix in kinds]
+    if not clouds or not kinds.keys().isdisjoint((".tif", ".tiff", ".asc", ".vrt", ".gpkg", ".shp")):
+        return []
+    return [
+        f"{clouds[0]}: is a point cloud, which {key} cannot read. Make a raster of its top with PDAL, and give that as "
+        f"obstacles.surface: pdal translate {clouds[0].name} surface.tif --writers.gdal.resolution=2 "
+        "--writers.gdal.output_type=max"
+    ]
 
 
 def network_faults(
@@ -195,6 +214,10 @@ def warn_of_idle_keys(
         **{
             f"area.population_{key}": not settings.area.population and "without area.population"
             for key in ("field", "unit")
+        },
+        **{
+            f"obstacles.{key}": not settings.obstacles.buildings and "without obstacles.buildings"
+            for key in ("layer", "height_field", "default_height_m")
         },
         **{f"area.boundary_{key}": not settings.area.boundary and "without area.boundary" for key in ("layer", "name")},
     }

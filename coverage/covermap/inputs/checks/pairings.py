@@ -1,20 +1,56 @@
 """Which models go with which clutter, building and spread."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ...errors import Concern, Warnings, some_of
 from ...geo.landcover import Cover
 from ...radio import buildings, clutter
+from ...radio.diffraction.delta_bullington import DeltaBullington
 from ...radio.model import MastFault, ProfileModel
 from ...radio.models import MODELS
+from ...radio.models.free_space import FreeSpace
 from ...radio.path import Path
 from ..sectors import Sector
 from ..settings import Settings
+
+COARSEST_CELL_M = 20.0  # for obstacles
 
 
 def reads_surface(settings: Settings, name: str) -> bool:
     model = MODELS[name]
     return model.reads_surface if issubclass(model, ProfileModel) else settings.propagation.method.needs.main_edge
+
+
+def sees_obstacles(settings: Settings, name: str) -> bool:
+    """Whether they add to the model's loss."""
+    model = MODELS[name]
+    is_in_profile = not model.holds_clutter and reads_surface(settings, name)
+    return settings.obstacles.are_given and (model.needs_obstacles or is_in_profile)
+
+
+def with_autos_method(settings: Settings, sectors: Sequence[Sector]) -> Settings:
+    """Where `auto` takes free space, it takes delta-Bullington with it."""
+    is_taken = any(sector.is_auto and sector.model == FreeSpace.name for sector in sectors)
+    if not is_taken or "diffraction" in settings.propagation.model_fields_set:
+        return settings
+    propagation = settings.propagation.model_copy(update={"diffraction": DeltaBullington.name})
+    return settings.model_copy(update={"propagation": propagation})
+
+
+def _warn_of_obstacles(settings: Settings, origin: str, models: Collection[str], warnings: Warnings) -> None:
+    if blind := sorted(name for name in models if not sees_obstacles(settings, name)):
+        why = "holds a town's loss already" if MODELS[blind[0]].holds_clutter else "reads only the ground here"
+        warnings.add(
+            Concern.OBSTACLES,
+            f"{origin}: the model {some_of(blind)} {why}, so [obstacles] add nothing to its loss; they only block "
+            'line_of_sight. To count them, use the model "auto".',
+        )
+    if settings.area.resolution_m > COARSEST_CELL_M and len(blind) < len(models):
+        warnings.add(
+            Concern.OBSTACLES,
+            f"{origin}: cells of {settings.area.resolution_m:g} m are too coarse for buildings and trees; at 35 m they "
+            "no longer improve a map. Set area.resolution_m to between 5 and 12.",
+        )
 
 
 def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[str]:
@@ -26,6 +62,12 @@ def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[s
             return [f"{sector.place if isinstance(fault, MastFault) else origin}: {fault}."]
     if receiver.building != "none" and (receiver.indoor_loss_db or receiver.indoor_sigma_db):
         return [f"{origin}: receiver.building stands in for indoor_loss_db and indoor_sigma_db. Keep one or the other."]
+    if needing := [
+        name for name, model in models.items() if model.needs_obstacles and not settings.obstacles.are_given
+    ]:
+        return [f"{origin}: the model {needing[0]} needs buildings or trees. Give them under [obstacles]."]
+    if loss_model != "none" and any(sees_obstacles(settings, name) for name in models):
+        return [f"{origin}: clutter.loss_model and [obstacles] would count the clutter twice. Keep one."]
     holding = [name for name, model in models.items() if model.holds_clutter]
     bare = ", ".join(name for name, model in MODELS.items() if not model.holds_clutter)
     if receiver.height_amsl_m is not None and holding:
@@ -85,6 +127,9 @@ def warn(
     if building == "3gpp-high" and "3gpp-rma" in models:
         warnings.add(Concern.VALIDITY, "TR 38.901 gives 3gpp-rma only low-loss buildings; 3gpp-high is extended to it.")
 
+    if settings.obstacles.are_given:
+        _warn_of_obstacles(settings, origin, models, warnings)
+        return
     has_heights = any(cover.height_m for cover in classes.values())
     if loss_model == clutter.STATISTICAL and has_heights:
         warnings.add(Concern.IDLE_KEY, f"Land-cover heights have no effect with clutter.loss_model = {loss_model!r}.")

@@ -220,7 +220,7 @@ class Chooser:
         """Beside a height above the ground, one above the sea is often the ground's own, unless its header is ours."""
         has_height = "height_m" in self.defaults or any(other.column.name == "height_m" for other in found)
         is_ours = reading.header == reading.column.name or reading.rank[0] == MAPPED
-        return reading.column.name == "height_amsl_m" and has_height and not is_ours
+        return reading.column.name in ("height_amsl_m", "height_above_roof_m") and has_height and not is_ours
 
     def _settle_rivals(self, found: Sequence[Reading]) -> list[Reading]:
         readings, tied = list[Reading](), list[Reading]()

@@ -31,7 +31,7 @@ class P1812(ProfileModel):
     polarization: Polarization = "vertical"
 
     def fault(self, path: Path) -> str | None:
-        return None if 1 <= self.time_percent <= 50 else "p1812 needs propagation.time_percent from 1 to 50"
+        return None if 1 <= self.time_percent <= 50 else f"{self.name} needs propagation.time_percent from 1 to 50"
 
     def ray_planes(self, has_surface: bool, has_sea: bool) -> int:
         return 6 + has_surface + (self.time_percent < 50) + 5 * (has_sea or self.coastal)

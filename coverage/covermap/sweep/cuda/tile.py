@@ -67,14 +67,14 @@ class CudaTile:
         floats = list(map(_floats, sweeps))
         if max(floats) > MOST_FLOATS:
             raise TileTooLargeError
-        fixed_bytes = 4 * tile.planes * tile.window.cells + tile.sigmas_db.nbytes + max(map(_cell_bytes, sweeps))
+        fixed_bytes = 4 * tile.planes * tile.window.cells + tile.surroundings.nbytes + max(map(_cell_bytes, sweeps))
         fixed_bytes += 0 if land else sum(values.nbytes for values in _distinct_land(tile).values())
         with ExitStack() as stack:
             room = device.room(fixed_bytes + 4 * max(floats), fixed_bytes + 4 * sum(floats), is_alone)
             self.batch_floats = min((stack.enter_context(room) - fixed_bytes) // 4, MOST_FLOATS)
             stack.callback(vars(self).clear)  # the arrays go before their room does
             self.land = land or DeviceLand(self.cupy, tile.land_arrays())
-            self.nothing, self.sigmas = upload(self.cupy, NOTHING), upload(self.cupy, tile.sigmas_db)
+            self.nothing, self.surroundings = upload(self.cupy, NOTHING), upload(self.cupy, tile.surroundings)
             self.scene, self.tally = DeviceRecords(self.cupy, tile.scene), DeviceRecords(self.cupy, tile.tally)
             self.planes = self.cupy.zeros((tile.planes, *tile.window.shape), np.float32)
             self._held = stack.pop_all()
@@ -167,7 +167,7 @@ class CudaTile:
             tally=self.tally,
             **self.shaded[1]._asdict(),
             patch=patch,
-            sigmas_db=self.sigmas,
+            surroundings=self.surroundings,
             planes=self.planes,
         )
 
@@ -175,5 +175,5 @@ class CudaTile:
         window, tally = self.tile.window, self.tile.tally[0]
         work = CELL_WORK + NODE_WORK * (2 * int(tally["nodes"]) + 1) * int(tally["sites"] >= 0)
         grid = Grid(window.width, window.height, work * len(self.tile.tally))
-        self.launch_tally("finish_cells", grid, tally=self.tally, sigmas_db=self.sigmas, planes=self.planes)
+        self.launch_tally("finish_cells", grid, tally=self.tally, surroundings=self.surroundings, planes=self.planes)
         return self.to_host(self.planes)

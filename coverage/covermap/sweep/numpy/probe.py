@@ -9,6 +9,7 @@ from ...geo.terrain import bilinear
 from ...radio.edges import NO_EDGE, Chord, Edges, edge_by_horizons
 from ...radio.method import Needs
 from ...study.budget import Geometry
+from ..layout import NEAR_SAMPLES
 from ..work import Sweep, Tile
 
 
@@ -24,6 +25,16 @@ class Cells(NamedTuple):
     mixed: Array
     nearer: Array
     farther: Array
+
+    @property
+    def surface_m(self) -> Array:
+        return self.tile.land.surface_for(self.tile.settings, self.sweep.mast.first.model)
+
+    def hints(self, planes: slice) -> Array:
+        """The nearer ray's; among obstacles the farther one's too."""
+        if not self.sweep.record["sees_obstacles"][0]:
+            return self.nearer[planes]
+        return np.vstack([self.nearer[planes], self.farther[planes]])
 
     @property
     def fall_m(self) -> Array:
@@ -51,13 +62,17 @@ class Probe:
         self.steps = np.maximum(np.floor(self.d_m * (1 / self.usual_step_m) + 0.5), 2)
         self.step_m = self.d_m / self.steps
 
+    def places(self, samples: Array) -> list[Array]:
+        """Columns and rows in the land."""
+        share, record = samples / self.steps, self.record
+        # Widened before the mast's place in the tile is added, so that the tile cannot change the rounding.
+        axes = ("col", self.x), ("row", self.y)
+        return [(share * v + record[f"{axis}_offset"]).astype(float) + record[axis] for axis, v in axes]
+
     def read(self, samples: Array) -> tuple[Array, Array]:
         """The nearest interior samples, and how far they stand over the line between the antennas."""
         samples, record = np.clip(samples, 1, self.steps - 1), self.record
-        share = samples / self.steps
-        # Widened before the mast's place in the tile is added, so that the tile cannot change the rounding.
-        axes = ("col", self.x), ("row", self.y)
-        at = ((share * v + record[f"{axis}_offset"]).astype(float) + record[axis] for axis, v in axes)
+        share, at = samples / self.steps, self.places(samples)
         over_m = bilinear(self.heights_m, *at) - (record["ground_m"] + record["mast_m"]) + share * self.cells.fall_m
         return samples, np.nan_to_num(over_m + share * (1 - share) * self.d_m**2 / (2 * self.radius_m), nan=-1e6)
 
@@ -65,6 +80,8 @@ class Probe:
         """The two samples at each hint, and the last."""
         per_ray_step = self.steps / np.maximum(np.maximum(np.abs(self.x), np.abs(self.y)), 1e-3)
         before = np.floor(self.steps - hints * per_ray_step)
+        if self.heights_m is self.cells.tile.land.top_m and not others:  # Deygout's probes stay as they are
+            others = (*before - 1, *before + 2, *(self.steps - back for back in range(2, NEAR_SAMPLES + 1)))
         return self.read(np.array([*before, *before + 1, self.steps, *others]))
 
     def sight(self, hints: Array) -> Sight:

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Array, Numbers
+from ...geo.obstacles import sharpened
 from ...radio.edges import Chord
 from ...radio.smooth_earth import SmoothEnds
 from ...study.receivers import Terminal, antenna_m
@@ -31,6 +32,7 @@ class Rays:
         self.slope = np.minimum((numbers - single(record["half_rays"])) / single(record["half_rays"]), 1)
         dx, dy = (self.sign, self.slope) if self.along_x else (self.slope, self.sign)
         self.step_m2 = sum((record[axis][0] * dx + record[axis][1] * dy) ** 2 for axis in ("east_m", "north_m"))
+        self.surface_m = tile.land.surface_for(tile.settings, sweep.mast.first.model)
         self.zeros = np.zeros_like(self.slope)
 
     def planes(self, count: int) -> Array:
@@ -52,6 +54,10 @@ class Rays:
         first, second, share = self._beside(heights_m, step)
         z = first + (second - first) * share - self.record["ground_m"]
         return np.where(np.isnan(z), last_m, z)  # land may end just outside the reach
+
+    def sharply(self, values: Array, step: int) -> Array:
+        first, second, share = self._beside(values, step)
+        return np.asarray(first + (second - first) * sharpened(share))
 
     def nearest(self, values: Array, step: int) -> Array:
         first, second, share = self._beside(values, step)

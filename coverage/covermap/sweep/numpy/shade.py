@@ -73,18 +73,19 @@ class Diffraction:
 
     @classmethod
     def probed(cls, cells: Cells) -> "Diffraction":
-        tile, sweep, paths, settings = cells.tile, cells.sweep, cells.paths, cells.tile.settings
+        sweep, paths, settings = cells.sweep, cells.paths, cells.tile.settings
         method, mast_m = settings.propagation.method, sweep.mast.first.height_m
         span = Span(paths.distance_m, settings.area.resolution_m, budget.earth_radius_m(settings))
         planes, edges = Planes.of(method.needs), Edges(np.full_like(paths.rise_m, NO_EDGE))
         if method.needs.main_edge:
-            probe = Probe(cells, tile.land.surface_m, sweep.record["earth_radius_m"][0])
-            edges = probe.edges(method.needs, cells.nearer[planes.hints])
+            probe = Probe(cells, cells.surface_m, sweep.record["earth_radius_m"][0])
+            hints = cells.nearer[planes.hints] if method.needs.side_edges else cells.hints(planes.hints)
+            edges = probe.edges(method.needs, hints)
         if method.needs.smooth_surface:
             ends = SmoothEnds(*cells.mixed[planes.smooth_ends])
             heights_m = ends.antennas_over_m(paths.rise_m, mast_m, cells.receiver_m)
             edges = method.level_edges(*heights_m, span)._replace(main=edges.main)
-        return cls(settings, sweep.mast, paths, span, edges, tile.land.has_surface)
+        return cls(settings, sweep.mast, paths, span, edges, bool(sweep.record["has_surface"][0]))
 
     def counted_db(self, sector: Sector) -> Array:
         wave = budget.wave_of(self.settings, sector)
@@ -129,6 +130,7 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
         paths = paths._replace(reading=_survey_of(model).read(cells, model))
     else:
         diffraction = Diffraction.probed(cells)
+    indoors = None if land.indoors is None else land.indoors[here][reached]
     is_open = ~receivers.is_buried(settings, land.ground_m[here][reached])
     if diffraction and tile.want is Want.SIGHT:
         levels[0][reached] = np.where(diffraction.edges.main < 0, CONSTANTS["SEEN"], 1) * is_open
@@ -137,7 +139,7 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
         if (key := sector.path_key) not in losses_db:
             diffraction_db = diffraction.counted_db(sector) if diffraction else np.zeros(len(cols))
             losses_db[key] = budget.path_loss(settings, sector, paths, diffraction_db).path_loss_db
-        signal_dbm = -losses_db[key]
+        signal_dbm = budget.outdoors_db(settings, sector, indoors) - losses_db[key]
         if tile.want is Want.LEVEL:
             signal_dbm = (
                 budget.budget_dbm(settings, sector) + signal_dbm - budget.attenuation_db(settings, sector, paths)

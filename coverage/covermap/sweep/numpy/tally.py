@@ -1,5 +1,6 @@
 """Passes 3 and 4, as in kernels/sweep/tally.h: patches are folded into running results, which then become layers."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...geo.grid import Window
 from ...radio import fading, service
 from ...radio.service import Need, picowatts
 from ..layout import CONSTANTS, LEVELS_PER_DB, dbm_of
-from ..work import Tile
+from ..work import NOTHING, Tile
 
 COUPLING_OFFSET_DB = 1024.0  # keeps stored couplings above zero, which means none
 
@@ -19,20 +20,22 @@ class Cells:
     """The planes of some cells or places, by the names of the Tally's fields."""
 
     def __init__(
-        self, tally: Array, planes: Array, sigmas_db: Array | None, is_rounded: bool = True, carrier: int = 0
+        self, tally: Array, planes: Array, surroundings: Sequence[Array], is_rounded: bool = True, carrier: int = 0
     ) -> None:
         """A map's results are rounded, which lets them compress."""
         self.tally, self.planes, self.is_rounded = tally[carrier], planes, is_rounded
-        self.of_carrier = partial(Cells, tally, planes, sigmas_db, is_rounded)
-        self.outdoor_db = self.tally["sigma_db"] if sigmas_db is None else sigmas_db
+        self.of_carrier = partial(Cells, tally, planes, surroundings, is_rounded)
+        self.outdoor_db = surroundings[0] if self.tally["has_sigma"] else self.tally["sigma_db"]
+        self.indoors = surroundings[-1] if self.tally["has_walls"] else 1
 
     @classmethod
     def of(cls, tile: Tile, planes: Array, part: Window) -> "Cells":
         here = part.within(tile.window)
-        return cls(tile.tally, planes[:, *here], tile.sigmas_db[here] if tile.tally["has_sigma"][0] else None)
+        surroundings = [] if tile.surroundings is NOTHING else list(tile.surroundings[:, *here])
+        return cls(tile.tally, planes[:, *here], surroundings)
 
     def need(self, indoor_sigma_db: Numbers, threshold: str = "threshold_dbm") -> Need:
-        sigma_db = np.hypot(self.outdoor_db, indoor_sigma_db)
+        sigma_db = np.hypot(self.outdoor_db, indoor_sigma_db * self.indoors)
         return Need(self.tally[threshold], sigma_db, self.tally["fast_margin_db"], float(self.tally["target"]))
 
     def rounded(self, values: Array, steps: int) -> Array:

@@ -55,7 +55,7 @@ def trace(rays: Rays) -> Array:
             continue
 
         previous_surface, drop_m, receiver_m = surface, rays.drop_m(x), rays.receiver_m(step, ground)
-        surface = rays.sample(land.surface_m, step, surface) if rays.tile.scene["has_surface"][0] else ground
+        surface = rays.sample(rays.surface_m, step, surface) if rays.record["has_surface"] else ground
         z, receiver_z = surface - drop_m, ground - drop_m + receiver_m
         horizons.look(x, z, receiver_z)
         if out is not None and step > 1:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...geo.obstacles import sharpened
 from ...geo.terrain import blended
 from ...inputs.sectors import Sector
 from ...radio.method import Span
@@ -38,6 +39,9 @@ class _Track:
     def read(self, heights_m: Array) -> Array:
         return blended(heights_m, self.at, *self.parts).astype(float)
 
+    def sharply(self, heights_m: Array) -> Array:
+        return blended(heights_m, self.at, *map(sharpened, self.parts)).astype(float)
+
     def nearest(self, values: Array) -> Array:
         return np.asarray(values.take(self.at + (self.parts[0] >= 0.5) + self.width * (self.parts[1] >= 0.5)))
 
@@ -57,6 +61,7 @@ def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
     model = budget.profile_model(settings, mast.first)
     ends_m = np.broadcast_to(budget.terminal_of(settings, mast.first, walks.geometry).path_end_m(), steps.shape)
     sea = land.sea if model and model.reads_sea() else None
+    surface_m = land.surface_for(settings, mast.first.model)
     latitudes_deg = np.broadcast_to(walks.latitude_deg, steps.shape)
     # In single precision the sums of steps are exact, so the ITM's fits begin on the same samples as in the kernels.
     steps_m = (walks.distance_m / steps).astype(np.float32).astype(float)
@@ -75,13 +80,15 @@ def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
         profiles = Profiles(
             x_m=samples * steps_m[chosen],
             ground_m=ground_m,
-            surface_m=track.read(land.surface_m) if land.has_surface else ground_m,
+            surface_m=ground_m if surface_m is land.ground_m else track.read(surface_m),
             points=steps[chosen] + 1,
             mast_m=mast.first.height_m,
             receiver_m=ends_m[chosen].astype(float),
             earth_radius_m=budget.earth_radius_m(settings, mast.first, walks.site_ground_m),
             latitude_deg=latitudes_deg[chosen],
             is_sea=None if sea is None else track.nearest(sea) > 0,
+            obstacle_m=None if land.obstacle_m is None else track.sharply(land.obstacle_m),
+            top_m=None if land.top_m is None else track.read(land.top_m),
         )
         yield chosen, profiles
 
@@ -94,7 +101,7 @@ def _losses(walks: Walks, paths: budget.Geometry, profiles: Profiles) -> Iterato
     else:
         span = Span(paths.distance_m, walks.to.land.grid.resolution_m, profiles.earth_radius_m)
         edges = settings.propagation.method.profile_edges(profiles)
-        diffraction = Diffraction(settings, walks.mast, paths, span, edges, walks.to.land.has_surface)
+        diffraction = Diffraction(settings, walks.mast, paths, span, edges, profiles.surface_m is not profiles.ground_m)
     known = {}
     for sector in walks.mast.sectors:
         if (key := sector.path_key) not in known:
@@ -109,7 +116,7 @@ def terms_of(walks: Walks) -> Array:
         arrays = {name: each[chosen] for name, each in walks.geometry._asdict().items() if isinstance(each, np.ndarray)}
         paths = walks.geometry._replace(**arrays)._replace(mean_rise_m=profiles.mean_rise_m())
         found[plane_of("PATH_MEAN_RISE"), chosen] = paths.mean_rise_m
-        found[plane_of("PATH_IS_CLEAR"), chosen] = profiles.is_clear()
+        found[plane_of("PATH_IS_CLEAR"), chosen] = profiles.as_seen.is_clear()
         for index, (sector, loss, diffraction_db) in enumerate(_losses(walks, paths, profiles)):
             terms = {
                 "TERM_MODEL": loss.model_loss_db,

@@ -50,11 +50,15 @@ def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: O
     check_picture(plot)
     found = link(Engine(prepare(plan, whole_reach=bool(plan.settings.traffic.mbps_per_person)), options), sector, to)
     if plot:
-        from ...export.plots.profile import plot_profile
-
-        method, wave_m = plan.settings.propagation.method, wavelength_m(found.terms["frequency_mhz"])
-        method = (
-            Bullington() if found.terms.keys() & {"mode", "to_sector"} else method
-        )  # it shows where the horizons lie
-        plot_profile(plot, found.title, found.profiles, method, wave_m, budget_lines(found.terms))
+        draw(found, plan, plot)
     return found
+
+
+def draw(found: Link, plan: Plan, path: Path) -> None:
+    from ...export.plots.profile import plot_profile
+
+    has_horizons = found.terms.keys() & {"mode", "to_sector"}  # Bullington's edge shows where they lie
+    method = Bullington() if has_horizons else plan.settings.propagation.method
+    is_built = found.is_built if plan.settings.obstacles.buildings else None
+    wave_m = wavelength_m(found.terms["frequency_mhz"])
+    plot_profile(path, found.title, found.profiles, method, wave_m, budget_lines(found.terms), is_built)

@@ -70,6 +70,8 @@ def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(
             (f"Obstacle, {obstacle['distance_m']:,.0f} m out", f"{obstacle['lat']:.5f}, {obstacle['lon']:.5f}")
         )
+    if (depth_m := terms.get("model_terms", {}).get("obstacle_depth_m")) is not None:
+        return [*lines, ("Path under roofs or trees", f"{depth_m:,.0f} m")]
     return [*lines, ("Mode", terms["mode"])] if "mode" in terms else lines
 
 

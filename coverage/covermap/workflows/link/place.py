@@ -8,12 +8,13 @@ import numpy as np
 
 from ...arrays import Array, Numbers
 from ...engine import Engine, Terms
-from ...engine.exact.paths import profile_of
+from ...engine.exact.paths import built_along, profile_of
 from ...errors import Concern, InputError, Warnings, option, printable
 from ...geo.grid import distance_m_between, travel
 from ...inputs.sectors import Sector
 from ...inputs.settings import Settings
 from ...limits import RADIUS_CELLS, RADIUS_KM
+from ...radio.models import MODELS
 from ...radio.path import ENVIRONMENTS, wavelength_m
 from ...radio.profiles import Profiles, clearing_mast_m
 from ...radio.service import Need
@@ -28,10 +29,12 @@ class Link:
     profiles: Profiles
     lat: float
     lon: float
+    is_built: Array  # for each sample
 
     @property
     def title(self) -> str:
         form = "{sector} to {lat:.5f}, {lon:.5f}: {frequency_mhz:g} MHz, {model}, {environment}"
+        form = form if MODELS[self.terms["model"]].reads_environment else form.removesuffix(", {environment}")
         form = "{sector} to {to_sector}: {frequency_mhz:g} MHz, {model}" if "to_sector" in self.terms else form
         return printable(form.format(**self.terms, lat=self.lat, lon=self.lon), one_line=True)
 
@@ -68,7 +71,7 @@ def clearances(profiles: Profiles, sector: Sector) -> dict[str, float]:
 
 def obstacle_of(link: Link, sector: Sector) -> dict[str, float] | None:
     """Where the ground stands furthest into the first Fresnel zone; None if it stays out of the inner 60 %."""
-    chord = link.profiles.main_chord()
+    chord = link.profiles.as_seen.main_chord()
     nu = float(chord.edge()[0]) * (2 / wavelength_m(link.terms["frequency_mhz"])) ** 0.5
     if not nu > -0.6 * 2**0.5:
         return None
@@ -94,12 +97,12 @@ def _numbers(terms: Terms, profiles: Profiles) -> dict[str, Any]:
         "clutter_db": terms.walks.geometry.clutter_db,
         "correction_db": terms.walks.geometry.correction_db,
         "receiver_gain_dbi": settings.receiver.gain_dbi,
-        "indoor_loss_db": receivers.indoors(settings, sector).loss_db,
+        "indoor_loss_db": terms.indoor_loss_db,
         "signal_dbm": signal_dbm,
         **budget.in_own_terms(settings, sector, signal_dbm),
         "fast_fading_margin_db": need.fast_margin_db,
         **against(need, signal_dbm),
-        **clearances(profiles, sector),
+        **clearances(profiles.as_seen, sector),
     }
 
 
@@ -169,4 +172,4 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
         "covered": bool(found.need.is_met(found.signal_dbm)[0]),
         "warnings": warnings,
     }
-    return Link(terms, profiles, lat, lon)
+    return Link(terms, profiles, lat, lon, built_along(found.walks))

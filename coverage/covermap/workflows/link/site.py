@@ -4,7 +4,7 @@ import numpy as np
 
 from ...engine import Engine
 from ...engine.exact.hops import End
-from ...engine.exact.paths import profile_of
+from ...engine.exact.paths import built_along, profile_of
 from ...errors import Concern, InputError, Warnings
 from ...inputs.sectors import Sector
 from ...study import budget, doubts
@@ -53,7 +53,7 @@ def trace_hop(engine: Engine, name: str, to_name: str) -> Link:
         "signal_dbm": hop.signal_dbm,
         **({"rsrp_dbm": hop.signal_dbm + sector.cellular.rsrp_db} if sector.cellular else {}),
         **against(hop.need, hop.signal_dbm),
-        **clearances(profiles, carrier),
+        **clearances(profiles.as_seen, carrier),
     }
     terms = {
         "sector": sector.name,
@@ -66,4 +66,4 @@ def trace_hop(engine: Engine, name: str, to_name: str) -> Link:
         "covered": bool(hop.shares_band[0] and hop.margin_db[0] >= 0),
         "warnings": warnings,
     }
-    return Link(terms, profiles, far.lat, far.lon)
+    return Link(terms, profiles, far.lat, far.lon, built_along(walks))

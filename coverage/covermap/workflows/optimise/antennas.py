@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from ...errors import CancelledError, Concern, InputError, some_of
+from ...inputs.site_table import HEIGHTS
 from ...planning.aims import TODAY, Aims, Limits
 from ...planning.descent import PRICES, Descent, search, settle
 from .job import Job, Proposal
@@ -18,7 +19,7 @@ def _panels(job: Job) -> list[list[str]]:
     carriers, panels = {sector.name: sector.spectrum for sector in job.plan.sectors}, defaultdict(list)
     for name, (_, row, _) in job.records.items():
         if isinstance(row.get("azimuth_deg"), int | float):
-            panels[row["site"], row.get("height_m"), row.get("height_amsl_m"), row["azimuth_deg"] % 360].append(name)
+            panels[row["site"], *map(row.get, HEIGHTS), row["azimuth_deg"] % 360].append(name)
     return [names for names in panels.values() if 1 < len(names) == len({carriers.get(name, name) for name in names})]
 
 

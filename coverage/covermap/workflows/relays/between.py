@@ -76,13 +76,15 @@ def joint(engine: Engine, names: tuple[str, str], design: Design) -> Joint:
     def tried(cols: Array, rows: Array) -> tuple[list[Sector], Array]:
         places = np.transpose(study.grid.to_crs(cols, rows)).tolist()
         relays = [replace(design.at(plan, name, lat, lon), **band) for lon, lat in places]
-        return relays, _margins_db(engine, ends, relays)
+        return relays, np.where(engine.are_indoors(relays), -np.inf, _margins_db(engine, ends, relays))
 
     weakest_db = tried(*cells)[1].min(axis=(0, 1))
     cols, rows = cells[:, np.argsort(-weakest_db, kind="stable")[:REFINED], None]
     across, down = (offsets.ravel() for offsets in np.meshgrid(WITHIN_CELL, WITHIN_CELL))
     relays, margins_db = tried((cols + across).ravel(), (rows + down).ravel())
     best = int(margins_db.min(axis=(0, 1)).argmax())
+    if np.isinf(margins_db[0, 0, best]):
+        return Joint(None, -np.inf)
     first_db, second_db = margins_db[:, :, best].min(axis=0).tolist()
     figures = {
         "expected_margin_db": min(first_db, second_db),

@@ -55,7 +55,7 @@ class Design:
             antenna=Antenna(),
             channel=like.channel,
             bandwidth_mhz=like.bandwidth_mhz,
-            model=settings.propagation.model,
+            model=settings.model_for(settings.propagation.model, like.frequency_mhz),
             environment=None,
             radius_km=self.radius_km or min(USUAL_RADIUS_KM, settings.area.radius_km),
             traffic_channels=None,
@@ -69,9 +69,10 @@ class Design:
 
 def connect(engine: Engine, relays: Sequence[Sector]) -> list[DonorLink]:
     """Links each relay, and moves it to its donor's frequency."""
-    links = []
+    links, settings = [], engine.study.plan.settings
     for link in engine.connect(place(engine.study.grid, enumerate(relays, 1))):
         band: dict[str, Any] = {key: getattr(link.donor, key) for key in OF_THE_BAND}
+        band["model"] = settings.model_for(settings.propagation.model, link.donor.frequency_mhz)
         links.append(replace(link, mast=replace(link.mast, sectors=(replace(link.mast.first, **band),))))
     return links
 

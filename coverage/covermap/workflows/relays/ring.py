@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from ...study.masts import Mast
 from .proposal import Design, connect, proposed_row
 
 MOST_STEPS = 500  # along each bearing
+
+ROOF_POLE_M = 3.0
 
 
 def _ring_of(engine: Engine, masts: Sequence[Mast], count: int, level_dbm: float, design: Design) -> list[Sector]:
@@ -63,6 +66,14 @@ def _ring_of(engine: Engine, masts: Sequence[Mast], count: int, level_dbm: float
     ]
 
 
+def _on_roofs(engine: Engine, relays: list[Sector]) -> list[Sector]:
+    """A ring's places are fixed, so one that falls in a taller building stands on that."""
+    return [
+        replace(relay, height_m=round(roof_m + ROOF_POLE_M, 1)) if relay.height_m < roof_m else relay
+        for relay, roof_m in zip(relays, engine.roofs_m(relays), strict=True)
+    ]
+
+
 def rings(
     engine: Engine, count: int, level_dbm: float | None, out_to_km: float | None, design: Design
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
@@ -73,7 +84,7 @@ def rings(
     for mast in study.masts:
         by_site[mast.first.site].append(mast)
     for site, masts in by_site.items():
-        links = connect(engine, _ring_of(engine, masts, count, level_dbm, design))
+        links = connect(engine, _on_roofs(engine, _ring_of(engine, masts, count, level_dbm, design)))
         if failing := [link.mast.first.name for link in links if not link.works]:
             study.warnings.add(
                 Concern.RELAY,

@@ -87,6 +87,14 @@ def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str
     else:
         cells, apart_cells = high_ground(engine, study.grid.window, states_of, search.people, design.height_m)
         relays = [design.at(study.plan, "", lat, lon) for lon, lat in np.transpose(study.grid.to_crs(*cells)).tolist()]
+    outdoors = [relay for relay, is_in in zip(relays, engine.are_indoors(relays), strict=True) if not is_in]
+    if is_given and len(outdoors) < len(relays):
+        study.warnings.add(
+            Concern.OBSTACLES,
+            f"{len(relays) - len(outdoors)} candidate(s) lie inside buildings, and are not tried. "
+            "Raise their height_m.",
+        )
+    relays = outdoors
     links = [link for link in connect(engine, relays) if link.works]
     if not is_given:
         tries = max(search.tries, 10 * search.wanted)

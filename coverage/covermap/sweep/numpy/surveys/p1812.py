@@ -51,7 +51,7 @@ def _trace_surface(rays: Rays, radius_m: float, hints: Array) -> None:
     land, horizons, ground, surface = rays.tile.land, Horizons(rays), rays.zeros, rays.zeros
     for step in rays.steps:
         x = step - rays.offset
-        ground, surface = rays.sample(land.ground_m, step, ground), rays.sample(land.surface_m, step, surface)
+        ground, surface = rays.sample(land.ground_m, step, ground), rays.sample(rays.surface_m, step, surface)
         drop_m = rays.drop_m(x, radius_m)
         receiver_z = ground - drop_m + rays.receiver_m(step, ground)
         horizons.look(x, surface - drop_m, receiver_z)
@@ -79,10 +79,10 @@ def _trace_zones(rays: Rays, has_coast: bool, zones: Array) -> None:
             zones[:, step - rays.first_step] = np.array(lengths) / step
 
 
-def trace(rays: Rays, model: P1812) -> Array:
-    stored = rays.planes(ZONES.stop)  # planes that are never written take no memory
+def trace(rays: Rays, model: P1812, spare_planes: int = 0) -> Array:
+    stored = rays.planes(ZONES.stop + spare_planes)  # planes that are never written take no memory
     _trace_ground(rays, stored)
-    if rays.tile.scene["has_surface"][0]:
+    if rays.record["has_surface"]:
         _trace_surface(rays, model.earth_radius_m(), stored[SURFACE_HINTS])
     if model.time_percent < 50:
         _trace_surface(rays, BETA_RADIUS_M, stored[BETA_HINTS])
@@ -102,10 +102,10 @@ def read(cells: Cells, model: P1812) -> Reading:
     over_smooth_m = SmoothEnds(*cells.mixed[SMOOTH_ENDS]).antennas_over_m(paths.rise_m, mast_m, cells.receiver_m)
 
     edge = beta_edge = sight.edge
-    if tile.scene["has_surface"][0]:
-        edge = Probe(cells, tile.land.surface_m, radius_m).sight(cells.nearer[SURFACE_HINTS]).edge
+    if record["has_surface"]:
+        edge = Probe(cells, cells.surface_m, radius_m).sight(cells.hints(SURFACE_HINTS)).edge
     if model.time_percent < 50:
-        beta_edge = Probe(cells, tile.land.surface_m, BETA_RADIUS_M).sight(cells.nearer[BETA_HINTS]).edge
+        beta_edge = Probe(cells, cells.surface_m, BETA_RADIUS_M).sight(cells.hints(BETA_HINTS)).edge
     zones = inland_zones(d_m / 1000)
     if _has_zones(tile, model):
         sea_share, *shares = cells.nearer[ZONES]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -111,6 +112,14 @@ def _choice(job: Job, wish: Wish) -> _Choice:
     if not study.plan.settings.area.bounds:
         window = Window.union([window, *(mast.frame.reach for mast in masts)])
     job.engine.widen(masts)
+    indoors = {mast.first.site for mast in compress(masts, job.engine.are_indoors([mast.first for mast in masts]))}
+    if indoors and is_given:
+        job.warnings.add(
+            Concern.OBSTACLES,
+            f"{some_of(sorted(indoors))}: inside a building, so not tried. Give them height_above_roof_m.",
+        )
+    is_outdoors = [own[0].first.site not in indoors for own in sites]
+    places, sites = list(compress(places, is_outdoors)), list(compress(sites, is_outdoors))
     with_outskirts = wish.target_percent is not None and not study.regions
     found = prospects(job.engine, sites, window, partial(job.before.store.read, "state"), wish.people, with_outskirts)
     if lacking := [places[at][0].values["site"] for at in found.lacking]:

@@ -21,7 +21,18 @@ from ....study.masts import Mast, place
 from ..job import Job
 
 Candidate = list[Record]  # its sectors
-_OWN = ("site", "lat", "lon", "height_amsl_m", "server_id", "pci", "locked", "enabled", "is_named")
+_OWN = (
+    "site",
+    "lat",
+    "lon",
+    "height_amsl_m",
+    "height_above_roof_m",
+    "server_id",
+    "pci",
+    "locked",
+    "enabled",
+    "is_named",
+)
 _RIVALS = [need.split("|") for need in REQUIRED]
 
 
