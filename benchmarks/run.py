@@ -63,7 +63,7 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
     peers: dict[str, list[Any]] = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
     peers |= {"network, earlier": [str(against), *network[len(COVERMAP) :]]} if against else {}
     return {name: command for name, command in peers.items() if shutil.which(command[0])} | {
-        **{name: [*COVERMAP, "run", f"{name}.toml", *one[-4:]] for name in ("scattered", "close")},
+        **{name: [*COVERMAP, "run", f"{name}.toml", *one[-4:]] for name in ("scattered", "close", "city")},
         "--help": [*COVERMAP, "--help"],
         "one site": one,
         **{f"one site, {model}": [*one, "--set", f"propagation.model={model}"] for model in ("p1812", "itm")},
@@ -116,6 +116,7 @@ def targets(
         ("one site, in T", seconds("one site") / t_s, "at most", 0.45),
         ("one site, P.1812, in T", seconds("one site, p1812") / t_s, "at most", 0.8),
         ("one site, ITM, in T", seconds("one site, itm") / t_s, "at most", 0.8),
+        ("one site in a city, in T", seconds("city") / t_s, "at most", 0.8),
         ("network, in T", seconds("network") / t_s, "at most", 1.2),
         ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 500),
         (

@@ -16,6 +16,7 @@ from scipy import ndimage
 import covermap
 from covermap.geo.gdal_files import opened
 from covermap.workflows.examples import write_demo
+from covermap.workflows.town import write_town
 
 COUNTRY_SITES, COUNTRY_KM = 3000, 400
 
@@ -149,6 +150,19 @@ def write_finer(folder: Path, tile: Path) -> None:
     heights_m.astype(">i2").tofile(folder / "fine" / tile.name)
 
 
+def write_city(folder: Path) -> None:
+    """One site among 63,000 outlines."""
+    write_town(folder, 5100)
+    write_plan(
+        folder / "city.toml",
+        [{"lat": 50.012316, "lon": 9.0, "height_m": 35, "frequency_mhz": 3500, "eirp_dbm": 50}],
+        area={"resolution_m": 5, "radius_km": 5},
+        terrain={"source": "ground.tif"},
+        obstacles={"buildings": "buildings.gpkg"},
+        output={"layers": ["signal"]},
+    )
+
+
 def main(folder: Path, plans: Path | None = None) -> None:
     if not plans:
         write_reference_jobs(folder)
@@ -161,6 +175,7 @@ def main(folder: Path, plans: Path | None = None) -> None:
     write_operator(plan, folder)
     write_countries(folder, tile)
     write_diagonals(folder)
+    write_city(folder)
     write_finer(folder, tile)
 
 

@@ -124,10 +124,9 @@ struct Probe {
   // A wall may stand on one of the two rays and miss the path, so both are asked, and the nearest samples are all read.
   CM_APART Sight sight_among_obstacles(Hints nearer, Hints farther) const {
     Sight found;
-    real hints[4] = {nearer.first, nearer.second, farther.first, farther.second};
     CM_ROLLED
     for (int i = 0; i < 4; ++i) {
-      real sample = before(hints[i]);
+      real sample = before(i == 0 ? nearer.first : i == 1 ? nearer.second : i == 2 ? farther.first : farther.second);
       if (!any(sample < steps - (NEAR_SAMPLES - 1.f))) continue;
       CM_ROLLED
       for (int beside = -1; beside <= 2; ++beside) look_at(sample + (float)beside, found);

@@ -5,9 +5,8 @@ import pytest
 
 import covermap
 from covermap.engine.map import memory
-from covermap.radio.models import MODELS
 from covermap.radio.path import ENVIRONMENTS
-from support.scenes import ALL_RASTERS, assert_same_pixels, plan_of, polar, site
+from support.scenes import ALL_RASTERS, PLAIN_MODELS, assert_same_pixels, plan_of, polar, site
 
 
 @pytest.fixture(params=[0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (1, 2))])
@@ -23,7 +22,7 @@ def network(request, hills):
             frequency_mhz=random.choice([450, 900, 1800]),
             tilt_deg=random.integers(0, 6),
             vertical_beamwidth_deg=random.uniform(5, 20),
-            model=random.choice(list(MODELS)),
+            model=random.choice(list(PLAIN_MODELS)),
             environment=random.choice(ENVIRONMENTS),
             radius_km=random.uniform(1, 4),
         )

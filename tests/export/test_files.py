@@ -13,15 +13,14 @@ import rasterio
 from PIL import Image
 from rio_cogeo.cogeo import cog_validate
 
-from covermap.layers import ALL_OUTPUTS
-from support.scenes import LON, hill_network, layer, mapped, read, site, true_km2
+from support.scenes import LON, PLAIN_OUTPUTS, hill_network, layer, mapped, read, site, true_km2
 
 
 @pytest.fixture(scope="module")
 def result(hills, tmp_path_factory):
     rows = [row | {"technology": "lte", "owner": "0042", "Name": "kept"} for row in hill_network()]
     relays = [site("R", lat=36.60, lon=-84.31, radius_km=3, technology="lte")]
-    made = mapped(rows, relays=relays, dem=hills, radius_km=7, resolution_m=20, output={"layers": list(ALL_OUTPUTS)})
+    made = mapped(rows, relays=relays, dem=hills, radius_km=7, resolution_m=20, output={"layers": list(PLAIN_OUTPUTS)})
     return made, made.write(tmp_path_factory.mktemp("result"))
 
 

@@ -10,10 +10,10 @@ import pytest
 from PIL import Image, ImageColor
 from pyproj import Transformer
 
-from covermap.layers import ALL_OUTPUTS, RASTERS, colour_of
+from covermap.layers import RASTERS, colour_of
 from support import needs
 from support.commands import succeed
-from support.scenes import landscape, mapped, position, site
+from support.scenes import PLAIN_OUTPUTS, landscape, mapped, position, site
 
 ODD = "<b>A&B</b>"
 
@@ -25,7 +25,7 @@ def opened(qgis, folder, pictures):
 @pytest.fixture(scope="module")
 def project(qgis, tmp_path_factory):
     home = tmp_path_factory.mktemp("qgis")
-    sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(ALL_OUTPUTS)}}
+    sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(PLAIN_OUTPUTS)}}
     sections["defaults"] = {"technology": "lte"}
     rows = [site(ODD, azimuth_deg=90), site("=1+1", 0, 3000, eirp_dbm=35)]
     result = mapped(

@@ -5,7 +5,7 @@ import pytest
 
 import covermap
 from covermap.radio.diffraction import METHODS
-from covermap.study.air import absorption_db_per_km
+from covermap.radio.sums.air import absorption_db_per_km
 from support import textbook
 from support.commands import succeed
 from support.scenes import centres, landscape, link, mapped, plan_of, polar, site, value_at, warned

@@ -11,6 +11,8 @@ import tomlkit
 from pyproj import Geod, Transformer
 
 import covermap
+from covermap.layers import ALL_OUTPUTS
+from covermap.radio.models import MODELS
 
 GEOD = Geod(ellps="WGS84")
 LAT, LON = 45.0, 9.1
@@ -139,3 +141,8 @@ def true_km2(frame):
 
 def layer(folder, name):
     return pyogrio.read_dataframe(folder / "cells.gpkg", layer=name)
+
+
+# All that need no file but the terrain.
+PLAIN_MODELS = [name for name, model in MODELS.items() if not model.needs_obstacles]
+PLAIN_OUTPUTS = [name for name in ALL_OUTPUTS if name != "buildings"]

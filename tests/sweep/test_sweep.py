@@ -5,10 +5,9 @@ import pytest
 
 import covermap
 from covermap.radio.diffraction import METHODS
-from covermap.radio.models import MODELS
 from support import needs
 from support.exact import REAL, errors_against_exact_paths
-from support.scenes import ALL_RASTERS, centres, hill_network, landscape, mapped, plan_of, site
+from support.scenes import ALL_RASTERS, PLAIN_MODELS, centres, hill_network, landscape, mapped, plan_of, site
 
 DIFFRACTING = [name for name in METHODS if name != "none"]
 SUMMIT = site(lat=36.5858, lon=-84.2667)
@@ -83,8 +82,8 @@ def test_every_vector_width_agrees(hills, monkeypatch, method):
 
 
 def test_back_ends_agree_on_every_model(compiled, hills):
-    places = [{"lat": 36.55 + 0.03 * (n % 4), "lon": -84.33 + 0.035 * (n // 4)} for n in range(len(MODELS))]
-    rows = [site(name, model=name, **place) for name, place in zip(MODELS, places, strict=True)]
+    places = [{"lat": 36.55 + 0.03 * (n % 4), "lon": -84.33 + 0.035 * (n // 4)} for n in range(len(PLAIN_MODELS))]
+    rows = [site(name, model=name, **place) for name, place in zip(PLAIN_MODELS, places, strict=True)]
     ours, reference = (mapped(rows, name, dem=hills, radius_km=1.5) for name in (compiled, "numpy"))
-    assert set(range(1, len(MODELS) + 1)) <= set(np.unique(ours.layers["best_server"]))
+    assert set(range(1, len(PLAIN_MODELS) + 1)) <= set(np.unique(ours.layers["best_server"]))
     assert_agree(ours, reference)

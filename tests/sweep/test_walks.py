@@ -5,10 +5,9 @@ import pytest
 import rasterio
 
 from covermap.radio.diffraction import METHODS
-from covermap.radio.models import MODELS
 from covermap.study.study import prepare
 from support.exact import exact_paths
-from support.scenes import hill_network, landscape, plan_of, site, write_raster
+from support.scenes import PLAIN_MODELS, hill_network, landscape, plan_of, site, write_raster
 
 FIGURES = ("signal_dbm", "path_loss_db", "model_loss_db", "diffraction_db", "free_space_db", "receiver_clutter_db")
 
@@ -35,7 +34,7 @@ def woods(hills, **keys):
     return {"source": source, "classes": "worldcover", **keys}
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if name != "itm"])
+@pytest.mark.parametrize("model", [name for name in PLAIN_MODELS if name != "itm"])
 def test_every_model(compiled, hills, model):
     assert (
         differences_db(

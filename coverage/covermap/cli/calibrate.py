@@ -29,7 +29,7 @@ def calibrate(
 ) -> None:
     """Fit the model to a drive test, and say how good it then is."""
     from ..workflows.calibration import calibrate as fit
-    from ..workflows.calibration.findings import choice_text
+    from ..workflows.calibration.findings import choice_text, next_site_text
 
     found = fit(
         common.read_plan(plan, sets),
@@ -45,7 +45,8 @@ def calibrate(
     before, after, far_m = found["before"], found["after"], found["cross_validation"]["far_block_m"]
     common.print_pairs(
         [
-            ("Held-out error", f"{after['cv_rmse_db']:.2f} dB RMS near the roads driven, on blocks of {block_m:g} m"),
+            ("Held-out error", " ".join(next_site_text(found))),
+            ("", f"{after['cv_rmse_db']:.2f} dB RMS near the roads driven, on blocks of {block_m:g} m"),
             ("", f"{after['cv_rmse_far_db']:.2f} dB RMS away from them, on blocks of {far_m:g} m"),
             *([("Model", choice_text(found))] if found["model_choice"]["cv_rmse_far_db"] else []),
             ("In-sample error", f"{after['rmse_db']:.2f} dB RMS"),

@@ -90,7 +90,7 @@ class PatchKeys:
             record[name] = 0
         for name in _FOLDED_FIELDS:
             sectors[name] = 0
-        local = (correction.knots, correction.range_m) if correction else ()
+        local = (correction.knots, correction.covariance) if correction else ()
         land = map(self._land, blocks_needed(sweep.mast, sweep.window))
         return digest(
             [self.common, self.scene, record, sectors, sweep.mast.cell, sweep.window, sweep.patterns_db, *local, *land]

@@ -1,9 +1,10 @@
-"""The local correction that a calibration leaves: a sum of bumps that ends a fixed range from the roads driven."""
+"""The local correction that a calibration leaves: a level for the site, and bumps that end near the roads driven."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,29 @@ from ..arrays import Array
 from ..errors import InputError
 from .text import read_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has a single bump of `range_m`, for all sectors alike
+BETWEEN_SECTORS = 0.5  # how much of one sector's shadowing the others of its site share
+SQUARE_M = 64.0
 
 
 def spherical(distance_m: Array, range_m: float) -> Array:
     """The spherical covariance model: 1 at no distance, and exactly 0 from `range_m` on."""
     share = np.minimum(distance_m / range_m, 1)
-    return np.asarray(1 - 1.5 * share + 0.5 * share**3)
+    return np.asarray(1 - 1.5 * share + 0.5 * share * share * share)
+
+
+class Covariance(NamedTuple):
+    bumps: tuple[tuple[float, float], ...]  # each with its range in metres, and its share
+    everywhere: float = 0.0
+
+    @property
+    def range_m(self) -> float:
+        return max(range_m for range_m, _ in self.bumps)
+
+    def at(self, distance_m: Array) -> Array:
+        return np.asarray(
+            self.everywhere + sum(share * spherical(distance_m, range_m) for range_m, share in self.bumps)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,27 +44,43 @@ class Correction:
 
     lat: float
     lon: float
-    range_m: float
+    covariance: Covariance
     knots: Array  # rows of metres east and north of the site, and a weight in dB
+    sectors: tuple[str, ...] = ()  # the sector that each knot was measured from; none if it holds for all alike
+
+    @property
+    def key(self) -> object:
+        return self.covariance, self.knots.tobytes()
+
+    def of_sector(self, sector: str) -> "Correction":
+        if not self.sectors:
+            return self
+        knots = self.knots.copy()
+        knots[np.array(self.sectors) != sector, 2] *= BETWEEN_SECTORS
+        return Correction(self.lat, self.lon, self.covariance, knots)
 
     def loss_db(self, east_m: Array, north_m: Array) -> Array:
-        low, high = self.knots.min(axis=0) - self.range_m, self.knots.max(axis=0) + self.range_m
-        near = np.flatnonzero((east_m > low[0]) & (east_m < high[0]) & (north_m > low[1]) & (north_m < high[1]))
-        near = near[np.argsort(east_m.ravel()[near])]
-        east, north, sums_db = east_m.ravel()[near], north_m.ravel()[near], np.zeros(len(near))
-        for knot_east, knot_north, weight_db in self.knots:
-            strip = slice(*np.searchsorted(east, [knot_east - self.range_m, knot_east + self.range_m]))
-            at = strip.start + np.flatnonzero(np.abs(north[strip] - knot_north) < self.range_m)
-            sums_db[at] += weight_db * spherical(np.hypot(east[at] - knot_east, north[at] - knot_north), self.range_m)
-        loss_db = np.zeros(east_m.shape, np.float32)
-        loss_db.ravel()[near] = sums_db
-        return loss_db
+        """Square by square, each with the knots in range of it."""
+        range_m, (knot_east_m, knot_north_m, weights_db) = self.covariance.range_m, self.knots.T
+        bumps, east, north = Covariance(self.covariance.bumps), east_m.ravel(), north_m.ravel()
+        low, high = self.knots.min(axis=0) - range_m, self.knots.max(axis=0) + range_m
+        near = np.flatnonzero((east > low[0]) & (east < high[0]) & (north > low[1]) & (north < high[1]))
+        squares = np.floor(east[near] / SQUARE_M) + 1j * np.floor(north[near] / SQUARE_M)
+        order = np.argsort(squares)
+        loss_db = np.full(east.shape, self.covariance.everywhere * weights_db.sum(), np.float32)
+        for at in np.split(near[order], np.flatnonzero(np.diff(squares[order])) + 1) if len(near) else ():
+            middle_m = (east[at[0]] // SQUARE_M + 0.5) * SQUARE_M, (north[at[0]] // SQUARE_M + 0.5) * SQUARE_M
+            own = np.hypot(knot_east_m - middle_m[0], knot_north_m - middle_m[1]) < range_m + SQUARE_M
+            across_m, up_m = east[at, None] - knot_east_m[own], north[at, None] - knot_north_m[own]
+            loss_db[at] += (bumps.at(np.sqrt(across_m * across_m + up_m * up_m)) * weights_db[own]).sum(axis=1)
+        return loss_db.reshape(east_m.shape)
 
 
 def dump_corrections(corrections: Mapping[str, Correction]) -> str:
     sites = {
-        name: {**vars(correction), "knots": correction.knots.round(4).tolist()}
-        for name, correction in corrections.items()
+        name: {"lat": own.lat, "lon": own.lon, **own.covariance._asdict()}
+        | {"knots": own.knots.round(4).tolist(), "sectors": own.sectors}
+        for name, own in corrections.items()
     }
     return json.dumps({"format_version": FORMAT_VERSION, "sites": sites})
 
@@ -61,9 +94,15 @@ def read_corrections(path: Path) -> dict[str, Correction]:
         corrections = {}
         for name, site in document["sites"].items():
             knots = np.array(site["knots"], float).reshape(-1, 3)
-            if not (len(knots) and np.isfinite(knots).all() and site["range_m"] > 0):
+            bumps = site["bumps"] if document["format_version"] > 1 else [(site["range_m"], 1)]
+            covariance = Covariance(
+                tuple((float(m), float(share)) for m, share in bumps), float(site.get("everywhere", 0))
+            )
+            sectors = tuple(map(str, site.get("sectors", ())))
+            is_finite = np.isfinite([*knots.ravel(), *np.ravel(covariance.bumps), covariance.everywhere]).all()
+            if not (len(knots) and is_finite and min(covariance.bumps)[0] > 0 and len(sectors) in (0, len(knots))):
                 raise ValueError(f"site {name} has impossible values")
-            corrections[name] = Correction(float(site["lat"]), float(site["lon"]), float(site["range_m"]), knots)
+            corrections[name] = Correction(float(site["lat"]), float(site["lon"]), covariance, knots, sectors)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: is not a correction file ({error}). Run `covermap calibrate` again.") from error
     return corrections

@@ -41,7 +41,7 @@ class Mast:
     @cached_property
     def patch_key(self) -> object:
         sectors = tuple(sector.key for sector in self.sectors)
-        correction = self.correction and (self.correction.range_m, self.correction.knots.tobytes())
+        correction = self.correction and self.correction.key
         return sectors, self.frame, correction, self.donor_probability, self.uplink_loss_db
 
     @property
@@ -98,11 +98,15 @@ def _terrain_key(sector: Sector) -> object:
 def place(
     grid: Grid, numbered: Iterable[tuple[int, Sector]], corrections: Mapping[str, Correction] | None = None
 ) -> list[Mast]:
-    """Groups sectors, each with its id, into masts. A relay is always a mast by itself."""
-    groups = defaultdict(list)
+    """Groups sectors, each with its id, into masts. A relay is a mast by itself, and so is a sector with a
+    correction of its own."""
+    groups, corrections = defaultdict(list), corrections or {}
     for server, sector in numbered:
         place_key = sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0
-        groups[place_key, _terrain_key(sector)].append((server, sector))
+        measured = corrections[sector.site].sectors if sector.site in corrections else ()
+        groups[place_key, _terrain_key(sector), sector.sector if sector.sector in measured else None].append(
+            (server, sector)
+        )
     members = list(groups.values())
     masts, faults = [], []
     for start in range(0, len(members), 4096):
@@ -117,7 +121,8 @@ def place(
             else:
                 paths = list(dict.fromkeys(sector.path_key for _, sector in group))
                 servers, sectors = zip(*sorted(group, key=lambda pair: paths.index(pair[1].path_key)), strict=True)
-                masts.append(Mast(sectors, servers, frame, (corrections or {}).get(sector.site)))
+                correction = corrections.get(sector.site)
+                masts.append(Mast(sectors, servers, frame, correction and correction.of_sector(sector.sector)))
     if faults:
         raise InputError(faults)
     return masts

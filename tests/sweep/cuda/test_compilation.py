@@ -6,6 +6,7 @@ import re
 import pytest
 
 from covermap.radio.diffraction import METHODS
+from covermap.radio.model import ProfileModel
 from covermap.radio.models import MODELS
 from covermap.sweep.cuda.launcher import OPTIONS, Variant, cuda_source, signatures
 from covermap.sweep.cuda.setup import use_writable_kernel_cache
@@ -17,9 +18,9 @@ pytestmark = pytest.mark.thorough
 VARIANTS = [
     Variant("tally.cu"),
     *(Variant("sweep.cu", method, frozenset(MODELS)) for method in METHODS),
-    *(Variant("sweep.cu", name, frozenset([name])) for name in ("p1812", "itm")),
+    *(Variant("sweep.cu", name, frozenset([name])) for name in MODELS if issubclass(MODELS[name], ProfileModel)),
     *(Variant("walk.cu", method, frozenset(MODELS)) for method in METHODS),
-    *(Variant("walk.cu", name, frozenset([name])) for name in ("p1812", "itm")),
+    *(Variant("walk.cu", name, frozenset([name])) for name in MODELS if issubclass(MODELS[name], ProfileModel)),
 ]
 
 

@@ -40,6 +40,8 @@ def candidates_for(study: Study) -> list[Candidate]:
     ]
     found = []
     for name, model in MODELS.items():
+        if name == "auto" and plan.settings.obstacles.are_given:  # it stands for one of the others
+            continue
         sectors = [replace(sector, model=name) for sector in kinds]
         loss_models = ["none" if model.holds_clutter else own]
         if budget.profile_model(plan.settings, sectors[0]) and not has_heights:

@@ -1,4 +1,4 @@
-"""Taking another model where the plan leaves that open, and the readings clearly favour one."""
+"""Taking another model, or giving up the priors, where readings that are held out clearly favour that."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,20 +9,59 @@ from ...arrays import Array
 from ...errors import Unsaid
 from ...inputs.plan import Plan
 from ...study.study import Study
+from . import sites
 from .candidates import Candidate
+from .carriers import evened, offsets_apart_db
 from .fit import Fit, fit_places, is_tame, places_of
-from .folds import Blocks
+from .folds import LEAST_GAIN_DB, Blocks
 from .readings import Readings
 from .tune import blocks_for, rms
 
 MOST_PLACES = 3000
 FINALISTS = 4
-LEAST_GAIN_DB = 0.2
+TWO_SITES_GAIN_DB = 2.0  # among so many models, one gains less than this at two sites by chance
 
 
 class Choice(NamedTuple):
     taken: int | None  # among the candidates; None keeps the plan's model
+    has_priors: bool
     held_out_db: dict[str, float]  # of the plan's model and the finalists, each tuned
+
+
+class _Judge:
+    """By sites left out, or with only one site by ground away from the roads driven."""
+
+    def __init__(self, study: Study, places: Readings, block_m: float) -> None:
+        self.study, self.places, self.has_sites = study, places, bool(sites.folds_of(places))
+        self.blocks, self.each = Blocks.far(study.grid, places, block_m), np.arange(len(places))
+
+    def fitted(self, trial: Readings, has_priors: bool) -> tuple[Fit, Readings]:
+        trial = evened(self.study.plan, trial, offsets_apart_db(self.study, trial))
+        return fit_places(trial, self.study.plan.settings.propagation, Unsaid(), has_priors), trial
+
+    def seen_db(self, trial: Readings) -> float:
+        fit, trial = self.fitted(trial, self.has_sites)
+        return rms(fit.loss_db(trial) - trial.measured_db)
+
+    def errors_db(self, trial: Readings, has_priors: bool) -> Array:
+        """As [layout][place]."""
+        if self.has_sites:
+            return sites.errors_db(self.study, trial, trial, has_priors)[None]
+        fit, trial = self.fitted(trial, has_priors)
+        return np.asarray(self.blocks.predicted_db(fit, trial, trial, self.each) - trial.measured_db)
+
+    def wins(self, new_db: Array, old_db: Array) -> bool:
+        if rms(new_db) > rms(old_db) - LEAST_GAIN_DB:
+            return False
+        if self.has_sites:
+            return sites.wins(self.places, new_db[0], old_db[0])
+        is_sound = is_tame(old_db.mean(axis=0)) | is_tame(new_db.mean(axis=0))
+        return self.blocks.is_significant(is_sound * (old_db**2 - new_db**2).mean(axis=0), self.each)
+
+    def needs_priors(self, trial: Readings) -> bool:
+        """Several sites must agree to give them up. One cannot speak for the next, so there the better is taken."""
+        free_db, held_db = (self.errors_db(trial, has_priors) for has_priors in (False, True))
+        return not self.wins(free_db, held_db) if self.has_sites else self.wins(held_db, free_db)
 
 
 def is_open(plan: Plan) -> bool:
@@ -40,29 +79,22 @@ def _is_valid(plan: Plan, candidate: Candidate, places: Readings) -> bool:
 
 
 def choose_model(study: Study, candidates: Sequence[Candidate], readings: Readings, block_m: float) -> Choice:
-    """By the error away from the roads driven, since most of a map lies there."""
     places = places_of(readings)[0]
     blocks_for(study, places, block_m)
-    if not is_open(study.plan):
-        return Choice(None, {})
     places = places[np.sort(np.random.default_rng(0).permutation(len(places))[:MOST_PLACES])]
-    blocks, each = Blocks.far(study.grid, places, block_m), np.arange(len(places))
+    judge, plan = _Judge(study, places, block_m), study.plan
+    # A model that knows the buildings is not given up on the word of one site.
+    if not is_open(plan) or (plan.settings.obstacles.are_given and not judge.has_sites):
+        return Choice(None, judge.needs_priors(places), {})
     trials: dict[int | None, Readings] = {None: places}
-    trials |= {at: places.under(at, c.model) for at, c in enumerate(candidates) if _is_valid(study.plan, c, places)}
-    fits: dict[int | None, Fit] = {
-        at: fit_places(trial, study.plan.settings.propagation, Unsaid()) for at, trial in trials.items()
-    }
+    trials |= {at: places.under(at, c.model) for at, c in enumerate(candidates) if _is_valid(plan, c, places)}
     # A model that fits no better with all the readings in hand will not do so with fewer.
-    seen_db = {at: rms(fits[at].loss_db(trial) - places.measured_db) for at, trial in trials.items()}
+    seen_db = {at: judge.seen_db(trial) for at, trial in trials.items()}
     finalists = sorted((at for at in trials if seen_db[at] < seen_db[None] - 0.01), key=seen_db.__getitem__)[:FINALISTS]
-    errors_db: dict[int | None, Array] = {
-        at: blocks.predicted_db(fits[at], trials[at], trials[at], each) - places.measured_db
-        for at in (None, *finalists)
-    }
+    errors_db = {at: judge.errors_db(trials[at], judge.has_sites) for at in (None, *finalists)}
     held_db = {at: rms(errors) for at, errors in errors_db.items()}
     best = min(held_db, key=held_db.__getitem__)
-    is_sound = is_tame(errors_db[None].mean(axis=0)) | is_tame(errors_db[best].mean(axis=0))
-    gains = is_sound * (errors_db[None] ** 2 - errors_db[best] ** 2).mean(axis=0)
-    is_better = held_db[best] <= held_db[None] - LEAST_GAIN_DB and blocks.is_significant(gains, each)
+    is_chance = len(sites.folds_of(places)) == 2 and held_db[None] - held_db[best] < TWO_SITES_GAIN_DB
+    taken = best if judge.wins(errors_db[best], errors_db[None]) and not is_chance else None
     scores = {"auto" if at is None else candidates[at].label: round(db, 3) for at, db in held_db.items()}
-    return Choice(best if is_better else None, scores)
+    return Choice(taken, judge.needs_priors(trials[taken]), scores)

@@ -11,15 +11,20 @@ from ...arrays import Array
 from ...errors import Concern, Warnings
 from ...geo.landcover import NO_CODE
 from ...inputs.settings import Propagation
+from ...radio.models.obstacle_depth import ObstacleDepth
 from ...study.budget import floored_db
-from .readings import Readings
+from .readings import FEWEST_READINGS, Readings
 
 PLACE_M = 20  # readings of a sector within one such square count as one
 WILD_SIGMAS = 3.5
 NEIGHBOURS = 7
 FEWEST_FOR_A_TERM = 30  # places
 LARGEST_WEIGHT = 2.0
-OFFSET, SLOPE, WEIGHT = range(3)  # places in a fit's values
+OFFSET, SLOPE, WEIGHT, DEPTH = range(4)  # places in a fit's values
+
+# Readings along a road are not independent, so each site's square counts as one observation against the priors.
+SQUARE_M, SQUARE_DB = 500, 7.0
+SLOPE_SPREAD_DB, DEPTH_SPREAD_DB = 5.0, 4.0
 
 
 def groups_of(*keys: Array) -> Array:
@@ -61,20 +66,34 @@ def _loss_db(readings: Readings, columns: Array, values: Array) -> Array:
     return floored_db(median_db, added_db, readings.free_space_db, readings.is_whole)
 
 
+def _within_sites_db(places: Readings, errors_db: Array) -> Array:
+    """Less each site's median, so that a whole site is never taken for wild values."""
+    site = np.unique(places.site, return_inverse=True)[1]
+    medians_db = np.asarray(ndimage.median(errors_db, site, np.arange(site.max() + 1)))
+    return np.asarray(errors_db - np.where(np.bincount(site) >= FEWEST_READINGS, medians_db, 0)[site])
+
+
+def _square_weights(places: Readings) -> Array:
+    site = np.unique(places.site, return_inverse=True)[1]
+    square = groups_of(site, places.east_m // SQUARE_M, places.north_m // SQUARE_M)
+    return np.asarray(1 / (SQUARE_DB * np.sqrt(np.bincount(square)[square])))
+
+
 @dataclass(frozen=True)
 class Fit:
-    """`values` are the offset, the slope, the diffraction weight, then an extra loss for each of `codes`."""
+    """`values` are the offset, the slope, the diffraction weight, a change of `depth_db`, then an extra loss for each
+    of `codes`."""
 
     values: Array
     is_free: Array
     codes: list[int]
     span_km: tuple[float, float]
+    usual_depth_db: float | None = None  # the prior's change of `depth_db`; None for a fit with no priors
 
     def _columns(self, readings: Readings) -> Array:
         decades = np.log10(np.clip(readings.distance_m / 1000, *self.span_km))
-        return np.column_stack(
-            [np.ones(len(readings)), decades, readings.diffraction_db, *(readings.code == c for c in self.codes)]
-        )
+        classes = (readings.code == code for code in self.codes)
+        return np.column_stack([np.ones(len(readings)), decades, readings.diffraction_db, readings.by_depth, *classes])
 
     def loss_db(self, readings: Readings) -> Array:
         return _loss_db(readings, self._columns(readings), self.values)
@@ -105,8 +124,26 @@ class Fit:
         x = least_squares(
             errors_db, x, gradient, loss="huber", f_scale=robust_sigma_db(errors_db(x, rows)), args=(rows,)
         ).x
-        x = least_squares(errors_db, x, gradient, args=(is_tame(errors_db(x, rows)),)).x
-        return replace(self, values=values_with(x))
+        rows = is_tame(_within_sites_db(places, errors_db(x, rows)))
+        if self.usual_depth_db is None:
+            return replace(self, values=values_with(least_squares(errors_db, x, gradient, args=(rows,)).x))
+
+        weights = _square_weights(places[rows])
+        priors = np.zeros((2, len(self.values)))
+        priors[0, SLOPE], priors[1, DEPTH] = 1 / SLOPE_SPREAD_DB, 1 / DEPTH_SPREAD_DB
+        usual = np.array([0, self.usual_depth_db / DEPTH_SPREAD_DB])
+        found = least_squares(
+            lambda x: np.concatenate([weights * errors_db(x, rows), priors @ values_with(x) - usual]),
+            x,
+            lambda x: np.vstack([weights[:, None] * gradient(x, rows), priors[:, self.is_free]]),
+        )
+        return replace(self, values=values_with(found.x))
+
+
+def depth_db_of(propagation: Propagation) -> float:
+    model = propagation.tuned(ObstacleDepth.name)
+    assert isinstance(model, ObstacleDepth)
+    return model.depth_db
 
 
 def exponent_of(fit: Fit, places: Readings) -> float:
@@ -115,7 +152,7 @@ def exponent_of(fit: Fit, places: Readings) -> float:
     return float(np.polyfit(decades, places.fixed_db, 1)[0] + fit.values[SLOPE]) / 10 if np.ptp(decades) > 0.01 else 0.0
 
 
-def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -> Fit:
+def fit_places(places: Readings, propagation: Propagation, warnings: Warnings, has_priors: bool = False) -> Fit:
     """Frees only the terms that the readings can tell apart."""
     near_km, low_km, high_km, far_km = np.percentile(places.distance_m / 1000, [0, 5, 95, 100]).tolist()
     has_slope = high_km / low_km >= 1.5
@@ -129,11 +166,12 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -
     codes, counts = np.unique(places.code[places.code != NO_CODE], return_counts=True)
     # The commonest class keeps its loss; otherwise the offset could not be told from them.
     codes = codes[np.argsort(-counts, kind="stable")][1 : (counts >= FEWEST_FOR_A_TERM).sum()]
-    values = np.array([0, propagation.slope_db, propagation.diffraction_weight, *[0] * len(codes)], float)
+    values = np.array([0, propagation.slope_db, propagation.diffraction_weight, 0, *[0] * len(codes)], float)
     low, high = (1e-9, 1e9) if has_slope else propagation.slope_range_km or (1e-9, 1e9)
-    fit = Fit(
-        values, np.array([True, has_slope, has_weight, *[True] * len(codes)]), codes.tolist(), (low, high)
-    ).refitted(places)
+    has_depth = bool(places.by_depth.any())
+    is_free = np.array([True, has_slope, has_weight, has_depth, *[True] * len(codes)])
+    usual_depth_db = ObstacleDepth().depth_db - depth_db_of(propagation) if has_priors or has_depth else None
+    fit = Fit(values, is_free, codes.tolist(), (low, high), usual_depth_db).refitted(places)
 
     if has_weight and not 0 <= fit.values[WEIGHT] <= LARGEST_WEIGHT:
         weight = float(np.clip(fit.values[WEIGHT], 0, LARGEST_WEIGHT))
@@ -144,7 +182,9 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings) -
         fit.values[WEIGHT], fit.is_free[WEIGHT] = weight, False
         fit = fit.refitted(places)
     exponent = exponent_of(fit, places)
-    is_unphysical = has_slope and not 2 <= exponent <= 6
+    is_unphysical = (
+        has_slope and not 2 <= exponent <= 6 and not has_depth
+    )  # there the depth grows with the distance too
     if is_unphysical:
         warnings.add(
             Concern.CALIBRATION,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...geo.grid import Grid
+from ...radio.fading import normal_quantile
 from .fit import Fit, groups_of
 from .readings import Readings
 
@@ -15,7 +16,8 @@ FEWEST_BLOCKS = 5
 FEW_BLOCKS = 300
 LEAVE_ONE_OUT_BLOCKS = 60  # up to this many, each block is a fold
 FAR_BLOCK_M = 2000  # a reading in such a square, left out whole, stands for ground away from the roads driven
-CONFIDENCE_Z = 1.645  # a change is made if its gain over the blocks is this many standard errors
+LEAST_GAIN_DB = 0.2  # for which anything is changed
+CHANCE = 0.05  # a change is made only if so large a gain would come by chance less often than this
 
 
 class Blocks(NamedTuple):
@@ -66,4 +68,4 @@ class Blocks(NamedTuple):
     def is_significant(self, gains: Array, place: Array) -> bool:
         """`gains` are those of the readings, in squared error."""
         sums = np.bincount(self.layouts[0][place], gains)
-        return bool(sums.mean() > CONFIDENCE_Z * sums.std(ddof=1) / np.sqrt(len(sums)))
+        return bool(sums.mean() > normal_quantile(1 - CHANCE) * sums.std(ddof=1) / np.sqrt(len(sums)))

@@ -16,6 +16,7 @@ class Readings:
 
     server: Array
     site: Array
+    sector: Array
     lon: Array
     lat: Array
     east_m: Array  # from the site
@@ -30,7 +31,10 @@ class Readings:
     diffraction_db: Array  # before its weight
     is_whole: Array  # whether the model takes the whole diffraction
     free_space_db: Array
-    others_db: Array  # [reading][candidate]: its own fixed_db, diffraction_db, free_space_db, and its loss untuned
+    by_depth: Array  # what each decibel more of `depth_db` adds
+    others_db: (
+        Array  # [reading][candidate]: its own fixed_db, diffraction_db, free_space_db, its loss untuned, by_depth
+    )
 
     def __len__(self) -> int:
         return len(self.server)
@@ -42,8 +46,13 @@ class Readings:
         return self.others_db[:, candidate, 3]
 
     def under(self, candidate: int, model: str) -> "Readings":
-        fixed_db, diffraction_db, free_space_db, _ = self.others_db[:, candidate].T
+        fixed_db, diffraction_db, free_space_db, _, by_depth = self.others_db[:, candidate].T
         is_whole = np.full(len(self), MODELS[model].needs_whole_diffraction)
         return replace(
-            self, fixed_db=fixed_db, diffraction_db=diffraction_db, free_space_db=free_space_db, is_whole=is_whole
+            self,
+            fixed_db=fixed_db,
+            diffraction_db=diffraction_db,
+            free_space_db=free_space_db,
+            is_whole=is_whole,
+            by_depth=by_depth,
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +23,16 @@ from ...inputs.plan import Plan
 from ...planning.calibration.candidates import Candidate, candidates_for
 from ...planning.calibration.carriers import evened, offsets_apart_db
 from ...planning.calibration.choice import choose_model
-from ...planning.calibration.readings import Readings
+from ...planning.calibration.fit import DEPTH, depth_db_of
+from ...planning.calibration.readings import FEWEST_READINGS, Readings
 from ...planning.calibration.tune import Tuning, tune
 from ...radio.models import MODELS
-from ...study import receivers
-from ...study.study import prepare
+from ...study.study import Study, prepare
 from ..rewriting import moved_paths, plan_text, seen_from, write_tables
 from .findings import figures, report_page
 from .readings import read_drive
+
+ASTRAY_DB = 12.0  # what an antenna loses a whole beamwidth off its axis
 
 
 def _model_keys(plan: Plan, taken: Candidate | None) -> dict[str, Any]:
@@ -40,8 +41,9 @@ def _model_keys(plan: Plan, taken: Candidate | None) -> dict[str, Any]:
     read = {key for name in models for key in MODELS[name].plan_keys()}
     keys: dict[str, Any] = {} if "diffraction_weight" in read else {"propagation.diffraction_weight": None}
     if taken:
+        was_read = {key for sector in plan.sectors for key in MODELS[sector.model].plan_keys()}
         read |= {"environment"} if taken.loss_model != "none" else set()
-        keys |= {f"propagation.{key}": None for key in MODELS["auto"].plan_keys() if key not in read}
+        keys |= {f"propagation.{key}": None for key in was_read if key not in read}
         keys["propagation.model"] = taken.model
         keys |= {"clutter.loss_model": taken.loss_model} if taken.loss_model != "none" else {}
     return keys
@@ -50,7 +52,7 @@ def _model_keys(plan: Plan, taken: Candidate | None) -> dict[str, Any]:
 def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
     """None removes a key."""
     fit = tuning.fit
-    offset_db, slope_db, weight, *extras_db = fit.values.round(3).tolist()
+    offset_db, slope_db, weight, more_depth_db, *extras_db = fit.values.round(3).tolist()
     keys = {
         "propagation.offset_db": offset_db,
         "propagation.slope_db": slope_db,
@@ -59,6 +61,8 @@ def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
         "propagation.correction": "correction.json" if tuning.corrections else None,
         "fading.sigma_db": round(tuning.sigma_db, 2),
     }
+    if fit.is_free[DEPTH]:
+        keys["propagation.depth_db"] = round(max(depth_db_of(plan.settings.propagation) + more_depth_db, 0), 3)
     for code, extra_db in zip(fit.codes, extras_db, strict=True):
         keys[f"clutter.overrides.{code}.loss_db"] = round(plan.cover_classes.get(code, Cover()).loss_db + extra_db, 2)
     return keys
@@ -111,6 +115,28 @@ def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning)
     package.store_styles()
 
 
+def _warn_of_azimuths(study: Study, readings: Readings) -> None:
+    """The fit would take a wrong azimuth for loss, and carry it to every other site."""
+    astray = []
+    for server in np.unique(readings.server).tolist():
+        sector, here = study.plan.sectors[server - 1], readings.server == server
+        if sector.antenna.azimuth_deg is None or here.sum() < FEWEST_READINGS:
+            continue
+        east_m, north_m = readings.east_m[here], readings.north_m[here]
+        if np.median(sector.antenna.attenuation_db(east_m, north_m, np.zeros(len(east_m)))) > ASTRAY_DB:
+            distance_m = readings.distance_m[here]
+            bearing_deg = np.degrees(np.arctan2((east_m / distance_m).sum(), (north_m / distance_m).sum())) % 360
+            astray.append(
+                f"{sector.name} points at {sector.antenna.azimuth_deg:g}°, and was heard towards {bearing_deg:.0f}°"
+            )
+    if astray:
+        study.warnings.add(
+            Concern.CALIBRATION,
+            f"Most readings lie far from their sector's azimuth: {some_of(astray)}. Check azimuth_deg, and which "
+            "sector the log means; the antenna is not fitted.",
+        )
+
+
 def calibrate(
     plan: Plan,
     drive: Any,
@@ -127,14 +153,10 @@ def calibrate(
     study = prepare(plan)
     plan = study.plan
     candidates = candidates_for(study)
-    readings, left_out = read_drive(Engine(study, Options(backend, threads)), candidates, drive, nearest_m, floor_dbm)
-    if not indoors:  # the plan's walls did not stand in these paths
-        walls_db = np.array([receivers.indoors(plan.settings, sector).loss_db for sector in plan.sectors])
-        readings = replace(
-            readings, measured_db=readings.measured_db + walls_db[readings.server - 1] * readings.is_level
-        )
-    apart_db = offsets_apart_db(study, readings)
-    choice, taken = choose_model(study, candidates, evened(plan, readings, apart_db), block_m), None
+    engine = Engine(study, Options(backend, threads))
+    readings, left_out = read_drive(engine, candidates, drive, nearest_m, floor_dbm, indoors)
+    _warn_of_azimuths(study, readings)
+    choice, taken = choose_model(study, candidates, readings, block_m), None
     if choice.taken is not None:
         taken = candidates[choice.taken]
         readings = readings.under(choice.taken, taken.model)
@@ -145,9 +167,9 @@ def calibrate(
                 f"The tuned plan takes {taken.model}, which knows no environments, so it holds only for surroundings "
                 'like those driven. To keep them, calibrate with propagation.model = "hata" or "cost231".',
             )
-    apart_db = offsets_apart_db(study, readings) if taken else apart_db
+    apart_db = offsets_apart_db(study, readings)
+    tuning = tune(study, readings, apart_db, block_m, choice.has_priors)
     readings = evened(plan, readings, apart_db)
-    tuning = tune(study, readings, block_m)
     keys, found = _tuned_keys(plan, tuning) | _model_keys(plan, taken), figures(plan, candidates, readings, tuning)
     changes = _carrier_keys(plan, readings, keys["propagation.offset_db"], apart_db)
     found["model_choice"] = {"taken": taken and taken.label, "cv_rmse_far_db": choice.held_out_db}

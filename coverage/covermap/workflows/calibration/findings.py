@@ -39,6 +39,7 @@ def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
 
 def figures(plan: Plan, candidates: Sequence[Candidate], readings: Readings, tuning: Tuning) -> dict[str, Any]:
     errors_db = tuning.held_out_db - readings.measured_db
+    by_site_db = tuning.by_site_db
     passed = {
         chance: errors_db >= -tuning.sigma_db * normal_quantile(chance) for chance in (0.5, 0.75, 0.9, 0.95, 0.99)
     }
@@ -51,15 +52,22 @@ def figures(plan: Plan, candidates: Sequence[Candidate], readings: Readings, tun
         ],
         "before": _score(readings.planned_db - readings.measured_db),
         "after": {
+            "cv_rmse_sites_db": None if by_site_db is None else round(rms(by_site_db), 3),
             "cv_rmse_db": round(rms(errors_db), 3),
             "cv_rmse_far_db": round(tuning.far_cv_db, 3),
             "cv_rmse_by_place_db": round(rms(errors_db, tuning.weights), 3),
             "cv_rmse_without_correction_db": round(tuning.plain_cv_db, 3),
-            "cv_rmse_with_correction_db": tuning.kriged_cv_db and round(tuning.kriged_cv_db, 3),
+            "cv_rmse_with_correction_db": round(tuning.kriged_cv_db, 3),
             **_score(tuning.fitted_db - readings.measured_db),
             "sigma_db": round(tuning.sigma_db, 2),
             "exponent": round(exponent_of(tuning.fit, tuning.places), 3),
+            "has_priors": tuning.fit.usual_depth_db is not None,
             "correction_kept": bool(tuning.corrections),
+        },
+        "sites_left_out": {
+            site: _score(by_site_db[readings.site == site])
+            for site in sorted(set(readings.site))
+            if by_site_db is not None
         },
         "cross_validation": {
             "block_m": tuning.blocks.side_m,
@@ -129,9 +137,20 @@ def _charts(candidates: Sequence[Candidate], readings: Readings, tuning: Tuning)
 
 def choice_text(found: Mapping[str, Any]) -> str:
     taken, errors_db = found["model_choice"]["taken"], found["model_choice"]["cv_rmse_far_db"]
+    where = "on sites left out" if found["sites_left_out"] else "away from the roads"
     if taken:
-        return f"{taken} replaces auto: {errors_db[taken]:.2f} against {errors_db['auto']:.2f} dB away from the roads"
-    return "auto stays: no other is significantly better away from the roads"
+        return f"{taken} replaces auto: {errors_db[taken]:.2f} against {errors_db['auto']:.2f} dB {where}"
+    return f"auto stays: no other is significantly better {where}"
+
+
+def next_site_text(found: Mapping[str, Any]) -> tuple[str, str]:
+    """The figure that a planner needs first, and what it means."""
+    if not found["sites_left_out"]:
+        return "Unknown", "at the next site: one site cannot show that. Drive a second"
+    return (
+        f"{found['after']['cv_rmse_sites_db']:.1f} dB",
+        "RMS at a site that was left out: expect this at the next one",
+    )
 
 
 def report_page(
@@ -147,6 +166,7 @@ def report_page(
     return Page(
         f"Calibration of {plan.name}",
         [
+            next_site_text(found),
             (f"{after['cv_rmse_db']:.1f} dB", "RMS error on held-out readings, near the roads driven"),
             (
                 f"{after['cv_rmse_far_db']:.1f} dB",
@@ -171,6 +191,11 @@ def report_page(
                 "The tuned plan",
                 {"key": "Key", "value": "Value"},
                 [{"key": k, "value": str(v)} for k, v in found["tuned"].items()],
+            ),
+            Table(
+                "Each site, from a tuning on the others",
+                {"name": "Site", "bias_db": "Bias, dB", "rmse_db": "RMS error, dB"},
+                [{"name": name, **score} for name, score in found["sites_left_out"].items()],
             ),
             Table(
                 "Models as they stand",

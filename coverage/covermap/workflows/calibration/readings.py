@@ -17,8 +17,10 @@ from ...inputs.channels import subcarriers_db
 from ...inputs.sectors import Sector
 from ...inputs.tables import origin_of
 from ...planning.calibration.candidates import Candidate
+from ...planning.calibration.fit import depth_db_of
 from ...planning.calibration.readings import FEWEST_READINGS, Readings
 from ...radio.models import MODELS
+from ...study import receivers
 from ...study.masts import Mast
 from ...study.study import Study
 from .log import read_log
@@ -52,19 +54,33 @@ def _fixed_db(terms: Terms) -> Array:
     return np.asarray(terms.model_loss_db + terms.receiver_clutter_db + terms.walks.geometry.clutter_db)
 
 
+def _by_depth(engine: Engine, terms: Terms) -> Array:
+    """The loss is nearly linear in `depth_db`, and exactly so where the ground is clear."""
+    walks = terms.walks
+    if not MODELS[terms.sector.model].needs_obstacles:
+        return np.zeros(len(walks.east_m))
+    propagation = walks.settings.propagation
+    deeper = propagation.model_copy(update={"depth_db": depth_db_of(propagation) + 1})
+    found = engine.paths(walks.mast, walks.to, walks.settings.model_copy(update={"propagation": deeper}))
+    return np.asarray(found[terms.index].model_loss_db - terms.model_loss_db)
+
+
 def _candidate_db(engine: Engine, own: Terms, candidate: Candidate) -> Array:
     mast = replace(own.walks.mast, sectors=(replace(own.sector, model=candidate.model),), correction=None)
     (terms,) = engine.paths(mast, own.walks.to, candidate.settings(engine.study.plan))
-    return np.column_stack([_fixed_db(terms), terms.diffraction_db, terms.free_space_db, terms.path_loss_db])
+    return np.column_stack(
+        [_fixed_db(terms), terms.diffraction_db, terms.free_space_db, terms.path_loss_db, _by_depth(engine, terms)]
+    )
 
 
 def _readings(engine: Engine, candidates: Sequence[Candidate], terms: Terms, server: int, given: Array) -> Readings:
     walks, sector, count = terms.walks, terms.sector, len(given)
-    lossless_dbm = terms.signal_dbm + terms.path_loss_db
+    lossless_dbm = terms.signal_dbm + terms.path_loss_db + terms.indoor_loss_db  # outdoors
     level_dbm = _carrier_dbm(engine.study, sector, given)
     return Readings(
         server=np.full(count, server),
         site=np.full(count, sector.site, object),
+        sector=np.full(count, sector.sector, object),
         lon=given["lon"],
         lat=given["lat"],
         east_m=walks.east_m,
@@ -79,6 +95,7 @@ def _readings(engine: Engine, candidates: Sequence[Candidate], terms: Terms, ser
         diffraction_db=terms.diffraction_db,
         is_whole=np.full(count, MODELS[sector.model].needs_whole_diffraction),
         free_space_db=terms.free_space_db,
+        by_depth=_by_depth(engine, terms),
         others_db=np.stack([_candidate_db(engine, terms, candidate) for candidate in candidates], axis=1),
     )
 
@@ -102,7 +119,12 @@ def _predict(
 
 
 def read_drive(
-    engine: Engine, candidates: Sequence[Candidate], drive: Any, nearest_m: float, floor_dbm: float | None
+    engine: Engine,
+    candidates: Sequence[Candidate],
+    drive: Any,
+    nearest_m: float,
+    floor_dbm: float | None,
+    indoors: bool,
 ) -> tuple[Readings, dict[str, int]]:
     """The usable readings, and how many were left out for each reason."""
     study = engine.study
@@ -146,4 +168,9 @@ def read_drive(
             f"{sum(left_out.values())} were left out.{causes} Add readings, or check their positions and radius_km."
         )
     readings = Readings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Readings)))
+    if indoors:  # the plan's walls stood in these paths
+        walls_db = np.array([receivers.indoors(study.plan.settings, sector).loss_db for sector in study.plan.sectors])
+        readings = replace(
+            readings, measured_db=readings.measured_db - walls_db[readings.server - 1] * readings.is_level
+        )
     return readings[np.lexsort((readings.measured_db, readings.lat, readings.lon, readings.server))], left_out

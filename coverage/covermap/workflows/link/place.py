@@ -170,6 +170,6 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
         **quality,
         **model_terms(settings, sector, profiles),
         "covered": bool(found.need.is_met(found.signal_dbm)[0]),
-        "warnings": warnings,
+        "warnings": list(dict.fromkeys([*engine.study.warnings, *warnings])),  # the back end may have added some
     }
     return Link(terms, profiles, lat, lon, built_along(found.walks))

@@ -64,6 +64,6 @@ def trace_hop(engine: Engine, name: str, to_name: str) -> Link:
         **model_terms(plan.settings, carrier, profiles),
         "line_of_sight": bool(hop.is_clear[0]),
         "covered": bool(hop.shares_band[0] and hop.margin_db[0] >= 0),
-        "warnings": warnings,
+        "warnings": list(dict.fromkeys([*engine.study.warnings, *warnings])),
     }
     return Link(terms, profiles, far.lat, far.lon, built_along(walks))
