@@ -16,7 +16,7 @@ constexpr int TERM_FLOATS = 24;        // room for a model's Terms
 // The settings that all sweeps of a tile share.
 struct Scene {
   int width, height;  // of the land
-  int has_clutter, has_obstacles, has_walls, effective_height;
+  int has_clutter, has_obstacles, has_walls, has_antennas, effective_height;
   int wants_sight;  // a patch says where the mast is seen, and holds no levels
   int clutter_model, is_flying, has_cover_heights, has_sea;
   float step_m, receiver_m, altitude_m, diffraction_weight, street_width_m;
@@ -65,6 +65,7 @@ struct Sector {
   float radius_m, budget_dbm, free_space_1km_db;
   float transmit_dbm, noise_dbm, donor_probability, indoor_sigma_db;
   float walls_db;    // of its budget, which a receiver outdoors regains if the scene has walls
+  float air_db_per_m;
   float shift;       // added to its levels, so that one threshold holds for all sectors
   float rssi_share;  // of its power
   float load;        // the share of its power that interferes

@@ -67,6 +67,10 @@ class RowFault(str):
         return RowFault, (self.origin, self.place, self.text, self.kind, self.cell)
 
 
+class NoSites(str):
+    """The fault of a table that holds nothing to map."""
+
+
 def check_behind(error: Exception) -> tuple[str, int]:
     """The check that raised an error, as the kind of a fault."""
     *_, (frame, line) = walk_tb(error.__traceback__)

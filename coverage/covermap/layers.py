@@ -136,6 +136,7 @@ _OVERLAP = (
     *(Shade(n, colour, str(n)) for n, colour in enumerate(("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8"), 1)),
     Shade(5, "#253494", "5 or more"),
 )
+_POLES = classes((2, 5, 10, 20), reversed(_BAD_TO_GOOD), "m")
 _SAVING = classes((0.5, 5, 10, 20), (CLEAR, "#d0d1e6", "#74a9cf", "#2b8cbe", "#045a8d"), "dB")
 _HANDOVER = _categories((CLEAR, "One clear server"), ("#7b3294", "Handover zone"))
 _GAINS = _categories((CLEAR, "Never covered"), ("#f6e8a8", "Still covered"), ("#2166ac", "Gained"), ("#b2182b", "Lost"))
@@ -160,6 +161,7 @@ RASTERS = {
         Raster("coverage_probability", "Coverage probability", "Coverage", "probability", "ramp"),
         Raster("serving_carrier", "Serving carrier", "Coverage", "carrier", "categories", dtype="uint16"),
         Raster("line_of_sight", "Sites in sight", "Coverage", "sites", "classes", _OVERLAP, "uint16"),
+        Raster("least_height", "Lowest receiver that is covered", "Coverage", "m", "classes", _POLES),
         Raster("relay_extension", "Relay extension", "Relays", "class", "categories", _EXTENSION, "uint8"),
         Raster("relay_probability", "Probability with relays", "Relays", "probability", "ramp"),
         Raster("relay_saving", "Handset power saved", "Relays", "dB", "classes", _SAVING),
@@ -196,6 +198,7 @@ VECTORS = {
         Vector("neighbours", "Handover neighbours", "Network", "line", "#7b3294"),
         Vector("residuals", "Measured less predicted", "Network", "points", "", "residual_db", CHANGE_DB, "", True),
         Vector("points", "Places", "Network", "points", "", "(covered = 'yes') * 1", _PLACES, visible=True),
+        Vector("stretches", "Track", "Network", "line", "", "(covered = 'yes') * 1", _PLACES, visible=True),
         Vector("relay_cells", "Covered only through a relay", "Relays", "fill", "#00a087", visible=True),
         Vector("buildings", "Buildings", "Coverage", "outline", "#333333", visible=True),
         Vector("cells", "Cell boundaries", "Coverage", "outline"),

@@ -66,7 +66,7 @@ struct Cell {
     const Sweep& sweep = in.sweep;
     int cell = (sweep.top + row) * scene.width + sweep.left + col;
     real amsl_m = load(in.land.ground_m + cell, count);
-    stand(in, amsl_m, splat(scene.receiver_m));
+    stand(in, amsl_m, scene.has_antennas ? pick(in_reach, load(in.land.antenna_m + cell, count), 1.f) : splat(scene.receiver_m));
     if (scene.has_clutter) {
       path.environment = load(in.land.environment + cell, count);
       extra_db += load(in.land.loss_db + cell, count);
@@ -76,7 +76,7 @@ struct Cell {
       extra_db += load(in.corrections_db + sweep.correction_at + row * sweep.width + col, count);
     if (Terminal::counts(scene)) {
       real cover_m = scene.has_cover_heights ? load(in.land.cover_m + cell, count) : splat(0.f);
-      surround(in, Terminal::of(scene, sweep, path.environment, cover_m, ground_m));
+      surround(in, Terminal::of(scene, sweep, path.environment, cover_m, ground_m, receiver_m));
       if (scene.is_flying) square_m2 = pick(amsl_m >= scene.altitude_m, HUGE_VALUE, square_m2);  // higher ground is out of reach
     }
     look_down(in);
@@ -134,9 +134,11 @@ struct Cell {
     best = best_index = splat(0.f);
   }
 
+  CM_FN real with_air_db(const Sector& sector) const { return mad(path.d_m, sector.air_db_per_m, loss_db); }
+
   CM_FN void receive(const Shading& in, int index, bool is_merged) {
     const Sector& sector = in.sectors[index];
-    real signal_dbm = sector.budget_dbm - loss_db;
+    real signal_dbm = sector.budget_dbm - with_air_db(sector);
     if (in.scene.has_walls) signal_dbm = mad(outdoors, sector.walls_db, signal_dbm);
     if (is_shaped(sector.antenna)) signal_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
     real found = pick(square_m2 <= sector.radius_m * sector.radius_m, level_of(signal_dbm), 0.f);

@@ -13,6 +13,7 @@ struct Land {
   const float* obstacle_m;   // has_obstacles: buildings and trees, above the ground
   const float* top_m;        // has_obstacles: the surface with those
   const float* indoors;      // has_walls: 1 or 0
+  const float* antenna_m;    // has_antennas: each cell's own receiver. Rays keep to the scene's
 };
 
 namespace CM_NAMESPACE {

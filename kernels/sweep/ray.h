@@ -70,7 +70,7 @@ struct Ray {
     if (!Terminal::counts(scene)) return splat(scene.receiver_m);
     real environment = scene.has_clutter ? sampler.nearest(land.environment) : splat(0.f);
     real cover_m = scene.has_cover_heights ? sampler.nearest(land.cover_m) : splat(0.f);
-    return Terminal::of(scene, sweep, environment, cover_m, ground_m).path_end_m(scene);
+    return Terminal::of(scene, sweep, environment, cover_m, ground_m, splat(scene.receiver_m)).path_end_m(scene);
   }
 
  private:

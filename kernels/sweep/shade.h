@@ -92,7 +92,7 @@ template <class M> struct DiffractedCell : Cell {
   }
 
   CM_FN void level_ground(const Shading& in) {
-    level = M::level_edges(splat(in.sweep.mast_m), splat(in.scene.receiver_m), standard_span(in));
+    level = M::level_edges(splat(in.sweep.mast_m), receiver_m, standard_span(in));
   }
 
   // The same stages with no test between them, which spares a GPU registers.
@@ -111,7 +111,7 @@ template <class M> struct DiffractedCell : Cell {
       real standard_db = M::loss_db(level, standard_span(in), sector.wave), bulging_db = standard_db;
       // Level ground takes the closed form at the plan's k too, so that it has no excess at all at 4/3.
       if (in.sweep.earth_radius_m != in.scene.standard_radius_m && any(is_level)) {
-        Edges bulging = M::level_edges(splat(in.sweep.mast_m), splat(in.scene.receiver_m), span(in));
+        Edges bulging = M::level_edges(splat(in.sweep.mast_m), receiver_m, span(in));
         bulging_db = M::loss_db(bulging, span(in), sector.wave);
       }
       added_db = greater(pick(is_level, bulging_db, added_db) - standard_db, 0.f);

@@ -19,10 +19,10 @@ struct Terminal {
 #undef CM_IS_BARE
 
   // The ground is from the mast's foot.
-  CM_FN static Terminal of(const Scene& scene, const Sweep& sweep, real environment, real cover_m, real ground_m) {
+  CM_FN static Terminal of(const Scene& scene, const Sweep& sweep, real environment, real cover_m, real ground_m, real antenna_m) {
     real flight_m = greater((scene.altitude_m - sweep.ground_m) - ground_m, LOWEST_FLIGHT_M);
     real usual_m = Path::in_environment(scene, environment, sweep.clutter_m);
-    return {pick(cover_m > 0.f, cover_m, usual_m), usual_m == 0.f, scene.is_flying ? flight_m : splat(scene.receiver_m)};
+    return {pick(cover_m > 0.f, cover_m, usual_m), usual_m == 0.f, scene.is_flying ? flight_m : antenna_m};
   }
 
   // The height to which the path is worked out.
@@ -34,7 +34,7 @@ struct Terminal {
     if (!scene.clutter_model) return splat(0.f);
     float f_ghz = 0.2998f / wave.wavelength_m;
     if (scene.clutter_model == STATISTICAL) return pick(is_open, 0.f, statistical_loss_db(f_ghz, lg_km));
-    return height_gain_loss_db(f_ghz, scene.receiver_m, clutter_m, is_open, scene.street_width_m);
+    return height_gain_loss_db(f_ghz, antenna_m, clutter_m, is_open, scene.street_width_m);
   }
 };
 

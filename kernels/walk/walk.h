@@ -28,8 +28,7 @@ struct Walk {
     cell.stand(in, end(END_GROUND), antenna_m);
     cell.extra_db += end(END_LOSS) + end(END_CORRECTION);
     if (Terminal::counts(in.scene)) {
-      Terminal around = Terminal::of(in.scene, in.sweep, cell.path.environment, end(END_COVER), cell.ground_m);
-      around.antenna_m = antenna_m;
+      Terminal around = Terminal::of(in.scene, in.sweep, cell.path.environment, end(END_COVER), cell.ground_m, antenna_m);
       cell.surround(in, around);
     }
     cell.look_down(in);
@@ -56,7 +55,7 @@ struct Walk {
     put(index, TERM_TERMINAL, has_terminal ? cell.terminal.loss_db(in.scene, in.sectors[index].wave, cell.path.lg_km) : splat(0.f));
     put(index, TERM_DIFFRACTION, diffraction_db);
     put(index, TERM_FLOOR, floor_db);
-    put(index, TERM_LOSS, cell.loss_db);
+    put(index, TERM_LOSS, cell.with_air_db(in.sectors[index]));
   }
 
   CM_FN void put_attenuation(const Shading& in, int index, const Cell& cell) const {

@@ -26,7 +26,7 @@ def result(hills, tmp_path_factory):
 
 def test_rasters_are_cogs_with_true_tags(result):
     made, folder = result
-    assert len(made.layers) == 18
+    assert len(made.layers) == 19
     for name, values in made.layers.items():
         assert cog_validate(folder / f"{name}.tif", strict=True, quiet=True) == (True, [], [])
         with rasterio.open(folder / f"{name}.tif") as file:

@@ -60,7 +60,7 @@ def test_every_layer_is_valid_styled_and_in_place(project):
         "rsrp",
         "hillshade",
     }
-    assert layers.pop("openstreetmap")["valid"] and len(layers) == 41
+    assert layers.pop("openstreetmap")["valid"] and len(layers) == 42
     assert sum(layer["group"] == "Carrier lte-900" for layer in layers.values()) == 12
     assert layers["sectors"]["labels"] and not found["thin_labels"]
     for name, layer in layers.items():

@@ -7,7 +7,7 @@ from covermap.errors import quietly
 from covermap.geo.grid import Window
 from covermap.geo.placement import empty_grid
 from covermap.radio.diffraction import METHODS
-from covermap.radio.profiles import Profiles, clearing_mast_m
+from covermap.radio.profiles import Profiles, clearing_heights_m
 from covermap.radio.smooth_earth import Wave
 from covermap.study.land import Land
 from covermap.study.masts import Mast
@@ -67,7 +67,7 @@ def test_a_row_of_screens(backend, method, expected_db):
 @pytest.mark.parametrize(("km", "mast_m"), [(50, 71.9), (100, 196.2), (150, 390.3)])
 def test_equal_masts_that_clear_the_fresnel_zone(km, mast_m):
     path = profile(np.linspace(0, 1000 * km, 1001), np.zeros(1001), 10, mast_m, 8_548_000)
-    assert clearing_mast_m(path, 0.1, 1) == pytest.approx(mast_m, abs=0.1)
+    assert clearing_heights_m(path, 0.1, 1)[0] == pytest.approx(mast_m, abs=0.1)
 
 
 def itu_errors_db(loss_of, is_wanted=lambda logged, points: True):

@@ -11,6 +11,7 @@ import covermap
 from covermap.radio import buildings, clutter
 from covermap.radio.models import MODELS
 from covermap.radio.path import Path
+from covermap.radio.sums.air import absorption_db_per_km
 from support import needs
 from support.scenes import link, mapped, plan_of, polar, site, warned
 
@@ -121,6 +122,7 @@ def test_tr_38901_on_the_map(backend, row, sight):
     km, share = polar(result)[1], {"los": 1, "nlos": 0, "mixed": chance}[sight]
     near = np.abs(1000 * km / d_m - 1) < 0.01
     at_d_db = np.polyfit(1000 * km[near] - d_m, 50 - result.layers["signal"][near], 1)[1]
+    at_d_db -= absorption_db_per_km(1000 * f_ghz) * d_m / 1000
     assert at_d_db == pytest.approx(share * seen_db + (1 - share) * hidden_db, abs=0.02)
 
 

@@ -19,25 +19,31 @@ from support.needs import ROOT
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXTS = {name: path.read_text("utf-8") for name, path in PAGES.items()}
-EXAMPLE = re.compile(r"^```(sh|toml|csv|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(sh|toml|csv|python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if EXAMPLE.search(text)])
 def test_the_examples_run(page):
     shutil.copytree(ROOT / "configs", "configs")
+    printed = ""
     for language, text in EXAMPLE.findall(TEXTS[page]):
-        if language == "toml":
+        if language == "console":  # lines that the commands before it print
+            assert [
+                line for line in text.splitlines() if line.split() not in map(str.split, printed.splitlines())
+            ] == []
+        elif language == "toml":
             check_settings({"sites": "sites.csv"} | tomllib.loads(text), page)
         elif language == "csv":
             Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
         elif language == "python":
             exec(text, {})
         else:
+            printed = ""
             for line in text.splitlines():
                 program, *arguments = shlex.split(line.removeprefix("uv run "), comments=True)
                 assert program in ("covermap", "pytest")
                 if program == "covermap":
-                    succeed(*arguments)
+                    printed += succeed(*arguments).out
 
 
 def test_every_key_is_in_the_reference_with_its_default():
@@ -60,7 +66,7 @@ def test_every_column_model_and_layer_is_described():
         "reference.md": [column.name for column in (*ALL_COLUMNS, *COVER_COLUMNS)],
         "models.md": MODELS,
         "troubles.md": Concern,
-        "outputs.md": [*OUTPUTS, *VECTORS.keys() - {"residuals"}],
+        "outputs.md": [*OUTPUTS, *VECTORS.keys() - {"residuals", "stretches"}],
     }
     assert [name for page in names for name in names[page] if f"`{name}`" not in TEXTS[page]] == []
 

@@ -30,7 +30,7 @@ def test_everything_together(backend, hills):
         resolution_m=50,
         clutter={"source": cover.name, "classes": "worldcover", "heights": True, "overrides": {"50": {"sigma_db": 6}}},
         fading={"servers": "any"},
-        output={"layers": list(OUTPUTS)},
+        output={"layers": [name for name in OUTPUTS if name != "buildings"]},
     )
     lon, lat, _ = map(
         np.array,

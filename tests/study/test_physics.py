@@ -5,7 +5,6 @@ import pytest
 
 import covermap
 from covermap.radio.diffraction import METHODS
-from covermap.radio.sums.air import absorption_db_per_km
 from support import textbook
 from support.commands import succeed
 from support.scenes import centres, landscape, link, mapped, plan_of, polar, site, value_at, warned
@@ -106,13 +105,3 @@ def test_the_horizon_is_not_warned_of_where_it_does_no_harm():
         mapped([site()], propagation={"environment": "urban"}, **wide),  # the signal ends first
     ):
         assert not warned(result, "horizon")
-
-
-def test_absorption_is_warned_of_where_it_matters():
-    """Figure 1 of ITU-R P.676 shows about 0.2 dB/km at the water line, and 15 in the oxygen band."""
-    assert absorption_db_per_km(22_200) == pytest.approx(0.19, abs=0.03)
-    assert absorption_db_per_km(60_000) == pytest.approx(15, abs=0.5)
-    free = {"propagation": {"model": "free-space"}}
-    assert warned(mapped([site(frequency_mhz=60_000)], radius_km=2, **free), "absorption", "30 dB too strong at 2 km")
-    assert warned(mapped([site(frequency_mhz=24_000)], radius_km=20, resolution_m=500, **free), "absorption")
-    assert not warned(mapped([site(frequency_mhz=5800)], radius_km=20, resolution_m=500, **free), "absorption")

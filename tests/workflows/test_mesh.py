@@ -8,8 +8,12 @@ from pathlib import Path
 import numpy as np
 import pyogrio
 import pytest
+import rasterio
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 import covermap
+from covermap.figures.mesh import _critical
 from support.commands import refuse, succeed
 from support.scenes import (
     GEOD,
@@ -20,8 +24,10 @@ from support.scenes import (
     landscape,
     layer,
     link,
+    plan_of,
     position,
     site,
+    warned,
     write_csv,
     write_plan,
 )
@@ -141,3 +147,83 @@ def test_bad_places():
     refuse("points", write_plan([site()]), "places.csv", "--out", "a.csv", saying="places.csv: row 3")
     refuse("points", "plan.toml", "places.csv", "--out", "places.csv", saying="one of the inputs")
     refuse("points", "plan.toml", "places.csv", "--out", "a.xlsx", saying=".csv or .gpkg")
+
+
+LORA = {"propagation": {"model": "itm"}, "receiver": {"threshold_dbm": -130}, "resolution_m": 300}
+
+
+def node(name, north_m, east_m=0, **more):
+    return site(name, east_m, north_m, frequency_mhz=906, eirp_dbm=25, height_m=2) | more
+
+
+@pytest.mark.parametrize(
+    "propagation", [{"model": "itm", "time_percent": 1}, {"model": "p1812"}, {"model": "free-space"}]
+)
+def test_the_bound_loses_no_link(propagation):
+    random = np.random.default_rng(1)
+    rows = [
+        node(
+            f"N{n:02}",
+            *random.uniform(-150e3, 150e3, 2),
+            height_m=10 ** random.uniform(0.3, 3),
+            eirp_dbm=random.uniform(0, 45),
+        )
+        for n in range(24)
+    ]
+    keys = LORA | {"propagation": propagation, "output": {"layers": ["links"]}, "receiver": {"threshold_dbm": -115}}
+    pruned, whole = (covermap.run(plan_of(rows, radius_km=km, **keys)).links for km in (1, 450))
+    assert len(whole) == 24 * 23 / 2 and 3 < len(pruned) < 100
+    assert (
+        pruned.drop(columns="geometry").values.tolist() == whole[whole.works].drop(columns="geometry").values.tolist()
+    )
+
+
+def test_a_far_link_that_leaves_the_terrain_is_named():
+    dems = [landscape(lambda e, n: 1, f"{n}.tif", 2, 100) for n in range(2)]
+    with rasterio.open(dems[1], "r+") as file:
+        file.transform = rasterio.Affine.translation(0, 20_000) * file.transform
+    rows = [node("A", 0, height_m=60), node("B", 20_000, height_m=60)]
+    result = covermap.run(plan_of(rows, radius_km=1, dem=dems, output={"layers": ["links"]}, **LORA))
+    assert warned(result, "A to B", kind="terrain") and not len(result.links)
+
+
+def test_a_relay_is_a_node_and_holds_the_mesh_together(tmp_path):
+    rows = [node("A", 0), node("B", 13_000), node("C", 14_000), node("D", 13_500, 500)]
+    layers = ["links", "report", "kmz", "geojson"]
+    plan = plan_of(
+        rows, [node("R", 6000, height_m=3, donor="A/1", donor_gain_dbi=6)], output={"layers": layers}, **LORA
+    )
+    result = covermap.run(plan)
+    links, out = result.links[result.links.works].set_index(["from_site", "to_site"]), result.write(tmp_path / "out")
+    assert (
+        result.summary["links"]["groups"] == [["A", "B", "C", "D", "R"]]
+        and "R" in result.summary["links"]["critical_sites"]
+    )
+    assert links.margin_db["A", "R"] == pytest.approx(covermap.link(plan, "A", to="R")["margin_db"], abs=0.01)
+    assert "Hops between sites" in (out / "report.html").read_text("utf-8")
+    assert len(pyogrio.read_dataframe(out / "coverage.kmz", layer="Links")) == len(links)
+    assert (pyogrio.read_dataframe(out / "coverage.geojson").geom_type == "LineString").sum() == len(links)
+    assert len(covermap.open_result(out).links) == len(result.links)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_critical_sites_are_those_whose_loss_splits_a_group(seed):
+    is_linked = np.triu(np.random.default_rng(seed).random((30, 30)) < 0.08, 1)
+    graph = sparse.csr_array(is_linked | is_linked.T)
+    without = (np.delete(np.arange(30), lost) for lost in range(30))
+    counts = [connected_components(graph[kept][:, kept])[0] for kept in without]
+    assert _critical(graph) == [lost for lost, count in enumerate(counts) if count > connected_components(graph)[0]]
+
+
+@pytest.mark.parametrize("loss_model", ["p2108-height-gain", "p2108-statistical"])
+def test_a_low_node_in_a_forest_loses_what_a_handset_would(backend, loss_model):
+    forest = landscape(lambda e, n: 10, "forest.tif", 8, 500, "uint8")
+    classes = {"10": {"environment": "suburban", "loss_db": 4}}
+    clutter = {"source": forest, "classes": classes, "loss_model": loss_model}
+    plan = plan_of(
+        [node("A", 0, height_m=100), node("B", 4000)], clutter=clutter, **LORA | {"receiver": {"height_m": 2}}
+    )
+    hop, back = (covermap.link(plan, one, to=other, backend=backend) for one, other in ("AB", "BA"))
+    handset = covermap.link(plan, "A", *position(0, 4000), backend=backend)
+    assert hop["path_loss_db"] == back["path_loss_db"] == pytest.approx(handset["path_loss_db"], abs=0.3)
+    assert hop["receiver_clutter_db"] > 15

@@ -16,11 +16,12 @@ def link(
     threads: common.Threads = None,
     sets: common.Sets = None,
     verbose: Annotated[bool, Option("--verbose", help="Also show the model's inner terms.")] = False,
+    aim: Annotated[bool, Option("--aim", help="Turn the antennas to each other, and say how to set them.")] = False,
 ) -> None:
     """Compute one path exactly, term by term."""
     from ..workflows.link import Options, budget_lines, link_of_plan, model_lines, verdict
 
-    found = link_of_plan(common.read_plan(plan, sets), sector, to, plot, Options(backend, threads))
+    found = link_of_plan(common.read_plan(plan, sets), sector, to, plot, Options(backend, threads), aim)
     if as_json:
         return common.print_json(found.terms)
     common.say(verdict(found.terms))

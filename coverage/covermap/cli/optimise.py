@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from ..errors import InputError, NoSites
 from ..limits import DEFAULTS
 from . import common
 
@@ -16,7 +17,15 @@ People = Annotated[bool, Option("--people", help="Seek people, not area.")]
 def _optimise(kind: str, plan: Path, out: Path, sets: list[str] | None, as_json: bool, **options: Any) -> None:
     from ..workflows import optimise
 
-    found = getattr(optimise, f"optimise_{kind}")(common.read_plan(plan, sets), out, **options)
+    try:
+        loaded = common.read_plan(plan, sets)
+    except InputError as error:
+        if not (options.get("candidates") and all(isinstance(fault, NoSites) for fault in error.faults)):
+            raise
+        # With no site at all, the candidates show what one is like.
+        loaded = common.read_plan(plan, [*(sets or []), f"sites={options['candidates'].absolute()}"])
+        options["from_scratch"] = True
+    found = getattr(optimise, f"optimise_{kind}")(loaded, out, **options)
     if as_json:
         common.print_json(found)
     else:
@@ -65,6 +74,10 @@ def sites(
     target_percent: Annotated[float | None, Option(metavar="P", help="Add the fewest sites that cover P %.")] = None,
     candidates: Annotated[Path | None, Option(metavar="FILE", help="A table of the places to choose among.")] = None,
     like: Annotated[str | None, Option(metavar="SITE", help="The site that new ones copy; else a usual one.")] = None,
+    places: Annotated[Path | None, Option(metavar="FILE", help="Seek the most places of this table.")] = None,
+    from_scratch: Annotated[
+        bool, Option("--from-scratch", help="Start from no site; the plan's only serve as patterns.")
+    ] = False,
     tries: Annotated[int | None, Option(metavar="N", help="How many summits to sweep; by default 300.")] = None,
     people: People = False,
     sinr_db: SinrDb = DEFAULTS["sinr_db"],

@@ -18,6 +18,7 @@ from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
 from ..inputs.settings import LAND_KEYS, Settings
 from ..progress import Stopwatch
+from ..radio.clutter import HEIGHT_GAIN
 from ..study import budget, heights
 from ..study.keeper import Keeper
 from ..study.masts import Mast, circles, place
@@ -32,8 +33,11 @@ from .cache import Cache, Patches
 from .couplings import Couplings, Patch, couplings_of, lattice_within
 from .exact import donors
 from .exact.donors import DonorLink
+from .exact.hearing import Listeners, covered_by
+from .exact.hearing import Places as Places
 from .exact.hops import End, Hopper
 from .exact.mesh import Mesh, mesh_of
+from .exact.pairs import candidates_of, discs_beyond_reach
 from .exact.paths import paths_to
 from .exact.places import layers_at, rivals_of
 from .lattice import Lattice, ground_at_m
@@ -161,6 +165,11 @@ class Engine:
         windows = (window for mast in masts for window in (mast.frame.reach & self.study.grid.window, mast.cell))
         self.hold_land([window for window in windows if window.cells])
 
+    def hold_all_land(self) -> None:
+        """If it fits, and is not held yet. It pays where questions will come from all over the map."""
+        if not self.resources.keeper.held:
+            self._hold_land_of(self.study.all_masts)
+
     def settle_loads(self) -> None:
         """Where the plan has traffic, its sectors get the loads that follow from it."""
         study = self.study
@@ -223,11 +232,15 @@ class Engine:
         """Part by part, for the plan's receiver, or else for an antenna at some height."""
         settings, tiler = self.study.plan.settings, Tiler(self.study.scene, replace(self.resources, patches=None))
         if antenna_m is not None:
-            settings = budget.between_antennas(settings, antenna_m)
+            clutter, settings = settings.clutter, budget.between_antennas(settings, antenna_m)
+            if clutter.loss_model == HEIGHT_GAIN:  # a low antenna stands in it, as a handset does
+                settings = settings.model_copy(update={"clutter": clutter})
             mast = Mast((replace(mast.first, model=budget.model_between_antennas(mast.first)),), (1,), mast.frame)
         for part in self._parts(mast, window):
             land = self.resources.keeper.under([mast], part)
-            levels = tiler.patch(settings, land if antenna_m is None else land.for_antennas, part, mast, want)
+            levels = tiler.patch(
+                settings, land if antenna_m is None else replace(land, loss_db=None, indoors=None), part, mast, want
+            )
             levels_dbm = dbm_of(levels.astype(np.float32))
             yield Patch(part, land, np.where(levels > 0, levels_dbm, np.nan))
 
@@ -251,10 +264,19 @@ class Engine:
         """For each of the mast's sectors, under the plan's settings or others."""
         return paths_to(self.resources, settings or self.study.plan.settings, mast, receivers)
 
-    def layers_at(self, lon: Array, lat: Array, outputs: Collection[str] = ()) -> dict[str, Array]:
+    def layers_at(self, places: Places, outputs: Collection[str] = ()) -> dict[str, Array]:
         self.settle_loads()
-        masts = sending(self.study, self.links)
-        return layers_at(self.study, masts, self.resources, *self.study.grid.from_crs(lon, lat), outputs)
+        return layers_at(self.study, sending(self.study, self.links), self.resources, places, outputs)
+
+    def covered_by(self, masts: Sequence[Mast], places: Places) -> Array:
+        """The indexes of the places that one of these masts covers by itself."""
+        return covered_by(self.resources, self.study.plan.settings, masts, places)
+
+    def least_height_m(self, mast: Mast, places: Places) -> Array:
+        """At which this mast alone covers each; NaN if none."""
+        listeners = Listeners(self.resources, self.study.plan.settings, [mast], places)
+        nobody = np.zeros(len(places.cols), int)
+        return listeners.least_heights_m(nobody) if listeners.near else nobody + np.nan
 
     def quality_at(self, sector: Sector, lon: float, lat: float, outputs: Collection[str]) -> dict[str, Array]:
         """The layers at one place, if this sector serves it, however strong the others are."""
@@ -262,13 +284,18 @@ class Engine:
         masts = rivals_of(self.study, sector.name, lon, lat)
         self.widen_along([(mast.first, lon, lat) for mast in masts])
         at = self.study.grid.from_crs(np.array([lon]), np.array([lat]))
-        return layers_at(self.study, masts, self.resources, *at, outputs, served_by=sector.name)
+        return layers_at(self.study, masts, self.resources, Places.plain(*at), outputs, served_by=sector.name)
 
     def hopper(self, ends: Sequence[End]) -> Hopper:
         return Hopper(self.resources, ends, self.spare_bytes)
 
     def mesh(self) -> Mesh:
-        return mesh_of(self.study, self.resources, self.spare_bytes)
+        links = self.links
+        nodes = [*self.study.masts, *(link.mast for link in links)]
+        pairs = candidates_of(self.study, nodes)
+        if self.study.plan.settings.has_land and (discs := discs_beyond_reach(self.study, nodes, pairs)):
+            self.widen(discs)
+        return mesh_of(self.study, nodes, links, pairs, self.resources, self.spare_bytes)
 
     def connect(self, relays: Sequence[Mast]) -> list[DonorLink]:
         """Each relay's link from its donor."""

@@ -7,7 +7,8 @@ from ..errors import InputError
 from ..limits import usable_cores
 from ..study.keeper import Keeper
 from ..study.study import Study
-from .exact.mesh import LINK_BYTES, pairs_in_reach
+from .exact.mesh import LINK_BYTES
+from .exact.pairs import candidates_of
 from .map.cutting import share_out
 from .map.memory import LIBRARIES_MB, Tiling, plan_memory, spare_bytes_of
 
@@ -39,7 +40,7 @@ def forecast(study: Study, memory_mb: float | None) -> Forecast:
         _check_land(study, tiling.tile_side, threads)
     if "links" not in study.plan.outputs:
         return Forecast(tiling, 0, tiling.peak_mb)
-    pairs = sum(len(near) for _, near in pairs_in_reach(study))
+    pairs = sum(len(near.others) for near in candidates_of(study, study.all_masts))
     working_mb = min(spare_bytes_of(memory_mb) / 1e6, 150 + pairs / 1000)
     return Forecast(
         tiling, pairs, max(tiling.peak_mb * needs_map, LIBRARIES_MB + working_mb) + pairs * LINK_BYTES / 1e6

@@ -15,12 +15,14 @@ from .. import progress
 from ..arrays import Array
 from ..geo.grid import Window
 from ..radio import fading, service
+from ..radio.antenna import Antenna
 from ..study import budget
 from ..study.land import Land
 from ..study.study import Study, Traffic
 from ..sweep.backends import Sweeper
 from ..sweep.layout import dbm_of
 from ..sweep.work import Want
+from .dishes import Dishes, bearings_deg
 from .lattice import Lattice
 from .map.carriers import has_priorities, priorities_of
 from .map.compute import tiling_of
@@ -41,6 +43,20 @@ class Samples(NamedTuple):
     sigmas_db: Array | None  # if land cover has its own
     indoors: Array | None  # if walls count only inside outlines
     heard: dict[int, tuple[Array, Array]]  # by sector's index: the points in its reach, and its level at each
+
+
+def _through_dishes(
+    study: Study, dish: Antenna, heard: dict[int, tuple[Array, Array]], cols: Array, rows: Array
+) -> None:
+    """Lowers the levels in place."""
+    dishes, sectors = Dishes(dish, cols.shape), study.plan.sectors
+    masts = {server - 1: mast for mast in study.masts for server in mast.servers}
+    angles_deg = {index: bearings_deg(masts[index], cols[at] + 0.5, rows[at] + 0.5) for index, (at, _) in heard.items()}
+    for index, (at, levels_dbm) in heard.items():
+        ranks_dbm = levels_dbm + budget.shift_db(study.plan.settings, sectors[index])
+        dishes.offer(sectors[index].carrier, at, ranks_dbm, angles_deg[index])
+    for index, (at, levels_dbm) in heard.items():
+        levels_dbm -= dishes.rejection_db(sectors[index].carrier, at, angles_deg[index])
 
 
 def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> Samples:
@@ -79,6 +95,8 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
         for index, own in sorted(parts.items())
     }
     is_home = people > 0
+    if study.scene.dish:
+        _through_dishes(study, study.scene.dish, heard, *lattice.cells_of(np.flatnonzero(is_home)))
     return Samples(
         people=people[is_home].astype(float),
         sigmas_db=sigmas_db[is_home] if study.scene.has_sigma else None,

@@ -161,5 +161,5 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
                 from .kmz import write_kmz
 
                 shown = layers({"signal", *plan.outputs} - {"hillshade"})
-                write_kmz(folder / "coverage.kmz", plan.name, store, shown, [*plan.sectors, *plan.relays])
+                write_kmz(folder / "coverage.kmz", plan.name, store, shown, plan.nodes, result.mesh)
         compressing.result()

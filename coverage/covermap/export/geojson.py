@@ -23,9 +23,16 @@ def write_geojson(path: Path, result: Map) -> None:
             shapes.append(shapely.segmentize(shapely.from_wkb(outline), 1000 * grid.cell_size / grid.resolution_m))
             style = {"fill": shades[index].colour, "fill-opacity": 0.6, "stroke-width": 0}
             rows.append({"title": shades[index].label, "from_dbm": float(shades[index].value), **style})
-    sites = list({mast.first.site: mast.first for mast in result.study.masts}.values())
+    sites = list({mast.first.site: mast.first for mast in result.study.all_masts}.values())
     shapes += list(shapely.points(positions(grid, sites)))
     rows += [{"title": site.site, "marker-color": "#222222"} for site in sites]
+    if result.mesh:
+        links, nodes = result.mesh.take(result.mesh.works), plan.nodes
+        points = positions(grid, nodes)
+        for first, second, margin_db in zip(links.first, links.second, links.margin_db.round(2).tolist(), strict=True):
+            shapes.append(shapely.LineString(points[[first, second]]))
+            title = f"{nodes[first].site} to {nodes[second].site}"
+            rows.append({"title": title, "margin_db": margin_db, "stroke": "#005a32"})
     columns = table_of(rows)
     try:
         pyogrio.raw.write(

@@ -4,9 +4,11 @@ import math
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ..engine.exact.mesh import Mesh
 from ..engine.store import Store
 from ..geo.grid import Window, lattice, spread
 from ..geo.placement import wrap_deg
@@ -18,7 +20,21 @@ from .xml import add, to_text
 LONGEST_SIDE_PIXELS = 1600
 
 
-def write_kmz(path: Path, title: str, store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector]) -> None:
+def _add_links(document: Element, nodes: Sequence[Sector], links: Mesh) -> None:
+    """From antenna to antenna, so that Google Earth shows what they pass over."""
+    folder = add(document, "Folder")
+    add(folder, "name", "Links")
+    for first, second, margin_db in zip(links.first, links.second, links.margin_db, strict=True):
+        mark, ends = add(folder, "Placemark"), (nodes[first], nodes[second])
+        add(mark, "name", f"{ends[0].site} to {ends[1].site}: {margin_db:.1f} dB to spare")
+        line = add(mark, "LineString")
+        add(line, "altitudeMode", "relativeToGround")
+        add(line, "coordinates", " ".join(f"{end.lon},{end.lat},{end.height_m}" for end in ends))
+
+
+def write_kmz(
+    path: Path, title: str, store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector], links: Mesh | None
+) -> None:
     grid, whole = store.grid, store.grid.window
     lon, lat = grid.to_crs(
         *np.meshgrid(np.linspace(whole.left, whole.right, 17), np.linspace(whole.top, whole.bottom, 17))
@@ -60,6 +76,8 @@ def write_kmz(path: Path, title: str, store: Store, rasters: Sequence[Raster], s
             mark = add(folder, "Placemark")
             add(mark, "name", sector.name)
             add(add(mark, "Point"), "coordinates", f"{sector.lon},{sector.lat}")
+        if links:
+            _add_links(document, sectors, links.take(links.works))
         archive.writestr("doc.kml", '<?xml version="1.0" encoding="UTF-8"?>\n' + to_text(root))
         for layer in rasters:
             values = np.full(picture.shape, nodata(store.dtypes[layer.name]), store.dtypes[layer.name])

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.exact.mesh import Mesh
 from ..engine.map.compute import Map
+from ..errors import some_of
 from ..figures.legends import signal_shades
-from ..figures.mesh import link_columns
+from ..figures.mesh import hops_between, link_columns
 from ..figures.summary import headline, percent
 from ..layers import RASTERS, Raster, Shade
 from .page import MARKS_SHOWN, ROWS_SHOWN, Bar, Page, Table, map_of, write_page
@@ -33,6 +35,7 @@ _SECTORS = {
     "eirp_dbm": "EIRP, dBm",
     "model": "Model",
 }
+SITES_IN_MATRIX = 20
 _CARRIERS = {
     "name": "Carrier",
     "sectors": "Sectors",
@@ -102,14 +105,34 @@ _LINKS = {
 }
 
 
+def _hop_tables(result: Map, mesh: Mesh, critical: Sequence[str]) -> list[Table]:
+    names, hops = hops_between(result.study, mesh, ROWS_SHOWN)
+    columns = {"site": "Site", "critical": "Holds its group together", "links": "Working links", "most": "Most hops"}
+    shown = names if len(names) <= SITES_IN_MATRIX else []
+    rows = [
+        {
+            "site": name,
+            "critical": name in critical,
+            "links": int((own == 1).sum()),
+            "most": own[np.isfinite(own)].max(),
+        }
+        | {f"to {other}": count if np.isfinite(count) else None for other, count in zip(shown, own, strict=False)}
+        for name, own in zip(names, hops, strict=False)
+    ]
+    note = (
+        f"Losing any of these would split a group: {some_of(critical, 50)}."
+        if critical
+        else "No one loss splits a group."
+    )
+    return [Table("Hops between sites", columns | {f"to {name}": f"To {name}" for name in shown}, rows, note)]
+
+
 def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[Table]:
     groups = summary.get("links", {}).get("groups", [])
     rows = [{"group": n, "count": len(sites), "sites": ", ".join(sites)} for n, sites in enumerate(groups, 1)]
     links, note = list[dict[str, Any]](), "The weaker direction, with its margin beyond the shadow margin."
     if mesh := result.mesh:
-        columns = link_columns(
-            result.study.plan.sectors, mesh.take(np.argsort(~mesh.works, kind="stable")[:ROWS_SHOWN])
-        )
+        columns = link_columns(result.study.plan.nodes, mesh.take(np.argsort(~mesh.works, kind="stable")[:ROWS_SHOWN]))
         cells = ([None if cell != cell else cell for cell in values.tolist()] for values in columns.values())
         links = [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
         note += f" These are {len(links):,} of {len(mesh.first):,}; cells.gpkg has them all." * (
@@ -121,6 +144,7 @@ def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[Table]:
             {"group": "Group", "count": "Size", "sites": "Sites"},
             rows if len(rows) > 1 else [],
         ),
+        *(_hop_tables(result, mesh, summary["links"]["critical_sites"]) if mesh else ()),
         Table("Links", _LINKS, links, note),
     ]
 
@@ -155,7 +179,8 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
     ends = [(link.donor, link.mast.first) for link in result.links]
     if result.mesh:
         working = result.mesh.take(np.flatnonzero(result.mesh.works)[:MARKS_SHOWN])
-        ends += [(plan.sectors[a], plan.sectors[b]) for a, b in zip(working.first, working.second, strict=True)]
+        nodes = plan.nodes
+        ends += [(nodes[a], nodes[b]) for a, b in zip(working.first, working.second, strict=True)]
     page = Page(
         f"Coverage of {plan.name}",
         [

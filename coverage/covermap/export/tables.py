@@ -3,14 +3,18 @@
 import csv
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..arrays import Array
 from .publish import written_aside
 
 _FORMULA_STARTS = frozenset("=+-@")
 _NUMBER = re.compile(r"[+-][0-9]+([.,][0-9]*)?([eE][+-]?[0-9]+)?")
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
 def _cell(value: Any) -> Any:
@@ -24,6 +28,28 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
         writer = csv.writer(file)
         writer.writerow(map(_cell, header))
         writer.writerows(map(_cell, row) for row in rows)
+
+
+def _texts(values: Array) -> list[str]:
+    """As the csv module would write each, with NaN left empty. Most columns repeat their values."""
+    if values.dtype.kind in "iuf":
+        distinct, which = np.unique(values, return_inverse=True)
+        texts = np.array(["" if value != value else str(value) for value in distinct.tolist()], object)
+        return list(texts[which].tolist())
+    known = {value: _quoted(str(_cell(value))) for value in set(values.tolist())}
+    return list(map(known.__getitem__, values.tolist()))
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
+    """As `write_csv`, and several times as quick. Each column holds only numbers or only text."""
+    header = _texts(np.array(list(columns), object))
+    rows = zip(*map(_texts, columns.values()), strict=True)
+    with written_aside(path) as part, part.open("w", newline="", encoding="utf-8") as file:
+        file.writelines(",".join(row) + "\r\n" for row in chain([header], rows))
 
 
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

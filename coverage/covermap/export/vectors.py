@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Array
+from ..engine.exact.mesh import Mesh
 from ..engine.map.compute import Map
 from ..figures import polygons
 from ..figures.buildings import buildings_of
@@ -19,6 +20,7 @@ from ..geo.obstacles import rings
 from ..inputs.sectors import Sector
 from ..layers import Vector, colour_of
 from ..study.masts import Mast, circles
+from ..study.study import Study
 from .geopackage import GeoPackage, table_of, with_attributes
 
 Rows = Sequence[Mapping[str, Any]]
@@ -109,6 +111,12 @@ def _lines(package: GeoPackage, layer: str, ends: Array, columns: dict[str, Arra
     package.add(layer, "LineString", shapes, columns)
 
 
+def link_lines(study: Study, links: Mesh) -> Array:
+    points = positions(study.grid, study.plan.nodes)
+    ends = np.stack([points[links.first], points[links.second]], 1)
+    return np.asarray(shapely.linestrings(ends) if len(ends) else np.array([], object))
+
+
 def _coverage(package: GeoPackage, result: Map, summary: Mapping[str, Any]) -> None:
     study, grid, plan = result.study, result.study.grid, result.study.plan
     columns = table_of(
@@ -160,14 +168,8 @@ def write_vectors(result: Map, summary: Mapping[str, Any], path: Path, styles: M
         _buildings(package, result)
     _points(package, "sectors", grid, plan.sectors, summary["sectors"])
     if result.mesh:
-        points = positions(grid, plan.sectors)
         for start in range(0, max(len(result.mesh.first), 1), LINKS_AT_ONCE):
             links = result.mesh.take(slice(start, start + LINKS_AT_ONCE))
-            _lines(
-                package,
-                "links",
-                np.stack([points[links.first], points[links.second]], 1),
-                link_columns(plan.sectors, links),
-            )
+            package.add("links", "LineString", link_lines(result.study, links), link_columns(plan.nodes, links))
     package.store_styles(styles)
     return package.layers

@@ -66,12 +66,15 @@ def assumptions(plan: Plan) -> dict[str, str]:
 
     altitude_m = receiver.height_amsl_m
     height = f"{receiver.height_m:g} m above ground" if altitude_m is None else f"{altitude_m:g} m above sea level"
+    servers = "the best sector" if fading.servers == "best" else "any of the three strongest sites"
+    aim = ", aimed at its server" if plan.dish else ""
+    uplink = f", and of {settings.network.uplink_threshold_dbm:g} dBm back from {receiver.max_power_dbm:g} dBm"
     is_tuned = propagation.offset_db or propagation.slope_db or plan.corrections
     tuning = f"Offset {propagation.offset_db:+.1f} dB, slope {propagation.slope_db:+.1f} dB a decade"
     return {
         "Covered means": f"A chance of at least {100 * fading.target_probability:g} % of "
         f"{_threshold(plan)} from "
-        f"{'the best sector' if fading.servers == 'best' else 'any of the three strongest sites'}.",
+        f"{servers}{uplink * receiver.two_way}.",
         "Fading": f"Log-normal shadowing with σ {fading.sigma_db:g} dB; fast fading: {fading.fast}.",
         "Model": _models(plan),
         "Tuning": f"{tuning}{', and a local correction' * bool(plan.corrections)}."
@@ -81,7 +84,7 @@ def assumptions(plan: Plan) -> dict[str, str]:
         f"k-factor {propagation.k_factor:.3g}."
         if any("diffraction" in MODELS[sector.model].plan_keys() for sector in plan.sectors)
         else "The model's own.",
-        "Receiver": f"{height}, gain {receiver.gain_dbi:g} dBi, {_indoors(plan)}.",
+        "Receiver": f"{height}, gain {receiver.gain_dbi:g} dBi{aim}, {_indoors(plan)}.",
         "Terrain": source(settings.terrain.source, "None: level ground."),
         "Land cover": source(settings.clutter.source, "None: one environment everywhere."),
         "Grid": (

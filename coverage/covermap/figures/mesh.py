@@ -1,6 +1,6 @@
 """Which sites hear each other."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,17 +27,64 @@ def link_columns(sectors: Sequence[Sector], links: Mesh) -> dict[str, Array]:
     }
 
 
+def _graph(study: Study, links: Mesh) -> tuple[list[str], Any]:
+    """The sites on the map, and their working links as a symmetric matrix."""
+    from scipy.sparse import coo_array
+
+    names = sorted({mast.first.site for mast in study.all_masts})
+    numbers = {name: number for number, name in enumerate(names)}
+    site_of = np.array([numbers.get(node.site, -1) for node in study.plan.nodes])
+    ends = site_of[links.first[links.works]], site_of[links.second[links.works]]
+    graph = coo_array((np.ones(len(ends[0]), np.int8), ends), (len(names),) * 2)
+    return names, (graph + graph.T).tocsr()
+
+
+def _critical(graph: Any) -> list[int]:
+    """The sites whose loss would split their group, by the search of Hopcroft and Tarjan (1973)."""
+    count, found = graph.shape[0], set[int]()
+    depth, low = [-1] * count, [0] * count  # low: the least depth that one link leads to, from a site or those under it
+
+    def neighbours(site: int) -> Iterator[int]:
+        yield from (graph.indices[graph.indptr[site] : graph.indptr[site + 1]].tolist())
+
+    for root in (site for site in range(count) if depth[site] < 0):
+        depth[root], stack, branches = 0, [(root, neighbours(root))], 0
+        while stack:
+            site, waiting = stack[-1]
+            if (other := next(waiting, None)) is None:
+                stack.pop()
+                branches += len(stack) == 1
+                if len(stack) > 1:
+                    parent = stack[-1][0]
+                    low[parent] = min(low[parent], low[site])
+                    found |= {parent} if low[site] >= depth[parent] else set()
+            elif depth[other] < 0:
+                depth[other] = low[other] = len(stack)
+                stack.append((other, neighbours(other)))
+            else:
+                low[site] = min(low[site], depth[other])
+        found |= {root} if branches > 1 else set()
+    return sorted(found)
+
+
 def mesh_figures(study: Study, links: Mesh) -> dict[str, Any]:
     """A group's sites reach each other, by however many hops."""
-    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    names, site_of = np.unique(np.array([sector.site for sector in study.plan.sectors], object), return_inverse=True)
-    ends = site_of[links.first[links.works]], site_of[links.second[links.works]]
-    labels = connected_components(coo_array((np.ones(len(ends[0]), bool), ends), (len(names),) * 2), directed=False)[1]
-    mapped, groups = {mast.first.site for mast in study.masts}, dict[int, list[str]]()
-    for name, label in zip(names.tolist(), labels.tolist(), strict=True):
-        if name in mapped:
-            groups.setdefault(label, []).append(name)
-    largest_first = sorted(groups.values(), key=lambda sites: (-len(sites), sites))
-    return {"pairs": len(links.first), "working": len(ends[0]), "groups": largest_first}
+    (names, graph), groups = _graph(study, links), dict[int, list[str]]()
+    for name, label in zip(names, connected_components(graph, directed=False)[1].tolist(), strict=True):
+        groups.setdefault(label, []).append(name)
+    return {
+        "pairs": len(links.first),
+        "working": int(links.works.sum()),
+        "groups": sorted(groups.values(), key=lambda sites: (-len(sites), sites)),
+        "critical_sites": [names[site] for site in _critical(graph)],
+    }
+
+
+def hops_between(study: Study, links: Mesh, most_sites: int) -> tuple[list[str], Array]:
+    """All sites, and the fewest hops from the first `most_sites` to each; infinite between groups."""
+    from scipy.sparse.csgraph import shortest_path
+
+    names, graph = _graph(study, links)
+    return names, np.asarray(shortest_path(graph, "D", unweighted=True, indices=np.arange(len(names))[:most_sites]))

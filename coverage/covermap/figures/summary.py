@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.map.compute import Map
+from ..errors import some_of
 from ..geo.download import credits_for
 from ..inputs.settings import Targets
 from ..radio.sums.capacity import erlang_blocking
@@ -19,6 +20,7 @@ from .statistics import SINR_BINS_DB, SINR_STEP_DB, Sums, graded_layers, histogr
 
 _FIGURES = {
     "covered_percent": ("{:.1f} %", "of the area {area} is covered"),
+    "two_way_percent": ("{:.1f} %", "is covered both ways, with the handset's power"),
     "covered_km2": ("{:,.1f} km²", "covered, of {area_km2:,.1f} km²"),
     "covered_population_percent": (
         "{:.1f} %",
@@ -51,6 +53,8 @@ def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             else f"{len(mesh['groups'])} groups of sites are apart"
         )
         figures.append((f"{mesh['working']:,}", f"of {mesh['pairs']:,} links work; {groups}"))
+        if critical := mesh.get("critical_sites"):
+            figures.append((f"{len(critical):,}", f"site(s) hold a group together: {some_of(critical)}"))
     return figures
 
 
@@ -195,6 +199,9 @@ def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
     for name in ("uplink_limited", "handover", "sinr_below_0_db"):
         if name in totals:
             summary[f"{name}_km2"] = _km2(totals[name].reshape(-1, 2).sum(axis=0))
+    if "uplink_limited" in totals and not plan.settings.receiver.two_way:
+        both_ways = totals["sectors"].sum(axis=0) - totals["uplink_limited"].reshape(-1, 2).sum(axis=0)
+        summary |= {"two_way_km2": _km2(both_ways), "two_way_percent": percent(both_ways[0], totals["area"][0])}
     summary["sectors"] = _sectors(result, sums)
     summary |= _traffic(result) | ({"carriers": _carriers(result, sums)} if study.scene.tallied else {})
     if result.links:

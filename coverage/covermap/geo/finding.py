@@ -35,7 +35,8 @@ _COMPANION = re.compile(
     re.IGNORECASE,
 )
 _TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d{3})", re.IGNORECASE)
-_RESULT_UNITS = {layer.unit for layer in RASTERS.values()} - {"class"}
+_COMMON_UNITS = {"class", "m"}  # land cover and terrain have these too
+_RESULT_UNITS = {layer.unit for layer in RASTERS.values()} - _COMMON_UNITS
 
 
 class Circles(NamedTuple):
@@ -50,8 +51,8 @@ def is_companion(name: str) -> bool:
 
 
 def is_result(source: Source) -> bool:
-    is_classes = source.value_unit == "class" and Path(source.label).stem in RASTERS
-    return is_classes or source.value_unit in _RESULT_UNITS
+    is_by_name = source.value_unit in _COMMON_UNITS and Path(source.label).stem in RASTERS
+    return is_by_name or source.value_unit in _RESULT_UNITS
 
 
 def _is_far(name: str, circles: Circles) -> bool:

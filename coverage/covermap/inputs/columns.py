@@ -140,6 +140,11 @@ DRIVE_COLUMNS = (
     Column("hops", span=(0, 255), has_marks=True),
 )
 CANDIDATE_COLUMNS = (*NAMES, *POSITION, _HEIGHT)
+PLACE_COLUMNS = (
+    *POSITION,
+    Column("receiver_height_m", units=METRES, span=(0.1, 3000), wordings="height_m"),
+    Column("receiver_gain_dbi", units=GAIN, span=(-50, 60), wordings="gain_dbi"),
+)
 PEOPLE_COLUMNS = (*POSITION, Column("population", span=(0, 1e9)))
 COVER_COLUMNS = (
     Column("code", span=(0, 65534)),

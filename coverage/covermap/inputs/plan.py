@@ -13,10 +13,12 @@ from ..errors import Doubt, InputError, Warnings, did_you_mean, some_of
 from ..geo.download import ADDRESSES
 from ..geo.landcover import PRESETS, Cover
 from ..layers import DEFAULT_OUTPUTS, RELAY_OUTPUTS
+from ..radio.antenna import Antenna
 from . import plan_file
 from .checks import consistency, pairings, slips
 from .correction import Correction, read_corrections
 from .cover_classes import read_classes
+from .patterns import Choice, Library
 from .sectors import Sector
 from .settings import PATH_KEYS, Settings
 from .site_table import SectorTable, read_sectors
@@ -49,6 +51,7 @@ class Plan:
     cover_classes: Mapping[int, Cover]
     corrections: Mapping[str, Correction]
     wording: Wording
+    dish: Antenna | None = None  # the receiver's antenna, if it is directional
 
     def __repr__(self) -> str:
         return f"<Plan {self.name}: {len(self.sectors)} sectors, {len(self.relays)} relays>"
@@ -60,6 +63,11 @@ class Plan:
             chosen = [*DEFAULT_OUTPUTS, *(RELAY_OUTPUTS if self.settings.relays else ())]
         draws_outlines = self.settings.obstacles.buildings and "project" in chosen and "buildings" not in chosen
         return [*chosen, "buildings"] if draws_outlines else chosen
+
+    @property
+    def nodes(self) -> list[Sector]:
+        """Its sectors, and then its relays."""
+        return [*self.sectors, *self.relays]
 
     @property
     def needs_map(self) -> bool:
@@ -120,6 +128,21 @@ def _in_band(sectors: list[Sector], settings: Settings) -> list[Sector]:
     return [s for s in sectors if (not channels or s.channel in channels) and low_mhz <= s.frequency_mhz <= high_mhz]
 
 
+def _dish(
+    settings: Settings, folder: Path, origin: str, like: Sector, warnings: Warnings
+) -> tuple[Antenna | None, Choice | None]:
+    """With its pattern file, if it has one."""
+    receiver = settings.receiver
+    if not receiver.antenna:
+        return (Antenna(0.0, receiver.beamwidth_deg) if receiver.beamwidth_deg else None), None
+    try:
+        library = Library(None, folder, settings.tables.antenna_folder, warnings)
+        choice = library.choose(receiver.antenna, like.frequency_mhz, None)
+    except ValueError as error:
+        raise InputError(f"{origin}: receiver.antenna: {str(error).rstrip('.')}.") from None
+    return Antenna(0.0, pattern=choice.pattern), choice
+
+
 def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]) -> Plan:
     folder, settings = wording.folder, plan_file.check_settings(wording.document, origin, wording.overrides)
     warnings, faults = Warnings(), consistency.contradictions(settings, origin)
@@ -166,7 +189,6 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
     usable = consistency.usable_corrections((corrections[0] or {}) if corrections else {}, sectors, warnings)
     consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
     settings = pairings.with_autos_method(settings, [*sectors, *relays])
-    settings = pairings.in_usual_terms(settings, [*sectors, *relays])
     pairings.warn(settings, origin, [*sectors, *relays], classes or {}, warnings)
     settings = pairings.with_models_sigma(settings, origin, [*sectors, *relays], warnings)
     consistency.warn_of_carriers(settings, origin, tables["sites"].sectors, classes or {}, warnings)
@@ -176,9 +198,15 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
     if not (settings.network.band_mhz or settings.network.channels or knows_carriers):
         slips.notice_bands(sectors, warnings)
     choices = [sector.antenna_choice for sector in (*sectors, *relays) if sector.antenna_choice]
+    dish, choice = _dish(settings, folder, origin, sectors[0], warnings)
+    if choice and choice.pattern.gain_dbi is not None and "gain_dbi" not in settings.receiver.model_fields_set:
+        receiver = settings.receiver.model_copy(update={"gain_dbi": choice.pattern.gain_dbi})
+        settings = settings.model_copy(update={"receiver": receiver})
+    settings = pairings.in_usual_terms(settings, [*sectors, *relays])
+    choices += [choice] if choice else []
     files["antenna"] = sorted({file for choice in choices for file in choice.files})
     notes = {key: replace(table, sectors=[]) for key, table in tables.items()}
-    return Plan(name, origin, settings, sectors, relays, warnings, files, notes, classes or {}, usable, wording)
+    return Plan(name, origin, settings, sectors, relays, warnings, files, notes, classes or {}, usable, wording, dish)
 
 
 def load_plan(path: StrPath, overrides: Mapping[str, Any] | None = None) -> Plan:

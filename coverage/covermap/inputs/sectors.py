@@ -61,6 +61,7 @@ class Sector:
     own_thresholds: tuple[float | None, ...] | None = None  # its carrier's: in dBm, as a field, and as RSRP
     load: float | None = None  # its own, or what the traffic gives; otherwise the plan's
     max_power_dbm: float | None = None
+    uplink_budget_db: float = 0.0  # the most that a handset's signal may lose on its way to this sector's receiver
 
     @property
     def name(self) -> str:
@@ -98,6 +99,16 @@ class Sector:
         return _OCCUPIED_MHZ.get(self.technology or "", self.bandwidth_mhz) if is_usual else self.bandwidth_mhz
 
     def threshold_dbm(self, receiver: Receiver) -> float:
+        """The level of this sector from which a place is served: one way, or both if the plan asks for that."""
+        downlink_dbm = self.downlink_threshold_dbm(receiver)
+        return max(downlink_dbm, self.uplink_threshold_dbm) if receiver.two_way else downlink_dbm
+
+    @property
+    def uplink_threshold_dbm(self) -> float:
+        """A path loses the same both ways, so the uplink works from this level of the downlink on."""
+        return self.transmit_dbm - self.uplink_budget_db
+
+    def downlink_threshold_dbm(self, receiver: Receiver) -> float:
         """The level that the receiver needs of this sector, whatever terms the plan states that in."""
         usual = receiver.threshold_dbm, receiver.threshold_dbuv_m, receiver.threshold_rsrp_dbm
         level_dbm, field_dbuv_m, rsrp_dbm = self.own_thresholds or usual

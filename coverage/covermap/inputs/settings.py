@@ -187,6 +187,10 @@ class Receiver(Section):
     building: Annotated[str, _one_of("none", *buildings.VALID_MHZ)] = "none"
     noise_figure_db: Annotated[float, Field(ge=0, le=50)] = 7.0
     max_power_dbm: Annotated[float, Field(ge=-50, le=70)] = 23.0
+    two_way: bool = False
+    max_height_m: Annotated[float, Field(ge=1, le=1000)] = 30.0
+    beamwidth_deg: Annotated[float, Field(ge=0.1, le=360)] | None = None
+    antenna: str | None = None
 
 
 class Fading(Section):
@@ -287,6 +291,10 @@ class Settings(Section):
     def has_walls(self) -> bool:
         """Whether a receiver is indoors only inside the outlines."""
         return bool(self.obstacles.buildings) and self.receiver.building != "none"
+
+    @property
+    def uplink_budget_db(self) -> float:
+        return self.receiver.max_power_dbm - self.network.uplink_threshold_dbm
 
     def model_for(self, name: str, frequency_mhz: float, receiver_m: float | None = None) -> str:
         """What `auto` stands for among obstacles. The receiver is by default the plan's."""

@@ -129,7 +129,7 @@ class Builder:
             raise ValueError("an amplify relay needs amplifier_gain_db")
         if mode == "decode" and "amplifier_gain_db" in row:
             self.doubts["amplifier_gain_db is unused unless mode is amplify"].append(record.place)
-        threshold_dbm = row.get("threshold_dbm", sector.threshold_dbm(self.settings.receiver))
+        threshold_dbm = row.get("threshold_dbm", sector.downlink_threshold_dbm(self.settings.receiver))
         return RelayPart(
             row.get("donor"), mode, row.get("donor_gain_dbi", 0.0), row.get("amplifier_gain_db"), threshold_dbm
         )
@@ -182,7 +182,7 @@ class Builder:
         sent_dbm = None if eirp_dbm is None else eirp_dbm - extra_db["power_dbm"]
         cellular = carriers.cellular_of(row, carrier, sent_dbm, carriers.asking_for_cellular(settings, name), doubt)
         if (
-            "uplink_power" in (settings.output.layers or ())
+            ("uplink_power" in (settings.output.layers or ()) or settings.receiver.two_way)
             and not is_relay
             and not gain_dbi
             and "gain_dbi" not in row
@@ -234,6 +234,7 @@ class Builder:
             is_channel_stated=is_channel_stated,
             own_thresholds=keys.thresholds if keys.thresholds != _NO_KEYS.thresholds else None,
             load=row.get("load"),
+            uplink_budget_db=settings.uplink_budget_db,
             max_power_dbm=row.get("max_power_dbm"),
         )
         return replace(sector, relay=self.relay(record, sector)) if is_relay else sector

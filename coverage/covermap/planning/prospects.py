@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array
-from ..engine import Engine
+from ..engine import Engine, Places
 from ..engine.lattice import Lattice
 from ..errors import CancelledError, InputError
 from ..geo.grid import Window
@@ -104,10 +104,25 @@ def prospects(
         return np.unique(np.concatenate(covered)) if len(own) > 1 else np.concatenate(covered), np.concatenate(reached)
 
     engine.hold_land([window, *(mast.cell for mast in masts)])
+    return _tried(found, candidates, sweep)
+
+
+def prospects_at(engine: Engine, candidates: Sequence[Sequence[Mast]], places: Places) -> Prospects:
+    """By exact paths to some places, each of which counts once."""
+    count, nothing = len(places.cols), np.zeros(0, np.int32)
+    lattice = Lattice(engine.study.grid.window, 1)
+    found = Prospects(lattice, np.arange(count), np.zeros(count), np.ones(count), [], [], [], [])
+    engine.hold_land([mast.frame.reach for own in candidates for mast in own] or [lattice.window])
+    return _tried(found, candidates, lambda own: (engine.covered_by(own, places), nothing))
+
+
+def _tried(
+    found: Prospects, candidates: Sequence[Sequence[Mast]], covers: Callable[[Sequence[Mast]], tuple[Array, Array]]
+) -> Prospects:
     with progress.task(f"Trying {len(candidates):,} candidate(s)", len(candidates)) as advance:
         for number, own in enumerate(candidates):
             try:
-                members, outskirts = sweep(own)
+                members, outskirts = covers(own)
             except CancelledError:
                 break
             except InputError:

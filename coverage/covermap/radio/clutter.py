@@ -13,7 +13,9 @@ VALID_MHZ = {HEIGHT_GAIN: (30, 3000), STATISTICAL: (500, 67_000)}
 HEIGHTS_M = {"metropolitan": 20.0, "urban": 15.0, "suburban": 10.0, "open": 0.0}
 
 
-def height_gain_db(f_ghz: float, antenna_m: float, clutter_m: Numbers, is_open: Array | bool, street_m: float) -> Array:
+def height_gain_db(
+    f_ghz: float, antenna_m: Numbers, clutter_m: Numbers, is_open: Array | bool, street_m: float
+) -> Array:
     """Ah, which adds to the loss of a path that ends at the clutter's height."""
     below_m = np.maximum(clutter_m - antenna_m, 0)
     open_db = (21.8 + 6.2 * lg(f_ghz)) * np.log10(1 + below_m / antenna_m)  # (2b), (2f)

@@ -87,10 +87,12 @@ def fresnel_radius_m(x_m: Array, d_m: float, wavelength_m: float) -> Array:
     return np.asarray(np.sqrt(np.maximum(wavelength_m * x_m * (d_m - x_m) / d_m, 0)))
 
 
-def clearing_mast_m(profiles: Profiles, wavelength_m: float, zone_share: float) -> float:
-    """The lowest mast for which the first path keeps `zone_share` of its first Fresnel zone clear."""
+def clearing_heights_m(profiles: Profiles, wavelength_m: float, zone_share: float) -> tuple[float, float]:
+    """The lowest mast, or else receiver, at which the first path keeps a share of its first Fresnel zone."""
     inside = slice(1, int(profiles.points[0]) - 1)
     x_m, d_m = profiles.x_m[inside, 0], float(profiles.x_m[-1, 0])
     over_m = profiles.line_of_sight().height_over(profiles.x_m, profiles.lowered_m())[inside, 0]
-    raise_m = (over_m + zone_share * fresnel_radius_m(x_m, d_m, wavelength_m)) / (1 - x_m / d_m)
-    return float((profiles.mast_m + raise_m).max(initial=0))
+    lacking_m = over_m + zone_share * fresnel_radius_m(x_m, d_m, wavelength_m)
+    mast_m = profiles.mast_m + lacking_m / (1 - x_m / d_m)
+    receiver_m = np.ravel(profiles.receiver_m)[0] + lacking_m / (x_m / d_m)
+    return float(mast_m.max(initial=0)), float(receiver_m.max(initial=0))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Numbers
+from ..errors import InputError
 from ..inputs.sectors import Sector
 from ..inputs.settings import Receiver, Settings
 from ..radio import fading
@@ -17,6 +18,7 @@ from ..radio.models.obstacle_depth import among_obstacles
 from ..radio.path import ENVIRONMENTS, Path, effective_height_m, field_over_level_db, free_space_db
 from ..radio.service import Need
 from ..radio.smooth_earth import EARTH_RADIUS_M, Wave
+from ..radio.sums.air import absorption_db_per_km
 from . import receivers
 
 
@@ -100,6 +102,14 @@ def need_of(
     return Need(threshold_dbm, sigma_db, fast_margin_db(settings), settings.fading.target_probability)
 
 
+def margins_db(settings: Settings, sector: Sector, need: Need, signal_dbm: Numbers) -> tuple[Array, Array]:
+    """Of the downlink, and of the uplink."""
+    downlink = need._replace(threshold_dbm=sector.downlink_threshold_dbm(settings.receiver))
+    return downlink.margin_db(signal_dbm), need._replace(threshold_dbm=sector.uplink_threshold_dbm).margin_db(
+        signal_dbm
+    )
+
+
 def shift_db(settings: Settings, sector: Sector) -> float:
     """What puts a sector's threshold at the plan's. Sectors then compete in the threshold's own terms."""
     return settings.receiver.threshold_dbm - sector.threshold_dbm(settings.receiver)
@@ -152,6 +162,30 @@ def _model_loss_db(settings: Settings, sector: Sector, paths: Geometry, height_m
                 path._replace(distance_km=distance_km[here], effective_height_m=height_m[here])
             )
     return loss_db
+
+
+def bakes_in_height(sector: Sector) -> bool:
+    """Whether the model's formula has the receiver's height in it. Others feel that only through the profile."""
+    return not issubclass(MODELS[sector.model], ProfileModel | FreeSpace)
+
+
+def height_gain_db(settings: Settings, sector: Sector, paths: Geometry, own_m: Array) -> Array:
+    """How much less such a formula loses at each receiver's own height than at the plan's. No formula mixes that height
+    with the mast's effective one, so the mast's own serves."""
+    model, distance_km = settings.propagation.tuned(sector.model), paths.distance_m / 1000
+    environments = np.zeros(len(own_m), int) + len(ENVIRONMENTS) if paths.environment is None else paths.environment
+    gain_db, kinds = np.zeros(len(own_m), np.float32), own_m + 1j * environments
+    for kind in np.unique(kinds[own_m != settings.receiver.height_m]).tolist():
+        at, usual = np.flatnonzero(kinds == kind), path_of(settings, sector, (*ENVIRONMENTS, None)[int(kind.imag)])
+        if fault := model.fault(usual._replace(receiver_m=kind.real)):
+            raise InputError(f"For a receiver at {kind.real:g} m, {fault}. Choose another model, such as p1812.")
+        usual = usual._replace(distance_km=distance_km[at], effective_height_m=sector.height_m)
+        gain_db[at] = model.loss_db(usual) - model.loss_db(usual._replace(receiver_m=kind.real))
+    return gain_db
+
+
+def air_db(sector: Sector, distance_m: Numbers) -> Numbers:
+    return absorption_db_per_km(sector.frequency_mhz) / 1000 * distance_m
 
 
 def floored_db(median_db: Array, added_db: Array, free_space_db: Array, is_whole: Array | bool) -> Array:
@@ -215,7 +249,7 @@ def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_d
         model_db + tuning_db(settings, sector, distance_km) + terminal_db + paths.clutter_db + paths.correction_db
     )
     total_db = floored_db(median_db, added_db, floor_db, MODELS[sector.model].needs_whole_diffraction)
-    return Loss(model_db, floor_db, terminal_db, total_db)
+    return Loss(model_db, floor_db, terminal_db, total_db + air_db(sector, distance_m))
 
 
 def down_m(settings: Settings, sector: Sector, paths: Geometry) -> Array:

@@ -13,10 +13,8 @@ from ..inputs.settings import Settings
 from ..radio.models import MODELS
 from ..radio.path import free_space_db
 from ..radio.smooth_earth import horizon_m, spherical_earth_db
-from ..radio.sums.air import absorption_db_per_km
 from . import budget, receivers
 
-ABSORPTION_DB = 1.0  # less is not worth a warning
 HORIZON_DB = 6.0
 SEA_FLOOR_DOUBT = (
     "lies well below sea level, where no such dry land is known. If that is the sea floor, set "
@@ -47,33 +45,6 @@ def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
             f"{urban_db - suburban_db:.0f} dB stronger in suburban, and {urban_db - open_db:.0f} dB in open country. "
             "Set propagation.environment, or give land cover as clutter.source.",
         )
-
-
-def absorption_doubt(sector: Sector, distance_km: float) -> str | None:
-    db_per_km = absorption_db_per_km(sector.frequency_mhz)
-    if db_per_km * distance_km < ABSORPTION_DB:
-        return None
-    return (
-        f"The air's absorption is not counted. At {sector.frequency_mhz / 1000:g} GHz it takes about "
-        f"{db_per_km:.2g} dB a kilometre, so {sector.name} is {db_per_km * distance_km:.0f} dB too strong at "
-        f"{distance_km:.3g} km. Allow for it in receiver.threshold_dbm or propagation.offset_db."
-    )
-
-
-def warn_of_absorption(plan: Plan, warnings: Warnings) -> None:
-    """Once, for the sector that it costs most where its signal ends on level ground."""
-    settings, widest = plan.settings, dict[float, Sector]()
-    for sector in sorted((*plan.sectors, *plan.relays), key=lambda sector: (sector.radius_km, sector.eirp_dbm)):
-        widest[sector.frequency_mhz] = sector
-    costs = []
-    for frequency_mhz, sector in widest.items():
-        if (db_per_km := absorption_db_per_km(frequency_mhz)) * sector.radius_km >= ABSORPTION_DB:
-            reach_km = budget.level_range_km(settings, sector, sector.threshold_dbm(settings.receiver))
-            costs.append((db_per_km * reach_km, reach_km, sector))
-    if costs:
-        _, reach_km, sector = max(costs, key=lambda cost: cost[0])
-        if doubt := absorption_doubt(sector, reach_km):
-            warnings.add(Concern.VALIDITY, doubt)
 
 
 def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> bool:
@@ -119,5 +90,4 @@ def path_doubts(settings: Settings, sector: Sector, distance_m: float, ground_m:
     if may_pass_horizon(settings, sector, distance_m):
         excess_db = float(horizon_excess_db(settings, sector, np.array([distance_m]), ground_m, signal_dbm)[0])
         doubts += [horizon_doubt([sector.name], excess_db)] if excess_db else []
-    absorption = absorption_doubt(sector, distance_m / 1000)
-    return [*doubts, absorption] if absorption else doubts
+    return doubts

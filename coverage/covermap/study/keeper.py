@@ -106,6 +106,10 @@ class Keeper:
         return land if obstacle_m is None else with_obstacles(scene, land, obstacle_m)
 
     def along(self, starts: Array, ends: Array) -> Land:
+        points = np.hstack([starts, ends])
+        span = Window.around(points[0], points[1]).grown(MARGIN_CELLS)
+        if self.held and span & self.held.window == span:
+            return self.held
         return self.read(blocks_along(starts, ends))
 
     def under(self, masts: Sequence[Mast], tile: Window) -> Land:

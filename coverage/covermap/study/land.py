@@ -42,6 +42,7 @@ class Land:
     obstacle_m: Array | None = None  # buildings and trees, above the ground
     top_m: Array | None = None  # the surface with those
     indoors: Array | None = None  # 1 or 0, where walls count only inside outlines
+    antenna_m: Array | None = None  # each cell's own receiver, in place of the plan's
     land_codes: Array | None = None  # by code: 1 for a class that is known to be land, and -1 for water
 
     @cached_property

@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..geo.grid import Grid, Window
 from ..geo.placement import Frame, frames
 from ..inputs.correction import Correction
 from ..inputs.sectors import Sector
+from ..inputs.settings import Settings
 from ..radio.model import ProfileModel
 from ..radio.models import MODELS
 
@@ -44,6 +46,11 @@ class Mast:
         correction = self.correction and self.correction.key
         return sectors, self.frame, correction, self.donor_probability, self.uplink_loss_db
 
+    @cached_property
+    def known(self) -> dict[str, Any]:
+        """What others have worked out from it, and may keep for as long as it lasts."""
+        return {}
+
     @property
     def first(self) -> Sector:
         return self.sectors[0]
@@ -61,6 +68,16 @@ class Mast:
     def offset_cells(self) -> tuple[float, float]:
         """From the centre of its cell."""
         return self.frame.col - self.cell.left - 0.5, self.frame.row - self.cell.top - 0.5
+
+    def by_path(self, settings: Settings, receiver_m: float) -> list["Mast"]:
+        """Split into masts whose sectors share a path loss, with the models that suit a receiver this high."""
+        groups = defaultdict(list)
+        for server, sector in zip(self.servers, self.sectors, strict=True):
+            if sector.is_auto and settings.obstacles.are_given:
+                sector = replace(sector, model=settings.model_for("auto", sector.frequency_mhz, receiver_m))
+            groups[sector.path_key].append((server, sector))
+        columns = (zip(*group, strict=True) for group in groups.values())
+        return [replace(self, servers=servers, sectors=sectors) for servers, sectors in columns]
 
     def offsets_m(self, grid: Grid, cols: Array, rows: Array) -> tuple[Array, Array]:
         """True metres east and north to some points: as the map has them, and beyond its reach by geodesics."""

@@ -33,9 +33,9 @@ def is_buried(settings: Settings, ground_m: Array) -> Array:
     return np.zeros(ground_m.shape, bool) if altitude_m is None else np.asarray(ground_m >= altitude_m)
 
 
-def usual_clutter_m(settings: Settings, sector: Sector) -> Array:
+def usual_clutter_m(settings: Settings, sector: Sector | None) -> Array:
     """By the index of a cell's environment; the last is for cells whose land cover names none."""
-    names = (sector.environment or name for name in (*ENVIRONMENTS, settings.propagation.environment))
+    names = ((sector and sector.environment) or name for name in (*ENVIRONMENTS, settings.propagation.environment))
     return np.array([clutter.HEIGHTS_M[name] for name in names], np.float32)
 
 
@@ -55,12 +55,13 @@ class Receivers(NamedTuple):
     indoors: Array | None = None
 
     @classmethod
-    def handsets(cls, settings: Settings, land: Land, cols: Array, rows: Array) -> "Receivers":
-        """The plan's receiver, in the land cover at each point. An antenna has none of that."""
+    def handsets(cls, settings: Settings, land: Land, cols: Array, rows: Array, own_m: Numbers = np.nan) -> "Receivers":
+        """The plan's receiver, or one of its `own_m`, in the land cover at each point."""
         ground_m = land.read(land.ground_m, cols, rows).astype(float)
+        heights_m = np.where(np.isnan(own_m), antenna_m(settings, ground_m), own_m)
         planes = land.environment, land.loss_db, land.cover_m, land.sigma_db, land.codes, land.indoors
         around = (None if plane is None else land.at(plane, cols, rows) for plane in planes)
-        return cls(land, cols, rows, ground_m, np.broadcast_to(antenna_m(settings, ground_m), cols.shape), *around)
+        return cls(land, cols, rows, ground_m, np.broadcast_to(heights_m, cols.shape), *around)
 
     def take(self, chosen: Array) -> "Receivers":
         own = {name: values for name, values in self._asdict().items() if isinstance(values, np.ndarray)}
@@ -71,7 +72,7 @@ class Terminal:
     """The height of some receivers and the clutter round them, as kernels/sweep/terminal.h has it."""
 
     def __init__(
-        self, settings: Settings, sector: Sector, environment: Array | None, cover_m: Numbers, antenna_m: Numbers
+        self, settings: Settings, sector: Sector | None, environment: Array | None, cover_m: Numbers, antenna_m: Numbers
     ) -> None:
         self.settings, self.model = settings, settings.clutter.loss_model
         self.antenna_m = antenna_m
@@ -83,10 +84,10 @@ class Terminal:
         return np.maximum(self.clutter_m, self.antenna_m) if self.model == clutter.HEIGHT_GAIN else self.antenna_m
 
     def loss_db(self, frequency_mhz: float, distance_km: Array) -> Numbers:
-        f_ghz, antenna_m = frequency_mhz / 1000, self.settings.receiver.height_m
+        f_ghz = frequency_mhz / 1000
         if self.model == clutter.STATISTICAL:
             return np.where(self.is_open, 0, np.maximum(clutter.statistical_db(f_ghz, distance_km), 0))
         if self.model == clutter.HEIGHT_GAIN:
             street_m = self.settings.clutter.street_width_m
-            return clutter.height_gain_db(f_ghz, antenna_m, self.clutter_m, self.is_open, street_m)
+            return clutter.height_gain_db(f_ghz, self.antenna_m, self.clutter_m, self.is_open, street_m)
         return 0.0

@@ -13,9 +13,18 @@ from ..geo.sources import Source
 from ..geo.terrain import Terrain
 from ..inputs.settings import Settings
 from ..layers import RASTERS, RELAY_OUTPUTS, kind_of, of_carrier
+from ..radio.antenna import Antenna
 from ..radio.clutter import HEIGHT_GAIN
 
-OF_ALL_CARRIERS = {"hillshade", "sea", "line_of_sight", "serving_carrier", "relay_server", *RELAY_OUTPUTS}
+OF_ALL_CARRIERS = {
+    "hillshade",
+    "sea",
+    "line_of_sight",
+    "least_height",
+    "serving_carrier",
+    "relay_server",
+    *RELAY_OUTPUTS,
+}
 _BY_CARRIER = {"sinr", "rsrq", "throughput", "user_throughput", "handover", "runner_up"}
 
 
@@ -33,6 +42,7 @@ class Scene:
     layers: Mapping[str, str] = field(default_factory=dict)
     server_ids: Array | None = None  # the user's own ids, by server, for `best_server` alone
     carriers: Sequence[str] = ()  # the plan's, in the order of their numbers
+    dish: Antenna | None = None  # the receiver's, if it is directional
     of_each: Mapping[str, str] = field(default_factory=dict)  # the layers that each carrier has of its own, if any
 
     def _tallies_each(self, outputs: Collection[str]) -> bool:

@@ -103,12 +103,14 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     doubts.warn_of_environment(plan, warnings)
     if whole_reach:
         consistency.warn_of_keys_idle_in_maps(plan.settings, plan.origin, warnings)
-        doubts.warn_of_absorption(plan, warnings)
     of_rasters = Warnings()
     sources = [] if earlier else rasters.local_terrain(plan, of_rasters)
     grid, masts = extent.lay_out(plan, warnings if whole_reach else Unsaid())
     relay_masts = place(grid, enumerate(plan.relays, 1))
-    everything, scene = [*masts, *relay_masts], Scene(plan.settings, grid, None, None, carriers=plan.carriers)
+    everything, scene = (
+        [*masts, *relay_masts],
+        Scene(plan.settings, grid, None, None, carriers=plan.carriers, dish=plan.dish),
+    )
     if not whole_reach:
         return Study(plan, scene, masts, relay_masts, None, None, Warnings([*warnings, *of_rasters]))
 
@@ -125,6 +127,8 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     has_identities = any(sector.pci is not None for sector in plan.sectors)
     wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
     wanted += ["sinr"] * bool(plan.settings.traffic.mbps_per_person)
+    receiver = plan.settings.receiver  # a plan that states the handset's power is told what that limits
+    wanted += ["uplink_power"] * ("max_power_dbm" in receiver.model_fields_set and not receiver.two_way)
     if "report" in wanted:  # it opens on the level that the plan speaks in
         wanted.append(plan.leading_layer)
     scene = scene.with_layers(wanted, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)

@@ -24,7 +24,7 @@ from ..study.land import Land
 from ..study.masts import Mast
 from .layout import BUNDLE, CONSTANTS, LEVELS_PER_DB, record, terms_type
 from .rays import Reader, faces_of, half_rays_of, level_steps_of
-from .work import NOTHING, Stage, Sweep, Tile, Want
+from .work import NOTHING, Stage, Sweep, Tile, Want, has_height_gain
 
 _ISOTROPIC = antenna.Antenna()
 
@@ -32,7 +32,7 @@ _ISOTROPIC = antenna.Antenna()
 def has_own_terms(settings: Settings) -> bool:
     """Whether sectors may differ in the level that they need."""
     own = [each for keys in settings.carriers.values() for each in keys.thresholds]
-    return any(
+    return settings.receiver.two_way or any(
         each is not None for each in (settings.receiver.threshold_dbuv_m, settings.receiver.threshold_rsrp_dbm, *own)
     )
 
@@ -53,6 +53,7 @@ def make_stage(
         width=land.window.width,
         height=land.window.height,
         has_obstacles=land.top_m is not None,
+        has_antennas=land.antenna_m is not None,
         has_walls=land.indoors is not None,
         has_clutter=land.environment is not None,
         effective_height=propagation.effective_height == "terrain",
@@ -107,7 +108,7 @@ def _pack_sweep(
         depth=reader.trails * (first_step + steps).max(),
         first_sector=0,
         sectors=len(mast.sectors),
-        correction_at=0 if mast.correction else -1,
+        correction_at=0 if mast.correction or has_height_gain(land, mast) else -1,
         turns=(sectors["antenna"]["horizontal_weight"] > 0).any(),
         dips=sectors["antenna"]["has_vertical"].any(),
         wants_whole=sectors["whole_diffraction"].any(),
@@ -189,6 +190,7 @@ class Packer:
                 "wave": tuple(budget.wave_of(settings, sector)),
                 "indoor_sigma_db": receivers.indoors(settings, sector).sigma_db,
                 "walls_db": receivers.indoors(settings, sector).loss_db,
+                "air_db_per_m": budget.air_db(sector, 1.0),
                 "free_space_1km_db": free_space_db(sector.frequency_mhz, 1.0),
             }
         return self._paths[key]
@@ -226,13 +228,17 @@ class Packer:
         return np.concatenate(records, dtype=records[0].dtype), cuts_db.ravel() if patterns else NOTHING
 
     def sweep(self, stage: Stage, mast: Mast, window: Window, may_merge: bool = False) -> Sweep:
-        sectors, patterns_db = self.sectors(mast)
+        return self.sweep_with(stage, mast, window, *self.sectors(mast), may_merge)
+
+    def sweep_with(
+        self, stage: Stage, mast: Mast, window: Window, sectors: Array, patterns_db: Array, may_merge: bool = False
+    ) -> Sweep:
         merged = may_merge and len(sectors) > 1 and not sectors["shift"].any()
         merged = merged and mast.servers == tuple(sorted(mast.servers))  # a merged patch gives ties to the first
         has_surface = stage.land.surface_for(self.settings, mast.first.model) is not stage.land.ground_m
         reader = Reader.of(self.settings, mast, has_surface, bool(stage.scene["has_sea"][0]))
         packed, ray_floats = _pack_sweep(stage, mast, window, reader, sectors, merged)
-        return Sweep(mast, window, packed, sectors, patterns_db, ray_floats, reader)
+        return Sweep(mast, window, packed, sectors, patterns_db, ray_floats, reader, stage)
 
 
 def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list[Mast]]:

@@ -46,7 +46,7 @@ class Walks:
     def geometry(self) -> budget.Geometry:
         """Before the profiles are read."""
         to, correction = self.to, self.mast.correction
-        return budget.Geometry(
+        paths = budget.Geometry(
             east_m=self.east_m,
             north_m=self.north_m,
             rise_m=to.ground_m - self.site_ground_m,
@@ -58,6 +58,16 @@ class Walks:
             ground_m=to.ground_m,
             antenna_m=to.antenna_m,
         )
+        if not self.has_height_gain:
+            return paths
+        gain_db = budget.height_gain_db(self.settings, self.mast.first, paths, to.antenna_m)
+        return paths._replace(correction_db=paths.correction_db - gain_db)
+
+    @property
+    def has_height_gain(self) -> bool:
+        """Then all of the mast's sectors must share their path."""
+        is_raised = bool((self.to.antenna_m != self.settings.receiver.height_m).any())
+        return is_raised and any(map(budget.bakes_in_height, self.mast.sectors))
 
     @cached_property
     def distance_m(self) -> Array:
@@ -100,7 +110,17 @@ class Walks:
         ends = np.empty((len(planes), len(self.east_m)), np.float32)
         for name, values in planes.items():
             ends[CONSTANTS[name]] = values
-        return stage, Packer(self.settings, [self.mast]).sweep(stage, self.mast, self.mast.cell), ends
+        return stage, self._sweep(stage), ends
+
+    def _sweep(self, stage: Stage) -> Sweep:
+        """A search asks of one mast again and again, and packing it takes longer than a few paths."""
+        mast, known = self.mast, self.mast.known.get("walks")
+        if not known or known[0] is not self.settings:
+            packer = Packer(self.settings, [mast])
+            known = mast.known["walks"] = self.settings, packer, packer.sectors(mast)
+        _, packer, (sectors, patterns_db) = known
+        sweep: Sweep = packer.sweep_with(stage, mast, mast.cell, sectors, patterns_db)
+        return sweep
 
 
 @dataclass(frozen=True)
@@ -161,6 +181,16 @@ class Terms:
     def free_space_db(self) -> Array:
         """Or the model's own floor."""
         return self._of_loss("TERM_FLOOR")
+
+    @property
+    def air_db(self) -> Numbers:
+        return budget.air_db(self.sector, self.walks.distance_m)
+
+    @property
+    def elevation_deg(self) -> Array:
+        """At which the receiver sees the antenna."""
+        turn_deg = np.degrees(self.walks.distance_m / budget.earth_radius_m(self.walks.settings, self.sector))
+        return np.asarray(self.depression_deg - turn_deg)
 
     @property
     def path_loss_db(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..geo.grid import Window
 from ..inputs.settings import Settings
+from ..study import budget
 from ..study.land import Land
 from ..study.masts import Mast
 from .layout import LAND_PLANES
@@ -36,6 +37,7 @@ class Sweep:
     patterns_db: Array
     ray_floats: int
     reader: Reader
+    stage: "Stage"
 
     @property
     def merged(self) -> bool:
@@ -46,10 +48,29 @@ class Sweep:
     def patch_shape(self) -> tuple[int, int, int]:
         return 2 if self.merged else len(self.sectors), *self.window.shape
 
+    @property
+    def has_corrections(self) -> bool:
+        return bool(self.record["correction_at"][0] >= 0)
+
     def corrections_db(self) -> Array:
-        return (
-            self.mast.correction.loss_db(*self.mast.frame.offsets_m(self.window)) if self.mast.correction else NOTHING
-        )
+        """Each cell's own extra loss: the local correction, less what its receiver gains by its height."""
+        if not self.has_corrections:
+            return NOTHING
+        land, mast = self.stage.land, self.mast
+        east_m, north_m = mast.frame.offsets_m(self.window)
+        loss_db = mast.correction.loss_db(east_m, north_m) if mast.correction else np.zeros_like(east_m, np.float32)
+        if land.antenna_m is not None and has_height_gain(land, mast):
+            here = self.window.within(land.window)
+            environment = None if land.environment is None else land.environment[here].ravel()
+            paths = budget.Geometry(east_m.ravel(), north_m.ravel(), NOTHING, NOTHING, environment)
+            gain_db = budget.height_gain_db(self.stage.settings, mast.first, paths, land.antenna_m[here].ravel())
+            loss_db -= gain_db.reshape(self.window.shape)
+        return loss_db
+
+
+def has_height_gain(land: Land, mast: Mast) -> bool:
+    """Then all of the mast's sectors must share their path."""
+    return land.antenna_m is not None and budget.bakes_in_height(mast.first)
 
 
 @dataclass(frozen=True)
@@ -78,3 +99,8 @@ class Tile(Stage):
     may_merge: bool  # no layer needs more of a mast than its best sector
     carriers: Sequence[str] = ()  # those that have a tally of their own
     only_winners: bool = False  # a patch may leave out cells where another mast is stronger
+
+    @property
+    def needs_only_best(self) -> bool:
+        """No layer hears a mast that loses."""
+        return self.may_merge and bool(self.tally["sites"][0] < 0)

@@ -24,6 +24,7 @@ def link(
     *,
     to: str | None = None,
     plot: StrPath | None = None,
+    aim: bool = False,
     backend: str = "auto",
     threads: int | None = None,
 ) -> dict[str, Any]:
@@ -31,7 +32,9 @@ def link(
     from .link import link_of_plan
 
     picture = Path(plot) if plot else None
-    return dict(link_of_plan(as_plan(plan), sector, far_end(lat, lon, to), picture, Options(backend, threads)).terms)
+    return dict(
+        link_of_plan(as_plan(plan), sector, far_end(lat, lon, to), picture, Options(backend, threads), aim).terms
+    )
 
 
 def far_end(lat: float | None, lon: float | None, to: str | None) -> str:
@@ -50,7 +53,7 @@ def points(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> "GeoDataFrame":
-    """The table's own columns, then `best_server`, `signal_dbm`, `covered` and `sites_heard`, by exact paths.
+    """The table's own columns, then `best_server`, `signal_dbm`, `covered`, both margins and more, by exact paths.
 
     `table` is a file, a DataFrame or a GeoDataFrame. `out` is a .csv or .gpkg file to write too.
     """
@@ -63,6 +66,7 @@ def answered(
     engine: Engine, table: "StrPath | DataFrame", out: StrPath | None = None, **reading: str | None
 ) -> "GeoDataFrame":
     import geopandas
+    import numpy as np
     import pandas
 
     from . import points as workflow
@@ -75,6 +79,9 @@ def answered(
         workflow.write_points(found, Path(out))
     columns = {name + "_" * (name == "geometry"): values for name, values in found.columns.items()}
     frame = geopandas.GeoDataFrame(columns, geometry=geopandas.points_from_xy(found.lon, found.lat), crs=4326)
+    frame.loc[np.isnan(found.lat), "geometry"] = None
+    if found.stretches:
+        frame.attrs["stretches"] = [stretch.row for stretch in found.stretches]
     if isinstance(source, pandas.DataFrame) and len(source) == len(frame):  # a DataFrame keeps its types and its index
         frame.index = source.index
         for name in {*source.columns} & {*columns} - {*found.answers}:

@@ -53,9 +53,14 @@ def strongest(
 ) -> list[DonorLink]:
     """`hops` are those of the offers."""
     donors, listeners = np.array(offered).T
-    levels_dbm, margins_db = hops.signal_dbm, hops.margin_db
+    levels_dbm, need = hops.signal_dbm, hops.need
+    if settings.receiver.two_way:  # the donor must hear the relay too
+        louder_db = [sectors[donor].transmit_dbm - relays[at].first.transmit_dbm for donor, at in offered]
+        back_dbm = settings.network.uplink_threshold_dbm + np.array(louder_db)
+        need = need._replace(threshold_dbm=np.maximum(need.threshold_dbm, back_dbm))
+    margins_db = need.margin_db(levels_dbm)
     order = np.lexsort((donors, -levels_dbm, listeners))
-    probabilities, links = hops.need.probability(levels_dbm), []
+    probabilities, links = need.probability(levels_dbm), []
     for mast, at in zip(relays, order[np.searchsorted(listeners[order], np.arange(len(relays)))], strict=True):
         relay, donor, level_dbm = mast.first, sectors[donors[at]], float(levels_dbm[at])
         cap_db, uplink_loss_db = None, 0.0
@@ -64,6 +69,7 @@ def strongest(
             sent_dbm = min(relay.transmit_dbm, level_dbm + (relay.relay.amplifier_gain_db or 0))
             uplink_loss_db = max(donor.transmit_dbm - sent_dbm, 0)
             relay = replace(relay, eirp_dbm=relay.eirp_dbm + sent_dbm - relay.transmit_dbm)
+            relay = replace(relay, uplink_budget_db=relay.uplink_budget_db - uplink_loss_db)
         mast = replace(
             mast, sectors=(relay,), donor_probability=float(probabilities[at]), uplink_loss_db=uplink_loss_db
         )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError
 from ...geo.grid import Window, bearing_and_distance
 from ...geo.placement import empty_grid
 from ...inputs.sectors import Sector
@@ -23,6 +24,7 @@ from ...study.receivers import Receivers
 from ...sweep.walks import Terms, Walks
 from ..resources import Resources
 from .paths import walk
+from .surroundings import Surroundings
 
 USUAL_STEP_M = 30.0  # every step is this times a power of two
 FINEST_SHARE = 0.75  # of a pixel of the terrain; finer than the pixel, since the land is resampled before it is read
@@ -59,6 +61,8 @@ class Hops(NamedTuple):
     is_clear: Array
     path_loss_db: Array
     free_space_db: Array
+    clutter_db: Array  # of that loss, round the two ends
+    elevation_deg: Array  # at which the sender sees the receiver
     eirp_dbm: Array
     sender_attenuation_db: Array
     receiver_attenuation_db: Array
@@ -80,7 +84,7 @@ def _relay_threshold_dbm(settings: Settings, sector: Sector) -> float:
     """NaN for a base station. An amplifier repeats its noise, so it needs no less than a handset does."""
     if not sector.relay:
         return np.nan
-    as_handset_dbm = sector.threshold_dbm(settings.receiver) if sector.relay.mode == "amplify" else -np.inf
+    as_handset_dbm = sector.downlink_threshold_dbm(settings.receiver) if sector.relay.mode == "amplify" else -np.inf
     return max(sector.relay.threshold_dbm, as_handset_dbm)
 
 
@@ -103,8 +107,9 @@ def _pieces(ends: Array, chosen: Array, most_cells: float) -> Iterator[Array]:
 class Hopper:
     """Finds hops among some ends."""
 
-    def __init__(self, resources: Resources, ends: Sequence[End], spare_bytes: float) -> None:
-        self.resources, self.ends, self.spare_bytes = resources, ends, spare_bytes
+    def __init__(self, resources: Resources, ends: Sequence[End], spare_bytes: float, may_leave: bool = False) -> None:
+        """With `may_leave`, a hop that leaves the terrain has a loss of NaN, and is no error."""
+        self.resources, self.ends, self.spare_bytes, self.may_leave = resources, ends, spare_bytes, may_leave
         self.scene, self.settings = resources.keeper.scene, resources.keeper.scene.settings
         self._keeper = resources.keeper
         sectors, terrain = [end.sector for end in ends], self.scene.terrain
@@ -120,6 +125,7 @@ class Hopper:
             self.pixel_m = terrain.pixel_m(self.lon, self.lat)
         if self.scene.obstacles:
             self.pixel_m = np.minimum(self.pixel_m, self.scene.obstacles.pixel_m)
+        self.surroundings = Surroundings(self.settings, self.stands, self._covers())
         waves = [(sector.frequency_mhz, budget.model_between_antennas(sector)) for sector in sectors]
         self.waves = sorted(set(waves))
         self.wave = np.array([self.waves.index(wave) for wave in waves])
@@ -129,8 +135,18 @@ class Hopper:
             np.array([e.gain_dbi for e in ends]),
         )
         self.transmit_dbm = np.array([sector.transmit_dbm for sector in sectors])
-        self.threshold_dbm = np.array([sector.threshold_dbm(self.settings.receiver) for sector in sectors])
+        self.threshold_dbm = np.array([sector.downlink_threshold_dbm(self.settings.receiver) for sector in sectors])
         self.relay_threshold_dbm = np.array([_relay_threshold_dbm(self.settings, sector) for sector in sectors])
+
+    def _covers(self) -> Iterator[tuple[Array, Receivers]]:
+        """Some of the stands at a time, each as a handset would find it."""
+        if not self.scene.land_cover:
+            return
+        keeper = self._keeper_at(USUAL_STEP_M)
+        places = np.array(keeper.scene.grid.from_crs(self.lon, self.lat))
+        for piece in _pieces(np.vstack([places, places]), np.arange(len(self.lon)), 4e6):
+            own = places[:, piece]
+            yield piece, Receivers.handsets(self.settings, keeper.along(own, own), own[0], own[1])
 
     def _steps_m(self, first: Array, second: Array, distance_m: Array) -> Array:
         finest_m = FINEST_SHARE * np.minimum(self.pixel_m[first], self.pixel_m[second])
@@ -144,18 +160,28 @@ class Hopper:
             self._keeper = Keeper(scene, self.resources.backend.threads, self.spare_bytes / 2)
         return self._keeper
 
-    def _walk(self, land: Land, places: Array, paths: Array, offsets_m: Array, chosen: Array) -> Terms:
+    def _walk(
+        self, land: Land, places: Array, paths: Array, offsets_m: Array, chosen: Array
+    ) -> list[tuple[Array, Terms]]:
         """Paths, as [first stand, second stand, wave][path], that agree in the first and the wave."""
         (first, *_), second, (wave, *_) = paths[:, chosen]
         frequency_mhz, model = self.waves[wave]
+        heights_m = self.surroundings.path_end_m
         sector = replace(self.stands[first], frequency_mhz=frequency_mhz, model=model, antenna=Antenna())
+        sector = replace(sector, height_m=float(heights_m[first]))
         cols, rows = places[:, second]
         ground_m = np.where(
             np.isnan(self.ground_m[second]), land.read(land.ground_m, cols, rows), self.ground_m[second]
         )
-        receivers = Receivers(land, cols, rows, ground_m, self.height_m[second])
+        receivers = Receivers(land, cols, rows, ground_m, heights_m[second])
         mast, settings = Mast.standing(sector, *places[:, first]), budget.between_antennas(self.settings)
-        return walk(self.resources, Walks(settings, mast, receivers, *offsets_m[:, chosen]))[0]
+        try:
+            return [(chosen, walk(self.resources, Walks(settings, mast, receivers, *offsets_m[:, chosen]))[0])]
+        except InputError:
+            if not self.may_leave:
+                raise
+        halves = np.array_split(chosen, 2) if len(chosen) > 1 else ()
+        return [found for half in halves for found in self._walk(land, places, paths, offsets_m, half)]
 
     def walks(self, paths: Array) -> Iterator[tuple[Array, Terms]]:
         """In groups, each with the indexes of its paths."""
@@ -174,8 +200,8 @@ class Hopper:
                 for piece in _pieces(ends, alike[np.argsort(distance_m[alike])], most_cells):
                     land = keeper.along(ends[:2, piece], ends[2:, piece]).for_antennas
                     groups = [piece[group] for group in _groups(first[piece], wave[piece])]
-                    found = pool.map(partial(self._walk, land, places, paths, offsets_m), groups)
-                    yield from zip(groups, found, strict=True)
+                    for found in pool.map(partial(self._walk, land, places, paths, offsets_m), groups):
+                        yield from found
 
     def paths_of(self, senders: Array, receivers: Array) -> Array:
         """A relay talks to its donor on the donor's frequency."""
@@ -210,7 +236,7 @@ class Hopper:
         kinds, which = np.unique(
             np.ravel_multi_index(tuple(self.paths_of(senders, receivers)), shape), return_inverse=True
         )
-        found = np.zeros((6, len(kinds)))
+        found = np.full((6, len(kinds)), np.nan)
         for chosen, terms in self.walks(np.array(np.unravel_index(kinds, shape))):
             found[0, chosen], found[1, chosen] = terms.walks.site_ground_m, terms.walks.to.ground_m
             found[2:, chosen] = terms.walks.distance_m, terms.is_clear, terms.path_loss_db, terms.free_space_db
@@ -218,6 +244,13 @@ class Hopper:
         grounds_m = np.where(self.stand[senders] <= self.stand[receivers], found[:2, which], found[1::-1, which])
         fall_m = grounds_m[0] + self.height_m[self.stand[senders]] - grounds_m[1] - self.height_m[self.stand[receivers]]
         bearing_deg, sender_db = self._looks(senders, receivers, distance_m, fall_m)
+        waves = np.unravel_index(kinds, shape)[2][which]
+        clutter_db = np.zeros(len(senders))
+        for wave, (frequency_mhz, _) in enumerate(self.waves if self.surroundings.is_low.any() else ()):
+            here = waves == wave
+            for ends in (senders, receivers):
+                clutter_db[here] += self.surroundings.loss_db(self.stand[ends[here]], frequency_mhz, distance_m[here])
+        bend = distance_m / (2 * budget.earth_radius_m(self.settings))
         is_with_donor = self.faces_donor[senders] | self.faces_donor[receivers]
         own_dbm, fading = self.relay_threshold_dbm[receivers], self.settings.fading
         threshold_dbm = np.where(np.isnan(own_dbm), self.threshold_dbm[senders], own_dbm)
@@ -227,7 +260,9 @@ class Hopper:
             sender_ground_m=grounds_m[0],
             receiver_ground_m=grounds_m[1],
             is_clear=is_clear > 0,
-            path_loss_db=loss_db,
+            path_loss_db=loss_db + clutter_db,
+            clutter_db=clutter_db,
+            elevation_deg=np.degrees(np.arctan(-fall_m / distance_m - bend)),
             free_space_db=free_space_db,
             eirp_dbm=self.transmit_dbm[senders] + self.gain_dbi[senders],
             sender_attenuation_db=sender_db,

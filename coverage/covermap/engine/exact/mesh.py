@@ -1,4 +1,4 @@
-"""The best link between each pair of sites in reach of each other."""
+"""The best link between each pair of sites that could work, or lie within the map's radius."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,23 +7,22 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Array
-from ...errors import InputError
-from ...geo.grid import distance_m_between
-from ...limits import LINK_PAIRS
-from ...study.masts import Mast, circles
+from ...errors import Concern, some_of
+from ...study.masts import Mast
 from ...study.study import Study
 from ..resources import Resources
+from .donors import DonorLink
 from .hops import End, Hopper
+from .pairs import Near
 
 HOP_BYTES = 500  # while it is worked out
 LINK_BYTES = 60  # for as long as the run lasts
-SQUARE_CELLS = 2048  # masts are taken square by square, so that their hops share land
 
 
 class Mesh(NamedTuple):
     """An entry for each pair of sites, in the order of their names. The figures are of the weaker direction."""
 
-    first: Array  # the indexes of the two sectors
+    first: Array  # the indexes of the two ends, among the plan's sectors and then its relays
     second: Array
     distance_m: Array
     path_loss_db: Array
@@ -39,33 +38,6 @@ class Mesh(NamedTuple):
         return Mesh(*(values[chosen] for values in self))
 
 
-def _neighbours(masts: Sequence[Mast]) -> Iterator[tuple[int, Array]]:
-    """Each mast, with those of later sites that it reaches or is reached by."""
-    lon, lat, _ = circles([mast.first for mast in masts])
-    cols, rows, reach_cells = np.array([(*mast.frame[:2], mast.frame.reach_cells) for mast in masts]).T
-    radius_m = np.array([mast.radius_m for mast in masts])
-    sites = np.unique([mast.first.site for mast in masts], return_inverse=True)[1]
-    for at in np.lexsort((cols // SQUARE_CELLS, rows // SQUARE_CELLS)).tolist():
-        gaps = np.hypot(cols - cols[at], rows - rows[at])
-        near = np.flatnonzero((gaps <= np.maximum(reach_cells, reach_cells[at]) + 1) & (sites > sites[at]))
-        distance_m = distance_m_between(lon[at], lat[at], lon[near], lat[near])
-        yield at, near[distance_m <= np.maximum(radius_m[near], radius_m[at])]
-
-
-def pairs_in_reach(study: Study) -> list[tuple[int, Array]]:
-    """Refuses more than the limit, before they are all found."""
-    found, count = [], 0
-    for at, near in _neighbours(study.masts):
-        found.append((at, near.astype(np.int32)))
-        count += len(near)
-        if count > LINK_PAIRS:
-            raise InputError(
-                f"{study.plan.origin}: over {LINK_PAIRS:,} pairs of masts are in reach of each other, which is the "
-                "limit for links. Lower radius_km, or take a part of the network at a time with area.bounds."
-            )
-    return found
-
-
 def _best(links: Mesh, sites: Array) -> Mesh:
     """Of each pair of sites. Ends in one band come before stronger ones that are not."""
     pair = sites[links.first].astype(np.int64) * len(sites) + sites[links.second]
@@ -77,35 +49,63 @@ def _both_ways(hopper: Hopper, first: Array, second: Array) -> Mesh:
     hops, count = hopper.hops(np.concatenate([first, second]), np.concatenate([second, first])), len(first)
     margin_db = hops.margin_db
     weaker = np.arange(count) + count * (margin_db[count:] < margin_db[:count])
-    figures = (
-        hops.distance_m,
-        hops.path_loss_db,
-        hops.signal_dbm,
-        hops.is_clear,
-        np.where(hops.shares_band, margin_db, np.nan),
-    )
+    margin_db = np.where(hops.shares_band, margin_db, np.nan)
+    figures = hops.distance_m, hops.path_loss_db, hops.signal_dbm, hops.is_clear, margin_db
     return Mesh(first, second, *(values[weaker] for values in figures))
 
 
-def mesh_of(study: Study, resources: Resources, spare_bytes: float) -> Mesh:
-    sectors, pairs = study.plan.sectors, pairs_in_reach(study)
-    hopper = Hopper(resources, [End(sector) for sector in sectors], spare_bytes)
-    sites = np.unique([sector.site for sector in sectors], return_inverse=True)[1]
-    mast_of = np.full(len(sectors), len(study.masts))
-    for at, mast in enumerate(study.masts):
-        mast_of[np.array(mast.servers) - 1] = at
-    count = sum(len(near) for _, near in pairs)
+def _batches(members: Sequence[Array], pairs: Sequence[Near], most_hops: float) -> Iterator[tuple[int, Array]]:
+    """How many pairs of masts, and their pairs of ends as [first, second, whether beyond the radius][pair]."""
+    mast_of = np.full(max(map(max, members)) + 1, len(members))
+    for at, own in enumerate(members):
+        mast_of[own] = at
+    waiting, hops, count = list[Array](), 0, 0
+    for number, (at, others, is_beyond) in enumerate(pairs, 1):
+        state = np.zeros(len(members) + 1, np.int8)
+        state[others] = 1 + is_beyond
+        ours, theirs = members[at], np.flatnonzero(state[mast_of])
+        far_ends = np.tile([theirs, state[mast_of[theirs]] - 1], len(ours))
+        waiting.append(np.vstack([np.repeat(ours, len(theirs)), far_ends]).astype(np.int32))
+        hops, count = hops + 2 * len(ours) * len(theirs), count + len(others)
+        if hops and (hops > most_hops or number == len(pairs)):
+            yield count, np.hstack(waiting)
+            waiting, hops, count = [], 0, 0
+
+
+def mesh_of(
+    study: Study,
+    masts: Sequence[Mast],
+    relays: Sequence[DonorLink],
+    pairs: Sequence[Near],
+    resources: Resources,
+    spare_bytes: float,
+) -> Mesh:
+    """`masts` end with those of the relays. A relay faces its donor's site with its donor antenna."""
+    count = len(study.plan.sectors)
+    nodes = [*study.plan.sectors, *(link.mast.first for link in relays)]
+    ends = [*map(End, nodes), *(End(relay, faces_donor=True) for relay in nodes[count:])]
+    hopper = Hopper(resources, ends, spare_bytes, may_leave=True)
+    names, sites = np.unique([node.site for node in nodes], return_inverse=True)
+    donor_site = np.array([*[-1] * count, *(np.searchsorted(names, link.donor.site) for link in relays)])
+    members = [np.array(mast.servers) - 1 + count * bool(mast.first.relay) for mast in masts]
+
     parts = [Mesh(*(np.zeros(0, kind) for kind in (np.int32, np.int32, float, float, float, bool, float)))]
-    waiting, waiting_hops, most_hops = list[Array](), 0, min(spare_bytes / 2 / HOP_BYTES, 1e6)
-    with progress.task(f"Linking {count:,} pair(s) of sites", count) as advance:
-        for number, (at, near) in enumerate(pairs, 1):
-            is_near = np.zeros(len(study.masts) + 1, bool)
-            is_near[near] = True
-            ours, theirs = np.array(study.masts[at].servers) - 1, np.flatnonzero(is_near[mast_of])
-            waiting.append(np.array([np.repeat(ours, len(theirs)), np.tile(theirs, len(ours))], np.int32))
-            waiting_hops += 2 * len(ours) * len(theirs)
-            if waiting_hops and (waiting_hops > most_hops or number == len(pairs)):
-                parts.append(_best(_both_ways(hopper, *np.hstack(waiting)), sites))
-                waiting, waiting_hops = [], 0
-            advance(len(near))
+    untried, total = list[str](), sum(len(near.others) for near in pairs)
+    with progress.task(f"Linking {total:,} pair(s) of sites", total) as advance:
+        for done, (first, second, is_beyond) in _batches(members, pairs, min(spare_bytes / 2 / HOP_BYTES, 1e6)):
+            faces = donor_site[first] == sites[second], donor_site[second] == sites[first]
+            links = _both_ways(hopper, first + len(relays) * faces[0], second + len(relays) * faces[1])
+            links = links._replace(first=first, second=second)
+            leaves = np.isnan(links.path_loss_db)
+            untried += (
+                f"{names[a]} to {names[b]}" for a, b in zip(sites[first[leaves]], sites[second[leaves]], strict=True)
+            )
+            parts.append(_best(links.take(~leaves & (links.works | (is_beyond == 0))), sites))
+            advance(done)
+    if untried:
+        study.warnings.add(
+            Concern.TERRAIN,
+            f"These links might work, but leave the terrain and are not tried: {some_of(sorted(set(untried)))}. Add "
+            'terrain, or set terrain.missing = "sea" if it is sea.',
+        )
     return _best(Mesh(*map(np.concatenate, zip(*parts, strict=True))), sites)

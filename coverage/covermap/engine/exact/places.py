@@ -1,60 +1,37 @@
 """What the map's layers would hold at some places, by exact paths and the map's own tally."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from ... import progress
 from ...arrays import Array
 from ...geo.grid import Window, distance_m_between
+from ...inputs.settings import Settings
 from ...layers import nodata
+from ...radio.antenna import Antenna
 from ...radio.service import dbm, picowatts, shares_of
-from ...study import receivers
 from ...study.masts import Mast, circles, place
 from ...study.receivers import Receivers
 from ...study.scene import Scene
 from ...study.study import Study
-from ...sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB, dbm_of
+from ...sweep.layout import dbm_of
 from ...sweep.numpy import tally
 from ...sweep.records import Packer
 from ...sweep.tallies import pack_tally
+from ..dishes import Dishes, bearings_deg
 from ..map.layering import layers_of
 from ..map.own_terms import Tables
 from ..resources import Resources
-from .paths import in_step, paths_to
+from .hearing import Heard, Listeners, Places, batches
 
-SQUARE_CELLS = 2048  # places in one such square share their land
-PLACES_AT_ONCE = 50_000
-
-
-class Heard(NamedTuple):
-    """A mast at the places in its reach."""
-
-    mast: Mast
-    at: Array
-    levels: Array  # [sector][place], as in a patch but not rounded
-    covers: Array  # whether it would cover the place alone
-
-
-def _in_reach(mast: Mast, cols: Array, rows: Array) -> Array:
-    across, down = cols - mast.frame.col, rows - mast.frame.row
-    at = np.flatnonzero(across * across + down * down <= mast.frame.reach_cells**2)
-    at = at[np.hypot(*mast.frame.true_offsets_m(cols[at], rows[at])) <= mast.radius_m]
-    return np.asarray(at[in_step(across[at], down[at])])
-
-
-def _heard(resources: Resources, scene: Scene, places: Receivers, mast: Mast, at: Array) -> Heard:
-    to, levels, covers = places.take(at), np.zeros((len(mast.sectors), len(at))), np.zeros(len(at), bool)
-    is_open = ~receivers.is_buried(scene.settings, to.ground_m)
-    for terms, own in zip(paths_to(resources, scene.settings, mast, to), levels, strict=True):
-        signal_dbm, is_reached = terms.signal_dbm, is_open & (terms.walks.distance_m <= 1000 * terms.sector.radius_km)
-        own[:] = np.maximum(signal_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM, 1) * is_reached
-        covers |= is_reached & terms.need.is_met(signal_dbm)
-    return Heard(mast, at, levels, covers)
+# What is known of a place besides the map's layers, with its value where nothing is heard.
+_FACTS: dict[str, float] = dict.fromkeys(
+    ("interferer_dbm", "downlink_db", "uplink_db", "elevation_deg", "least_height"), np.nan
+)
+_FACTS |= {"sites_heard": 0, "interferer": 0, "second_server": 0, "is_clear": False}
 
 
 def _interferers(scene: Scene, everything: Sequence[Heard], servers: Array) -> dict[str, Array]:
@@ -63,7 +40,7 @@ def _interferers(scene: Scene, everything: Sequence[Heard], servers: Array) -> d
     tables = Tables(scene, [heard.mast for heard in everything])
     shares, channels = shares_of(tables.channels), tables.channel.take(servers, mode="clip")
     most_pw, ids = np.zeros(len(servers)), np.zeros(len(servers), int)
-    for mast, at, levels, _ in everything:
+    for mast, at, levels, *_ in everything:
         for server, sector, own in zip(mast.servers, mast.sectors, levels, strict=True):
             weights = shares[channels[at], tables.channel[server]] * sector.load_in(scene.settings)
             power_pw = picowatts(dbm_of(own)) * weights * (own > 0) * (servers[at] != server)
@@ -83,79 +60,86 @@ def rivals_of(study: Study, name: str, lon: float, lat: float) -> list[Mast]:
     return place(study.grid, numbered, study.plan.corrections)
 
 
-def _layers(
-    resources: Resources, scene: Scene, near: dict[Mast, Array], places: Receivers, served_by: str
-) -> dict[str, Array]:
-    masts, count = list(near), len(places.cols)
-    record, plane_count = pack_tally(scene, Window(0, 0, count, 1), masts)
-    planes, packer, sites_heard = (
-        np.zeros((plane_count, count)),
-        Packer(scene.settings, masts, carriers=scene.tallied),
-        np.zeros(count, int),
-    )
-    surroundings = [plane for plane in (places.sigma_db, places.indoors) if plane is not None]
-    with ThreadPoolExecutor(resources.backend.threads) as pool:
-        everything: Iterable[Heard] = pool.map(lambda mast: _heard(resources, scene, places, mast, near[mast]), masts)
-        everything = list(everything) if "sinr" in scene.layers else everything
-        for (_, is_relay), of_site in groupby(
-            everything, lambda each: (each.mast.first.site, bool(each.mast.first.relay))
-        ):
-            covers = np.zeros(count, bool)
-            for heard in of_site:
-                around = [plane[heard.at] for plane in surroundings]
-                cells = tally.Cells(record, planes[:, heard.at], around, is_rounded=False)
-                records = packer.sectors(heard.mast)[0]
-                if served_by:  # the others still interfere, but cannot win
-                    records["shift"][[sector.name != served_by for sector in heard.mast.sectors]] = -1e5
-                tally.fold(cells, records, heard.levels)
-                planes[:, heard.at] = cells.planes
-                covers[heard.at] |= heard.covers
-            sites_heard += covers & (not is_relay)
+def _of_servers(settings: Settings, everything: Sequence[Heard], servers: Array) -> dict[str, Array]:
+    """The figures of each place's own path, the sector that comes next, and the sites that would each cover it."""
+    names = "downlink_db", "uplink_db", "elevation_deg", "is_clear", "second_server", "sites_heard"
+    found = {name: np.full(len(servers), _FACTS[name]) for name in names}
+    second_db = np.full(len(servers), -np.inf)
+    for _, of_site in groupby((each for each in everything if not each.mast.first.relay), lambda h: h.mast.first.site):
+        covers = np.zeros(len(servers), bool)
+        for heard in of_site:
+            margins_db, serving = heard.margins_db(settings), servers[heard.at]
+            covers[heard.at] |= (margins_db >= 0).any(axis=0)
+            for index, server in enumerate(heard.mast.servers):
+                serves = serving == server
+                own = heard.downlink_db[index], heard.uplink_db[index], heard.elevation_deg, heard.is_clear
+                for name, values in zip(names, own, strict=False):
+                    found[name][heard.at[serves]] = values[serves]
+                is_next = ~serves & (margins_db[index] > second_db[heard.at])
+                second_db[heard.at[is_next]] = margins_db[index, is_next]
+                found["second_server"][heard.at[is_next]] = server
+        found["sites_heard"] += covers
+    return found
+
+
+def _through_dishes(dish: Antenna, to: Receivers, everything: Sequence[Heard], records: Sequence[Array]) -> list[Heard]:
+    dishes = Dishes(dish, to.cols.shape)
+    angles_deg = [bearings_deg(heard.mast, to.cols[heard.at], to.rows[heard.at]) for heard in everything]
+    for heard, own, to_mast_deg in zip(everything, records, angles_deg, strict=True):
+        dishes.offer_levels(heard.mast, heard.at, heard.levels, own["shift"], to_mast_deg)
+    return [
+        heard._replace(levels=dishes.heard(heard.mast, heard.at, heard.levels, to_mast_deg))
+        for heard, to_mast_deg in zip(everything, angles_deg, strict=True)
+    ]
+
+
+def _layers(scene: Scene, listeners: Listeners, served_by: str) -> dict[str, Array]:
+    masts, to, everything = list(listeners.near), listeners.receivers, listeners.heard()
+    packer = Packer(scene.settings, masts, carriers=scene.tallied)
+    records = [packer.sectors(mast)[0] for mast in masts]
+    for mast, own in zip(masts, records, strict=True) if served_by else ():
+        own["shift"][[sector.name != served_by for sector in mast.sectors]] = -1e5  # they interfere, but cannot win
+    if scene.dish:
+        everything = _through_dishes(scene.dish, to, everything, records)
+
+    record, plane_count = pack_tally(scene, Window(0, 0, len(to.cols), 1), masts)
+    planes = np.zeros((plane_count, len(to.cols)))
+    surroundings = [plane for plane in (to.sigma_db, to.indoors) if plane is not None]
+    for heard, own in zip(everything, records, strict=True):
+        cells = tally.Cells(record, planes[:, heard.at], [plane[heard.at] for plane in surroundings], is_rounded=False)
+        tally.fold(cells, own, heard.levels)
+        planes[:, heard.at] = cells.planes
     tally.finish(tally.Cells(record, planes, surroundings, is_rounded=False))
-    layers = layers_of(scene, record, masts, planes[:, None])
-    found = {name: values[0] for name, values in layers.items()} | {"sites_heard": sites_heard}
-    return found | (_interferers(scene, list(everything), found["server"]) if "sinr" in scene.layers else {})
 
-
-def _batches(cols: Array, rows: Array) -> Iterator[Array]:
-    on_grid = np.flatnonzero(np.isfinite(cols + rows))
-    squares = cols[on_grid] // SQUARE_CELLS * 2**32 + rows[on_grid] // SQUARE_CELLS
-    order = np.argsort(squares, kind="stable")
-    for square in np.split(on_grid[order], np.flatnonzero(np.diff(squares[order])) + 1) if len(on_grid) else ():
-        yield from np.array_split(square, -(-len(square) // PLACES_AT_ONCE))
+    found = {name: values[0] for name, values in layers_of(scene, record, masts, planes[:, None]).items()}
+    found |= _of_servers(scene.settings, everything, found["server"])
+    if "sinr" in scene.layers:
+        found |= _interferers(scene, everything, found["server"])
+    if "least_height" in scene.layers:
+        found["least_height"] = listeners.least_heights_m(found["server"])
+    return found
 
 
 def layers_at(
     study: Study,
     masts: Sequence[Mast],
     resources: Resources,
-    cols: Array,
-    rows: Array,
+    places: Places,
     outputs: Collection[str],
     served_by: str = "",
 ) -> dict[str, Array]:
-    """With `sites_heard`: how many sites would each cover a place alone. Servers are numbered from 1."""
-    plan = study.plan
+    """With `_FACTS`. Servers are numbered from 1."""
+    plan, count = study.plan, len(places.cols)
     scene = replace(study.scene, server_ids=None, carriers=() if served_by else study.scene.carriers)
     scene = scene.with_layers(outputs, len(plan.sectors) + len(plan.relays), bool(plan.relays))
     kinds = {name: "float64" if dtype == "float32" else dtype for name, dtype in scene.layers.items()}
-    layers = {name: np.full(len(cols), nodata(scene.layers[name]), dtype) for name, dtype in kinds.items()}
-    layers |= {name: np.zeros(len(cols), int) for name in ("sites_heard", "interferer")}
-    layers["interferer_dbm"] = np.full(len(cols), np.nan)
+    layers = {name: np.full(count, nodata(scene.layers[name]), dtype) for name, dtype in kinds.items()}
+    layers |= {name: np.full(count, nothing) for name, nothing in _FACTS.items()}
     masts = sorted(masts, key=lambda mast: (bool(mast.first.relay), mast.first.site))
-    with progress.task(f"Answering for {len(cols):,} place(s)", len(cols)) as advance:
-        for here in _batches(cols, rows):
-            span, points = Window.around(cols[here], rows[here]), np.array([cols[here], rows[here]])
-            reached = ((mast, _in_reach(mast, *points)) for mast in masts if (mast.frame.reach & span).cells)
-            if near := {mast: at for mast, at in reached if len(at)}:
-                heard_at = np.concatenate(list(near.values()))
-                starts = np.repeat([mast.frame[:2] for mast in near], list(map(len, near.values())), axis=0).T
-                land = resources.keeper.along(starts, points[:, heard_at])
-                # A place that nothing reaches may lie off that land.
-                points[:, np.bincount(heard_at, minlength=len(here)) == 0] = starts[:, :1]
-                for name, values in _layers(
-                    resources, scene, near, Receivers.handsets(scene.settings, land, *points), served_by
-                ).items():
-                    layers[name][here] = values
+    with progress.task(f"Answering for {count:,} place(s)", count) as advance:
+        for here in batches(resources, scene.settings, places):
+            listeners = Listeners(resources, scene.settings, masts, places.take(here))
+            for name, values in (_layers(scene, listeners, served_by) if listeners.near else {}).items():
+                layers[name][here] = values
             advance(len(here))
     return layers

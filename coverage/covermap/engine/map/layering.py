@@ -17,6 +17,7 @@ from .carriers import combined, has_priorities
 from .own_terms import NAMES, Tables, in_own_terms
 
 _PLANES = {"signal": "level", "coverage_probability": "probability", "uplink_power": "uplink"}
+_OF_NO_PLANE = (*NAMES, "least_height")
 
 
 def _hillshade(land: Land, window: Window) -> Array:
@@ -42,7 +43,7 @@ def _of_tally(scene: Scene, tables: Tables, tally: Any, planes: Array, dtypes: M
 
     beyond = np.isnan(plane("signal"))
     covered = is_covered(plane("coverage_probability"), scene.settings.fading.target_probability)
-    layers = {name: plane(name) for name, dtype in dtypes.items() if dtype == "float32" and name not in NAMES}
+    layers = {name: plane(name) for name, dtype in dtypes.items() if dtype == "float32" and name not in _OF_NO_PLANE}
     layers |= in_own_terms(tables, tally, planes, dtypes)
     for name in dtypes.keys() & {"server", "runner_up", "overlap", "handover"}:
         layers[name] = _classes(dtypes[name], plane(name), beyond)

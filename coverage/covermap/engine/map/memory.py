@@ -80,6 +80,7 @@ def plan_memory(
     layer_bytes = sum(np.dtype(dtype).itemsize for dtype in scene.layers.values())
     derived_bytes = 4 * len(scene.layers.keys() & {*own_terms.NAMES, "line_of_sight"})
     derived_bytes += (derived_bytes + 8) * len(scene.tallied) + 16 * bool(scene.tallied)
+    derived_bytes += 48 * ("least_height" in scene.layers) + (8 * len(scene.carriers) + 24) * bool(scene.dish)
     land_bytes = bytes_per_cell(scene)
     kinds = {mast.first.model: mast for mast in masts}.values()
     has_surface = scene.has_surface or bool(scene.obstacles)

@@ -23,7 +23,9 @@ from ...sweep.layout import CONSTANTS
 from ...sweep.records import for_sight, make_stage, sweeps_of
 from ...sweep.tallies import make_tile
 from ...sweep.work import Sweep, Tile, Want
+from .. import poles
 from ..cache import PatchKeys
+from ..dishes import Dishes, bearings_deg
 from ..resources import Resources
 from .counts import Counts, counts_of
 from .layering import land_layers, layers_of
@@ -48,6 +50,11 @@ def _spread_out(masts: Sequence[Mast]) -> list[Mast]:
         gaps = np.minimum(gaps, np.abs(places - places[order[-1]]))
         gaps[order[-1]] = -1
     return [masts[index] for index in (*order, *np.flatnonzero(gaps >= 0))]
+
+
+def _bearings_deg(sweep: Sweep) -> Array:
+    left, top, right, bottom = sweep.window
+    return bearings_deg(sweep.mast, np.arange(left, right) + 0.5, np.arange(top, bottom)[:, None] + 0.5)
 
 
 @dataclass(frozen=True)
@@ -137,21 +144,66 @@ class Tiler:
             counts[span.within(window)] += is_seen
         return counts
 
+    def _aimed(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast]) -> Dishes | None:
+        """A first pass over all masts, if the receiver is directional and some layer hears those that do not serve."""
+        if not self.scene.dish or len(masts) == 1 or tile.needs_only_best:
+            return None
+        dishes = Dishes(self.scene.dish, tile.window.shape)
+        with ExitStack() as stack:
+            opened, patches = self._patches(sweeper, tile, masts, Counts(), stack)
+            for sweep, patch in patches:
+                at, shifts = sweep.window.within(tile.window), sweep.sectors["shift"]
+                dishes.offer_levels(sweep.mast, at, opened.to_host(patch), shifts, _bearings_deg(sweep))
+        return dishes
+
+    def planes(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts) -> Array:
+        """Every mast folded into the tile, and finished."""
+        # A patch that is kept must be whole, and most layers need the masts that lose.
+        if len(masts) > 1 and tile.needs_only_best and not (self.resources.cache or self.resources.patches):
+            tile, masts = replace(tile, only_winners=True), _spread_out(masts)
+        if self.scene.dish and not tile.needs_only_best:
+            tile = replace(tile, may_merge=False)
+        dishes = self._aimed(sweeper, tile, masts)
+        with ExitStack() as stack:
+            opened, patches = self._patches(sweeper, tile, masts, counts, stack)
+            for sweep, patch in patches:
+                if dishes:
+                    at = sweep.window.within(tile.window)
+                    patch = dishes.heard(sweep.mast, at, opened.to_host(patch), _bearings_deg(sweep))
+                opened.fold(sweep, patch)
+                self.advance(sweep.window.cells)
+            return opened.finish()
+
+    def _covers(self, sweeper: Sweeper, window: Window, settings: Settings, land: Land, masts: Sequence[Mast]) -> Array:
+        """Whether each cell is covered, directly or through a relay."""
+        scene = replace(self.scene, settings=settings, server_ids=None)
+        scene = scene.with_layers((), 2**31, has_relays=any(mast.first.relay for mast in masts))
+        tiler = Tiler(scene, replace(self.resources, cache=None, patches=None))
+        tile = make_tile(scene, make_stage(settings, land, masts), window, masts)
+        layers = layers_of(scene, tile.tally, masts, tiler.planes(sweeper, tile, masts, Counts()))
+        state = layers.get("relay_extension", layers["best_server"])
+        return np.asarray((state > 0) & (state != nodata(state.dtype.name)))
+
+    def _least_heights_m(self, sweeper: Sweeper, land: Land, window: Window, masts: Sequence[Mast]) -> Array:
+        """Each cell halves its own span of heights, so that six passes find one of sixty."""
+        least_m, inside = np.full(window.shape, np.nan, np.float32), window & land.window
+
+        def covers(stage: poles.Stage, trial_m: Array) -> Array:
+            antenna_m = np.ones(land.window.shape, np.float32)
+            antenna_m[inside.within(land.window)] = trial_m[inside.within(window)]
+            return self._covers(sweeper, window, stage.settings, replace(land, antenna_m=antenna_m), stage.masts)
+
+        for stage in poles.stages(self.scene.settings, masts):
+            np.fmin(least_m, poles.lowest_m(stage.rungs_m, window.shape, partial(covers, stage)), out=least_m)
+        return least_m
+
     def _whole(self, sweeper: Sweeper, window: Window, masts: Sequence[Mast]) -> TileResult:
         resources, counts = self.resources, Counts()
         with resources.watch.stage("terrain"):
             land = resources.keeper.under(masts, window)
-        with resources.watch.stage("compute"), ExitStack() as stack:
+        with resources.watch.stage("compute"):
             tile = self._tile(self.scene.settings, land, window, masts, Want.LEVEL)
-            # A patch that is kept must be whole, and most layers need the masts that lose.
-            is_kept = resources.cache or resources.patches
-            if len(masts) > 1 and not is_kept and tile.may_merge and tile.tally["sites"][0] < 0:
-                tile, masts = replace(tile, only_winners=True), _spread_out(masts)
-            opened, patches = self._patches(sweeper, tile, masts, counts, stack)
-            for sweep, patch in patches:
-                opened.fold(sweep, patch)
-                self.advance(sweep.window.cells)
-            planes = opened.finish()
+            planes = self.planes(sweeper, tile, masts, counts)
         with resources.watch.stage("layers"):
             layers = layers_of(self.scene, tile.tally, masts, planes, resources.backend.threads)
             layers |= land_layers(self.scene, land, window, layers["signal"])
@@ -161,6 +213,9 @@ class Tiler:
             with resources.watch.stage("compute"):
                 seen = self._in_sight(sweeper, land, window, masts)
             layers["line_of_sight"] = np.where(np.isnan(layers["signal"]), np.uint16(nodata("uint16")), seen)
+        if "least_height" in self.scene.layers:
+            with resources.watch.stage("compute"):
+                layers["least_height"] = self._least_heights_m(sweeper, land, window, masts)
         return TileResult(window, layers, counts, sweeper.name)
 
     def _parts(self, window: Window, masts: Sequence[Mast], sweeper: Sweeper) -> list[TileResult]:

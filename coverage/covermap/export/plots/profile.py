@@ -76,7 +76,7 @@ def plot_profile(
     side.axis("off")
     for index, (term, value) in enumerate(budget):
         height = 1 - index / len(budget)
-        side.text(0, height, term, va="top", fontsize=10)
-        side.text(1, height, value, va="top", ha="right", fontsize=10, parse_math=False)
+        side.text(0, height, term, va="top", fontsize=9, parse_math=False)
+        side.text(1, height, value, va="top", ha="right", fontsize=9, parse_math=False)
     with written_aside(path) as part:
         figure.savefig(part)

@@ -96,7 +96,9 @@ class ParquetFile:
         try:
             from pyarrow import parquet
         except ImportError:
-            raise InputError(f"{path}: GeoParquet needs pyarrow. Run: pip install 'covermap[parquet]'") from None
+            raise InputError(
+                f"{path}: GeoParquet needs pyarrow. Install it beside covermap: pip install pyarrow"
+            ) from None
         self.file = parquet.ParquetFile(path)
         about = json.loads((self.file.schema_arrow.metadata or {})[b"geo"])
         self.geometry = about["primary_column"]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ...errors import Concern, Warnings, did_you_mean, some_of
+from ...errors import Concern, NoSites, Warnings, did_you_mean, some_of
 from ...geo.grid import distance_m_between
 from ...geo.landcover import Cover
 from ...layers import RELAY_OUTPUTS
@@ -44,6 +44,9 @@ def contradictions(settings: Settings, origin: str) -> list[str]:
         and not area.population,
         "output.layers asks for hillshade, which needs terrain.source": "hillshade" in layers
         and not settings.terrain.source,
+        "[receiver] has antenna and beamwidth_deg. Keep one": {"antenna", "beamwidth_deg"} <= stated,
+        "output.layers asks for least_height, which a receiver at height_amsl_m has none of": "least_height" in layers
+        and "height_amsl_m" in stated,
         "obstacles.surface needs the bare ground under it as terrain.source": obstacles.surface
         and (not settings.terrain.source or settings.terrain.surface_model),
         "output.layers asks for buildings, which needs obstacles.buildings": "buildings" in layers
@@ -71,7 +74,7 @@ def network_faults(
     settings: Settings, origin: str, sites: SectorTable, sectors: Sequence[Sector], relays: Sequence[Sector]
 ) -> list[str]:
     if not sites.sectors:
-        return [f"{origin}: every sector in {settings.sites} is disabled. Enable at least one."]
+        return [NoSites(f"{origin}: every sector in {settings.sites} is disabled. Enable at least one.")]
     channels = sorted({sector.channel for sector in sites.sectors})
     unknown = [channel for channel in settings.network.channels or [] if channel not in channels]
     if unknown or not sectors:
@@ -171,6 +174,10 @@ def warn_of_keys_idle_in_maps(settings: Settings, origin: str, warnings: Warning
     ) and not settings.traffic.mbps_per_person:
         keys = ["network.load"] + ([] if settings.relays else ["receiver.noise_figure_db"])
         _warn_if_set(settings, origin, dict.fromkeys(keys, "without sinr in output.layers"), warnings)
+    receiver = settings.receiver
+    asks_of_uplink = "uplink_power" in (settings.output.layers or ()) or "max_power_dbm" in receiver.model_fields_set
+    reason = not (asks_of_uplink or receiver.two_way) and "on a map without receiver.two_way or receiver.max_power_dbm"
+    _warn_if_set(settings, origin, {"network.uplink_threshold_dbm": reason}, warnings)
 
 
 def warn_of_idle_keys(
@@ -199,8 +206,6 @@ def warn_of_idle_keys(
             for key in ("sinr_classes_db", "rsrp_classes_dbm", "rsrq_classes_db", "throughput_classes_mbps")
         },
         "network.handover_margin_db": not has_handover and "without handover in output.layers",
-        "network.uplink_threshold_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
-        "receiver.max_power_dbm": "uplink_power" not in layers and "without uplink_power in output.layers",
         "terrain.base_url": "copernicus-" not in str(settings.terrain.source) and "without a Copernicus source",
         "clutter.base_url": settings.clutter.source != "worldcover" and 'unless clutter.source = "worldcover"',
         **{

@@ -92,7 +92,7 @@ def in_usual_terms(settings: Settings, sectors: Sequence[Sector]) -> Settings:
     """With the lowest of the sectors' thresholds in dBm, and a flight's height over ground at sea level."""
     receiver, changes = settings.receiver, {}
     if receiver.threshold_dbuv_m is not None or receiver.threshold_rsrp_dbm is not None:
-        changes["threshold_dbm"] = min(sector.threshold_dbm(receiver) for sector in sectors)
+        changes["threshold_dbm"] = min(sector.downlink_threshold_dbm(receiver) for sector in sectors)
     if receiver.height_amsl_m is not None:
         changes["height_m"] = max(receiver.height_amsl_m, 1.0)
     return settings.model_copy(update={"receiver": receiver.model_copy(update=changes)}) if changes else settings

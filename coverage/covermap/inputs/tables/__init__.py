@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...errors import Concern, InputError, Place, Warnings, check_behind, some_of
+from ...errors import Concern, InputError, NoSites, Place, Warnings, check_behind, some_of
 from ..columns import POWERS
 from ..settings import Settings
 from . import layouts, positions, values
@@ -13,7 +13,7 @@ from .features import read_frame
 from .files import read_file
 from .headers import Chooser, Kind, Meanings, Reading
 from .raw import RawTable, Request
-from .records import Record, Table
+from .records import NO_POSITION, Record, Table
 from .totals import without_totals
 
 __all__ = ["Kind", "Record", "Table", "origin_of", "read_table"]
@@ -89,7 +89,7 @@ def _read_rows(raw: RawTable, reader: _RowReader, table: Table, warnings: Warnin
         if raw.points is not None:
             record.values["lon"], record.values["lat"] = raw.points[index] or (None, None)
             if raw.points[index] is None:
-                table.fault(place, "is not a single point, or lies outside its CRS")
+                table.fault(place, "is not a single point, or lies outside its CRS", NO_POSITION)
         table.records.append(record)
     if short:
         warnings.add(
@@ -109,8 +109,9 @@ def _fill(table: Table, kind: Kind, defaults: Mapping[str, Any]) -> None:
             row.update(taken, defaults=taken)
         for group in groups:
             if row.keys().isdisjoint(group) and not (group[0] in ("lat", "lon") and "easting" in table.headers):
+                kind_of_fault = NO_POSITION if group[0] in ("lat", "lon") else None
                 given = [name for name in group if name in table.headers] or group
-                table.fault(place, f"{_spoken('|'.join(given))} is empty. Give it a value")
+                table.fault(place, f"{_spoken('|'.join(given))} is empty. Give it a value", kind_of_fault)
 
 
 def read_table(
@@ -143,7 +144,7 @@ def read_table(
         )
     table.raw = raw = without_totals(raw, readings, origin, warnings)
     if not raw.rows:
-        raise InputError(f"{origin}: has a header but no rows.")
+        raise InputError(NoSites(f"{origin}: has a header but no rows."))
 
     _read_rows(raw, _RowReader(raw, readings, table, settings.tables.decimal), table, warnings)
     positions.assemble(table, readings)

@@ -55,7 +55,11 @@ def _layer_names(path: Path, request: Request) -> list[str]:
     if wanted and wanted in names:
         return [wanted]
     if suffix == ".gpx":
-        return [name for name in names if len(pyogrio.raw.read(path, layer=name, max_features=1)[2])][:1]
+        held = [name for name in names if len(pyogrio.raw.read(path, layer=name, max_features=1)[2])]
+        if len(held) > 1:
+            cure = f"For the others, choose {held[-1]} with {request.sheet_key}."
+            request.warnings.add(Concern.LEFT_OUT, f"{request.origin}: only its {held[0]} are read. {cure}")
+        return held[:1]
     # A KML file's folders are layers, but together they are one table.
     return names if suffix in (".kml", ".kmz") else [request.choose(names)]
 

@@ -14,7 +14,7 @@ from ..columns import METRES, POSITION
 from . import values
 from .headers import Meanings, Reading
 from .raw import RawTable
-from .records import Table
+from .records import NO_POSITION, Table
 from .wordings import hemisphere_in
 
 BEYOND_AREA_DEG = 5.0  # grids are often used a little outside their stated area
@@ -90,7 +90,7 @@ def project(table: Table, readings: Sequence[Reading], crs_text: str | None, war
             if is_beside or not south - BEYOND_AREA_DEG <= lat <= north + BEYOND_AREA_DEG:
                 strays.append(record)
         elif record.place not in table.faults:
-            table.fault(record.place, f"easting and northing are empty, or lie outside {crs_text}")
+            table.fault(record.place, f"easting and northing are empty, or lie outside {crs_text}", NO_POSITION)
     if strays:
         warnings.add(
             Concern.ODD_VALUE,

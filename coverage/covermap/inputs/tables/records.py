@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from ...errors import Concern, InputError, Place, RowFault, Warnings, condensed, some_of
 from .raw import RawTable
 
+NO_POSITION = "no position"  # the kind of fault that a table of places may have
+
 
 class Record(NamedTuple):
     place: Place

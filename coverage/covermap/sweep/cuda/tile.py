@@ -41,7 +41,7 @@ def _effort(sweep: Sweep) -> int:
 
 def _cell_bytes(sweep: Sweep) -> int:
     """Its patch, and its corrections."""
-    return 2 * math.prod(sweep.patch_shape) + 4 * sweep.window.cells * bool(sweep.mast.correction)
+    return 2 * math.prod(sweep.patch_shape) + 4 * sweep.window.cells * sweep.has_corrections
 
 
 def _distinct_land(tile: Tile) -> dict[int, Array]:
@@ -157,8 +157,9 @@ class CudaTile:
         return patch if isinstance(patch, np.ndarray) else np.asarray(patch.get())
 
     def fold(self, sweep: Sweep, patch: Any) -> None:
-        if self.shaded is None or self.shaded[0] is not sweep:  # a patch from the cache
+        if isinstance(patch, np.ndarray):  # from the cache, or changed on the host
             patch = upload(self.cupy, patch)
+        if self.shaded is None or self.shaded[0] is not sweep:
             packed = _Packed(DeviceRecords(self.cupy, sweep.record), DeviceRecords(self.cupy, sweep.sectors))
             self.shaded = sweep, packed
         self.launch_tally(

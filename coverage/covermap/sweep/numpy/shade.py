@@ -65,7 +65,7 @@ class Diffraction:
         self, settings: Settings, mast: Mast, paths: budget.Geometry, span: Span, edges: Edges, has_surface: bool
     ) -> None:
         self.settings, self.method, self.span, self.edges = settings, settings.propagation.method, span, edges
-        heights_m = mast.first.height_m, settings.receiver.height_m
+        heights_m = mast.first.height_m, budget.antenna_m(settings, paths)
         self.standard_span = span._replace(earth_radius_m=STANDARD_RADIUS_M)
         self.standard = self.method.level_edges(*heights_m, self.standard_span)
         self.level = self.method.level_edges(*heights_m, span)
@@ -123,6 +123,7 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
         0.0 if corrections_db is None else corrections_db[part.within(sweep.window)][reached],
         0.0 if land.cover_m is None else land.cover_m[here][reached],
         land.ground_m[here][reached],
+        None if land.antenna_m is None else land.antenna_m[here][reached],
     )
     cells = Cells(tile, sweep, cols, rows, paths, budget.terminal_of(settings, mast.first, paths).path_end_m(), *stored)
     diffraction, losses_db = None, {}
@@ -152,7 +153,7 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
 
 def patch_of(tile: Tile, sweep: Sweep) -> Array:
     patch, faces = np.zeros(sweep.patch_shape, np.uint16), trace_faces(tile, sweep)
-    corrections_db = sweep.corrections_db() if sweep.mast.correction else None
+    corrections_db = sweep.corrections_db() if sweep.has_corrections else None
     for part in sweep.window.blocks(BLOCK_CELLS):
         levels = _levels(tile, sweep, faces, part, corrections_db)
         patch[:, *part.within(sweep.window)] = (levels.max(axis=0), levels.argmax(axis=0)) if sweep.merged else levels

@@ -51,7 +51,7 @@ def _carrier_dbm(study: Study, sector: Sector, given: Array) -> Array:
 
 
 def _fixed_db(terms: Terms) -> Array:
-    return np.asarray(terms.model_loss_db + terms.receiver_clutter_db + terms.walks.geometry.clutter_db)
+    return np.asarray(terms.model_loss_db + terms.receiver_clutter_db + terms.walks.geometry.clutter_db + terms.air_db)
 
 
 def _by_depth(engine: Engine, terms: Terms) -> Array:
@@ -69,7 +69,13 @@ def _candidate_db(engine: Engine, own: Terms, candidate: Candidate) -> Array:
     mast = replace(own.walks.mast, sectors=(replace(own.sector, model=candidate.model),), correction=None)
     (terms,) = engine.paths(mast, own.walks.to, candidate.settings(engine.study.plan))
     return np.column_stack(
-        [_fixed_db(terms), terms.diffraction_db, terms.free_space_db, terms.path_loss_db, _by_depth(engine, terms)]
+        [
+            _fixed_db(terms),
+            terms.diffraction_db,
+            terms.free_space_db + terms.air_db,
+            terms.path_loss_db,
+            _by_depth(engine, terms),
+        ]
     )
 
 
@@ -94,7 +100,7 @@ def _readings(engine: Engine, candidates: Sequence[Candidate], terms: Terms, ser
         fixed_db=_fixed_db(terms),
         diffraction_db=terms.diffraction_db,
         is_whole=np.full(count, MODELS[sector.model].needs_whole_diffraction),
-        free_space_db=terms.free_space_db,
+        free_space_db=terms.free_space_db + terms.air_db,
         by_depth=_by_depth(engine, terms),
         others_db=np.stack([_candidate_db(engine, terms, candidate) for candidate in candidates], axis=1),
     )

@@ -37,18 +37,20 @@ def _names_a_sector(plan: Plan, text: str) -> bool:
     return is_known or ("/" in text and not re.search("[,;]", text))
 
 
-def link(engine: Engine, sector: str, to: str) -> Link:
+def link(engine: Engine, sector: str, to: str, aim: bool = False) -> Link:
     if _names_a_sector(engine.study.plan, to):
-        found = trace_hop(engine, sector, to)
+        found = trace_hop(engine, sector, to, aim)
     else:
-        found = trace_link(engine, sector, *parse_position(to))
+        found = trace_link(engine, sector, *parse_position(to), aim)
     found.terms["obstacle"] = obstacle_of(found, engine.study.plan.sector(sector))
     return found
 
 
-def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: Options) -> Link:
+def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: Options, aim: bool = False) -> Link:
     check_picture(plot)
-    found = link(Engine(prepare(plan, whole_reach=bool(plan.settings.traffic.mbps_per_person)), options), sector, to)
+    found = link(
+        Engine(prepare(plan, whole_reach=bool(plan.settings.traffic.mbps_per_person)), options), sector, to, aim
+    )
     if plot:
         draw(found, plan, plot)
     return found

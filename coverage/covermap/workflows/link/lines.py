@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from ...errors import printable
+
 _LINES = {
     "distance_m": ("Distance", "{:,.0f} m"),
     "bearing_deg": ("Bearing", "{:.1f}°"),
+    "elevation_deg": ("Elevation angle", "{:+.2f}°"),
     "effective_height_m": ("Effective height", "{:.1f} m"),
     "eirp_dbm": ("EIRP", "{:.2f} dBm"),
     "antenna_attenuation_db": ("Antenna attenuation", "{:.2f} dB"),
@@ -12,10 +15,11 @@ _LINES = {
     "model_loss_db": ("  Model", "{:.2f} dB"),
     "tuning_db": ("  Offset and slope", "{:.2f} dB"),
     "clutter_db": ("  Land cover", "{:.2f} dB"),
-    "receiver_clutter_db": ("  Clutter at the receiver", "{:.2f} dB"),
+    "receiver_clutter_db": ("  Clutter round the antennas", "{:.2f} dB"),
     "correction_db": ("  Local correction", "{:.2f} dB"),
     "free_space_db": ("  Free space, the least", "{:.2f} dB"),
     "diffraction_db": ("  Diffraction", "{:.2f} dB"),
+    "air_db": ("  The air", "{:.2f} dB"),
     "receiver_gain_dbi": ("Receiver gain", "{:.2f} dBi"),
     "receiver_attenuation_db": ("Receiver attenuation", "{:.2f} dB"),
     "indoor_loss_db": ("Indoor loss", "{:.2f} dB"),
@@ -32,12 +36,17 @@ _LINES = {
     "shadow_margin_db": ("Shadow margin", "{:.2f} dB"),
     "fast_fading_margin_db": ("Fast-fading margin", "{:.2f} dB"),
     "margin_db": ("Margin beyond that", "{:.2f} dB"),
+    "uplink_margin_db": ("Margin on the way back", "{:.2f} dB"),
     "probability": ("Coverage probability", "{:.1%}"),
-    "mast_for_line_of_sight_m": ("Mast for line of sight", "{:,.1f} m"),
-    "mast_for_60_percent_fresnel_m": ("Mast for 60 % of the zone", "{:,.1f} m"),
+    "mast_for_line_of_sight_m": ("For line of sight: {near} at", "{:,.1f} m"),
+    "receiver_for_line_of_sight_m": ("  or {far} at", "{:,.1f} m"),
+    "mast_for_60_percent_fresnel_m": ("For 60 % of the zone: {near} at", "{:,.1f} m"),
+    "receiver_for_60_percent_fresnel_m": ("  or {far} at", "{:,.1f} m"),
+    "least_height_m": ("Lowest receiver that is covered", "{:,.1f} m"),
 }
 _HIDDEN_AT_ZERO = (
     "tuning_db",
+    "air_db",
     "clutter_db",
     "receiver_clutter_db",
     "correction_db",
@@ -52,7 +61,10 @@ def verdict(terms: dict[str, Any]) -> str:
     margin_db, is_hop = terms["margin_db"], "to_sector" in terms
     yes, no = ("The link works", "The link does not work") if is_hop else ("Covered", "Not covered")
     level = f"an RSRP of {terms['rsrp_dbm']:.1f}" if "rsrp_dbm" in terms else f"{terms['signal_dbm']:.1f}"
+    if terms["two_way"] and terms["uplink_margin_db"] < min(margin_db, 0):
+        return f"{no}: {level} dBm arrives, but the way back is {-terms['uplink_margin_db']:.1f} dB short."
     if terms["covered"]:
+        margin_db = min(margin_db, terms["uplink_margin_db"]) if terms["two_way"] else margin_db
         return f"{yes}: {level} dBm arrives, with {margin_db:.1f} dB to spare."
     if margin_db >= 0:
         return f"{no}: the two ends are in different bands."
@@ -60,12 +72,17 @@ def verdict(terms: dict[str, Any]) -> str:
 
 
 def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
+    near, far = (printable(name[:20], True) for name in (terms["sector"], terms.get("to_sector", "the receiver")))
     hidden = ("effective_height_m", "diffraction_db") if "mode" in terms else ()
     lines = [
-        (label, form.format(terms[key]))
+        (label.format(near=near, far=far), form.format(terms[key]))
         for key, (label, form) in _LINES.items()
         if terms.get(key) is not None and key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
     ]
+    for name, aim in terms.get("aims", {}).items():
+        lines.append(
+            (f"Aim {printable(name[:20], True)}: azimuth, tilt", f"{aim['azimuth_deg']:.2f}°, {aim['tilt_deg']:+.2f}°")
+        )
     if obstacle := terms.get("obstacle"):
         lines.append(
             (f"Obstacle, {obstacle['distance_m']:,.0f} m out", f"{obstacle['lat']:.5f}, {obstacle['lon']:.5f}")

@@ -1,13 +1,13 @@
 """From a sector to a receiver at some place."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Numbers
-from ...engine import Engine, Terms
+from ...engine import Engine, Places, Terms
 from ...engine.exact.paths import built_along, profile_of
 from ...errors import Concern, InputError, Warnings, option, printable
 from ...geo.grid import distance_m_between, travel
@@ -16,11 +16,11 @@ from ...inputs.settings import Settings
 from ...limits import RADIUS_CELLS, RADIUS_KM
 from ...radio.models import MODELS
 from ...radio.path import ENVIRONMENTS, wavelength_m
-from ...radio.profiles import Profiles, clearing_mast_m
+from ...radio.profiles import Profiles, clearing_heights_m
 from ...radio.service import Need
 from ...study import budget, doubts, receivers
 from ...study.masts import place
-from ..points import quality_columns, quality_layers
+from ..points.answers import quality_columns, quality_layers
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,24 @@ def model_terms(settings: Settings, sector: Sector, profiles: Profiles) -> dict[
 def clearances(profiles: Profiles, sector: Sector) -> dict[str, float]:
     shares = {"line_of_sight": 0, "60_percent_fresnel": 0.6, "whole_fresnel": 1}
     wave_m = wavelength_m(sector.frequency_mhz)
-    return {f"mast_for_{name}_m": clearing_mast_m(profiles, wave_m, share) for name, share in shares.items()}
+    found_m = {name: clearing_heights_m(profiles, wave_m, share) for name, share in shares.items()}
+    ends = enumerate(("mast", "receiver"))
+    return {f"{end}_for_{name}_m": heights_m[at] for at, end in ends for name, heights_m in found_m.items()}
+
+
+def aimed(sector: Sector, bearing_deg: float, elevation_deg: float) -> Sector:
+    """With its beam on that direction. An antenna that sends all round stays as it is."""
+    antenna = sector.antenna
+    if antenna.azimuth_deg is None:
+        return sector
+    built_in_deg = antenna.electrical_tilt_deg + (antenna.pattern.electrical_tilt_deg if antenna.pattern else 0)
+    azimuth_deg, tilt_deg = round(bearing_deg, 3), round(-elevation_deg - built_in_deg, 3)
+    return replace(sector, antenna=replace(antenna, azimuth_deg=azimuth_deg, tilt_deg=tilt_deg))
+
+
+def aims_of(*sectors: Sector) -> dict[str, Any]:
+    turned = (sector for sector in sectors if sector.antenna.azimuth_deg is not None)
+    return {"aims": {s.name: {"azimuth_deg": s.antenna.azimuth_deg, "tilt_deg": s.antenna.tilt_deg} for s in turned}}
 
 
 def obstacle_of(link: Link, sector: Sector) -> dict[str, float] | None:
@@ -81,8 +98,11 @@ def obstacle_of(link: Link, sector: Sector) -> dict[str, float] | None:
 
 def _numbers(terms: Terms, profiles: Profiles) -> dict[str, Any]:
     settings, sector, need, signal_dbm = terms.walks.settings, terms.sector, terms.need, terms.signal_dbm
+    downlink_db, uplink_db = budget.margins_db(settings, sector, need, signal_dbm)
     return {
         "bearing_deg": terms.bearing_deg,
+        "elevation_deg": -terms.depression_deg,
+        "receiver_elevation_deg": terms.elevation_deg,
         "site_ground_m": terms.walks.site_ground_m,
         "receiver_ground_m": terms.walks.to.ground_m,
         "eirp_dbm": sector.eirp_dbm,
@@ -93,6 +113,7 @@ def _numbers(terms: Terms, profiles: Profiles) -> dict[str, Any]:
         "diffraction_db": settings.propagation.diffraction_weight * terms.diffraction_db,
         "free_space_db": terms.free_space_db,
         "receiver_clutter_db": terms.receiver_clutter_db,
+        "air_db": terms.air_db,
         "path_loss_db": terms.path_loss_db,
         "clutter_db": terms.walks.geometry.clutter_db,
         "correction_db": terms.walks.geometry.correction_db,
@@ -102,6 +123,9 @@ def _numbers(terms: Terms, profiles: Profiles) -> dict[str, Any]:
         **budget.in_own_terms(settings, sector, signal_dbm),
         "fast_fading_margin_db": need.fast_margin_db,
         **against(need, signal_dbm),
+        "threshold_dbm": sector.downlink_threshold_dbm(settings.receiver),
+        "margin_db": downlink_db,
+        "uplink_margin_db": uplink_db,
         **clearances(profiles.as_seen, sector),
     }
 
@@ -131,7 +155,7 @@ def _quality(engine: Engine, sector: Sector, lat: float, lon: float, warnings: W
     }
 
 
-def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
+def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = False) -> Link:
     plan, grid = engine.study.plan, engine.study.grid
     sector, settings = plan.sector(name), plan.settings
     distance_m = reach_out(engine, sector, lat, lon)
@@ -154,12 +178,18 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
         )
 
     (found,) = engine.paths(mast, handset)
+    if aim:
+        mast = replace(mast, sectors=(aimed(mast.first, float(found.bearing_deg[0]), -float(found.depression_deg[0])),))
+        (found,) = engine.paths(mast, handset)
+    least_m = np.nan
+    if settings.receiver.height_amsl_m is None:
+        least_m = float(engine.least_height_m(mast, Places.plain(handset.cols, handset.rows))[0])
     profiles, terrain = profile_of(found.walks), engine.study.scene.terrain
     for doubt in doubts.path_doubts(settings, mast.first, distance_m, profiles.ground_m, float(found.signal_dbm[0])):
         warnings.add(Concern.VALIDITY, doubt)
     if terrain and terrain.may_be_sea_floor(profiles.ground_m[:, 0], np.array(lon), np.array(lat)).mean() > 0.005:
         warnings.add(Concern.TERRAIN, f"Part of the path {doubts.SEA_FLOOR_DOUBT}")
-    quality = _quality(engine, sector, lat, lon, warnings) if distance_m <= 1000 * sector.radius_km else {}
+    quality = _quality(engine, sector, lat, lon, warnings) if distance_m <= 1000 * sector.radius_km and not aim else {}
     cover = None if handset.environment is None else (*ENVIRONMENTS, None)[int(handset.environment[0])]
     terms = {
         "sector": sector.name,
@@ -167,6 +197,10 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float) -> Link:
         "environment": budget.path_of(settings, sector, cover).environment,
         "frequency_mhz": sector.frequency_mhz,
         **plain({"distance_m": distance_m, **_numbers(found, profiles)}),
+        "least_height_m": None if np.isnan(least_m) else least_m,
+        "line_of_sight": bool(found.is_clear[0]),
+        "two_way": settings.receiver.two_way,
+        **(aims_of(mast.first) if aim else {}),
         **quality,
         **model_terms(settings, sector, profiles),
         "covered": bool(found.need.is_met(found.signal_dbm)[0]),

@@ -5,11 +5,12 @@ Their options are those of `covermap optimise`. With no `out`, nothing is kept b
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from ...errors import option, refuse
+from ...errors import InputError, option, refuse
 from ...inputs.plan import Plan, StrPath, as_plan, as_source
 from ...limits import DEFAULTS, check_options
 from ...planning.aims import Limits
@@ -61,6 +62,11 @@ def optimise_antennas(
     """Aims the antennas for the most good area, or people, without losing covered area."""
     kinds = vary.replace(",", " ").lower().split() if isinstance(vary, str) else list(vary)
     limits = Limits(kinds, min_tilt_deg, max_tilt_deg, max_turn_deg, max_power_change_db)
+    plan = as_plan(plan)
+    if "power" in kinds and plan.settings.receiver.two_way:
+        raise InputError(
+            f"With receiver.two_way, a mast's power cannot mend its uplink. Leave power out of {option('vary')}."
+        )
     check_options(max_changes=max_changes, min_gain_percent=min_gain_percent)
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people) as job:
         return aim_antennas(job, limits, max_changes, min_gain_percent, people)
@@ -74,6 +80,8 @@ def optimise_sites(
     target_percent: float | None = None,
     candidates: "StrPath | DataFrame | None" = None,
     like: str | None = None,
+    places: "StrPath | DataFrame | None" = None,
+    from_scratch: bool = False,
     tries: int | None = None,
     people: bool = False,
     sinr_db: float = DEFAULTS["sinr_db"],
@@ -82,12 +90,14 @@ def optimise_sites(
     threads: int | None = None,
     memory_mb: float | None = None,
 ) -> dict[str, Any]:
-    """Adds the `add` sites that cover the most, or the fewest that reach `target_percent`."""
+    """Adds the `add` sites that cover the most, or the fewest that reach `target_percent`: of the area, the people,
+    or a table of `places`. With `from_scratch` the plan's own sites only show what a new one is like."""
     refuse(
         {
             f"Give one of {option('add')} and {option('target_percent')}.": (add is None) == (target_percent is None),
             f"{option('target_percent')} must be above 0, and at most 100.": target_percent is not None
             and not 0 < target_percent <= 100,
+            f"Seek {option('people')} or {option('places')}, not both.": people and places is not None,
             f"Every candidate is swept, so {option('tries')} has no effect with {option('candidates')}.": candidates
             is not None
             and tries,
@@ -96,7 +106,12 @@ def optimise_sites(
     check_options(add=add, tries=tries)
     files = [] if candidates is None else [as_source(candidates)]
     wish = Wish(add, target_percent, next(iter(files), None), like, tries or max(300, 5 * (add or 0)), people)
+    if places is not None:
+        wish = replace(wish, places=as_source(places))
+        files.append(wish.places)
     with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people, *files) as job:
+        if from_scratch:
+            job.start_from_nothing()
         return choose_sites(job, wish)
 
 

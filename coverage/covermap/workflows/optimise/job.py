@@ -4,7 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,8 @@ from ..run import Options
 from .report import report_page
 from .scores import Score, score
 
-FILES = ("plan.toml", "sites.csv", "changes.csv", "report.html")
+FILES = ("plan.toml", "sites.csv", "changes.csv", "ranking.csv", "report.html")
+SILENT_DBM = -200.0
 FEWEST_POINTS = 500  # for one sector: with fewer, chance steers the search
 _FLAG = Column("locked", "flag")
 
@@ -49,9 +50,23 @@ class Job(Effort):
         self.records = {name_of(record): record for record in plan.tables["sites"].rows}
         self.is_locked = np.array([self.is_row_locked(sector.name) for sector in plan.sectors])
         self.warnings = Warnings()
-        self.with_neighbours = False
+        self.with_neighbours, self.keeps_sites = False, True
         self.by_carrier = False  # each carrier's own good area counts, and not only the strongest's
         self._before: Score | None = None
+
+    def start_from_nothing(self) -> None:
+        """The plan's sites stay as patterns for new ones, but are silent, and are left out of the new plan."""
+        if self.plan.relays:
+            raise InputError(
+                f"{self.plan.origin}: its relays need their donors. Remove them, or {option('from_scratch')}."
+            )
+        self.plan = replace(self.plan, sectors=[replace(sector, eirp_dbm=SILENT_DBM) for sector in self.plan.sectors])
+        self.keeps_sites = False
+
+    @property
+    def kept(self) -> dict[str, Record]:
+        """The rows that the new plan starts from."""
+        return self.records if self.keeps_sites else {}
 
     def is_row_locked(self, name: str) -> bool:
         text = self.records[name].values.get("locked", "no")
@@ -97,12 +112,18 @@ class Job(Effort):
                 f"The search looks at only one cell in {lattice.stride**2:,}, so it may find little. Raise "
                 f"{option('memory_mb')}, or take a part of the network at a time with area.bounds.",
             )
+        if study.plan.dish:
+            self.warnings.add(
+                Concern.SEARCH,
+                "The search takes the receiver to hear all round, so it fears interference too much. The figures "
+                "before and after are those of the directional one.",
+            )
         couplings = self.engine.couplings(lattice, people)
         return Signals(couplings.by_carrier() if self.by_carrier else couplings, self.plan.settings, self.sinr_db)
 
     def _write_plan(self, proposal: Proposal, out: Path) -> Path:
         folder = self.publication.staging
-        rows = [row.copied(**proposal.edits.get(name, {})) for name, row in self.records.items()]
+        rows = [row.copied(**proposal.edits.get(name, {})) for name, row in self.kept.items()]
         changes = moved_paths(self.plan, out) | write_tables(self.plan, [*rows, *proposal.added], folder, out)
         (folder / "plan.toml").write_text(plan_text(self.plan, {**changes, **proposal.keys}), encoding="utf-8")
         return folder / "plan.toml"

@@ -20,6 +20,7 @@ _CHANGES = (
     Shade(4, "#b2182b", "no longer covered"),
 )
 _FIGURES = {
+    "covered_places": ("{:,} → {:,}", "places are covered"),
     "good_percent": ("{:.1f} → {:.1f} %", "of the area is good"),
     "good_population": ("{:,.0f} → {:,.0f}", "people have a good signal"),
     "carriers_good_km2": ("{:,.1f} → {:,.1f}", "km² are good on the average carrier"),
@@ -37,7 +38,7 @@ _FIGURES = {
 def headline(found: Mapping[str, Any]) -> list[tuple[str, str]]:
     before, after = found["before"], found["after"]
     figures = [(form.format(before[key], after[key]), text) for key, (form, text) in _FIGURES.items() if key in before]
-    for key, text in (("bound_km2", "km²"), ("bound_population", "people")):
+    for key, text in (("bound_km2", "km²"), ("bound_population", "people"), ("bound_places", "places")):
         if key in found:
             figures.append((f"{found[key]:,.1f}", f"{text}: no choice of as many candidates covers more"))
     if "fewest_possible" in found:

@@ -33,7 +33,7 @@ def _finalists(engine: Engine, masts: list[Mast], window: Window, design: Design
         spares_db = np.full((2, *block.shape), np.nan, np.float32)
         for mast, own_db, gain_dbi in zip(masts, spares_db, (design.donor_gain_dbi, design.gain_dbi), strict=True):
             quieter_db = min(design.power_dbm - mast.first.transmit_dbm, 0)  # where the relay is the quieter end
-            added_db = (gain_dbi or 0) + quieter_db - mast.first.threshold_dbm(study.plan.settings.receiver)
+            added_db = (gain_dbi or 0) + quieter_db - mast.first.downlink_threshold_dbm(study.plan.settings.receiver)
             for patch in engine.levels_at_antennas(mast, block, design.height_m):
                 own_db[patch.window.within(block)] = patch.levels_dbm + added_db
         weaker_db = spares_db.min(axis=0)

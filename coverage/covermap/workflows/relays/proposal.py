@@ -41,7 +41,7 @@ class Design:
         """Rounded as the table will hold it, so that a run finds what was promised."""
         like, settings = plan.sectors[0], plan.settings
         donor_gain_dbi = USUAL_DONOR_GAIN_DBI if self.donor_gain_dbi is None else self.donor_gain_dbi
-        part = RelayPart(donor, "decode", donor_gain_dbi, None, like.threshold_dbm(settings.receiver))
+        part = RelayPart(donor, "decode", donor_gain_dbi, None, like.downlink_threshold_dbm(settings.receiver))
         return Sector(
             site=name,
             sector="1",
@@ -63,6 +63,7 @@ class Design:
             attributes={},
             technology=like.technology,
             cellular=like.cellular,
+            uplink_budget_db=settings.uplink_budget_db,
             place="a proposed relay",
         )
 

@@ -22,6 +22,7 @@ from ...errors import InputError
 from ...export.folder import file_names, site_files_of, write_files
 from ...export.publish import FORMAT_VERSION, publishing
 from ...figures.legends import styled, styled_vectors
+from ...figures.mesh import link_columns
 from ...figures.summary import headline, missed_targets, summarise
 from ...inputs.plan import StrPath
 from ...layers import RASTERS, Raster, nodata
@@ -131,6 +132,11 @@ class Result:
         """The gaps in the coverage."""
         return self._frame("holes")
 
+    @cached_property
+    def links(self) -> "GeoDataFrame":
+        """A line for each pair of sites or relays that works, or lies within the map's radius."""
+        return self._links()
+
     def write(self, folder: StrPath) -> Path:
         """Replaces any earlier result in `folder`, once this one is complete."""
         with publishing(Path(folder)) as publication:
@@ -194,6 +200,17 @@ class Result:
 
     def _values_at(self, name: str, cols: Array, rows: Array) -> Array:
         return self._mapped.store.sample(name, cols, rows)
+
+    def _links(self) -> "GeoDataFrame":
+        import geopandas
+
+        from ...export.vectors import link_lines
+
+        study = self._map.study
+        mesh = self._map.mesh or Engine(study, self._map.resources.options).mesh()
+        return geopandas.GeoDataFrame(
+            link_columns(study.plan.nodes, mesh), geometry=link_lines(study, mesh), crs=self.crs
+        )
 
     def _sites(self) -> dict[str, tuple[float, float]]:
         """Longitude and latitude, by name."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,6 +37,10 @@ def grid_of(summary: Mapping[str, Any]) -> Grid:
     grid = empty_grid(about["crs"], about["resolution_m"])
     left, top = round(about["transform"][2] / grid.cell_size), round(-about["transform"][5] / grid.cell_size)
     return replace(grid, window=Window(left, top, left + about["width"], top + about["height"]))
+
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 
 class StoredResult(Result):
@@ -99,6 +103,13 @@ class StoredResult(Result):
 
         sectors = geopandas.read_file(self._file("cells.gpkg"), layer="sectors").to_crs(WGS84)
         return {site: (point.x, point.y) for site, point in zip(sectors["site"], sectors.geometry, strict=True)}
+
+    def _links(self) -> "GeoDataFrame":
+        import geopandas
+
+        if "links" not in self.summary:
+            raise InputError("This result has no links. Add links to output.layers, and run the plan again.")
+        return geopandas.read_file(self._file("cells.gpkg"), layer="links")
 
     @contextmanager
     def _package(self) -> Iterator[Path]:

@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ....arrays import Array
 from ....errors import Concern, InputError, option, some_of
+from ....export.tables import write_csv
 from ....geo.grid import Window
 from ....inputs.tables import origin_of
+from ....layers import nodata
 from ....planning.cover import Cover
-from ....planning.prospects import Prospects, prospects
+from ....planning.prospects import Prospects, prospects, prospects_at
+from ...points.places import Given, read_places
 from ..job import Job, Proposal
 from ..scores import Score
 from . import candidates
@@ -27,14 +31,43 @@ class Wish:
     like: str | None
     tries: int
     people: bool
+    places: Any = None  # a table of them, if they are what is sought
 
 
 class _Choice:
-    def __init__(self, job: Job, wish: Wish, found: Prospects, places: list[candidates.Candidate]) -> None:
-        self.job, self.wish, self.found, self.places = job, wish, found, places
+    def __init__(
+        self, job: Job, wish: Wish, found: Prospects, places: list[candidates.Candidate], customers: Given | None
+    ) -> None:
+        self.job, self.wish, self.found, self.places, self.customers = job, wish, found, places, customers
         self.cover = Cover(found.members, found.prizes, lambda: job.is_stopping)
         self.covered, self.whole = ("covered_population", "population") if wish.people else ("covered_km2", "area_km2")
         self.unit = "people" if wish.people else "km2"
+        if customers:
+            self.covered, self.whole, self.unit = "covered_places", "places", "places"
+
+    def prove(self, proposal: Proposal) -> Score:
+        after = self.job.prove(proposal)
+        if self.customers:
+            _count_places(after, self.customers)
+        return after
+
+    def ranking(self, chosen: list[int]) -> list[dict[str, Any]]:
+        """Every candidate, by what it would add to today's network alone."""
+        alone, beside = self.cover.gains([]), self.cover.gains(chosen)
+        names = {
+            at: row["site"]
+            for (at, _), row in zip(self.cover.in_order(chosen), self.proposal(chosen).changes, strict=True)
+        }
+        return [
+            {
+                "rank": rank,
+                "site": names.get(at, self.places[at][0].values["site"] if self.wish.candidates is not None else None),
+            }
+            | {key: self.places[at][0].values.get(key) for key in ("lat", "lon", "height_m")}
+            | {"chosen": "yes" if at in names else "no", f"alone_{self.unit}": round(float(alone[at]), 4)}
+            | {f"beside_the_chosen_{self.unit}": round(float(beside[at]), 4)}
+            for rank, at in enumerate(np.argsort(-alone, kind="stable").tolist(), 1)
+        ]
 
     def percent(self, score: Score) -> float:
         return float(100 * score.figures[self.covered] / max(score.figures[self.whole], 1e-12))
@@ -86,7 +119,7 @@ class _Choice:
             for site, (_, gain) in zip(sites, ordered, strict=True)
         ]
         added = [record for site in sites for record in site]
-        if last_id := max(record.values.get("server_id", 0) for record in self.job.records.values()):
+        if last_id := max((record.values.get("server_id", 0) for record in self.job.kept.values()), default=0):
             added = [each.copied(server_id=last_id + n) for n, each in enumerate(added, 1)]
         # More sites could move the map to another CRS, and the two maps would not be comparable.
         return Proposal(added=added, keys={"area.crs": self.job.before.study.grid.crs}, changes=rows)
@@ -96,7 +129,17 @@ class _Choice:
         if survey.lattice.stride > 1:  # four standard errors, for the cells between the sample points
             bound += 4 * float(np.sqrt(bound * (survey.prizes**2).sum() / max(survey.prizes.sum(), 1e-12)))
         bound = max(self.job.before.figures[self.covered] + bound, after.figures[self.covered])
-        return {"bound_population" if self.wish.people else "bound_km2": float(np.ceil(bound * 1e4) / 1e4)}
+        return {f"bound_{self.covered.removeprefix('covered_')}": float(np.ceil(bound * 1e4) / 1e4)}
+
+
+def _count_places(score: Score, customers: Given) -> Array:
+    """Adds them to its figures, and says which are covered."""
+    cols, rows = score.study.grid.from_crs(customers.lon, customers.lat)
+    layers = score.engine.layers_at(customers.places._replace(cols=cols, rows=rows))
+    state = layers.get("relay_extension", layers["best_server"])
+    is_covered = (state > 0) & (state != nodata(state.dtype.name))
+    score.figures.update(places=int(np.isfinite(customers.lat).sum()), covered_places=int(is_covered.sum()))
+    return np.asarray(is_covered)
 
 
 def _choice(job: Job, wish: Wish) -> _Choice:
@@ -121,11 +164,17 @@ def _choice(job: Job, wish: Wish) -> _Choice:
     is_outdoors = [own[0].first.site not in indoors for own in sites]
     places, sites = list(compress(places, is_outdoors)), list(compress(sites, is_outdoors))
     with_outskirts = wish.target_percent is not None and not study.regions
-    found = prospects(job.engine, sites, window, partial(job.before.store.read, "state"), wish.people, with_outskirts)
+    customers = None if wish.places is None else read_places(study, wish.places, None, None, job.warnings)
+    if customers:
+        is_open = ~_count_places(job.before, customers)
+        found = prospects_at(job.engine, sites, customers.places.take(is_open))
+    else:
+        states = partial(job.before.store.read, "state")
+        found = prospects(job.engine, sites, window, states, wish.people, with_outskirts)
     if lacking := [places[at][0].values["site"] for at in found.lacking]:
         which = some_of(lacking) if is_given else f"{len(lacking)} summit(s)"
         job.warnings.add(Concern.SEARCH, f"{which}: left out, because the terrain ends within the radius.")
-    return _Choice(job, wish, found, [places[at] for at in found.tried])
+    return _Choice(job, wish, found, [places[at] for at in found.tried], customers)
 
 
 def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
@@ -136,14 +185,18 @@ def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
     else:
         chosen, more["fewest_possible"] = choice.fewest()
     chosen, bound = cover.bounded(chosen, wish.add or len(chosen)) if chosen and wish.add else (chosen, 0.0)
+    if not chosen and not job.keeps_sites:
+        raise InputError(
+            "No candidate covers anything, so there is no plan to write. Check their positions and powers."
+        )
     proposal = choice.proposal(chosen) if chosen else Proposal()
-    after = job.prove(proposal) if chosen else before
+    after = choice.prove(proposal) if chosen else before
     if wish.target_percent is not None and chosen:
         for _ in range(PROOFS):  # the search may have looked at only some cells
             if choice.percent(after) >= wish.target_percent or job.is_stopping:
                 break
             chosen = cover.swapped(cover.extended(chosen, len(chosen) + 1))
-            after = job.prove(proposal := choice.proposal(chosen))
+            after = choice.prove(proposal := choice.proposal(chosen))
         bound = cover.bounded(chosen, len(chosen))[1]
         if choice.percent(after) < wish.target_percent:
             job.warnings.add(
@@ -155,7 +208,7 @@ def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
         )
     elif wish.add and len(proposal.changes) < wish.add and not job.is_stopping:
         job.warnings.add(Concern.SEARCH, f"Only {len(proposal.changes)} of the candidates add anything.")
-    if after.figures["area_km2"] > 1.001 * before.figures["area_km2"]:
+    if not choice.customers and job.keeps_sites and after.figures["area_km2"] > 1.001 * before.figures["area_km2"]:
         job.warnings.add(
             Concern.SEARCH,
             "New sites widen the area in reach, which the percentages are of. To fix it, set area.boundary.",
@@ -166,6 +219,9 @@ def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
             'The choice and its bound leave out what sites cover only together, by fading.servers = "any".',
         )
     more |= {} if job.is_stopping else choice.bounds(bound, after)
-    columns = {"site": "Site", f"gain_{choice.unit}": f"Adds, {'people' if wish.people else 'km²'}"}
+    columns = {"site": "Site", f"gain_{choice.unit}": f"Adds, {choice.unit.replace('km2', 'km²')}"}
     columns |= {"lat": "Latitude", "lon": "Longitude", "height_m": "Height, m", "sectors": "Sectors"}
+    if ranking := choice.ranking(chosen):
+        write_csv(job.publication.staging / "ranking.csv", list(ranking[0]), (list(row.values()) for row in ranking))
+    more["ranking"] = ranking
     return job.finish("new sites", proposal, after, columns, **more)

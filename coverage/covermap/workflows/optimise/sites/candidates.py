@@ -78,7 +78,7 @@ def given(job: Job, source: Any, models: list[dict[str, Any]]) -> list[Candidate
         source, origin_of(source, "the candidates"), Kind(SITE_COLUMNS, ("lat", "lon")), plan.settings, job.warnings
     )
     table.settle(plan.settings.tables.skip_bad_rows, job.warnings)
-    places, taken = defaultdict(list), {record.values["site"] for record in job.records.values()}
+    places, taken = defaultdict(list), {record.values["site"] for record in job.kept.values()}
     understood = table.taken
     for record in (record for record in table.sound() if record.values.get("enabled", True)):
         values = {key: value for key, value in record.values.items() if key != "server_id"}
@@ -116,14 +116,14 @@ def on_high_ground(job: Job, models: list[dict[str, Any]], people: bool, tries: 
     cells = cells[:, has_terrain]
     kept = spread_out(cells, tries, apart_cells * math.sqrt(max(cells.shape[1] / tries / 6, 1)))
     lon, lat = (values.round(6).tolist() for values in grid.to_crs(*cells[:, kept]))
-    names = _names({record.values["site"] for record in job.records.values()}, len(kept))
+    names = _names({record.values["site"] for record in job.kept.values()}, len(kept))
     places = ({"site": name, "lat": y, "lon": x} for name, x, y in zip(names, lon, lat, strict=True))
     return [_sectors([Record(place["site"], place, {})], models, {}) for place in places]
 
 
 def renamed(job: Job, chosen: list[Candidate]) -> list[Candidate]:
     """New-1 and so on, in the order of their use."""
-    names = _names({record.values["site"] for record in job.records.values()}, len(chosen))
+    names = _names({record.values["site"] for record in job.kept.values()}, len(chosen))
     return [[record.copied(site=name) for record in candidate] for name, candidate in zip(names, chosen, strict=True)]
 
 

@@ -1,0 +1,58 @@
+"""A table of places, each with its own receiver or else the plan's."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine import Places
+from ...errors import Concern, RowFault, Warnings, option
+from ...inputs.columns import PLACE_COLUMNS
+from ...inputs.tables import Kind, Table, origin_of, read_table
+from ...inputs.tables.records import NO_POSITION
+from ...study.study import Study
+
+
+class Given(NamedTuple):
+    table: Table
+    lon: Array  # NaN for a row with no position
+    lat: Array
+    places: Places
+
+
+def _table(study: Study, source: Any, sheet: str | None, encoding: str | None, warnings: Warnings) -> Table:
+    settings = study.plan.settings
+    sheet = sheet or study.plan.wording.overrides.get("tables.sheet")  # the plan's own is its site table's
+    tables = settings.tables.model_copy(update={"sheet": sheet, "encoding": encoding or settings.tables.encoding})
+    kind = Kind(PLACE_COLUMNS, ("lat", "lon"), frozenset({"rx", "customer", "cpe", "receiver"}), True, option("sheet"))
+    origin = origin_of(source, "the table of places")
+    table = read_table(source, origin, kind, settings.model_copy(update={"tables": tables}), warnings)
+    for place, faults in list(table.faults.items()):
+        if all(isinstance(fault, RowFault) and fault.kind == NO_POSITION for fault in faults):
+            del table.faults[place]
+    table.settle(tables.skip_bad_rows, warnings)
+    return table
+
+
+def read_places(study: Study, source: Any, sheet: str | None, encoding: str | None, warnings: Warnings) -> Given:
+    table, receiver = _table(study, source, sheet, encoding, warnings), study.plan.settings.receiver
+    rows = [record.values for record in table.sound()]
+    lon, lat, height_m, gain_dbi = (
+        np.array([row.get(name) for row in rows], float)
+        if name in ("lon", "lat", *table.headers)
+        else np.full(len(rows), np.nan)
+        for name in ("lon", "lat", "receiver_height_m", "receiver_gain_dbi")
+    )
+    is_lost = np.isnan(lon + lat)
+    lon[is_lost] = lat[is_lost] = np.nan
+    lon -= 360 * (lon > 180)
+    idle = {
+        "receiver_height_m": receiver.height_amsl_m is not None and "the plan's receiver flies at height_amsl_m",
+        "receiver_gain_dbi": receiver.threshold_dbuv_m is not None and "the threshold is a field strength",
+    }
+    for (name, reason), values in zip(idle.items(), (height_m, gain_dbi), strict=True):
+        if reason and name in table.headers:
+            warnings.add(Concern.LEFT_OUT, f"{table.origin}: {table.headers[name]!r} is not used, since {reason}.")
+            values[:] = np.nan
+    places = Places(*study.grid.from_crs(lon, lat), height_m, np.nan_to_num(gain_dbi - receiver.gain_dbi))
+    return Given(table, lon, lat, places)

@@ -1,0 +1,45 @@
+"""The stretches of a GPX track or route that are covered, and those that are not."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...geo.grid import distance_m_between
+from ...inputs.tables import Table
+
+_SEGMENT_FIELDS = ("track_fid", "track_seg_id", "route_fid")  # as GDAL names them
+
+
+class Stretch(NamedTuple):
+    row: dict[str, Any]
+    line: Array  # [point][longitude, latitude]
+
+
+def stretches_of(
+    table: Table, lon: Array, lat: Array, columns: Mapping[str, Array]
+) -> tuple[list[Stretch], dict[str, Array]]:
+    """With the columns that place each point along them. A stretch ends halfway to the first point of the next."""
+    if not table.raw or set(_SEGMENT_FIELDS).isdisjoint(table.raw.header) or np.isnan(lat).any():
+        return [], {}
+    segments = [tuple(map(record.extras.get, _SEGMENT_FIELDS)) for record in table.sound()]
+    is_joined = np.array([first == second for first, second in pairwise(segments)], bool)
+    steps_km = distance_m_between(lon[:-1], lat[:-1], lon[1:], lat[1:]) / 1000 * is_joined
+    along_km = np.append(0, np.cumsum(steps_km))
+    is_covered = (columns["covered"] == "yes") | (columns.get("through_relay", "") != "")
+    starts = np.append(True, ~is_joined | (is_covered[1:] != is_covered[:-1]))
+
+    points, stretches = np.column_stack([lon, lat, along_km]), list[Stretch]()
+    for first, end in pairwise([*np.flatnonzero(starts).tolist(), len(lon)]):
+        before = first - 1 if first and is_joined[first - 1] else first
+        after = end if end < len(lon) and is_joined[end - 1] else end - 1
+        line = np.vstack(
+            [(points[before] + points[first]) / 2, points[first:end], (points[end - 1] + points[after]) / 2]
+        )
+        from_km, to_km = line[[0, -1], 2].round(3).tolist()
+        row = {"stretch": len(stretches) + 1, "covered": "yes" if is_covered[first] else "no"}
+        row |= {"from_km": from_km, "to_km": to_km, "length_km": round(to_km - from_km, 3)}
+        stretches.append(Stretch(row, line[:, :2]))
+    return stretches, {"along_km": along_km.round(3), "stretch": np.cumsum(starts)}
