@@ -20,6 +20,14 @@ class Given(NamedTuple):
     places: Places
 
 
+def _is_of_no_position(fault: str) -> bool:
+    """Geocoders leave a mark where they found nothing."""
+    if not isinstance(fault, RowFault):
+        return False
+    is_of_axis = isinstance(fault.kind, tuple) and fault.kind[0] in ("lat", "lon")
+    return fault.kind == NO_POSITION or (is_of_axis and str(fault.cell).lower() in ("nan", "#n/a", "null", "none"))
+
+
 def _table(study: Study, source: Any, sheet: str | None, encoding: str | None, warnings: Warnings) -> Table:
     settings = study.plan.settings
     sheet = sheet or study.plan.wording.overrides.get("tables.sheet")  # the plan's own is its site table's
@@ -28,7 +36,7 @@ def _table(study: Study, source: Any, sheet: str | None, encoding: str | None, w
     origin = origin_of(source, "the table of places")
     table = read_table(source, origin, kind, settings.model_copy(update={"tables": tables}), warnings)
     for place, faults in list(table.faults.items()):
-        if all(isinstance(fault, RowFault) and fault.kind == NO_POSITION for fault in faults):
+        if all(map(_is_of_no_position, faults)):
             del table.faults[place]
     table.settle(tables.skip_bad_rows, warnings)
     return table
