@@ -22,6 +22,7 @@ SPLAT = ["splat", "-t", "site.qth", "-L", "1.5", "-R", "30", "-metric", "-olditm
 WARP = "gdalwarp -t_srs EPSG:32619 -tr 26 26 -r bilinear -te 271200 4900300 331300 4960400 N44W072.hgt utm.tif"
 VIEWSHED = "gdal_viewshed -ox 301250 -oy 4930350 -oz 30 -tz 1.5 -md 30000 utm.tif view.tif"
 OPTIMISERS = {"antennas": "", "channels": "--count 3 --sinr-db 9", "sites": "--add 10 --candidates candidates.csv"}
+SEARCH_T = {"antennas": 4.5, "channels": 20, "sites": 5.5}
 USUAL = "output.layers=[signal,best_server,coverage_probability,cells"
 
 
@@ -69,6 +70,7 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
         **{f"one site, {model}": [*one, "--set", f"propagation.model={model}"] for model in ("p1812", "itm")},
         "one site, numpy": [*one[:-1], "numpy"],
         "network": network,
+        "network, ITM": [*network, "--set", "propagation.model=itm"],
         "network, 1 thread": [*network, "--threads", 1],
         "network, 2 threads": [*network, "--threads", 2],
         "network, report": [*network, "--set", f"{USUAL},report,project]"],
@@ -100,6 +102,14 @@ def print_jobs(runs: dict[str, list[Timing]], cells: dict[str, int], t_s: float)
         print(f"{name:22}{middle.seconds:7.2f}{middle.seconds / t_s:7.2f}{peak_mb:7.0f}{rate:>11}  {shares}")
 
 
+def print_host(runs: dict[str, list[Timing]]) -> None:
+    """By Amdahl's law, from the wall time and the processor time."""
+    cores = os.cpu_count() or 1
+    for timing in runs.get("host beside a GPU", []) if cores > 1 else ():
+        serial_s = max(cores * timing.seconds - timing.processor_s, 0) / (cores - 1)
+        print(f"Beside a stand-in GPU the host takes {timing.processor_s:.1f} CPU s, about {serial_s:.1f} serial.")
+
+
 def targets(
     runs: dict[str, list[Timing]], kernel: dict[str, Any], cells: dict[str, int], t_s: float
 ) -> list[tuple[str, float, str, float]]:
@@ -113,17 +123,19 @@ def targets(
         return float(median(times[first] / times[second] for times in kernel["rounds"]))
 
     rows = [
-        ("one site, in T", seconds("one site") / t_s, "at most", 0.45),
+        ("one site, in T", seconds("one site") / t_s, "at most", 0.38),
         ("one site, P.1812, in T", seconds("one site, p1812") / t_s, "at most", 0.8),
         ("one site, ITM, in T", seconds("one site, itm") / t_s, "at most", 0.8),
         ("one site in a city, in T", seconds("city") / t_s, "at most", 0.8),
-        ("network, in T", seconds("network") / t_s, "at most", 1.2),
-        ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 500),
+        ("network, in T", seconds("network") / t_s, "at most", 1.0),
+        ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 450),
+        ("network with LTE layers, in T", seconds("network, LTE") / t_s, "at most", 1.5),
+        ("network with the ITM, in T", seconds("network, ITM") / t_s, "at most", 3.2),
         (
             "what a GPU leaves, in T",
             (seconds("network, 1 thread") - seconds("network, 1 thread", "compute")) / t_s,
             "at most",
-            1,
+            0.7,
         ),
         ("scattered against close", processor_s("scattered") / processor_s("close"), "at most", 2.5),
         ("Deygout, level against hills", ratio("deygout, level", "deygout, hills"), "at most", 1.2),
@@ -168,13 +180,19 @@ def targets(
         rows += [
             ("country, MB", runs["country"][0].peak_mb, "at most", 2000),
             ("country against a tenth", growth, "at most", 1.3),
-            *((f"optimise {name}, in T", seconds(f"optimise {name}") / t_s, "at most", 20) for name in OPTIMISERS),
+            *(
+                (f"optimise {name}, in T", seconds(f"optimise {name}") / t_s, "at most", t)
+                for name, t in SEARCH_T.items()
+            ),
+            ("host beside a stand-in GPU, CPU in T", processor_s("host beside a GPU") / t_s, "at most", 6),
             *((f"optimise {name}, MB", runs[f"optimise {name}"][0].peak_mb, "at most", 1500) for name in OPTIMISERS),
         ]
     return rows
 
 
 def measure(plans: Path | None, backend: str, rounds: int, country: bool, against: Path | None) -> None:
+    compiling = "import compileall, covermap; [compileall.compile_dir(path) for path in covermap.__path__]"
+    output_of(sys.executable, "-c", compiling)  # as an install does
     output_of(sys.executable, HERE / "scenes.py", ".", *[plans] * bool(plans))
     plans, runs = plans or Path.cwd(), defaultdict[str, list[Timing]](list)
     for command in (["srtm2sdf", "N44W072.hgt"], WARP.split()):
@@ -193,6 +211,9 @@ def measure(plans: Path | None, backend: str, rounds: int, country: bool, agains
     for name, options in OPTIMISERS.items() if country else ():
         command = [*COVERMAP, "optimise", name, plans / "network.toml", "--out", "out", "--backend", backend]
         runs[f"optimise {name}"].append(timed([*command, *options.split()]))
+    for mode in ("record", "replay") if country else ():
+        command = [sys.executable, HERE / "gpu_host.py", mode, "tiles", "run", "region.toml", "--out", "out"]
+        runs["host beside a GPU"] = [timed([*command, "--backend", "cuda", "--memory-mb", 3000])]
     if country and shutil.which("splat-hd"):
         output_of("srtm2sdf-hd", "fine/N44W072.hgt")
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))
@@ -202,6 +223,7 @@ def measure(plans: Path | None, backend: str, rounds: int, country: bool, agains
     t_s = median(timing.seconds for timing in runs["SPLAT! (T)"]) if "SPLAT! (T)" in runs else math.nan
     print(f"Medians of {rounds} rounds on {os.cpu_count()} cores; kernel on {kernel['backend']}.\n")
     print_jobs(runs, cells, t_s)
+    print_host(runs)
     print()
     for name, value, bound, limit in targets(runs, kernel, cells, t_s):
         is_met = value <= limit if bound == "at most" else value >= limit
@@ -216,7 +238,7 @@ def main() -> None:
     )
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
-    parser.add_argument("--country", action="store_true", help="also map 3,000 sites, optimise, and run SPLAT!-HD")
+    parser.add_argument("--country", action="store_true", help="also time thousands of sites, searches and SPLAT!-HD")
     parser.add_argument("--against", type=Path, help="the covermap command of an earlier release, to time beside this")
     options, start = parser.parse_args(), Path.cwd()
     plans = options.plans and options.plans.resolve()

@@ -19,6 +19,7 @@ from covermap.workflows.examples import write_demo
 from covermap.workflows.town import write_town
 
 COUNTRY_SITES, COUNTRY_KM = 3000, 400
+REGION_KM = 320
 
 
 def mirrored(source: Path, shape: tuple[int, int]) -> Any:
@@ -98,6 +99,19 @@ def write_countries(folder: Path, tile: Path) -> None:
         )
 
 
+def write_region(folder: Path) -> None:
+    """2,500 sites of 15 km at 30 m, one to 41 km², on the country's terrain."""
+    across, up = (REGION_KM / 2 / km for km in (78.8, 111.1))
+    write_plan(
+        folder / "region.toml",
+        network(2500, 9 - across, 45 - up, 9 + across, 45 + up),
+        area={"resolution_m": 30, "radius_km": 15},
+        terrain={"source": "country.tif"},
+        propagation={"model": "hata", "environment": "suburban"},
+        output={"layers": ["signal", "best_server", "coverage_probability", "cells"]},
+    )
+
+
 def write_diagonals(folder: Path) -> None:
     for name, step_deg in (("scattered", 1.1), ("close", 0.15)):
         mast = {"height_m": 30, "frequency_mhz": 900, "eirp_dbm": 55}
@@ -174,6 +188,7 @@ def main(folder: Path, plans: Path | None = None) -> None:
     write_questions(plan, folder)
     write_operator(plan, folder)
     write_countries(folder, tile)
+    write_region(folder)
     write_diagonals(folder)
     write_city(folder)
     write_finer(folder, tile)

@@ -14,6 +14,7 @@ ON_A_GPU = pytest.param("cuda", marks=pytest.mark.gpu)
 def pytest_configure():
     # As in the command. Set here, it reaches the workers before they import NumPy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["COVERMAP_GPU_START_S"] = "0"  # or `auto` would find every test too small for a GPU
     gc.set_threshold(100_000, 20, 100)
 
 

@@ -16,11 +16,14 @@ CM_ENTRY trace_rays(const Scene* scene, const Sweep* sweeps, const Sector* secto
   trace_rays_at<PlanMethod>(*scene, sweep, sectors[sweep.first_sector], slot, land, trail, rays);
 }
 
-// Grid: columns by rows of the sweep's window.
-CM_ENTRY shade_cells(const Scene* scene, const Sweep* sweeps, int which, const Sector* sectors, Land land,
+// Grid: columns by rows of the sweeps' windows, with `rows` for each sweep.
+CM_ENTRY shade_cells(const Scene* scene, const Sweep* sweeps, int rows, const Sector* sectors, Land land,
                      const float* patterns_db, const float* corrections_db, const float* rays,
-                     level_t* patch, int first_x, int first_y) {
-  const Sweep& sweep = sweeps[which];
-  Shading in = {*scene, sweep, sectors + sweep.first_sector, land, patterns_db, corrections_db, rays, patch, nullptr, 0};
-  shade_cells_at<PlanMethod, 1>(in, CM_THREAD_X, CM_THREAD_Y);
+                     level_t* patches, int first_x, int first_y) {
+  const Sweep& sweep = sweeps[CM_THREAD_Y / rows];
+  int row = CM_THREAD_Y % rows;
+  if (row >= sweep.height) return;
+  level_t* patch = patches + sweep.patch_at;
+  Shading in = {*scene, sweep, sectors + sweep.first_sector, land, patterns_db, corrections_db, rays, patch};
+  shade_cells_at<PlanMethod, 1>(in, CM_THREAD_X, row);
 }

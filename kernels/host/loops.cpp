@@ -25,7 +25,7 @@ template <class M> static void shade_band(const SweepArrays& in, int band) {
   const Scene scene = *in.scene;
   const Sweep sweep = *in.sweep;
   const Shading shading = {scene, sweep, in.sectors, in.land, in.patterns_db, in.corrections_db,
-                           in.rays, in.patch, in.rivals, in.rivals_width};
+                           in.rays, in.patch, in.rivals, in.rivals_width, in.wanted};
   for (int col = 0; col < sweep.width; col += COLUMNS)
     for (int row = band * BAND_ROWS; row < (band + 1) * BAND_ROWS && row < sweep.height; ++row)
       for (int done = 0; done < COLUMNS; done += RUN * CM_LANES) shade_cells_at<M, RUN>(shading, col + done, row);

@@ -15,6 +15,7 @@ struct SweepArrays {
   unsigned short* patch;
   const float* rivals;
   int rivals_width;
+  const unsigned short* wanted;
 };
 
 struct TallyArrays {

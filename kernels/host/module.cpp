@@ -15,6 +15,7 @@
 #include "catalogue.h"
 #include "host/loops.h"
 #include "host/outlines.h"
+#include "host/predictor.h"
 #include "surveys.h"
 #if defined(CM_WITH_AVX512) || defined(CM_WITH_AVX2)
 #include "host/widths.h"
@@ -80,13 +81,14 @@ static Land land_of(const std::vector<Floats>& planes, const Scene& scene) {
 
 static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors,
                        std::vector<Floats> planes, Floats patterns_db, Floats corrections_db, Array<float> rays,
-                       Array<uint16_t> patch, Floats rivals, int64_t rivals_at) {
+                       Array<uint16_t> patch, Floats rivals, int64_t rivals_at, Array<const uint16_t> wanted) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
   const MethodLoops& loops = widths.at(width)->methods[method];
   Land land = land_of(planes, *records<Scene>(scene));
   SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors), land, patterns_db.data(),
                     corrections_db.data(), rays.data(), patch.data(), rivals_at < 0 ? nullptr : rivals.data() + rivals_at,
-                    rivals_at < 0 ? 0 : (int)rivals.shape(1)};
+                    rivals_at < 0 ? 0 : (int)rivals.shape(1), wanted.size() ? wanted.data() : nullptr};
+  require(!wanted.size() || wanted.size() == (size_t)in.sweep->width * in.sweep->height, "the wanted cells do not match");
   require(patch.ndim() == 3 && (int)patch.shape(1) == in.sweep->height && (int)patch.shape(2) == in.sweep->width,
           "the patch does not match the sweep");
   nb::gil_scoped_release unlocked;
@@ -185,6 +187,22 @@ static nb::tuple trace(Array<const int32_t> runs, int64_t stride, int64_t left, 
   return nb::make_tuple(as_array<double>(std::move(tracer.polygons)), as_array<uint8_t>(std::move(tracer.wkb)));
 }
 
+template <class T> static nb::tuple moments(Array<const T> values) {
+  require(values.size() % 16 == 0, "a tile's cells come in sixteens");
+  predictor::Moments found;
+  {
+    nb::gil_scoped_release unlocked;
+    found = predictor::moments_of(values.data(), values.size());
+  }
+  return nb::make_tuple(found.cells, found.total, found.squares, found.low, found.high);
+}
+
+static void predict_floats(Floats values, Array<uint8_t> out) {
+  require(values.ndim() == 2 && out.size() == 4 * values.size(), "the bytes do not match the tile");
+  nb::gil_scoped_release unlocked;
+  predictor::predict_floats(values.data(), (int)values.shape(0), (int)values.shape(1), out.data());
+}
+
 NB_MODULE(_native, module) {
   module.def("widths", [] {
     std::vector<std::string> names;
@@ -194,7 +212,7 @@ NB_MODULE(_native, module) {
   module.def("models", [] { return models; });
   module.def("methods", [] { return methods; });
   module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "land"_a,
-             "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a, "rivals"_a, "rivals_at"_a);
+             "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a, "rivals"_a, "rivals_at"_a, "wanted"_a);
   module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "patch"_a,
              "surroundings"_a, "planes"_a);
   module.def("finish", finish);
@@ -204,4 +222,9 @@ NB_MODULE(_native, module) {
   module.def("despeckled_runs", despeckled_runs<uint16_t>, "values"_a.noconvert(), "smallest"_a);
   module.def("despeckled_runs", despeckled_runs<uint32_t>, "values"_a.noconvert(), "smallest"_a);
   module.def("trace", trace);
+  module.def("moments", moments<float>, "values"_a.noconvert());
+  module.def("moments", moments<uint8_t>, "values"_a.noconvert());
+  module.def("moments", moments<uint16_t>, "values"_a.noconvert());
+  module.def("moments", moments<uint32_t>, "values"_a.noconvert());
+  module.def("predict_floats", predict_floats);
 }

@@ -23,6 +23,7 @@ struct Shading {
   // raising it, and any value that it has had will do.
   const float* rivals;
   int rivals_width;
+  const level_t* wanted;  // if only some cells of the window are: not zero at those
 };
 
 struct Cell {
@@ -41,6 +42,7 @@ struct Cell {
   CM_FN bool locate(const Shading& in, int at_col, int at_row) {
     const Sweep& sweep = in.sweep;
     col = at_col, row = at_row, count = sweep.width - col;
+    if (in.wanted && !any(load(in.wanted + row * sweep.width + col, count) > 0.f)) return give_up(in);
     float across = (float)(sweep.top + row - sweep.row) - sweep.row_offset;
     x = lane_numbers() + (float)(sweep.left + col - sweep.col) - sweep.col_offset;
     to.east_m = true_offset_m(sweep.east_m, x, across);
@@ -122,10 +124,22 @@ struct Cell {
     loss_db = greater(loss_db, found.floor_db);
   }
 
-  // False if the mast would lose in every lane even with no diffraction and no antenna's loss, and then the work is done.
-  CM_FN bool may_win(const Shading& in, float budget_dbm) {
+  // False if the mast would lose in every lane even with no diffraction, and then the work is done.
+  CM_FN bool may_win(const Shading& in, real budget_dbm) {
     real hope = level_of(budget_dbm - loss_db) + 1.f;
     return any(in_reach & (hope >= load(in.rivals + row * in.rivals_width + col, count))) || give_up(in);
+  }
+
+  // The most that any sector sends this way. The antennas must have been aimed.
+  CM_FN real best_budget_dbm(const Shading& in) const {
+    real best_dbm = splat(-HUGE_VALUE);
+    for (int index = 0; index < in.sweep.sectors; ++index) {
+      const Sector& sector = in.sectors[index];
+      real budget_dbm = splat(sector.budget_dbm + in.scene.has_walls * sector.walls_db);
+      if (is_shaped(sector.antenna)) budget_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
+      best_dbm = greater(best_dbm, budget_dbm);
+    }
+    return best_dbm;
   }
 
   CM_FN void aim_antennas(const Shading& in) {

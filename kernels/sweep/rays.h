@@ -15,12 +15,13 @@ template <class M> struct RayPlanes {
   static constexpr int COUNT = SMOOTH_AT_MAST + 2 * M::NEEDS_SMOOTH_SURFACE;
 };
 
-// Two places on a ray, in steps back from the receiver, kept in the bits of one float.
+// Two places on a ray, in steps back from the receiver, kept in 15 bits each of one float. A ray has fewer than 32,512
+// steps, so with bit 30 set the float is neither a denormal, which a GPU flushes to zero, nor a NaN.
 struct Hints {
   real first, second;
 
-  CM_FN real packed() const { return from_bits(truncate(first + 0.5f) + truncate(second + 0.5f) * 65536); }
-  CM_FN static Hints from(real bits) { return {to_real(bits_of(bits) & 65535), to_real(bits_of(bits) >> 16)}; }
+  CM_FN real packed() const { return from_bits(truncate(first + 0.5f) + truncate(second + 0.5f) * 32768 + (1 << 30)); }
+  CM_FN static Hints from(real bits) { return {to_real(bits_of(bits) & 32767), to_real((bits_of(bits) >> 15) & 32767)}; }
 };
 
 // Where a cell lies among the rays.

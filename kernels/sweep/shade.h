@@ -180,9 +180,18 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     int kept = 0;
     for (int i = 0; i < live; ++i) {
       order[kept] = order[i];
-      kept += cells[order[i]].may_win(in, budget_dbm);
+      kept += cells[order[i]].may_win(in, splat(budget_dbm));
     }
     live = kept;
+    CM_STAGE(aim_antennas(in));
+    if (in.sweep.turns || in.sweep.dips) {  // the antennas cost more to ask, so they come second
+      kept = 0;
+      for (int i = 0; i < live; ++i) {
+        DiffractedCell<M>& cell = cells[order[kept] = order[i]];
+        kept += cell.may_win(in, cell.best_budget_dbm(in));
+      }
+      live = kept;
+    }
   }
   if (RUN == 1 && M::NEEDS_MAIN_EDGE) {
     CM_PROBING(probe_at_once(in));
@@ -200,7 +209,7 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     CM_STAGE(tell_sight(in));
     return;
   }
-  CM_STAGE(aim_antennas(in));
+  if (!has_loss) CM_STAGE(aim_antennas(in));
   int sectors = in.sweep.sectors;
   bool is_merged = in.sweep.is_merged;
   for (int index = 0; index < sectors; ++index) {

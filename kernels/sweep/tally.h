@@ -51,7 +51,9 @@ CM_FN void rank_site(const Cells& cells, int first, real level, float site) {
 
 // Gives the lanes that have a new best server.
 CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real server) {
-  real best = cells.get(tally.level), best_server = cells.get(tally.server);
+  real best = cells.get(tally.level);
+  if (!any(level >= best)) return level > best;  // memory is what a fold waits for, so most lanes touch no more
+  real best_server = cells.get(tally.server);
   mask wins = beats(level, server, best, best_server);
   cells.set(tally.level, greater(level, best));
   cells.set(tally.server, pick(wins, server, best_server));
@@ -65,20 +67,25 @@ CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& se
   int channel = tally.channels + CHANNEL_PLANES * sector.channel;
   real level = shifted(own_level, sector), strongest = cells.get(channel + CHANNEL_LEVEL);
   real power_pw = pick(own_level > 0.f, to_picowatts(to_dbm(own_level)), 0.f);
-  real loaded_pw = power_pw * sector.load, held_pw = cells.get(channel + CHANNEL_HELD);
+  real loaded_pw = power_pw * sector.load, added_pw = loaded_pw;
   mask takes_over = wins | (level > strongest);
-  cells.set(channel + CHANNEL_LEVEL, greater(level, strongest));
-  cells.set(channel + CHANNEL_HELD, pick(takes_over, loaded_pw, held_pw));
-  cells.set(channel + CHANNEL_OTHERS, cells.get(channel + CHANNEL_OTHERS) + pick(takes_over, held_pw, loaded_pw));
-  cells.set_where(tally.sinr, wins, splat((float)sector.channel));
-  cells.set_where(tally.noise, wins, splat(sector.noise_dbm));
-  cells.set_where(tally.own_level, wins, own_level);
+  if (any(takes_over)) {
+    real held_pw = cells.get(channel + CHANNEL_HELD);
+    added_pw = pick(takes_over, held_pw, loaded_pw);
+    cells.set(channel + CHANNEL_LEVEL, greater(level, strongest));
+    cells.set(channel + CHANNEL_HELD, pick(takes_over, loaded_pw, held_pw));
+    cells.set_where(tally.sinr, wins, splat((float)sector.channel));
+    cells.set_where(tally.noise, wins, splat(sector.noise_dbm));
+    cells.set_where(tally.own_level, wins, own_level);
+  }
+  cells.set(channel + CHANNEL_OTHERS, cells.get(channel + CHANNEL_OTHERS) + added_pw);
   if (tally.rssi >= 0)
     cells.set(tally.rssi + sector.channel, mad(power_pw, sector.rssi_share, cells.get(tally.rssi + sector.channel)));
 }
 
 CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real own_level, real server) {
-  real level = shifted(own_level, sector), best = cells.get(tally.level), best_server = cells.get(tally.server);
+  real level = shifted(own_level, sector), best = cells.get(tally.level);
+  real best_server = tally.handover >= 0 ? cells.get(tally.server) : best;
   mask wins = fold_best(tally, cells, level, server);
   if (tally.indoor_sigma >= 0) cells.set_where(tally.indoor_sigma, wins, splat(sector.indoor_sigma_db));
   if (tally.handover >= 0) {

@@ -81,16 +81,18 @@ class Memory:
 class DeviceArray:
     flags = SimpleNamespace(c_contiguous=True)
 
-    def __init__(self, memory, shape, dtype):
-        self.memory, self.shape, self.dtype = memory, shape, np.dtype(dtype)
-        self.data = SimpleNamespace(ptr=memory.address)
+    def __init__(self, memory, shape, dtype, offset=0):
+        self.memory, self.shape, self.dtype, self.offset = memory, shape, np.dtype(dtype), offset
+        self.data = SimpleNamespace(ptr=memory.address + offset)
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
-    def __getitem__(self, first):
-        assert len(self.shape) == 1 and first.start is None and first.step is None and first.stop <= self.shape[0]
-        return DeviceArray(self.memory, (first.stop,), self.dtype)
+    def __getitem__(self, part):
+        start, rest = part.start or 0, self.shape[1:]
+        assert part.step is None and start <= part.stop <= self.shape[0]
+        offset = self.offset + start * math.prod(rest) * self.dtype.itemsize
+        return DeviceArray(self.memory, (part.stop - start, *rest), self.dtype, offset)
 
     def set(self, values, stream):
         assert (values.shape, values.dtype) == (self.shape, self.dtype)
@@ -98,18 +100,18 @@ class DeviceArray:
 
     def get(self):
         size = math.prod(self.shape) * self.dtype.itemsize
-        data = self.memory.device.ask(READ, self.memory.address, size, reply_bytes=size)
+        data = self.memory.device.ask(READ, self.data.ptr, size, reply_bytes=size)
         return np.frombuffer(data, self.dtype).reshape(self.shape).copy()
 
     def reshape(self, shape):
         assert math.prod(shape) == math.prod(self.shape)
-        return DeviceArray(self.memory, shape, self.dtype)
+        return DeviceArray(self.memory, shape, self.dtype, self.offset)
 
 
 def _packed(value):
     """Size and bits. Like CuPy, it passes a Python int as 64 bits and a Python float as a double."""
     if isinstance(value, DeviceArray):
-        return 8, value.memory.address
+        return 8, value.data.ptr
     if isinstance(value, np.ndarray) and value.size == 1:  # a struct
         return value.nbytes, *value.view(np.uint64).tolist()
     if not isinstance(value, np.generic | int | float):
@@ -138,7 +140,7 @@ class HostCupy:
         )
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_all_blocks=lambda: None)
+        return SimpleNamespace(free_all_blocks=int, get_limit=int, total_bytes=int, set_limit=lambda size: None)
 
     def _new(self, shape, dtype, fill):
         shape = shape if isinstance(shape, tuple) else (shape,)

@@ -26,9 +26,8 @@ from ..study.rasters import has_terrain_round
 from ..study.receivers import Receivers
 from ..study.study import Study, prepare, widened
 from ..sweep import backends
-from ..sweep.layout import dbm_of
 from ..sweep.walks import Terms as Terms
-from ..sweep.work import Want
+from ..sweep.work import Want, Wanted
 from .cache import Cache, Patches
 from .couplings import Couplings, Patch, couplings_of, lattice_within
 from .exact import donors
@@ -53,6 +52,7 @@ from .traffic import loaded, sampled
 from .workshop import Workshop
 
 TILE_BYTES = 80  # for a cell of a tile that one mast is swept over
+MASTS_AT_ONCE = 2  # in a search: one is packed and counted while the other has the cores
 LAND_SHARE = 0.4  # of what a long-lived engine may keep; patches get the rest
 
 
@@ -60,6 +60,17 @@ def _temporary_folder(owner: object) -> Path:
     folder = tempfile.mkdtemp(prefix="covermap-")
     weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
+
+
+def _weight(study: Study) -> float:
+    """The cells that its masts sweep, counted by what their model or method costs against Bullington's."""
+    settings, whole = study.plan.settings, study.grid.window
+    is_plain = settings.propagation.diffraction in ("none", "bullington", "knife-edge")
+    cells = 0.0
+    for mast in study.all_masts:
+        effort = 1 if is_plain and not budget.profile_model(settings, mast.first) else 3
+        cells += effort * math.pi / 4 * (mast.frame.reach & whole).cells
+    return cells
 
 
 class Engine:
@@ -73,14 +84,17 @@ class Engine:
         lives_on: bool = False,
         scratch: Callable[[], Path] | None = None,
         watch: Stopwatch | None = None,
+        maps: float = 1,
     ) -> None:
-        """One that `lives_on` keeps land and patches, so that `replace` maps again only what has changed. By default,
-        layers too large for memory go to a temporary folder, which lasts as long as the engine or a map of it."""
+        """`maps` is about how many maps' worth of work it will be given. One that `lives_on` keeps land and patches,
+        so that `replace` maps again only what has changed. By default, layers too large for memory go to a temporary
+        folder, which lasts as long as the engine or a map of it."""
         self.study, self.watch = study, watch or Stopwatch()
         self.spare_bytes = spare_bytes_of(options.memory_mb)
         with self.watch.stage("prepare"):
             needs_no_gpu = options.scheduler and options.backend == "cuda"
-            backend = backends.choose("auto" if needs_no_gpu else options.backend, options.threads, study.warnings)
+            name = "auto" if needs_no_gpu else options.backend
+            backend = backends.choose(name, options.threads, study.warnings, site_cells=_weight(study) * maps)
         kept_bytes = 1.5 * self.spare_bytes * lives_on
         if lives_on:
             options = replace(options, memory_mb=max((options.memory_mb or default_limit_mb()) - kept_bytes / 1e6, 1))
@@ -222,15 +236,18 @@ class Engine:
         )
         return filter(mast.comes_near, (Window(left, top, left + side, top + side) & reach for left, top in corners))
 
-    def alone(self, mast: Mast, window: Window) -> Iterator[TileResult]:
-        """The parts of the map that one mast would make by itself."""
+    def alone(self, mast: Mast, window: Window, wanted: Wanted | None = None) -> Iterator[TileResult]:
+        """The parts of the map that one mast would make by itself. Only the `wanted` cells are sure to be there."""
         scene = replace(self.study.scene, server_ids=None).with_layers((), 65534, has_relays=bool(mast.first.relay))
-        tiler = Tiler(scene, replace(self.resources, patches=None), seeks_doubts=False)
+        tiler = Tiler(scene, replace(self.resources, patches=None), seeks_doubts=False, wanted=wanted)
         return (result for part in self._parts(mast, window) for result in tiler.compute(part, [mast]))
 
-    def patch(self, mast: Mast, window: Window, want: Want, antenna_m: float | None = None) -> Iterator[Patch]:
+    def patch(
+        self, mast: Mast, window: Window, want: Want, antenna_m: float | None = None, wanted: Wanted | None = None
+    ) -> Iterator[Patch]:
         """Part by part, for the plan's receiver, or else for an antenna at some height."""
-        settings, tiler = self.study.plan.settings, Tiler(self.study.scene, replace(self.resources, patches=None))
+        settings = self.study.plan.settings
+        tiler = Tiler(self.study.scene, replace(self.resources, patches=None), wanted=wanted)
         if antenna_m is not None:
             clutter, settings = settings.clutter, budget.between_antennas(settings, antenna_m)
             if clutter.loss_model == HEIGHT_GAIN:  # a low antenna stands in it, as a handset does
@@ -241,15 +258,20 @@ class Engine:
             levels = tiler.patch(
                 settings, land if antenna_m is None else replace(land, loss_db=None, indoors=None), part, mast, want
             )
-            levels_dbm = dbm_of(levels.astype(np.float32))
-            yield Patch(part, land, np.where(levels > 0, levels_dbm, np.nan))
+            yield Patch(part, land, levels)
 
     def levels_at_antennas(self, mast: Mast, window: Window, antenna_m: float) -> Iterator[Patch]:
         return self.patch(mast, window, Want.LEVEL, antenna_m)
 
     def couplings(self, lattice: Lattice, people: bool = False) -> Couplings:
         self.hold_land([lattice.window, *(mast.cell for mast in self.study.masts)])
-        return couplings_of(self.study, lattice, people, partial(self.patch, window=lattice.window, want=Want.LOSS))
+        losses = partial(self.patch, window=lattice.window, want=Want.LOSS, wanted=lattice.marks)
+        return couplings_of(self.study, lattice, people, losses, self.searchers)
+
+    @property
+    def searchers(self) -> Workshop:
+        """For a search that sweeps many masts, each by itself."""
+        return Workshop(min(self.resources.backend.threads, MASTS_AT_ONCE))
 
     def ground_m(self, lattice: Lattice, is_wanted: Array) -> Array:
         return ground_at_m(self.resources.keeper, lattice, is_wanted)

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from ..study import budget
 from ..study.land import Land
 from ..study.masts import Mast
 from ..study.study import Study
+from ..sweep.layout import dbm_of
 from .lattice import Lattice
+from .workshop import Workshop
 
 PAIR_BYTES = 60  # for a sector at a point
 MOST_PAIRS = 5_000_000
@@ -30,7 +33,16 @@ class Patch(NamedTuple):
 
     window: Window
     land: Land
-    levels_dbm: Array  # of its first sector; NaN out of reach
+    levels: Array  # of its first sector, as the kernels count them
+
+    def dbm_at(self, cells: Any) -> Array:
+        """NaN out of reach."""
+        levels = self.levels[cells]
+        return np.where(levels > 0, dbm_of(levels.astype(np.float32)), np.nan)
+
+    @property
+    def levels_dbm(self) -> Array:
+        return self.dbm_at(...)
 
 
 class View(NamedTuple):
@@ -90,9 +102,10 @@ def lattice_within(study: Study, spare_bytes: float) -> Lattice:
 def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) -> tuple[View, Array]:
     """With the spread at each point, and whether it is indoors."""
     settings, all_ids, parts = study.plan.settings, [np.zeros(0, int)], [np.zeros((6, 0), np.float32)]
-    for window, land, gains_db in patches:
-        ids, picks = lattice.inside(window)
-        is_reached = ~np.isnan(gains_db[picks])
+    for patch in patches:
+        ids, picks = lattice.inside(patch.window)
+        land, gains_db = patch.land, patch.dbm_at(picks)
+        is_reached = ~np.isnan(gains_db)
         cols, rows = lattice.cells_of(ids[is_reached])
         east_m, north_m = mast.frame.true_offsets_m(cols + 0.5, rows + 0.5)
         ground_m = land.at(land.ground_m, cols, rows)
@@ -105,24 +118,31 @@ def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) 
         indoors = np.ones(len(cols)) if land.indoors is None else land.at(land.indoors, cols, rows)
         down_m = budget.down_m(settings, mast.first, paths)
         all_ids.append(ids[is_reached])
-        parts.append(np.array([gains_db[picks][is_reached], east_m, north_m, down_m, sigmas_db, indoors], np.float32))
+        parts.append(np.array([gains_db[is_reached], east_m, north_m, down_m, sigmas_db, indoors], np.float32))
     values = np.hstack(parts)
     return View(np.concatenate(all_ids), *values[:4]), values[4:]
 
 
-def couplings_of(study: Study, lattice: Lattice, people: bool, losses: Callable[[Mast], Iterable[Patch]]) -> Couplings:
-    found, members = [], []
-    with progress.task(f"Sweeping {len(study.masts):,} mast(s) for the search", len(study.masts)) as advance:
-        for mast in study.masts:
-            alike = defaultdict(list)
-            for server, sector in zip(mast.servers, mast.sectors, strict=True):
-                alike[sector.path_key, sector.radius_km].append(server - 1)
-            for indexes in alike.values():
-                alone = replace(mast, sectors=(study.plan.sectors[indexes[0]],), servers=(1,))
-                found.append(_view(study, lattice, alone, losses(alone)))
-                members.append(indexes)
+def couplings_of(
+    study: Study, lattice: Lattice, people: bool, losses: Callable[[Mast], Iterable[Patch]], workshop: Workshop
+) -> Couplings:
+    found, members, jobs = [], [], []
+    for mast in study.masts:
+        alike = defaultdict(list)
+        for server, sector in zip(mast.servers, mast.sectors, strict=True):
+            alike[sector.path_key, sector.radius_km].append(server - 1)
+        for indexes in alike.values():
+            alone = replace(mast, sectors=(study.plan.sectors[indexes[0]],), servers=(1,))
+            jobs.append((None, partial(_view, study, lattice, alone, losses(alone))))
+            members.append(indexes)
+    with progress.task(f"Sweeping {len(study.masts):,} mast(s) for the search", len(jobs)) as advance, workshop:
+        for each in workshop.results(jobs):
+            found.append(each)
             advance(1)
-    ids = np.unique(np.concatenate([view.points for view, _ in found]))
+    is_seen = np.zeros(math.prod(lattice.shape), bool)
+    for view, _ in found:
+        is_seen[view.points] = True
+    ids = np.flatnonzero(is_seen)
     areas_km2, prizes = lattice.weights(study, ids, people)
     counts = (areas_km2 > 0) | (prizes > 0)
     numbers = np.cumsum(counts, dtype=np.int32) - 1

@@ -11,6 +11,8 @@ from ..study.keeper import Keeper
 from ..study.land import BLOCK_CELLS
 from ..study.study import Study
 
+Slices = tuple[slice, slice]
+
 
 @dataclass(frozen=True)
 class Lattice:
@@ -29,17 +31,29 @@ class Lattice:
         middle = self.stride // 2
         return self.window.left + cols * self.stride + middle, self.window.top + rows * self.stride + middle
 
-    def inside(self, part: Window) -> tuple[Array, tuple[slice, slice]]:
-        """The points in a part of the window, and what picks them from an array of that part."""
+    def slices(self, part: Window) -> tuple[Slices, Slices]:
+        """What picks the points in a part of the window: from an array of the lattice, and from one of that part."""
         numbers, picks = [], []
         for start, stop, origin in (
             (part.top, part.bottom, self.window.top),
             (part.left, part.right, self.window.left),
         ):
             skipped = (origin + self.stride // 2 - start) % self.stride
-            numbers.append((np.arange(start + skipped, stop, self.stride) - origin) // self.stride)
+            first = (start + skipped - origin) // self.stride
+            numbers.append(slice(first, first + len(range(start + skipped, stop, self.stride))))
             picks.append(slice(skipped, None, self.stride))
-        return numbers[0][:, None] * self.shape[1] + numbers[1], (picks[0], picks[1])
+        return (numbers[0], numbers[1]), (picks[0], picks[1])
+
+    def inside(self, part: Window) -> tuple[Array, Slices]:
+        """The points in a part of the window, and what picks them from an array of that part."""
+        (rows, cols), picks = self.slices(part)
+        return np.arange(rows.start, rows.stop)[:, None] * self.shape[1] + np.arange(cols.start, cols.stop), picks
+
+    def marks(self, part: Window, is_wanted: Array | None = None) -> Array:
+        """1 at the cells of a part that are points, or wanted points."""
+        marked, (here, picks) = np.zeros(part.shape, np.uint16), self.slices(part)
+        marked[picks] = 1 if is_wanted is None else is_wanted.reshape(self.shape)[here]
+        return marked
 
     def weights(self, study: Study, ids: Array, with_people: bool) -> tuple[Array, Array]:
         """The km² and the people, or again the km², that each of some points stands for. Zero beyond a boundary."""

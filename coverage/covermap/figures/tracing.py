@@ -3,19 +3,14 @@
 A run is a stretch of a row that has one value. Runs are rows of value, row, first column and end column.
 """
 
-from importlib import import_module
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, compiled
 from ..geo.grid import Grid, Window
 
-try:
-    _native: ModuleType | None = import_module("covermap._native")
-except ImportError:  # installed with no compiler
-    _native = None
+_native = compiled()
 
 VALUE, ROW, START, END = range(4)
 

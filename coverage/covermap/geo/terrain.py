@@ -6,23 +6,18 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from copy import copy
 from functools import partial
-from importlib import import_module
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 from affine import Affine
 
-from ..arrays import Array
+from ..arrays import Array, compiled
 from ..errors import InputError
 from .grid import LATTICE_CELLS, WGS84, Grid, Window, lattice, spread, transformer
 from .lowlands import limits_m
 from .sources import STREAM_PIXELS, Source, locate
 
-try:
-    _native: ModuleType | None = import_module("covermap._native")
-except ImportError:  # installed with no compiler
-    _native = None
+_native = compiled()
 
 FILLED, ASSUMED_SEA = 1, 2  # flags of a cell
 LARGEST_VOID_KM2 = 5.0

@@ -10,6 +10,7 @@ from ..inputs.columns import POWERS
 from ..inputs.sectors import Sector
 from ..inputs.site_table import Builder
 from ..inputs.tables import Record
+from ..radio.antenna import Antenna
 
 KINDS = ("azimuth", "tilt", "power")
 TURN_STEP_DEG = 5
@@ -59,6 +60,7 @@ class Aims:
 
     def __init__(self, sector: Sector, record: Record, builder: Builder, limits: Limits) -> None:
         self.partners: list[int] = []  # the other carriers' sectors on its panel, which turn with it
+        self._antennas: dict[tuple[int, int], Antenna] = {}
         self.row, antenna = record.values, sector.antenna
         is_aimed = antenna.pattern.is_directional if antenna.pattern else antenna.horizontal_weight > 0
         can_turn = "azimuth" in limits.vary and is_aimed and isinstance(self.row.get("azimuth_deg"), int | float)
@@ -90,12 +92,18 @@ class Aims:
     def shape(self) -> Aim:
         return len(self.turns_deg), len(self.tilted), len(self.boosts_db)
 
+    def antenna(self, aim: Aim) -> Antenna:
+        turn, tilt, _ = aim
+        if (turn, tilt) not in self._antennas:
+            antenna = self.tilted[tilt].antenna
+            if turn_deg := self.turns_deg[turn]:
+                antenna = replace(antenna, azimuth_deg=((antenna.azimuth_deg or 0) + turn_deg) % 360)
+            self._antennas[turn, tilt] = antenna
+        return self._antennas[turn, tilt]
+
     def sector(self, aim: Aim) -> Sector:
-        sector, turn_deg = self.tilted[aim[1]], self.turns_deg[aim[0]]
-        antenna = sector.antenna
-        if turn_deg:
-            antenna = replace(antenna, azimuth_deg=((antenna.azimuth_deg or 0) + turn_deg) % 360)
-        return replace(sector, antenna=antenna, eirp_dbm=sector.eirp_dbm + self.boosts_db[aim[2]])
+        sector = self.tilted[aim[1]]
+        return replace(sector, antenna=self.antenna(aim), eirp_dbm=sector.eirp_dbm + self.boosts_db[aim[2]])
 
     def cells(self, aim: Aim) -> dict[str, Any]:
         """Those of the row that change."""

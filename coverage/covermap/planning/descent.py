@@ -59,7 +59,7 @@ class Descent:
 
         def outcome(aim: Aim) -> tuple[float, float]:
             if aim not in known:
-                antenna = aims.sector(aim).antenna
+                antenna = aims.antenna(aim)
                 if (facing := (antenna.azimuth_deg, antenna.tilt_deg)) not in angles:
                     angles[facing] = antenna.angles_deg(view.east_m, view.north_m, view.down_m)
                 budget_dbm = budgets_dbm[aim[1]] + aims.boosts_db[aim[2]]

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -93,18 +95,24 @@ def prospects(
     numbers = np.full(len(states), -1, np.int32)
     numbers[found.ids] = np.arange(len(found.ids))
 
+    is_open = numbers >= 0
+
     def sweep(own: Sequence[Mast]) -> tuple[Array, Array]:
         covered, reached = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
-        for part in (part for mast in own for part in engine.alone(mast, window)):
-            here, picks = lattice.inside(part.window)
-            points, servers = numbers[here], part.layers.get("relay_server", part.layers["best_server"])[picks]
+        for part in (
+            part for mast in own for part in engine.alone(mast, window, partial(lattice.marks, is_wanted=is_open))
+        ):
+            here, picks = lattice.slices(part.window)
+            points = numbers.reshape(lattice.shape)[here]
+            servers = part.layers.get("relay_server", part.layers["best_server"])[picks]
             is_reached = (points >= 0) & (servers != nodata(servers.dtype.name))
             covered.append(points[is_reached & (servers > 0)])
-            reached += [points[is_reached & (states[here] == BEYOND)]] if with_outskirts else []
+            if with_outskirts:
+                reached.append(points[is_reached & (states.reshape(lattice.shape)[here] == BEYOND)])
         return np.unique(np.concatenate(covered)) if len(own) > 1 else np.concatenate(covered), np.concatenate(reached)
 
     engine.hold_land([window, *(mast.cell for mast in masts)])
-    return _tried(found, candidates, sweep)
+    return _tried(engine, found, candidates, sweep)
 
 
 def prospects_at(engine: Engine, candidates: Sequence[Sequence[Mast]], places: Places) -> Prospects:
@@ -113,23 +121,30 @@ def prospects_at(engine: Engine, candidates: Sequence[Sequence[Mast]], places: P
     lattice = Lattice(engine.study.grid.window, 1)
     found = Prospects(lattice, np.arange(count), np.zeros(count), np.ones(count), [], [], [], [])
     engine.hold_land([mast.frame.reach for own in candidates for mast in own] or [lattice.window])
-    return _tried(found, candidates, lambda own: (engine.covered_by(own, places), nothing))
+    return _tried(engine, found, candidates, lambda own: (engine.covered_by(own, places), nothing))
 
 
 def _tried(
-    found: Prospects, candidates: Sequence[Sequence[Mast]], covers: Callable[[Sequence[Mast]], tuple[Array, Array]]
+    engine: Engine,
+    found: Prospects,
+    candidates: Sequence[Sequence[Mast]],
+    covers: Callable[[Sequence[Mast]], tuple[Array, Array]],
 ) -> Prospects:
-    with progress.task(f"Trying {len(candidates):,} candidate(s)", len(candidates)) as advance:
-        for number, own in enumerate(candidates):
-            try:
-                members, outskirts = covers(own)
-            except CancelledError:
-                break
-            except InputError:
+    def attempt(own: Sequence[Mast]) -> tuple[Array, Array] | None:
+        try:
+            return covers(own)
+        except InputError:
+            return None
+
+    jobs, workshop = [(None, partial(attempt, own)) for own in candidates], engine.searchers
+    title = f"Trying {len(candidates):,} candidate(s)"
+    with suppress(CancelledError), progress.task(title, len(candidates)) as advance, workshop:
+        for number, outcome in enumerate(workshop.results(jobs)):
+            if outcome is None:
                 found.lacking.append(number)
             else:
                 found.tried.append(number)
-                found.members.append(members)
-                found.outskirts.append(outskirts)
+                found.members.append(outcome[0])
+                found.outskirts.append(outcome[1])
             advance(1)
     return found

@@ -54,6 +54,9 @@ class Signals:
         self.own_sigmas_db = np.array(own_sigmas_db, np.float32) if np.isfinite(own_sigmas_db).any() else None
         self.shifts_db = np.array([budget.shift_db(settings, s) for s in sectors], np.float32)
         self.indoor_sigmas_db = np.array([receivers.indoors(settings, s).sigma_db for s in sectors], np.float32)
+        self._needed_everywhere_dbm: Array | None = None  # if it does not depend on the server
+        if self.own_sigmas_db is None and not np.ptp(self.indoor_sigmas_db):
+            self._needed_everywhere_dbm = self.needed_dbm(0, np.arange(count))
         noises_dbm = [fading.noise_dbm(s.noise_bandwidth_mhz, receiver.noise_figure_db) for s in sectors]
         self.noises_pw = powers_pw(np.array(noises_dbm))
 
@@ -78,7 +81,7 @@ class Signals:
         """`totals_pw` is what all sectors, at their loads, put into each channel."""
         shares = self.shares[:, self.channels[index]] * self.loads[index]
         for victim in np.flatnonzero(shares):
-            self.totals_pw[victim, self.survey.views[index].points] += shares[victim] * power_pw
+            self.totals_pw[victim][self.survey.views[index].points] += shares[victim] * power_pw
 
     def _own(self, index: int) -> Array:
         return self.ranks_dbm[self.starts[index] :][: len(self.survey.views[index].points)]
@@ -108,6 +111,8 @@ class Signals:
 
     def needed_dbm(self, servers: Array | int, points: Array) -> Array:
         """The rank that covers."""
+        if self._needed_everywhere_dbm is not None:
+            return np.asarray(self._needed_everywhere_dbm[points])
         outdoor_db = self.survey.sigmas_db[points]
         if self.own_sigmas_db is not None:
             outdoor_db = np.where(np.isnan(self.own_sigmas_db[servers]), outdoor_db, self.own_sigmas_db[servers])
@@ -129,12 +134,14 @@ class Signals:
     def stakes(self, index: int, largest_budget_dbm: float) -> Stakes:
         """Leaves out the points at which the sector cannot matter."""
         view, shift_db, channel = self.survey.views[index], self.shifts_db[index], self.channels[index]
-        points, own_pw = view.points, powers_pw(self.levels_dbm(index))
-        place = (self.top[0, points] == index).astype(np.intp)
-        rivals, rival_dbm = self.top[place, points], self.top_dbm[place, points]
+        points, own_pw = view.points.astype(np.intp), powers_pw(self.levels_dbm(index))
+        count = self.top.shape[1]  # flat indexes are several times quicker than pairs
+        rival_at = points + count * (self.top[0].take(points) == index)
+        rivals, rival_dbm = self.top.take(rival_at).astype(np.intp), self.top_dbm.take(rival_at)
+        rival_channels = self.channels[rivals]
         rival_pw = powers_pw(rival_dbm - self.shifts_db[rivals])
-        harm = self.shares[self.channels[rivals], channel] * self.loads[index]  # the share of its power that they meet
-        others_pw = self.totals_pw[self.channels[rivals], points] - self.loads[rivals] * rival_pw - harm * own_pw
+        harm = (self.shares[:, channel] * self.loads[index])[rival_channels]  # the share of its power that they meet
+        others_pw = self.totals_pw.take(rival_channels * count + points) - self.loads[rivals] * rival_pw - harm * own_pw
         room_pw = self.bearable_pw(rivals, rival_pw) - np.maximum(others_pw, 0)
         wins_dbm, rival_covers = rival_dbm - shift_db, rival_dbm >= self.needed_dbm(rivals, points)
         bearable_dbm = service.dbm(room_pw / np.maximum(harm, 1e-12)).astype(np.float32)
@@ -142,7 +149,7 @@ class Signals:
         good_below_dbm[~rival_covers | (room_pw < 0)] = NO_LEVEL
 
         covered_above_dbm = np.maximum(wins_dbm, self.needed_dbm(index, points) - shift_db)
-        against_pw = np.maximum(self.totals_pw[channel, points] - self.loads[index] * own_pw, 0)
+        against_pw = np.maximum(self.totals_pw[channel][points] - self.loads[index] * own_pw, 0)
         at_0_dbm_db = service.sinr_db(0.0, against_pw, self.noises_pw[index]).astype(np.float32)
         good_above_dbm = np.maximum(covered_above_dbm, self.sinr_db - at_0_dbm_db)
         least_dbm = np.where(

@@ -1,5 +1,7 @@
 """Three ways to run one algorithm, behind one protocol."""
 
+import math
+import os
 from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -11,6 +13,8 @@ from .walks import Walks
 from .work import Sweep, Tile
 
 NAMES = ("cuda", "cpu", "numpy")  # fastest first
+CELLS_PER_CORE_S = 35e6  # the compiled sweep, with Hata and Bullington
+GPU_START_S = 1.5  # a guess at importing CuPy, making a context and loading cached kernels
 T = TypeVar("T")
 _OUT_OF_MEMORY = 2  # the same status in CUDA's driver and in its runtime
 
@@ -96,7 +100,20 @@ def _on_the_cpu(threads: int) -> tuple[Backend, str]:
         return start("numpy", threads), f" Not cpu: {reason}"
 
 
-def _automatic(threads: int, warnings: Warnings, seat: Seat | None) -> tuple[Backend, str]:
+def _gpu_start_s() -> float:
+    text = os.environ.get("COVERMAP_GPU_START_S") or GPU_START_S
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"COVERMAP_GPU_START_S is {text!r}. Give a number of seconds, or unset it.") from None
+
+
+def _automatic(threads: int, warnings: Warnings, seat: Seat | None, site_cells: float) -> tuple[Backend, str]:
+    if site_cells / (CELLS_PER_CORE_S * min(threads, usable_cores())) < _gpu_start_s():
+        backend, is_slow = _on_the_cpu(threads)
+        if not is_slow:
+            has_card = import_module(".cuda.setup", __package__).has_card()
+            return backend, " The CPU ends a job of this size before the GPU would have started." * has_card
     try:
         return start("cuda", threads, warnings=warnings, seat=seat, stand_in=lambda: _on_the_cpu(threads)[0]), ""
     except UnavailableError as reason:
@@ -109,9 +126,13 @@ def _automatic(threads: int, warnings: Warnings, seat: Seat | None) -> tuple[Bac
 
 
 def choose(
-    name: str = "auto", threads: int | None = None, warnings: Warnings | None = None, seat: Seat | None = None
+    name: str = "auto",
+    threads: int | None = None,
+    warnings: Warnings | None = None,
+    seat: Seat | None = None,
+    site_cells: float = math.inf,
 ) -> Backend:
-    """`warnings` hears of any GPU that is passed over, now or later."""
+    """`warnings` hears of any GPU that is passed over, now or later. `site_cells` is the size of the job."""
     if name not in ("auto", *NAMES):
         raise InputError(f"There is no back end {name!r}. Choose auto, {', '.join(NAMES)}.")
     if threads is not None and threads < 1:
@@ -119,7 +140,7 @@ def choose(
     threads, warnings, passed_over = threads or usable_cores(), Warnings() if warnings is None else warnings, ""
     try:
         if name == "auto":
-            backend, passed_over = _automatic(threads, warnings, seat)
+            backend, passed_over = _automatic(threads, warnings, seat, site_cells)
         else:
             backend = start(name, threads, **({"warnings": warnings, "seat": seat} if name == "cuda" else {}))
     except GpuError as reason:

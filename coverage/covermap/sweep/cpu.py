@@ -52,6 +52,11 @@ class CpuTile:
         rows, cols = sweep.window.within(self.tile.window)
         return int(rows.start * self.tile.window.width + cols.start)
 
+    def _wanted(self, sweep: Sweep) -> Array:
+        if self.tile.wanted is None:
+            return np.zeros(0, np.uint16)
+        return np.ascontiguousarray(self.tile.wanted(sweep.window), np.uint16)
+
     def _sweep(self, sweep: Sweep, threads: int) -> Array:
         rays = self._take(self.spare_rays, sweep.ray_floats + 16, np.float32)
         size = int(np.prod(sweep.patch_shape))
@@ -71,6 +76,7 @@ class CpuTile:
             patch=patch,
             rivals=self.planes[self.tile.tally["level"][0]],
             rivals_at=self._rivals_at(sweep),
+            wanted=self._wanted(sweep),
         )
         self.spare_rays.append(rays)
         return patch

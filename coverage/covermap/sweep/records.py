@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
@@ -105,6 +105,7 @@ def _pack_sweep(
         origins=ends[:4] - (first_bundle * steps + first_step) * sample_floats,
         strides=steps * sample_floats,
         trail_at=0,
+        patch_at=0,
         depth=reader.trails * (first_step + steps).max(),
         first_sector=0,
         sectors=len(mast.sectors),
@@ -164,17 +165,33 @@ def _pack_antenna(aerial: antenna.Antenna, pattern_at: int) -> Any:
     ).item()
 
 
+@dataclass(frozen=True)
+class Packed:
+    """What has been packed under one plan's settings, and does not depend on the tile."""
+
+    masts: dict[Mast, tuple[Array, Array]] = field(default_factory=dict)
+    paths: dict[object, dict[str, object]] = field(default_factory=dict)
+    cuts_db: dict[tuple[antenna.Pattern, ...], Array] = field(default_factory=dict)
+
+
 class Packer:
     """Makes the sweeps of some masts, which are folded together."""
 
     def __init__(
-        self, settings: Settings, masts: Sequence[Mast], want: Want = Want.LEVEL, carriers: Sequence[str] = ()
+        self,
+        settings: Settings,
+        masts: Sequence[Mast],
+        want: Want = Want.LEVEL,
+        carriers: Sequence[str] = (),
+        packed: Packed | None = None,
     ) -> None:
+        """`packed` is shared by the tiles of one map, so that each mast is packed once."""
+        self._packed = Packed() if packed is None else packed
         self.carriers = dict(zip(carriers, count(1)))
         self.settings, self.has_antennas = settings, want is Want.LEVEL
         self.sites = dict(zip(sorted({mast.first.site for mast in masts}), count(1)))
         self.channels = dict(zip(channels_of(masts), count()))
-        self._paths: dict[object, dict[str, object]] = {}
+        self._paths = self._packed.paths
 
     def _path_fields(self, sector: Sector) -> dict[str, object]:
         """Most sectors of a network share these."""
@@ -201,8 +218,8 @@ class Packer:
             "Sector",
             **self._path_fields(sector),
             server=mast.servers[index],
-            site=self.sites.get(sector.site, 0),
-            channel=self.channels.get(sector.spectrum, 0),
+            site=0,
+            channel=0,
             carrier=0 if sector.relay else self.carriers.get(sector.carrier, 0),
             load=sector.load_in(settings),
             same_path=index > 0 and sector.path_key == mast.sectors[index - 1].path_key,
@@ -216,16 +233,27 @@ class Packer:
             rssi_share=sector.cellular.rssi_share(sector.load_in(settings)) if sector.cellular else 0,
         )
 
-    def sectors(self, mast: Mast) -> tuple[Array, Array]:
-        """Their structs, and the cuts of their patterns."""
-        patterns = list(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
-        cuts_db = np.array([(each.horizontal_db, each.vertical_db, each.back_db) for each in patterns], np.float32)
-        starts = {pattern: index * cuts_db[0].size for index, pattern in enumerate(patterns)}
+    def _pack_mast(self, mast: Mast) -> tuple[Array, Array]:
+        patterns = tuple(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
+        if patterns not in self._packed.cuts_db:
+            cuts_db = [(each.horizontal_db, each.vertical_db, each.back_db) for each in patterns]
+            self._packed.cuts_db[patterns] = np.array(cuts_db, np.float32).ravel() if patterns else NOTHING
+        starts = {pattern: index * 3 * len(antenna.CUT_ANGLES_DEG) for index, pattern in enumerate(patterns)}
         records = [
             self._pack_sector(mast, index, starts[pattern] if (pattern := sector.antenna.pattern) else -1)
             for index, sector in enumerate(mast.sectors)
         ]
-        return np.concatenate(records, dtype=records[0].dtype), cuts_db.ravel() if patterns else NOTHING
+        return np.concatenate(records, dtype=records[0].dtype), self._packed.cuts_db[patterns]
+
+    def sectors(self, mast: Mast) -> tuple[Array, Array]:
+        """Their structs, and the cuts of their patterns."""
+        if mast not in self._packed.masts:
+            self._packed.masts[mast] = self._pack_mast(mast)
+        records, cuts_db = self._packed.masts[mast]
+        records = records.copy()
+        records["site"] = [self.sites.get(sector.site, 0) for sector in mast.sectors]
+        records["channel"] = [self.channels.get(sector.spectrum, 0) for sector in mast.sectors]
+        return records, cuts_db
 
     def sweep(self, stage: Stage, mast: Mast, window: Window, may_merge: bool = False) -> Sweep:
         return self.sweep_with(stage, mast, window, *self.sectors(mast), may_merge)
@@ -259,8 +287,8 @@ def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list
     return settings.model_copy(update=changes), plain
 
 
-def sweeps_of(tile: Tile, masts: Sequence[Mast]) -> list[Sweep]:
-    packer = Packer(tile.settings, masts, tile.want, tile.carriers)
+def sweeps_of(tile: Tile, masts: Sequence[Mast], packed: Packed | None = None) -> list[Sweep]:
+    packer = Packer(tile.settings, masts, tile.want, tile.carriers, packed)
     return [packer.sweep(tile, mast, mast.frame.reach & tile.window, tile.may_merge) for mast in masts]
 
 

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..geo.grid import Window
 from ..inputs.settings import Settings
 from ..radio import fading
+from ..radio.service import shares_of
 from ..study import budget
 from ..study.masts import Mast
 from ..study.scene import Scene
@@ -16,6 +17,7 @@ from .records import channels_of
 from .work import NOTHING, Stage, Tile, Want
 
 PER_SECTOR_LAYERS = {"sinr", "overlap", "handover", "uplink_power", "relay_saving"}
+_WORKING = ("noise", "own_level", "sites", "indoor_sigma")  # planes that no layer is made from
 CHANNEL_PLANES = CONSTANTS["CHANNEL_PLANES"]
 LARGEST_BUILDING_SIGMA_DB = 21.0  # P.2109's, at 100 GHz
 
@@ -37,17 +39,28 @@ def _plane_sizes(settings: Settings, layers: Collection[str]) -> dict[str, int]:
 
 def plane_indexes(scene: Scene, channels: int) -> tuple[list[dict[str, int]], int]:
     """For each tally: where each running result is kept, or -1 if no layer needs it. And the number of planes."""
-    tallies, planes = list[dict[str, int]](), 0
-    for layers in (scene.of_all, *[scene.of_each] * len(scene.tallied)):
-        tallies.append({})
-        for name, size in _plane_sizes(scene.settings, layers).items():
-            tallies[-1][name], planes = planes if size else -1, planes + size
-    # A channel belongs to one carrier, so all tallies can share these.
-    for name, size in (("channels", CHANNEL_PLANES * ("sinr" in scene.layers)), ("rssi", "rsrq" in scene.layers)):
+    sizes = [_plane_sizes(scene.settings, layers) for layers in (scene.of_all, *[scene.of_each] * len(scene.tallied))]
+    tallies, planes = [dict[str, int]() for _ in sizes], 0
+    for is_working in (False, True):
+        for tally, own in zip(tallies, sizes, strict=True):
+            for name in (name for name in own if (name in _WORKING) == is_working):
+                tally[name], planes = planes if own[name] else -1, planes + own[name]
+        # A channel belongs to one carrier, so all tallies can share these.
+        name, size = ("channels", CHANNEL_PLANES) if is_working else ("rssi", 1)
+        size *= ("sinr" if is_working else "rsrq") in scene.layers
         for tally in tallies:
             tally[name] = planes if size else -1
         planes += size * max(channels, 1)
     return tallies, planes
+
+
+def _finished_planes(tallies: Array, planes: int, masts: Sequence[Mast]) -> int:
+    """Where channels overlap, the host reads their planes too."""
+    channels = channels_of(masts)
+    if tallies["channels"][0] >= 0 and np.count_nonzero(shares_of(channels)) > len(channels):
+        return planes
+    firsts = np.concatenate([tallies[name] for name in (*_WORKING, "channels")])
+    return int(firsts[firsts >= 0].min(initial=planes))
 
 
 def shared_share(scene: Scene) -> float:
@@ -112,6 +125,7 @@ def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast])
         window=window,
         tally=tally,
         planes=planes,
+        finished_planes=_finished_planes(tally, planes, masts),
         surroundings=surroundings if around else NOTHING,
         may_merge=may_merge,
         carriers=scene.tallied,

@@ -1,6 +1,6 @@
 """What a back end is given: a tile, and a sweep for each mast that reaches it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -15,6 +15,7 @@ from ..study.masts import Mast
 from .layout import LAND_PLANES
 from .rays import Reader
 
+Wanted = Callable[[Window], Array]  # whether each cell of a window is
 NOTHING = np.zeros(1, np.float32)  # stands in for an array that the kernels are told not to read
 
 
@@ -95,10 +96,12 @@ class Tile(Stage):
     window: Window
     tally: Array
     planes: int
+    finished_planes: int  # the first so many, which the layers are made from
     surroundings: Array  # the planes that the tally has of σ outdoors, and of being indoors
     may_merge: bool  # no layer needs more of a mast than its best sector
     carriers: Sequence[str] = ()  # those that have a tally of their own
     only_winners: bool = False  # a patch may leave out cells where another mast is stronger
+    wanted: Wanted | None = None  # a patch may leave out the other cells
 
     @property
     def needs_only_best(self) -> bool:

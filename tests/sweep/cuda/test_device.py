@@ -1,6 +1,7 @@
 """How the cuda back end uses a device."""
 
 import multiprocessing
+import weakref
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,16 @@ from covermap.radio.diffraction import METHODS
 from covermap.radio.models import MODELS
 from covermap.sweep import backends
 from covermap.sweep.cuda import launcher, tile
-from covermap.sweep.cuda.launcher import BLOCK_THREADS, DeviceLand, DeviceRecords, Grid, Launcher, Variant, cuda_source
+from covermap.sweep.cuda.launcher import (
+    BLOCK_THREADS,
+    DeviceLand,
+    DeviceRecords,
+    Grid,
+    Launcher,
+    Variant,
+    cuda_source,
+    upload,
+)
 from covermap.sweep.layout import LAND_PLANES, TYPES
 from support.commands import succeed
 from support.scenes import assert_same_pixels, landscape, mapped, site
@@ -52,6 +62,35 @@ def test_land_is_uploaded_once_and_rays_of_many_sites_fly_together(seen):
     network(8)
     assert len([shape for shape in seen.uploads if len(shape) == 2]) == 1
     assert [grid.rows for kernel, grid, _ in seen.launches if kernel == "trace_rays"] == [8]
+    assert [kernel for kernel, *_ in seen.launches].count("shade_cells") == 1
+
+
+def test_a_launch_of_long_rays_still_fills_the_card():
+    parts = list(Grid(128 * 2000, 1, 10**9).parts(1e9, resident_blocks=512))
+    assert [len(blocks) for blocks, _ in parts] == [512, 512, 512, 464]
+
+
+def test_the_pool_has_a_limit_only_while_a_tile_is_open(device):
+    pool = device.cupy.get_default_memory_pool()
+    with device.stream(), device.room(1000, 1000, is_alone=False):
+        assert 0 < pool.get_limit() < device.total_bytes
+    assert pool.get_limit() == 0
+
+
+def test_a_host_array_outlives_its_copy(device):
+    with device.stream():
+        values = np.zeros(16, np.float32)
+        alive = weakref.ref(values)
+        upload(device.cupy, values)
+        del values
+        assert alive() is not None
+    assert alive() is None
+
+
+@pytest.mark.parametrize(("site_cells", "name"), [(1e6, "cpu"), (1e11, "cuda")])
+def test_auto_takes_the_gpu_only_for_a_large_job(device, monkeypatch, site_cells, name):
+    monkeypatch.delenv("COVERMAP_GPU_START_S")
+    assert backends.choose("auto", site_cells=site_cells).name == name
 
 
 def test_no_pinned_memory_is_taken(device):
@@ -64,6 +103,7 @@ def test_no_pinned_memory_is_taken(device):
 def test_short_launches_give_the_same_pixels(device, monkeypatch):
     whole = network(3)
     monkeypatch.setattr(device, "most_work", 400_000)
+    monkeypatch.setattr(device, "resident_blocks", 1)
     assert_same_pixels(whole, network(3))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import compress, groupby, islice
 from typing import Any
@@ -20,9 +20,9 @@ from ...study.masts import Mast
 from ...study.scene import Scene
 from ...sweep.backends import OpenTile, Sweeper, is_out_of_memory
 from ...sweep.layout import CONSTANTS
-from ...sweep.records import for_sight, make_stage, sweeps_of
+from ...sweep.records import Packed, for_sight, make_stage, sweeps_of
 from ...sweep.tallies import make_tile
-from ...sweep.work import Sweep, Tile, Want
+from ...sweep.work import Sweep, Tile, Want, Wanted
 from .. import poles
 from ..cache import PatchKeys
 from ..dishes import Dishes, bearings_deg
@@ -65,12 +65,17 @@ class Tiler:
     resources: Resources
     advance: Advance = lambda _: None
     seeks_doubts: bool = True  # whether to count what the warnings need
+    wanted: Wanted | None = None  # if only some cells are; the others may come out as unreached
+    _packed: Packed = field(default_factory=Packed, init=False)
 
     def _patches(
         self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts, stack: ExitStack
     ) -> tuple[OpenTile, Iterator[tuple[Sweep, Any]]]:
         """Each mast's: from memory, from the cache, or swept. The tile stays open as long as `stack`."""
-        sweeps, cache = sweeps_of(tile, masts), self.resources.cache
+        is_of_the_map = tile.want is Want.LEVEL and tile.settings is self.scene.settings
+        sweeps, cache = sweeps_of(tile, masts, self._packed if is_of_the_map else None), self.resources.cache
+        if not (cache or self.resources.patches):  # a patch that is kept must be whole
+            tile = replace(tile, wanted=self.wanted)
         memory = self.resources.patches if tile.want is Want.LEVEL else None
         remembered = [memory.get(sweep) if memory else None for sweep in sweeps]
         key_of = PatchKeys(tile, sweeper.name + sweeper.variant).of if cache else None

@@ -4,58 +4,44 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import rasterio
-from isal import isal_zlib
 
-from ...engine.store import BLOCK_CELLS, Block, Store, is_nodata
+from ...engine.store import BLOCK_CELLS, Block, Store
 from ...engine.workshop import Job, Workshop
 from ...errors import CovermapError
 from ...geo.grid import Window
 from ...layers import Raster, nodata
 from . import tiff
+from .packing import Moments, compressed, moments_of
 
 TILE_CELLS = BLOCK_CELLS
 LARGEST_PLAIN_BYTES = 3_500_000_000  # beyond that a TIFF needs 64-bit offsets
 _STATISTICS = ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT")
 
 
-class _Moments(NamedTuple):
-    cells: float = 0
-    total: float = 0
-    squares: float = 0
-    low: float = math.inf
-    high: float = -math.inf
-
-
-def _compressed(store: Store, name: str, block: Block, stride: int) -> tuple[bytes, _Moments]:
+def _compressed(store: Store, name: str, block: Block, stride: int) -> tuple[bytes, Moments]:
     """An overview takes every `stride`th cell, so it invents no values."""
     whole, side = store.grid.window, TILE_CELLS * stride
     left, top = store.window_of(block, side)[:2]
     skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in (whole.width, whole.height))
     values = store.read(name, Window(left + skip_cols, top + skip_rows, left + side, top + side), stride)
-    values, moments = np.ascontiguousarray(values, values.dtype.newbyteorder("<")), _Moments()
-    if stride == 1:
-        missing = is_nodata(values)
-        real = (values[~missing] if missing.any() else values.ravel()).astype(float)
-        if len(real):
-            moments = _Moments(len(real), real.sum(), np.einsum("i,i", real, real), real.min(), real.max())
-    return isal_zlib.compress(values.data, 2), moments
+    values = np.ascontiguousarray(values)
+    return compressed(values), moments_of(values) if stride == 1 else Moments()
 
 
 def tile_jobs(
     store: Store, name: str, stride: int = 1, above_row: float = math.inf
-) -> Iterator[Job[tuple[bytes, _Moments]]]:
+) -> Iterator[Job[tuple[bytes, Moments]]]:
     for block in store.blocks(name, side=TILE_CELLS * stride):
         if store.window_of(block, TILE_CELLS * stride).bottom <= above_row:
             yield (name, block, stride), partial(_compressed, store, name, block, stride)
 
 
-def _statistics(parts: Sequence[_Moments], all_cells: int) -> Sequence[float]:
+def _statistics(parts: Sequence[Moments], all_cells: int) -> Sequence[float]:
     """Exact, so that QGIS need not scan the file."""
-    cells, total, squares, lows, highs = zip(*parts, _Moments(), strict=True)
+    cells, total, squares, lows, highs = zip(*parts, Moments(), strict=True)
     if not (count := sum(cells)):
         return []
     mean = sum(total) / count

@@ -58,12 +58,14 @@ def _numbers(kind: int, values: object) -> Tag:
 
 def _tags_of(level: Level, dtype: np.dtype[np.generic], tile_cells: int, is_big: bool) -> dict[int, Tag]:
     deflate, black_is_zero, one_plane = 8, 1, 1
+    no_predictor, floating_point = 1, 3
     shorts = {
         258: 8 * dtype.itemsize,
         259: deflate,
         262: black_is_zero,
         277: 1,
         284: one_plane,
+        317: floating_point if dtype.kind == "f" else no_predictor,
         322: tile_cells,
         323: tile_cells,
         339: 3 if dtype.kind == "f" else 1,

@@ -1,7 +1,6 @@
 """Rows of totals, which spreadsheets put under a table."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,10 +8,7 @@ from typing import Any
 from ...errors import Concern, Warnings, some_of
 from .headers import Reading
 from .raw import RawTable
-
-_LABEL = re.compile(
-    r"(?i)(grand |sub-? ?|sous-)?(totals?|totale?s|sum|summe|gesamt\w*|suma|somme|soma|合计|总计|小计)\b"
-)
+from .values import total_label
 
 
 @dataclass
@@ -56,7 +52,7 @@ def without_totals(raw: RawTable, readings: Sequence[Reading], origin: str, warn
     totals, whole, section = dict[int, str](), _Sums([0.0] * len(axes)), _Sums([0.0] * len(axes))
     pending: list[list[Any]] = []  # rows are only added up when one below them may be a total
     for index, (number, cells) in enumerate(raw.rows):
-        label = next((cell for cell in cells[:3] if isinstance(cell, str) and _LABEL.match(cell)), "")
+        label = total_label(cells)
         if label or (index == len(raw.rows) - 1 and not _is_like_the_rest(cells, pending, axes)):
             whole.add(pending, axes)
             section.add(pending, axes)

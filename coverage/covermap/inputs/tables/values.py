@@ -180,6 +180,19 @@ def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: 
     return value
 
 
+_TOTAL = re.compile(
+    r"(?i)(grand |sub-? ?|sous-)?(totals?|totale?s|sum|summe|gesamt\w*|suma|somme|soma|合计|总计|小计)\b"
+)
+
+
+def total_label(cells: Sequence[Any]) -> str:
+    """The word by which a row may be one of totals."""
+    for cell in cells[:3]:
+        if isinstance(cell, str) and cell > "A" and _TOTAL.match(cell):  # most cells are numbers, which sort first
+            return cell
+    return ""
+
+
 def first_misfit(
     raw: RawTable, at: int, column: Column, unit_in: Callable[[Sequence[Any]], str | None], decimal: str | None
 ) -> str | None:
@@ -195,6 +208,8 @@ def first_misfit(
             if column.name in _AXES and not hemisphere_in(str(cell), _AXES[column.name]):
                 raise ValueError("is no hemisphere")
         except ValueError as error:
+            if total_label(row):
+                continue
             return f"{raw.row_word} {number} {str(cell)[:30]!r} {str(error).partition('. ')[0].rstrip('.')}"
         good.add((cell, unit))
     return None

@@ -143,10 +143,16 @@ def unit_in(header: str, column: Column, own_words: Sequence[str] = ()) -> str |
     return next((word for word in reversed(words) if word in _units_of(column)), None)
 
 
+@cache
+def _first_words(column: Column) -> frozenset[str]:
+    entry = entry_of(column)
+    return frozenset(phrase.split()[0] for key in ("phrases", "second", "unlike") for phrase in entry.get(key, ()))
+
+
 def _by_words(header: str, columns: tuple[Column, ...], beside: frozenset[str]) -> Meaning | None:
     known, words = _known(), set(words_of(header))
     best, longest = None, 0
-    for column in columns:
+    for column in (column for column in columns if not words.isdisjoint(_first_words(column))):
         entry, spare = entry_of(column), known.systems | {*_units_of(column), *_SIDES.get(column.name, ())}
         spare |= set() if column.name in _FREE_TEXT else known.owners | beside
         spare |= {"i"} if column.kind == "coordinate" else set()

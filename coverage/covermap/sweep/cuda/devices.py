@@ -8,11 +8,39 @@ from functools import cache
 from types import TracebackType
 from typing import Any
 
+from ...arrays import Array
 from ..backends import TileTooLargeError, is_of_cuda, is_out_of_memory
 from .setup import first_line
 
 USABLE_SHARE = 0.85  # of the free memory; the rest is for the driver, the display and rounding
+POOL_SHARE = 0.95
 WORK_PER_MULTIPROCESSOR = 1e9  # instructions in a launch: some 50 ms, against a display card's watchdog of 2 s
+RESIDENT_BLOCKS = 4  # on one multiprocessor, whatever registers a kernel takes
+MOST_PENDING_BYTES = 64_000_000
+
+
+class _Pending(threading.local):
+    """The host's arrays that this thread's stream may still be copying."""
+
+    def __init__(self) -> None:
+        self.arrays: list[Array] = []
+        self.bytes = 0
+
+    def release(self, cupy: Any) -> None:
+        try:
+            cupy.cuda.get_current_stream().synchronize()
+        finally:
+            self.arrays, self.bytes = [], 0
+
+
+_pending = _Pending()
+
+
+def keep_until_copied(cupy: Any, values: Array) -> None:
+    _pending.arrays.append(values)
+    _pending.bytes += values.nbytes
+    if _pending.bytes > MOST_PENDING_BYTES:
+        _pending.release(cupy)
 
 
 @cache
@@ -35,6 +63,8 @@ class Device:
         self.model, self.total_bytes = properties["name"].decode(), properties["totalGlobalMem"]
         self.capability = 10 * properties["major"] + properties["minor"]
         self.most_work = WORK_PER_MULTIPROCESSOR * properties["multiProcessorCount"]
+        self.resident_blocks = RESIDENT_BLOCKS * properties["multiProcessorCount"]
+        self._own_limit_bytes = 0
         self.fault: str | None = None  # CUDA's errors stick, so this lasts as long as the process
         self.jobs = 0
         self.processes = 1  # that share it
@@ -67,14 +97,28 @@ class Device:
                 stream = self._streams.pop() if self._streams else self.cupy.cuda.Stream(non_blocking=True)
             try:
                 with stream:
-                    yield
+                    try:
+                        yield
+                    finally:
+                        _pending.release(self.cupy)
             finally:
                 self._streams.append(stream)
 
     def _measure(self) -> None:
-        self.cupy.get_default_memory_pool().free_all_blocks()
+        pool = self.cupy.get_default_memory_pool()
+        pool.free_all_blocks()
         free_bytes, _ = self.cupy.cuda.runtime.memGetInfo()
         self._budget_bytes = max(int(USABLE_SHARE * min(free_bytes, self.total_bytes / self.processes)), 1)
+        # The pool keeps what each stream frees, so with no limit it could fill the card. A user's own limit stands.
+        if pool.get_limit() in (0, self._own_limit_bytes):
+            self._own_limit_bytes = pool.total_bytes() + int(POOL_SHARE / USABLE_SHARE * self._budget_bytes)
+            pool.set_limit(size=self._own_limit_bytes)
+
+    def _lift_limit(self) -> None:
+        """The pool is shared with the rest of the user's program."""
+        pool = self.cupy.get_default_memory_pool()
+        if pool.get_limit() == self._own_limit_bytes:
+            pool.set_limit(size=0)
 
     @contextmanager
     def room(self, least_bytes: int, most_bytes: int, is_alone: bool) -> Iterator[int]:
@@ -96,6 +140,8 @@ class Device:
         finally:
             with self._change:
                 self._held_bytes -= taken_bytes
+                if not self._held_bytes:
+                    self._lift_limit()
                 self._change.notify_all()
 
 

@@ -16,7 +16,7 @@ from ...radio.catalogue import stem_of
 from ...radio.diffraction import METHODS
 from ...radio.models import MODELS
 from ..layout import CONSTANTS, LAND_PLANES, TYPES, as_bytes, source_of
-from .devices import Device
+from .devices import Device, keep_until_copied
 
 # No implicit fused multiply-add: every back end must agree on which cells are in reach.
 # Warning 177 is of unused constants, and a variant need not use them all.
@@ -40,9 +40,11 @@ class Grid(NamedTuple):
     rows: int
     work: int  # instructions in each thread, at most
 
-    def parts(self, most_work: float) -> Iterator[tuple[range, range]]:
-        """Blocks and rows for launches that each stay short."""
-        blocks, most_blocks = -(-self.threads // BLOCK_THREADS), max(int(most_work / (self.work * BLOCK_THREADS)), 1)
+    def parts(self, most_work: float, resident_blocks: int = 1) -> Iterator[tuple[range, range]]:
+        """Blocks and rows for launches that each stay short. Blocks that run side by side take no longer than one, so
+        a launch is never cut smaller than that."""
+        blocks = -(-self.threads // BLOCK_THREADS)
+        most_blocks = max(int(most_work / (self.work * BLOCK_THREADS)), resident_blocks, 1)
         across = min(max(blocks, 1), most_blocks)
         down = min(most_blocks // across, MOST_ROWS)
         for row in range(0, self.rows, down):
@@ -110,8 +112,9 @@ def signatures(file: str) -> dict[str, list[Parameter]]:
 
 def upload(cupy: Any, values: Array) -> Any:
     """`cupy.asarray` would copy through a pool of pinned memory, which grows beyond any limit and never shrinks."""
-    array = cupy.empty(values.shape, values.dtype)
-    array.set(np.ascontiguousarray(values), stream=cupy.cuda.get_current_stream())
+    array, values = cupy.empty(values.shape, values.dtype), np.ascontiguousarray(values)
+    array.set(values, stream=cupy.cuda.get_current_stream())
+    keep_until_copied(cupy, values)
     return array
 
 
@@ -166,7 +169,7 @@ class Launcher:
         if arguments.keys() != {parameter.name for parameter in parameters}:
             raise TypeError(f"{kernel} takes {[parameter.name for parameter in parameters]}")
         checked = tuple(self._checked(arguments[parameter.name], parameter, kernel) for parameter in parameters)
-        for blocks, rows in grid.parts(self.device.most_work):
+        for blocks, rows in grid.parts(self.device.most_work, self.device.resident_blocks):
             start = np.int32(blocks.start * BLOCK_THREADS), np.int32(rows.start)
             self.kernels[kernel]((len(blocks), len(rows)), (BLOCK_THREADS,), (*checked, *start))
 

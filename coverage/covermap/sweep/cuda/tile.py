@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from .launcher import DeviceLand, DeviceRecords, Grid, Launcher, Variant, launch
 RAYS_IN_FLIGHT = 300_000  # about what the largest GPUs keep resident
 MOST_MASTS = 4096  # in one batch
 MOST_FLOATS = 2**31 - 1  # the kernels index with int
+MOST_BATCH_FLOATS = 2**30 - 1  # likewise, with two levels to a float
 # Generous counts of instructions, which only bound the length of a launch.
 SAMPLE_WORK, CELL_WORK, SECTOR_WORK, NODE_WORK = 1000, 1000, 300, 300
 
@@ -30,8 +31,14 @@ def _trail_floats(sweep: Sweep) -> int:
     return _rays(sweep) * int(sweep.record["depth"][0]) * CONSTANTS["TRAIL_PLANES"]
 
 
+def _levels(sweep: Sweep) -> int:
+    return math.prod(sweep.patch_shape)
+
+
 def _floats(sweep: Sweep) -> int:
-    return sweep.ray_floats + _trail_floats(sweep)
+    """Its rays and their trails, its patch, and its corrections."""
+    cell_floats = (_levels(sweep) + 1) // 2 + sweep.window.cells * sweep.has_corrections
+    return sweep.ray_floats + _trail_floats(sweep) + cell_floats
 
 
 def _effort(sweep: Sweep) -> int:
@@ -39,9 +46,32 @@ def _effort(sweep: Sweep) -> int:
     return 4 if sweep.reader.is_survey or sweep.reader.searches_hull else 1
 
 
-def _cell_bytes(sweep: Sweep) -> int:
-    """Its patch, and its corrections."""
-    return 2 * math.prod(sweep.patch_shape) + 4 * sweep.window.cells * sweep.has_corrections
+def _shading_work(sweep: Sweep) -> int:
+    paths = int(np.count_nonzero(sweep.sectors["same_path"] == 0))
+    return _effort(sweep) * CELL_WORK * paths + SECTOR_WORK * len(sweep.sectors)
+
+
+def _joined(batch: Sequence[Sweep]) -> tuple[Array, Array, Array]:
+    """The structs of its sweeps and of their sectors, each pointing into arrays that they share. And the patterns."""
+    records = np.concatenate([sweep.record for sweep in batch], dtype=batch[0].record.dtype)
+    sectors = np.concatenate([sweep.sectors for sweep in batch], dtype=batch[0].sectors.dtype)
+
+    def starts(sizes: Iterable[int]) -> Array:
+        return np.cumsum([0, *sizes], dtype=np.int32)[:-1]
+
+    for name in ("rays_at", "origins"):
+        records[name] += starts(sweep.ray_floats for sweep in batch)[:, None]
+    records["trail_at"] = starts(map(_trail_floats, batch))
+    records["patch_at"] = starts(map(_levels, batch))
+    records["first_sector"] = starts(records["sectors"])
+    is_corrected = records["correction_at"] >= 0
+    records["correction_at"] += starts(records["width"] * records["height"] * is_corrected) * is_corrected
+
+    patterns_db = {id(sweep.patterns_db): sweep.patterns_db for sweep in batch}
+    pattern_starts = dict(zip(patterns_db, starts(map(len, patterns_db.values())), strict=True))
+    shifts = np.repeat([pattern_starts[id(sweep.patterns_db)] for sweep in batch], records["sectors"])
+    sectors["antenna"]["pattern_at"] += shifts * (sectors["antenna"]["pattern_at"] >= 0)
+    return records, sectors, np.concatenate(list(patterns_db.values()))
 
 
 def _distinct_land(tile: Tile) -> dict[int, Array]:
@@ -67,11 +97,11 @@ class CudaTile:
         floats = list(map(_floats, sweeps))
         if max(floats) > MOST_FLOATS:
             raise TileTooLargeError
-        fixed_bytes = 4 * tile.planes * tile.window.cells + tile.surroundings.nbytes + max(map(_cell_bytes, sweeps))
+        fixed_bytes = 4 * tile.planes * tile.window.cells + tile.surroundings.nbytes + 2 * max(map(_levels, sweeps))
         fixed_bytes += 0 if land else sum(values.nbytes for values in _distinct_land(tile).values())
         with ExitStack() as stack:
             room = device.room(fixed_bytes + 4 * max(floats), fixed_bytes + 4 * sum(floats), is_alone)
-            self.batch_floats = min((stack.enter_context(room) - fixed_bytes) // 4, MOST_FLOATS)
+            self.batch_floats = min((stack.enter_context(room) - fixed_bytes) // 4, MOST_BATCH_FLOATS)
             stack.callback(vars(self).clear)  # the arrays go before their room does
             self.land = land or DeviceLand(self.cupy, tile.land_arrays())
             self.nothing, self.surroundings = upload(self.cupy, NOTHING), upload(self.cupy, tile.surroundings)
@@ -91,45 +121,25 @@ class CudaTile:
                 return sweeps[:count]
         return sweeps
 
-    def _trace(self, launch: Launcher, batch: Sequence[Sweep]) -> tuple[_Packed, Any]:
-        """The rays of all the masts in a batch fly together."""
-        cupy, records = self.cupy, np.concatenate([sweep.record for sweep in batch])
-        sizes = [(sweep.ray_floats, _trail_floats(sweep), len(sweep.sectors)) for sweep in batch]
-        rays_at, trail_at, sector_at = np.cumsum([(0, 0, 0), *sizes], axis=0).T
-        for name in ("rays_at", "origins"):
-            records[name] += rays_at[:-1, None].astype(np.int32)
-        records["trail_at"], records["first_sector"] = trail_at[:-1], sector_at[:-1]
-        rays, trails = (cupy.empty(max(int(ends[-1]), 1), np.float32) for ends in (rays_at, trail_at))
-        sectors = np.concatenate([sweep.sectors for sweep in batch])
+    def _swept(self, launch: Launcher, batch: Sequence[Sweep]) -> tuple[_Packed, Any]:
+        """All the masts of a batch are traced in one launch, and shaded in another. Gives their patches in a row."""
+        cupy, (records, sectors, patterns_db) = self.cupy, _joined(batch)
         packed = _Packed(DeviceRecords(cupy, records), DeviceRecords(cupy, sectors))
-        launch(
-            "trace_rays",
-            Grid(max(map(_rays, batch)), len(batch), _effort(batch[0]) * SAMPLE_WORK * int(records["depth"].max())),
-            scene=self.scene,
-            sweeps=packed.sweeps,
-            sectors=packed.sectors,
-            land=self.land,
-            trails=trails,
-            rays=rays,
-        )
-        return packed, rays
-
-    def _shade(self, launch: Launcher, sweep: Sweep, packed: _Packed, rays: Any, patch: Any) -> None:
-        extras = {"patterns_db": sweep.patterns_db, "corrections_db": sweep.corrections_db()}
-        extras = {name: self.nothing if v is NOTHING else upload(self.cupy, v) for name, v in extras.items()}
-        paths = int(np.count_nonzero(sweep.sectors["same_path"] == 0))
-        work = _effort(sweep) * CELL_WORK * paths + SECTOR_WORK * len(sweep.sectors)
-        launch(
-            "shade_cells",
-            Grid(sweep.window.width, sweep.window.height, work),
-            scene=self.scene,
-            **packed._asdict(),
-            land=self.land,
-            **extras,
-            rays=rays,
-            patch=patch,
-        )
-        self.shaded = sweep, packed
+        shared = {"scene": self.scene, "sweeps": packed.sweeps, "sectors": packed.sectors, "land": self.land}
+        rays = cupy.empty(sum(sweep.ray_floats for sweep in batch), np.float32)
+        trails = cupy.empty(max(sum(map(_trail_floats, batch)), 1), np.float32)
+        patches = cupy.empty(sum(map(_levels, batch)), np.uint16)
+        corrections_db = [sweep.corrections_db().ravel() for sweep in batch if sweep.has_corrections]
+        extras = {
+            "patterns_db": upload(cupy, patterns_db),
+            "corrections_db": upload(cupy, np.concatenate(corrections_db)) if corrections_db else self.nothing,
+        }
+        ray_work = _effort(batch[0]) * SAMPLE_WORK * int(records["depth"].max())
+        launch("trace_rays", Grid(max(map(_rays, batch)), len(batch), ray_work), **shared, trails=trails, rays=rays)
+        rows = int(records["height"].max())
+        cells = Grid(int(records["width"].max()), rows * len(batch), max(map(_shading_work, batch)))
+        launch("shade_cells", cells, **shared, **extras, rows=rows, rays=rays, patches=patches)
+        return packed, patches
 
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Any]:
         models = defaultdict[str, set[str]](set)
@@ -140,18 +150,19 @@ class CudaTile:
             launch = launcher_for(self.device, Variant("sweep.cu", reader, frozenset(models[reader])))
             batch = self._batch(sweeps)
             try:
-                patch = self.cupy.empty(max(math.prod(sweep.patch_shape) for sweep in batch), np.uint16)
-                packed, rays = self._trace(launch, batch)
+                packed, patches = self._swept(launch, batch)
             except Exception as error:  # another program may have taken memory since it was measured
                 if len(batch) == 1 or not is_out_of_memory(error):
                     raise
                 self.batch_floats = sum(map(_floats, batch)) // 2
                 continue
+            start = 0
             for which, sweep in enumerate(batch):
-                self._shade(launch, sweep, packed._replace(which=which), rays, patch)
-                yield patch[: math.prod(sweep.patch_shape)].reshape(sweep.patch_shape)
+                self.shaded = sweep, packed._replace(which=which)
+                yield patches[start : start + _levels(sweep)].reshape(sweep.patch_shape)
+                start += _levels(sweep)
             sweeps = sweeps[len(batch) :]
-            del rays, patch  # so that the next batch can have their memory
+            del patches  # so that the next batch can have that memory
 
     def to_host(self, patch: Any) -> Array:
         return patch if isinstance(patch, np.ndarray) else np.asarray(patch.get())
@@ -177,4 +188,4 @@ class CudaTile:
         work = CELL_WORK + NODE_WORK * (2 * int(tally["nodes"]) + 1) * int(tally["sites"] >= 0)
         grid = Grid(window.width, window.height, work * len(self.tile.tally))
         self.launch_tally("finish_cells", grid, tally=self.tally, surroundings=self.surroundings, planes=self.planes)
-        return self.to_host(self.planes)
+        return self.to_host(self.planes[: self.tile.finished_planes])

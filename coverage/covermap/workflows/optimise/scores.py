@@ -47,7 +47,8 @@ def score(
     layers = ["sinr", "project", *["handover"] * with_neighbours]  # a project asks for the relief
     layers += ["carriers"] * (by_carrier and len(plan.carriers) > 1)
     output = plan.settings.output.model_copy(update={"layers": layers})
-    engine = Engine(prepare(replace(plan, settings=plan.settings.model_copy(update={"output": output}))), options)
+    study = prepare(replace(plan, settings=plan.settings.model_copy(update={"output": output})))
+    engine = Engine(study, options, maps=4)
     computed = engine.map()
     summary = summarise(computed)
     study, store, good, on_carriers = computed.study, computed.store, np.zeros(2), np.zeros(2)

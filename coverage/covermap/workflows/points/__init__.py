@@ -1,5 +1,6 @@
 """The signal at each of a table of places, beside the table's own columns."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ from .answers import answers
 from .places import Given, read_places
 
 MANY_PLACES = 20_000
+LONG_TABLE_BYTES = 1_500_000
 
 
 class Points(NamedTuple):
@@ -62,7 +64,12 @@ def _own_columns(table: Table, taken: set[str]) -> dict[str, Array]:
 def points(engine: Engine, places: Any, sheet: str | None = None, encoding: str | None = None) -> Points:
     """`places` is a path or a DataFrame."""
     warnings = Warnings(engine.study.warnings)
-    given = read_places(engine.study, places, sheet, encoding, warnings)
+    is_long = isinstance(places, Path) and places.is_file() and places.stat().st_size > LONG_TABLE_BYTES
+    with ThreadPoolExecutor(1) as pool:  # reading the table takes one core, so another can read the land
+        holding = pool.submit(engine.hold_all_land) if is_long else None
+        given = read_places(engine.study, places, sheet, encoding, warnings)
+    if holding:
+        holding.result()
     if len(given.lat) > MANY_PLACES:
         engine.hold_all_land()
     columns, table, lon, lat = answers(engine, given.places, given.lon, given.lat), given.table, given.lon, given.lat

@@ -1,0 +1,48 @@
+"""One tile's bytes and figures: by kernels/host/predictor.h, or else by NumPy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from isal import isal_zlib
+
+from ...arrays import Array, compiled
+from ...engine.store import is_nodata
+
+DEFLATE_LEVEL = 1  # of ISA-L; level 2 is no smaller after the predictor
+_native = compiled()
+
+
+class Moments(NamedTuple):
+    cells: float = 0
+    total: float = 0
+    squares: float = 0
+    low: float = math.inf
+    high: float = -math.inf
+
+
+def moments_of(values: Array) -> Moments:
+    if _native:
+        return Moments(*_native.moments(values))
+    real = values[~is_nodata(values)].astype(float)
+    if not len(real):
+        return Moments()
+    return Moments(len(real), real.sum(), np.einsum("i,i", real, real), real.min(), real.max())
+
+
+def _predicted(values: Array) -> Array:
+    """Predictor 3 of Adobe's TIFF Technical Note 3."""
+    height, width = values.shape
+    if _native:
+        differences = np.empty((height, 4 * width), np.uint8)
+        _native.predict_floats(values, differences)
+        return differences
+    by_cell = values.astype(">f4").view(np.uint8).reshape(height, width, 4)
+    by_significance = by_cell.transpose(0, 2, 1).reshape(height, 4 * width)
+    return np.diff(by_significance, axis=1, prepend=np.uint8(0))
+
+
+def compressed(values: Array) -> bytes:
+    is_float = values.dtype.kind == "f"
+    plain = _predicted(values) if is_float else values.astype(values.dtype.newbyteorder("<"), copy=False)
+    return isal_zlib.compress(plain.data, DEFLATE_LEVEL)
