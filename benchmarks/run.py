@@ -163,6 +163,7 @@ def targets(
         ("100,000 places, in T", seconds("points") / t_s, "at most", 2),
         ("links of 1,000 sites, in T", seconds("links") / t_s, "at most", 2.5),
         ("one turned in a live engine, in T", kernel["live_s"] / t_s, "at most", 0.06),
+        ("a move to its tile, served, in T", kernel["move_s"] / t_s, "at most", 0.1),
         ("unchanged, in T", seconds("network, cached") / t_s, "at most", 0.44),
         ("one turned, in T", seconds("network, one turned") / t_s, "at most", 1.27),
     ]
@@ -219,6 +220,7 @@ def measure(plans: Path | None, backend: str, rounds: int, country: bool, agains
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))
     kernel = json.loads(output_of(sys.executable, HERE / "kernel.py", plans / "one-site.toml", backend))
     kernel["live_s"] = float(output_of(sys.executable, HERE / "live.py", plans / "network.toml", backend))
+    kernel |= json.loads(output_of(sys.executable, HERE / "served.py", plans / "network.toml", backend))
 
     t_s = median(timing.seconds for timing in runs["SPLAT! (T)"]) if "SPLAT! (T)" in runs else math.nan
     print(f"Medians of {rounds} rounds on {os.cpu_count()} cores; kernel on {kernel['backend']}.\n")

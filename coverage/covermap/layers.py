@@ -214,5 +214,6 @@ CELLULAR_OUTPUTS = ("rsrp", "rsrq", "throughput", "user_throughput")
 OUTPUTS = (  # for a network of any technology
     *(name for name, layer in RASTERS.items() if layer.group != "Change" and name not in CELLULAR_OUTPUTS),
     *("site_signal", "carriers", "districts", "cells", "buildings", "links", "report", "project", "kmz", "geojson"),
+    "mbtiles",
 )
 ALL_OUTPUTS = (*OUTPUTS, *CELLULAR_OUTPUTS)

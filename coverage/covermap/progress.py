@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 from .errors import log, printable
 
@@ -27,11 +28,43 @@ def hushed() -> Iterator[None]:
         _is_hushed.reset(token)
 
 
+@dataclass
+class Gauge:
+    """The latest task, for a page that shows the progress itself."""
+
+    title: str = ""
+    done: float = 0
+    total: float = 0
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.done / max(self.total, self.done, 1)
+
+    def advance(self, amount: float) -> None:
+        self.done += amount
+
+
+_gauge = ContextVar[Gauge | None]("gauge", default=None)
+
+
+@contextmanager
+def shown_on(gauge: Gauge) -> Iterator[None]:
+    token = _gauge.set(gauge)
+    try:
+        yield
+    finally:
+        _gauge.reset(token)
+
+
 @contextmanager
 def task(title: str, total: float) -> Iterator[Advance]:
     """Yields a function that is called with the amount of work just done."""
     if _is_hushed.get():
         yield lambda _: None
+        return
+    if gauge := _gauge.get():
+        gauge.title, gauge.done, gauge.total = title, 0, total
+        yield gauge.advance
         return
     if show_bars:
         from rich.console import Console

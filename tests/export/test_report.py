@@ -8,6 +8,7 @@ import pytest
 
 from support import needs, textbook
 from support.scenes import ALL_RASTERS, hill_network, landscape, mapped, position, site
+from support.serving import offline_browser
 
 ODD = "<b>A&B</b><script>document.title='x'</script>"
 
@@ -29,9 +30,7 @@ def report(hills, tmp_path_factory):
 def test_the_report(report, width):
     summary, address = report
     with needs.module("playwright.sync_api").sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=needs.program("chromium")).new_page(
-            viewport={"width": width, "height": 800}
-        )
+        page = offline_browser(playwright).new_page(viewport={"width": width, "height": 800})
         fetched, errors = [], []
         page.on("request", lambda request: fetched.append(request.url))
         page.on("pageerror", errors.append)
@@ -50,9 +49,9 @@ def test_the_report(report, width):
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
-        first = page.locator("svg.map").screenshot()
+        first = page.locator(".map").screenshot()
         page.get_by_role("button", name="SINR").click()
-        assert page.locator("svg.map").screenshot() != first and "from 20 dB" in page.inner_text(".legend:visible")
+        assert page.locator(".map").screenshot() != first and "from 20 dB" in page.inner_text(".legend")
 
         by_area = [row["name"] for row in sorted(summary["sectors"], key=lambda row: row["area_km2"])]
         for expected in (by_area, by_area[::-1]):
@@ -61,45 +60,53 @@ def test_the_report(report, width):
         assert [url for url in fetched if not url.startswith("data:")] == [address] and not errors
 
 
-def test_the_map_pans_zooms_and_reads_out(tmp_path):
-    result = mapped([site(ODD), site("B", 4000)], receiver={"threshold_dbm": -93}, output={"layers": ["report"]})
-    with needs.module("playwright.sync_api").sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=needs.program("chromium")).new_page(
-            viewport={"width": 1300, "height": 1400}
-        )
-        page.goto((result.write(tmp_path / "out") / "report.html").as_uri())
-        box = page.locator("svg.map").bounding_box()
-        km = box["width"] / 10  # two discs of 3 km, 4 km apart
-        x, y = box["x"] + 3 * km, box["y"] + box["height"] / 2
-
-        def reading(x, y):
-            page.mouse.move(x, y)
-            level, _, rest = page.inner_text(".readout").replace("−", "-").partition(" dBm ")
-            return float(level), rest
-
-        def expected(distance_km, words):
-            return pytest.approx(50 - textbook.urban_hata_db(distance_km), abs=1.5), words
-
-        near, far = expected(1, f"from {ODD}/1, covered"), expected(2.5, "from B/1, not covered")
-        assert reading(x + 6.5 * km, y) == far and reading(x, y - km) == near
-        page.mouse.move(box["x"] + 5, box["y"] + box["height"] / 10)
-        assert page.inner_text(".readout") == "Out of reach"
-
-        page.mouse.dblclick(x, y)
-        assert reading(x, y - 2 * km) == near
-        page.mouse.down()
-        page.mouse.move(x - km, y - km)
-        page.mouse.up()
-        assert reading(x - km, y + 3 * km - 5) == near
-        page.get_by_role("button", name="Whole map").click()
-        assert reading(x + 6.5 * km, y) == far
-
-
 def opened(playwright, result, **options):
-    browser = playwright.chromium.launch(executable_path=needs.program("chromium"))
+    browser = offline_browser(playwright)
     page = browser.new_page(viewport={"width": 1300, "height": 1400}, **options)
     page.goto((result.write("out") / "report.html").absolute().as_uri())
     return page
+
+
+def on_screen(page, east_m, north_m):
+    point = page.locator(".map").evaluate(
+        "(view, at) => view.map.latLngToContainerPoint(at)", position(east_m, north_m)
+    )
+    box = page.locator(".map").bounding_box()
+    return box["x"] + point["x"], box["y"] + point["y"]
+
+
+def readout_at(page, east_m, north_m):
+    page.mouse.move(*on_screen(page, east_m, north_m))
+    return page.inner_text(".readout")
+
+
+def test_the_map_reads_out_levels_and_coordinates():
+    output = {"layers": ["report"], "title": ODD}
+    result = mapped([site(ODD), site("B", 4000)], receiver={"threshold_dbm": -93}, output=output)
+    with needs.module("playwright.sync_api").sync_playwright() as playwright:
+        page = opened(playwright, result)
+        assert page.title() == page.inner_text("h1") == ODD
+        for place, distance_km, words in (((0, 1000), 1, f"{ODD}/1, covered"), ((6500, 0), 2.5, "B/1, not covered")):
+            reading, _, coordinates = readout_at(page, *place).partition(" · ")
+            level, _, server = reading.partition(" dBm from ")
+            assert (float(level), server) == (pytest.approx(50 - textbook.urban_hata_db(distance_km), abs=1.5), words)
+            assert tuple(map(float, coordinates.split(","))) == pytest.approx(position(*place), abs=3e-4)
+        assert readout_at(page, -2800, 2800).startswith("Out of reach")
+
+
+def test_where_am_i_and_the_street_map():
+    lat, lon = position(0, 1000)
+    with needs.module("playwright.sync_api").sync_playwright() as playwright:
+        result, asked = mapped([site()], output={"layers": ["report"]}), []
+        page = opened(playwright, result, geolocation={"latitude": lat, "longitude": lon}, permissions=["geolocation"])
+        page.on("request", lambda request: asked.append(request.url))
+        page.get_by_role("button", name="Where am I").click()
+        page.wait_for_selector(".here")
+        assert page.inner_text(".readout").endswith(f"A/1, covered · {lat:.5f}, {lon:.5f}") and not asked
+        with page.expect_event("requestfailed"):
+            page.get_by_label("Street map").check()
+        assert asked[0].startswith("https://tile.openstreetmap.org/")
+        assert "OpenStreetMap contributors" in page.inner_text(".map")
 
 
 def test_an_lte_report_opens_on_rsrp():
@@ -107,9 +114,7 @@ def test_an_lte_report_opens_on_rsrp():
     with needs.module("playwright.sync_api").sync_playwright() as playwright:
         page = opened(playwright, result)
         assert page.inner_text("[aria-pressed=true]") == "RSRP"
-        box = page.locator("svg.map").bounding_box()
-        page.mouse.move(box["x"] + box["width"] * 5 / 6, box["y"] + box["height"] / 2)
-        name, level, _ = page.inner_text(".readout").split(" ", 2)
+        name, level, _ = readout_at(page, 2000, 0).split(" ", 2)
         assert (name, float(level)) == ("RSRP", pytest.approx(50 - textbook.urban_hata_db(2) - 27.8, abs=1))
 
 
@@ -120,22 +125,24 @@ def test_the_coast_and_the_boundary_are_drawn_where_they_are():
     result = mapped([site()], dem=island, area={"boundary": "county.geojson"}, output={"layers": ["report"]})
     with needs.module("playwright.sync_api").sync_playwright() as playwright:
         page = opened(playwright, result)
-        unit_m = 60 * max(result.layers["signal"].shape) / 1000
-        for name, size_m in (("coast", [4000, 4000]), ("boundary", [1500, 600])):
-            size = page.locator(f".{name}").evaluate("path => [path.getBBox().width, path.getBBox().height]")
-            assert np.array(size) * unit_m == pytest.approx(size_m, abs=150)
+        pixel_m = 1000 / (on_screen(page, 1000, 0)[0] - on_screen(page, 0, 0)[0])
+        for name, north_west, south_east in (
+            ("coast", (-2000, 2000), (2000, -2000)),
+            ("boundary", (0, 600), (1500, 0)),
+        ):
+            # Leaflet draws to whole pixels.
+            box = page.locator(f".{name}").evaluate("path => path.getBoundingClientRect().toJSON()")
+            expected = [*on_screen(page, *north_west), *on_screen(page, *south_east)]
+            assert [box[edge] for edge in ("left", "top", "right", "bottom")] == pytest.approx(
+                expected, abs=75 / pixel_m + 1
+            )
 
 
-def test_labels_that_collide_are_thinned_until_a_pinch_parts_them():
+def test_labels_that_collide_are_thinned_until_a_zoom_parts_them():
     result = mapped([site("Market Square"), site("Market Street", 20, 60)], output={"layers": ["report"]})
-    with needs.module("playwright.sync_api").sync_playwright() as playwright:
-        page = opened(playwright, result, has_touch=True)
+    browsers = needs.module("playwright.sync_api")
+    with browsers.sync_playwright() as playwright:
+        page = opened(playwright, result)
         assert page.locator(".label:visible").count() == 1
-        box, screen = page.locator("svg.map").bounding_box(), page.context.new_cdp_session(page)
-        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-        for kind, gap in (("touchStart", 30), *(("touchMove", gap) for gap in (60, 90, 120, 180))):
-            fingers = [{"x": x + side * gap, "y": y, "id": side + 1} for side in (-1, 1)]
-            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
-        page.wait_for_function("document.querySelector('svg.map').viewBox.baseVal.width < 1000 / 5.5")
-        assert page.evaluate("document.querySelector('svg.map').viewBox.baseVal.width") > 1000 / 6.5
-        assert page.locator(".label:visible").count() == 2
+        page.get_by_role("button", name="Zoom in").click(modifiers=["Shift"])
+        browsers.expect(page.locator(".label:visible")).to_have_count(2)

@@ -114,7 +114,7 @@ def test_each_building_gets_its_figures(tmp_path):
         (max(inside), np.median(inside)), abs=0.5
     )
     assert found.covered_percent.tolist() == pytest.approx([100 * np.mean(np.array(inside) > -65.75), 100], abs=6)
-    assert 'class="buildings"' in (tmp_path / "out/report.html").read_text("utf-8")
+    assert '"buildings": {"bounds"' in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_the_run_says_where_the_files_end():

@@ -20,6 +20,7 @@ for command in (
     start.init,
     check.check,
     run.run,
+    run.serve,
     link.link,
     points.points,
     relays.relays,

@@ -41,3 +41,25 @@ def run(
         log.error(missed)
     if summary["missed_targets"]:
         raise typer.Exit(3)
+
+
+def serve(
+    plan: common.PlanPath,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes a free one.")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where Save writes; by default outputs/<plan name>-edited.")
+    ] = None,
+    backend: common.Backend = "auto",
+    threads: common.Threads = None,
+    sets: common.Sets = None,
+    memory_mb: common.MemoryMb = None,
+    cache: common.CacheDir = None,
+    cache_mb: common.CacheMb = CACHE_MB,
+) -> None:
+    """Open a plan as a live map in the browser: drag a site, and see its coverage."""
+    from ..workflows import serve as live
+
+    loaded, options = common.read_plan(plan, sets), live.Options(backend, threads, memory_mb, cache, cache_mb)
+    folder = out or Path("outputs") / f"{loaded.name}-edited"
+    live.serve(loaded, folder, options, port, not no_browser, lambda address: print(address, flush=True))

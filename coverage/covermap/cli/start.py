@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from . import common
-from .run import run
+from .run import run, serve
 
 
 def demo(
@@ -14,11 +14,14 @@ def demo(
     threads: common.Threads = None,
     sets: common.Sets = None,
     town: Annotated[bool, typer.Option("--town", help="Map a made-up town, with its buildings and trees.")] = False,
+    live: Annotated[bool, typer.Option("--serve", help="Open it as a live map in the browser.")] = False,
 ) -> None:
     """Map a small invented network on real terrain, offline."""
     from ..workflows.examples import write_demo, write_town_demo
 
     plan = (write_town_demo if town else write_demo)(out / "inputs" / ("town" if town else ""))
+    if live:
+        return serve(plan, out=out / "edited", backend=backend, threads=threads, sets=sets)
     run(plan, out, backend, threads, sets)
     print()
     common.say(f"Open report.html in a browser, or coverage.qgz in QGIS. The plan is {plan}.")

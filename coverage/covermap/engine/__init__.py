@@ -135,6 +135,14 @@ class Engine:
         self._take(prepare(plan, self.study if is_same else None))
         self._opened, self._links = self.study.all_masts, None
 
+    def check_changes(self) -> None:
+        """Raises now what the next map would: of the land under masts that have changed, and of the relays."""
+        known = {mast.key for mast in self._map.study.all_masts} if self._map else set()
+        masts, keeper = sending(self.study, self.links), self.resources.keeper
+        for mast in (mast for mast in masts if self.study.scene.has_land and mast.key not in known):
+            for part in self._parts(mast, self.study.grid.window):
+                keeper.under([mast], part)
+
     def widen(self, masts: Sequence[Mast]) -> None:
         """Opens the rasters that more masts need."""
         warnings = self.study.warnings if not self._opened else Unsaid()

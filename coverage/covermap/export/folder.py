@@ -28,6 +28,7 @@ _OTHER_FILES = {
     "report": "report.html",
     "project": "coverage.qgz",
     "kmz": "coverage.kmz",
+    "mbtiles": "coverage.mbtiles",
     "links": "cells.gpkg",
     "buildings": "cells.gpkg",
     "geojson": "coverage.geojson",
@@ -162,4 +163,10 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
 
                 shown = layers({"signal", *plan.outputs} - {"hillshade"})
                 write_kmz(folder / "coverage.kmz", plan.name, store, shown, plan.nodes, result.mesh)
+        if "mbtiles" in plan.outputs:
+            with step("mbtiles"):
+                from .web.mbtiles import write_mbtiles
+
+                (leading, *_), path = layers({"signal", plan.leading_layer}), folder / "coverage.mbtiles"
+                write_mbtiles(path, plan.title, store, leading, summary["credits"], result.workshop)
         compressing.result()

@@ -12,6 +12,7 @@ from ..errors import some_of
 from ..figures.legends import signal_shades
 from ..figures.mesh import hops_between, link_columns
 from ..figures.summary import headline, percent
+from ..inputs.sectors import Sector
 from ..layers import RASTERS, Raster, Shade
 from .page import MARKS_SHOWN, ROWS_SHOWN, Bar, Page, Table, map_of, write_page
 
@@ -161,6 +162,15 @@ def _bars(histogram: Mapping[str, list[float]], shades: Sequence[Shade]) -> list
     ]
 
 
+def drawn_links(result: Map) -> list[tuple[Sector, Sector]]:
+    """From donors to their relays, and between sites where that works."""
+    ends, nodes = [(link.donor, link.mast.first) for link in result.links], result.study.plan.nodes
+    if result.mesh:
+        working = result.mesh.take(np.flatnonzero(result.mesh.works)[:MARKS_SHOWN])
+        ends += [(nodes[a], nodes[b]) for a, b in zip(working.first, working.second, strict=True)]
+    return ends
+
+
 def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: Sequence[Raster]) -> None:
     plan, obstacles = result.study.plan, result.study.scene.obstacles
     sectors = [
@@ -176,13 +186,8 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
     by_name = {row["name"]: row for row in summary["sectors"]}
     congested = [by_name[name] for name in summary.get("congested_sectors", ())]
     limit = f"Erlang B blocking is above {100 * plan.settings.traffic.max_blocking:g} %."
-    ends = [(link.donor, link.mast.first) for link in result.links]
-    if result.mesh:
-        working = result.mesh.take(np.flatnonzero(result.mesh.works)[:MARKS_SHOWN])
-        nodes = plan.nodes
-        ends += [(nodes[a], nodes[b]) for a, b in zip(working.first, working.second, strict=True)]
     page = Page(
-        f"Coverage of {plan.name}",
+        plan.title,
         [
             *headline(summary),
             (f"{len(plan.sectors):,}", f"sectors on {len({sector.site for sector in plan.sectors}):,} sites"),
@@ -193,7 +198,7 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
             result.store,
             rasters,
             [*plan.sectors, *plan.relays],
-            ends,
+            drawn_links(result),
             result.study.regions,
             obstacles.outlines if obstacles else None,
         ),

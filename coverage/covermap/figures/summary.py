@@ -37,25 +37,27 @@ _FIGURES = {
 }
 
 
-def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def headline_by_key(summary: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+    """Each is a value, and what it means."""
     area = "inside the boundary" if "regions" in summary else "in reach"
-    figures = [
-        (value.format(summary[key]), meaning.format(**summary, area=area))
+    figures = {
+        key: (value.format(summary[key]), meaning.format(**summary, area=area))
         for key, (value, meaning) in _FIGURES.items()
         if summary.get(key) is not None
-    ]
+    }
     if "congested_sectors" in summary:
-        figures.append((f"{len(summary['congested_sectors']):,}", "sector(s) are congested"))
+        figures["congested_sectors"] = f"{len(summary['congested_sectors']):,}", "sector(s) are congested"
     if mesh := summary.get("links"):
-        groups = (
-            "all sites reach each other"
-            if len(mesh["groups"]) == 1
-            else f"{len(mesh['groups'])} groups of sites are apart"
-        )
-        figures.append((f"{mesh['working']:,}", f"of {mesh['pairs']:,} links work; {groups}"))
+        count = len(mesh["groups"])
+        groups = "all sites reach each other" if count == 1 else f"{count} groups of sites are apart"
+        figures["links"] = f"{mesh['working']:,}", f"of {mesh['pairs']:,} links work; {groups}"
         if critical := mesh.get("critical_sites"):
-            figures.append((f"{len(critical):,}", f"site(s) hold a group together: {some_of(critical)}"))
+            figures["critical_sites"] = f"{len(critical):,}", f"site(s) hold a group together: {some_of(critical)}"
     return figures
+
+
+def headline(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return list(headline_by_key(summary).values())
 
 
 def percent(part: float, whole: float) -> float:

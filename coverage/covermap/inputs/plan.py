@@ -65,6 +65,10 @@ class Plan:
         return [*chosen, "buildings"] if draws_outlines else chosen
 
     @property
+    def title(self) -> str:
+        return self.settings.output.title or f"Coverage of {self.name}"
+
+    @property
     def nodes(self) -> list[Sector]:
         """Its sectors, and then its relays."""
         return [*self.sectors, *self.relays]

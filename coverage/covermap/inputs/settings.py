@@ -245,6 +245,7 @@ class Targets(Section):
 
 class Output(Section):
     layers: list[Annotated[str, _one_of(*ALL_OUTPUTS)]] | None = None
+    title: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     min_area_km2: Annotated[float, Field(ge=0, le=1000)] = 0.02
     signal_classes_dbm: Limits | None = None
     sinr_classes_db: Limits | None = None

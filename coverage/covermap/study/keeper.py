@@ -51,6 +51,10 @@ class Keeper:
             other.held, other._kept, other._lock = self.held, self._kept, self._lock
         return other
 
+    def with_room(self, most_bytes: float) -> "Keeper":
+        """Itself, if it keeps land already. Or else one that does, for as long as the caller needs it."""
+        return self if self.most_bytes else Keeper(self.scene, self.threads, most_bytes)
+
     def hold(self, windows: Sequence[Window]) -> None:
         """Keeps the land round these in one piece, if that fits. Then nothing is copied, and a GPU uploads it once."""
         span = Window.union(windows).grown(MARGIN_CELLS).aligned(BLOCK_CELLS)

@@ -129,7 +129,7 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     wanted += ["sinr"] * bool(plan.settings.traffic.mbps_per_person)
     receiver = plan.settings.receiver  # a plan that states the handset's power is told what that limits
     wanted += ["uplink_power"] * ("max_power_dbm" in receiver.model_fields_set and not receiver.two_way)
-    if "report" in wanted:  # it opens on the level that the plan speaks in
+    if "report" in wanted or "mbtiles" in wanted:  # they show the level that the plan speaks in
         wanted.append(plan.leading_layer)
     scene = scene.with_layers(wanted, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)
     if any(sector.server_id for sector in plan.sectors):

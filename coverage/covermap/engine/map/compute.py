@@ -113,7 +113,8 @@ def compute_map(
                     keep(tile, results)
                     advance(sum((mast.frame.reach & tile).cells for mast in tiles[tile]))
         else:
-            tiler = Tiler(scene, resources, advance, seeks_doubts=not rest)
+            keeper = resources.keeper.with_room(1e6 * tiling.shared_land_mb)
+            tiler = Tiler(scene, replace(resources, keeper=keeper), advance, seeks_doubts=not rest)
             for tile, results in tiler.compute_all(tiles_of(tiling.tile_side), tiling.tiles_at_once):
                 keep(tile, results)
                 del results  # or they would be held through the next tile

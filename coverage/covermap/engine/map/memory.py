@@ -22,6 +22,7 @@ OUTLINES_MB = 90  # the library that reads them, and those that are kept in memo
 WORKER_MB = 30
 EARLY_JOB_MB = 1  # a compressed block at its largest
 SECTOR_BYTES = 4000
+KEPT_LAND_BYTES = 8  # for a cell
 TILE_SIDES = (4096, 2048, 1024, 512, 256)
 LARGEST_WHOLE_CELLS = 24_000_000
 LARGEST_TALLY = 250_000_000  # values; more are slower than tiles, and the kernels index with 32 bits
@@ -39,6 +40,7 @@ class Tiling:
     early_jobs: int
     peak_mb: float
     layers_mb: float
+    shared_land_mb: float = 0  # kept from one tile for its neighbours
 
 
 def default_limit_mb() -> float:
@@ -123,6 +125,7 @@ def plan_memory(
     workers = int(np.clip((room_mb - held_mb - EXPORT_MB) // WORKER_MB + 1, 1, threads))
     peak_mb = base_mb + max(computing_mb, held_mb + EXPORT_MB + (workers - 1) * WORKER_MB)
     early_jobs = int(max(limit_mb - peak_mb - workers * WORKER_MB, 0) / 2 / EARLY_JOB_MB)
+    row_mb = whole.width * (side + 2 * reach + 2 * BLOCK_CELLS) * KEPT_LAND_BYTES / 1e6 if side else 0
     return Tiling(
         limit_mb=limit_mb,
         tile_side=side,
@@ -132,4 +135,5 @@ def plan_memory(
         early_jobs=early_jobs,
         peak_mb=peak_mb,
         layers_mb=layers_mb,
+        shared_land_mb=min(row_mb, early_jobs * EARLY_JOB_MB / 2),
     )

@@ -1,0 +1,96 @@
+"""The server's guard, and its page in a real browser."""
+
+import socket
+from pathlib import Path
+
+import pytest
+
+import covermap
+from support import needs
+from support.commands import refuse
+from support.scenes import position, site, write_plan
+from support.serving import offline_browser, serving
+
+ODD = "<b>A/&B</b>"
+
+
+def test_only_its_user_gets_in():
+    with serving(write_plan([site()])) as call:
+        for route in ("/", "/static/live.js", "/api/sites", "/tiles/signal/0/0/0.png", "/nothing"):
+            assert call("GET", route, token="").status_code == 401
+        assert call("GET", "/api/sites", token="token=é").status_code == 401
+        assert call("GET", "/api/sites", headers={"Host": "elsewhere.test"}).status_code == 403
+        assert call("POST", "/api/save", headers={"Origin": "http://127.0.0.1:1"}).status_code == 403
+        assert call("PATCH", "/api/sites/A", data=b" " * 70_000).status_code == 413
+        assert call("PATCH", "/api/sites/A", data=b"[" * 50_000).status_code == 422
+        assert call("GET", "/static/routes.py").status_code == 404
+        assert call("GET", "/tiles/signal/1/2/0.png").status_code == 404
+        assert call("GET", "/api/point", params={"lat": "nan", "lon": 9}).status_code == 422
+        assert call.point(-45, -171)["reason"] == "beyond the radius of every site"
+        assert call("GET", "/").ok  # which sets the cookie
+        assert call("GET", "/api/sites", token="").json()[0]["site"] == "A"
+        assert call("GET", "/api/sites", token="", headers={"Sec-Fetch-Site": "same-site"}).status_code == 401
+    assert not Path("saved").exists()
+
+
+def test_a_port_that_is_taken_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        refuse("serve", write_plan([site()]), "--port", taken.getsockname()[1], saying="--port")
+
+
+def drag(page, locator, right, down):
+    box = locator.bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + right, y + down, steps=4)
+    page.mouse.up()
+
+
+def test_drag_turn_copy_undo_and_save():
+    plan = write_plan([site(ODD, azimuth_deg=0), site("B", 4000)], output={"title": "<i>Ours</i>"})
+    browsers = needs.module("playwright.sync_api")
+    with serving(plan) as call, browsers.sync_playwright() as playwright:
+        browser = offline_browser(playwright)
+        page, fetched, errors = browser.new_page(viewport={"width": 1300, "height": 800}), [], []
+        page.on("request", lambda request: fetched.append(request.url))
+        page.on("pageerror", errors.append)
+        page.goto(call.address)
+        figures, expect = page.locator("#figures:not(.stale)"), browsers.expect
+        expect(figures).to_contain_text("covered", timeout=30_000)
+        at_first, picture = figures.inner_text(), page.locator(".map").screenshot()
+        assert page.title() == "<i>Ours</i>" and page.locator("b").count() == 0 and "token" not in page.url
+
+        drag(page, page.get_by_title("B", exact=True), -150, 0)
+        expect(figures).to_contain_text("at the start")
+        assert page.locator(".map").screenshot() != picture
+        assert any("/tiles/signal/" in url and "version=1" in url for url in fetched)
+        page.keyboard.press("Control+z")
+        expect(figures).to_have_text(at_first, use_inner_text=True)
+
+        page.select_option("#sites", ODD)
+        drag(page, page.locator(".handle"), 60, 60)
+        expect(page.get_by_label("Azimuth")).to_have_value("90")
+        page.get_by_label("Height, m").fill("-5")
+        page.keyboard.press("Enter")
+        expect(page.locator("#message")).to_contain_text("height_m")
+        expect(page.get_by_label("Height, m")).to_have_value("30")
+        page.click("#copy")
+        page.keyboard.press("Enter")
+        expect(page.locator("#sites")).to_have_value("New 1")
+
+        page.locator(".map").click(position={"x": 250, "y": 420})
+        expect(page.locator("#place")).to_contain_text("Uplink margin")
+        page.wait_for_function("() => document.querySelector('#place img').naturalWidth > 1000")
+
+        leaving = "() => !window.dispatchEvent(new Event('beforeunload', { cancelable: true }))"
+        assert page.evaluate(leaving)
+        page.click("#save")
+        expect(page.locator("#message")).to_contain_text("Saved in")
+        assert not page.evaluate(leaving)
+        assert not errors and all(url.startswith((f"http://{call.netloc}/", "data:")) for url in fetched)
+
+    sectors = {sector.site: sector for sector in covermap.run("saved/plan.toml")._map.study.plan.sectors}
+    assert (sectors["B"].lat, sectors["B"].lon) == pytest.approx(position(4000, 0))
+    assert sectors[ODD].antenna.azimuth_deg == sectors["New 1"].antenna.azimuth_deg == 90
+    assert (sectors["New 1"].lat, sectors["New 1"].lon) == pytest.approx(position(2000, 0), abs=0.002)
