@@ -61,6 +61,7 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
     )
     lte = [*network, "--set", f"{USUAL},sinr,rsrp,rsrq,throughput]", "--set", "defaults.technology=lte"]
     peopled = [*lte, "--set", f"area.population={Path.cwd() / 'people.tif'}"]
+    curves = Path.cwd() / "curves.xlsx"
     peers: dict[str, list[Any]] = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
     peers |= {"network, earlier": [str(against), *network[len(COVERMAP) :]]} if against else {}
     return {name: command for name, command in peers.items() if shutil.which(command[0])} | {
@@ -68,6 +69,7 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
         "--help": [*COVERMAP, "--help"],
         "one site": one,
         **{f"one site, {model}": [*one, "--set", f"propagation.model={model}"] for model in ("p1812", "itm")},
+        "one site, p1546": [*one, "--set", "propagation.model=p1546", "--set", f"propagation.p1546_tables={curves}"],
         "one site, numpy": [*one[:-1], "numpy"],
         "network": network,
         "network, ITM": [*network, "--set", "propagation.model=itm"],
@@ -126,6 +128,7 @@ def targets(
         ("one site, in T", seconds("one site") / t_s, "at most", 0.38),
         ("one site, P.1812, in T", seconds("one site, p1812") / t_s, "at most", 0.8),
         ("one site, ITM, in T", seconds("one site, itm") / t_s, "at most", 0.8),
+        ("one site, P.1546, in T", seconds("one site, p1546") / t_s, "at most", 0.6),
         ("one site in a city, in T", seconds("city") / t_s, "at most", 0.8),
         ("network, in T", seconds("network") / t_s, "at most", 1.0),
         ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 450),

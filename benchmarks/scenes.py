@@ -6,6 +6,7 @@ With no PLANS it writes jobs of the reference sizes on the demo's terrain, mirro
 import csv
 import sys
 from pathlib import Path
+from runpy import run_path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from covermap.workflows.town import write_town
 
 COUNTRY_SITES, COUNTRY_KM = 3000, 400
 REGION_KM = 320
+MADE_UP_CURVES = Path(__file__).parents[1] / "tests" / "support" / "curves.py"  # for P.1546
 
 
 def mirrored(source: Path, shape: tuple[int, int]) -> Any:
@@ -191,6 +193,7 @@ def main(folder: Path, plans: Path | None = None) -> None:
     write_region(folder)
     write_diagonals(folder)
     write_city(folder)
+    run_path(str(MADE_UP_CURVES))["write_workbook"](folder / "curves.xlsx")
     write_finer(folder, tile)
 
 

@@ -33,6 +33,7 @@ struct Sweep {
   int first_bundle[4], bundles[4], first_step[4], steps[4], rays_at[4];
   int origins[4], strides[4];  // where a face's step 0 of bundle 0 would lie, and the floats in a bundle
   int trail_at, depth, first_sector, sectors, correction_at;
+  int tables_at;  // where the model's own tables lie among the patterns
   int patch_at;  // in a GPU's batch
   int turns, dips, wants_whole;  // some sector has a horizontal pattern, a vertical one, or whole_diffraction
   int is_merged;                 // the patch holds the best level and then its sector's index

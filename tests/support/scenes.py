@@ -144,5 +144,5 @@ def layer(folder, name):
 
 
 # All that need no file but the terrain.
-PLAIN_MODELS = [name for name, model in MODELS.items() if not model.needs_obstacles]
+PLAIN_MODELS = [name for name, model in MODELS.items() if not model.needs_obstacles and name != "p1546"]
 PLAIN_OUTPUTS = [name for name in ALL_OUTPUTS if name != "buildings"]

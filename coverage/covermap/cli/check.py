@@ -54,6 +54,7 @@ def check(
             ("Grid", f"{job['width']:,} × {job['height']:,} cells in {job['crs']}"),
             ("Work", f"{job['site_cells'] / 1e6:,.1f} million site-cells"),
             *([("Links", f"{job['link_pairs']:,} pairs of masts")] if job["link_pairs"] else []),
+            *([("Ray tracing", f"about {job['tracing_seconds']:,} s on the CPU")] if job["tracing_seconds"] else []),
             ("Memory", f"about {job['memory_mb']:,} MB, with a limit of {job['memory_limit_mb']:,} MB"),
             ("Disk", f"about {job['disk_mb']:,} MB, and {job['scratch_disk_mb']:,} MB more while it runs"),
             ("Faults", f"none; {len(found['warnings'])} warning(s)"),

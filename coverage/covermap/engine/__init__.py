@@ -28,6 +28,7 @@ from ..study.study import Study, prepare, widened
 from ..sweep import backends
 from ..sweep.walks import Terms as Terms
 from ..sweep.work import Want, Wanted
+from . import rays
 from .cache import Cache, Patches
 from .couplings import Couplings, Patch, couplings_of, lattice_within
 from .exact import donors
@@ -89,6 +90,7 @@ class Engine:
         """`maps` is about how many maps' worth of work it will be given. One that `lives_on` keeps land and patches,
         so that `replace` maps again only what has changed. By default, layers too large for memory go to a temporary
         folder, which lasts as long as the engine or a map of it."""
+        rays.check(study)
         self.study, self.watch = study, watch or Stopwatch()
         self.spare_bytes = spare_bytes_of(options.memory_mb)
         with self.watch.stage("prepare"):
@@ -132,7 +134,9 @@ class Engine:
         """Takes a plan with other sectors or relays. If that is refused, the engine stays as it was."""
         was = self.study.plan
         is_same = plan.settings == was.settings and all(plan.files.get(k) == was.files.get(k) for k in LAND_KEYS)
-        self._take(prepare(plan, self.study if is_same else None))
+        study = prepare(plan, self.study if is_same else None)
+        rays.check(study)
+        self._take(study)
         self._opened, self._links = self.study.all_masts, None
 
     def check_changes(self) -> None:

@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..limits import usable_cores
 from ..study.keeper import Keeper
 from ..study.study import Study
+from . import rays
 from .exact.mesh import LINK_BYTES
 from .exact.pairs import candidates_of
 from .map.cutting import share_out
@@ -17,6 +18,7 @@ class Forecast(NamedTuple):
     tiling: Tiling
     link_pairs: int
     peak_mb: float
+    tracing_s: float
 
 
 def _check_land(study: Study, tile_side: int | None, threads: int) -> None:
@@ -34,14 +36,16 @@ def _check_land(study: Study, tile_side: int | None, threads: int) -> None:
 
 
 def forecast(study: Study, memory_mb: float | None) -> Forecast:
+    rays.check(study)
     threads, needs_map = usable_cores(), study.plan.needs_map
     tiling = plan_memory(study.scene, study.all_masts, memory_mb, threads, "cpu")
     if needs_map and study.scene.has_land:
         _check_land(study, tiling.tile_side, threads)
+    tracing_s = rays.forecast_s(study, threads)
     if "links" not in study.plan.outputs:
-        return Forecast(tiling, 0, tiling.peak_mb)
+        return Forecast(tiling, 0, tiling.peak_mb, tracing_s)
     pairs = sum(len(near.others) for near in candidates_of(study, study.all_masts))
     working_mb = min(spare_bytes_of(memory_mb) / 1e6, 150 + pairs / 1000)
     return Forecast(
-        tiling, pairs, max(tiling.peak_mb * needs_map, LIBRARIES_MB + working_mb) + pairs * LINK_BYTES / 1e6
+        tiling, pairs, max(tiling.peak_mb * needs_map, LIBRARIES_MB + working_mb) + pairs * LINK_BYTES / 1e6, tracing_s
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..arrays import Array
 from ..errors import CancelledError
 from ..limits import CACHE_MB, check_options
 from ..progress import Stopwatch
@@ -34,6 +35,7 @@ class Resources:
     options: Options = field(default_factory=Options)
     cache: Cache | None = None
     patches: Patches | None = None
+    traces: dict[str, Array] = field(default_factory=dict)  # the latest that rays gave, by their keys
     watch: Stopwatch = field(default_factory=Stopwatch)
     cancelling: threading.Event = field(default_factory=threading.Event)
 

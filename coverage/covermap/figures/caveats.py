@@ -160,10 +160,21 @@ def _relays(result: Map) -> None:
             )
 
 
+def _rays(result: Map) -> str:
+    plan, counts = result.study.plan, result.counts
+    if not plan.is_traced:
+        return ""
+    keys = plan.settings.propagation
+    text = f"{keys.ray_count:,} rays a sector, with up to {keys.ray_reflections} reflections off {keys.ray_material}."
+    share = share_text(counts.rayless_cells / counts.ray_cells) if counts.ray_cells else "Some"
+    return f"{text} {share} of the sectors' cells had too few rays, and take the model above."
+
+
 def add_caveats(result: Map) -> dict[str, str]:
     """Warns of what the user can mend. Returns the assumptions, which hold whatever they do."""
     _assumed_land(result)
     found = {"Validity": check_validity(result), "Voids": _voids(result), "Obstacles": _obstacles(result)}
+    found["Ray tracing"] = _rays(result)
     for check in (_horizon, _radius, _relays):
         check(result)
     return assumptions(result.study.plan) | {name: text for name, text in found.items() if text}

@@ -248,7 +248,7 @@ def _no_coverage(result: Map) -> dict[str, Any]:
 
 
 def summarise(result: Map) -> dict[str, Any]:
-    study, plan, grid = result.study, result.study.plan, result.study.grid
+    study, plan, grid, counts = result.study, result.study.plan, result.study.grid, result.counts
     bands = {(sector.frequency_mhz, sector.model, sector.carrier): sector for sector in plan.sectors}
     figures = _coverage(result, sums_of(result)) if result.store else _no_coverage(result)
     return {
@@ -272,6 +272,7 @@ def summarise(result: Map) -> dict[str, Any]:
             "filled_cells": result.counts.filled_cells,
             "assumed_sea_percent": percent(result.counts.sea_cells, result.counts.reached_cells),
         },
+        **({"rayless_percent": percent(counts.rayless_cells, counts.ray_cells)} if counts.ray_cells else {}),
         "skipped_rows": [fault for table in plan.tables.values() for fault in table.skipped],
         "plan": plan.settings.model_dump(exclude={"output": {"layers"}})
         | {"output": {**plan.settings.output.model_dump(), "layers": plan.outputs}},

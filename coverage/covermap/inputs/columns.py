@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from .. import limits
-from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
+from .settings import MODEL_NAMES
 
 Units = Mapping[str, Callable[[float], float]]
 
@@ -95,7 +95,7 @@ _MAST = (
     Column("channel", "text"),
     Column("carrier", "text", is_kept=True),
     Column("bandwidth_mhz", units=MEGAHERTZ, span=(1e-4, 5000)),
-    Column("model", "choice", choices=tuple(MODELS)),
+    Column("model", "choice", choices=MODEL_NAMES),
     Column("environment", "choice", choices=ENVIRONMENTS),
     Column("radius_km", units=KILOMETRES, span=(1e-3, limits.RADIUS_KM), needs_unit=True),
     Column("enabled", "flag"),

@@ -8,7 +8,7 @@ from ..geo.gdal_files import opened
 from ..geo.landcover import ALIASES, NO_CODE, PRESETS, Cover, has_worldcover_colours
 from .checks.pairings import reads_surface
 from .columns import COVER_COLUMNS
-from .settings import Settings
+from .settings import RAY_TRACING, Settings
 from .tables import Kind, read_table
 
 
@@ -61,7 +61,7 @@ def read_classes(
             classes[int(code)] = classes.get(meant, Cover())._replace(**entry.model_dump(exclude_none=True))
     if clutter.heights is False:
         return {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
-    is_read = reads_surface(settings, settings.propagation.model)
+    is_read = settings.propagation.model == RAY_TRACING or reads_surface(settings, settings.propagation.model)
     if is_read and clutter.loss_model == "none" and any(cover.height_m for cover in classes.values()):
         if settings.terrain.surface_model or "copernicus" in str(settings.terrain.source).lower():
             if is_surface_model(settings):

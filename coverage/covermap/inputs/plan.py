@@ -14,7 +14,8 @@ from ..geo.download import ADDRESSES
 from ..geo.landcover import PRESETS, Cover
 from ..layers import DEFAULT_OUTPUTS, RELAY_OUTPUTS
 from ..radio.antenna import Antenna
-from . import plan_file
+from ..radio.models.p1546 import WHERE_TO_GET
+from . import field_curves, plan_file
 from .checks import consistency, pairings, slips
 from .correction import Correction, read_corrections
 from .cover_classes import read_classes
@@ -76,6 +77,10 @@ class Plan:
     @property
     def needs_map(self) -> bool:
         return set(self.outputs) != {"links"} or bool(self.settings.targets.model_fields_set)
+
+    @property
+    def is_traced(self) -> bool:
+        return any(sector.is_traced for sector in self.nodes)
 
     @property
     def is_cellular(self) -> bool:
@@ -170,6 +175,8 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
             ]
             if None in paths and key in keywords:
                 faults[-1] += f" It may also be {' or '.join(keywords[key])}."
+            if None in paths and key == field_curves.KEY:
+                faults[-1] += f" {WHERE_TO_GET}"
             files[key] = [path for path in paths if path]
             faults += consistency.point_clouds(files[key], key)
 
@@ -182,6 +189,10 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
             tables[key] = table
     classes = attempt(read_classes, settings, files, origin, warnings) if settings.clutter.source else {}
     corrections = [attempt(read_corrections, path) for path in files.get("propagation.correction", [])]
+    for path in files.get(field_curves.KEY, []):
+        workbook = attempt(field_curves.read_workbook, setting(settings, field_curves.KEY), path, origin)
+        propagation = settings.propagation.model_copy(update={"p1546_tables": workbook})
+        settings = settings.model_copy(update={"propagation": propagation})
     if faults:
         raise InputError(faults)
 

@@ -10,7 +10,7 @@ from ..radio.cellular import Cellular
 from ..radio.path import field_over_level_db
 from ..radio.service import Channel
 from .patterns import Choice
-from .settings import Receiver, Settings
+from .settings import RAY_TRACING, Receiver, Settings
 
 _OCCUPIED_MHZ = {"umts": 3.84, "gsm": 0.2}
 
@@ -53,6 +53,7 @@ class Sector:
     height_amsl_m: float | None = None  # if the row gives that; `prepare` then settles height_m
     height_above_roof_m: float | None = None  # likewise
     is_auto: bool = False  # its model follows the receiver's height, among obstacles
+    is_traced: bool = False  # by rays; its model then fills the cells that too few of them reach
     cellular: Cellular | None = None
     pci: int | None = None
     carrier: str = ""
@@ -68,6 +69,11 @@ class Sector:
         return f"{self.site}/{self.sector}"
 
     @property
+    def model_name(self) -> str:
+        """As the user knows it."""
+        return RAY_TRACING if self.is_traced else self.model
+
+    @property
     def antenna_file(self) -> Path | None:
         return self.antenna_choice.files[0] if self.antenna_choice else None
 
@@ -79,12 +85,12 @@ class Sector:
         shape = antenna.beamwidth_deg, antenna.vertical_beamwidth_deg, antenna.pattern and antenna.pattern.key
         place = self.name, self.lat, self.lon, self.height_m, self.radius_km
         wave = self.frequency_mhz, self.spectrum, self.noise_bandwidth_mhz, self.cellular
-        return place, aim, shape, wave, self.eirp_dbm, self.transmit_dbm, self.model, self.environment
+        return place, aim, shape, wave, self.eirp_dbm, self.transmit_dbm, self.model_name, self.environment
 
     @property
-    def path_key(self) -> tuple[float, str, str | None, str]:
+    def path_key(self) -> tuple[object, ...]:
         """Sectors of a mast that agree in this have the same path loss."""
-        return self.frequency_mhz, self.model, self.environment, self.carrier
+        return self.frequency_mhz, self.model, self.environment, self.carrier, self.is_traced and self.name
 
     @property
     def transmit_dbm(self) -> float:

@@ -18,6 +18,10 @@ from ..radio.models import MODELS
 from ..radio.models.obstacle_depth import among_obstacles
 from ..radio.path import ENVIRONMENTS
 from ..radio.smooth_earth import STANDARD_K
+from ..radio.sums.materials import WALLS
+
+RAY_TRACING = "ray-tracing"  # it has no kernel: its sectors are swept as `auto`, and engine/rays then overwrites them
+MODEL_NAMES = (*MODELS, RAY_TRACING)
 
 
 def _one_of(*names: str) -> AfterValidator:
@@ -153,7 +157,7 @@ else:
 class Propagation(ModelKeys):
     """Each model adds its own keys to these."""
 
-    model: Annotated[str, _one_of(*MODELS)] = "auto"
+    model: Annotated[str, _one_of(*MODEL_NAMES)] = "auto"
     environment: Environment = "urban"
     diffraction: Annotated[str, _one_of(*METHODS)] = "bullington"
     diffraction_weight: Annotated[float, Field(ge=0, le=5)] = 1.0
@@ -164,6 +168,9 @@ class Propagation(ModelKeys):
     slope_db: Decibels = 0.0
     slope_range_km: Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=2, max_length=2)] | None = None
     correction: str | None = None
+    ray_material: Annotated[str, _one_of(*WALLS)] = "concrete"
+    ray_reflections: Annotated[int, Field(ge=0, le=20)] = 4
+    ray_count: Annotated[int, Field(ge=10_000, le=2_000_000_000)] = 10_000_000
 
     @property
     def method(self) -> Method:
@@ -219,7 +226,7 @@ class CarrierKeys(Section):
     threshold_dbm: Level | None = None
     threshold_dbuv_m: Annotated[float, Field(ge=-50, le=150)] | None = None
     threshold_rsrp_dbm: Annotated[float, Field(ge=-160, le=-30)] | None = None
-    model: Annotated[str, _one_of(*MODELS)] | None = None
+    model: Annotated[str, _one_of(*MODEL_NAMES)] | None = None
     offset_db: Decibels | None = None
     slope_db: Decibels | None = None
     sigma_db: Spread | None = None
@@ -299,6 +306,7 @@ class Settings(Section):
 
     def model_for(self, name: str, frequency_mhz: float, receiver_m: float | None = None) -> str:
         """What `auto` stands for among obstacles. The receiver is by default the plan's."""
+        name = "auto" if name == RAY_TRACING else name
         if name != "auto" or not self.obstacles.are_given:
             return name
         if receiver_m is None:
@@ -322,4 +330,11 @@ KEYS = (
 # Keys whose values are files, relative to the plan's folder.
 LAND_KEYS: tuple[str, ...] = ("area.boundary", "area.population", "terrain.source", "clutter.source", "clutter.classes")
 LAND_KEYS += ("obstacles.buildings", "obstacles.heights", "obstacles.surface")
-PATH_KEYS = ("sites", "relays", *LAND_KEYS, "propagation.correction", "tables.antenna_folder")
+PATH_KEYS = (
+    "sites",
+    "relays",
+    *LAND_KEYS,
+    "propagation.correction",
+    "propagation.p1546_tables",
+    "tables.antenna_folder",
+)

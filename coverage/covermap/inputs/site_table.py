@@ -20,7 +20,7 @@ from .naming import check_server_ids, drop_empty_claims, name_rows
 from .patterns import Library
 from .patterns.aiming import aim
 from .sectors import RelayPart, Sector
-from .settings import CarrierKeys, Settings
+from .settings import RAY_TRACING, CarrierKeys, Settings
 from .tables import Kind, Record, Table, read_table, values
 from .tables.files import WORKBOOK_SUFFIXES
 from .tables.wordings import understand
@@ -213,7 +213,8 @@ class Builder:
             channel=row["channel"],
             bandwidth_mhz=row.get("bandwidth_mhz", carriers.USUAL_BANDWIDTH_MHZ),
             model=settings.model_for(model, row["frequency_mhz"]),
-            is_auto=model == "auto",
+            is_auto=model in ("auto", RAY_TRACING),
+            is_traced=model == RAY_TRACING,
             environment=row.get("environment"),
             radius_km=row.get("radius_km", settings.area.radius_km),
             traffic_channels=int(row.get("traffic_channels", 0)) or settings.traffic.channels,

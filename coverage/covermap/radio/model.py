@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from annotated_types import Interval
 
 from ..arrays import Array, Numbers
-from .path import Path
+from .path import ENVIRONMENTS, Path
 from .profiles import Profiles
 
 Exponent = Annotated[float, Interval(gt=0, le=10)]
@@ -124,9 +124,18 @@ class ProfileModel(Model):
     def reads_sea(self) -> bool:
         return False
 
+    def tables(self) -> Array:
+        """Numbers that its kernels look up, which `Terms` has no room for."""
+        return np.zeros(0)
+
+    def surrounded(self, reading: Any, environments: Sequence[str]) -> Any:
+        """With what it makes of the environment, which is given for each of the kernels' ENVIRONMENT_SLOTS."""
+        return reading
+
     def read_level(self, path: Path, receiver_m: Numbers) -> Any:
         d_m = 1000 * np.atleast_1d(path.distance_km).astype(float)
-        return self.read(Profiles.level(d_m, 200, path.mast_m, receiver_m, path.latitude_deg))
+        reading = self.read(Profiles.level(d_m, 200, path.mast_m, receiver_m, path.latitude_deg))
+        return self.surrounded(reading, [*ENVIRONMENTS, path.environment])
 
     def loss_db(self, path: Path) -> Array:
         """Over level land."""

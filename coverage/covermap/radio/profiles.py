@@ -25,6 +25,8 @@ class Profiles:
     is_sea: Array | None = None
     obstacle_m: Array | None = None  # buildings and trees, above the ground
     top_m: Array | None = None  # the surface with those, whether the model counts them or not
+    end_environments: Array | None = None  # of the land cover, as [mast, receiver][path]
+    end_cover_m: Array | None = None  # its heights, likewise
 
     @property
     def as_seen(self) -> "Profiles":

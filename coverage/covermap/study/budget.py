@@ -130,7 +130,7 @@ def in_own_terms(settings: Settings, sector: Sector, signal_dbm: Numbers) -> dic
 
 def between_antennas(settings: Settings, receiver_m: float = 1.5) -> Settings:
     """Two antennas above the clutter are outside an empirical model's range, and outside what a drive test tuned.
-    They get free space with the whole delta-Bullington loss, unless their model reads the whole profile."""
+    They get free space with the whole delta-Bullington loss, unless their model reads the whole bare profile."""
     plain = {"offset_db": 0.0, "slope_db": 0.0, "diffraction": DeltaBullington.name, "diffraction_weight": 1.0}
     changes = {
         "propagation": settings.propagation.model_copy(update=plain),
@@ -144,7 +144,8 @@ def between_antennas(settings: Settings, receiver_m: float = 1.5) -> Settings:
 def model_between_antennas(sector: Sector) -> str:
     if MODELS[sector.model].needs_obstacles:
         return among_obstacles(sector.frequency_mhz, math.inf)
-    return sector.model if issubclass(MODELS[sector.model], ProfileModel) else FreeSpace.name
+    model = MODELS[sector.model]
+    return sector.model if issubclass(model, ProfileModel) and not model.holds_clutter else FreeSpace.name
 
 
 def counted_diffraction_db(sector: Sector, profile_db: Array, level_db: Array) -> Array:
@@ -229,7 +230,12 @@ def prediction(settings: Settings, sector: Sector, paths: Geometry) -> Predictio
     if reading is None:
         path = path_of(settings, sector)._replace(distance_km=paths.distance_m / 1000)
         reading = model.read_level(path, terminal_of(settings, sector, paths).path_end_m())
-    return model.predict(reading, sector.frequency_mhz)
+    return predicted(settings, sector, model, reading)
+
+
+def predicted(settings: Settings, sector: Sector, model: ProfileModel, reading: Any) -> Prediction:
+    environments = [path_of(settings, sector, name).environment for name in (*ENVIRONMENTS, None)]
+    return model.predict(model.surrounded(reading, environments), sector.frequency_mhz)
 
 
 def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_db: Array) -> Loss:

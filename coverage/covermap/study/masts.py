@@ -52,6 +52,10 @@ class Mast:
         return {}
 
     @property
+    def is_traced(self) -> bool:
+        return any(sector.is_traced for sector in self.sectors)
+
+    @property
     def first(self) -> Sector:
         return self.sectors[0]
 

@@ -105,6 +105,7 @@ def _pack_sweep(
         origins=ends[:4] - (first_bundle * steps + first_step) * sample_floats,
         strides=steps * sample_floats,
         trail_at=0,
+        tables_at=0,
         patch_at=0,
         depth=reader.trails * (first_step + steps).max(),
         first_sector=0,
@@ -171,7 +172,7 @@ class Packed:
 
     masts: dict[Mast, tuple[Array, Array]] = field(default_factory=dict)
     paths: dict[object, dict[str, object]] = field(default_factory=dict)
-    cuts_db: dict[tuple[antenna.Pattern, ...], Array] = field(default_factory=dict)
+    cuts_db: dict[object, Array] = field(default_factory=dict)
 
 
 class Packer:
@@ -235,18 +236,23 @@ class Packer:
 
     def _pack_mast(self, mast: Mast) -> tuple[Array, Array]:
         patterns = tuple(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
-        if patterns not in self._packed.cuts_db:
-            cuts_db = [(each.horizontal_db, each.vertical_db, each.back_db) for each in patterns]
-            self._packed.cuts_db[patterns] = np.array(cuts_db, np.float32).ravel() if patterns else NOTHING
-        starts = {pattern: index * 3 * len(antenna.CUT_ANGLES_DEG) for index, pattern in enumerate(patterns)}
+        model, key = budget.profile_model(self.settings, mast.first), (mast.first.model, patterns)
+        cut_floats = 3 * len(antenna.CUT_ANGLES_DEG)
+        if key not in self._packed.cuts_db:
+            parts = [model.tables().ravel() if model else NOTHING[:0]]
+            parts += [cut for each in patterns for cut in (each.horizontal_db, each.vertical_db, each.back_db)]
+            floats = np.concatenate(parts, dtype=np.float32)
+            self._packed.cuts_db[key] = floats if len(floats) else NOTHING
+        floats = self._packed.cuts_db[key]
+        starts = {pattern: len(floats) - (len(patterns) - index) * cut_floats for index, pattern in enumerate(patterns)}
         records = [
             self._pack_sector(mast, index, starts[pattern] if (pattern := sector.antenna.pattern) else -1)
             for index, sector in enumerate(mast.sectors)
         ]
-        return np.concatenate(records, dtype=records[0].dtype), self._packed.cuts_db[patterns]
+        return np.concatenate(records, dtype=records[0].dtype), floats
 
     def sectors(self, mast: Mast) -> tuple[Array, Array]:
-        """Their structs, and the cuts of their patterns."""
+        """Their structs, and the model's tables followed by the cuts of their patterns."""
         if mast not in self._packed.masts:
             self._packed.masts[mast] = self._pack_mast(mast)
         records, cuts_db = self._packed.masts[mast]
@@ -261,7 +267,7 @@ class Packer:
     def sweep_with(
         self, stage: Stage, mast: Mast, window: Window, sectors: Array, patterns_db: Array, may_merge: bool = False
     ) -> Sweep:
-        merged = may_merge and len(sectors) > 1 and not sectors["shift"].any()
+        merged = may_merge and not mast.is_traced and len(sectors) > 1 and not sectors["shift"].any()
         merged = merged and mast.servers == tuple(sorted(mast.servers))  # a merged patch gives ties to the first
         has_surface = stage.land.surface_for(self.settings, mast.first.model) is not stage.land.ground_m
         reader = Reader.of(self.settings, mast, has_surface, bool(stage.scene["has_sea"][0]))

@@ -1,6 +1,6 @@
 """Exact paths from one mast, as a back end is given them, and the terms that it finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -130,6 +130,7 @@ class Terms:
     walks: Walks
     found: Array
     index: int  # of the sector on its mast
+    is_traced: Array = field(default_factory=lambda: np.zeros(1, bool))  # whether rays gave each path's loss
 
     @property
     def sector(self) -> Sector:

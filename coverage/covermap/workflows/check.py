@@ -16,7 +16,7 @@ LINK_DISK_BYTES = 230
 def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
     study = prepare(plan)
     plan, grid = study.plan, study.grid
-    tiling, link_pairs, peak_mb = forecast(study, memory_mb)
+    tiling, link_pairs, peak_mb, tracing_s = forecast(study, memory_mb)
     raw_mb = grid.window.cells * sum(np.dtype(study.scene.layers[name]).itemsize for name in raster_names(plan)) / 1e6
     filled = min(study.site_cells / grid.window.cells, 1)
     result_mb = COMPRESSED_SHARE * filled * raw_mb + filled * grid.window.cells * ("cells" in plan.outputs) / 1e6 + 2
@@ -40,6 +40,7 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
             "masts": len(study.all_masts),
             "site_cells": study.site_cells * plan.needs_map,
             "link_pairs": link_pairs,
+            "tracing_seconds": round(tracing_s),
             "tile_cells": tiling.tile_side,
             "memory_mb": round(peak_mb),
             "memory_limit_mb": round(tiling.limit_mb),

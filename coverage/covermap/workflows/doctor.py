@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import pyproj
 import rasterio
 
+from ..engine.rays import setup as rays
 from ..engine.trial import trials
 from ..inputs.plan import load_plan
 from ..study.study import prepare
@@ -23,6 +24,11 @@ def versions() -> dict[str, str]:
         except PackageNotFoundError:
             continue
     return found | {"GDAL": rasterio.__gdal_version__, "PROJ": pyproj.proj_version_str}
+
+
+def try_rays() -> tuple[bool, str]:
+    works, detail = rays.state()
+    return works, detail if works else f"not available: {detail}"
 
 
 def try_backends() -> dict[str, tuple[bool, str]]:

@@ -9,10 +9,9 @@ from ..errors import InputError
 from ..export.publish import written_aside
 from ..geo.landcover import PRESETS
 from ..inputs.plan import setting
-from ..inputs.settings import Settings
+from ..inputs.settings import MODEL_NAMES, Settings
 from ..layers import ALL_OUTPUTS
 from ..limits import DEFAULTS
-from ..radio.models import MODELS
 from ..radio.path import ENVIRONMENTS
 from ..version import __version__
 
@@ -37,7 +36,7 @@ def write_plugin(out: Path) -> None:
         raise InputError(f"--out {out}: the name must end in .zip.")
     defaults = Settings(sites="")
     choices = {key: setting(defaults, key) for key in _DEFAULTS} | DEFAULTS
-    choices |= {"MODEL": list(MODELS), "ENVIRONMENT": ENVIRONMENTS, "LAND_COVER_CLASSES": list(PRESETS)}
+    choices |= {"MODEL": list(MODEL_NAMES), "ENVIRONMENT": ENVIRONMENTS, "LAND_COVER_CLASSES": list(PRESETS)}
     choices["LAYERS"] = [name for name in ALL_OUTPUTS if name != "project"]
     sources = [each for each in files("covermap.export.qgis.plugin").iterdir() if each.name.endswith(".py")]
     with written_aside(out) as part, zipfile.ZipFile(part, "w", zipfile.ZIP_DEFLATED) as archive:

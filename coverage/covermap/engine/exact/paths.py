@@ -14,6 +14,7 @@ from ...study.masts import Mast
 from ...study.receivers import Receivers
 from ...sweep.numpy.walk import profiles_of
 from ...sweep.walks import Terms, Walks, plane_of
+from .. import rays
 from ..resources import Resources
 
 
@@ -27,7 +28,10 @@ def walk(resources: Resources, walks: Walks) -> list[Terms]:
     found = resources.backend.run(methodcaller("walk", walks))
     if len(leaving := np.flatnonzero(np.isnan(found[plane_of("PATH_MEAN_RISE")]))):
         profile_of(_taken(walks, leaving[:1]))  # it says where the terrain ends
-    return [Terms(walks, found, index) for index in range(len(walks.mast.sectors))]
+    each = [Terms(walks, found, index) for index in range(len(walks.mast.sectors))]
+    if rays.applies(resources, walks.settings, walks.mast):
+        return [rays.over_paths(resources, terms) for terms in each]
+    return each
 
 
 def in_step(cols: Array, rows: Array) -> Array:

@@ -26,6 +26,8 @@ class Counts:
     unsurveyed_cells: int = 0  # beyond the files of obstacles
     deep_cells: int = 0  # lower than any dry land there
     unclassed_cells: Counter[int] = field(default_factory=Counter)  # by land-cover code
+    ray_cells: int = 0  # in reach, summed over the traced sectors
+    rayless_cells: int = 0  # those of them that too few rays came to
     masts_swept: int = 0
     masts_from_cache: int = 0
     beyond_horizon_db: Counter[str] = field(default_factory=Counter)  # by sector: the most that it is too strong

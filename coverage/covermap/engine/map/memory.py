@@ -20,6 +20,7 @@ GPU_LIBRARIES_MB, CONTEXT_MB = 200, 150  # CuPy and NVRTC; each device's context
 EXPORT_MB = 220  # the writers all work in blocks of a fixed size
 OUTLINES_MB = 90  # the library that reads them, and those that are kept in memory
 WORKER_MB = 30
+TRACER_MB, TRACED_CELL_BYTES = 500, 700  # Sionna RT with LLVM; the triangles of one mast
 EARLY_JOB_MB = 1  # a compressed block at its largest
 SECTOR_BYTES = 4000
 KEPT_LAND_BYTES = 8  # for a cell
@@ -92,6 +93,8 @@ def plan_memory(
     samples = rays_per_cell(scene.settings) * reach**2  # in half a face
     base_mb = LIBRARIES_MB + SECTOR_BYTES * sum(len(mast.sectors) for mast in masts) / 1e6
     base_mb += OUTLINES_MB * bool(scene.settings.obstacles.buildings)
+    traced_cells = max((mast.frame.reach.cells for mast in masts if mast.is_traced), default=0)
+    base_mb += traced_cells and TRACER_MB + TRACED_CELL_BYTES * traced_cells / 1e6
     base_mb += gpus and GPU_LIBRARIES_MB + gpus * CONTEXT_MB
 
     def tile_mb(side: int | None) -> float:

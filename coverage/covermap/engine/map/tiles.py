@@ -23,7 +23,7 @@ from ...sweep.layout import CONSTANTS
 from ...sweep.records import Packed, for_sight, make_stage, sweeps_of
 from ...sweep.tallies import make_tile
 from ...sweep.work import Sweep, Tile, Want, Wanted
-from .. import poles
+from .. import poles, rays
 from ..cache import PatchKeys
 from ..dishes import Dishes, bearings_deg
 from ..resources import Resources
@@ -100,7 +100,12 @@ class Tiler:
             for sweep, key, is_new, patch in zip(sweeps, keys, is_due, remembered, strict=True):
                 self.resources.stop_if_cancelled()
                 counts.masts_from_cache += patch is not None
-                yield sweep, found(sweep, key, is_new) if patch is None else patch
+                patch = found(sweep, key, is_new) if patch is None else patch
+                if tile.want is not Want.SIGHT and rays.applies(self.resources, tile.settings, sweep.mast):
+                    patch, reached, filled = rays.over_patch(self.resources, sweep, opened.to_host(patch))
+                    counts.ray_cells += reached
+                    counts.rayless_cells += filled
+                yield sweep, patch
 
         return opened, patches()
 
@@ -163,8 +168,9 @@ class Tiler:
 
     def planes(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts) -> Array:
         """Every mast folded into the tile, and finished."""
-        # A patch that is kept must be whole, and most layers need the masts that lose.
-        if len(masts) > 1 and tile.needs_only_best and not (self.resources.cache or self.resources.patches):
+        # A patch that is kept or traced must be whole, and most layers need the masts that lose.
+        must_be_whole = self.resources.cache or self.resources.patches or any(mast.is_traced for mast in masts)
+        if len(masts) > 1 and tile.needs_only_best and not must_be_whole:
             tile, masts = replace(tile, only_winners=True), _spread_out(masts)
         if self.scene.dish and not tile.needs_only_best:
             tile = replace(tile, may_merge=False)

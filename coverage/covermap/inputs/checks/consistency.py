@@ -189,6 +189,7 @@ def warn_of_idle_keys(
     unread = {key for model in MODELS.values() for key in model.plan_keys()}
     unread -= {key for name in models for key in MODELS[name].plan_keys()}
     unread -= {"environment"} if settings.clutter.loss_model != "none" else set()
+    is_traced = any(sector.is_traced for sector in sectors)
     has_handover = "handover" in layers or any(sector.pci is not None for sector in sectors)
     reads_polarization = (
         "polarization" not in unread or method.reads_polarization or settings.relays or "links" in layers
@@ -196,7 +197,11 @@ def warn_of_idle_keys(
     idle = {
         "propagation.diffraction_weight": not method.needs.main_edge and "with no diffraction",
         **{f"propagation.{key}": f"with the model {', '.join(sorted(models))}" for key in sorted(unread)},
-        "propagation.polarization": not reads_polarization and "without delta-bullington, p1812 or itm",
+        **{
+            f"propagation.ray_{key}": not is_traced and "without ray-tracing"
+            for key in ("material", "reflections", "count")
+        },
+        "propagation.polarization": not (reads_polarization or is_traced) and "without delta-bullington, p1812 or itm",
         "clutter.street_width_m": settings.clutter.loss_model != HEIGHT_GAIN and f"without {HEIGHT_GAIN}",
         "fading.correlation": fading.servers != "any" and 'unless fading.servers = "any"',
         "fading.rice_k_db": fading.fast != "rice" and 'unless fading.fast = "rice"',

@@ -11,7 +11,7 @@ from ...radio.models import MODELS
 from ...radio.models.free_space import FreeSpace
 from ...radio.path import Path
 from ..sectors import Sector
-from ..settings import Settings
+from ..settings import RAY_TRACING, Settings
 
 COARSEST_CELL_M = 20.0  # for obstacles
 
@@ -62,6 +62,10 @@ def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[s
             return [f"{sector.place if isinstance(fault, MastFault) else origin}: {fault}."]
     if receiver.building != "none" and (receiver.indoor_loss_db or receiver.indoor_sigma_db):
         return [f"{origin}: receiver.building stands in for indoor_loss_db and indoor_sigma_db. Keep one or the other."]
+    if receiver.height_amsl_m is not None and any(sector.is_traced for sector in sectors):
+        return [f"{origin}: {RAY_TRACING} is for a receiver that follows the ground. Remove receiver.height_amsl_m."]
+    if any(sector.is_traced for sector in sectors) and not settings.obstacles.buildings:
+        return [f"{origin}: the model {RAY_TRACING} needs outlines of buildings. Give obstacles.buildings."]
     if needing := [
         name for name, model in models.items() if model.needs_obstacles and not settings.obstacles.are_given
     ]:
@@ -137,6 +141,7 @@ def warn(
         return
     whole = sorted(name for name in models if issubclass(MODELS[name], ProfileModel))
     blind = [name for name in whole if not (has_heights and reads_surface(settings, name))]
+    blind = [name for name in blind if not MODELS[name].reads_environment]
     if blind and (has_heights or not any(cover.loss_db for cover in classes.values())):
         cure = " or clutter.heights = true" * any(reads_surface(settings, name) for name in blind)
         what = "The heights of the land cover add" if has_heights else "The land cover adds"

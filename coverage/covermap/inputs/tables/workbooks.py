@@ -30,13 +30,13 @@ def is_workbook(members: list[str]) -> bool:
 
 
 @contextmanager
-def _zipped_book(path: Path, request: Request) -> Iterator[_Book]:
+def _zipped_book(path: Path, too_large: Callable[[str], Exception]) -> Iterator[_Book]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with zipfile.ZipFile(path) as archive, path.open("rb") as file:
         parts = [member for member in archive.infolist() if member.filename.endswith((".xml", ".bin", ".rels"))]
         if sum(member.file_size for member in parts) > limits.WORKBOOK_BYTES:
-            raise request.too_large(f"{limits.WORKBOOK_BYTES // 10**6} MB for a workbook, unpacked")
+            raise too_large(f"{limits.WORKBOOK_BYTES // 10**6} MB for a workbook, unpacked")
         names = archive.namelist()
         of_ods = sheet_notes.of_ods(archive, limits.WORKBOOK_CELLS) if "content.xml" in names else None
         scan = sheet_notes.of_xlsb if "xl/workbook.bin" in names else sheet_notes.of_xlsx
@@ -54,12 +54,12 @@ def _zipped_book(path: Path, request: Request) -> Iterator[_Book]:
 
 
 @contextmanager
-def _old_book(path: Path, request: Request) -> Iterator[_Book]:
+def _old_book(path: Path, too_large: Callable[[str], Exception]) -> Iterator[_Book]:
     """calamine would give this format's errors as empty cells."""
     import xlrd
 
     if path.stat().st_size > limits.WORKBOOK_BYTES:
-        raise request.too_large(f"{limits.WORKBOOK_BYTES // 10**6} MB for a workbook")
+        raise too_large(f"{limits.WORKBOOK_BYTES // 10**6} MB for a workbook")
     book = xlrd.open_workbook(
         file_contents=path.read_bytes(), logfile=io.StringIO(), formatting_info=True, ragged_rows=True
     )
@@ -78,6 +78,12 @@ def _old_book(path: Path, request: Request) -> Iterator[_Book]:
 
     shown = [sheet.name for sheet in book.sheets() if not sheet.visibility]
     yield _Book(shown, [name for name in book.sheet_names() if name not in shown], read)
+
+
+def sheets_of(path: Path) -> dict[str, Grid]:
+    """Every sheet's cells as they are, for a workbook that is no table."""
+    with (_zipped_book if zipfile.is_zipfile(path) else _old_book)(path, OverflowError) as book:
+        return {name: book.read(name)[0] for name in (*book.shown, *book.hidden)}
 
 
 def _as_shown(grid: Grid, notes: Notes) -> Grid:
@@ -131,7 +137,7 @@ def _chosen_sheets(book: _Book, request: Request) -> tuple[tuple[Grid, Notes], d
 
 def read_workbook(path: Path, is_zipped: bool, request: Request) -> RawTable:
     try:
-        with (_zipped_book if is_zipped else _old_book)(path, request) as book:
+        with (_zipped_book if is_zipped else _old_book)(path, request.too_large) as book:
             chosen, others = _chosen_sheets(book, request)
     except OverflowError:
         raise InputError(

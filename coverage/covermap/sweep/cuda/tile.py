@@ -69,7 +69,8 @@ def _joined(batch: Sequence[Sweep]) -> tuple[Array, Array, Array]:
 
     patterns_db = {id(sweep.patterns_db): sweep.patterns_db for sweep in batch}
     pattern_starts = dict(zip(patterns_db, starts(map(len, patterns_db.values())), strict=True))
-    shifts = np.repeat([pattern_starts[id(sweep.patterns_db)] for sweep in batch], records["sectors"])
+    records["tables_at"] = [pattern_starts[id(sweep.patterns_db)] for sweep in batch]
+    shifts = np.repeat(records["tables_at"], records["sectors"])
     sectors["antenna"]["pattern_at"] += shifts * (sectors["antenna"]["pattern_at"] >= 0)
     return records, sectors, np.concatenate(list(patterns_db.values()))
 

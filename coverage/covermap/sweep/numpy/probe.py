@@ -76,10 +76,13 @@ class Probe:
         over_m = bilinear(self.heights_m, *at) - (record["ground_m"] + record["mast_m"]) + share * self.cells.fall_m
         return samples, np.nan_to_num(over_m + share * (1 - share) * self.d_m**2 / (2 * self.radius_m), nan=-1e6)
 
+    def before(self, hints: Array) -> Array:
+        per_ray_step = self.steps / np.maximum(np.maximum(np.abs(self.x), np.abs(self.y)), 1e-3)
+        return np.asarray(np.floor(self.steps - hints * per_ray_step))
+
     def round(self, hints: Array, *others: Array) -> tuple[Array, Array]:
         """The two samples at each hint, and the last."""
-        per_ray_step = self.steps / np.maximum(np.maximum(np.abs(self.x), np.abs(self.y)), 1e-3)
-        before = np.floor(self.steps - hints * per_ray_step)
+        before = self.before(hints)
         if self.heights_m is self.cells.tile.land.top_m and not others:  # Deygout's probes stay as they are
             others = (*before - 1, *before + 2, *(self.steps - back for back in range(2, NEAR_SAMPLES + 1)))
         return self.read(np.array([*before, *before + 1, self.steps, *others]))

@@ -77,6 +77,7 @@ def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
         if np.isnan(ground_m.min()):
             sample, path = np.argwhere(np.isnan(ground_m))[0]
             raise _leaving(walks, shares[sample, path], chosen[path])
+        ends = _Track(land, mast, shares[[0, -1]], to.cols[chosen], to.rows[chosen])
         profiles = Profiles(
             x_m=samples * steps_m[chosen],
             ground_m=ground_m,
@@ -89,6 +90,8 @@ def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
             is_sea=None if sea is None else track.nearest(sea) > 0,
             obstacle_m=None if land.obstacle_m is None else track.sharply(land.obstacle_m),
             top_m=None if land.top_m is None else track.read(land.top_m),
+            end_environments=None if land.environment is None else ends.nearest(land.environment),
+            end_cover_m=ends.nearest(land.surface_m) - ends.nearest(land.ground_m),
         )
         yield chosen, profiles
 

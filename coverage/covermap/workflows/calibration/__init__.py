@@ -150,6 +150,8 @@ def calibrate(
     threads: int | None,
 ) -> dict[str, Any]:
     """`drive` is a path or a DataFrame."""
+    if plan.is_traced:
+        raise InputError(f'{plan.origin}: ray-tracing has no terms to fit. Calibrate with propagation.model = "auto".')
     study = prepare(plan)
     plan = study.plan
     candidates = candidates_for(study)

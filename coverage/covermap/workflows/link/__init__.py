@@ -48,9 +48,8 @@ def link(engine: Engine, sector: str, to: str, aim: bool = False) -> Link:
 
 def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: Options, aim: bool = False) -> Link:
     check_picture(plot)
-    found = link(
-        Engine(prepare(plan, whole_reach=bool(plan.settings.traffic.mbps_per_person)), options), sector, to, aim
-    )
+    needs_whole_reach = bool(plan.settings.traffic.mbps_per_person) or plan.is_traced
+    found = link(Engine(prepare(plan, whole_reach=needs_whole_reach), options), sector, to, aim)
     if plot:
         draw(found, plan, plot)
     return found

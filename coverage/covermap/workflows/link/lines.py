@@ -94,10 +94,10 @@ def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
 
 def model_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
     """What a model that reads the whole profile made of it."""
-    units = {"db": "dB", "m": "m", "km": "km", "mrad": "mrad", "percent": "%"}
+    units = {"db": "dB", "m": "m", "km": "km", "mrad": "mrad", "percent": "%", "deg": "°", "field": "dBµV/m"}
     lines = []
     for key, value in terms.get("model_terms", {}).items():
-        name, _, unit = key.rpartition("_")
+        name, _, unit = key.replace("dbuv_m", "field").rpartition("_")
         label = name if unit in units else key
         lines.append((f"  {label.replace('_', ' ').capitalize()}", f"{value:,.2f} {units.get(unit, '')}".rstrip()))
     return lines

@@ -12,7 +12,7 @@ from ...engine.exact.paths import built_along, profile_of
 from ...errors import Concern, InputError, Warnings, option, printable
 from ...geo.grid import distance_m_between, travel
 from ...inputs.sectors import Sector
-from ...inputs.settings import Settings
+from ...inputs.settings import RAY_TRACING, Settings
 from ...limits import RADIUS_CELLS, RADIUS_KM
 from ...radio.models import MODELS
 from ...radio.path import ENVIRONMENTS, wavelength_m
@@ -58,7 +58,7 @@ def reach_out(engine: Engine, sector: Sector, lat: float, lon: float) -> float:
 def model_terms(settings: Settings, sector: Sector, profiles: Profiles) -> dict[str, Any]:
     if not (model := budget.profile_model(settings, sector)):
         return {}
-    found = model.predict(model.read(profiles), sector.frequency_mhz)
+    found = budget.predicted(settings, sector, model, model.read(profiles))
     flags = [text for bit, text in enumerate(model.flags) if int(found.flags[0]) >> bit & 1]
     return {"mode": model.modes[found.mode[0]], "flags": flags, "model_terms": plain(found.terms)}
 
@@ -193,7 +193,7 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = Fa
     cover = None if handset.environment is None else (*ENVIRONMENTS, None)[int(handset.environment[0])]
     terms = {
         "sector": sector.name,
-        "model": sector.model,
+        "model": RAY_TRACING if found.is_traced[0] else sector.model,
         "environment": budget.path_of(settings, sector, cover).environment,
         "frequency_mhz": sector.frequency_mhz,
         **plain({"distance_m": distance_m, **_numbers(found, profiles)}),
@@ -202,7 +202,7 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = Fa
         "two_way": settings.receiver.two_way,
         **(aims_of(mast.first) if aim else {}),
         **quality,
-        **model_terms(settings, sector, profiles),
+        **({} if found.is_traced[0] else model_terms(settings, sector, profiles)),
         "covered": bool(found.need.is_met(found.signal_dbm)[0]),
         "warnings": list(dict.fromkeys([*engine.study.warnings, *warnings])),  # the back end may have added some
     }

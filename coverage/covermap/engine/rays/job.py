@@ -1,0 +1,57 @@
+"""All that one sector's trace depends on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...inputs.settings import Settings
+from ...radio.antenna import Antenna
+from ...radio.sums.materials import WALLS, ground_at
+from ...study.land import Land
+from ...study.masts import Mast
+from ...study.scene import Scene
+from .mesh import Ground, Mesh, buildings_of
+
+PATTERN_STEP_DEG = 0.25
+
+
+class Job(NamedTuple):
+    ground: Mesh
+    buildings: Mesh
+    of_ground: tuple[float, float]  # permittivity and conductivity
+    of_walls: tuple[float, float]
+    pattern_db: Array  # by the angle from the zenith, and then that from west, anticlockwise
+    frequency_mhz: float
+    is_vertical: bool
+    mast_m: float
+    receiver_m: float
+    rays: int
+    reflections: int
+
+
+def _pattern_db(antenna: Antenna) -> Array:
+    from_zenith = np.radians(np.arange(0, 180.1, PATTERN_STEP_DEG, dtype=np.float32))[:, None]
+    from_east = np.radians(np.arange(-180, 180.1, PATTERN_STEP_DEG, dtype=np.float32))
+    level = np.sin(from_zenith)
+    return antenna.attenuation_db(level * np.cos(from_east), level * np.sin(from_east), -np.cos(from_zenith))
+
+
+def job_of(scene: Scene, land: Land, mast: Mast, antenna: Antenna) -> Job:
+    """For a mast of one sector."""
+    settings: Settings = scene.settings
+    assert scene.obstacles and scene.obstacles.outlines, "the plan's check asks for them"
+    ground, f_mhz, propagation = Ground(land, mast), mast.first.frequency_mhz, settings.propagation
+    return Job(
+        ground=ground.mesh(mast.frame.reach),
+        buildings=buildings_of(ground, land, scene.obstacles.outlines),
+        of_ground=ground_at(f_mhz).at(f_mhz),
+        of_walls=WALLS[propagation.ray_material].at(f_mhz),
+        pattern_db=_pattern_db(antenna),
+        frequency_mhz=f_mhz,
+        is_vertical=propagation.polarization == "vertical",
+        mast_m=mast.first.height_m,
+        receiver_m=settings.receiver.height_m,
+        rays=propagation.ray_count,
+        reflections=propagation.ray_reflections,
+    )

@@ -1,0 +1,69 @@
+"""As in kernels/sweep/surveys/p1546_survey.h."""
+
+import numpy as np
+
+from ....arrays import Array
+from ....geo.terrain import bilinear
+from ....radio.models.p1546 import P1546
+from ....radio.p1546.reading import MAST_REACH_M, NEAREST_M, RECEIVER_REACH_M, SLACK_M, Reading
+from ....radio.path import ENVIRONMENTS
+from ..probe import Cells, Probe
+from ..ray import Horizons, Rays
+
+MEAN_RISE, MAST_SLOPE, HORIZON, SEA = range(4)
+RUNGS = np.unique([1, *(first << doubling for first in (2, 3) for doubling in range(15))])
+
+
+def trace(rays: Rays, model: P1546) -> Array:
+    stored, land, scene = rays.planes(SEA + 1), rays.tile.land, rays.tile.scene[0]
+    horizons, step_m, each = Horizons(rays), np.sqrt(rays.step_m2), np.arange(len(rays.slope))
+    areas = np.zeros((rays.steps.stop, len(each)), np.float32)
+    ground, mean_m, sea, slope = rays.zeros, rays.zeros, rays.zeros, rays.zeros - np.inf
+    for step in rays.steps:
+        x, previous = step - rays.offset, ground
+        ground = rays.sample(land.ground_m, step, ground)
+        areas[step] = areas[step - 1] + (ground + previous) / 2
+        counts = (step_m * x <= MAST_REACH_M + SLACK_M) | (step == 1)
+        first = np.clip(np.floor(np.minimum(NEAREST_M / step_m, 0.2 * x) + (rays.offset + 0.999)), 1, step)
+        window_m = (areas[step] - areas[first.astype(int), each]) / np.maximum(step - first, 1)
+        mean_m = np.where(counts, np.where(first < step, window_m, ground), mean_m)
+        slope = np.where(counts, np.maximum(slope, (ground - rays.record["mast_m"]) / (step_m * x)), slope)
+        if scene["has_sea"] and land.sea is not None:
+            sea = sea + rays.nearest(land.sea, step)
+        horizons.look(x, ground, ground + scene["receiver_m"])
+        if step >= rays.first_step:
+            stored[:, step - rays.first_step] = mean_m, slope, (x - horizons.receiver_x) * (step > 1), sea / step
+        horizons.push(step, x, ground)
+    return stored
+
+
+def _receiver_slope(cells: Cells, model: P1546) -> Array:
+    ground_m = cells.tile.land.ground_m
+    probe = Probe(cells, ground_m, model.earth_radius_m())
+    farthest = np.clip(np.floor((RECEIVER_REACH_M + SLACK_M) / probe.step_m), 1, probe.steps)
+    hinted = probe.steps - probe.before(np.array([cells.nearer[HORIZON], cells.farther[HORIZON]]))
+    rungs = RUNGS[: np.searchsorted(RUNGS, farthest.max()), None] + np.zeros_like(farthest)
+    back = np.clip([farthest, *hinted, *hinted - 1, *rungs], 1, farthest).astype(np.float32)
+    rise_m = bilinear(ground_m, *probe.places(np.maximum(probe.steps - back, 1))) - probe.record["ground_m"]
+    over_m = np.where(back >= probe.steps, 0, rise_m) - cells.paths.rise_m - cells.receiver_m
+    return np.asarray(np.fmax.reduce(over_m / (back * probe.step_m)))
+
+
+def read(cells: Cells, model: P1546) -> Reading:
+    land, record = cells.tile.land, cells.sweep.record[0]
+    rows, cols = (np.array([0 * own, own]) + record[axis] for axis, own in (("row", cells.rows), ("col", cells.cols)))
+    nothing, sea = np.zeros(rows.shape), land.sea if cells.tile.scene["has_sea"][0] else None
+    return Reading(
+        d_km=cells.paths.distance_m / 1000,
+        effective_m=record["mast_m"] - cells.mixed[MEAN_RISE],
+        mast_m=record["mast_m"],
+        receiver_m=cells.receiver_m,
+        fall_m=cells.fall_m,
+        mast_angle_deg=np.degrees(np.arctan(cells.mixed[MAST_SLOPE])),
+        receiver_angle_deg=np.degrees(np.arctan(_receiver_slope(cells, model))),
+        sea_share=cells.nearer[SEA],
+        is_at_sea=(nothing if sea is None else sea[rows, cols])[1] > 0,
+        environments=nothing + len(ENVIRONMENTS) if land.environment is None else land.environment[rows, cols],
+        cover_m=land.surface_m[rows, cols] - land.ground_m[rows, cols],
+        clutter_m=nothing,
+    )
