@@ -14,7 +14,7 @@ constexpr int NEAR_SAMPLES = 12;      // among obstacles, a cell reads this many
 constexpr int TERM_FLOATS = 24;        // room for a model's Terms
 
 // The settings that all sweeps of a tile share.
-struct Scene {
+struct SharedSettings {
   int width, height;  // of the land
   int has_clutter, has_obstacles, has_walls, has_antennas, effective_height;
   int wants_sight;  // a patch says where the mast is seen, and holds no levels
@@ -66,12 +66,12 @@ struct Sector {
   Antenna antenna;
   float radius_m, budget_dbm, free_space_1km_db;
   float transmit_dbm, noise_dbm, donor_probability, indoor_sigma_db;
-  float walls_db;    // of its budget, which a receiver outdoors regains if the scene has walls
+  float walls_db;    // of its budget, which a receiver outdoors regains if the plan has walls
   float air_db_per_m;
   float shift;       // added to its levels, so that one threshold holds for all sectors
   float rssi_share;  // of its power
   float load;        // the share of its power that interferes
-  float offset_db, slope_db;  // its carrier's tuning, beyond the scene's
+  float offset_db, slope_db;  // its carrier's tuning, beyond the plan's
   float terms[TERM_FLOATS];  // holds the model's own Terms
 };
 

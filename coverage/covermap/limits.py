@@ -28,7 +28,7 @@ DOWNLOAD_TILES = 5_000
 CACHE_MB = 10_000  # unless the user sets another
 
 
-class Span(NamedTuple):
+class OptionRange(NamedTuple):
     """What a numeric option takes, in a terminal, in Python and in QGIS."""
 
     least: float = -sys.float_info.max
@@ -37,22 +37,22 @@ class Span(NamedTuple):
 
 
 OPTIONS = {
-    **dict.fromkeys(("threads", "keep", "best", "tries", "add", "max_changes"), Span(1)),
-    "cache_mb": Span(1, default=CACHE_MB),
-    "nearest_m": Span(1, default=20.0),
-    "block_m": Span(20, default=100.0),
-    "ring": Span(1, 360),
-    "level_dbm": Span(-200, 0),
-    "out_to_km": Span(0.001),
-    "height_m": Span(default=15.0),  # these three have the ranges of the relay table's columns
-    "power_dbm": Span(default=33.0),
-    "gain_dbi": Span(default=8.0),
-    "min_tilt_deg": Span(default=0.0),
-    "max_tilt_deg": Span(default=12.0),
-    "max_turn_deg": Span(default=30.0),
-    "max_power_change_db": Span(default=3.0),
-    "min_gain_percent": Span(0, 100, 0.5),
-    "sinr_db": Span(default=0.0),
+    **dict.fromkeys(("threads", "keep", "best", "tries", "add", "max_changes"), OptionRange(1)),
+    "cache_mb": OptionRange(1, default=CACHE_MB),
+    "nearest_m": OptionRange(1, default=20.0),
+    "block_m": OptionRange(20, default=100.0),
+    "ring": OptionRange(1, 360),
+    "level_dbm": OptionRange(-200, 0),
+    "out_to_km": OptionRange(0.001),
+    "height_m": OptionRange(default=15.0),  # these three have the ranges of the relay table's columns
+    "power_dbm": OptionRange(default=33.0),
+    "gain_dbi": OptionRange(default=8.0),
+    "min_tilt_deg": OptionRange(default=0.0),
+    "max_tilt_deg": OptionRange(default=12.0),
+    "max_turn_deg": OptionRange(default=30.0),
+    "max_power_change_db": OptionRange(default=3.0),
+    "min_gain_percent": OptionRange(0, 100, 0.5),
+    "sinr_db": OptionRange(default=0.0),
 }
 DEFAULTS: dict[str, Any] = {keyword: span.default for keyword, span in OPTIONS.items()}
 DEFAULTS |= {"vary": "tilt,azimuth", "seed": 0}
@@ -66,5 +66,5 @@ def check_options(**given: float | None) -> None:
     for keyword, value in given.items():
         least, most, _ = OPTIONS[keyword]
         if value is not None and not least <= value <= most:
-            span = f"at least {least:g}" if most == Span().most else f"from {least:g} to {most:g}"
+            span = f"at least {least:g}" if most == OptionRange().most else f"from {least:g} to {most:g}"
             raise InputError(f"{option(keyword)} = {value:g} must be {span}.")

@@ -12,19 +12,19 @@ namespace CM_NAMESPACE {
 
 // Structs are copied so that the compiler knows no store can change them.
 template <class M> static void trace_bundle(const SweepArrays& in, int bundle, float* scratch) {
-  const Scene scene = *in.scene;
+  const SharedSettings shared = *in.shared;
   const Sweep sweep = *in.sweep;
   const Land land = in.land;
   for (int lane = 0; lane < BUNDLE; lane += CM_LANES)
-    trace_rays_at<M>(scene, sweep, *in.sectors, bundle * BUNDLE + lane, land, scratch, in.rays);
+    trace_rays_at<M>(shared, sweep, *in.sectors, bundle * BUNDLE + lane, land, scratch, in.rays);
 }
 
 // In narrow blocks, because neighbouring rows read the same rays and the same obstacles.
 template <class M> static void shade_band(const SweepArrays& in, int band) {
   constexpr int COLUMNS = 256, RUN = 8;
-  const Scene scene = *in.scene;
+  const SharedSettings shared = *in.shared;
   const Sweep sweep = *in.sweep;
-  const Shading shading = {scene, sweep, in.sectors, in.land, in.patterns_db, in.corrections_db,
+  const Shading shading = {shared, sweep, in.sectors, in.land, in.patterns_db, in.corrections_db,
                            in.rays, in.patch, in.rivals, in.rivals_width, in.wanted};
   for (int col = 0; col < sweep.width; col += COLUMNS)
     for (int row = band * BAND_ROWS; row < (band + 1) * BAND_ROWS && row < sweep.height; ++row)

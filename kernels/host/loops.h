@@ -6,7 +6,7 @@
 constexpr int BAND_ROWS = 32;
 
 struct SweepArrays {
-  const Scene* scene;
+  const SharedSettings* shared;
   const Sweep* sweep;
   const Sector* sectors;
   Land land;

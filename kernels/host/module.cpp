@@ -68,10 +68,10 @@ template <class Work> static void share_out(int items, int grain, int threads, W
 }
 
 // The planes come in the order of the struct's fields.
-static Land land_of(const std::vector<Floats>& planes, const Scene& scene) {
+static Land land_of(const std::vector<Floats>& planes, const SharedSettings& shared) {
   constexpr size_t COUNT = sizeof(Land) / sizeof(float*);
   require(planes.size() == COUNT, "the land lacks a plane");
-  require(planes[0].size() == (size_t)scene.width * scene.height, "the land does not match the scene");
+  require(planes[0].size() == (size_t)shared.width * shared.height, "the land does not match the shared");
   const float* pointers[COUNT];
   for (size_t i = 0; i < COUNT; ++i) pointers[i] = planes[i].data();
   Land land;
@@ -79,13 +79,13 @@ static Land land_of(const std::vector<Floats>& planes, const Scene& scene) {
   return land;
 }
 
-static void sweep_mast(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors,
+static void sweep_mast(int width, int method, int threads, Bytes shared, Bytes sweep, Bytes sectors,
                        std::vector<Floats> planes, Floats patterns_db, Floats corrections_db, Array<float> rays,
                        Array<uint16_t> patch, Floats rivals, int64_t rivals_at, Array<const uint16_t> wanted) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
   const MethodLoops& loops = widths.at(width)->methods[method];
-  Land land = land_of(planes, *records<Scene>(scene));
-  SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors), land, patterns_db.data(),
+  Land land = land_of(planes, *records<SharedSettings>(shared));
+  SweepArrays in = {records<SharedSettings>(shared), records<Sweep>(sweep), records<Sector>(sectors), land, patterns_db.data(),
                     corrections_db.data(), rays.data(), patch.data(), rivals_at < 0 ? nullptr : rivals.data() + rivals_at,
                     rivals_at < 0 ? 0 : (int)rivals.shape(1), wanted.size() ? wanted.data() : nullptr};
   require(!wanted.size() || wanted.size() == (size_t)in.sweep->width * in.sweep->height, "the wanted cells do not match");
@@ -119,12 +119,12 @@ static void finish(int width, int threads, Bytes tally, Floats surroundings, Arr
   share_out(out.tally->height, 64, threads, [&](int row, int) { loops.finish_row(out, row); });
 }
 
-static void walk(int width, int method, int threads, Bytes scene, Bytes sweep, Bytes sectors, std::vector<Floats> planes,
+static void walk(int width, int method, int threads, Bytes shared, Bytes sweep, Bytes sectors, std::vector<Floats> planes,
                  Floats patterns_db, Floats ends, Array<float> terms) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
   const Loops& loops = *widths.at(width);
-  SweepArrays in = {records<Scene>(scene), records<Sweep>(sweep), records<Sector>(sectors),
-                    land_of(planes, *records<Scene>(scene)), patterns_db.data()};
+  SweepArrays in = {records<SharedSettings>(shared), records<Sweep>(sweep), records<Sector>(sectors),
+                    land_of(planes, *records<SharedSettings>(shared)), patterns_db.data()};
   Walks all = {ends.data(), terms.data(), (int)ends.shape(1)};
   require(terms.size() == (size_t)(PATH_TERMS + SECTOR_TERMS * in.sweep->sectors) * all.count, "the terms do not match");
   nb::gil_scoped_release unlocked;
@@ -211,7 +211,7 @@ NB_MODULE(_native, module) {
   });
   module.def("models", [] { return models; });
   module.def("methods", [] { return methods; });
-  module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "scene"_a, "sweep"_a, "sectors"_a, "land"_a,
+  module.def("sweep", sweep_mast, "width"_a, "method"_a, "threads"_a, "shared"_a, "sweep"_a, "sectors"_a, "land"_a,
              "patterns_db"_a, "corrections_db"_a, "rays"_a, "patch"_a, "rivals"_a, "rivals_at"_a, "wanted"_a);
   module.def("fold", fold, "width"_a, "threads"_a, "tally"_a, "sweep"_a, "sectors"_a, "patch"_a,
              "surroundings"_a, "planes"_a);

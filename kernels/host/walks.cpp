@@ -6,9 +6,9 @@
 namespace CM_NAMESPACE {
 
 template <class M> static void walk_vector(const SweepArrays& in, const Walks& all, int first) {
-  const Scene scene = *in.scene;
+  const SharedSettings shared = *in.shared;
   const Sweep sweep = *in.sweep;
-  const Shading shading = {scene, sweep, in.sectors, in.land, in.patterns_db, nullptr, nullptr, nullptr, nullptr, 0};
+  const Shading shading = {shared, sweep, in.sectors, in.land, in.patterns_db, nullptr, nullptr, nullptr, nullptr, 0};
   walk_paths_at<M>(shading, all, first);
 }
 

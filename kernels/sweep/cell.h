@@ -13,7 +13,7 @@ CM_FN real true_offset_m(const float* c, real x, float y) {
 
 // What all cells of a sweep read.
 struct Shading {
-  const Scene& scene;
+  const SharedSettings& shared;
   const Sweep& sweep;
   const Sector* sectors;  // the sweep's own
   Land land;
@@ -32,7 +32,7 @@ struct Cell {
   real x, y, square_m2, ground_m, fall_m;  // the ground is from the mast's foot
   real receiver_m, path_fall_m;            // where the path ends, which may be above the antenna
   real extra_db, loss_db;
-  real outdoors;  // 1 or 0, if the scene has walls
+  real outdoors;  // 1 or 0, if the plan has walls
   Path path;
   Between between;
   Terminal terminal;
@@ -64,59 +64,59 @@ struct Cell {
   }
 
   CM_FN void measure(const Shading& in) {
-    const Scene& scene = in.scene;
+    const SharedSettings& shared = in.shared;
     const Sweep& sweep = in.sweep;
-    int cell = (sweep.top + row) * scene.width + sweep.left + col;
+    int cell = (sweep.top + row) * shared.width + sweep.left + col;
     real amsl_m = load(in.land.ground_m + cell, count);
-    stand(in, amsl_m, scene.has_antennas ? pick(in_reach, load(in.land.antenna_m + cell, count), 1.f) : splat(scene.receiver_m));
-    if (scene.has_clutter) {
+    stand(in, amsl_m, shared.has_antennas ? pick(in_reach, load(in.land.antenna_m + cell, count), 1.f) : splat(shared.receiver_m));
+    if (shared.has_clutter) {
       path.environment = load(in.land.environment + cell, count);
       extra_db += load(in.land.loss_db + cell, count);
     }
-    if (scene.has_walls) outdoors = 1.f - load(in.land.indoors + cell, count);
+    if (shared.has_walls) outdoors = 1.f - load(in.land.indoors + cell, count);
     if (sweep.correction_at >= 0)
       extra_db += load(in.corrections_db + sweep.correction_at + row * sweep.width + col, count);
-    if (Terminal::counts(scene)) {
-      real cover_m = scene.has_cover_heights ? load(in.land.cover_m + cell, count) : splat(0.f);
-      surround(in, Terminal::of(scene, sweep, path.environment, cover_m, ground_m, receiver_m));
-      if (scene.is_flying) square_m2 = pick(amsl_m >= scene.altitude_m, HUGE_VALUE, square_m2);  // higher ground is out of reach
+    if (Terminal::counts(shared)) {
+      real cover_m = shared.has_cover_heights ? load(in.land.cover_m + cell, count) : splat(0.f);
+      surround(in, Terminal::of(shared, sweep, path.environment, cover_m, ground_m, receiver_m));
+      if (shared.is_flying) square_m2 = pick(amsl_m >= shared.altitude_m, HUGE_VALUE, square_m2);  // higher ground is out of reach
     }
     look_down(in);
   }
 
   CM_FN void stand(const Shading& in, real amsl_m, real antenna_m) {
-    const Scene& scene = in.scene;
+    const SharedSettings& shared = in.shared;
     ground_m = pick(in_reach, amsl_m - in.sweep.ground_m, 0.f);
     receiver_m = antenna_m;
     path_fall_m = fall_m = in.sweep.mast_m - antenna_m - ground_m;
     path.lg_km = mad(lg(greater(square_m2, 1.f)), 0.5f, -3.f);
-    extra_db = mad(clamp(path.lg_km, scene.slope_from_lg_km, scene.slope_to_lg_km), scene.slope_db, scene.offset_db);
+    extra_db = mad(clamp(path.lg_km, shared.slope_from_lg_km, shared.slope_to_lg_km), shared.slope_db, shared.offset_db);
   }
 
   CM_FN void surround(const Shading& in, const Terminal& around) {
     terminal = around;
     fall_m = in.sweep.mast_m - terminal.antenna_m - ground_m;
-    receiver_m = terminal.path_end_m(in.scene);
+    receiver_m = terminal.path_end_m(in.shared);
     path_fall_m = in.sweep.mast_m - receiver_m - ground_m;
   }
 
   CM_FN void look_down(const Shading& in) { to.down_m = mad(greater(square_m2, 1.f), 0.5f / in.sweep.earth_radius_m, fall_m); }
 
   CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m) const {
-    return probe_of(in, heights_m, earth_radius_m, round_down(path.d_m * (1.f / in.scene.step_m) + 0.5f));
+    return probe_of(in, heights_m, earth_radius_m, round_down(path.d_m * (1.f / in.shared.step_m) + 0.5f));
   }
 
   CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m, real steps) const {
     Probe probe;
-    probe.aim(in.scene, in.sweep, heights_m, x, y, steps, path.d_m, path_fall_m, earth_radius_m);
+    probe.aim(in.shared, in.sweep, heights_m, x, y, steps, path.d_m, path_fall_m, earth_radius_m);
     return probe;
   }
 
   CM_FN void set_loss(const Shading& in, const Sector& sector, real model_db) {
     loss_db = model_db + extra_db;
     if (sector.offset_db != 0.f || sector.slope_db != 0.f)
-      loss_db += mad(clamp(path.lg_km, in.scene.slope_from_lg_km, in.scene.slope_to_lg_km), sector.slope_db, sector.offset_db);
-    if (Terminal::counts(in.scene)) loss_db += terminal.loss_db(in.scene, sector.wave, path.lg_km);
+      loss_db += mad(clamp(path.lg_km, in.shared.slope_from_lg_km, in.shared.slope_to_lg_km), sector.slope_db, sector.offset_db);
+    if (Terminal::counts(in.shared)) loss_db += terminal.loss_db(in.shared, sector.wave, path.lg_km);
   }
 
   CM_FN void set_prediction(const Shading& in, const Sector& sector, const Prediction& found) {
@@ -135,7 +135,7 @@ struct Cell {
     real best_dbm = splat(-HUGE_VALUE);
     for (int index = 0; index < in.sweep.sectors; ++index) {
       const Sector& sector = in.sectors[index];
-      real budget_dbm = splat(sector.budget_dbm + in.scene.has_walls * sector.walls_db);
+      real budget_dbm = splat(sector.budget_dbm + in.shared.has_walls * sector.walls_db);
       if (is_shaped(sector.antenna)) budget_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
       best_dbm = greater(best_dbm, budget_dbm);
     }
@@ -153,7 +153,7 @@ struct Cell {
   CM_FN void receive(const Shading& in, int index, bool is_merged) {
     const Sector& sector = in.sectors[index];
     real signal_dbm = sector.budget_dbm - with_air_db(sector);
-    if (in.scene.has_walls) signal_dbm = mad(outdoors, sector.walls_db, signal_dbm);
+    if (in.shared.has_walls) signal_dbm = mad(outdoors, sector.walls_db, signal_dbm);
     if (is_shaped(sector.antenna)) signal_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
     real found = pick(square_m2 <= sector.radius_m * sector.radius_m, level_of(signal_dbm), 0.f);
     if (!is_merged) return put(in, index, found);

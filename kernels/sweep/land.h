@@ -1,4 +1,4 @@
-// The arrays under a tile. The scene says which of them may be read. sweep/layout.py reads their names from here.
+// The arrays under a tile. SharedSettings says which of them may be read. sweep/layout.py reads their names from here.
 #pragma once
 #include "lanes/portable.h"
 #include "layout.h"
@@ -13,7 +13,7 @@ struct Land {
   const float* obstacle_m;   // has_obstacles: buildings and trees, above the ground
   const float* top_m;        // has_obstacles: the surface with those
   const float* indoors;      // has_walls: 1 or 0
-  const float* antenna_m;    // has_antennas: each cell's own receiver. Rays keep to the scene's
+  const float* antenna_m;    // has_antennas: each cell's own receiver. Rays keep to the plan's
 };
 
 namespace CM_NAMESPACE {

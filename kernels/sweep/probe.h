@@ -50,9 +50,9 @@ struct Probe {
   real steps, step_m, cols, rows, per_ray_step, descent_m, bulge_m;  // the last five are for one step
 
   // `x` and `y` are the cell's offset from the mast, and `fall_m` how far its antenna lies below the mast's.
-  CM_FN void aim(const Scene& scene, const Sweep& sweep, const float* land_m, real x, real y, real path_steps, real d_m,
+  CM_FN void aim(const SharedSettings& shared, const Sweep& sweep, const float* land_m, real x, real y, real path_steps, real d_m,
                  real fall_m, real earth_radius_m) {
-    surface_m = land_m + sweep.row * scene.width + sweep.col, width = scene.width;
+    surface_m = land_m + sweep.row * shared.width + sweep.col, width = shared.width;
     col_offset = sweep.col_offset, row_offset = sweep.row_offset, antenna_z = sweep.ground_m + sweep.mast_m;
     steps = greater(path_steps, 2.f);
     real share = ratio(1.f, steps);

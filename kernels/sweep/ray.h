@@ -35,14 +35,14 @@ struct Ray {
   int first_step, last_step;  // of those that cells read
   real step_m2;
 
-  CM_FN Ray(const Scene& scene, const Sweep& sweep, int face, int ray) {
+  CM_FN Ray(const SharedSettings& shared, const Sweep& sweep, int face, int ray) {
     bool along_x = face < 2;
     int sign = face % 2 ? -1 : 1, minor_cell = along_x ? sweep.row : sweep.col;
-    major_stride = along_x ? sign : sign * scene.width, minor_stride = along_x ? scene.width : 1;
-    minor_first = (float)-minor_cell, minor_last = (float)((along_x ? scene.height : scene.width) - 2 - minor_cell);
+    major_stride = along_x ? sign : sign * shared.width, minor_stride = along_x ? shared.width : 1;
+    minor_first = (float)-minor_cell, minor_last = (float)((along_x ? shared.height : shared.width) - 2 - minor_cell);
     minor_offset = along_x ? sweep.row_offset : sweep.col_offset;
     offset = sign * (along_x ? sweep.col_offset : sweep.row_offset);
-    mast_at = sweep.row * scene.width + sweep.col;
+    mast_at = sweep.row * shared.width + sweep.col;
 
     slope = lesser((lane_numbers() + (float)(ray - sweep.half_rays)) / (float)sweep.half_rays, 1.f);
     real dx = along_x ? splat((float)sign) : slope, dy = along_x ? slope : splat((float)sign);
@@ -65,12 +65,12 @@ struct Ray {
     return rays + (step < first_step ? 0 : step - first_step) * planes * BUNDLE;
   }
 
-  CM_FN static real receiver_m(const Scene& scene, const Sweep& sweep, const Land& land, const Sampler& sampler,
+  CM_FN static real receiver_m(const SharedSettings& shared, const Sweep& sweep, const Land& land, const Sampler& sampler,
                                real ground_m) {
-    if (!Terminal::counts(scene)) return splat(scene.receiver_m);
-    real environment = scene.has_clutter ? sampler.nearest(land.environment) : splat(0.f);
-    real cover_m = scene.has_cover_heights ? sampler.nearest(land.cover_m) : splat(0.f);
-    return Terminal::of(scene, sweep, environment, cover_m, ground_m, splat(scene.receiver_m)).path_end_m(scene);
+    if (!Terminal::counts(shared)) return splat(shared.receiver_m);
+    real environment = shared.has_clutter ? sampler.nearest(land.environment) : splat(0.f);
+    real cover_m = shared.has_cover_heights ? sampler.nearest(land.cover_m) : splat(0.f);
+    return Terminal::of(shared, sweep, environment, cover_m, ground_m, splat(shared.receiver_m)).path_end_m(shared);
   }
 
  private:

@@ -6,32 +6,32 @@
 
 namespace CM_NAMESPACE {
 
-template <class Model> CM_FN real loss_by(const Scene& scene, const Sweep& sweep, const Sector& sector, const Path& path) {
+template <class Model> CM_FN real loss_by(const SharedSettings& shared, const Sweep& sweep, const Sector& sector, const Path& path) {
   if constexpr (__is_base_of(ProfileModel, Model)) return splat(0.f);  // it has a survey instead
-  else return Model::loss_db(terms_of<Model>(sector), scene, sweep, path);
+  else return Model::loss_db(terms_of<Model>(sector), shared, sweep, path);
 }
 
 // The sectors of a mast may differ in their model. With only one in the catalogue, no branch is left.
-CM_FN real model_loss_db(const Scene& scene, const Sweep& sweep, const Sector& sector, const Path& path) {
-#define CM_CASE(number, Model) case number: return loss_by<Model>(scene, sweep, sector, path);
+CM_FN real model_loss_db(const SharedSettings& shared, const Sweep& sweep, const Sector& sector, const Path& path) {
+#define CM_CASE(number, Model) case number: return loss_by<Model>(shared, sweep, sector, path);
   switch (sector.model) { default: CM_MODELS(CM_CASE) }
 #undef CM_CASE
 }
 
 // All methods share this one copy of the models. It takes copies of the structs, so the caller knows that its own stay
 // as they are.
-CM_APART void model_losses_db(Scene scene, Sweep sweep, const Sector& sector, const Path* paths, int count, real* losses_db) {
-  for (int i = 0; i < count; ++i) losses_db[i] = model_loss_db(scene, sweep, sector, paths[i]);
+CM_APART void model_losses_db(SharedSettings shared, Sweep sweep, const Sector& sector, const Path* paths, int count, real* losses_db) {
+  for (int i = 0; i < count; ++i) losses_db[i] = model_loss_db(shared, sweep, sector, paths[i]);
 }
 
 template <int RUN, class C> CM_FN void apply_model(const Shading& in, const Sector& sector, C* cells, const int* order, int live) {
   if constexpr (RUN == 1) {
-    cells->set_loss(in, sector, model_loss_db(in.scene, in.sweep, sector, cells->path));
+    cells->set_loss(in, sector, model_loss_db(in.shared, in.sweep, sector, cells->path));
   } else {
     Path paths[RUN];
     real losses_db[RUN];
     for (int i = 0; i < live; ++i) paths[i] = cells[order[i]].path;
-    model_losses_db(in.scene, in.sweep, sector, paths, live, losses_db);
+    model_losses_db(in.shared, in.sweep, sector, paths, live, losses_db);
     for (int i = 0; i < live; ++i) cells[order[i]].set_loss(in, sector, losses_db[i]);
   }
 }
@@ -66,7 +66,7 @@ template <class M> struct DiffractedCell : Cell {
     path.mean_rise_m = mean_rise_m;
     is_level = magnitude(path.mean_rise_m) + magnitude(ground_m) + (float)in.sweep.has_surface == 0.f;
     // An empirical model holds the loss of level ground already.
-    bool is_standard = in.sweep.earth_radius_m == in.scene.standard_radius_m;
+    bool is_standard = in.sweep.earth_radius_m == in.shared.standard_radius_m;
     needs_probe = in.sweep.wants_whole || !is_standard || any(in_reach & (is_level == 0));
   }
 
@@ -110,13 +110,13 @@ template <class M> struct DiffractedCell : Cell {
     if (!sector.whole_diffraction) {
       real standard_db = M::loss_db(level, standard_span(in), sector.wave), bulging_db = standard_db;
       // Level ground takes the closed form at the plan's k too, so that it has no excess at all at 4/3.
-      if (in.sweep.earth_radius_m != in.scene.standard_radius_m && any(is_level)) {
+      if (in.sweep.earth_radius_m != in.shared.standard_radius_m && any(is_level)) {
         Edges bulging = M::level_edges(splat(in.sweep.mast_m), receiver_m, span(in));
         bulging_db = M::loss_db(bulging, span(in), sector.wave);
       }
       added_db = greater(pick(is_level, bulging_db, added_db) - standard_db, 0.f);
     }
-    loss_db = mad(added_db, in.scene.diffraction_weight, loss_db);
+    loss_db = mad(added_db, in.shared.diffraction_weight, loss_db);
     return added_db;
   }
 
@@ -133,8 +133,8 @@ template <class M> struct DiffractedCell : Cell {
 
   CM_FN void tell_sight(const Shading& in) const { put_sight(in, edges.main < 0.f); }
 
-  CM_FN Span span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.sweep.earth_radius_m}; }
-  CM_FN Span standard_span(const Shading& in) const { return {path.d_m, in.scene.step_m, in.scene.standard_radius_m}; }
+  CM_FN Span span(const Shading& in) const { return {path.d_m, in.shared.step_m, in.sweep.earth_radius_m}; }
+  CM_FN Span standard_span(const Shading& in) const { return {path.d_m, in.shared.step_m, in.shared.standard_radius_m}; }
 };
 
 // A survey reads what its model needs of the path, once for all the sectors.
@@ -176,7 +176,7 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     apply_model<RUN>(in, sector, cells, order, live);
     float budget_dbm = sector.budget_dbm;
     for (int index = 1; index < in.sweep.sectors; ++index) budget_dbm = fmaxf(budget_dbm, in.sectors[index].budget_dbm);
-    if (in.scene.has_walls) budget_dbm += sector.walls_db;
+    if (in.shared.has_walls) budget_dbm += sector.walls_db;
     int kept = 0;
     for (int i = 0; i < live; ++i) {
       order[kept] = order[i];
@@ -205,7 +205,7 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     }
     CM_PROBING(find_edges(in));
   }
-  if (M::NEEDS_MAIN_EDGE && in.scene.wants_sight) {
+  if (M::NEEDS_MAIN_EDGE && in.shared.wants_sight) {
     CM_STAGE(tell_sight(in));
     return;
   }

@@ -32,7 +32,7 @@ template <class M> CM_FN real find_edges(const Horizons& horizons, int step, rea
 }
 
 template <class M>
-CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, const Ray& ray, const Land& land, float* scratch, float* rays) {
+CM_FN void trace_ray(const SharedSettings& shared, const Sweep& sweep, const Ray& ray, const Land& land, float* scratch, float* rays) {
   Horizons horizons(scratch, ray.offset);
   const Trail& trail = horizons.trail;
   real curve = ray.step_m2 * (0.5f / sweep.earth_radius_m), ground = splat(0.f), surface = ground, area = ground;
@@ -48,7 +48,7 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, const Ray& ray, con
     if (!M::NEEDS_MAIN_EDGE) continue;
 
     surface = sweep.has_surface ? sampler.read(surface_of(land, sweep), sweep.ground_m, surface) : ground;
-    real receiver_m = Ray::receiver_m(scene, sweep, land, sampler, ground);
+    real receiver_m = Ray::receiver_m(shared, sweep, land, sampler, ground);
     real drop = mad(curve, x * x, sweep.mast_m), z = surface - drop, receiver_z = ground - drop + receiver_m;
     horizons.look(x, z, receiver_z);
     if (M::NEEDS_SMOOTH_SURFACE) smooth.add_segment(splat(previous_x), previous_ground, splat(x), ground);
@@ -79,15 +79,15 @@ CM_FN void trace_ray(const Scene& scene, const Sweep& sweep, const Ray& ray, con
 
 // `slot` counts the sweep's rays through its four faces. `scratch` is the memory of that slot's bundle.
 template <class M>
-CM_FN void trace_rays_at(const Scene& scene, const Sweep& sweep, const Sector& first, int slot, const Land& land,
+CM_FN void trace_rays_at(const SharedSettings& shared, const Sweep& sweep, const Sector& first, int slot, const Land& land,
                          float* scratch, float* rays) {
   int bundle = slot / BUNDLE, lane = slot % BUNDLE, face = 0;
   while (face < 4 && bundle >= sweep.bundles[face]) bundle -= sweep.bundles[face++];
   if (face == 4) return;
-  Ray ray(scene, sweep, face, (sweep.first_bundle[face] + bundle) * BUNDLE + lane);
+  Ray ray(shared, sweep, face, (sweep.first_bundle[face] + bundle) * BUNDLE + lane);
   rays += sweep.rays_at[face] + bundle * sweep.strides[face] + lane;
-  if constexpr (M::IS_SURVEY) M::trace(scene, sweep, first, ray, land, scratch + lane, rays);
-  else trace_ray<M>(scene, sweep, ray, land, scratch + lane, rays);
+  if constexpr (M::IS_SURVEY) M::trace(shared, sweep, first, ray, land, scratch + lane, rays);
+  else trace_ray<M>(shared, sweep, ray, land, scratch + lane, rays);
 }
 
 }  // namespace CM_NAMESPACE

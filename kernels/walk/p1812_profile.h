@@ -32,14 +32,14 @@ struct Stretch {
 CM_FN void find_zones(const Shading& in, const Cell& cell, const Profile& profile, bool has_coast, Reading& path) {
   real zero = splat(0.f), sea = zero, before_sea = zero, after_sea = zero;
   Stretch dry = {zero, zero}, inland = dry;
-  const float* at_mast = in.land.sea + in.sweep.row * in.scene.width + in.sweep.col;
+  const float* at_mast = in.land.sea + in.sweep.row * in.shared.width + in.sweep.col;
   CM_ROLLED
   for (int i = 0; i <= profile.longest; ++i) {
     real x = splat((float)i), share = lesser(x / profile.steps, 1.f);
     real owned = pick(x > profile.steps, 0.f, pick((x == 0.f) | (x == profile.steps), 0.5f, 1.f));
     whole col = truncate(round_down(mad(cell.x, share, in.sweep.col_offset + 0.5f)));
     whole row = truncate(round_down(mad(cell.y, share, in.sweep.row_offset + 0.5f)));
-    mask is_dry = (in.scene.has_sea ? gather(at_mast, row * in.scene.width + col) : zero) == 0.f;
+    mask is_dry = (in.shared.has_sea ? gather(at_mast, row * in.shared.width + col) : zero) == 0.f;
     sea += pick(is_dry, 0.f, owned);
     before_sea += pick(sea == 0.f, owned, 0.f);
     after_sea = pick(is_dry, after_sea + owned, 0.f);

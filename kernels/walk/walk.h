@@ -27,8 +27,8 @@ struct Walk {
     real antenna_m = pick(cell.in_reach, end(END_ANTENNA), 1.f);
     cell.stand(in, end(END_GROUND), antenna_m);
     cell.extra_db += end(END_LOSS) + end(END_CORRECTION);
-    if (Terminal::counts(in.scene)) {
-      Terminal around = Terminal::of(in.scene, in.sweep, cell.path.environment, end(END_COVER), cell.ground_m, antenna_m);
+    if (Terminal::counts(in.shared)) {
+      Terminal around = Terminal::of(in.shared, in.sweep, cell.path.environment, end(END_COVER), cell.ground_m, antenna_m);
       cell.surround(in, around);
     }
     cell.look_down(in);
@@ -40,7 +40,7 @@ struct Walk {
     Overview seen = profile.overview(surface, in.sweep.has_surface);
     put(PATH_MEAN_RISE, seen.mean_rise_m);
     mask is_hidden = seen.sight.is_hidden();
-    if (in.scene.has_obstacles && !in.sweep.sees_obstacles) {  // they block the sight, whatever the model makes of them
+    if (in.shared.has_obstacles && !in.sweep.sees_obstacles) {  // they block the sight, whatever the model makes of them
       Probe top = cell.probe_of(in, in.land.top_m, splat(in.sweep.earth_radius_m), profile.steps);
       is_hidden = profile.sight_of(top).is_hidden();
     }
@@ -50,9 +50,9 @@ struct Walk {
 
   // Where a sector has the same path as the one before, only its attenuation is written.
   CM_FN void put_loss(const Shading& in, int index, const Cell& cell, real model_db, real diffraction_db, real floor_db) const {
-    bool has_terminal = Terminal::counts(in.scene);
+    bool has_terminal = Terminal::counts(in.shared);
     put(index, TERM_MODEL, model_db);
-    put(index, TERM_TERMINAL, has_terminal ? cell.terminal.loss_db(in.scene, in.sectors[index].wave, cell.path.lg_km) : splat(0.f));
+    put(index, TERM_TERMINAL, has_terminal ? cell.terminal.loss_db(in.shared, in.sectors[index].wave, cell.path.lg_km) : splat(0.f));
     put(index, TERM_DIFFRACTION, diffraction_db);
     put(index, TERM_FLOOR, floor_db);
     put(index, TERM_LOSS, cell.with_air_db(in.sectors[index]));
@@ -91,7 +91,7 @@ template <class M> CM_FN void walk_diffracted(const Shading& in, const Walk& wal
     const Sector& sector = in.sectors[index];
     if (!sector.same_path) {
       real model_db;
-      model_losses_db(in.scene, in.sweep, sector, &cell.path, 1, &model_db);
+      model_losses_db(in.shared, in.sweep, sector, &cell.path, 1, &model_db);
       cell.set_loss(in, sector, model_db);
       if (!sector.whole_diffraction) cell.floor_loss(sector);
       real diffraction_db = cell.diffract(in, sector);

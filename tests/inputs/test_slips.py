@@ -5,7 +5,7 @@ import re
 import pytest
 
 import covermap
-from covermap.inputs.channels import subcarriers_db
+from covermap.inputs.bands.channels import subcarriers_db
 from support.scenes import warned
 from support.tables import DEFAULTS, HEADER, ONE, THREE, as_csv, assert_three, load
 

@@ -11,7 +11,7 @@ import pytest
 
 import covermap
 from covermap.planning import descent
-from covermap.planning.cover import Cover
+from covermap.planning.cover import MaxCover
 from support.commands import covermap as command
 from support.commands import refuse, succeed
 from support.scenes import hill_network, landscape, mapped, plan_of, site, write_csv, write_plan
@@ -186,7 +186,7 @@ def test_the_bound_and_the_choice_of_a_cover():
     for size in (12, 40):
         sets, weights = [np.flatnonzero(random.random(150) < 0.12) for _ in range(size)], random.random(150)
         best = max(weights[list({*a, *b, *c})].sum() for a, b, c in combinations(sets, 3))
-        cover = Cover(list(sets), weights, lambda: False)
+        cover = MaxCover(list(sets), weights, lambda: False)
         chosen, bound = cover.bounded(cover.swapped(cover.extended([], 3)), 3)
         assert best - 1e-6 <= bound <= best * (1.0001 if size == 12 else 1.15)
         assert cover.worth(chosen) >= best * (0.9999 if size == 12 else 0.95)

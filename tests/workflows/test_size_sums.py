@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from covermap.radio.sums import samples
-from covermap.radio.sums.delay import Clusters
+from covermap.radio.sums.channel import samples
+from covermap.radio.sums.channel.delay import Clusters
 from support.commands import refuse, succeed
 
 HOP = "microwave --frequency-mhz 7500 --distance-km 45 --dn1 -350 --altitude-m 80"

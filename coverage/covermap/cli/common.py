@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..errors import printable
-from ..limits import OPTIONS, Span
+from ..limits import OPTIONS, OptionRange
 
 if TYPE_CHECKING:
     from ..inputs.plan import Plan
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def ranged(keyword: str, **more: Any) -> Any:
     least, most, _ = OPTIONS[keyword]
-    return Option(min=least, max=None if most == Span().most else most, **more)
+    return Option(min=least, max=None if most == OptionRange().most else most, **more)
 
 
 PlanPath = Annotated[Path, Argument(metavar="PLAN", help="The plan, a TOML file; or just a site table.")]

@@ -57,11 +57,11 @@ def relays(
     sets: common.Sets = None,
 ) -> None:
     """Propose relays, as a table that `run` takes as it is."""
-    from ..workflows.relays import Request, propose_relays
+    from ..workflows.relays import RelayRequest, propose_relays
     from ..workflows.relays.proposal import Design
 
     loaded, design = common.read_plan(plan, sets), Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km)
-    request = Request(
+    request = RelayRequest(
         ring=ring,
         level_dbm=level_dbm,
         out_to_km=out_to_km,

@@ -74,8 +74,8 @@ class PatchKeys:
     network leaves the others' keys alone."""
 
     def __init__(self, tile: Tile, backend: str) -> None:
-        self.tile, self.scene = tile, tile.scene.copy()
-        self.scene["width"] = self.scene["height"] = 0
+        self.tile, self.shared = tile, tile.shared.copy()
+        self.shared["width"] = self.shared["height"] = 0
         self.common, self.blocks = (code_version(), backend, tile.settings.propagation.diffraction), dict[Window, str]()
 
     def _land(self, block: Window) -> str:

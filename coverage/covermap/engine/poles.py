@@ -17,7 +17,7 @@ from ..study.masts import Mast
 STEP_M = 0.5
 
 
-class Stage(NamedTuple):
+class PoleGroup(NamedTuple):
     """Masts that are tried over the same heights, under the same models."""
 
     settings: Settings  # whose receiver stands among those heights
@@ -42,7 +42,7 @@ def _rungs_m(settings: Settings, sector: Sector, low_m: float, high_m: float) ->
     return tuple(rung_m for rung_m in rungs_m if not model.fault(path._replace(receiver_m=rung_m)))
 
 
-def stages(settings: Settings, masts: Sequence[Mast]) -> list[Stage]:
+def stages(settings: Settings, masts: Sequence[Mast]) -> list[PoleGroup]:
     """Among obstacles `auto` changes its model with the height, so each side of that is searched by itself."""
     spans_m = [(STEP_M, math.inf)]
     if settings.obstacles.are_given and any(sector.is_auto for mast in masts for sector in mast.sectors):
@@ -57,7 +57,7 @@ def stages(settings: Settings, masts: Sequence[Mast]) -> list[Stage]:
     for rungs_m, own in by_rungs.items():
         if rungs_m:
             receiver = settings.receiver.model_copy(update={"height_m": rungs_m[len(rungs_m) // 4]})
-            found.append(Stage(settings.model_copy(update={"receiver": receiver}), own, np.array(rungs_m)))
+            found.append(PoleGroup(settings.model_copy(update={"receiver": receiver}), own, np.array(rungs_m)))
     return found
 
 

@@ -18,7 +18,7 @@ from ..radio import fading, service
 from ..radio.antenna import Antenna
 from ..study import budget
 from ..study.land import Land
-from ..study.study import Study, Traffic
+from ..study.study import CellLoads, Study
 from ..sweep.backends import Sweeper
 from ..sweep.layout import dbm_of
 from ..sweep.work import Want
@@ -193,5 +193,5 @@ def loaded(study: Study, samples: Samples) -> Study:
     demands_mbps = np.bincount(servers, (time_share * each_mbps).ravel(), len(loads))
     sectors = [replace(sector, load=round(load, 4)) for sector, load in zip(plan.sectors, loads.tolist(), strict=True)]
     masts = [replace(mast, sectors=tuple(sectors[server - 1] for server in mast.servers)) for mast in study.masts]
-    traffic = Traffic(demands_mbps.tolist(), float(demand_mbps[total_mbps == 0].sum()))
+    traffic = CellLoads(demands_mbps.tolist(), float(demand_mbps[total_mbps == 0].sum()))
     return replace(study, plan=replace(plan, sectors=sectors), masts=masts, traffic=traffic)

@@ -29,7 +29,7 @@ NAMES_SHOWN = 15_000
 LEVEL_OFFSET_DB = 220
 
 
-class Link(NamedTuple):
+class Hyperlink(NamedTuple):
     text: str
     address: str
 
@@ -41,7 +41,7 @@ class Bar(NamedTuple):
 
 
 @dataclass
-class Table:
+class PageTable:
     title: str
     columns: Mapping[str, str]  # key: heading; a column that no row has is left out
     rows: Sequence[Mapping[str, Any]]
@@ -57,7 +57,7 @@ class Page:
     map: dict[str, Any] | None = None
     bars: Sequence[Bar] = ()
     charts: list[tuple[str, bytes]] = field(default_factory=list)  # title, PNG
-    tables: list[Table] = field(default_factory=list)
+    tables: list[PageTable] = field(default_factory=list)
     assumptions: Mapping[str, str] = field(default_factory=dict)
     credits: Sequence[str] = ()
 
@@ -131,7 +131,7 @@ def write_page(path: Path, page: Page) -> None:
         loader=PackageLoader("covermap.export"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     templates.filters.update(shown=_shown, data_address=data_address)
-    templates.tests["link"] = lambda value: isinstance(value, Link)
+    templates.tests["link"] = lambda value: isinstance(value, Hyperlink)
     for table in page.tables:
         table.columns = {
             key: heading

@@ -14,7 +14,7 @@ from ..figures.mesh import hops_between, link_columns
 from ..figures.summary import headline, percent
 from ..inputs.sectors import Sector
 from ..layers import RASTERS, Raster, Shade
-from .page import MARKS_SHOWN, ROWS_SHOWN, Bar, Page, Table, map_of, write_page
+from .page import MARKS_SHOWN, ROWS_SHOWN, Bar, Page, PageTable, map_of, write_page
 
 _SECTORS = {
     "name": "Sector",
@@ -106,7 +106,7 @@ _LINKS = {
 }
 
 
-def _hop_tables(result: Map, mesh: Mesh, critical: Sequence[str]) -> list[Table]:
+def _hop_tables(result: Map, mesh: Mesh, critical: Sequence[str]) -> list[PageTable]:
     names, hops = hops_between(result.study, mesh, ROWS_SHOWN)
     columns = {"site": "Site", "critical": "Holds its group together", "links": "Working links", "most": "Most hops"}
     shown = names if len(names) <= SITES_IN_MATRIX else []
@@ -125,10 +125,10 @@ def _hop_tables(result: Map, mesh: Mesh, critical: Sequence[str]) -> list[Table]
         if critical
         else "No one loss splits a group."
     )
-    return [Table("Hops between sites", columns | {f"to {name}": f"To {name}" for name in shown}, rows, note)]
+    return [PageTable("Hops between sites", columns | {f"to {name}": f"To {name}" for name in shown}, rows, note)]
 
 
-def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[Table]:
+def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[PageTable]:
     groups = summary.get("links", {}).get("groups", [])
     rows = [{"group": n, "count": len(sites), "sites": ", ".join(sites)} for n, sites in enumerate(groups, 1)]
     links, note = list[dict[str, Any]](), "The weaker direction, with its margin beyond the shadow margin."
@@ -140,13 +140,13 @@ def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[Table]:
             len(mesh.first) > ROWS_SHOWN
         )
     return [
-        Table(
+        PageTable(
             "Groups of sites that cannot reach each other",
             {"group": "Group", "count": "Size", "sites": "Sites"},
             rows if len(rows) > 1 else [],
         ),
         *(_hop_tables(result, mesh, summary["links"]["critical_sites"]) if mesh else ()),
-        Table("Links", _LINKS, links, note),
+        PageTable("Links", _LINKS, links, note),
     ]
 
 
@@ -204,20 +204,20 @@ def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: S
         ),
         _bars(summary["signal_histogram"], signal_shades(plan)) if "signal_histogram" in summary else (),
         tables=[
-            Table("Carriers", _CARRIERS, summary.get("carriers", [])),
-            Table("Congested sectors", _CONGESTION, congested, "A load of 1 takes all of a cell's time."),
-            Table("Coverage by polygon", _REGIONS, summary.get("regions", [])),
-            *(Table(RASTERS[name].title, _CLASSES, rows) for name, rows in summary.get("classes", {}).items()),
-            Table("PCI conflicts", _CONFLICTS, summary.get("pci_conflicts", [])),
+            PageTable("Carriers", _CARRIERS, summary.get("carriers", [])),
+            PageTable("Congested sectors", _CONGESTION, congested, "A load of 1 takes all of a cell's time."),
+            PageTable("Coverage by polygon", _REGIONS, summary.get("regions", [])),
+            *(PageTable(RASTERS[name].title, _CLASSES, rows) for name, rows in summary.get("classes", {}).items()),
+            PageTable("PCI conflicts", _CONFLICTS, summary.get("pci_conflicts", [])),
             *_mesh_tables(result, summary),
-            Table("Overloaded sectors", _OVERLOADS, overloaded, limit),
-            Table(
+            PageTable("Overloaded sectors", _OVERLOADS, overloaded, limit),
+            PageTable(
                 "Relays",
                 _RELAYS,
                 summary.get("relays", []),
                 "The margin is what the donor link has beyond the shadow margin.",
             ),
-            Table("Sectors", _SECTORS, sectors, "Click a heading to sort."),
+            PageTable("Sectors", _SECTORS, sectors, "Click a heading to sort."),
         ],
         assumptions=summary["assumptions"],
         credits=summary["credits"],

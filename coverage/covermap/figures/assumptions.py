@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..errors import some_of
-from ..geo.obstacles import Obstacles
+from ..geo.obstacles import ObstacleSource
 from ..inputs.plan import Plan
 from ..radio.models import MODELS
 from ..study import receivers
@@ -42,7 +42,7 @@ def _indoors(plan: Plan) -> str:
     return text if building == "none" else f"{text} (buildings: {building}{where})"
 
 
-def obstacles_text(obstacles: Obstacles) -> str:
+def obstacles_text(obstacles: ObstacleSource) -> str:
     parts = [f"Heights from {some_of([source.file_name for source in obstacles.sources])}."] * bool(obstacles.sources)
     if outlines := obstacles.outlines:
         fields = " or ".join(dict.fromkeys(field.name for field in outlines.fields))

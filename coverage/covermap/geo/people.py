@@ -14,7 +14,7 @@ from ..errors import InputError
 from .grid import WGS84, Grid, Window, bearing_and_distance, lattice, spread, transformer
 from .landcover import LandCover
 from .sources import Source, locate
-from .terrain import Terrain
+from .terrain import TerrainSource
 
 LARGEST_PIXEL_CELLS = 1000
 
@@ -59,7 +59,7 @@ class Homes:
 class Pixels:
     source: Source
     is_density: bool  # people to the square kilometre, and not in each pixel
-    terrain: Terrain | None = None  # these two show where the water is
+    terrain: TerrainSource | None = None  # these two show where the water is
     cover: LandCover | None = None
 
     def on(self, grid: Grid) -> "Pixels":

@@ -88,14 +88,14 @@ def resampled(values: Array, cols: Array, rows: Array, block: Window) -> Array:
     return cells[block.within(whole)]
 
 
-class Reading(NamedTuple):
+class HeightScale(NamedTuple):
     """How a file's values become heights."""
 
     unit_m: float
     below_sea_level: str | None  # "ground", "sea", or None if that is not known
 
 
-def _heights_m(source: Source, reading: Reading, values: Array, transform: Affine) -> Array:
+def _heights_m(source: Source, reading: HeightScale, values: Array, transform: Affine) -> Array:
     """Voids that the file does not declare become NaN, and depths the water's surface."""
     heights_m = values * np.float32(reading.unit_m)
     too_high = heights_m > HIGHEST_M
@@ -117,11 +117,11 @@ def _heights_m(source: Source, reading: Reading, values: Array, transform: Affin
     return heights_m
 
 
-class Terrain:
+class TerrainSource:
     """Reads blocks of the map from a mosaic. Where files overlap, the first that has a height wins."""
 
     def __init__(
-        self, readings: Mapping[Source, Reading], grid: Grid, all_sea: bool, sea_tiles: Sequence[tuple[int, int]]
+        self, readings: Mapping[Source, HeightScale], grid: Grid, all_sea: bool, sea_tiles: Sequence[tuple[int, int]]
     ) -> None:
         """`sea_tiles` are south-west corners."""
         self.readings, self.grid, self.all_sea, self.sea_tiles = readings, grid, all_sea, sea_tiles
@@ -132,9 +132,9 @@ class Terrain:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Terrain, (self.readings, self.grid, self.all_sea, self.sea_tiles)
+        return TerrainSource, (self.readings, self.grid, self.all_sea, self.sea_tiles)
 
-    def on(self, grid: Grid) -> "Terrain":
+    def on(self, grid: Grid) -> "TerrainSource":
         """The same files for another grid. What has been read of them is shared."""
         other = copy(self)
         other.grid, other.sources = grid, [source.coarsened(grid.resolution_m) for source in self.readings]

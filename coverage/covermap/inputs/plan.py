@@ -19,7 +19,7 @@ from . import field_curves, plan_file
 from .checks import consistency, pairings, slips
 from .correction import Correction, read_corrections
 from .cover_classes import read_classes
-from .patterns import Choice, Library
+from .patterns import Library, PatternChoice
 from .sectors import Sector
 from .settings import PATH_KEYS, Settings
 from .site_table import SectorTable, read_sectors
@@ -139,7 +139,7 @@ def _in_band(sectors: list[Sector], settings: Settings) -> list[Sector]:
 
 def _dish(
     settings: Settings, folder: Path, origin: str, like: Sector, warnings: Warnings
-) -> tuple[Antenna | None, Choice | None]:
+) -> tuple[Antenna | None, PatternChoice | None]:
     """With its pattern file, if it has one."""
     receiver = settings.receiver
     if not receiver.antenna:

@@ -9,7 +9,7 @@ from ..radio.antenna import Antenna
 from ..radio.cellular import Cellular
 from ..radio.path import field_over_level_db
 from ..radio.service import Channel
-from .patterns import Choice
+from .patterns import PatternChoice
 from .settings import RAY_TRACING, Receiver, Settings
 
 _OCCUPIED_MHZ = {"umts": 3.84, "gsm": 0.2}
@@ -46,7 +46,7 @@ class Sector:
     attributes: Mapping[str, Any]
     place: str  # file and row, for messages
     server_id: int | None = None  # if the table gives one
-    antenna_choice: Choice | None = None
+    antenna_choice: PatternChoice | None = None
     technology: str | None = None
     is_named: bool = True  # otherwise its name is a number that covermap gave it
     is_bandwidth_stated: bool = False
@@ -163,6 +163,7 @@ class Sector:
         return {
             "name": self.name,
             **{key: getattr(self, key) for key in own},
+            "model": self.model_name,
             "azimuth_deg": antenna.azimuth_deg,
             "beamwidth_deg": None if pattern or antenna.azimuth_deg is None else antenna.beamwidth_deg,
             "vertical_beamwidth_deg": None if pattern else antenna.vertical_beamwidth_deg,

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from ..errors import Concern, InputError, Warnings, check_behind, did_you_mean, quietly, some_of
 from ..radio.service import bands_of, share_band
-from . import carriers
-from .channels import Carrier, carrier_of, technology_in
+from .bands import carriers
+from .bands.channels import Carrier, carrier_of, technology_in
 from .checks import slips
 from .checks.slips import Doubts
 from .columns import CHANNEL_NUMBERS, POWERS, RELAY_COLUMNS, SITE_COLUMNS

@@ -18,7 +18,7 @@ NODES_FOR_FEW, NODES = 100_000, 30
 REGIONS_FOR_FEW, REGIONS = 300, 100
 
 
-class Cover:
+class MaxCover:
     def __init__(self, members: list[Array], weights: Array, is_stopping: Callable[[], bool]) -> None:
         """`members` has each candidate's points, and is emptied. Points of the same candidates become one group."""
         marks = np.zeros(len(weights), np.uint64)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..errors import Concern, InputError, Unsaid, Warnings
-from ..geo.obstacles import Obstacles
-from ..geo.terrain import Terrain
+from ..geo.obstacles import ObstacleSource
+from ..geo.terrain import TerrainSource
 from ..inputs.checks import pairings
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
@@ -18,7 +18,7 @@ LOWEST_M = 0.1
 ROOF_SLACK_M = 0.05  # heights are rounded
 
 
-def roofs_m(obstacles: Obstacles | None, sectors: Sequence[Sector]) -> list[float]:
+def roofs_m(obstacles: ObstacleSource | None, sectors: Sequence[Sector]) -> list[float]:
     """Of the outline that each stands in; 0 for none."""
     if not obstacles or not obstacles.outlines:
         return [0.0] * len(sectors)
@@ -28,12 +28,12 @@ def roofs_m(obstacles: Obstacles | None, sectors: Sequence[Sector]) -> list[floa
     return [found_m[sector.lon, sector.lat] for sector in sectors]
 
 
-def are_indoors(obstacles: Obstacles | None, sectors: Sequence[Sector]) -> list[bool]:
+def are_indoors(obstacles: ObstacleSource | None, sectors: Sequence[Sector]) -> list[bool]:
     pairs = zip(sectors, roofs_m(obstacles, sectors), strict=True)
     return [sector.height_m < roof_m - ROOF_SLACK_M for sector, roof_m in pairs]
 
 
-def refuse_masts_indoors(plan: Plan, obstacles: Obstacles | None) -> None:
+def refuse_masts_indoors(plan: Plan, obstacles: ObstacleSource | None) -> None:
     sectors = [*plan.sectors, *plan.relays]
     inside = [sector for sector, is_in in zip(sectors, are_indoors(obstacles, sectors), strict=True) if is_in]
     if inside:
@@ -47,7 +47,7 @@ def refuse_masts_indoors(plan: Plan, obstacles: Obstacles | None) -> None:
         )
 
 
-def _from_sea_m(sector: Sector, terrain: Terrain | None) -> float:
+def _from_sea_m(sector: Sector, terrain: TerrainSource | None) -> float:
     ground_m = terrain.points_m([(sector.lon, sector.lat)])[0] if terrain else 0.0
     ground_m = 0.0 if math.isnan(ground_m) else ground_m  # at sea, or else refused or unused later
     height_m = round((sector.height_amsl_m or 0) - ground_m, 3)
@@ -59,7 +59,7 @@ def _from_sea_m(sector: Sector, terrain: Terrain | None) -> float:
     return height_m
 
 
-def _from_roof_m(sector: Sector, terrain: Terrain | None, obstacles: Obstacles) -> float:
+def _from_roof_m(sector: Sector, terrain: TerrainSource | None, obstacles: ObstacleSource) -> float:
     roof_m = roofs_m(obstacles, [sector])[0] or standing_m(obstacles, terrain, sector.lon, sector.lat)
     if not roof_m:
         raise InputError(

@@ -12,7 +12,7 @@ from ..geo.grid import Grid, Window
 from ..geo.landcover import NO_CODE
 from ..geo.lowlands import on_great_lakes
 from ..geo.obstacles import INDOORS
-from ..geo.terrain import Terrain, bilinear
+from ..geo.terrain import TerrainSource, bilinear
 from ..inputs.checks.pairings import sees_obstacles
 from ..inputs.settings import Settings
 from ..radio.models import MODELS
@@ -32,7 +32,7 @@ class Land:
     ground_m: Array
     flags: Array
     surface_m: Array  # the ground itself where nothing stands on it
-    terrain: Terrain | None
+    terrain: TerrainSource | None
     blocks: frozenset[Window]  # those that were read
     codes: Array | None = None
     environment: Array | None = None

@@ -9,11 +9,11 @@ from ..errors import Concern, InputError, Warnings, share_text, some_of
 from ..geo import placement
 from ..geo.finding import Circles, find_sources
 from ..geo.grid import Grid, Window
-from ..geo.obstacles import Obstacles, canopy
+from ..geo.obstacles import ObstacleSource, canopy
 from ..geo.obstacles.files import Box, files_in
-from ..geo.obstacles.outlines import Outlines, Request, read_outlines
+from ..geo.obstacles.outlines import OutlineRequest, Outlines, read_outlines
 from ..geo.sources import Source
-from ..geo.terrain import Reading, Terrain
+from ..geo.terrain import HeightScale, TerrainSource
 from ..inputs.plan import Plan
 from .masts import Mast, circles
 from .rasters import under_masts
@@ -65,7 +65,7 @@ def _check_heights(outlines: Outlines, names: str, warnings: Warnings) -> None:
 def _outlines(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: Warnings) -> Outlines:
     keys, paths = plan.settings.obstacles, plan.files["obstacles.buildings"]
     files = tuple(file.absolute() for file in files_in(paths))
-    request = Request(
+    request = OutlineRequest(
         files, _box_deg(grid, masts), keys.layer, keys.height_field, keys.height_unit, keys.default_height_m
     )
     outlines, names = read_outlines(request), some_of([path.name for path in paths])
@@ -96,9 +96,13 @@ def _heights(plan: Plan, grid: Grid, masts: Sequence[Mast]) -> dict[Source, floa
     return sources
 
 
-def _surface(plan: Plan, grid: Grid, masts: Sequence[Mast], terrain: Terrain | None, warnings: Warnings) -> Terrain:
+def _surface(
+    plan: Plan, grid: Grid, masts: Sequence[Mast], terrain: TerrainSource | None, warnings: Warnings
+) -> TerrainSource:
     sources = _rasters(plan, "obstacles.surface", grid, masts, plan.settings.terrain.height_unit)
-    surface = Terrain({source: Reading(unit_m, "ground") for source, unit_m in sources.items()}, grid, False, [])
+    surface = TerrainSource(
+        {source: HeightScale(unit_m, "ground") for source, unit_m in sources.items()}, grid, False, []
+    )
     block = masts[0].cell.grown(64)
     over_m = surface.read(block)[0] - (terrain.read(block)[0] if terrain else 0)
     if not np.isfinite(over_m).any():
@@ -115,7 +119,7 @@ def _surface(plan: Plan, grid: Grid, masts: Sequence[Mast], terrain: Terrain | N
     return surface
 
 
-def warn_of_roofs_as_ground(plan: Plan, terrain: Terrain | None, warnings: Warnings) -> None:
+def warn_of_roofs_as_ground(plan: Plan, terrain: TerrainSource | None, warnings: Warnings) -> None:
     is_fine = terrain and any(min(source.pixel_m) <= FINE_SURFACE_M for source in terrain.readings)
     if plan.settings.terrain.surface_model and is_fine:
         warnings.add(
@@ -126,13 +130,13 @@ def warn_of_roofs_as_ground(plan: Plan, terrain: Terrain | None, warnings: Warni
 
 
 def open_obstacles(
-    plan: Plan, grid: Grid, masts: Sequence[Mast], terrain: Terrain | None, warnings: Warnings
-) -> Obstacles | None:
+    plan: Plan, grid: Grid, masts: Sequence[Mast], terrain: TerrainSource | None, warnings: Warnings
+) -> ObstacleSource | None:
     keys = plan.settings.obstacles
     warn_of_roofs_as_ground(plan, terrain, warnings)
     if not keys.are_given:
         return None
-    return Obstacles(
+    return ObstacleSource(
         grid,
         outlines=_outlines(plan, grid, masts, warnings) if keys.buildings else None,
         heights=_heights(plan, grid, masts) if keys.heights else None,
@@ -140,14 +144,14 @@ def open_obstacles(
     )
 
 
-def standing_m(obstacles: Obstacles, terrain: Terrain | None, lon: float, lat: float) -> float:
+def standing_m(obstacles: ObstacleSource, terrain: TerrainSource | None, lon: float, lat: float) -> float:
     """What the rasters have at one place, at their own resolution."""
     if not obstacles.sources:
         return 0.0
     grid = placement.empty_grid(obstacles.grid.crs, min(min(source.pixel_m) for source in obstacles.sources) / 2)
     cell = Window.around(*grid.from_crs(np.array([lon]), np.array([lat])))
     ground_m = terrain.on(grid).read(cell)[0] if terrain else 0
-    rasters = Obstacles(grid, None, obstacles.heights, obstacles.surface).on(grid)
+    rasters = ObstacleSource(grid, None, obstacles.heights, obstacles.surface).on(grid)
     return float(rasters.read(cell, ground_m)[0][0, 0])
 
 

@@ -13,7 +13,7 @@ from ..geo.finding import Circles, find_sources, is_companion, overlaps
 from ..geo.grid import Grid
 from ..geo.landcover import ALIASES, LandCover
 from ..geo.sources import Source
-from ..geo.terrain import HIGHEST_M, LOWEST_M, Reading, Terrain
+from ..geo.terrain import HIGHEST_M, LOWEST_M, HeightScale, TerrainSource
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
 from .masts import Mast, circles
@@ -78,7 +78,7 @@ def _height_unit_m(plan: Plan, source: Source, warnings: Warnings) -> float:
     return 0.3048 if (terrain.height_unit if is_stated or not tagged else tagged) == "ft" else 1.0
 
 
-def _reading(plan: Plan, source: Source, warnings: Warnings) -> Reading:
+def _reading(plan: Plan, source: Source, warnings: Warnings) -> HeightScale:
     below = plan.settings.terrain.below_sea_level
     if below is None and (product := _WITH_DEPTHS.search(source.file_name)):
         warnings.add(
@@ -87,7 +87,7 @@ def _reading(plan: Plan, source: Source, warnings: Warnings) -> Reading:
             'that, set terrain.below_sea_level = "sea"; to keep them, "ground".',
         )
         below = "sea"
-    return Reading(_height_unit_m(plan, source, warnings), below)
+    return HeightScale(_height_unit_m(plan, source, warnings), below)
 
 
 def _open(plan: Plan, section: str, paths: Sequence[Path], reach: Circles, warnings: Warnings) -> list[Source]:
@@ -112,7 +112,7 @@ def _ambiguous(first: Source, second: Source, section: str, how: str) -> InputEr
     )
 
 
-def _refuse_ambiguous_terrain(readings: dict[Source, Reading]) -> None:
+def _refuse_ambiguous_terrain(readings: dict[Source, HeightScale]) -> None:
     for first, second, *values in overlaps(list(readings)):
         heights_m = np.array([values[0] * readings[first].unit_m, values[1] * readings[second].unit_m])
         heights_m = heights_m[:, ((heights_m > LOWEST_M) & (heights_m < HIGHEST_M)).all(axis=0)]
@@ -177,7 +177,7 @@ def has_terrain_round(plan: Plan, grid: Grid, lon: Array, lat: Array, radius_m: 
 
 def open_terrain(
     plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[Mast], warnings: Warnings, whole_reach: bool = True
-) -> Terrain | None:
+) -> TerrainSource | None:
     settings, sea_tiles = plan.settings.terrain, []
     if settings.source is None:
         return None
@@ -201,7 +201,7 @@ def open_terrain(
             raise InputError(faults)
     used = {source: _reading(plan, source, warnings) for source in under_masts(sources, grid, masts)}
     _refuse_ambiguous_terrain(used)
-    return Terrain(used, grid, settings.missing == "sea", sea_tiles)
+    return TerrainSource(used, grid, settings.missing == "sea", sea_tiles)
 
 
 def open_land_cover(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: Warnings) -> LandCover | None:

@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..geo.grid import Grid
 from ..geo.landcover import LandCover
-from ..geo.obstacles import Obstacles
+from ..geo.obstacles import ObstacleSource
 from ..geo.sources import Source
-from ..geo.terrain import Terrain
+from ..geo.terrain import TerrainSource
 from ..inputs.settings import Settings
 from ..layers import RASTERS, RELAY_OUTPUTS, kind_of, of_carrier
 from ..radio.antenna import Antenna
@@ -34,9 +34,9 @@ class Scene:
 
     settings: Settings
     grid: Grid
-    terrain: Terrain | None
+    terrain: TerrainSource | None
     land_cover: LandCover | None
-    obstacles: Obstacles | None = None
+    obstacles: ObstacleSource | None = None
     # The layers to compute, with their types. Besides those that are published there are `server` (the strongest
     # sector, covered or not), `runner_up`, `relay_server`, and `sea`, which is 1 or nodata.
     layers: Mapping[str, str] = field(default_factory=dict)

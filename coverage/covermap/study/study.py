@@ -13,7 +13,7 @@ from ..geo.obstacles.outlines import parts_of
 from ..geo.people import People, Pixels
 from ..geo.regions import Regions
 from ..geo.sources import Source
-from ..geo.terrain import Terrain
+from ..geo.terrain import TerrainSource
 from ..inputs.checks import consistency
 from ..inputs.plan import Plan
 from ..inputs.settings import LAND_KEYS
@@ -38,7 +38,7 @@ def checksum(path: Path, quick: bool = False) -> str:
 
 
 @dataclass(frozen=True)
-class Traffic:
+class CellLoads:
     demands_mbps: Sequence[float]  # by sector
     unserved_mbps: float
 
@@ -53,7 +53,7 @@ class Study:
     people: People | None
     warnings: Warnings
     raster_warnings: Sequence[Doubt] = ()
-    traffic: Traffic | None = None  # once the engine has found it; the sectors then have its loads
+    traffic: CellLoads | None = None  # once the engine has found it; the sectors then have its loads
 
     @property
     def grid(self) -> Grid:
@@ -87,7 +87,9 @@ def _circles(masts: Sequence[Mast]) -> set[tuple[float, float, float]]:
     return {(mast.first.lon, mast.first.lat, mast.radius_m) for mast in masts}
 
 
-def _with_land(scene: Scene, plan: Plan, masts: Sequence[Mast], terrain: Terrain | None, warnings: Warnings) -> Scene:
+def _with_land(
+    scene: Scene, plan: Plan, masts: Sequence[Mast], terrain: TerrainSource | None, warnings: Warnings
+) -> Scene:
     cover = rasters.open_land_cover(plan, scene.grid, masts, warnings)
     obstacles = open_obstacles(plan, scene.grid, masts, terrain, warnings)
     return replace(scene, terrain=terrain, land_cover=cover, obstacles=obstacles)

@@ -66,7 +66,7 @@ class CpuTile:
             width=self.width,
             method=_number_of(sweep.reader.name),
             threads=threads,
-            scene=as_bytes(self.tile.scene),
+            shared=as_bytes(self.tile.shared),
             sweep=as_bytes(sweep.record),
             sectors=as_bytes(sweep.sectors),
             land=list(self.tile.land_arrays().values()),
@@ -148,7 +148,7 @@ class Cpu:
     def walk(self, walks: Walks) -> Array:
         stage, sweep, ends = walks.packed()
         terms = np.empty(walks.shape, np.float32)
-        structs = map(as_bytes, (stage.scene, sweep.record, sweep.sectors))
+        structs = map(as_bytes, (stage.shared, sweep.record, sweep.sectors))
         land = list(stage.land_arrays().values())
         self.native.walk(self.width, _number_of(sweep.reader.name), 1, *structs, land, sweep.patterns_db, ends, terms)
         return terms

@@ -48,8 +48,8 @@ def make_stage(
     propagation = settings.propagation
     slope_from, slope_to = budget.slope_span(settings)
     models = (budget.profile_model(settings, sector) for sector in {m.first.model: m.first for m in masts}.values())
-    packed_scene = record(
-        "Scene",
+    shared = record(
+        "SharedSettings",
         width=land.window.width,
         height=land.window.height,
         has_obstacles=land.top_m is not None,
@@ -73,7 +73,7 @@ def make_stage(
         slope_from_lg_km=slope_from,
         slope_to_lg_km=slope_to,
     )
-    return Stage(settings, land, packed_scene, want, keeps_land)
+    return Stage(settings, land, shared, want, keeps_land)
 
 
 def _pack_sweep(
@@ -270,7 +270,7 @@ class Packer:
         merged = may_merge and not mast.is_traced and len(sectors) > 1 and not sectors["shift"].any()
         merged = merged and mast.servers == tuple(sorted(mast.servers))  # a merged patch gives ties to the first
         has_surface = stage.land.surface_for(self.settings, mast.first.model) is not stage.land.ground_m
-        reader = Reader.of(self.settings, mast, has_surface, bool(stage.scene["has_sea"][0]))
+        reader = Reader.of(self.settings, mast, has_surface, bool(stage.shared["has_sea"][0]))
         packed, ray_floats = _pack_sweep(stage, mast, window, reader, sectors, merged)
         return Sweep(mast, window, packed, sectors, patterns_db, ray_floats, reader, stage)
 

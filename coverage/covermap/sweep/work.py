@@ -80,13 +80,13 @@ class Stage:
 
     settings: Settings
     land: Land
-    scene: Array
+    shared: Array
     want: Want
     keeps_land: bool  # later work has the same land, so a device should hold on to it
 
     def land_arrays(self) -> dict[str, Array]:
         """The fields of the kernels' Land."""
-        unread = () if self.scene["has_sea"][0] else ("sea",)
+        unread = () if self.shared["has_sea"][0] else ("sea",)
         planes = {name: None if name in unread else getattr(self.land, name) for name in LAND_PLANES}
         return {name: NOTHING if values is None else values for name, values in planes.items()}
 

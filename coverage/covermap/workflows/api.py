@@ -149,7 +149,7 @@ def propose_relays(
     check_options(ring=ring, best=best, tries=tries, level_dbm=level_dbm, out_to_km=out_to_km)
     if between is not None and (isinstance(between, str) or len(between) != 2):
         raise InputError('between takes two sectors, such as ("A/1", "B/1").')
-    request = relays.Request(
+    request = relays.RelayRequest(
         ring=ring,
         level_dbm=level_dbm,
         out_to_km=out_to_km,

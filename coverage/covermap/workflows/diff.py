@@ -16,7 +16,7 @@ from ..engine.store import Store
 from ..engine.workshop import Workshop
 from ..errors import Concern, InputError, Warnings, option
 from ..export.folder import write_raster
-from ..export.page import Page, Table, map_of, write_page
+from ..export.page import Page, PageTable, map_of, write_page
 from ..export.publish import publishing, read_manifest
 from ..export.qgis.project import write_project
 from ..geo.gdal_files import opened
@@ -257,12 +257,12 @@ def _page(summary: dict[str, Any], store: Store, regions: Regions | None) -> Pag
         credits=summary["credits"],
         map=map_of(store, [RASTERS[name] for name in store], regions=regions),
         tables=[
-            Table("Districts", pairs, summary["regions"]),
-            Table("Carriers", pairs, summary["carriers"]),
-            *(Table(RASTERS[name].title, pairs, rows) for name, rows in summary["classes"].items()),
-            Table("Settings that changed", {"key": "Key", "old": "Old", "new": "New"}, summary["changed_settings"]),
-            Table("Sectors whose area changed", areas, summary["changed_sectors"]),
-            Table(
+            PageTable("Districts", pairs, summary["regions"]),
+            PageTable("Carriers", pairs, summary["carriers"]),
+            *(PageTable(RASTERS[name].title, pairs, rows) for name, rows in summary["classes"].items()),
+            PageTable("Settings that changed", {"key": "Key", "old": "Old", "new": "New"}, summary["changed_settings"]),
+            PageTable("Sectors whose area changed", areas, summary["changed_sectors"]),
+            PageTable(
                 "Changes of server", {"old": "From", "new": "To", "area_km2": "Area, km²"}, summary["server_changes"]
             ),
         ],

@@ -16,8 +16,8 @@ struct Hata {
     return mad(db_a_decade, decades, at_1_km_db);
   }
 
-  CM_FN static real loss_db(const Terms& terms, const Scene& scene, const Sweep& sweep, const Path& path) {
-    return loss_db(path.in_environment(scene, terms.fixed_db), path.effective_height_m(scene, sweep), path.lg_km);
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings& shared, const Sweep& sweep, const Path& path) {
+    return loss_db(path.in_environment(shared, terms.fixed_db), path.effective_height_m(shared, sweep), path.lg_km);
   }
 };
 

@@ -10,14 +10,14 @@ struct Okumura {
     float frequency_bend;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const Scene& scene, const Sweep& sweep, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings& shared, const Sweep& sweep, const Path& path) {
     constexpr float LG_BEND_KM = 1.30103f;
-    real height_m = path.effective_height_m(scene, sweep);
+    real height_m = path.effective_height_m(shared, sweep);
     real bend = terms.frequency_bend + ratio(0.00107f * height_m, root(1.f + 0.000007f * square(height_m)));
     real exponent = 1.f + bend * power(path.lg_km - LG_BEND_KM, 0.8f);
     real bent = power_of_ten(lg(greater(path.lg_km, LG_BEND_KM)) * exponent);
     real decades = pick(path.lg_km < LG_BEND_KM, path.lg_km, bent);
-    return Hata::loss_db(path.in_environment(scene, terms.fixed_db), height_m, decades);
+    return Hata::loss_db(path.in_environment(shared, terms.fixed_db), height_m, decades);
   }
 };
 

@@ -9,7 +9,7 @@ struct TwoRay {
     float lg_crossover_km, crossover_db;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const Scene&, const Sweep&, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&, const Path& path) {
     real decades = path.lg_km - terms.lg_crossover_km;
     return mad(pick(decades < 0.f, 20.f, 40.f), decades, terms.crossover_db);
   }

@@ -10,7 +10,7 @@ struct WalfischBertoni {
     float roofs_1km_db, curve_per_km2;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const Scene&, const Sweep&, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&, const Path& path) {
     constexpr float MOST_CURVE = 0.9f;
     real curve = lesser(terms.curve_per_km2 * square(0.001f * path.d_m), MOST_CURVE);
     real roofs_db = terms.roofs_1km_db + 18.f * (path.lg_km - lg(1.f - curve));

@@ -11,8 +11,8 @@ struct WalfischIkegami {
     float growing_db;  // the part of ka that grows up to 500 m
   };
 
-  CM_FN static real loss_db(const Terms& terms, const Scene& scene, const Sweep&, const Path& path) {
-    real streets_db = path.in_environment(scene, terms.fixed_db) + terms.kd * path.lg_km;
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings& shared, const Sweep&, const Path& path) {
+    real streets_db = path.in_environment(shared, terms.fixed_db) + terms.kd * path.lg_km;
     streets_db += terms.growing_db * lesser(path.d_m * 0.002f, 1.f);
     return terms.free_space_1km_db + 20.f * path.lg_km + greater(streets_db, 0.f);
   }

@@ -26,7 +26,7 @@ struct ItmSurvey {
     return pick(last - first < 2.f, 0.f, greater(whole_m, 0.f));
   }
 
-  CM_FN static void trace(const Scene& scene, const Sweep& sweep, const Sector&, const Ray& ray, const Land& land,
+  CM_FN static void trace(const SharedSettings& shared, const Sweep& sweep, const Sector&, const Ray& ray, const Land& land,
                           float* scratch, float* rays) {
     Horizons horizons(scratch, ray.offset);
     History history(scratch + sweep.depth / 2 * Trail::STRIDE);
@@ -36,7 +36,7 @@ struct ItmSurvey {
       float x = step - ray.offset, *out = ray.stored(rays, step, sweep.ray_planes);
       Sampler sampler = ray.at(step);
       ground = sampler.read(land.ground_m, sweep.ground_m, ground);
-      real receiver_m = Ray::receiver_m(scene, sweep, land, sampler, ground), steps = splat((float)step);
+      real receiver_m = Ray::receiver_m(shared, sweep, land, sampler, ground), steps = splat((float)step);
       real z = ground - mad(curve, x * x, sweep.mast_m);
       horizons.look(x, z, z + receiver_m);
       history.add(step, ground);

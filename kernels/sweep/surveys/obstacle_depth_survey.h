@@ -54,17 +54,17 @@ struct ObstacleDepthSurvey {
     return count;
   }
 
-  CM_FN static void trace(const Scene& scene, const Sweep& sweep, const Sector& first, const Ray& ray, const Land& land,
+  CM_FN static void trace(const SharedSettings& shared, const Sweep& sweep, const Sector& first, const Ray& ray, const Land& land,
                           float* scratch, float* rays) {
-    P1812Survey::trace(scene, sweep, first, ray, land, scratch, rays);  // it leaves the ground in the trail
+    P1812Survey::trace(shared, sweep, first, ray, land, scratch, rays);  // it leaves the ground in the trail
     Trail trail(scratch, ray.offset);
     real curve = ray.step_m2 * (0.5f / sweep.earth_radius_m), step_m = root(ray.step_m2);
-    real near_steps = ratio((NEAR_SAMPLES + 0.5f) * scene.step_m, step_m), steepest = splat(-HUGE_VALUE);
+    real near_steps = ratio((NEAR_SAMPLES + 0.5f) * shared.step_m, step_m), steepest = splat(-HUGE_VALUE);
     for (int step = 1; step <= ray.last_step; ++step) {
       float x = step - ray.offset, *out = ray.stored(rays, step, sweep.ray_planes);
       real ground_z = load(trail.at(step, Trail::GROUND)) - mad(curve, x * x, sweep.mast_m);
       if (step >= ray.first_step) {
-        real depth = splat(0.f), receiver_z = ground_z + scene.receiver_m;
+        real depth = splat(0.f), receiver_z = ground_z + shared.receiver_m;
         if (step > NEAR_SAMPLES / 2) {
           Hints hints = Hints::from(load(out + P1812Survey::HINTS * BUNDLE));
           Legs legs = legs_of(sweep, trail, hints, curve, x, receiver_z);
@@ -83,7 +83,7 @@ struct ObstacleDepthSurvey {
   // Of the last `count` interior samples of an exact path. `sight` is of the bare ground.
   CM_FN static real near_depth_m(const Shading& in, const Probe& ground, const Sight& sight, int count) {
     Probe obstacles = ground;
-    obstacles.surface_m = in.land.obstacle_m + in.sweep.row * in.scene.width + in.sweep.col;
+    obstacles.surface_m = in.land.obstacle_m + in.sweep.row * in.shared.width + in.sweep.col;
     real depth_m = splat(0.f);
     CM_ROLLED
     for (int back = 1; back <= count; ++back) {

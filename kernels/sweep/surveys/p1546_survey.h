@@ -18,7 +18,7 @@ struct P1546Survey {
   enum { MEAN_RISE, MAST_SLOPE, HORIZON, SEA };  // the horizon is in steps back from the receiver
   enum { AREA = Trail::GROUND };
 
-  CM_FN static void trace(const Scene& scene, const Sweep& sweep, const Sector&, const Ray& ray, const Land& land,
+  CM_FN static void trace(const SharedSettings& shared, const Sweep& sweep, const Sector&, const Ray& ray, const Land& land,
                           float* scratch, float* rays) {
     Horizons horizons(scratch, ray.offset);
     const Trail& trail = horizons.trail;
@@ -38,14 +38,14 @@ struct P1546Survey {
         mean_m = pick(counts, pick(steps > 0.f, ratio(area - before, greater(steps, 1.f)), ground), mean_m);
         slope = pick(counts, greater(slope, ratio(ground - sweep.mast_m, step_m * x)), slope);
       }
-      if (scene.has_sea) sea += sampler.nearest(land.sea);
-      horizons.look(x, ground, ground + scene.receiver_m);
+      if (shared.has_sea) sea += sampler.nearest(land.sea);
+      horizons.look(x, ground, ground + shared.receiver_m);
       if (step >= ray.first_step) {
         float* out = ray.stored(rays, step, sweep.ray_planes);
         store(out + MEAN_RISE * BUNDLE, mean_m);
         store(out + MAST_SLOPE * BUNDLE, slope);
         store(out + HORIZON * BUNDLE, step > 1 ? x - horizons.receiver_x : splat(0.f));
-        if (scene.has_sea) store(out + SEA * BUNDLE, sea / (float)step);
+        if (shared.has_sea) store(out + SEA * BUNDLE, sea / (float)step);
       }
       horizons.push(step, x, ground);
     }
@@ -53,7 +53,7 @@ struct P1546Survey {
 
   // `at` counts cells from the land's corner.
   CM_FN static Model::End end_at(const Shading& in, whole at, real antenna_m) {
-    real environment = in.scene.has_clutter ? gather(in.land.environment, at) : splat(ENVIRONMENT_SLOTS - 1.f);
+    real environment = in.shared.has_clutter ? gather(in.land.environment, at) : splat(ENVIRONMENT_SLOTS - 1.f);
     real cover_m = in.sweep.has_surface ? gather(in.land.surface_m, at) - gather(in.land.ground_m, at) : splat(0.f);
     return {antenna_m, environment, cover_m};
   }
@@ -61,13 +61,13 @@ struct P1546Survey {
   // All that does not depend on the ground between.
   CM_FN static Model::Reading of_ends(const Shading& in, const Cell& cell) {
     const Sweep& sweep = in.sweep;
-    whole at_mast = truncate(splat(0.f)) + (sweep.row * in.scene.width + sweep.col);
+    whole at_mast = truncate(splat(0.f)) + (sweep.row * in.shared.width + sweep.col);
     whole col = truncate(round_down(cell.x + (sweep.col_offset + 0.5f))), row = truncate(round_down(cell.y + (sweep.row_offset + 0.5f)));
-    whole at_receiver = at_mast + row * in.scene.width + col;
+    whole at_receiver = at_mast + row * in.shared.width + col;
     Model::Reading path;
     path.tables = in.patterns_db + sweep.tables_at;
     path.d_km = 1e-3f * cell.path.d_m, path.fall_m = cell.path_fall_m, path.sea_share = splat(0.f);
-    path.is_at_sea = (in.scene.has_sea ? gather(in.land.sea, at_receiver) : splat(0.f)) > 0.f;
+    path.is_at_sea = (in.shared.has_sea ? gather(in.land.sea, at_receiver) : splat(0.f)) > 0.f;
     path.mast = end_at(in, at_mast, splat(sweep.mast_m));
     path.receiver = end_at(in, at_receiver, cell.receiver_m);
     return path;
@@ -85,7 +85,7 @@ struct P1546Survey {
     Model::Reading path = of_ends(in, cell);
     path.effective_m = in.sweep.mast_m - between.read(in.rays, MEAN_RISE);
     path.mast_angle_deg = angle_deg(between.read(in.rays, MAST_SLOPE), splat(1.f));
-    if (in.scene.has_sea) path.sea_share = between.nearer(in.rays, SEA);
+    if (in.shared.has_sea) path.sea_share = between.nearer(in.rays, SEA);
 
     Probe probe = cell.probe_of(in, in.land.ground_m, splat(in.sweep.earth_radius_m));
     real farthest = lesser(round_down(ratio(RECEIVER_REACH_M, probe.step_m)), probe.steps);
@@ -125,7 +125,7 @@ struct P1546Survey {
     real area = sum.high + sum.low - 0.5f * (first_m + last_m);
     path.effective_m = in.sweep.mast_m - pick(count > 1.f, ratio(area, greater(count - 1.f, 1.f)), first_m);
     path.mast_angle_deg = angle_deg(from_mast, splat(1.f)), path.receiver_angle_deg = angle_deg(from_receiver, splat(1.f));
-    if (in.scene.has_sea) {
+    if (in.shared.has_sea) {
       p1812::Reading zones;
       zones.d_km = path.d_km;
       p1812::find_zones(in, cell, profile, false, zones);

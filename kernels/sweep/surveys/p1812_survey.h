@@ -21,11 +21,11 @@ struct P1812Survey {
   struct Planes {
     int surface_hints, beta_hints, zones;
 
-    CM_FN Planes(const Scene& scene, const Sweep& sweep, const Model::Terms& terms) {
+    CM_FN Planes(const SharedSettings& shared, const Sweep& sweep, const Model::Terms& terms) {
       bool has_beta = terms.time_percent < 50.f;
       surface_hints = sweep.has_surface ? ALWAYS : -1;
       beta_hints = has_beta ? ALWAYS + sweep.has_surface : -1;
-      zones = scene.has_sea || terms.has_coast != 0.f ? ALWAYS + sweep.has_surface + has_beta : -1;
+      zones = shared.has_sea || terms.has_coast != 0.f ? ALWAYS + sweep.has_surface + has_beta : -1;
     }
   };
 
@@ -40,7 +40,7 @@ struct P1812Survey {
     return {x - first_x, x - horizons.receiver_x};
   }
 
-  CM_FN static void trace_ground(const Scene& scene, const Sweep& sweep, const Ray& ray, const Land& land,
+  CM_FN static void trace_ground(const SharedSettings& shared, const Sweep& sweep, const Ray& ray, const Land& land,
                                  float* scratch, float* rays) {
     Horizons horizons(scratch, ray.offset);
     const Trail& trail = horizons.trail;
@@ -51,7 +51,7 @@ struct P1812Survey {
       Sampler sampler = ray.at(step);
       real previous = ground;
       ground = sampler.read(land.ground_m, sweep.ground_m, ground);
-      real receiver_m = Ray::receiver_m(scene, sweep, land, sampler, ground);
+      real receiver_m = Ray::receiver_m(shared, sweep, land, sampler, ground);
       real z = ground - mad(curve, x * x, sweep.mast_m);
       horizons.look(x, z, z + receiver_m);
       smooth.add_segment(splat(step == 1 ? 0.f : x - 1.f), previous, splat(x), ground);
@@ -83,7 +83,7 @@ struct P1812Survey {
     }
   }
 
-  CM_FN static void trace_surface(const Scene& scene, const Sweep& sweep, const Ray& ray, const Land& land,
+  CM_FN static void trace_surface(const SharedSettings& shared, const Sweep& sweep, const Ray& ray, const Land& land,
                                   float earth_radius_m, float* scratch, float* hints) {
     Horizons horizons(scratch, ray.offset);
     real curve = ray.step_m2 * (0.5f / earth_radius_m), ground = splat(0.f), surface = ground, first_x, last_x;
@@ -93,7 +93,7 @@ struct P1812Survey {
       ground = sampler.read(land.ground_m, sweep.ground_m, ground);
       surface = sweep.has_surface ? sampler.read(surface_of(land, sweep), sweep.ground_m, surface) : ground;
       real drop = mad(curve, x * x, sweep.mast_m);
-      real receiver_z = ground - drop + Ray::receiver_m(scene, sweep, land, sampler, ground);
+      real receiver_z = ground - drop + Ray::receiver_m(shared, sweep, land, sampler, ground);
       horizons.look(x, surface - drop, receiver_z);
       if (step >= ray.first_step)
         store(ray.stored(hints, step, sweep.ray_planes), hints_at(horizons, step, receiver_z, first_x, last_x).packed());
@@ -101,14 +101,14 @@ struct P1812Survey {
     }
   }
 
-  CM_FN static void trace_zones(const Scene& scene, const Sweep& sweep, const Ray& ray, const Land& land,
+  CM_FN static void trace_zones(const SharedSettings& shared, const Sweep& sweep, const Ray& ray, const Land& land,
                                 bool has_coast, float* zones) {
     real zero = splat(0.f), ground = zero, sea = zero, before_sea = zero;
     p1812::Stretch dry = {zero, zero}, inland = dry;
     for (int step = 1; step <= ray.last_step; ++step) {
       Sampler sampler = ray.at(step);
       ground = sampler.read(land.ground_m, 0.f, ground);
-      mask is_dry = (scene.has_sea ? sampler.nearest(land.sea) : zero) == 0.f;
+      mask is_dry = (shared.has_sea ? sampler.nearest(land.sea) : zero) == 0.f;
       sea += pick(is_dry, 0.f, 1.f);
       before_sea += pick(sea == 0.f, 1.f, 0.f);
       dry.add(is_dry, splat(1.f));
@@ -123,18 +123,18 @@ struct P1812Survey {
     }
   }
 
-  CM_FN static void trace(const Scene& scene, const Sweep& sweep, const Sector& first, const Ray& ray, const Land& land,
+  CM_FN static void trace(const SharedSettings& shared, const Sweep& sweep, const Sector& first, const Ray& ray, const Land& land,
                           float* scratch, float* rays) {
     const Model::Terms& terms = terms_of<Model>(first);
-    Planes planes(scene, sweep, terms);
-    trace_ground(scene, sweep, ray, land, scratch, rays);
+    Planes planes(shared, sweep, terms);
+    trace_ground(shared, sweep, ray, land, scratch, rays);
     CM_ROLLED
     for (int is_beta = 0; is_beta < 2; ++is_beta) {
       int plane = is_beta ? planes.beta_hints : planes.surface_hints;
       float radius_m = is_beta ? p1812::BETA_RADIUS_M : sweep.earth_radius_m;
-      if (plane >= 0) trace_surface(scene, sweep, ray, land, radius_m, scratch, rays + plane * BUNDLE);
+      if (plane >= 0) trace_surface(shared, sweep, ray, land, radius_m, scratch, rays + plane * BUNDLE);
     }
-    if (planes.zones >= 0) trace_zones(scene, sweep, ray, land, terms.has_coast != 0.f, rays + planes.zones * BUNDLE);
+    if (planes.zones >= 0) trace_zones(shared, sweep, ray, land, terms.has_coast != 0.f, rays + planes.zones * BUNDLE);
   }
 
   CM_FN static real surface_edge(const Shading& in, const Cell& cell, int plane, float earth_radius_m) {
@@ -160,7 +160,7 @@ struct P1812Survey {
     const Sweep& sweep = in.sweep;
     p1812::Reading path;
     real d_m = cell.path.d_m;
-    path.span = {d_m, in.scene.step_m, sweep.earth_radius_m};
+    path.span = {d_m, in.shared.step_m, sweep.earth_radius_m};
     path.d_km = 1e-3f * d_m;
     path.latitude_deg = mad(cell.to.north_m, 0.5f / 111195.f, sweep.latitude_deg);
     path.mast.amsl_m = splat(sweep.ground_m + sweep.mast_m);
@@ -201,7 +201,7 @@ struct P1812Survey {
       path.beta_edges.smooth = profile.smooth_edge(probe, lifted.mast_over_smooth_m, lifted.receiver_over_smooth_m);
     }
     read_zones(in, cell, -1, path);
-    if (in.scene.has_sea || terms.has_coast != 0.f) p1812::find_zones(in, cell, profile, terms.has_coast != 0.f, path);
+    if (in.shared.has_sea || terms.has_coast != 0.f) p1812::find_zones(in, cell, profile, terms.has_coast != 0.f, path);
     return path;
   }
 
@@ -214,7 +214,7 @@ struct P1812Survey {
   CM_FN static p1812::Reading read(const Shading& in, const Cell& cell, const Probe& probe, const Sight& sight) {
     const Sweep& sweep = in.sweep;
     const Between& between = cell.between;
-    Planes planes(in.scene, sweep, terms_of<Model>(in.sectors[0]));
+    Planes planes(in.shared, sweep, terms_of<Model>(in.sectors[0]));
     p1812::Reading path = with_horizons(in, cell, probe, sight);
 
     Edges lifted;
@@ -230,7 +230,7 @@ struct P1812Survey {
                                                : surface_edge(in, cell, planes.surface_hints, sweep.earth_radius_m);
     path.beta_edges = path.edges;
     if (planes.beta_hints >= 0) {
-      Span span = {cell.path.d_m, in.scene.step_m, p1812::BETA_RADIUS_M};
+      Span span = {cell.path.d_m, in.shared.step_m, p1812::BETA_RADIUS_M};
       path.beta_edges = DeltaBullington::level_edges(lifted.mast_over_smooth_m, lifted.receiver_over_smooth_m, span);
       path.beta_edges.main = surface_edge(in, cell, planes.beta_hints, p1812::BETA_RADIUS_M);
     }

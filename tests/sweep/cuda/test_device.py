@@ -15,8 +15,8 @@ from covermap.sweep.cuda.launcher import (
     BLOCK_THREADS,
     DeviceLand,
     DeviceRecords,
-    Grid,
     Launcher,
+    LaunchShape,
     Variant,
     cuda_source,
     upload,
@@ -66,7 +66,7 @@ def test_land_is_uploaded_once_and_rays_of_many_sites_fly_together(seen):
 
 
 def test_a_launch_of_long_rays_still_fills_the_card():
-    parts = list(Grid(128 * 2000, 1, 10**9).parts(1e9, resident_blocks=512))
+    parts = list(LaunchShape(128 * 2000, 1, 10**9).parts(1e9, resident_blocks=512))
     assert [len(blocks) for blocks, _ in parts] == [512, 512, 512, 464]
 
 
@@ -107,7 +107,9 @@ def test_short_launches_give_the_same_pixels(device, monkeypatch):
     assert_same_pixels(whole, network(3))
 
 
-@pytest.mark.parametrize("grid", [Grid(1000, 7, 50), Grid(129, 70_000, 1), Grid(5000, 2, 900), Grid(0, 3, 1)])
+@pytest.mark.parametrize(
+    "grid", [LaunchShape(1000, 7, 50), LaunchShape(129, 70_000, 1), LaunchShape(5000, 2, 900), LaunchShape(0, 3, 1)]
+)
 def test_the_parts_of_a_launch_cover_it_once_and_stay_short(grid):
     times = np.zeros((grid.rows, -(-grid.threads // BLOCK_THREADS)), int)
     for blocks, rows in grid.parts(2e7 if grid.work == 1 else 2e5):
@@ -133,13 +135,13 @@ def test_the_launcher_refuses_what_cupy_would_pass_silently(device):
     floats = cupy.zeros(4, np.float32)
     good = {
         name: DeviceRecords(cupy, np.zeros(1, TYPES[name.title().rstrip("s")]))
-        for name in ("scene", "sweep", "sectors")
+        for name in ("shared", "sweep", "sectors")
     }
     good |= dict.fromkeys(("patterns_db", "ends", "terms"), floats)
     good |= {"count": 0, "land": DeviceLand(cupy, dict.fromkeys(LAND_PLANES, np.zeros(4, np.float32)), None)}
-    launch("walk_paths", Grid(1, 1, 1), **good)
+    launch("walk_paths", LaunchShape(1, 1, 1), **good)
     for name, bad in (
-        ("scene", good["sweep"]),
+        ("shared", good["sweep"]),
         ("land", floats),
         ("count", 1.0),
         ("count", 2**31),
@@ -149,7 +151,7 @@ def test_the_launcher_refuses_what_cupy_would_pass_silently(device):
         ("no_such_parameter", 1),
     ):
         with pytest.raises(TypeError, match="walk_paths"):
-            launch("walk_paths", Grid(1, 1, 1), **good | {name: bad})
+            launch("walk_paths", LaunchShape(1, 1, 1), **good | {name: bad})
 
 
 def test_only_what_a_plan_uses_is_compiled(monkeypatch):

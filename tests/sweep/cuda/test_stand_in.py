@@ -11,7 +11,7 @@ from covermap.radio.diffraction import METHODS
 from covermap.sweep import backends
 from covermap.sweep.cuda import setup as cuda_setup
 from covermap.sweep.cuda.devices import Device
-from covermap.sweep.cuda.launcher import DeviceRecords, Grid, Variant, launcher_for
+from covermap.sweep.cuda.launcher import DeviceRecords, LaunchShape, Variant, launcher_for
 from covermap.sweep.layout import TYPES
 from support import needs
 from support.commands import refuse, succeed
@@ -58,7 +58,9 @@ def test_the_stand_in_catches_a_stray_access(host_cupy):
     tally = np.zeros(1, TYPES["Tally"])
     tally["width"], tally["height"] = 9, 1
     with pytest.raises(AssertionError, match="the kernel crashed"):
-        launch("finish_cells", Grid(9, 1, 1), tally=DeviceRecords(host_cupy, tally), sigmas_db=planes, planes=planes)
+        launch(
+            "finish_cells", LaunchShape(9, 1, 1), tally=DeviceRecords(host_cupy, tally), sigmas_db=planes, planes=planes
+        )
     host_cupy.device.process.wait()
 
 

@@ -112,7 +112,7 @@ class Listeners:
         return covers
 
     def _lower(
-        self, stage: poles.Stage, mast: Mast, at: Array, least_m: Array, is_serving: bool
+        self, stage: poles.PoleGroup, mast: Mast, at: Array, least_m: Array, is_serving: bool
     ) -> tuple[Array, Array]:
         """Some places, and the least height for this mast at each. Most need the lowest for their server, and any
         other mast most often fails even just under `least_m`, so those are tried first."""
@@ -132,7 +132,7 @@ class Listeners:
         reach = {(bool(m.first.relay), server): at for m, at in self.in_reach.items() for server in m.servers}
         stages = poles.stages(self.settings, list(self.in_reach))
 
-        def lower(is_serving: bool, stage: poles.Stage, mast: Mast) -> tuple[Array, Array]:
+        def lower(is_serving: bool, stage: poles.PoleGroup, mast: Mast) -> tuple[Array, Array]:
             at = reach[bool(mast.first.relay), mast.servers[0]]
             serves = np.isin(servers[at], mast.servers) & (not mast.first.relay)
             return self._lower(stage, mast, at[serves == is_serving], least_m, is_serving)

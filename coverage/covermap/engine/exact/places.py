@@ -23,7 +23,7 @@ from ...sweep.records import Packer
 from ...sweep.tallies import pack_tally
 from ..dishes import Dishes, bearings_deg
 from ..map.layering import layers_of
-from ..map.own_terms import Tables
+from ..map.own_terms import SectorFigures
 from ..resources import Resources
 from .hearing import Heard, Listeners, Places, batches
 
@@ -37,7 +37,7 @@ _FACTS |= {"sites_heard": 0, "interferer": 0, "second_server": 0, "is_clear": Fa
 def _interferers(scene: Scene, everything: Sequence[Heard], servers: Array) -> dict[str, Array]:
     """The sector that puts most power into the server's band, and that power."""
     everything = [heard for heard in everything if not heard.mast.first.relay]
-    tables = Tables(scene, [heard.mast for heard in everything])
+    tables = SectorFigures(scene, [heard.mast for heard in everything])
     shares, channels = shares_of(tables.channels), tables.channel.take(servers, mode="clip")
     most_pw, ids = np.zeros(len(servers)), np.zeros(len(servers), int)
     for mast, at, levels, *_ in everything:
@@ -106,10 +106,12 @@ def _layers(scene: Scene, listeners: Listeners, served_by: str) -> dict[str, Arr
     planes = np.zeros((plane_count, len(to.cols)))
     surroundings = [plane for plane in (to.sigma_db, to.indoors) if plane is not None]
     for heard, own in zip(everything, records, strict=True):
-        cells = tally.Cells(record, planes[:, heard.at], [plane[heard.at] for plane in surroundings], is_rounded=False)
+        cells = tally.TallyView(
+            record, planes[:, heard.at], [plane[heard.at] for plane in surroundings], is_rounded=False
+        )
         tally.fold(cells, own, heard.levels)
         planes[:, heard.at] = cells.planes
-    tally.finish(tally.Cells(record, planes, surroundings, is_rounded=False))
+    tally.finish(tally.TallyView(record, planes, surroundings, is_rounded=False))
 
     found = {name: values[0] for name, values in layers_of(scene, record, masts, planes[:, None]).items()}
     found |= _of_servers(scene.settings, everything, found["server"])

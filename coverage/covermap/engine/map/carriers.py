@@ -9,7 +9,7 @@ from ...inputs.settings import Settings
 from ...layers import nodata
 from ...radio.service import is_covered, serving_carrier
 from ...study.scene import Scene
-from .own_terms import Tables
+from .own_terms import SectorFigures
 
 Layers = Mapping[str, Array]
 LOWEST_PRIORITY = -1e9
@@ -36,7 +36,7 @@ def _by_server(table: Array, servers: Array) -> Array:
 
 
 def combined(
-    scene: Scene, tables: Tables, of_all: Layers, each: Sequence[Layers], ranks_dbm: Sequence[Array] | None
+    scene: Scene, tables: SectorFigures, of_all: Layers, each: Sequence[Layers], ranks_dbm: Sequence[Array] | None
 ) -> dict[str, Array]:
     """`ranks_dbm` are the carriers' levels in the plan's own terms, if they have priorities."""
     settings, target = scene.settings, scene.settings.fading.target_probability

@@ -14,7 +14,7 @@ from ...study.land import BLOCK_CELLS, Land
 from ...study.masts import Mast
 from ...study.scene import Scene
 from .carriers import combined, has_priorities
-from .own_terms import NAMES, Tables, in_own_terms
+from .own_terms import NAMES, SectorFigures, in_own_terms
 
 _PLANES = {"signal": "level", "coverage_probability": "probability", "uplink_power": "uplink"}
 _OF_NO_PLANE = (*NAMES, "least_height")
@@ -37,7 +37,9 @@ def _classes(dtype: str, values: Array, missing: Array) -> Array:
     return values
 
 
-def _of_tally(scene: Scene, tables: Tables, tally: Any, planes: Array, dtypes: Mapping[str, str]) -> dict[str, Array]:
+def _of_tally(
+    scene: Scene, tables: SectorFigures, tally: Any, planes: Array, dtypes: Mapping[str, str]
+) -> dict[str, Array]:
     def plane(name: str) -> Array:
         return np.asarray(planes[tally[_PLANES.get(name, name)]])
 
@@ -64,7 +66,7 @@ def _relay_layers(scene: Scene, tally: Any, planes: Array, probability: Array) -
 
 
 def layers_of(scene: Scene, tallies: Array, masts: Sequence[Mast], planes: Array, threads: int = 1) -> dict[str, Array]:
-    tables = Tables(scene, masts)
+    tables = SectorFigures(scene, masts)
     ranks_dbm = [planes[tally["level"]].copy() for tally in tallies[1:]] if has_priorities(scene.settings) else None
     wanted = [scene.of_all, *[scene.of_each] * len(scene.tallied)]
     with ThreadPoolExecutor(min(threads, len(wanted))) as pool:

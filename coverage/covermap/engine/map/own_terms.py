@@ -45,7 +45,7 @@ class Rates:
         return np.asarray(self.table.take(firsts + steps.astype(np.int32)) + 0 * sinr_db)
 
 
-class Tables:
+class SectorFigures:
     """Figures of a tile's sectors, by server."""
 
     def __init__(self, scene: Scene, masts: Sequence[Mast]) -> None:
@@ -78,7 +78,7 @@ class Tables:
         return self.of(lambda sector: numbers[sector.site])
 
 
-def _leaked(tables: Tables, channel: Array, of_channel: Callable[[int, int], Array]) -> Array:
+def _leaked(tables: SectorFigures, channel: Array, of_channel: Callable[[int, int], Array]) -> Array:
     """The sum over the other channels that overlap each cell's own."""
     total_pw = np.zeros(channel.shape, np.float32)
     for victim in np.flatnonzero(tables.leaks.any(axis=1)).tolist():
@@ -88,7 +88,7 @@ def _leaked(tables: Tables, channel: Array, of_channel: Callable[[int, int], Arr
     return total_pw
 
 
-def _in_rows(tables: Tables, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
+def _in_rows(tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
     """Also takes the sectors' shifts off the signal, and other channels' power off the SINR."""
     server, signal_dbm, layers = planes[tally["server"]].astype(np.intp), planes[tally["level"]], {}
     has_service = signal_dbm >= tally["threshold_dbm"]
@@ -121,7 +121,7 @@ def _in_rows(tables: Tables, tally: Any, planes: Array, names: Collection[str]) 
     return layers
 
 
-def in_own_terms(tables: Tables, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
+def in_own_terms(tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
     """Of one tally's planes."""
     layers = {name: np.empty_like(planes[0]) for name in NAMES if name in names}
     if layers or has_own_terms(tables.settings) or ("sinr" in names and tables.leaks.any()):

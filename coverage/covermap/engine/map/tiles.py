@@ -199,7 +199,7 @@ class Tiler:
         """Each cell halves its own span of heights, so that six passes find one of sixty."""
         least_m, inside = np.full(window.shape, np.nan, np.float32), window & land.window
 
-        def covers(stage: poles.Stage, trial_m: Array) -> Array:
+        def covers(stage: poles.PoleGroup, trial_m: Array) -> Array:
             antenna_m = np.ones(land.window.shape, np.float32)
             antenna_m[inside.within(land.window)] = trial_m[inside.within(window)]
             return self._covers(sweeper, window, stage.settings, replace(land, antenna_m=antenna_m), stage.masts)

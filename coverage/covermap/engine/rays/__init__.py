@@ -26,7 +26,7 @@ from ...sweep.work import Sweep, Want
 from ..cache import code_version, digest
 from ..resources import Resources
 from . import setup
-from .job import Job, job_of
+from .job import TraceInputs, job_of
 
 MOST_REACH_CELLS = 500
 LEAST_HIT_SHARE = 0.6  # of the open triangles in a cell and its eight neighbours; about two rays to a cell
@@ -89,7 +89,7 @@ def forecast_s(study: Study, threads: int) -> float:
     return float(START_S + (tracing_s + meshing_s).sum()) if len(radii_m) else 0.0
 
 
-def _steps(job: Job, land: Land, window: Window) -> Array:
+def _steps(job: TraceInputs, land: Land, window: Window) -> Array:
     """A cell that a stray ray happens to hit would come out too strong, so its neighbours must be hit too."""
     from scipy import ndimage
 

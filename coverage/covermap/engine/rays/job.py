@@ -11,14 +11,14 @@ from ...radio.sums.materials import WALLS, ground_at
 from ...study.land import Land
 from ...study.masts import Mast
 from ...study.scene import Scene
-from .mesh import Ground, Mesh, buildings_of
+from .mesh import Ground, Triangles, buildings_of
 
 PATTERN_STEP_DEG = 0.25
 
 
-class Job(NamedTuple):
-    ground: Mesh
-    buildings: Mesh
+class TraceInputs(NamedTuple):
+    ground: Triangles
+    buildings: Triangles
     of_ground: tuple[float, float]  # permittivity and conductivity
     of_walls: tuple[float, float]
     pattern_db: Array  # by the angle from the zenith, and then that from west, anticlockwise
@@ -37,12 +37,12 @@ def _pattern_db(antenna: Antenna) -> Array:
     return antenna.attenuation_db(level * np.cos(from_east), level * np.sin(from_east), -np.cos(from_zenith))
 
 
-def job_of(scene: Scene, land: Land, mast: Mast, antenna: Antenna) -> Job:
+def job_of(scene: Scene, land: Land, mast: Mast, antenna: Antenna) -> TraceInputs:
     """For a mast of one sector."""
     settings: Settings = scene.settings
     assert scene.obstacles and scene.obstacles.outlines, "the plan's check asks for them"
     ground, f_mhz, propagation = Ground(land, mast), mast.first.frequency_mhz, settings.propagation
-    return Job(
+    return TraceInputs(
         ground=ground.mesh(mast.frame.reach),
         buildings=buildings_of(ground, land, scene.obstacles.outlines),
         of_ground=ground_at(f_mhz).at(f_mhz),

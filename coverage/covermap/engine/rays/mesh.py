@@ -16,11 +16,11 @@ from ...study.masts import Mast
 FOUNDATION_M = 3.0  # walls go this far into the ground, so that no ray slips under one
 
 
-class Mesh(NamedTuple):
+class Triangles(NamedTuple):
     points_m: Array  # [point][east, north, up]
     faces: Array  # [triangle][corner]
 
-    def raised(self, height_m: float) -> "Mesh":
+    def raised(self, height_m: float) -> "Triangles":
         return self._replace(points_m=self.points_m + np.array([0, 0, height_m], np.float32))
 
 
@@ -45,14 +45,14 @@ class Ground:
         up_m = bilinear(self.rise_m, across, down) - (east_m**2 + north_m**2) / (2 * STANDARD_RADIUS_M)
         return np.stack([east_m, north_m, up_m], axis=-1).astype(np.float32)
 
-    def mesh(self, window: Window) -> Mesh:
+    def mesh(self, window: Window) -> Triangles:
         """Two triangles for each cell, row by row."""
         cols, rows = np.meshgrid(np.arange(window.left, window.right + 1.0), np.arange(window.top, window.bottom + 1.0))
         numbers = np.arange(cols.size, dtype=np.uint32).reshape(cols.shape)
         upper_left, upper_right = numbers[:-1, :-1], numbers[:-1, 1:]
         lower_left, lower_right = numbers[1:, :-1], numbers[1:, 1:]
         corners = np.stack([upper_left, lower_left, lower_right, upper_left, lower_right, upper_right], axis=-1)
-        return Mesh(self.points_m(cols.ravel(), rows.ravel()), corners.reshape(-1, 3))
+        return Triangles(self.points_m(cols.ravel(), rows.ravel()), corners.reshape(-1, 3))
 
 
 def _walls(ground: Ground, vertices: Array) -> Array:
@@ -79,7 +79,7 @@ def _roofs(ground: Ground, vertices: Array) -> Array:
     return points_m
 
 
-def buildings_of(ground: Ground, land: Land, outlines: Outlines) -> Mesh:
+def buildings_of(ground: Ground, land: Land, outlines: Outlines) -> Triangles:
     """Of the outlines that have a corner in the ground's square."""
     parts = [np.zeros((0, 3, 3), np.float32)]
     for vertices in outlines.near(land.grid, ground.window):
@@ -87,4 +87,4 @@ def buildings_of(ground: Ground, land: Land, outlines: Outlines) -> Mesh:
         if len(vertices := vertices[np.isin(vertices["part"], vertices["part"][is_near])]):
             parts += [_walls(ground, vertices), _roofs(ground, vertices)]
     points_m = np.concatenate(parts).reshape(-1, 3)
-    return Mesh(points_m, np.arange(len(points_m), dtype=np.uint32).reshape(-1, 3))
+    return Triangles(points_m, np.arange(len(points_m), dtype=np.uint32).reshape(-1, 3))

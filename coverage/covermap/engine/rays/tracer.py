@@ -9,15 +9,15 @@ import numpy as np
 from sionna import rt
 
 from ...arrays import Array
-from .job import PATTERN_STEP_DEG, Job
-from .mesh import Mesh
+from .job import PATTERN_STEP_DEG, TraceInputs
+from .mesh import Triangles
 
 SEED = 1
 THICKNESS_M = 50.0  # so much that nothing comes back from a wall's far side
 _one_at_a_time = threading.Lock()
 
 
-def _mesh(name: str, mesh: Mesh) -> Any:
+def _mesh(name: str, mesh: Triangles) -> Any:
     made = mitsuba.Mesh(name, len(mesh.points_m), len(mesh.faces))
     buffers = mitsuba.traverse(made)
     buffers["vertex_positions"] = mitsuba.Float(mesh.points_m.ravel())
@@ -27,13 +27,13 @@ def _mesh(name: str, mesh: Mesh) -> Any:
     return made
 
 
-def _object(name: str, mesh: Mesh, properties: tuple[float, float]) -> Any:
+def _object(name: str, mesh: Triangles, properties: tuple[float, float]) -> Any:
     permittivity, conductivity_s_m = properties
     material = rt.RadioMaterial(f"{name}-material", THICKNESS_M, permittivity, conductivity_s_m)
     return rt.SceneObject(mi_mesh=_mesh(name, mesh), name=name, radio_material=material)
 
 
-def _antenna(job: Job) -> Any:
+def _antenna(job: TraceInputs) -> Any:
     """Each ray takes the attenuation of the direction in which it leaves."""
     amplitudes = mitsuba.Float((10 ** (-job.pattern_db / 20)).astype(np.float32).ravel())
     rows, cols = job.pattern_db.shape
@@ -51,7 +51,7 @@ def _antenna(job: Job) -> Any:
     return rt.AntennaArray(pattern, mitsuba.Point3f(0, 0, 0))
 
 
-def path_gains(job: Job) -> Array:
+def path_gains(job: TraceInputs) -> Array:
     """For each triangle of the ground, at the receiver's height: the rays' powers added, or 0 if none came."""
     with _one_at_a_time:
         scene = rt.load_scene()

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ..grid import Grid, Window
 from ..sources import Source
-from ..terrain import Terrain
+from ..terrain import TerrainSource
 from .canopy import heights_in
 from .outlines import Outlines
 
@@ -23,15 +23,15 @@ def sharpened(share: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Obstacles:
+class ObstacleSource:
     """Where several are given, the highest counts."""
 
     grid: Grid
     outlines: Outlines | None
     heights: Mapping[Source, float] | None  # each with its unit in metres
-    surface: Terrain | None
+    surface: TerrainSource | None
 
-    def on(self, grid: Grid) -> "Obstacles":
+    def on(self, grid: Grid) -> "ObstacleSource":
         return replace(self, grid=grid, surface=self.surface and self.surface.on(grid))
 
     @property

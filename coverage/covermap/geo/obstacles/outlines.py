@@ -22,7 +22,7 @@ SQUARE_DEG, SQUARE_UNITS = 0.005, 500.0
 MOST_DECIMETRES = 10_000
 
 
-class Request(NamedTuple):
+class OutlineRequest(NamedTuple):
     """Which outlines, and how their heights are found."""
 
     files: tuple[Path, ...]
@@ -43,7 +43,7 @@ class _File(NamedTuple):
 
 
 class Outlines:
-    def __init__(self, request: Request, stamps: object) -> None:
+    def __init__(self, request: OutlineRequest, stamps: object) -> None:
         """`stamps` tell one state of the files from another."""
         self.request, self.key = request, (request, stamps)
         self.count = self.without_height = self.unreadable = 0
@@ -202,7 +202,7 @@ def parts_of(path: Path) -> list[Path]:
     )
 
 
-def read_outlines(request: Request) -> Outlines:
+def read_outlines(request: OutlineRequest) -> Outlines:
     """Several steps of a job ask for the same, so the last are kept while their files stay as they are."""
     states = (part.stat() for path in request.files for part in parts_of(path))
     return _cached(request, tuple((state.st_mtime_ns, state.st_size) for state in states))

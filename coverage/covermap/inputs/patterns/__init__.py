@@ -34,7 +34,7 @@ _SUFFIXES = (
 
 
 @dataclass(frozen=True)
-class Choice:
+class PatternChoice:
     """The pattern that a sector got."""
 
     pattern: Pattern
@@ -63,7 +63,7 @@ class Library:
         self.table_folder, self.warnings = table_folder, warnings
         self._entries = cache(lambda path: entries_of(path, warnings))
         self._pattern = cache(self._load)
-        self._found: dict[tuple[str, float, float | None], Choice] = {}
+        self._found: dict[tuple[str, float, float | None], PatternChoice] = {}
         self._named: dict[str, list[Entry] | InputError] = {}
 
     def _load(self, entry: Entry) -> tuple[Pattern, Mounting | None]:
@@ -151,7 +151,7 @@ class Library:
         is_alone = len(self._entries(entry.files[0])) == 1  # then the cut is at hand, and it knows best
         return self._pattern(entry)[0].electrical_tilt_deg if is_alone or entry.tilt_deg is None else entry.tilt_deg
 
-    def _nearest(self, name: str, entries: list[Entry], frequency_mhz: float, tilt_deg: float | None) -> Choice:
+    def _nearest(self, name: str, entries: list[Entry], frequency_mhz: float, tilt_deg: float | None) -> PatternChoice:
         def remoteness(entry: Entry) -> tuple[bool, float]:
             in_name = re.search(r"[ _-](\d{3,5})(?:MHz)?(?:[ _-]|$)", entry.files[0].stem[len(name) :], re.IGNORECASE)
             own_mhz = entry.frequency_mhz or (float(in_name[1]) if in_name else 1e9)
@@ -176,11 +176,11 @@ class Library:
                 "traffic; for a broadcast signal, name its own pattern.",
             )
         reference = str(path.resolve()) if self.file_of(name) else name
-        return Choice(
+        return PatternChoice(
             pattern, entry.files, label, reference, mounting, max(tilts_deg.values()) > min(tilts_deg.values()) + 1
         )
 
-    def choose(self, name: str, frequency_mhz: float, tilt_deg: float | None) -> Choice:
+    def choose(self, name: str, frequency_mhz: float, tilt_deg: float | None) -> PatternChoice:
         if name not in self._named:
             try:
                 self._named[name] = self._candidates(name)

@@ -9,7 +9,7 @@ from ...radio.antenna import CUT_ANGLES_DEG, Antenna, Pattern
 from ..checks.slips import Doubts
 from ..tables import Record
 from ..tables.values import OMNI
-from . import Choice
+from . import PatternChoice
 
 
 @lru_cache(256)
@@ -19,7 +19,7 @@ def _turned(pattern: Pattern, by_deg: float) -> Pattern:
     )
 
 
-def _mounted(antenna: Antenna, choice: Choice, row_has_tilt: bool) -> tuple[Antenna, dict[str, object]]:
+def _mounted(antenna: Antenna, choice: PatternChoice, row_has_tilt: bool) -> tuple[Antenna, dict[str, object]]:
     """SPLAT!'s files say how the antenna is mounted. The row outranks them."""
     assert choice.mounting
     turn_deg, lean_deg, toward_deg = choice.mounting
@@ -41,7 +41,7 @@ def _mounted(antenna: Antenna, choice: Choice, row_has_tilt: bool) -> tuple[Ante
     return replace(antenna, azimuth_deg=(azimuth_deg + aside_deg) % 360, tilt_deg=lean_deg, pattern=pattern), doubts
 
 
-def aim(record: Record, choice: Choice | None, doubts: Doubts) -> Antenna:
+def aim(record: Record, choice: PatternChoice | None, doubts: Doubts) -> Antenna:
     row, pattern = record.values, choice.pattern if choice else None
     azimuth_deg = None if row.get("azimuth_deg", OMNI) == OMNI else row["azimuth_deg"] % 360
     built_in_deg = pattern.electrical_tilt_deg if pattern else 0.0

@@ -11,8 +11,8 @@ from ..settings import Settings
 from . import layouts, positions, values
 from .features import read_frame
 from .files import read_file
-from .headers import Chooser, Kind, Meanings, Reading
-from .raw import RawTable, Request
+from .headers import Chooser, ColumnMatch, Kind, Meanings
+from .raw import RawTable, TableRequest
 from .records import NO_POSITION, Record, Table
 from .totals import without_totals
 
@@ -30,7 +30,7 @@ def _spoken(need: str) -> str:
 
 
 class _RowReader:
-    def __init__(self, raw: RawTable, readings: Sequence[Reading], table: Table, decimal: str | None) -> None:
+    def __init__(self, raw: RawTable, readings: Sequence[ColumnMatch], table: Table, decimal: str | None) -> None:
         self.raw, self.readings, self.table, self.is_mark_stated = raw, readings, table, decimal is not None
         numeric = [reading.at for reading in readings if reading.column.kind in ("number", "coordinate", "azimuth")]
         self.marks = {decimal} if decimal else values.decimal_marks(cell for at in numeric for cell in raw.cells(at))
@@ -43,7 +43,7 @@ class _RowReader:
             if reading.column.kind == "coordinate" and reading.unit in (None, "deg"):
                 self.seen[reading.at] = values.plain_degrees(raw.cells(reading.at), reading.column)
 
-    def _parse(self, cell: Any, reading: Reading, unit: str | None) -> Any:
+    def _parse(self, cell: Any, reading: ColumnMatch, unit: str | None) -> Any:
         """None for a cell that says that it has no value."""
         if values.is_blank(cell, reading.column):
             return None
@@ -125,7 +125,7 @@ def read_table(
 ) -> Table:
     """`source` is a path or a DataFrame. Faults of the whole table are raised; those of rows wait for `settle`."""
     meanings, defaults = Meanings(kind, settings, plan_origin), defaults or {}
-    request = Request(origin, settings.tables, meanings.column_of, warnings, kind.sheet_key, kind.joins_sheets)
+    request = TableRequest(origin, settings.tables, meanings.column_of, warnings, kind.sheet_key, kind.joins_sheets)
     raw = read_file(source, request) if isinstance(source, Path) else read_frame(source, request)
     raw = layouts.with_split_position(raw, request)
     chooser = Chooser(raw, origin, meanings, defaults, warnings)

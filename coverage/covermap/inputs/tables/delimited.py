@@ -13,14 +13,14 @@ from ... import limits
 from ...errors import InputError
 from ..text import chunks_of, decode
 from . import layouts
-from .raw import BLANKS, HEADER_SEARCH_ROWS, RawTable, Request, Row, below_header
+from .raw import BLANKS, HEADER_SEARCH_ROWS, RawTable, Row, TableRequest, below_header
 
 _DELIMITERS = ",;\t|"
 _CODE_PAGES = ("gb18030", "big5")  # their text is recognised by its headers
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
 
-def _check_size(path: Path, request: Request) -> None:
+def _check_size(path: Path, request: TableRequest) -> None:
     """Goes through the file without keeping it, since a small archive can hold a huge table."""
     lines, ends, open_bytes, marks = 0, 0, 0, np.zeros(len(_DELIMITERS), np.int64)
     for chunk in chunks_of(path, limits.TABLE_BYTES, request.origin):
@@ -67,13 +67,13 @@ def _rows(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[Row]
             raise InputError(f"{origin}: row {line + 1}: {error}. Close or remove the quotation mark.") from error
 
 
-def _fit(text: str, delimiter: str, request: Request) -> int:
+def _fit(text: str, delimiter: str, request: TableRequest) -> int:
     """How many columns are known in the best of the first rows."""
     rows = _rows(re.sub(r"\A(?:#.*\n){40,}(?=#.*\n)", "", text[:200_000]), delimiter, "", strict=False)
     return max((len(request.columns_in(cells)) for _, cells in islice(rows, HEADER_SEARCH_ROWS)), default=0)
 
 
-def _chinese_code_page(data: bytes, request: Request) -> str | None:
+def _chinese_code_page(data: bytes, request: TableRequest) -> str | None:
     head = data[:20_000].rpartition(b"\n")[0]
     try:
         head.decode()
@@ -86,7 +86,7 @@ def _chinese_code_page(data: bytes, request: Request) -> str | None:
     return None
 
 
-def read_text(path: Path, request: Request) -> RawTable:
+def read_text(path: Path, request: TableRequest) -> RawTable:
     _check_size(path, request)
     data = b"".join(chunks_of(path, limits.TABLE_BYTES, request.origin))
     encoding = request.options.encoding or _chinese_code_page(data, request)

@@ -14,7 +14,7 @@ from ...arrays import Array
 from ...errors import Concern, InputError, some_of
 from ...geo.grid import WGS84, transformer
 from ..text import chunks_of, decode
-from .raw import RawTable, Request, clean, tabulated
+from .raw import RawTable, TableRequest, clean, tabulated
 
 LAYER_SUFFIXES = (".gpkg", ".geojson", ".shp", ".kml", ".kmz", ".fgb", ".gpx")
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
@@ -47,7 +47,7 @@ def _pins(shapes: Any) -> Any:
     return shapes
 
 
-def _layer_names(path: Path, request: Request) -> list[str]:
+def _layer_names(path: Path, request: TableRequest) -> list[str]:
     import pyogrio
 
     suffix, wanted = path.suffix.lower(), request.options.sheet
@@ -64,7 +64,7 @@ def _layer_names(path: Path, request: Request) -> list[str]:
     return names if suffix in (".kml", ".kmz") else [request.choose(names)]
 
 
-def _as_typed(header: str, cells: Array, request: Request) -> Array:
+def _as_typed(header: str, cells: Array, request: TableRequest) -> Array:
     """QGIS takes a column of only 0 and 1 for a Boolean one, be it tilts or sectors, and saves it so."""
     return cells.astype(int) if cells.dtype == bool and request.column_of(header) else cells
 
@@ -82,7 +82,7 @@ def _whole(path: Path, layer: str, field: str, cells: Array) -> Array:
     return np.asarray(pyogrio.raw.read(path, sql=query, sql_dialect="OGRSQL", read_geometry=False)[3][0])
 
 
-def _pin_height(record: Mapping[str, Any], shape: Any, request: Request) -> dict[str, float]:
+def _pin_height(record: Mapping[str, Any], shape: Any, request: TableRequest) -> dict[str, float]:
     """Of a pin that was raised in Google Earth, unless its own data has a height."""
     header = {"relativeToGround": "height_m", "absolute": "antenna height amsl"}.get(record.get("altitudeMode", ""))
     if not header or shape is None or shape.geom_type != "Point" or not shape.has_z or shape.z < 0.1:
@@ -91,7 +91,7 @@ def _pin_height(record: Mapping[str, Any], shape: Any, request: Request) -> dict
     return {header: shape.z} if request.column_of(header) and not has_own else {}
 
 
-def read_layer(path: Path, request: Request) -> RawTable:
+def read_layer(path: Path, request: TableRequest) -> RawTable:
     import pyogrio
     import shapely
 
@@ -175,7 +175,7 @@ def _entries(text: str, origin: str) -> list[Any]:
     return document
 
 
-def read_json(path: Path, request: Request) -> RawTable:
+def read_json(path: Path, request: TableRequest) -> RawTable:
     if _OF_A_LAYER.search(next(chunks_of(path, limits.TABLE_BYTES, request.origin), b"")):
         return read_layer(path, request)
     data = b"".join(chunks_of(path, limits.JSON_BYTES, request.origin))
@@ -191,7 +191,7 @@ def read_json(path: Path, request: Request) -> RawTable:
         raise InputError(f"{request.origin}: is not valid JSON ({error}). Correct it, or save it as CSV.") from None
 
 
-def read_frame(frame: Any, request: Request) -> RawTable:
+def read_frame(frame: Any, request: TableRequest) -> RawTable:
     """A DataFrame, a GeoDataFrame or a list of dicts."""
     if len(frame) > limits.TABLE_ROWS:
         raise request.too_many_rows()

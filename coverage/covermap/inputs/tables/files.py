@@ -11,7 +11,7 @@ from ... import limits
 from ...errors import InputError
 from .delimited import read_text
 from .features import JSON_SUFFIXES, LAYER_SUFFIXES, read_json, read_layer
-from .raw import RawTable, Request
+from .raw import RawTable, TableRequest
 from .workbooks import is_workbook, read_workbook
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -29,7 +29,7 @@ def _tables_among(names: list[str]) -> list[str]:
     return tables or [name for name in files if name.lower().endswith((".txt", ".dat", ".log"))]
 
 
-def _read_zip(path: Path, request: Request) -> RawTable:
+def _read_zip(path: Path, request: TableRequest) -> RawTable:
     with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
         if is_workbook(archive.namelist()):
             return read_workbook(path, True, request)
@@ -53,7 +53,7 @@ def _read_zip(path: Path, request: Request) -> RawTable:
         return read_file(unpacked(chosen), request._replace(origin=f"{request.origin}/{chosen}"), is_packed=True)
 
 
-def read_file(path: Path, request: Request, is_packed: bool = False) -> RawTable:
+def read_file(path: Path, request: TableRequest, is_packed: bool = False) -> RawTable:
     if path.suffix.lower() in LAYER_SUFFIXES:
         return read_layer(path, request)
     if path.name.lower().removesuffix(".gz").endswith(JSON_SUFFIXES):

@@ -33,7 +33,7 @@ class Kind(NamedTuple):
     joins_sheets: bool = False  # a workbook's antennas to its masts
 
 
-class Reading(NamedTuple):
+class ColumnMatch(NamedTuple):
     """How one column of a file is read."""
 
     at: int
@@ -141,7 +141,7 @@ class Chooser:
         self.notes: dict[int, str] = {}  # why a column that has a meaning is not read
         self.faults: list[str] = []
 
-    def _put_aside(self, reading: Reading, reason: str) -> None:
+    def _put_aside(self, reading: ColumnMatch, reason: str) -> None:
         self.notes[reading.at] = KEPT
         self.warnings.add(
             Concern.LEFT_OUT,
@@ -149,12 +149,12 @@ class Chooser:
             f"only {KEPT}. Correct it, map it under [columns], or list it in tables.ignore_columns.",
         )
 
-    def _is_needed(self, reading: Reading, found: Sequence[Reading]) -> bool:
+    def _is_needed(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> bool:
         sure = {other.column.name for other in found if other != reading and other.is_checked} | set(self.defaults)
         groups = [need.split("|") for need in self.meanings.kind.required]
         return any(reading.column.name in group and sure.isdisjoint(group) for group in groups)
 
-    def _lacks_unit(self, reading: Reading) -> bool:
+    def _lacks_unit(self, reading: ColumnMatch) -> bool:
         cells = (
             self.raw.cells(reading.at)
             if reading.column.needs_unit and not reading.unit and reading.unit_at is None
@@ -162,7 +162,7 @@ class Chooser:
         )
         return bool(cells) and not any(str(cell)[-1].isalpha() for cell in cells)
 
-    def _as_power(self, reading: Reading, found: Sequence[Reading]) -> Reading:
+    def _as_power(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> ColumnMatch:
         """Where a table has no other power, its Max Power is what the transmitter sends."""
         others = {other.column.name for other in found}
         is_limit = others & set(POWERS) or (reading.header == "max_power_dbm" and "rs_power_dbm" in others)
@@ -176,7 +176,7 @@ class Chooser:
         power = next(column for column in self.meanings.kind.columns if column.name == "power_dbm")
         return reading._replace(column=power, rank=(PHRASE, 0))
 
-    def _with_unit_column(self, reading: Reading) -> Reading:
+    def _with_unit_column(self, reading: ColumnMatch) -> ColumnMatch:
         """Height Unit beside Height, or a bare Unit straight after it."""
         own = set(words_of(reading.header))
         for at, header in enumerate(self.raw.header[:300] if reading.column.units else ()):
@@ -201,7 +201,7 @@ class Chooser:
                 )
         return reading
 
-    def _bears_out(self, reading: Reading, found: Sequence[Reading]) -> bool:
+    def _bears_out(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> bool:
         """A header that was not always understood must not stop a table that can do without it."""
         if reading.is_checked or self._is_needed(reading, found):
             return True
@@ -216,14 +216,14 @@ class Chooser:
             self._put_aside(reading, f"in {misfit}")
         return not misfit
 
-    def _is_spare(self, reading: Reading, found: Sequence[Reading]) -> bool:
+    def _is_spare(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> bool:
         """Beside a height above the ground, one above the sea is often the ground's own, unless its header is ours."""
         has_height = "height_m" in self.defaults or any(other.column.name == "height_m" for other in found)
         is_ours = reading.header == reading.column.name or reading.rank[0] == MAPPED
         return reading.column.name in ("height_amsl_m", "height_above_roof_m") and has_height and not is_ours
 
-    def _settle_rivals(self, found: Sequence[Reading]) -> list[Reading]:
-        readings, tied = list[Reading](), list[Reading]()
+    def _settle_rivals(self, found: Sequence[ColumnMatch]) -> list[ColumnMatch]:
+        readings, tied = list[ColumnMatch](), list[ColumnMatch]()
         for reading in sorted(found, key=lambda each: (not self.raw.cells(each.at), each.rank)):
             rival = next((other for other in readings if other.column is reading.column), None)
             is_tie = rival is not None and rival.rank == reading.rank
@@ -244,7 +244,7 @@ class Chooser:
                 tied.append(rival)
         return [reading for reading in readings if reading not in tied]
 
-    def _milli_or_mega(self, reading: Reading) -> Reading:
+    def _milli_or_mega(self, reading: ColumnMatch) -> ColumnMatch:
         """Headers in capitals blur mW and MW. Only a broadcaster radiates a megawatt, and none more than five."""
         if reading.unit != "mw" or not re.search("M[Ww](?![a-z])", reading.header):
             return reading
@@ -256,7 +256,7 @@ class Chooser:
         )
         return reading._replace(unit="megawatt") if is_mega else reading
 
-    def _doubt_mapping(self, reading: Reading) -> None:
+    def _doubt_mapping(self, reading: ColumnMatch) -> None:
         header, name, own = reading.header, reading.column.name, self.meanings.unmapped(reading.header)
         stated, words = wordings.unit_in(header, reading.column), set(words_of(header))
         if name == "height_m" and words & _NOT_THE_MAST and "agl" not in words:
@@ -269,7 +269,7 @@ class Chooser:
             return
         self.warnings.add(Concern.GUESSED, f"{self.origin}: [columns] takes {header!r} for {name}, but it {doubt}.")
 
-    def _doubt_position(self, readings: Sequence[Reading]) -> None:
+    def _doubt_position(self, readings: Sequence[ColumnMatch]) -> None:
         for reading in readings if self.meanings.kind.is_of_receivers else ():
             if reading.column.name != "lat" or reading.rank != (PHRASE_SECOND, 1):
                 continue
@@ -280,10 +280,10 @@ class Chooser:
                     f"{others[0]!r} is the receiver's, map it and its longitude under [columns].",
                 )
 
-    def choose(self) -> list[Reading]:
+    def choose(self) -> list[ColumnMatch]:
         raw = self.raw
         found = [
-            Reading(at, header, *known) for at, header in enumerate(raw.header) if (known := self.meanings(header))
+            ColumnMatch(at, header, *known) for at, header in enumerate(raw.header) if (known := self.meanings(header))
         ]
         found = [self._as_power(reading, found) for reading in found]
         found = [self._with_unit_column(reading) for reading in found]
@@ -327,7 +327,7 @@ class Chooser:
         unit = wordings.unit_in(header, column) or next(iter(column.units), None)
         return None if values.first_misfit(self.raw, at, column, lambda _: unit, None) else column.name
 
-    def describe(self, readings: Sequence[Reading]) -> dict[str, str]:
+    def describe(self, readings: Sequence[ColumnMatch]) -> dict[str, str]:
         """What each header was taken for. Warns of those that resemble a column which the table lacks."""
         by_place, read = {reading.at: reading for reading in readings}, {reading.column.name for reading in readings}
         has_position = self.raw.points is not None or {"lat", "lon"} <= read or {"easting", "northing"} <= read

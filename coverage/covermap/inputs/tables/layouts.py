@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...errors import Concern, InputError, log, some_of
-from .raw import RawTable, Request, Row
+from .raw import RawTable, Row, TableRequest
 from .wordings import joined, words_of
 
 _PAIR_WORDS = {"coordinate", "position", "location", "gps", "wkt", "geometry", "geom", "point", "geo", "lat", "lon"}
@@ -50,7 +50,7 @@ def _split(cell: Any, is_lon_first: bool) -> tuple[Any, Any] | None:
     return (found[2], found[1]) if is_lon_first else (found[1], found[2])
 
 
-def with_split_position(raw: RawTable, request: Request) -> RawTable:
+def with_split_position(raw: RawTable, request: TableRequest) -> RawTable:
     """Adds two columns, where one holds both coordinates, WKT or a Maidenhead locator."""
     known = request.columns_in(raw.header)
     if raw.points is not None or known >= {"lat", "lon"} or known >= {"easting", "northing"}:
@@ -80,7 +80,7 @@ def with_split_position(raw: RawTable, request: Request) -> RawTable:
     return raw
 
 
-def with_antennas(masts: RawTable, others: dict[str, RawTable], request: Request) -> RawTable:
+def with_antennas(masts: RawTable, others: dict[str, RawTable], request: TableRequest) -> RawTable:
     """A workbook may list its masts on one sheet, and their antennas by site on another."""
 
     def place_of(table: RawTable, name: str) -> int | None:

@@ -12,7 +12,7 @@ from ...geo.grid import WGS84, distance_m_between, transformer
 from ...geo.placement import parse_crs
 from ..columns import METRES, POSITION
 from . import values
-from .headers import Meanings, Reading
+from .headers import ColumnMatch, Meanings
 from .raw import RawTable
 from .records import NO_POSITION, Table
 from .wordings import hemisphere_in
@@ -21,7 +21,7 @@ BEYOND_AREA_DEG = 5.0  # grids are often used a little outside their stated area
 APART_M = 100.0
 
 
-def scaled(readings: list[Reading], raw: RawTable, origin: str, warnings: Warnings) -> list[Reading]:
+def scaled(readings: list[ColumnMatch], raw: RawTable, origin: str, warnings: Warnings) -> list[ColumnMatch]:
     """Loggers store degrees times 10⁷ under a plain header."""
     plain = [r for r in readings if r.column.kind == "coordinate" and r.column.has_marks and not r.unit]
     cells = [
@@ -37,7 +37,7 @@ def scaled(readings: list[Reading], raw: RawTable, origin: str, warnings: Warnin
     return [reading._replace(unit="e7") if reading in plain else reading for reading in readings]
 
 
-def assemble(table: Table, readings: Sequence[Reading]) -> None:
+def assemble(table: Table, readings: Sequence[ColumnMatch]) -> None:
     """Adds minutes and seconds from columns of their own, and takes the hemisphere from a column or the header."""
     for column in POSITION[:2]:
         axis = column.name
@@ -67,7 +67,7 @@ def assemble(table: Table, readings: Sequence[Reading]) -> None:
                 row[axis] = -abs(row[axis])
 
 
-def project(table: Table, readings: Sequence[Reading], crs_text: str | None, warnings: Warnings) -> None:
+def project(table: Table, readings: Sequence[ColumnMatch], crs_text: str | None, warnings: Warnings) -> None:
     """Turns eastings and northings into degrees."""
     if not crs_text:
         raise InputError(f'{table.origin}: has eastings and northings. State their CRS: tables.crs = "EPSG:<code>".')

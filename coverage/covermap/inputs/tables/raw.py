@@ -20,7 +20,7 @@ _UNITS = {"m", "ft", "km", "deg", "mhz", "ghz", "khz", "hz", "db", "dbi", "dbd",
 Row = tuple[int, list[Any]]
 
 
-class Request(NamedTuple):
+class TableRequest(NamedTuple):
     """What a reader of one format needs to know."""
 
     origin: str
@@ -75,7 +75,7 @@ def clean(cell: Any) -> Any:
 
 
 def tabulated(
-    records: Sequence[Mapping[Any, Any]], request: Request, left_out: Container[str] = ()
+    records: Sequence[Mapping[Any, Any]], request: TableRequest, left_out: Container[str] = ()
 ) -> tuple[list[str], list[Row]]:
     """The header and rows of records that need not share their keys."""
     keys = [key for key in dict.fromkeys(key for record in records for key in record) if key not in left_out]
@@ -96,7 +96,7 @@ def _looks_whole(cells: Sequence[Any], width: int) -> bool:
     return len(cells) > width / 2 and numbers >= 2
 
 
-def _with_groups(header: list[str], above: Sequence[Any], request: Request) -> list[str]:
+def _with_groups(header: list[str], above: Sequence[Any], request: TableRequest) -> list[str]:
     """A header of two rows has Tilt over Mechanical and Electrical, and Site over nothing."""
     joined, group = list(header), ""
     for at, cell in enumerate(chain(header, [""] * (len(above) - len(header)))):
@@ -119,7 +119,7 @@ def _is_units(cells: Sequence[Any]) -> bool:
     return count > 0 and (set(units) <= _UNITS or (count > 1 and not has_numbers))
 
 
-def _find_header(head: Sequence[Row], request: Request) -> tuple[int, list[str]]:
+def _find_header(head: Sequence[Row], request: TableRequest) -> tuple[int, list[str]]:
     """Where the rows of data begin, and the header."""
 
     def texts(index: int) -> list[str]:
@@ -148,7 +148,7 @@ def _find_header(head: Sequence[Row], request: Request) -> tuple[int, list[str]]
     return at + 1, header
 
 
-def below_header(rows: Iterable[Row], request: Request, is_ragged: bool) -> RawTable:
+def below_header(rows: Iterable[Row], request: TableRequest, is_ragged: bool) -> RawTable:
     filled = (row for row in rows if row[1].count("") < len(row[1]) and row[1] != ["```"])
     head = list(islice(filled, HEADER_SEARCH_ROWS))
     # Any number of comments may come first.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...errors import Concern, Warnings, some_of
-from .headers import Reading
+from .headers import ColumnMatch
 from .raw import RawTable
 from .values import total_label
 
@@ -35,7 +35,7 @@ def _is_like_the_rest(cells: list[Any], above: Sequence[list[Any]], axes: Sequen
     return len(above) > 1000 and any(abs(own) > 1 and abs(own - other) < 0.5 * abs(own) for own, other in pairs)
 
 
-def without_totals(raw: RawTable, readings: Sequence[Reading], origin: str, warnings: Warnings) -> RawTable:
+def without_totals(raw: RawTable, readings: Sequence[ColumnMatch], origin: str, warnings: Warnings) -> RawTable:
     """A site may be called Total, so the row must also have no position, or the sum or mean of those above."""
     axes = [reading.at for reading in readings if reading.column.name in ("lat", "lon", "easting", "northing")]
     if raw.points is not None or not axes:

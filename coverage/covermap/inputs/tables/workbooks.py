@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ... import limits
 from ...errors import InputError
 from . import layouts, sheet_notes
-from .raw import HEADER_SEARCH_ROWS, RawTable, Request, below_header, clean
+from .raw import HEADER_SEARCH_ROWS, RawTable, TableRequest, below_header, clean
 from .sheet_notes import Notes
 from .values import Unreadable
 
@@ -110,7 +110,7 @@ def _as_shown(grid: Grid, notes: Notes) -> Grid:
     return grid
 
 
-def _merit(grid: Grid, request: Request) -> int:
+def _merit(grid: Grid, request: TableRequest) -> int:
     """2 for a sheet with positions, 1 for another with known columns."""
     head = islice((cells for cells in grid if any(cell != "" for cell in cells)), HEADER_SEARCH_ROWS)
     known = [request.columns_in(cells) for cells in head]
@@ -119,7 +119,7 @@ def _merit(grid: Grid, request: Request) -> int:
     return int(any(len(names) > 1 for names in known))
 
 
-def _chosen_sheets(book: _Book, request: Request) -> tuple[tuple[Grid, Notes], dict[str, tuple[Grid, Notes]]]:
+def _chosen_sheets(book: _Book, request: TableRequest) -> tuple[tuple[Grid, Notes], dict[str, tuple[Grid, Notes]]]:
     """The one to read, and any with no positions that may add to it."""
     if request.options.sheet in (*book.shown, *book.hidden):
         return book.read(str(request.options.sheet)), {}
@@ -135,7 +135,7 @@ def _chosen_sheets(book: _Book, request: Request) -> tuple[tuple[Grid, Notes], d
     return best, others if highest == 2 else {}
 
 
-def read_workbook(path: Path, is_zipped: bool, request: Request) -> RawTable:
+def read_workbook(path: Path, is_zipped: bool, request: TableRequest) -> RawTable:
     try:
         with (_zipped_book if is_zipped else _old_book)(path, request.too_large) as book:
             chosen, others = _chosen_sheets(book, request)

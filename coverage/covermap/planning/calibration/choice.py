@@ -22,7 +22,7 @@ FINALISTS = 4
 TWO_SITES_GAIN_DB = 2.0  # among so many models, one gains less than this at two sites by chance
 
 
-class Choice(NamedTuple):
+class ModelChoice(NamedTuple):
     taken: int | None  # among the candidates; None keeps the plan's model
     has_priors: bool
     held_out_db: dict[str, float]  # of the plan's model and the finalists, each tuned
@@ -78,14 +78,14 @@ def _is_valid(plan: Plan, candidate: Candidate, places: Readings) -> bool:
     return in_band and near_km <= np.median(places.distance_m) / 1000 <= far_km
 
 
-def choose_model(study: Study, candidates: Sequence[Candidate], readings: Readings, block_m: float) -> Choice:
+def choose_model(study: Study, candidates: Sequence[Candidate], readings: Readings, block_m: float) -> ModelChoice:
     places = places_of(readings)[0]
     blocks_for(study, places, block_m)
     places = places[np.sort(np.random.default_rng(0).permutation(len(places))[:MOST_PLACES])]
     judge, plan = _Judge(study, places, block_m), study.plan
     # A model that knows the buildings is not given up on the word of one site.
     if not is_open(plan) or (plan.settings.obstacles.are_given and not judge.has_sites):
-        return Choice(None, judge.needs_priors(places), {})
+        return ModelChoice(None, judge.needs_priors(places), {})
     trials: dict[int | None, Readings] = {None: places}
     trials |= {at: places.under(at, c.model) for at, c in enumerate(candidates) if _is_valid(plan, c, places)}
     # A model that fits no better with all the readings in hand will not do so with fewer.
@@ -97,4 +97,4 @@ def choose_model(study: Study, candidates: Sequence[Candidate], readings: Readin
     is_chance = len(sites.folds_of(places)) == 2 and held_db[None] - held_db[best] < TWO_SITES_GAIN_DB
     taken = best if judge.wins(errors_db[best], errors_db[None]) and not is_chance else None
     scores = {"auto" if at is None else candidates[at].label: round(db, 3) for at, db in held_db.items()}
-    return Choice(taken, judge.needs_priors(trials[taken]), scores)
+    return ModelChoice(taken, judge.needs_priors(trials[taken]), scores)

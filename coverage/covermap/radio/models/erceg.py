@@ -13,7 +13,7 @@ from ..path import Path, free_space_db, lg
 REFERENCE_KM = 0.1
 
 
-class Terrain(NamedTuple):
+class TerrainType(NamedTuple):
     a: float
     b_per_m: float
     c_m: float
@@ -21,9 +21,9 @@ class Terrain(NamedTuple):
 
 
 TERRAINS = {
-    "a": Terrain(4.6, 0.0075, 12.6, 10.8),  # hills, dense trees
-    "b": Terrain(4.0, 0.0065, 17.1, 10.8),
-    "c": Terrain(3.6, 0.005, 20.0, 20.0),  # flat, few trees
+    "a": TerrainType(4.6, 0.0075, 12.6, 10.8),  # hills, dense trees
+    "b": TerrainType(4.0, 0.0065, 17.1, 10.8),
+    "c": TerrainType(3.6, 0.005, 20.0, 20.0),  # flat, few trees
 }
 
 

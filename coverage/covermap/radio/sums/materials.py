@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Material(NamedTuple):
+class MaterialFit(NamedTuple):
     """Each property is a factor, times a power of the frequency in GHz."""
 
     permittivity: float
@@ -15,21 +15,21 @@ class Material(NamedTuple):
         """The relative permittivity, and the conductivity in S/m."""
         f_ghz = frequency_mhz / 1000
         return (
-            self.permittivity * f_ghz** self.permittivity_power,
-            self.conductivity_s_m * f_ghz** self.conductivity_power,
+            self.permittivity * f_ghz**self.permittivity_power,
+            self.conductivity_s_m * f_ghz**self.conductivity_power,
         )
 
 
 WALLS = {
-    "concrete": Material(5.24, 0, 0.0462, 0.7822),
-    "brick": Material(3.91, 0, 0.0238, 0.16),
-    "wood": Material(1.99, 0, 0.0047, 1.0718),
-    "glass": Material(6.31, 0, 0.0036, 1.3394),
-    "metal": Material(1, 0, 1e7, 0),
+    "concrete": MaterialFit(5.24, 0, 0.0462, 0.7822),
+    "brick": MaterialFit(3.91, 0, 0.0238, 0.16),
+    "wood": MaterialFit(1.99, 0, 0.0047, 1.0718),
+    "glass": MaterialFit(6.31, 0, 0.0036, 1.3394),
+    "metal": MaterialFit(1, 0, 1e7, 0),
 }
-MEDIUM_DRY_GROUND = Material(15, -0.1, 0.035, 1.63)
+MEDIUM_DRY_GROUND = MaterialFit(15, -0.1, 0.035, 1.63)
 
 
-def ground_at(frequency_mhz: float) -> Material:
+def ground_at(frequency_mhz: float) -> MaterialFit:
     """The figures for soil end at 10 GHz. Above that the ground is taken as paved."""
     return MEDIUM_DRY_GROUND if frequency_mhz <= 10_000 else WALLS["concrete"]

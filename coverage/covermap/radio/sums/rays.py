@@ -23,7 +23,7 @@ class Street(NamedTuple):
         return order * self.width_m + (self.width_m - mast_m if order % 2 else mast_m) - receiver_m
 
 
-class Rays(NamedTuple):
+class RaySum(NamedTuple):
     wavelength_m: float
     mast_m: float
     receiver_m: float

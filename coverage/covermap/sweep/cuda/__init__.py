@@ -15,7 +15,7 @@ from ..backends import Backend, GpuError, Seat, Sweeper, T, cannot_go_on, is_of_
 from ..walks import Walks
 from ..work import Stage, Sweep, Tile
 from .devices import Device, device_of
-from .launcher import DeviceLand, DeviceRecords, Grid, Variant, launcher_for, upload
+from .launcher import DeviceLand, DeviceRecords, LaunchShape, Variant, launcher_for, upload
 from .setup import working_cupy
 from .tile import CudaTile
 
@@ -23,7 +23,7 @@ WALK_WORK = 300  # a generous count of instructions for each sample
 _choosing = threading.Lock()
 
 
-class Lane:
+class DeviceSweeper:
     """One job's use of one device."""
 
     name = "cuda"
@@ -49,8 +49,8 @@ class Lane:
         models = [sweep.reader.name] if sweep.reader.is_survey else MODELS
         launcher_for(self.device, Variant("walk.cu", sweep.reader.name, frozenset(models)))(
             "walk_paths",
-            Grid(walks.shape[1], 1, WALK_WORK * (int(walks.steps.max()) + 500)),
-            scene=DeviceRecords(cupy, stage.scene),
+            LaunchShape(walks.shape[1], 1, WALK_WORK * (int(walks.steps.max()) + 500)),
+            shared=DeviceRecords(cupy, stage.shared),
             sweep=DeviceRecords(cupy, sweep.record),
             sectors=DeviceRecords(cupy, sweep.sectors),
             land=land,
@@ -102,7 +102,7 @@ class Cuda:
         while device := self._take():
             try:
                 with device.stream():
-                    return job(Lane(self, device, is_alone))
+                    return job(DeviceSweeper(self, device, is_alone))
             except Exception as error:
                 if not is_of_cuda(error) and not is_out_of_memory(error):
                     raise

@@ -35,7 +35,7 @@ class Variant(NamedTuple):
     models: frozenset[str] = frozenset()
 
 
-class Grid(NamedTuple):
+class LaunchShape(NamedTuple):
     threads: int  # in each row
     rows: int
     work: int  # instructions in each thread, at most
@@ -163,7 +163,7 @@ class Launcher:
         wanted = f"contiguous device memory of {kind}" if is_pointer else kind
         raise TypeError(f"{kernel}: {name} must be {wanted}, not {type(value).__name__}")
 
-    def __call__(self, kernel: str, grid: Grid, /, **arguments: Any) -> None:
+    def __call__(self, kernel: str, grid: LaunchShape, /, **arguments: Any) -> None:
         """Threads are rounded up to whole blocks. A kernel's last two parameters say where its launch starts."""
         parameters = self.signatures[kernel][:-2]
         if arguments.keys() != {parameter.name for parameter in parameters}:

@@ -13,7 +13,7 @@ from ..backends import TileTooLargeError, is_out_of_memory
 from ..layout import BUNDLE, CONSTANTS
 from ..work import NOTHING, Sweep, Tile
 from .devices import Device
-from .launcher import DeviceLand, DeviceRecords, Grid, Launcher, Variant, launcher_for, upload
+from .launcher import DeviceLand, DeviceRecords, Launcher, LaunchShape, Variant, launcher_for, upload
 
 RAYS_IN_FLIGHT = 300_000  # about what the largest GPUs keep resident
 MOST_MASTS = 4096  # in one batch
@@ -106,7 +106,7 @@ class CudaTile:
             stack.callback(vars(self).clear)  # the arrays go before their room does
             self.land = land or DeviceLand(self.cupy, tile.land_arrays())
             self.nothing, self.surroundings = upload(self.cupy, NOTHING), upload(self.cupy, tile.surroundings)
-            self.scene, self.tally = DeviceRecords(self.cupy, tile.scene), DeviceRecords(self.cupy, tile.tally)
+            self.shared, self.tally = DeviceRecords(self.cupy, tile.shared), DeviceRecords(self.cupy, tile.tally)
             self.planes = self.cupy.zeros((tile.planes, *tile.window.shape), np.float32)
             self._held = stack.pop_all()
 
@@ -126,7 +126,7 @@ class CudaTile:
         """All the masts of a batch are traced in one launch, and shaded in another. Gives their patches in a row."""
         cupy, (records, sectors, patterns_db) = self.cupy, _joined(batch)
         packed = _Packed(DeviceRecords(cupy, records), DeviceRecords(cupy, sectors))
-        shared = {"scene": self.scene, "sweeps": packed.sweeps, "sectors": packed.sectors, "land": self.land}
+        common = {"shared": self.shared, "sweeps": packed.sweeps, "sectors": packed.sectors, "land": self.land}
         rays = cupy.empty(sum(sweep.ray_floats for sweep in batch), np.float32)
         trails = cupy.empty(max(sum(map(_trail_floats, batch)), 1), np.float32)
         patches = cupy.empty(sum(map(_levels, batch)), np.uint16)
@@ -136,10 +136,12 @@ class CudaTile:
             "corrections_db": upload(cupy, np.concatenate(corrections_db)) if corrections_db else self.nothing,
         }
         ray_work = _effort(batch[0]) * SAMPLE_WORK * int(records["depth"].max())
-        launch("trace_rays", Grid(max(map(_rays, batch)), len(batch), ray_work), **shared, trails=trails, rays=rays)
+        launch(
+            "trace_rays", LaunchShape(max(map(_rays, batch)), len(batch), ray_work), **common, trails=trails, rays=rays
+        )
         rows = int(records["height"].max())
-        cells = Grid(int(records["width"].max()), rows * len(batch), max(map(_shading_work, batch)))
-        launch("shade_cells", cells, **shared, **extras, rows=rows, rays=rays, patches=patches)
+        cells = LaunchShape(int(records["width"].max()), rows * len(batch), max(map(_shading_work, batch)))
+        launch("shade_cells", cells, **common, **extras, rows=rows, rays=rays, patches=patches)
         return packed, patches
 
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Any]:
@@ -176,7 +178,7 @@ class CudaTile:
             self.shaded = sweep, packed
         self.launch_tally(
             "fold_cells",
-            Grid(sweep.window.width, sweep.window.height, SECTOR_WORK * len(sweep.sectors)),
+            LaunchShape(sweep.window.width, sweep.window.height, SECTOR_WORK * len(sweep.sectors)),
             tally=self.tally,
             **self.shaded[1]._asdict(),
             patch=patch,
@@ -187,6 +189,6 @@ class CudaTile:
     def finish(self) -> Array:
         window, tally = self.tile.window, self.tile.tally[0]
         work = CELL_WORK + NODE_WORK * (2 * int(tally["nodes"]) + 1) * int(tally["sites"] >= 0)
-        grid = Grid(window.width, window.height, work * len(self.tile.tally))
+        grid = LaunchShape(window.width, window.height, work * len(self.tile.tally))
         self.launch_tally("finish_cells", grid, tally=self.tally, surroundings=self.surroundings, planes=self.planes)
         return self.to_host(self.planes[: self.tile.finished_planes])

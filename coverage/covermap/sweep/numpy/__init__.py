@@ -25,12 +25,12 @@ class NumpyTile:
 
     def fold(self, sweep: Sweep, patch: Array) -> None:
         for part in sweep.window.blocks(shade.BLOCK_CELLS):
-            cells = tally.Cells.of(self.tile, self.planes, part)
+            cells = tally.TallyView.of(self.tile, self.planes, part)
             tally.fold(cells, sweep.sectors, patch[:, *part.within(sweep.window)], sweep.merged)
 
     def finish(self) -> Array:
         for part in self.tile.window.blocks(shade.BLOCK_CELLS):
-            tally.finish(tally.Cells.of(self.tile, self.planes, part))
+            tally.finish(tally.TallyView.of(self.tile, self.planes, part))
         return self.planes
 
     def close(self) -> None:

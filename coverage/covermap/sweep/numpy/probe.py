@@ -58,7 +58,7 @@ class Probe:
         self.cells, self.heights_m, self.radius_m, self.record = cells, heights_m, radius_m, cells.sweep.record[0]
         self.x = cells.cols.astype(np.float32) - self.record["col_offset"]
         self.y = cells.rows.astype(np.float32) - self.record["row_offset"]
-        self.d_m, self.usual_step_m = cells.paths.distance_m, cells.tile.scene["step_m"][0]
+        self.d_m, self.usual_step_m = cells.paths.distance_m, cells.tile.shared["step_m"][0]
         self.steps = np.maximum(np.floor(self.d_m * (1 / self.usual_step_m) + 0.5), 2)
         self.step_m = self.d_m / self.steps
 

@@ -64,9 +64,9 @@ class Rays:
         return np.where(share < 0.5, first, second)
 
     def receiver_m(self, step: int, ground: Array) -> Numbers:
-        scene, land = self.tile.scene[0], self.tile.land
-        if not (scene["clutter_model"] or scene["is_flying"]):
-            return float(scene["receiver_m"])
+        shared, land = self.tile.shared[0], self.tile.land
+        if not (shared["clutter_model"] or shared["is_flying"]):
+            return float(shared["receiver_m"])
         environment = None if land.environment is None else self.nearest(land.environment, step)
         cover_m = 0.0 if land.cover_m is None else self.nearest(land.cover_m, step)
         receiver_m = antenna_m(self.tile.settings, ground + self.record["ground_m"])

@@ -16,7 +16,7 @@ from ..work import NOTHING, Tile
 COUPLING_OFFSET_DB = 1024.0  # keeps stored couplings above zero, which means none
 
 
-class Cells:
+class TallyView:
     """The planes of some cells or places, by the names of the Tally's fields."""
 
     def __init__(
@@ -24,12 +24,12 @@ class Cells:
     ) -> None:
         """A map's results are rounded, which lets them compress."""
         self.tally, self.planes, self.is_rounded = tally[carrier], planes, is_rounded
-        self.of_carrier = partial(Cells, tally, planes, surroundings, is_rounded)
+        self.of_carrier = partial(TallyView, tally, planes, surroundings, is_rounded)
         self.outdoor_db = surroundings[0] if self.tally["has_sigma"] else self.tally["sigma_db"]
         self.indoors = surroundings[-1] if self.tally["has_walls"] else 1
 
     @classmethod
-    def of(cls, tile: Tile, planes: Array, part: Window) -> "Cells":
+    def of(cls, tile: Tile, planes: Array, part: Window) -> "TallyView":
         here = part.within(tile.window)
         surroundings = [] if tile.surroundings is NOTHING else list(tile.surroundings[:, *here])
         return cls(tile.tally, planes[:, *here], surroundings)
@@ -80,7 +80,7 @@ def channel_planes(tally: Any, planes: Array, channel: int) -> Array:
     return planes[tally["channels"] + CONSTANTS["CHANNEL_PLANES"] * channel :][: CONSTANTS["CHANNEL_PLANES"]]
 
 
-def _fold_channel(cells: Cells, sector: Any, own_level: Array, wins: Array) -> None:
+def _fold_channel(cells: TallyView, sector: Any, own_level: Array, wins: Array) -> None:
     channel, level = sector["channel"], _shifted(own_level, sector)
     strongest, held_pw, others_pw = channel_planes(cells.tally, cells.planes, channel)
     power_pw = (own_level > 0) * picowatts(dbm_of(own_level))
@@ -94,7 +94,7 @@ def _fold_channel(cells: Cells, sector: Any, own_level: Array, wins: Array) -> N
         cells.planes[cells.tally["rssi"] + channel] += power_pw * sector["rssi_share"]
 
 
-def _fold_sector(cells: Cells, sector: Any, own_level: Array, server: Any, indoor_db: Any) -> None:
+def _fold_sector(cells: TallyView, sector: Any, own_level: Array, server: Any, indoor_db: Any) -> None:
     level = _shifted(own_level, sector)
     best, best_server = cells["level"].copy(), cells["server"].copy()
     wins = cells.offer("level", "server", level, server)
@@ -112,7 +112,7 @@ def _fold_sector(cells: Cells, sector: Any, own_level: Array, server: Any, indoo
         _fold_channel(cells, sector, own_level, wins)
 
 
-def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
+def _fold_relay(cells: TallyView, relay: Any, level: Array) -> None:
     access = cells.need(relay["indoor_sigma_db"]).probability(dbm_of(_shifted(level, relay)))
     route = cells.rounded(access * relay["donor_probability"], 65536)
     cells.offer("relay_probability", "relay_server", np.where(level > 0, 1 + route, 0), relay["server"])
@@ -120,7 +120,7 @@ def _fold_relay(cells: Cells, relay: Any, level: Array) -> None:
         cells["relay_saving"] = np.maximum(cells["relay_saving"], _coupling(level, relay))
 
 
-def fold(cells: Cells, sectors: Array, patch: Array, is_merged: bool = False) -> None:
+def fold(cells: TallyView, sectors: Array, patch: Array, is_merged: bool = False) -> None:
     if is_merged:
         best = (sectors[name][patch[1]] for name in ("server", "indoor_sigma_db"))
         _fold_sector(cells, sectors[0], patch[0].astype(np.float32), *best)
@@ -136,12 +136,12 @@ def fold(cells: Cells, sectors: Array, patch: Array, is_merged: bool = False) ->
             )
 
 
-def finish(cells: Cells) -> None:
+def finish(cells: TallyView) -> None:
     for carrier in range(cells.tally["carriers"] + 1):
         _finish_one(cells.of_carrier(carrier))
 
 
-def _finish_one(cells: Cells) -> None:
+def _finish_one(cells: TallyView) -> None:
     tally, reached, signal_dbm = cells.tally, cells["level"] > 0, dbm_of(cells["level"])
 
     def keep(name: str, values: Array, steps: int = LEVELS_PER_DB, where: Array = reached) -> None:

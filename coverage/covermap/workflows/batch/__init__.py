@@ -87,7 +87,7 @@ def _write_status(out: Path, status: dict[str, Any]) -> None:
 
 
 def _write_index(out: Path, status: Mapping[str, Any]) -> None:
-    from ...export.page import Link, Page, Table, write_page
+    from ...export.page import Hyperlink, Page, PageTable, write_page
 
     rows = []
     for row in status["plans"]:
@@ -96,13 +96,13 @@ def _write_index(out: Path, status: Mapping[str, Any]) -> None:
             for file in ("report.html", "summary.json")
             if (out / (name := f"{row['name']}/latest/{file}")).exists()
         ]
-        rows.append({**row, "link": Link(row["name"], pages[0]) if pages else row["name"]})
+        rows.append({**row, "link": Hyperlink(row["name"], pages[0]) if pages else row["name"]})
     note = "Changes are since each plan's previous result. A plan that failed links to its last whole result."
     page = Page(
         f"Nightly run of {status['started'][:10]}",
         [(str(count), state) for state, count in Counter(row["state"] for row in rows).items()],
         [f"{row['name']}: {row['message']}" for row in rows if row["exit_status"]],
-        tables=[Table("Plans", _COLUMNS, rows, note)],
+        tables=[PageTable("Plans", _COLUMNS, rows, note)],
     )
     with written_aside(out / "index.html") as part:
         write_page(part, page)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import Concern, Warnings, some_of
 from ...geo.grid import distance_m_between
-from ...inputs.channels import carrier_of, technology_in
+from ...inputs.bands.channels import carrier_of, technology_in
 from ...inputs.sectors import Sector
 from ...radio.service import share_band
 from .cells import Served

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...arrays import Array
-from ...export.page import Page, Table
+from ...export.page import Page, PageTable
 from ...figures.assumptions import assumptions
 from ...inputs.plan import Plan
 from ...planning.calibration.candidates import Candidate
@@ -187,23 +187,23 @@ def report_page(
         credits=found["credits"],
         charts=_charts(candidates, readings, tuning),
         tables=[
-            Table(
+            PageTable(
                 "The tuned plan",
                 {"key": "Key", "value": "Value"},
                 [{"key": k, "value": str(v)} for k, v in found["tuned"].items()],
             ),
-            Table(
+            PageTable(
                 "Each site, from a tuning on the others",
                 {"name": "Site", "bias_db": "Bias, dB", "rmse_db": "RMS error, dB"},
                 [{"name": name, **score} for name, score in found["sites_left_out"].items()],
             ),
-            Table(
+            PageTable(
                 "Models as they stand",
                 {"name": "Model", "bias_db": "Bias, dB", "rmse_db": "RMS error, dB"},
                 [{"name": name, **score} for name, score in scores.items()],
                 "A positive bias predicts too much loss.",
             ),
-            Table(
+            PageTable(
                 "Do the probabilities hold?",
                 {"promised_percent": "Promised, %", "passed_percent": "Passed, %"},
                 found["reliability"],

@@ -13,7 +13,7 @@ from ...engine import Engine, Terms
 from ...errors import Concern, InputError
 from ...geo.grid import distance_m_between
 from ...geo.landcover import NO_CODE
-from ...inputs.channels import subcarriers_db
+from ...inputs.bands.channels import subcarriers_db
 from ...inputs.sectors import Sector
 from ...inputs.tables import origin_of
 from ...planning.calibration.candidates import Candidate

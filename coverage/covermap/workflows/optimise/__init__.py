@@ -17,7 +17,7 @@ from ...planning.aims import Limits
 from ..run import Options
 from .antennas import aim_antennas
 from .channels import choose_channels
-from .job import Job, started
+from .job import Optimisation, started
 from .pci import choose_identities, parse_reserved
 from .report import headline as headline
 from .sites import Wish, choose_sites
@@ -31,7 +31,7 @@ MOST_CHANNELS = 1000
 @contextmanager
 def _job(
     plan: Plan | StrPath, out: StrPath | None, options: Options, sinr_db: float, seed: int, people: bool, *inputs: Any
-) -> Iterator[Job]:
+) -> Iterator[Optimisation]:
     plan = as_plan(plan)
     refuse({f"{option('people')} needs area.population in the plan.": people and not plan.settings.area.population})
     with (

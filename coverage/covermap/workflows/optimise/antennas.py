@@ -8,13 +8,13 @@ from ...errors import CancelledError, Concern, InputError, some_of
 from ...inputs.site_table import HEIGHTS
 from ...planning.aims import TODAY, Aims, Limits
 from ...planning.descent import PRICES, Descent, search, settle
-from .job import Job, Proposal
+from .job import Optimisation, Revision
 from .scores import Score
 
 PROOFS = 4
 
 
-def _panels(job: Job) -> list[list[str]]:
+def _panels(job: Optimisation) -> list[list[str]]:
     """The rows of different carriers that face one way from one height on a site."""
     carriers, panels = {sector.name: sector.spectrum for sector in job.plan.sectors}, defaultdict(list)
     for name, (_, row, _) in job.records.items():
@@ -23,7 +23,7 @@ def _panels(job: Job) -> list[list[str]]:
     return [names for names in panels.values() if 1 < len(names) == len({carriers.get(name, name) for name in names})]
 
 
-def _join_panels(job: Job, aims: dict[int, Aims]) -> None:
+def _join_panels(job: Optimisation, aims: dict[int, Aims]) -> None:
     """A panel does not turn if any of its rows cannot."""
     indexes = {sector.name: index for index, sector in enumerate(job.plan.sectors)}
     for panel in _panels(job):
@@ -34,7 +34,7 @@ def _join_panels(job: Job, aims: dict[int, Aims]) -> None:
             aims[index].partners = [] if is_held else [other for other in members if other != index]
 
 
-def _aims(job: Job, limits: Limits) -> dict[int, Aims]:
+def _aims(job: Optimisation, limits: Limits) -> dict[int, Aims]:
     builder, sectors = job.builder(), job.before.study.plan.sectors
     free = {
         index: Aims(sector, job.records[sector.name], builder, limits)
@@ -60,17 +60,17 @@ def _aims(job: Job, limits: Limits) -> dict[int, Aims]:
     return aims
 
 
-def _proposal(descent: Descent, unit: str) -> Proposal:
+def _proposal(descent: Descent, unit: str) -> Revision:
     sectors, edits, rows = descent.signals.survey.sectors, {}, []
     for index in descent.changed:
         aims, aim = descent.aims[index], descent.chosen[index]
         gain, covered_km2 = descent.gains(index)
         edits[sectors[index].name] = aims.cells(aim)
         rows.append(aims.described(aim) | {f"gain_{unit}": round(gain, 4), "covered_gain_km2": round(covered_km2, 4)})
-    return Proposal(edits, changes=sorted(rows, key=lambda row: -row[f"gain_{unit}"]))
+    return Revision(edits, changes=sorted(rows, key=lambda row: -row[f"gain_{unit}"]))
 
 
-def _proved(job: Job, descent: Descent, most: int | None, unit: str) -> tuple[Proposal, Score]:
+def _proved(job: Optimisation, descent: Descent, most: int | None, unit: str) -> tuple[Revision, Score]:
     """The search sees only sample points, so the whole map may show a small loss. Then it must hold more in hand."""
     before, goal = job.before.figures, "good_km2" if unit == "km2" else "good_population"
     goal = f"carriers_{goal}" if f"carriers_{goal}" in before else goal
@@ -93,10 +93,10 @@ def _proved(job: Job, descent: Descent, most: int | None, unit: str) -> tuple[Pr
             for index in sorted(descent.changed, key=lambda each: descent.gains(each)[1]):
                 if descent.covered_km2 < floor_km2:
                     descent.take(index, TODAY)
-    return Proposal(), job.before
+    return Revision(), job.before
 
 
-def _with_panels(job: Job, proposal: Proposal) -> Proposal:
+def _with_panels(job: Optimisation, proposal: Revision) -> Revision:
     """Rows that the map leaves out, such as those of other bands, turn with their panel too."""
     edits, rows = dict(proposal.edits), list(proposal.changes)
     for panel in _panels(job):
@@ -105,13 +105,15 @@ def _with_panels(job: Job, proposal: Proposal) -> Proposal:
             edits[name], row = {**edits.get(name, {}), "azimuth_deg": turned}, job.records[name].values
             names = {"site": row["site"], "sector": row["sector"]}
             rows.append(names | {"old_azimuth_deg": row["azimuth_deg"], "azimuth_deg": turned})
-    return Proposal(edits, changes=rows)
+    return Revision(edits, changes=rows)
 
 
-def aim_antennas(job: Job, limits: Limits, most: int | None, least_gain_percent: float, people: bool) -> dict[str, Any]:
+def aim_antennas(
+    job: Optimisation, limits: Limits, most: int | None, least_gain_percent: float, people: bool
+) -> dict[str, Any]:
     job.by_carrier = True
     unit, aims = "people" if people else "km2", _aims(job, limits)
-    proposal, after = Proposal(), job.before
+    proposal, after = Revision(), job.before
     try:
         signals = job.signals(people)
     except CancelledError:

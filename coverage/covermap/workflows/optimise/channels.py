@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from ...errors import CancelledError, Concern, InputError, option, some_of
-from ...inputs.channels import carrier_of
+from ...inputs.bands.channels import carrier_of
 from ...inputs.columns import CHANNEL_NUMBERS
 from ...inputs.sectors import Sector
 from ...planning.channels import Crowding, anneal, nearest_to_today
 from ...planning.signals import Signals
 from ...radio.service import bands_of, share_band
-from .job import Job, Proposal
+from .job import Optimisation, Revision
 
 
-def _labels(job: Job, band: list[int], count: int, taken: set[str]) -> list[str]:
+def _labels(job: Optimisation, band: list[int], count: int, taken: set[str]) -> list[str]:
     """Those of locked rows, then those that the table uses, then new numbers."""
     sectors = job.plan.sectors
     fixed = sorted({sectors[index].channel for index in band if job.is_locked[index]})
@@ -32,14 +32,14 @@ def _labels(job: Job, band: list[int], count: int, taken: set[str]) -> list[str]
     return labels + [next(fresh) for _ in range(count - len(labels))]
 
 
-def _number_column(job: Job, sector: Sector) -> str | None:
+def _number_column(job: Optimisation, sector: Sector) -> str | None:
     """Where its channel number goes, if its channel is a real one and no mere label."""
     own = next((name for name in CHANNEL_NUMBERS if name in job.records[sector.name].values), None)
     usual = {"lte": "earfcn", "nr": "nr_arfcn", "umts": "uarfcn"}.get(sector.technology or "")
     return (own or usual) if sector.technology else None
 
 
-def _cells(job: Job, sector: Sector, label: str) -> dict[str, Any]:
+def _cells(job: Optimisation, sector: Sector, label: str) -> dict[str, Any]:
     """Those that put a sector on a channel. Raises ValueError for a number that is no channel."""
     row = job.records[sector.name].values
     if not (column := _number_column(job, sector)):
@@ -50,12 +50,12 @@ def _cells(job: Job, sector: Sector, label: str) -> dict[str, Any]:
     return {column: label} | {key: cell for key, cell in cells.items() if key in row}
 
 
-def _today(job: Job, sector: Sector) -> str:
+def _today(job: Optimisation, sector: Sector) -> str:
     column = _number_column(job, sector)
     return str(job.records[sector.name].values.get(column, "")) if column else sector.channel
 
 
-def _numbers(job: Job, band: list[int], count: int, offered: list[str]) -> list[str]:
+def _numbers(job: Optimisation, band: list[int], count: int, offered: list[str]) -> list[str]:
     """Real channel numbers: of those on offer, the ones in this band; or else those that the band uses now."""
     sectors = [job.plan.sectors[index] for index in band]
     widest = max(sectors, key=lambda sector: sector.noise_bandwidth_mhz)
@@ -94,7 +94,7 @@ def _numbers(job: Job, band: list[int], count: int, offered: list[str]) -> list[
     return numbers
 
 
-def _proposal(job: Job, signals: Signals, bands: list[tuple[list[int], list[str]]], unit: str) -> Proposal:
+def _proposal(job: Optimisation, signals: Signals, bands: list[tuple[list[int], list[str]]], unit: str) -> Revision:
     sectors, edits, rows = job.plan.sectors, {}, list[dict[str, Any]]()
     gains = -np.bincount(signals.top[0], signals.survey.prizes * signals.states()[0], len(sectors)).astype(float)
     for band, labels in bands:
@@ -112,10 +112,12 @@ def _proposal(job: Job, signals: Signals, bands: list[tuple[list[int], list[str]
             rows.append(names | {"channel": labels[channel]} | {f"gain_{unit}": round(float(gain), 4)})
     keys = {"network.channels": [label for _, labels in bands for label in labels]}
     rows.sort(key=lambda row: -row[f"gain_{unit}"])
-    return Proposal(edits, keys=keys if job.plan.settings.network.channels else {}, changes=rows)
+    return Revision(edits, keys=keys if job.plan.settings.network.channels else {}, changes=rows)
 
 
-def choose_channels(job: Job, count: int, offered: list[str], people: bool, allow_worse: bool) -> dict[str, Any]:
+def choose_channels(
+    job: Optimisation, count: int, offered: list[str], people: bool, allow_worse: bool
+) -> dict[str, Any]:
     unit, goal = ("people", "good_population") if people else ("km2", "good_km2")
     if job.is_locked.all():
         raise InputError("Every sector is locked, so no channel can be changed.")
@@ -140,7 +142,7 @@ def choose_channels(job: Job, count: int, offered: list[str], people: bool, allo
     try:
         proposal = _proposal(job, job.signals(people), bands, unit)
     except CancelledError:
-        proposal = Proposal()
+        proposal = Revision()
     after = job.prove(proposal) if proposal.edits else job.before
     if after.figures[goal] < job.before.figures[goal] and not allow_worse:
         job.warnings.add(
@@ -148,6 +150,6 @@ def choose_channels(job: Job, count: int, offered: list[str], people: bool, allo
             f"The best plan found with {count} channel(s) makes {after.figures['good_percent']:.1f} % of the area "
             f"good, which is worse than today's, so today's is kept. To have it anyway, use {option('allow_worse')}.",
         )
-        proposal, after = Proposal(), job.before
+        proposal, after = Revision(), job.before
     columns = {"site": "Site", "sector": "Sector", f"gain_{unit}": f"Good in its cell, {'people' if people else 'km²'}"}
     return job.finish("channels", proposal, after, columns | {"old_channel": "Channel was", "channel": "Channel"})

@@ -36,14 +36,14 @@ _FLAG = Column("locked", "flag")
 
 
 @dataclass
-class Proposal:
+class Revision:
     edits: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # new cells, by sector name
     added: Sequence[Record] = ()
     keys: Mapping[str, Any] = field(default_factory=dict)  # of the plan
     changes: Sequence[Mapping[str, Any]] = ()  # the rows of changes.csv
 
 
-class Job(Effort):
+class Optimisation(Effort):
     def __init__(self, plan: Plan, publication: Publication, options: Options, sinr_db: float, seed: int) -> None:
         self.plan, self.publication, self.options, self.sinr_db, self.seed = plan, publication, options, sinr_db, seed
         super().__init__(seed)
@@ -121,14 +121,14 @@ class Job(Effort):
         couplings = self.engine.couplings(lattice, people)
         return Signals(couplings.by_carrier() if self.by_carrier else couplings, self.plan.settings, self.sinr_db)
 
-    def _write_plan(self, proposal: Proposal, out: Path) -> Path:
+    def _write_plan(self, proposal: Revision, out: Path) -> Path:
         folder = self.publication.staging
         rows = [row.copied(**proposal.edits.get(name, {})) for name, row in self.kept.items()]
         changes = moved_paths(self.plan, out) | write_tables(self.plan, [*rows, *proposal.added], folder, out)
         (folder / "plan.toml").write_text(plan_text(self.plan, {**changes, **proposal.keys}), encoding="utf-8")
         return folder / "plan.toml"
 
-    def prove(self, proposal: Proposal) -> Score:
+    def prove(self, proposal: Revision) -> Score:
         """By writing the plan, reading it, and running it."""
         log.info("Mapping the new plan")
         limit_mb = self.options.memory_mb and max(self.options.memory_mb - self.before.engine.spare_bytes / 1e6, 1)
@@ -138,7 +138,7 @@ class Job(Effort):
             return score(plan, options, self.sinr_db, self.with_neighbours, self.by_carrier)
 
     def finish(
-        self, kind: str, proposal: Proposal, after: Score, columns: Mapping[str, str], **more: Any
+        self, kind: str, proposal: Revision, after: Score, columns: Mapping[str, str], **more: Any
     ) -> dict[str, Any]:
         """`columns` are those of changes.csv, with their headings in the report."""
         folder, before = self.publication.staging, self.before
@@ -171,7 +171,7 @@ class Job(Effort):
 
 
 @contextmanager
-def _first_ctrl_c_stops(job: Job) -> Iterator[None]:
+def _first_ctrl_c_stops(job: Optimisation) -> Iterator[None]:
     """The second one leaves at once."""
     usual = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(usual):
@@ -191,7 +191,7 @@ def _first_ctrl_c_stops(job: Job) -> Iterator[None]:
 
 
 @contextmanager
-def started(plan: Plan, out: Path, options: Options, sinr_db: float, seed: int, *inputs: Any) -> Iterator[Job]:
+def started(plan: Plan, out: Path, options: Options, sinr_db: float, seed: int, *inputs: Any) -> Iterator[Optimisation]:
     names = [*FILES, *["relays.csv"] * ("relays" in plan.tables)]
     refuse(
         {
@@ -204,6 +204,6 @@ def started(plan: Plan, out: Path, options: Options, sinr_db: float, seed: int, 
     )
     with publishing(out, "optimisation.json") as publication:
         publication.refuse_strangers(names)
-        job = Job(plan, publication, options, sinr_db, seed)
+        job = Optimisation(plan, publication, options, sinr_db, seed)
         with _first_ctrl_c_stops(job):
             yield job

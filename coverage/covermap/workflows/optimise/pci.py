@@ -15,7 +15,7 @@ from ...inputs.sectors import Sector
 from ...planning.identities import SAME_SITE_KM2, Around, fewest_ends, identities
 from ...radio.cellular import IDENTITIES
 from ...study.masts import circles
-from .job import Job, Proposal
+from .job import Optimisation, Revision
 
 
 def parse_reserved(text: str) -> set[int]:
@@ -31,7 +31,7 @@ def parse_reserved(text: str) -> set[int]:
     return reserved
 
 
-def _is_in_area(job: Job) -> Array:
+def _is_in_area(job: Optimisation) -> Array:
     """Whether each sector stands within the bounds and the boundary. The others belong to someone else."""
     study = job.before.study
     lon, lat, _ = circles(study.plan.sectors)
@@ -73,7 +73,7 @@ def _figures(sectors: Sequence[Sector], neighbours: Neighbours) -> dict[str, Any
     }
 
 
-def choose_identities(job: Job, reserved: Collection[int], most: int | None, renumber: bool) -> dict[str, Any]:
+def choose_identities(job: Optimisation, reserved: Collection[int], most: int | None, renumber: bool) -> dict[str, Any]:
     sectors, carriers, job.with_neighbours = job.plan.sectors, defaultdict(list), True
     for index, sector in enumerate(sectors):
         if sector.technology in IDENTITIES:
@@ -100,7 +100,7 @@ def choose_identities(job: Job, reserved: Collection[int], most: int | None, ren
         pcis = {}
     changed = [(sectors[index], pci) for index, pci in sorted(pcis.items()) if pci != sectors[index].pci]
     rows = [{"site": s.site, "sector": s.sector, "old_pci": s.pci, "pci": pci} for s, pci in changed]
-    proposal = Proposal({sector.name: {"pci": pci} for sector, pci in changed}, changes=rows)
+    proposal = Revision({sector.name: {"pci": pci} for sector, pci in changed}, changes=rows)
     after = job.prove(proposal) if changed else job.before
     job.before.figures.update(was)
     after.figures.update(_figures(after.study.plan.sectors, neighbours))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.store import Store
-from ...export.page import MAP_PIXELS, Page, Table, map_of
+from ...export.page import MAP_PIXELS, Page, PageTable, map_of
 from ...geo.grid import Window
 from ...layers import CLEAR, RASTERS, Raster, Shade
 from ...planning.prospects import BEYOND, COVERED, UNCOVERED
@@ -81,7 +81,7 @@ def report_page(found: Mapping[str, Any], before: Score, after: Score, columns: 
         alerts=["The search was stopped early; this is the best plan that it had found."] * found["interrupted"],
         warnings=found["warnings"],
         map=_map(before, after, found["sinr_db"]),
-        tables=[Table(f"{len(found['changes']):,} change(s)", columns, found["changes"])],
+        tables=[PageTable(f"{len(found['changes']):,} change(s)", columns, found["changes"])],
         assumptions={
             "Good": f"Covered, with an SINR of at least {found['sinr_db']:g} dB.",
             "Before and after": "From ordinary runs of both plans. Relays play no part.",

@@ -17,7 +17,7 @@ USUAL_TRIES = 500
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class RelayRequest:
     """The options of `covermap relays` that say where relays should go."""
 
     ring: int | None = None
@@ -37,7 +37,7 @@ class Proposal(NamedTuple):
     warnings: Warnings
 
 
-def _check(plan: Plan, out: Path | None, request: Request) -> None:
+def _check(plan: Plan, out: Path | None, request: RelayRequest) -> None:
     has_candidates = request.candidates is not None
     has_search_options = request.people or has_candidates or request.tries
     has_ring_options = request.level_dbm is not None or request.out_to_km
@@ -63,7 +63,7 @@ def _check(plan: Plan, out: Path | None, request: Request) -> None:
 
 
 def propose_relays(
-    plan: Plan, out: Path | None, request: Request, design: Design, *, backend: str, threads: int | None
+    plan: Plan, out: Path | None, request: RelayRequest, design: Design, *, backend: str, threads: int | None
 ) -> Proposal:
     """Writes the table, unless no relay helps."""
     _check(plan, out, request)

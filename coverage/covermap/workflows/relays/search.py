@@ -14,7 +14,7 @@ from ...inputs.columns import CANDIDATE_COLUMNS
 from ...inputs.sectors import Sector
 from ...inputs.tables import Kind, origin_of, read_table
 from ...layers import nodata
-from ...planning.cover import Cover
+from ...planning.cover import MaxCover
 from ...planning.prospects import BEYOND, Prospects, high_ground, prospects, spread_out
 from ...study.masts import place
 from ...study.study import Study
@@ -57,7 +57,7 @@ def _open_whole_map(engine: Engine) -> None:
 
 def _chosen(study: Study, found: Prospects, search: Search) -> list[tuple[int, dict[str, float]]]:
     """The most useful first, each with what it adds to those before it."""
-    cover, weights = Cover(list(found.members), found.prizes, lambda: False), {"km2": found.areas_km2}
+    cover, weights = MaxCover(list(found.members), found.prizes, lambda: False), {"km2": found.areas_km2}
     if study.people:
         weights["people"] = found.lattice.weights(study, found.ids, with_people=True)[1]
     is_open, chosen = np.ones(len(found.ids), bool), []

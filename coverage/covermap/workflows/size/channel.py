@@ -11,10 +11,10 @@ from ...arrays import Array
 from ...errors import InputError
 from ...radio.fading import fast_margin_db
 from ...radio.path import wavelength_m
-from ...radio.sums import delay as echoes
-from ...radio.sums import doppler
-from ...radio.sums import power_control as loops
-from ...radio.sums import samples as series
+from ...radio.sums.channel import delay as echoes
+from ...radio.sums.channel import doppler
+from ...radio.sums.channel import power_control as loops
+from ...radio.sums.channel import samples as series
 from .options import check_files, not_both, numbers, one_of, together
 
 MOST_ROWS, MOST_TAPS, MOST_PERIODS = 20_000_000, 100_000, 1_000_000

@@ -16,7 +16,7 @@ from ...radio.sums import field as fields
 from ...radio.sums import indoor as building
 from ...radio.sums import microwave as p530
 from ...radio.sums import reflection as surfaces
-from ...radio.sums.rays import Rays, Street
+from ...radio.sums.rays import RaySum, Street
 from .options import check_files, flag, numbers, one_of, together
 
 
@@ -119,7 +119,7 @@ def _street(street_m: float | None, across_m: str | None, wall: str | None) -> S
     return Street(street_m, (mast_m, receiver_m), _material("wall", wall or "brick"))
 
 
-def _plot_rays(plot: Path, found: Rays, frequency_mhz: float, distance_km: float) -> None:
+def _plot_rays(plot: Path, found: RaySum, frequency_mhz: float, distance_km: float) -> None:
     from ...export.plots.curves import plot_curves
 
     d_m = np.geomspace(min(10, 10 * distance_km), 1000 * distance_km, 4000)
@@ -142,7 +142,7 @@ def rays(
 ) -> dict[str, Any]:
     check_files(None, plot)
     street = _street(street_m, across_m, wall)
-    found = Rays(wavelength_m(frequency_mhz), height_m, receiver_m, _material("ground", ground), street)
+    found = RaySum(wavelength_m(frequency_mhz), height_m, receiver_m, _material("ground", ground), street)
     if distance_km > (horizon_km := 4.12 * (math.sqrt(height_m) + math.sqrt(receiver_m))):
         warn(Concern.VALIDITY, f"The rays take the ground as flat, but the radio horizon is at {horizon_km:.0f} km.")
     if plot:

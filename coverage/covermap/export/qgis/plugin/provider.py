@@ -8,7 +8,7 @@ from qgis.core import QgsApplication, QgsProcessingProvider
 
 from .command import SETTING
 from .maps import Coverage, PlanFile
-from .studies import Calibration, LinkProfile, Points, Relays
+from .studies import Calibration, LinkProfile, PointsAlgorithm, Relays
 
 
 class Provider(QgsProcessingProvider):
@@ -35,7 +35,7 @@ class Provider(QgsProcessingProvider):
             ProcessingConfig.removeSetting(SETTING)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Coverage, PlanFile, LinkProfile, Points, Calibration, Relays):
+        for algorithm in (Coverage, PlanFile, LinkProfile, PointsAlgorithm, Calibration, Relays):
             self.addAlgorithm(algorithm())
 
 

@@ -40,7 +40,7 @@ class LinkProfile(Algorithm):
         return {"OUTPUT": str(out), "SIGNAL_DBM": terms["signal_dbm"]}
 
 
-class Points(Algorithm):
+class PointsAlgorithm(Algorithm):
     """Adds the best server and its signal to each of a layer of places, by exact paths."""
 
     key, title = "points", "Signal at points"

@@ -24,10 +24,10 @@ def _path_z(x: Array, ground_z: Array, hints: Array, receiver_z: Array) -> Array
 
 
 def trace(rays: Rays, model: ObstacleDepth) -> Array:
-    stored, land, scene = p1812.trace(rays, model, spare_planes=1), rays.tile.land, rays.tile.scene[0]
+    stored, land, shared = p1812.trace(rays, model, spare_planes=1), rays.tile.land, rays.tile.shared[0]
     assert land.obstacle_m is not None
     x, step_m = np.array(rays.steps, np.float32) - rays.offset, np.sqrt(rays.step_m2)
-    near_steps = (NEAR_SAMPLES + 0.5) * scene["step_m"] / step_m
+    near_steps = (NEAR_SAMPLES + 0.5) * shared["step_m"] / step_m
     ground_z, top_z = np.zeros((2, len(x), len(rays.slope)), np.float32)
     ground = rays.zeros
     for at, step in enumerate(rays.steps):
@@ -37,7 +37,7 @@ def trace(rays: Rays, model: ObstacleDepth) -> Array:
         top_z[at] = np.where((obstacle_m > 0) & (x[at] * step_m > MAST_YARD_M), ground_z[at] + obstacle_m, -np.inf)
         if step >= max(rays.first_step, 2):
             out = stored[:, step - rays.first_step]
-            path_z = _path_z(x[: at + 1], ground_z, out[p1812.HINTS], ground_z[at] + scene["receiver_m"])
+            path_z = _path_z(x[: at + 1], ground_z, out[p1812.HINTS], ground_z[at] + shared["receiver_m"])
             shares = np.clip((x[at] - x[:at, None] + 0.5) - near_steps, 0, 1)
             out[FAR_DEPTH] = (shares * (top_z[:at] > path_z)).sum(axis=0) * step_m
     return stored

@@ -15,7 +15,7 @@ RUNGS = np.unique([1, *(first << doubling for first in (2, 3) for doubling in ra
 
 
 def trace(rays: Rays, model: P1546) -> Array:
-    stored, land, scene = rays.planes(SEA + 1), rays.tile.land, rays.tile.scene[0]
+    stored, land, shared = rays.planes(SEA + 1), rays.tile.land, rays.tile.shared[0]
     horizons, step_m, each = Horizons(rays), np.sqrt(rays.step_m2), np.arange(len(rays.slope))
     areas = np.zeros((rays.steps.stop, len(each)), np.float32)
     ground, mean_m, sea, slope = rays.zeros, rays.zeros, rays.zeros, rays.zeros - np.inf
@@ -28,9 +28,9 @@ def trace(rays: Rays, model: P1546) -> Array:
         window_m = (areas[step] - areas[first.astype(int), each]) / np.maximum(step - first, 1)
         mean_m = np.where(counts, np.where(first < step, window_m, ground), mean_m)
         slope = np.where(counts, np.maximum(slope, (ground - rays.record["mast_m"]) / (step_m * x)), slope)
-        if scene["has_sea"] and land.sea is not None:
+        if shared["has_sea"] and land.sea is not None:
             sea = sea + rays.nearest(land.sea, step)
-        horizons.look(x, ground, ground + scene["receiver_m"])
+        horizons.look(x, ground, ground + shared["receiver_m"])
         if step >= rays.first_step:
             stored[:, step - rays.first_step] = mean_m, slope, (x - horizons.receiver_x) * (step > 1), sea / step
         horizons.push(step, x, ground)
@@ -52,7 +52,7 @@ def _receiver_slope(cells: Cells, model: P1546) -> Array:
 def read(cells: Cells, model: P1546) -> Reading:
     land, record = cells.tile.land, cells.sweep.record[0]
     rows, cols = (np.array([0 * own, own]) + record[axis] for axis, own in (("row", cells.rows), ("col", cells.cols)))
-    nothing, sea = np.zeros(rows.shape), land.sea if cells.tile.scene["has_sea"][0] else None
+    nothing, sea = np.zeros(rows.shape), land.sea if cells.tile.shared["has_sea"][0] else None
     return Reading(
         d_km=cells.paths.distance_m / 1000,
         effective_m=record["mast_m"] - cells.mixed[MEAN_RISE],

@@ -16,7 +16,7 @@ SURFACE_HINTS, BETA_HINTS, ZONES = slice(7, 9), slice(9, 11), slice(11, 16)
 
 
 def _has_zones(tile: Tile, model: P1812) -> bool:
-    return bool(tile.scene["has_sea"][0]) or model.coastal
+    return bool(tile.shared["has_sea"][0]) or model.coastal
 
 
 def _horizons_x(horizons: Horizons, step: int, receiver_z: Array) -> tuple[Array, Array]:
@@ -67,7 +67,7 @@ def _trace_zones(rays: Rays, has_coast: bool, zones: Array) -> None:
     present = longest = np.array([rays.zeros, rays.zeros])
     for step in rays.steps:
         ground, is_dry = rays.sample(land.ground_m, step, ground), rays.zeros == 0
-        if rays.tile.scene["has_sea"][0] and land.sea is not None:
+        if rays.tile.shared["has_sea"][0] and land.sea is not None:
             is_dry = rays.nearest(land.sea, step) == 0
         is_inland = is_dry & (ground + rays.record["ground_m"] >= COASTAL_M) if has_coast else is_dry
         sea = sea + ~is_dry
@@ -93,7 +93,7 @@ def trace(rays: Rays, model: P1812, spare_planes: int = 0) -> Array:
 
 def read(cells: Cells, model: P1812) -> Reading:
     tile, record, paths, radius_m = cells.tile, cells.sweep.record[0], cells.paths, model.earth_radius_m()
-    d_m, step_m, mast_m = paths.distance_m, tile.scene["step_m"][0], record["mast_m"]
+    d_m, step_m, mast_m = paths.distance_m, tile.shared["step_m"][0], record["mast_m"]
     sight = Probe(cells, tile.land.ground_m, radius_m).sight(cells.nearer[HINTS])
     descent = cells.fall_m / d_m
     angles_mrad = 1000 * np.arctan(sight.slopes + np.array([-descent, descent]) - d_m / (2 * radius_m))

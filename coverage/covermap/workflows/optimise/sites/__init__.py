@@ -13,10 +13,10 @@ from ....export.tables import write_csv
 from ....geo.grid import Window
 from ....inputs.tables import origin_of
 from ....layers import nodata
-from ....planning.cover import Cover
+from ....planning.cover import MaxCover
 from ....planning.prospects import Prospects, prospects, prospects_at
 from ...points.places import Given, read_places
-from ..job import Job, Proposal
+from ..job import Optimisation, Revision
 from ..scores import Score
 from . import candidates
 
@@ -36,16 +36,21 @@ class Wish:
 
 class _Choice:
     def __init__(
-        self, job: Job, wish: Wish, found: Prospects, places: list[candidates.Candidate], customers: Given | None
+        self,
+        job: Optimisation,
+        wish: Wish,
+        found: Prospects,
+        places: list[candidates.Candidate],
+        customers: Given | None,
     ) -> None:
         self.job, self.wish, self.found, self.places, self.customers = job, wish, found, places, customers
-        self.cover = Cover(found.members, found.prizes, lambda: job.is_stopping)
+        self.cover = MaxCover(found.members, found.prizes, lambda: job.is_stopping)
         self.covered, self.whole = ("covered_population", "population") if wish.people else ("covered_km2", "area_km2")
         self.unit = "people" if wish.people else "km2"
         if customers:
             self.covered, self.whole, self.unit = "covered_places", "places", "places"
 
-    def prove(self, proposal: Proposal) -> Score:
+    def prove(self, proposal: Revision) -> Score:
         after = self.job.prove(proposal)
         if self.customers:
             _count_places(after, self.customers)
@@ -109,7 +114,7 @@ class _Choice:
         """As if no two candidates overlapped."""
         return int(np.searchsorted(np.cumsum(np.sort(self.cover.gains([]))[::-1]), self.lacking([]))) + 1
 
-    def proposal(self, chosen: list[int]) -> Proposal:
+    def proposal(self, chosen: list[int]) -> Revision:
         ordered = self.cover.in_order(chosen)
         sites = [self.places[candidate] for candidate, _ in ordered]
         sites = sites if self.wish.candidates is not None else candidates.renamed(self.job, sites)
@@ -122,7 +127,7 @@ class _Choice:
         if last_id := max((record.values.get("server_id", 0) for record in self.job.kept.values()), default=0):
             added = [each.copied(server_id=last_id + n) for n, each in enumerate(added, 1)]
         # More sites could move the map to another CRS, and the two maps would not be comparable.
-        return Proposal(added=added, keys={"area.crs": self.job.before.study.grid.crs}, changes=rows)
+        return Revision(added=added, keys={"area.crs": self.job.before.study.grid.crs}, changes=rows)
 
     def bounds(self, bound: float, after: Score) -> dict[str, float]:
         survey = self.found
@@ -142,7 +147,7 @@ def _count_places(score: Score, customers: Given) -> Array:
     return np.asarray(is_covered)
 
 
-def _choice(job: Job, wish: Wish) -> _Choice:
+def _choice(job: Optimisation, wish: Wish) -> _Choice:
     models, study, is_given = candidates.template(job, wish.like), job.before.study, wish.candidates is not None
     if is_given:
         places = candidates.given(job, wish.candidates, models)
@@ -177,7 +182,7 @@ def _choice(job: Job, wish: Wish) -> _Choice:
     return _Choice(job, wish, found, [places[at] for at in found.tried], customers)
 
 
-def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
+def choose_sites(job: Optimisation, wish: Wish) -> dict[str, Any]:
     choice, before, more = _choice(job, wish), job.before, dict[str, Any]()
     cover = choice.cover
     if wish.add:
@@ -189,7 +194,7 @@ def choose_sites(job: Job, wish: Wish) -> dict[str, Any]:
         raise InputError(
             "No candidate covers anything, so there is no plan to write. Check their positions and powers."
         )
-    proposal = choice.proposal(chosen) if chosen else Proposal()
+    proposal = choice.proposal(chosen) if chosen else Revision()
     after = choice.prove(proposal) if chosen else before
     if wish.target_percent is not None and chosen:
         for _ in range(PROOFS):  # the search may have looked at only some cells

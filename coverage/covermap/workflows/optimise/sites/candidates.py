@@ -18,7 +18,7 @@ from ....inputs.tables import Kind, Record, origin_of, read_table
 from ....planning.prospects import high_ground, spread_out
 from ....study import heights
 from ....study.masts import Mast, place
-from ..job import Job
+from ..job import Optimisation
 
 Candidate = list[Record]  # its sectors
 _OWN = (
@@ -36,7 +36,7 @@ _OWN = (
 _RIVALS = [need.split("|") for need in REQUIRED]
 
 
-def template(job: Job, like: str | None) -> list[dict[str, Any]]:
+def template(job: Optimisation, like: str | None) -> list[dict[str, Any]]:
     """The rows that a new site copies: those of a named site, or else of the commonest kind, at its middle height."""
     sites = defaultdict(list)
     for sector in job.before.study.plan.sectors:
@@ -72,7 +72,7 @@ def _names(taken: set[str], count: int) -> list[str]:
     return [name for number in range(1, count + len(taken) + 1) if (name := f"New-{number}") not in taken][:count]
 
 
-def given(job: Job, source: Any, models: list[dict[str, Any]]) -> list[Candidate]:
+def given(job: Optimisation, source: Any, models: list[dict[str, Any]]) -> list[Candidate]:
     plan, path = job.plan, source if isinstance(source, Path) else Path(job.plan.wording.folder, "the candidates")
     table = read_table(
         source, origin_of(source, "the candidates"), Kind(SITE_COLUMNS, ("lat", "lon")), plan.settings, job.warnings
@@ -99,7 +99,7 @@ def given(job: Job, source: Any, models: list[dict[str, Any]]) -> list[Candidate
     return [_sectors(records, models, defaults) for records in places.values()]
 
 
-def on_high_ground(job: Job, models: list[dict[str, Any]], people: bool, tries: int) -> list[Candidate]:
+def on_high_ground(job: Optimisation, models: list[dict[str, Any]], people: bool, tries: int) -> list[Candidate]:
     study, states = job.before.study, partial(job.before.store.read, "state")
     grid, whole = study.grid, study.grid.window
     if study.regions and not study.plan.settings.area.bounds:
@@ -121,13 +121,13 @@ def on_high_ground(job: Job, models: list[dict[str, Any]], people: bool, tries: 
     return [_sectors([Record(place["site"], place, {})], models, {}) for place in places]
 
 
-def renamed(job: Job, chosen: list[Candidate]) -> list[Candidate]:
+def renamed(job: Optimisation, chosen: list[Candidate]) -> list[Candidate]:
     """New-1 and so on, in the order of their use."""
     names = _names({record.values["site"] for record in job.kept.values()}, len(chosen))
     return [[record.copied(site=name) for record in candidate] for name, candidate in zip(names, chosen, strict=True)]
 
 
-def masts_of(job: Job, candidates: Sequence[Candidate], origin: str) -> list[list[Mast]]:
+def masts_of(job: Optimisation, candidates: Sequence[Candidate], origin: str) -> list[list[Mast]]:
     builder, study = job.builder(origin), job.before.study
     sectors, faults = list[Sector](), []
     for record in (record for candidate in candidates for record in candidate):

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..layers import CELLULAR_OUTPUTS
-from ..radio.cellular import IDENTITIES, USUAL_DOWNLINK_SHARE, Cellular
+from ...layers import CELLULAR_OUTPUTS
+from ...radio.cellular import IDENTITIES, USUAL_DOWNLINK_SHARE, Cellular
+from ..settings import Settings
 from .channels import Carrier, is_time_division, resource_blocks, usual_spacing_khz
-from .settings import Settings
 
 USUAL_BANDWIDTH_MHZ = 10.0
 WIDEST_PAIRED_MHZ = 50  # so a wider carrier within n7 is n41's (TS 38.104, table 5.3.5-1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ....arrays import Array
 
 DECAY_TIMES = 10  # rays later than this many are left out
 

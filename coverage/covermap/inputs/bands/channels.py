@@ -1,4 +1,4 @@
-"""Cellular channel numbers as downlink frequencies, and carriers as resource blocks. bands/ has 3GPP's figures."""
+"""Cellular channel numbers as downlink frequencies, and carriers as resource blocks."""
 
 import csv
 import math
@@ -8,7 +8,7 @@ from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
 
-from .columns import CHANNEL_NUMBERS
+from ..columns import CHANNEL_NUMBERS
 
 _TECHNOLOGY_OF = {"earfcn": "lte", "nr_arfcn": "nr", "uarfcn": "umts", "gsm_arfcn": "gsm"}
 _SPELLINGS = {

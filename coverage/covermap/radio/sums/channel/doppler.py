@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..path import wavelength_m
+from ...path import wavelength_m
 
 DECORRELATION_WAVES = 0.3827  # the first zero of J0(2πx)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
+from ....arrays import Array
 
 FEWEST_CYCLES = 100  # of the largest Doppler shift; a shorter record would have too coarse a spectrum
 SHADOW_DISTANCE_M = 20.0

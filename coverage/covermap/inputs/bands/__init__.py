@@ -1,0 +1,1 @@
+"""Channel numbers and carriers, with the figures of 3GPP's bands."""

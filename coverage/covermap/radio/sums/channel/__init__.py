@@ -1,0 +1,1 @@
+"""Sums about a channel that fades and echoes."""
