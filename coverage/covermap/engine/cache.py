@@ -93,7 +93,7 @@ class PatchKeys:
         local = (correction.knots, correction.covariance) if correction else ()
         land = map(self._land, blocks_needed(sweep.mast, sweep.window))
         return digest(
-            [self.common, self.scene, record, sectors, sweep.mast.cell, sweep.window, sweep.patterns_db, *local, *land]
+            [self.common, self.shared, record, sectors, sweep.mast.cell, sweep.window, sweep.patterns_db, *local, *land]
         )
 
 
