@@ -1,7 +1,9 @@
-"""The host's share of a run on a GPU. Usage: gpu_host.py record|replay FOLDER <arguments of covermap>
+"""The host's share of a run on a GPU. Usage: gpu_host.py record|replay FOLDER <arguments of
+covermap>
 
-The real `cuda` back end drives a stand-in device whose kernels take no time. `record` fills each tile on the CPU and
-keeps it in FOLDER. `replay`, which is the one to time, hands those tiles back as the device's results.
+The real `cuda` back end drives a stand-in device whose kernels take no time. `record` fills each
+tile on the CPU and keeps it in FOLDER. `replay`, which is the one to time, hands those tiles back
+as the device's results.
 """
 
 import sys
@@ -31,7 +33,8 @@ class DeviceArray:
     flags, data = SimpleNamespace(c_contiguous=True), SimpleNamespace(ptr=0)
 
     def __init__(self, shape: Any, dtype: Any) -> None:
-        self.shape, self.dtype = shape, np.dtype(dtype)
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
 
     def __getitem__(self, _: slice) -> "DeviceArray":
         return self

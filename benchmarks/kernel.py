@@ -36,7 +36,8 @@ def sweeper(plan: covermap.Plan, backend: backends.Backend) -> tuple[Callable[[]
 
 
 def main(path: str, name: str) -> None:
-    plan, backend = covermap.load_plan(path), backends.choose(name, 1)
+    plan = covermap.load_plan(path)
+    backend = backends.choose(name, 1)
     omni = plan.sectors[0]
     sectors = [
         replace(omni, sector=str(n), antenna=replace(omni.antenna, azimuth_deg=120 * n, vertical_beamwidth_deg=10))

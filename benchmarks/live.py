@@ -1,4 +1,5 @@
-"""Prints the median seconds that a live engine takes to map a plan again, after one sector is turned."""
+"""Prints the median seconds that a live engine takes to map a plan again, after one sector is
+turned."""
 
 import logging
 import sys

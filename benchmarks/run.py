@@ -1,4 +1,5 @@
-"""Times whole processes beside SPLAT! and gdal_viewshed, and sets the figures against their targets.
+"""Times whole processes beside SPLAT! and gdal_viewshed, and sets the figures against their
+targets.
 
 It imports nothing large, because a child's peak memory starts from its parent's.
 """
@@ -17,7 +18,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-HERE, COVERMAP = Path(__file__).resolve().parent, [sys.executable, "-m", "covermap"]
+HERE = Path(__file__).resolve().parent
+COVERMAP = [sys.executable, "-m", "covermap"]
 SPLAT = ["splat", "-t", "site.qth", "-L", "1.5", "-R", "30", "-metric", "-olditm", "-N", "-ngs", "-o", "map.ppm"]
 WARP = "gdalwarp -t_srs EPSG:32619 -tr 26 26 -r bilinear -te 271200 4900300 331300 4960400 N44W072.hgt utm.tif"
 VIEWSHED = "gdal_viewshed -ox 301250 -oy 4930350 -oz 30 -tz 1.5 -md 30000 utm.tif view.tif"
@@ -41,13 +43,16 @@ def output_of(*command: Any) -> str:
 
 def timed(command: list[Any]) -> Timing:
     shutil.rmtree("out", ignore_errors=True)
-    started, peak_mb, processor_s = time.perf_counter(), math.nan, math.nan
+    started = time.perf_counter()
+    peak_mb = math.nan
+    processor_s = math.nan
     with open("log", "w") as log, subprocess.Popen(list(map(str, command)), stdout=log, stderr=log) as process:
         if hasattr(os, "wait4"):
             _, process.returncode, usage = os.wait4(process.pid, 0)
             processor_s = usage.ru_utime + usage.ru_stime
             peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    seconds, summary = time.perf_counter() - started, Path("out/summary.json")
+    seconds = time.perf_counter() - started
+    summary = Path("out/summary.json")
     if process.returncode:
         sys.exit(f"{command} failed:\n{Path('log').read_text()}")
     stages = json.loads(summary.read_bytes())["stage_seconds"] if summary.exists() else {}
@@ -194,16 +199,25 @@ def targets(
     return rows
 
 
-def measure(plans: Path | None, backend: str, rounds: int, country: bool, against: Path | None) -> None:
+def measure(
+    plans: Path | None,
+    backend: str,
+    rounds: int,
+    country: bool,
+    against: Path | None,
+) -> None:
     compiling = "import compileall, covermap; [compileall.compile_dir(path) for path in covermap.__path__]"
     output_of(sys.executable, "-c", compiling)  # as an install does
     output_of(sys.executable, HERE / "scenes.py", ".", *[plans] * bool(plans))
-    plans, runs = plans or Path.cwd(), defaultdict[str, list[Timing]](list)
+    plans = plans or Path.cwd()
+    runs = defaultdict[str, list[Timing]](list)
     for command in (["srtm2sdf", "N44W072.hgt"], WARP.split()):
         if shutil.which(command[0]):
             output_of(*command)
-    timed(jobs(plans, backend, 0, None)["network, cached"])  # fills the caches of covermap, CuPy and the disk
-    for turn in range(1, rounds + 1):  # round by round, so that a busy spell falls on all jobs alike
+    # fills the caches of covermap, CuPy and the disk
+    timed(jobs(plans, backend, 0, None)["network, cached"])
+    # round by round, so that a busy spell falls on all jobs alike
+    for turn in range(1, rounds + 1):
         for name, command in jobs(plans, backend, turn, against).items():
             runs[name].append(timed(command))
     cells = {"one site": site_cells(plans / "one-site.toml"), "network": site_cells(plans / "network.toml")}

@@ -1,6 +1,7 @@
 """The benchmark's inputs. Usage: scenes.py FOLDER [PLANS]
 
-With no PLANS it writes jobs of the reference sizes on the demo's terrain, mirrored to fill whole SRTM tiles.
+With no PLANS it writes jobs of the reference sizes on the demo's terrain, mirrored to fill whole
+SRTM tiles.
 """
 
 import csv
@@ -40,7 +41,8 @@ def write_plan(path: Path, rows: list[dict[str, Any]], **sections: Any) -> None:
 
 def network(count: int, west: float, south: float, east: float, north: float) -> list[dict[str, Any]]:
     """Three-sector sites on a jittered grid."""
-    random, side = np.random.default_rng(0), int(np.ceil(count**0.5))
+    random = np.random.default_rng(0)
+    side = int(np.ceil(count**0.5))
     places = (random.permutation(np.argwhere(np.ones((side, side))))[:count] + random.uniform(size=(count, 2))) / side
     mast = {
         "height_m": 30,
@@ -84,7 +86,8 @@ def write_reference_jobs(folder: Path) -> None:
 
 
 def write_countries(folder: Path, tile: Path) -> None:
-    heights_m, transform = mirrored(tile, (5400, 7800)), rasterio.Affine(1 / 1200, 0, 5.75, 0, -1 / 1200, 47.25)
+    heights_m = mirrored(tile, (5400, 7800))
+    transform = rasterio.Affine(1 / 1200, 0, 5.75, 0, -1 / 1200, 47.25)
     profile = {"tiled": True, "compress": "deflate", "predictor": 2}
     with rasterio.open(
         folder / "country.tif", "w", "GTiff", 7800, 5400, 1, 4326, transform, "int16", **profile
@@ -132,7 +135,9 @@ def write_turned(plan: covermap.Plan, folder: Path) -> None:
 def write_questions(plan: covermap.Plan, folder: Path) -> None:
     """Places, a thousand nodes and 500 candidates, among the network's sites."""
     lon, lat = np.array([(sector.lon, sector.lat) for sector in plan.sectors]).T
-    random, low, high = np.random.default_rng(0), (lat.min(), lon.min()), (lat.max(), lon.max())
+    random = np.random.default_rng(0)
+    low = (lat.min(), lon.min())
+    high = (lat.max(), lon.max())
     write_plan(
         folder / "places.toml", [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (100_000, 2)).round(6)]
     )

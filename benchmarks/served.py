@@ -1,4 +1,5 @@
-"""Prints the median seconds from a site's move in `covermap serve` to the new tile under it, and its memory."""
+"""Prints the median seconds from a site's move in `covermap serve` to the new tile under it, and
+its memory."""
 
 import json
 import math
@@ -15,7 +16,8 @@ ZOOM, MOVE_DEG = 11, 0.004
 
 
 def tile_route(lat: float, lon: float) -> str:
-    across, down = (lon + 180) / 360, (1 - math.asinh(math.tan(math.radians(lat))) / math.pi) / 2
+    across = (lon + 180) / 360
+    down = (1 - math.asinh(math.tan(math.radians(lat))) / math.pi) / 2
     return f"/tiles/signal/{ZOOM}/{int(across * 2**ZOOM)}/{int(down * 2**ZOOM)}.png"
 
 
@@ -23,7 +25,8 @@ def main(plan: str, backend: str, edits: str = "30") -> None:
     command = [sys.executable, "-m", "covermap", "serve", plan, "--no-browser", "--backend", backend]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, requests.Session() as session:
         assert server.stdout
-        address, session.trust_env = urlsplit(server.stdout.readline().strip()), False
+        address = urlsplit(server.stdout.readline().strip())
+        session.trust_env = False
 
         def call(method: str, route: str, body: object = None) -> requests.Response:
             answer = session.request(method, f"http://{address.netloc}{route}?{address.query}", json=body)
@@ -32,15 +35,14 @@ def main(plan: str, backend: str, edits: str = "30") -> None:
 
         try:
             call("GET", "/api/layers")
-            sites, times_s, held_mb = (
-                list({row["site"]: row for row in call("GET", "/api/sites").json()}.values()),
-                [],
-                [],
-            )
+            sites = list({row["site"]: row for row in call("GET", "/api/sites").json()}.values())
+            times_s = []
+            held_mb = []
             middle_lat = median(row["lat"] for row in sites)
             for edit in range(int(edits)):
                 row = sites[7 * edit % len(sites)]
-                row["lat"] += math.copysign(MOVE_DEG, middle_lat - row["lat"])  # inward, where there is terrain
+                # inward, where there is terrain
+                row["lat"] += math.copysign(MOVE_DEG, middle_lat - row["lat"])
                 started = time.perf_counter()
                 call("PATCH", f"/api/sites/{quote(row['site'])}", {"lat": row["lat"]})
                 call("GET", tile_route(row["lat"], row["lon"]))

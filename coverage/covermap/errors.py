@@ -58,9 +58,20 @@ class RowFault(str):
     kind: Hashable  # equal for the faults that one check finds
     cell: str | None
 
-    def __new__(cls, origin: str, place: Place, text: str, kind: Hashable, cell: str | None) -> "RowFault":
+    def __new__(
+        cls,
+        origin: str,
+        place: Place,
+        text: str,
+        kind: Hashable,
+        cell: str | None,
+    ) -> "RowFault":
         fault = super().__new__(cls, f"{origin}: {place}: {text}")
-        fault.origin, fault.place, fault.text, fault.kind, fault.cell = origin, place, text, kind, cell
+        fault.origin = origin
+        fault.place = place
+        fault.text = text
+        fault.kind = kind
+        fault.cell = cell
         return fault
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -88,7 +99,8 @@ def quietly() -> Iterator[None]:
 
 
 def _spell_out(record: logging.LogRecord) -> bool:
-    record.msg, record.args = printable(record.getMessage(), one_line=record.levelno < logging.ERROR), None
+    record.msg = printable(record.getMessage(), one_line=record.levelno < logging.ERROR)
+    record.args = None
     return not _is_quiet.get()
 
 

@@ -1,5 +1,7 @@
-"""The catalogue of outputs. A layer's file, style, place in the QGIS project and place in the report follow from
-its one entry here.
+"""The catalogue of outputs.
+
+A layer's file, style, place in the QGIS project and place in the report follow from its one entry
+here.
 """
 
 import colorsys
@@ -68,9 +70,18 @@ _BAD_TO_GOOD = [shade.colour for shade in SIGNAL_CLASSES[1:]]
 GRADES = ("Very poor", "Poor", "Fair", "Good", "Excellent")
 
 
-def graded(limits: Sequence[float], unit: str, names: Sequence[str] = (), lowest: str = "") -> tuple[Shade, ...]:
-    """Any number of classes, from red to blue. The one below all limits may have a colour of its own."""
-    count, stops = len(limits) + (not lowest), [bytes.fromhex(colour[1:]) for colour in _BAD_TO_GOOD]
+def graded(
+    limits: Sequence[float],
+    unit: str,
+    names: Sequence[str] = (),
+    lowest: str = "",
+) -> tuple[Shade, ...]:
+    """Any number of classes, from red to blue.
+
+    The one below all limits may have a colour of its own.
+    """
+    count = len(limits) + (not lowest)
+    stops = [bytes.fromhex(colour[1:]) for colour in _BAD_TO_GOOD]
     colours = []
     for index in range(count):
         place = (len(stops) - 1) * (index / (count - 1) if count > 1 else 1)
@@ -150,7 +161,8 @@ _CONFLICTS = _categories(*zip(("#fdb863", "#e66101", "#5e3c99", "#000000"), PCI_
 _PLACES = _categories(("#b2182b", "Not covered"), ("#2166ac", "Covered"))
 _SWAPS = _categories((CLEAR, "Same server, or none"), ("#7b3294", "Another server"))
 
-# Topmost first within each group. Shades that depend on the plan are filled in by figures/legends.py.
+# Topmost first within each group. Shades that depend on the plan are filled in by
+# figures/legends.py.
 RASTERS = {
     layer.name: layer
     for layer in (

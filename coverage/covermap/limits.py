@@ -1,4 +1,7 @@
-"""The largest jobs that covermap accepts. Each is checked before anything of that size is allocated."""
+"""The largest jobs that covermap accepts.
+
+Each is checked before anything of that size is allocated.
+"""
 
 import os
 import sys
@@ -44,7 +47,8 @@ OPTIONS = {
     "ring": OptionRange(1, 360),
     "level_dbm": OptionRange(-200, 0),
     "out_to_km": OptionRange(0.001),
-    "height_m": OptionRange(default=15.0),  # these three have the ranges of the relay table's columns
+    # these three have the ranges of the relay table's columns
+    "height_m": OptionRange(default=15.0),
     "power_dbm": OptionRange(default=33.0),
     "gain_dbi": OptionRange(default=8.0),
     "min_tilt_deg": OptionRange(default=0.0),

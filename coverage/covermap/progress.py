@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from .errors import log, printable
 
 Advance = Callable[[float], None]
-LOG_INTERVAL_S = 0.5 if os.environ.get("COVERMAP_PROGRESS") == "often" else 10  # often, for the QGIS plugin
+# often, for the QGIS plugin
+LOG_INTERVAL_S = 0.5 if os.environ.get("COVERMAP_PROGRESS") == "often" else 10
 started_at = time.perf_counter()  # as near to the start of the process as covermap gets
 show_bars = False  # the command line turns this on
 _is_hushed = ContextVar("is_hushed", default=False)
@@ -63,7 +64,9 @@ def task(title: str, total: float) -> Iterator[Advance]:
         yield lambda _: None
         return
     if gauge := _gauge.get():
-        gauge.title, gauge.done, gauge.total = title, 0, total
+        gauge.title = title
+        gauge.done = 0
+        gauge.total = total
         yield gauge.advance
         return
     if show_bars:
@@ -77,7 +80,8 @@ def task(title: str, total: float) -> Iterator[Advance]:
         return
 
     log.info(title)
-    done, logged = 0.0, time.monotonic()
+    done = 0.0
+    logged = time.monotonic()
 
     def advance(amount: float) -> None:
         nonlocal done, logged
@@ -91,11 +95,16 @@ def task(title: str, total: float) -> Iterator[Advance]:
 
 
 class Stopwatch:
-    """Wall-clock seconds by stage. Time that several threads spend in a stage together counts once."""
+    """Wall-clock seconds by stage.
+
+    Time that several threads spend in a stage together counts once.
+    """
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
-        self._inside, self._since, self._lock = Counter[str](), dict[str, float](), threading.Lock()
+        self._inside = Counter[str]()
+        self._since = dict[str, float]()
+        self._lock = threading.Lock()
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

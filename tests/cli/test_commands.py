@@ -19,7 +19,8 @@ from support.scenes import landscape, position, read, site, write_plan
 def test_the_demo():
     printed = succeed("demo")
     summary = json.loads(Path("outputs/demo/summary.json").read_text("utf-8"))
-    assert f"{summary['covered_percent']:.1f} %" in printed.out and "Back end:" in printed.err
+    assert f"{summary['covered_percent']:.1f} %" in printed.out
+    assert "Back end:" in printed.err
     assert all(relay["works"] and relay["area_km2"] > 10 for relay in summary["relays"])
     assert (read("outputs/demo/relay_extension.tif") == 2).mean() > 0.05
 
@@ -76,9 +77,12 @@ def test_help_and_version_import_nothing_heavy():
 
 def test_without_the_compiled_kernels(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
-    plan, hidden = write_plan([site()]), "import sys; sys.modules['covermap._native'] = None"
+    plan = write_plan([site()])
+    hidden = "import sys; sys.modules['covermap._native'] = None"
     outcome = finish(spawn("run", plan, prelude=hidden))
-    assert outcome.status == 0 and "Back end: numpy" in outcome.err and "Install a C++ compiler" in outcome.err
+    assert outcome.status == 0
+    assert "Back end: numpy" in outcome.err
+    assert "Install a C++ compiler" in outcome.err
     assert finish(spawn("run", plan, "--backend", "cpu", prelude=hidden)).status == 2
 
 
@@ -86,7 +90,9 @@ def test_without_the_compiled_kernels(monkeypatch):
 def test_a_terminal_gets_progress_bars():
     ours, theirs = os.openpty()
     outcome = finish(spawn("run", write_plan([site()]), stderr=theirs, env=os.environ | {"TERM": "xterm"}))
-    assert outcome.status == 0 and "\x1b" not in outcome.out and "━" in os.read(ours, 100_000).decode(errors="replace")
+    assert outcome.status == 0
+    assert "\x1b" not in outcome.out
+    assert "━" in os.read(ours, 100_000).decode(errors="replace")
 
 
 def test_control_codes_in_names_never_reach_the_terminal():
@@ -99,9 +105,8 @@ def test_control_codes_in_names_never_reach_the_terminal():
         ("link", "--sector", "Hill", "--to", "45,9"),
     ):
         outcome = call(command[0], plan, *command[1:])
-        assert "Hill\\x1b[2J" in outcome.out + outcome.err and not set(outcome.out + outcome.err) & set(
-            "\x1b\x9b\x07\u202e"
-        )
+        assert "Hill\\x1b[2J" in outcome.out + outcome.err
+        assert not set(outcome.out + outcome.err) & set("\x1b\x9b\x07\u202e")
 
 
 def test_a_crs_that_a_geotiff_cannot_hold_is_refused():

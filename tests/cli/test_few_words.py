@@ -16,12 +16,14 @@ SUBURB = {"environment": "suburban"}
 def test_a_starter_draws_no_warning(trade):
     succeed("init", "start", *(["--for", trade] if trade else []))
     printed = succeed("run", "start/plan.toml", "--out", "out", "--set", "area.resolution_m=200")
-    assert "Warning" not in printed.err and json.loads(Path("out/summary.json").read_bytes())["covered_km2"] > 10
+    assert "Warning" not in printed.err
+    assert json.loads(Path("out/summary.json").read_bytes())["covered_km2"] > 10
 
 
 def test_the_cells_beside_a_mast_are_an_assumption():
     result = mapped([site()], propagation=SUBURB, receiver={"threshold_dbm": -70})
-    assert not result.warnings and "100.0 % of the covered area is nearer" in result.summary["assumptions"]["Validity"]
+    assert not result.warnings
+    assert "100.0 % of the covered area is nearer" in result.summary["assumptions"]["Validity"]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +71,8 @@ def test_link_begins_with_a_verdict_and_keeps_the_inner_terms_for_those_who_ask(
     assert said(write_plan([site()])).startswith("Covered: -87.0 dBm arrives, with 2.7 dB to spare.")
     assert said(write_plan([site(eirp_dbm=40)])).startswith("Not covered: -97.0 dBm arrives, which is 7.3 dB short.")
     plan = write_plan([site()], propagation={"model": "itm"})
-    assert "horizon" not in said(plan).lower() and "horizon" in said(plan, "--verbose").lower()
+    assert "horizon" not in said(plan).lower()
+    assert "horizon" in said(plan, "--verbose").lower()
 
 
 def test_a_warning_has_a_kind_wherever_it_is_shown():

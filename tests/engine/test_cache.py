@@ -124,7 +124,8 @@ def test_every_kind_of_input_invalidates(plan, change):
     if not options:
         CHANGES[change]()
     after, _ = run(plan, "out", "--cache", "cache", *options)
-    assert same(after, run(plan, "fresh", *options)[0]) and not same(after, before)
+    assert same(after, run(plan, "fresh", *options)[0])
+    assert not same(after, before)
 
 
 def test_only_what_changed_is_computed(plan, backend, monkeypatch):
@@ -160,7 +161,8 @@ def test_damaged_entries_are_computed_again(plan, backend, damage):
         if path.is_file():
             path.write_bytes(damage(path.read_bytes()))
     after, summary = run(plan, "out", "--cache", "cache", "--backend", backend)
-    assert same(before, after) and summary["masts_computed"] == 3
+    assert same(before, after)
+    assert summary["masts_computed"] == 3
 
 
 def test_the_cache_keeps_to_its_limit():
@@ -182,4 +184,5 @@ def test_polygons_from_the_cache_are_the_same(plan, monkeypatch):
     run(plan, "fresh", *options)
     for layer in ("cells", "relay_cells"):
         kept, fresh = (pyogrio.read_dataframe(f"{folder}/cells.gpkg", layer=layer) for folder in ("out", "fresh"))
-        assert len(fresh) and kept.equals(fresh)
+        assert len(fresh)
+        assert kept.equals(fresh)

@@ -71,7 +71,8 @@ def test_an_interferer_counts_by_the_share_of_its_band(backend, other, share, wi
     noise = 10 ** ((-174 + 10 * math.log10(18e6) + 7) / 10)
     sinr_db = 10 * math.log10(own / (share * theirs + noise))
     assert result.layers["sinr"][row, col] == pytest.approx(sinr_db, abs=0.06)
-    if width_mhz:  # at full load RSSI is all the power in the band, and RSRP a 1,200th of the carrier's
+    # at full load RSSI is all the power in the band, and RSRP a 1,200th of the carrier's
+    if width_mhz:
         rsrq_db = 10 * math.log10(100 * own / 1200 / (own + share * theirs + noise))
         assert result.layers["rsrq"][row, col] == pytest.approx(rsrq_db, abs=0.06)
     terms = covermap.link(plan, "A", *place, backend=backend)
@@ -129,7 +130,8 @@ def test_each_carrier_has_the_maps_that_it_would_have_alone(backend):
         own = covermap.run(plan, backend=backend)
         for layer in ("rsrp", "rsrq", "sinr", "uplink_power", "coverage_probability"):
             errors = np.abs(read(folder / f"carriers/{name}/{layer}.tif") - own.layers[layer])
-            assert np.nanpercentile(errors, 99.8) <= 1 / 32, (name, layer)  # but where two servers tie
+            # but where two servers tie
+            assert np.nanpercentile(errors, 99.8) <= 1 / 32, (name, layer)
         assert row["covered_km2"] == pytest.approx(own.summary["covered_km2"], rel=0.005)
         pairs |= {(pair["name"][:-1], pair["neighbour"][:-1], name) for pair in own.summary["neighbours"]}
         rates.append(read(folder / f"carriers/{name}/throughput.tif"))
@@ -162,7 +164,9 @@ def test_priorities_and_aggregation(backend):
 def test_no_throughput_without_service_and_no_more_layers_than_ports():
     result = mapped([site(**L18, rs_ports=1)], output={"layers": ["throughput", "rsrp"]}, **SUBURB)
     mbps, rsrp_dbm = result.layers["throughput"], result.layers["rsrp"]
-    assert (mbps[rsrp_dbm < -110.02] == 0).all() and (mbps[rsrp_dbm > -109.98] > 0).all() and (rsrp_dbm < -111).any()
+    assert (mbps[rsrp_dbm < -110.02] == 0).all()
+    assert (mbps[rsrp_dbm > -109.98] > 0).all()
+    assert (rsrp_dbm < -111).any()
     assert np.nanmax(mbps) == pytest.approx(4.4 * 18, abs=0.1)
 
 
@@ -211,7 +215,8 @@ def test_loads_are_the_fixed_point_that_a_root_finder_gives(backend, aggregation
     expected = fsolve(lambda loads: needed(loads) - loads, np.full(len(rows), 0.5))
     result = covermap.run(plan, backend=backend)
     assert [row["load"] for row in result.summary["sectors"]] == pytest.approx(expected, rel=0.005)
-    assert result.summary["demand_mbps"] == pytest.approx(65) and 0.1 < expected.min() < expected.max() < 1
+    assert result.summary["demand_mbps"] == pytest.approx(65)
+    assert 0.1 < expected.min() < expected.max() < 1
     left_mbps = sum(mbps * (1 - expected[index]) for index, mbps in rates_mbps(expected, 1).items())
     assert result.sample(*places[1])["user_throughput"][0] == pytest.approx(left_mbps, rel=0.01)
     answer = covermap.points(plan, [{"lat": places[1][0], "lon": places[1][1]}], backend=backend)
@@ -227,13 +232,16 @@ def test_congestion_a_stated_load_and_demand_with_no_service():
     sections = {"traffic": {"mbps_per_person": 0.1}, "area": {"population": "homes.csv"}}
     summary = mapped([site(**L18), site("B", 2000, load=0.3, **L18)], **SUBURB | sections).summary
     assert [row["load"] for row in summary["sectors"]] == pytest.approx([900 / (2 * 4.4 * 18), 0.3], rel=0.01)
-    assert (summary["congested_sectors"], summary["unserved_demand_mbps"]) == (["A/1"], 10)
+    assert summary["congested_sectors"] == ["A/1"]
+    assert summary["unserved_demand_mbps"] == 10
 
 
 def test_loads_cost_no_second_sweep_and_come_from_the_cache():
     first, again = (covermap.run(operator(), cache="cache").summary for _ in range(2))
-    assert (first["masts_computed"], again["masts_computed"]) == (4, 0)
-    assert covermap.run(operator()).summary["masts_computed"] == 4 and first["sectors"] == again["sectors"]
+    assert first["masts_computed"] == 4
+    assert again["masts_computed"] == 0
+    assert covermap.run(operator()).summary["masts_computed"] == 4
+    assert first["sectors"] == again["sectors"]
 
 
 def operator(**more):
@@ -256,12 +264,11 @@ def test_tiles_the_cache_and_a_live_engine_change_nothing(backend):
         engine = covermap.Engine(plan, backend=backend)
         engine.map()
         engine.add(like="B/00", site="A0", lat=LAT - 0.01)
-        live, fresh = engine.map(), covermap.run(engine.plan, backend=backend)
+        live = engine.map()
+        fresh = covermap.run(engine.plan, backend=backend)
         assert_same_pixels(live, fresh)
-        assert (live.summary["sectors"], live.summary["carriers"]) == (
-            fresh.summary["sectors"],
-            fresh.summary["carriers"],
-        )
+        assert live.summary["sectors"] == fresh.summary["sectors"]
+        assert live.summary["carriers"] == fresh.summary["carriers"]
 
 
 @pytest.mark.thorough
@@ -271,7 +278,8 @@ def test_a_cluster_changes_nothing():
     with LocalCluster(
         n_workers=1, processes=False, host="127.0.0.1", dashboard_address=None, protocol="tcp"
     ) as cluster:
-        far, near = covermap.run(operator(), scheduler=cluster.scheduler_address), covermap.run(operator())
+        far = covermap.run(operator(), scheduler=cluster.scheduler_address)
+        near = covermap.run(operator())
     assert_same_pixels(far, near)
     assert far.summary["carriers"] == near.summary["carriers"]
 
@@ -280,7 +288,8 @@ def test_the_districts_table_agrees_with_the_rasters():
     result = covermap.run(operator())
     folder = result.write("out")
     table = pandas.read_csv(folder / "districts.csv").set_index(["carrier", "layer", "class"])
-    rsrp_dbm, reached = read(folder / "carriers/lte-1815/rsrp.tif"), np.isfinite(result.layers["signal"])
+    rsrp_dbm = read(folder / "carriers/lte-1815/rsrp.tif")
+    reached = np.isfinite(result.layers["signal"])
     assert table.loc[("lte-1815", "rsrp", "Good"), "area_percent"] == pytest.approx(
         100 * (rsrp_dbm >= -90).sum() / reached.sum(), abs=0.01
     )

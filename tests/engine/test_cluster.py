@@ -92,7 +92,8 @@ def wait_for(text, log, times=1):
 
 @pytest.fixture
 def machines():
-    """Starts a scheduler and workers, each after its own line of Python. Gives the address and the processes."""
+    """Starts a scheduler and workers, each after its own line of Python. Gives the address and the
+    processes."""
     needs.module("distributed")
     started = []
 
@@ -152,4 +153,6 @@ def test_a_scheduler_that_dies_is_explained(machines):
     wait_for("busy", "worker.log")
     scheduler.kill()
     outcome = finish(run)
-    assert outcome.status == 1 and "stopped answering" in outcome.err and "Traceback" not in outcome.err, outcome.err
+    assert outcome.status == 1, outcome.err
+    assert "stopped answering" in outcome.err, outcome.err
+    assert "Traceback" not in outcome.err, outcome.err

@@ -29,7 +29,8 @@ def network(hills, layers=ALL_RASTERS, **area):
 
 
 def assert_as_fresh(engine, backend):
-    live, fresh = engine.map(), covermap.run(engine.plan, backend=backend)
+    live = engine.map()
+    fresh = covermap.run(engine.plan, backend=backend)
     assert_same_pixels(live, fresh)
     assert live.summary | dict.fromkeys(_OWN) == fresh.summary | dict.fromkeys(_OWN)
     return live
@@ -91,11 +92,9 @@ def test_a_refused_change_changes_nothing(hills, name, columns, words):
 
 
 def test_another_thread_cancels_one_engine_and_not_the_other(hills, monkeypatch):
-    engines, has_begun, is_cancelled = (
-        [covermap.Engine(network(hills)) for _ in range(2)],
-        threading.Event(),
-        threading.Event(),
-    )
+    engines = [covermap.Engine(network(hills)) for _ in range(2)]
+    has_begun = threading.Event()
+    is_cancelled = threading.Event()
     pack = records.Packer.sweep
 
     def slowly(*arguments):
@@ -121,5 +120,6 @@ def test_it_answers_for_places_and_paths_as_the_functions_do(hills):
     places = pandas.DataFrame({"lat": [36.56, 36.6], "lon": [-84.2, -84.25]})
     assert engine.points(places).equals(covermap.points(engine.plan, places))
     for end in ({"lat": 36.56, "lon": -84.2}, {"to": "North/1"}):
-        ours, theirs = engine.link("Lake/1", **end), covermap.link(engine.plan, "Lake/1", **end)
+        ours = engine.link("Lake/1", **end)
+        theirs = covermap.link(engine.plan, "Lake/1", **end)
         assert ours == theirs

@@ -39,7 +39,8 @@ def random_plan(seed, threshold):
 @pytest.mark.parametrize(("seed", "threshold"), list(enumerate(THRESHOLDS * 2 + THRESHOLDS[::-1])))
 def test_the_map_link_points_links_and_the_optimisers_agree(backend, seed, threshold):
     plan = random_plan(seed, threshold)
-    result, engine = covermap.run(plan, backend=backend), Engine(prepare(plan), Options(backend))
+    result = covermap.run(plan, backend=backend)
+    engine = Engine(prepare(plan), Options(backend))
     couplings = engine.couplings(Lattice(engine.study.grid.window, 9))
     cols, rows = couplings.lattice.cells_of(couplings.ids)
     lon, lat = engine.study.grid.to_crs(cols + 0.5, rows + 0.5)
@@ -59,7 +60,8 @@ def test_the_map_link_points_links_and_the_optimisers_agree(backend, seed, thres
     is_other = is_covered & (places["best_server"] != on_map["server_name"])
     for place, mapped_name in zip(places[is_other].itertuples(), on_map["server_name"][is_other], strict=True):
         level_dbm = covermap.link(plan, mapped_name, place.lat, place.lon, backend=backend)["signal_dbm"]
-        assert level_dbm == pytest.approx(place.signal_dbm, abs=0.1)  # they may only differ over a tie
+        # they may only differ over a tie
+        assert level_dbm == pytest.approx(place.signal_dbm, abs=0.1)
     assert ((places["through_relay"] != "") != (on_map["relay_extension"] == 2)).mean() < 0.005
     for place in places.sample(6, random_state=seed).itertuples():
         terms = covermap.link(plan, place.best_server, place.lat, place.lon, backend=backend)
@@ -75,7 +77,8 @@ def test_the_map_link_points_links_and_the_optimisers_agree(backend, seed, thres
         weaker = min(
             (covermap.link(plan, a, to=b, backend=backend) for a, b in ends), key=lambda terms: terms["margin_db"]
         )
-        assert (weaker["covered"], weaker["line_of_sight"]) == (row.works, row.line_of_sight)
+        assert weaker["covered"] == row.works
+        assert weaker["line_of_sight"] == row.line_of_sight
         assert weaker["signal_dbm"] == pytest.approx(row.signal_dbm, abs=0.006)
 
 

@@ -64,7 +64,8 @@ def test_neither_the_threshold_nor_interference_changes_the_signal(backend, netw
 def test_row_order_and_threads_change_no_pixel(backend, network):
     rows, run = network
     shuffled = list(np.random.default_rng(0).permutation(rows))
-    first, any_server = run(backend, options={"threads": 1}, fading={"servers": "any"}), {"fading": {"servers": "any"}}
+    first = run(backend, options={"threads": 1}, fading={"servers": "any"})
+    any_server = {"fading": {"servers": "any"}}
     assert_same_pixels(first, run(backend, shuffled, options={"threads": 2}, **any_server))
     assert_same_pixels(first, run(backend, shuffled, options={"threads": 5}, **any_server))
 
@@ -90,7 +91,8 @@ def test_every_cell_in_reach_is_finite_and_no_other(backend, network):
 
 def test_bounds_only_crop_the_map(backend, network):
     _, run = network
-    whole, part = run(backend), run(backend, area={"bounds": [-84.27, 36.56, -84.21, 36.59]})
+    whole = run(backend)
+    part = run(backend, area={"bounds": [-84.27, 36.56, -84.21, 36.59]})
     col, row = map(round, ~whole.transform * (part.transform.c, part.transform.f))
     for name, values in part.layers.items():
         np.testing.assert_array_equal(values, whole.layers[name][row:, col:][: len(values), : values.shape[1]], name)

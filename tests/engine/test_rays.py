@@ -1,4 +1,7 @@
-"""Ray tracing, against images in the ground and in a wall. Those that trace need the extra `rays`."""
+"""Ray tracing, against images in the ground and in a wall.
+
+Those that trace need the extra `rays`.
+"""
 
 import os
 from pathlib import Path
@@ -83,13 +86,15 @@ def test_level_ground_gives_the_power_of_two_rays(polarization):
 
 @traces
 def test_a_wall_gives_the_image_of_the_mast_and_the_antenna_counts_as_the_ray_leaves(backend):
-    """Behind the screen, at 100 m, the image stands 60 m to the side. Its ray leaves on a bearing of 59°."""
+    """Behind the screen, at 100 m, the image stands 60 m to the side. Its ray leaves on a bearing
+    of 59°."""
     rows = [mast(site="Round"), mast(site="A", azimuth_deg=59, beamwidth_deg=30)]
     plan = plan_of(rows, **town(SCREEN, WALL))
     expected = two_rays_db(np.hypot(100, 60)) + 10 * np.log10(reflected(CONCRETE, np.arctan2(60, 100), False))
     for sector in ("Round/1", "A/1"):  # on the straight line, A would be 13 dB weaker
         found = link(plan, 100, 0, backend, sector)
-        assert (found["model"], found["signal_dbm"]) == ("ray-tracing", pytest.approx(expected, abs=1))
+        assert found["model"] == "ray-tracing"
+        assert found["signal_dbm"] == pytest.approx(expected, abs=1)
 
 
 @traces

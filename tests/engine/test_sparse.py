@@ -31,9 +31,11 @@ def test_tiles_hold_little_more_than_the_reaches(side):
 def test_scattered_sites_give_valid_files():
     result = mapped(SCATTERED, radius_km=2, resolution_m=30)
     folder = result.write("out")
-    assert cog_validate(folder / "signal.tif", strict=True)[0] and (folder / "signal.tif").stat().st_size < 2e6
+    assert cog_validate(folder / "signal.tif", strict=True)[0]
+    assert (folder / "signal.tif").stat().st_size < 2e6
     with rasterio.open(folder / "best_server.tif") as file:
-        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG" and file.width * file.height > 5e8
+        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        assert file.width * file.height > 5e8
         places = [(point.x, point.y) for point in layer(folder, "sectors").geometry]
         assert [int(value[0]) for value in file.sample([*places, file.xy(0, 0)])] == [*range(1, 11), 65535]
     assert result.summary["area_km2"] == pytest.approx(10 * np.pi * 4, rel=0.002)
@@ -48,12 +50,15 @@ def test_a_very_wide_map_has_true_overviews(tmp_path, monkeypatch, on_disk, is_b
     )
     store.write("signal", Window(1_090_000, 0, 1_100_000, 700), np.tile(np.arange(1_090_000, 1_100_000), (700, 1)))
     cog.write_cog(store, RASTERS["signal"], tmp_path / "wide.tif", Workshop(2))
-    assert (tmp_path / "wide.tif").read_bytes()[2] == 42 + is_big and cog_validate("wide.tif")[0]
+    assert (tmp_path / "wide.tif").read_bytes()[2] == 42 + is_big
+    assert cog_validate("wide.tif")[0]
     for level in range(12):
         with rasterio.open("wide.tif", overview_level=level) as file:
-            row, stride = file.read(1, window=((0, 1), (0, file.width)))[0], 2 ** (level + 1)
+            row = file.read(1, window=((0, 1), (0, file.width)))[0]
+            stride = 2 ** (level + 1)
         cols = np.flatnonzero(np.isfinite(row))
-        assert len(cols) >= 10_000 // stride and (row[cols] // stride == cols).all()
+        assert len(cols) >= 10_000 // stride
+        assert (row[cols] // stride == cols).all()
 
 
 def test_skipping_masts_that_lose_changes_no_pixel(hills):

@@ -31,12 +31,15 @@ def test_rasters_are_cogs_with_true_tags(result):
         assert cog_validate(folder / f"{name}.tif", strict=True, quiet=True) == (True, [], [])
         with rasterio.open(folder / f"{name}.tif") as file:
             np.testing.assert_array_equal(file.read(1), values)
-            assert (file.crs, file.transform) == (
-                made.crs,
-                made.transform,
-            ) and file.transform.c % 20 == file.transform.f % 20 == 0
-            assert file.units[0] and file.descriptions[0] and file.overviews(1) and file.scales == (1,)
-            valid, tags = file.read(1, masked=True).compressed().astype(float), file.tags(1)
+            assert file.crs == made.crs
+            assert file.transform == made.transform
+            assert file.transform.c % 20 == file.transform.f % 20 == 0
+            assert file.units[0]
+            assert file.descriptions[0]
+            assert file.overviews(1)
+            assert file.scales == (1,)
+            valid = file.read(1, masked=True).compressed().astype(float)
+            tags = file.tags(1)
         stored = [float(tags[f"STATISTICS_{key}"]) for key in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")]
         assert stored == pytest.approx([valid.min(), valid.max(), valid.mean(), valid.std()])
         assert len(valid) < values.size
@@ -53,7 +56,8 @@ def test_overviews_invent_no_classes(result):
 def test_cells_are_valid_apart_and_true_in_area(result):
     made, folder = result
     cells = layer(folder, "cells")
-    assert cells.is_valid.all() and cells.union_all().area == pytest.approx(cells.area.sum())
+    assert cells.is_valid.all()
+    assert cells.union_all().area == pytest.approx(cells.area.sum())
     np.testing.assert_allclose(cells.area_km2, true_km2(cells), rtol=1e-4)
     assert cells.area_km2.sum() == pytest.approx(made.summary["covered_km2"], rel=0.01)
     assert cells.explode().area.min() >= 20_000 * 0.99
@@ -77,8 +81,11 @@ def test_the_other_layers(result):
             "layer_styles",
         )
     }
-    classes, holes, summary = layer(folder, "signal_classes"), layer(folder, "holes"), made.summary
-    assert classes.is_valid.all() and holes.is_valid.all()
+    classes = layer(folder, "signal_classes")
+    holes = layer(folder, "holes")
+    summary = made.summary
+    assert classes.is_valid.all()
+    assert holes.is_valid.all()
     assert classes.area_km2.sum() == pytest.approx(summary["area_km2"], rel=1e-4)
     good_km2 = ((made.layers["signal"] >= -85) & (made.layers["signal"] < -75)).sum() * 0.0004
     assert classes.set_index("name").area_km2["good"] == pytest.approx(good_km2, rel=0.03)
@@ -99,18 +106,19 @@ def test_the_geopackage_is_closed_and_opens_read_only(result):
 
 def test_a_map_that_covers_nothing_is_still_written():
     folder = mapped([site(eirp_dbm=-50)]).write("out")
-    assert len(layer(folder, "cells")) == 0 and len(layer(folder, "holes")) == 1
+    assert len(layer(folder, "cells")) == 0
+    assert len(layer(folder, "holes")) == 1
 
 
 def test_kmz_lies_in_place_and_keeps_names_as_text():
     folder = mapped([site("<b>A&B</b>", azimuth_deg=90)], output={"layers": ["kmz"]}).write("out")
     with zipfile.ZipFile(folder / "coverage.kmz") as archive:
-        root, picture = (
-            ElementTree.fromstring(archive.read("doc.kml")),
-            Image.open(io.BytesIO(archive.read("signal.png"))),
-        )
+        root = ElementTree.fromstring(archive.read("doc.kml"))
+        picture = Image.open(io.BytesIO(archive.read("signal.png")))
     assert root.findtext(".//{*}Placemark/{*}name") == "<b>A&B</b>/1"
     west, east = (float(root.findtext(f".//{{*}}{edge}")) for edge in ("west", "east"))
     assert (west + east) / 2 == pytest.approx(LON, abs=0.001)
     ahead, behind = (picture.getpixel((picture.width // 2 + step, picture.height // 2)) for step in (4, -45))
-    assert (ahead[:3], behind[:3], picture.getpixel((0, 0))[3]) == ((0x2C, 0x5A, 0xA8), (0xB8, 0xBC, 0xC4), 0)
+    assert ahead[:3] == ((0x2C, 0x5A, 0xA8))
+    assert behind[:3] == ((0xB8, 0xBC, 0xC4))
+    assert picture.getpixel((0, 0))[3] == 0

@@ -13,11 +13,13 @@ from support.scenes import mapped, position, site
 
 def test_each_place_is_in_its_class():
     result = mapped([site(), site("Far", 0, 30_000)], output={"layers": ["mbtiles"], "title": "It's ours"})
-    path, to_mercator = result.write("out") / "coverage.mbtiles", Transformer.from_crs(4326, 3857)
+    path = result.write("out") / "coverage.mbtiles"
+    to_mercator = Transformer.from_crs(4326, 3857)
     # By Hata, 1.2 km gives -79 dBm and 2.4 km gives -90.
     expected = {(1200, 0): "fee090ff", (0, -2400): "fc8d59ff", (-1200, 30_000): "fee090ff"}
     with rasterio.open(path) as file:
-        assert file.crs.to_epsg() == 3857 and file.res[0] * 0.707 <= 60
+        assert file.crs.to_epsg() == 3857
+        assert file.res[0] * 0.707 <= 60
         for offsets_m, colour in expected.items():
             assert bytes(next(file.sample([to_mercator.transform(*position(*offsets_m))]))).hex() == colour
         assert next(file.sample([to_mercator.transform(*position(0, 15_000))]))[3] == 0

@@ -52,7 +52,8 @@ def test_the_desktop_opens_results_in_turn_and_runs_the_algorithms(qgis, tmp_pat
     qgis.run(tmp_path, needs.program("xvfb-run"), "-a", *desktop, QT_QPA_PLATFORM="xcb", PROBE=str(PROBE))
     found = json.loads(Path("found.json").read_text("utf-8"))
     opened, closed, another, added, closed_again = found.pop("rows")
-    assert opened == another == added - 1 > 10 and closed == closed_again == 0
+    assert opened == another == added - 1 > 10
+    assert closed == closed_again == 0
     assert {"RECEIVER_GAIN_DBI", "LAYERS"} <= set(found.pop("widgets"))
     check_the_algorithms(found)
 
@@ -79,26 +80,35 @@ def check_the_algorithms(found):
     assert {label for label, run in found.items() if not run["done"]} == {"bad", "cancelled", "missing"}, found
 
     first, edited = found["first"], found["edited"]
-    assert first["level"] == pytest.approx(level_dbm(50), abs=0.25) and first["renderer"] == "singlebandpseudocolor"
-    assert any("urban" in warning for warning in first["warnings"]) and first["progress"][-1] == 100
+    assert first["level"] == pytest.approx(level_dbm(50), abs=0.25)
+    assert first["renderer"] == "singlebandpseudocolor"
+    assert any("urban" in warning for warning in first["warnings"])
+    assert first["progress"][-1] == 100
     assert edited["level"] == pytest.approx(level_dbm(53), abs=0.25)
-    assert (edited["groups"], edited["layers"]) == (["covermap: carte d'été"], first["layers"])
+    assert edited["groups"] == ["covermap: carte d'été"]
+    assert edited["layers"] == first["layers"]
 
-    assert "eirp_dbm" in found["bad"]["errors"] and "Traceback" not in found["bad"]["errors"]
-    assert "Cancelled" in found["cancelled"]["errors"] and "uv tool install" in found["missing"]["errors"]
+    assert "eirp_dbm" in found["bad"]["errors"]
+    assert "Traceback" not in found["bad"]["errors"]
+    assert "Cancelled" in found["cancelled"]["errors"]
+    assert "uv tool install" in found["missing"]["errors"]
     # The plan beside the result is still the one that made it.
     np.testing.assert_array_equal(read("nightly/signal.tif"), read("carte d'été/signal.tif"))
 
     assert found["link"]["results"]["SIGNAL_DBM"] == pytest.approx(level_dbm(53), abs=0.02)
     answers = geopandas.read_file("answers.gpkg", layer="points")
-    assert answers["name"].tolist() == ["=1+1", "near"] and found["points"]["features"] == [2]
+    assert answers["name"].tolist() == ["=1+1", "near"]
+    assert found["points"]["features"] == [2]
     assert answers["signal_dbm"].tolist() == pytest.approx([level_dbm(53), level_dbm(53, 1)], abs=0.02)
     fit = json.loads(Path("tuned/calibration.json").read_text("utf-8"))
-    assert fit["before"]["rmse_db"] == pytest.approx(7, abs=0.02) and found["calibrate"]["features"] == [60]
-    assert found["relays"]["features"] == [1] and found["relays"]["sectors"] == ["1"]
+    assert fit["before"]["rmse_db"] == pytest.approx(7, abs=0.02)
+    assert found["calibrate"]["features"] == [60]
+    assert found["relays"]["features"] == [1]
+    assert found["relays"]["sectors"] == ["1"]
 
     typed = json.loads(Path("of_csv/summary.json").read_text("utf-8"))
-    assert [row["name"] for row in typed["sectors"]] == ["A/1"] and not found["of_csv"]["warnings"]
+    assert [row["name"] for row in typed["sectors"]] == ["A/1"]
+    assert not found["of_csv"]["warnings"]
     assert found["of_csv"]["level"] == pytest.approx(level_dbm(48 + 2 + 6), abs=0.25)
     assert sorted(name for name in typed["files"] if name.endswith(".tif")) == [
         "hillshade.tif",

@@ -35,7 +35,8 @@ def project(qgis, tmp_path_factory):
 
     def colour(picture, east_m, north_m):
         x, y = Transformer.from_crs(4326, found["crs"]).transform(*position(east_m, north_m))
-        (west, south, east, north), image = found["view"], Image.open(home / f"{picture}.png").convert("RGB")
+        (west, south, east, north) = found["view"]
+        image = Image.open(home / f"{picture}.png").convert("RGB")
         return np.array(
             image.getpixel(((x - west) / (east - west) * image.width, (north - y) / (north - south) * image.height))
         )
@@ -49,8 +50,10 @@ def over(colour, grey=255):
 
 def test_every_layer_is_valid_styled_and_in_place(project):
     result, found, _ = project
-    layers, (west, south, east, north) = dict(found["layers"]), found["view"]
-    assert list(layers)[-2:] == ["hillshade", "openstreetmap"] and next(iter(layers)) == "sectors"
+    layers = dict(found["layers"])
+    (west, south, east, north) = found["view"]
+    assert list(layers)[-2:] == ["hillshade", "openstreetmap"]
+    assert next(iter(layers)) == "sectors"
     assert {name for name in layers if layers[name]["on"]} == {
         "sectors",
         "relays",
@@ -60,17 +63,22 @@ def test_every_layer_is_valid_styled_and_in_place(project):
         "rsrp",
         "hillshade",
     }
-    assert layers.pop("openstreetmap")["valid"] and len(layers) == 42
+    assert layers.pop("openstreetmap")["valid"]
+    assert len(layers) == 42
     assert sum(layer["group"] == "Carrier lte-900" for layer in layers.values()) == 12
-    assert layers["sectors"]["labels"] and not found["thin_labels"]
+    assert layers["sectors"]["labels"]
+    assert not found["thin_labels"]
     for name, layer in layers.items():
-        assert layer["valid"] and layer["crs"] == found["crs"] == "EPSG:32632", name
+        assert layer["valid"], name
+        assert layer["crs"] == found["crs"] == "EPSG:32632", name
         assert layer["style_alone"] == layer["style"], name
         assert (layer["style"][0] == "singlebandgray") == (name == "hillshade")
         left, bottom, right, top = layer["extent"]
-        assert west <= left <= right <= east and south <= bottom <= top <= north, name
+        assert west <= left <= right <= east, name
+        assert south <= bottom <= top <= north, name
         if name in RASTERS:
-            assert (left, top) == (result.transform.c, result.transform.f)
+            assert left == result.transform.c
+            assert top == result.transform.f
 
 
 def test_closing_the_project_leaves_no_row_in_the_lists_of_layers(project):
@@ -82,14 +90,16 @@ def test_no_layer_id_begins_another():
     folder = mapped(rows, output={"layers": ["signal", "site_signal", "cells", "project"]}).write("out")
     with zipfile.ZipFile(folder / "coverage.qgz") as archive:
         ids = [each.text.lower() for each in ElementTree.fromstring(archive.read("coverage.qgs")).iter("id")]
-    assert len(ids) >= 8 and not [pair for pair in permutations(ids, 2) if pair[0].startswith(pair[1])]
+    assert len(ids) >= 8
+    assert not [pair for pair in permutations(ids, 2) if pair[0].startswith(pair[1])]
 
 
 def test_names_show_as_typed(project):
     layers = project[1]["layers"]
     assert layers["best_server"]["style"][1] == ["Not covered", f"{ODD}/1", "=1+1/1"]
     assert layers["sectors"]["labels"] == [f"{ODD}/1", "=1+1/1"]
-    assert len(layers["signal"]["style"][1]) == 6 and "90 %: the target" in layers["coverage_probability"]["style"][1]
+    assert len(layers["signal"]["style"][1]) == 6
+    assert "90 %: the target" in layers["coverage_probability"]["style"][1]
 
 
 def test_colours_at_known_points(project):
@@ -125,4 +135,5 @@ def test_a_diff_opens_styled(qgis, tmp_path):
         mapped([site(eirp_dbm=eirp_dbm)]).write(name)
     succeed("diff", "old", "new", "--out", "change")
     layers = opened(qgis, tmp_path / "change", tmp_path)["layers"]
-    assert all(layer["valid"] for layer in layers.values()) and "Gained" in layers["coverage_change"]["style_alone"][1]
+    assert all(layer["valid"] for layer in layers.values())
+    assert "Gained" in layers["coverage_change"]["style_alone"][1]

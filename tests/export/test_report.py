@@ -44,20 +44,22 @@ def test_the_report(report, width):
             "bullington",
         ):
             assert words in text
-        assert (
-            page.title() == "Coverage of plan" and page.locator("b").count() == 0 and page.locator(".link").count() == 1
-        )
+        assert page.title() == "Coverage of plan"
+        assert page.locator("b").count() == 0
+        assert page.locator(".link").count() == 1
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
         first = page.locator(".map").screenshot()
         page.get_by_role("button", name="SINR").click()
-        assert page.locator(".map").screenshot() != first and "from 20 dB" in page.inner_text(".legend")
+        assert page.locator(".map").screenshot() != first
+        assert "from 20 dB" in page.inner_text(".legend")
 
         by_area = [row["name"] for row in sorted(summary["sectors"], key=lambda row: row["area_km2"])]
         for expected in (by_area, by_area[::-1]):
             page.locator("th", has_text="Covers").click()
             assert page.locator("table").last.locator("td:first-child").all_inner_texts() == expected
-        assert [url for url in fetched if not url.startswith("data:")] == [address] and not errors
+        assert [url for url in fetched if not url.startswith("data:")] == [address]
+        assert not errors
 
 
 def opened(playwright, result, **options):
@@ -89,7 +91,8 @@ def test_the_map_reads_out_levels_and_coordinates():
         for place, distance_km, words in (((0, 1000), 1, f"{ODD}/1, covered"), ((6500, 0), 2.5, "B/1, not covered")):
             reading, _, coordinates = readout_at(page, *place).partition(" · ")
             level, _, server = reading.partition(" dBm from ")
-            assert (float(level), server) == (pytest.approx(50 - textbook.urban_hata_db(distance_km), abs=1.5), words)
+            assert float(level) == pytest.approx(50 - textbook.urban_hata_db(distance_km), abs=1.5)
+            assert server == words
             assert tuple(map(float, coordinates.split(","))) == pytest.approx(position(*place), abs=3e-4)
         assert readout_at(page, -2800, 2800).startswith("Out of reach")
 
@@ -97,12 +100,14 @@ def test_the_map_reads_out_levels_and_coordinates():
 def test_where_am_i_and_the_street_map():
     lat, lon = position(0, 1000)
     with needs.module("playwright.sync_api").sync_playwright() as playwright:
-        result, asked = mapped([site()], output={"layers": ["report"]}), []
+        result = mapped([site()], output={"layers": ["report"]})
+        asked = []
         page = opened(playwright, result, geolocation={"latitude": lat, "longitude": lon}, permissions=["geolocation"])
         page.on("request", lambda request: asked.append(request.url))
         page.get_by_role("button", name="Where am I").click()
         page.wait_for_selector(".here")
-        assert page.inner_text(".readout").endswith(f"A/1, covered · {lat:.5f}, {lon:.5f}") and not asked
+        assert page.inner_text(".readout").endswith(f"A/1, covered · {lat:.5f}, {lon:.5f}")
+        assert not asked
         with page.expect_event("requestfailed"):
             page.get_by_label("Street map").check()
         assert asked[0].startswith("https://tile.openstreetmap.org/")
@@ -115,7 +120,8 @@ def test_an_lte_report_opens_on_rsrp():
         page = opened(playwright, result)
         assert page.inner_text("[aria-pressed=true]") == "RSRP"
         name, level, _ = readout_at(page, 2000, 0).split(" ", 2)
-        assert (name, float(level)) == ("RSRP", pytest.approx(50 - textbook.urban_hata_db(2) - 27.8, abs=1))
+        assert name == "RSRP"
+        assert float(level) == pytest.approx(50 - textbook.urban_hata_db(2) - 27.8, abs=1)
 
 
 def test_the_coast_and_the_boundary_are_drawn_where_they_are():

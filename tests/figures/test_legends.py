@@ -32,7 +32,8 @@ def is_grey(colour):
 def test_classes_start_at_the_threshold(layer, receiver, limits):
     under, *served = styled(layer, plan_of([LTE], receiver=receiver)).shades
     assert [shade.value for shade in served] == limits
-    assert is_grey(under.colour) and not re.search("fair|good|excellent", under.label, re.IGNORECASE)
+    assert is_grey(under.colour)
+    assert not re.search("fair|good|excellent", under.label, re.IGNORECASE)
     assert not any(is_grey(shade.colour) for shade in served)
 
 

@@ -15,7 +15,8 @@ def test_blocks_leave_no_seams(hills, monkeypatch):
     whole = layer(made.write("whole"), "cells").set_index("name")
     monkeypatch.setattr(polygons, "BLOCK_CELLS", 64)
     cut = layer(made.write("cut"), "cells").set_index("name").loc[whole.index]
-    assert cut.is_valid.all() and cut.union_all().area == pytest.approx(cut.area.sum())
+    assert cut.is_valid.all()
+    assert cut.union_all().area == pytest.approx(cut.area.sum())
     assert [len(shape.geoms) for shape in cut.geometry] == [len(shape.geoms) for shape in whole.geometry]
     assert cut.symmetric_difference(whole).area.sum() < 0.001 * whole.area.sum()
 
@@ -34,13 +35,15 @@ def test_the_compiled_tracer_agrees_with_gdal(monkeypatch, seed):
     """Noise has every way in which cells can touch at corners."""
     needs.module("covermap._native")
     values = np.random.default_rng(seed).choice(np.array([0, 1, 1, 1, 2, 255], "uint8"), (40, 57))
-    grid, found = Grid("EPSG:32632", 30, 30, Window(16_000, -166_000, 16_057, -165_960)), []
+    grid = Grid("EPSG:32632", 30, 30, Window(16_000, -166_000, 16_057, -165_960))
+    found = []
     for native in (tracing._native, None):
         monkeypatch.setattr(tracing, "_native", native)
         patches = tracing.trace(grid, tracing.despeckled_runs(values, seed % 4 * 2))
         found.append(shapely.from_wkb(polygons.gathered(patches).wkb))
         assert patches.areas_km2.sum() == pytest.approx((values != 255).sum() * 9e-4, rel=1e-3)
-    assert shapely.is_valid(found[0]).all() and shapely.equals(*found).all()
+    assert shapely.is_valid(found[0]).all()
+    assert shapely.equals(*found).all()
     assert shapely.get_num_geometries(found[0]).tolist() == shapely.get_num_geometries(found[1]).tolist()
 
 
@@ -50,4 +53,5 @@ def test_ids_that_are_written_early_are_whole(monkeypatch):
     for name, value in (("BLOCK_CELLS", 64), ("RUNS_HELD", 50), ("RUNS_IN_A_JOB", 20)):
         monkeypatch.setattr(polygons, name, value)
     early = layer(made.write("early"), "cells").set_index("name")
-    assert len(early) == 6 and early.loc[whole.index].geom_equals(whole.geometry).all()
+    assert len(early) == 6
+    assert early.loc[whole.index].geom_equals(whole.geometry).all()

@@ -18,7 +18,8 @@ from support.scenes import LAT, LON, mapped, site, true_km2, write_plan, write_r
 def test_the_summary():
     plan = covermap.load_plan(write_plan([site()]))
     summary = json.loads((covermap.run(plan).write("out") / "summary.json").read_text("utf-8"))
-    assert summary["format_version"] == 1 and summary["plan"]["fading"]["sigma_db"] == 8
+    assert summary["format_version"] == 1
+    assert summary["plan"]["fading"]["sigma_db"] == 8
     assert summary["covered_percent"] == pytest.approx(100 * textbook.hata_range_km(139.75) ** 2 / 9, rel=0.005)
     assert f"sha256:{hashlib.sha256(Path('plan-sites.csv').read_bytes()).hexdigest()}" in summary["checksums"].values()
     assert {"compute", "rasters", "polygons", "report"} <= summary["stage_seconds"].keys()

@@ -87,7 +87,8 @@ def test_a_folder_gives_the_map_of_its_heights(form, monkeypatch):
     monkeypatch.setattr(sources, "STREAM_PIXELS", 50)  # so that streams are unpacked
     Path("dem").mkdir()
     FOLDERS[form]()
-    found, clean = mapped([site()], dem="dem"), mapped([site()], dem=put("clean.tif"))
+    found = mapped([site()], dem="dem")
+    clean = mapped([site()], dem=put("clean.tif"))
     np.testing.assert_allclose(found.layers["signal"], clean.layers["signal"], atol=0.05)
     assert found.warnings == clean.warnings
 
@@ -112,7 +113,8 @@ def test_a_mask_that_the_plan_names_is_warned_of():
 
 
 def test_the_plan_gives_the_crs_that_files_lack():
-    bare, cover = put("bare.asc", driver="AAIGrid", crs=None), put("cover.asc", flat(40), "AAIGrid", None)
+    bare = put("bare.asc", driver="AAIGrid", crs=None)
+    cover = put("cover.asc", flat(40), "AAIGrid", None)
     refuse("check", write_plan([site()], dem=bare), saying=["bare.asc", "terrain.crs"])
     stated = mapped(
         [site()], dem=bare, terrain={"crs": 4326}, clutter={"source": cover, "classes": "worldcover", "crs": 4326}
@@ -153,7 +155,8 @@ def test_depths_of_unknown_meaning_are_warned_of():
 
 @pytest.mark.parametrize(("lat", "lon", "lowest_m"), [(31.8, 35.5, -420), (36.25, -116.82, -85), (29.6, 27.1, -130)])
 def test_low_dry_land_stays_even_among_depths(lat, lon, lowest_m):
-    place, rows = rasterio.Affine(0.001, 0, lon - 0.06, 0, -0.001, lat + 0.04), [site(lat=lat, lon=lon)]
+    place = rasterio.Affine(0.001, 0, lon - 0.06, 0, -0.001, lat + 0.04)
+    rows = [site(lat=lat, lon=lon)]
     high = mapped(rows, dem=put("high.tif", place=place))
     for keys in ({}, {"below_sea_level": "sea"}):
         low = mapped(rows, dem=put("low.tif", HILLS_M + np.int16(lowest_m - 540), place=place), terrain=keys)
@@ -166,7 +169,8 @@ def test_masts_and_relays_stand_on_the_terrain_and_not_on_coarse_cells(backend):
     plan = plan_of([site()], [site("R", -2000)], dem=dem, resolution_m=300)
     assert link(plan, 2000, 0, backend)["site_ground_m"] == 400
     result = covermap.run(plan, backend=backend)
-    assert result.summary["relays"][0]["donor_level_dbm"] == pytest.approx(50 - 97.55, abs=0.05)  # free space, 2 km
+    # free space, 2 km
+    assert result.summary["relays"][0]["donor_level_dbm"] == pytest.approx(50 - 97.55, abs=0.05)
     high = mapped([site(height_m=200)], backend, resolution_m=300)  # the effective height's limit
     assert value_at(result, "signal", 2000, 0) == pytest.approx(value_at(high, "signal", 2000, 0), abs=0.05)
 
@@ -174,7 +178,8 @@ def test_masts_and_relays_stand_on_the_terrain_and_not_on_coarse_cells(backend):
 def test_the_official_corine_raster_counts_from_1():
     numbers = (ROWS + COLS) % 44 + 1
     codes = np.array([0, *sorted(PRESETS["corine"])], "int16")
-    assert codes[[1, 2, 12, 23, 35, 44]].tolist() == [111, 112, 211, 311, 411, 523]  # from CORINE's legend
+    # from CORINE's legend
+    assert codes[[1, 2, 12, 23, 35, 44]].tolist() == [111, 112, 211, 311, 411, 523]
     official, clean = (
         mapped([site()], clutter={"source": put(name, values), "classes": "corine", "overrides": {312: {"loss_db": 9}}})
         for name, values in (("official.tif", numbers.astype("int8")), ("codes.tif", codes[numbers]))

@@ -61,7 +61,8 @@ def server(monkeypatch):
     monkeypatch.setattr(download, "FIRST_PAUSE_S", 0.001)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.asked, server.replies = [], {WEST: [tile(8, 300)], EAST: [tile(9, 300)]}
+        server.asked = []
+        server.replies = {WEST: [tile(8, 300)], EAST: [tile(9, 300)]}
         server.is_closing = server.has_dripped_out = False
         server.terrain = {"source": "copernicus-30", "base_url": f"http://127.0.0.1:{server.server_port}"}
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -101,7 +102,8 @@ def test_a_failure_is_never_cached_or_taken_for_sea(server, trouble):
     server.replies[WEST] = [replies.get(trouble) or int(trouble)]
     with pytest.raises(covermap.CovermapError, match=f"{re.escape(WEST)} could not be downloaded") as caught:
         mapped(ROWS, terrain=server.terrain)
-    assert caught.value.exit_status == 1 and cached() == []
+    assert caught.value.exit_status == 1
+    assert cached() == []
 
 
 def test_a_withheld_tile_comes_at_90_m_and_only_a_missing_one_is_sea(server):
@@ -158,21 +160,26 @@ def test_a_damaged_tile_is_fetched_again(server):
     place = rasterio.Affine(1 / 300, 0, 8, 0, -1 / 300, 46)
     whole = write_raster("tile.tif", heights_m, 4326, place, compress="deflate").read_bytes()
     server.replies[WEST] = [damaged(whole), whole]
-    assert sea_percent(server) == 0 and server.asked.count(WEST) == 2
+    assert sea_percent(server) == 0
+    assert server.asked.count(WEST) == 2
     kept = next(Path("downloaded").rglob(Path(WEST).name))
     kept.write_bytes(damaged(whole))
-    assert sea_percent(server) == 0 and kept.read_bytes() == whole
+    assert sea_percent(server) == 0
+    assert kept.read_bytes() == whole
 
 
 @pytest.mark.parametrize("part", ["head", "body"])
 def test_a_download_that_drips_is_dropped(server, monkeypatch, part):
     monkeypatch.setattr(transfer, "TIMEOUT_S", 1.0)
     server.replies[WEST].insert(0, f"drip {part}")
-    assert sea_percent(server) == 0 and server.asked.count(WEST) == 2 and not server.has_dripped_out
+    assert sea_percent(server) == 0
+    assert server.asked.count(WEST) == 2
+    assert not server.has_dripped_out
     server.is_closing = True
 
 
 def test_downloaded_data_are_credited(server):
     result = mapped(ROWS, terrain=server.terrain)
     (credit,) = result.summary["credits"]
-    assert "WorldDEM-30 © DLR" in credit and credit in (result.write("out") / "report.html").read_text("utf-8")
+    assert "WorldDEM-30 © DLR" in credit
+    assert credit in (result.write("out") / "report.html").read_text("utf-8")

@@ -37,7 +37,8 @@ def test_trees_obstruct_but_do_not_lift_the_receiver(backend):
         east_m: value_at(plain, "signal", east_m, 0) - value_at(result, "signal", east_m, 0)
         for east_m in (1500, 2030, 2400)
     }
-    assert loss_db[1500] < 0.05 and loss_db[2030] > 20
+    assert loss_db[1500] < 0.05
+    assert loss_db[2030] > 20
     over_m = 25 - 1.5 - 28.5 * 300 / 2400
     assert loss_db[2400] == pytest.approx(
         textbook.knife_edge_db(over_m * np.sqrt(2 / 0.333 * (1 / 2100 + 1 / 300))) - 2.3, abs=1.5
@@ -48,13 +49,15 @@ def test_classes_are_never_averaged():
     source = cover(lambda e, n: np.where(e // 10 % 3 == 0, 10, 30), pixel_m=10)
     classes = {"10": {"loss_db": 1}, "30": {"loss_db": 3}}
     plan = plan_of([site()], clutter={"source": source, "classes": classes})
-    assert link(plan, 1000, 500)["clutter_db"] == 3 and not warned(covermap.run(plan), "codes")
+    assert link(plan, 1000, 500)["clutter_db"] == 3
+    assert not warned(covermap.run(plan), "codes")
 
 
 def test_a_table_of_classes_in_a_file():
     Path("classes.csv").write_text("Code;Environment;Loss (dB)\n5;suburban;2,5\n")
     terms = link(plan_of([site()], clutter={"source": cover(lambda e, n: 5), "classes": "classes.csv"}), 0, 2000)
-    assert (terms["environment"], terms["clutter_db"]) == ("suburban", 2.5)
+    assert terms["environment"] == "suburban"
+    assert terms["clutter_db"] == 2.5
 
 
 def test_trees_are_not_counted_twice():
@@ -74,7 +77,8 @@ def test_presets_know_every_code_of_real_files(name, preset, lat, lon):
     d = polar(result, row)[1]
     relief_db = (result.layers["signal"] - 50 + textbook.urban_hata_db(d))[(d > 1) & (d < 4.9)]
     matches = np.abs(relief_db[:, None] - [0, 9.94, 28.51]) < 0.03  # urban, suburban and open
-    assert matches.any(axis=1).all() and matches.any(axis=0).all()
+    assert matches.any(axis=1).all()
+    assert matches.any(axis=0).all()
     assert not warned(result, "codes")
 
 

@@ -1,4 +1,7 @@
-"""Outlines as their publishers write them. Each case is one block, which must come out at its height."""
+"""Outlines as their publishers write them.
+
+Each case is one block, which must come out at its height.
+"""
 
 import gzip
 import json
@@ -159,4 +162,5 @@ def test_a_city_does_not_stay_in_memory(monkeypatch):
     study = opened(buildings="town.gpkg")
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert study.scene.obstacles.outlines.count == 40_000 and peak_bytes < 40_000 * 5 * rings.VERTEX.itemsize / 3
+    assert study.scene.obstacles.outlines.count == 40_000
+    assert peak_bytes < 40_000 * 5 * rings.VERTEX.itemsize / 3

@@ -23,9 +23,11 @@ def test_a_density_is_multiplied_by_true_areas():
         "EPSG:4326",
         Affine(0.002, 0, LON - 0.1, 0, -0.002, LAT + 0.1),
     )
-    guessed, stated = people("pop_density.tif"), people("pop_density.tif", population_unit="per-km2")
+    guessed = people("pop_density.tif")
+    stated = people("pop_density.tif", population_unit="per-km2")
     assert guessed.summary["population"] == stated.summary["population"] == pytest.approx(4000 * np.pi, rel=0.01)
-    assert warned(guessed, "density") and not warned(stated, "density")
+    assert warned(guessed, "density")
+    assert not warned(stated, "density")
     assert people("pop_density.tif", population_unit="people").summary["population"] > 300_000
 
 
@@ -42,7 +44,8 @@ def test_people_at_points_and_in_polygons():
     features = [square(-900, 700, 1000), square(500, 10, 4), square(9000, 700, 50), square(0, 100, None)]
     Path("census.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     result = people("census.geojson")
-    assert result.summary["population"] == pytest.approx(1004) and warned(result, "1 feature")
+    assert result.summary["population"] == pytest.approx(1004)
+    assert warned(result, "1 feature")
 
 
 @pytest.mark.parametrize(
@@ -73,7 +76,8 @@ def test_an_xyz_grid_in_any_order_with_gaps():
     dem = landscape(lambda e, n: 200 + 80 * np.sin(e / 500) + n / 30, half_km=3, pixel_m=60)
     with rasterio.open(dem) as raster:
         rows, cols = np.indices(raster.shape).reshape(2, -1)
-        points, crs = np.c_[(*raster.xy(rows, cols), raster.read(1).ravel())], raster.crs.to_wkt()
+        points = np.c_[(*raster.xy(rows, cols), raster.read(1).ravel())]
+        crs = raster.crs.to_wkt()
     np.savetxt("dem.xyz", np.random.default_rng(0).permutation(points[3:]), header="x y z", comments="")
     ours, theirs = (mapped([site()], dem=name, radius_km=2, terrain={"crs": crs}) for name in ("dem.xyz", dem))
     np.testing.assert_allclose(ours.layers["signal"], theirs.layers["signal"], atol=0.02)

@@ -168,7 +168,8 @@ def test_idaho_in_feet():
 
 
 def test_sao_miguel():
-    rows, area = [site(lat=37.76, lon=-25.49)], {"population": needs.data("sao_miguel/gpw*")}
+    rows = [site(lat=37.76, lon=-25.49)]
+    area = {"population": needs.data("sao_miguel/gpw*")}
     sections = {"dem": needs.data("sao_miguel/eu_dem*"), "radius_km": 45, "resolution_m": 200, "area": area}
     with pytest.raises(covermap.InputError, match='missing = "sea"'):
         mapped(rows, **sections)

@@ -83,11 +83,13 @@ def test_a_point_and_its_columns_are_compared(lat, is_apart):
     point = {"type": "Point", "coordinates": [-71.3, 44.3]}
     feature = {"type": "Feature", "geometry": point, "properties": {"site": "A", "lat": lat, "lon": -71.3}}
     plan = load(json.dumps({"type": "FeatureCollection", "features": [feature]}), "sites.json", defaults=DEFAULTS)
-    assert plan.sectors[0].lat == 44.3 and warned(plan, "geometry") == is_apart
+    assert plan.sectors[0].lat == 44.3
+    assert warned(plan, "geometry") == is_apart
 
 
 def stray_cell():
-    book, content = openpyxl.load_workbook(io.BytesIO(FILES["book.xlsx"])), io.BytesIO()
+    book = openpyxl.load_workbook(io.BytesIO(FILES["book.xlsx"]))
+    content = io.BytesIO()
     book["Cells"]["XFD1048576"] = 1
     book.save(content)
     return content.getvalue()
@@ -159,4 +161,6 @@ def test_zeros_and_ones_that_qgis_saved_as_booleans_are_numbers():
     rows = {"site": ["Hill"], "sector": [True], "tilt_deg": [False], "azimuth_deg": [True], "enabled": [True]}
     geopandas.GeoDataFrame(rows, geometry=geopandas.points_from_xy([9], [45]), crs=4326).to_file("sites.gpkg")
     (sector,) = covermap.make_plan("sites.gpkg", defaults=DEFAULTS).sectors
-    assert (sector.name, sector.antenna.tilt_deg, sector.antenna.azimuth_deg) == ("Hill/1", 0, 1)
+    assert sector.name == "Hill/1"
+    assert sector.antenna.tilt_deg == 0
+    assert sector.antenna.azimuth_deg == 1

@@ -73,7 +73,8 @@ def test_a_chinese_table(encoding):
 def test_a_mapped_header_keeps_its_unit_and_hemisphere():
     text = ONE.replace("height_m", "RC (ft)").replace(",30,", ",100,").replace("lon", "L (W)").replace("-71", "71")
     (sector,) = load(text, columns={"height_m": "RC (ft)", "lon": "L (W)"}).sectors
-    assert (sector.height_m, sector.lon) == (30.48, -71.3)
+    assert sector.height_m == 30.48
+    assert sector.lon == -71.3
 
 
 @pytest.mark.parametrize(("column", "header"), [("height_m", "Height AMSL"), ("power_dbm", "EIRP (dBm)")])
@@ -117,12 +118,14 @@ def test_signs_and_a_hemisphere_together_are_refused():
 )
 def test_milliwatts_and_megawatts(header, cell, eirp_dbm, is_said):
     plan = load(f"site,lat,lon,height_m,frequency_mhz,gain_dbi,{header}\nA,1,2,30,90,15,{cell}\n")
-    assert plan.sectors[0].eirp_dbm == pytest.approx(eirp_dbm) and warned(plan, header, "is read as") == is_said
+    assert plan.sectors[0].eirp_dbm == pytest.approx(eirp_dbm)
+    assert warned(plan, header, "is read as") == is_said
 
 
 def test_the_antenna_outranks_its_tower():
     plan = load(ONE.replace("height_m", "Tower height,Antenna height").replace(",30,", ",45,30,"))
-    assert plan.sectors[0].height_m == 30 and plan.sectors[0].attributes == {"Tower height": "45"}
+    assert plan.sectors[0].height_m == 30
+    assert plan.sectors[0].attributes == {"Tower height": "45"}
 
 
 @pytest.mark.parametrize(
@@ -138,17 +141,22 @@ def test_the_antenna_outranks_its_tower():
 )
 def test_a_guessed_column_does_not_stop_a_table_that_can_do_without_it(header, cell):
     (sector,) = load(as_csv([*HEADER, header], [*ROWS[0], cell])).sectors
-    assert (sector.eirp_dbm, sector.height_m, sector.frequency_mhz, sector.gain_dbi) == (55, 30, 900, 0)
+    assert sector.eirp_dbm == 55
+    assert sector.height_m == 30
+    assert sector.frequency_mhz == 900
+    assert sector.gain_dbi == 0
 
 
 def test_two_guesses_that_disagree_are_both_put_aside():
     plan = load(as_csv([*HEADER[:-1], "Azimut", "tx_azimuth"], [*ROWS[0], 90]))
-    assert plan.sectors[0].antenna.azimuth_deg is None and warned(plan, "'Azimut'", "'tx_azimuth'")
+    assert plan.sectors[0].antenna.azimuth_deg is None
+    assert warned(plan, "'Azimut'", "'tx_azimuth'")
 
 
 def test_a_total_tilt_is_shared_out():
     plan = load(as_csv([*HEADER, "总下倾角", "电下倾角", "vbw"], [*ROWS[0], 8, 6, 7]))
-    assert (plan.sectors[0].antenna.tilt_deg, plan.sectors[0].antenna.electrical_tilt_deg) == (2, 6)
+    assert plan.sectors[0].antenna.tilt_deg == 2
+    assert plan.sectors[0].antenna.electrical_tilt_deg == 6
 
 
 @pytest.mark.parametrize(

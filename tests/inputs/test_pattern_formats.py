@@ -1,4 +1,5 @@
-"""Pattern files of other programs, the back half of the vertical cut, and models found in a folder."""
+"""Pattern files of other programs, the back half of the vertical cut, and models found in
+a folder."""
 
 import contextlib
 from pathlib import Path
@@ -105,7 +106,8 @@ def test_one_panel_in_each_format(name):
         assert toward_db(sector, bearing_deg, down_deg) == pytest.approx(
             across_db(bearing_deg) + down_db(down_deg), abs=0.01
         )
-    assert not plan.warnings and sector.gain_dbi == pytest.approx(0 if name in ("a.ant", "a.az") else 15)
+    assert not plan.warnings
+    assert sector.gain_dbi == pytest.approx(0 if name in ("a.ant", "a.az") else 15)
 
 
 @pytest.mark.parametrize(
@@ -127,24 +129,28 @@ def test_real_files(name, row, gain_dbi, losses_db):
 
 def test_a_cut_from_the_zenith_is_turned():
     sector, plan = sector_with(needs.data("antennas/other/TQJ-8010-9011DT0_0791_from_zenith.msi"))
-    assert toward_db(sector, 0, 0) < 2 and warned(plan, "zenith")
+    assert toward_db(sector, 0, 0) < 2
+    assert warned(plan, "zenith")
 
 
 def test_behind_the_mast_the_map_follows_the_back_half(backend):
     save({"a.msi": msi(lambda angle: 8 if 164 <= angle <= 176 else down_db(angle, 0))})
     result = mapped([site(antenna="a.msi", azimuth_deg=0, height_m=60)], backend, radius_km=1, resolution_m=10)
     plain = mapped([site(height_m=60)], backend, radius_km=1, resolution_m=10)
-    (bearing_deg, d), off_db = polar(result), plain.layers["signal"] - result.layers["signal"]
+    (bearing_deg, d) = polar(result)
+    off_db = plain.layers["signal"] - result.layers["signal"]
     ring = np.abs(d - 0.332) < 0.005  # 10° down
     share = np.abs(textbook.turn_deg(bearing_deg[ring], 0)) / 180
     front_db = np.interp(np.degrees(np.arctan(0.0585 / d[ring])), [8, 10], [7.68, 12])
     expected_db = np.vectorize(across_db)(bearing_deg[ring]) + (1 - share) * front_db + share * (8 - 14)
-    assert np.abs(off_db[ring] - expected_db).max() < 0.25 and expected_db.min() < 8.3
+    assert np.abs(off_db[ring] - expected_db).max() < 0.25
+    assert expected_db.min() < 8.3
 
 
 def test_a_narrow_null_behind_does_not_lift_the_sides():
     sector, _ = sector_with(needs.data("antennas/80010465_0791_x_co.msi"))
-    assert toward_db(sector, 135, 10) > 15  # the horizontal cut is over 15 dB down there, and so is the vertical
+    # the horizontal cut is over 15 dB down there, and so is the vertical
+    assert toward_db(sector, 135, 10) > 15
 
 
 def test_a_back_half_that_copies_the_front_is_no_back_lobe():
@@ -155,13 +161,13 @@ def test_a_back_half_that_copies_the_front_is_no_back_lobe():
 def test_splat_s_own_mounting():
     save({"a.az": FILES["a.az"].replace("0\n", "70\n", 1), "a.el": FILES["a.el"].replace("0 0", "2 250", 1)})
     sector, plan = sector_with("a.az", azimuth_deg=None)
-    assert toward_db(sector, 70, 2) == pytest.approx(0, abs=0.01) and not plan.warnings  # leaning back lifts the beam
+    # leaning back lifts the beam
+    assert toward_db(sector, 70, 2) == pytest.approx(0, abs=0.01)
+    assert not plan.warnings
     sector, plan = sector_with("a.az", azimuth_deg=10, tilt_deg=0)
-    assert (
-        toward_db(sector, 10, 4) == pytest.approx(0, abs=0.01)
-        and warned(plan, "not the 70°")
-        and warned(plan, "not the 2°")
-    )
+    assert toward_db(sector, 10, 4) == pytest.approx(0, abs=0.01)
+    assert warned(plan, "not the 70°")
+    assert warned(plan, "not the 2°")
 
 
 @pytest.fixture

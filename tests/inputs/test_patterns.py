@@ -42,7 +42,8 @@ def test_a_pattern_shapes_the_map(backend, form):
     bearing_deg, d = polar(result)
     off_db = 12 * (textbook.turn_deg(bearing_deg, 120) / 65) ** 2 + 12 * ((textbook.depression_deg(d) - 4) / 10) ** 2
     error_db = result.layers["signal"] - (50 - textbook.urban_hata_db(d) - np.minimum(off_db, 30))
-    assert np.nanmax(np.abs(error_db[d > 0.2])) < 0.06  # the cuts are read linearly between whole degrees
+    # the cuts are read linearly between whole degrees
+    assert np.nanmax(np.abs(error_db[d > 0.2])) < 0.06
     assert warned(result, "taken as dBd") == (form == "no unit")
 
 
@@ -74,7 +75,8 @@ def test_vendors_files(backend, name):
     row = row_with(content)
     assert plan_of([row]).sectors[0].gain_dbi == pytest.approx(REAL[name])
 
-    # Ahead and behind the loss is the vertical cut's, and on the beam's own cone it is the horizontal cut's.
+    # Ahead and behind the loss is the vertical cut's, and on the beam's own cone it is the
+    # horizontal cut's.
     plan = plan_of([row])
     for ahead_m in (-500, -150, 150, 500):
         terms = link(plan, ahead_m * np.sin(np.radians(100)), ahead_m * np.cos(np.radians(100)), backend)
@@ -115,4 +117,5 @@ def test_a_broken_file_is_refused_with_its_line(old, new, saying):
 def test_a_mangled_file_gives_a_sound_pattern_or_a_plain_error(content):
     with contextlib.suppress(covermap.InputError):
         pattern = plan_of([row_with(content)]).sectors[0].antenna.pattern
-        assert np.isfinite(pattern.horizontal_db + pattern.vertical_db).all() and pattern.horizontal_db.min() >= 0
+        assert np.isfinite(pattern.horizontal_db + pattern.vertical_db).all()
+        assert pattern.horizontal_db.min() >= 0

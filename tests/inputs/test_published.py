@@ -29,7 +29,8 @@ def test_units_in_columns_of_their_own():
 @pytest.mark.parametrize(("header", "unit"), [("Height", "storeys"), ("height_m", "ft")])
 def test_a_unit_column_that_cannot_be_used_is_named(header, unit):
     plan = read(f"site,lat,lon,{header},Height Unit\nA,45,9,100,{unit}\n")
-    assert plan.sectors[0].height_m == 100 and warned(plan, "Height Unit", unit)
+    assert plan.sectors[0].height_m == 100
+    assert warned(plan, "Height Unit", unit)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,9 @@ def test_repeats_namesakes_and_nodes_with_no_fix():
     rows = ["A,x,45,9,240", "A,x,45,9,0", "A,x,45,9,0", "B,x,45.1,9,", "C,x,0,0,"]
     plan = read("\n".join(["site,cell,lat,lon,azimuth", *rows]))
     assert [(s.name, s.antenna.azimuth_deg) for s in plan.sectors] == [("A/x-1", 0), ("A/x-2", 240), ("B/x", None)]
-    assert warned(plan, "row 4", "the same") and warned(plan, "row 6", "no position") and warned(plan, "share a name")
+    assert warned(plan, "row 4", "the same")
+    assert warned(plan, "row 6", "no position")
+    assert warned(plan, "share a name")
 
 
 def test_two_rows_of_one_name_and_aim_are_refused():
@@ -127,8 +130,10 @@ def test_words_that_were_refused():
     head = "site,lat,lon,technology,arfcn,bandwidth_mhz,AnguloMeiaPotenciaAntena\n"
     plan = read(head + rows, propagation={"environment": "SUBURBAN", "diffraction": "Knife Edge"})
     lte, nr = plan.sectors
-    assert (lte.frequency_mhz, lte.antenna.beamwidth_deg) == (1815, 33)
-    assert (nr.cellular.blocks, plan.settings.propagation.environment) == (273, "suburban")
+    assert lte.frequency_mhz == 1815
+    assert lte.antenna.beamwidth_deg == 33
+    assert nr.cellular.blocks == 273
+    assert plan.settings.propagation.environment == "suburban"
 
 
 def test_a_power_with_no_unit_is_not_said_to_be_dbm():
@@ -181,4 +186,5 @@ def test_a_faulty_sheet_of_antennas_does_not_stop_the_masts():
         antennas.append(row)
     book.save("book.xlsx")
     plan = read(None, "book.xlsx")
-    assert len(plan.sectors) == 1 and warned(plan, "Only the sheet of masts", "K742")
+    assert len(plan.sectors) == 1
+    assert warned(plan, "Only the sheet of masts", "K742")

@@ -15,17 +15,16 @@ LAYERS = {"layers": ["signal", "best_server", "cells", "sinr", "handover", "repo
 def test_every_output_uses_the_table_s_ids(backend, largest):
     ids = {"A/1": largest, "B/1": 7, "C/1": 30}
     rows = [site(name[0], 1500 * n, server_id=ids[name]) for n, name in enumerate(ids)]
-    result, plain = (
-        mapped(rows, backend, output=LAYERS),
-        mapped([row | {"server_id": None} for row in rows], backend, output=LAYERS),
-    )
+    result = mapped(rows, backend, output=LAYERS)
+    plain = mapped([row | {"server_id": None} for row in rows], backend, output=LAYERS)
     assert [value_at(result, "best_server", 1500 * n, 0) for n in range(3)] == list(ids.values())
     assert {row["name"]: row["server_id"] for row in result.summary["sectors"]} == ids
     assert [row["area_km2"] for row in result.summary["sectors"]] == [
         row["area_km2"] for row in plain.summary["sectors"]
     ]
     cells = layer(result.write("own"), "cells")
-    assert dict(zip(cells["name"], cells["server_id"], strict=True)) == ids and result.warnings == plain.warnings
+    assert dict(zip(cells["name"], cells["server_id"], strict=True)) == ids
+    assert result.warnings == plain.warnings
     succeed("diff", plain.write("plain"), "own", "--out", "change")
     assert json.loads(Path("change/summary.json").read_text("utf-8"))["server_changed_km2"] == 0
 

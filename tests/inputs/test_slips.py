@@ -53,7 +53,9 @@ def test_a_row_s_number_outranks_the_default_and_its_frequency_outranks_the_numb
     assert numbered("earfcn", 1300, defaults={"frequency_mhz": 900}).sectors[0].frequency_mhz == 1815
     assert numbered("bcch", 600, defaults={"band": 1900}).sectors[0].frequency_mhz == 1947.8
     plan = numbered("earfcn,frequency_mhz", "1300,800")
-    assert (plan.sectors[0].frequency_mhz, plan.sectors[0].channel) == (800, "1300") and warned(plan, "another band")
+    assert plan.sectors[0].frequency_mhz == 800
+    assert plan.sectors[0].channel == "1300"
+    assert warned(plan, "another band")
 
 
 def test_subcarriers():
@@ -86,7 +88,9 @@ NETWORK = "site,sector,lat,lon,height_m,frequency_mhz,power_dbm,azimuth_deg,vbw,
 )
 def test_a_slip_draws_one_warning(meant, typed, saying):
     plan = load(re.sub(meant, typed, NETWORK))
-    assert len(plan.warnings) == 1 and warned(plan, saying) and not load(NETWORK).warnings
+    assert len(plan.warnings) == 1
+    assert warned(plan, saying)
+    assert not load(NETWORK).warnings
 
 
 def test_scattered_sites_are_not_far_off():
@@ -123,8 +127,10 @@ def test_a_fault_of_many_rows_is_said_once():
     rows = [[f"S{n}", 1, 1, 2, -n, 900, 55, 0] for n in range(300)] + [["Z", 1, 1, 2, 30, "ninety", 55, 0]]
     with pytest.raises(covermap.InputError) as caught:
         load(as_csv(HEADER, *rows))
-    assert len(caught.value.faults) == 301 and len(str(caught.value).splitlines()) == 3
-    assert "299 more rows" in str(caught.value) and "ninety" in str(caught.value)
+    assert len(caught.value.faults) == 301
+    assert len(str(caught.value).splitlines()) == 3
+    assert "299 more rows" in str(caught.value)
+    assert "ninety" in str(caught.value)
 
 
 def test_a_position_far_outside_its_grid():

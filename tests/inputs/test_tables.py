@@ -174,7 +174,8 @@ def test_columns_and_defaults_in_the_plan():
 
 def test_a_misspelt_column_is_warned_of_and_kept():
     plan = load(CLEAN.replace("azimuth_deg", "azimuht"))
-    assert warned(plan, "'azimuht'", "azimuth_deg") and plan.sectors[0].attributes == {"azimuht": "120.5"}
+    assert warned(plan, "'azimuht'", "azimuth_deg")
+    assert plan.sectors[0].attributes == {"azimuht": "120.5"}
 
 
 def test_the_opencellid_sample_runs():
@@ -184,7 +185,8 @@ def test_the_opencellid_sample_runs():
         "[defaults]\nheight_m = 25\nfrequency_mhz = 900\neirp_dbm = 45\n"
     )
     found = succeed("check", "plan.toml", "--json").json
-    assert len(found["sectors"]) == 999 and found["columns"]["sites"]["cell"] == "sector"
+    assert len(found["sectors"]) == 999
+    assert found["columns"]["sites"]["cell"] == "sector"
     assert covermap.run(covermap.load_plan("plan.toml")).summary["covered_km2"] > 10
 
 
@@ -203,9 +205,10 @@ def test_limits_are_checked_before_reading(monkeypatch):
 def test_a_mangled_table_gives_sound_sectors_or_a_plain_error(content):
     with contextlib.suppress(covermap.InputError):
         for sector in load(content).sectors:
-            assert (
-                abs(sector.lat) <= 90 and abs(sector.lon) <= 180 and sector.height_m > 0 and abs(sector.eirp_dbm) < 200
-            )
+            assert abs(sector.lat) <= 90
+            assert abs(sector.lon) <= 180
+            assert sector.height_m > 0
+            assert abs(sector.eirp_dbm) < 200
 
 
 def test_names_that_look_alike_are_one_site():

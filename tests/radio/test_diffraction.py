@@ -34,7 +34,8 @@ def loss_db(backend, method, path, frequency_mhz, polarization="vertical"):
     ground_m, surface_m = (
         np.tile(np.pad(each[:, 0], 1, "edge"), (3, 1)).astype("f4") for each in (path.ground_m, path.surface_m)
     )
-    window, grid = Window(-1, -1, count + 1, 2), empty_grid("EPSG:32632", float(path.x_m[1, 0]))
+    window = Window(-1, -1, count + 1, 2)
+    grid = empty_grid("EPSG:32632", float(path.x_m[1, 0]))
     foot = SimpleNamespace(points_m=lambda _: [path.ground_m[0, 0]])
     land = Land(window, grid, ground_m, np.zeros(window.shape, "u1"), surface_m, foot, frozenset())
     end = Receivers(

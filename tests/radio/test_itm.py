@@ -35,11 +35,10 @@ def test_the_291_cases():
     for case, ground_m in ntia_cases():
         path = read_profiles(paths(case["step_m"], [ground_m], case["h1_m"], case["h2_m"]), case["n0"])
         radio = Radio.of(case["frequency_mhz"], case["permittivity"], case["conductivity_s_m"], case["polarization"])
-        climate, mdvar = list(CLIMATES.values())[int(case["climate"]) - 1], int(case["mdvar"])
-        asked, median = (
-            Quantile.of(case["time"], case["location"], case["situation"], mdvar),
-            Quantile.of(50, 50, 50, 3),
-        )
+        climate = list(CLIMATES.values())[int(case["climate"]) - 1]
+        mdvar = int(case["mdvar"])
+        asked = Quantile.of(case["time"], case["location"], case["situation"], mdvar)
+        median = Quantile.of(50, 50, 50, 3)
         usual_db, mode = reference_db(path, radio)
         found = {
             "ns": (path.refractivity, 1e-5),
@@ -58,12 +57,14 @@ def test_the_291_cases():
         }
         assert Itm().predict(path, radio.f_mhz).terms["free_space_db"] == pytest.approx(case["free_space_db"], abs=1e-5)
         count += 1
-    assert (count, wrong) == (291, {})
+    assert count == 291
+    assert wrong == {}
 
 
 def test_paths_of_many_lengths_in_one_batch_lose_what_each_does_alone():
     ground_m = 300 + np.cumsum(np.random.default_rng(0).normal(0, 4, 900))
-    grounds_m, model = [ground_m[first:last] for first, last in pairwise((0, 3, 20, 110, 400, 900))], Itm()
+    grounds_m = [ground_m[first:last] for first, last in pairwise((0, 3, 20, 110, 400, 900))]
+    model = Itm()
     alone_db = [model.predict(model.read(paths(90, [each], 30, 2)), 450).loss_db[0] for each in grounds_m]
     assert model.predict(model.read(paths(90, grounds_m, 30, 2)), 450).loss_db == pytest.approx(alone_db, abs=1e-9)
 
@@ -72,4 +73,5 @@ def test_sea_water_behind_a_near_ridge_still_loses():
     """NTIA's library gives no attenuation at all here, by way of a NaN."""
     model, ground_m = Itm(ground="sea-water"), np.zeros(200)
     ground_m[[1, -2]] = 40
-    assert model.predict(model.read(paths(30, [ground_m], 10, 2)), 30).terms["reference_db"][0] > 6  # a grazed edge
+    # a grazed edge
+    assert model.predict(model.read(paths(30, [ground_m], 10, 2)), 30).terms["reference_db"][0] > 6

@@ -63,11 +63,13 @@ def test_worked_example(backend, model, environment, mhz, mast_m, receiver_m, km
     ("model", "environment", "mhz", "mast_m", "receiver_m", "km", "loss_db"),
     [
         ("okumura", "urban", 900, 100, 1.5, 20, pytest.approx(160.55, abs=0.01)),
-        ("okumura", "metropolitan", 1500, 200, 3, 1, pytest.approx(95.97 + 22.2, abs=0.05)),  # over free space
+        # over free space
+        ("okumura", "metropolitan", 1500, 200, 3, 1, pytest.approx(95.97 + 22.2, abs=0.05)),
         ("okumura", "metropolitan", 1500, 200, 3, 100, pytest.approx(135.97 + 64.1, abs=0.05)),
         ("hata", "metropolitan", 1500, 200, 3, 100, pytest.approx(135.97 + 41.8, abs=0.05)),
         ("walfisch-bertoni", "urban", 900, 30, 1.5, 0.05, pytest.approx(92.55, abs=0.01)),
-        ("erceg", "urban", 3500, 10, 2, 0.05, pytest.approx(77.309 + 1.458, abs=0.01)),  # free space + 6 lg 1.75
+        # free space + 6 lg 1.75
+        ("erceg", "urban", 3500, 10, 2, 0.05, pytest.approx(77.309 + 1.458, abs=0.01)),
     ],
 )
 def test_at_the_bends_and_ends(model, environment, mhz, mast_m, receiver_m, km, loss_db):

@@ -50,8 +50,12 @@ def test_the_itus_52_cases_from_their_profiles():
             [[line.split(",")[at] for at in (0, 1, 4)] for line in lines if line.strip()[:1].isdigit()], float
         ).T
         if case["reversed"]:
-            km, ground_m, zone = km[-1] - km[::-1], ground_m[::-1], zone[::-1]
-        x_m, z_m, is_sea = 1000 * (km - km[0])[:, None], ground_m[:, None], np.isin(zone, (1, 3))[:, None]
+            km = km[-1] - km[::-1]
+            ground_m = ground_m[::-1]
+            zone = zone[::-1]
+        x_m = 1000 * (km - km[0])[:, None]
+        z_m = ground_m[:, None]
+        is_sea = np.isin(zone, (1, 3))[:, None]
         profiles = Profiles(x_m, z_m, z_m, np.array([len(km)]), case["ha_m"], case["h2_m"], 8.5e6, is_sea=is_sea)
         assert_as_the_itu(case, P1546().read(profiles))
     assert len(all_cases) == 52
@@ -82,10 +86,12 @@ def test_level_open_ground_gives_the_workbooks_field(curves, backend):
 
 
 def test_land_cover_gives_the_clutter_at_both_ends(curves, backend):
-    """By (28) and (30): a receiver under roofs of 25 m, and a mast 5 m under those of its own cell."""
+    """By (28) and (30): a receiver under roofs of 25 m, and a mast 5 m under those of its
+    own cell."""
     codes = landscape(lambda east, north: 1 + (north > 1000), "cover.tif", dtype="uint8")
     classes = {"1": {"environment": "urban", "height_m": 35}, "2": {"environment": "suburban", "height_m": 25}}
-    rows, cover = [site(frequency_mhz=600)], {"source": codes, "classes": classes}
+    rows = [site(frequency_mhz=600)]
+    cover = {"source": codes, "classes": classes}
     bare, built = (link(broadcast(curves, rows, **more), 0, 2500, backend) for more in ({}, {"clutter": cover}))
 
     def under_db(over_m):

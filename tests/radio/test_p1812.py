@@ -46,7 +46,8 @@ def test_the_63_itu_logs():
         model = P1812(logged("p (%)"), logged("DN"), logged("N0"), polarization=polarization)
         path = one_path(x_km, ground_m, clutter_m, logged("htg (m)"), logged("hrg (m)"), logged("phi (deg)"))
         given = zones(path.x_m, zone[:, None] == 1, zone[:, None] == 4)
-        given |= dict.fromkeys(("mast_coast_km", "receiver_coast_km"), np.array([500.0]))  # as in every log
+        # as in every log
+        given |= dict.fromkeys(("mast_coast_km", "receiver_coast_km"), np.array([500.0]))
         reading = read_profiles(path, model.earth_radius_m(), False)._replace(**given)
         found = model.predict(reading, 1000 * logged("f (GHz)"))
         errors[name] = {key: abs(found.terms[key][0] - logged(row)) for key, row in LOGGED.items()}
@@ -88,8 +89,11 @@ def hill(x_km):
     ],
 )
 def test_what_the_logs_leave_out(km, case, keys, expected):
-    x_km, (sea_from, sea_to), model = np.arange(10 * km + 1) / 10, case.get("sea", (-2, -1)), P1812(**keys)
-    ground_m, is_sea = case.get("ground", np.zeros_like)(x_km), (x_km >= sea_from) & (x_km <= sea_to)
+    x_km = np.arange(10 * km + 1) / 10
+    (sea_from, sea_to) = case.get("sea", (-2, -1))
+    model = P1812(**keys)
+    ground_m = case.get("ground", np.zeros_like)(x_km)
+    is_sea = (x_km >= sea_from) & (x_km <= sea_to)
     path = one_path(
         x_km, ground_m, case.get("clutter_m", 0), 30, case.get("receiver_m", 1.5), case.get("latitude", 45), is_sea
     )

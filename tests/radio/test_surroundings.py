@@ -57,7 +57,8 @@ def test_p2108_against_ntia_and_the_itu():
             float(row["frequency_ghz"]), float(row["distance_km"]), deviate(row["location_percent"])
         )
         assert_to_its_rounding(found_db, row["loss_db"])
-    assert (len(rows), len(paths)) == (18, 267)
+    assert len(rows) == 18
+    assert len(paths) == 267
 
 
 def test_p2109_against_the_itu():
@@ -119,7 +120,8 @@ def test_tr_38901_on_the_map(backend, row, sight):
     }
     sectors = [site(frequency_mhz=1000 * f_ghz, height_m=mast_m)]
     result = mapped(sectors, backend, radius_km=1.1 * d_m / 1000, resolution_m=d_m / 50, **sections)
-    km, share = polar(result)[1], {"los": 1, "nlos": 0, "mixed": chance}[sight]
+    km = polar(result)[1]
+    share = {"los": 1, "nlos": 0, "mixed": chance}[sight]
     near = np.abs(1000 * km / d_m - 1) < 0.01
     at_d_db = np.polyfit(1000 * km[near] - d_m, 50 - result.layers["signal"][near], 1)[1]
     at_d_db -= absorption_db_per_km(1000 * f_ghz) * d_m / 1000
@@ -131,7 +133,8 @@ def test_a_plan_takes_its_models_sigma_unless_it_states_one():
         plan = plan_of(rows or [site()], propagation={"model": "3gpp-umi"}, **sections)
         return link(plan, 500, 0)["sigma_db"], warned(plan, "differ in their σ")
 
-    assert sigma_db() == (7.82, False) and sigma_db(fading={"sigma_db": 8}) == (8, False)
+    assert sigma_db() == (7.82, False)
+    assert sigma_db(fading={"sigma_db": 8}) == (8, False)
     assert sigma_db([site(), site("B", 900, model="3gpp-uma")]) == (8, True)
 
 

@@ -1,4 +1,5 @@
-"""What surface.json names but cannot spell out: functions' arguments, and the layers for LTE and NR alone."""
+"""What surface.json names but cannot spell out: functions' arguments, and the layers for LTE and NR
+alone."""
 
 import inspect
 import json
@@ -34,7 +35,8 @@ def test_the_attributes_of_public_objects_stay():
     assert [
         f"{kind}.{name}" for kind, names in pinned.items() for name in names if not hasattr(found[kind], name)
     ] == []
-    assert sector.antenna_file == Path("flat.msi").absolute() and plan.relays[0].antenna_file is None
+    assert sector.antenna_file == Path("flat.msi").absolute()
+    assert plan.relays[0].antenna_file is None
 
 
 def test_the_details_are_the_pinned_ones():

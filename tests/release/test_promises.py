@@ -53,7 +53,8 @@ def test_a_stored_plan_still_runs_and_a_stored_result_still_opens():
     old, new, change = (
         json.loads(Path(folder, "summary.json").read_text("utf-8")) for folder in ("stored/result", "new", "change")
     )
-    assert old.keys() <= new.keys() and change["gained_km2"] == change["lost_km2"] == change["weaker_km2"] == 0
+    assert old.keys() <= new.keys()
+    assert change["gained_km2"] == change["lost_km2"] == change["weaker_km2"] == 0
     assert change["kept_km2"] == pytest.approx(old["covered_km2"] + old["relay_extension_km2"])
     succeed("run", "stored/plan.toml", "--out", "stored/result", "--set", "output.layers=[signal]")
     assert [path.name for path in Path("stored/result").glob("*.tif")] == ["signal.tif"]

@@ -42,9 +42,8 @@ def test_the_worked_cases(backend, carrier, levels_dbm, load, offset_db, expecte
     plan = plan_of(rows, radius_km=1, propagation=EVEN, network={"load": load}, output={"layers": LAYERS})
     result = covermap.run(plan, backend=backend)
     found = [float(result.layers[name][polar(result)[1] < 0.9].mean()) for name in LAYERS[1:]]
-    assert found[:3] == pytest.approx(expected[:3], abs=0.02) and found[3] == pytest.approx(
-        expected[3], rel=0.003, abs=0.06
-    )
+    assert found[:3] == pytest.approx(expected[:3], abs=0.02)
+    assert found[3] == pytest.approx(expected[3], rel=0.003, abs=0.06)
     assert link(plan, 500, 0, backend, "S0/1")["rsrp_dbm"] == pytest.approx(expected[0], abs=0.006)
 
 
@@ -103,11 +102,13 @@ def test_faults(row, sections, words):
 
 def test_a_table_that_only_mentions_these_things_still_runs():
     plan = plan_of([site(technology="LTE", bandwidth_mhz=9, pci="tbd", locked="by the landlord")])
-    assert warned(plan, "noise is taken over the bandwidth") and warned(plan, "pci is not a whole number")
+    assert warned(plan, "noise is taken over the bandwidth")
+    assert warned(plan, "pci is not a whole number")
 
 
 def test_the_server_and_the_coverage_follow_rsrp_and_sinr_its_own_carrier(backend):
-    """The second has 2 dB less signal than the first, but 1 dB more RSRP; the third interferes with it alone."""
+    """The second has 2 dB less signal than the first, but 1 dB more RSRP; the third interferes with
+    it alone."""
     rows = staged(LTE, [-70], channel="one") + staged(LTE, [-99, -72, -82], bandwidth_mhz=10, channel="other")[1:]
     rows[2] |= {"rs_offset_db": -3}
     for threshold_dbm, server in ((-99.9, 2), (-99.7, 0)):
@@ -123,13 +124,15 @@ def test_the_report_counts_classes_and_each_sectors_throughput():
     people = landscape(lambda east, north: 1.0 * (east > 0), "people.tif")
     sections = {"output": {"layers": [*LAYERS, "best_server", "report"]}, "area": {"population": str(people)}}
     result = mapped([site(**LTE), site("B", 1500, **LTE)], propagation={"environment": "suburban"}, **sections)
-    rsrp_dbm, rows = result.layers["rsrp"], result.summary["classes"]["rsrp"]
+    rsrp_dbm = result.layers["rsrp"]
+    rows = result.summary["classes"]["rsrp"]
     assert [row["from"] for row in rows] == [-80, -90, -100, -110, None]
     assert rows[2]["area_percent"] == pytest.approx(
         100 * ((rsrp_dbm >= -100) & (rsrp_dbm < -90)).sum() / np.isfinite(rsrp_dbm).sum(), abs=0.01
     )
     assert sum(row["population_percent"] for row in rows) == pytest.approx(100, abs=0.01)
-    mbps, figures = result.layers["throughput"][result.layers["best_server"] == 1], result.summary["sectors"][0]
+    mbps = result.layers["throughput"][result.layers["best_server"] == 1]
+    figures = result.summary["sectors"][0]
     assert [figures["throughput_median_mbps"], figures["throughput_5th_percentile_mbps"]] == pytest.approx(
         np.percentile(mbps, [50, 5]), rel=0.015
     )
@@ -159,8 +162,10 @@ def test_conflicts_are_mapped_within_a_carrier():
     rows = [site(pci=7, **LTE), site("B", 1500, pci=7, **LTE), site("C", -1500, pci=7, **LTE | {"earfcn": 1500})]
     succeed("run", write_plan(rows), "--out", "out")
     found = layer(Path("out"), "pci_conflicts")
-    assert list(found["kind"]) == ["collision", "mod 30", "mod 3"] and set(found["neighbour"]) == {"B/1"}
-    assert (found["area_km2"] > 0.1).all() and not Path("out/handover.tif").exists()
+    assert list(found["kind"]) == ["collision", "mod 30", "mod 3"]
+    assert set(found["neighbour"]) == {"B/1"}
+    assert (found["area_km2"] > 0.1).all()
+    assert not Path("out/handover.tif").exists()
 
 
 def test_points_and_calibrate_speak_rsrp():

@@ -30,14 +30,16 @@ def test_level_ground_follows_the_formula(backend, place):
     bearing_deg, d = polar(result, row)
     expected = 50 - textbook.urban_hata_db(d) - np.minimum(12 * (textbook.turn_deg(bearing_deg, 50) / 65) ** 2, 30)
     signal = result.layers["signal"]
-    assert np.isfinite(signal[d < 11.99]).all() and np.isnan(signal[d > 12.01]).all()
+    assert np.isfinite(signal[d < 11.99]).all()
+    assert np.isnan(signal[d > 12.01]).all()
     assert np.nanmax(np.abs(signal - expected)[d > 0.1]) < 0.05
     assert result.summary["area_km2"] == pytest.approx(np.pi * 144, rel=0.005)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_plateau_is_the_same_as_no_terrain(backend, method):
-    sections = {"radius_km": 28, "resolution_m": 400, "propagation": {"diffraction": method}}  # beyond the horizon
+    # beyond the horizon
+    sections = {"radius_km": 28, "resolution_m": 400, "propagation": {"diffraction": method}}
     plateau = mapped([site()], backend, dem=landscape(lambda e, n: 2000, half_km=32, pixel_m=400), **sections)
     d = polar(plateau)[1]
     np.testing.assert_allclose(
@@ -54,7 +56,8 @@ def test_a_round_hill_casts_a_symmetric_shadow(backend, bearing_deg):
     bearings, d = polar(result)
     shadow_db = np.where((d > 2.5) & (d < 3.9), 50 - textbook.urban_hata_db(d) - result.layers["signal"], 0)
     turn = textbook.turn_deg(bearings, bearing_deg)
-    assert shadow_db.max() > 25 and shadow_db[np.abs(turn) > 60].max() < 0.05
+    assert shadow_db.max() > 25
+    assert shadow_db[np.abs(turn) > 60].max() < 0.05
     assert abs(np.average(turn, weights=shadow_db.clip(min=0))) < 0.1
     assert shadow_db[turn > 0].sum() == pytest.approx(shadow_db[turn < 0].sum(), rel=0.03)
 
@@ -99,7 +102,8 @@ def test_electrical_tilt_lowers_the_beam_all_round(backend):
 def test_mechanical_tilt_raises_the_back_lobe(backend):
     result = mapped([site(azimuth_deg=0, beamwidth_deg=360, vertical_beamwidth_deg=10, tilt_deg=6)], backend)
     bearing_deg, d = polar(result)
-    off_db, down_deg = 50 - textbook.urban_hata_db(d) - result.layers["signal"], textbook.depression_deg(d)
+    off_db = 50 - textbook.urban_hata_db(d) - result.layers["signal"]
+    down_deg = textbook.depression_deg(d)
     for direction_deg, beam_deg in ((0, 6), (90, 0), (180, -6)):
         along = (np.abs(textbook.turn_deg(bearing_deg, direction_deg)) < 1) & (d > 1) & (d < 2.9)
         np.testing.assert_allclose(off_db[along], 12 * ((down_deg[along] - beam_deg) / 10) ** 2, atol=0.05)

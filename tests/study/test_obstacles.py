@@ -1,4 +1,7 @@
-"""Paths among buildings and trees. At 550 m and 3500 MHz free space is 98.15 dB, and the street's term 14.07."""
+"""Paths among buildings and trees.
+
+At 550 m and 3500 MHz free space is 98.15 dB, and the street's term 14.07.
+"""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +47,8 @@ def test_the_loss_behind_a_block(backend):
 
 
 def test_a_ridge_bends_the_path_over_a_house_behind_it(backend):
-    """The straight line passes through a house at 400 m. The leg from the crest clears that, but not the next."""
+    """The straight line passes through a house at 400 m. The leg from the crest clears that, but
+    not the next."""
     dem = landscape(lambda east, _: np.maximum(60 - abs(east - 302.5), 0), half_km=1, pixel_m=5)
     bare_db = link(plan_of([site(frequency_mhz=3500)], dem=dem, resolution_m=5, propagation={"model": "p1812"}), 550, 0)
     for house, depth_m in ((shapely.box(400, -50, 420, 50), 0), (shapely.box(500, -50, 540, 50), 40)):
@@ -58,10 +62,13 @@ def test_a_ridge_bends_the_path_over_a_house_behind_it(backend):
 def test_a_raised_antenna_has_free_space_or_a_deep_shadow(backend, frequency_mhz, model):
     output = {"layers": ["signal", "line_of_sight"]}
     plan = town([site(frequency_mhz=frequency_mhz)], receiver={"height_m": 8}, output=output)
-    result, free_db = covermap.run(plan, backend=backend), 98.15 + 20 * np.log10(frequency_mhz / 3500)
+    result = covermap.run(plan, backend=backend)
+    free_db = 98.15 + 20 * np.log10(frequency_mhz / 3500)
     clear, blocked = link(plan, -550, 0, backend), link(plan, 550, 0, backend)
-    assert clear["model"] == model and clear["path_loss_db"] == pytest.approx(free_db, abs=0.15)
-    assert blocked["path_loss_db"] > free_db + 30 and blocked["obstacle"]["distance_m"] == pytest.approx(488, abs=5)
+    assert clear["model"] == model
+    assert clear["path_loss_db"] == pytest.approx(free_db, abs=0.15)
+    assert blocked["path_loss_db"] > free_db + 30
+    assert blocked["obstacle"]["distance_m"] == pytest.approx(488, abs=5)
     assert value_at(result, "signal", 550, 0) == pytest.approx(blocked["signal_dbm"], abs=1)
     assert [value_at(result, "line_of_sight", east_m, 0) for east_m in (-550, 550)] == [1, 0]
 
@@ -70,20 +77,24 @@ def test_hata_leaves_them_out_but_for_the_sight(backend):
     keys = {"propagation": {"model": "hata", "environment": "urban"}, "output": {"layers": ["signal", "line_of_sight"]}}
     result = covermap.run(town([site()], **keys), backend=backend)
     assert_same_pixels(result, covermap.run(town([site()], obstacles={}, **keys), backend=backend), ["signal"])
-    assert value_at(result, "line_of_sight", 550, 0) == 0 and warned(result, "hata", kind="obstacles")
+    assert value_at(result, "line_of_sight", 550, 0) == 0
+    assert warned(result, "hata", kind="obstacles")
 
 
 def test_a_hop_sees_a_building_whatever_the_cells():
     rows = [site(frequency_mhz=3500, height_m=10), site("B", 550, frequency_mhz=3500, height_m=10)]
     thin = [shapely.box(400, -50, 408, 50)]
     fine, coarse = (covermap.link(town(rows, thin, resolution_m=m), "A", to="B") for m in (5, 100))
-    assert fine["path_loss_db"] == coarse["path_loss_db"] > 98.15 + 25 and not coarse["line_of_sight"]
+    assert fine["path_loss_db"] == coarse["path_loss_db"] > 98.15 + 25
+    assert not coarse["line_of_sight"]
 
 
 def test_walls_count_inside_outlines_only(backend):
     """P.2109's median for a traditional building is 15.7 dB at 3.5 GHz."""
-    outdoors, plan = covermap.run(town(), backend=backend), town(receiver={"building": "traditional"})
-    result, places_m = covermap.run(plan, backend=backend), (430, 550)
+    outdoors = covermap.run(town(), backend=backend)
+    plan = town(receiver={"building": "traditional"})
+    result = covermap.run(plan, backend=backend)
+    places_m = (430, 550)
     lost_db = [value_at(outdoors, "signal", m, 0) - value_at(result, "signal", m, 0) for m in places_m]
     assert lost_db == pytest.approx([15.7, 0], abs=0.1)
     for east_m in places_m:
@@ -109,7 +120,8 @@ def test_each_building_gets_its_figures(tmp_path):
     result = covermap.run(town(shapes=[BLOCK, hut, far], receiver={"threshold_dbm": -76}))
     found = layer(result.write(tmp_path / "out"), "buildings").sort_values("source_fid")
     inside = [value_at(result, "signal", e, n) for e in range(402, 490, 5) for n in range(-47, 50, 5)]
-    assert found.server.tolist() == ["A/1"] * 2 and found.area.tolist() == pytest.approx([9000, 1], rel=0.01)
+    assert found.server.tolist() == ["A/1"] * 2
+    assert found.area.tolist() == pytest.approx([9000, 1], rel=0.01)
     assert (found.best_dbm.iloc[0], found.median_dbm.iloc[0]) == pytest.approx(
         (max(inside), np.median(inside)), abs=0.5
     )
@@ -119,7 +131,8 @@ def test_each_building_gets_its_figures(tmp_path):
 
 def test_the_run_says_where_the_files_end():
     result = covermap.run(town())
-    assert warned(result, "99.4 %", kind="obstacles") and "99.4 %" in result.summary["assumptions"]["Obstacles"]
+    assert warned(result, "99.4 %", kind="obstacles")
+    assert "99.4 %" in result.summary["assumptions"]["Obstacles"]
     assert warned(covermap.run(town(resolution_m=35)), "resolution_m", kind="obstacles")
 
 
@@ -156,7 +169,8 @@ def test_tiles_the_cache_and_a_live_engine_change_nothing(compiled, tmp_path):
 def differences_db(plan, backend):
     """The map less exact paths, at cells in the open."""
     engine = Engine(prepare(plan), Options(backend))
-    signal_dbm, window = engine.map().store["signal"], engine.study.grid.window
+    signal_dbm = engine.map().store["signal"]
+    window = engine.study.grid.window
     rows, cols = np.random.default_rng(0).permutation(np.argwhere(~np.isnan(signal_dbm)))[:3000].T
     handsets = engine.handsets(engine.study.masts, cols + window.left + 0.5, rows + window.top + 0.5)
     errors_db = signal_dbm[rows, cols] - engine.paths(engine.study.masts[0], handsets)[0].signal_dbm
@@ -167,7 +181,8 @@ def differences_db(plan, backend):
 def test_the_map_is_true_to_its_paths(backend, tmp_path, receiver_m, frequency_mhz):
     rows = [{"frequency_mhz": frequency_mhz}]
     errors_db = differences_db(made_up(tmp_path, 300, rows, resolution_m=2, receiver={"height_m": receiver_m}), backend)
-    assert errors_db.mean() < 0.5 and np.percentile(errors_db, 95) < 2
+    assert errors_db.mean() < 0.5
+    assert np.percentile(errors_db, 95) < 2
 
 
 def test_exact_paths_agree_on_every_back_end(compiled, tmp_path):
@@ -191,14 +206,16 @@ def test_boulder():
     keys = {"obstacles.heights": "heights.tif", "area.resolution_m": 6}
     plan = covermap.load_plan(folder / "plan.toml", keys)
     found = covermap.calibrate(plan, folder / "drive.csv")
-    assert found["before"]["rmse_db"] < 4.5 and found["after"]["cv_rmse_sites_db"] < 4.5
+    assert found["before"]["rmse_db"] < 4.5
+    assert found["after"]["cv_rmse_sites_db"] < 4.5
     one = covermap.make_plan(
         pd.read_csv(folder / "sites.csv")[:1],
         **plan.settings.model_dump(exclude_unset=True, exclude={"sites"}),
         folder=folder,
     )
     errors_db = differences_db(one, "cpu")
-    assert errors_db.mean() < 0.5 and np.percentile(errors_db, 95) < 2
+    assert errors_db.mean() < 0.5
+    assert np.percentile(errors_db, 95) < 2
 
 
 def drive(plan, loss_db, count=150):
@@ -220,13 +237,17 @@ def drive(plan, loss_db, count=150):
 
 
 def test_a_calibration_owns_up_to_what_sites_do_not_share():
-    """Three sites are off by -6, 0 and 6 dB. The other two then miss by 9, 0 and 9 dB, which is 7.35 dB RMS."""
+    """Three sites are off by -6, 0 and 6 dB. The other two then miss by 9, 0 and 9 dB, which is
+    7.35 dB RMS."""
     plan = plan_of([site(name, 5000 * n) for n, name in enumerate("ABC")], propagation={"model": "hata"})
     found = covermap.calibrate(plan, drive(plan, lambda n, path: path["path_loss_db"] + 6 * (n - 1), 60), "tuned")
-    assert found["after"]["cv_rmse_sites_db"] == pytest.approx(7.35, abs=0.3) and found["after"]["sigma_db"] > 7
-    assert found["after"]["cv_rmse_db"] < 1 and abs(found["tuned"]["propagation.slope_db"]) < 2
+    assert found["after"]["cv_rmse_sites_db"] == pytest.approx(7.35, abs=0.3)
+    assert found["after"]["sigma_db"] > 7
+    assert found["after"]["cv_rmse_db"] < 1
+    assert abs(found["tuned"]["propagation.slope_db"]) < 2
     far_db = [link(each, 0, 2500)["path_loss_db"] for each in ("tuned/plan.toml", plan)]
-    assert -6.5 < far_db[0] - far_db[1] < -2  # a site keeps part of its own level away from the roads
+    # a site keeps part of its own level away from the roads
+    assert -6.5 < far_db[0] - far_db[1] < -2
 
 
 def test_a_calibration_finds_the_depths_weight(tmp_path):

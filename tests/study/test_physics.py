@@ -50,7 +50,8 @@ def bulge_db(d_km, k_factor):
 def test_a_low_k_factor_adds_the_excess_over_the_standard_bulge(backend):
     plan = plan_of([site()], radius_km=41, resolution_m=400, propagation={"k_factor": 0.5, "diffraction": "knife-edge"})
     excess_db = bulge_db(40, 0.5) - bulge_db(40, 4 / 3)
-    assert excess_db > 5 and link(plan, 0, 40_000, backend)["diffraction_db"] == pytest.approx(excess_db, abs=0.05)
+    assert excess_db > 5
+    assert link(plan, 0, 40_000, backend)["diffraction_db"] == pytest.approx(excess_db, abs=0.05)
     result = covermap.run(plan, backend=backend)
     d_km = polar(result)[1]
     at = np.abs(d_km - 40) < 0.05
@@ -60,14 +61,16 @@ def test_a_low_k_factor_adds_the_excess_over_the_standard_bulge(backend):
 @pytest.mark.parametrize("method", [name for name in METHODS if name not in ("none", "deygout")])
 def test_a_higher_k_factor_never_weakens_the_map(backend, hills, method):
     """The sweep may miss an edge at a rare cell, so those are looked at by their exact paths."""
-    rows, area = [site(lat=36.5858, lon=-84.2667)], {"radius_km": 8, "resolution_m": 200}
+    rows = [site(lat=36.5858, lon=-84.2667)]
+    area = {"radius_km": 8, "resolution_m": 200}
     plans = [
         plan_of(rows, dem=hills, propagation={"k_factor": k, "diffraction": method}, **area) for k in (0.3, 4 / 3, 4)
     ]
     results = [covermap.run(plan, backend=backend) for plan in plans]
     low, usual, high = (result.layers["signal"] for result in results)
     odd = (low - usual > 0.25) | (usual - high > 0.25)
-    assert odd.sum() <= 2 and np.nanmax(usual - low) > 0.5
+    assert odd.sum() <= 2
+    assert np.nanmax(usual - low) > 0.5
     for lon, lat in zip(*(each[odd] for each in centres(results[0])), strict=True):
         exact_dbm = [covermap.link(plan, "A/1", lat, lon, backend=backend)["signal_dbm"] for plan in plans]
         assert exact_dbm == sorted(exact_dbm)
@@ -90,7 +93,8 @@ def test_an_assumed_environment_is_named_with_its_cost():
 
 @pytest.mark.parametrize("model", ["free-space", "two-ray", "hata"])
 def test_coverage_beyond_the_horizon_is_warned_of(backend, model):
-    rows, sections = [site(frequency_mhz=156.8)], {"receiver": {"height_m": 3, "threshold_dbm": -107}}
+    rows = [site(frequency_mhz=156.8)]
+    sections = {"receiver": {"height_m": 3, "threshold_dbm": -107}}
     plan = plan_of(rows, radius_km=100, resolution_m=2000, propagation={"model": model, **OPEN}, **sections)
     assert warned(covermap.run(plan, backend=backend), "A/1", "radio horizon")
     assert any("radio horizon" in warning for warning in link(plan, 45_000, 0)["warnings"])

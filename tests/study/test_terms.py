@@ -1,4 +1,5 @@
-"""Heights above the sea, line of sight, field strength, and the files that show a map in its user's own terms."""
+"""Heights above the sea, line of sight, field strength, and the files that show a map in its user's
+own terms."""
 
 import json
 import math
@@ -44,14 +45,17 @@ def test_an_antenna_above_sea_level():
 
 def test_a_ground_height_beside_a_default_mast_stays_an_attribute():
     (sector,) = plan_of([site(height_m=None) | {"Height AMSL": 200}], defaults={"height_m": 25}).sectors
-    assert (sector.height_m, sector.height_amsl_m) == (25, None)
+    assert sector.height_m == 25
+    assert sector.height_amsl_m is None
 
 
 @pytest.mark.parametrize("model", ["free-space", "p1812", "itm"])
 def test_an_aircraft_keeps_its_altitude(backend, model):
     rows = [site(height_m=10, vertical_beamwidth_deg=60)]
     plan = plan_of(rows, dem=ridge(500), radius_km=5, propagation={"model": model}, receiver={"height_amsl_m": 600})
-    result, slant_km, up_deg = covermap.run(plan, backend=backend), math.hypot(3, 0.39), math.degrees(math.atan(0.13))
+    result = covermap.run(plan, backend=backend)
+    slant_km = math.hypot(3, 0.39)
+    up_deg = math.degrees(math.atan(0.13))
     expected_dbm = 50 - 32.448 - 20 * math.log10(900 * slant_km) - 12 * (up_deg / 60) ** 2
     assert link(plan, -3000, 0, backend)["signal_dbm"] == pytest.approx(expected_dbm, abs=0.06)
     assert value_at(result, "signal", -3000, 0) == pytest.approx(expected_dbm, abs=0.15)
@@ -81,7 +85,8 @@ def test_sight_ends_at_the_radio_horizon(backend, keys):
     k = 157 / 112 if "model" in keys else keys.get("k_factor", 4 / 3)
     horizon_km = math.sqrt(2 * k * 6.371) * (math.sqrt(30) + math.sqrt(1.5))
     km, seen = polar(result)[1], result.layers["line_of_sight"]
-    assert (seen[km < horizon_km - 0.3] == 1).all() and (seen[(km > horizon_km + 0.3) & (km < 34.9)] == 0).all()
+    assert (seen[km < horizon_km - 0.3] == 1).all()
+    assert (seen[(km > horizon_km + 0.3) & (km < 34.9)] == 0).all()
 
 
 def test_sites_in_sight_count_once_in_tiles_and_from_the_cache(backend, monkeypatch):
@@ -97,24 +102,24 @@ def test_sites_in_sight_count_once_in_tiles_and_from_the_cache(backend, monkeypa
 
 
 def test_field_strength_and_its_threshold_hold_at_each_frequency(backend):
-    """1 kW ERP gives 106.92 dBµV/m at 1 km in free space, and 100 at 2.22 km. The higher band is weaker in dBm."""
+    """1 kW ERP gives 106.92 dBµV/m at 1 km in free space, and 100 at 2.22 km.
+
+    The higher band is weaker in dBm.
+    """
     rows = [
         site("A", frequency_mhz=98, eirp_dbm=56.13, height_m=10),
         site("B", frequency_mhz=600, eirp_dbm=62.15, height_m=10),
     ]
     sections = {"propagation": {"model": "free-space", "diffraction": "none"}, "fading": {"sigma_db": 0}}
-    receiver, layers = (
-        {"height_m": 10, "gain_dbi": 6, "threshold_dbuv_m": 100},
-        ["field_strength", "best_server", "signal"],
-    )
+    receiver = {"height_m": 10, "gain_dbi": 6, "threshold_dbuv_m": 100}
+    layers = ["field_strength", "best_server", "signal"]
     result = mapped(rows, backend, receiver=receiver, output={"layers": layers}, **sections)
     km = polar(result)[1]
     near = (km > 0.1) & (km < 2.9)
     np.testing.assert_allclose(result.layers["field_strength"][near], 106.92 - 20 * np.log10(km[near]), atol=0.03)
     np.testing.assert_allclose(result.layers["signal"][near], 68.15 - 32.448 - 20 * np.log10(600 * km[near]), atol=0.02)
-    assert (result.layers["best_server"][km < 2.2] == 2).all() and not result.layers["best_server"][
-        near & (km > 2.24)
-    ].any()
+    assert (result.layers["best_server"][km < 2.2] == 2).all()
+    assert not result.layers["best_server"][near & (km > 2.24)].any()
 
 
 def test_the_classes_follow_a_low_threshold_or_the_plan():
@@ -127,7 +132,8 @@ def test_the_classes_follow_a_low_threshold_or_the_plan():
     assert sorted(layer(Path("own"), "signal_classes")["from_dbm"])[1:] == [-125.5, -110]
     assert 'value="-125.501"' in Path("own/signal.qml").read_text()
     with zipfile.ZipFile("own/coverage.kmz") as kmz:
-        assert "signal_legend.png" in kmz.namelist() and b"<ScreenOverlay" in kmz.read("doc.kml")
+        assert "signal_legend.png" in kmz.namelist()
+        assert b"<ScreenOverlay" in kmz.read("doc.kml")
 
 
 def test_each_site_has_a_safe_file_that_is_replaced_with_the_result(backend):
@@ -137,7 +143,8 @@ def test_each_site_has_a_safe_file_that_is_replaced_with_the_result(backend):
     for _ in range(2):  # the second comes from the cache
         succeed("run", plan, "--out", "out", "--backend", backend, "--cache", "cache")
     files = json.loads(Path("out/summary.json").read_text())["site_files"]
-    assert files["Plain"] == "site_signal/Plain.tif" and len({name.casefold() for name in files.values()}) == len(names)
+    assert files["Plain"] == "site_signal/Plain.tif"
+    assert len({name.casefold() for name in files.values()}) == len(names)
     assert {path.as_posix() for path in Path("out").glob("*/*.tif")} == {f"out/{name}" for name in files.values()}
     alone = mapped([rows[4]], backend, radius_km=1)
     with rasterio.open(f"out/{files['a/b']}") as file:
@@ -157,7 +164,7 @@ def test_geojson_is_cut_at_180_degrees():
         if "fill" in each["properties"] and each["properties"]["fill"]
     ]
     parts = shapely.get_parts(shapes)
-    assert (
-        len(shapes) == 5 and shapely.is_valid(shapes).all() and np.ptp(shapely.bounds(parts)[:, ::2], axis=1).max() < 1
-    )
+    assert len(shapes) == 5
+    assert shapely.is_valid(shapes).all()
+    assert np.ptp(shapely.bounds(parts)[:, ::2], axis=1).max() < 1
     assert all(shapely.union_all(shapes).contains(shapely.Point(lon, -17)) for lon in (179.99, -179.995))

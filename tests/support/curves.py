@@ -12,7 +12,8 @@ BONUS_DB = {"Land": 0, "Sea": 5, "Cold Sea": 5, "Warm Sea": 8}
 
 
 def made_up_dbuv_m(km, height_m, mhz, kind="Land", percent=50):
-    """Straight in each logarithm, so that the Recommendation's interpolation gives it back exactly."""
+    """Straight in each logarithm, so that the Recommendation's interpolation gives it
+    back exactly."""
     return 85 - 32 * np.log10(km) + 7 * np.log10(height_m) - 3 * np.log10(mhz) + BONUS_DB[kind] + (50 - percent) / 20
 
 

@@ -1,5 +1,7 @@
-"""Run by the QGIS desktop, with --code. Opens the results first/ and second/ in turn, runs the script that PROBE
-names, and writes what it saw to found.json.
+"""Run by the QGIS desktop, with --code.
+
+Opens the results first/ and second/ in turn, runs the script that PROBE names, and writes what it
+saw to found.json.
 """
 
 import json
@@ -14,7 +16,9 @@ from qgis.utils import iface
 
 
 def use_the_desktop():
-    project, layer_list, rows = core.QgsProject.instance(), core.QgsMapLayerModel(), []
+    project = core.QgsProject.instance()
+    layer_list = core.QgsMapLayerModel()
+    rows = []
 
     def settle():
         project.setDirty(False)  # or QGIS would ask whether to save

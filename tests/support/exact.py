@@ -16,7 +16,8 @@ REAL = {
 
 
 def errors_against_exact_paths(plan, backend, count=4000):
-    signal, study = covermap.run(plan, backend=backend).layers["signal"], prepare(plan)
+    signal = covermap.run(plan, backend=backend).layers["signal"]
+    study = prepare(plan)
     rows, cols = np.random.default_rng(1).permutation(np.argwhere(np.isfinite(signal)))[:count].T
     window = study.grid.window
     return np.abs(

@@ -1,6 +1,7 @@
 """The few CuPy calls that covermap makes, run on the host by host_device.cpp.
 
-It shows what the simulator cannot: undefined behaviour, threads in a shuffled order, and other drivers and wheels.
+It shows what the simulator cannot: undefined behaviour, threads in a shuffled order, and other
+drivers and wheels.
 """
 
 import hashlib
@@ -82,7 +83,10 @@ class DeviceArray:
     flags = SimpleNamespace(c_contiguous=True)
 
     def __init__(self, memory, shape, dtype, offset=0):
-        self.memory, self.shape, self.dtype, self.offset = memory, shape, np.dtype(dtype), offset
+        self.memory = memory
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
+        self.offset = offset
         self.data = SimpleNamespace(ptr=memory.address + offset)
 
     def __array__(self, *_, **__):
@@ -90,12 +94,14 @@ class DeviceArray:
 
     def __getitem__(self, part):
         start, rest = part.start or 0, self.shape[1:]
-        assert part.step is None and start <= part.stop <= self.shape[0]
+        assert part.step is None
+        assert start <= part.stop <= self.shape[0]
         offset = self.offset + start * math.prod(rest) * self.dtype.itemsize
         return DeviceArray(self.memory, (part.stop - start, *rest), self.dtype, offset)
 
     def set(self, values, stream):
-        assert (values.shape, values.dtype) == (self.shape, self.dtype)
+        assert values.shape == self.shape
+        assert values.dtype == self.dtype
         self.memory.device.ask(WRITE, self.memory.address, values.nbytes, data=values.tobytes())
 
     def get(self):
@@ -109,7 +115,8 @@ class DeviceArray:
 
 
 def _packed(value):
-    """Size and bits. Like CuPy, it passes a Python int as 64 bits and a Python float as a double."""
+    """Size and bits. Like CuPy, it passes a Python int as 64 bits and a Python float as a
+    double."""
     if isinstance(value, DeviceArray):
         return 8, value.data.ptr
     if isinstance(value, np.ndarray) and value.size == 1:  # a struct
@@ -162,7 +169,9 @@ class HostCupy:
 
         def get_function(name):
             def launch(grid, block, arguments):
-                assert 0 < grid[0] < 2**31 and 0 < grid[1] <= 65535 and 0 < block[0] <= 1024
+                assert 0 < grid[0] < 2**31
+                assert 0 < grid[1] <= 65535
+                assert 0 < block[0] <= 1024
                 words = [word for value in arguments for word in _packed(value)]
                 words = [*grid, *block, len(arguments), *words]
                 data = bytes(module) + struct.pack(f"{len(words)}Q", *words)

@@ -1,4 +1,6 @@
-"""Runs the plugin's algorithms in real QGIS, and prints what happened. Run by the Python that has QGIS's bindings.
+"""Runs the plugin's algorithms in real QGIS, and prints what happened.
+
+Run by the Python that has QGIS's bindings.
 
 The current folder has the unpacked plugin, and the files that test_plugin.py prepares.
 """
@@ -23,7 +25,10 @@ project, found = core.QgsProject.instance(), {}
 class Feedback(core.QgsProcessingFeedback):
     def __init__(self, is_impatient):
         super().__init__()
-        self.warnings, self.errors, self.shares, self.is_impatient = [], [], [], is_impatient
+        self.warnings = []
+        self.errors = []
+        self.shares = []
+        self.is_impatient = is_impatient
         self.progressChanged.connect(self.shares.append)
 
     def pushWarning(self, text):
@@ -38,7 +43,8 @@ class Feedback(core.QgsProcessingFeedback):
 
 
 def run(label, name, is_impatient=False, **values):
-    context, feedback = core.QgsProcessingContext(), Feedback(is_impatient)
+    context = core.QgsProcessingContext()
+    feedback = Feedback(is_impatient)
     context.setProject(project)
     algorithm = application.processingRegistry().createAlgorithmById(f"covermap:{name}")
     results, is_done = algorithm.run(values, context, feedback)
@@ -64,7 +70,8 @@ def set_power(eirp_dbm):
     sites.changeAttributeValue(next(sites.getFeatures()).id(), sites.fields().indexOf("eirp_dbm"), eirp_dbm)
 
 
-sites, places = core.QgsVectorLayer("sites.gpkg", "sites"), core.QgsVectorLayer("places.gpkg", "places")
+sites = core.QgsVectorLayer("sites.gpkg", "sites")
+places = core.QgsVectorLayer("places.gpkg", "places")
 homes = [feature.geometry().asPoint() for feature in places.getFeatures()]
 folder = str(Path("carte d'été").absolute())
 plan = f"{folder}/plan.toml"

@@ -1,4 +1,5 @@
-"""Real QGIS: Debian's, and a newer one from conda-forge in the folder that COVERMAP_TEST_QGIS names."""
+"""Real QGIS: Debian's, and a newer one from conda-forge in the folder that COVERMAP_TEST_QGIS
+names."""
 
 import os
 import shutil

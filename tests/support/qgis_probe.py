@@ -1,4 +1,6 @@
-"""Opens a result in real QGIS, renders it, and prints what it found. Run by the Python that has QGIS's bindings.
+"""Opens a result in real QGIS, renders it, and prints what it found.
+
+Run by the Python that has QGIS's bindings.
 
 Usage: qgis_probe.py FOLDER PICTURES [WIDTH]
 """

@@ -30,7 +30,8 @@ def position(east_m, north_m):
 
 
 def hill_network(sectors=3):
-    """Three sites on the terrain of the `hills` fixture; 8 km is the largest radius that it holds."""
+    """Three sites on the terrain of the `hills` fixture; 8 km is the largest radius that
+    it holds."""
     places = {"Summit": (36.5858, -84.2667), "Lake": (36.5550, -84.1892), "North": (36.6350, -84.2300)}
     return [
         site(name, lat=lat, lon=lon, azimuth_deg=(25 * index + 120 * n) % 360, vertical_beamwidth_deg=10, tilt_deg=n)

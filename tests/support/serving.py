@@ -12,7 +12,9 @@ from .commands import spawn
 
 class Client:
     def __init__(self, address, process):
-        self.address, self.process, self.session = address, process, requests.Session()
+        self.address = address
+        self.process = process
+        self.session = requests.Session()
         self.netloc, self.token = urlsplit(address).netloc, urlsplit(address).query
         self.session.trust_env = False
 
@@ -44,6 +46,7 @@ def offline_browser(playwright):
 
 def tile_at(lat, lon, zoom):
     """Its x and y, and the pixel's column and row, as OpenStreetMap's wiki gives them."""
-    across, down = (lon + 180) / 360, (1 - asinh(tan(radians(lat))) / pi) / 2
+    across = (lon + 180) / 360
+    down = (1 - asinh(tan(radians(lat))) / pi) / 2
     (x, col), (y, row) = (divmod(int(share * 2**zoom * 256), 256) for share in (across, down))
     return x, y, col, row

@@ -1,4 +1,7 @@
-"""Workbooks of each format as bytes. `merged` are columns whose rows 2 to 4 are one cell; ERROR is a cell in error."""
+"""Workbooks of each format as bytes.
+
+`merged` are columns whose rows 2 to 4 are one cell; ERROR is a cell in error.
+"""
 
 import io
 import struct

@@ -12,7 +12,8 @@ EVERYTHING = {"layers": ALL_RASTERS}
 
 
 def levels_dbm(result, rows):
-    """Each omnidirectional sector's level on level ground, and the cells that all reach from over 200 m."""
+    """Each omnidirectional sector's level on level ground, and the cells that all reach from over
+    200 m."""
     distances = np.array([polar(result, row)[1] for row in rows])
     levels = np.array([row["eirp_dbm"] for row in rows])[:, None, None] - textbook.urban_hata_db(distances)
     return levels, (distances.min(axis=0) > 0.2) & (
@@ -27,7 +28,8 @@ def test_probability_and_coverage(backend):
     assert np.nanmax(np.abs(result.layers["coverage_probability"] - expected)) < 0.001
     edge_km = textbook.hata_range_km(150 - 10.25)
     servers = result.layers["best_server"]
-    assert (servers[d < edge_km - 0.01] == 1).all() and (servers[(d > edge_km + 0.01) & (d < 4.99)] == 0).all()
+    assert (servers[d < edge_km - 0.01] == 1).all()
+    assert (servers[(d > edge_km + 0.01) & (d < 4.99)] == 0).all()
     assert result.summary["covered_km2"] == pytest.approx(np.pi * edge_km**2, rel=0.005)
     assert not warned(result, "radius")
 
@@ -42,7 +44,8 @@ def test_no_shadowing_gives_a_step(backend):
 
 @pytest.mark.parametrize(("target", "radius_km"), [(0.9, 2.547), (0.95, 2.104), (0.99, 1.470)])
 def test_a_cell_shrinks_with_the_target(backend, target, radius_km):
-    model = {"model": "simplified", "reference_distance_m": 500, "reference_loss_db": 115}  # 50 % at 5 km
+    # 50 % at 5 km
+    model = {"model": "simplified", "reference_distance_m": 500, "reference_loss_db": 115}
     result = mapped([site()], backend, resolution_m=30, propagation=model, fading={"target_probability": target})
     assert np.sqrt(result.summary["covered_km2"] / np.pi) == pytest.approx(radius_km, abs=0.003)
 
@@ -65,7 +68,8 @@ def test_two_sites_at_the_threshold_give_two_thirds(backend):
 @pytest.mark.parametrize(("correlation", "indoor_db"), [(0, 0), (0.5, 0), (0.95, 0), (1, 0), (0.3, 6)])
 def test_any_server_against_monte_carlo(backend, correlation, indoor_db):
     rows = [site("A", eirp_dbm=35), site("B", 2500, eirp_dbm=33), site("C", 1000, 2000, eirp_dbm=36)]
-    twin = rows[0] | {"height_m": 29.999, "eirp_dbm": 34}  # a second mast of one site shares its shadowing
+    # a second mast of one site shares its shadowing
+    twin = rows[0] | {"height_m": 29.999, "eirp_dbm": 34}
     fading = {"servers": "any", "correlation": correlation}
     result = mapped(
         [*rows, twin], backend, radius_km=5, resolution_m=200, fading=fading, receiver={"indoor_sigma_db": indoor_db}
@@ -107,7 +111,8 @@ def test_the_quality_layers_against_sums(backend):
     ]
     result = mapped(rows, backend, radius_km=6, resolution_m=100, output=EVERYTHING, network={"load": 0.5})
     levels, usable = levels_dbm(result, rows)
-    best, (second_dbm, best_dbm) = levels.argmax(axis=0), np.sort(levels, axis=0)[-2:]
+    best = levels.argmax(axis=0)
+    (second_dbm, best_dbm) = np.sort(levels, axis=0)[-2:]
     # Cells within rounding of a limit could go either way.
     usable &= (
         (best_dbm - second_dbm > 0.05)
@@ -130,7 +135,8 @@ def test_the_quality_layers_against_sums(backend):
     covered = usable & (best_dbm > -89.7)
     np.testing.assert_array_equal(result.layers["best_server"][covered], best[covered] + 1)
     pairs = {(pair["name"], pair["neighbour"]): pair["area_km2"] for pair in result.summary["neighbours"]}
-    assert ("A/1", "B/1") in pairs and ("B/1", "A/1") in pairs
+    assert ("A/1", "B/1") in pairs
+    assert ("B/1", "A/1") in pairs
     assert sum(pairs.values()) == pytest.approx((result.layers["handover"] == 1).sum() * 0.01, rel=0.002)
 
 
@@ -152,14 +158,16 @@ def test_reuse_7_at_the_corner_of_a_cell(backend):
 
 def test_the_uplink_limit_is_reported():
     result = mapped([site()], output=EVERYTHING, resolution_m=20)
-    uplink_km, downlink_km = textbook.hata_range_km(23 + 110 - 10.25), textbook.hata_range_km(150 - 10.25)
+    uplink_km = textbook.hata_range_km(23 + 110 - 10.25)
+    downlink_km = textbook.hata_range_km(150 - 10.25)
     assert result.summary["uplink_limited_km2"] == pytest.approx(np.pi * (downlink_km**2 - uplink_km**2), rel=0.005)
 
 
 def test_a_short_radius_is_warned_of():
     rows = [site("A"), site("B", 2000)]
     short, long = (mapped(rows, radius_km=km, resolution_m=100, output=EVERYTHING) for km in (1.5, 12))
-    assert warned(short, "The radius, not the signal", "A/1, B/1") and warned(short, "cuts off interference")
+    assert warned(short, "The radius, not the signal", "A/1, B/1")
+    assert warned(short, "cuts off interference")
     assert not warned(long, "radius")
 
 

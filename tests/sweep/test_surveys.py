@@ -15,7 +15,8 @@ SUMMIT = site(lat=36.5858, lon=-84.2667)
 
 def assert_close_to_exact(errors_db):
     print(f"mean {errors_db.mean():.3f} dB, 95th percentile {np.percentile(errors_db, 95):.2f} dB")
-    assert errors_db.mean() <= 0.5 and np.percentile(errors_db, 95) <= 1.5
+    assert errors_db.mean() <= 0.5
+    assert np.percentile(errors_db, 95) <= 1.5
 
 
 @pytest.mark.parametrize("is_median", [True, False])
@@ -24,7 +25,8 @@ def assert_close_to_exact(errors_db):
 @pytest.mark.parametrize("region", REAL)
 @pytest.mark.thorough
 def test_the_map_is_close_to_exact_paths_in_five_landscapes(region, model, resolution_m, is_median):
-    (name, lat, lon), propagation = REAL[region], {"model": model} | ({} if is_median else OTHER_TIME[model])
+    (name, lat, lon) = REAL[region]
+    propagation = {"model": model} | ({} if is_median else OTHER_TIME[model])
     sections = {"dem": needs.data(name), "propagation": propagation}
     plan = plan_of([site(lat=lat, lon=lon)], radius_km=12, resolution_m=resolution_m, **sections)
     assert_close_to_exact(errors_against_exact_paths(plan, "auto", 2000))
@@ -111,7 +113,8 @@ def test_sectors_of_one_mast_may_differ_in_their_model(backend, hills):
 
 
 def test_the_sea_is_where_the_ground_is_at_0_m_and_the_land_cover_allows_it():
-    """The published case of 80 km of sea at 160 MHz and 1 % of the time, in the northern hemisphere."""
+    """The published case of 80 km of sea at 160 MHz and 1 % of the time, in the northern
+    hemisphere."""
     sea = landscape(lambda e, n: 0, half_km=82, pixel_m=1000)
     sections = {"dem": sea, "radius_km": 81, "resolution_m": 100, "receiver": {"height_m": 10}}
 
@@ -121,7 +124,8 @@ def test_the_sea_is_where_the_ground_is_at_0_m_and_the_land_cover_allows_it():
         return link(plan, 80_000, 0)["model_terms"]
 
     assert terms()["median_diffraction_db"] == pytest.approx(49.388, abs=0.002)
-    assert (terms()["sea_share"], terms(sea="none")["sea_share"]) == (1, 0)
+    assert terms()["sea_share"] == 1
+    assert terms(sea="none")["sea_share"] == 0
     for code, share in ((80, 1), (40, 0)):
         cover = landscape(lambda e, n, code=code: code, "cover.tif", 82, 1000, "uint8")
         assert terms({"source": cover, "classes": "worldcover"})["sea_share"] == share
@@ -130,18 +134,21 @@ def test_the_sea_is_where_the_ground_is_at_0_m_and_the_land_cover_allows_it():
 def test_the_published_level_path_by_link_and_on_the_map(backend):
     plan = plan_of([site()], radius_km=10.5, resolution_m=100, propagation={"model": "p1812"})
     terms = link(plan, 10_000, 0, backend)
-    assert (terms["path_loss_db"], terms["mode"]) == (pytest.approx(127.468, abs=0.002), "line of sight")
+    assert terms["path_loss_db"] == pytest.approx(127.468, abs=0.002)
+    assert terms["mode"] == "line of sight"
     assert 50 - value_at(covermap.run(plan, backend=backend), "signal", 10_000, 0) == pytest.approx(127.468, abs=0.15)
 
 
 def test_link_names_the_itm_flags():
     terms = link(plan_of([site()], propagation={"model": "itm"}), 500, 0)
-    assert terms["flags"] == ["the path is under 1 km"] and terms["mode"] == "line of sight"
+    assert terms["flags"] == ["the path is under 1 km"]
+    assert terms["mode"] == "line of sight"
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_donor_link_takes_the_model(model):
-    sections = {"dem": rolling(), "radius_km": 4, "resolution_m": 15, "propagation": {"model": model}}  # a hop's step
+    # a hop's step
+    sections = {"dem": rolling(), "radius_km": 4, "resolution_m": 15, "propagation": {"model": model}}
     relay = site("R", 3000, 1000, height_m=12, radius_km=1, donor_gain_dbi=0)
     donor_dbm = mapped([site()], relays=[relay], **sections).summary["relays"][0]["donor_level_dbm"]
     exact = link(plan_of([site()], receiver={"height_m": 12}, **sections), 3000, 1000)

@@ -15,7 +15,8 @@ FIGURES = ("signal_dbm", "path_loss_db", "model_loss_db", "diffraction_db", "fre
 def differences_db(plan, backend, count=300):
     study, random = prepare(plan), np.random.default_rng(3)
     frame = study.masts[0].frame
-    reach, turn = 0.98 * frame.reach_cells * random.random(count) ** 0.7, random.uniform(0, 2 * np.pi, count)
+    reach = 0.98 * frame.reach_cells * random.random(count) ** 0.7
+    turn = random.uniform(0, 2 * np.pi, count)
     reach[:4] = 0, 0.4, 1.2, 2.1  # paths with no sample between their ends, and with one
     cols, rows = frame.col + reach * np.cos(turn), frame.row + reach * np.sin(turn)
     pairs = list(zip(exact_paths(study, cols, rows, backend), exact_paths(study, cols, rows), strict=True))
@@ -49,7 +50,8 @@ def test_every_model(compiled, hills, model):
 def test_every_method_among_trees(compiled, hills, model, method):
     keys = {"model": model, "diffraction": method, "k_factor": 0.9}
     errors_db = differences_db(in_hills(hills, propagation=keys, clutter=woods(hills, heights=True)), compiled)
-    assert np.percentile(errors_db, 99 if method == "deygout" else 100) <= 0.01  # two of Deygout's edges may tie
+    # two of Deygout's edges may tie
+    assert np.percentile(errors_db, 99 if method == "deygout" else 100) <= 0.01
 
 
 @pytest.mark.parametrize("more", ["bare", "clutter", "flying"])
@@ -60,7 +62,8 @@ def test_the_itm(compiled, hills, more):
         "flying": {"receiver": {"height_amsl_m": 1500}},
     }
     errors_db = differences_db(in_hills(hills, propagation={"model": "itm"}, **sections[more]), compiled)
-    assert np.percentile(errors_db, 99) <= 0.01  # the count of its samples for the irregularity goes in jumps
+    # the count of its samples for the irregularity goes in jumps
+    assert np.percentile(errors_db, 99) <= 0.01
 
 
 @pytest.mark.parametrize("keys", [{}, {"time_percent": 1.0, "coastal": True}])

@@ -29,7 +29,8 @@ def test_one_bad_plan_does_not_stop_the_rest():
     write_plan([site(eirp_dbm=52)], name="south & co", output=QUICK)
     assert covermap("batch", *plans, "--out", "nightly").status == 2
     status = document("nightly/status.json")
-    assert [plan["state"] for plan in status["plans"]] == ["bad input", "done"] and status["exit_status"] == 2
+    assert [plan["state"] for plan in status["plans"]] == ["bad input", "done"]
+    assert status["exit_status"] == 2
     assert status["plans"][1]["covered_km2_change"] == pytest.approx(disc_km2(52) - disc_km2(50), rel=0.02)
     assert document("nightly/north/latest/summary.json") == first
     assert "height_m = 'tall'" in Path("nightly/batch.log").read_text("utf-8")
@@ -58,7 +59,8 @@ def test_a_drop_in_coverage_exits_with_3(targets):
         plan = write_plan([site(eirp_dbm=eirp_dbm)], targets=targets, output=QUICK)
         for command in (("batch", plan, "--out", "nightly"), ("run", plan)):
             outcome = covermap(*command)
-            assert outcome.status == status and ("Target missed" in outcome.err) == bool(status)
+            assert outcome.status == status
+            assert ("Target missed" in outcome.err) == bool(status)
 
 
 def test_no_terminal_no_home_and_a_dead_runs_leftovers():
@@ -67,9 +69,11 @@ def test_no_terminal_no_home_and_a_dead_runs_leftovers():
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), str(home / "home"))
     dying = "import os, covermap.export.cog as cog; cog.write_cog = lambda *_: os._exit(9)"
     assert finish(spawn("batch", plan, "--out", "nightly", prelude=dying)).status == 9
-    assert document("nightly/status.json")["state"] == "running" and not Path("nightly/plan/latest").exists()
+    assert document("nightly/status.json")["state"] == "running"
+    assert not Path("nightly/plan/latest").exists()
     outcome = finish(spawn("batch", plan, "--out", "nightly", env=environment))
-    assert outcome.status == 0 and "\x1b" not in outcome.err
+    assert outcome.status == 0
+    assert "\x1b" not in outcome.err
     assert len(list(Path("nightly/plan").iterdir())) == 2
     assert document("nightly/plan/latest/summary.json")["masts_from_cache"] == 1
 

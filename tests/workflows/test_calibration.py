@@ -92,7 +92,8 @@ def test_known_parameters_come_back_over_real_terrain(backend, hills):
     tuned = covermap.load_plan("tuned/plan.toml")
     fitted = tuned.settings.propagation
     # About three standard errors.
-    assert fitted.offset_db == pytest.approx(7, abs=0.6) and fitted.slope_db == pytest.approx(5, abs=1)
+    assert fitted.offset_db == pytest.approx(7, abs=0.6)
+    assert fitted.slope_db == pytest.approx(5, abs=1)
     assert fitted.diffraction_weight == pytest.approx(0.6, abs=0.03)
     assert tuned.cover_classes[2].loss_db == pytest.approx(9, abs=0.6)
     assert tuned.settings.fading.sigma_db == pytest.approx(5, abs=0.2)
@@ -121,7 +122,8 @@ def test_a_local_correction_is_mapped_and_fades(backend):
     assert found["after"]["cv_rmse_db"] < found["after"]["cv_rmse_without_correction_db"]
     tuned = covermap.load_plan("tuned/plan.toml")
     assert link(tuned, 600, 0)["correction_db"] > 9
-    assert link(tuned, 5500, 0)["correction_db"] == link(tuned, 0, 5500)["correction_db"]  # only the site's own level
+    # only the site's own level
+    assert link(tuned, 5500, 0)["correction_db"] == link(tuned, 0, 5500)["correction_db"]
     result = covermap.run(tuned, backend=backend)
     bearing_deg, d = polar(result)
     truth = (
@@ -138,7 +140,8 @@ def test_unusable_readings_are_counted():
     rows += [row | {"rx_dbm": -140} for row in rows[:8]]
     found = calibrate(write_plan([site()]), write_csv("drive.csv", rows))
     assert found["left_out"] == {"too_near": 2, "out_of_reach": 1, "at_floor": 8, "bad_rows": 0}
-    assert found["points"] == 100 and sum("left out" in warning for warning in found["warnings"]) == 3
+    assert found["points"] == 100
+    assert sum("left out" in warning for warning in found["warnings"]) == 3
 
 
 def test_too_few_readings_or_an_unknown_site():

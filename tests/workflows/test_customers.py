@@ -40,7 +40,10 @@ def fixed(rows=(TOWER,), make=plan_of, receiver=None, **more):
 
 
 def bank():
-    """14 m high, from 3.7 to 3.8 km north. The line from 30 m over its far edge is at 13.2 m, 200 m behind it."""
+    """14 m high, from 3.7 to 3.8 km north.
+
+    The line from 30 m over its far edge is at 13.2 m, 200 m behind it.
+    """
     return landscape(lambda _, north: 14 * (abs(north - 3750) < 60), half_km=5, pixel_m=20)
 
 
@@ -110,17 +113,19 @@ def test_what_is_said_of_each_customer():
     found = covermap.points(
         fixed(rows, dem=bank(), resolution_m=10, radius_km=4.4, terrain={"missing": "sea"}), pd.DataFrame(places)
     )
-    assert found.covered.tolist() == ["no", "yes", "no", "no"] and found.line_of_sight.tolist() == ["no", "yes", "", ""]
+    assert found.covered.tolist() == ["no", "yes", "no", "no"]
+    assert found.line_of_sight.tolist() == ["no", "yes", "", ""]
     high = found.iloc[1]
-    # 36 dBm and 25 dBi, less 119.76 dB, against -74 dBm and a margin of 10.25. Back: 23 dBm against -110.
+    # 36 dBm and 25 dBi, less 119.76 dB, against -74 dBm and a margin of 10.25. Back: 23 dBm against
+    # -110.
     assert (high.margin_db, high.uplink_margin_db) == pytest.approx((4.99, 44.99), abs=0.05)
-    assert (high.bearing_deg, high.second_server) == (180, "B/1")
+    assert high.bearing_deg == 180
+    assert high.second_server == "B/1"
     assert high.elevation_deg == pytest.approx(np.degrees(10 / 4000 - 4000 / 2 / 8.495e6), abs=0.01)
-    assert 13 <= high.least_height_m <= 15 and f"blocked path; covered at {high.least_height_m:g} m" in found.reason[0]
-    assert (
-        found.reason.tolist()[1:] == ["", "no position", "beyond the radius of every site"]
-        and found.geometry[2] is None
-    )
+    assert 13 <= high.least_height_m <= 15
+    assert f"blocked path; covered at {high.least_height_m:g} m" in found.reason[0]
+    assert found.reason.tolist()[1:] == ["", "no position", "beyond the radius of every site"]
+    assert found.geometry[2] is None
 
 
 @pytest.mark.parametrize(
@@ -134,12 +139,11 @@ def test_the_least_heights_are_the_least(backend, hills, propagation):
     result = covermap.run(plan, backend=backend)
     at = tuple(np.random.default_rng(0).permutation(np.argwhere(~np.isnan(result.layers["signal"])))[:400].T)
     places = pd.DataFrame({"lon": centres(result)[0][at], "lat": centres(result)[1][at]})
-    exact_m, mapped_m = (
-        covermap.points(plan, places, backend=backend).least_height_m.to_numpy(),
-        result.layers["least_height"][at],
-    )
+    exact_m = covermap.points(plan, places, backend=backend).least_height_m.to_numpy()
+    mapped_m = result.layers["least_height"][at]
     raised = places[exact_m > 1]
-    assert len(raised) > 15 and np.isnan(exact_m).sum() > 15
+    assert len(raised) > 15
+    assert np.isnan(exact_m).sum() > 15
     assert set(covermap.points(plan, raised.assign(height_m=exact_m[exact_m > 1])).covered) == {"yes"}
     assert set(covermap.points(plan, raised.assign(height_m=exact_m[exact_m > 1] - 0.5)).covered) == {"no"}
     assert np.isclose(mapped_m, exact_m, atol=1, equal_nan=True).mean() > 0.97
@@ -155,9 +159,8 @@ def test_a_dish_hears_little_from_behind(backend):
     places = [(0, 1500), (0, -400), (62, -400)]  # from the last, the two masts are 8° apart
     gains_db = [value_at(after, "sinr", *at) - value_at(before, "sinr", *at) for at in places[:1]]
     found = [covermap.points(each, [place(*at) for at in places], backend=backend).sinr_db for each in (plain, plan)]
-    assert gains_db == pytest.approx([30], abs=0.5) and (found[1] - found[0]).tolist() == pytest.approx(
-        [30, 0, 12], abs=0.7
-    )
+    assert gains_db == pytest.approx([30], abs=0.5)
+    assert (found[1] - found[0]).tolist() == pytest.approx([30, 0, 12], abs=0.7)
 
 
 def test_a_dish_from_a_pattern_file():
@@ -187,27 +190,25 @@ def test_two_ways_are_the_weaker_of_them(backend):
     assert both["covered_km2"] == pytest.approx(
         covermap.run(repeater(threshold_dbm=-73)).summary["covered_km2"], rel=1e-3
     )
-    assert (
-        one["two_way_km2"] == pytest.approx(both["covered_km2"], rel=0.005)
-        and one["covered_km2"] > 5 * both["covered_km2"]
-    )
+    assert one["two_way_km2"] == pytest.approx(both["covered_km2"], rel=0.005)
+    assert one["covered_km2"] > 5 * both["covered_km2"]
     path = link(repeater(two_way=True), 0, 6000, backend)
-    assert (
-        path["margin_db"] - path["uplink_margin_db"] == pytest.approx(27)
-        and path["margin_db"] > 0
-        and not path["covered"]
-    )
+    assert path["margin_db"] - path["uplink_margin_db"] == pytest.approx(27)
+    assert path["margin_db"] > 0
+    assert not path["covered"]
     assert covermap.points(repeater(two_way=True), [place(0, 6000)]).reason[0].startswith("the uplink is")
 
 
 def test_a_relay_must_be_heard_by_its_donor():
-    """10 km of free space at 900 MHz is 111.5 dB, so 0 dBm arrives 11.8 dB short of -110 dBm and its margin."""
+    """10 km of free space at 900 MHz is 111.5 dB, so 0 dBm arrives 11.8 dB short of -110 dBm and
+    its margin."""
     relay = site("R", 10_000, eirp_dbm=0, radius_km=1, height_m=100)
     works = [
         covermap.run(plan_of([site(height_m=100)], [relay], receiver={"two_way": each})).summary["relays"][0]
         for each in (False, True)
     ]
-    assert works[0]["works"] and works[1]["link_margin_db"] == pytest.approx(-11.8, abs=0.1)
+    assert works[0]["works"]
+    assert works[1]["link_margin_db"] == pytest.approx(-11.8, abs=0.1)
 
 
 def test_a_track_is_cut_into_stretches():
@@ -217,11 +218,13 @@ def test_a_track_is_cut_into_stretches():
     Path("walk.gpx").write_text(f'<?xml version="1.0"?><gpx version="1.1"><trk><trkseg>{points}</trkseg></trk></gpx>')
     assert "of the track's 11.9 km" in succeed("points", plan, "walk.gpx", "--out", "walk.gpkg").out
     found = pyogrio.read_dataframe("walk.gpkg", layer="stretches")
-    assert found.covered.tolist() == ["no", "yes", "no"] and found.length_km[1] == pytest.approx(2 * edge_km, abs=0.15)
+    assert found.covered.tolist() == ["no", "yes", "no"]
+    assert found.length_km[1] == pytest.approx(2 * edge_km, abs=0.15)
 
 
 def test_aiming_two_dishes():
-    """One stands 300 m above the other at 5 km, which is 3.43° and so 35 dB off a beam of 2°, held at 30."""
+    """One stands 300 m above the other at 5 km, which is 3.43° and so 35 dB off a beam of 2°, held
+    at 30."""
     dish = {"frequency_mhz": 11_000, "beamwidth_deg": 2, "vertical_beamwidth_deg": 2}
     plan = write_plan(
         [site(height_m=330, azimuth_deg=0, **dish), site("B", 0, 5000, azimuth_deg=180, **dish)], propagation=FREE
@@ -235,13 +238,15 @@ def test_aiming_two_dishes():
 
 def test_link_says_whose_height_would_clear():
     path = link(fixed(dem=bank(), resolution_m=10), 0, 4000)
-    assert (
-        path["receiver_for_line_of_sight_m"] == pytest.approx(13.2, abs=0.3) and path["mast_for_line_of_sight_m"] > 150
-    )
+    assert path["receiver_for_line_of_sight_m"] == pytest.approx(13.2, abs=0.3)
+    assert path["mast_for_line_of_sight_m"] > 150
 
 
 def test_sites_for_the_most_customers():
-    """Each site covers 1.8 km round it. Three customers live by C, two by D, and one far off has a great dish."""
+    """Each site covers 1.8 km round it.
+
+    Three customers live by C, two by D, and one far off has a great dish.
+    """
     keys = {"receiver": {"gain_dbi": 13}}
     plan = fixed([TOWER], write_plan, **keys)
     homes = (
@@ -253,13 +258,14 @@ def test_sites_for_the_most_customers():
     spots = [place(6000, 100, site="C"), place(-6000, 100, site="D"), place(0, 9000, site="E")]
     found = covermap.optimise_sites(plan, "out", add=1, candidates=spots, places=homes)
     assert [(row["site"], row["alone_places"]) for row in found["ranking"]] == [("D", 4), ("C", 3), ("E", 0)]
-    assert (found["before"]["covered_places"], found["after"]["covered_places"]) == (1, 5) and Path(
-        "out/ranking.csv"
-    ).exists()
+    assert found["before"]["covered_places"] == 1
+    assert found["after"]["covered_places"] == 5
+    assert Path("out/ranking.csv").exists()
 
     write_csv("homes.csv", homes), write_csv("spots.csv", [TOWER | spot for spot in spots])
     Path("plan-sites.csv").write_text("site,lat,lon,height_m,frequency_mhz,power_dbm\n")
     arguments = "--target-percent", 80, "--candidates", "spots.csv", "--places", "homes.csv", "--out", "new", "--json"
     found = succeed("optimise", "sites", plan, *arguments).json
-    assert (found["before"]["covered_places"], found["after"]["covered_places"]) == (0, 7)
+    assert found["before"]["covered_places"] == 0
+    assert found["after"]["covered_places"] == 7
     assert sorted(pd.read_csv("new/sites.csv").site) == ["C", "D"]

@@ -1,4 +1,5 @@
-"""Logs as phones and loggers write them give the fit of their clean twins, and count what they set aside."""
+"""Logs as phones and loggers write them give the fit of their clean twins, and count what they set
+aside."""
 
 import contextlib
 import json
@@ -22,7 +23,8 @@ SITES = [site("21", sector="1"), site("35", 0, 5000, sector="1")]
 def route(count=80, seed=1, eirp_dbm=50):
     """Urban Hata round site 21, with 3 dB of scatter."""
     dice = np.random.default_rng(seed)
-    d_km, turn = dice.uniform(0.3, 1.8, count), dice.uniform(0, 2 * np.pi, count)
+    d_km = dice.uniform(0.3, 1.8, count)
+    turn = dice.uniform(0, 2 * np.pi, count)
     lat, lon = np.transpose(
         [position(1000 * d * np.sin(a), 1000 * d * np.cos(a)) for d, a in zip(d_km, turn, strict=True)]
     )
@@ -85,7 +87,8 @@ LOGS = {
 @pytest.mark.parametrize("kind", LOGS)
 def test_a_log_gives_the_fit_of_its_clean_twin(kind):
     header, rows, left_out = LOGS[kind]
-    found, clean = calibrate(header, rows), calibrate("site,lat,lon,rx_dbm", of(21))
+    found = calibrate(header, rows)
+    clean = calibrate("site,lat,lon,rx_dbm", of(21))
     assert {cause: count for cause, count in found["left_out"].items() if count} == left_out
     assert found["before"] == pytest.approx(clean["before"], abs=0.01)
 
@@ -98,7 +101,8 @@ def test_a_cell_is_found_by_the_site_table_s_spare_columns():
 @pytest.mark.parametrize(("header", "more"), [("site,lat,lon,RSRP", ()), ("site,NetworkTech,lat,lon,Level", ("4G",))])
 def test_rsrp_is_one_of_600_subcarriers(header, more):
     rows = of(21, *more, eirp_dbm=50 - 27.78)
-    stated, bare = calibrate(header, rows, [site("21", bandwidth_mhz=10)]), calibrate(header, rows, [site("21")])
+    stated = calibrate(header, rows, [site("21", bandwidth_mhz=10)])
+    bare = calibrate(header, rows, [site("21")])
     assert stated["tuned"]["propagation.offset_db"] == pytest.approx(0, abs=1)
     assert bare["tuned"]["propagation.offset_db"] == pytest.approx(27.78, abs=1)
     assert ["RSRP" in " ".join(found["warnings"]) for found in (stated, bare)] == [False, True]
@@ -111,4 +115,5 @@ def test_a_mangled_log_gives_sound_readings_or_a_plain_error(content):
     Path("log.txt").write_bytes(content)
     with contextlib.suppress(covermap.InputError):
         for rows in read_log(plan_of(SITES), Path("log.txt"), Warnings()).groups.values():
-            assert (np.abs(rows["lat"]) <= 90).all() and (rows["level_dbm"] > -200).all()
+            assert (np.abs(rows["lat"]) <= 90).all()
+            assert (rows["level_dbm"] > -200).all()

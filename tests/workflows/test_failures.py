@@ -1,4 +1,5 @@
-"""Real processes that die or are hindered: the previous result stays whole, and the next run clears up."""
+"""Real processes that die or are hindered: the previous result stays whole, and the next run clears
+up."""
 
 import json
 import signal
@@ -105,9 +106,12 @@ def test_ctrl_c_and_a_second_run_meanwhile(scene, number, status):
     rival = finish(spawn(*command))
     process.send_signal(number)
     outcome = finish(process)
-    assert rival.status == 1 and "Another run is writing" in rival.err
-    assert outcome.status == status and "Traceback" not in outcome.err
-    assert contents() == before and not Path("out/.covermap-work").exists()
+    assert rival.status == 1
+    assert "Another run is writing" in rival.err
+    assert outcome.status == status
+    assert "Traceback" not in outcome.err
+    assert contents() == before
+    assert not Path("out/.covermap-work").exists()
     recovers()
 
 
@@ -118,7 +122,8 @@ def test_a_full_disk(scene, limit_bytes):
     outcome = finish(
         spawn(*command, prelude=f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit_bytes},) * 2)")
     )
-    assert outcome.status == 1 and "Traceback" not in outcome.err
+    assert outcome.status == 1
+    assert "Traceback" not in outcome.err
     assert "disk full" in outcome.err or "Free some space" in outcome.err
     assert contents() == before
     recovers()
@@ -129,7 +134,9 @@ def test_a_corrupt_terrain_tile(scene):
     whole = Path("dem.tif").read_bytes()
     Path("dem.tif").write_bytes(whole[: len(whole) // 2])
     outcome = finish(spawn(*command))
-    assert outcome.status == 2 and "dem.tif: cannot be read" in outcome.err and "Traceback" not in outcome.err
+    assert outcome.status == 2
+    assert "dem.tif: cannot be read" in outcome.err
+    assert "Traceback" not in outcome.err
     assert contents() == before
     Path("dem.tif").write_bytes(whole)
     recovers()
@@ -156,7 +163,9 @@ def test_a_file_in_use_on_windows_rolls_back(scene):
             *command, prelude=interrupting("pathlib", "Path.replace", "raise PermissionError(13, 'x', 'cells.gpkg')", 5)
         )
     )
-    assert outcome.status == 1 and "cells.gpkg is in use" in outcome.err and contents() == before
+    assert outcome.status == 1
+    assert "cells.gpkg is in use" in outcome.err
+    assert contents() == before
     recovers()
 
 
@@ -166,7 +175,8 @@ def test_a_killed_run_resumes_from_the_cache(scene):
     finish(spawn(*command, "--cache", "cache", prelude=interrupting("covermap.engine.cache", "Cache.save", KILL, 3)))
     recovers("--cache", "cache")
     summary = json.loads(Path("out/summary.json").read_text("utf-8"))
-    assert (summary["masts_from_cache"], summary["masts_computed"]) == (2, 1)
+    assert summary["masts_from_cache"] == 2
+    assert summary["masts_computed"] == 1
 
 
 def test_stale_layers_go_and_strangers_stay(scene):

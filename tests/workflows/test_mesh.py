@@ -68,7 +68,8 @@ def test_both_antennas_count():
     far = site("B", 0, 2000, azimuth_deg=150, eirp_dbm=None, power_dbm=30, gain_dbi=15, feeder_loss_db=2, height_m=90)
     terms = hop(write_plan([site(azimuth_deg=13, height_m=90), far]), "A", "B")
     expected_dbm = 50 - 12 * (13 / 65) ** 2 - free_space_db(2000) + 15 - 2 - 12 * (30 / 65) ** 2
-    assert terms["signal_dbm"] == pytest.approx(expected_dbm, abs=0.02) and terms["line_of_sight"]
+    assert terms["signal_dbm"] == pytest.approx(expected_dbm, abs=0.02)
+    assert terms["line_of_sight"]
     succeed("link", "plan.toml", "--sector", "A", "--to", "B/1", "--plot", "hop.png")
     refuse("link", "plan.toml", "--sector", "A", "--to", "C/1", saying="no sector 'C/1'")
     refuse("link", "plan.toml", "--sector", "A", "--to", "A/1", saying="same place")
@@ -77,7 +78,8 @@ def test_both_antennas_count():
 def test_the_links_layer_and_the_groups(backend):
     succeed("run", mesh(output={"layers": ["links", "report"]}), "--out", "out", "--backend", backend)
     links = layer(Path("out"), "links").set_index(["from_site", "to_site"])
-    assert len(links) == 6 and list(links.index[links["works"]]) == [("Home", "Shed")]
+    assert len(links) == 6
+    assert list(links.index[links["works"]]) == [("Home", "Shed")]
     assert [links.loc[pair, "line_of_sight"] for pair in (("Home", "Shed"), ("Far", "Home"))] == [True, False]
     assert links.loc[("Far", "Shed"), "signal_dbm"] == pytest.approx(
         hop("plan.toml", "Far", "Shed")["signal_dbm"], abs=0.01
@@ -97,16 +99,20 @@ def test_one_relay_joins_two_sites_or_there_is_none(backend):
     (relay,) = rows_of("relay.csv")
     bearing_deg, _, distance_m = GEOD.inv(LON, LAT, float(relay["lon"]), float(relay["lat"]))
     assert distance_m * math.sin(math.radians(bearing_deg)) == pytest.approx(2000, abs=100)
-    # The relay is the quieter end: 20 dBm over 2 km of free space, against −100 dBm and a margin of 10.25 dB.
+    # The relay is the quieter end: 20 dBm over 2 km of free space, against −100 dBm and a margin of
+    # 10.25 dB.
     assert float(relay["expected_margin_db"]) == pytest.approx(20 - free_space_db(2020) + 100 - 10.25, abs=0.5)
     assert covermap.run(covermap.load_plan("plan.toml", {"relays": "relay.csv"})).summary["relays"][0]["works"]
     said = succeed("relays", "plan.toml", *options, "--out", "none.csv", "--set", "receiver.threshold_dbm=-70")
-    assert "dB short" in said.err and "No relay helps" in said.out and not Path("none.csv").exists()
+    assert "dB short" in said.err
+    assert "No relay helps" in said.out
+    assert not Path("none.csv").exists()
 
 
 @pytest.mark.parametrize("model", ["hata", "p1812"])
 def test_places_get_what_link_gives(backend, model):
-    names, spots = ["007", "=1+1", "Away"], [(-1000, 0), (5000, 300), (0, 40_000)]
+    names = ["007", "=1+1", "Away"]
+    spots = [(-1000, 0), (5000, 300), (0, 40_000)]
     places = [
         {"name": n, "covered": "?", "lat": position(*at)[0], "lon": position(*at)[1]}
         for n, at in zip(names, spots, strict=True)
@@ -133,12 +139,14 @@ def test_places_are_covered_where_the_map_is(hills, servers):
         hill_network(), relays, dem=hills, radius_km=6, fading={"servers": servers}, receiver={"threshold_dbm": -105}
     )
     result = covermap.run(plan)
-    state, (lon, lat) = result.layers["relay_extension"], centres(result)
+    state = result.layers["relay_extension"]
+    (lon, lat) = centres(result)
     cells = list(map(tuple, np.random.default_rng(0).permutation(np.argwhere(state < 255))[:1500]))
     succeed("points", plan, write_csv("p.csv", [{"lat": lat[at], "lon": lon[at]} for at in cells]), "--out", "a.csv")
     rows = rows_of("a.csv")
     found = np.array([1 if row["covered"] == "yes" else 2 * bool(row["through_relay"]) for row in rows])
-    assert set(found) == {0, 1, 2} and np.mean(found == [state[at] for at in cells]) > 0.99
+    assert set(found) == {0, 1, 2}
+    assert np.mean(found == [state[at] for at in cells]) > 0.99
     assert rows[0]["lon"].startswith("-84.")
 
 
@@ -172,7 +180,8 @@ def test_the_bound_loses_no_link(propagation):
     ]
     keys = LORA | {"propagation": propagation, "output": {"layers": ["links"]}, "receiver": {"threshold_dbm": -115}}
     pruned, whole = (covermap.run(plan_of(rows, radius_km=km, **keys)).links for km in (1, 450))
-    assert len(whole) == 24 * 23 / 2 and 3 < len(pruned) < 100
+    assert len(whole) == 24 * 23 / 2
+    assert 3 < len(pruned) < 100
     assert (
         pruned.drop(columns="geometry").values.tolist() == whole[whole.works].drop(columns="geometry").values.tolist()
     )
@@ -184,7 +193,8 @@ def test_a_far_link_that_leaves_the_terrain_is_named():
         file.transform = rasterio.Affine.translation(0, 20_000) * file.transform
     rows = [node("A", 0, height_m=60), node("B", 20_000, height_m=60)]
     result = covermap.run(plan_of(rows, radius_km=1, dem=dems, output={"layers": ["links"]}, **LORA))
-    assert warned(result, "A to B", kind="terrain") and not len(result.links)
+    assert warned(result, "A to B", kind="terrain")
+    assert not len(result.links)
 
 
 def test_a_relay_is_a_node_and_holds_the_mesh_together(tmp_path):
@@ -194,11 +204,10 @@ def test_a_relay_is_a_node_and_holds_the_mesh_together(tmp_path):
         rows, [node("R", 6000, height_m=3, donor="A/1", donor_gain_dbi=6)], output={"layers": layers}, **LORA
     )
     result = covermap.run(plan)
-    links, out = result.links[result.links.works].set_index(["from_site", "to_site"]), result.write(tmp_path / "out")
-    assert (
-        result.summary["links"]["groups"] == [["A", "B", "C", "D", "R"]]
-        and "R" in result.summary["links"]["critical_sites"]
-    )
+    links = result.links[result.links.works].set_index(["from_site", "to_site"])
+    out = result.write(tmp_path / "out")
+    assert result.summary["links"]["groups"] == [["A", "B", "C", "D", "R"]]
+    assert "R" in result.summary["links"]["critical_sites"]
     assert links.margin_db["A", "R"] == pytest.approx(covermap.link(plan, "A", to="R")["margin_db"], abs=0.01)
     assert "Hops between sites" in (out / "report.html").read_text("utf-8")
     assert len(pyogrio.read_dataframe(out / "coverage.kmz", layer="Links")) == len(links)

@@ -26,7 +26,8 @@ def test_ofcoms_drive_tests(place, environment, untuned_db, tuned_db):
     options = "--floor-dbm", -121, "--set", f"propagation.environment={environment}"
     found = calibrated(folder / "plan.toml", folder / "drive.csv", *options)
     assert found["models"]["p1812 + p2108-height-gain"]["rmse_db"] <= untuned_db
-    assert found["cross_validation"]["far_block_m"] == 2000 and found["after"]["cv_rmse_far_db"] <= tuned_db
+    assert found["cross_validation"]["far_block_m"] == 2000
+    assert found["after"]["cv_rmse_far_db"] <= tuned_db
     assert not covermap.load_plan("tuned/plan.toml").warnings
 
 
@@ -34,10 +35,18 @@ def test_ofcoms_drive_tests(place, environment, untuned_db, tuned_db):
     ("truth", "asked", "taken"),
     [("itm", "auto", "itm"), ("hata", "auto", None), ("itm", "hata", None), ("itm", "itm", None)],
 )
-def test_another_model_is_taken_only_if_it_is_better_and_the_plan_leaves_it_open(hills, truth, asked, taken):
-    rows, sections = [site(lat=36.5858, lon=-84.2667)], {"dem": hills, "radius_km": 7}
+def test_another_model_is_taken_only_if_it_is_better_and_the_plan_leaves_it_open(
+    hills,
+    truth,
+    asked,
+    taken,
+):
+    rows = [site(lat=36.5858, lon=-84.2667)]
+    sections = {"dem": hills, "radius_km": 7}
     true = mapped(rows, propagation={"model": truth, "offset_db": 4}, **sections)
-    random, (lon, lat), signal = np.random.default_rng(3), centres(true), true.layers["signal"]
+    random = np.random.default_rng(3)
+    (lon, lat) = centres(true)
+    signal = true.layers["signal"]
     cells = map(tuple, random.permutation(np.argwhere(np.isfinite(signal)))[:400])
     readings = [
         {"site": "A", "lat": lat[at], "lon": lon[at], "rx_dbm": signal[at] + random.normal(0, 4)} for at in cells
@@ -45,6 +54,8 @@ def test_another_model_is_taken_only_if_it_is_better_and_the_plan_leaves_it_open
     keys = {"model": asked} | ({} if asked == "itm" else {"environment": "urban", "effective_height": "terrain"})
     found = calibrated(write_plan(rows, propagation=keys, **sections), write_csv("drive.csv", readings))
     tuned = covermap.load_plan("tuned/plan.toml")
-    assert (found["model_choice"]["taken"], tuned.sectors[0].model, tuned.warnings) == (taken, taken or asked, [])
+    assert found["model_choice"]["taken"] == taken
+    assert tuned.sectors[0].model == (taken or asked)
+    assert tuned.warnings == []
     if truth == (taken or asked).replace("auto", "hata"):
         assert np.nanmean(np.abs(covermap.run(tuned).layers["signal"] - signal)) < 1

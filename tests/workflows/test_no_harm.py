@@ -68,7 +68,8 @@ def test_an_optimised_plan_keeps_defaults_rows_columns_and_classes():
     assert_same_pixels(covermap.run(plan), covermap.run("new/plan.toml"), ["signal"])
     assert covermap.load_plan("new/plan.toml", {"defaults.eirp_dbm": 45}).sectors[0].eirp_dbm == 45
     table = pandas.read_csv("new/sites.csv")
-    assert "note" in table and list(table.iloc[2][["original site", "original lat"]]) == ["Bad", "north"]
+    assert "note" in table
+    assert list(table.iloc[2][["original site", "original lat"]]) == ["Bad", "north"]
 
 
 def test_an_optimiser_names_the_relay_that_it_cuts_off():
@@ -86,7 +87,8 @@ def test_a_control_character_reaches_neither_the_terminal_nor_a_picture():
     said = succeed(
         "link", write_plan([site("A\x1b[2J")]), "--sector", "A\x1b[2J", "--to", "45.01,9.1", "--plot", "p.svg"
     )
-    assert "\x1b" not in said.out + said.err and minidom.parse("p.svg").documentElement.tagName == "svg"
+    assert "\x1b" not in said.out + said.err
+    assert minidom.parse("p.svg").documentElement.tagName == "svg"
 
 
 def test_a_link_says_where_its_obstacle_stands():

@@ -50,7 +50,9 @@ def test_tilts_match_trying_every_choice(backend):
     options = {"vary": "tilt", "max_tilt_deg": 3, "min_gain_percent": 0, "sinr_db": 9, "backend": backend}
     found = covermap.optimise_antennas(plan_of(pair(3, 3), **SUBURBS), "out", **options)
     good, covered, reached = rerun(9)
-    assert good == pytest.approx(best, abs=1) and best > outcomes[3, 3][0] and covered >= outcomes[3, 3][1] - 1
+    assert good == pytest.approx(best, abs=1)
+    assert best > outcomes[3, 3][0]
+    assert covered >= outcomes[3, 3][1] - 1
     assert found["after"]["good_percent"] == pytest.approx(100 * good / reached, abs=0.1)
 
 
@@ -70,17 +72,21 @@ def network(hills):
 
 
 def test_limits_locks_and_the_files(network):
-    (rows, plan), options = network, ("--max-changes", 3, "--max-turn-deg", 10, "--vary", "tilt,azimuth,power")
+    (rows, plan) = network
+    options = ("--max-changes", 3, "--max-turn-deg", 10, "--vary", "tilt,azimuth,power")
     theirs = {path: path.read_bytes() for path in Path().glob("plan*")}
     found = succeed("optimize", "antennas", plan, "--out", "out", "--json", *options).json
     new, changes = rows_of("out/sites.csv"), rows_of("out/changes.csv")
     assert [(row["site"], row["Owner"]) for row in new] == [(row["site"], "'=x") for row in rows]
     keys = "azimuth_deg", "electrical_tilt_deg", "eirp_dbm"
     moves = np.array([[float(now[key]) - was[key] for key in keys] for was, now in zip(rows, new, strict=True)])
-    assert moves.any(axis=1).sum() == len(changes) == 3 and not moves[0].any()
-    assert np.abs((moves[:, 0] + 180) % 360 - 180).max() <= 10 and np.abs(moves[:, 2]).max() <= 3
+    assert moves.any(axis=1).sum() == len(changes) == 3
+    assert not moves[0].any()
+    assert np.abs((moves[:, 0] + 180) % 360 - 180).max() <= 10
+    assert np.abs(moves[:, 2]).max() <= 3
     gains = [float(row["gain_km2"]) for row in changes]
-    assert gains == sorted(gains, reverse=True) and gains[-1] > 0
+    assert gains == sorted(gains, reverse=True)
+    assert gains[-1] > 0
     assert covermap.run("out/plan.toml").summary["covered_km2"] == found["after"]["covered_km2"]
     assert {path: path.read_bytes() for path in theirs} == theirs
     first = Path("out/sites.csv").read_bytes()
@@ -102,7 +108,8 @@ def test_ctrl_c_writes_the_best_plan_so_far(network, monkeypatch):
         found = covermap.optimise_antennas(network[1], "out")
     finally:
         signal.signal(signal.SIGINT, usual)
-    assert found["interrupted"] and len(found["changes"]) == 1
+    assert found["interrupted"]
+    assert len(found["changes"]) == 1
     assert found["after"]["good_percent"] > found["before"]["good_percent"]
     assert json.loads(Path("out/optimisation.json").read_text())["after"] == found["after"]
 
@@ -138,7 +145,10 @@ def test_a_foreign_table_comes_back_under_our_headers():
     sets = "columns.Mast=height_m", "tables.decimal=,", "area.radius_km=2", "area.resolution_m=100"
     succeed("optimise", "channels", "netz.csv", "--count", 2, "--out", "out", *(f"--set={each}" for each in sets))
     first, second = covermap.load_plan("out/plan.toml").sectors
-    assert (second.lat, second.height_m, second.attributes, second.radius_km) == (45.01, 30, {"Notiz": "y"}, 2)
+    assert second.lat == 45.01
+    assert second.height_m == 30
+    assert second.attributes == {"Notiz": "y"}
+    assert second.radius_km == 2
     assert first.channel != second.channel
 
 
@@ -166,7 +176,8 @@ def test_seven_channels_do_as_well_as_the_textbook():
 def test_fewer_channels_than_today_are_not_forced_on_the_user():
     plan = plan_of([site("A", channel="a"), site("B", 1000, channel="b")], **SUBURBS)
     found = covermap.optimise_channels(plan, count=1, sinr_db=9)
-    assert found["after"] == found["before"] and "allow_worse" in found["warnings"][-1]
+    assert found["after"] == found["before"]
+    assert "allow_worse" in found["warnings"][-1]
     assert len(covermap.optimise_channels(plan, count=1, sinr_db=9, allow_worse=True)["changes"]) == 1
 
 
@@ -184,7 +195,8 @@ def test_sites_match_trying_every_choice(backend):
 def test_the_bound_and_the_choice_of_a_cover():
     random = np.random.default_rng(1)
     for size in (12, 40):
-        sets, weights = [np.flatnonzero(random.random(150) < 0.12) for _ in range(size)], random.random(150)
+        sets = [np.flatnonzero(random.random(150) < 0.12) for _ in range(size)]
+        weights = random.random(150)
         best = max(weights[list({*a, *b, *c})].sum() for a, b, c in combinations(sets, 3))
         cover = MaxCover(list(sets), weights, lambda: False)
         chosen, bound = cover.bounded(cover.swapped(cover.extended([], 3)), 3)
@@ -211,7 +223,9 @@ def test_identities_keep_the_rules():
     rows[0] |= {"pci": 4, "locked": "yes"}
     found = succeed("optimise", "pci", write_plan(rows, **SUBURBS), "--out", "out", "--reserve", "0-29", "--json").json
     pcis = np.array([int(row["pci"]) for row in rows_of("out/sites.csv")]).reshape(-1, 3)
-    assert pcis[0, 0] == 4 and pcis.ravel()[1:].min() >= 30 and len(set(pcis.ravel())) == 27
+    assert pcis[0, 0] == 4
+    assert pcis.ravel()[1:].min() >= 30
+    assert len(set(pcis.ravel())) == 27
     assert (np.ptp(pcis[1:] // 3, axis=1) == 0).all()
     assert found["before"]["collisions"] > 0 == found["after"]["collisions"] == found["after"]["confusions"]
     assert found["after"]["mod_3_km2"] < found["before"]["mod_3_km2"] / 2
@@ -242,4 +256,5 @@ def test_no_candidate_helps():
     outcome = command(
         "optimise", "sites", write_plan([site()], **SUBURBS), "--add", 1, "--candidates", places, "--out", "out"
     )
-    assert outcome.status == 0 and "No candidate covers anything more" in outcome.err
+    assert outcome.status == 0
+    assert "No candidate covers anything more" in outcome.err

@@ -26,7 +26,8 @@ def read(sites, head, rows):
 
 def test_a_sorted_log_is_not_stuck():
     groups, left_out = read([site()], "lat,lon,level", sorted(route(3000), key=lambda row: row[2]))
-    assert len(groups["A/None"]) == 3000 and "stuck" not in left_out
+    assert len(groups["A/None"]) == 3000
+    assert "stuck" not in left_out
 
 
 def test_a_phone_that_sticks_on_one_cell_of_a_mixed_log():
@@ -60,7 +61,8 @@ def test_gateways_and_high_cell_numbers():
     groups, left_out = read(
         [site("gw1"), site("gw2", 900)], "lat,lon,rssi,gateway_id", [(*route(1)[0], f"gw{n}") for n in (2, 3)]
     )
-    assert list(groups) == ["gw2/None"] and left_out["unknown_cell"] == 1
+    assert list(groups) == ["gw2/None"]
+    assert left_out["unknown_cell"] == 1
     sites = [site(node, east_m, sector=255) for node, east_m in (("700", 0), ("701", 900))]
     assert list(read(sites, "lat,lon,rsrp,ECI", [(*route(1)[0], 701 * 256 + 255)])[0]) == ["701/255"]
 
@@ -74,7 +76,8 @@ def test_either_end_of_a_range_test_may_move(head):
 def test_cellmappers_log_has_no_header():
     rows = [(lat, lon, 310, 1, 1, 40, 700 * 256 + 1, dbm, "LTE", "LTE", 3500, 101) for lat, lon, dbm in route()]
     (found,) = read([site("700", **LTE)], "", rows)[0].values()
-    assert list(found["level_dbm"]) == [row[2] for row in route()] and found["is_rsrp"].all()
+    assert list(found["level_dbm"]) == [row[2] for row in route()]
+    assert found["is_rsrp"].all()
 
 
 def test_meshtastic_writes_the_rssi_on_the_next_line():

@@ -36,11 +36,14 @@ def test_sampling_gives_each_layer_and_nothing_beyond_the_map(result):
     places = [position(0, 1000), position(5000, -2000), position(90_000, 0), (np.nan, np.nan)]
     frame = pandas.DataFrame(places, columns=["lat", "lon"], index=list("wxyz"))
     found = result.sample(frame["lat"], frame["lon"])
-    assert list(found.index) == list("wxyz") and set(result.layers) < set(found.columns)
-    assert found["signal"][:2].tolist() == pytest.approx(level_dbm([1, 2]), abs=0.7)  # half a cell's diagonal
+    assert list(found.index) == list("wxyz")
+    assert set(result.layers) < set(found.columns)
+    # half a cell's diagonal
+    assert found["signal"][:2].tolist() == pytest.approx(level_dbm([1, 2]), abs=0.7)
     assert found["server_name"][:2].tolist() == [f"{ODD}/1", "B/1"]
     assert found[2:].isna().all(axis=None)
-    assert result.sample([], []).empty and len(result.sample(*places[0])) == 1
+    assert result.sample([], []).empty
+    assert len(result.sample(*places[0])) == 1
     with pytest.raises(covermap.InputError, match="as many latitudes"):
         result.sample([1, 2], [3])
 
@@ -56,7 +59,8 @@ def test_a_plot_has_the_layer_and_its_legend(result):
     axes = result.plot("best_server", Figure().subplots())
     axes.figure.savefig(io.BytesIO())
     labels = [text.get_text().replace(r"\$", "$") for text in axes.get_legend().get_texts()]
-    assert axes.images and labels == [f"{ODD}/1", "B/1"]
+    assert axes.images
+    assert labels == [f"{ODD}/1", "B/1"]
     with pytest.raises(covermap.InputError, match="It has signal"):
         result.plot("sinr")
 
@@ -86,12 +90,14 @@ def test_a_result_of_format_1_opens_whole():
 
 
 def test_sampling_a_stored_result_reads_little_of_it():
-    mapped([site()], radius_km=15, resolution_m=10, output={"layers": ["signal"]}).write("out")  # 36 MB
+    # 36 MB
+    mapped([site()], radius_km=15, resolution_m=10, output={"layers": ["signal"]}).write("out")
     tracemalloc.start()
     found = covermap.open_result("out").sample(*position(3000, 0))
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert found["signal"][0] == pytest.approx(level_dbm(3), abs=0.1) and peak_bytes < 12e6
+    assert found["signal"][0] == pytest.approx(level_dbm(3), abs=0.1)
+    assert peak_bytes < 12e6
 
 
 def test_a_folder_that_is_no_result_or_has_changed_is_refused():
@@ -104,7 +110,8 @@ def test_a_folder_that_is_no_result_or_has_changed_is_refused():
 
 
 def test_link_has_the_keys_of_the_command():
-    plan, (lat, lon) = write_plan([site(), site("B", 2000)]), position(0, 2000)
+    plan = write_plan([site(), site("B", 2000)])
+    (lat, lon) = position(0, 2000)
     found = covermap.link(plan, "A/1", lat, lon)
     assert found["signal_dbm"] == pytest.approx(level_dbm(2), abs=0.01)
     assert found.keys() == succeed("link", plan, "--sector", "A/1", "--to", f"{lat},{lon}", "--json").json.keys()
@@ -118,7 +125,8 @@ def test_points_keep_a_frames_index_and_types():
     homes = geopandas.GeoDataFrame({"floors": [2, 7]}, geometry=geopandas.points_from_xy(lon, lat), crs=4326)
     found = covermap.points(plan_of([site()]), homes.set_axis(["x", "y"]).to_crs(3857), "out.csv")
     assert found["signal_dbm"].tolist() == pytest.approx(level_dbm([1, 2]), abs=0.01)
-    assert found["floors"].to_dict() == {"x": 2, "y": 7} and len(pandas.read_csv("out.csv")) == 2
+    assert found["floors"].to_dict() == {"x": 2, "y": 7}
+    assert len(pandas.read_csv("out.csv")) == 2
 
 
 def test_calibrate_takes_a_frame():
@@ -134,9 +142,11 @@ def test_calibrate_takes_a_frame():
 def test_proposed_relays_go_back_into_a_plan_and_diff_sees_them():
     sections = {"radius_km": 4, "receiver": {"threshold_dbm": -80}}
     relays = covermap.propose_relays(plan_of([site()], **sections), best=1, tries=20, power_dbm=40)
-    before, after = mapped([site()], **sections), mapped([site()], relays=relays, **sections)
+    before = mapped([site()], **sections)
+    after = mapped([site()], relays=relays, **sections)
     change = covermap.diff(before.write("before"), after.write("after"))
-    assert len(relays) == 1 and change["gained_km2"] == pytest.approx(after.summary["relay_extension_km2"])
+    assert len(relays) == 1
+    assert change["gained_km2"] == pytest.approx(after.summary["relay_extension_km2"])
     assert change["gained_km2"] > 0
 
 

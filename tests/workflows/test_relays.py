@@ -36,16 +36,20 @@ def relay(name="R", east_m=2000, **changes):
 
 def test_on_level_ground_the_extension_is_a_disc_less_the_donors(backend):
     result = mapped([site()], backend, relays=[relay()], radius_km=4, resolution_m=30)
-    big, small, apart = textbook.hata_range_km(150 - 10.25), textbook.hata_range_km(144 - 10.25), 2
+    big = textbook.hata_range_km(150 - 10.25)
+    small = textbook.hata_range_km(144 - 10.25)
+    apart = 2
     angles = [np.arccos((apart**2 + a**2 - b**2) / (2 * apart * a)) for a, b in ((big, small), (small, big))]
     lens = sum(r**2 * (angle - np.sin(2 * angle) / 2) for r, angle in zip((big, small), angles, strict=True))
     assert result.summary["relay_extension_km2"] == pytest.approx(np.pi * small**2 - lens, rel=0.005)
     assert [value_at(result, "relay_extension", east_m, 0) for east_m in (-3500, 1000, 3000)] == [0, 1, 2]
     found = result.summary["relays"][0]
-    assert (found["donor"], found["area_km2"]) == ("A/1", result.summary["relay_extension_km2"])
+    assert found["donor"] == "A/1"
+    assert found["area_km2"] == result.summary["relay_extension_km2"]
     assert found["link_margin_db"] == pytest.approx(50 - textbook.free_space_db(900, 2) + 100 - 10.25, abs=0.01)
 
-    direct_km, relayed_km = polar(result)[1], polar(result, relay())[1]
+    direct_km = polar(result)[1]
+    relayed_km = polar(result, relay())[1]
     saving_db = np.maximum(textbook.urban_hata_db(direct_km) - textbook.urban_hata_db(relayed_km), 0)
     assert np.nanmax(np.abs(result.layers["relay_saving"] - saving_db)[np.minimum(direct_km, relayed_km) > 0.1]) < 0.03
     assert_same_pixels(
@@ -62,7 +66,8 @@ def test_behind_a_ridge_only_the_crest_helps(backend):
         for east_m in (2030, 2700)
     )
     assert value_at(crest, "relay_extension", 3600, 0) == 2
-    assert valley.summary["relay_extension_km2"] == 0 and not (valley.layers["relay_extension"] == 2).any()
+    assert valley.summary["relay_extension_km2"] == 0
+    assert not (valley.layers["relay_extension"] == 2).any()
     assert warned(valley, "R/1 adds nothing", f"{-valley.summary['relays'][0]['link_margin_db']:.1f} dB short")
 
 
@@ -77,7 +82,8 @@ def test_a_route_is_the_product_of_its_hops(backend):
     route = result.layers["relay_probability"]
     np.testing.assert_allclose(route[both], np.maximum(direct, norm.cdf(1.5) * access)[both], atol=0.001)
     relayed = result.layers["relay_extension"] == 2
-    assert relayed.any() and (route[relayed] <= np.minimum(norm.cdf(1.5), access[relayed]) + 0.001).all()
+    assert relayed.any()
+    assert (route[relayed] <= np.minimum(norm.cdf(1.5), access[relayed]) + 0.001).all()
 
 
 @pytest.mark.parametrize(("amplifier_db", "sent_dbm"), [(70, 50 - 97.554 + 5 + 70 + 10), (120, 44)])
@@ -95,7 +101,8 @@ def test_the_donor_is_the_named_one_or_the_strongest():
     sites = [site(azimuth_deg=90), site(azimuth_deg=270)]
     result = mapped(sites, relays=[relay("R"), relay("S", donor="A/2")])
     first, second = result.summary["relays"]
-    assert (first["donor"], second["donor"]) == ("A/1", "A/2")
+    assert first["donor"] == "A/1"
+    assert second["donor"] == "A/2"
     assert first["donor_level_dbm"] - second["donor_level_dbm"] == pytest.approx(30, abs=0.02)
 
 
@@ -154,7 +161,9 @@ def test_candidates_people_and_stopping(backend):
     write_csv("places.csv", [{"site": name, "lat": lat, "lon": lon} for name, (lat, lon) in places.items()])
     options = ["--best", 3, "--candidates", "places.csv", "--out", "best.csv", "--backend", backend]
     printed = succeed("relays", plan, *options, "--people").out
-    assert "west" in printed and "500 people" in printed and "Stopped at 1" in printed
+    assert "west" in printed
+    assert "500 people" in printed
+    assert "Stopped at 1" in printed
     succeed("relays", plan, *options)
     assert [row["site"] for row in csv.DictReader(Path("best.csv").read_text().splitlines())] == ["'=east", "west"]
     assert [r.site for r in covermap.load_plan(plan, {"relays": "best.csv"}).relays] == ["=east", "west"]

@@ -41,7 +41,8 @@ VALUES = {
     "clearance --frequency-mhz 3000 --distance-km 40 --gradient -500": "duct_m 68.6",
     "clearance --frequency-mhz 800 --distance-km 0.5": "fresnel_radius_m 6.84",
     "clearance --frequency-mhz 800 --distance-km 0.5 --at-km 0.1": "fresnel_radius_m 5.48",
-    "clearance --frequency-mhz 900 --distance-km 2 --obstacle-m 25": "zone 3.75 diffraction_db 21.6",  # J(2.74)
+    # J(2.74)
+    "clearance --frequency-mhz 900 --distance-km 2 --obstacle-m 25": "zone 3.75 diffraction_db 21.6",
     FAST: "doppler_hz 208.47 coherence_ms 0.859 decorrelation_m 0.0637 below_probability 0.09516 "
     "crossings_per_s 149.5 fade_ms 0.636 depth_db 13.40",
     f"{FAST} --level-db 10": "below_probability 0.99995 crossings_per_s 0.0750 above_ms 0.605",
@@ -99,13 +100,16 @@ def size(words):
 
 @pytest.mark.parametrize("words", VALUES)
 def test_worked_value(words):
-    outcome, expected = succeed("size", *words.split(), "--json"), VALUES[words].split()
+    outcome = succeed("size", *words.split(), "--json")
+    expected = VALUES[words].split()
     for key, text in zip(expected[::2], expected[1::2], strict=True):
         if text.isalpha():
             assert str(outcome.json[key]) == text, key
         else:
             assert outcome.json[key] == pytest.approx(float(text), abs=10 ** Decimal(text).as_tuple().exponent / 2), key
-    assert not outcome.err and "NaN" not in outcome.out and "Infinity" not in outcome.out
+    assert not outcome.err
+    assert "NaN" not in outcome.out
+    assert "Infinity" not in outcome.out
 
 
 @pytest.mark.parametrize(
@@ -199,15 +203,23 @@ def test_clusters_have_the_power_and_delay_of_their_times():
 
 def test_the_file_of_samples():
     words = f"{SAMPLES} --seconds 100 --rate-hz 200 --tap 0,0 --tap 5,-6.0206 --rice-k-db 20"
-    found, first, rows = size(words), Path("s.csv").read_bytes(), table("s.csv")
+    found = size(words)
+    first = Path("s.csv").read_bytes()
+    rows = table("s.csv")
     assert list(rows) == ["time_s", "tap", "delay_us", "real", "imaginary", "level_db"]
-    assert (found["samples"], found["taps"]) == (20_000, 2) and found["mean_power_db"] == pytest.approx(0, abs=0.1)
-    assert rows["time_s"][-1] == 99.995 and list(rows["delay_us"][:4]) == [0, 5, 0, 5]
+    assert found["samples"] == 20_000
+    assert found["taps"] == 2
+    assert found["mean_power_db"] == pytest.approx(0, abs=0.1)
+    assert rows["time_s"][-1] == 99.995
+    assert list(rows["delay_us"][:4]) == [0, 5, 0, 5]
     power = (rows["real"] ** 2 + rows["imaginary"] ** 2).reshape(-1, 2)
     np.testing.assert_allclose(rows["level_db"], 10 * np.log10(power.ravel()), atol=0.001)
     assert power.mean(axis=0) == pytest.approx([0.8, 0.2], rel=0.05)
-    assert power[:, 0].min() > 0.3 and power[:, 1].min() < 0.001  # only the first has a direct ray
-    assert size(words) == found and Path("s.csv").read_bytes() == first
+    # only the first has a direct ray
+    assert power[:, 0].min() > 0.3
+    assert power[:, 1].min() < 0.001
+    assert size(words) == found
+    assert Path("s.csv").read_bytes() == first
     assert size(f"{words} --random-state 1") != found
     size(f"{words} --sigma-db 8")
     assert table("s.csv")["level_db"][::2].std() == pytest.approx(8, rel=0.3)
@@ -217,7 +229,8 @@ def test_the_file_of_samples():
 def test_the_file_of_periods(drop_db, short_db):
     size(f"power-control --drop-db {drop_db} --out loop.csv")
     rows = table("loop.csv")
-    assert rows["time_ms"][6] == 10.5 and rows["level_db"][6] == pytest.approx(short_db, abs=0.005)
+    assert rows["time_ms"][6] == 10.5
+    assert rows["level_db"][6] == pytest.approx(short_db, abs=0.005)
     assert rows["time_ms"][-1] >= 100
     np.testing.assert_allclose(rows["level_db"], rows["open_loop_db"] + rows["closed_loop_db"] - drop_db, atol=1e-6)
     assert drop_db != 10 or rows["level_db"][:2] == pytest.approx([-8.78, -7.61], abs=0.005)

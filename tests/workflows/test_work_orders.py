@@ -38,7 +38,8 @@ def test_a_scanners_log_tunes_each_carrier():
     covermap.calibrate(plan, pandas.concat([drive(low, 6), drive(high, -6)]), "tuned")
     assert [moved_db(plan, name) for name in ("A/low", "A/high")] == pytest.approx([6, -6], abs=0.7)
     tuned = covermap.load_plan("tuned/plan.toml").settings
-    assert tuned.fading.sigma_db == pytest.approx(2, abs=0.3) and tuned.carriers["lte-806"].priority == 1
+    assert tuned.fading.sigma_db == pytest.approx(2, abs=0.3)
+    assert tuned.carriers["lte-806"].priority == 1
 
 
 @pytest.mark.parametrize(("indoors", "more_db"), [(False, 0), (True, -15)])
@@ -60,9 +61,11 @@ def test_pci_changes_are_few_and_inside_the_area():
     bounds = {"bounds": [LON - 0.02, LAT - 0.02, LON + 0.03, LAT + 0.02]}
     rows = cells(("A", 0, 300), ("B", 1000, 300), ("C", 3500, 330), ("D", 4500, 330))
     found = covermap.optimise_pci(plan_of(rows, area=bounds, **SUBURB))
-    assert 1 <= len(found["changes"]) <= 3 and {row["site"] for row in found["changes"]} <= {"A", "B"}
+    assert 1 <= len(found["changes"]) <= 3
+    assert {row["site"] for row in found["changes"]} <= {"A", "B"}
     one = covermap.optimise_pci(plan_of(rows[:6], **SUBURB), max_changes=1)
-    assert len(one["changes"]) == 1 and any("max_changes" in warning for warning in one["warnings"])
+    assert len(one["changes"]) == 1
+    assert any("max_changes" in warning for warning in one["warnings"])
     clean = plan_of(cells(("A", 0, 0), ("B", 1000, 31)), **SUBURB)
     assert covermap.optimise_pci(clean)["changes"] == []
 
@@ -85,7 +88,8 @@ def test_a_panel_turns_as_one(network):
     ]
     found = covermap.optimise_antennas(plan_of(rows, network=network, **SUBURB), "o", vary="azimuth")
     azimuths = pandas.read_csv("o/sites.csv").groupby("site")["azimuth_deg"]
-    assert (azimuths.nunique() == 1).all() and list(azimuths.first()) != [90, 270]
+    assert (azimuths.nunique() == 1).all()
+    assert list(azimuths.first()) != [90, 270]
     assert len(found["changes"]) in (2, 4)
     rows[1]["locked"] = "yes"
     found = covermap.optimise_antennas(plan_of(rows, network=network, **SUBURB), vary="azimuth")
@@ -144,7 +148,8 @@ def test_diff_counts_what_the_runs_count():
         > found["old_covered_population"]
         == found["regions"][0]["old_covered_population"]
     )
-    assert found["sinr_better_km2"] > found["sinr_worse_km2"] and found["changed_settings"] == []
+    assert found["sinr_better_km2"] > found["sinr_worse_km2"]
+    assert found["changed_settings"] == []
     Path("d.geojson").unlink()
     assert any("boundary" in warning for warning in covermap.diff("old", "new")["warnings"])
 
@@ -154,6 +159,7 @@ def test_messages_for_programs_and_ranges_in_python(monkeypatch):
     plan = write_plan([site()], output={"layers": ["links"]})
     said = refuse("link", plan, "--sector", "Nil", "--to", "45,9", saying="Nil").err
     assert json.loads(said.splitlines()[-1])["kind"] == "error"
-    assert succeed("batch", plan, "--out", "night") and succeed("batch", plan, "--out", "night")
+    assert succeed("batch", plan, "--out", "night")
+    assert succeed("batch", plan, "--out", "night")
     with pytest.raises(covermap.InputError, match=r"^ring = 400 must be from 1 to 360"):
         covermap.propose_relays(plan, ring=np.int64(400))

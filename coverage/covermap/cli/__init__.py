@@ -70,11 +70,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    log.handlers, log.propagate = [_Messages()], False
+    log.handlers = [_Messages()]
+    log.propagate = False
     log.setLevel(logging.INFO)
     errors.speaks_of_flags = True
     progress.show_bars = bool(sys.stderr and sys.stderr.isatty())
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that work folders are cleared
+    # so that work folders are cleared
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(prog_name="covermap")
     except (CovermapError, OSError, MemoryError) as error:

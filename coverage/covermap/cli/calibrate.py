@@ -42,7 +42,9 @@ def calibrate(
         backend=backend,
         threads=threads,
     )
-    before, after, far_m = found["before"], found["after"], found["cross_validation"]["far_block_m"]
+    before = found["before"]
+    after = found["after"]
+    far_m = found["cross_validation"]["far_block_m"]
     common.print_pairs(
         [
             ("Held-out error", " ".join(next_site_text(found))),

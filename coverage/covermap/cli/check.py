@@ -19,9 +19,13 @@ _SHOWN = (
 
 
 def check(
-    plan: common.PlanPath, as_json: common.Json = False, sets: common.Sets = None, memory_mb: common.MemoryMb = None
+    plan: common.PlanPath,
+    as_json: common.Json = False,
+    sets: common.Sets = None,
+    memory_mb: common.MemoryMb = None,
 ) -> None:
-    """Read every input, list every fault, and show the sectors as understood and the size of the job."""
+    """Read every input, list every fault, and show the sectors as understood and the size of the
+    job."""
     from ..workflows.check import check as check_plan
 
     try:

@@ -59,7 +59,8 @@ def print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
 
 def print_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], most: int = ROWS_PRINTED) -> None:
     """Columns that are empty throughout are left out."""
-    shown, columns = rows[:most], []
+    shown = rows[:most]
+    columns = []
     for key in keys:
         values = [row.get(key) for row in shown]
         if any(value is not None for value in values):

@@ -14,7 +14,14 @@ Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same pla
 People = Annotated[bool, Option("--people", help="Seek people, not area.")]
 
 
-def _optimise(kind: str, plan: Path, out: Path, sets: list[str] | None, as_json: bool, **options: Any) -> None:
+def _optimise(
+    kind: str,
+    plan: Path,
+    out: Path,
+    sets: list[str] | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
     from ..workflows import optimise
 
     try:

@@ -60,7 +60,8 @@ def relays(
     from ..workflows.relays import RelayRequest, propose_relays
     from ..workflows.relays.proposal import Design
 
-    loaded, design = common.read_plan(plan, sets), Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km)
+    loaded = common.read_plan(plan, sets)
+    design = Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km)
     request = RelayRequest(
         ring=ring,
         level_dbm=level_dbm,

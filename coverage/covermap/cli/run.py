@@ -60,6 +60,7 @@ def serve(
     """Open a plan as a live map in the browser: drag a site, and see its coverage."""
     from ..workflows import serve as live
 
-    loaded, options = common.read_plan(plan, sets), live.Options(backend, threads, memory_mb, cache, cache_mb)
+    loaded = common.read_plan(plan, sets)
+    options = live.Options(backend, threads, memory_mb, cache, cache_mb)
     folder = out or Path("outputs") / f"{loaded.name}-edited"
     live.serve(loaded, folder, options, port, not no_browser, lambda address: print(address, flush=True))

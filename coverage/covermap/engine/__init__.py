@@ -1,4 +1,5 @@
-"""The one engine that every command asks: for the map, a mast's patch, exact paths, hops and couplings."""
+"""The one engine that every command asks: for the map, a mast's patch, exact paths, hops and
+couplings."""
 
 import math
 import shutil
@@ -64,7 +65,8 @@ def _temporary_folder(owner: object) -> Path:
 
 
 def _weight(study: Study) -> float:
-    """The cells that its masts sweep, counted by what their model or method costs against Bullington's."""
+    """The cells that its masts sweep, counted by what their model or method costs against
+    Bullington's."""
     settings, whole = study.plan.settings, study.grid.window
     is_plain = settings.propagation.diffraction in ("none", "bullington", "knife-edge")
     cells = 0.0
@@ -75,7 +77,10 @@ def _weight(study: Study) -> float:
 
 
 class Engine:
-    """It owns the land, the back end and the patches. One thread at a time may ask it; any may cancel."""
+    """It owns the land, the back end and the patches.
+
+    One thread at a time may ask it; any may cancel.
+    """
 
     def __init__(
         self,
@@ -87,11 +92,15 @@ class Engine:
         watch: Stopwatch | None = None,
         maps: float = 1,
     ) -> None:
-        """`maps` is about how many maps' worth of work it will be given. One that `lives_on` keeps land and patches,
-        so that `replace` maps again only what has changed. By default, layers too large for memory go to a temporary
-        folder, which lasts as long as the engine or a map of it."""
+        """`maps` is about how many maps' worth of work it will be given.
+
+        One that `lives_on` keeps land and patches, so that `replace` maps again only what has
+        changed. By default, layers too large for memory go to a temporary folder, which lasts as
+        long as the engine or a map of it.
+        """
         rays.check(study)
-        self.study, self.watch = study, watch or Stopwatch()
+        self.study = study
+        self.watch = watch or Stopwatch()
         self.spare_bytes = spare_bytes_of(options.memory_mb)
         with self.watch.stage("prepare"):
             needs_no_gpu = options.scheduler and options.backend == "cuda"
@@ -116,7 +125,10 @@ class Engine:
         self._early = Counts()  # of the masts that were swept to find the loads
 
     def cancel(self) -> None:
-        """What is being computed, or is next, ends with a CancelledError. So does all that follows, until `resume`."""
+        """What is being computed, or is next, ends with a CancelledError.
+
+        So does all that follows, until `resume`.
+        """
         self.resources.cancelling.set()
 
     def resume(self) -> None:
@@ -126,23 +138,30 @@ class Engine:
         """What is kept goes if it no longer holds."""
         keeper, patches = self.resources.keeper, self.resources.patches
         if patches and not mending.is_alike(self.study, study):
-            patches, self._map = Patches(patches.most_bytes), None
+            patches = Patches(patches.most_bytes)
+            self._map = None
         keeper = keeper.under_scene(study.scene)
         self.study, self.resources = study, replace(self.resources, keeper=keeper, patches=patches)
 
     def replace(self, plan: Plan) -> None:
-        """Takes a plan with other sectors or relays. If that is refused, the engine stays as it was."""
+        """Takes a plan with other sectors or relays.
+
+        If that is refused, the engine stays as it was.
+        """
         was = self.study.plan
         is_same = plan.settings == was.settings and all(plan.files.get(k) == was.files.get(k) for k in LAND_KEYS)
         study = prepare(plan, self.study if is_same else None)
         rays.check(study)
         self._take(study)
-        self._opened, self._links = self.study.all_masts, None
+        self._opened = self.study.all_masts
+        self._links = None
 
     def check_changes(self) -> None:
-        """Raises now what the next map would: of the land under masts that have changed, and of the relays."""
+        """Raises now what the next map would: of the land under masts that have changed, and of the
+        relays."""
         known = {mast.key for mast in self._map.study.all_masts} if self._map else set()
-        masts, keeper = sending(self.study, self.links), self.resources.keeper
+        masts = sending(self.study, self.links)
+        keeper = self.resources.keeper
         for mast in (mast for mast in masts if self.study.scene.has_land and mast.key not in known):
             for part in self._parts(mast, self.study.grid.window):
                 keeper.under([mast], part)
@@ -192,7 +211,10 @@ class Engine:
         self.hold_land([window for window in windows if window.cells])
 
     def hold_all_land(self) -> None:
-        """If it fits, and is not held yet. It pays where questions will come from all over the map."""
+        """If it fits, and is not held yet.
+
+        It pays where questions will come from all over the map.
+        """
         if not self.resources.keeper.held:
             self._hold_land_of(self.study.all_masts)
 
@@ -204,7 +226,8 @@ class Engine:
         with self.watch.stage("traffic"):
             patch_bytes = sum(2 * len(m.sectors) * (m.frame.reach & study.grid.window).cells for m in study.masts)
             lattice = lattice_within(study, self.spare_bytes)
-            if not self.resources.patches and patch_bytes <= self.spare_bytes:  # the map need not sweep again
+            # the map need not sweep again
+            if not self.resources.patches and patch_bytes <= self.spare_bytes:
                 options = self.resources.options
                 options = replace(options, memory_mb=(options.memory_mb or default_limit_mb()) - patch_bytes / 1e6)
                 self.resources = replace(self.resources, patches=Patches(patch_bytes), options=options)
@@ -214,7 +237,10 @@ class Engine:
 
     def map(self, early_jobs: EarlyJobs | None = None) -> Map:
         self.settle_loads()
-        links, study, patches, old = self.links, self.study, self.resources.patches, self._map
+        links = self.links
+        study = self.study
+        patches = self.resources.patches
+        old = self._map
         if old and old.study is study:
             return old
         masts = sending(study, links)
@@ -225,7 +251,8 @@ class Engine:
         computed = compute_map(
             study, links, self.resources, early_jobs, mending.remains(old, study, masts) if old else None
         )
-        swept, self._early = self._early.masts_swept, Counts()
+        swept = self._early.masts_swept
+        self._early = Counts()
         computed.counted.masts_swept += swept
         computed.counted.masts_from_cache = max(computed.counted.masts_from_cache - swept, 0)
         self._map = computed if patches else None
@@ -242,14 +269,23 @@ class Engine:
         )
 
     def _parts(self, mast: Mast, window: Window) -> Iterator[Window]:
-        side, reach = 1 << max(int(math.log2(self.spare_bytes / TILE_BYTES) / 2), 8), mast.frame.reach & window
+        side = 1 << max(int(math.log2(self.spare_bytes / TILE_BYTES) / 2), 8)
+        reach = mast.frame.reach & window
         corners = (
             (left, top) for top in range(reach.top, reach.bottom, side) for left in range(reach.left, reach.right, side)
         )
         return filter(mast.comes_near, (Window(left, top, left + side, top + side) & reach for left, top in corners))
 
-    def alone(self, mast: Mast, window: Window, wanted: Wanted | None = None) -> Iterator[TileResult]:
-        """The parts of the map that one mast would make by itself. Only the `wanted` cells are sure to be there."""
+    def alone(
+        self,
+        mast: Mast,
+        window: Window,
+        wanted: Wanted | None = None,
+    ) -> Iterator[TileResult]:
+        """The parts of the map that one mast would make by itself.
+
+        Only the `wanted` cells are sure to be there.
+        """
         scene = replace(self.study.scene, server_ids=None).with_layers((), 65534, has_relays=bool(mast.first.relay))
         tiler = Tiler(scene, replace(self.resources, patches=None), seeks_doubts=False, wanted=wanted)
         return (result for part in self._parts(mast, window) for result in tiler.compute(part, [mast]))
@@ -261,7 +297,8 @@ class Engine:
         settings = self.study.plan.settings
         tiler = Tiler(self.study.scene, replace(self.resources, patches=None), wanted=wanted)
         if antenna_m is not None:
-            clutter, settings = settings.clutter, budget.between_antennas(settings, antenna_m)
+            clutter = settings.clutter
+            settings = budget.between_antennas(settings, antenna_m)
             if clutter.loss_model == HEIGHT_GAIN:  # a low antenna stands in it, as a handset does
                 settings = settings.model_copy(update={"clutter": clutter})
             mast = Mast((replace(mast.first, model=budget.model_between_antennas(mast.first)),), (1,), mast.frame)
@@ -335,7 +372,8 @@ class Engine:
         """Each relay's link from its donor."""
         if not relays:
             return []
-        sectors, listeners = self.study.plan.sectors, [mast.first for mast in relays]
+        sectors = self.study.plan.sectors
+        listeners = [mast.first for mast in relays]
         offered = donors.offers(self.study, listeners)
         first, second = np.array(offered).T
         (lon, lat, radius_m), (to_lon, to_lat, to_radius_m) = circles(sectors), circles(listeners)

@@ -45,11 +45,13 @@ def digest(parts: Iterable[object]) -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    """A digest of every line of covermap, and the versions of the libraries that shape its results."""
+    """A digest of every line of covermap, and the versions of the libraries that shape
+    its results."""
     import pyproj
     import rasterio
 
-    package, kernels = Path(__file__).parents[1], Path(str(files("covermap.kernels")))
+    package = Path(__file__).parents[1]
+    kernels = Path(str(files("covermap.kernels")))
     sources = [path for path in package.rglob("*") if path.suffix in (".py", ".j2") and kernels not in path.parents]
     sources += [path for path in kernels.rglob("*") if path.suffix in (".h", ".cu", ".cpp")]
     # Neither the order of folders nor line endings may matter: they differ between machines.
@@ -70,13 +72,18 @@ def code_version() -> str:
 
 
 class PatchKeys:
-    """Keys for the patches of one tile. Ids and places within the tile are left out, so that adding a site to a
-    network leaves the others' keys alone."""
+    """Keys for the patches of one tile.
+
+    Ids and places within the tile are left out, so that adding a site to a network leaves the
+    others' keys alone.
+    """
 
     def __init__(self, tile: Tile, backend: str) -> None:
-        self.tile, self.shared = tile, tile.shared.copy()
+        self.tile = tile
+        self.shared = tile.shared.copy()
         self.shared["width"] = self.shared["height"] = 0
-        self.common, self.blocks = (code_version(), backend, tile.settings.propagation.diffraction), dict[Window, str]()
+        self.common = (code_version(), backend, tile.settings.propagation.diffraction)
+        self.blocks = dict[Window, str]()
 
     def _land(self, block: Window) -> str:
         if block not in self.blocks:
@@ -85,7 +92,9 @@ class PatchKeys:
         return self.blocks[block]
 
     def of(self, sweep: Sweep) -> str:
-        record, sectors, correction = sweep.record.copy(), sweep.sectors.copy(), sweep.mast.correction
+        record = sweep.record.copy()
+        sectors = sweep.sectors.copy()
+        correction = sweep.mast.correction
         for name in ("col", "row", "left", "top"):
             record[name] = 0
         for name in _FOLDED_FIELDS:
@@ -98,10 +107,14 @@ class PatchKeys:
 
 
 class Patches:
-    """Masts' whole patches in memory, for a map that is made again. They hold for one land and one plan's settings."""
+    """Masts' whole patches in memory, for a map that is made again.
+
+    They hold for one land and one plan's settings.
+    """
 
     def __init__(self, most_bytes: float) -> None:
-        self.most_bytes, self.held_bytes = most_bytes, 0
+        self.most_bytes = most_bytes
+        self.held_bytes = 0
         self._kept: OrderedDict[object, tuple[Window, Array]] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -133,11 +146,16 @@ class Patches:
 
 
 class Cache:
-    """A folder that several runs may share. Entries appear by renaming, and are verified when read."""
+    """A folder that several runs may share.
+
+    Entries appear by renaming, and are verified when read.
+    """
 
     def __init__(self, folder: Path, limit_mb: float = CACHE_MB) -> None:
-        self.folder, self.limit_bytes = folder.absolute() / "covermap-cache", limit_mb * 1e6
-        self.written_bytes, self.has_failed = 0, False
+        self.folder = folder.absolute() / "covermap-cache"
+        self.limit_bytes = limit_mb * 1e6
+        self.written_bytes = 0
+        self.has_failed = False
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -168,7 +186,8 @@ class Cache:
         return self.folder / f"{uuid4().hex}.part"
 
     def admits(self, size_bytes: int) -> bool:
-        """A run that alone outgrows the limit keeps its first entries, which the next run will ask for first."""
+        """A run that alone outgrows the limit keeps its first entries, which the next run will ask
+        for first."""
         self.written_bytes += size_bytes
         return not self.has_failed and self.written_bytes <= self.limit_bytes
 
@@ -192,7 +211,8 @@ class Cache:
                 self.give_up(part, error)
 
     def trim(self) -> None:
-        """Removes the entries that were used longest ago, down to the limit, and what killed runs left."""
+        """Removes the entries that were used longest ago, down to the limit, and what killed runs
+        left."""
         entries = []
         for entry in self.folder.iterdir():
             with suppress(OSError):

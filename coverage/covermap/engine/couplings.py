@@ -1,4 +1,7 @@
-"""What each sector would give at sample points with no antenna pattern. Aim, power and channel change none of it."""
+"""What each sector would give at sample points with no antenna pattern.
+
+Aim, power and channel change none of it.
+"""
 
 import math
 from collections import defaultdict
@@ -71,8 +74,10 @@ class Couplings:
     indoors: Array  # 1 or 0
 
     def by_carrier(self) -> "Couplings":
-        """With each point once for each carrier, so that each has a best server of its own. Carriers that interfere
-        with each other count as one."""
+        """With each point once for each carrier, so that each has a best server of its own.
+
+        Carriers that interfere with each other count as one.
+        """
         from scipy.sparse.csgraph import connected_components
 
         channels = sorted({sector.spectrum for sector in self.sectors})
@@ -101,10 +106,13 @@ def lattice_within(study: Study, spare_bytes: float) -> Lattice:
 
 def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) -> tuple[View, Array]:
     """With the spread at each point, and whether it is indoors."""
-    settings, all_ids, parts = study.plan.settings, [np.zeros(0, int)], [np.zeros((6, 0), np.float32)]
+    settings = study.plan.settings
+    all_ids = [np.zeros(0, int)]
+    parts = [np.zeros((6, 0), np.float32)]
     for patch in patches:
         ids, picks = lattice.inside(patch.window)
-        land, gains_db = patch.land, patch.dbm_at(picks)
+        land = patch.land
+        gains_db = patch.dbm_at(picks)
         is_reached = ~np.isnan(gains_db)
         cols, rows = lattice.cells_of(ids[is_reached])
         east_m, north_m = mast.frame.true_offsets_m(cols + 0.5, rows + 0.5)
@@ -124,9 +132,15 @@ def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) 
 
 
 def couplings_of(
-    study: Study, lattice: Lattice, people: bool, losses: Callable[[Mast], Iterable[Patch]], workshop: Workshop
+    study: Study,
+    lattice: Lattice,
+    people: bool,
+    losses: Callable[[Mast], Iterable[Patch]],
+    workshop: Workshop,
 ) -> Couplings:
-    found, members, jobs = [], [], []
+    found = []
+    members = []
+    jobs = []
     for mast in study.masts:
         alike = defaultdict(list)
         for server, sector in zip(mast.servers, mast.sectors, strict=True):
@@ -146,7 +160,8 @@ def couplings_of(
     areas_km2, prizes = lattice.weights(study, ids, people)
     counts = (areas_km2 > 0) | (prizes > 0)
     numbers = np.cumsum(counts, dtype=np.int32) - 1
-    views, around = dict[int, View](), np.zeros((2, counts.sum()), np.float32)
+    views = dict[int, View]()
+    around = np.zeros((2, counts.sum()), np.float32)
     for (view, own_around), indexes in zip(found, members, strict=True):
         at = np.searchsorted(ids, view.points)
         kept = counts[at]

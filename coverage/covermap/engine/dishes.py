@@ -1,4 +1,7 @@
-"""A directional receiver. At each place it is aimed at its server on a carrier, and hears the others less."""
+"""A directional receiver.
+
+At each place it is aimed at its server on a carrier, and hears the others less.
+"""
 
 from collections import defaultdict
 from typing import Any
@@ -21,7 +24,8 @@ class Dishes:
 
     def __init__(self, dish: Antenna, shape: tuple[int, ...]) -> None:
         cut_db = dish.toward_db(CUT_ANGLES_DEG, np.zeros_like(CUT_ANGLES_DEG))
-        self._cut_db = np.roll(cut_db[:-1] - cut_db.min(), -int(cut_db.argmin())).astype(np.float32)  # from its peak
+        # from its peak
+        self._cut_db = np.roll(cut_db[:-1] - cut_db.min(), -int(cut_db.argmin())).astype(np.float32)
         self._ranks: dict[str, Array] = defaultdict(lambda: np.full(shape, -np.inf, np.float32))
         self._aims_deg: dict[str, Array] = defaultdict(lambda: np.zeros(shape, np.float32))
 

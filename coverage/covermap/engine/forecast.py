@@ -22,7 +22,8 @@ class Forecast(NamedTuple):
 
 
 def _check_land(study: Study, tile_side: int | None, threads: int) -> None:
-    tiles, faults = share_out(study.all_masts, study.grid.window, tile_side), list[str]()
+    tiles = share_out(study.all_masts, study.grid.window, tile_side)
+    faults = list[str]()
     keeper = Keeper(study.scene, threads)
     with progress.task("Reading the terrain", len(tiles)) as advance:
         for tile, near in tiles.items():
@@ -37,7 +38,8 @@ def _check_land(study: Study, tile_side: int | None, threads: int) -> None:
 
 def forecast(study: Study, memory_mb: float | None) -> Forecast:
     rays.check(study)
-    threads, needs_map = usable_cores(), study.plan.needs_map
+    threads = usable_cores()
+    needs_map = study.plan.needs_map
     tiling = plan_memory(study.scene, study.all_masts, memory_mb, threads, "cpu")
     if needs_map and study.scene.has_land:
         _check_land(study, tiling.tile_side, threads)

@@ -32,7 +32,8 @@ class Lattice:
         return self.window.left + cols * self.stride + middle, self.window.top + rows * self.stride + middle
 
     def slices(self, part: Window) -> tuple[Slices, Slices]:
-        """What picks the points in a part of the window: from an array of the lattice, and from one of that part."""
+        """What picks the points in a part of the window: from an array of the lattice, and from one
+        of that part."""
         numbers, picks = [], []
         for start, stop, origin in (
             (part.top, part.bottom, self.window.top),
@@ -51,12 +52,16 @@ class Lattice:
 
     def marks(self, part: Window, is_wanted: Array | None = None) -> Array:
         """1 at the cells of a part that are points, or wanted points."""
-        marked, (here, picks) = np.zeros(part.shape, np.uint16), self.slices(part)
+        marked = np.zeros(part.shape, np.uint16)
+        (here, picks) = self.slices(part)
         marked[picks] = 1 if is_wanted is None else is_wanted.reshape(self.shape)[here]
         return marked
 
     def weights(self, study: Study, ids: Array, with_people: bool) -> tuple[Array, Array]:
-        """The km² and the people, or again the km², that each of some points stands for. Zero beyond a boundary."""
+        """The km² and the people, or again the km², that each of some points stands for.
+
+        Zero beyond a boundary.
+        """
         cols, rows = self.cells_of(ids)
         areas_km2, people = np.zeros(len(ids)), np.zeros(len(ids))
         side = self.stride * max(1024 // self.stride, 1)
@@ -64,8 +69,10 @@ class Lattice:
         blocks = down * (self.window.width // side + 1) + across
         order = np.argsort(blocks, kind="stable")
         for here in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1) if len(ids) else ():
-            left, top = self.window.left + int(across[here[0]]) * side, self.window.top + int(down[here[0]]) * side
-            block, at = Window(left, top, left + side, top + side), (rows[here] - top, cols[here] - left)
+            left = self.window.left + int(across[here[0]]) * side
+            top = self.window.top + int(down[here[0]]) * side
+            block = Window(left, top, left + side, top + side)
+            at = (rows[here] - top, cols[here] - left)
             inside = study.regions.inside(block) if study.regions else np.ones(block.shape, bool)
             areas_km2[here] = study.grid.cell_areas_km2(block)[at] * inside[at] * self.stride**2
             if with_people and study.people:
@@ -74,7 +81,10 @@ class Lattice:
         return areas_km2, people if with_people else areas_km2
 
     def _people(self, people: People, grid: Grid, block: Window, inside: Array) -> Array:
-        """In each square of a block. It is much quicker if the squares are the cells of a coarser grid."""
+        """In each square of a block.
+
+        It is much quicker if the squares are the cells of a coarser grid.
+        """
         stride = self.stride
         if stride > 1 and isinstance(people, Pixels) and inside.all() and block.aligned(stride) == block:
             coarse = grid.coarsened(stride, self.window)

@@ -1,4 +1,7 @@
-"""The least height at which a receiver is covered. The search takes it that a higher one is never worse off."""
+"""The least height at which a receiver is covered.
+
+The search takes it that a higher one is never worse off.
+"""
 
 import math
 from collections import defaultdict
@@ -35,7 +38,8 @@ def highest_m(settings: Settings, sector: Sector) -> float:
 
 
 def _rungs_m(settings: Settings, sector: Sector, low_m: float, high_m: float) -> tuple[float, ...]:
-    model, path = settings.propagation.tuned(sector.model), budget.path_of(settings, sector)
+    model = settings.propagation.tuned(sector.model)
+    path = budget.path_of(settings, sector)
     low_m = max(low_m, min(model.valid_for().receiver_m[0], settings.receiver.height_m))
     high_m = min(high_m, highest_m(settings, sector))
     rungs_m = (STEP_M * rung for rung in range(math.ceil(low_m / STEP_M), math.floor(high_m / STEP_M) + 1))
@@ -43,11 +47,13 @@ def _rungs_m(settings: Settings, sector: Sector, low_m: float, high_m: float) ->
 
 
 def stages(settings: Settings, masts: Sequence[Mast]) -> list[PoleGroup]:
-    """Among obstacles `auto` changes its model with the height, so each side of that is searched by itself."""
+    """Among obstacles `auto` changes its model with the height, so each side of that is searched by
+    itself."""
     spans_m = [(STEP_M, math.inf)]
     if settings.obstacles.are_given and any(sector.is_auto for mast in masts for sector in mast.sectors):
         spans_m = [(STEP_M, HIGHEST_RECEIVER_M), (HIGHEST_RECEIVER_M + STEP_M, math.inf)]
-    by_rungs, known = defaultdict(list), dict[object, tuple[float, ...]]()
+    by_rungs = defaultdict(list)
+    known = dict[object, tuple[float, ...]]()
     for low_m, high_m in spans_m:
         for part in (part for mast in masts for part in mast.by_path(settings, low_m)):
             if (key := (part.first.path_key, part.first.height_m, low_m)) not in known:

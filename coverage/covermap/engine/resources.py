@@ -35,7 +35,8 @@ class Resources:
     options: Options = field(default_factory=Options)
     cache: Cache | None = None
     patches: Patches | None = None
-    traces: dict[str, Array] = field(default_factory=dict)  # the latest that rays gave, by their keys
+    # the latest that rays gave, by their keys
+    traces: dict[str, Array] = field(default_factory=dict)
     watch: Stopwatch = field(default_factory=Stopwatch)
     cancelling: threading.Event = field(default_factory=threading.Event)
 

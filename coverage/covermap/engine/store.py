@@ -1,4 +1,7 @@
-"""The layers of a map, in memory or in files. Only blocks that hold something are kept, so empty ground is free."""
+"""The layers of a map, in memory or in files.
+
+Only blocks that hold something are kept, so empty ground is free.
+"""
 
 import tempfile
 from collections import defaultdict
@@ -28,10 +31,15 @@ def is_nodata(values: Array) -> Array:
 
 
 class Store(Mapping[str, Array]):
-    """As a mapping it gives whole layers, read-only. `read` and `write` touch a window and hold no more than that."""
+    """As a mapping it gives whole layers, read-only.
+
+    `read` and `write` touch a window and hold no more than that.
+    """
 
     def __init__(self, grid: Grid, dtypes: Mapping[str, str], folder: Path | None = None) -> None:
-        self.grid, self.dtypes, self.folder = grid, dict(dtypes), folder
+        self.grid = grid
+        self.dtypes = dict(dtypes)
+        self.folder = folder
         self._pieces: dict[str, dict[Block, list[_Piece]]] = {name: {} for name in dtypes}
         self._whole: dict[str, Array] = {}
 
@@ -45,7 +53,8 @@ class Store(Mapping[str, Array]):
         return name in self.dtypes
 
     def __getitem__(self, name: str) -> Array:
-        whole, dtype = self.grid.window, np.dtype(self.dtypes[name])
+        whole = self.grid.window
+        dtype = np.dtype(self.dtypes[name])
         if name not in self._whole and (self.folder or whole.cells * dtype.itemsize > DENSE_BYTES):
             with tempfile.TemporaryFile(dir=self.folder) as file:
                 rows = min(max(16_000_000 // whole.width, 1), BLOCK_CELLS)
@@ -92,7 +101,8 @@ class Store(Mapping[str, Array]):
         found = {block for name in names if name in self for block in list(self._pieces[name])}
         if side >= BLOCK_CELLS:
             return sorted({(row * BLOCK_CELLS // side, col * BLOCK_CELLS // side) for row, col in found})
-        parts, whole = range(BLOCK_CELLS // side), self.grid.window
+        parts = range(BLOCK_CELLS // side)
+        whole = self.grid.window
         smaller = [(row * len(parts) + y, col * len(parts) + x) for row, col in found for y in parts for x in parts]
         return sorted(block for block in smaller if block[0] * side < whole.height and block[1] * side < whole.width)
 
@@ -114,9 +124,17 @@ class Store(Mapping[str, Array]):
                         file.flush()
                     self._pieces[name].setdefault(block, []).append(piece)
 
-    def carried(self, grid: Grid, cleared: Sequence[Window], tables: Mapping[str, Array]) -> "Store":
-        """A copy under a window of the same grid, with some windows left to be written again. A layer's table gives
-        each of its values a new one; the last entry is for all that are larger. What stays the same is shared."""
+    def carried(
+        self,
+        grid: Grid,
+        cleared: Sequence[Window],
+        tables: Mapping[str, Array],
+    ) -> "Store":
+        """A copy under a window of the same grid, with some windows left to be written again.
+
+        A layer's table gives each of its values a new one; the last entry is for all that are
+        larger. What stays the same is shared.
+        """
         new = Store(grid, self.dtypes, self.folder)
         touched = {block for window in cleared for block, _ in new._cut(window)}
         for name, pieces in self._pieces.items():
@@ -136,13 +154,21 @@ class Store(Mapping[str, Array]):
                 new._add(name, window, values)
         return new
 
-    def _cells(self, name: str, piece: _Piece, part: Window, stride: int, file: IO[bytes] | None) -> Array:
+    def _cells(
+        self,
+        name: str,
+        piece: _Piece,
+        part: Window,
+        stride: int,
+        file: IO[bytes] | None,
+    ) -> Array:
         rows, cols = part.within(piece.window)
         if not isinstance(piece.values, int):
             return piece.values[rows, cols][::stride, ::stride]
         assert file
         dtype = np.dtype(self.dtypes[name])
-        row_bytes, step = piece.window.width * dtype.itemsize, stride if stride >= 16 else 1
+        row_bytes = piece.window.width * dtype.itemsize
+        step = stride if stride >= 16 else 1
         data = []
         for row in range(rows.start, rows.stop, step) if step > 1 else [rows.start]:
             file.seek(piece.values + row * row_bytes)
@@ -163,7 +189,8 @@ class Store(Mapping[str, Array]):
         with self._open(name, "rb") if pieces else nullcontext() as file:
             for piece in pieces:
                 part = piece.window & window
-                left, top = -((window.left - part.left) // stride), -((window.top - part.top) // stride)
+                left = -((window.left - part.left) // stride)
+                top = -((window.top - part.top) // stride)
                 part = part._replace(left=window.left + left * stride, top=window.top + top * stride)
                 if part.cells:
                     cells = self._cells(name, piece, part, stride, file)
@@ -172,7 +199,8 @@ class Store(Mapping[str, Array]):
 
     def sample(self, name: str, cols: Array, rows: Array) -> Array:
         """The cell that holds each point."""
-        whole, values = self.grid.window, np.full(cols.size, nodata(self.dtypes[name]), self.dtypes[name])
+        whole = self.grid.window
+        values = np.full(cols.size, nodata(self.dtypes[name]), self.dtypes[name])
         inside = np.flatnonzero(whole.holds(cols, rows))
         x, y = (
             np.floor(axis.ravel()[inside]).astype(int) - first

@@ -1,7 +1,8 @@
 """Each cell's load, from its people's demand and from the others' interference.
 
-load = Σ demand / throughput over the places that a cell serves, and throughput falls as the other cells' loads rise
-(Siomina and Yuan, IEEE Trans. Wireless Commun. 11, 2012). From 0, the loads rise to the one fixed point.
+load = Σ demand / throughput over the places that a cell serves, and throughput falls as the other
+cells' loads rise (Siomina and Yuan, IEEE Trans. Wireless Commun. 11, 2012). From 0, the loads rise
+to the one fixed point.
 """
 
 from collections import defaultdict
@@ -42,14 +43,16 @@ class Samples(NamedTuple):
     people: Array
     sigmas_db: Array | None  # if land cover has its own
     indoors: Array | None  # if walls count only inside outlines
-    heard: dict[int, tuple[Array, Array]]  # by sector's index: the points in its reach, and its level at each
+    # by sector's index: the points in its reach, and its level at each
+    heard: dict[int, tuple[Array, Array]]
 
 
 def _through_dishes(
     study: Study, dish: Antenna, heard: dict[int, tuple[Array, Array]], cols: Array, rows: Array
 ) -> None:
     """Lowers the levels in place."""
-    dishes, sectors = Dishes(dish, cols.shape), study.plan.sectors
+    dishes = Dishes(dish, cols.shape)
+    sectors = study.plan.sectors
     masts = {server - 1: mast for mast in study.masts for server in mast.servers}
     angles_deg = {index: bearings_deg(masts[index], cols[at] + 0.5, rows[at] + 0.5) for index, (at, _) in heard.items()}
     for index, (at, levels_dbm) in heard.items():
@@ -60,12 +63,15 @@ def _through_dishes(
 
 
 def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> Samples:
-    """From the patches that the map folds, so that they come from the cache or memory if they can, and go there."""
-    lattice, tiler = Lattice(study.grid.window.aligned(stride), stride), Tiler(study.scene, resources)
+    """From the patches that the map folds, so that they come from the cache or memory if they can,
+    and go there."""
+    lattice = Lattice(study.grid.window.aligned(stride), stride)
+    tiler = Tiler(study.scene, resources)
     tiles = share_out(study.masts, study.grid.window, tiling_of(study, study.masts, resources).tile_side)
     people = np.zeros(lattice.shape[0] * lattice.shape[1], np.float32)
     ids = np.concatenate([lattice.inside(tile)[0].ravel() for tile in tiles])
-    people[ids] = lattice.weights(replace(study, regions=None), ids, True)[1]  # those beyond a boundary load a cell too
+    # those beyond a boundary load a cell too
+    people[ids] = lattice.weights(replace(study, regions=None), ids, True)[1]
     numbers = np.cumsum(people > 0, dtype=np.int32) - 1
     sigmas_db, indoors = np.zeros((2, len(people)), np.float32)
     parts = defaultdict[int, list[tuple[Array, Array]]](list)
@@ -106,28 +112,36 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
 
 
 class _Places:
-    """Each carrier's best server at the places where people live, and all that interferes with it there."""
+    """Each carrier's best server at the places where people live, and all that interferes with it
+    there."""
 
     def __init__(self, study: Study, samples: Samples) -> None:
         from scipy import sparse
 
-        settings, sectors, carriers = study.plan.settings, study.plan.sectors, study.plan.carriers
-        count, receiver = len(samples.people), settings.receiver
+        settings = study.plan.settings
+        sectors = study.plan.sectors
+        carriers = study.plan.carriers
+        count = len(samples.people)
+        receiver = settings.receiver
         carrier_of = [carriers.index(sector.carrier) for sector in sectors]
         self.ranks_dbm = np.full((len(carriers), count), -np.inf, np.float32)
         self.servers = np.zeros((len(carriers), count), np.intp)
         shifts_db = np.array([budget.shift_db(settings, sector) for sector in sectors], np.float32)
         for index, (points, levels_dbm) in samples.heard.items():
-            carrier, ranks_dbm = carrier_of[index], levels_dbm + shifts_db[index]
+            carrier = carrier_of[index]
+            ranks_dbm = levels_dbm + shifts_db[index]
             wins = ranks_dbm > self.ranks_dbm[carrier, points]
-            self.ranks_dbm[carrier, points[wins]], self.servers[carrier, points[wins]] = ranks_dbm[wins], index
+            self.ranks_dbm[carrier, points[wins]] = ranks_dbm[wins]
+            self.servers[carrier, points[wins]] = index
         self.has_service = self.ranks_dbm >= receiver.threshold_dbm
         self.levels_dbm = np.maximum(self.ranks_dbm, -400) - shifts_db[self.servers]
 
         channels = sorted({sector.spectrum for sector in sectors})
         channel_of = np.array([channels.index(sector.spectrum) for sector in sectors])
         shares = service.shares_of(channels).astype(np.float32)
-        rows, powers_pw, sizes = [np.zeros(0, np.int32)], [np.zeros(0, np.float32)], np.zeros(len(sectors) + 1, int)
+        rows = [np.zeros(0, np.int32)]
+        powers_pw = [np.zeros(0, np.float32)]
+        sizes = np.zeros(len(sectors) + 1, int)
         for index, (points, levels_dbm) in samples.heard.items():
             victims = np.flatnonzero(shares[:, channel_of[index]])
             for carrier in sorted({carriers.index(channels[victim].carrier) for victim in victims}):
@@ -158,7 +172,9 @@ class _Places:
 
 def _in_use(study: Study, samples: Samples, places: _Places) -> Array:
     """As [carrier][place]: the serving carrier, or with aggregation all those of its site."""
-    settings, sectors, carriers = study.plan.settings, study.plan.sectors, study.plan.carriers
+    settings = study.plan.settings
+    sectors = study.plan.sectors
+    carriers = study.plan.carriers
     covers = np.zeros(places.servers.shape, bool)
     for at, name in enumerate(carriers if has_priorities(settings) else ()):
         sector = next(sector for sector in sectors if sector.carrier == name)
@@ -173,8 +189,10 @@ def _in_use(study: Study, samples: Samples, places: _Places) -> Array:
 
 def loaded(study: Study, samples: Samples) -> Study:
     """The study with a load for each sector."""
-    plan, places = study.plan, _Places(study, samples)
-    in_use, servers = _in_use(study, samples, places), places.servers.ravel()
+    plan = study.plan
+    places = _Places(study, samples)
+    in_use = _in_use(study, samples, places)
+    servers = places.servers.ravel()
     in_reach = np.isfinite(places.ranks_dbm).any(axis=0)
     demand_mbps = in_reach * samples.people * (plan.settings.traffic.mbps_per_person or 0)
     stated = np.array([np.nan if sector.load is None else sector.load for sector in plan.sectors])
@@ -182,12 +200,14 @@ def loaded(study: Study, samples: Samples) -> Study:
     for round_number in range(MOST_ROUNDS):
         each_mbps = places.throughput_mbps(loads) * in_use
         total_mbps = each_mbps.sum(axis=0)
-        # Demand is shared in proportion to throughput, so it takes the same share of every carrier's time.
+        # Demand is shared in proportion to throughput, so it takes the same share of every
+        # carrier's time.
         time_share = demand_mbps / np.where(total_mbps > 0, total_mbps, np.inf)
         new = np.bincount(servers, (time_share * (each_mbps > 0)).ravel(), len(loads))
         # A place that drops out of service lightens its cell, which could go to and fro for ever.
         new = np.where(np.isnan(stated), new if round_number < FREE_ROUNDS else np.maximum(new, loads), stated)
-        is_settled, loads = np.abs(np.minimum(new, 1) - np.minimum(loads, 1)).max() < SETTLED, new
+        is_settled = np.abs(np.minimum(new, 1) - np.minimum(loads, 1)).max() < SETTLED
+        loads = new
         if is_settled:
             break
     demands_mbps = np.bincount(servers, (time_share * each_mbps).ravel(), len(loads))

@@ -12,7 +12,8 @@ Job = tuple[Hashable, Callable[[], T]]  # its name, and the work
 class Workshop:
     def __init__(self, threads: int, most_early: int = 0) -> None:
         """`most_early` bounds the memory that the results of early jobs take."""
-        self.threads, self.most_early = threads, most_early
+        self.threads = threads
+        self.most_early = most_early
         self._pool = ThreadPoolExecutor(threads)
         self._early: dict[Hashable, Future[Any]] = {}
 

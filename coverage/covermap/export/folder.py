@@ -65,7 +65,13 @@ def site_files_of(plan: Plan) -> dict[str, Any]:
     return {"site_files": {site: f"{stem}.tif" for site, stem in site_files(plan).items()}}
 
 
-def write_raster(store: Store, layer: Raster, folder: Path, workshop: Workshop, stem: str = "") -> None:
+def write_raster(
+    store: Store,
+    layer: Raster,
+    folder: Path,
+    workshop: Workshop,
+    stem: str = "",
+) -> None:
     write_cog(store, layer, folder / f"{stem or layer.name}.tif", workshop)
     (folder / f"{stem or layer.name}.qml").write_text(to_text(raster_style(layer)), encoding="utf-8")
 
@@ -80,14 +86,23 @@ def early_jobs(study: Study, store: Store, above_row: int) -> Iterator[Job[Any]]
         yield from tile_jobs(store, name, above_row=above_row)
 
 
-def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: progress.Stopwatch) -> None:
-    """The modules for polygons and reports are imported only when asked for: they take longer than a small map."""
-    plan, store = result.study.plan, result.store
+def write_files(
+    result: Map,
+    summary: Mapping[str, Any],
+    folder: Path,
+    watch: progress.Stopwatch,
+) -> None:
+    """The modules for polygons and reports are imported only when asked for: they take longer than
+    a small map."""
+    plan = result.study.plan
+    store = result.store
 
     def layers(names: Collection[str]) -> list[Raster]:
         return styled_in_order([name for name in names if name in store], plan)
 
-    rasters, vectors, sites = layers(raster_names(plan)), {}, []
+    rasters = layers(raster_names(plan))
+    vectors = {}
+    sites = []
     of_carriers = {stem: styled_on_carrier(name, plan, number) for (name, number), stem in carrier_files(plan).items()}
     with (
         progress.task("Writing", len(rasters) + len(of_carriers) + len(_OTHER_FILES)) as advance,
@@ -109,7 +124,8 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
                     (folder / stem).parent.mkdir(parents=True, exist_ok=True)
                     write_raster(store, layer, folder, result.workshop, stem)
 
-        compressing = pool.submit(write_rasters)  # outside the GIL, beside the steps that have only one thread
+        # outside the GIL, beside the steps that have only one thread
+        compressing = pool.submit(write_rasters)
         if result.workshop.threads == 1:
             compressing.result()
         if not {"cells", "links", "buildings"}.isdisjoint(plan.outputs):
@@ -167,6 +183,7 @@ def write_files(result: Map, summary: Mapping[str, Any], folder: Path, watch: pr
             with step("mbtiles"):
                 from .web.mbtiles import write_mbtiles
 
-                (leading, *_), path = layers({"signal", plan.leading_layer}), folder / "coverage.mbtiles"
+                (leading, *_) = layers({"signal", plan.leading_layer})
+                path = folder / "coverage.mbtiles"
                 write_mbtiles(path, plan.title, store, leading, summary["credits"], result.workshop)
         compressing.result()

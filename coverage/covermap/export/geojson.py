@@ -14,10 +14,15 @@ from .vectors import positions, signal_classes
 
 
 def write_geojson(path: Path, result: Map) -> None:
-    """GDAL turns it into degrees, and cuts it at 180°, as RFC 7946 asks. Colours follow the simplestyle convention."""
+    """GDAL turns it into degrees, and cuts it at 180°, as RFC 7946 asks.
+
+    Colours follow the simplestyle convention.
+    """
     plan, grid = result.study.plan, result.study.grid
-    shades, (indexes, outlines, _) = signal_shades(plan), signal_classes(result)[1]
-    shapes, rows = [], list[dict[str, object]]()
+    shades = signal_shades(plan)
+    (indexes, outlines, _) = signal_classes(result)[1]
+    shapes = []
+    rows = list[dict[str, object]]()
     for index, outline in zip(indexes.tolist(), outlines, strict=True):
         if index:  # the lowest class is dead ground
             shapes.append(shapely.segmentize(shapely.from_wkb(outline), 1000 * grid.cell_size / grid.resolution_m))
@@ -27,7 +32,8 @@ def write_geojson(path: Path, result: Map) -> None:
     shapes += list(shapely.points(positions(grid, sites)))
     rows += [{"title": site.site, "marker-color": "#222222"} for site in sites]
     if result.mesh:
-        links, nodes = result.mesh.take(result.mesh.works), plan.nodes
+        links = result.mesh.take(result.mesh.works)
+        nodes = plan.nodes
         points = positions(grid, nodes)
         for first, second, margin_db in zip(links.first, links.second, links.margin_db.round(2).tolist(), strict=True):
             shapes.append(shapely.LineString(points[[first, second]]))

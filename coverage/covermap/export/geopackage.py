@@ -47,9 +47,16 @@ def table_of(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> di
     return columns
 
 
-def with_attributes(columns: dict[str, Array], attributes: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
-    """Adds users' own columns, renaming those that clash. Text becomes a number only where nothing is lost."""
-    taken, merged = {"fid", "geom", *(name.lower() for name in columns)}, dict(columns)
+def with_attributes(
+    columns: dict[str, Array],
+    attributes: Sequence[Mapping[str, Any]],
+) -> dict[str, Array]:
+    """Adds users' own columns, renaming those that clash.
+
+    Text becomes a number only where nothing is lost.
+    """
+    taken = {"fid", "geom", *(name.lower() for name in columns)}
+    merged = dict(columns)
     for name in sorted({key for row in attributes for key in row}):
         cells = [row.get(name) for row in attributes]
         if all(cell is None or re.fullmatch(r"-?(0|[1-9]\d{0,14})", str(cell)) for cell in cells):
@@ -65,7 +72,10 @@ def with_attributes(columns: dict[str, Array], attributes: Sequence[Mapping[str,
 
 
 def copy_others(path: Path, copy: Path, layer: str, own_field: str) -> None:
-    """So that a layer can be written again with no harm to the rest. It is ours if it has `own_field`."""
+    """So that a layer can be written again with no harm to the rest.
+
+    It is ours if it has `own_field`.
+    """
     if not path.is_file() or not path.stat().st_size:
         return
     try:
@@ -88,10 +98,18 @@ def copy_others(path: Path, copy: Path, layer: str, own_field: str) -> None:
 
 class GeoPackage:
     def __init__(self, path: Path, crs: str, unit_m: float = 1.0) -> None:
-        self.path, self.crs, self.unit_m = path, crs, unit_m
+        self.path = path
+        self.crs = crs
+        self.unit_m = unit_m
         self.layers: dict[str, str] = {}  # name: geometry type
 
-    def _write(self, layer: str, geometry: Array | None, columns: Mapping[str, Array], **options: Any) -> None:
+    def _write(
+        self,
+        layer: str,
+        geometry: Array | None,
+        columns: Mapping[str, Array],
+        **options: Any,
+    ) -> None:
         try:
             pyogrio.raw.write(
                 str(self.path), geometry, list(columns.values()), list(columns), layer=layer, driver="GPKG", **options

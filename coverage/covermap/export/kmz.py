@@ -25,7 +25,8 @@ def _add_links(document: Element, nodes: Sequence[Sector], links: Mesh) -> None:
     folder = add(document, "Folder")
     add(folder, "name", "Links")
     for first, second, margin_db in zip(links.first, links.second, links.margin_db, strict=True):
-        mark, ends = add(folder, "Placemark"), (nodes[first], nodes[second])
+        mark = add(folder, "Placemark")
+        ends = (nodes[first], nodes[second])
         add(mark, "name", f"{ends[0].site} to {ends[1].site}: {margin_db:.1f} dB to spare")
         line = add(mark, "LineString")
         add(line, "altitudeMode", "relativeToGround")
@@ -33,9 +34,15 @@ def _add_links(document: Element, nodes: Sequence[Sector], links: Mesh) -> None:
 
 
 def write_kmz(
-    path: Path, title: str, store: Store, rasters: Sequence[Raster], sectors: Sequence[Sector], links: Mesh | None
+    path: Path,
+    title: str,
+    store: Store,
+    rasters: Sequence[Raster],
+    sectors: Sequence[Sector],
+    links: Mesh | None,
 ) -> None:
-    grid, whole = store.grid, store.grid.window
+    grid = store.grid
+    whole = store.grid.window
     lon, lat = grid.to_crs(
         *np.meshgrid(np.linspace(whole.left, whole.right, 17), np.linspace(whole.top, whole.bottom, 17))
     )

@@ -72,10 +72,16 @@ def _shown(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _readings(sheet: Sheet, store: Store, level: str, servers: Sequence[Sector]) -> tuple[bytes, list[str]]:
+def _readings(
+    sheet: Sheet,
+    store: Store,
+    level: str,
+    servers: Sequence[Sector],
+) -> tuple[bytes, list[str]]:
     """For the pointer: a grey picture of three planes, one above the other, and the servers' names.
 
-    The first is the level in whole dB. The others are two bytes of twice the name's index, plus 1 if covered.
+    The first is the level in whole dB. The others are two bytes of twice the name's index, plus 1
+    if covered.
     """
     levels = np.nan_to_num(sheet.read(store, level) + LEVEL_OFFSET_DB).round().clip(0, 255)
     present, numbers = np.unique(sheet.read(store, "server"), return_inverse=True)
@@ -94,7 +100,8 @@ def map_of(
     outlines: Outlines | None = None,
 ) -> dict[str, Any]:
     """What templates/report.js takes. `sectors` begin with the servers, in their order."""
-    placing, layers = Placing(store.grid), [layer for layer in rasters if layer.kind != "grey"]
+    placing = Placing(store.grid)
+    layers = [layer for layer in rasters if layer.kind != "grey"]
     level = "rsrp" if layers and layers[0].name == "rsrp" else "signal"
     pixels = min(MAP_PIXELS, PIXELS_PER_CELL * max(store.grid.window.shape))
     while True:
@@ -105,7 +112,8 @@ def map_of(
             break
         pixels //= 2
     reliefs = (paint(layer, sheet.read(store, layer.name)) for layer in rasters if layer.kind == "grey")
-    relief, fine = next(reliefs, None), placing.whole(BUILDING_PIXELS)
+    relief = next(reliefs, None)
+    fine = placing.whole(BUILDING_PIXELS)
     about_level = {"offset_db": LEVEL_OFFSET_DB, "name": "RSRP " if level == "rsrp" else ""}
     pixel_m = store.grid.resolution_m * sheet.pixel_m / placing.cell_m
     return {

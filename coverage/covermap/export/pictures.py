@@ -18,7 +18,8 @@ def paint(layer: Raster, values: Array) -> Image.Image:
     missing = np.isnan(values) if values.dtype.kind == "f" else values == nodata(values.dtype.name)
     if layer.kind == "grey":
         return Image.fromarray(np.ascontiguousarray(values))
-    stops, colours = np.array([shade.value for shade in layer.shades]), np.array([rgba(s.colour) for s in layer.shades])
+    stops = np.array([shade.value for shade in layer.shades])
+    colours = np.array([rgba(s.colour) for s in layer.shades])
     if layer.kind == "ramp":  # as narrow classes that keep every stop
         fine = np.union1d(np.linspace(stops[0], stops[-1], 40), stops)
         stops, colours = fine, np.column_stack([np.interp(fine, stops, channel) for channel in colours.T])
@@ -58,7 +59,10 @@ def data_address(content: bytes, kind: str = "png") -> str:
 
 
 def walls_of(is_built: Array) -> Image.Image:
-    """The rims of built pixels, dark, on a clear ground. The picture lacks the array's outermost pixels."""
+    """The rims of built pixels, dark, on a clear ground.
+
+    The picture lacks the array's outermost pixels.
+    """
     is_inner = is_built[:-2, 1:-1] & is_built[2:, 1:-1] & is_built[1:-1, :-2] & is_built[1:-1, 2:]
     picture = Image.fromarray(is_built[1:-1, 1:-1] * (2 - is_inner.astype(np.uint8)))
     picture.putpalette(bytes([0, 0, 0, 0, 40, 40, 40, 30, 30, 30, 30, 190]), "RGBA")

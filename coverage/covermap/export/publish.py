@@ -1,7 +1,8 @@
 """Putting a finished result in place, so that a failed or killed run leaves the previous one whole.
 
-Files are written in a work folder inside the target, then renamed. A journal lets the next run undo a kill that
-came between two renames. The manifest, a JSON file that lists the others, says which files are covermap's.
+Files are written in a work folder inside the target, then renamed. A journal lets the next run undo
+a kill that came between two renames. The manifest, a JSON file that lists the others, says which
+files are covermap's.
 """
 
 import json
@@ -19,7 +20,8 @@ from ..version import __version__
 FORMAT_VERSION = 1
 LOCK_WAIT_S = 3
 SUBFOLDERS = ("site_signal", "carriers/*")
-SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")  # what QGIS and SQLite leave beside a file
+# what QGIS and SQLite leave beside a file
+SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 
 
 def read_manifest(path: Path) -> dict[str, Any] | None:
@@ -40,7 +42,8 @@ def _is_in_subfolder(path: PurePosixPath) -> bool:
 
 
 def listed_files(manifest: Mapping[str, Any]) -> list[str]:
-    """Whatever a manifest says, nothing outside its folder and the subfolders that covermap makes."""
+    """Whatever a manifest says, nothing outside its folder and the subfolders that
+    covermap makes."""
     paths = (PurePosixPath(str(name).replace("\\", "/")) for name in manifest.get("files", []))
     return [path.as_posix() if _is_in_subfolder(path) else path.name for path in paths if path.name != ".."]
 
@@ -106,8 +109,12 @@ def locked(folder: Path) -> Iterator[None]:
 
 class Publication:
     def __init__(self, folder: Path, manifest: str) -> None:
-        self.folder, self.manifest, self.work = folder, manifest, folder / ".covermap-work"
-        self.staging, self.old, self.journal = self.work / "new", self.work / "old", self.work / "journal.json"
+        self.folder = folder
+        self.manifest = manifest
+        self.work = folder / ".covermap-work"
+        self.staging = self.work / "new"
+        self.old = self.work / "old"
+        self.journal = self.work / "journal.json"
 
     def scratch(self) -> Path:
         (self.work / "scratch").mkdir(exist_ok=True)

@@ -131,7 +131,8 @@ def _hop_tables(result: Map, mesh: Mesh, critical: Sequence[str]) -> list[PageTa
 def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[PageTable]:
     groups = summary.get("links", {}).get("groups", [])
     rows = [{"group": n, "count": len(sites), "sites": ", ".join(sites)} for n, sites in enumerate(groups, 1)]
-    links, note = list[dict[str, Any]](), "The weaker direction, with its margin beyond the shadow margin."
+    links = list[dict[str, Any]]()
+    note = "The weaker direction, with its margin beyond the shadow margin."
     if mesh := result.mesh:
         columns = link_columns(result.study.plan.nodes, mesh.take(np.argsort(~mesh.works, kind="stable")[:ROWS_SHOWN]))
         cells = ([None if cell != cell else cell for cell in values.tolist()] for values in columns.values())
@@ -164,15 +165,22 @@ def _bars(histogram: Mapping[str, list[float]], shades: Sequence[Shade]) -> list
 
 def drawn_links(result: Map) -> list[tuple[Sector, Sector]]:
     """From donors to their relays, and between sites where that works."""
-    ends, nodes = [(link.donor, link.mast.first) for link in result.links], result.study.plan.nodes
+    ends = [(link.donor, link.mast.first) for link in result.links]
+    nodes = result.study.plan.nodes
     if result.mesh:
         working = result.mesh.take(np.flatnonzero(result.mesh.works)[:MARKS_SHOWN])
         ends += [(nodes[a], nodes[b]) for a, b in zip(working.first, working.second, strict=True)]
     return ends
 
 
-def write_report(path: Path, result: Map, summary: Mapping[str, Any], rasters: Sequence[Raster]) -> None:
-    plan, obstacles = result.study.plan, result.study.scene.obstacles
+def write_report(
+    path: Path,
+    result: Map,
+    summary: Mapping[str, Any],
+    rasters: Sequence[Raster],
+) -> None:
+    plan = result.study.plan
+    obstacles = result.study.scene.obstacles
     sectors = [
         {
             **sector.describe(),

@@ -17,7 +17,8 @@ from ..inputs.plan import Plan
 from ..layers import Raster
 
 LONGEST_BYTES = 100
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # no file may have these names on Windows
+# no file may have these names on Windows
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
 
 def safe_names(sites: Sequence[str]) -> dict[str, str]:
@@ -25,7 +26,8 @@ def safe_names(sites: Sequence[str]) -> dict[str, str]:
     plain = {site: unicodedata.normalize("NFC", site) for site in sites}
     plain = {site: re.sub(r"[^\w .()+-]|^[ .-]|[ .]$", "_", name) for site, name in plain.items()}
     plain = {site: name.encode()[:LONGEST_BYTES].decode(errors="ignore") for site, name in plain.items()}
-    times, files = Counter(name.casefold() for name in plain.values()), {}
+    times = Counter(name.casefold() for name in plain.values())
+    files = {}
     for site, name in plain.items():
         if name != site or times[name.casefold()] > 1 or _DEVICES.fullmatch(name.partition(".")[0].strip()):
             name = f"{name.replace('.', '_')}~{zlib.crc32(site.encode()):08x}"
@@ -39,8 +41,13 @@ def site_files(plan: Plan) -> dict[str, str]:
 
 
 def each_site(result: Map, signal: Raster, folder: Path) -> Iterator[tuple[Store, Raster]]:
-    """Each is swept again by itself, so that only one is held at a time. Its layer is named by its path."""
-    study, files, masts_of = result.study, site_files(result.study.plan), defaultdict(list)
+    """Each is swept again by itself, so that only one is held at a time.
+
+    Its layer is named by its path.
+    """
+    study = result.study
+    files = site_files(result.study.plan)
+    masts_of = defaultdict(list)
     for mast in study.masts:
         masts_of[mast.first.site].append(mast)
     (folder / "site_signal").mkdir(exist_ok=True)

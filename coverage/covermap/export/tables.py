@@ -18,7 +18,10 @@ _NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula. The table reader takes the apostrophe off again."""
+    """A spreadsheet would run text that starts like a formula.
+
+    The table reader takes the apostrophe off again.
+    """
     is_formula = isinstance(value, str) and value.lstrip()[:1] in _FORMULA_STARTS and not _NUMBER.fullmatch(value)
     return f"'{value}" if is_formula else value
 

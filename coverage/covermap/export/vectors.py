@@ -35,10 +35,17 @@ def positions(grid: Grid, sectors: Sequence[Sector]) -> Array:
     return np.column_stack(grid.to_map(*grid.from_crs(*circles(sectors)[:2])))
 
 
-def _points(package: GeoPackage, layer: str, grid: Grid, sectors: Sequence[Sector], figures: Rows) -> None:
+def _points(
+    package: GeoPackage,
+    layer: str,
+    grid: Grid,
+    sectors: Sequence[Sector],
+    figures: Rows,
+) -> None:
     lon, lat, _ = circles(sectors)
     azimuths_deg = np.array([sector.antenna.azimuth_deg for sector in sectors], float)
-    here, ahead = positions(grid, sectors), travel(lon, lat, np.nan_to_num(azimuths_deg), 100.0)
+    here = positions(grid, sectors)
+    ahead = travel(lon, lat, np.nan_to_num(azimuths_deg), 100.0)
     with np.errstate(invalid="ignore"):
         turned_deg = np.degrees(np.arctan2(*(np.column_stack(grid.to_map(*grid.from_crs(*ahead))) - here).T)) % 360
     columns = table_of(
@@ -51,14 +58,20 @@ def _points(package: GeoPackage, layer: str, grid: Grid, sectors: Sequence[Secto
 
 
 def _cells(
-    package: GeoPackage, layer: str, result: Map, raster: str, masts: Sequence[Mast], columns: dict[str, Array]
+    package: GeoPackage,
+    layer: str,
+    result: Map,
+    raster: str,
+    masts: Sequence[Mast],
+    columns: dict[str, Array],
 ) -> None:
     grid = result.study.grid
     smallest = polygons.smallest_cells(grid, result.study.plan.settings.output.min_area_km2)
     servers, last_rows = {}, {}  # by the id in the raster
     for mast in masts:
         for server, sector in zip(mast.servers, mast.sectors, strict=True):
-            servers[sector.server_id or server], last_rows[sector.server_id or server] = server, mast.frame.reach.bottom
+            servers[sector.server_id or server] = server
+            last_rows[sector.server_id or server] = mast.frame.reach.bottom
     for ids, shapes, areas_km2 in polygons.outlines(result.store, raster, smallest, last_rows, result.workshop):
         rows = np.array([servers[each] - 1 for each in ids.tolist()], int)
         package.add(
@@ -82,8 +95,11 @@ def signal_classes(result: Map) -> tuple[Array, Polygons]:
 
 
 def _patches(package: GeoPackage, result: Map) -> None:
-    study, store, grid = result.study, result.store, result.study.grid
-    whole, stride = grid.window, polygons.generalising_stride(grid)
+    study = result.study
+    store = result.store
+    grid = result.study.grid
+    whole = grid.window
+    stride = polygons.generalising_stride(grid)
     smallest = polygons.smallest_cells(grid, study.plan.settings.output.min_area_km2)
     classes, (ids, shapes, areas_km2) = signal_classes(result)
     rows = [
@@ -94,7 +110,8 @@ def _patches(package: GeoPackage, result: Map) -> None:
     package.add("signal_classes", "MultiPolygon", shapes, columns | {"area_km2": areas_km2})
 
     state = store.read("relay_extension" if "relay_extension" in store else "best_server", whole, stride)
-    covered, in_area = (state > 0) & (state != np.iinfo(state.dtype).max), classes != 255
+    covered = (state > 0) & (state != np.iinfo(state.dtype).max)
+    in_area = classes != 255
     if study.regions:
         for row in range(0, len(in_area), 64):
             band = Window(whole.left, whole.top + row * stride, whole.right, whole.top + (row + 64) * stride) & whole
@@ -118,7 +135,9 @@ def link_lines(study: Study, links: Mesh) -> Array:
 
 
 def _coverage(package: GeoPackage, result: Map, summary: Mapping[str, Any]) -> None:
-    study, grid, plan = result.study, result.study.grid, result.study.plan
+    study = result.study
+    grid = result.study.grid
+    plan = result.study.plan
     columns = table_of(
         [
             {**row, "site": s.site, "covered_km2": row["area_km2"]}

@@ -4,7 +4,8 @@ import re
 from xml.etree import ElementTree
 
 Element = ElementTree.Element
-_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # XML has no way to write these
+# XML has no way to write these
+_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def add(parent: Element | None, tag: str, text: object = None, /, **attributes: object) -> Element:

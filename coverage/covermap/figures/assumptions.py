@@ -19,7 +19,9 @@ def _threshold(plan: Plan) -> str:
 
 
 def _models(plan: Plan) -> str:
-    propagation, loss_model, parts = plan.settings.propagation, plan.settings.clutter.loss_model, []
+    propagation = plan.settings.propagation
+    loss_model = plan.settings.clutter.loss_model
+    parts = []
     models = [propagation.tuned(name) for name in sorted({sector.model for sector in plan.sectors})]
     for model in models:
         keys = ", ".join(f"{key} {value}" for key, value in asdict(model).items() if value is not None)
@@ -34,7 +36,8 @@ def _models(plan: Plan) -> str:
 
 
 def _indoors(plan: Plan) -> str:
-    building, bands = plan.settings.receiver.building, {sector.frequency_mhz: sector for sector in plan.sectors}
+    building = plan.settings.receiver.building
+    bands = {sector.frequency_mhz: sector for sector in plan.sectors}
     low, high = (receivers.indoors(plan.settings, bands[edge(bands)]) for edge in (min, max))
     text = f"indoor loss {low.loss_db:.3g} dB with σ {low.sigma_db:.3g} dB"
     text += f", and {high.loss_db:.3g} with {high.sigma_db:.3g} in the highest band" * (low != high)
@@ -55,7 +58,10 @@ def obstacles_text(obstacles: ObstacleSource) -> str:
 
 def assumptions(plan: Plan) -> dict[str, str]:
     settings = plan.settings
-    area, propagation, receiver, fading = settings.area, settings.propagation, settings.receiver, settings.fading
+    area = settings.area
+    propagation = settings.propagation
+    receiver = settings.receiver
+    fading = settings.fading
 
     def source(value: str | list[str] | None, otherwise: str) -> str:
         return (

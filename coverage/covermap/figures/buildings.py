@@ -18,7 +18,10 @@ class Buildings(NamedTuple):
 
 
 def _cells_of(vertices: Array, window: Window) -> tuple[Array, Array]:
-    """Flat indexes, each with the number of its part. A hut that holds no cell's centre gets the cell of its middle."""
+    """Flat indexes, each with the number of its part.
+
+    A hut that holds no cell's centre gets the cell of its middle.
+    """
     firsts = rings.firsts_of(vertices["part"])
     cells, owners = rings.cells_inside(vertices, window)
     parts = np.searchsorted(firsts, owners, "right") - 1
@@ -31,12 +34,15 @@ def _cells_of(vertices: Array, window: Window) -> tuple[Array, Array]:
 
 def _figures(result: Map, vertices: Array) -> Buildings:
     """Of those that the map reaches."""
-    store, window = result.store, Window.around(vertices["x"], vertices["y"])
+    store = result.store
+    window = Window.around(vertices["x"], vertices["y"])
     cells, parts = _cells_of(vertices, window)
     levels_dbm = store.read("signal", window).ravel()[cells]
     order = np.lexsort((levels_dbm, parts))
     order = order[~np.isnan(levels_dbm[order])]
-    cells, parts, levels_dbm = cells[order], parts[order], levels_dbm[order]
+    cells = cells[order]
+    parts = parts[order]
+    levels_dbm = levels_dbm[order]
     starts = rings.firsts_of(parts)
     counts = np.diff(starts, append=len(parts))
     best = starts + counts - 1
@@ -58,12 +64,15 @@ def _figures(result: Map, vertices: Array) -> Buildings:
 
 def buildings_of(result: Map) -> Iterator[Buildings]:
     """Block by block. Each polygon comes once, with the block that holds its first vertex."""
-    obstacles, store, whole = result.study.scene.obstacles, result.store, result.study.grid.window
+    obstacles = result.study.scene.obstacles
+    store = result.store
+    whole = result.study.grid.window
     assert obstacles and obstacles.outlines
     for block in map(store.window_of, store.blocks("signal")):
         for vertices in obstacles.outlines.near(store.grid, block):
             firsts = vertices[rings.firsts_of(vertices["part"])]
-            cols, rows = firsts["x"].clip(whole.left, whole.right - 1), firsts["y"].clip(whole.top, whole.bottom - 1)
+            cols = firsts["x"].clip(whole.left, whole.right - 1)
+            rows = firsts["y"].clip(whole.top, whole.bottom - 1)
             own = vertices[np.isin(vertices["part"], firsts["part"][block.holds(cols, rows)])]
             if len(own) and len((found := _figures(result, own)).vertices):
                 yield found

@@ -27,7 +27,9 @@ def _voids(result: Map) -> str:
 
 
 def _assumed_land(result: Map) -> None:
-    counts, warnings, cells = result.counts, result.study.warnings, max(result.counts.reached_cells, 1)
+    counts = result.counts
+    warnings = result.study.warnings
+    cells = max(result.counts.reached_cells, 1)
     if counts.filled_cells > FILLED_SHARE * cells:
         warnings.add(
             Concern.TERRAIN,
@@ -60,7 +62,8 @@ def _assumed_land(result: Map) -> None:
 
 def _obstacles(result: Map) -> str:
     """Warns if most of the map lacks them, or masts stand under them."""
-    study, obstacles = result.study, result.study.scene.obstacles
+    study = result.study
+    obstacles = result.study.scene.obstacles
     if not obstacles:
         return ""
     share = result.counts.unsurveyed_cells / max(result.counts.reached_cells, 1)
@@ -90,7 +93,9 @@ def _serving(store: Store, cols: Array, rows: Array) -> Array:
 
 def _radius(result: Map) -> None:
     """Looks just inside and outside each rim."""
-    study, store, settings = result.study, result.store, result.study.plan.settings
+    study = result.study
+    store = result.store
+    settings = result.study.plan.settings
     rims = defaultdict(list)
     for mast in study.masts:
         for server, sector in zip(mast.servers, mast.sectors, strict=True):
@@ -108,15 +113,15 @@ def _radius(result: Map) -> None:
         )
     if "sinr" not in store:
         return
-    # A sector matters if, on level ground, it would still cost a neighbour on its channel 1 dB of SINR.
+    # A sector matters if, on level ground, it would still cost a neighbour on its channel 1 dB of
+    # SINR.
     outer = study.grid.from_crs(*placement.rim(lon, lat, radius_m + 1.5 * settings.area.resolution_m))
-    servers, unwanted_dbm = (
-        _serving(store, *outer),
-        store.sample("signal", *outer) - store.sample("sinr", *outer),
-    )
+    servers = _serving(store, *outer)
+    unwanted_dbm = store.sample("signal", *outer) - store.sample("sinr", *outer)
     numbers = {channel: at for at, channel in enumerate(sorted({sector.spectrum for sector in study.plan.sectors}))}
     shares = np.pad(shares_of(list(numbers)), ((0, 1), (0, 0)))  # the last row is for no server
-    channels, cut = np.array([-1, *(numbers[sector.spectrum] for sector in study.plan.sectors), -1]), []
+    channels = np.array([-1, *(numbers[sector.spectrum] for sector in study.plan.sectors), -1])
+    cut = []
     for row, floor_dbm, members in zip(
         channels[servers.clip(max=len(channels) - 1)], unwanted_dbm, rims.values(), strict=True
     ):
@@ -133,7 +138,8 @@ def _radius(result: Map) -> None:
 
 
 def _relays(result: Map) -> None:
-    study, whole = result.study, result.study.grid.window
+    study = result.study
+    whole = result.study.grid.window
     for link in result.links:
         if not link.works:
             study.warnings.add(
@@ -161,7 +167,8 @@ def _relays(result: Map) -> None:
 
 
 def _rays(result: Map) -> str:
-    plan, counts = result.study.plan, result.counts
+    plan = result.study.plan
+    counts = result.counts
     if not plan.is_traced:
         return ""
     keys = plan.settings.propagation

@@ -14,12 +14,14 @@ from .legends import styled, styled_on_carrier
 
 GRADED = ("signal", "field_strength", "rsrp", "rsrq", "sinr", "throughput", "user_throughput")
 COLUMNS = ("district", "carrier", "layer", "class", "at_least", "area_km2", "area_percent", "people", "people_percent")
-Amounts = Mapping[tuple[int, str], Array]  # by polygon and layer: [out of reach, then each class][km², people]
+# by polygon and layer: [out of reach, then each class][km², people]
+Amounts = Mapping[tuple[int, str], Array]
 
 
 def _layers(study: Study) -> Iterator[tuple[str, str, Raster | None]]:
     """The carrier, the name in the store and the classes; none for plain coverage."""
-    plan, is_split = study.plan, bool(study.scene.tallied)
+    plan = study.plan
+    is_split = bool(study.scene.tallied)
     for number, carrier in enumerate(("all", *plan.carriers)):
         is_own = number and is_split
         yield carrier, of_carrier("best_server", number) if is_own else "best_server", None
@@ -46,7 +48,8 @@ def in_block(
     inside = [[weight[part][mask] for weight in weights] for _, part, mask in masks]
     found = {}
     for name, layer in {name: layer for _, name, layer in _layers(study)}.items() if masks else ():
-        classes, count = _classes(store.read(name, block), layer), 1 + (len(layer.shades) if layer else 2)
+        classes = _classes(store.read(name, block), layer)
+        count = 1 + (len(layer.shades) if layer else 2)
         for (index, part, mask), own in zip(masks, inside, strict=True):
             sums = [np.bincount(classes[part][mask], weight, count) for weight in own]
             found[index, name] = np.column_stack([*sums, np.zeros(count)][:2])
@@ -54,7 +57,8 @@ def in_block(
 
 
 def rows_of(study: Study, amounts: Amounts) -> Iterator[list[Any]]:
-    """Each row counts its class and all better ones, so the lowest class and "out of reach" add up to the whole."""
+    """Each row counts its class and all better ones, so the lowest class and "out of reach" add up
+    to the whole."""
     layers = list(_layers(study))
     for index, district in enumerate(study.regions.names if study.regions else ["in reach"]):
         for carrier, name, layer in layers:
@@ -66,7 +70,8 @@ def rows_of(study: Study, amounts: Amounts) -> Iterator[list[Any]]:
                 if layer
                 else [("covered", None)]
             )
-            whole, at_least = own.sum(axis=0), np.vstack([own[:1], own[:0:-1].cumsum(axis=0)[::-1]])
+            whole = own.sum(axis=0)
+            at_least = np.vstack([own[:1], own[:0:-1].cumsum(axis=0)[::-1]])
             for (label, limit), (km2, people) in reversed(list(zip(classes, at_least.tolist(), strict=True))):
                 shares = (100 * np.array([km2, people]) / np.where(whole > 0, whole, 1)).round(3).tolist()
                 heads = [round(people, 1), shares[1]] if study.people else [None, None]

@@ -8,16 +8,24 @@ from typing import Any
 from ..inputs.sectors import Sector
 from ..layers import PCI_CONFLICTS
 
-Neighbours = dict[tuple[int, int], float]  # the handover area in km², by the indexes of two sectors in order
+# the handover area in km², by the indexes of two sectors in order
+Neighbours = dict[tuple[int, int], float]
 
 
 def carrier_of(sector: Sector) -> tuple[str | None, int]:
     return sector.technology, round(1000 * sector.frequency_mhz)
 
 
-def neighbours_of(sectors: Sequence[Sector], handovers_km2: Mapping[tuple[int, int], float]) -> Neighbours:
-    """Sectors of one carrier that share a handover zone or a site. `handovers_km2` is by pairs of servers."""
-    found, on_site = defaultdict[tuple[int, int], float](float), defaultdict(list)
+def neighbours_of(
+    sectors: Sequence[Sector],
+    handovers_km2: Mapping[tuple[int, int], float],
+) -> Neighbours:
+    """Sectors of one carrier that share a handover zone or a site.
+
+    `handovers_km2` is by pairs of servers.
+    """
+    found = defaultdict[tuple[int, int], float](float)
+    on_site = defaultdict(list)
     for index, sector in enumerate(sectors):
         on_site[sector.site].append(index)
     for indexes in on_site.values():
@@ -28,8 +36,12 @@ def neighbours_of(sectors: Sequence[Sector], handovers_km2: Mapping[tuple[int, i
 
 
 def conflicts_of(sectors: Sequence[Sector], neighbours: Neighbours) -> list[dict[str, Any]]:
-    """The gravest first, and then by area. A collision is a mod 30 clash too, and that a mod 3 clash."""
-    rows, around = list[dict[str, Any]](), defaultdict[tuple[int, int | None], list[tuple[int, float]]](list)
+    """The gravest first, and then by area.
+
+    A collision is a mod 30 clash too, and that a mod 3 clash.
+    """
+    rows = list[dict[str, Any]]()
+    around = defaultdict[tuple[int, int | None], list[tuple[int, float]]](list)
 
     def add(kind: str, first: int, second: int, km2: float, at: int | None = None) -> None:
         names = {"name": sectors[first].name, "neighbour": sectors[second].name}

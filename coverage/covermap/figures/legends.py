@@ -31,7 +31,8 @@ _SIGNAL_NAMES = [shade.label.partition(",")[0] for shade in SIGNAL_CLASSES[1:]]
 # For a threshold in these spans, a phone's usual classes still serve.
 _USUAL_DBM, _USUAL_RSRP_DBM = (-105, -90), (-125, -95)
 _CELLULAR_SINR_DB = (-10, 0, 13, 20)
-_CARRIER_COLOURS = ("#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#f0e442")  # Okabe and Ito
+# Okabe and Ito
+_CARRIER_COLOURS = ("#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#f0e442")
 _KEYS = {
     "sinr": "sinr_classes_db",
     "rsrq": "rsrq_classes_db",
@@ -74,8 +75,16 @@ def _darker(colour: str, share: float) -> str:
     return "#" + bytes(round(part * (1 - share)) for part in bytes.fromhex(colour[1:])).hex()
 
 
-def _as_chosen(limits: Sequence[float], threshold: float, unit: str, lowest: str = "") -> tuple[Shade, ...]:
-    """The user's own limits stand. A class that starts under the threshold is grey, and darker the higher it is."""
+def _as_chosen(
+    limits: Sequence[float],
+    threshold: float,
+    unit: str,
+    lowest: str = "",
+) -> tuple[Shade, ...]:
+    """The user's own limits stand.
+
+    A class that starts under the threshold is grey, and darker the higher it is.
+    """
     shades = graded(limits, unit, lowest=lowest)
     weak = [shade for shade in shades[1:] if shade.value < threshold - 0.1]
     if not weak:
@@ -85,7 +94,10 @@ def _as_chosen(limits: Sequence[float], threshold: float, unit: str, lowest: str
 
 
 def _threshold(plan: Plan, needed: Callable[[Sector], float]) -> float:
-    """On one carrier, that of the most demanding sector. Of several carriers, that of the least demanding."""
+    """On one carrier, that of the most demanding sector.
+
+    Of several carriers, that of the least demanding.
+    """
     distinct = {(sector.carrier, sector.frequency_mhz, sector.cellular): sector for sector in plan.sectors}.values()
     carriers = {sector.carrier for sector in distinct}
     return _level(min(max(needed(s) for s in distinct if s.carrier == name) for name in carriers))
@@ -101,7 +113,8 @@ def signal_shades(plan: Plan) -> tuple[Shade, ...]:
 
 
 def _rsrp_shades(plan: Plan) -> tuple[Shade, ...]:
-    receiver, usual = plan.settings.receiver, RASTERS["rsrp"].shades
+    receiver = plan.settings.receiver
+    usual = RASTERS["rsrp"].shades
     threshold_dbm = _threshold(plan, lambda s: s.threshold_dbm(receiver) + (s.cellular.rsrp_db if s.cellular else 0))
     if limits := plan.settings.output.rsrp_classes_dbm:
         return _as_chosen(limits, threshold_dbm, "dBm")
@@ -110,7 +123,8 @@ def _rsrp_shades(plan: Plan) -> tuple[Shade, ...]:
         return _from_threshold(threshold_dbm, "dBm", _SIGNAL_NAMES)
     # The lowest usual class is "very poor", which promises nothing.
     shades = usual if threshold_dbm <= usual[1].value else _cut(usual, threshold_dbm, "dBm")
-    return tuple(shade._replace(label=shade.label.replace("−", "-")) for shade in shades)  # as the usual ones are
+    # as the usual ones are
+    return tuple(shade._replace(label=shade.label.replace("−", "-")) for shade in shades)
 
 
 def _field_shades(plan: Plan) -> tuple[Shade, ...]:

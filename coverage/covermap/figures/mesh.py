@@ -41,14 +41,18 @@ def _graph(study: Study, links: Mesh) -> tuple[list[str], Any]:
 
 def _critical(graph: Any) -> list[int]:
     """The sites whose loss would split their group, by the search of Hopcroft and Tarjan (1973)."""
-    count, found = graph.shape[0], set[int]()
-    depth, low = [-1] * count, [0] * count  # low: the least depth that one link leads to, from a site or those under it
+    count = graph.shape[0]
+    found = set[int]()
+    # low: the least depth that one link leads to, from a site or those under it
+    depth, low = [-1] * count, [0] * count
 
     def neighbours(site: int) -> Iterator[int]:
         yield from (graph.indices[graph.indptr[site] : graph.indptr[site + 1]].tolist())
 
     for root in (site for site in range(count) if depth[site] < 0):
-        depth[root], stack, branches = 0, [(root, neighbours(root))], 0
+        depth[root] = 0
+        stack = [(root, neighbours(root))]
+        branches = 0
         while stack:
             site, waiting = stack[-1]
             if (other := next(waiting, None)) is None:
@@ -71,7 +75,8 @@ def mesh_figures(study: Study, links: Mesh) -> dict[str, Any]:
     """A group's sites reach each other, by however many hops."""
     from scipy.sparse.csgraph import connected_components
 
-    (names, graph), groups = _graph(study, links), dict[int, list[str]]()
+    (names, graph) = _graph(study, links)
+    groups = dict[int, list[str]]()
     for name, label in zip(names, connected_components(graph, directed=False)[1].tolist(), strict=True):
         groups.setdefault(label, []).append(name)
     return {
@@ -83,7 +88,8 @@ def mesh_figures(study: Study, links: Mesh) -> dict[str, Any]:
 
 
 def hops_between(study: Study, links: Mesh, most_sites: int) -> tuple[list[str], Array]:
-    """All sites, and the fewest hops from the first `most_sites` to each; infinite between groups."""
+    """All sites, and the fewest hops from the first `most_sites` to each; infinite
+    between groups."""
     from scipy.sparse.csgraph import shortest_path
 
     names, graph = _graph(study, links)

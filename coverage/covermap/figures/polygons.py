@@ -36,7 +36,8 @@ def gathered(polygons: Polygons) -> Polygons:
 
 def _block_runs(store: Store, name: str, block: Window, wider: Window, smallest: int) -> tuple[Window, Array]:
     """Specks are judged with a margin round the block."""
-    whole, runs = store.grid.window, despeckled_runs(store.read(name, wider), smallest)
+    whole = store.grid.window
+    runs = despeckled_runs(store.read(name, wider), smallest)
     rows, cols = block.within(wider)
     runs[:, START:] = runs[:, START:].clip(cols.start, cols.stop)
     is_inside = (runs[:, ROW] >= rows.start) & (runs[:, ROW] < rows.stop) & (runs[:, START] < runs[:, END])
@@ -66,9 +67,12 @@ def _traced(grid: Grid, runs: Array, workshop: Workshop) -> Polygons:
 def outlines(
     store: Store, name: str, smallest: int, last_rows: Mapping[int, int], workshop: Workshop
 ) -> Iterator[Polygons]:
-    """A multipolygon for each id of a raster in which 0 is nobody's. An id comes out once the blocks have passed its
-    entry in `last_rows`, so that a country's polygons are never all in memory."""
-    held, count, limit = [np.zeros((0, 4), np.int32)], 0, RUNS_HELD
+    """A multipolygon for each id of a raster in which 0 is nobody's. An id comes out once the
+    blocks have passed its entry in `last_rows`, so that a country's polygons are never all in
+    memory."""
+    held = [np.zeros((0, 4), np.int32)]
+    count = 0
+    limit = RUNS_HELD
     for block, runs in workshop.results(block_jobs(store, name, smallest)):
         held.append(runs)
         count += len(runs)
@@ -76,13 +80,15 @@ def outlines(
             runs = np.concatenate(held)
             is_done = np.isin(runs[:, VALUE], [id_ for id_, row in last_rows.items() if row + 2 * smallest < block.top])
             yield _traced(store.grid, runs[is_done], workshop)
-            held, count = [runs[~is_done]], int((~is_done).sum())
+            held = [runs[~is_done]]
+            count = int((~is_done).sum())
             limit = count + RUNS_HELD
     yield _traced(store.grid, np.concatenate(held), workshop)
 
 
 def generalising_stride(grid: Grid) -> int:
-    """Holes and signal classes can span a country, so on a large map they are traced from every nth cell."""
+    """Holes and signal classes can span a country, so on a large map they are traced from every nth
+    cell."""
     return math.ceil(math.sqrt(grid.window.cells / GENERALISED_CELLS))
 
 

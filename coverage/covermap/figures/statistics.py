@@ -24,7 +24,8 @@ from .legends import styled
 
 GRADED = ("rsrp", "rsrq", "throughput", "user_throughput", "sinr")
 SINR_STEP_DB = 1 / 8
-SINR_BINS_DB = np.arange(LEAST_SINR_DB - SINR_STEP_DB, 50, SINR_STEP_DB)  # lower limits; the end bins are open
+# lower limits; the end bins are open
+SINR_BINS_DB = np.arange(LEAST_SINR_DB - SINR_STEP_DB, 50, SINR_STEP_DB)
 
 
 def histogram_dbm(plan: Plan) -> Array:
@@ -40,13 +41,18 @@ def graded_layers(plan: Plan) -> list[str]:
 
 @dataclass
 class Sums:
-    """Each entry is [km², people], after any leading axis of ids. With a boundary, only its inside counts."""
+    """Each entry is [km², people], after any leading axis of ids. With a boundary, only its inside
+    counts."""
 
     totals: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
-    neighbours: Counter[tuple[int, int]] = field(default_factory=Counter)  # km² for each pair of servers
-    regions: dict[int, Array] = field(default_factory=dict)  # by polygon: all, covered, only through a relay
-    sinr_km2: dict[int, Array] = field(default_factory=dict)  # by server: its covered area in each of SINR_BINS_DB
-    districts: dict[tuple[int, str], Array] = field(default_factory=dict)  # by polygon and stored layer: each class
+    # km² for each pair of servers
+    neighbours: Counter[tuple[int, int]] = field(default_factory=Counter)
+    # by polygon: all, covered, only through a relay
+    regions: dict[int, Array] = field(default_factory=dict)
+    # by server: its covered area in each of SINR_BINS_DB
+    sinr_km2: dict[int, Array] = field(default_factory=dict)
+    # by polygon and stored layer: each class
+    districts: dict[tuple[int, str], Array] = field(default_factory=dict)
 
     def add(self, other: "Sums") -> None:
         for name, amount in other.totals.items():
@@ -75,14 +81,22 @@ def _by_pair(servers: Array, runners_up: Array, areas_km2: Array) -> dict[tuple[
     return {divmod(pair, 1 << 32): km2 for pair, km2 in zip(found.tolist(), sums_km2, strict=True)}
 
 
-def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]], block: Window) -> Sums:
-    sums, settings, grid = Sums(), study.plan.settings, study.grid
+def _sum_block(
+    study: Study,
+    store: Store,
+    grades: Mapping[str, Sequence[float]],
+    block: Window,
+) -> Sums:
+    sums = Sums()
+    settings = study.plan.settings
+    grid = study.grid
     servers = store.read("server", block)
     reached = servers != np.iinfo(servers.dtype).max
     if not (study.regions or reached.any() or "relay_server" in store):
         return sums
     weights = [grid.cell_areas_km2(block), *([people_in(study.people, grid, block)] if study.people else [])]
-    covered, relayed = reached & (store.read("best_server", block) > 0), np.zeros_like(reached)
+    covered = reached & (store.read("best_server", block) > 0)
+    relayed = np.zeros_like(reached)
     if "relay_extension" in store:
         relayed = store.read("relay_extension", block) == 2
 
@@ -102,7 +116,9 @@ def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]]
             )
             inside[part] |= mask
         sums.totals["all_sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
-        covered, relayed, reached = covered & inside, relayed & inside, reached & inside
+        covered = covered & inside
+        relayed = relayed & inside
+        reached = reached & inside
     sums.totals["area"] = total(inside)
     sums.totals["reached"] = total(reached) if study.regions else sums.totals["area"]
     sums.totals["sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
@@ -112,12 +128,14 @@ def _sum_block(study: Study, store: Store, grades: Mapping[str, Sequence[float]]
         sums.totals["signal"] = by_id(bins, reached, len(limits_dbm))
     counted = [(weight * reached).ravel() for weight in weights] if grades else []
     for name, limits in grades.items():
-        values, classes = store.read(name, block), np.zeros(block.shape, np.uint8)
+        values = store.read(name, block)
+        classes = np.zeros(block.shape, np.uint8)
         for limit in limits:
             classes += values >= limit
         amounts = [np.bincount(classes.ravel(), weight, len(limits) + 1) for weight in counted]
         sums.totals[f"{name}_classes"] = np.column_stack([*amounts, np.zeros(len(limits) + 1)][:2])
-    # A sector's neighbours and throughput are those on its own carrier, whatever other carrier is stronger.
+    # A sector's neighbours and throughput are those on its own carrier, whatever other carrier is
+    # stronger.
     for number in range(1, len(study.scene.tallied) + 1) or [0]:
 
         def own(name: str, number: int = number) -> Array:

@@ -87,7 +87,9 @@ def _shares(result: Map, whole: Any, covered: Any, relayed: Any) -> dict[str, fl
 
 
 def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
-    plan, totals, rows = result.study.plan, sums.totals, []
+    plan = result.study.plan
+    totals = sums.totals
+    rows = []
     carriers = plan.carriers
     for server, sector in enumerate(plan.sectors, 1):
         row: dict[str, Any] = {
@@ -171,7 +173,9 @@ def _classes(result: Map, name: str, amounts: Any, whole: Any) -> list[dict[str,
 
 
 def _carriers(result: Map, sums: Sums) -> list[dict[str, Any]]:
-    plan, whole, rows = result.study.plan, sums.totals["area"], []
+    plan = result.study.plan
+    whole = sums.totals["area"]
+    rows = []
     for number, name in enumerate(plan.carriers, 1):
         servers = [server for server, sector in enumerate(plan.sectors, 1) if sector.carrier == name]
         covered, serving = (sums.totals[key][servers].sum(axis=0) for key in ("on_carrier", "sectors"))
@@ -195,7 +199,9 @@ def _traffic(result: Map) -> dict[str, Any]:
 
 
 def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
-    study, plan, totals = result.study, result.study.plan, sums.totals
+    study = result.study
+    plan = result.study.plan
+    totals = sums.totals
     relayed = totals["relays"].reshape(-1, 2).sum(axis=0)
     summary: dict[str, Any] = _shares(result, totals["area"], totals["sectors"].sum(axis=0), relayed)
     for name in ("uplink_limited", "handover", "sinr_below_0_db"):
@@ -248,7 +254,10 @@ def _no_coverage(result: Map) -> dict[str, Any]:
 
 
 def summarise(result: Map) -> dict[str, Any]:
-    study, plan, grid, counts = result.study, result.study.plan, result.study.grid, result.counts
+    study = result.study
+    plan = result.study.plan
+    grid = result.study.grid
+    counts = result.counts
     bands = {(sector.frequency_mhz, sector.model, sector.carrier): sector for sector in plan.sectors}
     figures = _coverage(result, sums_of(result)) if result.store else _no_coverage(result)
     return {

@@ -1,6 +1,8 @@
-"""From a raster of classes to runs, and from runs to polygons: by kernels/host/outlines.h, or else by GDAL.
+"""From a raster of classes to runs, and from runs to polygons: by kernels/host/outlines.h, or else
+by GDAL.
 
-A run is a stretch of a row that has one value. Runs are rows of value, row, first column and end column.
+A run is a stretch of a row that has one value. Runs are rows of value, row, first column and end
+column.
 """
 
 from typing import NamedTuple
@@ -24,7 +26,10 @@ class Polygons(NamedTuple):
 
 
 def despeckled_runs(values: Array, smallest_cells: int) -> Array:
-    """Patches below a size take the value of their largest neighbour. The type's largest value is nodata."""
+    """Patches below a size take the value of their largest neighbour.
+
+    The type's largest value is nodata.
+    """
     if _native:
         return np.asarray(_native.despeckled_runs(np.ascontiguousarray(values), min(smallest_cells, values.size - 1)))
     from rasterio import features
@@ -61,7 +66,10 @@ def _by_gdal(runs: Array, stride: int, place: Window, size: float) -> tuple[Arra
 
 
 def trace(grid: Grid, runs: Array, stride: int = 1) -> Polygons:
-    """Runs count from the map's corner, in every `stride`th cell. They may come in any order, and in pieces."""
+    """Runs count from the map's corner, in every `stride`th cell.
+
+    They may come in any order, and in pieces.
+    """
     if _native:
         figures, data = _native.trace(np.ascontiguousarray(runs, np.int32), stride, *grid.window, grid.cell_size)
         ends = figures[:, 1].astype(int).tolist()

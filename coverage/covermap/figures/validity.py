@@ -18,8 +18,11 @@ _CURE = "Check it with a drive test, or choose another model under propagation.m
 
 
 def _covered_samples(result: Map) -> tuple[Array, Array]:
-    """For an even sample of the covered cells: the index of the serving sector, and how far away that is in km."""
-    study, store, whole = result.study, result.store, result.study.grid.window
+    """For an even sample of the covered cells: the index of the serving sector, and how far away
+    that is in km."""
+    study = result.study
+    store = result.store
+    whole = result.study.grid.window
     stride = math.ceil(math.sqrt(result.counts.reached_cells / SAMPLES)) or 1
     samples = [np.zeros((3, 0), int)]
     for block in map(store.window_of, store.blocks("server")):
@@ -55,7 +58,8 @@ def _outside(sectors: Sequence[Sector], valid: Validity) -> list[str]:
 
 def check_validity(result: Map) -> str:
     """Warns of what the user can change. Returns the rest, which belongs among the assumptions."""
-    study, plan = result.study, result.study.plan
+    study = result.study
+    plan = result.study.plan
     sectors = [sector for mast in study.masts for sector in mast.sectors]
     which, distance_km = _covered_samples(result)
     notes = []
@@ -63,7 +67,8 @@ def check_validity(result: Map) -> str:
         valid = plan.settings.propagation.tuned(name).valid_for()
         extended = f"The model {name} is extended beyond its range of validity"
         reasons = _outside([sector for sector in sectors if sector.model == name], valid)
-        (low_m, high_m), receiver_m = valid.receiver_m, plan.settings.receiver.height_m
+        (low_m, high_m) = valid.receiver_m
+        receiver_m = plan.settings.receiver.height_m
         if not low_m <= receiver_m <= high_m:
             reasons.append(f"receiver {low_m:g}–{high_m:g} m, by receiver.height_m = {receiver_m:g}")
         if reasons:

@@ -53,7 +53,8 @@ def tiles_needed(lon: Array, lat: Array, radius_m: Array, size_deg: int) -> list
             int(max(y - reach_deg, -90) // size_deg) * size_deg, math.ceil(min(y + reach_deg, 90)), size_deg
         ):
             for west in range(int((x - across_deg) // size_deg) * size_deg, math.ceil(x + across_deg), size_deg):
-                gap_x, gap_y = max(west - x, x - west - size_deg, 0), max(south - y, y - south - size_deg, 0)
+                gap_x = max(west - x, x - west - size_deg, 0)
+                gap_y = max(south - y, y - south - size_deg, 0)
                 if math.hypot(gap_x * narrowing, gap_y) <= reach_deg:
                     needed.add((south, (west + 180) % 360 - 180))
     if len(needed) > limits.DOWNLOAD_TILES:
@@ -84,7 +85,9 @@ def cache_folder(warnings: Warnings) -> Path:
 
 class Fetcher:
     def __init__(self, base_url: str | None, warnings: Warnings) -> None:
-        self.base_url, self.folder, self.warnings = base_url, cache_folder(warnings), warnings
+        self.base_url = base_url
+        self.folder = cache_folder(warnings)
+        self.warnings = warnings
         self.is_offline = False
         self.absent: list[Path] = []
 
@@ -92,7 +95,8 @@ class Fetcher:
         """None if the server says that there is no such tile."""
         base_url = (self.base_url or ADDRESSES[service]).rstrip("/")
         target = self.folder / hashlib.sha256(base_url.encode()).hexdigest()[:12] / Path(name).name
-        url, marker = f"{base_url}/{name}", target.with_suffix(".absent")
+        url = f"{base_url}/{name}"
+        marker = target.with_suffix(".absent")
         if target.is_file() and is_sound(target):
             return target
         was_absent = marker.exists() and not target.exists()
@@ -126,10 +130,15 @@ class Fetcher:
         self.absent.append(marker)
         return None
 
-    def fetch_all(self, tiles: list[Tile], fetch: Callable[[Tile], Path | None]) -> dict[Tile, Path | None]:
+    def fetch_all(
+        self,
+        tiles: list[Tile],
+        fetch: Callable[[Tile], Path | None],
+    ) -> dict[Tile, Path | None]:
         found = {tile: fetch(tile) for tile in tiles}
         if not any(found.values()):
-            # Far likelier a wrong address or position than a network wholly at sea, so it is not remembered.
+            # Far likelier a wrong address or position than a network wholly at sea, so it is not
+            # remembered.
             raise InputError(
                 f"{self.base_url or 'The service'} has none of the tiles that the plan needs. Check base_url, and "
                 "that the sites' latitudes and longitudes are on land."

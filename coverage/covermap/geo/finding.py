@@ -1,4 +1,5 @@
-"""Finding the rasters in a folder or an archive, and leaving out what publishers ship beside them."""
+"""Finding the rasters in a folder or an archive, and leaving out what publishers ship
+beside them."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -17,7 +18,8 @@ from .gdal_files import UnreadableError, gunzipped, is_archive, label_of, member
 from .grid import WGS84, Window, transformer
 from .sources import NotDataError, Source
 
-# A file with one of these endings is a raster, so it is a fault if it cannot be read. Others are tried.
+# A file with one of these endings is a raster, so it is a fault if it cannot be read. Others are
+# tried.
 _RASTER = re.compile(
     r"\.(tiff?|vrt|hgt|asc|bil|bsq|flt|dt[012]|dem|img|nc|jp2|sdat|xyz|sdf)(\.gz|\.bz2)?$", re.IGNORECASE
 )
@@ -27,7 +29,8 @@ _NOT_RASTER = re.compile(
     r"num|swb|err|msi|py|sh)(\.gz)?$|(?<!hdr)\.adf$|-(wal|shm)$",
     re.IGNORECASE,
 )
-# Copernicus and TanDEM-X; ALOS; ASTER and NASADEM; GEBCO; ArcticDEM and REMA; WorldCover; and what a GIS derives.
+# Copernicus and TanDEM-X; ALOS; ASTER and NASADEM; GEBCO; ArcticDEM and REMA; WorldCover; and what
+# a GIS derives.
 _COMPANION = re.compile(
     r"[_.-](edm|flm|hem|wbm|ql|amp|am2|com|cov|lsm|hai|ipm|rlm|msk|stk|qai|num|swb|att|tid|mad|std|err|qa|hs)$|"
     r"(?<![a-z])(mask|datamask|bitmask|matchtag|count|error|uncertainty|mindate|maxdate|browse|quicklook|preview|ortho|"
@@ -61,7 +64,9 @@ def _is_far(name: str, circles: Circles) -> bool:
     corner = _TILE_NAME.search(file)
     if not corner or "hgt" not in file.lower():
         return False
-    lon, lat, reach_deg = circles.lon, circles.lat, circles.radius_m / 110_000 + 0.55
+    lon = circles.lon
+    lat = circles.lat
+    reach_deg = circles.radius_m / 110_000 + 0.55
     tile_lat = int(corner[2]) * (1 if corner[1] in "Nn" else -1) + 0.5
     tile_lon = int(corner[4]) * (1 if corner[3] in "Ee" else -1) + 0.5
     across_deg = np.abs((lon - tile_lon + 180) % 360 - 180) * np.cos(np.radians(np.minimum(abs(lat) + reach_deg, 90)))
@@ -87,7 +92,12 @@ def _names_in(path: Path, circles: Circles | None) -> list[str]:
     return _near([name for name in names if is_wanted(name)], circles)
 
 
-def _sources_in(path: Path, circles: Circles | None, crs: str | None, crs_key: str | None) -> Iterator[Source]:
+def _sources_in(
+    path: Path,
+    circles: Circles | None,
+    crs: str | None,
+    crs_key: str | None,
+) -> Iterator[Source]:
     names = _names_in(path, circles)
     passed_over = [name for name in names if is_companion(name)]
     for name in (name for name in names if not is_companion(name)):
@@ -138,7 +148,8 @@ def open_one(path: Path) -> Source:
 
 
 def _box_deg(source: Source) -> tuple[float, ...]:
-    (left, top), (right, bottom) = source.transform * (0, 0), source.transform * (source.width, source.height)
+    (left, top) = source.transform * (0, 0)
+    (right, bottom) = source.transform * (source.width, source.height)
     return tuple(
         transform_bounds(source.crs, WGS84, min(left, right), min(top, bottom), max(left, right), max(top, bottom))
     )
@@ -146,7 +157,8 @@ def _box_deg(source: Source) -> tuple[float, ...]:
 
 def _values_at(source: Source, lon: Array, lat: Array) -> Array:
     cols, rows = source.pixels(*transformer(WGS84, source.crs).transform(lon, lat))
-    values, inside = np.full(lon.shape, np.nan), source.window.holds(cols, rows)
+    values = np.full(lon.shape, np.nan)
+    inside = source.window.holds(cols, rows)
     if inside.any():
         around = Window.around(cols[inside], rows[inside])
         stride = max(max(around.shape) // 512, 1)
@@ -164,12 +176,16 @@ def _values_at(source: Source, lon: Array, lat: Array) -> Array:
 
 
 def overlaps(sources: Sequence[Source]) -> Iterator[tuple[Source, Source, Array, Array]]:
-    """Pairs of files from one folder that share much ground, with their values at the same points of it."""
+    """Pairs of files from one folder that share much ground, with their values at the same points
+    of it."""
     found = [source for source in sources if source.found_in]
     boxes = {source.name: _box_deg(source) for source in found} if len(found) > 1 else {}
     for first, second in combinations(found, 2):
         a, b = boxes[first.name], boxes[second.name]
-        west, south, east, north = max(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])
+        west = max(a[0], b[0])
+        south = max(a[1], b[1])
+        east = min(a[2], b[2])
+        north = min(a[3], b[3])
         smaller = min((box[2] - box[0]) * (box[3] - box[1]) for box in (a, b))
         if east <= west or (east - west) * (north - south) < 0.2 * smaller or first.found_in != second.found_in:
             continue

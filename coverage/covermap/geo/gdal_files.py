@@ -1,4 +1,5 @@
-"""Opening what GDAL can read, inside archives too, and knowing which files on disk that draws on."""
+"""Opening what GDAL can read, inside archives too, and knowing which files on disk that
+draws on."""
 
 import gzip
 import posixpath
@@ -26,9 +27,11 @@ _CURES = {
     "geojson|shp|fgb|kml|gml|dxf": " It holds shapes, such as footprints. Make a raster with gdal_rasterize.",
     "tiff?|asc|bil|img|jp2|nc|dt[012]": " It may be cut short or damaged, so get it again.",
 }
-# These fetch their data, or find it through an index, so no list of files shows when it has changed.
+# These fetch their data, or find it through an index, so no list of files shows when it has
+# changed.
 _INDIRECT_DRIVERS = {"WMS", "WMTS", "WCS", "GTI", "STACIT", "STACTA", "OGCAPI", "KMLSUPEROVERLAY", "MRF", "Zarr"}
-# rasterio hides this warning about its own scratch rasters, but in a way that fails between threads.
+# rasterio hides this warning about its own scratch rasters, but in a way that fails between
+# threads.
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module=r"rasterio\.(features|fill)")
 
 
@@ -69,7 +72,10 @@ def opened(name: str | Path, **options: str) -> Iterator[Any]:
 
 
 def forget_gzip() -> None:
-    """GDAL remembers the last .gz that it read, even if the file is then replaced. Reading another displaces it."""
+    """GDAL remembers the last .gz that it read, even if the file is then replaced.
+
+    Reading another displaces it.
+    """
     grid = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
     with (
         rasterio.MemoryFile(gzip.compress(grid), ext=".asc.gz") as file,
@@ -112,7 +118,10 @@ def members_of(path: Path) -> list[str]:
 
 
 def _on_disk(name: str) -> list[Path]:
-    """The file that a GDAL name stands for or lies in, or all those of a folder. None for a server's."""
+    """The file that a GDAL name stands for or lies in, or all those of a folder.
+
+    None for a server's.
+    """
     if re.search(r"/vsi(?!zip/|tar/|gzip/)|://", name):
         return []
     quoted = re.search(r'^\w+:"(.+)"', name)  # a part of a file, as in NETCDF:"dem.nc":z
@@ -137,9 +146,11 @@ def _referred_to(name: str, dataset: Any) -> Iterator[tuple[str, bool]]:
 
 
 def files_behind(name: str, dataset: Any, depth: int = 0) -> tuple[list[Path], bool]:
-    """Every file on disk that GDAL reads for a dataset, and whether that list is sure to be whole."""
+    """Every file on disk that GDAL reads for a dataset, and whether that list is sure to
+    be whole."""
     own = [_on_disk(each) for each in (name, *([] if text_grids.kind_of(name) else dataset.files))]
-    files, is_whole = [file for found in own for file in found], all(own) and dataset.driver not in _INDIRECT_DRIVERS
+    files = [file for found in own for file in found]
+    is_whole = all(own) and dataset.driver not in _INDIRECT_DRIVERS
     if dataset.driver != "VRT":
         return files, is_whole
     try:
@@ -150,7 +161,8 @@ def files_behind(name: str, dataset: Any, depth: int = 0) -> tuple[list[Path], b
             elif is_raster:
                 with opened(inner) as part:
                     more, is_part_whole = files_behind(inner, part, depth + 1)
-                files, is_whole = files + more, is_whole and is_part_whole
+                files = files + more
+                is_whole = is_whole and is_part_whole
     except (InputError, KeyError, ValueError, ElementTree.ParseError):
         is_whole = False  # if the part is needed, reading it will say what is wrong
     return files, is_whole

@@ -1,7 +1,8 @@
 """The map's grid.
 
-Cells are numbered from the CRS's origin, columns eastward and rows southward. A cell therefore has the same number
-whatever the map's extent, and nothing computed from those numbers depends on how the area is cut up.
+Cells are numbered from the CRS's origin, columns eastward and rows southward. A cell therefore has
+the same number whatever the map's extent, and nothing computed from those numbers depends on how
+the area is cut up.
 """
 
 from collections.abc import Iterable, Iterator
@@ -94,7 +95,8 @@ class Window(NamedTuple):
         whole = self.aligned(side)
         spans = [(max(left, self.left), min(left + side, self.right)) for left in range(whole.left, whole.right, side)]
         for first in range(whole.top, whole.bottom, side):
-            top, bottom = max(first, self.top), min(first + side, self.bottom)
+            top = max(first, self.top)
+            bottom = min(first + side, self.bottom)
             for left, right in spans:
                 yield Window(left, top, right, bottom)
 
@@ -118,7 +120,8 @@ def lattice(window: Window) -> tuple[Array, Array]:
 
 def spread(values: Array, window: Window) -> Array:
     """Bilinear interpolation from the window's lattice to its cells."""
-    whole, shares = window.aligned(LATTICE_CELLS), np.arange(LATTICE_CELLS, dtype=values.dtype) / LATTICE_CELLS
+    whole = window.aligned(LATTICE_CELLS)
+    shares = np.arange(LATTICE_CELLS, dtype=values.dtype) / LATTICE_CELLS
     across = (values[:, :-1, None] + np.diff(values, axis=1)[:, :, None] * shares).reshape(len(values), -1)
     cells = np.diff(across, axis=0)[:, None] * shares[:, None]
     cells += across[:-1, None]
@@ -164,7 +167,8 @@ class Grid:
     def area_at_km2(self, cols: Array, rows: Array) -> Array:
         """The true area of one cell at each point."""
         lon, lat = self.to_crs(cols, rows)
-        across, down = self.offsets_m(lon, lat, cols + 1, rows), self.offsets_m(lon, lat, cols, rows + 1)
+        across = self.offsets_m(lon, lat, cols + 1, rows)
+        down = self.offsets_m(lon, lat, cols, rows + 1)
         return np.asarray(np.nan_to_num(np.abs(across[0] * down[1] - across[1] * down[0]) / 1e6, posinf=0))
 
     def cell_areas_km2(self, window: Window) -> Array:

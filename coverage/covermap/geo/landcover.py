@@ -29,12 +29,15 @@ class Cover(NamedTuple):
     is_water: bool = False
 
 
-# A preset only sorts classes into Hata's environments, whose losses are measured ones; it adds no loss of its own.
-# Heights are round figures for each kind of cover, and count only with clutter.heights = true.
+# A preset only sorts classes into Hata's environments, whose losses are measured ones; it adds no
+# loss of its own. Heights are round figures for each kind of cover, and count only with
+# clutter.heights = true.
 _DENSE, _URBAN, _SUBURBAN = (
     Cover(name, 0, height_m, None, True) for name, height_m in (("metropolitan", 20), ("urban", 15), ("suburban", 10))
 )
-_TREES, _OPEN, _WATER = _SUBURBAN._replace(height_m=15), Cover("open", is_land=True), Cover("open", is_water=True)
+_TREES = _SUBURBAN._replace(height_m=15)
+_OPEN = Cover("open", is_land=True)
+_WATER = Cover("open", is_water=True)
 _CORINE_OPEN = (124, 131, 132, 133, 142, 211, 212, 213, 221, 231, 241, 242, 243, 321, 322, 323, 331, 332, 333, 334, 335)
 PRESETS: dict[str, dict[int, Cover]] = {
     "worldcover": {
@@ -64,10 +67,12 @@ PRESETS: dict[str, dict[int, Cover]] = {
         **dict.fromkeys((423, 511, 512, 521, 522, 523), _WATER),
     },
 }
-# The official CORINE raster numbers the classes from 1, in the order of their codes; 48 to 50 have no class.
+# The official CORINE raster numbers the classes from 1, in the order of their codes; 48 to 50 have
+# no class.
 ALIASES = {"corine": dict(enumerate(sorted(PRESETS["corine"]), 1)) | dict.fromkeys((48, 49, 50, 999), NO_CODE)}
 
-# Trees, grass, built-up and water, in the colour table that WorldCover's files carry. Clipping keeps it.
+# Trees, grass, built-up and water, in the colour table that WorldCover's files carry. Clipping
+# keeps it.
 _WORLDCOVER_COLOURS = {10: (0, 100, 0), 30: (255, 255, 76), 50: (250, 0, 0), 80: (0, 100, 200)}
 
 

@@ -1,4 +1,7 @@
-"""The few places where dry land lies well below the sea. Anywhere else, such heights are the floor of the sea."""
+"""The few places where dry land lies well below the sea.
+
+Anywhere else, such heights are the floor of the sea.
+"""
 
 from typing import NamedTuple
 
@@ -51,11 +54,13 @@ def limits_m(lon: Array, lat: Array) -> tuple[Array, Array]:
     lowest_m, water_m = np.zeros((2, *np.shape(lon)), np.float32)
     for lowland in LOWLANDS.values():
         inside = lowland.holds((lon + 180) % 360 - 180, lat)
-        lowest_m, water_m = np.where(inside, lowland.lowest_m, lowest_m), np.where(inside, lowland.water_m, water_m)
+        lowest_m = np.where(inside, lowland.lowest_m, lowest_m)
+        water_m = np.where(inside, lowland.water_m, water_m)
     return lowest_m, water_m
 
 
-# Lakes that hold a circle 100 km wide, which ITU-R P.452 and P.1812 count as sea: west, south, east, north, level.
+# Lakes that hold a circle 100 km wide, which ITU-R P.452 and P.1812 count as sea: west, south,
+# east, north, level.
 _GREAT_LAKES = {
     "Superior": (-92.2, 46.4, -84.3, 49.1, 181),
     "Michigan and Huron": (-88.1, 41.6, -79.6, 46.4, 176),

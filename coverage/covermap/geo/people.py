@@ -31,7 +31,8 @@ class Homes:
 
     @classmethod
     def of(cls, shapes: Array, counts: Array, grid: Grid) -> "Homes":
-        """A polygon's people are shared among the cells whose centres it holds, so that none is lost."""
+        """A polygon's people are shared among the cells whose centres it holds, so that none is
+        lost."""
         import shapely
 
         cells = np.zeros(len(shapes))
@@ -71,7 +72,8 @@ class Pixels:
         for block in window.aligned(256).blocks(256) if self.terrain or self.cover else ():
             is_wet = self.terrain.is_sea(block) if self.terrain else np.zeros(block.shape, bool)
             if self.cover:
-                classes, codes = self.cover.classes.values(), self.cover.read(block)
+                classes = self.cover.classes.values()
+                codes = self.cover.read(block)
                 is_wet &= self.cover.lookup([each.is_land for each in classes], 0)[codes] == 0
                 is_wet |= self.cover.lookup([each.is_water for each in classes], 0)[codes] > 0
             is_dry[(block & window).within(window)] = ~is_wet[(block & window).within(block)]
@@ -100,10 +102,13 @@ def _from_pixels(pixels: Pixels, grid: Grid, block: Window) -> Array:
         return _gathered(pixels, grid, block, math.ceil(2 * max(source.pixel_m) / cell_m))
     if max(source.pixel_m) > LARGEST_PIXEL_CELLS * cell_m:
         raise InputError(f"{source.label}: its pixels are over {LARGEST_PIXEL_CELLS} cells wide. Use a finer raster.")
-    # A large pixel is shared among the cells whose centres it holds; the margin lets all of them be counted.
-    wider, people = block.grown(math.ceil(2.5 * max(source.pixel_m) / cell_m)), np.zeros(block.shape)
+    # A large pixel is shared among the cells whose centres it holds; the margin lets all of them be
+    # counted.
+    wider = block.grown(math.ceil(2.5 * max(source.pixel_m) / cell_m))
+    people = np.zeros(block.shape)
     for _, needed, cols, rows in locate([source], grid, wider):
-        # Snapped, so that every block puts a cell in the same pixel whatever the rounding of its own window.
+        # Snapped, so that every block puts a cell in the same pixel whatever the rounding of its
+        # own window.
         at_col, at_row = (np.floor(spread(np.round(axis.astype(float) * 256) / 256, wider)) for axis in (cols, rows))
         at = (at_row * needed.width + at_col).astype(np.intp)
         # They live on its land, if it has any.
@@ -117,7 +122,8 @@ def _from_pixels(pixels: Pixels, grid: Grid, block: Window) -> Array:
 
 def _pixel_km2(source: Source, window: Window) -> Array:
     """For each row, on the ellipsoid."""
-    rows, middle = np.arange(window.top, window.bottom), np.full(window.height, (window.left + window.right) / 2)
+    rows = np.arange(window.top, window.bottom)
+    middle = np.full(window.height, (window.left + window.right) / 2)
     corner, across, down = (
         transformer(source.crs, WGS84).transform(*source.transform * (middle + dx, rows + dy))
         for dx, dy in ((0, 0.5), (1, 0.5), (0, 1.5))
@@ -129,25 +135,29 @@ def _pixel_km2(source: Source, window: Window) -> Array:
 
 def _counts(pixels: Pixels, needed: Window) -> Array:
     source = pixels.source
-    counts, inside = np.zeros(needed.shape), needed & source.window
+    counts = np.zeros(needed.shape)
+    inside = needed & source.window
     counts[inside.within(needed)] = np.nan_to_num(source.read(inside), posinf=0).clip(min=0)
     return counts * _pixel_km2(source, needed)[:, None] if pixels.is_density else counts
 
 
 def _gathered(pixels: Pixels, grid: Grid, block: Window, splits: int) -> Array:
     """Small pixels are split into points, and each point goes to the cell that holds it."""
-    source, people = pixels.source, np.zeros(block.cells)
+    source = pixels.source
+    people = np.zeros(block.cells)
     for _, needed, _, _ in locate([source], grid, block):
         for part in (needed & source.window).blocks(1024):
             counts = _counts(pixels, part)
             rows, cols = np.nonzero(counts)
             shares = counts[rows, cols] / splits**2
-            # Where each pixel's centre lies on the map, and how far the next one across and down does.
+            # Where each pixel's centre lies on the map, and how far the next one across and down
+            # does.
             wider = Window(part.left, part.top, part.right + 1, part.bottom + 1)
             on_map = np.array(transformer(source.crs, grid.crs).transform(*source.transform * lattice(wider)))
             centres = np.array([spread(axis / grid.cell_size, wider) for axis in on_map])
             centre = centres[:, rows, cols]
-            across, down = centres[:, rows, cols + 1] - centre, centres[:, rows + 1, cols] - centre
+            across = centres[:, rows, cols + 1] - centre
+            down = centres[:, rows + 1, cols] - centre
             for dy, dx in np.ndindex(splits, splits):
                 x, y = centre + across * ((dx + 0.5) / splits - 0.5) + down * ((dy + 0.5) / splits - 0.5)
                 inside = block.holds(x, -y)

@@ -28,7 +28,8 @@ def parse_crs(text: str) -> CRS:
 
 
 def fitting_crs(lon: Array, lat: Array) -> str:
-    """The sites' UTM zone; for a wider or polar network, an equal-area projection about its middle."""
+    """The sites' UTM zone; for a wider or polar network, an equal-area projection about
+    its middle."""
     ordered = np.unique(lon)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     span_deg = 360 - gaps.max()
@@ -47,7 +48,8 @@ def empty_grid(crs: str, resolution_m: float) -> Grid:
 
 
 def fits_geotiff(grid: Grid, lon: float, lat: float) -> bool:
-    """Whether a GeoTIFF, with no file beside it, gives back a CRS that puts a place where the grid's does."""
+    """Whether a GeoTIFF, with no file beside it, gives back a CRS that puts a place where the
+    grid's does."""
     import rasterio
 
     with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as file:
@@ -56,7 +58,8 @@ def fits_geotiff(grid: Grid, lon: float, lat: float) -> bool:
             kept = raster.crs.to_wkt() if raster.crs and raster.crs.is_projected else None
     if kept is None:
         return False
-    lons, lats = lon + np.array([0, 0.01]), lat + np.array([0, -0.01 if lat > 0 else 0.01])
+    lons = lon + np.array([0, 0.01])
+    lats = lat + np.array([0, -0.01 if lat > 0 else 0.01])
     there = transformer(WGS84, grid.crs).transform(lons, lats)
     return bool(np.allclose(transformer(grid.crs, kept).transform(*there), there, rtol=0, atol=0.1 * grid.cell_size))
 
@@ -79,14 +82,18 @@ class Frame(NamedTuple):
 
     col: float
     row: float
-    east_m: tuple[float, ...]  # true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
+    # true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
+    east_m: tuple[float, ...]
     north_m: tuple[float, ...]
     reach_cells: float
     reach: Window
 
     def offsets_m(self, window: Window) -> tuple[Array, Array]:
-        """East and north to each cell, rounded step by step as the kernels do, so all agree on what is in reach."""
-        col, row, single = math.floor(self.col), math.floor(self.row), np.float32
+        """East and north to each cell, rounded step by step as the kernels do, so all agree on what
+        is in reach."""
+        col = math.floor(self.col)
+        row = math.floor(self.row)
+        single = np.float32
         x = np.arange(window.left - col, window.right - col, dtype=single) - single(self.col - col - 0.5)
         y = np.arange(window.top - row, window.bottom - row, dtype=single)[:, None] - single(self.row - row - 0.5)
         east, north = ((c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y for c in np.array(self[2:4], single))
@@ -100,7 +107,8 @@ class Frame(NamedTuple):
 
 
 def frames(grid: Grid, lon: Array, lat: Array, radius_m: Array) -> list[Frame | None]:
-    """None for a mast where the CRS is undefined, or too distorted for the polynomial to give true distances."""
+    """None for a mast where the CRS is undefined, or too distorted for the polynomial to give true
+    distances."""
     with np.errstate(invalid="ignore", divide="ignore"):
         cols, rows = grid.from_crs(lon, lat)
         rim_cols, rim_rows = grid.from_crs(*rim(lon, lat, radius_m))

@@ -59,7 +59,8 @@ class Regions:
         return cls(labels, shapes, Window.around(extent[::2], extent[1::2]))
 
     def masks(self, block: Window) -> Iterator[tuple[int, tuple[slice, slice], Array]]:
-        """For each polygon in a block: its index, a part of the block, and which cell centres there are inside."""
+        """For each polygon in a block: its index, a part of the block, and which cell centres there
+        are inside."""
         import shapely
         from rasterio.features import rasterize
 

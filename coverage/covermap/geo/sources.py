@@ -24,7 +24,8 @@ from ..errors import InputError
 from .gdal_files import files_behind, label_of, opened
 from .grid import WGS84, Grid, Window, lattice, transformer
 
-STREAM_PIXELS = 1280  # the side of what is read at once from a file that must be read from its start
+# the side of what is read at once from a file that must be read from its start
+STREAM_PIXELS = 1280
 BAND_PIXELS = 4_000_000
 _TEXT_DRIVERS = {"AAIGrid", "GRASSASCIIGrid", "GSAG", "XYZ", "USGSDEM"}
 _unpacking = threading.Lock()
@@ -45,7 +46,8 @@ def _unpacked(name: str, *_: object) -> tempfile.TemporaryDirectory[str]:
 
 
 def _crs_of(name: str, data: Any, stated: str | None, cure: str) -> CRS:
-    beside = Path(label_of(name)).with_suffix("").with_suffix(".prj")  # GDAL does not look there for a .gz
+    # GDAL does not look there for a .gz
+    beside = Path(label_of(name)).with_suffix("").with_suffix(".prj")
     if data.crs and (data.crs.is_geographic or data.crs.is_projected):
         return data.crs
     if name.startswith("/vsigzip/") and beside.is_file():
@@ -77,7 +79,8 @@ def _sums_between(values: Array, edges: Array) -> Array:
 
 @dataclass(frozen=True)
 class Source:
-    """Band 1 of a file. `width`, `height` and `transform` describe it as read, which may be coarser than it is."""
+    """Band 1 of a file. `width`, `height` and `transform` describe it as read, which may be coarser
+    than it is."""
 
     name: str  # as GDAL knows it
     files: tuple[Path, ...]  # all that GDAL reads for it
@@ -97,7 +100,8 @@ class Source:
     @classmethod
     def open(cls, name: str, stated_crs: str | None = None, crs_key: str | None = None) -> "Source":
         """`stated_crs` serves if the file has none, and `crs_key` is the plan's key for it."""
-        label, assign = label_of(name), "Assign one: gdal_edit -a_srs EPSG:<code> FILE"
+        label = label_of(name)
+        assign = "Assign one: gdal_edit -a_srs EPSG:<code> FILE"
         with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning), opened(name) as data:
             if not data.count:
                 raise InputError(f"{label}: holds several rasters. Take the one that is meant out with gdal_translate.")
@@ -147,7 +151,8 @@ class Source:
         return float(np.hypot(t.a, t.d) * self.unit_m * narrowing), float(np.hypot(t.b, t.e) * self.unit_m)
 
     def coarsened(self, resolution_m: float) -> "Source":
-        """Pixels merged up to the map's cell size, so that a fine raster is summarised and not just sampled."""
+        """Pixels merged up to the map's cell size, so that a fine raster is summarised and not just
+        sampled."""
         across, down = (max(int(resolution_m / size_m + 0.1), 1) for size_m in self.pixel_m)
         width, height = max(self.width // across, 1), max(self.height // down, 1)
         shrink = self.width / width, self.height / height
@@ -160,7 +165,8 @@ class Source:
         return Window(0, 0, self.width, self.height)
 
     def pixels(self, x: Array, y: Array, together: bool = False) -> tuple[Array, Array]:
-        """Fractional pixel positions of points in its CRS. With `together`, a group is not split at 180°."""
+        """Fractional pixel positions of points in its CRS. With `together`, a group is not split at
+        180°."""
         with np.errstate(invalid="ignore"):
             if self.is_geographic:
                 middle = self.transform.c + self.transform.a * self.width / 2
@@ -199,7 +205,8 @@ class Source:
     def read_means(self, window: Window, clean: Callable[[Array, Affine], Array]) -> Array:
         """`clean` is given the file's own pixels, and their transform, before any are averaged."""
         with opened(self._quick_name()) as data:
-            # Overviews save much reading, but those of a file that declares no nodata may have voids mixed in.
+            # Overviews save much reading, but those of a file that declares no nodata may have
+            # voids mixed in.
             if self.shrink == (1, 1) or (min(self.shrink) > 4 and data.overviews(1) and data.nodata is not None):
                 values = _values(data, self._place(window), window.shape, Resampling.average)
                 return clean(values, self.transform * Affine.translation(window.left, window.top))
@@ -221,8 +228,13 @@ class Source:
         return means
 
 
-def locate(sources: Sequence[Source], grid: Grid, block: Window) -> Iterator[tuple[Source, Window, Array, Array]]:
-    """For each source under a block: the pixels needed, with one to spare, and the block's lattice among them."""
+def locate(
+    sources: Sequence[Source],
+    grid: Grid,
+    block: Window,
+) -> Iterator[tuple[Source, Window, Array, Array]]:
+    """For each source under a block: the pixels needed, with one to spare, and the block's lattice
+    among them."""
     points = lattice(block)
     by_crs: dict[str, tuple[Array, Array]] = {}
     for source in sources:
@@ -231,7 +243,8 @@ def locate(sources: Sequence[Source], grid: Grid, block: Window) -> Iterator[tup
         cols, rows = source.pixels(*by_crs[source.crs], together=True)
         turns = [0.0]
         if source.is_geographic and abs(source.transform.a) * source.width > 350:
-            turns += [360 / source.transform.a, -360 / source.transform.a]  # a world raster meets itself
+            # a world raster meets itself
+            turns += [360 / source.transform.a, -360 / source.transform.a]
         for turn in turns if np.isfinite(cols + rows).all() else []:
             needed = Window.around(cols + turn, rows).grown(2)
             if (needed & source.window).cells:

@@ -34,12 +34,15 @@ def _enclosed(ring: Array) -> float:
 
 
 def fill_voids(heights_m: Array, is_cut: Sequence[bool], pixel_km2: float) -> Array:
-    """Fills small voids in place, and says where. A void that meets a cut edge (left, top, right, bottom) is of
-    unknown size, and is left."""
+    """Fills small voids in place, and says where.
+
+    A void that meets a cut edge (left, top, right, bottom) is of unknown size, and is left.
+    """
     from rasterio import features
     from rasterio.fill import fillnodata
 
-    void, whole = np.isnan(heights_m), Window(0, 0, *heights_m.shape[::-1])
+    void = np.isnan(heights_m)
+    whole = Window(0, 0, *heights_m.shape[::-1])
     small = []
     for shape, _ in features.shapes(void.view(np.uint8), void):
         outline, *holes = map(np.array, shape["coordinates"])
@@ -58,9 +61,13 @@ def fill_voids(heights_m: Array, is_cut: Sequence[bool], pixel_km2: float) -> Ar
 
 
 def bilinear(values: Array, cols: Array, rows: Array) -> Array:
-    """Reads between elements; element (r, c) is at position (c, r). Positions must lie inside the array."""
+    """Reads between elements; element (r, c) is at position (c, r).
+
+    Positions must lie inside the array.
+    """
     left, top = np.floor(cols), np.floor(rows)
-    across, down = (cols - left).astype(values.dtype, copy=False), (rows - top).astype(values.dtype, copy=False)
+    across = (cols - left).astype(values.dtype, copy=False)
+    down = (rows - top).astype(values.dtype, copy=False)
     at = top.astype(np.intp)
     at *= values.shape[1]
     at += left.astype(np.intp)
@@ -69,7 +76,8 @@ def bilinear(values: Array, cols: Array, rows: Array) -> Array:
 
 def blended(values: Array, at: Array, across: Array, down: Array) -> Array:
     """Between four elements, of which `at` is the first's flat index."""
-    flat, width = values.ravel(), values.shape[1]
+    flat = values.ravel()
+    width = values.shape[1]
     upper, upper_right, lower, lower_right = (flat[shift:].take(at, mode="clip") for shift in (0, 1, width, width + 1))
     for first, second, share in ((upper, upper_right, across), (lower, lower_right, across), (upper, lower, down)):
         second -= first
@@ -118,13 +126,19 @@ def _heights_m(source: Source, reading: HeightScale, values: Array, transform: A
 
 
 class TerrainSource:
-    """Reads blocks of the map from a mosaic. Where files overlap, the first that has a height wins."""
+    """Reads blocks of the map from a mosaic.
+
+    Where files overlap, the first that has a height wins.
+    """
 
     def __init__(
         self, readings: Mapping[Source, HeightScale], grid: Grid, all_sea: bool, sea_tiles: Sequence[tuple[int, int]]
     ) -> None:
         """`sea_tiles` are south-west corners."""
-        self.readings, self.grid, self.all_sea, self.sea_tiles = readings, grid, all_sea, sea_tiles
+        self.readings = readings
+        self.grid = grid
+        self.all_sea = all_sea
+        self.sea_tiles = sea_tiles
         self.sources = [source.coarsened(grid.resolution_m) for source in readings]
         self._by_name = {source.name: reading for source, reading in readings.items()}
         self._points_m: dict[tuple[float, float], float] = {}
@@ -137,23 +151,27 @@ class TerrainSource:
     def on(self, grid: Grid) -> "TerrainSource":
         """The same files for another grid. What has been read of them is shared."""
         other = copy(self)
-        other.grid, other.sources = grid, [source.coarsened(grid.resolution_m) for source in self.readings]
+        other.grid = grid
+        other.sources = [source.coarsened(grid.resolution_m) for source in self.readings]
         return other
 
     def pixel_m(self, lon: Array, lat: Array) -> Array:
-        """The shorter side of a pixel in the first file that holds each place; infinite where none does."""
+        """The shorter side of a pixel in the first file that holds each place; infinite where none
+        does."""
         sides_m = np.full(len(lon), np.inf)
         for source in reversed(list(self.readings)):
             sides_m[source.holds(lon, lat)] = min(source.pixel_m)
         return sides_m
 
     def may_be_sea_floor(self, ground_m: Array, lon: Array, lat: Array) -> Array:
-        """Of heights near one place; false throughout if the plan has said what such heights are."""
+        """Of heights near one place; false throughout if the plan has said what such
+        heights are."""
         is_unsaid = any(reading.below_sea_level is None for reading in self.readings.values())
         return np.asarray(is_unsaid & (ground_m < limits_m(lon, lat)[0] + DOUBTFUL_M))
 
     def points_m(self, places: Sequence[tuple[float, float]]) -> list[float]:
-        """Heights at longitudes and latitudes, from the files' own pixels and not the map's cells; NaN if none."""
+        """Heights at longitudes and latitudes, from the files' own pixels and not the map's cells;
+        NaN if none."""
         if new := [place for place in dict.fromkeys(places) if place not in self._points_m]:
             self._points_m.update(zip(new, self._read_points_m(*np.array(new).T).tolist(), strict=True))
         return [self._points_m[place] for place in places]
@@ -164,7 +182,8 @@ class TerrainSource:
             cols, rows = source.pixels(*transformer(WGS84, source.crs).transform(lon, lat))
             wanted = np.flatnonzero(source.window.grown(1).holds(cols, rows) & (weight < 0.999))
             for index in wanted[np.lexsort((cols[wanted], rows[wanted] // 512))]:  # chunk by chunk
-                (left, across), (top, down) = divmod(cols[index] - 0.5, 1), divmod(rows[index] - 0.5, 1)
+                (left, across) = divmod(cols[index] - 0.5, 1)
+                (top, down) = divmod(rows[index] - 0.5, 1)
                 four_m, _ = self._pixels(source, Window(int(left), int(top), int(left) + 2, int(top) + 2))
                 shares = np.outer([1 - down, down], [1 - across, across]) * ~np.isnan(four_m)
                 total_m[index] += np.nansum(shares * four_m)
@@ -194,7 +213,8 @@ class TerrainSource:
         return heights_m, flags
 
     def is_sea(self, block: Window) -> Array:
-        """By the pixel that holds each cell's centre, since blending would move a coast out to sea."""
+        """By the pixel that holds each cell's centre, since blending would move a coast
+        out to sea."""
         heights_m = np.full(block.shape, np.nan, np.float32)
         for source, needed, cols, rows in locate(self.sources, self.grid, block):
             at = spread(rows, block).astype(np.intp), spread(cols, block).astype(np.intp)
@@ -204,17 +224,21 @@ class TerrainSource:
 
     def _in_sea_tile(self, block: Window) -> Array:
         lon, lat = self.grid.to_crs(*lattice(block))
-        lon, lat = spread(lon[0, 0] + (lon - lon[0, 0] + 180) % 360 - 180, block), spread(lat, block)
+        lon = spread(lon[0, 0] + (lon - lon[0, 0] + 180) % 360 - 180, block)
+        lat = spread(lat, block)
         sea = [south * 360 + west % 360 for south, west in self.sea_tiles]
-        # A tile of points reaches half a pixel beyond its degree square, and stops half a pixel short.
+        # A tile of points reaches half a pixel beyond its degree square, and stops half a pixel
+        # short.
         corners = [(dx, dy) for dx in (-0.002, 0.002) for dy in (-0.002, 0.002)]
         return np.asarray(
             np.any([np.isin((lat + dy) // 1 * 360 + (lon + dx) // 1 % 360, sea) for dx, dy in corners], 0)
         )
 
     def _pixels(self, source: Source, needed: Window) -> tuple[Array, Array | None]:
-        heights_m, filled = np.full(needed.shape, np.nan, np.float32), None
-        side, inside = STREAM_PIXELS if source.is_stream else 512, needed & source.window
+        heights_m = np.full(needed.shape, np.nan, np.float32)
+        filled = None
+        side = STREAM_PIXELS if source.is_stream else 512
+        inside = needed & source.window
         for part in inside.blocks(side) if inside.cells else ():
             chunk = part.aligned(side) & source.window
             chunk_m, chunk_filled = self._chunk(source, chunk)
@@ -225,7 +249,8 @@ class TerrainSource:
         return heights_m, filled
 
     def _chunk(self, source: Source, chunk: Window) -> tuple[Array, Array | None]:
-        """Voids are filled in fixed chunks of the file, so a height never depends on which window was asked for."""
+        """Voids are filled in fixed chunks of the file, so a height never depends on which window
+        was asked for."""
         key = source, chunk
         with self._lock:
             is_new = key not in self._chunks

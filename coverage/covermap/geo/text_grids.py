@@ -1,4 +1,5 @@
-"""Grids in text that GDAL does not read, as GeoTIFFs: SPLAT!'s terrain, and XYZ with gaps or in any order."""
+"""Grids in text that GDAL does not read, as GeoTIFFs: SPLAT!'s terrain, and XYZ with gaps or in any
+order."""
 
 import bz2
 import gzip
@@ -27,7 +28,8 @@ def kind_of(name: str) -> str | None:
 
 
 def _sdf(text: bytes, path: Path) -> tuple[Array, Affine]:
-    """West, south, east and north, with west positive; then rows from the south, each from the east."""
+    """West, south, east and north, with west positive; then rows from the south, each from the
+    east."""
     numbers = np.array(text.split(), np.float32)
     side = math.isqrt(max(len(numbers) - 4, 0))
     if side not in (1200, 3600) or side * side != len(numbers) - 4:
@@ -70,7 +72,8 @@ def _converted(path: Path, kind: str, *_: int) -> tempfile.TemporaryDirectory[st
         raise
     except (ValueError, EOFError, OSError, OverflowError) as error:
         raise InputError(f"{path}: cannot be read as a grid of numbers ({error}). Get it again.") from None
-    folder, crs = tempfile.TemporaryDirectory(prefix="covermap-"), "EPSG:4326" if kind == "sdf" else None
+    folder = tempfile.TemporaryDirectory(prefix="covermap-")
+    crs = "EPSG:4326" if kind == "sdf" else None
     with rasterio.open(
         Path(folder.name, "grid.tif"),
         "w",

@@ -40,10 +40,13 @@ def _listen(url: str, news: queue.Queue[int | bytes | Exception], is_dropped: th
 
 
 def _received(url: str) -> Iterator[int | bytes]:
-    """A socket's time-out starts again with every byte, so a thread of its own listens while this one keeps time."""
-    news, is_dropped = queue.Queue[int | bytes | Exception](), threading.Event()
+    """A socket's time-out starts again with every byte, so a thread of its own listens while this
+    one keeps time."""
+    news = queue.Queue[int | bytes | Exception]()
+    is_dropped = threading.Event()
     threading.Thread(target=_listen, args=(url, news, is_dropped), daemon=True).start()
-    deadline, count = time.monotonic() + TIMEOUT_S, 0
+    deadline = time.monotonic() + TIMEOUT_S
+    count = 0
     try:
         while True:
             item = news.get(timeout=max(deadline - time.monotonic(), 0))
@@ -54,7 +57,8 @@ def _received(url: str) -> Iterator[int | bytes]:
             yield item
             count += len(item) if isinstance(item, bytes) else 0
             if count >= SLOWEST_BYTES_PER_S * TIMEOUT_S:
-                deadline, count = time.monotonic() + TIMEOUT_S, 0
+                deadline = time.monotonic() + TIMEOUT_S
+                count = 0
     except queue.Empty:
         raise TimeoutError(f"it came at under {SLOWEST_BYTES_PER_S // 1000} kB/s for {TIMEOUT_S:g} s") from None
     finally:

@@ -1,4 +1,5 @@
-"""The columns that tables can have, with their units and ranges. wordings.toml has the headers that name them."""
+"""The columns that tables can have, with their units and ranges. wordings.toml has the headers that
+name them."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -153,8 +154,8 @@ COVER_COLUMNS = (
     Column("height_m", units=METRES, span=(0, 500), wordings="cover_height_m"),
     Column("sigma_db", units=DECIBELS, span=(0, 30)),
 )
-# A table with a bad cell in one of these has never mapped. Any other column was once a plain attribute, so a table in
-# which its cells do not fit must still map.
+# A table with a bad cell in one of these has never mapped. Any other column was once a plain
+# attribute, so a table in which its cells do not fit must still map.
 ALWAYS_CHECKED = {
     *("site", "sector", "lat", "lon", "easting", "northing", "height_m", "frequency_mhz", *POWERS, "gain_dbi"),
     *("feeder_loss_db", "azimuth_deg", "beamwidth_deg", "vertical_beamwidth_deg", "tilt_deg", "electrical_tilt_deg"),

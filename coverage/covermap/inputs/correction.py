@@ -1,4 +1,5 @@
-"""The local correction that a calibration leaves: a level for the site, and bumps that end near the roads driven."""
+"""The local correction that a calibration leaves: a level for the site, and bumps that end near the
+roads driven."""
 
 import json
 from collections.abc import Mapping
@@ -46,7 +47,8 @@ class Correction:
     lon: float
     covariance: Covariance
     knots: Array  # rows of metres east and north of the site, and a weight in dB
-    sectors: tuple[str, ...] = ()  # the sector that each knot was measured from; none if it holds for all alike
+    # the sector that each knot was measured from; none if it holds for all alike
+    sectors: tuple[str, ...] = ()
 
     @property
     def key(self) -> object:
@@ -62,7 +64,9 @@ class Correction:
     def loss_db(self, east_m: Array, north_m: Array) -> Array:
         """Square by square, each with the knots in range of it."""
         range_m, (knot_east_m, knot_north_m, weights_db) = self.covariance.range_m, self.knots.T
-        bumps, east, north = Covariance(self.covariance.bumps), east_m.ravel(), north_m.ravel()
+        bumps = Covariance(self.covariance.bumps)
+        east = east_m.ravel()
+        north = north_m.ravel()
         low, high = self.knots.min(axis=0) - range_m, self.knots.max(axis=0) + range_m
         near = np.flatnonzero((east > low[0]) & (east < high[0]) & (north > low[1]) & (north < high[1]))
         squares = np.floor(east[near] / SQUARE_M) + 1j * np.floor(north[near] / SQUARE_M)

@@ -1,4 +1,5 @@
-"""The table of land-cover classes: a preset, a file or the plan's own, with the plan's overrides."""
+"""The table of land-cover classes: a preset, a file or the plan's own, with the plan's
+overrides."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -36,7 +37,8 @@ def _from_file(path: Path, settings: Settings, warnings: Warnings) -> dict[int, 
 def read_classes(
     settings: Settings, files: Mapping[str, Sequence[Path]], origin: str, warnings: Warnings
 ) -> dict[int, Cover]:
-    clutter, file = settings.clutter, next(iter(files.get("clutter.classes", [])), None)
+    clutter = settings.clutter
+    file = next(iter(files.get("clutter.classes", [])), None)
     given = clutter.classes
     is_named = "worldcover" in str(clutter.source).lower()
     if given is None and (is_named or all(map(has_worldcover_colours, files["clutter.source"]))):

@@ -33,13 +33,15 @@ def filled(row: Mapping[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:
 
 def _parsed(cells: Mapping[str, Any], key: str) -> dict[str, Any]:
     """By column. None empties a cell."""
-    found, faults = dict[str, Any](), []
+    found = dict[str, Any]()
+    faults = []
     for header, cell in cells.items():
         if not (meaning := understand(header, COLUMNS[key])):
             faults.append(f"{header} is no known column.{did_you_mean(header, (c.name for c in COLUMNS[key]))}")
             continue
         try:
-            column, cell = meaning.column, clean(cell)
+            column = meaning.column
+            cell = clean(cell)
             found[column.name] = None if cell == "" else values.parse(cell, column, meaning.unit, set())
         except ValueError as error:
             faults.append(f"{header} = {str(cell)[:60]!r} {str(error).rstrip('.')}.")
@@ -86,7 +88,8 @@ class Editor:
 
     def changed(self, plan: Plan, name: str, cells: Mapping[str, Any]) -> Plan:
         key, chosen = self.rows_named(plan, name)
-        parsed, rows = _parsed(cells, key), list(plan.tables[key].rows)
+        parsed = _parsed(cells, key)
+        rows = list(plan.tables[key].rows)
         for at in chosen:
             rows[at] = _changed(rows[at], parsed)
         return self.with_rows(plan, {key: rows})
@@ -98,7 +101,8 @@ class Editor:
     def added(self, plan: Plan, cells: Mapping[str, Any], like: str | None) -> Plan:
         """One sector; or, `like` a site, a copy of each of its sectors."""
         key, chosen = self.rows_named(plan, like) if like else ("sites", [])
-        rows, parsed = list(plan.tables[key].rows), _parsed(cells, key)
+        rows = list(plan.tables[key].rows)
+        parsed = _parsed(cells, key)
         models = [rows[at] for at in chosen] or [
             Record(Place("row", 0), defaults_of(plan.settings, plan.origin) | {"sector": "1"}, {})
         ]

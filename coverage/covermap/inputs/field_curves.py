@@ -53,7 +53,8 @@ def _fields(name: str, grid: Grid) -> Array:
             )
         return float(cell)
 
-    rows, columns = dict(enumerate(DISTANCES_KM, _HEIGHTS_ROW + 1)), dict(enumerate(HEIGHTS_M, _DISTANCES_COLUMN + 1))
+    rows = dict(enumerate(DISTANCES_KM, _HEIGHTS_ROW + 1))
+    columns = dict(enumerate(HEIGHTS_M, _DISTANCES_COLUMN + 1))
     for column, height_m in columns.items():
         number(_HEIGHTS_ROW, column, height_m)
     for row, distance_km in rows.items():
@@ -63,7 +64,8 @@ def _fields(name: str, grid: Grid) -> Array:
 
 @lru_cache(maxsize=2)
 def _read(path: Path, *_: int) -> Array:
-    """A live engine checks its plan again after each edit. The other arguments tell when the file has changed."""
+    """A live engine checks its plan again after each edit. The other arguments tell when the file
+    has changed."""
     try:
         sheets = sheets_of(path)
     except Exception as error:  # each reader has errors of its own
@@ -81,7 +83,8 @@ def _read(path: Path, *_: int) -> Array:
 
 
 def read_workbook(name: str, path: Path, origin: str) -> Workbook:
-    workbook, state = Workbook(name), path.stat()
+    workbook = Workbook(name)
+    state = path.stat()
     try:
         workbook.fields_dbuv_m = _read(path, state.st_mtime_ns, state.st_size)
     except ValueError as error:

@@ -20,7 +20,9 @@ def _leave_out(table: Table, records: list[Record], reason: str, warnings: Warni
 
 def drop_empty_claims(table: Table, warnings: Warnings) -> None:
     """Rows that add no transmitter: repeats, and nodes that have no position yet."""
-    sound, seen, repeats = list(table.sound()), set[str](), []
+    sound = list(table.sound())
+    seen = set[str]()
+    repeats = []
     for record in sound:
         repeats += [record] * ((text := repr(record[1:])) in seen)
         seen.add(text)
@@ -48,7 +50,8 @@ def _number_namesakes(rows: list[Record], origin: str, warnings: Warnings) -> No
 
 
 def name_rows(table: Table, warnings: Warnings, is_lenient: bool) -> None:
-    """Fills in the names that the table leaves out, in a way that does not depend on the order of rows."""
+    """Fills in the names that the table leaves out, in a way that does not depend on the order of
+    rows."""
     records = table.records
     if not any("site" in record.values for record in records):
         records = list(table.sound())
@@ -100,10 +103,15 @@ def _id_fault(text: str | None, is_taken: bool) -> str | None:
 
 
 def check_server_ids(table: Table, warnings: Warnings, is_lenient: bool) -> None:
-    """Disabled rows keep their ids, so that they can come back. Ids that do not fit are perhaps of another kind."""
+    """Disabled rows keep their ids, so that they can come back.
+
+    Ids that do not fit are perhaps of another kind.
+    """
     records = list(table.sound())
     texts = {r.place: str(r.values.pop("server_id")) for r in records if "server_id" in r.values}
-    ids, taken, faults = {}, set[str](), {}
+    ids = {}
+    taken = set[str]()
+    faults = {}
     for place, _, _ in records if texts else ():
         digits = texts.get(place, "").partition(".")[0].lstrip("0")
         if fault := _id_fault(texts.get(place), digits in taken):
@@ -111,7 +119,8 @@ def check_server_ids(table: Table, warnings: Warnings, is_lenient: bool) -> None
         else:
             ids[place] = int(digits)
             taken.add(digits)
-    header, free = table.headers.get("server_id", "server_id"), max(ids.values(), default=0) + 1
+    header = table.headers.get("server_id", "server_id")
+    free = max(ids.values(), default=0) + 1
     if faults and is_lenient:
         place, fault = next(iter(faults.items()))
         warnings.add(

@@ -39,7 +39,8 @@ class Wording(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """Made by `load_plan` or `make_plan`. `name`, `settings`, `sectors`, `relays` and `warnings` are for reading."""
+    """Made by `load_plan` or `make_plan`. `name`, `settings`, `sectors`, `relays` and `warnings`
+    are for reading."""
 
     name: str
     origin: str
@@ -133,7 +134,8 @@ def setting(settings: Settings, key: str) -> Any:
 
 
 def _in_band(sectors: list[Sector], settings: Settings) -> list[Sector]:
-    channels, (low_mhz, high_mhz) = settings.network.channels, settings.network.band_mhz or (0, float("inf"))
+    channels = settings.network.channels
+    (low_mhz, high_mhz) = settings.network.band_mhz or (0, float("inf"))
     return [s for s in sectors if (not channels or s.channel in channels) and low_mhz <= s.frequency_mhz <= high_mhz]
 
 
@@ -153,8 +155,10 @@ def _dish(
 
 
 def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]) -> Plan:
-    folder, settings = wording.folder, plan_file.check_settings(wording.document, origin, wording.overrides)
-    warnings, faults = Warnings(), consistency.contradictions(settings, origin)
+    folder = wording.folder
+    settings = plan_file.check_settings(wording.document, origin, wording.overrides)
+    warnings = Warnings()
+    faults = consistency.contradictions(settings, origin)
 
     def attempt(read: Callable[..., T], *arguments: Any) -> T | None:
         """So that one bad file does not hide the faults of the next."""
@@ -225,17 +229,21 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
 
 
 def load_plan(path: StrPath, overrides: Mapping[str, Any] | None = None) -> Plan:
-    """Reads a TOML plan and its tables. `overrides` maps keys such as "receiver.threshold_dbm" to new values.
-    A site table will do in place of the plan.
+    """Reads a TOML plan and its tables.
+
+    `overrides` maps keys such as "receiver.threshold_dbm" to new values. A site table will do in
+    place of the plan.
 
     Raises InputError with every fault found.
     """
-    path, overrides = Path(path), _plain(overrides or {})
+    path = Path(path)
+    overrides = _plain(overrides or {})
     document, text = plan_file.read_plan(path)
     plan_file.apply_overrides(document, overrides)
     folder = path.absolute().parent
     if text is None:  # with no plan, paths were typed where the user stands
-        document["sites"], folder = overrides.get("sites", str(path)), Path.cwd()
+        document["sites"] = overrides.get("sites", str(path))
+        folder = Path.cwd()
     return assemble(path.stem, str(path), Wording(folder, document, text or "", overrides), {})
 
 
@@ -265,11 +273,21 @@ def as_plan(plan: Any) -> Plan:
     return plan
 
 
-def make_plan(sites: Any, relays: Any = None, *, name: str = "plan", folder: StrPath = ".", **sections: Any) -> Plan:
-    """Builds a plan in code. `sites` and `relays` are DataFrames, GeoDataFrames, lists of dicts or paths; each other
-    keyword is a section as a dict, such as `area={"radius_km": 10}`. Paths are relative to `folder`.
+def make_plan(
+    sites: Any,
+    relays: Any = None,
+    *,
+    name: str = "plan",
+    folder: StrPath = ".",
+    **sections: Any,
+) -> Plan:
+    """Builds a plan in code.
+
+    `sites` and `relays` are DataFrames, GeoDataFrames, lists of dicts or paths; each other keyword
+    is a section as a dict, such as `area={"radius_km": 10}`. Paths are relative to `folder`.
     """
-    document, frames = _plain(sections), {}
+    document = _plain(sections)
+    frames = {}
     for key, table in (("sites", sites), ("relays", relays)):
         if isinstance(table, str | os.PathLike):
             document[key] = os.fspath(table)

@@ -55,7 +55,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_plan(path: Path) -> tuple[dict[str, Any], str | None]:
-    """The document and its text. A site table stands for a plan with nothing else, and has no text."""
+    """The document and its text.
+
+    A site table stands for a plan with nothing else, and has no text.
+    """
     if path.name.lower().endswith((*TABLE_SUFFIXES, ".zip")):
         return {}, None
     try:
@@ -108,7 +111,8 @@ def _in_our_spelling(document: Mapping[str, Any], faults: Sequence[Any]) -> Sett
     """SUBURBAN for suburban, and Knife Edge for knife-edge."""
     respelt = deepcopy(dict(document))
     for fault in faults:
-        section, typed = respelt, fault["input"]
+        section = respelt
+        typed = fault["input"]
         for key in fault["loc"]:
             if isinstance(typed, str) and section.get(key) == typed:
                 section[key] = re.sub("[ _]+", "-", typed.strip().lower())
@@ -119,7 +123,11 @@ def _in_our_spelling(document: Mapping[str, Any], faults: Sequence[Any]) -> Sett
         return None
 
 
-def check_settings(document: Mapping[str, Any], origin: str, overridden: Iterable[str] = ()) -> Settings:
+def check_settings(
+    document: Mapping[str, Any],
+    origin: str,
+    overridden: Iterable[str] = (),
+) -> Settings:
     try:
         return Settings.model_validate(document)
     except ValidationError as error:

@@ -57,12 +57,15 @@ class Sector:
     cellular: Cellular | None = None
     pci: int | None = None
     carrier: str = ""
-    centre_mhz: float | None = None  # by its channel number, where frequency_mhz may be only nominal
+    # by its channel number, where frequency_mhz may be only nominal
+    centre_mhz: float | None = None
     is_channel_stated: bool = False
-    own_thresholds: tuple[float | None, ...] | None = None  # its carrier's: in dBm, as a field, and as RSRP
+    # its carrier's: in dBm, as a field, and as RSRP
+    own_thresholds: tuple[float | None, ...] | None = None
     load: float | None = None  # its own, or what the traffic gives; otherwise the plan's
     max_power_dbm: float | None = None
-    uplink_budget_db: float = 0.0  # the most that a handset's signal may lose on its way to this sector's receiver
+    # the most that a handset's signal may lose on its way to this sector's receiver
+    uplink_budget_db: float = 0.0
 
     @property
     def name(self) -> str:
@@ -105,17 +108,20 @@ class Sector:
         return _OCCUPIED_MHZ.get(self.technology or "", self.bandwidth_mhz) if is_usual else self.bandwidth_mhz
 
     def threshold_dbm(self, receiver: Receiver) -> float:
-        """The level of this sector from which a place is served: one way, or both if the plan asks for that."""
+        """The level of this sector from which a place is served: one way, or both if the plan asks
+        for that."""
         downlink_dbm = self.downlink_threshold_dbm(receiver)
         return max(downlink_dbm, self.uplink_threshold_dbm) if receiver.two_way else downlink_dbm
 
     @property
     def uplink_threshold_dbm(self) -> float:
-        """A path loses the same both ways, so the uplink works from this level of the downlink on."""
+        """A path loses the same both ways, so the uplink works from this level of the
+        downlink on."""
         return self.transmit_dbm - self.uplink_budget_db
 
     def downlink_threshold_dbm(self, receiver: Receiver) -> float:
-        """The level that the receiver needs of this sector, whatever terms the plan states that in."""
+        """The level that the receiver needs of this sector, whatever terms the plan
+        states that in."""
         usual = receiver.threshold_dbm, receiver.threshold_dbuv_m, receiver.threshold_rsrp_dbm
         level_dbm, field_dbuv_m, rsrp_dbm = self.own_thresholds or usual
         if field_dbuv_m is not None:
@@ -132,10 +138,8 @@ class Sector:
     def spectrum(self) -> Channel:
         if not self.technology:
             return Channel(self.carrier, self.channel)
-        centre_mhz, subcarriers = (
-            self.centre_mhz or self.frequency_mhz,
-            12 * self.cellular.blocks if self.cellular else 0,
-        )
+        centre_mhz = self.centre_mhz or self.frequency_mhz
+        subcarriers = 12 * self.cellular.blocks if self.cellular else 0
         return Channel(
             self.carrier, self.channel, self.is_channel_stated, centre_mhz, self.noise_bandwidth_mhz, subcarriers
         )
@@ -159,7 +163,8 @@ class Sector:
             "environment",
             "radius_km",
         )
-        antenna, pattern = self.antenna, self.antenna.pattern
+        antenna = self.antenna
+        pattern = self.antenna.pattern
         return {
             "name": self.name,
             **{key: getattr(self, key) for key in own},

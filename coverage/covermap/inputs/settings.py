@@ -20,7 +20,8 @@ from ..radio.path import ENVIRONMENTS
 from ..radio.smooth_earth import STANDARD_K
 from ..radio.sums.materials import WALLS
 
-RAY_TRACING = "ray-tracing"  # it has no kernel: its sectors are swept as `auto`, and engine/rays then overwrites them
+# it has no kernel: its sectors are swept as `auto`, and engine/rays then overwrites them
+RAY_TRACING = "ray-tracing"
 MODEL_NAMES = (*MODELS, RAY_TRACING)
 
 
@@ -150,7 +151,8 @@ if TYPE_CHECKING:
     ModelKeys = Section
 else:
     _own_keys = {key.name: (key.type, key.default) for model in MODELS.values() for key in fields(model)}
-    _own_keys["sea_level_refractivity"] = Refractivity | None, None  # each model has its own default
+    # each model has its own default
+    _own_keys["sea_level_refractivity"] = Refractivity | None, None
     ModelKeys = create_model("ModelKeys", __base__=Section, **_own_keys)
 
 

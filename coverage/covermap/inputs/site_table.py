@@ -57,7 +57,8 @@ class SectorTable:
 
 
 def defaults_of(settings: Settings, origin: str) -> dict[str, Any]:
-    defaults, faults = {}, []
+    defaults = {}
+    faults = []
     for key, cell in settings.defaults.items():
         if found := understand(key, SITE_COLUMNS):
             try:
@@ -76,15 +77,26 @@ def defaults_of(settings: Settings, origin: str) -> dict[str, Any]:
 class Builder:
     """Makes sectors of rows, and fills in what the rows imply. Raises ValueError with the cure."""
 
-    def __init__(self, table: Table, library: Library, settings: Settings, default_mhz: float | None) -> None:
-        self.table, self.library, self.settings, self.default_mhz = table, library, settings, default_mhz
+    def __init__(
+        self,
+        table: Table,
+        library: Library,
+        settings: Settings,
+        default_mhz: float | None,
+    ) -> None:
+        self.table = table
+        self.library = library
+        self.settings = settings
+        self.default_mhz = default_mhz
         self.doubts: Doubts = defaultdict(list)
         self.channels: dict[float, str] = {}  # bands overlap, so two numbers can be one carrier
-        self.bands: dict[float, str] = {}  # by frequency: the carrier's name, for rows that are not LTE, NR or UMTS
+        # by frequency: the carrier's name, for rows that are not LTE, NR or UMTS
+        self.bands: dict[float, str] = {}
 
     def name_bands(self, records: Sequence[Record]) -> None:
         """Each after its lowest frequency."""
-        trial, found = Builder(self.table, self.library, self.settings, self.default_mhz), set()
+        trial = Builder(self.table, self.library, self.settings, self.default_mhz)
+        found = set()
         for record in (record.copied() for record in records if record.values.get("enabled", True)):
             with suppress(ValueError):  # the row's own turn will say so
                 trial.tune(record)
@@ -103,7 +115,8 @@ class Builder:
 
     def tune(self, record: Record) -> Carrier | None:
         """Settles the row's frequency, channel and technology."""
-        row, carrier = record.values, None
+        row = record.values
+        carrier = None
         try:
             carrier = carrier_of(row, self.table.headers)
         except ValueError:
@@ -150,7 +163,8 @@ class Builder:
     def sector(self, record: Record, is_relay: bool) -> Sector:
         row, settings = record.values, self.settings
         is_channel_stated = "channel" in row
-        carrier, choice = self.tune(record), None
+        carrier = self.tune(record)
+        choice = None
         is_in_band = carrier and share_band(carrier.frequency_mhz, row["frequency_mhz"])
         # An NR row's number is often its SSB's, so there a frequency that is given knows better.
         is_centre = (
@@ -171,7 +185,8 @@ class Builder:
         if "antenna" in row:
             choice = self.library.choose(row["antenna"], row["frequency_mhz"], row.get("electrical_tilt_deg"))
         pattern = choice.pattern if choice else None
-        gain_dbi, feeder_db = row.get("gain_dbi", pattern.gain_dbi if pattern else 0.0), row.get("feeder_loss_db", 0.0)
+        gain_dbi = row.get("gain_dbi", pattern.gain_dbi if pattern else 0.0)
+        feeder_db = row.get("feeder_loss_db", 0.0)
         if pattern and pattern.gain_dbi is not None and record.is_default("gain_dbi"):
             gain_dbi = pattern.gain_dbi
         if choice and gain_dbi is None and row.keys().isdisjoint(POWERS[1:]):
@@ -256,12 +271,14 @@ def read_sectors(
     read = partial(_read_sectors, source, is_relay, settings, folder, plan_origin)
     if not isinstance(source, Path) or source.suffix.lower() not in WORKBOOK_SUFFIXES or settings.tables.sheet:
         return read(warnings, joins_sheets=True)
-    said, fault = Warnings(), None
+    said = Warnings()
+    fault = None
     with quietly():
         try:
             table = read(said, joins_sheets=True)
         except InputError as error:
-            said, fault = Warnings(), error
+            said = Warnings()
+            fault = error
             try:
                 table = read(said, joins_sheets=False)
             except InputError:
@@ -308,7 +325,9 @@ def _read_sectors(
 
     builder = Builder(table, library, settings, defaults.get("frequency_mhz"))
     builder.name_bands(list(table.sound()))
-    sectors, disabled, rows = [], [], [record.copied() for record in table.sound()]
+    sectors = []
+    disabled = []
+    rows = [record.copied() for record in table.sound()]
     for record in sorted(table.sound(), key=lambda each: (each.values["site"], each.values["sector"])):
         try:
             if record.values.get("enabled", True):
@@ -324,7 +343,8 @@ def _read_sectors(
         warnings.add(Concern.ODD_VALUE, f"{origin}: {some_of(places)}: {doubt}.")
     sectors.sort(key=lambda sector: sector.name)
     rows = [record for record in rows if record.place not in table.faults]
-    bad, raw = {place.number for place in table.faults}, table.raw
+    bad = {place.number for place in table.faults}
+    raw = table.raw
     unused = [dict(zip(raw.header, row, strict=False)) for number, row in raw.rows if number in bad] if raw else []
     return SectorTable(
         sectors,

@@ -43,8 +43,16 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     return b"".join(chunks_of(path, limit_bytes))
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None, warnings: Warnings | None = None) -> str:
-    """Text with plain line ends. A byte-order mark or valid UTF-8 outranks `encoding`; the default is Windows-1252."""
+def decode(
+    data: bytes,
+    path: Path,
+    encoding: str | None = None,
+    warnings: Warnings | None = None,
+) -> str:
+    """Text with plain line ends.
+
+    A byte-order mark or valid UTF-8 outranks `encoding`; the default is Windows-1252.
+    """
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if not marked and head.count(0) > len(head) / 4:

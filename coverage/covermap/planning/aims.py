@@ -59,9 +59,11 @@ class Aims:
     """Each list begins with today's setting."""
 
     def __init__(self, sector: Sector, record: Record, builder: Builder, limits: Limits) -> None:
-        self.partners: list[int] = []  # the other carriers' sectors on its panel, which turn with it
+        # the other carriers' sectors on its panel, which turn with it
+        self.partners: list[int] = []
         self._antennas: dict[tuple[int, int], Antenna] = {}
-        self.row, antenna = record.values, sector.antenna
+        self.row = record.values
+        antenna = sector.antenna
         is_aimed = antenna.pattern.is_directional if antenna.pattern else antenna.horizontal_weight > 0
         can_turn = "azimuth" in limits.vary and is_aimed and isinstance(self.row.get("azimuth_deg"), int | float)
         self.turns_deg = _either_way(limits.max_turn_deg * can_turn, TURN_STEP_DEG)
@@ -69,7 +71,8 @@ class Aims:
         if sector.max_power_dbm is not None:
             room_db = round(sector.max_power_dbm - sector.transmit_dbm, 6)
             self.boosts_db = [boost_db for boost_db in self.boosts_db if boost_db <= max(room_db, 0)]
-        self.tilts_deg, self.tilted = [self.row.get("electrical_tilt_deg", tilt_of(sector))], [sector]
+        self.tilts_deg = [self.row.get("electrical_tilt_deg", tilt_of(sector))]
+        self.tilted = [sector]
         if "tilt" in limits.vary and (antenna.pattern or antenna.vertical_weight):
             tilts_deg = set(_steps(limits.min_tilt_deg, limits.max_tilt_deg, 1)) - set(self.tilts_deg)
             for tilt_deg in sorted(tilts_deg, key=lambda each: (abs(each - self.tilts_deg[0]), each)):

@@ -14,19 +14,24 @@ HOT, COLD = 0.1, 0.001  # temperatures, as shares of what a sector serves
 
 
 class Crowding:
-    """A point is good while the burden on its server's channel is at most 1. Servers do not depend on channels."""
+    """A point is good while the burden on its server's channel is at most 1. Servers do not depend
+    on channels."""
 
     def __init__(self, signals: Signals, band: list[int], channels: Array, count: int) -> None:
-        views, servers = signals.survey.views, signals.top[0]
+        views = signals.survey.views
+        servers = signals.top[0]
         bearable_pw = signals.bearable_pw(servers, powers_pw(signals.top_dbm[0] - signals.shifts_db[servers]))
         is_open = signals.states()[1] & (bearable_pw > 0) & np.isin(servers, band)
         points = np.flatnonzero(is_open)
         points = points[np.argsort(servers[points], kind="stable")]
         number = np.zeros(len(servers), np.intp)
         number[points] = np.arange(len(points))
-        self.servers, self.prizes, self.channels = servers[points], signals.survey.prizes[points], channels
+        self.servers = servers[points]
+        self.prizes = signals.survey.prizes[points]
+        self.channels = channels
         self.served = {index: slice(*np.searchsorted(self.servers, [index, index + 1])) for index in band}
-        self.burdens, self.harms = np.zeros((count, len(points)), np.float32), {}
+        self.burdens = np.zeros((count, len(points)), np.float32)
+        self.harms = {}
         for index in band:
             at = views[index].points if index in views else np.zeros(0, int)
             levels_pw = signals.loads[index] * powers_pw(signals.levels_dbm(index)) if index in views else np.zeros(0)
@@ -58,10 +63,14 @@ class Crowding:
 
 
 def anneal(effort: Effort, crowding: Crowding, free: list[int]) -> None:
-    """Heat-bath annealing: a sector takes each channel with its Boltzmann chance. Ends on the best plan seen."""
+    """Heat-bath annealing: a sector takes each channel with its Boltzmann chance.
+
+    Ends on the best plan seen.
+    """
     rounds = max(min(200 // len(free), 4), 1)  # a small network can afford several tries
     each = crowding.prizes.sum() / len(crowding.served)
-    best, best_good = crowding.channels.copy(), crowding.good()
+    best = crowding.channels.copy()
+    best_good = crowding.good()
     with progress.task("Choosing channels", rounds * PASSES) as advance:
         for temperature in np.tile(np.geomspace(HOT, COLD, PASSES) * each, rounds):
             if effort.is_stopping:
@@ -70,15 +79,18 @@ def anneal(effort: Effort, crowding: Crowding, free: list[int]) -> None:
             for index, luck in zip(effort.random.permutation(free).tolist(), chance, strict=True):
                 crowding.move(index, int((crowding.worths(index) + luck).argmax()))
             if (good := crowding.good()) > best_good:
-                best, best_good = crowding.channels.copy(), good
+                best = crowding.channels.copy()
+                best_good = good
             advance(1)
     for index in free:
         crowding.move(index, best[index])
 
 
 def nearest_to_today(crowding: Crowding, free: list[int], today: Array) -> None:
-    """Renames channels that no locked row holds, and undoes what gains nothing, so that few sectors change."""
-    channels, count = crowding.channels, len(crowding.burdens)
+    """Renames channels that no locked row holds, and undoes what gains nothing, so that few sectors
+    change."""
+    channels = crowding.channels
+    count = len(crowding.burdens)
     loose = np.setdiff1d(np.arange(count), [channels[index] for index in crowding.served if index not in free])
     alike = np.zeros((count, count + 1))
     np.add.at(alike, (channels[free], today[free]), 1)

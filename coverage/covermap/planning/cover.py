@@ -1,7 +1,8 @@
 """Maximum coverage: the N sets that hold the most weight, and a bound that no N can pass.
 
-The bound is a mixed-integer program over the cuts of Nemhauser and Wolsey (1981), taken region by region: no choice
-covers more of a region than a set S does, plus what each chosen candidate alone adds to S.
+The bound is a mixed-integer program over the cuts of Nemhauser and Wolsey (1981), taken region by
+region: no choice covers more of a region than a set S does, plus what each chosen candidate alone
+adds to S.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,15 +20,25 @@ REGIONS_FOR_FEW, REGIONS = 300, 100
 
 
 class MaxCover:
-    def __init__(self, members: list[Array], weights: Array, is_stopping: Callable[[], bool]) -> None:
-        """`members` has each candidate's points, and is emptied. Points of the same candidates become one group."""
+    def __init__(
+        self,
+        members: list[Array],
+        weights: Array,
+        is_stopping: Callable[[], bool],
+    ) -> None:
+        """`members` has each candidate's points, and is emptied.
+
+        Points of the same candidates become one group.
+        """
         marks = np.zeros(len(weights), np.uint64)
         for points, mark in zip(members, np.random.default_rng(0).bit_generator.random_raw(len(members)), strict=True):
             marks[points] += mark
         _, firsts, groups = np.unique(marks, return_index=True, return_inverse=True)
         is_first = np.zeros(len(weights), bool)
         is_first[firsts] = True
-        self.weights, self.firsts, self.is_stopping = np.bincount(groups, weights), firsts, is_stopping
+        self.weights = np.bincount(groups, weights)
+        self.firsts = firsts
+        self.is_stopping = is_stopping
         self.sets = [groups[points[is_first[points]]].astype(np.int32) for points in members]
         members.clear()
 
@@ -52,7 +63,8 @@ class MaxCover:
 
     def swapped(self, chosen: Sequence[int]) -> list[int]:
         """Until no swap of one candidate for another gains."""
-        chosen, settled = list(chosen), 0
+        chosen = list(chosen)
+        settled = 0
         while settled < len(chosen) and not self.is_stopping():
             leaving = chosen.pop(0)
             gains = self.gains(chosen)
@@ -63,7 +75,9 @@ class MaxCover:
 
     def in_order(self, chosen: Sequence[int]) -> list[tuple[int, float]]:
         """The most useful first, each with what it adds to those before it."""
-        waiting, left, ordered = sorted(chosen), self.weights.copy(), []
+        waiting = sorted(chosen)
+        left = self.weights.copy()
+        ordered = []
         while waiting:
             best = max(waiting, key=lambda j: left[self.sets[j]].sum())
             ordered.append((best, float(left[self.sets[best]].sum())))
@@ -79,7 +93,8 @@ class MaxCover:
 
     def bounded(self, chosen: list[int], count: int) -> tuple[list[int], float]:
         """The best choice known, which may be a better one than that given, and the bound."""
-        size, is_few = len(self.sets), len(self.sets) <= FEW
+        size = len(self.sets)
+        is_few = len(self.sets) <= FEW
         regions, parts = self._regions(REGIONS_FOR_FEW if is_few else REGIONS)
         scale = max(self.worth(chosen), 1e-12)
         tried = [[], chosen]
@@ -115,12 +130,14 @@ class MaxCover:
         return chosen, max(bound, self.worth(chosen))
 
     def _regions(self, most: int) -> tuple[Array, int]:
-        """Groups go together if the same two candidates, among the largest, cover them: then the cuts are tight."""
+        """Groups go together if the same two candidates, among the largest, cover them: then the
+        cuts are tight."""
         order = np.argsort([self.weights[groups].sum() for groups in self.sets])
         first, second = np.zeros((2, len(self.weights)), np.int64)
         for candidate in order.tolist():
             groups = self.sets[candidate]
-            second[groups], first[groups] = first[groups], candidate + 1
+            second[groups] = first[groups]
+            first[groups] = candidate + 1
         pairs, which = np.unique(first * (len(order) + 1) + second, return_inverse=True)
         is_large = np.argsort(np.argsort(-np.bincount(which, self.weights), kind="stable")) < most
         kinds, regions = np.unique(np.where(is_large, pairs, -(pairs // (len(order) + 1))), return_inverse=True)

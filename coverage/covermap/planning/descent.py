@@ -1,7 +1,7 @@
 """The search for aims: each sector in turn takes its best setting, given the others.
 
-Covered area under a floor is charged at a price that rises from pass to pass. So a sector may give up some that
-another can win back more cheaply.
+Covered area under a floor is charged at a price that rises from pass to pass. So a sector may give
+up some that another can win back more cheaply.
 """
 
 import heapq
@@ -19,29 +19,45 @@ from .signals import Signals, Stakes
 
 FORBIDDEN = 1e6  # a price that nothing pays for
 PRICES = (0.5, 1, 2, 6, FORBIDDEN, FORBIDDEN)
-JOINT_WORK = 60_000_000  # levels in a pass, up to which every combination of a sector's settings is tried
+# levels in a pass, up to which every combination of a sector's settings is tried
+JOINT_WORK = 60_000_000
 SETTLED = 0.002  # a large network's search ends with a pass that gains a smaller share
 MOST_STARTS = 12
 Outcome = Callable[[Aim], tuple[float, float]]
 
 
 class Descent:
-    def __init__(self, effort: Effort, signals: Signals, aims: dict[int, Aims], least_gain_share: float) -> None:
-        self.effort, self.signals, self.aims, survey = effort, signals, aims, signals.survey
+    def __init__(
+        self,
+        effort: Effort,
+        signals: Signals,
+        aims: dict[int, Aims],
+        least_gain_share: float,
+    ) -> None:
+        self.effort = effort
+        self.signals = signals
+        self.aims = aims
+        survey = signals.survey
         self.chosen = dict.fromkeys(aims, TODAY)
         self.was_good, self.was_covered = signals.states()
-        self.good, self.covered_km2 = float(survey.prizes @ self.was_good), float(survey.areas_km2 @ self.was_covered)
+        self.good = float(survey.prizes @ self.was_good)
+        self.covered_km2 = float(survey.areas_km2 @ self.was_covered)
         self.floor_km2 = self.start_km2 = self.covered_km2
         self.per_km2 = float(survey.prizes.sum() / survey.areas_km2.sum())
-        # A change must gain a share of what a sector covers, and more than chance would among sample points.
+        # A change must gain a share of what a sector covers, and more than chance would among
+        # sample points.
         each_km2 = max(self.covered_km2, 0.1 * survey.areas_km2.sum()) / len(survey.views)
         chance_km2 = 2 * survey.areas_km2.mean() * (survey.lattice.stride > 1)
         self.least_gain: float = self.per_km2 * max(least_gain_share * each_km2, chance_km2, 1e-9)
         self.work = sum(math.prod(own.shape) * len(survey.views[index].points) for index, own in aims.items())
-        self.best, self.best_worth = dict(self.chosen), self.good
+        self.best = dict(self.chosen)
+        self.best_worth = self.good
 
     def outcomes(self, index: int) -> Outcome:
-        """With what its turn does to the other carriers on its panel. Their points are not its own, so they add up."""
+        """With what its turn does to the other carriers on its panel.
+
+        Their points are not its own, so they add up.
+        """
         own = self._outcomes_alone(index)
         others = [(self._outcomes_alone(other), self.chosen[other]) for other in self.aims[index].partners]
 
@@ -52,10 +68,13 @@ class Descent:
         return outcome if others else own
 
     def _outcomes_alone(self, index: int) -> Outcome:
-        aims, settings = self.aims[index], self.signals.settings
+        aims = self.aims[index]
+        settings = self.signals.settings
         budgets_dbm = [budget.budget_dbm(settings, sector) for sector in aims.tilted]
         stakes: Stakes = self.signals.stakes(index, max(budgets_dbm) + max(aims.boosts_db))
-        view, angles, known = stakes.view, {}, dict[Aim, tuple[float, float]]()
+        view = stakes.view
+        angles = {}
+        known = dict[Aim, tuple[float, float]]()
 
         def outcome(aim: Aim) -> tuple[float, float]:
             if aim not in known:
@@ -74,7 +93,9 @@ class Descent:
 
     def best_move(self, index: int, price: float) -> tuple[float, Aim, Outcome]:
         """What it is worth, and the aim."""
-        outcome, now, shape = self.outcomes(index), self.chosen[index], self.aims[index].shape
+        outcome = self.outcomes(index)
+        now = self.chosen[index]
+        shape = self.aims[index].shape
         others_km2 = self.covered_km2 - outcome(now)[1]
 
         def worth(aim: Aim) -> float:
@@ -82,7 +103,8 @@ class Descent:
             short_km2 = max(self.floor_km2 - others_km2 - covered_km2 - 1e-9, 0)
             return good - price * self.per_km2 * short_km2 - self._cost(aim) + 1e-9 * (aim == now)
 
-        best, last = max((now, TODAY), key=worth), None
+        best = max((now, TODAY), key=worth)
+        last = None
         if self.work <= JOINT_WORK:
             best = max(product(range(shape[0]), range(shape[1]), range(shape[2])), key=worth)
         while best != last:
@@ -107,7 +129,8 @@ class Descent:
     def keep_if_best(self) -> None:
         worth = self.good - sum(map(self._cost, self.chosen.values()))
         if self.covered_km2 >= self.floor_km2 - 1e-6 and worth > self.best_worth:
-            self.best, self.best_worth = dict(self.chosen), worth
+            self.best = dict(self.chosen)
+            self.best_worth = worth
 
     def restore(self, chosen: dict[int, Aim]) -> None:
         for index, aim in chosen.items():
@@ -134,7 +157,8 @@ class Descent:
         return len({min([index, *self.aims[index].partners]) for index in self.changed})
 
     def add_greedily(self, most: int) -> None:
-        """Gains shrink as neighbours change, so only the top of the list needs working out again."""
+        """Gains shrink as neighbours change, so only the top of the list needs working
+        out again."""
         waiting = [(-math.inf, index) for index, aim in self.chosen.items() if aim == TODAY]
         while waiting and self.climbs < most and not self.effort.is_stopping:
             index = heapq.heappop(waiting)[1]
@@ -157,7 +181,8 @@ class Descent:
     def gains(self, index: int) -> tuple[float, float]:
         """What undoing this change alone would lose."""
         outcome = self._outcomes_alone(index)
-        now, then = outcome(self.chosen[index]), outcome(TODAY)
+        now = outcome(self.chosen[index])
+        then = outcome(TODAY)
         return now[0] - then[0], now[1] - then[1]
 
 
@@ -178,7 +203,8 @@ def settle(descent: Descent, most: int | None, prices: Sequence[float]) -> None:
 
 def search(descent: Descent, most: int | None) -> None:
     """A small network is searched again from other starts, since single moves can get stuck."""
-    effort, today = descent.effort, dict(descent.chosen)
+    effort = descent.effort
+    today = dict(descent.chosen)
     settle(descent, most, PRICES)
     starts = min(int(2 * JOINT_WORK / descent.work), MOST_STARTS)
     with progress.hushed():

@@ -1,6 +1,8 @@
-"""Physical cell identities: no collision or confusion, and the least handover area that clashes mod 3, then mod 30.
+"""Physical cell identities: no collision or confusion, and the least handover area that clashes mod
+3, then mod 30.
 
-PCI = 3 · group + member (3GPP TS 36.211, 38.211). Members are settled first, then a group for each site.
+PCI = 3 · group + member (3GPP TS 36.211, 38.211). Members are settled first, then a group for each
+site.
 """
 
 from collections import defaultdict
@@ -43,14 +45,27 @@ def _members(effort: Effort, units: list[list[int]], around: Around, fixed: dict
 
 
 class _Carrier:
-    def __init__(self, sectors: Sequence[Sector], around: Around, pcis: dict[int, int], allowed: Array) -> None:
-        self.sectors, self.around, self.pcis, self.allowed = sectors, around, pcis, allowed
+    def __init__(
+        self,
+        sectors: Sequence[Sector],
+        around: Around,
+        pcis: dict[int, int],
+        allowed: Array,
+    ) -> None:
+        self.sectors = sectors
+        self.around = around
+        self.pcis = pcis
+        self.allowed = allowed
         self.lon, self.lat = np.array([(sector.lon, sector.lat) for sector in sectors]).T
 
     def _judge(self, index: int) -> tuple[Array, Array, Array]:
-        """For each identity: whether it is barred, the area that clashes mod 30, and how far off it is used."""
-        near, ids = self.around[index], np.arange(len(self.allowed))
-        barred, clash_km2, gap_m = ~self.allowed, np.zeros(len(ids)), np.full(len(ids), 1e9)
+        """For each identity: whether it is barred, the area that clashes mod 30, and how far off it
+        is used."""
+        near = self.around[index]
+        ids = np.arange(len(self.allowed))
+        barred = ~self.allowed
+        clash_km2 = np.zeros(len(ids))
+        gap_m = np.full(len(ids), 1e9)
         barred[
             [self.pcis[i] for i in {*near, *(far for other in near for far in self.around[other])} if i in self.pcis]
         ] = True
@@ -66,7 +81,9 @@ class _Carrier:
         for index in unit:
             self.pcis.pop(index, None)
         judged = np.array([np.array(self._judge(index))[:, members[index] :: 3] for index in unit])
-        barred, clash_km2, gap_m = judged[:, 0].max(axis=0), judged[:, 1].sum(axis=0), judged[:, 2].min(axis=0)
+        barred = judged[:, 0].max(axis=0)
+        clash_km2 = judged[:, 1].sum(axis=0)
+        gap_m = judged[:, 2].min(axis=0)
         group = int(np.lexsort((-gap_m, clash_km2.round(9), barred))[0])
         if not barred[group]:
             self.pcis.update({index: 3 * group + members[index] for index in unit})
@@ -96,7 +113,8 @@ def identities(
     units = [own[start : start + 3] for own in on_site.values() for start in range(0, len(own), 3)]
     units.sort(key=lambda unit: -sum(len(around[index]) for index in unit))
     allowed = ~np.isin(np.arange(IDENTITIES[str(sectors[indexes[0]].technology)]), list(reserved))
-    carrier, members = _Carrier(sectors, around, dict(fixed), allowed), _members(effort, units, around, fixed)
+    carrier = _Carrier(sectors, around, dict(fixed), allowed)
+    members = _members(effort, units, around, fixed)
     with progress.task(f"Choosing identities for {len(indexes):,} sector(s)", 2 * len(units)) as advance:
         for unit in units * 2:  # the second time, each knows all its neighbours
             carrier.assign(unit, members)
@@ -105,7 +123,8 @@ def identities(
 
 
 def fewest_ends(pairs: Sequence[tuple[int, int]], is_free: Array) -> list[int]:
-    """The smallest set of free sectors that holds an end of every pair that has one; those in most pairs first."""
+    """The smallest set of free sectors that holds an end of every pair that has one; those in most
+    pairs first."""
     from scipy import optimize, sparse
 
     ends = [[index for index in pair if is_free[index]] for pair in pairs]

@@ -1,4 +1,7 @@
-"""Where new masts might stand, and what each would cover that is not covered today. For sites and relays alike."""
+"""Where new masts might stand, and what each would cover that is not covered today.
+
+For sites and relays alike.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,11 +21,14 @@ from ..layers import nodata
 from ..study.masts import Mast
 from .summits import square_side, summits
 
-UNCOVERED, COVERED, BEYOND = 0, 1, 255
+UNCOVERED = 0
+COVERED = 1
+BEYOND = 255
 POINT_BYTES, PAIR_BYTES = 50, 2  # a candidate covers only a part of the holes in its reach
 SUMMIT_CELLS = 4_000_000
 
-States = Callable[[Window], Array]  # of today's cells; any other value than these three counts as covered
+# of today's cells; any other value than these three counts as covered
+States = Callable[[Window], Array]
 
 
 def _states(lattice: Lattice, states_of: States) -> Array:
@@ -36,8 +42,8 @@ def _states(lattice: Lattice, states_of: States) -> Array:
 def high_ground(
     engine: Engine, window: Window, states_of: States, people: bool, height_m: float
 ) -> tuple[Array, float]:
-    """Summits as [column, row][summit], the most promising first, and about how many cells lie between them. They are
-    inside the boundary, or else in today's reach, and not at sea."""
+    """Summits as [column, row][summit], the most promising first, and about how many cells lie
+    between them. They are inside the boundary, or else in today's reach, and not at sea."""
     study = engine.study
     lattice = Lattice(window, math.ceil(math.sqrt(window.cells / min(SUMMIT_CELLS, engine.spare_bytes / 100))))
     states = _states(lattice, states_of)
@@ -55,7 +61,8 @@ def high_ground(
 
 
 def spread_out(cells: Array, count: int, apart_cells: float) -> list[int]:
-    """The first `count`, but for near neighbours of those taken: they would add little that is new."""
+    """The first `count`, but for near neighbours of those taken: they would add little
+    that is new."""
     taken = list[int]()
     for at, cell in enumerate(cells.T):
         if len(taken) < count and np.hypot(*(cells[:, taken].T - cell).T).min(initial=np.inf) >= apart_cells:
@@ -117,7 +124,8 @@ def prospects(
 
 def prospects_at(engine: Engine, candidates: Sequence[Sequence[Mast]], places: Places) -> Prospects:
     """By exact paths to some places, each of which counts once."""
-    count, nothing = len(places.cols), np.zeros(0, np.int32)
+    count = len(places.cols)
+    nothing = np.zeros(0, np.int32)
     lattice = Lattice(engine.study.grid.window, 1)
     found = Prospects(lattice, np.arange(count), np.zeros(count), np.ones(count), [], [], [], [])
     engine.hold_land([mast.frame.reach for own in candidates for mast in own] or [lattice.window])
@@ -136,7 +144,8 @@ def _tried(
         except InputError:
             return None
 
-    jobs, workshop = [(None, partial(attempt, own)) for own in candidates], engine.searchers
+    jobs = [(None, partial(attempt, own)) for own in candidates]
+    workshop = engine.searchers
     title = f"Trying {len(candidates):,} candidate(s)"
     with suppress(CancelledError), progress.task(title, len(candidates)) as advance, workshop:
         for number, outcome in enumerate(workshop.results(jobs)):

@@ -43,13 +43,18 @@ class Stakes(NamedTuple):
 
 class Signals:
     def __init__(self, survey: Couplings, settings: Settings, sinr_db: float) -> None:
-        self.survey, self.settings, self.sinr_db = survey, settings, sinr_db
-        sectors, views, count = survey.sectors, survey.views, len(survey.prizes)
+        self.survey = survey
+        self.settings = settings
+        self.sinr_db = sinr_db
+        sectors = survey.sectors
+        views = survey.views
+        count = len(survey.prizes)
         receiver = settings.receiver
         self._need = budget.need_of(settings, sectors[0])._replace(threshold_dbm=receiver.threshold_dbm)
         numbers = {channel: at for at, channel in enumerate(sorted({sector.spectrum for sector in sectors}))}
         self.channels = np.array([numbers[sector.spectrum] for sector in sectors])
-        self.shares, self.loads = service.shares_of(list(numbers)), np.array([s.load_in(settings) for s in sectors])
+        self.shares = service.shares_of(list(numbers))
+        self.loads = np.array([s.load_in(settings) for s in sectors])
         own_sigmas_db = [settings.of_carrier(sector.carrier, "sigma_db", np.nan) for sector in sectors]
         self.own_sigmas_db = np.array(own_sigmas_db, np.float32) if np.isfinite(own_sigmas_db).any() else None
         self.shifts_db = np.array([budget.shift_db(settings, s) for s in sectors], np.float32)
@@ -73,7 +78,8 @@ class Signals:
             levels_dbm = view.levels_dbm(settings, sectors[index])
             self._own(index)[:] = levels_dbm + self.shifts_db[index]
             self._add(index, powers_pw(levels_dbm))
-        self.top_dbm, self.top = np.zeros((2, count), np.float32), np.zeros((2, count), np.int32)  # best, second
+        # best, second
+        self.top_dbm, self.top = np.zeros((2, count), np.float32), np.zeros((2, count), np.int32)
         for start in range(0, count, 10_000):
             self._rank(np.arange(start, min(start + 10_000, count)))
 
@@ -103,7 +109,8 @@ class Signals:
 
     def change(self, index: int, sector: Sector) -> None:
         view = self.survey.views[index]
-        old_dbm, new_dbm = self.levels_dbm(index), view.levels_dbm(self.settings, sector)
+        old_dbm = self.levels_dbm(index)
+        new_dbm = view.levels_dbm(self.settings, sector)
         self._add(index, powers_pw(new_dbm) - powers_pw(old_dbm))
         self._own(index)[:] = new_dbm + self.shifts_db[index]
         matters = np.maximum(old_dbm, new_dbm) + self.shifts_db[index] >= self.top_dbm[1, view.points] - 0.01
@@ -125,7 +132,8 @@ class Signals:
 
     def states(self) -> tuple[Array, Array]:
         """Whether each point is good, and whether it is covered."""
-        points, servers = np.arange(self.top.shape[1]), self.top[0]
+        points = np.arange(self.top.shape[1])
+        servers = self.top[0]
         levels_pw = powers_pw(self.top_dbm[0] - self.shifts_db[servers])
         others_pw = np.maximum(self.totals_pw[self.channels[servers], points] - self.loads[servers] * levels_pw, 0)
         is_covered = self.top_dbm[0] >= self.needed_dbm(servers, points)
@@ -133,17 +141,23 @@ class Signals:
 
     def stakes(self, index: int, largest_budget_dbm: float) -> Stakes:
         """Leaves out the points at which the sector cannot matter."""
-        view, shift_db, channel = self.survey.views[index], self.shifts_db[index], self.channels[index]
-        points, own_pw = view.points.astype(np.intp), powers_pw(self.levels_dbm(index))
+        view = self.survey.views[index]
+        shift_db = self.shifts_db[index]
+        channel = self.channels[index]
+        points = view.points.astype(np.intp)
+        own_pw = powers_pw(self.levels_dbm(index))
         count = self.top.shape[1]  # flat indexes are several times quicker than pairs
         rival_at = points + count * (self.top[0].take(points) == index)
-        rivals, rival_dbm = self.top.take(rival_at).astype(np.intp), self.top_dbm.take(rival_at)
+        rivals = self.top.take(rival_at).astype(np.intp)
+        rival_dbm = self.top_dbm.take(rival_at)
         rival_channels = self.channels[rivals]
         rival_pw = powers_pw(rival_dbm - self.shifts_db[rivals])
-        harm = (self.shares[:, channel] * self.loads[index])[rival_channels]  # the share of its power that they meet
+        # the share of its power that they meet
+        harm = (self.shares[:, channel] * self.loads[index])[rival_channels]
         others_pw = self.totals_pw.take(rival_channels * count + points) - self.loads[rivals] * rival_pw - harm * own_pw
         room_pw = self.bearable_pw(rivals, rival_pw) - np.maximum(others_pw, 0)
-        wins_dbm, rival_covers = rival_dbm - shift_db, rival_dbm >= self.needed_dbm(rivals, points)
+        wins_dbm = rival_dbm - shift_db
+        rival_covers = rival_dbm >= self.needed_dbm(rivals, points)
         bearable_dbm = service.dbm(room_pw / np.maximum(harm, 1e-12)).astype(np.float32)
         good_below_dbm = np.where(harm > 0, np.minimum(bearable_dbm, wins_dbm), wins_dbm)
         good_below_dbm[~rival_covers | (room_pw < 0)] = NO_LEVEL

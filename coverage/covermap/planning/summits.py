@@ -17,18 +17,25 @@ def square_side(allowed: Array) -> int:
 
 
 def summits(ground_m: Array, prize: Array, allowed: Array, cell_m: float, height_m: float) -> Array:
-    """Rows of [row, column], best first: those with the most to gain nearby, and the best view over it."""
-    side, (height, width) = square_side(allowed), allowed.shape
+    """Rows of [row, column], best first: those with the most to gain nearby, and the best view over
+    it."""
+    side = square_side(allowed)
+    (height, width) = allowed.shape
     shape = -(-height // side), -(-width // side)
-    near, mean_m, found = np.zeros(shape), np.zeros(shape), {}
+    near = np.zeros(shape)
+    mean_m = np.zeros(shape)
+    found = {}
     for square in Window(0, 0, width, height).blocks(side):
-        here, at = square.within(Window(0, 0, 0, 0)), (square.top // side, square.left // side)
+        here = square.within(Window(0, 0, 0, 0))
+        at = (square.top // side, square.left // side)
         heights_m = np.nan_to_num(ground_m[here])
-        near[at], mean_m[at] = prize[here].sum(), heights_m.mean()
+        near[at] = prize[here].sum()
+        mean_m[at] = heights_m.mean()
         if allowed[here].any():
             row, col = np.unravel_index(np.where(allowed[here], heights_m, -1e9).argmax(), square.shape)
             found[at] = square.top + row, square.left + col
     spread = NEIGHBOURHOOD_M / (side * cell_m)
-    near, around_m = ndimage.gaussian_filter(near, spread, mode="constant"), ndimage.gaussian_filter(mean_m, spread)
+    near = ndimage.gaussian_filter(near, spread, mode="constant")
+    around_m = ndimage.gaussian_filter(mean_m, spread)
     promise = {at: near[at] * math.sqrt(height_m + max(ground_m[cell] - around_m[at], 0)) for at, cell in found.items()}
     return np.array([found[at] for at in sorted(found, key=lambda at: -promise[at])], int).reshape(-1, 2)

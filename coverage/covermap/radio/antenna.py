@@ -8,13 +8,15 @@ import numpy as np
 
 from ..arrays import Array
 
-CUT_ANGLES_DEG = np.linspace(-180, 180, 1441)  # PATTERN_POINTS in kernels/layout.h, and the closing point
+# PATTERN_POINTS in kernels/layout.h, and the closing point
+CUT_ANGLES_DEG = np.linspace(-180, 180, 1441)
 DEEPEST_DB = 30.0  # 3GPP TR 38.901
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Cuts at CUT_ANGLES_DEG. The attenuation from the peak is the horizontal one plus a blend of the others."""
+    """Cuts at CUT_ANGLES_DEG. The attenuation from the peak is the horizontal one plus a blend of
+    the others."""
 
     horizontal_db: Array
     vertical_db: Array  # ahead, by depression
@@ -59,7 +61,8 @@ class Antenna:
 
     def angles_deg(self, east_m: Array, north_m: Array, down_m: Array) -> tuple[Array, Array]:
         """To the right of the antenna's face, and below it. The electrical tilt plays no part."""
-        azimuth, tilt = math.radians(self.azimuth_deg or 0), math.radians(self.tilt_deg)
+        azimuth = math.radians(self.azimuth_deg or 0)
+        tilt = math.radians(self.tilt_deg)
         ahead_m = east_m * math.sin(azimuth) + north_m * math.cos(azimuth)
         right_m = east_m * math.cos(azimuth) - north_m * math.sin(azimuth)
         forward_m = ahead_m * math.cos(tilt) + down_m * math.sin(tilt)
@@ -76,6 +79,7 @@ class Antenna:
         back_db = np.interp(theta_deg, CUT_ANGLES_DEG, self.pattern.back_db)
         across_db = np.interp(phi_deg, CUT_ANGLES_DEG, self.pattern.horizontal_db)
         blend_db = across_db + front_db + (back_db - front_db) * np.abs(phi_deg) / 180
-        # A narrow null straight behind must not make the sides stronger than both the front and the back say.
+        # A narrow null straight behind must not make the sides stronger than both the front and the
+        # back say.
         least_db = np.minimum(across_db + front_db, self.pattern.horizontal_db[-1] + back_db)
         return np.asarray(np.clip(np.maximum(blend_db, least_db), 0, self.pattern.deepest_db))

@@ -1,4 +1,5 @@
-"""The loss of entering a building (ITU-R P.2109-2, and 3GPP TR 38.901 section 7.4.3). f is in GHz."""
+"""The loss of entering a building (ITU-R P.2109-2, and 3GPP TR 38.901 section 7.4.3). f
+is in GHz."""
 
 import math
 from typing import NamedTuple
@@ -21,7 +22,8 @@ class Indoors(NamedTuple):
 
 def entry_loss_db(building: str, f_ghz: float, deviate: float = 0.0, elevation_deg: float = 0.0) -> float:
     """P.2109's loss, not exceeded with the probability that has this normal deviate."""
-    (r, s, t, u, v, w, x, y, z), lg_f = _P2109[building], lg(f_ghz)
+    (r, s, t, u, v, w, x, y, z) = _P2109[building]
+    lg_f = lg(f_ghz)
     a_db = (
         r + s * lg_f + t * lg_f**2 + 0.212 * abs(elevation_deg) + deviate * (u + v * lg_f)
     )  # (2), (5), (7), (9), (10)
@@ -39,8 +41,10 @@ def wall_db(building: str, f_ghz: float) -> float:
 def indoors(building: str, frequency_mhz: float, deepest_m: float) -> Indoors:
     f_ghz = frequency_mhz / 1000
     if building in _P2109:
-        # The loss is not normal. A σ that gives its 90th percentile keeps the usual margins within 0.5 dB.
-        median_db, deviate = entry_loss_db(building, f_ghz), normal_quantile(0.9)
+        # The loss is not normal. A σ that gives its 90th percentile keeps the usual margins within
+        # 0.5 dB.
+        median_db = entry_loss_db(building, f_ghz)
+        deviate = normal_quantile(0.9)
         return Indoors(median_db, (entry_loss_db(building, f_ghz, deviate) - median_db) / deviate)
     # 0.5 dB a metre, over the lesser of two uniform depths.
     spread_db = 4.4 if building == "3gpp-low" else 6.5

@@ -1,6 +1,7 @@
 """LTE and NR: from a carrier's level to RSRP, the power in RSSI, and throughput.
 
-RSRP and RSRQ are 3GPP's (TS 36.214, 38.215). The sums for RSSI and for several layers are conventions.
+RSRP and RSRQ are 3GPP's (TS 36.214, 38.215). The sums for RSSI and for several layers are
+conventions.
 """
 
 import math
@@ -12,7 +13,8 @@ from ..arrays import Array
 from .fading import noise_dbm
 
 SHANNON_SHARE, LEAST_SINR_DB = 0.6, -10.0  # TR 36.942, annex A
-_MOST_BITS = {"lte": 4.4, "nr": 0.6 * math.log2(1001)}  # a second, for each hertz and layer; NR's is from TR 38.803
+# a second, for each hertz and layer; NR's is from TR 38.803
+_MOST_BITS = {"lte": 4.4, "nr": 0.6 * math.log2(1001)}
 USUAL_DOWNLINK_SHARE = 52 / 70  # in TDD: LTE's configuration 2, or NR's DDDSU
 IDENTITIES = {"lte": 504, "nr": 1008}
 
@@ -55,7 +57,8 @@ class Cellular:
         return noise_dbm(self.spacing_khz / 1000, noise_figure_db)
 
     def throughput_mbps(self, sinr_db: Array) -> Array:
-        """Of one user with the whole carrier, at the best rank: the attenuated, truncated Shannon bound."""
+        """Of one user with the whole carrier, at the best rank: the attenuated, truncated Shannon
+        bound."""
         ranks = np.arange(1, self.layers + 1).reshape(-1, *[1] * np.ndim(sinr_db))
         each_db = sinr_db - 10 * np.log10(ranks)
         bits = np.minimum(SHANNON_SHARE * np.log2(1 + 10 ** (each_db / 10)), _MOST_BITS[self.technology])

@@ -1,4 +1,5 @@
-"""The loss among the clutter round a receiver (ITU-R P.2108-1, sections 3.1 and 3.2). f is in GHz."""
+"""The loss among the clutter round a receiver (ITU-R P.2108-1, sections 3.1 and 3.2). f
+is in GHz."""
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from .path import lg
 HEIGHT_GAIN, STATISTICAL = "p2108-height-gain", "p2108-statistical"
 LOSS_MODELS = ("none", HEIGHT_GAIN, STATISTICAL)  # numbered as in kernels/radio/clutter.h
 VALID_MHZ = {HEIGHT_GAIN: (30, 3000), STATISTICAL: (500, 67_000)}
-# R. A path is worked out down to a receiver in the open, so that has no clutter unless its class has a height.
+# R. A path is worked out down to a receiver in the open, so that has no clutter unless its class
+# has a height.
 HEIGHTS_M = {"metropolitan": 20.0, "urban": 15.0, "suburban": 10.0, "open": 0.0}
 
 
@@ -21,7 +23,8 @@ def height_gain_db(
     open_db = (21.8 + 6.2 * lg(f_ghz)) * np.log10(1 + below_m / antenna_m)  # (2b), (2f)
     angle_deg = np.degrees(np.arctan(below_m / street_m))  # (2d), (2e)
     nu = 0.342 * np.sqrt(f_ghz * below_m * angle_deg)  # (2c), (2g)
-    street_db = knife_edge_db(nu, wavelength_m=2) - 6.03  # (2a); at this wavelength an edge is ν itself
+    # (2a); at this wavelength an edge is ν itself
+    street_db = knife_edge_db(nu, wavelength_m=2) - 6.03
     return np.where(is_open | (below_m == 0), open_db, street_db)
 
 

@@ -13,7 +13,10 @@ NO_EDGE = -1e4
 
 
 class Edges(NamedTuple):
-    """What a path's loss depends on, apart from the frequency. A method reads only what it says that it needs."""
+    """What a path's loss depends on, apart from the frequency.
+
+    A method reads only what it says that it needs.
+    """
 
     main: Array
     before: Numbers = NO_EDGE  # the largest on each side of the main one
@@ -30,18 +33,23 @@ def knife_edge_db(edge: Numbers, wavelength_m: float) -> Array:
 
 
 def tapered_db(edge_db: Array, further_db: Array) -> Array:
-    """An edge's loss, and as much of a further one as counts: none on a clear path, and all behind a high edge."""
+    """An edge's loss, and as much of a further one as counts: none on a clear path, and all behind
+    a high edge."""
     return np.asarray(edge_db + (1 - np.exp(-edge_db / 6)) * further_db)
 
 
 class Chord:
-    """Straight lines between two points of each path, and the sample that stands highest into each."""
+    """Straight lines between two points of each path, and the sample that stands highest
+    into each."""
 
     def __init__(self, from_x: Numbers, from_z: Numbers, to_x: Numbers, to_z: Array) -> None:
-        self.from_x, self.from_z, self.to_x = from_x, from_z, to_x
+        self.from_x = from_x
+        self.from_z = from_z
+        self.to_x = to_x
         self.slope = (to_z - from_z) / np.maximum(to_x - from_x, 1e-6, dtype=to_z.dtype)
         self.score = np.full_like(to_z, -1e30)  # h |h| / (d1 d2)
-        self.x, self.z = np.zeros_like(to_z) + from_x, np.zeros_like(to_z) + from_z
+        self.x = np.zeros_like(to_z) + from_x
+        self.z = np.zeros_like(to_z) + from_z
 
     def height_over(self, x: Numbers, z: Array) -> Array:
         return np.asarray(z - (self.slope * (x - self.from_x) + self.from_z))
@@ -50,11 +58,13 @@ class Chord:
         """`x` and `z` are [sample][path]. Samples that are not between the ends are passed over."""
         if not len(z):
             return
-        span, height = (x - self.from_x) * (self.to_x - x), self.height_over(x, z)
+        span = (x - self.from_x) * (self.to_x - x)
+        height = self.height_over(x, z)
         scores = np.where(span > 1e-3, height * np.abs(height) / np.maximum(span, 1e-3), -1e30)
         top = scores.max(axis=0)
         if locate:
-            at, higher = (scores.argmax(axis=0), np.arange(z.shape[1])), top > self.score
+            at = (scores.argmax(axis=0), np.arange(z.shape[1]))
+            higher = top > self.score
             self.x, self.z = np.where(higher, np.broadcast_to(x, z.shape)[at], self.x), np.where(higher, z[at], self.z)
         self.score = np.maximum(top, self.score)
 
@@ -64,13 +74,15 @@ class Chord:
 
 
 def horizon_slopes(line: Chord, x_m: Array, z_m: Array) -> tuple[Array, Array]:
-    """How much steeper than the direct line the mast's horizon ray is, and the receiver's; 0 on a clear path."""
+    """How much steeper than the direct line the mast's horizon ray is, and the receiver's; 0 on a
+    clear path."""
     over_m = np.where((x_m > 0) & (x_m < line.to_x), line.height_over(x_m, z_m), 0)
     return (over_m / np.maximum(x_m, 1e-6)).max(axis=0), (over_m / np.maximum(line.to_x - x_m, 1e-6)).max(axis=0)
 
 
 def edge_by_horizons(line: Chord, x_m: Array, z_m: Array) -> Array:
-    """Where the two horizon rays cross; on a clear path, the largest edge (ITU-R P.526, section 4.5.1)."""
+    """Where the two horizon rays cross; on a clear path, the largest edge (ITU-R P.526, section
+    4.5.1)."""
     from_mast, from_receiver = horizon_slopes(line, x_m, z_m)
     line.consider(x_m, z_m, locate=False)
     return np.where(from_mast > 0, np.sqrt(from_mast * from_receiver * line.to_x), line.edge())

@@ -22,15 +22,23 @@ def probability(margin_db: Numbers, sigma_db: Numbers) -> Array:
 
 
 def shared_shadowing_nodes(correlation: float) -> tuple[int, float]:
-    """Nodes on each side of zero, and their spacing, for the integral over the shadowing that sites share."""
+    """Nodes on each side of zero, and their spacing, for the integral over the shadowing that sites
+    share."""
     step = min(0.75, 0.9 * math.sqrt((1 - correlation) / max(correlation, 1e-9)))
     return math.ceil(5 / step), step
 
 
 def probability_of_any(
-    margins_db: Array, outdoor_db: Numbers, total_db: Numbers, correlation: float, spacing: tuple[int, float]
+    margins_db: Array,
+    outdoor_db: Numbers,
+    total_db: Numbers,
+    correlation: float,
+    spacing: tuple[int, float],
 ) -> Array:
-    """The chance that at least one site passes. `margins_db` is [site][...]; indoor spread is common to all sites."""
+    """The chance that at least one site passes.
+
+    `margins_db` is [site][...]; indoor spread is common to all sites.
+    """
     own_db = outdoor_db * math.sqrt(1 - correlation)
     shared_db = np.sqrt(np.maximum(total_db**2 - own_db**2, 0))
     count, step = spacing
@@ -46,7 +54,8 @@ def disc_share(edge_margin_db: float, sigma_db: float, exponent: float) -> float
     """Jakes' formula for the share of a disc that is covered."""
     from scipy.special import erfc, log_ndtr
 
-    a, b = -edge_margin_db / (sigma_db * math.sqrt(2)), 10 * exponent * math.log10(math.e) / (sigma_db * math.sqrt(2))
+    a = -edge_margin_db / (sigma_db * math.sqrt(2))
+    b = 10 * exponent * math.log10(math.e) / (sigma_db * math.sqrt(2))
     # In logarithms, because the exponential overflows where the error function underflows.
     inner = math.exp((1 - 2 * a * b) / b**2 + log_ndtr(-math.sqrt(2) * (1 - a * b) / b))
     return float(erfc(a) / 2 + inner)
@@ -58,8 +67,14 @@ def disc_margin_db(share: float, sigma_db: float, exponent: float) -> float:
     return float(brentq(lambda margin_db: disc_share(margin_db, sigma_db, exponent) - share, -2000, 2000))
 
 
-def fast_margin_db(kind: str, target: float, rice_k_db: float = 6.0, nakagami_m: float = 2.0) -> float:
-    """The margin over the local mean power that fast fading leaves intact with probability `target`."""
+def fast_margin_db(
+    kind: str,
+    target: float,
+    rice_k_db: float = 6.0,
+    nakagami_m: float = 2.0,
+) -> float:
+    """The margin over the local mean power that fast fading leaves intact with probability
+    `target`."""
     if kind == "none":
         return 0.0
     from scipy.special import chndtrix, gammaincinv

@@ -51,10 +51,12 @@ class Model(ABC):
     reads_environment: ClassVar[bool] = False
     # What it needs from the terrain.
     needs_effective_height: ClassVar[bool] = False
-    needs_whole_diffraction: ClassVar[bool] = False  # otherwise it already holds the loss of level ground
+    # otherwise it already holds the loss of level ground
+    needs_whole_diffraction: ClassVar[bool] = False
     holds_clutter: ClassVar[bool] = True  # otherwise `clutter.loss_model` may add it
     needs_obstacles: ClassVar[bool] = False  # it reads them by itself, and the ground bare
-    indoor_depth_m: ClassVar[float] = 25.0  # how deep TR 38.901 puts a receiver into a building, at most
+    # how deep TR 38.901 puts a receiver into a building, at most
+    indoor_depth_m: ClassVar[float] = 25.0
 
     @abstractmethod
     def loss_db(self, path: Path) -> Array:
@@ -62,7 +64,8 @@ class Model(ABC):
 
     @abstractmethod
     def terms(self, path: Path) -> Mapping[str, float]:
-        """The fields of `Terms` in the model's header. `path` is 1 km long, with an effective height of 1 m."""
+        """The fields of `Terms` in the model's header. `path` is 1 km long, with an effective
+        height of 1 m."""
 
     def fault(self, path: Path) -> str | None:
         """Why the formula cannot be applied at all."""
@@ -94,7 +97,8 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class ProfileModel(Model):
-    """A model that reads the whole profile, and so takes no diffraction method. The sweep has a survey for each."""
+    """A model that reads the whole profile, and so takes no diffraction method. The sweep has a
+    survey for each."""
 
     needs_whole_diffraction = True
     holds_clutter = False
@@ -116,7 +120,8 @@ class ProfileModel(Model):
 
     @abstractmethod
     def read(self, profiles: Profiles) -> Any:
-        """All that the loss depends on, apart from the frequency: a named tuple, with an array of the paths in each."""
+        """All that the loss depends on, apart from the frequency: a named tuple, with an array of
+        the paths in each."""
 
     @abstractmethod
     def predict(self, reading: Any, frequency_mhz: float) -> Prediction: ...
@@ -129,7 +134,8 @@ class ProfileModel(Model):
         return np.zeros(0)
 
     def surrounded(self, reading: Any, environments: Sequence[str]) -> Any:
-        """With what it makes of the environment, which is given for each of the kernels' ENVIRONMENT_SLOTS."""
+        """With what it makes of the environment, which is given for each of the kernels'
+        ENVIRONMENT_SLOTS."""
         return reading
 
     def read_level(self, path: Path, receiver_m: Numbers) -> Any:

@@ -12,7 +12,8 @@ from .smooth_earth import STANDARD_RADIUS_M
 
 @dataclass(frozen=True)
 class Profiles:
-    """Arrays are [sample][path]; a path with fewer `points` than the longest repeats its last sample."""
+    """Arrays are [sample][path]; a path with fewer `points` than the longest repeats its last
+    sample."""
 
     x_m: Array
     ground_m: Array
@@ -34,9 +35,17 @@ class Profiles:
         return self if self.top_m is None else replace(self, surface_m=self.top_m)
 
     @classmethod
-    def level(cls, d_m: Array, steps: int, mast_m: float, receiver_m: Numbers, latitude_deg: float) -> "Profiles":
+    def level(
+        cls,
+        d_m: Array,
+        steps: int,
+        mast_m: float,
+        receiver_m: Numbers,
+        latitude_deg: float,
+    ) -> "Profiles":
         x_m = np.linspace(0, 1, steps + 1)[:, None] * d_m
-        level_m, points = np.zeros_like(x_m), np.full(len(d_m), steps + 1)
+        level_m = np.zeros_like(x_m)
+        points = np.full(len(d_m), steps + 1)
         return cls(x_m, level_m, level_m, points, mast_m, receiver_m, STANDARD_RADIUS_M, latitude_deg)
 
     @property
@@ -54,7 +63,8 @@ class Profiles:
 
     def mean_rise_m(self) -> Array:
         """Of paths in equal steps."""
-        repeats = len(self.x_m) - self.points + 0.5  # of the last sample, whose own weight is a half
+        # of the last sample, whose own weight is a half
+        repeats = len(self.x_m) - self.points + 0.5
         return np.asarray((self.rise_m.sum(axis=0) - repeats * self.rise_m[-1]) / (self.points - 1))
 
     def lowered_m(self) -> Array:
@@ -76,7 +86,8 @@ class Profiles:
         return line
 
     def side_chords(self, main: Chord) -> tuple[Chord, Chord]:
-        """From the mast to the main edge, and from there to the receiver, each with its highest sample."""
+        """From the mast to the main edge, and from there to the receiver, each with its highest
+        sample."""
         before = Chord(0.0, self.mast_m, main.x, main.z)
         after = Chord(main.x, main.z, main.to_x, main.slope * main.to_x + self.mast_m)
         z_m = self.lowered_m()
@@ -89,10 +100,16 @@ def fresnel_radius_m(x_m: Array, d_m: float, wavelength_m: float) -> Array:
     return np.asarray(np.sqrt(np.maximum(wavelength_m * x_m * (d_m - x_m) / d_m, 0)))
 
 
-def clearing_heights_m(profiles: Profiles, wavelength_m: float, zone_share: float) -> tuple[float, float]:
-    """The lowest mast, or else receiver, at which the first path keeps a share of its first Fresnel zone."""
+def clearing_heights_m(
+    profiles: Profiles,
+    wavelength_m: float,
+    zone_share: float,
+) -> tuple[float, float]:
+    """The lowest mast, or else receiver, at which the first path keeps a share of its first Fresnel
+    zone."""
     inside = slice(1, int(profiles.points[0]) - 1)
-    x_m, d_m = profiles.x_m[inside, 0], float(profiles.x_m[-1, 0])
+    x_m = profiles.x_m[inside, 0]
+    d_m = float(profiles.x_m[-1, 0])
     over_m = profiles.line_of_sight().height_over(profiles.x_m, profiles.lowered_m())[inside, 0]
     lacking_m = over_m + zone_share * fresnel_radius_m(x_m, d_m, wavelength_m)
     mast_m = profiles.mast_m + lacking_m / (1 - x_m / d_m)

@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Array, Numbers
 from . import fading
 
-BAND_RATIO = 1.15  # between two frequencies of one band, at most: 3300 and 3795 MHz are one, 1800 and 2100 are two
+# between two frequencies of one band, at most: 3300 and 3795 MHz are one, 1800 and 2100 are two
+BAND_RATIO = 1.15
 
 
 class Need(NamedTuple):
@@ -45,7 +46,8 @@ class Need(NamedTuple):
         return self.margin_db(signal_dbm) >= 0
 
     def power_dbm(self, coupling_db: Numbers) -> Array:
-        """The least power that meets it over a way with this gain: for the uplink, what a handset must send."""
+        """The least power that meets it over a way with this gain: for the uplink, what a handset
+        must send."""
         return np.asarray(self.level_dbm - coupling_db)
 
 
@@ -78,12 +80,14 @@ class Channel(NamedTuple):
 
 
 def shares_of(channels: Sequence[Channel]) -> Array:
-    """As [victim][interferer]: the share of the interferer's power that lies in the victim's band."""
+    """As [victim][interferer]: the share of the interferer's power that lies in the
+    victim's band."""
     centre_mhz, width_mhz = np.array([(each.centre_mhz, each.width_mhz) for each in channels]).reshape(-1, 2).T
     low_mhz, high_mhz = centre_mhz - width_mhz / 2, centre_mhz + width_mhz / 2
     overlap_mhz = np.minimum.outer(high_mhz, high_mhz) - np.maximum.outer(low_mhz, low_mhz)
     by_spectrum = np.round(overlap_mhz.clip(min=0) / np.maximum(width_mhz, 1e-9), 6)
-    labels, is_stated = np.array([each.label for each in channels]), np.array([c.is_stated for c in channels], bool)
+    labels = np.array([each.label for each in channels])
+    is_stated = np.array([c.is_stated for c in channels], bool)
     goes_by_label = np.logical_or.outer(width_mhz == 0, width_mhz == 0) | np.logical_and.outer(is_stated, is_stated)
     return np.asarray(np.where(goes_by_label, labels[:, None] == labels, by_spectrum))
 
@@ -98,10 +102,18 @@ def bearable_pw(signal_pw: Array, least_sinr_db: float, noise_pw: Numbers) -> Ar
     return np.asarray(signal_pw / 10 ** (least_sinr_db / 10) - noise_pw)
 
 
-def serving_carrier(ranks: Sequence[Array], covers: Sequence[Array], priorities: Sequence[float]) -> Array:
-    """The index of the highest carrier that covers, and else of the strongest. Arrays are [carrier][place]; a rank is
-    a level in the threshold's own terms, and NaN out of reach."""
-    best, chosen = np.full(ranks[0].shape, -np.inf, np.float32), np.zeros(ranks[0].shape, np.uint16)
+def serving_carrier(
+    ranks: Sequence[Array],
+    covers: Sequence[Array],
+    priorities: Sequence[float],
+) -> Array:
+    """The index of the highest carrier that covers, and else of the strongest.
+
+    Arrays are [carrier][place]; a rank is a level in the threshold's own terms, and NaN out of
+    reach.
+    """
+    best = np.full(ranks[0].shape, -np.inf, np.float32)
+    chosen = np.zeros(ranks[0].shape, np.uint16)
     steps = np.unique(priorities, return_inverse=True)[1] + 1 if len(set(priorities)) > 1 else [0] * len(priorities)
     for index, step in enumerate(steps):
         merit = ranks[index] + np.float32(2048 * step) * covers[index] if step else ranks[index]
@@ -115,7 +127,10 @@ def share_band(first_mhz: Numbers, second_mhz: Numbers) -> Array:
 
 
 def bands_of(frequencies_mhz: Sequence[float]) -> list[list[int]]:
-    """The indexes in each band, from the lowest. A band ends at a gap between two frequencies that share none."""
+    """The indexes in each band, from the lowest.
+
+    A band ends at a gap between two frequencies that share none.
+    """
     order = np.argsort(frequencies_mhz, kind="stable")
     rising_mhz = np.asarray(frequencies_mhz)[order]
     gaps = np.flatnonzero(~share_band(rising_mhz[:-1], rising_mhz[1:]))

@@ -21,7 +21,12 @@ class Wave(NamedTuple):
     sea_share: Numbers
 
     @classmethod
-    def of(cls, frequency_mhz: float, polarization: str = "vertical", sea_share: Numbers = 0.0) -> "Wave":
+    def of(
+        cls,
+        frequency_mhz: float,
+        polarization: str = "vertical",
+        sea_share: Numbers = 0.0,
+    ) -> "Wave":
         frequency_ghz = frequency_mhz / 1000
 
         def factor(permittivity: float, conductivity_s_m: float) -> float:
@@ -37,9 +42,17 @@ def horizon_m(h1_m: Numbers, h2_m: Numbers, radius_m: float) -> Array:
     return np.asarray(np.sqrt(2 * radius_m * h1_m) + np.sqrt(2 * radius_m * h2_m))
 
 
-def main_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m: float) -> tuple[Array, Array]:
-    """The largest edge no nearer than `step_m` to either antenna, and the share of the path at which it lies."""
-    bulge_m, t = d_m * d_m / (2 * radius_m), np.full_like(d_m, 0.5)
+def main_edge(
+    h1_m: Numbers,
+    h2_m: Numbers,
+    d_m: Array,
+    step_m: float,
+    radius_m: float,
+) -> tuple[Array, Array]:
+    """The largest edge no nearer than `step_m` to either antenna, and the share of the path at
+    which it lies."""
+    bulge_m = d_m * d_m / (2 * radius_m)
+    t = np.full_like(d_m, 0.5)
     for _ in range(3):  # Newton on the cubic whose root is the stationary point
         w = t - t * t
         t = t - (bulge_m * w * (2 * t - 1) + (h1_m + h2_m) * t - h1_m) / (bulge_m * (6 * w - 1) + h1_m + h2_m)
@@ -49,7 +62,13 @@ def main_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m:
     return (bulge_m * w - h1_m - (h2_m - h1_m) * t) / np.sqrt(w * d_m), t
 
 
-def bullington_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, radius_m: float) -> Array:
+def bullington_edge(
+    h1_m: Numbers,
+    h2_m: Numbers,
+    d_m: Array,
+    step_m: float,
+    radius_m: float,
+) -> Array:
     def horizon_slope(own_m: Numbers, other_m: Numbers) -> Array:
         reach_m = np.maximum(np.sqrt(2 * radius_m * own_m), step_m).astype(d_m.dtype)
         return np.asarray((d_m - reach_m) / (2 * radius_m) - own_m / reach_m - (other_m - own_m) / d_m)
@@ -58,8 +77,16 @@ def bullington_edge(h1_m: Numbers, h2_m: Numbers, d_m: Array, step_m: float, rad
     return np.where(edge > 0, np.sqrt(np.maximum(horizon_slope(h1_m, h2_m) * horizon_slope(h2_m, h1_m) * d_m, 0)), edge)
 
 
-def _first_term_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: Array, wave: Wave, ground_k: float) -> Array:
-    frequency_ghz, radius_km = 0.2998 / wave.wavelength_m, radius_m / 1000
+def _first_term_db(
+    h1_m: Array,
+    h2_m: Array,
+    d_m: Array,
+    radius_m: Array,
+    wave: Wave,
+    ground_k: float,
+) -> Array:
+    frequency_ghz = 0.2998 / wave.wavelength_m
+    radius_km = radius_m / 1000
     k = ground_k * radius_km ** (-1 / 3)
     beta = (1 + 1.6 * k**2 + 0.67 * k**4) / (1 + 4.5 * k**2 + 1.53 * k**4)
     x = 21.88e-3 * beta * (frequency_ghz / radius_km**2) ** (1 / 3) * d_m
@@ -80,7 +107,8 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
     if np.any(wave.sea_share):
         loss_db += wave.sea_share * _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.sea_k)
 
-    c, m = (h1_m - h2_m) / (h1_m + h2_m), d_m**2 / (4 * radius_m * (h1_m + h2_m))
+    c = (h1_m - h2_m) / (h1_m + h2_m)
+    m = d_m**2 / (4 * radius_m * (h1_m + h2_m))
     angle = np.arccos(np.clip(1.5 * c * np.sqrt(3 * m / (m + 1) ** 3), -1, 1))
     d1_m = d_m / 2 * (1 + 2 * np.sqrt((m + 1) / (3 * m)) * np.cos((np.pi + angle) / 3))
     d2_m = d_m - d1_m
@@ -91,7 +119,8 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
 
 
 class SmoothEnds(NamedTuple):
-    """The height at each end of the smooth surface of ITU-R P.1812 (attachment 1, 5.6.2), from the mast's foot."""
+    """The height at each end of the smooth surface of ITU-R P.1812 (attachment 1, 5.6.2), from the
+    mast's foot."""
 
     at_mast_m: Array
     at_receiver_m: Array
@@ -99,7 +128,8 @@ class SmoothEnds(NamedTuple):
     @classmethod
     def of(cls, area: Array, moment: Array, length: Numbers) -> "SmoothEnds":
         """The least-squares line, from that section's sums v1 and v2."""
-        mean, tilt = area / length, moment / length**2
+        mean = area / length
+        tilt = moment / length**2
         return cls(2 * mean - tilt, tilt - mean)
 
     @classmethod

@@ -1,1 +1,2 @@
-"""A plan made ready to compute: its grid, its masts, the land under them, and their link budgets."""
+"""A plan made ready to compute: its grid, its masts, the land under them, and their link
+budgets."""

@@ -1,4 +1,7 @@
-"""From the geometry of paths to the level received, term by term. Exact paths and the NumPy map both use this."""
+"""From the geometry of paths to the level received, term by term.
+
+Exact paths and the NumPy map both use this.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -33,7 +36,8 @@ class Geometry(NamedTuple):
     cover_m: Numbers = 0.0  # the height of what stands round the receiver
     ground_m: Numbers = 0.0  # the receiver's, above sea level
     antenna_m: Numbers | None = None  # the receiver's; by default the plan's
-    reading: Any = None  # of the profiles, by a model that reads them whole; None means level ground
+    # of the profiles, by a model that reads them whole; None means level ground
+    reading: Any = None
 
     @property
     def distance_m(self) -> Array:
@@ -54,7 +58,11 @@ def profile_model(settings: Settings, sector: Sector) -> ProfileModel | None:
     return model if isinstance(model, ProfileModel) else None
 
 
-def earth_radius_m(settings: Settings, sector: Sector | None = None, ground_m: float = 0.0) -> float:
+def earth_radius_m(
+    settings: Settings,
+    sector: Sector | None = None,
+    ground_m: float = 0.0,
+) -> float:
     if sector and (model := profile_model(settings, sector)):
         return model.earth_radius_m(ground_m)
     return settings.propagation.k_factor * EARTH_RADIUS_M
@@ -87,14 +95,21 @@ def fast_margin_db(settings: Settings) -> float:
 
 
 def outdoors_db(settings: Settings, sector: Sector, indoors: Numbers | None) -> Numbers:
-    """What a receiver in the open regains of `budget_dbm`, where walls count only inside outlines."""
+    """What a receiver in the open regains of `budget_dbm`, where walls count only inside
+    outlines."""
     return 0.0 if indoors is None else receivers.indoors(settings, sector).loss_db * (1 - indoors)
 
 
 def need_of(
-    settings: Settings, sector: Sector, outdoor_sigma_db: Numbers | None = None, indoors: Numbers | None = None
+    settings: Settings,
+    sector: Sector,
+    outdoor_sigma_db: Numbers | None = None,
+    indoors: Numbers | None = None,
 ) -> Need:
-    """Of the plan's receiver. Land cover may give it a spread of its own, and outlines say where it is indoors."""
+    """Of the plan's receiver.
+
+    Land cover may give it a spread of its own, and outlines say where it is indoors.
+    """
     usual_db = settings.of_carrier(sector.carrier, "sigma_db", settings.fading.sigma_db)
     outdoor_db = usual_db if outdoor_sigma_db is None else outdoor_sigma_db
     sigma_db = np.hypot(outdoor_db, receivers.indoors(settings, sector).sigma_db * (1 if indoors is None else indoors))
@@ -111,7 +126,8 @@ def margins_db(settings: Settings, sector: Sector, need: Need, signal_dbm: Numbe
 
 
 def shift_db(settings: Settings, sector: Sector) -> float:
-    """What puts a sector's threshold at the plan's. Sectors then compete in the threshold's own terms."""
+    """What puts a sector's threshold at the plan's. Sectors then compete in the threshold's own
+    terms."""
     return settings.receiver.threshold_dbm - sector.threshold_dbm(settings.receiver)
 
 
@@ -129,8 +145,9 @@ def in_own_terms(settings: Settings, sector: Sector, signal_dbm: Numbers) -> dic
 
 
 def between_antennas(settings: Settings, receiver_m: float = 1.5) -> Settings:
-    """Two antennas above the clutter are outside an empirical model's range, and outside what a drive test tuned.
-    They get free space with the whole delta-Bullington loss, unless their model reads the whole bare profile."""
+    """Two antennas above the clutter are outside an empirical model's range, and outside what a
+    drive test tuned. They get free space with the whole delta-Bullington loss, unless their model
+    reads the whole bare profile."""
     plain = {"offset_db": 0.0, "slope_db": 0.0, "diffraction": DeltaBullington.name, "diffraction_weight": 1.0}
     changes = {
         "propagation": settings.propagation.model_copy(update=plain),
@@ -153,7 +170,8 @@ def counted_diffraction_db(sector: Sector, profile_db: Array, level_db: Array) -
 
 
 def _model_loss_db(settings: Settings, sector: Sector, paths: Geometry, height_m: Array) -> Array:
-    model, distance_km = settings.propagation.tuned(sector.model), paths.distance_m / 1000
+    model = settings.propagation.tuned(sector.model)
+    distance_km = paths.distance_m / 1000
     loss_db = model.loss_db(path_of(settings, sector)._replace(distance_km=distance_km, effective_height_m=height_m))
     if paths.environment is not None:
         for index, environment in enumerate(ENVIRONMENTS):
@@ -166,18 +184,24 @@ def _model_loss_db(settings: Settings, sector: Sector, paths: Geometry, height_m
 
 
 def bakes_in_height(sector: Sector) -> bool:
-    """Whether the model's formula has the receiver's height in it. Others feel that only through the profile."""
+    """Whether the model's formula has the receiver's height in it.
+
+    Others feel that only through the profile.
+    """
     return not issubclass(MODELS[sector.model], ProfileModel | FreeSpace)
 
 
 def height_gain_db(settings: Settings, sector: Sector, paths: Geometry, own_m: Array) -> Array:
-    """How much less such a formula loses at each receiver's own height than at the plan's. No formula mixes that height
-    with the mast's effective one, so the mast's own serves."""
-    model, distance_km = settings.propagation.tuned(sector.model), paths.distance_m / 1000
+    """How much less such a formula loses at each receiver's own height than at the plan's. No
+    formula mixes that height with the mast's effective one, so the mast's own serves."""
+    model = settings.propagation.tuned(sector.model)
+    distance_km = paths.distance_m / 1000
     environments = np.zeros(len(own_m), int) + len(ENVIRONMENTS) if paths.environment is None else paths.environment
-    gain_db, kinds = np.zeros(len(own_m), np.float32), own_m + 1j * environments
+    gain_db = np.zeros(len(own_m), np.float32)
+    kinds = own_m + 1j * environments
     for kind in np.unique(kinds[own_m != settings.receiver.height_m]).tolist():
-        at, usual = np.flatnonzero(kinds == kind), path_of(settings, sector, (*ENVIRONMENTS, None)[int(kind.imag)])
+        at = np.flatnonzero(kinds == kind)
+        usual = path_of(settings, sector, (*ENVIRONMENTS, None)[int(kind.imag)])
         if fault := model.fault(usual._replace(receiver_m=kind.real)):
             raise InputError(f"For a receiver at {kind.real:g} m, {fault}. Choose another model, such as p1812.")
         usual = usual._replace(distance_km=distance_km[at], effective_height_m=sector.height_m)
@@ -189,9 +213,17 @@ def air_db(sector: Sector, distance_m: Numbers) -> Numbers:
     return absorption_db_per_km(sector.frequency_mhz) / 1000 * distance_m
 
 
-def floored_db(median_db: Array, added_db: Array, free_space_db: Array, is_whole: Array | bool) -> Array:
-    """An empirical formula can fall far below free space. That must not pay for a mountain, so the floor comes before
-    the diffraction. A model that takes the whole of it is floored last: a negative offset counts in a shadow."""
+def floored_db(
+    median_db: Array,
+    added_db: Array,
+    free_space_db: Array,
+    is_whole: Array | bool,
+) -> Array:
+    """An empirical formula can fall far below free space.
+
+    That must not pay for a mountain, so the floor comes before the diffraction. A model that takes
+    the whole of it is floored last: a negative offset counts in a shadow.
+    """
     floored_first_db = np.maximum(median_db, free_space_db) + added_db
     return np.where(is_whole, np.maximum(median_db + added_db, free_space_db), floored_first_db)
 

@@ -24,7 +24,8 @@ SEA_FLOOR_DOUBT = (
 
 def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
     """Where land cover leaves gaps, the finished map says so."""
-    settings, classes = plan.settings, plan.cover_classes.values()
+    settings = plan.settings
+    classes = plan.cover_classes.values()
     if "environment" in settings.propagation.model_fields_set or (classes and all(c.environment for c in classes)):
         return
     has_clutter_model = settings.clutter.loss_model != "none"
@@ -48,7 +49,8 @@ def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
 
 
 def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> bool:
-    """Whether a path this long can end beyond a horizon that the sector's model knows nothing of."""
+    """Whether a path this long can end beyond a horizon that the sector's model knows
+    nothing of."""
     if budget.profile_model(settings, sector):
         return False
     if MODELS[sector.model].needs_whole_diffraction and settings.propagation.method.needs.smooth_surface:
@@ -60,13 +62,13 @@ def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> b
 def horizon_excess_db(
     settings: Settings, sector: Sector, distance_m: Array, ground_m: Array, signal_dbm: Numbers
 ) -> Array:
-    """How much stronger a usable signal is than a smooth Earth would let through; 0 short of the horizon, or if it is
-    little. `ground_m` is [sample][path]. That Earth lies at the path's lowest ground, which favours the model."""
-    lowest_m, radius_m = np.nanmin(ground_m, axis=0), budget.earth_radius_m(settings)
-    mast_m, receiver_m = (
-        sector.height_m + ground_m[0] - lowest_m,
-        receivers.antenna_m(settings, ground_m[-1]) + ground_m[-1] - lowest_m,
-    )
+    """How much stronger a usable signal is than a smooth Earth would let through; 0 short of the
+    horizon, or if it is little. `ground_m` is [sample][path]. That Earth lies at the path's lowest
+    ground, which favours the model."""
+    lowest_m = np.nanmin(ground_m, axis=0)
+    radius_m = budget.earth_radius_m(settings)
+    mast_m = sector.height_m + ground_m[0] - lowest_m
+    receiver_m = receivers.antenna_m(settings, ground_m[-1]) + ground_m[-1] - lowest_m
     loss_db = free_space_db(sector.frequency_mhz, distance_m / 1000)
     loss_db = loss_db + spherical_earth_db(mast_m, receiver_m, distance_m, radius_m, budget.wave_of(settings, sector))
     excess_db = signal_dbm - (budget.budget_dbm(settings, sector) - loss_db)

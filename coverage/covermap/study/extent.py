@@ -43,7 +43,8 @@ def _outlier_hint(sectors: list[Sector]) -> str:
 
 
 def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
-    area, numbered = plan.settings.area, list(enumerate(plan.sectors, 1))
+    area = plan.settings.area
+    numbered = list(enumerate(plan.sectors, 1))
     lon, lat, radius_m = circles(plan.sectors)
     nothing_near = InputError(
         f"{plan.origin}: no site reaches area.bounds = {area.bounds}. They are [west, south, east, north]."
@@ -52,7 +53,9 @@ def lay_out(plan: Plan, warnings: Warnings) -> tuple[Grid, list[Mast]]:
         near = _near_bounds(area.bounds, lon, lat, radius_m)
         if not near.any():
             raise nothing_near
-        numbered, lon, lat = [numbered[index] for index in np.flatnonzero(near)], lon[near], lat[near]
+        numbered = [numbered[index] for index in np.flatnonzero(near)]
+        lon = lon[near]
+        lat = lat[near]
     sectors = [sector for _, sector in numbered]
     if radius_m.max() / area.resolution_m > limits.RADIUS_CELLS:
         raise InputError(

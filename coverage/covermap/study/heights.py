@@ -1,4 +1,5 @@
-"""Antennas whose height is given above the sea or above a roof, and those that would lie inside a building."""
+"""Antennas whose height is given above the sea or above a roof, and those that would lie inside a
+building."""
 
 import math
 from collections.abc import Sequence
@@ -76,7 +77,8 @@ def settled(plan: Plan) -> Plan:
     by_roof = [sector for sector in everything if sector.height_above_roof_m is not None]
     if not by_sea and not by_roof:
         return plan
-    warnings, sources = Warnings(plan.warnings), rasters.local_terrain(plan, Unsaid())
+    warnings = Warnings(plan.warnings)
+    sources = rasters.local_terrain(plan, Unsaid())
     grid, masts = extent.lay_out(plan, Unsaid())
     masts += place(grid, enumerate(plan.relays, 1))
     terrain = rasters.open_terrain(plan, sources, grid, masts, Unsaid(), whole_reach=False)
@@ -89,7 +91,8 @@ def settled(plan: Plan) -> Plan:
             "With no terrain.source the ground is at sea level, so height_amsl_m is all taken for the mast.",
         )
 
-    faults, lowered = list[str](), dict[str, Sector]()
+    faults = list[str]()
+    lowered = dict[str, Sector]()
     for sector in (*by_sea, *by_roof):
         try:
             if obstacles and sector.height_above_roof_m is not None:

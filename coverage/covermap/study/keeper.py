@@ -1,4 +1,7 @@
-"""The one owner of the land. It reads blocks when they are needed, and keeps them within a bound."""
+"""The one owner of the land.
+
+It reads blocks when they are needed, and keeps them within a bound.
+"""
 
 import threading
 from collections import OrderedDict, defaultdict
@@ -39,7 +42,9 @@ class Block(NamedTuple):
 
 class Keeper:
     def __init__(self, scene: Scene, threads: int, most_bytes: float = 0) -> None:
-        self.scene, self.threads, self.most_bytes = scene, threads, most_bytes
+        self.scene = scene
+        self.threads = threads
+        self.most_bytes = most_bytes
         self.held: Land | None = None
         self._kept: OrderedDict[Window, Block] = OrderedDict()
         self._lock = threading.Lock()
@@ -48,15 +53,23 @@ class Keeper:
         """A keeper of another scene, with what is kept here if that is the same land."""
         other = Keeper(scene, self.threads, self.most_bytes)
         if scene.has_land_of(self.scene) and scene.settings == self.scene.settings:
-            other.held, other._kept, other._lock = self.held, self._kept, self._lock
+            other.held = self.held
+            other._kept = self._kept
+            other._lock = self._lock
         return other
 
     def with_room(self, most_bytes: float) -> "Keeper":
-        """Itself, if it keeps land already. Or else one that does, for as long as the caller needs it."""
+        """Itself, if it keeps land already.
+
+        Or else one that does, for as long as the caller needs it.
+        """
         return self if self.most_bytes else Keeper(self.scene, self.threads, most_bytes)
 
     def hold(self, windows: Sequence[Window]) -> None:
-        """Keeps the land round these in one piece, if that fits. Then nothing is copied, and a GPU uploads it once."""
+        """Keeps the land round these in one piece, if that fits.
+
+        Then nothing is copied, and a GPU uploads it once.
+        """
         span = Window.union(windows).grown(MARGIN_CELLS).aligned(BLOCK_CELLS)
         is_dense = span.cells < 4 * sum(window.aligned(BLOCK_CELLS).cells for window in windows)
         if is_dense and span.cells * bytes_per_cell(self.scene) <= self.most_bytes:
@@ -72,7 +85,9 @@ class Keeper:
             if block in self._kept:
                 self._kept.move_to_end(block)
                 return self._kept[block]
-        terrain, cover, obstacles = self.scene.terrain, self.scene.land_cover, self.scene.obstacles
+        terrain = self.scene.terrain
+        cover = self.scene.land_cover
+        obstacles = self.scene.obstacles
         ground_m, flags = terrain.read(block) if terrain else (0, 0)
         obstacle_m, built = obstacles.read(block, ground_m) if obstacles else (0, 0)
         found = Block(ground_m, flags | built, cover.read(block) if cover else 0, obstacle_m)
@@ -89,13 +104,15 @@ class Keeper:
         """Cells outside the blocks, which no path reads, are left at zero and take no memory."""
         if self.held and self.held.blocks.issuperset(blocks):
             return self.held
-        scene, window = self.scene, Window.union(blocks)
+        scene = self.scene
+        window = Window.union(blocks)
         ground_m, flags = np.zeros(window.shape, np.float32), np.zeros(window.shape, np.uint8)
         codes = np.full(window.shape, NO_CODE, np.uint16) if scene.land_cover else None
         obstacle_m = np.zeros(window.shape, np.float32) if scene.obstacles else None
 
         def fill(block: Window) -> None:
-            here, found = block.within(window), self._block(block, keeps)
+            here = block.within(window)
+            found = self._block(block, keeps)
             if scene.terrain:
                 ground_m[here], flags[here] = found.ground_m, found.flags
             if codes is not None:
@@ -117,7 +134,10 @@ class Keeper:
         return self.read(blocks_along(starts, ends))
 
     def under(self, masts: Sequence[Mast], tile: Window) -> Land:
-        """The land that the masts need to compute a tile. Refuses terrain that ends in their reach."""
+        """The land that the masts need to compute a tile.
+
+        Refuses terrain that ends in their reach.
+        """
         span = Window.union([tile, *(mast.cell for mast in masts)]).grown(MARGIN_CELLS)
         land = self.held if self.held and span & self.held.window == span else None
         users = defaultdict(list)
@@ -126,7 +146,8 @@ class Keeper:
                 users[block].append(mast)
         land = land or self.read(users)
         if land.terrain:
-            land.terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts])  # quicker together
+            # quicker together
+            land.terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts])
         for mast in masts:
             land.ground_at_m(mast)
         for block in sorted(land.void_blocks & users.keys()):

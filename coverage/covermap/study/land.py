@@ -43,11 +43,13 @@ class Land:
     top_m: Array | None = None  # the surface with those
     indoors: Array | None = None  # 1 or 0, where walls count only inside outlines
     antenna_m: Array | None = None  # each cell's own receiver, in place of the plan's
-    land_codes: Array | None = None  # by code: 1 for a class that is known to be land, and -1 for water
+    # by code: 1 for a class that is known to be land, and -1 for water
+    land_codes: Array | None = None
 
     @cached_property
     def sea(self) -> Array | None:
-        """1 where the terrain is exactly 0 m and the land cover does not gainsay it, or on a great lake; else None."""
+        """1 where the terrain is exactly 0 m and the land cover does not gainsay it, or on a great
+        lake; else None."""
         sea = None
         for block in self.blocks if self.terrain else ():
             here = block.within(self.window)
@@ -86,7 +88,8 @@ class Land:
         )
 
     def ground_at_m(self, mast: Mast) -> float:
-        """From the terrain's own pixels, since coarse cells would sink a mast on a peak or a cliff."""
+        """From the terrain's own pixels, since coarse cells would sink a mast on a peak
+        or a cliff."""
         site = mast.first
         ground_m = self.terrain.points_m([(site.lon, site.lat)])[0] if self.terrain else 0.0
         if np.isnan(ground_m):  # the cells may be taken as sea
@@ -127,7 +130,8 @@ def blocks_along(starts: Array, ends: Array) -> list[Window]:
 
 def with_cover(scene: Scene, bare: Land, codes: Array) -> Land:
     """The planes that follow from each cell's class."""
-    cover, plan_sigma_db = scene.land_cover, scene.settings.fading.sigma_db
+    cover = scene.land_cover
+    plan_sigma_db = scene.settings.fading.sigma_db
     assert cover
     if cover.sea_code is not None and bare.terrain:
         for here in (block.within(bare.window) for block in bare.blocks):

@@ -23,7 +23,8 @@ from ..radio.models import MODELS
 @dataclass(frozen=True, eq=False)
 class Mast:
     sectors: tuple[Sector, ...]
-    servers: tuple[int, ...]  # ascending among the sectors that share a path loss, which come together
+    # ascending among the sectors that share a path loss, which come together
+    servers: tuple[int, ...]
     frame: Frame
     correction: Correction | None = None
     donor_probability: float = -1.0  # negative for a base station
@@ -74,7 +75,8 @@ class Mast:
         return self.frame.col - self.cell.left - 0.5, self.frame.row - self.cell.top - 0.5
 
     def by_path(self, settings: Settings, receiver_m: float) -> list["Mast"]:
-        """Split into masts whose sectors share a path loss, with the models that suit a receiver this high."""
+        """Split into masts whose sectors share a path loss, with the models that suit a receiver
+        this high."""
         groups = defaultdict(list)
         for server, sector in zip(self.servers, self.sectors, strict=True):
             if sector.is_auto and settings.obstacles.are_given:
@@ -84,7 +86,8 @@ class Mast:
         return [replace(self, servers=servers, sectors=sectors) for servers, sectors in columns]
 
     def offsets_m(self, grid: Grid, cols: Array, rows: Array) -> tuple[Array, Array]:
-        """True metres east and north to some points: as the map has them, and beyond its reach by geodesics."""
+        """True metres east and north to some points: as the map has them, and beyond its reach by
+        geodesics."""
         east_m, north_m = self.frame.true_offsets_m(cols, rows)
         is_beyond = np.hypot(cols - self.frame.col, rows - self.frame.row) > self.frame.reach_cells
         if is_beyond.any():
@@ -109,19 +112,27 @@ def circles(sectors: Sequence[Sector]) -> tuple[Array, Array, Array]:
 
 
 def _terrain_key(sector: Sector) -> object:
-    """A model that reads the whole profile has rays of its own. One that holds no clutter may have obstacles in its
-    way, or a clutter model by which the environment decides how high paths end."""
+    """A model that reads the whole profile has rays of its own.
+
+    One that holds no clutter may have obstacles in its way, or a clutter model by which the
+    environment decides how high paths end.
+    """
     model = MODELS[sector.model]
     survey = sector.model if issubclass(model, ProfileModel) else None
     return survey, () if model.holds_clutter else (sector.environment,)
 
 
 def place(
-    grid: Grid, numbered: Iterable[tuple[int, Sector]], corrections: Mapping[str, Correction] | None = None
+    grid: Grid,
+    numbered: Iterable[tuple[int, Sector]],
+    corrections: Mapping[str, Correction] | None = None,
 ) -> list[Mast]:
-    """Groups sectors, each with its id, into masts. A relay is a mast by itself, and so is a sector with a
-    correction of its own."""
-    groups, corrections = defaultdict(list), corrections or {}
+    """Groups sectors, each with its id, into masts.
+
+    A relay is a mast by itself, and so is a sector with a correction of its own.
+    """
+    groups = defaultdict(list)
+    corrections = corrections or {}
     for server, sector in numbered:
         place_key = sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0
         measured = corrections[sector.site].sectors if sector.site in corrections else ()

@@ -63,12 +63,14 @@ def _check_heights(outlines: Outlines, names: str, warnings: Warnings) -> None:
 
 
 def _outlines(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: Warnings) -> Outlines:
-    keys, paths = plan.settings.obstacles, plan.files["obstacles.buildings"]
+    keys = plan.settings.obstacles
+    paths = plan.files["obstacles.buildings"]
     files = tuple(file.absolute() for file in files_in(paths))
     request = OutlineRequest(
         files, _box_deg(grid, masts), keys.layer, keys.height_field, keys.height_unit, keys.default_height_m
     )
-    outlines, names = read_outlines(request), some_of([path.name for path in paths])
+    outlines = read_outlines(request)
+    names = some_of([path.name for path in paths])
     _check_heights(outlines, names, warnings)
     if outlines.unreadable:
         warnings.add(Concern.LEFT_OUT, f"{names}: {outlines.unreadable:,} feature(s) have no outline that can be read.")

@@ -46,7 +46,8 @@ def _from_layer(path: Path, plan: Plan, warnings: Warnings) -> tuple[Array, Arra
         if path.suffix.lower() == ".gpkg":
             return None
         raise InputError(f"{path}: cannot be read as a layer ({error}).") from None
-    columns, stated = dict(zip(about["fields"], fields, strict=True)), plan.settings.area.population_field
+    columns = dict(zip(about["fields"], fields, strict=True))
+    stated = plan.settings.area.population_field
     names = (
         [name for name in columns if name == stated]
         if stated
@@ -59,7 +60,8 @@ def _from_layer(path: Path, plan: Plan, warnings: Warnings) -> tuple[Array, Arra
         )
     if not about["crs"]:
         raise InputError(f"{path}: has no CRS. Assign one: ogr2ogr -a_srs EPSG:<code> NEW {path.name}")
-    shapes, counts = shapely.from_wkb(geometry, on_invalid="ignore"), columns[names[0]].astype(float)
+    shapes = shapely.from_wkb(geometry, on_invalid="ignore")
+    counts = columns[names[0]].astype(float)
     is_known = (counts >= 0) & ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)
     if not is_known.all():
         warnings.add(

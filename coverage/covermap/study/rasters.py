@@ -63,7 +63,9 @@ def _mistake(sources: Sequence[Source], sector: Sector) -> str:
 
 
 def _height_unit_m(plan: Plan, source: Source, warnings: Warnings) -> float:
-    terrain, tag, tagged = plan.settings.terrain, source.value_unit.lower(), source.height_unit
+    terrain = plan.settings.terrain
+    tag = source.value_unit.lower()
+    tagged = source.height_unit
     is_stated = "height_unit" in terrain.model_fields_set
     if tagged and is_stated and tagged != terrain.height_unit:
         warnings.add(
@@ -90,7 +92,13 @@ def _reading(plan: Plan, source: Source, warnings: Warnings) -> HeightScale:
     return HeightScale(_height_unit_m(plan, source, warnings), below)
 
 
-def _open(plan: Plan, section: str, paths: Sequence[Path], reach: Circles, warnings: Warnings) -> list[Source]:
+def _open(
+    plan: Plan,
+    section: str,
+    paths: Sequence[Path],
+    reach: Circles,
+    warnings: Warnings,
+) -> list[Source]:
     crs = getattr(plan.settings, section).crs
     sources = find_sources(paths, reach, crs, f"{section}.crs")
     if crs and all(source.has_own_crs for source in sources):
@@ -125,8 +133,10 @@ def _refuse_ambiguous_terrain(readings: dict[Source, HeightScale]) -> None:
 
 
 def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
-    """The terrain files, once every site is known to stand on them. This comes first, since a misplaced site would
-    otherwise show up as an absurd map."""
+    """The terrain files, once every site is known to stand on them.
+
+    This comes first, since a misplaced site would otherwise show up as an absurd map.
+    """
     if "terrain.source" not in plan.files:
         return []
     sectors = list({(sector.lon, sector.lat): sector for sector in (*plan.relays, *plan.sectors)}.values())
@@ -165,7 +175,8 @@ def terrain_near(plan: Plan, masts: Sequence[Mast]) -> list[Source]:
 
 
 def has_terrain_round(plan: Plan, grid: Grid, lon: Array, lat: Array, radius_m: float) -> Array:
-    """For each place, whether a site there could be mapped, as far as the rim of its reach shows."""
+    """For each place, whether a site there could be mapped, as far as the rim of its
+    reach shows."""
     if "terrain.source" not in plan.files or plan.settings.terrain.missing == "sea" or not len(lon):
         return np.ones(len(lon), bool)
     radii_m = np.full(len(lon), radius_m + grid.resolution_m)
@@ -176,9 +187,15 @@ def has_terrain_round(plan: Plan, grid: Grid, lon: Array, lat: Array, radius_m: 
 
 
 def open_terrain(
-    plan: Plan, sources: list[Source], grid: Grid, masts: Sequence[Mast], warnings: Warnings, whole_reach: bool = True
+    plan: Plan,
+    sources: list[Source],
+    grid: Grid,
+    masts: Sequence[Mast],
+    warnings: Warnings,
+    whole_reach: bool = True,
 ) -> TerrainSource | None:
-    settings, sea_tiles = plan.settings.terrain, []
+    settings = plan.settings.terrain
+    sea_tiles = []
     if settings.source is None:
         return None
     lon, lat, _ = circles([mast.first for mast in masts])
@@ -186,7 +203,8 @@ def open_terrain(
     if "terrain.source" not in plan.files:
         tiles = download.tiles_needed(lon, lat, radius_m + 5 * grid.resolution_m, 1)
         found = download.copernicus(str(settings.source), settings.base_url, tiles, warnings)
-        sources, sea_tiles = [Source.open(str(p)) for p in found.values() if p], [t for t in found if not found[t]]
+        sources = [Source.open(str(p)) for p in found.values() if p]
+        sea_tiles = [t for t in found if not found[t]]
     elif whole_reach and settings.missing == "error":
         rim_lon, rim_lat = placement.rim(lon, lat, radius_m - grid.resolution_m)
         lacking = ~_held(sources, rim_lon, rim_lat) & grid.window.holds(*grid.from_crs(rim_lon, rim_lat))
@@ -204,7 +222,12 @@ def open_terrain(
     return TerrainSource(used, grid, settings.missing == "sea", sea_tiles)
 
 
-def open_land_cover(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: Warnings) -> LandCover | None:
+def open_land_cover(
+    plan: Plan,
+    grid: Grid,
+    masts: Sequence[Mast],
+    warnings: Warnings,
+) -> LandCover | None:
     settings = plan.settings.clutter
     if settings.source is None:
         return None

@@ -1,4 +1,5 @@
-"""Receivers, and what their surroundings cost them: the clutter that they stand in, and the building."""
+"""Receivers, and what their surroundings cost them: the clutter that they stand in, and the
+building."""
 
 from typing import NamedTuple
 
@@ -40,7 +41,10 @@ def usual_clutter_m(settings: Settings, sector: Sector | None) -> Array:
 
 
 class Receivers(NamedTuple):
-    """The far ends of some exact paths, on land that holds those paths. Each array has an entry for each."""
+    """The far ends of some exact paths, on land that holds those paths.
+
+    Each array has an entry for each.
+    """
 
     land: Land
     cols: Array
@@ -69,15 +73,23 @@ class Receivers(NamedTuple):
 
 
 class Terminal:
-    """The height of some receivers and the clutter round them, as kernels/sweep/terminal.h has it."""
+    """The height of some receivers and the clutter round them, as
+    kernels/sweep/terminal.h has it."""
 
     def __init__(
-        self, settings: Settings, sector: Sector | None, environment: Array | None, cover_m: Numbers, antenna_m: Numbers
+        self,
+        settings: Settings,
+        sector: Sector | None,
+        environment: Array | None,
+        cover_m: Numbers,
+        antenna_m: Numbers,
     ) -> None:
-        self.settings, self.model = settings, settings.clutter.loss_model
+        self.settings = settings
+        self.model = settings.clutter.loss_model
         self.antenna_m = antenna_m
         usual_m = usual_clutter_m(settings, sector)[-1 if environment is None else environment.astype(int)]
-        self.clutter_m, self.is_open = np.where(cover_m > 0, cover_m, usual_m), usual_m == 0
+        self.clutter_m = np.where(cover_m > 0, cover_m, usual_m)
+        self.is_open = usual_m == 0
 
     def path_end_m(self) -> Numbers:
         """The height to which paths are worked out."""

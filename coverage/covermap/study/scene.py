@@ -37,13 +37,15 @@ class Scene:
     terrain: TerrainSource | None
     land_cover: LandCover | None
     obstacles: ObstacleSource | None = None
-    # The layers to compute, with their types. Besides those that are published there are `server` (the strongest
-    # sector, covered or not), `runner_up`, `relay_server`, and `sea`, which is 1 or nodata.
+    # The layers to compute, with their types. Besides those that are published there are `server`
+    # (the strongest sector, covered or not), `runner_up`, `relay_server`, and `sea`, which is 1 or
+    # nodata.
     layers: Mapping[str, str] = field(default_factory=dict)
     server_ids: Array | None = None  # the user's own ids, by server, for `best_server` alone
     carriers: Sequence[str] = ()  # the plan's, in the order of their numbers
     dish: Antenna | None = None  # the receiver's, if it is directional
-    of_each: Mapping[str, str] = field(default_factory=dict)  # the layers that each carrier has of its own, if any
+    # the layers that each carrier has of its own, if any
+    of_each: Mapping[str, str] = field(default_factory=dict)
 
     def _tallies_each(self, outputs: Collection[str]) -> bool:
         """Whether anything depends on the carriers that are not the strongest."""
@@ -70,7 +72,8 @@ class Scene:
         of_each = {
             name: dtype for name, dtype in layers.items() if name not in OF_ALL_CARRIERS and self._tallies_each(outputs)
         }
-        kept = {"server", "best_server", "handover", "runner_up", *["sinr"] * ("throughput" in names)}  # for figures
+        # for figures
+        kept = {"server", "best_server", "handover", "runner_up", *["sinr"] * ("throughput" in names)}
         kept |= set() if {"carriers", "districts"}.isdisjoint(outputs) else set(outputs)
         for number in range(1, len(self.carriers) + 1):
             layers |= {of_carrier(name, number): dtype for name, dtype in of_each.items() if name in kept}

@@ -53,7 +53,8 @@ class Study:
     people: People | None
     warnings: Warnings
     raster_warnings: Sequence[Doubt] = ()
-    traffic: CellLoads | None = None  # once the engine has found it; the sectors then have its loads
+    # once the engine has found it; the sectors then have its loads
+    traffic: CellLoads | None = None
 
     @property
     def grid(self) -> Grid:
@@ -88,7 +89,11 @@ def _circles(masts: Sequence[Mast]) -> set[tuple[float, float, float]]:
 
 
 def _with_land(
-    scene: Scene, plan: Plan, masts: Sequence[Mast], terrain: TerrainSource | None, warnings: Warnings
+    scene: Scene,
+    plan: Plan,
+    masts: Sequence[Mast],
+    terrain: TerrainSource | None,
+    warnings: Warnings,
 ) -> Scene:
     cover = rasters.open_land_cover(plan, scene.grid, masts, warnings)
     obstacles = open_obstacles(plan, scene.grid, masts, terrain, warnings)
@@ -96,12 +101,14 @@ def _with_land(
 
 
 def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) -> Study:
-    """`earlier` is a study of the same plan with other sectors; what still holds of it is not read again. Without
-    `whole_reach` no raster is opened, and `widened` then opens those that some paths need."""
+    """`earlier` is a study of the same plan with other sectors; what still holds of it is not read
+    again. Without `whole_reach` no raster is opened, and `widened` then opens those that some paths
+    need."""
     if not earlier and plan.files.keys() & set(LAND_KEYS):
         forget_gzip()
     plan = heights.settled(plan)
-    warnings, area = Warnings(plan.warnings), plan.settings.area
+    warnings = Warnings(plan.warnings)
+    area = plan.settings.area
     doubts.warn_of_environment(plan, warnings)
     if whole_reach:
         consistency.warn_of_keys_idle_in_maps(plan.settings, plan.origin, warnings)
@@ -109,10 +116,8 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     sources = [] if earlier else rasters.local_terrain(plan, of_rasters)
     grid, masts = extent.lay_out(plan, warnings if whole_reach else Unsaid())
     relay_masts = place(grid, enumerate(plan.relays, 1))
-    everything, scene = (
-        [*masts, *relay_masts],
-        Scene(plan.settings, grid, None, None, carriers=plan.carriers, dish=plan.dish),
-    )
+    everything = [*masts, *relay_masts]
+    scene = Scene(plan.settings, grid, None, None, carriers=plan.carriers, dish=plan.dish)
     if not whole_reach:
         return Study(plan, scene, masts, relay_masts, None, None, Warnings([*warnings, *of_rasters]))
 
@@ -129,7 +134,8 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     has_identities = any(sector.pci is not None for sector in plan.sectors)
     wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
     wanted += ["sinr"] * bool(plan.settings.traffic.mbps_per_person)
-    receiver = plan.settings.receiver  # a plan that states the handset's power is told what that limits
+    # a plan that states the handset's power is told what that limits
+    receiver = plan.settings.receiver
     wanted += ["uplink_power"] * ("max_power_dbm" in receiver.model_fields_set and not receiver.two_way)
     if "report" in wanted or "mbtiles" in wanted:  # they show the level that the plan speaks in
         wanted.append(plan.leading_layer)
@@ -158,7 +164,10 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
 
 
 def widened(study: Study, masts: Sequence[Mast], warnings: Warnings) -> Scene:
-    """Its scene, with the rasters that lie within reach of these masts. They may end within that reach."""
+    """Its scene, with the rasters that lie within reach of these masts.
+
+    They may end within that reach.
+    """
     plan, grid = study.plan, study.grid
     terrain = rasters.open_terrain(plan, rasters.terrain_near(plan, masts), grid, masts, warnings, whole_reach=False)
     scene = _with_land(study.scene, plan, masts, terrain, warnings)

@@ -24,7 +24,10 @@ class UnavailableError(Exception):
 
 
 class GpuError(UnavailableError):
-    """There is a GPU, but it is full or at fault. That is worth a warning, as having none is not."""
+    """There is a GPU, but it is full or at fault.
+
+    That is worth a warning, as having none is not.
+    """
 
 
 class TileTooLargeError(MemoryError):
@@ -36,7 +39,10 @@ def is_of_cuda(error: BaseException) -> bool:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """CuPy's pool has an error of its own. Without it, and for modules and streams, the runtime or driver says so."""
+    """CuPy's pool has an error of its own.
+
+    Without it, and for modules and streams, the runtime or driver says so.
+    """
     if isinstance(error, TileTooLargeError):
         return True
     return is_of_cuda(error) and (isinstance(error, MemoryError) or getattr(error, "status", None) == _OUT_OF_MEMORY)
@@ -44,7 +50,10 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 class OpenTile(Protocol):
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Any]:
-        """Each sweep's patch of levels, in order. A patch may live on a device, and is valid until the next."""
+        """Each sweep's patch of levels, in order.
+
+        A patch may live on a device, and is valid until the next.
+        """
 
     def to_host(self, patch: Any) -> Array: ...
 
@@ -108,7 +117,12 @@ def _gpu_start_s() -> float:
         raise InputError(f"COVERMAP_GPU_START_S is {text!r}. Give a number of seconds, or unset it.") from None
 
 
-def _automatic(threads: int, warnings: Warnings, seat: Seat | None, site_cells: float) -> tuple[Backend, str]:
+def _automatic(
+    threads: int,
+    warnings: Warnings,
+    seat: Seat | None,
+    site_cells: float,
+) -> tuple[Backend, str]:
     if site_cells / (CELLS_PER_CORE_S * min(threads, usable_cores())) < _gpu_start_s():
         backend, is_slow = _on_the_cpu(threads)
         if not is_slow:
@@ -132,12 +146,17 @@ def choose(
     seat: Seat | None = None,
     site_cells: float = math.inf,
 ) -> Backend:
-    """`warnings` hears of any GPU that is passed over, now or later. `site_cells` is the size of the job."""
+    """`warnings` hears of any GPU that is passed over, now or later.
+
+    `site_cells` is the size of the job.
+    """
     if name not in ("auto", *NAMES):
         raise InputError(f"There is no back end {name!r}. Choose auto, {', '.join(NAMES)}.")
     if threads is not None and threads < 1:
         raise InputError("threads must be 1 or more.")
-    threads, warnings, passed_over = threads or usable_cores(), Warnings() if warnings is None else warnings, ""
+    threads = threads or usable_cores()
+    warnings = Warnings() if warnings is None else warnings
+    passed_over = ""
     try:
         if name == "auto":
             backend, passed_over = _automatic(threads, warnings, seat, site_cells)

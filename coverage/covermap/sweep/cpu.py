@@ -29,7 +29,10 @@ def _number_of(reader: str) -> int:
 
 class CpuTile:
     def __init__(self, backend: "Cpu", tile: Tile) -> None:
-        self.native, self.width, self.threads, self.tile = backend.native, backend.width, backend.threads, tile
+        self.native = backend.native
+        self.width = backend.width
+        self.threads = backend.threads
+        self.tile = tile
         self.planes = np.zeros((tile.planes, *tile.window.shape), np.float32)
         self.is_pooled = False
         # Buffers are used again, since fresh pages cost more than the arithmetic that fills them.
@@ -45,7 +48,8 @@ class CpuTile:
         return buffer if buffer.size >= size else np.empty(size + size // 16, dtype)
 
     def _rivals_at(self, sweep: Sweep) -> int:
-        """Where the sweep's window starts in the plane of best levels, or -1 if all its cells are wanted."""
+        """Where the sweep's window starts in the plane of best levels, or -1 if all its cells are
+        wanted."""
         is_plain = sweep.sectors["same_path"][1:].all() and not sweep.sectors["shift"].any()
         if not self.tile.only_winners or sweep.mast.first.relay or not is_plain:
             return -1
@@ -86,7 +90,8 @@ class CpuTile:
         self.spare_patches.append(patch.base)
 
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Array]:
-        if self.threads == 1 or len(sweeps) < 4 * self.threads:  # too few masts to go round: threads share each one
+        # too few masts to go round: threads share each one
+        if self.threads == 1 or len(sweeps) < 4 * self.threads:
             for sweep in sweeps:
                 yield from self._lend(self._sweep(sweep, self.threads))
             return
@@ -120,7 +125,8 @@ class CpuTile:
         return self.planes
 
     def close(self) -> None:
-        self.spare_rays, self.spare_patches = [], []
+        self.spare_rays = []
+        self.spare_patches = []
 
 
 class Cpu:
@@ -136,8 +142,11 @@ class Cpu:
         wanted = os.environ.get("COVERMAP_VECTORS") or widths[0]
         if wanted not in widths:
             raise UnavailableError(f"COVERMAP_VECTORS is {wanted}, but there is only {', '.join(widths)}. Unset it.")
-        self.native, self.width, self.threads = native, widths.index(wanted), threads
-        self.variant, self.detail = wanted, f"{wanted}, {threads} thread{'s' * (threads > 1)}"
+        self.native = native
+        self.width = widths.index(wanted)
+        self.threads = threads
+        self.variant = wanted
+        self.detail = f"{wanted}, {threads} thread{'s' * (threads > 1)}"
 
     def run(self, job: Callable[[Sweeper], T]) -> T:
         return job(self)

@@ -1,4 +1,5 @@
-"""The kernels' structs and constants, read from their own source so that the two cannot drift apart."""
+"""The kernels' structs and constants, read from their own source so that the two cannot drift
+apart."""
 
 import re
 from functools import cache

@@ -23,11 +23,13 @@ class Face(NamedTuple):
 
 
 class Reader(NamedTuple):
-    """How the terrain round a mast is read: by the plan's diffraction method, or by the survey of its model."""
+    """How the terrain round a mast is read: by the plan's diffraction method, or by the survey of
+    its model."""
 
     name: str
     is_survey: bool
-    ray_planes: int  # the floats stored for each sample: RayPlanes in kernels/sweep/rays.h, or the survey's own
+    # the floats stored for each sample: RayPlanes in kernels/sweep/rays.h, or the survey's own
+    ray_planes: int
     searches_hull: bool
     trails: int  # blocks of scratch for each ray
 
@@ -43,7 +45,10 @@ class Reader(NamedTuple):
 
 
 def rays_per_cell(settings: Settings) -> float:
-    """On each half of a face, for each cell of radius. On a coarse grid neighbouring rays cross less similar ground."""
+    """On each half of a face, for each cell of radius.
+
+    On a coarse grid neighbouring rays cross less similar ground.
+    """
     return AMONG_OBSTACLES if settings.obstacles.are_given else min(max(settings.area.resolution_m / 100, 0.4), 1.0)
 
 
@@ -52,8 +57,11 @@ def half_rays_of(settings: Settings, mast: Mast) -> int:
 
 
 def level_steps_of(settings: Settings, mast: Mast, reader: Reader) -> int:
-    """Over level ground every sample is on the hull. Methods that search the whole hull keep one in so many, which
-    misses the Earth's bulge by 3 cm at 1.5 km, and bounds the search."""
+    """Over level ground every sample is on the hull.
+
+    Methods that search the whole hull keep one in so many, which misses the Earth's bulge by 3 cm
+    at 1.5 km, and bounds the search.
+    """
     if not reader.searches_hull:
         return 1
     return math.ceil(max(LEVEL_SPAN_M / settings.area.resolution_m, mast.frame.reach_cells / LEVEL_VERTICES))
@@ -61,7 +69,8 @@ def level_steps_of(settings: Settings, mast: Mast, reader: Reader) -> int:
 
 def _face(major: tuple[int, int], minor: tuple[float, float], offset: float, half_rays: int) -> Face:
     """What cells in these spans, counted from the mast, can read."""
-    first_step, last_step = max(major[0], 1), major[1]
+    first_step = max(major[0], 1)
+    last_step = major[1]
     if last_step < first_step:
         return Face()
     slopes = [across / (step - offset) for across in minor for step in (first_step, last_step)]
@@ -75,8 +84,10 @@ def _face(major: tuple[int, int], minor: tuple[float, float], offset: float, hal
 def faces_of(mast: Mast, window: Window, half_rays: int) -> list[Face]:
     """East, west, south and north."""
     cell, (col_offset, row_offset) = mast.cell, mast.offset_cells
-    west, east = window.left - cell.left, window.right - 1 - cell.left
-    north, south = window.top - cell.top, window.bottom - 1 - cell.top
+    west = window.left - cell.left
+    east = window.right - 1 - cell.left
+    north = window.top - cell.top
+    south = window.bottom - 1 - cell.top
     xs, ys = (west - col_offset, east - col_offset), (north - row_offset, south - row_offset)
     return [
         _face((west, east), ys, col_offset, half_rays),

@@ -43,7 +43,11 @@ def shift_of(settings: Settings, sector: Sector) -> int:
 
 
 def make_stage(
-    settings: Settings, land: Land, masts: Sequence[Mast], want: Want = Want.LEVEL, keeps_land: bool = False
+    settings: Settings,
+    land: Land,
+    masts: Sequence[Mast],
+    want: Want = Want.LEVEL,
+    keeps_land: bool = False,
 ) -> Stage:
     propagation = settings.propagation
     slope_from, slope_to = budget.slope_span(settings)
@@ -80,7 +84,9 @@ def _pack_sweep(
     tile: Stage, mast: Mast, window: Window, reader: Reader, sectors: Array, merged: bool
 ) -> tuple[Array, int]:
     """The struct, and the floats that its rays store."""
-    frame, land, (col, row, _, _) = mast.frame, tile.land, mast.cell
+    frame = mast.frame
+    land = tile.land
+    (col, row, _, _) = mast.cell
     col_offset, row_offset = mast.offset_cells
     surface_m = land.surface_for(tile.settings, mast.first.model)
     half_rays = half_rays_of(tile.settings, mast)
@@ -138,7 +144,8 @@ def _pack_terms(settings: Settings, sector: Sector) -> Array:
     """A single number that the header declares as an array gets a value for each environment."""
     model = settings.propagation.tuned(sector.model)
     by_environment = [model.terms(budget.path_of(settings, sector, name)) for name in (*ENVIRONMENTS, None)]
-    floats, dtype = np.zeros(CONSTANTS["TERM_FLOATS"], np.float32), terms_type(type(model))
+    floats = np.zeros(CONSTANTS["TERM_FLOATS"], np.float32)
+    dtype = terms_type(type(model))
     terms = floats[: dtype.itemsize // 4].view(dtype)
     for name in dtype.names or ():
         is_by_environment = dtype[name].shape and np.ndim(by_environment[-1][name]) == 0
@@ -148,7 +155,8 @@ def _pack_terms(settings: Settings, sector: Sector) -> Array:
 
 def _pack_antenna(aerial: antenna.Antenna, pattern_at: int) -> Any:
     pattern = aerial.pattern
-    azimuth, tilt = math.radians(aerial.azimuth_deg or 0), math.radians(aerial.tilt_deg)
+    azimuth = math.radians(aerial.azimuth_deg or 0)
+    tilt = math.radians(aerial.tilt_deg)
     return record(
         "Antenna",
         pattern_at=pattern_at,
@@ -189,14 +197,16 @@ class Packer:
         """`packed` is shared by the tiles of one map, so that each mast is packed once."""
         self._packed = Packed() if packed is None else packed
         self.carriers = dict(zip(carriers, count(1)))
-        self.settings, self.has_antennas = settings, want is Want.LEVEL
+        self.settings = settings
+        self.has_antennas = want is Want.LEVEL
         self.sites = dict(zip(sorted({mast.first.site for mast in masts}), count(1)))
         self.channels = dict(zip(channels_of(masts), count()))
         self._paths = self._packed.paths
 
     def _path_fields(self, sector: Sector) -> dict[str, object]:
         """Most sectors of a network share these."""
-        settings, key = self.settings, (sector.path_key, sector.height_m)
+        settings = self.settings
+        key = (sector.path_key, sector.height_m)
         if key not in self._paths:
             offset_db, slope_db = budget.tuning_of(settings, sector)
             self._paths[key] = {
@@ -214,7 +224,8 @@ class Packer:
         return self._paths[key]
 
     def _pack_sector(self, mast: Mast, index: int, pattern_at: int) -> Array:
-        settings, sector = self.settings, mast.sectors[index]
+        settings = self.settings
+        sector = mast.sectors[index]
         return record(
             "Sector",
             **self._path_fields(sector),
@@ -236,7 +247,8 @@ class Packer:
 
     def _pack_mast(self, mast: Mast) -> tuple[Array, Array]:
         patterns = tuple(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
-        model, key = budget.profile_model(self.settings, mast.first), (mast.first.model, patterns)
+        model = budget.profile_model(self.settings, mast.first)
+        key = (mast.first.model, patterns)
         cut_floats = 3 * len(antenna.CUT_ANGLES_DEG)
         if key not in self._packed.cuts_db:
             parts = [model.tables().ravel() if model else NOTHING[:0]]
@@ -265,10 +277,17 @@ class Packer:
         return self.sweep_with(stage, mast, window, *self.sectors(mast), may_merge)
 
     def sweep_with(
-        self, stage: Stage, mast: Mast, window: Window, sectors: Array, patterns_db: Array, may_merge: bool = False
+        self,
+        stage: Stage,
+        mast: Mast,
+        window: Window,
+        sectors: Array,
+        patterns_db: Array,
+        may_merge: bool = False,
     ) -> Sweep:
         merged = may_merge and not mast.is_traced and len(sectors) > 1 and not sectors["shift"].any()
-        merged = merged and mast.servers == tuple(sorted(mast.servers))  # a merged patch gives ties to the first
+        # a merged patch gives ties to the first
+        merged = merged and mast.servers == tuple(sorted(mast.servers))
         has_surface = stage.land.surface_for(self.settings, mast.first.model) is not stage.land.ground_m
         reader = Reader.of(self.settings, mast, has_surface, bool(stage.shared["has_sea"][0]))
         packed, ray_floats = _pack_sweep(stage, mast, window, reader, sectors, merged)
@@ -276,7 +295,10 @@ class Packer:
 
 
 def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list[Mast]]:
-    """A path is clear exactly when Bullington's edge lies under it. The base stations' masts come site by site."""
+    """A path is clear exactly when Bullington's edge lies under it.
+
+    The base stations' masts come site by site.
+    """
     model = settings.propagation.tuned(settings.model_for(settings.propagation.model, masts[0].first.frequency_mhz))
     radius_m = model.earth_radius_m(0) if isinstance(model, ProfileModel) else budget.earth_radius_m(settings)
     propagation = Propagation.model_validate({"model": FreeSpace.name, "k_factor": radius_m / EARTH_RADIUS_M})

@@ -38,13 +38,18 @@ def _plane_sizes(settings: Settings, layers: Collection[str]) -> dict[str, int]:
 
 
 def plane_indexes(scene: Scene, channels: int) -> tuple[list[dict[str, int]], int]:
-    """For each tally: where each running result is kept, or -1 if no layer needs it. And the number of planes."""
+    """For each tally: where each running result is kept, or -1 if no layer needs it.
+
+    And the number of planes.
+    """
     sizes = [_plane_sizes(scene.settings, layers) for layers in (scene.of_all, *[scene.of_each] * len(scene.tallied))]
-    tallies, planes = [dict[str, int]() for _ in sizes], 0
+    tallies = [dict[str, int]() for _ in sizes]
+    planes = 0
     for is_working in (False, True):
         for tally, own in zip(tallies, sizes, strict=True):
             for name in (name for name in own if (name in _WORKING) == is_working):
-                tally[name], planes = planes if own[name] else -1, planes + own[name]
+                tally[name] = planes if own[name] else -1
+                planes = planes + own[name]
         # A channel belongs to one carrier, so all tallies can share these.
         name, size = ("channels", CHANNEL_PLANES) if is_working else ("rssi", 1)
         size *= ("sinr" if is_working else "rsrq") in scene.layers
@@ -64,7 +69,8 @@ def _finished_planes(tallies: Array, planes: int, masts: Sequence[Mast]) -> int:
 
 
 def shared_share(scene: Scene) -> float:
-    """The largest share of the shadowing's variance that all sites have in common, indoor spread included."""
+    """The largest share of the shadowing's variance that all sites have in common, indoor spread
+    included."""
     chosen, receiver = scene.settings.fading, scene.settings.receiver
     indoor_db = receiver.indoor_sigma_db if receiver.building == "none" else LARGEST_BUILDING_SIGMA_DB
     sigmas_db = [
@@ -77,7 +83,10 @@ def shared_share(scene: Scene) -> float:
 
 
 def pack_tally(scene: Scene, window: Window, masts: Sequence[Mast]) -> tuple[Array, int]:
-    """That of all sectors and each carrier's, with the number of planes. `window` is counted from the land's corner."""
+    """That of all sectors and each carrier's, with the number of planes.
+
+    `window` is counted from the land's corner.
+    """
     indexes, planes = plane_indexes(scene, len(channels_of(masts)))
     tallies = [_one_tally(scene, window, *each) for each in zip(indexes, ("", *scene.tallied), strict=True)]
     return np.concatenate(tallies, dtype=tallies[0].dtype), planes
@@ -115,7 +124,8 @@ def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast])
     rows, cols = window.within(land.window)
     tally, planes = pack_tally(scene, Window(cols.start, rows.start, cols.stop, rows.stop), masts)
     around = [plane for plane in (land.sigma_db, land.indoors) if plane is not None]
-    surroundings, shared = np.zeros((len(around), *window.shape), np.float32), window & land.window
+    surroundings = np.zeros((len(around), *window.shape), np.float32)
+    shared = window & land.window
     for own, plane in zip(surroundings, around, strict=True):
         own[shared.within(window)] = plane[shared.within(land.window)]
     tally["has_walls"] = land.indoors is not None

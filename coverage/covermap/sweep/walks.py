@@ -45,7 +45,8 @@ class Walks:
     @cached_property
     def geometry(self) -> budget.Geometry:
         """Before the profiles are read."""
-        to, correction = self.to, self.mast.correction
+        to = self.to
+        correction = self.mast.correction
         paths = budget.Geometry(
             east_m=self.east_m,
             north_m=self.north_m,
@@ -85,14 +86,19 @@ class Walks:
         if not budget.profile_model(self.settings, self.mast.first):
             return self.mast.first.lat
         latitude = np.radians(self.mast.first.lat)
-        half, northward = self.distance_m / (2 * EARTH_RADIUS_M), self.north_m / self.distance_m
+        half = self.distance_m / (2 * EARTH_RADIUS_M)
+        northward = self.north_m / self.distance_m
         sine = np.sin(latitude) * np.cos(half) + np.cos(latitude) * np.sin(half) * northward
         return np.asarray(np.degrees(np.arcsin(sine)))
 
     def packed(self) -> tuple[Stage, Sweep, Array]:
-        """For the kernels, with the ends of the paths. Neighbouring paths should be of like length."""
+        """For the kernels, with the ends of the paths.
+
+        Neighbouring paths should be of like length.
+        """
         stage = make_stage(self.settings, self.to.land, [self.mast], keeps_land=True)
-        paths, frame = self.geometry, self.mast.frame
+        paths = self.geometry
+        frame = self.mast.frame
         planes = {
             "END_X": self.to.cols - frame.col,
             "END_Y": self.to.rows - frame.row,
@@ -113,8 +119,10 @@ class Walks:
         return stage, self._sweep(stage), ends
 
     def _sweep(self, stage: Stage) -> Sweep:
-        """A search asks of one mast again and again, and packing it takes longer than a few paths."""
-        mast, known = self.mast, self.mast.known.get("walks")
+        """A search asks of one mast again and again, and packing it takes longer than a
+        few paths."""
+        mast = self.mast
+        known = self.mast.known.get("walks")
         if not known or known[0] is not self.settings:
             packer = Packer(self.settings, [mast])
             known = mast.known["walks"] = self.settings, packer, packer.sectors(mast)
@@ -125,12 +133,14 @@ class Walks:
 
 @dataclass(frozen=True)
 class Terms:
-    """The figures of the exact paths from one sector. Each is an array, with an entry for each path."""
+    """The figures of the exact paths from one sector. Each is an array, with an entry for each
+    path."""
 
     walks: Walks
     found: Array
     index: int  # of the sector on its mast
-    is_traced: Array = field(default_factory=lambda: np.zeros(1, bool))  # whether rays gave each path's loss
+    # whether rays gave each path's loss
+    is_traced: Array = field(default_factory=lambda: np.zeros(1, bool))
 
     @property
     def sector(self) -> Sector:
@@ -138,7 +148,8 @@ class Terms:
 
     def _of_loss(self, term: str) -> Array:
         """Sectors that follow each other with the same path share the first one's planes."""
-        sectors, first = self.walks.mast.sectors, self.index
+        sectors = self.walks.mast.sectors
+        first = self.index
         while first and sectors[first - 1].path_key == self.sector.path_key:
             first -= 1
         return np.asarray(self.found[plane_of(term, first)], float)

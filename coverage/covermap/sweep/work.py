@@ -54,10 +54,12 @@ class Sweep:
         return bool(self.record["correction_at"][0] >= 0)
 
     def corrections_db(self) -> Array:
-        """Each cell's own extra loss: the local correction, less what its receiver gains by its height."""
+        """Each cell's own extra loss: the local correction, less what its receiver gains by its
+        height."""
         if not self.has_corrections:
             return NOTHING
-        land, mast = self.stage.land, self.mast
+        land = self.stage.land
+        mast = self.mast
         east_m, north_m = mast.frame.offsets_m(self.window)
         loss_db = mast.correction.loss_db(east_m, north_m) if mast.correction else np.zeros_like(east_m, np.float32)
         if land.antenna_m is not None and has_height_gain(land, mast):

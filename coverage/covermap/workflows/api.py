@@ -1,4 +1,7 @@
-"""The commands as functions. A plan is a `Plan`, or the path of a plan or a site table; options are keywords."""
+"""The commands as functions.
+
+A plan is a `Plan`, or the path of a plan or a site table; options are keywords.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,7 +31,8 @@ def link(
     backend: str = "auto",
     threads: int | None = None,
 ) -> dict[str, Any]:
-    """One exact path, term by term, with the keys of `link --json`: to a place, or `to` another sector's antenna."""
+    """One exact path, term by term, with the keys of `link --json`: to a place, or `to` another
+    sector's antenna."""
     from .link import link_of_plan
 
     picture = Path(plot) if plot else None
@@ -53,7 +57,8 @@ def points(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> "GeoDataFrame":
-    """The table's own columns, then `best_server`, `signal_dbm`, `covered`, both margins and more, by exact paths.
+    """The table's own columns, then `best_server`, `signal_dbm`, `covered`, both margins and more,
+    by exact paths.
 
     `table` is a file, a DataFrame or a GeoDataFrame. `out` is a .csv or .gpkg file to write too.
     """
@@ -82,7 +87,8 @@ def answered(
     frame.loc[np.isnan(found.lat), "geometry"] = None
     if found.stretches:
         frame.attrs["stretches"] = [stretch.row for stretch in found.stretches]
-    if isinstance(source, pandas.DataFrame) and len(source) == len(frame):  # a DataFrame keeps its types and its index
+    # a DataFrame keeps its types and its index
+    if isinstance(source, pandas.DataFrame) and len(source) == len(frame):
         frame.index = source.index
         for name in {*source.columns} & {*columns} - {*found.answers}:
             frame[name] = source[name].array
@@ -101,7 +107,10 @@ def calibrate(
     backend: str = "auto",
     threads: int | None = None,
 ) -> dict[str, Any]:
-    """Fits the plan to a drive test. Returns what calibration.json holds; the tuned plan is plan.toml in `out`."""
+    """Fits the plan to a drive test.
+
+    Returns what calibration.json holds; the tuned plan is plan.toml in `out`.
+    """
     from .calibration import calibrate as fit
 
     check_options(nearest_m=nearest_m, block_m=block_m)
@@ -160,7 +169,8 @@ def propose_relays(
         tries=tries,
         keep=keep,
     )
-    design, file = Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km), Path(out) if out else None
+    design = Design(height_m, power_dbm, gain_dbi, donor_gain_dbi, radius_km)
+    file = Path(out) if out else None
     rows = relays.propose_relays(as_plan(plan), file, request, design, backend=backend, threads=threads).relays
     places = geopandas.points_from_xy([row["lon"] for row in rows], [row["lat"] for row in rows])
     frame = geopandas.GeoDataFrame(rows, geometry=places, crs=4326)

@@ -39,7 +39,9 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         summary = read_summary(path)
-        self.path, self.summary, self.grid = path.resolve(), summary, grid_of(summary)
+        self.path = path.resolve()
+        self.summary = summary
+        self.grid = grid_of(summary)
         self.names = {name.removesuffix(".tif") for name in summary["files"] if name.endswith(".tif")}
         if self.names.isdisjoint(_LEVELS) or not self.names & {"best_server", "coverage_probability"}:
             raise InputError(
@@ -123,11 +125,15 @@ def _compare(
     """Fills the store. Returns km² by kind of change, and for each change of server."""
     names = sorted({row["name"] for folder in (old, new) for row in folder.summary["sectors"]})
     number_of = {name: number for number, name in enumerate(names, 1)}
-    km2, swaps = Counter[str](), Counter[tuple[str, str]]()
+    km2 = Counter[str]()
+    swaps = Counter[tuple[str, str]]()
     for block in store.grid.window.blocks(BLOCK_CELLS):
-        before_dbm, after_dbm = old.read(_level_of(old, new), block), new.read(_level_of(old, new), block)
+        before_dbm = old.read(_level_of(old, new), block)
+        after_dbm = new.read(_level_of(old, new), block)
         areas_km2 = store.grid.cell_areas_km2(block).astype(float) * (regions.inside(block) if regions else 1)
-        was, now, change_db = old.covered(block), new.covered(block), after_dbm - before_dbm
+        was = old.covered(block)
+        now = new.covered(block)
+        change_db = after_dbm - before_dbm
         beyond = np.isnan(before_dbm) & np.isnan(after_dbm) & ~was & ~now
         kinds = {"kept": was & now, "gained": now & ~was, "lost": was & ~now}
         store.write("signal_change", block, change_db)
@@ -206,7 +212,8 @@ def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
         if before.get(name) != after.get(name)
     ]
     was, now = _flat(old.summary["plan"]), _flat(new.summary["plan"])
-    for key in ("sites", "relays"):  # a table's name is no setting, and its sectors are listed anyway
+    # a table's name is no setting, and its sectors are listed anyway
+    for key in ("sites", "relays"):
         now.pop(key, None)
     if now.get("receiver.threshold_rsrp_dbm") is not None or now.get("receiver.threshold_dbuv_m") is not None:
         del now["receiver.threshold_dbm"]  # it follows from the sectors
@@ -276,12 +283,15 @@ def _page(summary: dict[str, Any], store: Store, regions: Regions | None) -> Pag
 
 
 def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
-    old, new, warnings = Folder(old_path), Folder(new_path), Warnings()
+    old = Folder(old_path)
+    new = Folder(new_path)
+    warnings = Warnings()
     if "plan" in (read_manifest(out / "summary.json") or {}):
         raise InputError(
             f"{out}: holds the result of a run, which this would replace. Choose another folder for {option('out')}."
         )
-    grid, names = _common_grid(old, new, warnings), ["coverage_change", "signal_change"]
+    grid = _common_grid(old, new, warnings)
+    names = ["coverage_change", "signal_change"]
     if "best_server" in old.names & new.names:
         names.append("server_change")
     else:

@@ -29,7 +29,10 @@ def write_town_demo(folder: Path) -> Path:
 
 
 def write_demo(folder: Path) -> Path:
-    """The demo's plan, tables and terrain. The terrain, in Tennessee, is Matplotlib's sample of USGS data."""
+    """The demo's plan, tables and terrain.
+
+    The terrain, in Tennessee, is Matplotlib's sample of USGS data.
+    """
     from importlib.util import find_spec
 
     import numpy as np
@@ -39,10 +42,12 @@ def write_demo(folder: Path) -> Path:
 
     copy_example("demo", folder)
     if not (folder / "jacksboro.tif").exists():
-        matplotlib = find_spec("matplotlib")  # found, not imported, which would take longer than the map
+        # found, not imported, which would take longer than the map
+        matplotlib = find_spec("matplotlib")
         assert matplotlib and matplotlib.origin
         sample = np.load(Path(matplotlib.origin).parent / "mpl-data" / "sample_data" / "jacksboro_fault_dem.npz")
-        (height, width), north = sample["elevation"].shape, float(sample["ymin"])  # the sample calls its north ymin
+        # the sample calls its north ymin
+        (height, width), north = sample["elevation"].shape, float(sample["ymin"])
         transform = rasterio.Affine(float(sample["dx"]), 0, float(sample["xmin"]), 0, -float(sample["dy"]), north)
         with (
             written_aside(folder / "jacksboro.tif") as part,

@@ -21,14 +21,14 @@ if TYPE_CHECKING:
 
 
 class Engine:
-    """A plan that stays in memory with its land, so that after a change only what that touches is mapped again.
+    """A plan that stays in memory with its land, so that after a change only what that touches is
+    mapped again.
 
-    >>> engine = covermap.Engine("plan.toml")
-    >>> engine.change("Hill/1", azimuth_deg=40)
-    >>> engine.map().summary["covered_km2"]
+    >>> engine = covermap.Engine("plan.toml") >>> engine.change("Hill/1", azimuth_deg=40) >>>
+    engine.map().summary["covered_km2"]
 
-    It keeps what it can within `memory_mb`. Results that you hold on to are yours to count. Calls from several threads
-    take turns, and a change that is refused changes nothing.
+    It keeps what it can within `memory_mb`. Results that you hold on to are yours to count. Calls
+    from several threads take turns, and a change that is refused changes nothing.
     """
 
     def __init__(
@@ -43,7 +43,8 @@ class Engine:
     ) -> None:
         self._plan = as_plan(plan)
         options = engine.Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb)
-        self._engine, self._editor = engine.Engine(prepare(self._plan), options, lives_on=True), Editor(self._plan)
+        self._engine = engine.Engine(prepare(self._plan), options, lives_on=True)
+        self._editor = Editor(self._plan)
         self._turn = threading.RLock()
 
     @property
@@ -58,7 +59,10 @@ class Engine:
             yield self._engine
 
     def cancel(self) -> None:
-        """From another thread: the call that is running raises `CancelledError`. Later calls work as usual."""
+        """From another thread: the call that is running raises `CancelledError`.
+
+        Later calls work as usual.
+        """
         self._engine.cancel()
 
     def _edit(self, edit: Callable[[Plan], Plan]) -> None:
@@ -81,7 +85,10 @@ class Engine:
         self._edit(lambda plan: self._editor.changed(plan, name, columns))
 
     def add(self, like: str | None = None, **columns: Any) -> None:
-        """Adds a sector with these columns. `like` names a site or sector whose other columns are copied."""
+        """Adds a sector with these columns.
+
+        `like` names a site or sector whose other columns are copied.
+        """
         self._edit(lambda plan: self._editor.added(plan, columns, like))
 
     def remove(self, name: str) -> None:

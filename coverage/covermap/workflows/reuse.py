@@ -17,13 +17,15 @@ from ..study.study import Study, checksum
 def key_of(engine: Engine) -> str | None:
     """None if a raster draws on something that cannot be watched, such as a server."""
     donors = [link.donor.name for link in engine.links]  # finding them may open more rasters
-    study, backend = engine.study, engine.resources.backend
+    study = engine.study
+    backend = engine.resources.backend
     if unwatched := [source.label for source in study.sources if not source.is_watched]:
         log.info("Changes behind %s cannot be seen, so only masts come from the cache.", some_of(unwatched))
         return None
     plan, regions = study.plan, study.regions
     settings = plan.settings.model_dump(), plan.settings.model_dump(exclude_unset=True)
-    # Vector files have parts that no list names, such as a GeoPackage's journal, so what was read from them counts.
+    # Vector files have parts that no list names, such as a GeoPackage's journal, so what was read
+    # from them counts.
     sectors = [
         (
             sector.describe(),
@@ -60,7 +62,8 @@ def keep(cache: Cache, key: str, folder: Path, summary: Mapping[str, Any]) -> No
 def restore(
     cache: Cache, key: str, folder: Path, study: Study, previous: Mapping[str, Any] | None
 ) -> dict[str, Any] | None:
-    """Copies a kept result into the empty `folder`, and returns its summary; None if there is no sound one."""
+    """Copies a kept result into the empty `folder`, and returns its summary; None if there is no
+    sound one."""
     try:
         index = json.loads((cache.folder / key / "index.json").read_bytes())
         for name, expected in zip(listed_files({"files": index}), index.values(), strict=True):

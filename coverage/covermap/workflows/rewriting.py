@@ -14,7 +14,8 @@ from ..inputs.plan import Plan, setting
 from ..inputs.tables import Record
 from ..inputs.tables.wordings import understand
 
-_PARTS = ("easting", "northing", "_minutes", "_seconds", "_hemisphere")  # they are in lat and lon by now
+# they are in lat and lon by now
+_PARTS = ("easting", "northing", "_minutes", "_seconds", "_hemisphere")
 _OF_ANY_TABLE = {"encoding", "decimal", "sheet", "ignore_columns"}
 _READING_KEYS = ("columns", "tables.crs", "tables.encoding", "tables.decimal", "tables.sheet")
 
@@ -56,7 +57,8 @@ def _cell(value: Any) -> Any:
 def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, out: Path) -> set[str]:
     """Returns the user's own headers that could now be taken for covermap's."""
     names = [column.name for column in COLUMNS[key] if not column.name.endswith(_PARTS)]
-    table, library = plan.tables[key], library_of(plan, key)
+    table = plan.tables[key]
+    library = library_of(plan, key)
     understood = table.taken
     rows = [{name: r.values[name] for name in names if name in r.values and not r.is_default(name)} for r in records]
     used = [name for name in names if name in table.headers or any(name in row for row in rows)]
@@ -64,7 +66,8 @@ def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, ou
     for row in rows:
         if "antenna" in row and (file := library.file_of(row["antenna"])):
             row["antenna"] = seen_from(out, file)
-    # A row that was skipped keeps its cells under its own headers. It has no position, so it is skipped again.
+    # A row that was skipped keeps its cells under its own headers. It has no position, so it is
+    # skipped again.
     rows += [{} for _ in table.unused_rows]
     extras = [{key: cell for key, cell in r.extras.items() if key not in understood} for r in records]
     extras += [
@@ -97,7 +100,10 @@ def _classes(plan: Plan) -> dict[str, Any]:
 
 
 def write_tables(plan: Plan, sites: Sequence[Record], folder: Path, out: Path) -> dict[str, Any]:
-    """Into `folder`, under covermap's own headers, to be read from `out`. Returns the changes that the plan needs."""
+    """Into `folder`, under covermap's own headers, to be read from `out`.
+
+    Returns the changes that the plan needs.
+    """
     changes: dict[str, Any] = dict.fromkeys(_READING_KEYS)
     ignored = set[str]()
     for key, table in plan.tables.items():

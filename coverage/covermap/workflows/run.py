@@ -30,8 +30,10 @@ def run(
     cache_mb: float = CACHE_MB,
     scheduler: str | None = None,
 ) -> Result:
-    """Computes the map of a plan, or of a plan's file. The options are those of `covermap run`; nothing is written
-    until `Result.write`."""
+    """Computes the map of a plan, or of a plan's file.
+
+    The options are those of `covermap run`; nothing is written until `Result.write`.
+    """
     options = Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler)
     watch = Stopwatch()
     with watch.stage("prepare"):
@@ -45,10 +47,17 @@ def run(
 
 
 def run_to_folder(
-    plan: Plan, folder: Path, options: Options, watch: Stopwatch, previous: Mapping[str, Any] | None = None
+    plan: Plan,
+    folder: Path,
+    options: Options,
+    watch: Stopwatch,
+    previous: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """As `run` then `write`, but a cache can supply the finished files. `previous` is the summary against which a
-    drop in coverage is judged; by default the folder's own."""
+    """As `run` then `write`, but a cache can supply the finished files.
+
+    `previous` is the summary against which a drop in coverage is judged; by default the folder's
+    own.
+    """
     with watch.stage("prepare"):
         study = prepare(plan)
     with ExitStack() as stack:
@@ -57,7 +66,9 @@ def run_to_folder(
         engine = Engine(study, options, scratch=publication.scratch, watch=watch)
         cache = engine.resources.cache
         publication.refuse_strangers(file_names(plan))
-        previous, summary, key = previous or publication.previous(), None, None
+        previous = previous or publication.previous()
+        summary = None
+        key = None
         if cache:
             with watch.stage("cache"):
                 key = reuse.key_of(engine)

@@ -1,4 +1,5 @@
-"""A made-up town on a gentle slope: blocks with courtyards in the middle, houses and trees round them."""
+"""A made-up town on a gentle slope: blocks with courtyards in the middle, houses and trees round
+them."""
 
 from pathlib import Path
 

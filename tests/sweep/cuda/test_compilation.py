@@ -26,7 +26,8 @@ VARIANTS = [
 
 def compiled(source, *options, method):
     use_writable_kernel_cache()
-    program, log = needs.module("cupy.cuda.compiler")._NVRTCProgram(source, "kernels.cu", method=method), io.StringIO()
+    program = needs.module("cupy.cuda.compiler")._NVRTCProgram(source, "kernels.cu", method=method)
+    log = io.StringIO()
     code, _ = program.compile((*OPTIONS, "-ftz=true", *options), log)  # CuPy adds -ftz
     return code, log.getvalue()
 
@@ -41,7 +42,8 @@ def test_no_warnings_and_no_spills(architecture):
         assert "warning" not in log.lower(), log
         assert set(re.findall(r"Compiling entry function '(\w+)'", log)) == set(kernels)
         frames = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
-        assert len(frames) >= len(kernels) and set(frames) == {("0", "0", "0")}, log
+        assert len(frames) >= len(kernels), log
+        assert set(frames) == {("0", "0", "0")}, log
 
 
 @pytest.mark.parametrize("variant", {variant.file: variant for variant in VARIANTS}.values(), ids=lambda v: v.file)

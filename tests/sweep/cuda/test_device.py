@@ -42,7 +42,9 @@ def device(monkeypatch):
 
 @pytest.fixture
 def seen(device, monkeypatch):
-    seen, launch, real_upload = SimpleNamespace(uploads=[], launches=[]), Launcher.__call__, launcher.upload
+    seen = SimpleNamespace(uploads=[], launches=[])
+    launch = Launcher.__call__
+    real_upload = launcher.upload
 
     def upload(cupy, values):
         seen.uploads.append(values.shape)
@@ -114,7 +116,8 @@ def test_the_parts_of_a_launch_cover_it_once_and_stay_short(grid):
     times = np.zeros((grid.rows, -(-grid.threads // BLOCK_THREADS)), int)
     for blocks, rows in grid.parts(2e7 if grid.work == 1 else 2e5):
         times[rows.start : rows.stop, blocks.start : blocks.stop] += 1
-        assert len(rows) <= 65_535 and (grid.work == 1 or len(rows) * len(blocks) * BLOCK_THREADS * grid.work <= 2e5)
+        assert len(rows) <= 65_535
+        assert grid.work == 1 or len(rows) * len(blocks) * BLOCK_THREADS * grid.work <= 2e5
     assert (times == 1).all()
 
 
@@ -131,7 +134,8 @@ def test_memory_that_another_program_takes_meanwhile_shrinks_the_work(device, se
 
 
 def test_the_launcher_refuses_what_cupy_would_pass_silently(device):
-    launch, cupy = Launcher(device, Variant("walk.cu", "bullington", frozenset(["hata"]))), device.cupy
+    launch = Launcher(device, Variant("walk.cu", "bullington", frozenset(["hata"])))
+    cupy = device.cupy
     floats = cupy.zeros(4, np.float32)
     good = {
         name: DeviceRecords(cupy, np.zeros(1, TYPES[name.title().rstrip("s")]))
@@ -184,4 +188,6 @@ def test_a_forked_process_is_not_blamed_on_the_driver(device):
     child.start()
     detail = answers.get(timeout=100)
     child.join()
-    assert "forked" in detail and "spawn" in detail and "driver" not in detail
+    assert "forked" in detail
+    assert "spawn" in detail
+    assert "driver" not in detail

@@ -1,4 +1,5 @@
-"""What no simulator shows: the kernels under sanitizers and in a shuffled order, and other drivers and wheels."""
+"""What no simulator shows: the kernels under sanitizers and in a shuffled order, and other drivers
+and wheels."""
 
 import os
 import sys
@@ -26,7 +27,8 @@ def _host_cupy(tmp_path_factory, pytestconfig):
     needs.program("g++")
     if not has_sanitizers(tmp_path_factory.getbasetemp()):
         needs.lacking("g++ with AddressSanitizer and UBSan")
-    cupy = HostCupy(pytestconfig.cache.mkdir("host-device"))  # workers and later runs share the builds
+    # workers and later runs share the builds
+    cupy = HostCupy(pytestconfig.cache.mkdir("host-device"))
     yield cupy
     cupy.device.close()
 
@@ -54,7 +56,8 @@ def test_nothing_is_undefined_or_depends_on_the_order_of_threads(host_cupy, hill
 
 
 def test_the_stand_in_catches_a_stray_access(host_cupy):
-    launch, planes = launcher_for(Device(host_cupy, 0), Variant("tally.cu")), host_cupy.zeros(8, np.float32)
+    launch = launcher_for(Device(host_cupy, 0), Variant("tally.cu"))
+    planes = host_cupy.zeros(8, np.float32)
     tally = np.zeros(1, TYPES["Tally"])
     tally["width"], tally["height"] = 9, 1
     with pytest.raises(AssertionError, match="the kernel crashed"):
@@ -112,4 +115,5 @@ def test_an_unwritable_kernel_cache_is_replaced(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setattr(os, "environ", {"CUPY_CACHE_DIR": str(tmp_path / "file" / "cache")})
     cuda_setup.use_writable_kernel_cache()
-    assert os.path.isdir(os.environ["CUPY_CACHE_DIR"]) and os.environ["CUPY_CACHE_IN_MEMORY"] == "1"
+    assert os.path.isdir(os.environ["CUPY_CACHE_DIR"])
+    assert os.environ["CUPY_CACHE_IN_MEMORY"] == "1"

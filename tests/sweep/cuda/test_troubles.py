@@ -1,4 +1,5 @@
-"""Several, small, full and failing GPUs. Only the simulator can stage these; each process reads its own knobs."""
+"""Several, small, full and failing GPUs. Only the simulator can stage these; each process reads its
+own knobs."""
 
 import json
 import os
@@ -38,7 +39,9 @@ def knobs(**values):
 
 def simulated(*arguments, status=0, prelude="", **values):
     outcome = finish(spawn(*arguments, env=knobs(**values), prelude=prelude))
-    assert outcome.status == status and "Traceback" not in outcome.err and "ignored" not in outcome.err, outcome.err
+    assert outcome.status == status, outcome.err
+    assert "Traceback" not in outcome.err, outcome.err
+    assert "ignored" not in outcome.err, outcome.err
     return outcome
 
 
@@ -88,7 +91,8 @@ def test_auto_ends_on_the_cpu_and_cuda_explains(trouble, words):
     assert summary("out")["backend"] == "cpu"
     assert any("on the CPU" in warning and words in warning for warning in summary("out")["warnings"])
     said = simulated("run", "plan.toml", "--out", "asked", "--backend", "cuda", status=1, **trouble).err
-    assert words in said and "--backend cpu" in said
+    assert words in said
+    assert "--backend cpu" in said
 
 
 def test_the_other_gpu_takes_over():
@@ -107,14 +111,16 @@ def test_a_dead_gpu_is_not_chosen_again_and_its_warning_is_not_cached():
 
 def test_an_exact_path_outlives_the_gpu():
     arguments = "link", network(), "--sector", "S0/1", "--to", "45.01,9.1", "--json"
-    rescued, usual = simulated(*arguments, fail_at=1).json, simulated(*arguments, "--backend", "cpu").json
+    rescued = simulated(*arguments, fail_at=1).json
+    usual = simulated(*arguments, "--backend", "cpu").json
     assert "done on the CPU" in rescued["warnings"].pop()
     assert rescued == usual
 
 
 def test_doctor_does_not_blame_a_full_card_on_the_driver():
     detail = simulated("doctor", "--json", mb=0).json["backends"]["cuda"]["detail"].lower()
-    assert "memory" in detail and "update" not in detail
+    assert "memory" in detail
+    assert "update" not in detail
 
 
 def test_a_search_keeps_the_land_on_the_device():
@@ -128,7 +134,8 @@ def test_a_search_keeps_the_land_on_the_device():
 
 def test_no_launch_does_more_than_its_bound():
     prelude = "import covermap.sweep.cuda.devices as devices; devices.WORK_PER_MULTIPROCESSOR = 1e8 / 32"
-    prelude += "; devices.RESIDENT_BLOCKS = 0"  # a real card would hold all of so small a job at once
+    # a real card would hold all of so small a job at once
+    prelude += "; devices.RESIDENT_BLOCKS = 0"
     for method in ("bullington", "deygout"):
         options = "--backend", "cuda", "--set", f"propagation.diffraction={method}"
         simulated("run", network(), "--out", "out", *options, prelude=prelude)

@@ -52,14 +52,20 @@ def test_drag_turn_copy_undo_and_save():
     browsers = needs.module("playwright.sync_api")
     with serving(plan) as call, browsers.sync_playwright() as playwright:
         browser = offline_browser(playwright)
-        page, fetched, errors = browser.new_page(viewport={"width": 1300, "height": 800}), [], []
+        page = browser.new_page(viewport={"width": 1300, "height": 800})
+        fetched = []
+        errors = []
         page.on("request", lambda request: fetched.append(request.url))
         page.on("pageerror", errors.append)
         page.goto(call.address)
-        figures, expect = page.locator("#figures:not(.stale)"), browsers.expect
+        figures = page.locator("#figures:not(.stale)")
+        expect = browsers.expect
         expect(figures).to_contain_text("covered", timeout=30_000)
-        at_first, picture = figures.inner_text(), page.locator(".map").screenshot()
-        assert page.title() == "<i>Ours</i>" and page.locator("b").count() == 0 and "token" not in page.url
+        at_first = figures.inner_text()
+        picture = page.locator(".map").screenshot()
+        assert page.title() == "<i>Ours</i>"
+        assert page.locator("b").count() == 0
+        assert "token" not in page.url
 
         drag(page, page.get_by_title("B", exact=True), -150, 0)
         expect(figures).to_contain_text("at the start")
@@ -88,7 +94,8 @@ def test_drag_turn_copy_undo_and_save():
         page.click("#save")
         expect(page.locator("#message")).to_contain_text("Saved in")
         assert not page.evaluate(leaving)
-        assert not errors and all(url.startswith((f"http://{call.netloc}/", "data:")) for url in fetched)
+        assert not errors
+        assert all(url.startswith((f"http://{call.netloc}/", "data:")) for url in fetched)
 
     sectors = {sector.site: sector for sector in covermap.run("saved/plan.toml")._map.study.plan.sectors}
     assert (sectors["B"].lat, sectors["B"].lon) == pytest.approx(position(4000, 0))

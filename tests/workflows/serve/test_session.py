@@ -38,7 +38,8 @@ def moved(name, east_m, north_m):
 @pytest.mark.parametrize("zoom", [10, 13, 19])
 def test_a_tile_has_each_place_in_its_class(zoom):
     session = session_of([site()])
-    assert -85 < 50 - textbook.urban_hata_db(1.2) < -75 and -95 < 50 - textbook.urban_hata_db(2.4) < -85
+    assert -85 < 50 - textbook.urban_hata_db(1.2) < -75
+    assert -95 < 50 - textbook.urban_hata_db(2.4) < -85
     assert colour_at(session, "signal", *position(1200, 0), zoom) == "#fee090ff"
     assert colour_at(session, "signal", *position(0, -2400), zoom) == "#fc8d59ff"
     assert colour_at(session, "signal", *position(2500, 2500), zoom).endswith("00")
@@ -56,7 +57,8 @@ def test_what_is_gained_and_lost_and_the_figures_at_the_start():
     assert colours == ["#b2182bff", "#f6e8a8ff", "#2166acff"]
     session.edit(lambda draft: draft.change("A/1", {"radius_km": 2}))
     (area,) = (figure for figure in session.figures()["figures"] if figure["key"] == "covered_km2")
-    assert (area["was"], area["value"]) == (f"{np.pi * 9:.1f} km²", f"{np.pi * 4:.1f} km²")
+    assert area["was"] == f"{np.pi * 9:.1f} km²"
+    assert area["value"] == f"{np.pi * 4:.1f} km²"
 
 
 def test_the_saved_plan_maps_to_the_same_pixels(hills, backend):
@@ -81,7 +83,8 @@ def test_the_saved_plan_maps_to_the_same_pixels(hills, backend):
         live = session._mapped().store
     assert not session.draft.is_saved
     session.edit(Draft.save)
-    assert session.draft.is_saved and Path("plan-sites.csv").read_bytes() == given
+    assert session.draft.is_saved
+    assert Path("plan-sites.csv").read_bytes() == given
     again = covermap.run("saved/plan.toml", backend=backend)
     for name in ("signal", "sinr", "best_server", "relay_extension"):
         np.testing.assert_array_equal(again.layers[name], live[name])
@@ -111,7 +114,8 @@ def test_a_bad_edit_changes_nothing(cells, named):
     with pytest.raises(covermap.InputError, match=named):
         session.edit(lambda draft: draft.change("A", cells))
     assert session.point(*position(1000, 0)) == before
-    assert session.draft.is_saved and not session.draft.done
+    assert session.draft.is_saved
+    assert not session.draft.done
 
 
 def test_the_folder_of_the_plans_own_files_is_refused():
@@ -121,7 +125,9 @@ def test_the_folder_of_the_plans_own_files_is_refused():
 
 
 def test_an_edit_cancels_a_question_which_is_then_asked_again():
-    session, is_asking, seen = session_of([site()]), threading.Event(), []
+    session = session_of([site()])
+    is_asking = threading.Event()
+    seen = []
     session.begin()
 
     def question(engine):
@@ -141,7 +147,8 @@ def test_an_edit_cancels_a_question_which_is_then_asked_again():
 
 @pytest.mark.thorough
 def test_edits_do_not_grow_the_memory():
-    session, held = session_of([site(), site("B", 2000)], radius_km=1, resolution_m=100), []
+    session = session_of([site(), site("B", 2000)], radius_km=1, resolution_m=100)
+    held = []
     tracemalloc.start()
     try:
         for count in (STEPS_KEPT + 20, 300):

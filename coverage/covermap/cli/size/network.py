@@ -32,7 +32,8 @@ def cell_range(
 ) -> None:
     """From a link budget to a cell's radius on level ground, and the sites needed.
 
-    The model, receiver and fading are a plan's defaults; change them with --set propagation.environment=open and so on.
+    The model, receiver and fading are a plan's defaults; change them with --set
+    propagation.environment=open and so on.
     """
     answer("network.cell_range", locals())
 

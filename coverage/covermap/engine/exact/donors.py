@@ -29,11 +29,14 @@ class DonorLink:
 
 
 def offers(study: Study, relays: Sequence[Sector]) -> list[tuple[int, int]]:
-    """The indexes of each possible donor and its relay. One that names none is offered the sites that reach it, or
-    else the nearest."""
+    """The indexes of each possible donor and its relay.
+
+    One that names none is offered the sites that reach it, or else the nearest.
+    """
     numbers = {sector.name: index for index, sector in enumerate(study.plan.sectors)}
     lon, lat, _ = circles([mast.first for mast in study.masts])
-    radius_m, found = np.array([mast.radius_m for mast in study.masts]), []
+    radius_m = np.array([mast.radius_m for mast in study.masts])
+    found = []
     for index, relay in enumerate(relays):
         if relay.relay and relay.relay.donor:
             found.append((numbers[relay.relay.donor], index))
@@ -60,9 +63,12 @@ def strongest(
         need = need._replace(threshold_dbm=np.maximum(need.threshold_dbm, back_dbm))
     margins_db = need.margin_db(levels_dbm)
     order = np.lexsort((donors, -levels_dbm, listeners))
-    probabilities, links = need.probability(levels_dbm), []
+    probabilities = need.probability(levels_dbm)
+    links = []
     for mast, at in zip(relays, order[np.searchsorted(listeners[order], np.arange(len(relays)))], strict=True):
-        relay, donor, level_dbm = mast.first, sectors[donors[at]], float(levels_dbm[at])
+        relay = mast.first
+        donor = sectors[donors[at]]
+        level_dbm = float(levels_dbm[at])
         cap_db, uplink_loss_db = None, 0.0
         if relay.relay and relay.relay.mode == "amplify":
             cap_db = level_dbm - fading.noise_dbm(donor.noise_bandwidth_mhz, settings.receiver.noise_figure_db)

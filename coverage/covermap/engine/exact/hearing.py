@@ -68,9 +68,18 @@ def _is_reached(terms: Terms) -> Array:
 class Listeners:
     """Some places that lie together, with the masts that reach them and the land between."""
 
-    def __init__(self, resources: Resources, settings: Settings, masts: Sequence[Mast], places: Places) -> None:
-        self.resources, self.settings, self.extra_gain_db = resources, settings, places.extra_gain_db
-        span, points = Window.around(places.cols, places.rows), np.array([places.cols, places.rows])
+    def __init__(
+        self,
+        resources: Resources,
+        settings: Settings,
+        masts: Sequence[Mast],
+        places: Places,
+    ) -> None:
+        self.resources = resources
+        self.settings = settings
+        self.extra_gain_db = places.extra_gain_db
+        span = Window.around(places.cols, places.rows)
+        points = np.array([places.cols, places.rows])
         reached = ((mast, _in_reach(mast, *points)) for mast in masts if (mast.frame.reach & span).cells)
         self.in_reach = {mast: at for mast, at in reached if len(at)}
         self.near = self.in_reach
@@ -82,16 +91,19 @@ class Listeners:
         heard_at = np.concatenate(list(self.near.values()))
         starts = np.repeat([mast.frame[:2] for mast in self.near], list(map(len, self.near.values())), axis=0).T
         land = resources.keeper.along(starts, points[:, heard_at])
-        points[:, np.bincount(heard_at, minlength=len(places.cols)) == 0] = starts[:, :1]  # these may lie off that land
+        # these may lie off that land
+        points[:, np.bincount(heard_at, minlength=len(places.cols)) == 0] = starts[:, :1]
         self.receivers = Receivers.handsets(settings, land, points[0], points[1], places.height_m)
 
     def _heard(self, mast: Mast) -> Heard:
         at = self.near[mast]
-        to, found = self.receivers.take(at), np.zeros((3, len(mast.sectors), len(at)))
+        to = self.receivers.take(at)
+        found = np.zeros((3, len(mast.sectors), len(at)))
         is_open = ~receivers.is_buried(self.settings, to.ground_m)
         paths = paths_to(self.resources, self.settings, mast, to)
         for index, terms in enumerate(paths):
-            signal_dbm, is_reached = terms.signal_dbm + self.extra_gain_db[at], is_open & _is_reached(terms)
+            signal_dbm = terms.signal_dbm + self.extra_gain_db[at]
+            is_reached = is_open & _is_reached(terms)
             found[0, index] = np.maximum(signal_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM, 1) * is_reached
             margins_db = budget.margins_db(self.settings, terms.sector, terms.need, signal_dbm)
             found[1:, index] = np.where(is_reached, margins_db, -np.inf)
@@ -114,8 +126,11 @@ class Listeners:
     def _lower(
         self, stage: poles.PoleGroup, mast: Mast, at: Array, least_m: Array, is_serving: bool
     ) -> tuple[Array, Array]:
-        """Some places, and the least height for this mast at each. Most need the lowest for their server, and any
-        other mast most often fails even just under `least_m`, so those are tried first."""
+        """Some places, and the least height for this mast at each.
+
+        Most need the lowest for their server, and any other mast most often fails even just under
+        `least_m`, so those are tried first.
+        """
         below = np.searchsorted(stage.rungs_m, least_m[at]) - 1
         at, below = at[below >= 0], below[below >= 0]
         if not is_serving:
@@ -127,7 +142,10 @@ class Listeners:
         return at, found_m
 
     def least_heights_m(self, servers: Array) -> Array:
-        """NaN where no height will do. Each place's server comes first, since it leaves the others little to try."""
+        """NaN where no height will do.
+
+        Each place's server comes first, since it leaves the others little to try.
+        """
         least_m = np.full(len(servers), np.inf)
         reach = {(bool(m.first.relay), server): at for m, at in self.in_reach.items() for server in m.servers}
         stages = poles.stages(self.settings, list(self.in_reach))
@@ -145,7 +163,8 @@ class Listeners:
 
 
 def batches(resources: Resources, settings: Settings, places: Places) -> Iterator[Array]:
-    """Places that lie together, unless the land is held in one piece, and to which `auto` gives the same model."""
+    """Places that lie together, unless the land is held in one piece, and to which `auto` gives the
+    same model."""
     on_grid = np.flatnonzero(np.isfinite(places.cols + places.rows))
     cols, rows, height_m, _ = places.take(on_grid)
     kind = np.where(np.isnan(height_m), 0, 1 + (height_m > HIGHEST_RECEIVER_M)) * settings.obstacles.are_given

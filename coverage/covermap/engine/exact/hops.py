@@ -1,4 +1,7 @@
-"""Hops between two antennas. They read the terrain at its own resolution, so the map's cell size plays no part."""
+"""Hops between two antennas.
+
+They read the terrain at its own resolution, so the map's cell size plays no part.
+"""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -27,7 +30,8 @@ from .paths import walk
 from .surroundings import Surroundings
 
 USUAL_STEP_M = 30.0  # every step is this times a power of two
-FINEST_SHARE = 0.75  # of a pixel of the terrain; finer than the pixel, since the land is resampled before it is read
+# of a pixel of the terrain; finer than the pixel, since the land is resampled before it is read
+FINEST_SHARE = 0.75
 MOST_STEPS = 4096
 
 
@@ -81,7 +85,10 @@ class Hops(NamedTuple):
 
 
 def _relay_threshold_dbm(settings: Settings, sector: Sector) -> float:
-    """NaN for a base station. An amplifier repeats its noise, so it needs no less than a handset does."""
+    """NaN for a base station.
+
+    An amplifier repeats its noise, so it needs no less than a handset does.
+    """
     if not sector.relay:
         return np.nan
     as_handset_dbm = sector.downlink_threshold_dbm(settings.receiver) if sector.relay.mode == "amplify" else -np.inf
@@ -109,17 +116,25 @@ class Hopper:
 
     def __init__(self, resources: Resources, ends: Sequence[End], spare_bytes: float, may_leave: bool = False) -> None:
         """With `may_leave`, a hop that leaves the terrain has a loss of NaN, and is no error."""
-        self.resources, self.ends, self.spare_bytes, self.may_leave = resources, ends, spare_bytes, may_leave
-        self.scene, self.settings = resources.keeper.scene, resources.keeper.scene.settings
+        self.resources = resources
+        self.ends = ends
+        self.spare_bytes = spare_bytes
+        self.may_leave = may_leave
+        self.scene = resources.keeper.scene
+        self.settings = resources.keeper.scene.settings
         self._keeper = resources.keeper
-        sectors, terrain = [end.sector for end in ends], self.scene.terrain
-        # A path is read from the same end whichever sends, since the ITM's line fits are not quite symmetrical.
+        sectors = [end.sector for end in ends]
+        terrain = self.scene.terrain
+        # A path is read from the same end whichever sends, since the ITM's line fits are not quite
+        # symmetrical.
         keys = [(bool(s.relay), "" if s.relay else s.site, s.lon, s.lat, s.height_m) for s in sectors]
         stands = dict(sorted(dict(zip(keys, sectors, strict=True)).items(), key=lambda item: item[0]))
         numbers = {key: number for number, key in enumerate(stands)}
-        self.stands, self.stand = list(stands.values()), np.array([numbers[key] for key in keys])
+        self.stands = list(stands.values())
+        self.stand = np.array([numbers[key] for key in keys])
         self.lon, self.lat, self.height_m = np.array([key[2:] for key in stands]).T
-        self.ground_m, self.pixel_m = np.zeros(len(stands)), np.full(len(stands), np.inf)
+        self.ground_m = np.zeros(len(stands))
+        self.pixel_m = np.full(len(stands), np.inf)
         if terrain:
             self.ground_m = np.array(terrain.points_m([key[2:4] for key in stands]))
             self.pixel_m = terrain.pixel_m(self.lon, self.lat)
@@ -130,10 +145,8 @@ class Hopper:
         self.waves = sorted(set(waves))
         self.wave = np.array([self.waves.index(wave) for wave in waves])
         self.frequency_mhz = np.array([sector.frequency_mhz for sector in sectors])
-        self.faces_donor, self.gain_dbi = (
-            np.array([end.faces_donor for end in ends]),
-            np.array([e.gain_dbi for e in ends]),
-        )
+        self.faces_donor = np.array([end.faces_donor for end in ends])
+        self.gain_dbi = np.array([e.gain_dbi for e in ends])
         self.transmit_dbm = np.array([sector.transmit_dbm for sector in sectors])
         self.threshold_dbm = np.array([sector.downlink_threshold_dbm(self.settings.receiver) for sector in sectors])
         self.relay_threshold_dbm = np.array([_relay_threshold_dbm(self.settings, sector) for sector in sectors])
@@ -163,7 +176,8 @@ class Hopper:
     def _walk(
         self, land: Land, places: Array, paths: Array, offsets_m: Array, chosen: Array
     ) -> list[tuple[Array, Terms]]:
-        """Paths, as [first stand, second stand, wave][path], that agree in the first and the wave."""
+        """Paths, as [first stand, second stand, wave][path], that agree in the first and
+        the wave."""
         (first, *_), second, (wave, *_) = paths[:, chosen]
         frequency_mhz, model = self.waves[wave]
         heights_m = self.surroundings.path_end_m
@@ -174,7 +188,8 @@ class Hopper:
             np.isnan(self.ground_m[second]), land.read(land.ground_m, cols, rows), self.ground_m[second]
         )
         receivers = Receivers(land, cols, rows, ground_m, heights_m[second])
-        mast, settings = Mast.standing(sector, *places[:, first]), budget.between_antennas(self.settings)
+        mast = Mast.standing(sector, *places[:, first])
+        settings = budget.between_antennas(self.settings)
         try:
             return [(chosen, walk(self.resources, Walks(settings, mast, receivers, *offsets_m[:, chosen]))[0])]
         except InputError:
@@ -217,11 +232,13 @@ class Hopper:
 
     def _looks(self, own: Array, other: Array, distance_m: Array, fall_m: Array) -> tuple[Array, Array]:
         """From each end toward the other: the bearing, and its antenna's attenuation."""
-        stands, count = (self.stand[own], self.stand[other]), len(self.stands)
+        stands = (self.stand[own], self.stand[other])
+        count = len(self.stands)
         pairs, which = np.unique(stands[0] * count + stands[1], return_inverse=True)
         here, there = np.divmod(pairs, count)
         bearing_deg = bearing_and_distance(self.lon[here], self.lat[here], self.lon[there], self.lat[there])[0][which]
-        east_m, north_m = distance_m * np.sin(np.radians(bearing_deg)), distance_m * np.cos(np.radians(bearing_deg))
+        east_m = distance_m * np.sin(np.radians(bearing_deg))
+        north_m = distance_m * np.cos(np.radians(bearing_deg))
         attenuation_db = np.zeros(len(own))
         for at in _groups(own):
             end = self.ends[own[at[0]]]
@@ -252,7 +269,8 @@ class Hopper:
                 clutter_db[here] += self.surroundings.loss_db(self.stand[ends[here]], frequency_mhz, distance_m[here])
         bend = distance_m / (2 * budget.earth_radius_m(self.settings))
         is_with_donor = self.faces_donor[senders] | self.faces_donor[receivers]
-        own_dbm, fading = self.relay_threshold_dbm[receivers], self.settings.fading
+        own_dbm = self.relay_threshold_dbm[receivers]
+        fading = self.settings.fading
         threshold_dbm = np.where(np.isnan(own_dbm), self.threshold_dbm[senders], own_dbm)
         return Hops(
             distance_m=distance_m,

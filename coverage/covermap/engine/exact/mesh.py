@@ -20,7 +20,10 @@ LINK_BYTES = 60  # for as long as the run lasts
 
 
 class Mesh(NamedTuple):
-    """An entry for each pair of sites, in the order of their names. The figures are of the weaker direction."""
+    """An entry for each pair of sites, in the order of their names.
+
+    The figures are of the weaker direction.
+    """
 
     first: Array  # the indexes of the two ends, among the plan's sectors and then its relays
     second: Array
@@ -46,7 +49,8 @@ def _best(links: Mesh, sites: Array) -> Mesh:
 
 
 def _both_ways(hopper: Hopper, first: Array, second: Array) -> Mesh:
-    hops, count = hopper.hops(np.concatenate([first, second]), np.concatenate([second, first])), len(first)
+    hops = hopper.hops(np.concatenate([first, second]), np.concatenate([second, first]))
+    count = len(first)
     margin_db = hops.margin_db
     weaker = np.arange(count) + count * (margin_db[count:] < margin_db[:count])
     margin_db = np.where(hops.shares_band, margin_db, np.nan)
@@ -54,22 +58,33 @@ def _both_ways(hopper: Hopper, first: Array, second: Array) -> Mesh:
     return Mesh(first, second, *(values[weaker] for values in figures))
 
 
-def _batches(members: Sequence[Array], pairs: Sequence[Near], most_hops: float) -> Iterator[tuple[int, Array]]:
-    """How many pairs of masts, and their pairs of ends as [first, second, whether beyond the radius][pair]."""
+def _batches(
+    members: Sequence[Array],
+    pairs: Sequence[Near],
+    most_hops: float,
+) -> Iterator[tuple[int, Array]]:
+    """How many pairs of masts, and their pairs of ends as [first, second, whether beyond the
+    radius][pair]."""
     mast_of = np.full(max(map(max, members)) + 1, len(members))
     for at, own in enumerate(members):
         mast_of[own] = at
-    waiting, hops, count = list[Array](), 0, 0
+    waiting = list[Array]()
+    hops = 0
+    count = 0
     for number, (at, others, is_beyond) in enumerate(pairs, 1):
         state = np.zeros(len(members) + 1, np.int8)
         state[others] = 1 + is_beyond
-        ours, theirs = members[at], np.flatnonzero(state[mast_of])
+        ours = members[at]
+        theirs = np.flatnonzero(state[mast_of])
         far_ends = np.tile([theirs, state[mast_of[theirs]] - 1], len(ours))
         waiting.append(np.vstack([np.repeat(ours, len(theirs)), far_ends]).astype(np.int32))
-        hops, count = hops + 2 * len(ours) * len(theirs), count + len(others)
+        hops = hops + 2 * len(ours) * len(theirs)
+        count = count + len(others)
         if hops and (hops > most_hops or number == len(pairs)):
             yield count, np.hstack(waiting)
-            waiting, hops, count = [], 0, 0
+            waiting = []
+            hops = 0
+            count = 0
 
 
 def mesh_of(
@@ -80,7 +95,10 @@ def mesh_of(
     resources: Resources,
     spare_bytes: float,
 ) -> Mesh:
-    """`masts` end with those of the relays. A relay faces its donor's site with its donor antenna."""
+    """`masts` end with those of the relays.
+
+    A relay faces its donor's site with its donor antenna.
+    """
     count = len(study.plan.sectors)
     nodes = [*study.plan.sectors, *(link.mast.first for link in relays)]
     ends = [*map(End, nodes), *(End(relay, faces_donor=True) for relay in nodes[count:])]
@@ -90,7 +108,8 @@ def mesh_of(
     members = [np.array(mast.servers) - 1 + count * bool(mast.first.relay) for mast in masts]
 
     parts = [Mesh(*(np.zeros(0, kind) for kind in (np.int32, np.int32, float, float, float, bool, float)))]
-    untried, total = list[str](), sum(len(near.others) for near in pairs)
+    untried = list[str]()
+    total = sum(len(near.others) for near in pairs)
     with progress.task(f"Linking {total:,} pair(s) of sites", total) as advance:
         for done, (first, second, is_beyond) in _batches(members, pairs, min(spare_bytes / 2 / HOP_BYTES, 1e6)):
             faces = donor_site[first] == sites[second], donor_site[second] == sites[first]

@@ -1,4 +1,5 @@
-"""The pairs of masts that are tried as links: all that could work, and all within the map's radius."""
+"""The pairs of masts that are tried as links: all that could work, and all within the
+map's radius."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +25,8 @@ SQUARE_CELLS = 2048  # masts are taken square by square, so that their hops shar
 LOWEST_GROUND_M = -450.0  # by the Dead Sea
 HIGHEST_GROUND_M = 8900.0
 FOCUSING_DB = 15.0  # P.1812 and the ITM never come out this far under free space
-SCATTER_DB = 25.0  # and at the median, what they scatter over the horizon loses more than this beyond free space
+# and at the median, what they scatter over the horizon loses more than this beyond free space
+SCATTER_DB = 25.0
 DISC_M = 8000.0
 
 
@@ -57,10 +59,12 @@ class _Bound:
         )
         self.needed_dbm += 2 * min([0, *(cover.loss_db for cover in study.plan.cover_classes.values())])
 
-        self.radius_m, self.most_bulge_db = budget.earth_radius_m(settings), np.inf
+        self.radius_m = budget.earth_radius_m(settings)
+        self.most_bulge_db = np.inf
         if any(budget.profile_model(settings, sector) for sector in {s.model: s for s in sectors}.values()):
             self.needed_dbm -= FOCUSING_DB
-            self.radius_m, self.most_bulge_db = 3 * EARTH_RADIUS_M, SCATTER_DB * _is_median(settings)
+            self.radius_m = 3 * EARTH_RADIUS_M
+            self.most_bulge_db = SCATTER_DB * _is_median(settings)
         ground_m = np.full(len(masts), HIGHEST_GROUND_M if settings.terrain.source else 0.0)
         if terrain:
             ground_m = np.nan_to_num(terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts]))
@@ -69,7 +73,8 @@ class _Bound:
 
     def margin_db(self, at: int, others: Array, distance_m: Array) -> Array:
         """By free space, the air, and a knife edge at the middle of the Earth's bulge."""
-        frequency_mhz, distance_m = self.lowest.frequency_mhz, np.maximum(distance_m, 1)
+        frequency_mhz = self.lowest.frequency_mhz
+        distance_m = np.maximum(distance_m, 1)
         over_m = LOWEST_GROUND_M + distance_m**2 / (8 * self.radius_m) - (self.top_m[at] + self.top_m[others]) / 2
         bulge_db = knife_edge_db(2 * over_m / np.sqrt(distance_m), wavelength_m(frequency_mhz))
         loss_db = free_space_db(frequency_mhz, distance_m / 1000) + self.air_db_per_m * distance_m
@@ -91,7 +96,9 @@ def candidates_of(study: Study, masts: Sequence[Mast]) -> list[Near]:
     sites = np.unique([mast.first.site for mast in masts], return_inverse=True)[1]
     x, y = np.radians(lon), np.radians(lat)
     directions = np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
-    bound, found, count = _Bound(study, masts), [], 0
+    bound = _Bound(study, masts)
+    found = []
+    count = 0
     for at in np.lexsort((cols // SQUARE_CELLS, rows // SQUARE_CELLS)).tolist():
         others = np.flatnonzero(sites > sites[at])
         least_m = 0.99 * EARTH_RADIUS_M * np.linalg.norm(directions[others] - directions[at], axis=1)
@@ -114,7 +121,8 @@ def candidates_of(study: Study, masts: Sequence[Mast]) -> list[Near]:
 
 
 def discs_beyond_reach(study: Study, masts: Sequence[Mast], pairs: Sequence[Near]) -> list[Mast]:
-    """Circles that hold the paths between masts beyond each other's radius, so that their land can be opened."""
+    """Circles that hold the paths between masts beyond each other's radius, so that their land can
+    be opened."""
     side = DISC_M / 2 / study.grid.resolution_m
     places = np.array([complex(*mast.frame[:2]) for mast in masts]) / side
     squares, square_of = np.unique(np.round(places), return_inverse=True)

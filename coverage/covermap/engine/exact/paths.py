@@ -23,7 +23,10 @@ def _taken(walks: Walks, chosen: Array) -> Walks:
 
 
 def walk(resources: Resources, walks: Walks) -> list[Terms]:
-    """For each of the mast's sectors. It is quickest if the paths come in the order of `in_step`."""
+    """For each of the mast's sectors.
+
+    It is quickest if the paths come in the order of `in_step`.
+    """
     resources.stop_if_cancelled()
     found = resources.backend.run(methodcaller("walk", walks))
     if len(leaving := np.flatnonzero(np.isnan(found[plane_of("PATH_MEAN_RISE")]))):
@@ -35,19 +38,26 @@ def walk(resources: Resources, walks: Walks) -> list[Terms]:
 
 
 def in_step(cols: Array, rows: Array) -> Array:
-    """An order of paths, by their offsets in cells, in which neighbours are about as long and cross the same land."""
+    """An order of paths, by their offsets in cells, in which neighbours are about as long and cross
+    the same land."""
     rings = np.hypot(cols, rows) // 16
     return np.argsort(8 * rings + np.arctan2(rows, cols))
 
 
-def paths_to(resources: Resources, settings: Settings, mast: Mast, receivers: Receivers) -> list[Terms]:
+def paths_to(
+    resources: Resources,
+    settings: Settings,
+    mast: Mast,
+    receivers: Receivers,
+) -> list[Terms]:
     offsets_m = mast.offsets_m(receivers.land.grid, receivers.cols, receivers.rows)
     return walk(resources, Walks(settings, mast, receivers, *offsets_m))
 
 
 def built_along(walks: Walks) -> Array:
     """Whether each sample of a single path takes its height from an outline."""
-    land, shares = walks.to.land, np.linspace(0, 1, walks.steps[0] + 1)
+    land = walks.to.land
+    shares = np.linspace(0, 1, walks.steps[0] + 1)
     cols = walks.mast.frame.col + shares * (walks.to.cols[0] - walks.mast.frame.col)
     rows = walks.mast.frame.row + shares * (walks.to.rows[0] - walks.mast.frame.row)
     beside = product((-0.13, 0.13), repeat=2)  # as far as a wall's height is blended

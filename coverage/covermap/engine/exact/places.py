@@ -38,19 +38,23 @@ def _interferers(scene: Scene, everything: Sequence[Heard], servers: Array) -> d
     """The sector that puts most power into the server's band, and that power."""
     everything = [heard for heard in everything if not heard.mast.first.relay]
     tables = SectorFigures(scene, [heard.mast for heard in everything])
-    shares, channels = shares_of(tables.channels), tables.channel.take(servers, mode="clip")
-    most_pw, ids = np.zeros(len(servers)), np.zeros(len(servers), int)
+    shares = shares_of(tables.channels)
+    channels = tables.channel.take(servers, mode="clip")
+    most_pw = np.zeros(len(servers))
+    ids = np.zeros(len(servers), int)
     for mast, at, levels, *_ in everything:
         for server, sector, own in zip(mast.servers, mast.sectors, levels, strict=True):
             weights = shares[channels[at], tables.channel[server]] * sector.load_in(scene.settings)
             power_pw = picowatts(dbm_of(own)) * weights * (own > 0) * (servers[at] != server)
             wins = power_pw > most_pw[at]
-            most_pw[at[wins]], ids[at[wins]] = power_pw[wins], server
+            most_pw[at[wins]] = power_pw[wins]
+            ids[at[wins]] = server
     return {"interferer": ids, "interferer_dbm": np.where(ids > 0, dbm(most_pw), np.nan)}
 
 
 def rivals_of(study: Study, name: str, lon: float, lat: float) -> list[Mast]:
-    """The masts in reach of a place, with only the named sector and those that interfere with it."""
+    """The masts in reach of a place, with only the named sector and those that interfere
+    with it."""
     sectors = study.plan.sectors
     channels = sorted({sector.spectrum for sector in sectors})
     shares = dict(zip(channels, shares_of(channels)[channels.index(study.plan.sector(name).spectrum)], strict=True))
@@ -60,15 +64,21 @@ def rivals_of(study: Study, name: str, lon: float, lat: float) -> list[Mast]:
     return place(study.grid, numbered, study.plan.corrections)
 
 
-def _of_servers(settings: Settings, everything: Sequence[Heard], servers: Array) -> dict[str, Array]:
-    """The figures of each place's own path, the sector that comes next, and the sites that would each cover it."""
+def _of_servers(
+    settings: Settings,
+    everything: Sequence[Heard],
+    servers: Array,
+) -> dict[str, Array]:
+    """The figures of each place's own path, the sector that comes next, and the sites that would
+    each cover it."""
     names = "downlink_db", "uplink_db", "elevation_deg", "is_clear", "second_server", "sites_heard"
     found = {name: np.full(len(servers), _FACTS[name]) for name in names}
     second_db = np.full(len(servers), -np.inf)
     for _, of_site in groupby((each for each in everything if not each.mast.first.relay), lambda h: h.mast.first.site):
         covers = np.zeros(len(servers), bool)
         for heard in of_site:
-            margins_db, serving = heard.margins_db(settings), servers[heard.at]
+            margins_db = heard.margins_db(settings)
+            serving = servers[heard.at]
             covers[heard.at] |= (margins_db >= 0).any(axis=0)
             for index, server in enumerate(heard.mast.servers):
                 serves = serving == server
@@ -82,7 +92,12 @@ def _of_servers(settings: Settings, everything: Sequence[Heard], servers: Array)
     return found
 
 
-def _through_dishes(dish: Antenna, to: Receivers, everything: Sequence[Heard], records: Sequence[Array]) -> list[Heard]:
+def _through_dishes(
+    dish: Antenna,
+    to: Receivers,
+    everything: Sequence[Heard],
+    records: Sequence[Array],
+) -> list[Heard]:
     dishes = Dishes(dish, to.cols.shape)
     angles_deg = [bearings_deg(heard.mast, to.cols[heard.at], to.rows[heard.at]) for heard in everything]
     for heard, own, to_mast_deg in zip(everything, records, angles_deg, strict=True):
@@ -94,11 +109,14 @@ def _through_dishes(dish: Antenna, to: Receivers, everything: Sequence[Heard], r
 
 
 def _layers(scene: Scene, listeners: Listeners, served_by: str) -> dict[str, Array]:
-    masts, to, everything = list(listeners.near), listeners.receivers, listeners.heard()
+    masts = list(listeners.near)
+    to = listeners.receivers
+    everything = listeners.heard()
     packer = Packer(scene.settings, masts, carriers=scene.tallied)
     records = [packer.sectors(mast)[0] for mast in masts]
     for mast, own in zip(masts, records, strict=True) if served_by else ():
-        own["shift"][[sector.name != served_by for sector in mast.sectors]] = -1e5  # they interfere, but cannot win
+        # they interfere, but cannot win
+        own["shift"][[sector.name != served_by for sector in mast.sectors]] = -1e5
     if scene.dish:
         everything = _through_dishes(scene.dish, to, everything, records)
 
@@ -131,7 +149,8 @@ def layers_at(
     served_by: str = "",
 ) -> dict[str, Array]:
     """With `_FACTS`. Servers are numbered from 1."""
-    plan, count = study.plan, len(places.cols)
+    plan = study.plan
+    count = len(places.cols)
     scene = replace(study.scene, server_ids=None, carriers=() if served_by else study.scene.carriers)
     scene = scene.with_layers(outputs, len(plan.sectors) + len(plan.relays), bool(plan.relays))
     kinds = {name: "float64" if dtype == "float32" else dtype for name, dtype in scene.layers.items()}

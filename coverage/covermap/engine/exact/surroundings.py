@@ -17,11 +17,17 @@ HANDSET_M = 3.0  # an antenna this low is in the clutter, whatever that is
 class Surroundings:
     """Of some antennas. `covers` gives the land cover at those that have any."""
 
-    def __init__(self, settings: Settings, stands: Sequence[Sector], covers: Iterable[tuple[Array, Receivers]]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        stands: Sequence[Sector],
+        covers: Iterable[tuple[Array, Receivers]],
+    ) -> None:
         environment = np.full(len(stands), len(ENVIRONMENTS))
         cover_m, self._class_db = np.zeros((2, len(stands)))
         for at, found in covers:
-            environment[at], self._class_db[at] = found.environment, found.loss_db
+            environment[at] = found.environment
+            self._class_db[at] = found.loss_db
             cover_m[at] = 0 if found.cover_m is None else found.cover_m
         for number, stand in enumerate(stands):
             if stand.environment:

@@ -39,7 +39,8 @@ def combined(
     scene: Scene, tables: SectorFigures, of_all: Layers, each: Sequence[Layers], ranks_dbm: Sequence[Array] | None
 ) -> dict[str, Array]:
     """`ranks_dbm` are the carriers' levels in the plan's own terms, if they have priorities."""
-    settings, target = scene.settings, scene.settings.fading.target_probability
+    settings = scene.settings
+    target = scene.settings.fading.target_probability
     if ranks_dbm:
         covers = [is_covered(own["coverage_probability"], target) for own in each]
         serving = serving_carrier(ranks_dbm, covers, priorities_of(settings, scene.carriers))

@@ -25,7 +25,8 @@ LARGEST_TILE_CELLS = 2048  # a worker needs about 400 MB for one
 MOST_LOSSES = 3  # of all a tile's workers
 _DEADLY = "A tile brought down every worker that tried it. They may lack memory; see their logs."
 _LOST = (OSError, CancelledError)
-# The standard library can look this up where covermap is missing; unpickling a task there would end the process.
+# The standard library can look this up where covermap is missing; unpickling a task there would end
+# the process.
 _REPORT = f"{worker.__name__}:{worker.report.__name__}"
 
 
@@ -50,7 +51,9 @@ class Cluster:
             raise CovermapError(
                 f"No Dask scheduler answers at {address} ({error}). Start one: dask scheduler"
             ) from error
-        self.address, self.study, self.cache = address, study, cache
+        self.address = address
+        self.study = study
+        self.cache = cache
         self._reports: dict[str, worker.Report] = {}
         self._refused: dict[str, str] = {}
 
@@ -119,7 +122,10 @@ class Cluster:
                     self._reports[address] = report
 
     def _workers(self) -> dict[str, int]:
-        """The threads of each worker that is fit for the run. Those that join later are checked when they do."""
+        """The threads of each worker that is fit for the run.
+
+        Those that join later are checked when they do.
+        """
         for _ in range(3):
             try:
                 self.client.wait_for_workers(1, timeout=WAIT_S)
@@ -161,7 +167,9 @@ class Cluster:
         needed = {str(file.resolve()) for source in self.study.scene.sources for file in source.files}
         checksums = tuple(item for item in self.study.checksums.items() if item[0] in needed)
         order = worker.Order(uuid4().hex, self.study.scene, backend, self.cache, checksums, {})
-        waiting, running, news = deque(tiles), dict[Any, tuple[Window, set[str]]](), Event()
+        waiting = deque(tiles)
+        running = dict[Any, tuple[Window, set[str]]]()
+        news = Event()
         losses = Counter[Window]()
         with self._talking():
             while waiting or running:
@@ -176,7 +184,8 @@ class Cluster:
                             raise CovermapError(_DEADLY)
                         waiting.appendleft(tile)
                         del running[future]
-                # Only a few tiles are out at once, so that finished ones do not pile up on the workers.
+                # Only a few tiles are out at once, so that finished ones do not pile up on the
+                # workers.
                 while waiting and len(running) < 2 * sum(workers.values()):
                     tile = waiting.popleft()
                     masts = worker.Masts(tiles[tile])

@@ -68,10 +68,16 @@ def compute_map(
     early_jobs: EarlyJobs | None = None,
     rest: tuple[Store, Sequence[Window]] | None = None,
 ) -> Map:
-    """`early_jobs` gives the work that can begin once the rows above some row are finished. `rest` is a store that is
-    finished but for some windows, and those windows."""
-    scene, backend, watch, options = study.scene, resources.backend, resources.watch, resources.options
-    masts, whole = sending(study, links), study.grid.window
+    """`early_jobs` gives the work that can begin once the rows above some row are finished.
+
+    `rest` is a store that is finished but for some windows, and those windows.
+    """
+    scene = study.scene
+    backend = resources.backend
+    watch = resources.watch
+    options = resources.options
+    masts = sending(study, links)
+    whole = study.grid.window
     tiling = tiling_of(study, masts, resources)
     if tiling.peak_mb > tiling.limit_mb:
         study.warnings.add(
@@ -80,8 +86,10 @@ def compute_map(
             f"{tiling.limit_mb:,.0f} MB. It runs in those tiles; raise {option('memory_mb')} to keep to a limit.",
         )
     store, windows = rest or (Store(study.grid, scene.layers, resources.scratch() if tiling.on_disk else None), [whole])
-    workshop, counts = Workshop(tiling.workers, tiling.early_jobs), Counts()
-    unfinished, used = dict[Window, Any](), set[str]()
+    workshop = Workshop(tiling.workers, tiling.early_jobs)
+    counts = Counts()
+    unfinished = dict[Window, Any]()
+    used = set[str]()
     # A sweep on the CPU keeps every core busy, so nothing would be gained beside it.
     has_idle_cores = options.scheduler or backend.gpus
 

@@ -30,7 +30,8 @@ class Counts:
     rayless_cells: int = 0  # those of them that too few rays came to
     masts_swept: int = 0
     masts_from_cache: int = 0
-    beyond_horizon_db: Counter[str] = field(default_factory=Counter)  # by sector: the most that it is too strong
+    # by sector: the most that it is too strong
+    beyond_horizon_db: Counter[str] = field(default_factory=Counter)
 
     def add(self, other: "Counts") -> None:
         for name, count in vars(other).items():
@@ -39,7 +40,8 @@ class Counts:
 
 
 def _sampled(window: Window, values: Array, stride: int) -> tuple[Array, Array, Array]:
-    """The centres and values of the cells whose numbers divide by `stride`, which are the same however a map is cut."""
+    """The centres and values of the cells whose numbers divide by `stride`, which are the same
+    however a map is cut."""
     rows, cols = (
         np.arange(-first % stride, size, stride) for first, size in zip(window[1::-1], window.shape, strict=True)
     )
@@ -50,8 +52,11 @@ def _sampled(window: Window, values: Array, stride: int) -> tuple[Array, Array, 
 def _beyond_horizon_db(
     scene: Scene, land: Land, tile: Window, mast: Mast, layers: Mapping[str, Array]
 ) -> dict[str, float]:
-    settings, window, found = scene.settings, mast.frame.reach & tile, {}
-    stride, here = math.ceil(mast.frame.reach_cells / 40), window.within(tile)
+    settings = scene.settings
+    window = mast.frame.reach & tile
+    found = {}
+    stride = math.ceil(mast.frame.reach_cells / 40)
+    here = window.within(tile)
     for server, sector in zip(mast.servers, mast.sectors, strict=True):
         if not doubts.may_pass_horizon(settings, sector, 1000 * sector.radius_km):
             continue
@@ -60,7 +65,8 @@ def _beyond_horizon_db(
         levels_dbm = _sampled(window, layers["signal"][here], stride)[2]
         signal_dbm = budget.needed_dbm(settings, sector) if sector.relay else levels_dbm[servers == server]
         cols, rows = cols[servers == server], rows[servers == server]
-        shares, (col, row) = np.linspace(0, 1, 17)[:, None], mast.frame[:2]
+        shares = np.linspace(0, 1, 17)[:, None]
+        (col, row) = mast.frame[:2]
         ground_m = land.read(land.ground_m, col + shares * (cols - col), row + shares * (rows - row))
         ground_m[0] = land.ground_at_m(mast)
         distance_m = np.hypot(*scene.grid.offsets_m(np.array(sector.lon), np.array(sector.lat), cols, rows)).clip(min=1)
@@ -80,10 +86,17 @@ def _deep_cells(scene: Scene, land: Land, part: Window, reached: Array) -> int:
     return count
 
 
-def counts_of(scene: Scene, land: Land, tile: Window, masts: Sequence[Mast], layers: Mapping[str, Array]) -> Counts:
+def counts_of(
+    scene: Scene,
+    land: Land,
+    tile: Window,
+    masts: Sequence[Mast],
+    layers: Mapping[str, Array],
+) -> Counts:
     signal_dbm = layers["signal"]
     part = tile & land.window
-    reached, flags = ~np.isnan(signal_dbm[part.within(tile)]), land.flags[part.within(land.window)]
+    reached = ~np.isnan(signal_dbm[part.within(tile)])
+    flags = land.flags[part.within(land.window)]
     counts = Counts(reached_cells=int(np.count_nonzero(reached)))
     counts.deep_cells = _deep_cells(scene, land, part, reached)
     for mast in masts:
@@ -93,7 +106,8 @@ def counts_of(scene: Scene, land: Land, tile: Window, masts: Sequence[Mast], lay
         counts.sea_cells = int(np.count_nonzero(reached & (flags & ASSUMED_SEA > 0)))
         counts.unsurveyed_cells = int(np.count_nonzero(reached & (flags & UNSURVEYED > 0)))
     if land.codes is not None and scene.land_cover:
-        codes, cells = land.codes[part.within(land.window)], np.zeros(NO_CODE + 1, int)
+        codes = land.codes[part.within(land.window)]
+        cells = np.zeros(NO_CODE + 1, int)
         for row in range(0, len(codes), 64):
             cells += np.bincount(codes[row : row + 64][reached[row : row + 64]], minlength=NO_CODE + 1)
         for code in set(np.flatnonzero(cells).tolist()) - scene.land_cover.classes.keys():

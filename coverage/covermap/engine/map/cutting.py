@@ -1,4 +1,5 @@
-"""Cutting a map into tiles, so that the work follows the cells that masts reach and not the box round them."""
+"""Cutting a map into tiles, so that the work follows the cells that masts reach and not the box
+round them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,10 +17,12 @@ def _halves(tile: Window, reaches: Sequence[Window]) -> tuple[Window, Window] | 
     """At a line that no reach crosses, or else across the middle of a tile that is mostly empty."""
     if tile.cells <= SMALLEST_CELLS or len(reaches) == 1:
         return None
-    edges, fill = np.array(reaches), sum(reach.cells for reach in reaches) / tile.cells
+    edges = np.array(reaches)
+    fill = sum(reach.cells for reach in reaches) / tile.cells
     for axis, (near, far) in enumerate((("left", "right"), ("top", "bottom"))):
         order = np.argsort(edges[:, axis])
-        starts, ends = edges[order, axis][1:], np.maximum.accumulate(edges[order, axis + 2])[:-1]
+        starts = edges[order, axis][1:]
+        ends = np.maximum.accumulate(edges[order, axis + 2])[:-1]
         if fill < 1 and len(gaps := starts[starts >= ends]):
             cut = int(gaps[len(gaps) // 2])
             return tile._replace(**{far: cut}), tile._replace(**{near: cut})
@@ -44,7 +47,8 @@ def _trimmed(tile: Window, masts: Sequence[Mast]) -> Iterator[tuple[Window, list
 
 
 def share_out(masts: Sequence[Mast], whole: Window, side: int | None) -> dict[Window, list[Mast]]:
-    """The tiles that some mast reaches, from the top, each with those masts in their given order."""
+    """The tiles that some mast reaches, from the top, each with those masts in their
+    given order."""
     squares = defaultdict(list)
     for mast in masts:
         if (reach := mast.frame.reach & whole).cells:

@@ -25,7 +25,8 @@ def _hillshade(land: Land, window: Window) -> Array:
     brightness = np.zeros(window.shape, np.uint8)
     for part in (window & land.window.grown(-1)).blocks(BLOCK_CELLS):
         ground = land.ground_m[part.grown(1).within(land.window)] / np.float32(land.grid.resolution_m)
-        east, south = ground[1:-1, 2:] - ground[1:-1, :-2], ground[2:, 1:-1] - ground[:-2, 1:-1]
+        east = ground[1:-1, 2:] - ground[1:-1, :-2]
+        south = ground[2:, 1:-1] - ground[:-2, 1:-1]
         light = (1 + 0.7071 * (east + south)) / np.sqrt(1 + east * east + south * south)
         brightness[part.within(window)] = np.clip(115 + 100 * np.nan_to_num(light, nan=1), 40, 254)
     return brightness
@@ -56,8 +57,11 @@ def _of_tally(
 
 
 def _relay_layers(scene: Scene, tally: Any, planes: Array, probability: Array) -> dict[str, Array]:
-    target, with_relays = scene.settings.fading.target_probability, planes[tally["relay_probability"]]
-    covered, beyond, servers = is_covered(probability, target), np.isnan(with_relays), planes[tally["relay_server"]]
+    target = scene.settings.fading.target_probability
+    with_relays = planes[tally["relay_probability"]]
+    covered = is_covered(probability, target)
+    beyond = np.isnan(with_relays)
+    servers = planes[tally["relay_server"]]
     relayed = is_covered(with_relays, target) & ~covered & (servers > 0)
     return {
         "relay_extension": _classes(scene.layers["relay_extension"], covered + np.uint8(2) * relayed, beyond),
@@ -65,7 +69,13 @@ def _relay_layers(scene: Scene, tally: Any, planes: Array, probability: Array) -
     }
 
 
-def layers_of(scene: Scene, tallies: Array, masts: Sequence[Mast], planes: Array, threads: int = 1) -> dict[str, Array]:
+def layers_of(
+    scene: Scene,
+    tallies: Array,
+    masts: Sequence[Mast],
+    planes: Array,
+    threads: int = 1,
+) -> dict[str, Array]:
     tables = SectorFigures(scene, masts)
     ranks_dbm = [planes[tally["level"]].copy() for tally in tallies[1:]] if has_priorities(scene.settings) else None
     wanted = [scene.of_all, *[scene.of_each] * len(scene.tallied)]
@@ -84,11 +94,13 @@ def layers_of(scene: Scene, tallies: Array, masts: Sequence[Mast], planes: Array
 
 def land_layers(scene: Scene, land: Land, window: Window, signal_dbm: Array) -> dict[str, Array]:
     """Those that show the land, as far as the signal reaches."""
-    layers, nothing = {}, np.uint8(nodata("uint8"))
+    layers = {}
+    nothing = np.uint8(nodata("uint8"))
     if "hillshade" in scene.layers:
         layers["hillshade"] = np.where(np.isnan(signal_dbm), nothing, _hillshade(land, window))
     if "sea" in scene.layers and land.sea is not None:
-        is_sea, part = np.zeros(window.shape, bool), window & land.window
+        is_sea = np.zeros(window.shape, bool)
+        part = window & land.window
         is_sea[part.within(window)] = land.sea[part.within(land.window)]
         layers["sea"] = np.where(is_sea & ~np.isnan(signal_dbm), np.uint8(1), nothing)
     return layers

@@ -16,7 +16,8 @@ from ...sweep.tallies import plane_indexes
 from . import own_terms
 
 LIBRARIES_MB = 220  # Python, GDAL and the terrain chunks that are kept
-GPU_LIBRARIES_MB, CONTEXT_MB = 200, 150  # CuPy and NVRTC; each device's context, with the driver's pinned memory
+# CuPy and NVRTC; each device's context, with the driver's pinned memory
+GPU_LIBRARIES_MB, CONTEXT_MB = 200, 150
 EXPORT_MB = 220  # the writers all work in blocks of a fixed size
 OUTLINES_MB = 90  # the library that reads them, and those that are kept in memory
 WORKER_MB = 30
@@ -26,7 +27,8 @@ SECTOR_BYTES = 4000
 KEPT_LAND_BYTES = 8  # for a cell
 TILE_SIDES = (4096, 2048, 1024, 512, 256)
 LARGEST_WHOLE_CELLS = 24_000_000
-LARGEST_TALLY = 250_000_000  # values; more are slower than tiles, and the kernels index with 32 bits
+# values; more are slower than tiles, and the kernels index with 32 bits
+LARGEST_TALLY = 250_000_000
 TILES_PER_GPU = 2  # one is read, uploaded or downloaded while the other is swept
 GPU_TILE_SIDE = 2048
 
@@ -72,11 +74,17 @@ def _largest_side(whole: Window, gpus: int) -> int | None:
 
 
 def plan_memory(
-    scene: Scene, masts: Sequence[Mast], limit_mb: float | None, threads: int, backend: str, gpus: int = 0
+    scene: Scene,
+    masts: Sequence[Mast],
+    limit_mb: float | None,
+    threads: int,
+    backend: str,
+    gpus: int = 0,
 ) -> Tiling:
     if limit_mb is not None and not limit_mb > 0:
         raise InputError("The memory limit must be above 0 MB.")
-    limit_mb, whole = limit_mb or default_limit_mb(), scene.grid.window
+    limit_mb = limit_mb or default_limit_mb()
+    whole = scene.grid.window
     reach = max(mast.frame.reach_cells for mast in masts)
     spread = float(np.ptp([mast.frame[:2] for mast in masts], axis=0).max())
     planes = plane_indexes(scene, len(channels_of(masts)))[1]
@@ -88,7 +96,8 @@ def plan_memory(
     kinds = {mast.first.model: mast for mast in masts}.values()
     has_surface = scene.has_surface or bool(scene.obstacles)
     readers = [Reader.of(scene.settings, mast, has_surface, has_sea=bool(scene.terrain)) for mast in kinds]
-    ray_bytes, sectors = 4 * max(reader.ray_planes for reader in readers), max(len(m.sectors) for m in masts)
+    ray_bytes = 4 * max(reader.ray_planes for reader in readers)
+    sectors = max(len(m.sectors) for m in masts)
     land_bytes += 4 * any(reader.is_survey for reader in readers)
     samples = rays_per_cell(scene.settings) * reach**2  # in half a face
     base_mb = LIBRARIES_MB + SECTOR_BYTES * sum(len(mast.sectors) for mast in masts) / 1e6
@@ -112,11 +121,15 @@ def plan_memory(
         return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + sweeps_bytes) / 1e6
 
     kept_cells = min(whole.cells, sum((mast.frame.reach & whole).cells for mast in masts))
-    layers_mb, room_mb = kept_cells * layer_bytes / 1e6, limit_mb - base_mb
+    layers_mb = kept_cells * layer_bytes / 1e6
+    room_mb = limit_mb - base_mb
     largest_side = _largest_side(whole, gpus)
     in_one_piece = not largest_side and whole.cells <= LARGEST_WHOLE_CELLS and whole.cells * planes <= LARGEST_TALLY
     if in_one_piece and max(tile_mb(None), whole.cells * (4 * planes + 8) / 1e6 + EXPORT_MB) <= room_mb:
-        side, on_disk, held_mb, computing_mb = None, False, whole.cells * (4 * planes + 8) / 1e6, tile_mb(None)
+        side = None
+        on_disk = False
+        held_mb = whole.cells * (4 * planes + 8) / 1e6
+        computing_mb = tile_mb(None)
     else:
         on_disk = layers_mb > min(room_mb / 4, room_mb - EXPORT_MB)
         held_mb = 0 if on_disk else layers_mb

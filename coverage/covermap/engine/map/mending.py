@@ -32,8 +32,16 @@ def _apart(windows: Sequence[Window]) -> list[Window]:
     return found
 
 
-def _numbers(old: Sequence[Sector], old_ids: Sequence[int], new_ids: Mapping[str, int], dtype: str) -> Array | None:
-    """A table from each old number to the new; None if none moves. Sectors that are gone are mapped again anyway."""
+def _numbers(
+    old: Sequence[Sector],
+    old_ids: Sequence[int],
+    new_ids: Mapping[str, int],
+    dtype: str,
+) -> Array | None:
+    """A table from each old number to the new; None if none moves.
+
+    Sectors that are gone are mapped again anyway.
+    """
     pairs = [(was, new_ids[sector.name]) for sector, was in zip(old, old_ids, strict=True) if sector.name in new_ids]
     if all(was == now for was, now in pairs):
         return None
@@ -43,7 +51,9 @@ def _numbers(old: Sequence[Sector], old_ids: Sequence[int], new_ids: Mapping[str
 
 
 def _renumbering(old: Study, new: Study) -> dict[str, Array]:
-    was, now, tables = old.plan, new.plan, dict[str, Array]()
+    was = old.plan
+    now = new.plan
+    tables = dict[str, Array]()
     kinds = {
         "server": (was.sectors, now.sectors, None, None),
         "runner_up": (was.sectors, now.sectors, None, None),
@@ -59,7 +69,10 @@ def _renumbering(old: Study, new: Study) -> dict[str, Array]:
 
 
 def remains(old: Map, study: Study, masts: Sequence[Mast]) -> tuple[Store, list[Window]]:
-    """A new store with all that still holds, and the windows that must be mapped again. The old map stays whole."""
+    """A new store with all that still holds, and the windows that must be mapped again.
+
+    The old map stays whole.
+    """
     before, after = ({mast.key: mast for mast in each} for each in (sending(old.study, old.links), masts))
     changed = [mast for key, mast in (before | after).items() if key not in before or key not in after]
     windows = _apart([window for mast in changed if (window := mast.frame.reach & study.grid.window).cells])

@@ -1,4 +1,5 @@
-"""Layers that follow from the best server's level and its own figures, so that no back end need know of them."""
+"""Layers that follow from the best server's level and its own figures, so that no back end need
+know of them."""
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
@@ -38,7 +39,8 @@ class Rates:
         sinr_db = np.arange(LEAST_SINR_DB * LEVELS_PER_DB - 1, HIGHEST_SINR_DB * LEVELS_PER_DB + 1) / LEVELS_PER_DB
         self.firsts = {kind: index * len(sinr_db) for index, kind in enumerate(dict.fromkeys(kinds))}
         self.table = np.array([kind.throughput_mbps(sinr_db) for kind in self.firsts] or [sinr_db], np.float32)
-        self.table = self.table.astype(np.float16).astype(np.float32)  # good to 0.05 %, and it compresses
+        # good to 0.05 %, and it compresses
+        self.table = self.table.astype(np.float16).astype(np.float32)
 
     def mbps(self, firsts: Array, sinr_db: Array) -> Array:
         steps = np.fmin(np.fmax((sinr_db - LEAST_SINR_DB) * LEVELS_PER_DB + 1, 0), self.table.shape[1] - 1)
@@ -50,8 +52,11 @@ class SectorFigures:
 
     def __init__(self, scene: Scene, masts: Sequence[Mast]) -> None:
         pairs = (pair for m in masts if not m.first.relay for pair in zip(m.servers, m.sectors, strict=True))
-        self.sectors, self.settings, self.channels = dict(pairs), scene.settings, channels_of(masts)
-        settings, receiver = scene.settings, scene.settings.receiver
+        self.sectors = dict(pairs)
+        self.settings = scene.settings
+        self.channels = channels_of(masts)
+        settings = scene.settings
+        receiver = scene.settings.receiver
         self.shift_db = self.of(lambda sector: shift_of(settings, sector) / LEVELS_PER_DB)
         self.field_db = _rounded(self.of(lambda sector: field_over_level_db(sector.frequency_mhz, receiver.gain_dbi)))
         if "sinr" in scene.layers:
@@ -90,7 +95,9 @@ def _leaked(tables: SectorFigures, channel: Array, of_channel: Callable[[int, in
 
 def _in_rows(tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
     """Also takes the sectors' shifts off the signal, and other channels' power off the SINR."""
-    server, signal_dbm, layers = planes[tally["server"]].astype(np.intp), planes[tally["level"]], {}
+    server = planes[tally["server"]].astype(np.intp)
+    signal_dbm = planes[tally["level"]]
+    layers = {}
     has_service = signal_dbm >= tally["threshold_dbm"]
     if tables.shift_db.any():
         signal_dbm -= tables.shift_db.take(server)
@@ -106,7 +113,8 @@ def _in_rows(tables: SectorFigures, tally: Any, planes: Array, names: Collection
     if "rsrp" in names:
         layers["rsrp"] = _rounded(signal_dbm + tables.rsrp_db.take(server))
     if "rsrq" in names:
-        channel, counts = tables.channel.take(server), [each.subcarriers for each in tables.channels]
+        channel = tables.channel.take(server)
+        counts = [each.subcarriers for each in tables.channels]
         rssi_pw = planes[tally["rssi"] :]
         power_pw = np.take_along_axis(rssi_pw, channel[None], 0)[0] + tables.noise_pw.take(server)
         if tables.leaks.any():

@@ -42,9 +42,11 @@ class TileResult:
 
 
 def _spread_out(masts: Sequence[Mast]) -> list[Mast]:
-    """Each next mast is the farthest from those before it, so that every cell soon has a strong one to beat."""
+    """Each next mast is the farthest from those before it, so that every cell soon has a strong one
+    to beat."""
     places = np.array([complex(mast.frame.col, mast.frame.row) for mast in masts])
-    gaps, order = np.full(len(masts), np.inf), []
+    gaps = np.full(len(masts), np.inf)
+    order = []
     for _ in range(min(len(masts), 2000)):
         order.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.abs(places - places[order[-1]]))
@@ -71,9 +73,13 @@ class Tiler:
     def _patches(
         self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts, stack: ExitStack
     ) -> tuple[OpenTile, Iterator[tuple[Sweep, Any]]]:
-        """Each mast's: from memory, from the cache, or swept. The tile stays open as long as `stack`."""
+        """Each mast's: from memory, from the cache, or swept.
+
+        The tile stays open as long as `stack`.
+        """
         is_of_the_map = tile.want is Want.LEVEL and tile.settings is self.scene.settings
-        sweeps, cache = sweeps_of(tile, masts, self._packed if is_of_the_map else None), self.resources.cache
+        sweeps = sweeps_of(tile, masts, self._packed if is_of_the_map else None)
+        cache = self.resources.cache
         if not (cache or self.resources.patches):  # a patch that is kept must be whole
             tile = replace(tile, wanted=self.wanted)
         memory = self.resources.patches if tile.want is Want.LEVEL else None
@@ -88,7 +94,8 @@ class Tiler:
             patch = cache.load_patch(key, sweep.patch_shape) if cache and not is_new else None
             counts.masts_from_cache += patch is not None
             if patch is None:
-                patch = next(fresh if is_new else opened.sweep([sweep]))  # a damaged entry is computed again
+                # a damaged entry is computed again
+                patch = next(fresh if is_new else opened.sweep([sweep]))
                 counts.masts_swept += 1
                 if cache:
                     cache.save(key, opened.to_host(patch).data)
@@ -109,7 +116,14 @@ class Tiler:
 
         return opened, patches()
 
-    def _tile(self, settings: Settings, land: Land, window: Window, masts: Sequence[Mast], want: Want) -> Tile:
+    def _tile(
+        self,
+        settings: Settings,
+        land: Land,
+        window: Window,
+        masts: Sequence[Mast],
+        want: Want,
+    ) -> Tile:
         held = self.resources.keeper.held
         stage = make_stage(settings, land, masts, want, keeps_land=bool(held and held.ground_m is land.ground_m))
         return make_tile(self.scene, stage, window, masts)
@@ -143,7 +157,8 @@ class Tiler:
 
     def _in_sight(self, sweeper: Sweeper, land: Land, window: Window, masts: Sequence[Mast]) -> Array:
         """A site counts once, however many of its antennas are seen."""
-        counts, (settings, masts) = np.zeros(window.shape, np.uint16), for_sight(self.scene.settings, masts)
+        counts = np.zeros(window.shape, np.uint16)
+        (settings, masts) = for_sight(self.scene.settings, masts)
         patches = self.patches(sweeper, settings, land.for_antennas, window, masts, Want.SIGHT) if masts else ()
         for _, of_site in groupby(patches, lambda pair: pair[0].mast.first.site):
             seen = [(sweep.window, patch[0] == CONSTANTS["SEEN"]) for sweep, patch in of_site]
@@ -155,14 +170,16 @@ class Tiler:
         return counts
 
     def _aimed(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast]) -> Dishes | None:
-        """A first pass over all masts, if the receiver is directional and some layer hears those that do not serve."""
+        """A first pass over all masts, if the receiver is directional and some layer hears those
+        that do not serve."""
         if not self.scene.dish or len(masts) == 1 or tile.needs_only_best:
             return None
         dishes = Dishes(self.scene.dish, tile.window.shape)
         with ExitStack() as stack:
             opened, patches = self._patches(sweeper, tile, masts, Counts(), stack)
             for sweep, patch in patches:
-                at, shifts = sweep.window.within(tile.window), sweep.sectors["shift"]
+                at = sweep.window.within(tile.window)
+                shifts = sweep.sectors["shift"]
                 dishes.offer_levels(sweep.mast, at, opened.to_host(patch), shifts, _bearings_deg(sweep))
         return dishes
 
@@ -171,7 +188,8 @@ class Tiler:
         # A patch that is kept or traced must be whole, and most layers need the masts that lose.
         must_be_whole = self.resources.cache or self.resources.patches or any(mast.is_traced for mast in masts)
         if len(masts) > 1 and tile.needs_only_best and not must_be_whole:
-            tile, masts = replace(tile, only_winners=True), _spread_out(masts)
+            tile = replace(tile, only_winners=True)
+            masts = _spread_out(masts)
         if self.scene.dish and not tile.needs_only_best:
             tile = replace(tile, may_merge=False)
         dishes = self._aimed(sweeper, tile, masts)
@@ -197,7 +215,8 @@ class Tiler:
 
     def _least_heights_m(self, sweeper: Sweeper, land: Land, window: Window, masts: Sequence[Mast]) -> Array:
         """Each cell halves its own span of heights, so that six passes find one of sixty."""
-        least_m, inside = np.full(window.shape, np.nan, np.float32), window & land.window
+        least_m = np.full(window.shape, np.nan, np.float32)
+        inside = window & land.window
 
         def covers(stage: poles.PoleGroup, trial_m: Array) -> Array:
             antenna_m = np.ones(land.window.shape, np.float32)
@@ -209,7 +228,8 @@ class Tiler:
         return least_m
 
     def _whole(self, sweeper: Sweeper, window: Window, masts: Sequence[Mast]) -> TileResult:
-        resources, counts = self.resources, Counts()
+        resources = self.resources
+        counts = Counts()
         with resources.watch.stage("terrain"):
             land = resources.keeper.under(masts, window)
         with resources.watch.stage("compute"):
@@ -250,7 +270,8 @@ class Tiler:
         if at_once == 1:
             yield from ((tile, self.compute(tile, masts)) for tile, masts in tiles.items())
             return
-        waiting, running = iter(tiles), dict[Future[list[TileResult]], Window]()
+        waiting = iter(tiles)
+        running = dict[Future[list[TileResult]], Window]()
         with ThreadPoolExecutor(at_once) as pool:
             while True:
                 for tile in islice(waiting, at_once - len(running)):

@@ -58,7 +58,8 @@ def _prepared(
                 "same paths as here."
             )
     warnings = Warnings()
-    return backends.choose(name, 1, warnings, seat), warnings  # Dask runs one tile on each of a worker's threads
+    # Dask runs one tile on each of a worker's threads
+    return backends.choose(name, 1, warnings, seat), warnings
 
 
 def work(order: Order, tile: Window, masts: Sequence[Mast]) -> tuple[list[TileResult], list[str]]:

@@ -1,6 +1,8 @@
-"""Ray tracing. A traced sector is swept as `auto`, and what the rays found is then laid over its patch or its paths.
+"""Ray tracing. A traced sector is swept as `auto`, and what the rays found is then laid over its
+patch or its paths.
 
-A sector is always traced over its whole reach, so the tiles of a map and its exact paths all read one result.
+A sector is always traced over its whole reach, so the tiles of a map and its exact paths all read
+one result.
 """
 
 import threading
@@ -29,20 +31,25 @@ from . import setup
 from .job import TraceInputs, job_of
 
 MOST_REACH_CELLS = 500
-LEAST_HIT_SHARE = 0.6  # of the open triangles in a cell and its eight neighbours; about two rays to a cell
+# of the open triangles in a cell and its eight neighbours; about two rays to a cell
+LEAST_HIT_SHARE = 0.6
 TRACES_KEPT_BYTES = 200e6
 LOWEST_MHZ = 1000  # where the figures for materials begin
-START_S, RAYS_PER_CORE_S, CELLS_PER_S = 4.0, 1.2e6, 2e5
+START_S = 4.0
+RAYS_PER_CORE_S = 1.2e6
+CELLS_PER_S = 2e5
 _tracing = threading.RLock()
 
 
 class Trace(NamedTuple):
     window: Window
-    steps: Array  # of loss, LEVELS_PER_DB to the decibel, with the antenna's; 0 where too few rays came
+    # of loss, LEVELS_PER_DB to the decibel, with the antenna's; 0 where too few rays came
+    steps: Array
 
     def loss_db(self, cols: Array, rows: Array) -> Array:
         """In the cell that holds each point; NaN where there is none."""
-        loss_db, is_inside = np.full(cols.shape, np.nan), self.window.holds(cols, rows)
+        loss_db = np.full(cols.shape, np.nan)
+        is_inside = self.window.holds(cols, rows)
         at = (
             np.floor(rows[is_inside]).astype(int) - self.window.top,
             np.floor(cols[is_inside]).astype(int) - self.window.left,
@@ -53,7 +60,8 @@ class Trace(NamedTuple):
 
 def check(study: Study) -> None:
     """Refuses a plan that cannot be traced here."""
-    plan, resolution_m = study.plan, study.grid.resolution_m
+    plan = study.plan
+    resolution_m = study.grid.resolution_m
     if not (traced := [sector for sector in plan.nodes if sector.is_traced]):
         return
     if wide := [sector.name for sector in traced if 1000 * sector.radius_km > MOST_REACH_CELLS * resolution_m]:
@@ -90,12 +98,14 @@ def forecast_s(study: Study, threads: int) -> float:
 
 
 def _steps(job: TraceInputs, land: Land, window: Window) -> Array:
-    """A cell that a stray ray happens to hit would come out too strong, so its neighbours must be hit too."""
+    """A cell that a stray ray happens to hit would come out too strong, so its neighbours must be
+    hit too."""
     from scipy import ndimage
 
     from .tracer import path_gains
 
-    gains, part = path_gains(job).reshape(*window.shape, 2), window & land.window
+    gains = path_gains(job).reshape(*window.shape, 2)
+    part = window & land.window
     is_open = np.ones(window.shape, bool)
     is_open[part.within(window)] = land.flags[part.within(land.window)] & INDOORS == 0
     hits, chances = (ndimage.uniform_filter(each * is_open, 3) for each in ((gains > 0).mean(axis=2), 1.0))
@@ -106,7 +116,9 @@ def _steps(job: TraceInputs, land: Land, window: Window) -> Array:
 
 
 def trace_of(resources: Resources, sector: Sector, has_antenna: bool = True) -> Trace:
-    scene, cache, kept = resources.keeper.scene, resources.cache, resources.traces
+    scene = resources.keeper.scene
+    cache = resources.cache
+    kept = resources.traces
     (mast,) = place(scene.grid, [(1, sector)])
     window = mast.frame.reach
     with _tracing:
@@ -132,7 +144,10 @@ def trace_of(resources: Resources, sector: Sector, has_antenna: bool = True) -> 
 
 
 def applies(resources: Resources, settings: Settings, mast: Mast) -> bool:
-    """Rays are traced to the plan's own receiver. Hops and trials of other heights come with other settings."""
+    """Rays are traced to the plan's own receiver.
+
+    Hops and trials of other heights come with other settings.
+    """
     return mast.is_traced and settings is resources.keeper.scene.settings
 
 
@@ -141,9 +156,14 @@ def _added_db(settings: Settings, sector: Sector, distance_m: Array) -> Array:
 
 
 def over_patch(resources: Resources, sweep: Sweep, patch: Array) -> tuple[Array, int, int]:
-    """Also gives the cells of its traced sectors in reach, and how many of those keep the sweep's level."""
-    stage, window, patch = sweep.stage, sweep.window, patch.copy()
-    settings, land, here = stage.settings, stage.land, window.within(stage.land.window)
+    """Also gives the cells of its traced sectors in reach, and how many of those keep the sweep's
+    level."""
+    stage = sweep.stage
+    window = sweep.window
+    patch = patch.copy()
+    settings = stage.settings
+    land = stage.land
+    here = window.within(stage.land.window)
     cols, rows = np.meshgrid(np.arange(window.left, window.right), np.arange(window.top, window.bottom))
     distance_m = np.maximum(np.hypot(*sweep.mast.frame.offsets_m(window)), 1)
     local_db = sweep.corrections_db() * sweep.has_corrections + (0 if land.loss_db is None else land.loss_db[here])
@@ -163,7 +183,8 @@ def over_patch(resources: Resources, sweep: Sweep, patch: Array) -> tuple[Array,
 
 
 def over_paths(resources: Resources, terms: Terms) -> Terms:
-    """The antenna's attenuation stays that of the straight line, and the path's loss takes the rest."""
+    """The antenna's attenuation stays that of the straight line, and the path's loss takes the
+    rest."""
     walks, sector = terms.walks, terms.sector
     if not sector.is_traced:
         return terms

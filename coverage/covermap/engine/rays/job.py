@@ -41,7 +41,9 @@ def job_of(scene: Scene, land: Land, mast: Mast, antenna: Antenna) -> TraceInput
     """For a mast of one sector."""
     settings: Settings = scene.settings
     assert scene.obstacles and scene.obstacles.outlines, "the plan's check asks for them"
-    ground, f_mhz, propagation = Ground(land, mast), mast.first.frequency_mhz, settings.propagation
+    ground = Ground(land, mast)
+    f_mhz = mast.first.frequency_mhz
+    propagation = settings.propagation
     return TraceInputs(
         ground=ground.mesh(mast.frame.reach),
         buildings=buildings_of(ground, land, scene.obstacles.outlines),

@@ -1,4 +1,7 @@
-"""The ground and the buildings round a mast, as triangles. Metres are east, north and up from the mast's foot."""
+"""The ground and the buildings round a mast, as triangles.
+
+Metres are east, north and up from the mast's foot.
+"""
 
 from typing import NamedTuple
 
@@ -25,13 +28,18 @@ class Triangles(NamedTuple):
 
 
 class Ground:
-    """The square round a mast's reach. Where the land was not read, the nearest height stands in."""
+    """The square round a mast's reach.
+
+    Where the land was not read, the nearest height stands in.
+    """
 
     def __init__(self, land: Land, mast: Mast) -> None:
         from scipy import ndimage
 
-        self.mast, self.window = mast, mast.frame.reach.grown(2)
-        rise_m, part = np.full(self.window.shape, np.nan, np.float32), self.window & land.window
+        self.mast = mast
+        self.window = mast.frame.reach.grown(2)
+        rise_m = np.full(self.window.shape, np.nan, np.float32)
+        part = self.window & land.window
         rise_m[part.within(self.window)] = land.ground_m[part.within(land.window)] - land.ground_at_m(mast)
         rise_m[~mast.reaches(self.window)] = np.nan
         nearest = ndimage.distance_transform_edt(np.isnan(rise_m), return_distances=False, return_indices=True)
@@ -39,7 +47,8 @@ class Ground:
 
     def points_m(self, cols: Array, rows: Array) -> Array:
         """On the ground, with the Earth's curve."""
-        window, (east_m, north_m) = self.window, self.mast.frame.true_offsets_m(cols, rows)
+        window = self.window
+        (east_m, north_m) = self.mast.frame.true_offsets_m(cols, rows)
         across = np.clip(cols - window.left - 0.5, 0, window.width - 1.001)
         down = np.clip(rows - window.top - 0.5, 0, window.height - 1.001)
         up_m = bilinear(self.rise_m, across, down) - (east_m**2 + north_m**2) / (2 * STANDARD_RADIUS_M)

@@ -1,4 +1,5 @@
-"""Finding out whether Sionna RT can run here, before it is imported: with an old LLVM it would crash the process."""
+"""Finding out whether Sionna RT can run here, before it is imported: with an old LLVM it would
+crash the process."""
 
 import ctypes
 import os
@@ -23,7 +24,9 @@ _LLVM_CURE = f"Install it (on Debian or Ubuntu: apt install libllvm{OLDEST_LLVM}
 
 def _llvm_version(path: str) -> int:
     """0 if it cannot be loaded, or is too old to say."""
-    major, minor, patch = ctypes.c_uint(0), ctypes.c_uint(0), ctypes.c_uint(0)
+    major = ctypes.c_uint(0)
+    minor = ctypes.c_uint(0)
+    patch = ctypes.c_uint(0)
     try:
         ctypes.CDLL(path).LLVMGetVersion(ctypes.byref(major), ctypes.byref(minor), ctypes.byref(patch))
     except (OSError, AttributeError):

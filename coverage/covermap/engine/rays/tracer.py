@@ -1,4 +1,5 @@
-"""The call to Sionna RT (NVIDIA, Apache-2.0). Importing this module starts it, so ask setup.state first."""
+"""The call to Sionna RT (NVIDIA, Apache-2.0). Importing this module starts it, so ask setup.state
+first."""
 
 import threading
 from typing import Any
@@ -43,7 +44,8 @@ def _antenna(job: TraceInputs) -> Any:
         row = mitsuba.UInt32(drjit.clip(theta * per_radian + 0.5, 0, rows - 1))
         col = mitsuba.UInt32(drjit.clip((phi + np.pi) * per_radian + 0.5, 0, cols - 1))
         amplitude = drjit.gather(mitsuba.Float, amplitudes, row * cols + col)
-        sent, none = mitsuba.Complex2f(amplitude, 0), mitsuba.Complex2f(0 * amplitude, 0)
+        sent = mitsuba.Complex2f(amplitude, 0)
+        none = mitsuba.Complex2f(0 * amplitude, 0)
         return (sent, none) if job.is_vertical else (none, sent)
 
     pattern = rt.AntennaPattern()
@@ -52,7 +54,8 @@ def _antenna(job: TraceInputs) -> Any:
 
 
 def path_gains(job: TraceInputs) -> Array:
-    """For each triangle of the ground, at the receiver's height: the rays' powers added, or 0 if none came."""
+    """For each triangle of the ground, at the receiver's height: the rays' powers added, or 0 if
+    none came."""
     with _one_at_a_time:
         scene = rt.load_scene()
         scene.frequency = 1e6 * job.frequency_mhz

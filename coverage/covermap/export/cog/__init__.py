@@ -1,4 +1,7 @@
-"""A layer as a Cloud Optimized GeoTIFF, compressed tile by tile on all cores. Empty tiles take no time or space."""
+"""A layer as a Cloud Optimized GeoTIFF, compressed tile by tile on all cores.
+
+Empty tiles take no time or space.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -23,7 +26,8 @@ _STATISTICS = ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT")
 
 def _compressed(store: Store, name: str, block: Block, stride: int) -> tuple[bytes, Moments]:
     """An overview takes every `stride`th cell, so it invents no values."""
-    whole, side = store.grid.window, TILE_CELLS * stride
+    whole = store.grid.window
+    side = TILE_CELLS * stride
     left, top = store.window_of(block, side)[:2]
     skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in (whole.width, whole.height))
     values = store.read(name, Window(left + skip_cols, top + skip_rows, left + side, top + side), stride)
@@ -50,7 +54,8 @@ def _statistics(parts: Sequence[Moments], all_cells: int) -> Sequence[float]:
 
 def _geo_tags(store: Store, layer: Raster, statistics: Sequence[float]) -> dict[int, tiff.Tag]:
     """GDAL writes them, for a raster of one cell."""
-    grid, dtype = store.grid, store.dtypes[layer.name]
+    grid = store.grid
+    dtype = store.dtypes[layer.name]
     figures = dict(zip(_STATISTICS, statistics, strict=False)) or {"VALID_PERCENT": 0}
     with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
         profile = {"crs": grid.crs, "transform": grid.transform, "dtype": dtype, "nodata": nodata(dtype)}
@@ -61,10 +66,14 @@ def _geo_tags(store: Store, layer: Raster, statistics: Sequence[float]) -> dict[
 
 
 def write_cog(store: Store, layer: Raster, path: Path, workshop: Workshop) -> None:
-    whole, name, dtype, strides = store.grid.window, layer.name, store.dtypes[layer.name], [1]
+    whole = store.grid.window
+    name = layer.name
+    dtype = store.dtypes[layer.name]
+    strides = [1]
     while max(whole.shape) > strides[-1] * TILE_CELLS:
         strides.append(2 * strides[-1])
-    levels, tiles = [], 0
+    levels = []
+    tiles = 0
     for stride in strides:
         height, width = (-(-length // stride) for length in whole.shape)
         levels.append(

@@ -1,6 +1,8 @@
-"""The layout of a Cloud Optimized GeoTIFF (OGC 21-026; TIFF 6.0 and BigTIFF) round tiles that are already compressed.
+"""The layout of a Cloud Optimized GeoTIFF (OGC 21-026; TIFF 6.0 and BigTIFF) round tiles that are
+already compressed.
 
-GDAL's own writer would visit every empty tile, and would want the whole raster before it compressed any of it.
+GDAL's own writer would visit every empty tile, and would want the whole raster before it compressed
+any of it.
 """
 
 import struct
@@ -11,7 +13,9 @@ import numpy as np
 
 from ...arrays import Array
 
-SHORT, LONG, LONG8 = 3, 4, 16
+SHORT = 3
+LONG = 4
+LONG8 = 16
 _SIZES = {1: 1, 2: 1, SHORT: 2, LONG: 4, 12: 8, LONG8: 8}
 _FIRST_GEO_TAG, NODATA_TAG = 33550, 42113
 _HINTS = (
@@ -19,7 +23,8 @@ _HINTS = (
     "KNOWN_INCOMPATIBLE_EDITION=NO\n "
 )
 LEADER_BYTES = 4
-_GHOST = f"GDAL_STRUCTURAL_METADATA_SIZE={len(_HINTS):06} bytes\n{_HINTS}".encode()  # by which GDAL knows a COG
+# by which GDAL knows a COG
+_GHOST = f"GDAL_STRUCTURAL_METADATA_SIZE={len(_HINTS):06} bytes\n{_HINTS}".encode()
 
 
 class Tag(NamedTuple):
@@ -38,11 +43,13 @@ class Level(NamedTuple):
 
 def geo_tags(tiff: bytes) -> dict[int, Tag]:
     """The georeferencing and metadata of a little-endian TIFF that GDAL wrote."""
-    (at,), tags = struct.unpack_from("<I", tiff, 4), {}
+    (at,) = struct.unpack_from("<I", tiff, 4)
+    tags = {}
     for entry in range(struct.unpack_from("<H", tiff, at)[0]):
         code, kind, count, field = struct.unpack_from("<HHI4s", tiff, at + 2 + 12 * entry)
         if code >= _FIRST_GEO_TAG:
-            size, start = count * _SIZES[kind], int.from_bytes(field, "little")
+            size = count * _SIZES[kind]
+            start = int.from_bytes(field, "little")
             tags[code] = Tag(kind, field[:size] if size <= 4 else tiff[start : start + size])
     return tags
 
@@ -56,8 +63,15 @@ def _numbers(kind: int, values: object) -> Tag:
     return Tag(kind, np.asarray(values).astype(f"<u{_SIZES[kind]}").tobytes())
 
 
-def _tags_of(level: Level, dtype: np.dtype[np.generic], tile_cells: int, is_big: bool) -> dict[int, Tag]:
-    deflate, black_is_zero, one_plane = 8, 1, 1
+def _tags_of(
+    level: Level,
+    dtype: np.dtype[np.generic],
+    tile_cells: int,
+    is_big: bool,
+) -> dict[int, Tag]:
+    deflate = 8
+    black_is_zero = 1
+    one_plane = 1
     no_predictor, floating_point = 1, 3
     shorts = {
         258: 8 * dtype.itemsize,
@@ -81,7 +95,8 @@ def _tags_of(level: Level, dtype: np.dtype[np.generic], tile_cells: int, is_big:
 def header(levels: Sequence[Level], dtype: str, tile_cells: int, geo: Mapping[int, Tag], is_big: bool) -> bytes:
     """All that comes before the tiles. Its length does not depend on where they lie."""
     word, count_form = ("Q", "<Q") if is_big else ("I", "<H")
-    word_bytes, overview = struct.calcsize(f"<{word}"), {254: _numbers(LONG, 1), NODATA_TAG: geo[NODATA_TAG]}
+    word_bytes = struct.calcsize(f"<{word}")
+    overview = {254: _numbers(LONG, 1), NODATA_TAG: geo[NODATA_TAG]}
     directories = [
         _tags_of(level, np.dtype(dtype), tile_cells, is_big) | dict(overview if index else geo)
         for index, level in enumerate(levels)
@@ -90,7 +105,9 @@ def header(levels: Sequence[Level], dtype: str, tile_cells: int, geo: Mapping[in
     ghost = _GHOST + b" " * (len(_GHOST) % 2)
     first = len(start) + word_bytes + len(ghost)
     lengths = [struct.calcsize(count_form) + len(tags) * (4 + 2 * word_bytes) + word_bytes for tags in directories]
-    text, spill, spill_at = bytearray(start + struct.pack(f"<{word}", first) + ghost), bytearray(), first + sum(lengths)
+    text = bytearray(start + struct.pack(f"<{word}", first) + ghost)
+    spill = bytearray()
+    spill_at = first + sum(lengths)
     for index, tags in enumerate(directories):
         text += struct.pack(count_form, len(tags))
         for code, (kind, data) in sorted(tags.items()):

@@ -50,11 +50,16 @@ def plot_map(
         ax.legend(patches, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
 
 
-def as_html(title: str, figures: Sequence[tuple[str, str]], draw: Callable[[Axes], object] | None) -> str:
+def as_html(
+    title: str,
+    figures: Sequence[tuple[str, str]],
+    draw: Callable[[Axes], object] | None,
+) -> str:
     items = "".join(f"<li><b>{html.escape(value)}</b> {html.escape(meaning)}</li>" for value, meaning in figures)
     picture = ""
     if draw:
-        figure, buffer = Figure(figsize=(8, 5.5), layout="constrained"), io.BytesIO()
+        figure = Figure(figsize=(8, 5.5), layout="constrained")
+        buffer = io.BytesIO()
         draw(figure.subplots())
         figure.savefig(buffer, format="png", bbox_inches="tight")
         picture = f'<img alt="Map" src="{data_address(buffer.getvalue())}">'

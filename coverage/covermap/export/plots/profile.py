@@ -27,7 +27,10 @@ def _edges(profiles: Profiles, method: Method, wavelength_m: float) -> list[tupl
 
 
 def _standing(profiles: Profiles, is_built: Array | None) -> list[tuple[str, str, Array]]:
-    """Each kind of obstacle on the path: its name, colour and heights. Only outlines tell buildings from trees."""
+    """Each kind of obstacle on the path: its name, colour and heights.
+
+    Only outlines tell buildings from trees.
+    """
     if profiles.obstacle_m is None:
         return []
     heights_m = profiles.obstacle_m[:, 0]
@@ -46,11 +49,15 @@ def plot_profile(
     budget: Sequence[tuple[str, str]],
     is_built: Array | None = None,
 ) -> None:
-    x_m, ground_m, surface_m = profiles.x_m[:, 0], profiles.ground_m[:, 0], profiles.surface_m[:, 0]
-    d_m, km = float(x_m[-1]), x_m / 1000
+    x_m = profiles.x_m[:, 0]
+    ground_m = profiles.ground_m[:, 0]
+    surface_m = profiles.surface_m[:, 0]
+    d_m = float(x_m[-1])
+    km = x_m / 1000
     bulge_m = x_m * (d_m - x_m) / (2 * profiles.earth_radius_m)
     ends_m = ground_m[0] + profiles.mast_m, ground_m[-1] + np.ravel(profiles.receiver_m)[0]
-    sight_m, zone_m = np.interp(x_m, (0, d_m), ends_m), fresnel_radius_m(x_m, d_m, wavelength_m)
+    sight_m = np.interp(x_m, (0, d_m), ends_m)
+    zone_m = fresnel_radius_m(x_m, d_m, wavelength_m)
     floor_m = min(ground_m.min(), (sight_m - zone_m).min()) - 0.1 * np.ptp(ground_m) - 5
 
     figure = Figure((12, 5.2), dpi=110, layout="constrained")

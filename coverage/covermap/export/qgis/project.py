@@ -16,8 +16,9 @@ _OPENSTREETMAP = "type=xyz&url=https://tile.openstreetmap.org/%7Bz%7D/%7Bx%7D/%7
 
 
 def _layer_id(name: str) -> str:
-    """QGIS finds a layer's row by the start of its id, in any case, and crashes later if that was another layer's row.
-    So no id may begin another. They also stay the same from run to run, for projects that embed these layers."""
+    """QGIS finds a layer's row by the start of its id, in any case, and crashes later if that was
+    another layer's row. So no id may begin another. They also stay the same from run to run, for
+    projects that embed these layers."""
     return f"covermap_{hashlib.sha256(name.encode()).hexdigest()[:16]}_{name}"
 
 
@@ -29,7 +30,8 @@ def _crs(parent: Element, text: str) -> None:
 
 def _extent(parent: Element, grid: Grid) -> dict[str, float]:
     left, top, right, bottom = (edge * grid.cell_size for edge in grid.window.grown(max(grid.window.shape) // 40))
-    edges, element = {"xmin": left, "ymin": -bottom, "xmax": right, "ymax": -top}, add(parent, "extent")
+    edges = {"xmin": left, "ymin": -bottom, "xmax": right, "ymax": -top}
+    element = add(parent, "extent")
     for name, value in edges.items():
         add(element, name, value)
     return edges
@@ -43,7 +45,10 @@ def write_project(
     vectors: Mapping[str, str],
     catalogue: Mapping[str, Vector] = VECTORS,
 ) -> None:
-    """`vectors` are the layers of cells.gpkg, with their geometry types. A raster's name is its path, less .tif."""
+    """`vectors` are the layers of cells.gpkg, with their geometry types.
+
+    A raster's name is its path, less .tif.
+    """
     root = add(None, "qgis", version=QGIS_VERSION, projectname=title)
     add(root, "title", title)
     _crs(add(root, "projectCrs"), grid.crs)
@@ -51,7 +56,13 @@ def write_project(
     groups: dict[str, Element] = {}
 
     def place(
-        name: str, label: str, group: str, source: str, provider: str, visible: bool, crs: str = grid.crs
+        name: str,
+        label: str,
+        group: str,
+        source: str,
+        provider: str,
+        visible: bool,
+        crs: str = grid.crs,
     ) -> Element:
         if group not in groups:
             groups[group] = add(

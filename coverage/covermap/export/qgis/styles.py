@@ -21,7 +21,8 @@ def _rgba_text(colour: str) -> str:
 
 def raster_style(layer: Raster) -> Element:
     root = add(None, "qgis", version=QGIS_VERSION, styleCategories="AllStyleCategories")
-    pipe, common = add(root, "pipe"), {"opacity": OPACITY, "alphaBand": -1, "band": 1}
+    pipe = add(root, "pipe")
+    common = {"opacity": OPACITY, "alphaBand": -1, "band": 1}
 
     def entry(parent: Element, tag: str, shade: Shade, value: object) -> None:
         add(parent, tag, value=value, color=shade.colour[:7], alpha=rgba(shade.colour)[3], label=shade.label)
@@ -39,7 +40,8 @@ def raster_style(layer: Raster) -> Element:
         for shade in layer.shades:
             entry(palette, "paletteEntry", shade, int(shade.value))
     else:
-        is_ramp, finite = layer.kind == "ramp", [shade.value for shade in layer.shades if math.isfinite(shade.value)]
+        is_ramp = layer.kind == "ramp"
+        finite = [shade.value for shade in layer.shades if math.isfinite(shade.value)]
         span = {"classificationMin": finite[0], "classificationMax": finite[-1]}
         shader = add(add(pipe, "rasterrenderer", type="singlebandpseudocolor", **common, **span), "rastershader")
         ramp = add(shader, "colorrampshader", colorRampType="INTERPOLATED" if is_ramp else "DISCRETE", clip=0)
@@ -126,7 +128,8 @@ def _labels(root: Element, layer: Vector, millimetre: str) -> None:
         fieldName=layer.label,
         isExpression=0,
         fontSize=8,
-        fontWeight=-1,  # Qt's default. Qt 5 and 6 number their weights differently, so Bold is set below
+        # Qt's default. Qt 5 and 6 number their weights differently, so Bold is set below
+        fontWeight=-1,
         textColor="0,0,0,255",
         allowHtml=0,
         textOpacity=1,
@@ -165,9 +168,11 @@ def vector_style(layer: Vector, unit_m: float) -> Element:
         None, "qgis", version=QGIS_VERSION, styleCategories="AllStyleCategories", labelsEnabled=int(bool(layer.label))
     )
     renderer = add(root, "renderer-v2", type="graduatedSymbol" if layer.shades else "singleSymbol", attr=layer.field)
-    symbols, millimetre = add(renderer, "symbols"), f"@map_scale / {1000 * unit_m:g}"  # so that wedges keep their size
+    # so that wedges keep their size
+    symbols, millimetre = add(renderer, "symbols"), f"@map_scale / {1000 * unit_m:g}"
     if layer.shades:
-        ranges, uppers = add(renderer, "ranges"), [*(shade.value - 0.001 for shade in layer.shades[1:]), 9999]
+        ranges = add(renderer, "ranges")
+        uppers = [*(shade.value - 0.001 for shade in layer.shades[1:]), 9999]
         for index, (shade, upper) in enumerate(zip(layer.shades, uppers, strict=True)):
             add(
                 ranges,

@@ -1,6 +1,7 @@
 """A layer's classes as MBTiles 1.3, for a phone's offline map.
 
-GDAL's driver wants one raster at the finest zoom, so sites far apart would cost all the empty ground between them.
+GDAL's driver wants one raster at the finest zoom, so sites far apart would cost all the empty
+ground between them.
 """
 
 import math
@@ -45,7 +46,8 @@ def _tiles(placing: Placing, store: Store, name: str, zooms: range) -> Iterator[
         corners = placing.degrees(np.array([left, right, left, right]), np.array([top, top, bottom, bottom]))
         boxes.append([axis / WORLD_M + 0.5 for axis in to_plane_m(*corners)])
     for zoom in zooms:
-        count, found = 2**zoom, set[tuple[int, int]]()
+        count = 2**zoom
+        found = set[tuple[int, int]]()
         for box in boxes:
             xs, ys = (range(math.floor(axis.min() * count), math.floor(axis.max() * count) + 1) for axis in box)
             found.update((x % count, y) for x, y in product(xs, ys))

@@ -1,4 +1,5 @@
-"""The boundary, the coast and the sites, as a browser's map takes them: in latitude and longitude."""
+"""The boundary, the coast and the sites, as a browser's map takes them: in latitude and
+longitude."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -68,7 +69,8 @@ def link_lines(placing: Placing, links: Sequence[tuple[Sector, Sector]]) -> list
 
 def marks_of(placing: Placing, sectors: Sequence[Sector]) -> list[dict[str, Any]]:
     """One for each site or relay that lies on the map."""
-    cells, marks = _cells_of(placing, sectors), dict[tuple[str, bool], dict[str, Any]]()
+    cells = _cells_of(placing, sectors)
+    marks = dict[tuple[str, bool], dict[str, Any]]()
     on_map = np.flatnonzero(placing.grid.window.holds(cells[:, 0], cells[:, 1]))
     for index, place in zip(on_map.tolist(), _drawn(placing, cells[on_map]), strict=True):
         sector = sectors[index]

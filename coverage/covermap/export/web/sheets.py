@@ -33,7 +33,8 @@ def to_degrees(east_m: Array, south_m: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Placing:
-    """Where a grid lies on the plane. One that is too near a pole is laid at the origin as it is."""
+    """Where a grid lies on the plane. One that is too near a pole is laid at the origin
+    as it is."""
 
     grid: Grid
 
@@ -99,7 +100,8 @@ class Placing:
 
     def tile(self, zoom: int, x: int, y: int) -> "Sheet":
         """As OpenStreetMap numbers them: from the north-west."""
-        count, pixel_m = 2**zoom, tile_pixel_m(zoom)
+        count = 2**zoom
+        pixel_m = tile_pixel_m(zoom)
         middle_x = (self.middle_lon + 180) / 360 * count
         x += count * round((middle_x - x - 0.5) / count)  # on the map's side of the date line
         left, top = (TILE_PIXELS * index - count * TILE_PIXELS // 2 for index in (x, y))
@@ -147,7 +149,8 @@ class Sheet:
         return np.where(np.isfinite(cols), cols, -1e12), np.where(np.isfinite(rows), rows, -1e12)
 
     def read(self, store: Store, name: str) -> Array:
-        dtype, stride = store.dtypes[name], self.stride
+        dtype = store.dtypes[name]
+        stride = self.stride
         values = np.full(self.window.shape, nodata(dtype), dtype)
         if not self._part.cells:
             return values
@@ -163,7 +166,8 @@ class Sheet:
 
     def buildings(self, outlines: Outlines) -> Image.Image:
         """Their walls, drawn from the outlines at the sheet's own fineness."""
-        wider, grid = Sheet(self.placing, self.pixel_m, self.window.grown(1)), self.placing.grid
+        wider = Sheet(self.placing, self.pixel_m, self.window.grown(1))
+        grid = self.placing.grid
         is_built = np.zeros(wider.window.shape, bool)
         if wider._part.cells:
             scale = self.placing.cell_m / self.pixel_m

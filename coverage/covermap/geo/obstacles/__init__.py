@@ -1,4 +1,5 @@
-"""What stands on the ground: outlines of buildings, rasters of height, and the top of everything."""
+"""What stands on the ground: outlines of buildings, rasters of height, and the top of
+everything."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,7 +19,8 @@ OUTLINE_PIXEL_M = 2.5  # outlines count as a raster this fine
 
 
 def sharpened(share: Array) -> Array:
-    """Buildings have walls: between two cells their heights blend only over the middle quarter of the way."""
+    """Buildings have walls: between two cells their heights blend only over the middle quarter of
+    the way."""
     return np.asarray(np.clip(4 * share - 1.5, 0, 1))
 
 

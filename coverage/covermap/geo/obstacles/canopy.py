@@ -11,7 +11,8 @@ from ..grid import Grid, Window, spread
 from ..sources import Source, locate
 
 TALLEST_M = 1000.0  # anything above is a mark for "no data"
-_GLAD = re.compile(r"(?i)forest_height_20\d\d")  # Potapov et al. (2021): 101 to 103 mark water, ice and no data
+# Potapov et al. (2021): 101 to 103 mark water, ice and no data
+_GLAD = re.compile(r"(?i)forest_height_20\d\d")
 
 
 def _cleaned_m(source: Source, unit_m: float, values: Array, _: object) -> Array:

@@ -103,7 +103,8 @@ def heights_m(columns: Mapping[str, list[Any]], fields: Sequence[Field], count: 
 
 
 def are_built(columns: Mapping[str, list[Any]], count: int) -> Array:
-    """An extract of OpenStreetMap holds parks and car parks too, and Overture has stations under the ground."""
+    """An extract of OpenStreetMap holds parks and car parks too, and Overture has stations under
+    the ground."""
     is_built = np.ones(count, bool)
     for name, marks in _NOT_BUILT.items():
         if name in columns:

@@ -1,4 +1,7 @@
-"""The outlines of buildings near some sites. They are read once, kept on disk by squares, and fetched by window."""
+"""The outlines of buildings near some sites.
+
+They are read once, kept on disk by squares, and fetched by window.
+"""
 
 import tempfile
 import threading
@@ -39,13 +42,15 @@ class _File(NamedTuple):
     crs: str
     side: float
     bounds: Box  # of all its outlines, near the sites or not
-    pieces: Array  # [piece]: the square's column and row, the bounds, and where the vertices lie in the spool
+    # [piece]: the square's column and row, the bounds, and where the vertices lie in the spool
+    pieces: Array
 
 
 class Outlines:
     def __init__(self, request: OutlineRequest, stamps: object) -> None:
         """`stamps` tell one state of the files from another."""
-        self.request, self.key = request, (request, stamps)
+        self.request = request
+        self.key = (request, stamps)
         self.count = self.without_height = self.unreadable = 0
         self.fields: list[fields.Field] = []
         self.in_feet_crs = False  # some heights state no unit, in a CRS that has feet
@@ -64,7 +69,8 @@ class Outlines:
         self._spool.close()
 
     def _take_in(self, path: Path) -> _File:
-        request, file = self.request, open_file(path, self.request.layer)
+        request = self.request
+        file = open_file(path, self.request.layer)
         if not file.crs:
             raise InputError(f"{path}: has no CRS. Assign one: ogr2ogr -a_srs EPSG:<code> NEW.gpkg {path.name}")
         crs = CRS.from_user_input(file.crs)
@@ -74,7 +80,8 @@ class Outlines:
         box = request.box_deg and transformer(WGS84, file.crs).transform_bounds(*request.box_deg)
         box = box if box and np.isfinite(box).all() and box[0] < box[2] else None
         side = SQUARE_DEG if crs.is_geographic else SQUARE_UNITS
-        pieces, corners = [np.zeros((0, 8))], list[Box]([file.bounds] if file.bounds else [])
+        pieces = [np.zeros((0, 8))]
+        corners = list[Box]([file.bounds] if file.bounds else [])
         try:
             with warnings.catch_warnings(action="ignore"):
                 # A file that does not know its own bounds is read whole, to find them.
@@ -118,7 +125,8 @@ class Outlines:
             vertices[name] += self._numbered
         self._numbered += count
         order = np.argsort(which, kind="stable")
-        vertices, starts = vertices.take(order), rings.firsts_of(which[order])
+        vertices = vertices.take(order)
+        starts = rings.firsts_of(which[order])
         bounds = [edge.reduceat(vertices[axis], starts) for edge in (np.minimum, np.maximum) for axis in "xy"]
         offsets = self._spool.tell() + starts * rings.VERTEX.itemsize
         self._spool.write(vertices.tobytes())
@@ -138,7 +146,10 @@ class Outlines:
         return pieces, vertices
 
     def _in_cells(self, file: _File, grid: Grid, x: Array, y: Array) -> Array:
-        """Only the corners of each square are projected. Between them that errs by about a centimetre."""
+        """Only the corners of each square are projected.
+
+        Between them that errs by about a centimetre.
+        """
         pieces, vertices = self._fetch(file, x, y)
         counts = pieces[:, 7].astype(int)
         across = vertices["x"] / file.side - np.repeat(pieces[:, 0], counts)
@@ -151,12 +162,14 @@ class Outlines:
         return vertices
 
     def near(self, grid: Grid, window: Window) -> list[Array]:
-        """For each file, the vertices in cells of the outlines in a window, and of some beside it."""
+        """For each file, the vertices in cells of the outlines in a window, and of some
+        beside it."""
         points = lattice(window.grown(1))
         return [self._in_cells(file, grid, *grid.to_crs(*points, file.crs)) for file in self._files]
 
     def read(self, grid: Grid, block: Window) -> Array:
-        """The height of the highest roof over each cell's centre: 0 in the open, and NaN beyond the files."""
+        """The height of the highest roof over each cell's centre: 0 in the open, and NaN beyond the
+        files."""
         height_m = np.zeros(block.shape, np.float32)
         is_surveyed = np.zeros(block.shape, bool)
         for file in self._files:
@@ -203,6 +216,7 @@ def parts_of(path: Path) -> list[Path]:
 
 
 def read_outlines(request: OutlineRequest) -> Outlines:
-    """Several steps of a job ask for the same, so the last are kept while their files stay as they are."""
+    """Several steps of a job ask for the same, so the last are kept while their files stay as they
+    are."""
     states = (part.stat() for path in request.files for part in parts_of(path))
     return _cached(request, tuple((state.st_mtime_ns, state.st_size) for state in states))

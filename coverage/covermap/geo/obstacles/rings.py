@@ -5,7 +5,8 @@ import numpy as np
 from ...arrays import Array
 from ..grid import Window
 
-# A part is one polygon, whose first ring is its outside. `height_m` is NaN for an outline with none.
+# A part is one polygon, whose first ring is its outside. `height_m` is NaN for an outline with
+# none.
 VERTEX = np.dtype([("x", "f8"), ("y", "f8"), ("id", "i8"), ("part", "i4"), ("ring", "i4"), ("height_m", "f4")])
 _POLYGON, _FIRST_COLLECTION = 3, 4
 
@@ -24,7 +25,8 @@ def vertices_of(shapes: Array, ids: Array, heights_m: Array) -> Array:
 
     points, part = shapely.get_coordinates(shapes, return_index=True)
     starts_ring = np.diff(part, prepend=-1) > 0
-    has_yards = shapely.get_num_interior_rings(shapes) > 0  # only these are taken apart, which is slow
+    # only these are taken apart, which is slow
+    has_yards = shapely.get_num_interior_rings(shapes) > 0
     ring = shapely.get_coordinates(shapely.get_rings(shapes[has_yards]), return_index=True)[1]
     starts_ring[has_yards[part]] = np.diff(ring, prepend=-1) > 0
 
@@ -59,10 +61,13 @@ def _counting(starts: Array, counts: Array) -> Array:
 
 
 def cells_inside(vertices: Array, window: Window) -> tuple[Array, Array]:
-    """The flat index of each cell whose centre is in a part, and a vertex of that part. Vertices are in cells.
+    """The flat index of each cell whose centre is in a part, and a vertex of that part.
 
-    Along a row, each crossing of a part's rings leads in or out. That leaves courtyards open, and needs no valid ring.
-    GDAL's rasteriser takes shapes one by one through Python, which is a hundred times slower.
+    Vertices are in cells.
+
+    Along a row, each crossing of a part's rings leads in or out. That leaves courtyards open, and
+    needs no valid ring. GDAL's rasteriser takes shapes one by one through Python, which is a
+    hundred times slower.
     """
     x, y = vertices["x"], vertices["y"]
     first_row = np.ceil(y - 0.5).clip(window.top, window.bottom).astype(np.int32)

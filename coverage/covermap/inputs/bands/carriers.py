@@ -30,7 +30,8 @@ def asking_for_cellular(settings: Settings, carrier: str) -> str | None:
 
 
 def _blocks(row: Mapping[str, Any], spacing_khz: float) -> int:
-    technology, bandwidth_mhz = row["technology"], row.get("bandwidth_mhz", USUAL_BANDWIDTH_MHZ)
+    technology = row["technology"]
+    bandwidth_mhz = row.get("bandwidth_mhz", USUAL_BANDWIDTH_MHZ)
     blocks = resource_blocks(technology, row["frequency_mhz"], spacing_khz)
     if not blocks:
         raise ValueError(f"{technology.upper()} has no subcarrier_khz of {spacing_khz:g} at this frequency")
@@ -43,10 +44,19 @@ def _blocks(row: Mapping[str, Any], spacing_khz: float) -> int:
 
 
 def cellular_of(
-    row: Mapping[str, Any], carrier: Carrier | None, sent_dbm: float | None, asking: str | None, doubt: Doubt
+    row: Mapping[str, Any],
+    carrier: Carrier | None,
+    sent_dbm: float | None,
+    asking: str | None,
+    doubt: Doubt,
 ) -> Cellular | None:
-    """`sent_dbm` is the transmitter's power, if the row gives it. Raises ValueError with the cure."""
-    technology, frequency_mhz, band = row["technology"], row["frequency_mhz"], row["duplex_hint"]
+    """`sent_dbm` is the transmitter's power, if the row gives it.
+
+    Raises ValueError with the cure.
+    """
+    technology = row["technology"]
+    frequency_mhz = row["frequency_mhz"]
+    band = row["duplex_hint"]
     need = asking or ("rs_power_dbm" if sent_dbm is None else None)
     if technology not in IDENTITIES:
         if need:
@@ -69,7 +79,8 @@ def cellular_of(
     if need and "bandwidth_mhz" not in row:
         doubt(f"{need} depends on the bandwidth, and {USUAL_BANDWIDTH_MHZ:g} MHz is assumed. Give bandwidth_mhz")
 
-    plain, offset_db = Cellular(technology, blocks, spacing_khz), row.get("rs_offset_db", 0.0)
+    plain = Cellular(technology, blocks, spacing_khz)
+    offset_db = row.get("rs_offset_db", 0.0)
     if sent_dbm is not None and "rs_power_dbm" in row:
         offset_db = row["rs_power_dbm"] - (sent_dbm - plain.subcarriers_db)
     usual_share = USUAL_DOWNLINK_SHARE if is_time_division(frequency_mhz, carrier, band) else 1.0

@@ -90,7 +90,8 @@ def _gsm_mhz(number: int, band: str) -> float | None:
 @cache
 def _carrier(column: str, text: str, technology: str | None, band: str) -> Carrier:
     technology = _TECHNOLOGY_OF.get(column, technology)
-    if re.fullmatch(r"[1-9][0-9]{0,2}([., ][0-9]{3})+", text) and not text.endswith("000"):  # thousands, in groups
+    # thousands, in groups
+    if re.fullmatch(r"[1-9][0-9]{0,2}([., ][0-9]{3})+", text) and not text.endswith("000"):
         text = re.sub("[., ]", "", text)
     if not re.fullmatch(r"[0-9]{1,8}([.,]0{1,2})?", text):
         raise ValueError("is not one whole channel number. Write it with digits alone")
@@ -108,13 +109,15 @@ def _carrier(column: str, text: str, technology: str | None, band: str) -> Carri
 
 def carrier_of(row: Mapping[str, Any], headers: Mapping[str, str]) -> Carrier | None:
     """From a row's channel number, if it has one. Raises ValueError with the cure."""
-    given, technology = [column for column in CHANNEL_NUMBERS if column in row], technology_in(row.get("technology"))
+    given = [column for column in CHANNEL_NUMBERS if column in row]
+    technology = technology_in(row.get("technology"))
     given = [column for column in given if _TECHNOLOGY_OF.get(column) == technology] or given
     if len(set(given) - {"arfcn"}) > 1:
         raise ValueError(f"gives both {given[0]} and {given[1]}. Keep one, or add a technology column")
     if not given:
         return None
-    column, band = given[0], f"{row.get('band', '')} {row.get('technology', '')}"
+    column = given[0]
+    band = f"{row.get('band', '')} {row.get('technology', '')}"
     # Tables of mixed technologies keep every number under one header, and then the row knows best.
     try:
         return _carrier("arfcn" if technology else column, row[column], technology, band)
@@ -123,7 +126,10 @@ def carrier_of(row: Mapping[str, Any], headers: Mapping[str, str]) -> Carrier | 
 
 
 def is_time_division(frequency_mhz: float, carrier: Carrier | None = None, band: str = "") -> bool:
-    """An EARFCN names its band. With no band the convention is: from 2300 MHz up, except within n7 and n30."""
+    """An EARFCN names its band.
+
+    With no band the convention is: from 2300 MHz up, except within n7 and n30.
+    """
     if carrier and carrier.technology == "lte":
         return _holding("lte", carrier.number, "dl_first", "dl_last")[0]["duplex"] == "TDD"
     if said := re.search("[FT]DD|TD-", band.upper()):
@@ -153,8 +159,13 @@ def resource_blocks(technology: str, frequency_mhz: float, spacing_khz: float) -
     }
 
 
-def subcarriers_db(technology: str | None, frequency_mhz: float, bandwidth_mhz: float) -> float | None:
-    """How far a whole carrier is above one subcarrier: 10 lg(12 N). None if it is no LTE or NR carrier."""
+def subcarriers_db(
+    technology: str | None,
+    frequency_mhz: float,
+    bandwidth_mhz: float,
+) -> float | None:
+    """How far a whole carrier is above one subcarrier: 10 lg(12 N). None if it is no LTE or NR
+    carrier."""
     for name in [technology] if technology else ["lte", "nr"]:
         blocks = resource_blocks(name, frequency_mhz, usual_spacing_khz(name, frequency_mhz))
         if bandwidth_mhz in blocks:

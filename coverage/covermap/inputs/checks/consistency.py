@@ -1,4 +1,5 @@
-"""Checks across a plan's keys and tables: what contradicts itself is refused, and what has no effect is said."""
+"""Checks across a plan's keys and tables: what contradicts itself is refused, and what has no
+effect is said."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,12 +20,14 @@ from . import pairings
 
 
 def contradictions(settings: Settings, origin: str) -> list[str]:
-    area, layers = settings.area, settings.output.layers or []
+    area = settings.area
+    layers = settings.output.layers or []
     spans = {
         "propagation.slope_range_km": settings.propagation.slope_range_km,
         "network.band_mhz": settings.network.band_mhz,
     }
-    stated, obstacles = settings.receiver.model_fields_set, settings.obstacles
+    stated = settings.receiver.model_fields_set
+    obstacles = settings.obstacles
     faults = {
         **{
             f"[receiver] has {' and '.join(sorted(given))}. Keep one": len(given) > 1
@@ -71,7 +74,11 @@ def point_clouds(paths: Sequence[Path], key: str) -> list[str]:
 
 
 def network_faults(
-    settings: Settings, origin: str, sites: SectorTable, sectors: Sequence[Sector], relays: Sequence[Sector]
+    settings: Settings,
+    origin: str,
+    sites: SectorTable,
+    sectors: Sequence[Sector],
+    relays: Sequence[Sector],
 ) -> list[str]:
     if not sites.sectors:
         return [NoSites(f"{origin}: every sector in {settings.sites} is disabled. Enable at least one.")]
@@ -86,7 +93,8 @@ def network_faults(
         ]
     if faults := pairings.faults(settings, origin, [*sectors, *relays]):
         return faults
-    faults, names = [], {sector.name for sector in sectors}
+    faults = []
+    names = {sector.name for sector in sectors}
     for sector in (*sectors, *relays):
         if sector.radius_km * 1000 < settings.area.resolution_m:
             return [f"{sector.place}: radius_km = {sector.radius_km:g} is less than one cell. Lower area.resolution_m."]
@@ -122,9 +130,14 @@ def usable_corrections(
 
 
 def warn_of_carriers(
-    settings: Settings, origin: str, sectors: Sequence[Sector], classes: Mapping[int, Cover], warnings: Warnings
+    settings: Settings,
+    origin: str,
+    sectors: Sequence[Sector],
+    classes: Mapping[int, Cover],
+    warnings: Warnings,
 ) -> None:
-    names, layers = sorted({sector.carrier for sector in sectors}), set(settings.output.layers or ())
+    names = sorted({sector.carrier for sector in sectors})
+    layers = set(settings.output.layers or ())
     if unknown := [name for name in settings.carriers if name not in names]:
         warnings.add(
             Concern.IDLE_KEY,
@@ -160,7 +173,12 @@ def warn_of_carriers(
         )
 
 
-def _warn_if_set(settings: Settings, origin: str, reasons: Mapping[str, object], warnings: Warnings) -> None:
+def _warn_if_set(
+    settings: Settings,
+    origin: str,
+    reasons: Mapping[str, object],
+    warnings: Warnings,
+) -> None:
     for key, reason in reasons.items():
         section, _, name = key.partition(".")
         if reason and getattr(getattr(settings, section), name) != SECTIONS[section].model_fields[name].default:
@@ -185,7 +203,9 @@ def warn_of_idle_keys(
 ) -> None:
     """Keys that were moved off their default but cannot change this result."""
     models = {sector.model for sector in sectors}
-    layers, fading, method = set(settings.output.layers or []), settings.fading, settings.propagation.method
+    layers = set(settings.output.layers or [])
+    fading = settings.fading
+    method = settings.propagation.method
     unread = {key for model in MODELS.values() for key in model.plan_keys()}
     unread -= {key for name in models for key in MODELS[name].plan_keys()}
     unread -= {"environment"} if settings.clutter.loss_model != "none" else set()
@@ -235,7 +255,8 @@ def warn_of_idle_keys(
     headers = {header.lower() for table in tables.values() for header in table.understood}
     for key, value in settings.columns.items():
         is_for_sites = any(understand(text, (*SITE_COLUMNS, *RELAY_COLUMNS)) for text in (key, value))
-        is_position = any(understand(text, POSITION) for text in (key, value))  # a log or a table of places has one too
+        # a log or a table of places has one too
+        is_position = any(understand(text, POSITION) for text in (key, value))
         if is_for_sites and not is_position and not headers & {key.lower(), value.lower()}:
             warnings.add(
                 Concern.IDLE_KEY, f"{origin}: columns.{key} = {value!r} matches no header of the site or relay table."

@@ -37,7 +37,12 @@ def with_autos_method(settings: Settings, sectors: Sequence[Sector]) -> Settings
     return settings.model_copy(update={"propagation": propagation})
 
 
-def _warn_of_obstacles(settings: Settings, origin: str, models: Collection[str], warnings: Warnings) -> None:
+def _warn_of_obstacles(
+    settings: Settings,
+    origin: str,
+    models: Collection[str],
+    warnings: Warnings,
+) -> None:
     if blind := sorted(name for name in models if not sees_obstacles(settings, name)):
         why = "holds a town's loss already" if MODELS[blind[0]].holds_clutter else "reads only the ground here"
         warnings.add(
@@ -54,7 +59,8 @@ def _warn_of_obstacles(settings: Settings, origin: str, models: Collection[str],
 
 
 def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[str]:
-    loss_model, receiver = settings.clutter.loss_model, settings.receiver
+    loss_model = settings.clutter.loss_model
+    receiver = settings.receiver
     models = {name: settings.propagation.tuned(name) for name in sorted({sector.model for sector in sectors})}
     for sector in {(s.model, s.frequency_mhz, s.height_m): s for s in sectors}.values():
         path = Path(sector.frequency_mhz, sector.height_m, receiver.height_m, settings.propagation.environment)
@@ -93,8 +99,10 @@ def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[s
 
 
 def in_usual_terms(settings: Settings, sectors: Sequence[Sector]) -> Settings:
-    """With the lowest of the sectors' thresholds in dBm, and a flight's height over ground at sea level."""
-    receiver, changes = settings.receiver, {}
+    """With the lowest of the sectors' thresholds in dBm, and a flight's height over ground at sea
+    level."""
+    receiver = settings.receiver
+    changes = {}
     if receiver.threshold_dbuv_m is not None or receiver.threshold_rsrp_dbm is not None:
         changes["threshold_dbm"] = min(sector.downlink_threshold_dbm(receiver) for sector in sectors)
     if receiver.height_amsl_m is not None:
@@ -119,9 +127,15 @@ def with_models_sigma(settings: Settings, origin: str, sectors: Sequence[Sector]
 
 
 def warn(
-    settings: Settings, origin: str, sectors: Sequence[Sector], classes: Mapping[int, Cover], warnings: Warnings
+    settings: Settings,
+    origin: str,
+    sectors: Sequence[Sector],
+    classes: Mapping[int, Cover],
+    warnings: Warnings,
 ) -> None:
-    loss_model, building, models = settings.clutter.loss_model, settings.receiver.building, {s.model for s in sectors}
+    loss_model = settings.clutter.loss_model
+    building = settings.receiver.building
+    models = {s.model for s in sectors}
     for name, (low_mhz, high_mhz) in (clutter.VALID_MHZ | buildings.VALID_MHZ).items():
         if name in (loss_model, building) and any(not low_mhz <= s.frequency_mhz <= high_mhz for s in sectors):
             warnings.add(

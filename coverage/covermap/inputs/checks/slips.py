@@ -14,14 +14,16 @@ from ..tables import Record, Table
 if TYPE_CHECKING:
     from ..sectors import Sector
 
-Doubts = defaultdict[str, list[Place]]  # the places of each, so that it is one warning however many rows have it
+# the places of each, so that it is one warning however many rows have it
+Doubts = defaultdict[str, list[Place]]
 _UNHEARD_OF_DBM = {"power_dbm": 60, "eirp_dbm": 82, "erp_dbm": 80}
 FAR_OFF_M = 100_000
 
 
 def _of_one_row(record: Record, sector: "Sector", in_dbm: set[str]) -> Iterator[str]:
     row, frequency_mhz = record.values, sector.frequency_mhz
-    is_cellular = 700 <= frequency_mhz <= 6000 and sector.height_m < 150  # broadcasters are lower, or higher up
+    # broadcasters are lower, or higher up
+    is_cellular = 700 <= frequency_mhz <= 6000 and sector.height_m < 150
     if is_cellular and any(row.get(key, 0) >= dbm for key, dbm in _UNHEARD_OF_DBM.items() if key in in_dbm):
         yield "the power is far above any base station's. If it is in watts, say so in the header: power_w"
     elif sector.eirp_dbm > 95:
@@ -76,7 +78,8 @@ def _far_off(sectors: Sequence["Sector"]) -> set[str]:
     distance_m = distance_m_between(float(np.median(lon)), float(np.median(lat)), lon, lat)
     order = np.argsort(distance_m)
     for count in range(min(max(len(sites) // 20, 1), 10), 0, -1):
-        inner_m, outer_m = distance_m[order[-count - 1]], distance_m[order[-count]]
+        inner_m = distance_m[order[-count - 1]]
+        outer_m = distance_m[order[-count]]
         if outer_m > inner_m + FAR_OFF_M and outer_m > 5 * inner_m:
             return {list(sites)[index] for index in order[-count:]}
     return set()

@@ -1,4 +1,5 @@
-"""Antenna patterns: the file that a row names, or the nearest of its model's in the antenna folder."""
+"""Antenna patterns: the file that a row names, or the nearest of its model's in the
+antenna folder."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -46,21 +47,31 @@ class PatternChoice:
 
 
 def _tier(model: str, name: str) -> int | None:
-    """0 for the same name, 1 if more follows after a gap, 2 if after a hyphen, which may also be part of a model."""
-    model, name = model.casefold(), name.strip().casefold()
+    """0 for the same name, 1 if more follows after a gap, 2 if after a hyphen, which may also be
+    part of a model."""
+    model = model.casefold()
+    name = name.strip().casefold()
     if model not in name:
         return None
-    found = re.search(rf"(?:^| ){re.escape(model)}($|[ _]|[-.,(])", name)  # a maker's name may come first
+    # a maker's name may come first
+    found = re.search(rf"(?:^| ){re.escape(model)}($|[ _]|[-.,(])", name)
     return None if not found else 0 if name == model else 1 if found[1] in ("", " ", "_") else 2
 
 
 class Library:
     """Raises ValueError, with the cure, for a name that gives no pattern."""
 
-    def __init__(self, table_folder: Path | None, plan_folder: Path, shelf: str | None, warnings: Warnings) -> None:
+    def __init__(
+        self,
+        table_folder: Path | None,
+        plan_folder: Path,
+        shelf: str | None,
+        warnings: Warnings,
+    ) -> None:
         self.shelf = plan_folder / Path(shelf.replace("\\", "/")).expanduser() if shelf else None
         self.folders = [folder for folder in (table_folder, self.shelf, plan_folder) if folder]
-        self.table_folder, self.warnings = table_folder, warnings
+        self.table_folder = table_folder
+        self.warnings = warnings
         self._entries = cache(lambda path: entries_of(path, warnings))
         self._pattern = cache(self._load)
         self._found: dict[tuple[str, float, float | None], PatternChoice] = {}
@@ -72,7 +83,8 @@ class Library:
 
     @cached_property
     def _index(self) -> list[tuple[Path, Entry | None, tuple[str, ...]]]:
-        """Every pattern on the shelf with its names. Files of one pattern are not read until they are wanted."""
+        """Every pattern on the shelf with its names. Files of one pattern are not read until they
+        are wanted."""
         assert self.shelf
         index: list[tuple[Path, Entry | None, tuple[str, ...]]] = []
         for path in sorted(self.shelf.rglob("*")) if self.shelf.is_dir() else [self.shelf]:
@@ -90,7 +102,8 @@ class Library:
 
     def _sound(self, items: Sequence[T], read: Callable[[T], U]) -> dict[T, U]:
         """Of a model's patterns. A damaged one is a fault only if there is no other."""
-        found, errors = {}, []
+        found = {}
+        errors = []
         for item in items:
             try:
                 found[item] = read(item)
@@ -148,10 +161,17 @@ class Library:
         return entries
 
     def _tilt_deg(self, entry: Entry) -> float:
-        is_alone = len(self._entries(entry.files[0])) == 1  # then the cut is at hand, and it knows best
+        # then the cut is at hand, and it knows best
+        is_alone = len(self._entries(entry.files[0])) == 1
         return self._pattern(entry)[0].electrical_tilt_deg if is_alone or entry.tilt_deg is None else entry.tilt_deg
 
-    def _nearest(self, name: str, entries: list[Entry], frequency_mhz: float, tilt_deg: float | None) -> PatternChoice:
+    def _nearest(
+        self,
+        name: str,
+        entries: list[Entry],
+        frequency_mhz: float,
+        tilt_deg: float | None,
+    ) -> PatternChoice:
         def remoteness(entry: Entry) -> tuple[bool, float]:
             in_name = re.search(r"[ _-](\d{3,5})(?:MHz)?(?:[ _-]|$)", entry.files[0].stem[len(name) :], re.IGNORECASE)
             own_mhz = entry.frequency_mhz or (float(in_name[1]) if in_name else 1e9)
@@ -162,14 +182,16 @@ class Library:
         tilts_deg = self._sound([entry for entry in entries if remoteness(entry) == least], self._tilt_deg)
         entry = min(tilts_deg, key=lambda each: abs(tilts_deg[each] - (tilt_deg or 0)))
         pattern, mounting = self._pattern(entry)
-        path, label = entry.files[0], entry.files[0].name
+        path = entry.files[0]
+        label = entry.files[0].name
         if len(self._entries(path)) > 1:
             at_mhz = f", {entry.frequency_mhz:g} MHz" if entry.frequency_mhz else ""
             label += f": {entry.names[0]}{at_mhz}, tilt {tilts_deg[entry]:g}°"
         alike = [other for other in tilts_deg if abs(tilts_deg[other] - tilts_deg[entry]) <= 0.5]
         beams = list(self._sound(alike, lambda other: self._pattern(other)[0]).values())
         if are_steered(beams):
-            pattern, label = envelope(beams), f"{label}, the envelope of {len(beams)} beams"
+            pattern = envelope(beams)
+            label = f"{label}, the envelope of {len(beams)} beams"
             self.warnings.add(
                 Concern.GUESSED,
                 f"The antenna {name!r} has {len(beams)} beams, so the best in each direction is taken. That suits "

@@ -42,7 +42,8 @@ def _mounted(antenna: Antenna, choice: PatternChoice, row_has_tilt: bool) -> tup
 
 
 def aim(record: Record, choice: PatternChoice | None, doubts: Doubts) -> Antenna:
-    row, pattern = record.values, choice.pattern if choice else None
+    row = record.values
+    pattern = choice.pattern if choice else None
     azimuth_deg = None if row.get("azimuth_deg", OMNI) == OMNI else row["azimuth_deg"] % 360
     built_in_deg = pattern.electrical_tilt_deg if pattern else 0.0
     electrical_deg = row.get("electrical_tilt_deg", built_in_deg)
@@ -59,7 +60,8 @@ def aim(record: Record, choice: PatternChoice | None, doubts: Doubts) -> Antenna
     if choice and choice.mounting:
         antenna, found = _mounted(antenna, choice, "tilt_deg" in row or "total_tilt_deg" in row)
 
-    has_vertical, is_unaimed = pattern or "vertical_beamwidth_deg" in row, antenna.azimuth_deg is None
+    has_vertical = pattern or "vertical_beamwidth_deg" in row
+    is_unaimed = antenna.azimuth_deg is None
     if not has_vertical:
         found["a tilt does little or nothing without vertical_beamwidth_deg or a pattern file"] = tilt_deg or moved_deg
     elif is_unaimed:

@@ -24,7 +24,9 @@ _HEADERS = {  # by their letters, since the degree sign comes in any code page
 def _read(text: str, gain_dbi: float | None, where: str) -> Cuts:
     """The count of cuts; then for each its kind, its plane, its count of pairs, and the pairs."""
     try:
-        numbers, at, cuts = [number(word) for word in text.split()], 1, {}
+        numbers = [number(word) for word in text.split()]
+        at = 1
+        cuts = {}
         for _ in range(int(numbers[0])):
             kind, plane_deg, count = numbers[at : at + 3]
             pairs = numbers[at + 3 : at + 3 + 2 * int(count)]
@@ -48,7 +50,8 @@ def _read(text: str, gain_dbi: float | None, where: str) -> Cuts:
 
 def entries(path: Path, warnings: Warnings) -> list[Entry]:
     lines = [line for _, line in lines_of(path, limits.PATTERN_TABLE_BYTES)]
-    rows, found = csv.reader(lines, delimiter=max("\t;,", key=lines[0].count)), []
+    rows = csv.reader(lines, delimiter=max("\t;,", key=lines[0].count))
+    found = []
     try:
         letters = [re.sub("[^a-z]", "", header.lower()) for header in next(rows)]
         places = {

@@ -17,7 +17,8 @@ from ..text import decode, read_bytes
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 LOWEST_DB = -1.0  # rounding in vendors' tools leaves attenuations a little below zero
 DIPOLE_DBI = 2.15
-BEHIND_DEG = 30.0  # within this of straight behind, the horizontal cut gives way to the vertical one
+# within this of straight behind, the horizontal cut gives way to the vertical one
+BEHIND_DEG = 30.0
 
 
 class Mounting(NamedTuple):
@@ -28,7 +29,8 @@ class Mounting(NamedTuple):
 
 @dataclass(frozen=True)
 class Cuts:
-    """Rows of an angle and the dB below the peak. Angles go clockwise, and down from the horizon ahead."""
+    """Rows of an angle and the dB below the peak. Angles go clockwise, and down from the horizon
+    ahead."""
 
     horizontal: Array
     vertical: Array | None
@@ -81,7 +83,11 @@ def lines_of(path: Path, limit_bytes: int = 0) -> Iterator[tuple[int, str]]:
 
 
 def checked_cut(
-    angles_deg: object, losses_db: object, where: str, goes_round: bool = True, widest_gap_deg: float = 45
+    angles_deg: object,
+    losses_db: object,
+    where: str,
+    goes_round: bool = True,
+    widest_gap_deg: float = 45,
 ) -> Array:
     angles, losses = np.asarray(angles_deg, float), np.asarray(losses_db, float)
     if len(angles) != len(losses) or len(angles) < 2 or not (np.abs(angles) <= 360).all():
@@ -106,13 +112,16 @@ def _round(cut: Array, angles_deg: Array) -> Array:
 
 def _starts_at_zenith(horizontal_db: Array, vertical: Array) -> bool:
     """The horizontal cut has its peak on the horizon, where the vertical one has nothing."""
-    ahead_db, down_db = _round(vertical, np.arange(-3, 4)).min(), _round(vertical, np.arange(75, 111)).min()
+    ahead_db = _round(vertical, np.arange(-3, 4)).min()
+    down_db = _round(vertical, np.arange(75, 111)).min()
     return bool(horizontal_db.min() < 6 and ahead_db > 10 and down_db < vertical[:, 1].min() + 3)
 
 
 def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
-    horizontal_db, vertical = _round(cuts.horizontal, CUT_ANGLES_DEG), cuts.vertical
-    depression_deg, ahead = CUT_ANGLES_DEG.clip(-90, 90), len(CUT_ANGLES_DEG) // 2
+    horizontal_db = _round(cuts.horizontal, CUT_ANGLES_DEG)
+    vertical = cuts.vertical
+    depression_deg = CUT_ANGLES_DEG.clip(-90, 90)
+    ahead = len(CUT_ANGLES_DEG) // 2
     if vertical is None:
         front_db = back_db = np.zeros_like(horizontal_db)
     elif cuts.has_back:
@@ -123,7 +132,8 @@ def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
                 "the horizon. If the antenna really points down, aim a level pattern with tilt_deg.",
             )
             vertical = vertical - (90, 0)
-        front_db, back_db = _round(vertical, depression_deg), _round(vertical, 180 - depression_deg)
+        front_db = _round(vertical, depression_deg)
+        back_db = _round(vertical, 180 - depression_deg)
     else:
         front_db = back_db = np.interp(depression_deg, vertical[:, 0], vertical[:, 1])
     deepest_db = max(horizontal_db.max(), front_db.max(), back_db.max())
@@ -131,14 +141,15 @@ def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
         deepest_db = horizontal_db.max() + front_db.max()
 
     peak_deg = float(np.median(CUT_ANGLES_DEG[(front_db <= front_db.min() + 0.01) & (abs(CUT_ANGLES_DEG) <= 90)]))
-    # Where both cuts give the boresight the same loss they are slices of one pattern, and it must count once.
-    # Otherwise the horizontal cut was taken through the tilted peak.
+    # Where both cuts give the boresight the same loss they are slices of one pattern, and it must
+    # count once. Otherwise the horizontal cut was taken through the tilted peak.
     is_level = abs(horizontal_db[ahead] - front_db[ahead]) < 0.05 and not cuts.mounting
     front_db = front_db - (front_db[ahead] if is_level else front_db.min())
     behind_db = back_db[ahead] if is_level else float(np.interp(peak_deg, CUT_ANGLES_DEG, back_db))
     gap_db = behind_db - horizontal_db[-1]
     is_filler = np.ptp(back_db[abs(CUT_ANGLES_DEG) < 85]) < 0.01
-    is_contradicted = abs(gap_db) > 10 and min(behind_db, horizontal_db[-1]) < 10  # such as a copy of the front half
+    # such as a copy of the front half
+    is_contradicted = abs(gap_db) > 10 and min(behind_db, horizontal_db[-1]) < 10
     if not cuts.has_back or is_filler or is_contradicted:
         back_db = front_db
     else:
@@ -152,14 +163,18 @@ def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
 
 
 def are_steered(patterns: Sequence[Pattern]) -> bool:
-    """Whether one's peak lies outside another's main beam. An antenna's two polarisations peak together."""
+    """Whether one's peak lies outside another's main beam.
+
+    An antenna's two polarisations peak together.
+    """
     peaks = [int(pattern.horizontal_db.argmin()) for pattern in patterns]
     are_beams = len(patterns) > 1 and all(pattern.is_directional for pattern in patterns)
     return are_beams and any(np.ptp(pattern.horizontal_db[peaks]) > 3 for pattern in patterns)
 
 
 def envelope(beams: Sequence[Pattern]) -> Pattern:
-    """The most gain at each azimuth, with the vertical cut of the beam that is strongest straight ahead."""
+    """The most gain at each azimuth, with the vertical cut of the beam that is strongest straight
+    ahead."""
     gains_dbi = np.array([beam.gain_dbi or 0.0 for beam in beams])
     losses_db = np.array([beam.horizontal_db for beam in beams]) + (gains_dbi.max() - gains_dbi)[:, None]
     ahead = beams[int(losses_db[:, len(CUT_ANGLES_DEG) // 2].argmin())]

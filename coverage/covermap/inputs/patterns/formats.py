@@ -11,7 +11,8 @@ from . import atoll, msi, nsma, planet, radio_mobile, splat
 from .cuts import NUMBER, Entry
 
 Reader = Callable[[Path, Warnings], list[Entry]]
-COLLECTIONS = (planet.entries, atoll.entries)  # a file of these holds many patterns, each with its names
+# a file of these holds many patterns, each with its names
+COLLECTIONS = (planet.entries, atoll.entries)
 
 
 def glance(path: Path) -> tuple[Reader, str]:
@@ -19,7 +20,8 @@ def glance(path: Path) -> tuple[Reader, str]:
     start = next(chunks_of(path, limits.PATTERN_TABLE_BYTES), b"")[:4000]
     text = start.replace(b"\0", b"").decode("utf-8", "ignore").lstrip("\ufeff").replace("\r", "\n").strip()
     stated = re.search(r"(?im)^(?:NAME[ \t:=]+|MODNUM:,?)(.*)", text)
-    name, lines = stated[1].strip() if stated else "", text.split("\n")
+    name = stated[1].strip() if stated else ""
+    lines = text.split("\n")
     if start.startswith(b"PK"):
         return planet.entries, ""
     if re.search(r"(?m)^(REVNUM|MODNUM|GUNITS|PATCUT):", text):

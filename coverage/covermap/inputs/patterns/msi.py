@@ -28,7 +28,8 @@ def _split(path: Path) -> tuple[dict[str, tuple[int, str]], dict[str, Array]]:
             cut = key.upper()
             if cut in points:
                 raise InputError(f"{where}: a second {cut} cut. Keep one pattern in each file.")
-            points[cut], headers[cut] = {}, (at, value)
+            points[cut] = {}
+            headers[cut] = (at, value)
         elif cut is None or re.fullmatch(r"[A-Z_]{4,}", key):
             headers[key.upper()] = at, value.strip()
         else:

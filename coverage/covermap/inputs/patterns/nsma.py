@@ -1,4 +1,5 @@
-"""NSMA WG16.99.050, or TIA/EIA-804-B: lines of KEY:,value, and a block of cuts for each frequency."""
+"""NSMA WG16.99.050, or TIA/EIA-804-B: lines of KEY:,value, and a block of cuts for each
+frequency."""
 
 import re
 from collections.abc import Mapping
@@ -63,7 +64,8 @@ def _read(path: Path, keys: Mapping[str, str], cuts: list[_Cut], warnings: Warni
     def losses_db(cut: Array) -> Array:
         return np.asarray(-20 * np.log10(np.maximum(cut[:, 1], 1e-5)) if unit == "LIN" else peak - cut[:, 1])
 
-    gap_deg = 180 if "ENVELOPE" in keys.get("PATTYP", "").upper() else 45  # an envelope lists only its corners
+    # an envelope lists only its corners
+    gap_deg = 180 if "ENVELOPE" in keys.get("PATTYP", "").upper() else 45
     has_back = vertical is not None and np.ptp(vertical[:, 0]) > 270
     if vertical is not None:  # its angles are elevations
         vertical = checked_cut(-vertical[:, 0], losses_db(vertical), f"{path}: the vertical cut", has_back, gap_deg)
@@ -75,9 +77,11 @@ def entries(path: Path, warnings: Warnings) -> list[Entry]:
     keys: dict[str, str] = {}
     blocks: list[tuple[float | None, list[_Cut]]] = [(None, [])]
     for at, line in lines_of(path):
-        line, cuts = line.partition("!")[0].strip(), blocks[-1][1]
+        line = line.partition("!")[0].strip()
+        cuts = blocks[-1][1]
         if keyed := re.match(r"([A-Za-z]\w{3,7}):\s*,?(.*)", line):
-            key, value = keyed[1].upper(), keyed[2].strip(" ,\t")
+            key = keyed[1].upper()
+            value = keyed[2].strip(" ,\t")
             if key == "PATFRE":
                 blocks.append((leading_number(value.partition(",")[0]), []))
             elif key == "PATCUT":
@@ -92,7 +96,8 @@ def entries(path: Path, warnings: Warnings) -> list[Entry]:
                 raise InputError(
                     f"{path}: line {at}: {line[:40]!r} should be KEY:,value or a cut's angle,value."
                 ) from None
-    names, tilt_deg = (keys.get("MODNUM", ""),), leading_number(keys.get("ELTILT", "").partition(",")[0])
+    names = (keys.get("MODNUM", ""),)
+    tilt_deg = leading_number(keys.get("ELTILT", "").partition(",")[0])
     return [
         Entry((path,), names, partial(_read, path, keys, cuts, warnings), frequency_mhz, tilt_deg)
         for frequency_mhz, cuts in blocks

@@ -58,7 +58,9 @@ def _cut(root: Element, tag: str, plane: str, where: str) -> Array:
 
 def _read(path: Path, about: Element) -> Cuts:
     name = about.findtext("{*}AntennaPatternsEntryName") or ""
-    root, where, gain = _member(path, name), f"{path}: {name}", _value(about, "BoresightGain")
+    root = _member(path, name)
+    where = f"{path}: {name}"
+    gain = _value(about, "BoresightGain")
     unit = (about.findtext("{*}BoresightGainUnit") or "").strip().lower()
     if gain is not None and unit not in ("dbi", "dbd"):
         raise InputError(f"{where}: BoresightGainUnit must be dBi or dBd.")
@@ -70,10 +72,12 @@ def _read(path: Path, about: Element) -> Cuts:
 
 
 def entries(path: Path, warnings: Warnings) -> list[Entry]:
-    index, found = _member(path, "antenna.paf"), []
+    index = _member(path, "antenna.paf")
+    found = []
     for about in index.findall("{*}Patterns/{*}Pattern"):
         if (about.findtext("{*}PolarizationType") or "Co").strip().lower() == "co":
-            low_mhz, high_mhz = _value(about, "MinimumFrequencyMHz"), _value(about, "MaximumFrequencyMHz")
+            low_mhz = _value(about, "MinimumFrequencyMHz")
+            high_mhz = _value(about, "MaximumFrequencyMHz")
             entry = Entry(
                 files=(path,),
                 names=(about.findtext("{*}Name") or "", index.findtext("{*}Name") or ""),

@@ -1,4 +1,7 @@
-"""Radio Mobile's .ant: a gain on each line, a degree apart. First the horizontal cut, then down from the zenith."""
+"""Radio Mobile's .ant: a gain on each line, a degree apart.
+
+First the horizontal cut, then down from the zenith.
+"""
 
 from pathlib import Path
 
@@ -20,7 +23,8 @@ def _read(path: Path) -> Cuts:
     if len(losses_db) not in (360, 540, 541, 720):
         raise InputError(f"{path}: has {len(losses_db)} values. A whole Radio Mobile file has 360, 541 or 720.")
     horizontal = checked_cut(np.arange(360), losses_db[:360], str(path))
-    down_db, has_back = losses_db[360:], len(losses_db) == 720
+    down_db = losses_db[360:]
+    has_back = len(losses_db) == 720
     vertical = checked_cut(np.arange(len(down_db)) - 90, down_db, str(path), has_back) if down_db else None
     return Cuts(horizontal, vertical, has_back=has_back)
 

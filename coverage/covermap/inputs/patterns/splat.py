@@ -1,4 +1,5 @@
-"""SPLAT!'s .az and .el: a first line that says how the antenna is mounted, then angles and relative fields."""
+"""SPLAT!'s .az and .el: a first line that says how the antenna is mounted, then angles and relative
+fields."""
 
 from pathlib import Path
 
@@ -34,7 +35,8 @@ def _table(path: Path, first_line: str, numbers_in_it: int) -> tuple[list[float]
 
 def _read(files: tuple[Path, ...]) -> Cuts:
     (turn_deg,), horizontal = _table(files[0], "the degrees by which the pattern is turned, such as 0", 1)
-    lean, vertical = [0.0, 0.0], None
+    lean = [0.0, 0.0]
+    vertical = None
     if len(files) > 1:
         lean, vertical = _table(files[1], "the mechanical tilt and its azimuth, such as 0 0", 2)
     if abs(lean[0]) > 90:

@@ -1,4 +1,5 @@
-"""The one reader of sites, relays, drive tests and class tables: headers understood, cells checked, faults gathered."""
+"""The one reader of sites, relays, drive tests and class tables: headers understood, cells checked,
+faults gathered."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -30,15 +31,25 @@ def _spoken(need: str) -> str:
 
 
 class _RowReader:
-    def __init__(self, raw: RawTable, readings: Sequence[ColumnMatch], table: Table, decimal: str | None) -> None:
-        self.raw, self.readings, self.table, self.is_mark_stated = raw, readings, table, decimal is not None
+    def __init__(
+        self,
+        raw: RawTable,
+        readings: Sequence[ColumnMatch],
+        table: Table,
+        decimal: str | None,
+    ) -> None:
+        self.raw = raw
+        self.readings = readings
+        self.table = table
+        self.is_mark_stated = decimal is not None
         numeric = [reading.at for reading in readings if reading.column.kind in ("number", "coordinate", "azimuth")]
         self.marks = {decimal} if decimal else values.decimal_marks(cell for at in numeric for cell in raw.cells(at))
         taken = {reading.at for reading in readings if not reading.column.is_kept}
         others = [(at, header or f"column {at + 1}") for at, header in enumerate(raw.header) if at not in taken]
         counts = Counter(name for _, name in others)
         self.others = [(at, name if counts[name] == 1 else f"{name} {at + 1}") for at, name in others]
-        self.seen: dict[int, dict[Any, Any]] = {reading.at: {} for reading in readings}  # most columns repeat values
+        # most columns repeat values
+        self.seen: dict[int, dict[Any, Any]] = {reading.at: {} for reading in readings}
         for reading in readings:
             if reading.column.kind == "coordinate" and reading.unit in (None, "deg"):
                 self.seen[reading.at] = values.plain_degrees(raw.cells(reading.at), reading.column)
@@ -57,7 +68,9 @@ class _RowReader:
     def read(self, place: Place, row: list[Any]) -> Record:
         found: dict[str, Any] = {}
         for reading in self.readings:
-            cell, name, seen = row[reading.at], reading.column.name, self.seen[reading.at]
+            cell = row[reading.at]
+            name = reading.column.name
+            seen = self.seen[reading.at]
             if cell == "":
                 continue
             try:
@@ -123,8 +136,12 @@ def read_table(
     defaults: Mapping[str, Any] | None = None,
     plan_origin: str = "plan",
 ) -> Table:
-    """`source` is a path or a DataFrame. Faults of the whole table are raised; those of rows wait for `settle`."""
-    meanings, defaults = Meanings(kind, settings, plan_origin), defaults or {}
+    """`source` is a path or a DataFrame.
+
+    Faults of the whole table are raised; those of rows wait for `settle`.
+    """
+    meanings = Meanings(kind, settings, plan_origin)
+    defaults = defaults or {}
     request = TableRequest(origin, settings.tables, meanings.column_of, warnings, kind.sheet_key, kind.joins_sheets)
     raw = read_file(source, request) if isinstance(source, Path) else read_frame(source, request)
     raw = layouts.with_split_position(raw, request)

@@ -22,12 +22,17 @@ csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
 def _check_size(path: Path, request: TableRequest) -> None:
     """Goes through the file without keeping it, since a small archive can hold a huge table."""
-    lines, ends, open_bytes, marks = 0, 0, 0, np.zeros(len(_DELIMITERS), np.int64)
+    lines = 0
+    ends = 0
+    open_bytes = 0
+    marks = np.zeros(len(_DELIMITERS), np.int64)
     for chunk in chunks_of(path, limits.TABLE_BYTES, request.origin):
         data = np.frombuffer(chunk.replace(b"\0", b""), np.uint8)  # UTF-16 has a zero beside each
         at = np.flatnonzero((data == ord("\n")) | (data == ord("\r")))
         lengths = np.diff(at, prepend=-1 - open_bytes, append=len(data)) - 1
-        lines, ends, open_bytes = lines + int(np.count_nonzero(lengths[:-1])), ends + len(at), int(lengths[-1])
+        lines = lines + int(np.count_nonzero(lengths[:-1]))
+        ends = ends + len(at)
+        open_bytes = int(lengths[-1])
         marks += [np.count_nonzero(data == ord(mark)) for mark in _DELIMITERS]
         if lengths.max() > limits.LINE_BYTES:
             raise request.too_large(f"{limits.LINE_BYTES // 10**6} MB in one line")
@@ -44,15 +49,19 @@ def _unguarded(cell: str) -> str:
 
 
 def _rows(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[Row]:
-    if text.startswith("#") or "\n#" in text:  # a lone quotation mark in a comment must not swallow rows
+    # a lone quotation mark in a comment must not swallow rows
+    if text.startswith("#") or "\n#" in text:
         text = re.sub(r"(?m)^# .*", lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0], text)
-    reader, line, width = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0, 0
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    width = 0
     try:
         for cells in reader:
             is_broken = reader.line_num > line + 1 and any(cell.count(delimiter) > 2 and "\n" in cell for cell in cells)
             if strict and is_broken:
                 raise csv.Error("a quoted cell swallows the rows after it")
-            if len(cells) > 256 and not any(cells[width:]):  # a sheet that was formatted to its edge
+            # a sheet that was formatted to its edge
+            if len(cells) > 256 and not any(cells[width:]):
                 del cells[width:]
             width = max(
                 width, len(cells) if len(cells) <= 256 else max(at + 1 for at, c in enumerate(cells) if c or not at)

@@ -50,7 +50,8 @@ def _pins(shapes: Any) -> Any:
 def _layer_names(path: Path, request: TableRequest) -> list[str]:
     import pyogrio
 
-    suffix, wanted = path.suffix.lower(), request.options.sheet
+    suffix = path.suffix.lower()
+    wanted = request.options.sheet
     names = [name for name, kind in pyogrio.list_layers(path) if kind and not re.search("Polygon|Line", kind)]
     if wanted and wanted in names:
         return [wanted]
@@ -65,7 +66,8 @@ def _layer_names(path: Path, request: TableRequest) -> list[str]:
 
 
 def _as_typed(header: str, cells: Array, request: TableRequest) -> Array:
-    """QGIS takes a column of only 0 and 1 for a Boolean one, be it tilts or sectors, and saves it so."""
+    """QGIS takes a column of only 0 and 1 for a Boolean one, be it tilts or sectors, and saves it
+    so."""
     return cells.astype(int) if cells.dtype == bool and request.column_of(header) else cells
 
 
@@ -96,10 +98,13 @@ def read_layer(path: Path, request: TableRequest) -> RawTable:
     import shapely
 
     is_kml = path.suffix.lower() in (".kml", ".kmz")
-    records, points, outlines = [], [], []
+    records = []
+    points = []
+    outlines = []
     try:
         with python_warnings.catch_warnings():
-            python_warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on fields that are not used
+            # GDAL's remarks on fields that are not used
+            python_warnings.simplefilter("ignore", RuntimeWarning)
             for name in _layer_names(path, request):
                 if pyogrio.read_info(path, layer=name)["features"] > limits.TABLE_ROWS:
                     raise request.too_many_rows()
@@ -164,7 +169,8 @@ def _entries(text: str, origin: str) -> list[Any]:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-        document = [json.loads(line) for line in text.split("\n") if line.strip()]  # one object to a line
+        # one object to a line
+        document = [json.loads(line) for line in text.split("\n") if line.strip()]
     if isinstance(document, dict):
         lists = [
             value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)

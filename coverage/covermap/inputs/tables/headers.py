@@ -50,7 +50,8 @@ class ColumnMatch(NamedTuple):
 
     @property
     def is_checked(self) -> bool:
-        """Whether a bad cell is a fault. In other columns it shows that the header means something else."""
+        """Whether a bad cell is a fault. In other columns it shows that the header means something
+        else."""
         return self.rank[0] == MAPPED or (not self.is_guess and self.column.name in ALWAYS_CHECKED)
 
     @property
@@ -63,7 +64,10 @@ class ColumnMatch(NamedTuple):
 
 
 def _mapped_headers(settings: Settings, plan_origin: str) -> dict[str, str]:
-    """From a file's header, in lower case, to the wording that stands for it. Either may be the key in [columns]."""
+    """From a file's header, in lower case, to the wording that stands for it.
+
+    Either may be the key in [columns].
+    """
     mapping = {}
     for key, value in settings.columns.items():
         known = {text: found for text in (key, value) if (found := understand(text, ALL_COLUMNS))}
@@ -82,7 +86,9 @@ class Meanings:
     """What headers mean in one kind of table, under one plan."""
 
     def __init__(self, kind: Kind, settings: Settings, plan_origin: str) -> None:
-        self.kind, self.settings, self.decimal = kind, settings, settings.tables.decimal
+        self.kind = kind
+        self.settings = settings
+        self.decimal = settings.tables.decimal
         self.mapping = _mapped_headers(settings, plan_origin)
         self.ignored = {header.lower() for header in settings.tables.ignore_columns}
         self._found: dict[str, Meaning | None] = {}
@@ -93,7 +99,8 @@ class Meanings:
         return self._found[header]
 
     def unmapped(self, header: str) -> Meaning | None:
-        found, words = understand(header, self.kind.columns, self.kind.beside), set(words_of(header))
+        found = understand(header, self.kind.columns, self.kind.beside)
+        words = set(words_of(header))
         if not (found and self.kind.is_of_receivers and found.column.name in _PLACES):
             return found
         if words & _OF_RECEIVERS:
@@ -217,7 +224,8 @@ class Chooser:
         return not misfit
 
     def _is_spare(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> bool:
-        """Beside a height above the ground, one above the sea is often the ground's own, unless its header is ours."""
+        """Beside a height above the ground, one above the sea is often the ground's own, unless its
+        header is ours."""
         has_height = "height_m" in self.defaults or any(other.column.name == "height_m" for other in found)
         is_ours = reading.header == reading.column.name or reading.rank[0] == MAPPED
         return reading.column.name in ("height_amsl_m", "height_above_roof_m") and has_height and not is_ours
@@ -245,7 +253,8 @@ class Chooser:
         return [reading for reading in readings if reading not in tied]
 
     def _milli_or_mega(self, reading: ColumnMatch) -> ColumnMatch:
-        """Headers in capitals blur mW and MW. Only a broadcaster radiates a megawatt, and none more than five."""
+        """Headers in capitals blur mW and MW. Only a broadcaster radiates a megawatt, and none more
+        than five."""
         if reading.unit != "mw" or not re.search("M[Ww](?![a-z])", reading.header):
             return reading
         is_mega = reading.column.name in POWERS[1:] and max(_numbers(self.raw.cells(reading.at)), default=9) <= 5
@@ -257,8 +266,11 @@ class Chooser:
         return reading._replace(unit="megawatt") if is_mega else reading
 
     def _doubt_mapping(self, reading: ColumnMatch) -> None:
-        header, name, own = reading.header, reading.column.name, self.meanings.unmapped(reading.header)
-        stated, words = wordings.unit_in(header, reading.column), set(words_of(header))
+        header = reading.header
+        name = reading.column.name
+        own = self.meanings.unmapped(reading.header)
+        stated = wordings.unit_in(header, reading.column)
+        words = set(words_of(header))
         if name == "height_m" and words & _NOT_THE_MAST and "agl" not in words:
             doubt = "reads like a height above the sea, or the ground's own. For an antenna's, use height_amsl_m"
         elif own and own.column.name != name and {name, own.column.name} <= set(POWERS):
@@ -295,7 +307,9 @@ class Chooser:
             if reading.rank[0] == MAPPED:
                 self._doubt_mapping(reading)
             if self._lacks_unit(reading):
-                header, stem, units = reading.header, reading.column.name.rpartition("_")[0], list(reading.column.units)
+                header = reading.header
+                stem = reading.column.name.rpartition("_")[0]
+                units = list(reading.column.units)
                 self.faults.append(
                     f"{self.origin}: the column {header!r} has no unit, so it could be {' or '.join(units[:4])}. "
                     f'Give the one that is meant: rename it "{header} (UNIT)", or add {stem}_UNIT = "{header}" under '
@@ -307,7 +321,8 @@ class Chooser:
         return [self._milli_or_mega(reading) for reading in readings]
 
     def _resembled(self, at: int, unread: Sequence[Column]) -> str | None:
-        header, words = self.raw.header[at], set(words_of(self.raw.header[at]))
+        header = self.raw.header[at]
+        words = set(words_of(self.raw.header[at]))
         if words & {*_NOT_THE_MAST, "rx", "ul", "uplink"} or self.meanings(header) or at in self.notes:
             return None
         spellings = {
@@ -316,7 +331,8 @@ class Chooser:
             for wording in (*wordings.entry_of(column).get("usual", "").split(), column.name.replace("_", ""))
             if len(wording) > 3
         }
-        stem = wordings.joined(re.sub(r"[\W_]+[^\W_]+\W*$", "", header))  # less a unit that is not known
+        # less a unit that is not known
+        stem = wordings.joined(re.sub(r"[\W_]+[^\W_]+\W*$", "", header))
         alike = difflib.get_close_matches(wordings.joined(header), spellings, 1, 0.8) or [stem] * (stem in spellings)
         keyed = [column.name for column in unread if wordings.entry_of(column).get("key") in words]
         if alike:
@@ -328,15 +344,20 @@ class Chooser:
         return None if values.first_misfit(self.raw, at, column, lambda _: unit, None) else column.name
 
     def describe(self, readings: Sequence[ColumnMatch]) -> dict[str, str]:
-        """What each header was taken for. Warns of those that resemble a column which the table lacks."""
-        by_place, read = {reading.at: reading for reading in readings}, {reading.column.name for reading in readings}
+        """What each header was taken for.
+
+        Warns of those that resemble a column which the table lacks.
+        """
+        by_place = {reading.at: reading for reading in readings}
+        read = {reading.column.name for reading in readings}
         has_position = self.raw.points is not None or {"lat", "lon"} <= read or {"easting", "northing"} <= read
         read |= (_PLACES if has_position else set()) | (set(POWERS) if read & set(POWERS) else set())
         unread = [c for c in self.meanings.kind.columns if c.name not in read and not c.is_kept and not c.has_marks]
         understood = {}
         for at, header in enumerate(self.raw.header):
             if reading := by_place.get(at):
-                standard, unit = next(iter(reading.column.units), None), reading.unit
+                standard = next(iter(reading.column.units), None)
+                unit = reading.unit
                 notes = [f"converted from {unit}"] * bool(unit and standard and unit != standard)
                 notes += ["converted row by row"] * (reading.unit_at is not None)
                 notes += [f"taken as {standard}"] * bool(standard and not unit and reading.unit_at is None)

@@ -27,8 +27,11 @@ _OF_AN_ANTENNA = {"azimuth_deg", "height_m", "antenna", "tilt_deg", "frequency_m
 
 
 def _locator_centre(text: str) -> tuple[float, float]:
-    """Pairs of characters, longitude first, cut the globe into 18, 10, 24, 10 and 24 parts (IARU)."""
-    lon, lat, side_deg = -180.0, -90.0, 180.0
+    """Pairs of characters, longitude first, cut the globe into 18, 10, 24, 10 and 24
+    parts (IARU)."""
+    lon = -180.0
+    lat = -90.0
+    side_deg = 180.0
     for at, parts in zip(range(0, len(text), 2), (18, 10, 24, 10, 24), strict=False):
         side_deg /= parts
         east, north = (int(sign) if sign.isdigit() else ord(sign) - ord("A") for sign in text[at : at + 2])
@@ -63,7 +66,8 @@ def with_split_position(raw: RawTable, request: TableRequest) -> RawTable:
         if 2 * sum(_split(cell, is_lon_first) is not None for cell in cells) <= len(cells):
             continue
         is_projected = request.options.crs and re.search(r"\(\s?-?\d{4}", str(cells[0]))
-        rows, width = list[Row](), len(raw.header)
+        rows = list[Row]()
+        width = len(raw.header)
         for number, row in raw.rows:
             row = row + [""] * (width - len(row))
             pair = _split(row[at], is_lon_first) or (row[at], row[at])
@@ -100,7 +104,8 @@ def with_antennas(masts: RawTable, others: dict[str, RawTable], request: TableRe
     if not sheets or (site_at := place_of(masts, "site")) is None:
         return masts
     name, (antennas, their_at) = next(iter(sheets.items()))
-    sites, by_site = [key(row, site_at) for _, row in masts.rows], dict[str, list[list[Any]]]()
+    sites = [key(row, site_at) for _, row in masts.rows]
+    by_site = dict[str, list[list[Any]]]()
     for _, row in antennas.rows:
         by_site.setdefault(key(row, their_at), []).append(row)
     obstacles = {
@@ -117,7 +122,8 @@ def with_antennas(masts: RawTable, others: dict[str, RawTable], request: TableRe
         )
         return masts
 
-    header, places = list(masts.header), {}
+    header = list(masts.header)
+    places = {}
     for at, own in enumerate(antennas.header):
         meaning = request.column_of(own)
         if at != their_at and own:
@@ -139,7 +145,8 @@ def with_antennas(masts: RawTable, others: dict[str, RawTable], request: TableRe
 
 
 def from_qth(text: str, origin: str) -> RawTable:
-    """SPLAT!'s site file: name, latitude, longitude to the west, and the height, in feet unless it says metres."""
+    """SPLAT!'s site file: name, latitude, longitude to the west, and the height, in feet unless it
+    says metres."""
     lines = [line.partition(";")[0].strip() for line in text.split("\n") if line.strip()]
     height = re.fullmatch(r"(?i)([\d.]+) *(m\w*|f\w*)?", lines[3]) if len(lines) > 3 else None
     west = re.fullmatch(r"(-?)([\d.]+)(?: +([\d.]+) +([\d.]+))?", lines[2]) if height else None

@@ -38,7 +38,8 @@ def scaled(readings: list[ColumnMatch], raw: RawTable, origin: str, warnings: Wa
 
 
 def assemble(table: Table, readings: Sequence[ColumnMatch]) -> None:
-    """Adds minutes and seconds from columns of their own, and takes the hemisphere from a column or the header."""
+    """Adds minutes and seconds from columns of their own, and takes the hemisphere from a column or
+    the header."""
     for column in POSITION[:2]:
         axis = column.name
         stated = next((reading.hemisphere for reading in readings if reading.column.name == axis), None)
@@ -82,7 +83,8 @@ def project(table: Table, readings: Sequence[ColumnMatch], crs_text: str | None,
         np.array([r.values.pop(key, math.nan) for r in table.records], float) * scale for key in ("easting", "northing")
     )
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
-    width_deg, strays = ((east - west) % 360 or 360) + 2 * BEYOND_AREA_DEG, []
+    width_deg = ((east - west) % 360 or 360) + 2 * BEYOND_AREA_DEG
+    strays = []
     for record, lon, lat in zip(table.records, *transformer(crs_text, WGS84).transform(x, y), strict=True):
         if abs(lat) <= 90 and abs(lon) <= 360:
             record.values.update(lon=float(lon), lat=float(lat))

@@ -1,4 +1,7 @@
-"""A table as numbered rows of cells, and finding its header. An empty cell is "", and others are text or numbers."""
+"""A table as numbered rows of cells, and finding its header.
+
+An empty cell is "", and others are text or numbers.
+"""
 
 import re
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
@@ -56,7 +59,8 @@ class RawTable:
     header: list[str]
     rows: list[Row]
     row_word: str = "row"
-    points: list[tuple[float, float] | None] | None = None  # longitude and latitude from a layer's geometry
+    # longitude and latitude from a layer's geometry
+    points: list[tuple[float, float] | None] | None = None
     is_ragged: bool = False  # rows of text can be too short
 
     def cells(self, at: int) -> list[Any]:
@@ -98,7 +102,8 @@ def _looks_whole(cells: Sequence[Any], width: int) -> bool:
 
 def _with_groups(header: list[str], above: Sequence[Any], request: TableRequest) -> list[str]:
     """A header of two rows has Tilt over Mechanical and Electrical, and Site over nothing."""
-    joined, group = list(header), ""
+    joined = list(header)
+    group = ""
     for at, cell in enumerate(chain(header, [""] * (len(above) - len(header)))):
         own = str(above[at]) if at < len(above) else ""
         group = own or group
@@ -159,7 +164,9 @@ def below_header(rows: Iterable[Row], request: TableRequest, is_ragged: bool) ->
     start, header = _find_header(head, request)
     if len(header) > limits.TABLE_COLUMNS:
         raise request.too_large(f"{limits.TABLE_COLUMNS:,} columns")
-    body, put_aside, first = [], [], head[start - 1][1]
+    body = []
+    put_aside = []
+    first = head[start - 1][1]
     for row in chain(head[start:], filled):
         if is_comment(row[1]):
             put_aside += [row[0]] * _looks_whole(row[1], len(header))

@@ -29,13 +29,21 @@ class Table:
     records: list[Record] = field(default_factory=list)
     understood: dict[str, str] = field(default_factory=dict)  # header: what it was taken for
     headers: dict[str, str] = field(default_factory=dict)  # column: the header that gives it
-    taken: set[str] = field(default_factory=set)  # the headers that are read, as a column or as its unit
+    # the headers that are read, as a column or as its unit
+    taken: set[str] = field(default_factory=set)
     converted: set[str] = field(default_factory=set)  # the columns that came in another unit
     faults: dict[Place, list[str]] = field(default_factory=dict)  # by place
     raw: RawTable | None = None
 
-    def fault(self, place: Place, message: str, kind: Hashable = None, cell: str | None = None) -> None:
-        """A message that differs from row to row needs a `kind`, so that many such rows are named once."""
+    def fault(
+        self,
+        place: Place,
+        message: str,
+        kind: Hashable = None,
+        cell: str | None = None,
+    ) -> None:
+        """A message that differs from row to row needs a `kind`, so that many such rows are named
+        once."""
         ending = "" if message.endswith((".", "?")) else "."
         self.faults.setdefault(place, []).append(RowFault(self.origin, place, message + ending, kind or message, cell))
 
@@ -43,7 +51,8 @@ class Table:
         return (record for record in self.records if record.place not in self.faults)
 
     def settle(self, skip_bad_rows: bool, warnings: Warnings) -> list[str]:
-        """Raises every fault at once or, on request, returns them as the list of what was skipped."""
+        """Raises every fault at once or, on request, returns them as the list of what was
+        skipped."""
         places = sorted(self.faults, key=lambda place: place.number)
         faults = [fault for place in places for fault in self.faults[place]]
         if faults and not (skip_bad_rows and any(self.sound())):

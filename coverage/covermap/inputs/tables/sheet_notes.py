@@ -1,4 +1,5 @@
-"""What calamine does not tell of a workbook's sheets: their extent before it is allocated, and cells with no value."""
+"""What calamine does not tell of a workbook's sheets: their extent before it is allocated, and
+cells with no value."""
 
 import posixpath
 import re
@@ -22,9 +23,11 @@ _REFERENCE = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
 class Notes:
     rows: int = 0  # up to the last value
     columns: int = 0
-    unreadable: dict[Place, str] = field(default_factory=dict)  # errors, and formulas that were never calculated
+    # errors, and formulas that were never calculated
+    unreadable: dict[Place, str] = field(default_factory=dict)
     digits: dict[Place, int] = field(default_factory=dict)  # for numbers shown with leading zeros
-    merged: list[tuple[Place, int]] = field(default_factory=list)  # the first cell, and the last row
+    # the first cell, and the last row
+    merged: list[tuple[Place, int]] = field(default_factory=list)
 
     def reach(self, row: int, column: int) -> None:
         self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
@@ -72,14 +75,22 @@ def _pieces(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
     yield rest
 
 
-def _xlsx_sheet(archive: zipfile.ZipFile, member: str, padded: dict[bytes, int], most_cells: int) -> Notes:
-    notes, count = Notes(), 0
+def _xlsx_sheet(
+    archive: zipfile.ZipFile,
+    member: str,
+    padded: dict[bytes, int],
+    most_cells: int,
+) -> Notes:
+    notes = Notes()
+    count = 0
     for piece in _pieces(archive, member):
         for attributes, content in _XLSX_CELL.findall(piece):
             count += 1
-            if not (reference := _REFERENCE.search(attributes)):  # then the cells lie close together
+            # then the cells lie close together
+            if not (reference := _REFERENCE.search(attributes)):
                 continue
-            place, value = _place(*reference.groups()), _XLSX_VALUE.search(content)
+            place = _place(*reference.groups())
+            value = _XLSX_VALUE.search(content)
             formula = _XLSX_FORMULA.search(content)
             if value or formula:
                 notes.reach(*place)
@@ -109,7 +120,8 @@ def of_xlsx(archive: zipfile.ZipFile, name: str, most_cells: int) -> Notes:
 
 def _records(archive: zipfile.ZipFile, member: str) -> Iterator[tuple[int, bytes]]:
     """Microsoft's [MS-XLSB], 2.1.4: a kind and a size, seven bits to a byte, then the data."""
-    data, at = archive.read(member), 0
+    data = archive.read(member)
+    at = 0
     while at < len(data):
         numbers = [0, 0]
         for which in (0, 1):
@@ -124,7 +136,8 @@ def _records(archive: zipfile.ZipFile, member: str) -> Iterator[tuple[int, bytes
 
 def _xlsb_sheet(archive: zipfile.ZipFile, member: str, most_cells: int) -> Notes:
     row_header, last_value, errors, merge = 0, 11, (3, 11), 176  # kinds of record
-    notes, row = Notes(), 0
+    notes = Notes()
+    row = 0
     for kind, data in _records(archive, member):
         if kind == row_header:
             row = int.from_bytes(data[:4], "little")
@@ -157,15 +170,18 @@ class _OdsScan:
 
     def __init__(self, most_cells: int) -> None:
         self.sheets: dict[str, Notes] = {}
-        self.notes, self.most_cells = Notes(), most_cells
+        self.notes = Notes()
+        self.most_cells = most_cells
         self.row = self.next_row = self.column = 0
         self.shown: Place | None = None  # the cell whose text is the next to come
 
     def start(self, tag: str, attributes: dict[str, Any]) -> None:
         if tag == "table:table":
-            self.notes, self.next_row = self.sheets.setdefault(attributes.get("table:name", ""), Notes()), 0
+            self.notes = self.sheets.setdefault(attributes.get("table:name", ""), Notes())
+            self.next_row = 0
         elif tag == "table:table-row":
-            self.row, self.column = self.next_row, 0
+            self.row = self.next_row
+            self.column = 0
             self.next_row += int(attributes.get("table:number-rows-repeated", 1))
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             self.cell((self.row, self.column), attributes)
@@ -192,7 +208,8 @@ class _OdsScan:
 
 def of_ods(archive: zipfile.ZipFile, most_cells: int) -> dict[str, Notes]:
     """Raises OverflowError if a sheet is too large, since calamine reads them all at once."""
-    scan, parser = _OdsScan(most_cells), expat.ParserCreate()
+    scan = _OdsScan(most_cells)
+    parser = expat.ParserCreate()
     parser.StartElementHandler, parser.CharacterDataHandler = scan.start, scan.text
     with archive.open("content.xml") as file:
         parser.ParseFile(file)

@@ -35,8 +35,14 @@ def _is_like_the_rest(cells: list[Any], above: Sequence[list[Any]], axes: Sequen
     return len(above) > 1000 and any(abs(own) > 1 and abs(own - other) < 0.5 * abs(own) for own, other in pairs)
 
 
-def without_totals(raw: RawTable, readings: Sequence[ColumnMatch], origin: str, warnings: Warnings) -> RawTable:
-    """A site may be called Total, so the row must also have no position, or the sum or mean of those above."""
+def without_totals(
+    raw: RawTable,
+    readings: Sequence[ColumnMatch],
+    origin: str,
+    warnings: Warnings,
+) -> RawTable:
+    """A site may be called Total, so the row must also have no position, or the sum or mean of
+    those above."""
     axes = [reading.at for reading in readings if reading.column.name in ("lat", "lon", "easting", "northing")]
     if raw.points is not None or not axes:
         return raw
@@ -49,7 +55,9 @@ def without_totals(raw: RawTable, readings: Sequence[ColumnMatch], origin: str, 
                 return False
         return True
 
-    totals, whole, section = dict[int, str](), _Sums([0.0] * len(axes)), _Sums([0.0] * len(axes))
+    totals = dict[int, str]()
+    whole = _Sums([0.0] * len(axes))
+    section = _Sums([0.0] * len(axes))
     pending: list[list[Any]] = []  # rows are only added up when one below them may be a total
     for index, (number, cells) in enumerate(raw.rows):
         label = total_label(cells)
@@ -58,7 +66,8 @@ def without_totals(raw: RawTable, readings: Sequence[ColumnMatch], origin: str, 
             section.add(pending, axes)
             pending = []
             if any(is_total(cells, bool(label), above) for above in (section, whole)):
-                totals[number], section = label, _Sums([0.0] * len(axes))
+                totals[number] = label
+                section = _Sums([0.0] * len(axes))
                 continue
         pending.append(cells)
     if not totals:

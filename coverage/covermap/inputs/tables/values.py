@@ -1,4 +1,7 @@
-"""One cell of a table, read as a number, a position, a flag or a choice. Faults are ValueErrors that give the cure."""
+"""One cell of a table, read as a number, a position, a flag or a choice.
+
+Faults are ValueErrors that give the cure.
+"""
 
 import math
 import re
@@ -41,12 +44,14 @@ class Unreadable(str):
 
 
 def is_blank(cell: Any, column: Column) -> bool:
-    """Names are kept as typed, but where a number is wanted a dash or NULL means that there is none."""
+    """Names are kept as typed, but where a number is wanted a dash or NULL means that there is
+    none."""
     return cell == "" or (column.kind != "text" and isinstance(cell, str) and cell.lower() in _BLANK_MARKS)
 
 
 def is_mark(cell: Any, column: Column) -> bool:
-    """Whether a logger means "no reading" by a cell that is no value: -200, -340, 99, 2147483647 or NaN."""
+    """Whether a logger means "no reading" by a cell that is no value: -200, -340, 99, 2147483647 or
+    NaN."""
     try:
         number = float(str(cell).replace(",", "."))
     except ValueError:
@@ -68,7 +73,10 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
 
 
 def plain_degrees(cells: Sequence[Any], column: Column) -> dict[Any, float]:
-    """All at once, if each is a plain number in range. Otherwise none, and `parse` takes them one by one."""
+    """All at once, if each is a plain number in range.
+
+    Otherwise none, and `parse` takes them one by one.
+    """
     try:
         degrees = list(map(float, cells)) if not "".join(cells).strip("0123456789.+-") else []
     except (TypeError, ValueError):
@@ -97,14 +105,16 @@ def _digits(text: str, marks: set[str], stated: bool) -> float:
 
 def _coordinate(text: str, hemispheres: str) -> float:
     letter = ""
-    if inside := re.fullmatch(r"(\d{1,3}) ?([NSEW]) ?(\d\d) ?(\d\d(?:[.,]\d+)?)", text):  # 23S3251, as registers write
+    # 23S3251, as registers write
+    if inside := re.fullmatch(r"(\d{1,3}) ?([NSEW]) ?(\d\d) ?(\d\d(?:[.,]\d+)?)", text):
         text = f"{inside[1]} {inside[3]} {inside[4]}{inside[2]}"
     elif inside := re.fullmatch(r"(\d{1,3}) ?([NSEW]) ?(\d\d?['′’].*)", text):  # 44N18'45"
         text = f"{inside[1]} {inside[3]}{inside[2]}"
     elif packed := _PACKED.fullmatch(text):
         text = " ".join(filter(None, packed.groups()))
     if lettered := re.fullmatch(r"([NSEW])(.*)|(.*?)([NSEW])", text, re.IGNORECASE):
-        letter, text = (lettered[1] or lettered[4]).upper(), (lettered[2] or lettered[3] or "").strip()
+        letter = (lettered[1] or lettered[4]).upper()
+        text = (lettered[2] or lettered[3] or "").strip()
         if letter not in hemispheres:
             raise ValueError(f"must be {' or '.join(hemispheres)}, not {letter}. Are latitude and longitude swapped?")
     parts = _DMS.fullmatch(text)
@@ -125,8 +135,17 @@ def as_text(cell: Any) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", text))
 
 
-def parse(cell: Any, column: Column, unit: str | None, marks: set[str], stated: bool = False) -> Any:
-    """A cell that is not empty. `marks` are the table's decimal marks; `stated` says that the plan gave them."""
+def parse(
+    cell: Any,
+    column: Column,
+    unit: str | None,
+    marks: set[str],
+    stated: bool = False,
+) -> Any:
+    """A cell that is not empty.
+
+    `marks` are the table's decimal marks; `stated` says that the plan gave them.
+    """
     if isinstance(cell, Unreadable):
         raise ValueError(
             "has no value. Open the workbook in a spreadsheet program, correct or recalculate it, and save it"
@@ -188,7 +207,8 @@ _TOTAL = re.compile(
 def total_label(cells: Sequence[Any]) -> str:
     """The word by which a row may be one of totals."""
     for cell in cells[:3]:
-        if isinstance(cell, str) and cell > "A" and _TOTAL.match(cell):  # most cells are numbers, which sort first
+        # most cells are numbers, which sort first
+        if isinstance(cell, str) and cell > "A" and _TOTAL.match(cell):
             return cell
     return ""
 
@@ -197,7 +217,8 @@ def first_misfit(
     raw: RawTable, at: int, column: Column, unit_in: Callable[[Sequence[Any]], str | None], decimal: str | None
 ) -> str | None:
     """Its place and its fault, as words that can follow "in"."""
-    marks, good = {decimal} if decimal else decimal_marks(raw.cells(at)), set()
+    marks = {decimal} if decimal else decimal_marks(raw.cells(at))
+    good = set()
     if not decimal and not marks:  # then the table's other columns decide what 1,500 is
         marks = {","} if any("," in str(cell) for cell in raw.cells(at)) else marks
     for number, row in raw.rows:

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 from ..columns import METRES, Column
 
 LONGEST_HEADER = 100
-MAPPED, USUAL, USUAL_SECOND, PHRASE, PHRASE_SECOND = range(5)  # how sure a match is, the surest first
-_SILENT = {"agl", "wgs84", "wgs", "84", "decimal", "dms", "in", "above", "true"}  # within a usual header
+# how sure a match is, the surest first
+MAPPED, USUAL, USUAL_SECOND, PHRASE, PHRASE_SECOND = range(5)
+# within a usual header
+_SILENT = {"agl", "wgs84", "wgs", "84", "decimal", "dms", "in", "above", "true"}
 _SIDES = {
     "lat": {"north": "N", "n": "N", "south": "S", "s": "S"},
     "lon": {"east": "E", "e": "E", "west": "W", "w": "W"},
@@ -63,7 +65,8 @@ def unit_name(text: str) -> str:
 
 def _cut(token: str) -> list[str]:
     """A run of letters as the fewest known words: tiltEle, Antennenhöhe, 机械下倾角."""
-    words, lower = _known().words, token.lower()
+    words = _known().words
+    lower = token.lower()
     if lower in words or len(lower) != len(token):
         return words.get(lower, [lower])
     humps = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^A-Za-z\d]+", token)
@@ -84,7 +87,8 @@ def _cut(token: str) -> list[str]:
 def words_of(header: str) -> tuple[str, ...]:
     """In English, and without fillers."""
     text = re.sub(r"\b(?:[A-Za-z]\.){2,}[A-Za-z]?", lambda dotted: dotted[0].replace(".", ""), _plain(header))
-    text = re.sub(r"(?i)\bsur\b(?= +(le )?sol\b)", "above", text)  # elsewhere it is Spanish for south
+    # elsewhere it is Spanish for south
+    text = re.sub(r"(?i)\bsur\b(?= +(le )?sol\b)", "above", text)
     words = [word for token in re.findall(r"[^\W_]+|°", text[:LONGEST_HEADER]) for word in _cut(token)]
     if "above" in words and "ground" in words:
         words = ["agl", *(word for word in words if word not in ("above", "ground", "level"))]
@@ -150,10 +154,12 @@ def _first_words(column: Column) -> frozenset[str]:
 
 
 def _by_words(header: str, columns: tuple[Column, ...], beside: frozenset[str]) -> Meaning | None:
-    known, words = _known(), set(words_of(header))
+    known = _known()
+    words = set(words_of(header))
     best, longest = None, 0
     for column in (column for column in columns if not words.isdisjoint(_first_words(column))):
-        entry, spare = entry_of(column), known.systems | {*_units_of(column), *_SIDES.get(column.name, ())}
+        entry = entry_of(column)
+        spare = known.systems | {*_units_of(column), *_SIDES.get(column.name, ())}
         spare |= set() if column.name in _FREE_TEXT else known.owners | beside
         spare |= {"i"} if column.kind == "coordinate" else set()
         spare |= {"radiation"} if unit_in(header, column) == "rad" else set()
@@ -163,7 +169,8 @@ def _by_words(header: str, columns: tuple[Column, ...], beside: frozenset[str]) 
                 if len(own) > longest and words.issuperset(own) and words.difference(own) <= spare:
                     rank = (sureness or 0, place if column.kind == "text" else 0)
                     meaning = Meaning(column, unit_in(header, column, own), rank, hemisphere_in(header, column))
-                    best, longest = meaning if sureness else None, len(own)
+                    best = meaning if sureness else None
+                    longest = len(own)
     return best
 
 

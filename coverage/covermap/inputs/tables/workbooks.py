@@ -65,7 +65,8 @@ def _old_book(path: Path, too_large: Callable[[str], Exception]) -> Iterator[_Bo
     )
 
     def read(name: str) -> tuple[Grid, Notes]:
-        sheet, notes = book.sheet_by_name(name), Notes()
+        sheet = book.sheet_by_name(name)
+        notes = Notes()
         notes.merged = [((first, column), end - 1) for first, end, column, _ in sheet.merged_cells]
         for row in range(sheet.nrows):
             for column, cell in enumerate(sheet.row(row)):
@@ -123,7 +124,9 @@ def _chosen_sheets(book: _Book, request: TableRequest) -> tuple[tuple[Grid, Note
     """The one to read, and any with no positions that may add to it."""
     if request.options.sheet in (*book.shown, *book.hidden):
         return book.read(str(request.options.sheet)), {}
-    merits, best, others = dict[str, int](), (Grid(), Notes()), dict[str, tuple[Grid, Notes]]()
+    merits = dict[str, int]()
+    best = (Grid(), Notes())
+    others = dict[str, tuple[Grid, Notes]]()
     for name in book.shown or book.hidden:
         sheet = book.read(name)
         merit = _merit(sheet[0], request)

@@ -28,10 +28,13 @@ class Candidate(NamedTuple):
 
 
 def candidates_for(study: Study) -> list[Candidate]:
-    """Every model that can be applied, and those that read the whole profile with each clutter model too."""
-    plan, own = study.plan, study.plan.settings.clutter.loss_model
+    """Every model that can be applied, and those that read the whole profile with each clutter
+    model too."""
+    plan = study.plan
+    own = study.plan.settings.clutter.loss_model
     kinds = {(sector.frequency_mhz, sector.height_m): sector for sector in plan.sectors}.values()
-    # The land was read for the plan's own use of land-cover heights, which another clutter model would change.
+    # The land was read for the plan's own use of land-cover heights, which another clutter model
+    # would change.
     has_heights = any(cover.height_m for cover in plan.cover_classes.values())
     in_band = [
         name

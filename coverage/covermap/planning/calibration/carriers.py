@@ -28,9 +28,13 @@ def evened(plan: Plan, readings: Readings, apart_db: Mapping[str, float]) -> Rea
 
 
 def offsets_apart_db(study: Study, readings: Readings) -> dict[str, float]:
-    """For those with enough places, if there are several. They share the slope and the other terms, so those and the
-    offsets are fitted by turns. The offsets' mean is 0: an unmeasured carrier gets the average."""
-    plan, places = study.plan, places_of(readings)[0]
+    """For those with enough places, if there are several.
+
+    They share the slope and the other terms, so those and the offsets are fitted by turns. The
+    offsets' mean is 0: an unmeasured carrier gets the average.
+    """
+    plan = study.plan
+    places = places_of(readings)[0]
     carriers = _carriers(plan, places)
     apart_db = {name: 0.0 for name in plan.carriers if (carriers == name).sum() >= FEWEST_READINGS}
     if len(apart_db) < 2:
@@ -39,7 +43,8 @@ def offsets_apart_db(study: Study, readings: Readings) -> dict[str, float]:
         own = evened(plan, places, apart_db)
         residuals_db = own.measured_db - fit_places(own, plan.settings.propagation, Unsaid()).loss_db(own)
         for name in apart_db:
-            low_db, high_db = np.percentile(residuals_db[carriers == name], [10, 90])  # wild ones must not steer it
+            # wild ones must not steer it
+            low_db, high_db = np.percentile(residuals_db[carriers == name], [10, 90])
             apart_db[name] += float(residuals_db[carriers == name].clip(low_db, high_db).mean())
         mean_db = float(np.mean(list(apart_db.values())))
         apart_db = {name: offset_db - mean_db for name, offset_db in apart_db.items()}

@@ -1,4 +1,5 @@
-"""Taking another model, or giving up the priors, where readings that are held out clearly favour that."""
+"""Taking another model, or giving up the priors, where readings that are held out clearly favour
+that."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -32,8 +33,11 @@ class _Judge:
     """By sites left out, or with only one site by ground away from the roads driven."""
 
     def __init__(self, study: Study, places: Readings, block_m: float) -> None:
-        self.study, self.places, self.has_sites = study, places, bool(sites.folds_of(places))
-        self.blocks, self.each = Blocks.far(study.grid, places, block_m), np.arange(len(places))
+        self.study = study
+        self.places = places
+        self.has_sites = bool(sites.folds_of(places))
+        self.blocks = Blocks.far(study.grid, places, block_m)
+        self.each = np.arange(len(places))
 
     def fitted(self, trial: Readings, has_priors: bool) -> tuple[Fit, Readings]:
         trial = evened(self.study.plan, trial, offsets_apart_db(self.study, trial))
@@ -59,7 +63,10 @@ class _Judge:
         return self.blocks.is_significant(is_sound * (old_db**2 - new_db**2).mean(axis=0), self.each)
 
     def needs_priors(self, trial: Readings) -> bool:
-        """Several sites must agree to give them up. One cannot speak for the next, so there the better is taken."""
+        """Several sites must agree to give them up.
+
+        One cannot speak for the next, so there the better is taken.
+        """
         free_db, held_db = (self.errors_db(trial, has_priors) for has_priors in (False, True))
         return not self.wins(free_db, held_db) if self.has_sites else self.wins(held_db, free_db)
 
@@ -78,11 +85,17 @@ def _is_valid(plan: Plan, candidate: Candidate, places: Readings) -> bool:
     return in_band and near_km <= np.median(places.distance_m) / 1000 <= far_km
 
 
-def choose_model(study: Study, candidates: Sequence[Candidate], readings: Readings, block_m: float) -> ModelChoice:
+def choose_model(
+    study: Study,
+    candidates: Sequence[Candidate],
+    readings: Readings,
+    block_m: float,
+) -> ModelChoice:
     places = places_of(readings)[0]
     blocks_for(study, places, block_m)
     places = places[np.sort(np.random.default_rng(0).permutation(len(places))[:MOST_PLACES])]
-    judge, plan = _Judge(study, places, block_m), study.plan
+    judge = _Judge(study, places, block_m)
+    plan = study.plan
     # A model that knows the buildings is not given up on the word of one site.
     if not is_open(plan) or (plan.settings.obstacles.are_given and not judge.has_sites):
         return ModelChoice(None, judge.needs_priors(places), {})

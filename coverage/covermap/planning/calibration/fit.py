@@ -22,7 +22,8 @@ FEWEST_FOR_A_TERM = 30  # places
 LARGEST_WEIGHT = 2.0
 OFFSET, SLOPE, WEIGHT, DEPTH = range(4)  # places in a fit's values
 
-# Readings along a road are not independent, so each site's square counts as one observation against the priors.
+# Readings along a road are not independent, so each site's square counts as one observation against
+# the priors.
 SQUARE_M, SQUARE_DB = 500, 7.0
 SLOPE_SPREAD_DB, DEPTH_SPREAD_DB = 5.0, 4.0
 
@@ -45,8 +46,13 @@ def robust_sigma_db(errors_db: Array) -> float:
     return max(1.4826 * float(np.median(np.abs(errors_db - np.median(errors_db)))), 0.1)
 
 
-def is_tame(errors_db: Array, nearby_db: Array | None = None, usual_db: Array | None = None) -> Array:
-    """Near the median of the usual errors, or of those nearby: a shadow that the neighbours confirm is real."""
+def is_tame(
+    errors_db: Array,
+    nearby_db: Array | None = None,
+    usual_db: Array | None = None,
+) -> Array:
+    """Near the median of the usual errors, or of those nearby: a shadow that the neighbours confirm
+    is real."""
     usual_db = errors_db if usual_db is None else usual_db
     limit_db = WILD_SIGMAS * max(robust_sigma_db(usual_db), 1)
     tame = np.abs(errors_db - np.median(usual_db)) <= limit_db
@@ -54,7 +60,8 @@ def is_tame(errors_db: Array, nearby_db: Array | None = None, usual_db: Array | 
 
 
 def nearby_median_db(places: Readings, errors_db: Array) -> Array:
-    numbers = {site: number for number, site in enumerate(sorted(set(places.site)))}  # each site has its own shadows
+    # each site has its own shadows
+    numbers = {site: number for number, site in enumerate(sorted(set(places.site)))}
     positions_m = np.column_stack([places.east_m, places.north_m, [1e7 * numbers[site] for site in places.site]])
     nearest = KDTree(positions_m).query(positions_m, min(NEIGHBOURS, len(places)), workers=-1)[1]
     return np.asarray(np.median(errors_db[nearest], axis=1))
@@ -81,14 +88,15 @@ def _square_weights(places: Readings) -> Array:
 
 @dataclass(frozen=True)
 class Fit:
-    """`values` are the offset, the slope, the diffraction weight, a change of `depth_db`, then an extra loss for each
-    of `codes`."""
+    """`values` are the offset, the slope, the diffraction weight, a change of `depth_db`, then an
+    extra loss for each of `codes`."""
 
     values: Array
     is_free: Array
     codes: list[int]
     span_km: tuple[float, float]
-    usual_depth_db: float | None = None  # the prior's change of `depth_db`; None for a fit with no priors
+    # the prior's change of `depth_db`; None for a fit with no priors
+    usual_depth_db: float | None = None
 
     def _columns(self, readings: Readings) -> Array:
         decades = np.log10(np.clip(readings.distance_m / 1000, *self.span_km))

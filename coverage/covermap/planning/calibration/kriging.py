@@ -1,4 +1,7 @@
-"""Simple kriging of a site's residuals. The covariances are fixed, since a few roads cannot give their own."""
+"""Simple kriging of a site's residuals.
+
+The covariances are fixed, since a few roads cannot give their own.
+"""
 
 import numpy as np
 from scipy.linalg import solve
@@ -10,7 +13,8 @@ from ...inputs.sectors import Sector
 from .fit import PLACE_M, groups_of
 from .readings import Readings
 
-# Streets, districts, and the site as a whole. In open country hills cast longer shadows, and the second suits.
+# Streets, districts, and the site as a whole. In open country hills cast longer shadows, and the
+# second suits.
 IN_TOWN = Covariance(((150.0, 0.35), (800.0, 0.35)), 0.2)
 IN_COUNTRY = Covariance(((2000.0, 0.9),), 0.0)
 NUGGET = 0.1
@@ -25,9 +29,11 @@ def kriged(site: Sector, places: Readings, residuals_db: Array, covariance: Cova
         knot := groups_of(places.server, places.east_m // spacing_m, places.north_m // spacing_m)
     ).max() >= MOST_KNOTS:
         spacing_m *= 1.3
-    counts, firsts = np.bincount(knot), np.unique(knot, return_index=True)[1]
+    counts = np.bincount(knot)
+    firsts = np.unique(knot, return_index=True)[1]
     east_m, north_m, means_db = (np.bincount(knot, v) / counts for v in (places.east_m, places.north_m, residuals_db))
-    at_m, servers = np.column_stack([east_m, north_m]), places.server[firsts]
+    at_m = np.column_stack([east_m, north_m])
+    servers = places.server[firsts]
     system = covariance.at(cdist(at_m, at_m)) * np.where(servers[:, None] == servers, 1, BETWEEN_SECTORS)
     weights_db = solve(system + np.diag(NUGGET / np.sqrt(counts)), means_db, assume_a="pos")
     return Correction(site.lat, site.lon, covariance, np.column_stack([at_m, weights_db]), tuple(places.sector[firsts]))

@@ -33,7 +33,9 @@ class Readings:
     free_space_db: Array
     by_depth: Array  # what each decibel more of `depth_db` adds
     others_db: (
-        Array  # [reading][candidate]: its own fixed_db, diffraction_db, free_space_db, its loss untuned, by_depth
+        # [reading][candidate]: its own fixed_db, diffraction_db, free_space_db, its loss untuned,
+        # by_depth
+        Array
     )
 
     def __len__(self) -> int:

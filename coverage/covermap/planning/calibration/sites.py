@@ -24,10 +24,15 @@ def folds_of(places: Readings) -> list[list[str]]:
 
 
 def errors_db(study: Study, places: Readings, readings: Readings, has_priors: bool) -> Array:
-    """Of each reading, by a fit to the places of other sites. Neither holds its carrier's offset yet."""
-    plan, found_db = study.plan, np.zeros(len(readings))
+    """Of each reading, by a fit to the places of other sites.
+
+    Neither holds its carrier's offset yet.
+    """
+    plan = study.plan
+    found_db = np.zeros(len(readings))
     for held in folds_of(places):
-        seen, is_held = places[~np.isin(places.site, held)], np.isin(readings.site, held)
+        seen = places[~np.isin(places.site, held)]
+        is_held = np.isin(readings.site, held)
         apart_db = offsets_apart_db(study, seen)
         fit = fit_places(evened(plan, seen, apart_db), plan.settings.propagation, Unsaid(), has_priors)
         found_db[is_held] = fit.loss_db(evened(plan, readings[is_held], apart_db)) - readings.measured_db[is_held]

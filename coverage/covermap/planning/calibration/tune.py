@@ -23,7 +23,8 @@ class Tuning:
     corrections: dict[str, Correction]
     places: Readings
     fitted_db: Array  # each reading's loss by the tuned plan
-    held_out_db: Array  # and by a tuning that never saw its block, as [layout of the blocks][reading]
+    # and by a tuning that never saw its block, as [layout of the blocks][reading]
+    held_out_db: Array
     weights: Array  # that make each place count once
     plain_cv_db: float  # without the local correction
     kriged_cv_db: float
@@ -32,14 +33,20 @@ class Tuning:
     blocks: Blocks
     far_block_m: float
     far_cv_db: float  # away from the roads driven
-    by_site_db: Array | None  # each reading's error by a tuning that never saw its site, if there are several
+    # each reading's error by a tuning that never saw its site, if there are several
+    by_site_db: Array | None
 
 
 def rms(errors_db: Array, weights: Array | None = None) -> float:
     return float(np.sqrt(np.average(errors_db**2, axis=-1, weights=weights).mean()))
 
 
-def _corrections(study: Study, fit: Fit, places: Readings, covariance: Covariance) -> dict[str, Correction]:
+def _corrections(
+    study: Study,
+    fit: Fit,
+    places: Readings,
+    covariance: Covariance,
+) -> dict[str, Correction]:
     residuals_db = places.measured_db - fit.loss_db(places)
     tame = is_tame(residuals_db, nearby_median_db(places, residuals_db))
     masts = {sector.site: sector for sector in study.plan.sectors}
@@ -73,7 +80,8 @@ def tune(study: Study, given: Readings, apart_db: Mapping[str, float], block_m: 
     """`apart_db` are the carriers' own offsets."""
     readings = evened(study.plan, given, apart_db)
     places, place = places_of(readings)
-    blocks, far = blocks_for(study, places, block_m), Blocks.far(study.grid, places, block_m)
+    blocks = blocks_for(study, places, block_m)
+    far = Blocks.far(study.grid, places, block_m)
     fit = fit_places(places, study.plan.settings.propagation, study.warnings, has_priors)
 
     covariances = kriging.IN_TOWN, kriging.IN_COUNTRY
@@ -87,7 +95,8 @@ def tune(study: Study, given: Readings, apart_db: Mapping[str, float], block_m: 
                 own_db[at, held] = _corrected_db(trial, _corrections(study, trial, seen, covariance), readings[held])
             advance(1)
 
-    weights, by_place_db = 1 / np.bincount(place)[place], fit.loss_db(places) - places.measured_db
+    weights = 1 / np.bincount(place)[place]
+    by_place_db = fit.loss_db(places) - places.measured_db
     town_db, country_db = (rms(own_db - readings.measured_db, weights) for own_db in kriged_db)
     is_country = country_db < town_db - LEAST_GAIN_DB
     local_db, covariance = kriged_db[is_country], covariances[is_country]

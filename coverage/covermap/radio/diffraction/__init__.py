@@ -1,4 +1,5 @@
-"""Diffraction methods, one in each file, with a header of the same name in kernels/radio/diffraction."""
+"""Diffraction methods, one in each file, with a header of the same name in
+kernels/radio/diffraction."""
 
 from ..catalogue import classes_in
 from ..method import Method

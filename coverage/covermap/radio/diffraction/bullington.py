@@ -1,4 +1,5 @@
-"""One edge where the two horizon rays cross (Bullington; ITU-R P.526, section 4.5.1, without its correction)."""
+"""One edge where the two horizon rays cross (Bullington; ITU-R P.526, section 4.5.1, without its
+correction)."""
 
 from ...arrays import Array, Numbers
 from .. import smooth_earth

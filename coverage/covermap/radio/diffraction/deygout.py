@@ -1,4 +1,7 @@
-"""The main edge and the largest on each side of it (J. Deygout, IEEE Trans. Antennas Propag. 14, 1966)."""
+"""The main edge and the largest on each side of it (J. Deygout, IEEE Trans.
+
+Antennas Propag. 14, 1966).
+"""
 
 import numpy as np
 

@@ -1,4 +1,5 @@
-"""What the ITM takes from a profile: its irregularity, and each end's horizon and effective height."""
+"""What the ITM takes from a profile: its irregularity, and each end's horizon and
+effective height."""
 
 from typing import NamedTuple
 
@@ -38,8 +39,10 @@ class Reading(NamedTuple):
             return np.asarray(np.sqrt(2 * self.radius_m * effective_m) * rough)  # [3.3]
 
         effective_m = self.effective_m * np.maximum(self.d_m / horizons_m(self.effective_m).sum(axis=0), 1) ** 2
-        near_m, smooth_m = horizons_m(effective_m), np.sqrt(2 * self.radius_m * effective_m)
-        angles_rad = (0.65 * self.irregularity_m * (smooth_m / near_m - 1) - 2 * effective_m) / smooth_m  # [3.4]
+        near_m = horizons_m(effective_m)
+        smooth_m = np.sqrt(2 * self.radius_m * effective_m)
+        # [3.4]
+        angles_rad = (0.65 * self.irregularity_m * (smooth_m / near_m - 1) - 2 * effective_m) / smooth_m
         return self._replace(
             effective_m=np.where(is_clear, effective_m, self.effective_m),
             horizons_m=np.where(is_clear, near_m, self.horizons_m),
@@ -48,7 +51,8 @@ class Reading(NamedTuple):
 
 
 def surface_refractivity(sea_level: float, ground_m: Numbers) -> Array:
-    return np.asarray(np.clip(sea_level * np.exp(-ground_m / 9460), 150, 400))  # [1.2], within the library's limits
+    # [1.2], within the library's limits
+    return np.asarray(np.clip(sea_level * np.exp(-ground_m / 9460), 150, 400))
 
 
 def earth_radius_m(refractivity: Numbers) -> Array:
@@ -56,29 +60,37 @@ def earth_radius_m(refractivity: Numbers) -> Array:
 
 
 class LineFits:
-    """Least-squares lines through stretches of values, [sample][path], whose end samples weigh a half."""
+    """Least-squares lines through stretches of values, [sample][path], whose end samples weigh a
+    half."""
 
     def __init__(self, values: Array) -> None:
         moments = values * np.arange(len(values))[:, None]
-        self.sums, self.moments = np.cumsum(values, axis=0) - values / 2, np.cumsum(moments, axis=0) - moments / 2
+        self.sums = np.cumsum(values, axis=0) - values / 2
+        self.moments = np.cumsum(moments, axis=0) - moments / 2
 
     def at(self, index: Numbers, low: Array, high: Array) -> Array:
-        paths, steps, centre = np.arange(len(low)), np.maximum(high - low, 1), (low + high) / 2
+        paths = np.arange(len(low))
+        steps = np.maximum(high - low, 1)
+        centre = (low + high) / 2
         total = self.sums[high, paths] - self.sums[low, paths]
         moment = self.moments[high, paths] - self.moments[low, paths] - centre * total
         return np.asarray(total / steps + (index - centre) * 12 * moment / (steps * (steps**2 + 2.0)))
 
 
 def spread_m(samples_m: Array, count: Array, rank: Array) -> Array:
-    """Of the first `count` samples about their line: from the `rank`-th lowest to the `rank`-th highest."""
-    index, paths = np.arange(len(samples_m))[:, None], np.arange(len(count))
+    """Of the first `count` samples about their line: from the `rank`-th lowest to the `rank`-th
+    highest."""
+    index = np.arange(len(samples_m))[:, None]
+    paths = np.arange(len(count))
     residuals_m = samples_m - LineFits(samples_m).at(index, np.zeros_like(count), count - 1)
     ordered_m = np.sort(np.where(index < count, residuals_m, np.inf), axis=0)
     return np.asarray(ordered_m[count - rank, paths] - ordered_m[rank - 1, paths])
 
 
 def _irregularity_m(z_m: Array, step_m: Array, from_m: Array, to_m: Array) -> Array:
-    first, last, paths = from_m / step_m, to_m / step_m, np.arange(len(step_m))
+    first = from_m / step_m
+    last = to_m / step_m
+    paths = np.arange(len(step_m))
     rank = np.clip((0.1 * (last - first + 8)).astype(int), 4, 25)
     count = 10 * rank - 5
     places = np.minimum(first + (last - first) * np.arange(count.max())[:, None] / (count - 1), last)
@@ -90,27 +102,35 @@ def _irregularity_m(z_m: Array, step_m: Array, from_m: Array, to_m: Array) -> Ar
 
 def _horizon(rise_m: Array, run_m: Array, inside: Array, direct: tuple[Array, Array], radius_m: Array) -> Array:
     """Its angle and distance. `direct` is the same for the other antenna."""
-    run_m, paths = np.where(inside, run_m, 1), np.arange(len(radius_m))
+    run_m = np.where(inside, run_m, 1)
+    paths = np.arange(len(radius_m))
     angles_rad = np.where(inside, rise_m / run_m - run_m / (2 * radius_m), -np.inf)
     highest = angles_rad.argmax(axis=0), paths
     return np.where(angles_rad[highest] > direct[0], [angles_rad[highest], run_m[highest]], direct)
 
 
 def read_profiles(profiles: Profiles, sea_level_refractivity: float) -> Reading:
-    z_m, step_m, steps = profiles.ground_m, profiles.x_m[1], profiles.points - 1
-    d_m, paths, inside = steps * step_m, np.arange(len(steps)), profiles.is_interior
+    z_m = profiles.ground_m
+    step_m = profiles.x_m[1]
+    steps = profiles.points - 1
+    d_m = steps * step_m
+    paths = np.arange(len(steps))
+    inside = profiles.is_interior
     heights_m = np.array(np.broadcast_arrays(profiles.mast_m, profiles.receiver_m, d_m)[:2], float)
     mast_m, receiver_m = z_m[0] + heights_m[0], z_m[-1] + heights_m[1]
 
-    left_out, sums_m = steps // 10, np.cumsum(z_m, axis=0)
+    left_out = steps // 10
+    sums_m = np.cumsum(z_m, axis=0)
     middle_m = sums_m[steps - left_out, paths] - sums_m[left_out, paths] + z_m[left_out, paths]
     refractivity = surface_refractivity(sea_level_refractivity, middle_m / (steps - 2 * left_out + 1))
     radius_m = earth_radius_m(refractivity)
 
     # By repeated addition, as NTIA's: the last bit decides on which sample a fit begins.
     each_m = np.broadcast_to(step_m, z_m[1:].shape)
-    x_m, y_m = np.add.accumulate(np.vstack([0 * d_m, each_m])), np.subtract.accumulate(np.vstack([d_m, each_m]))
-    climb, bend = (receiver_m - mast_m) / d_m, d_m / (2 * radius_m)
+    x_m = np.add.accumulate(np.vstack([0 * d_m, each_m]))
+    y_m = np.subtract.accumulate(np.vstack([d_m, each_m]))
+    climb = (receiver_m - mast_m) / d_m
+    bend = d_m / (2 * radius_m)
     angles_rad, horizons_m = np.stack(
         [
             _horizon(z_m - mast_m, x_m, inside, (climb - bend, d_m), radius_m),
@@ -120,7 +140,9 @@ def read_profiles(profiles: Profiles, sea_level_refractivity: float) -> Reading:
     )
     is_clear = horizons_m.sum(axis=0) > 1.5 * d_m
     foreground_m = np.minimum(15 * heights_m, 0.1 * horizons_m)
-    from_m, to_m, fits = foreground_m[0], d_m - foreground_m[1], LineFits(profiles.rise_m)
+    from_m = foreground_m[0]
+    to_m = d_m - foreground_m[1]
+    fits = LineFits(profiles.rise_m)
 
     def line_m(index: Numbers, start_m: Array, end_m: Array) -> Array:
         low = np.maximum(start_m / step_m, 0).astype(int)

@@ -1,4 +1,5 @@
-"""The reference attenuation: a curve within a smooth Earth's horizons, then lines for diffraction and scatter."""
+"""The reference attenuation: a curve within a smooth Earth's horizons, then lines for diffraction
+and scatter."""
 
 from typing import NamedTuple
 
@@ -16,7 +17,13 @@ class Radio(NamedTuple):
     impedance: complex  # of the ground
 
     @classmethod
-    def of(cls, f_mhz: float, permittivity: float, conductivity_s_m: float, is_vertical: bool) -> "Radio":
+    def of(
+        cls,
+        f_mhz: float,
+        permittivity: float,
+        conductivity_s_m: float,
+        is_vertical: bool,
+    ) -> "Radio":
         relative = complex(permittivity, 18_000 * conductivity_s_m / f_mhz)  # [1.5]
         return cls(f_mhz, (relative - 1) ** 0.5 / (relative if is_vertical else 1))  # [1.4]
 
@@ -42,7 +49,8 @@ def _bend_rad(path: Reading, s_m: Array) -> Array:
 
 def _arc(radio: Radio, radius_m: Array, length_m: Array) -> tuple[Array, Array]:
     """X and K of a rounded Earth [4.15 to 4.19]."""
-    curve, f_root = np.cbrt(4 / 3 * 6_370_000 / radius_m), radio.f_mhz ** (1 / 3)
+    curve = np.cbrt(4 / 3 * 6_370_000 / radius_m)
+    f_root = radio.f_mhz ** (1 / 3)
     k = 0.017778 * curve / (f_root * abs(radio.impedance))
     return (1.607 - k) * curve**2 * f_root * length_m / 1000, k
 
@@ -50,7 +58,8 @@ def _arc(radio: Radio, radius_m: Array, length_m: Array) -> tuple[Array, Array]:
 def _height_gain_db(x: Array, k: Array) -> Array:
     """F [6.3 to 6.6]."""
     ln_x = np.log(np.maximum(x, 1))
-    far_db, low_db = 0.05751 * x - 4.343 * ln_x, 17.372 * ln_x - 117
+    far_db = 0.05751 * x - 4.343 * ln_x
+    low_db = 17.372 * ln_x - 117
     share = np.where(x < 2000, 0.0134 * x * np.exp(-0.005 * np.maximum(x, 0)), 0)
     is_low = (k < 1e-5) | (x * (-np.log(k)) ** 3 > 5495)
     near_db = np.where(is_low, low_db, 2.5e-5 * x**2 / k + 8.686 * np.log(k) - 15)
@@ -58,16 +67,19 @@ def _height_gain_db(x: Array, k: Array) -> Array:
 
 
 def _diffraction_db(path: Reading, radio: Radio, s_m: Array) -> Array:
-    horizons_m, angle_rad = path.horizons_m, _bend_rad(path, s_m)
+    horizons_m = path.horizons_m
+    angle_rad = _bend_rad(path, s_m)
     between_m = s_m - horizons_m.sum(axis=0)
-    squares = 0.0795775 * radio.wave_number * angle_rad**2 * between_m * horizons_m / (between_m + horizons_m)  # [4.14]
+    # [4.14]
+    squares = 0.0795775 * radio.wave_number * angle_rad**2 * between_m * horizons_m / (between_m + horizons_m)
     each_db = np.where(squares < 5.76, 6.02 + 9.11 * np.sqrt(squares) - 1.27 * squares, 12.953 + 10 * np.log10(squares))
     edges_db = each_db.sum(axis=0)  # [4.13], [6.1]
 
     ends_x, ends_k = _arc(radio, horizons_m**2 / (2 * path.effective_m), horizons_m)
     x = _arc(radio, between_m / angle_rad, between_m)[0] + ends_x.sum(axis=0)
     round_db = 0.05751 * x - 10 * np.log10(np.maximum(x, 1e-30)) - _height_gain_db(ends_x, ends_k).sum(axis=0) - 20
-    round_db = np.where(x > 0, round_db, edges_db)  # [4.20], which has no value for sea water at some low frequencies
+    # [4.20], which has no value for sea water at some low frequencies
+    round_db = np.where(x > 0, round_db, edges_db)
 
     heights_m2, smooth_m = path.heights_m.prod(axis=0), path.smooth_horizons_m.sum(axis=0)
     clutter_db = np.minimum(
@@ -90,14 +102,16 @@ def _diffraction_line(path: Reading, radio: Radio) -> Line:
     """[4.2] to [4.8]."""
     natural_m = _natural_m(path, radio)
     near_m = np.maximum(path.smooth_horizons_m.sum(axis=0), path.horizons_m.sum(axis=0) + 5 * natural_m)
-    near_db, far_db = _diffraction_db(path, radio, near_m), _diffraction_db(path, radio, near_m + 10 * natural_m)
+    near_db = _diffraction_db(path, radio, near_m)
+    far_db = _diffraction_db(path, radio, near_m + 10 * natural_m)
     db_per_m = (far_db - near_db) / (10 * natural_m)
     return Line(near_db - db_per_m * near_m, db_per_m)
 
 
 def _two_rays_db(path: Reading, radio: Radio, line: Line, s_m: Array) -> Array:
     """[4.43] to [4.51]."""
-    k, both_m = radio.wave_number, path.effective_m.sum(axis=0)
+    k = radio.wave_number
+    both_m = path.effective_m.sum(axis=0)
     grazing = both_m / np.hypot(s_m, both_m)
     reflection = (grazing - radio.impedance) / (grazing + radio.impedance)
     reflection = reflection * np.exp(-np.minimum(k * path.roughness_m(s_m) * grazing, 10))
@@ -114,12 +128,15 @@ def _two_rays_db(path: Reading, radio: Radio, line: Line, s_m: Array) -> Array:
 def _within_horizons_db(path: Reading, radio: Radio, line: Line) -> Array:
     """A curve through up to three points [4.28 to 4.42]."""
     smooth_m, horizons_m = path.smooth_horizons_m.sum(axis=0), path.horizons_m.sum(axis=0)
-    is_lossy, first_m = line.at_0_db >= 0, 0.04 * radio.f_mhz * path.effective_m.prod(axis=0)
+    is_lossy = line.at_0_db >= 0
+    first_m = 0.04 * radio.f_mhz * path.effective_m.prod(axis=0)
     first_m = np.where(is_lossy, np.minimum(first_m, horizons_m / 2), first_m)
     crossing_m = np.maximum(-line.at_0_db / line.db_per_m, horizons_m / 4)
     second_m = np.where(is_lossy, first_m + (horizons_m - first_m) / 4, crossing_m)
-    first_db, second_db = _two_rays_db(path, radio, line, first_m), _two_rays_db(path, radio, line, second_m)
-    last_db, ln_span = line.at(smooth_m), np.log(smooth_m / first_m)
+    first_db = _two_rays_db(path, radio, line, first_m)
+    second_db = _two_rays_db(path, radio, line, second_m)
+    last_db = line.at(smooth_m)
+    ln_span = np.log(smooth_m / first_m)
 
     long_m, short_m = smooth_m - first_m, second_m - first_m
     bow = (long_m * (second_db - first_db) - short_m * (last_db - first_db)) / (
@@ -138,13 +155,15 @@ def _within_horizons_db(path: Reading, radio: Radio, line: Line) -> Array:
 
 def _frequency_gain_db(path: Reading, radio: Radio, s_m: Array) -> Array:
     """H [4.61 to 4.67], or NaN where the antennas are too low for scatter."""
-    angle_rad, (mast_m, receiver_m) = path.angles_rad.sum(axis=0) + s_m / path.radius_m, path.effective_m
+    angle_rad = path.angles_rad.sum(axis=0) + s_m / path.radius_m
+    (mast_m, receiver_m) = path.effective_m
     r = 2 * radio.wave_number * angle_rad * path.effective_m
     lead_m = path.horizons_m[0] - path.horizons_m[1]
     near_m, far_m = s_m - np.abs(lead_m), s_m + np.abs(lead_m)
     asymmetry = near_m / far_m
     balance = np.clip(np.where(lead_m >= 0, receiver_m / mast_m, mast_m / receiver_m) / asymmetry, 0.1, 10)
-    crossing_m, air = near_m * far_m * angle_rad / (4 * s_m), path.refractivity
+    crossing_m = near_m * far_m * angle_rad / (4 * s_m)
+    air = path.refractivity
     layering = (0.031 - 2.32e-3 * air + 5.67e-6 * air**2) * np.exp(-(np.minimum(crossing_m / 8000, 1.7) ** 6))
     efficiency = crossing_m / 1755.6 * (1 + layering)  # η
 
@@ -177,7 +196,8 @@ def _scatter_line(path: Reading, radio: Radio, line: Line) -> tuple[Array, Array
     """Where scatter takes over from diffraction, and its slope [4.52 to 4.59]."""
     horizons_m = path.horizons_m.sum(axis=0)
     near_m, far_m = horizons_m + 200_000, horizons_m + 400_000
-    near_gain_db, far_gain_db = _frequency_gain_db(path, radio, near_m), _frequency_gain_db(path, radio, far_m)
+    near_gain_db = _frequency_gain_db(path, radio, near_m)
+    far_gain_db = _frequency_gain_db(path, radio, far_m)
     near_gain_db = np.where(~(far_gain_db <= 15) | (near_gain_db > 15), far_gain_db, near_gain_db)
     near_db = _scatter_db(path, radio, near_m, near_gain_db)
     db_per_m = (_scatter_db(path, radio, far_m, far_gain_db) - near_db) / 200_000
@@ -190,7 +210,8 @@ def _scatter_line(path: Reading, radio: Radio, line: Line) -> tuple[Array, Array
 @np.errstate(divide="ignore", invalid="ignore")  # in branches that are not taken
 def reference_db(path: Reading, radio: Radio) -> tuple[Array, Array]:
     """[4.1], and the mode: 0 within the horizons, 1 diffraction, 2 scatter."""
-    line, is_within = _diffraction_line(path, radio), path.d_m < path.smooth_horizons_m.sum(axis=0)
+    line = _diffraction_line(path, radio)
+    is_within = path.d_m < path.smooth_horizons_m.sum(axis=0)
     from_m, db_per_m = _scatter_line(path, radio, line)
     beyond_db = np.where(path.d_m <= from_m, line.at(path.d_m), line.at(from_m) + db_per_m * (path.d_m - from_m))
     loss_db = np.where(is_within, _within_horizons_db(path, radio, line), beyond_db)

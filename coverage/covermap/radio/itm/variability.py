@@ -38,7 +38,8 @@ class Climate(NamedTuple):
 
     def time_spread(self, deviate: float, wave_number: float) -> tuple[Curve, float]:
         """σT is this curve times this factor."""
-        curve, factor = self.weaker if deviate < 0 else self.stronger, 1.0
+        curve = self.weaker if deviate < 0 else self.stronger
+        factor = 1.0
         if deviate > self.duct_deviate:
             factor = self.duct_factor + (1 - self.duct_factor) * self.duct_deviate / deviate
         return curve, factor * curve.factor(wave_number)
@@ -99,7 +100,8 @@ CLIMATES = {
 
 
 def deviate(percent: float) -> float:
-    """Positive below 50 (Abramowitz and Stegun 26.2.23). The exact function would move a loss by 0.01 dB."""
+    """Positive below 50 (Abramowitz and Stegun 26.2.23). The exact function would move a loss by
+    0.01 dB."""
     t = math.sqrt(-2 * math.log(min(percent, 100 - percent) / 100))
     size = t - (2.515516 + 0.802853 * t + 0.010328 * t**2) / (1 + 1.432788 * t + 0.189269 * t**2 + 0.001308 * t**3)
     return -size if percent > 50 else size
@@ -109,10 +111,17 @@ class Quantile(NamedTuple):
     time: float  # normal deviates
     location: float
     situation: float
-    mdvar: int  # single message, accidental, mobile or broadcast; plus 10 to drop locations, and 20 situations
+    # single message, accidental, mobile or broadcast; plus 10 to drop locations, and 20 situations
+    mdvar: int
 
     @classmethod
-    def of(cls, time_percent: float, location_percent: float, situation_percent: float, mdvar: int) -> "Quantile":
+    def of(
+        cls,
+        time_percent: float,
+        location_percent: float,
+        situation_percent: float,
+        mdvar: int,
+    ) -> "Quantile":
         time, location, situation = map(deviate, (time_percent, location_percent, situation_percent))
         used = (situation, situation), (time, situation), (time, time), (time, location)
         return cls(*used[mdvar % 10], situation, mdvar)
@@ -122,10 +131,17 @@ def scatter_reach_m(radio: Radio) -> float:
     return float((575.7e12 / radio.wave_number) ** (1 / 3))
 
 
-def attenuation_db(path: Reading, radio: Radio, reference_db: Array, climate: Climate, quantile: Quantile) -> Array:
+def attenuation_db(
+    path: Reading,
+    radio: Radio,
+    reference_db: Array,
+    climate: Climate,
+    quantile: Quantile,
+) -> Array:
     time, location, situation, mdvar = quantile
     reach_m = np.sqrt(18e6 * path.effective_m).sum(axis=0) + scatter_reach_m(radio)  # [5.3]
-    d_km = np.where(path.d_m < reach_m, 130 * path.d_m / reach_m, 130 + (path.d_m - reach_m) / 1000)  # [5.4]
+    # [5.4]
+    d_km = np.where(path.d_m < reach_m, 130 * path.d_m / reach_m, 130 + (path.d_m - reach_m) / 1000)
 
     curve, factor = climate.time_spread(time, radio.wave_number)
     time_db = curve.at(d_km) * factor
@@ -145,4 +161,5 @@ def attenuation_db(path: Reading, radio: Radio, reference_db: Array, climate: Cl
     )
     loss_db = reference_db - climate.median.at(d_km) - shifts_db[mdvar % 10]  # [5.1]
     gain_db = np.minimum(loss_db, 0)
-    return np.asarray(np.maximum(loss_db, 0) + gain_db * (29 - gain_db) / (29 - 10 * gain_db))  # [5.2]
+    # [5.2]
+    return np.asarray(np.maximum(loss_db, 0) + gain_db * (29 - gain_db) / (29 - 10 * gain_db))

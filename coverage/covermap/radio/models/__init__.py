@@ -1,4 +1,5 @@
-"""Median path-loss models, one in each file, with a header of the same name in kernels/radio/models."""
+"""Median path-loss models, one in each file, with a header of the same name in
+kernels/radio/models."""
 
 from ..catalogue import classes_in
 from ..model import Model

@@ -25,7 +25,8 @@ class DualSlope(Model):
         return self.breakpoint_m or crossover_m(path) / math.pi
 
     def loss_db(self, path: Path) -> Array:
-        decades, lg_break = np.log10(1000 * path.distance_km), lg(self.break_m(path))
+        decades = np.log10(1000 * path.distance_km)
+        lg_break = lg(self.break_m(path))
         at_1_m_db = float(free_space_db(path.frequency_mhz, 0.001))
         near_db = 10 * self.near_exponent * np.minimum(decades, lg_break)
         far_db = 10 * self.far_exponent * np.maximum(decades - lg_break, 0)

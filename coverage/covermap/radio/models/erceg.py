@@ -1,4 +1,7 @@
-"""The SUI model for fixed links in suburbs (V. Erceg et al., IEEE J. Sel. Areas Commun. 17, 1999; IEEE 802.16.3c)."""
+"""The SUI model for fixed links in suburbs (V. Erceg et al., IEEE J. Sel.
+
+Areas Commun. 17, 1999; IEEE 802.16.3c).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -55,6 +58,7 @@ class Erceg(Model):
         }
 
     def loss_db(self, path: Path) -> Array:
-        terms, decades = self.terms(path), np.log10(path.distance_km / REFERENCE_KM)
+        terms = self.terms(path)
+        decades = np.log10(path.distance_km / REFERENCE_KM)
         db_a_decade = np.where(decades < 0, terms["near_db_a_decade"], terms["far_db_a_decade"])
         return np.asarray(terms["breakpoint_db"] + db_a_decade * decades)

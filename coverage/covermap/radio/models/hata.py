@@ -11,10 +11,12 @@ from ..path import Path, lg
 
 def receiver_gain_db(path: Path) -> float:
     """a(hm)."""
-    lg_f, receiver_m = lg(path.frequency_mhz), path.receiver_m
+    lg_f = lg(path.frequency_mhz)
+    receiver_m = path.receiver_m
     if path.environment != "metropolitan":  # table III: medium and small cities
         return (1.1 * lg_f - 0.7) * receiver_m - (1.56 * lg_f - 0.8)
-    if path.frequency_mhz >= 300:  # table III: large cities. Its two forms leave 200 to 400 MHz open
+    # table III: large cities. Its two forms leave 200 to 400 MHz open
+    if path.frequency_mhz >= 300:
         return 3.2 * lg(11.75 * receiver_m) ** 2 - 4.97
     return 8.29 * lg(1.54 * receiver_m) ** 2 - 1.1
 

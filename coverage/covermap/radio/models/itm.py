@@ -1,4 +1,7 @@
-"""Longley-Rice: the Irregular Terrain Model 1.2.2, point to point. The formulas are in radio/itm."""
+"""Longley-Rice: the Irregular Terrain Model 1.2.2, point to point.
+
+The formulas are in radio/itm.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -75,7 +78,8 @@ class Itm(ProfileModel):
         return Quantile.of(self.time_percent, 50, self.confidence_percent, BROADCAST_BETWEEN_POINTS)
 
     def predict(self, reading: Reading, frequency_mhz: float) -> Prediction:
-        radio, quantile = self._radio(frequency_mhz), self._quantile()
+        radio = self._radio(frequency_mhz)
+        quantile = self._quantile()
         usual_db, mode = reference_db(reading, radio)
         extra_db = attenuation_db(reading, radio, usual_db, CLIMATES[self.climate], quantile)
         at_1_km_db = 32.45 + 20 * lg(frequency_mhz)
@@ -95,7 +99,9 @@ class Itm(ProfileModel):
         return Prediction(free_space_db + extra_db, floor_db, terms, mode, flags_of(reading, frequency_mhz, quantile))
 
     def terms(self, path: Path) -> Mapping[str, Any]:
-        radio, quantile, climate = self._radio(path.frequency_mhz), self._quantile(), CLIMATES[self.climate]
+        radio = self._radio(path.frequency_mhz)
+        quantile = self._quantile()
+        climate = CLIMATES[self.climate]
         spread, factor = climate.time_spread(quantile.time, radio.wave_number)
         return {
             "f_mhz": radio.f_mhz,

@@ -1,7 +1,8 @@
-"""Free space, P.1812's loss over the bare ground, and a term for the length of path under roofs or canopy.
+"""Free space, P.1812's loss over the bare ground, and a term for the length of path under roofs or
+canopy.
 
-That length as the telling figure is from Ethier and Châteauvert (arXiv 2405.10006). The street's term is a fit to their
-model.
+That length as the telling figure is from Ethier and Châteauvert (arXiv 2405.10006). The street's
+term is a fit to their model.
 """
 
 from collections.abc import Mapping
@@ -47,7 +48,9 @@ def _depth_m(bare: Profiles) -> Array:
     """Along the straight line, or the two Bullington legs where the ground blocks that."""
     if bare.obstacle_m is None:
         return np.zeros(bare.x_m.shape[1])
-    line, x_m, z_m = bare.line_of_sight(), bare.x_m, bare.lowered_m()
+    line = bare.line_of_sight()
+    x_m = bare.x_m
+    z_m = bare.lowered_m()
     from_mast, from_receiver = horizon_slopes(line, x_m, z_m)
     legs_m = np.minimum(from_mast * x_m, from_receiver * (x_m[-1] - x_m))
     each_m = under_m(bare.obstacle_m, line.height_over(x_m, z_m) - legs_m, x_m, x_m[1])

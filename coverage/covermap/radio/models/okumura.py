@@ -1,4 +1,5 @@
-"""Okumura's curves out to 100 km, by the fit of ITU-R P.529: Hata with (lg d)^e in place of lg d."""
+"""Okumura's curves out to 100 km, by the fit of ITU-R P.529: Hata with (lg d)^e in place
+of lg d."""
 
 from collections.abc import Mapping
 

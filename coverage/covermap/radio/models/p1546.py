@@ -1,4 +1,7 @@
-"""ITU-R P.1546-6, at half of the locations. The formulas are in radio/p1546, and the curves in the user's workbook."""
+"""ITU-R P.1546-6, at half of the locations.
+
+The formulas are in radio/p1546, and the curves in the user's workbook.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +27,8 @@ WHERE_TO_GET = (
 
 
 def _loss_of_no_field_db(frequency_mhz: float) -> float:
-    """By covermap's own conversion, so that `field_strength` gives the field itself. (40) has 0.07 dB less."""
+    """By covermap's own conversion, so that `field_strength` gives the field itself. (40) has 0.07
+    dB less."""
     return KILOWATT_ERP_DBM + field_over_level_db(frequency_mhz, 0.0)
 
 
@@ -80,7 +84,8 @@ class P1546(ProfileModel):
 
     def terms(self, path: Path) -> Mapping[str, float]:
         f_mhz = path.frequency_mhz
-        (frequency, frequency_share), (time, time_share) = frequency_step(f_mhz), time_step(self.time_percent)
+        (frequency, frequency_share) = frequency_step(f_mhz)
+        (time, time_share) = time_step(self.time_percent)
         return {
             "f_mhz": f_mhz,
             "frequency": frequency,

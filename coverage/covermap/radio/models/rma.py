@@ -1,4 +1,5 @@
-"""3GPP TR 38.901's rural macrocell (tables 7.4.1-1 and 7.4.2-1). Distances are in metres here, and f in GHz."""
+"""3GPP TR 38.901's rural macrocell (tables 7.4.1-1 and 7.4.2-1). Distances are in metres here, and
+f in GHz."""
 
 import math
 from collections.abc import Mapping
@@ -36,7 +37,9 @@ class Rma(Tr38901):
         return self.validity if self.line_of_sight == "los" else self.validity._replace(distance_km=(0.01, 5))
 
     def terms(self, path: Path) -> Mapping[str, float]:
-        f_ghz, roof_m, lg_mast = path.frequency_mhz / 1000, self.roof_height_m, lg(path.mast_m)
+        f_ghz = path.frequency_mhz / 1000
+        roof_m = self.roof_height_m
+        lg_mast = lg(path.mast_m)
         break_m = 2 * math.pi * path.mast_m * path.receiver_m * f_ghz / 0.3
         near = {
             "near_db": 20 * lg(40 * math.pi * f_ghz / 3) - min(0.044 * roof_m**1.72, 14.77),

@@ -1,4 +1,5 @@
-"""The two-ray model, by its asymptotes (T. S. Rappaport, Wireless Communications, 2nd ed., section 4.6)."""
+"""The two-ray model, by its asymptotes (T. S. Rappaport, Wireless Communications, 2nd ed., section
+4.6)."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +22,8 @@ class TwoRay(Model):
     def loss_db(self, path: Path) -> Array:
         distance_m = 1000 * path.distance_km
         near_db = free_space_db(path.frequency_mhz, path.distance_km)
-        far_db = 40 * np.log10(distance_m) - 20 * lg(path.mast_m * path.receiver_m)  # the plane-Earth loss
+        # the plane-Earth loss
+        far_db = 40 * np.log10(distance_m) - 20 * lg(path.mast_m * path.receiver_m)
         return np.asarray(np.where(distance_m <= crossover_m(path), near_db, far_db))
 
     def terms(self, path: Path) -> Mapping[str, float]:

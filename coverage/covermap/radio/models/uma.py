@@ -39,7 +39,8 @@ class Tr38901(Model):
         }
 
     def loss_db(self, path: Path) -> Array:
-        terms, d_m = self.terms(path), 1000 * path.distance_km
+        terms = self.terms(path)
+        d_m = 1000 * path.distance_km
         slant_m = np.hypot(d_m, terms["fall_m"])
         seen_db = self.in_sight_db(terms, d_m, slant_m)
         hidden_db = np.maximum(seen_db, terms["hidden_db"] + terms["hidden_slope_db"] * np.log10(slant_m))
@@ -58,7 +59,8 @@ class Uma(Tr38901):
     sigmas_db = 4.0, 6.0
 
     def terms(self, path: Path) -> Mapping[str, float]:
-        lg_f, break_m = lg(path.frequency_mhz / 1000), break_point_m(path)
+        lg_f = lg(path.frequency_mhz / 1000)
+        break_m = break_point_m(path)
         return self.shared_terms(path) | {
             "break_m": break_m,
             "near_db": 28 + 20 * lg_f,

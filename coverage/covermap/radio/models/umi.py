@@ -1,4 +1,5 @@
-"""3GPP TR 38.901's urban microcell in a street canyon (tables 7.4.1-1 and 7.4.2-1): UMa's form, with other figures."""
+"""3GPP TR 38.901's urban microcell in a street canyon (tables 7.4.1-1 and 7.4.2-1): UMa's form,
+with other figures."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +15,8 @@ class Umi(Uma):
     sigmas_db = 4, 7.82
 
     def terms(self, path: Path) -> Mapping[str, float]:
-        lg_f, break_m = lg(path.frequency_mhz / 1000), break_point_m(path)
+        lg_f = lg(path.frequency_mhz / 1000)
+        break_m = break_point_m(path)
         return self.shared_terms(path) | {
             "break_m": break_m,
             "near_db": 32.4 + 20 * lg_f,

@@ -1,4 +1,7 @@
-"""Rows of buildings of one height (J. Walfisch and H. L. Bertoni, IEEE Trans. Antennas Propag. 36, 1988)."""
+"""Rows of buildings of one height (J. Walfisch and H. L. Bertoni, IEEE Trans.
+
+Antennas Propag. 36, 1988).
+"""
 
 import math
 from collections.abc import Mapping
@@ -33,7 +36,8 @@ class WalfischBertoni(Model):
 
     def street_db(self, path: Path) -> float:
         """From the last roof down to the middle of the street."""
-        down_m, across_m = self.roof_height_m - path.receiver_m, self.building_spacing_m / 2
+        down_m = self.roof_height_m - path.receiver_m
+        across_m = self.building_spacing_m / 2
         distance_db = 5 * lg(across_m**2 + down_m**2)
         return -11.8 + 10 * lg(path.frequency_mhz) + distance_db + 20 * lg(math.atan(down_m / across_m))
 
@@ -46,7 +50,8 @@ class WalfischBertoni(Model):
         }
 
     def loss_db(self, path: Path) -> Array:
-        terms, distance_km = self.terms(path), path.distance_km
+        terms = self.terms(path)
+        distance_km = path.distance_km
         curve = np.minimum(terms["curve_per_km2"] * distance_km**2, MOST_CURVE)
         roofs_db = terms["roofs_1km_db"] + 18 * np.log10(distance_km / (1 - curve))
         return np.asarray(terms["fixed_db"] + 20 * np.log10(distance_km) + np.maximum(roofs_db, 0))

@@ -54,7 +54,8 @@ class WalfischIkegami(Model):
         }
 
     def loss_db(self, path: Path) -> Array:
-        terms, distance_km = self.terms(path), path.distance_km
+        terms = self.terms(path)
+        distance_km = path.distance_km
         streets_db = terms["fixed_db"] + terms["kd"] * np.log10(distance_km)
         streets_db = streets_db + terms["growing_db"] * np.minimum(distance_km / 0.5, 1)
         # L0 + Lrts + Lmsd, or L0 alone if the other two are negative together.

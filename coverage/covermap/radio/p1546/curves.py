@@ -13,7 +13,8 @@ NOMINAL_MHZ, NOMINAL_PERCENT = (100.0, 600.0, 2000.0), (1.0, 10.0, 50.0)
 HEIGHTS_M = np.array([10, 20, 37.5, 75, 150, 300, 600, 1200])
 DISTANCES_KM = np.array([*range(1, 20), *range(20, 100, 5), *range(100, 200, 10), *range(200, 1001, 25)], float)
 LAND, COLD_SEA, WARM_SEA = range(3)
-SHAPE = (3, len(NOMINAL_MHZ), len(NOMINAL_PERCENT), len(DISTANCES_KM), len(HEIGHTS_M))  # by kind of path first
+# by kind of path first
+SHAPE = (3, len(NOMINAL_MHZ), len(NOMINAL_PERCENT), len(DISTANCES_KM), len(HEIGHTS_M))
 _SHADOW_WEIGHTS = (1.35, 3.31, 6.0)  # Kν of (12), at each nominal frequency
 LOWEST_AT_SEA_M = 3.0
 
@@ -104,7 +105,9 @@ class Curves(NamedTuple):
         return top_dbuv_m(x_km, 1.0, self.time_percent)
 
     def _under_10_m(self, sheet: Array, nominal: int, x_km: Array) -> Array:
-        h_m, at_10_m, at_20_m = self.height_m, _tabulated(sheet, 0, x_km), _tabulated(sheet, 1, x_km)
+        h_m = self.height_m
+        at_10_m = _tabulated(sheet, 0, x_km)
+        at_20_m = _tabulated(sheet, 1, x_km)
         at_0_m = at_10_m + (at_10_m - at_20_m + _shadow_db(nominal, -10.0)) / 2
         low = at_0_m + h_m * (at_10_m - at_0_m) / 10  # (9)
         if not self.is_sea:
@@ -117,16 +120,20 @@ class Curves(NamedTuple):
         return np.asarray(np.select([x_km <= near_km, x_km < far_km], [self.most_dbuv_m, between], beyond))
 
     def _at_height(self, nominal: int, time: int, x_km: Array) -> Array:
-        sheet, h_m = self.sheets[nominal, time], np.maximum(self.height_m, 10)
+        sheet = self.sheets[nominal, time]
+        h_m = np.maximum(self.height_m, 10)
         column = _below(HEIGHTS_M, h_m)
-        lower, upper = _tabulated(sheet, column, x_km), _tabulated(sheet, column + 1, x_km)
-        field = np.minimum(line(h_m, HEIGHTS_M[column], lower, HEIGHTS_M[column + 1], upper), self.most_dbuv_m)  # (8)
+        lower = _tabulated(sheet, column, x_km)
+        upper = _tabulated(sheet, column + 1, x_km)
+        # (8)
+        field = np.minimum(line(h_m, HEIGHTS_M[column], lower, HEIGHTS_M[column + 1], upper), self.most_dbuv_m)
         is_low = self.height_m < 10
         return np.where(is_low, self._under_10_m(sheet, nominal, x_km), field) if is_low.any() else np.asarray(field)
 
     def _between_frequencies(self, time: int, x_km: Array) -> Array:
         low, share = frequency_step(self.frequency_mhz)
-        lower, upper = self._at_height(low, time, x_km), self._at_height(low + 1, time, x_km)
+        lower = self._at_height(low, time, x_km)
+        upper = self._at_height(low + 1, time, x_km)
         field = lower + (upper - lower) * share
         return np.asarray(np.minimum(field, self.most_dbuv_m) if self.frequency_mhz > NOMINAL_MHZ[-1] else field)
 

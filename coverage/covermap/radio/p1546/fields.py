@@ -44,14 +44,17 @@ def _clutter_db(frequency_mhz: float, over_m: Numbers) -> Array:
 
 def _receiver_db(path: Reading, frequency_mhz: float, h1_m: Array, x_km: Array) -> Array:
     """(27) to (29)."""
-    gain_db, h2_m, usual_m = height_gain_db(frequency_mhz), path.receiver_m, path.clutter_m[1]
+    gain_db = height_gain_db(frequency_mhz)
+    h2_m = path.receiver_m
+    usual_m = path.clutter_m[1]
     open_db = gain_db * np.log10(h2_m / 10)
     roofs_m = np.maximum((1000 * x_km * usual_m - 15 * h1_m) / (1000 * x_km - 15), 1)
     under_db = 6.03 - _clutter_db(frequency_mhz, roofs_m - h2_m)
     built_db = np.where(h2_m < roofs_m, under_db, gain_db * np.log10(h2_m / roofs_m))
     built_db = built_db + gain_db * np.log10(np.minimum(roofs_m, 10) / 10)
 
-    near_km, far_km = clearance_km(frequency_mhz, h1_m, h2_m), clearance_km(frequency_mhz, h1_m, 10.0)
+    near_km = clearance_km(frequency_mhz, h1_m, h2_m)
+    far_km = clearance_km(frequency_mhz, h1_m, 10.0)
     nearer_db = np.where(x_km <= near_km, 0.0, line(x_km, near_km, 0.0, far_km, open_db))
     sea_db = np.where((h2_m < 10) & (x_km < far_km), nearer_db, open_db)
     return np.asarray(np.select([path.is_at_sea, usual_m > 0], [sea_db, built_db], open_db))
@@ -63,13 +66,16 @@ def _curves_dbuv_m(land: Curves, sea_sheets: Array, sea_share: Array, x_km: Arra
         return over_land
     sea = land._replace(sheets=sea_sheets, is_sea=True, height_m=np.maximum(land.height_m, LOWEST_AT_SEA_M))
     gap_db = sea.field_dbuv_m(x_km) - over_land
-    weight = (1 - np.maximum(1 - sea_share, 0) ** (2 / 3)) ** np.maximum(1 + gap_db / 40, 1)  # (17) to (21)
+    # (17) to (21)
+    weight = (1 - np.maximum(1 - sea_share, 0) ** (2 / 3)) ** np.maximum(1 + gap_db / 40, 1)
     return np.asarray(over_land + weight * gap_db)
 
 
 def fields_of(path: Reading, sheets: Array, frequency_mhz: float, time_percent: float) -> Fields:
     """`sheets` are those of land and of one kind of sea."""
-    d_km, x_km, root_mhz = path.d_km, np.maximum(path.d_km, 1), frequency_mhz**0.5
+    d_km = path.d_km
+    x_km = np.maximum(path.d_km, 1)
+    root_mhz = frequency_mhz**0.5
 
     def slant_km(level_km: Numbers) -> Array:
         return np.asarray(np.hypot(level_km, path.fall_m / 1000))
@@ -85,13 +91,15 @@ def fields_of(path: Reading, sheets: Array, frequency_mhz: float, time_percent: 
     scatter_deg = np.maximum(
         path.mast_angle_deg + path.receiver_angle_deg + np.degrees(x_km / (6370 * 4 / 3)), 0
     )  # (35)
-    scatter = fixed_scatter_dbuv_m(frequency_mhz, time_percent) - 20 * np.log10(x_km) - 10 * scatter_deg  # (36)
+    # (36)
+    scatter = fixed_scatter_dbuv_m(frequency_mhz, time_percent) - 20 * np.log10(x_km) - 10 * scatter_deg
     receiver_db = _receiver_db(path, frequency_mhz, h1_m, x_km)
     mast_db = -_clutter_db(frequency_mhz, path.clutter_m[0] - path.mast_m)
     slope_db = 20 * np.log10(x_km / slant_km(x_km))  # (37)
     field = np.maximum(curves + clearance_db, scatter) + receiver_db + mast_db + slope_db
 
     nearest_km = slant_km(FREE_SPACE_KM)
-    short = line(slant_km(d_km), nearest_km, 106.9 - 20 * np.log10(nearest_km), slant_km(1.0), field)  # (38)
+    # (38)
+    short = line(slant_km(d_km), nearest_km, 106.9 - 20 * np.log10(nearest_km), slant_km(1.0), field)
     field = np.select([d_km >= 1, d_km > FREE_SPACE_KM], [field, short], 106.9 - 20 * np.log10(slant_km(d_km)))
     return Fields(h1_m, most, curves, clearance_db, scatter, receiver_db, mast_db, slope_db, np.minimum(field, most))

@@ -9,7 +9,9 @@ from ..p1812.reading import zones
 from ..path import ENVIRONMENTS
 from ..profiles import Profiles
 
-NEAREST_M, MAST_REACH_M, RECEIVER_REACH_M = 3000.0, 15_000.0, 16_000.0
+NEAREST_M = 3000.0
+MAST_REACH_M = 15_000.0
+RECEIVER_REACH_M = 16_000.0
 SLACK_M = 0.05  # so that rounding cannot drop a sample that lies on one of those
 
 
@@ -48,7 +50,9 @@ def _steepest_deg(over_m: Array, run_m: Array, reach_m: float) -> Array:
 
 
 def read_profiles(profiles: Profiles) -> Reading:
-    x_m, rise_m, d_m = profiles.x_m, profiles.rise_m, profiles.x_m[-1]
+    x_m = profiles.x_m
+    rise_m = profiles.rise_m
+    d_m = profiles.x_m[-1]
     is_sea = np.zeros(x_m.shape, bool) if profiles.is_sea is None else profiles.is_sea
     nothing = np.zeros((2, len(d_m)))
     antenna_m = rise_m[-1] + profiles.receiver_m

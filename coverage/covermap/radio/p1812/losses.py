@@ -1,4 +1,5 @@
-"""Line of sight, diffraction and troposcatter (sections 4.2 to 4.4), and their blend with ducting (section 4.6)."""
+"""Line of sight, diffraction and troposcatter (sections 4.2 to 4.4), and their blend with ducting
+(section 4.6)."""
 
 from typing import NamedTuple
 
@@ -31,7 +32,13 @@ def deviate(share: Numbers) -> Array:
     return np.asarray(t - correction)
 
 
-def delta_bullington_db(path: Reading, edge: Array, smooth_edge: Array, radius_m: float, wave: Wave) -> Array:
+def delta_bullington_db(
+    path: Reading,
+    edge: Array,
+    smooth_edge: Array,
+    radius_m: float,
+    wave: Wave,
+) -> Array:
     correction_db = 10 + 0.02 * path.d_km
     actual_db = tapered_db(knife_edge_db(edge, wave.wavelength_m), correction_db)  # (21)
     smooth_db = tapered_db(knife_edge_db(smooth_edge, wave.wavelength_m), correction_db)
@@ -42,26 +49,38 @@ def delta_bullington_db(path: Reading, edge: Array, smooth_edge: Array, radius_m
 
 def fixed_troposcatter_db(f_ghz: float, time_percent: float, refractivity: float) -> float:
     frequency_db = 25 * np.log10(f_ghz) - 2.5 * np.log10(f_ghz / 2) ** 2  # (45)
-    return float(190.1 + frequency_db - 0.15 * refractivity - 10.125 * np.log10(50 / time_percent) ** 0.7)  # of (44)
+    # of (44)
+    return float(190.1 + frequency_db - 0.15 * refractivity - 10.125 * np.log10(50 / time_percent) ** 0.7)
 
 
-def losses_of(path: Reading, wave: Wave, time_percent: float, radius_m: float, refractivity: float) -> Losses:
-    f_ghz, d_km, wave = 0.2998 / wave.wavelength_m, path.d_km, wave._replace(sea_share=path.sea_share)
+def losses_of(
+    path: Reading,
+    wave: Wave,
+    time_percent: float,
+    radius_m: float,
+    refractivity: float,
+) -> Losses:
+    f_ghz = 0.2998 / wave.wavelength_m
+    d_km = path.d_km
+    wave = wave._replace(sea_share=path.sea_share)
     beta0 = beta0_percent(path)
     angle_mrad = 1e6 * d_km / radius_m + path.mast_angle_mrad + path.receiver_angle_mrad  # (82)
 
     slant_km2 = d_km**2 + ((path.mast_amsl_m - path.receiver_amsl_m) / 1000) ** 2
     free_space_db = 92.4 + 20 * np.log10(f_ghz) + 10 * np.log10(slant_km2)  # (8)
-    focusing_db = 2.6 * (1 - np.exp(-0.1 * (path.mast_horizon_km + path.receiver_horizon_km)))  # (9)
+    # (9)
+    focusing_db = 2.6 * (1 - np.exp(-0.1 * (path.mast_horizon_km + path.receiver_horizon_km)))
     sight_db = free_space_db + focusing_db * np.log10(time_percent / 50)  # (10)
     beta_sight_db = free_space_db + focusing_db * np.log10(beta0 / 50)  # (11)
 
     diffraction_db = median_db = delta_bullington_db(path, path.edge, path.smooth_edge, radius_m, wave)
-    share = np.where(time_percent > beta0, deviate(time_percent / 100) / deviate(beta0 / 100), 1)  # (40)
+    # (40)
+    share = np.where(time_percent > beta0, deviate(time_percent / 100) / deviate(beta0 / 100), 1)
     if time_percent < 50:
         beta_db = delta_bullington_db(path, path.beta_edge, path.beta_smooth_edge, BETA_RADIUS_M, wave)
         diffraction_db = median_db + share * (beta_db - median_db)  # (41)
-    median_total_db, diffracted_db = free_space_db + median_db, sight_db + diffraction_db  # (42), (43)
+    # (42), (43)
+    median_total_db, diffracted_db = free_space_db + median_db, sight_db + diffraction_db
 
     scatter_db = fixed_troposcatter_db(f_ghz, time_percent, refractivity) + 20 * np.log10(d_km) + 0.573 * angle_mrad
     duct_db = ducting_db(path, f_ghz, time_percent, radius_m / 1000)
@@ -72,7 +91,8 @@ def losses_of(path: Reading, wave: Wave, time_percent: float, radius_m: float, r
     least_duct_db = 2.5 * np.logaddexp(duct_db / 2.5, sight_db / 2.5)  # (60)
     in_sight = 0.5 - 0.5 * np.tanh(8 * (angle_mrad - 0.3))  # (57)
     is_short = 0.5 - 0.5 * np.tanh(0.075 * (d_km - 20))  # (58)
-    beyond_db = diffracted_db - (1 - is_short) * np.maximum(diffracted_db - least_duct_db, 0)  # (61)
+    # (61)
+    beyond_db = diffracted_db - (1 - is_short) * np.maximum(diffracted_db - least_duct_db, 0)
     blend_db = beyond_db + in_sight * (least_sight_db - beyond_db)  # (62)
     gain_db = 5 * np.log10(1 + 10 ** (-0.2 * np.abs(scatter_db - blend_db)))
     return Losses(
@@ -85,5 +105,6 @@ def losses_of(path: Reading, wave: Wave, time_percent: float, radius_m: float, r
         troposcatter_db=scatter_db,
         ducting_db=duct_db,
         blend_db=blend_db,
-        combined_db=np.where(path.has_interior, np.minimum(scatter_db, blend_db) - gain_db, free_space_db),  # (63)
+        # (63)
+        combined_db=np.where(path.has_interior, np.minimum(scatter_db, blend_db) - gain_db, free_space_db),
     )

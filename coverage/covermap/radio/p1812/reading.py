@@ -84,13 +84,23 @@ def _edges(profiles: Profiles, over_smooth_m: tuple[Array, Array], radius_m: flo
     return edge_by_horizons(bent.line_of_sight(), x_m, bent.lowered_m()), edge_by_horizons(smooth_line, x_m, -drop_m)
 
 
-def read_profiles(profiles: Profiles, radius_m: float, has_coast: bool, needs_beta: bool = True) -> Reading:
-    x_m, z_m, d_m, inside = profiles.x_m, profiles.rise_m, profiles.x_m[-1], profiles.is_interior
-    y_m, paths = d_m - x_m, np.arange(len(d_m))
+def read_profiles(
+    profiles: Profiles,
+    radius_m: float,
+    has_coast: bool,
+    needs_beta: bool = True,
+) -> Reading:
+    x_m = profiles.x_m
+    z_m = profiles.rise_m
+    d_m = profiles.x_m[-1]
+    inside = profiles.is_interior
+    y_m = d_m - x_m
+    paths = np.arange(len(d_m))
     mast_m, receiver_m = profiles.mast_m, z_m[-1] + profiles.receiver_m  # over the mast's foot
 
     from_mast = np.where(inside, elevation_mrad(z_m - mast_m, x_m, radius_m), -np.inf)  # (75)
-    from_receiver = np.where(inside, elevation_mrad(z_m - receiver_m, y_m, radius_m), -np.inf)  # (80)
+    # (80)
+    from_receiver = np.where(inside, elevation_mrad(z_m - receiver_m, y_m, radius_m), -np.inf)
     direct_mrad = elevation_mrad(receiver_m - mast_m, d_m, radius_m)  # (76)
     is_hidden = from_mast.max(axis=0) > direct_mrad  # (73)
     over_line_m = z_m - (mast_m * y_m + receiver_m * x_m) / d_m  # (87d)
@@ -101,12 +111,14 @@ def read_profiles(profiles: Profiles, radius_m: float, has_coast: bool, needs_be
 
     line = SmoothEnds.through(x_m, z_m)  # (83) to (86)
     lowered = line.lowered(d_m, x_m, over_line_m * inside)  # (87), (88)
-    over_smooth_m = lowered.antennas_over_m(z_m[-1], mast_m, profiles.receiver_m)  # (89), (37), (38)
+    # (89), (37), (38)
+    over_smooth_m = lowered.antennas_over_m(z_m[-1], mast_m, profiles.receiver_m)
     effective_m = line.antennas_over_m(z_m[-1], mast_m, profiles.receiver_m)  # (90), (92)
     start_m, end_m = mast_m - effective_m[0], receiver_m - effective_m[1]
     index = np.arange(len(x_m))[:, None]
     between = (index >= np.minimum(first, last)) & (index <= np.maximum(first, last))
-    roughness_m = np.where(between, z_m - (start_m + (end_m - start_m) * x_m / d_m), -np.inf).max(axis=0)  # (93)
+    # (93)
+    roughness_m = np.where(between, z_m - (start_m + (end_m - start_m) * x_m / d_m), -np.inf).max(axis=0)
 
     is_sea = np.zeros(x_m.shape, bool) if profiles.is_sea is None else profiles.is_sea
     is_inland = ~is_sea & (profiles.ground_m >= COASTAL_M) if has_coast else ~is_sea

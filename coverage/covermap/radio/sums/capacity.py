@@ -37,15 +37,23 @@ def erlang_traffic_erl(channels: int, blocking: float, queued: bool = False) -> 
     return float(brentq(lambda erl: erlang_blocking(erl, channels, queued) - blocking, 0, most_erl))
 
 
-def guarded(traffic_erl: float, channels: int, guard: int, handover_share: float) -> tuple[float, float]:
-    """The chances of blocking a new call and of dropping a handover, with `guard` channels kept for handovers.
+def guarded(
+    traffic_erl: float,
+    channels: int,
+    guard: int,
+    handover_share: float,
+) -> tuple[float, float]:
+    """The chances of blocking a new call and of dropping a handover, with `guard` channels kept for
+    handovers.
 
     D. Hong and S. S. Rappaport, IEEE Trans. Veh. Technol. 35, 1986.
     """
     blocking = top = erlang_blocking(traffic_erl, channels - guard)
     for busy in range(channels - guard + 1, channels + 1):
-        added = top * handover_share * traffic_erl / busy  # the next state's weight, where those below sum to 1
-        blocking, top = (blocking + added) / (1 + added), added / (1 + added)
+        # the next state's weight, where those below sum to 1
+        added = top * handover_share * traffic_erl / busy
+        blocking = (blocking + added) / (1 + added)
+        top = added / (1 + added)
     return blocking, top
 
 
@@ -55,7 +63,8 @@ def cluster_sizes(largest: int) -> list[int]:
 
 
 def reuse_sir_db(cluster: int, exponent: float, sectors: int = 1) -> float:
-    """Signal to interference at the cell's edge, with every first-tier interferer at the reuse distance."""
+    """Signal to interference at the cell's edge, with every first-tier interferer at the reuse
+    distance."""
     return 10 * math.log10(math.sqrt(3 * cluster) ** exponent / FIRST_TIER_INTERFERERS[sectors])
 
 
@@ -70,18 +79,22 @@ def _power_control_spread(error_db: float) -> float:
 
 
 def cdma_outage(users: float, pole_users: float, other_cell: float, error_db: float) -> float:
-    """Uplink outage under imperfect power control (M. K. Vepuri, thesis, Wichita State University, 2011)."""
-    spread, load = _power_control_spread(error_db), users * (1 + other_cell)
+    """Uplink outage under imperfect power control (M. K. Vepuri, thesis, Wichita State University,
+    2011)."""
+    spread = _power_control_spread(error_db)
+    load = users * (1 + other_cell)
     return NormalDist().cdf((load * math.sqrt(spread) - pole_users) / (spread * math.sqrt(load)))
 
 
 def cdma_users(outage: float, pole_users: float, other_cell: float, error_db: float) -> float:
     spread = _power_control_spread(error_db)
-    a, b = math.sqrt(spread), -normal_quantile(outage) * spread  # a quadratic in the root of the load
+    # a quadratic in the root of the load
+    a, b = math.sqrt(spread), -normal_quantile(outage) * spread
     return ((math.sqrt(b * b + 4 * a * pole_users) - b) / (2 * a)) ** 2 / (1 + other_cell)
 
 
 def unbroken_ring(ring_km: float, relay_range_km: float, out_to_km: float) -> int | None:
-    """How many relays at `ring_km` close a ring at `out_to_km`; None if none reaches that circle."""
+    """How many relays at `ring_km` close a ring at `out_to_km`; None if none reaches that
+    circle."""
     cosine = (ring_km**2 + out_to_km**2 - relay_range_km**2) / (2 * ring_km * out_to_km)
     return None if cosine >= 1 else math.ceil(math.pi / math.acos(max(cosine, -1)) - 1e-9)

@@ -23,12 +23,14 @@ def factor_for(power_db: float, exponent: float) -> float:
 
 
 def handover_margin_db(radius_m: float, travelled_m: float, exponent: float) -> float:
-    """Over the least usable level, for a call that travels so far before it has been handed over."""
+    """Over the least usable level, for a call that travels so far before it has been
+    handed over."""
     return nearer_db(radius_m / (radius_m - travelled_m), exponent)
 
 
 def fewest_crossings(area_km2: float, flows: tuple[float, float], angle_deg: float) -> Rectangle:
-    """The cell that two flows at right angles cross least: a R1 + b R2 is least where its two terms are equal."""
+    """The cell that two flows at right angles cross least: a R1 + b R2 is least where its two terms
+    are equal."""
     cosine, sine = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
     a = flows[0] * cosine + flows[1] * sine
     b = flows[0] * sine + flows[1] * cosine

@@ -4,7 +4,10 @@ from ..smooth_earth import EARTH_RADIUS_M
 
 
 def curvature(gradient: float) -> float:
-    """1/k, for a refractivity gradient in N/km. Below zero the ray bends more than the Earth, and is trapped."""
+    """1/k, for a refractivity gradient in N/km.
+
+    Below zero the ray bends more than the Earth, and is trapped.
+    """
     return 1 + 0.006371 * gradient
 
 

@@ -1,4 +1,5 @@
-"""Field strength in other units (ITU-R P.525), and scaled from a broadcaster's curves (ITU-R P.1546)."""
+"""Field strength in other units (ITU-R P.525), and scaled from a broadcaster's curves (ITU-R
+P.1546)."""
 
 from ..path import lg, wavelength_m
 

@@ -1,4 +1,5 @@
-"""Clear-air multipath fading on a fixed link in the worst month (ITU-R P.530, sections 2.3.1 to 2.3.3).
+"""Clear-air multipath fading on a fixed link in the worst month (ITU-R P.530, sections 2.3.1 to
+2.3.3).
 
 Chances are in percent here, as they are there.
 """
@@ -15,14 +16,17 @@ MOST_OCCURRENCE_PERCENT = 100_000.0  # a little above this, the shallow fades' f
 class Hop(NamedTuple):
     frequency_ghz: float
     distance_km: float
-    dn1: float  # the refractivity gradient of the lowest 65 m that is not exceeded for 1 % of a year, in N/km
+    # the refractivity gradient of the lowest 65 m that is not exceeded for 1 % of a year, in N/km
+    dn1: float
     altitudes_m: tuple[float, float]
     roughness_m: float | None = None
 
 
 def occurrence_percent(hop: Hop, edition: int) -> float:
     """p0."""
-    f, d, lower_m = hop.frequency_ghz, hop.distance_km, min(hop.altitudes_m)
+    f = hop.frequency_ghz
+    d = hop.distance_km
+    lower_m = min(hop.altitudes_m)
     slope = 1 + (max(hop.altitudes_m) - lower_m) / d  # 1 + |ε|, with ε in milliradians
     if edition == 10:
         climate = 10 ** (-4.2 - 0.0029 * hop.dn1)

@@ -48,7 +48,8 @@ class RaySum(NamedTuple):
         return np.asarray(amplitude)
 
     def losses_db(self, d_m: Array) -> tuple[Array, Array]:
-        """With amplitudes added, and with powers added: NaN where the ground and direct rays stay opposed."""
+        """With amplitudes added, and with powers added: NaN where the ground and direct rays stay
+        opposed."""
         amplitudes = np.array([self._amplitude(d_m, *route) for route in self.routes()])
         mean_db = -10 * np.log10((np.abs(amplitudes) ** 2).sum(axis=0))
         is_near = d_m <= 4 * self.mast_m * self.receiver_m / self.wavelength_m

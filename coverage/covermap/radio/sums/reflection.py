@@ -1,4 +1,5 @@
-"""Reflection from ground and walls (T. S. Rappaport, Wireless Communications, 2002, sections 4.5 and 4.8)."""
+"""Reflection from ground and walls (T. S. Rappaport, Wireless Communications, 2002, sections 4.5
+and 4.8)."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,5 @@
-"""The kernels on NVIDIA GPUs: jobs are shared among them, and moved off one that is full or fails."""
+"""The kernels on NVIDIA GPUs: jobs are shared among them, and moved off one that is full
+or fails."""
 
 import threading
 from collections import Counter
@@ -29,7 +30,10 @@ class DeviceSweeper:
     name = "cuda"
 
     def __init__(self, backend: "Cuda", device: Device, is_alone: bool) -> None:
-        self.variant, self.device, self.is_alone, self.kept = backend.variant, device, is_alone, backend.kept_land
+        self.variant = backend.variant
+        self.device = device
+        self.is_alone = is_alone
+        self.kept = backend.kept_land
 
     def _land(self, stage: Stage) -> DeviceLand:
         """Planes that are on the device already stay there."""
@@ -43,8 +47,10 @@ class DeviceSweeper:
         return CudaTile(self.device, tile, sweeps, self._land(tile) if tile.keeps_land else None, self.is_alone)
 
     def walk(self, walks: Walks) -> Array:
-        cupy, (stage, sweep, ends) = self.device.cupy, walks.packed()
-        land, terms = self._land(stage), cupy.empty(walks.shape, np.float32)
+        cupy = self.device.cupy
+        (stage, sweep, ends) = walks.packed()
+        land = self._land(stage)
+        terms = cupy.empty(walks.shape, np.float32)
         # One module serves every model of a method, since `calibrate` tries them all.
         models = [sweep.reader.name] if sweep.reader.is_survey else MODELS
         launcher_for(self.device, Variant("walk.cu", sweep.reader.name, frozenset(models)))(
@@ -66,9 +72,16 @@ class Cuda:
     name = "cuda"
 
     def __init__(
-        self, devices: Sequence[Device], threads: int, warnings: Warnings, stand_in: Callable[[], Backend] | None
+        self,
+        devices: Sequence[Device],
+        threads: int,
+        warnings: Warnings,
+        stand_in: Callable[[], Backend] | None,
     ) -> None:
-        self.devices, self.gpus, self.threads, self.warnings = list(devices), len(devices), threads, warnings
+        self.devices = list(devices)
+        self.gpus = len(devices)
+        self.threads = threads
+        self.warnings = warnings
         self.stand_in = stand_in and cache(stand_in)
         self.variant = "+".join(sorted({device.model for device in devices}))
         self.detail = "; ".join(f"{device.model}, {device.total_bytes / 1e9:.0f} GB" for device in devices)
@@ -77,7 +90,10 @@ class Cuda:
         self._turns = Counter[Device]()
 
     def _take(self) -> Device | None:
-        """The least busy device. Of idle ones, that which holds a search's land, or else has had fewest turns."""
+        """The least busy device.
+
+        Of idle ones, that which holds a search's land, or else has had fewest turns.
+        """
         with _choosing:
             if not self.devices:
                 return None
@@ -106,7 +122,8 @@ class Cuda:
             except Exception as error:
                 if not is_of_cuda(error) and not is_out_of_memory(error):
                     raise
-                # Other threads may have held what was lacking, so the job has one try with the device to itself.
+                # Other threads may have held what was lacking, so the job has one try with the
+                # device to itself.
                 is_alone = is_out_of_memory(error) and not is_alone
                 if not is_alone:
                     self._retire(device, device.trouble(error))

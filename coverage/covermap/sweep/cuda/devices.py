@@ -1,4 +1,5 @@
-"""The GPUs of this process: how their memory is shared among threads, and what their errors mean."""
+"""The GPUs of this process: how their memory is shared among threads, and what their
+errors mean."""
 
 import sys
 import threading
@@ -14,7 +15,8 @@ from .setup import first_line
 
 USABLE_SHARE = 0.85  # of the free memory; the rest is for the driver, the display and rounding
 POOL_SHARE = 0.95
-WORK_PER_MULTIPROCESSOR = 1e9  # instructions in a launch: some 50 ms, against a display card's watchdog of 2 s
+# instructions in a launch: some 50 ms, against a display card's watchdog of 2 s
+WORK_PER_MULTIPROCESSOR = 1e9
 RESIDENT_BLOCKS = 4  # on one multiprocessor, whatever registers a kernel takes
 MOST_PENDING_BYTES = 64_000_000
 
@@ -30,7 +32,8 @@ class _Pending(threading.local):
         try:
             cupy.cuda.get_current_stream().synchronize()
         finally:
-            self.arrays, self.bytes = [], 0
+            self.arrays = []
+            self.bytes = 0
 
 
 _pending = _Pending()
@@ -45,7 +48,8 @@ def keep_until_copied(cupy: Any, values: Array) -> None:
 
 @cache
 def _hush_destructors() -> None:
-    """On a dead device every release of memory fails too, and Python would print each with a traceback."""
+    """On a dead device every release of memory fails too, and Python would print each with a
+    traceback."""
     unraisable, uncaught = sys.unraisablehook, sys.excepthook
 
     def is_noise(error: BaseException | None, trace: TracebackType | None) -> bool:
@@ -58,9 +62,11 @@ def _hush_destructors() -> None:
 class Device:
     def __init__(self, cupy: Any, index: int) -> None:
         _hush_destructors()
-        self.cupy, self.index = cupy, index
+        self.cupy = cupy
+        self.index = index
         properties = cupy.cuda.runtime.getDeviceProperties(index)
-        self.model, self.total_bytes = properties["name"].decode(), properties["totalGlobalMem"]
+        self.model = properties["name"].decode()
+        self.total_bytes = properties["totalGlobalMem"]
         self.capability = 10 * properties["major"] + properties["minor"]
         self.most_work = WORK_PER_MULTIPROCESSOR * properties["multiProcessorCount"]
         self.resident_blocks = RESIDENT_BLOCKS * properties["multiProcessorCount"]
@@ -91,7 +97,8 @@ class Device:
 
     @contextmanager
     def stream(self) -> Iterator[None]:
-        """Makes this the thread's device, with a stream to itself, so that its copies overlap others' kernels."""
+        """Makes this the thread's device, with a stream to itself, so that its copies overlap
+        others' kernels."""
         with self.cupy.cuda.Device(self.index):
             with self._change:
                 stream = self._streams.pop() if self._streams else self.cupy.cuda.Stream(non_blocking=True)
@@ -109,7 +116,8 @@ class Device:
         pool.free_all_blocks()
         free_bytes, _ = self.cupy.cuda.runtime.memGetInfo()
         self._budget_bytes = max(int(USABLE_SHARE * min(free_bytes, self.total_bytes / self.processes)), 1)
-        # The pool keeps what each stream frees, so with no limit it could fill the card. A user's own limit stands.
+        # The pool keeps what each stream frees, so with no limit it could fill the card. A user's
+        # own limit stands.
         if pool.get_limit() in (0, self._own_limit_bytes):
             self._own_limit_bytes = pool.total_bytes() + int(POOL_SHARE / USABLE_SHARE * self._budget_bytes)
             pool.set_limit(size=self._own_limit_bytes)

@@ -1,6 +1,7 @@
 """Compiling the CUDA sources, and launching their kernels with every argument checked.
 
-CuPy passes whatever it is given: a Python float for a C float, or a strided view, gives wrong numbers silently.
+CuPy passes whatever it is given: a Python float for a C float, or a strided view, gives wrong
+numbers silently.
 """
 
 import re
@@ -28,7 +29,8 @@ _ELEMENTS: dict[str, Any] = {"float": np.float32, "int": np.int32, "level_t": np
 
 
 class Variant(NamedTuple):
-    """A file of kernels/cuda, with the method or survey, and the models, that it is compiled for."""
+    """A file of kernels/cuda, with the method or survey, and the models, that it is
+    compiled for."""
 
     file: str
     method: str | None = None
@@ -41,8 +43,11 @@ class LaunchShape(NamedTuple):
     work: int  # instructions in each thread, at most
 
     def parts(self, most_work: float, resident_blocks: int = 1) -> Iterator[tuple[range, range]]:
-        """Blocks and rows for launches that each stay short. Blocks that run side by side take no longer than one, so
-        a launch is never cut smaller than that."""
+        """Blocks and rows for launches that each stay short.
+
+        Blocks that run side by side take no longer than one, so a launch is never cut smaller than
+        that.
+        """
         blocks = -(-self.threads // BLOCK_THREADS)
         most_blocks = max(int(most_work / (self.work * BLOCK_THREADS)), resident_blocks, 1)
         across = min(max(blocks, 1), most_blocks)
@@ -86,7 +91,8 @@ _GENERATED = {"catalogue.h": _catalogue, "surveys.h": _surveys}
 
 @cache
 def cuda_source(variant: Variant) -> str:
-    """With its headers in place. CuPy keys its cache on this text, and would miss a changed header."""
+    """With its headers in place. CuPy keys its cache on this text, and would miss a
+    changed header."""
     seen = set()
 
     def expand(name: str) -> str:
@@ -111,8 +117,10 @@ def signatures(file: str) -> dict[str, list[Parameter]]:
 
 
 def upload(cupy: Any, values: Array) -> Any:
-    """`cupy.asarray` would copy through a pool of pinned memory, which grows beyond any limit and never shrinks."""
-    array, values = cupy.empty(values.shape, values.dtype), np.ascontiguousarray(values)
+    """`cupy.asarray` would copy through a pool of pinned memory, which grows beyond any limit and
+    never shrinks."""
+    array = cupy.empty(values.shape, values.dtype)
+    values = np.ascontiguousarray(values)
     array.set(values, stream=cupy.cuda.get_current_stream())
     keep_until_copied(cupy, values)
     return array
@@ -122,11 +130,13 @@ class DeviceRecords:
     """Structs on the device. CuPy has no structured arrays, so their type is remembered here."""
 
     def __init__(self, cupy: Any, records: Array) -> None:
-        self.dtype, self.data = records.dtype, upload(cupy, as_bytes(records))
+        self.dtype = records.dtype
+        self.data = upload(cupy, as_bytes(records))
 
 
 class DeviceLand:
-    """The planes of some land on the device, and the struct of their addresses that a kernel takes."""
+    """The planes of some land on the device, and the struct of their addresses that a
+    kernel takes."""
 
     def __init__(self, cupy: Any, planes: Mapping[str, Array], earlier: "DeviceLand | None" = None) -> None:
         """`earlier` lends the planes that it has."""
@@ -144,7 +154,9 @@ class DeviceLand:
 class Launcher:
     def __init__(self, device: Device, variant: Variant) -> None:
         module = device.cupy.RawModule(code=cuda_source(variant), options=OPTIONS)
-        self.device, self.cupy, self.signatures = device, device.cupy, signatures(variant.file)
+        self.device = device
+        self.cupy = device.cupy
+        self.signatures = signatures(variant.file)
         self.kernels = {name: module.get_function(name) for name in self.signatures}
 
     def _checked(self, value: Any, parameter: Parameter, kernel: str) -> Any:
@@ -164,7 +176,10 @@ class Launcher:
         raise TypeError(f"{kernel}: {name} must be {wanted}, not {type(value).__name__}")
 
     def __call__(self, kernel: str, grid: LaunchShape, /, **arguments: Any) -> None:
-        """Threads are rounded up to whole blocks. A kernel's last two parameters say where its launch starts."""
+        """Threads are rounded up to whole blocks.
+
+        A kernel's last two parameters say where its launch starts.
+        """
         parameters = self.signatures[kernel][:-2]
         if arguments.keys() != {parameter.name for parameter in parameters}:
             raise TypeError(f"{kernel} takes {[parameter.name for parameter in parameters]}")

@@ -19,13 +19,15 @@ _FORKED = (
     "the GPU cannot be used in a process that was forked after CUDA had started. Start processes with "
     'multiprocessing.get_context("spawn").'
 )
-PCI_DEVICES, _NVIDIA = Path("/sys/bus/pci/devices"), "0x10de"
+PCI_DEVICES = Path("/sys/bus/pci/devices")
+_NVIDIA = "0x10de"
 _NOT_INITIALISED = 3  # CUDA's status after such a fork
 _started_in: set[int] = set()
 
 
 def driver_version() -> int:
-    """The newest CUDA that the driver supports, as 12040 for 12.4, or 0. Much quicker than importing CuPy."""
+    """The newest CUDA that the driver supports, as 12040 for 12.4, or 0. Much quicker than
+    importing CuPy."""
     version = ctypes.c_int(0)
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1").cuDriverGetVersion(
@@ -68,7 +70,8 @@ def working_cupy() -> Any:
     if _started_in - {os.getpid()}:
         raise GpuError(_FORKED)
     driver = driver_version()
-    install = _INSTALL.format(12)  # CUDA 12 runs on newer drivers too, and compiles for cards that 13 has dropped
+    # CUDA 12 runs on newer drivers too, and compiles for cards that 13 has dropped
+    install = _INSTALL.format(12)
     if "cupy" not in sys.modules and not find_spec("cupy"):
         raise UnavailableError(f"CuPy is not installed. With an NVIDIA GPU: {install}")
     if not driver:

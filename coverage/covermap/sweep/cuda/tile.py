@@ -20,7 +20,10 @@ MOST_MASTS = 4096  # in one batch
 MOST_FLOATS = 2**31 - 1  # the kernels index with int
 MOST_BATCH_FLOATS = 2**30 - 1  # likewise, with two levels to a float
 # Generous counts of instructions, which only bound the length of a launch.
-SAMPLE_WORK, CELL_WORK, SECTOR_WORK, NODE_WORK = 1000, 1000, 300, 300
+SAMPLE_WORK = 1000
+CELL_WORK = 1000
+SECTOR_WORK = 300
+NODE_WORK = 300
 
 
 def _rays(sweep: Sweep) -> int:
@@ -52,7 +55,10 @@ def _shading_work(sweep: Sweep) -> int:
 
 
 def _joined(batch: Sequence[Sweep]) -> tuple[Array, Array, Array]:
-    """The structs of its sweeps and of their sectors, each pointing into arrays that they share. And the patterns."""
+    """The structs of its sweeps and of their sectors, each pointing into arrays that they share.
+
+    And the patterns.
+    """
     records = np.concatenate([sweep.record for sweep in batch], dtype=batch[0].record.dtype)
     sectors = np.concatenate([sweep.sectors for sweep in batch], dtype=batch[0].sectors.dtype)
 
@@ -92,7 +98,9 @@ class CudaTile:
         self, device: Device, tile: Tile, sweeps: Sequence[Sweep], land: DeviceLand | None, is_alone: bool
     ) -> None:
         """`land` is given if it is on the device already."""
-        self.device, self.cupy, self.tile = device, device.cupy, tile
+        self.device = device
+        self.cupy = device.cupy
+        self.tile = tile
         self.launch_tally = launcher_for(device, Variant("tally.cu"))
         self.shaded: tuple[Sweep, _Packed] | None = None
         floats = list(map(_floats, sweeps))
@@ -105,8 +113,10 @@ class CudaTile:
             self.batch_floats = min((stack.enter_context(room) - fixed_bytes) // 4, MOST_BATCH_FLOATS)
             stack.callback(vars(self).clear)  # the arrays go before their room does
             self.land = land or DeviceLand(self.cupy, tile.land_arrays())
-            self.nothing, self.surroundings = upload(self.cupy, NOTHING), upload(self.cupy, tile.surroundings)
-            self.shared, self.tally = DeviceRecords(self.cupy, tile.shared), DeviceRecords(self.cupy, tile.tally)
+            self.nothing = upload(self.cupy, NOTHING)
+            self.surroundings = upload(self.cupy, tile.surroundings)
+            self.shared = DeviceRecords(self.cupy, tile.shared)
+            self.tally = DeviceRecords(self.cupy, tile.tally)
             self.planes = self.cupy.zeros((tile.planes, *tile.window.shape), np.float32)
             self._held = stack.pop_all()
 
@@ -123,8 +133,12 @@ class CudaTile:
         return sweeps
 
     def _swept(self, launch: Launcher, batch: Sequence[Sweep]) -> tuple[_Packed, Any]:
-        """All the masts of a batch are traced in one launch, and shaded in another. Gives their patches in a row."""
-        cupy, (records, sectors, patterns_db) = self.cupy, _joined(batch)
+        """All the masts of a batch are traced in one launch, and shaded in another.
+
+        Gives their patches in a row.
+        """
+        cupy = self.cupy
+        (records, sectors, patterns_db) = _joined(batch)
         packed = _Packed(DeviceRecords(cupy, records), DeviceRecords(cupy, sectors))
         common = {"shared": self.shared, "sweeps": packed.sweeps, "sectors": packed.sectors, "land": self.land}
         rays = cupy.empty(sum(sweep.ray_floats for sweep in batch), np.float32)
@@ -187,7 +201,8 @@ class CudaTile:
         )
 
     def finish(self) -> Array:
-        window, tally = self.tile.window, self.tile.tally[0]
+        window = self.tile.window
+        tally = self.tile.tally[0]
         work = CELL_WORK + NODE_WORK * (2 * int(tally["nodes"]) + 1) * int(tally["sites"] >= 0)
         grid = LaunchShape(window.width, window.height, work * len(self.tile.tally))
         self.launch_tally("finish_cells", grid, tally=self.tally, surroundings=self.surroundings, planes=self.planes)

@@ -14,7 +14,8 @@ from .walk import terms_of
 
 class NumpyTile:
     def __init__(self, tile: Tile) -> None:
-        self.tile, self.planes = tile, np.zeros((tile.planes, *tile.window.shape), np.float32)
+        self.tile = tile
+        self.planes = np.zeros((tile.planes, *tile.window.shape), np.float32)
 
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Array]:
         for sweep in sweeps:
@@ -38,7 +39,9 @@ class NumpyTile:
 
 
 class Numpy:
-    name, variant, detail = "numpy", "", "nothing compiled; the slowest"
+    name = "numpy"
+    variant = ""
+    detail = "nothing compiled; the slowest"
     gpus = 0
 
     def __init__(self, threads: int) -> None:

@@ -1,4 +1,5 @@
-"""As in kernels/sweep/probe.h: each cell's exact path, read at the few samples that a ray points to."""
+"""As in kernels/sweep/probe.h: each cell's exact path, read at the few samples that a ray points
+to."""
 
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from ..work import Sweep, Tile
 
 
 class Cells(NamedTuple):
-    """Some cells in a mast's reach, and what the two rays beside each have stored, as [plane][cell]."""
+    """Some cells in a mast's reach, and what the two rays beside each have stored, as
+    [plane][cell]."""
 
     tile: Tile
     sweep: Sweep
@@ -42,7 +44,10 @@ class Cells(NamedTuple):
 
 
 class Sight(NamedTuple):
-    """The horizons among some samples of each path, and its largest edge. Pairs are the mast's and the receiver's."""
+    """The horizons among some samples of each path, and its largest edge.
+
+    Pairs are the mast's and the receiver's.
+    """
 
     is_hidden: Array
     slopes: Array  # how much steeper than the direct line each horizon ray is
@@ -52,27 +57,37 @@ class Sight(NamedTuple):
 
 
 class Probe:
-    """Samples are numbered from 0 at the mast to `steps` at the cell, and hints are in ray steps back from it."""
+    """Samples are numbered from 0 at the mast to `steps` at the cell, and hints are in ray steps
+    back from it."""
 
     def __init__(self, cells: Cells, heights_m: Array, radius_m: Numbers) -> None:
-        self.cells, self.heights_m, self.radius_m, self.record = cells, heights_m, radius_m, cells.sweep.record[0]
+        self.cells = cells
+        self.heights_m = heights_m
+        self.radius_m = radius_m
+        self.record = cells.sweep.record[0]
         self.x = cells.cols.astype(np.float32) - self.record["col_offset"]
         self.y = cells.rows.astype(np.float32) - self.record["row_offset"]
-        self.d_m, self.usual_step_m = cells.paths.distance_m, cells.tile.shared["step_m"][0]
+        self.d_m = cells.paths.distance_m
+        self.usual_step_m = cells.tile.shared["step_m"][0]
         self.steps = np.maximum(np.floor(self.d_m * (1 / self.usual_step_m) + 0.5), 2)
         self.step_m = self.d_m / self.steps
 
     def places(self, samples: Array) -> list[Array]:
         """Columns and rows in the land."""
-        share, record = samples / self.steps, self.record
-        # Widened before the mast's place in the tile is added, so that the tile cannot change the rounding.
+        share = samples / self.steps
+        record = self.record
+        # Widened before the mast's place in the tile is added, so that the tile cannot change the
+        # rounding.
         axes = ("col", self.x), ("row", self.y)
         return [(share * v + record[f"{axis}_offset"]).astype(float) + record[axis] for axis, v in axes]
 
     def read(self, samples: Array) -> tuple[Array, Array]:
-        """The nearest interior samples, and how far they stand over the line between the antennas."""
-        samples, record = np.clip(samples, 1, self.steps - 1), self.record
-        share, at = samples / self.steps, self.places(samples)
+        """The nearest interior samples, and how far they stand over the line between the
+        antennas."""
+        samples = np.clip(samples, 1, self.steps - 1)
+        record = self.record
+        share = samples / self.steps
+        at = self.places(samples)
         over_m = bilinear(self.heights_m, *at) - (record["ground_m"] + record["mast_m"]) + share * self.cells.fall_m
         return samples, np.nan_to_num(over_m + share * (1 - share) * self.d_m**2 / (2 * self.radius_m), nan=-1e6)
 
@@ -83,13 +98,15 @@ class Probe:
     def round(self, hints: Array, *others: Array) -> tuple[Array, Array]:
         """The two samples at each hint, and the last."""
         before = self.before(hints)
-        if self.heights_m is self.cells.tile.land.top_m and not others:  # Deygout's probes stay as they are
+        # Deygout's probes stay as they are
+        if self.heights_m is self.cells.tile.land.top_m and not others:
             others = (*before - 1, *before + 2, *(self.steps - back for back in range(2, NEAR_SAMPLES + 1)))
         return self.read(np.array([*before, *before + 1, self.steps, *others]))
 
     def sight(self, hints: Array) -> Sight:
         samples, over_m = self.round(hints)
-        cells, line = np.arange(len(self.d_m)), Chord(0.0, 0.0, self.steps, np.zeros_like(self.d_m))
+        cells = np.arange(len(self.d_m))
+        line = Chord(0.0, 0.0, self.steps, np.zeros_like(self.d_m))
         runs_m = np.array([samples, self.steps - samples]) * self.step_m
         slopes = over_m / runs_m
         horizons_m = np.array([run_m[slope.argmax(axis=0), cells] for run_m, slope in zip(runs_m, slopes, strict=True)])
@@ -98,8 +115,10 @@ class Probe:
         return Sight(over_m.max(axis=0) > 0, slopes.max(axis=1, initial=0), horizons_m, line.x * self.step_m, edge)
 
     def edges(self, needs: Needs, hints: Array) -> Edges:
-        zero, sides = np.zeros_like(self.d_m), []
-        seen, line = self.round(hints, *[zero] * needs.side_edges), Chord(0.0, 0.0, self.steps, zero)
+        zero = np.zeros_like(self.d_m)
+        sides = []
+        seen = self.round(hints, *[zero] * needs.side_edges)
+        line = Chord(0.0, 0.0, self.steps, zero)
         if needs.horizons:
             main = edge_by_horizons(line, *seen) / np.sqrt(self.step_m)
         else:

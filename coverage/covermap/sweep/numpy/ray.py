@@ -1,6 +1,7 @@
 """As in kernels/sweep/ray.h and trail.h: all rays of a face advance together, one step at a time.
 
-Along a ray x counts steps, and z is metres above the transmitting antenna with the Earth's curve taken off.
+Along a ray x counts steps, and z is metres above the transmitting antenna with the Earth's curve
+taken off.
 """
 
 from functools import lru_cache
@@ -21,10 +22,14 @@ single = np.float32
 
 class Rays:
     def __init__(self, tile: Tile, sweep: Sweep, face: int) -> None:
-        self.tile, self.sweep, self.along_x, self.sign = tile, sweep, face < 2, -1 if face % 2 else 1
+        self.tile = tile
+        self.sweep = sweep
+        self.along_x = face < 2
+        self.sign = -1 if face % 2 else 1
         self.record = record = sweep.record[0]
         self.major, self.minor = ("col", "row") if self.along_x else ("row", "col")
-        self.first_step, self.offset = int(record["first_step"][face]), self.sign * record[f"{self.major}_offset"]
+        self.first_step = int(record["first_step"][face])
+        self.offset = self.sign * record[f"{self.major}_offset"]
         self.steps = range(1, self.first_step + int(record["steps"][face]))
         numbers = np.arange(record["bundles"][face] * BUNDLE, dtype=single) + single(
             record["first_bundle"][face] * BUNDLE
@@ -64,7 +69,8 @@ class Rays:
         return np.where(share < 0.5, first, second)
 
     def receiver_m(self, step: int, ground: Array) -> Numbers:
-        shared, land = self.tile.shared[0], self.tile.land
+        shared = self.tile.shared[0]
+        land = self.tile.land
         if not (shared["clutter_model"] or shared["is_flying"]):
             return float(shared["receiver_m"])
         environment = None if land.environment is None else self.nearest(land.environment, step)
@@ -75,8 +81,10 @@ class Rays:
 
 @lru_cache(maxsize=4096)
 def _rungs(limit: int) -> Array:
-    """1, 2, 3, 5, 8, 12 ...: the distances from a path's ends at which its largest edge is sought."""
-    rungs, rung = [], 1
+    """1, 2, 3, 5, 8, 12 ...: the distances from a path's ends at which its largest edge
+    is sought."""
+    rungs = []
+    rung = 1
     while rung <= limit:
         rungs.append(rung)
         rung += (rung + 1) // 2
@@ -87,7 +95,8 @@ class Trail:
     """Every sample behind each ray, and their upper convex hull as a stack."""
 
     def __init__(self, rays: int, depth: int, offset: np.float32) -> None:
-        self.offset, self.rays = offset, np.arange(rays)
+        self.offset = offset
+        self.rays = np.arange(rays)
         self.hull = np.zeros((3, depth, rays), single)  # x, z and the slope from the vertex before
         self.surface = np.zeros((depth, rays), single)
         self.top = np.full(rays, -1)
@@ -101,7 +110,8 @@ class Trail:
         """For a point at each height, the vertex that is its horizon, looking back."""
         depths = np.arange(self.top.max() + 1, dtype=np.int16)[:, None]
         vertex_x, vertex_z, slope = self.hull[:, : len(depths)]
-        line_z, live_depths = slope * (x - vertex_x) + vertex_z, (depths + 1) * (depths <= self.top)
+        line_z = slope * (x - vertex_x) + vertex_z
+        live_depths = (depths + 1) * (depths <= self.top)
         return [((line_z > z) * live_depths).max(axis=0, initial=0) - 1 for z in heights]
 
     def vertex(self, index: Array) -> Point:
@@ -128,7 +138,10 @@ class Trail:
 
 
 class Horizons:
-    """Of the mast, and of a receiver at the newest sample. For each step: look, use them, then push."""
+    """Of the mast, and of a receiver at the newest sample.
+
+    For each step: look, use them, then push.
+    """
 
     def __init__(self, rays: Rays) -> None:
         self.trail = Trail(len(rays.slope), rays.steps.stop, rays.offset)
@@ -162,12 +175,16 @@ class SmoothSurface:
     """The running sums of ITU-R P.1812's smooth surface, and the bare ground behind each ray."""
 
     def __init__(self, rays: Rays) -> None:
-        self.rays, self.area, self.moment = rays, rays.zeros, rays.zeros
+        self.rays = rays
+        self.area = rays.zeros
+        self.moment = rays.zeros
         self.grounds = np.zeros((rays.steps.stop, len(rays.slope)), single)
 
     def add(self, step: int, ground: Array) -> None:
-        x, last = step - self.rays.offset, self.grounds[step - 1]
-        last_x, self.grounds[step] = x - 1 if step > 1 else single(0), ground
+        x = step - self.rays.offset
+        last = self.grounds[step - 1]
+        last_x = x - 1 if step > 1 else single(0)
+        self.grounds[step] = ground
         self.area = self.area + (ground + last) * (x - last_x)
         self.moment = self.moment + (x - last_x) * (ground * (2 * x + last_x) + last * (x + 2 * last_x))
 
@@ -176,7 +193,8 @@ class SmoothSurface:
 
     def ends(self, step: int, trail: Trail, receiver_m: Numbers) -> tuple[SmoothEnds, SmoothEnds]:
         """The least-squares line, and that line lowered under the obstacles."""
-        x, vertex_x = float(step - self.rays.offset), trail.vertices()[0]
+        x = float(step - self.rays.offset)
+        vertex_x = trail.vertices()[0]
         flat = Chord(0.0, self.rays.record["mast_m"], x, self.grounds[step] + receiver_m)
         line = SmoothEnds.of(self.area, self.moment, x)
         return line, line.lowered(x, vertex_x, flat.height_over(vertex_x, self.ground_at(vertex_x)) * (vertex_x > 0))

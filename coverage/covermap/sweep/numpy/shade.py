@@ -1,4 +1,5 @@
-"""Pass 2, as in kernels/sweep/shade.h: each cell asks the rays beside it, probes its path, and gets its levels."""
+"""Pass 2, as in kernels/sweep/shade.h: each cell asks the rays beside it, probes its path, and gets
+its levels."""
 
 from importlib import import_module
 from types import ModuleType
@@ -37,22 +38,26 @@ def trace_faces(tile: Tile, sweep: Sweep) -> dict[int, Array]:
 
 
 def _between_rays(sweep: Sweep, faces: dict[int, Array], cols: Array, rows: Array) -> Array:
-    """What the rays stored, for cells counted from the mast's: mixed, the nearer one's, and the farther one's."""
-    record, half_rays = sweep.record[0], np.float32(sweep.record["half_rays"][0])
-    x, y = cols.astype(np.float32) - record["col_offset"], rows.astype(np.float32) - record["row_offset"]
+    """What the rays stored, for cells counted from the mast's: mixed, the nearer one's, and the
+    farther one's."""
+    record = sweep.record[0]
+    half_rays = np.float32(sweep.record["half_rays"][0])
+    x = cols.astype(np.float32) - record["col_offset"]
+    y = rows.astype(np.float32) - record["row_offset"]
     along_x = np.abs(x) >= np.abs(y)
-    face_of, steps = np.where(along_x, x < 0, 2 + (y < 0)), np.abs(np.where(along_x, cols, rows))
+    face_of = np.where(along_x, x < 0, 2 + (y < 0))
+    steps = np.abs(np.where(along_x, cols, rows))
     slope = np.where(along_x, y, x) / np.maximum(np.maximum(np.abs(x), np.abs(y)), 1e-6)
     position = np.clip(slope * half_rays + half_rays, 0, 2 * half_rays)
     lower = np.minimum(np.floor(position), 2 * half_rays - 1)
     values = np.zeros((3, len(faces[0]), len(cols)), np.float32)
     for face, stored in faces.items():
         here = np.flatnonzero((face_of == face) & (steps > 0))
-        step, ray = (
-            steps[here] - record["first_step"][face],
-            lower[here].astype(int) - record["first_bundle"][face] * BUNDLE,
-        )
-        first, second, share = stored[:, step, ray], stored[:, step, ray + 1], (position - lower)[here]
+        step = steps[here] - record["first_step"][face]
+        ray = lower[here].astype(int) - record["first_bundle"][face] * BUNDLE
+        first = stored[:, step, ray]
+        second = stored[:, step, ray + 1]
+        share = (position - lower)[here]
         values[0][:, here] = first + (second - first) * share
         values[1:, :, here] = np.where(share < 0.5, [first, second], [second, first])
     return values
@@ -62,9 +67,18 @@ class Diffraction:
     """The edges of some paths, and of level paths as long."""
 
     def __init__(
-        self, settings: Settings, mast: Mast, paths: budget.Geometry, span: Span, edges: Edges, has_surface: bool
+        self,
+        settings: Settings,
+        mast: Mast,
+        paths: budget.Geometry,
+        span: Span,
+        edges: Edges,
+        has_surface: bool,
     ) -> None:
-        self.settings, self.method, self.span, self.edges = settings, settings.propagation.method, span, edges
+        self.settings = settings
+        self.method = settings.propagation.method
+        self.span = span
+        self.edges = edges
         heights_m = mast.first.height_m, budget.antenna_m(settings, paths)
         self.standard_span = span._replace(earth_radius_m=STANDARD_RADIUS_M)
         self.standard = self.method.level_edges(*heights_m, self.standard_span)
@@ -73,10 +87,14 @@ class Diffraction:
 
     @classmethod
     def probed(cls, cells: Cells) -> "Diffraction":
-        sweep, paths, settings = cells.sweep, cells.paths, cells.tile.settings
-        method, mast_m = settings.propagation.method, sweep.mast.first.height_m
+        sweep = cells.sweep
+        paths = cells.paths
+        settings = cells.tile.settings
+        method = settings.propagation.method
+        mast_m = sweep.mast.first.height_m
         span = Span(paths.distance_m, settings.area.resolution_m, budget.earth_radius_m(settings))
-        planes, edges = Planes.of(method.needs), Edges(np.full_like(paths.rise_m, NO_EDGE))
+        planes = Planes.of(method.needs)
+        edges = Edges(np.full_like(paths.rise_m, NO_EDGE))
         if method.needs.main_edge:
             probe = Probe(cells, cells.surface_m, sweep.record["earth_radius_m"][0])
             hints = cells.nearer[planes.hints] if method.needs.side_edges else cells.hints(planes.hints)
@@ -92,21 +110,27 @@ class Diffraction:
         profile_db = self.method.loss_db(self.edges, self.span, wave)
         if MODELS[sector.model].needs_whole_diffraction:
             return profile_db
-        if self.is_level.any():  # the closed form, so that level ground has no excess at all at k = 4/3
+        # the closed form, so that level ground has no excess at all at k = 4/3
+        if self.is_level.any():
             profile_db = np.where(self.is_level, self.method.loss_db(self.level, self.span, wave), profile_db)
         standard_db = self.method.loss_db(self.standard, self.standard_span, wave)
         return budget.counted_diffraction_db(sector, profile_db, standard_db)
 
 
-def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, corrections_db: Array | None) -> Array:
-    settings, land, mast, levels = (
-        tile.settings,
-        tile.land,
-        sweep.mast,
-        np.zeros((len(sweep.sectors), *part.shape), "u2"),
-    )
+def _levels(
+    tile: Tile,
+    sweep: Sweep,
+    faces: dict[int, Array],
+    part: Window,
+    corrections_db: Array | None,
+) -> Array:
+    settings = tile.settings
+    land = tile.land
+    mast = sweep.mast
+    levels = np.zeros((len(sweep.sectors), *part.shape), "u2")
     east_m, north_m = mast.frame.offsets_m(part)
-    square_m2, reached = east_m * east_m + north_m * north_m, mast.reaches(part)
+    square_m2 = east_m * east_m + north_m * north_m
+    reached = mast.reaches(part)
     rows, cols = np.nonzero(reached)
     if not len(rows):
         return levels
@@ -126,7 +150,8 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
         None if land.antenna_m is None else land.antenna_m[here][reached],
     )
     cells = Cells(tile, sweep, cols, rows, paths, budget.terminal_of(settings, mast.first, paths).path_end_m(), *stored)
-    diffraction, losses_db = None, {}
+    diffraction = None
+    losses_db = {}
     if model := budget.profile_model(settings, mast.first):
         paths = paths._replace(reading=_survey_of(model).read(cells, model))
     else:
@@ -152,7 +177,8 @@ def _levels(tile: Tile, sweep: Sweep, faces: dict[int, Array], part: Window, cor
 
 
 def patch_of(tile: Tile, sweep: Sweep) -> Array:
-    patch, faces = np.zeros(sweep.patch_shape, np.uint16), trace_faces(tile, sweep)
+    patch = np.zeros(sweep.patch_shape, np.uint16)
+    faces = trace_faces(tile, sweep)
     corrections_db = sweep.corrections_db() if sweep.has_corrections else None
     for part in sweep.window.blocks(BLOCK_CELLS):
         levels = _levels(tile, sweep, faces, part, corrections_db)

@@ -1,4 +1,5 @@
-"""Passes 3 and 4, as in kernels/sweep/tally.h: patches are folded into running results, which then become layers."""
+"""Passes 3 and 4, as in kernels/sweep/tally.h: patches are folded into running results, which then
+become layers."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -23,7 +24,9 @@ class TallyView:
         self, tally: Array, planes: Array, surroundings: Sequence[Array], is_rounded: bool = True, carrier: int = 0
     ) -> None:
         """A map's results are rounded, which lets them compress."""
-        self.tally, self.planes, self.is_rounded = tally[carrier], planes, is_rounded
+        self.tally = tally[carrier]
+        self.planes = planes
+        self.is_rounded = is_rounded
         self.of_carrier = partial(TallyView, tally, planes, surroundings, is_rounded)
         self.outdoor_db = surroundings[0] if self.tally["has_sigma"] else self.tally["sigma_db"]
         self.indoors = surroundings[-1] if self.tally["has_walls"] else 1
@@ -51,7 +54,10 @@ class TallyView:
         self.planes[self.tally[name]] = values
 
     def offer(self, name: str, id_name: str, values: Array, ids: Any) -> Array:
-        """Keeps the larger value and its id; a tie goes to the lower id. Says where the offer won."""
+        """Keeps the larger value and its id; a tie goes to the lower id.
+
+        Says where the offer won.
+        """
         wins = service.beats(values, ids, self[name], self[id_name])
         self[name], self[id_name] = np.maximum(values, self[name]), np.where(wins, ids, self[id_name])
         return np.asarray(wins)
@@ -65,10 +71,12 @@ def _rank_site(ranks: Array, level: Array, site: int) -> None:
     """`ranks` holds the three strongest sites as pairs of planes: level, site."""
     ids = np.full_like(level, site)
     for place in (0, 2, 4):
-        held, held_ids = ranks[place].copy(), ranks[place + 1].copy()
+        held = ranks[place].copy()
+        held_ids = ranks[place + 1].copy()
         higher = level > held
         ranks[place], ranks[place + 1] = np.maximum(level, held), np.where(higher, ids, held_ids)
-        level, ids = np.where(held_ids == site, 0, np.minimum(level, held)), np.where(higher, held_ids, ids)
+        level = np.where(held_ids == site, 0, np.minimum(level, held))
+        ids = np.where(higher, held_ids, ids)
 
 
 def _shifted(level: Array, sector: Any) -> Array:
@@ -81,10 +89,12 @@ def channel_planes(tally: Any, planes: Array, channel: int) -> Array:
 
 
 def _fold_channel(cells: TallyView, sector: Any, own_level: Array, wins: Array) -> None:
-    channel, level = sector["channel"], _shifted(own_level, sector)
+    channel = sector["channel"]
+    level = _shifted(own_level, sector)
     strongest, held_pw, others_pw = channel_planes(cells.tally, cells.planes, channel)
     power_pw = (own_level > 0) * picowatts(dbm_of(own_level))
-    loaded_pw, takes_over = power_pw * sector["load"], wins | (level > strongest)
+    loaded_pw = power_pw * sector["load"]
+    takes_over = wins | (level > strongest)
     others_pw += np.where(takes_over, held_pw, loaded_pw)
     np.copyto(held_pw, loaded_pw, where=takes_over)
     np.maximum(level, strongest, out=strongest)
@@ -94,7 +104,13 @@ def _fold_channel(cells: TallyView, sector: Any, own_level: Array, wins: Array) 
         cells.planes[cells.tally["rssi"] + channel] += power_pw * sector["rssi_share"]
 
 
-def _fold_sector(cells: TallyView, sector: Any, own_level: Array, server: Any, indoor_db: Any) -> None:
+def _fold_sector(
+    cells: TallyView,
+    sector: Any,
+    own_level: Array,
+    server: Any,
+    indoor_db: Any,
+) -> None:
     level = _shifted(own_level, sector)
     best, best_server = cells["level"].copy(), cells["server"].copy()
     wins = cells.offer("level", "server", level, server)
@@ -142,7 +158,9 @@ def finish(cells: TallyView) -> None:
 
 
 def _finish_one(cells: TallyView) -> None:
-    tally, reached, signal_dbm = cells.tally, cells["level"] > 0, dbm_of(cells["level"])
+    tally = cells.tally
+    reached = cells["level"] > 0
+    signal_dbm = dbm_of(cells["level"])
 
     def keep(name: str, values: Array, steps: int = LEVELS_PER_DB, where: Array = reached) -> None:
         cells[name] = np.where(where, cells.rounded(values, steps), np.nan)

@@ -15,7 +15,8 @@ MEAN_RISE = 0  # the first plane that rays store
 class Planes(NamedTuple):
     """The others. Unlike the kernels, this keeps one hint in each."""
 
-    hints: slice  # how many steps back lie the receiver's horizon, the main edge, and any side edges
+    # how many steps back lie the receiver's horizon, the main edge, and any side edges
+    hints: slice
     smooth_ends: slice
 
     @classmethod
@@ -25,8 +26,10 @@ class Planes(NamedTuple):
 
 
 def _edge_places(needs: Needs, horizons: Horizons, step: int, receiver_z: Array) -> list[Array]:
-    """Where the main edge is, or the mast's horizon on a hidden path if the method goes by horizons; then any sides."""
-    trail, (line, is_clear) = horizons.trail, horizons.sight(step, receiver_z)
+    """Where the main edge is, or the mast's horizon on a hidden path if the method goes by
+    horizons; then any sides."""
+    trail = horizons.trail
+    (line, is_clear) = horizons.sight(step, receiver_z)
     if needs.horizons:
         return [np.where(is_clear, line.x, horizons.mast_x)]
     hull = trail.vertices()
@@ -42,11 +45,17 @@ def _edge_places(needs: Needs, horizons: Horizons, step: int, receiver_z: Array)
 
 def trace(rays: Rays) -> Array:
     """What the rays store for a receiver at every sample, as [plane][step][ray]."""
-    land, needs = rays.tile.land, rays.tile.settings.propagation.method.needs
-    planes, horizons, smooth = Planes.of(needs), Horizons(rays), SmoothSurface(rays)
-    stored, ground, surface = rays.planes(planes.smooth_ends.stop), rays.zeros, rays.zeros
+    land = rays.tile.land
+    needs = rays.tile.settings.propagation.method.needs
+    planes = Planes.of(needs)
+    horizons = Horizons(rays)
+    smooth = SmoothSurface(rays)
+    stored = rays.planes(planes.smooth_ends.stop)
+    ground = rays.zeros
+    surface = rays.zeros
     for step in rays.steps:
-        x, out = step - rays.offset, stored[:, step - rays.first_step] if step >= rays.first_step else None
+        x = step - rays.offset
+        out = stored[:, step - rays.first_step] if step >= rays.first_step else None
         ground = rays.sample(land.ground_m, step, ground)
         smooth.add(step, ground)
         if out is not None:
@@ -54,9 +63,12 @@ def trace(rays: Rays) -> Array:
         if not needs.main_edge:
             continue
 
-        previous_surface, drop_m, receiver_m = surface, rays.drop_m(x), rays.receiver_m(step, ground)
+        previous_surface = surface
+        drop_m = rays.drop_m(x)
+        receiver_m = rays.receiver_m(step, ground)
         surface = rays.sample(rays.surface_m, step, surface) if rays.record["has_surface"] else ground
-        z, receiver_z = surface - drop_m, ground - drop_m + receiver_m
+        z = surface - drop_m
+        receiver_z = ground - drop_m + receiver_m
         horizons.look(x, z, receiver_z)
         if out is not None and step > 1:
             places = _edge_places(needs, horizons, step, receiver_z)

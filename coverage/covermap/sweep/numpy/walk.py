@@ -1,4 +1,5 @@
-"""Exact paths in NumPy, as in kernels/walk/: the check on them, and the profiles that `link` draws."""
+"""Exact paths in NumPy, as in kernels/walk/: the check on them, and the profiles that
+`link` draws."""
 
 from collections.abc import Iterator
 
@@ -21,11 +22,15 @@ SAMPLES_AT_ONCE = 120_000  # so that a batch stays in the processor's cache
 
 
 class _Track:
-    """Where the samples of some paths lie in the land. They are placed from the mast, so the land's extent cannot
-    change their rounding."""
+    """Where the samples of some paths lie in the land.
+
+    They are placed from the mast, so the land's extent cannot change their rounding.
+    """
 
     def __init__(self, land: Land, mast: Mast, shares: Array, cols: Array, rows: Array) -> None:
-        shares, self.width, whole = shares.astype(np.float32), land.window.width, []
+        shares = shares.astype(np.float32)
+        self.width = land.window.width
+        whole = []
         self.parts = []
         for ends, start, offset in zip((cols, rows), mast.frame[:2], mast.offset_cells, strict=True):
             places = shares * (ends - start).astype(np.float32) + np.float32(offset)
@@ -47,7 +52,8 @@ class _Track:
 
 
 def _leaving(walks: Walks, share: float, path: int) -> InputError:
-    near, far = np.array(walks.mast.frame[:2]), np.array([walks.to.cols[path], walks.to.rows[path]])
+    near = np.array(walks.mast.frame[:2])
+    far = np.array([walks.to.cols[path], walks.to.rows[path]])
     lon, lat = walks.to.land.grid.to_crs(*(near + share * (far - near)))
     return InputError(
         f"The path from {walks.mast.first.name} leaves the terrain at {lat:.4f}, {lon:.4f}. Check the "
@@ -57,13 +63,18 @@ def _leaving(walks: Walks, share: float, path: int) -> InputError:
 
 def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
     """In batches of similar length, each with the indexes of its paths."""
-    settings, mast, to, land, steps = walks.settings, walks.mast, walks.to, walks.to.land, walks.steps
+    settings = walks.settings
+    mast = walks.mast
+    to = walks.to
+    land = walks.to.land
+    steps = walks.steps
     model = budget.profile_model(settings, mast.first)
     ends_m = np.broadcast_to(budget.terminal_of(settings, mast.first, walks.geometry).path_end_m(), steps.shape)
     sea = land.sea if model and model.reads_sea() else None
     surface_m = land.surface_for(settings, mast.first.model)
     latitudes_deg = np.broadcast_to(walks.latitude_deg, steps.shape)
-    # In single precision the sums of steps are exact, so the ITM's fits begin on the same samples as in the kernels.
+    # In single precision the sums of steps are exact, so the ITM's fits begin on the same samples
+    # as in the kernels.
     steps_m = (walks.distance_m / steps).astype(np.float32).astype(float)
     waiting = np.argsort(-steps, kind="stable")
     while len(waiting):
@@ -71,7 +82,8 @@ def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
         samples = np.minimum(np.arange(steps[chosen[0]] + 1)[:, None], steps[chosen])
         shares = samples / steps[chosen]
         track = _Track(land, mast, shares, to.cols[chosen], to.rows[chosen])
-        ground_m, first_end = track.read(land.ground_m), steps[chosen[-1]]
+        ground_m = track.read(land.ground_m)
+        first_end = steps[chosen[-1]]
         ground_m[0] = walks.site_ground_m
         np.copyto(ground_m[first_end:], to.ground_m[chosen], where=shares[first_end:] == 1)
         if np.isnan(ground_m.min()):
@@ -98,7 +110,8 @@ def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
 
 def _losses(walks: Walks, paths: budget.Geometry, profiles: Profiles) -> Iterator[tuple[Sector, budget.Loss, Array]]:
     """For each sector, with the diffraction that counts."""
-    settings, diffraction = walks.settings, None
+    settings = walks.settings
+    diffraction = None
     if model := budget.profile_model(settings, walks.mast.first):
         paths = paths._replace(reading=model.read(profiles))
     else:

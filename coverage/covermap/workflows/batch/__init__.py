@@ -1,4 +1,5 @@
-"""The nightly run: many plans, each into a dated folder, with a log, a status file and an index page."""
+"""The nightly run: many plans, each into a dated folder, with a log, a status file and an index
+page."""
 
 import logging
 import time
@@ -18,7 +19,8 @@ from ...progress import Stopwatch
 from ..run import Options, run_to_folder
 from . import nights
 
-STATES = {0: "done", 3: "target missed", 2: "bad input", 1: "failed"}  # by exit status, from best to worst
+# by exit status, from best to worst
+STATES = {0: "done", 3: "target missed", 2: "bad input", 1: "failed"}
 _COLUMNS = {
     "link": "Plan",
     "state": "State",
@@ -35,7 +37,8 @@ _COLUMNS = {
 
 @contextmanager
 def _logging_to(path: Path) -> Iterator[None]:
-    handler, level = RotatingFileHandler(path, maxBytes=10_000_000, backupCount=2, encoding="utf-8"), log.level
+    handler = RotatingFileHandler(path, maxBytes=10_000_000, backupCount=2, encoding="utf-8")
+    level = log.level
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -47,9 +50,16 @@ def _logging_to(path: Path) -> Iterator[None]:
         handler.close()
 
 
-def _run_plan(path: Path, home: Path, overrides: Mapping[str, Any], options: Options, keep: int) -> dict[str, Any]:
+def _run_plan(
+    path: Path,
+    home: Path,
+    overrides: Mapping[str, Any],
+    options: Options,
+    keep: int,
+) -> dict[str, Any]:
     nights.recover(home)
-    previous, watch = read_manifest(home / "latest" / "summary.json"), Stopwatch()
+    previous = read_manifest(home / "latest" / "summary.json")
+    watch = Stopwatch()
     with watch.stage("read"):
         plan = load_plan(path, overrides)
     folder = nights.new_folder(home, datetime.now(UTC))
@@ -109,10 +119,12 @@ def _write_index(out: Path, status: Mapping[str, Any]) -> None:
 
 
 def _folder_names(paths: Sequence[Path]) -> dict[Path, str]:
-    """Plans of one name are told apart by as many of their folders as it takes: north-plan, south-plan."""
+    """Plans of one name are told apart by as many of their folders as it takes: north-plan,
+    south-plan."""
     if repeated := [path for path, count in Counter(path.resolve() for path in paths).items() if count > 1]:
         raise InputError(f"{repeated[0]} is given twice, and would share a folder with itself. Give it once.")
-    parts, depths = {path: path.absolute().with_suffix("").parts[1:] for path in paths}, dict.fromkeys(paths, 1)
+    parts = {path: path.absolute().with_suffix("").parts[1:] for path in paths}
+    depths = dict.fromkeys(paths, 1)
     for _ in range(max(map(len, parts.values()), default=1)):
         names = {path: "-".join(parts[path][-depths[path] :]) for path in paths}
         times = Counter(name.lower() for name in names.values())
@@ -123,7 +135,12 @@ def _folder_names(paths: Sequence[Path]) -> dict[Path, str]:
 
 
 def batch(
-    paths: Sequence[Path], out: Path, overrides: Mapping[str, Any], options: Options, keep: int, use_cache: bool
+    paths: Sequence[Path],
+    out: Path,
+    overrides: Mapping[str, Any],
+    options: Options,
+    keep: int,
+    use_cache: bool,
 ) -> dict[str, Any]:
     names = _folder_names(paths)
     if not read_manifest(out / "status.json") and (

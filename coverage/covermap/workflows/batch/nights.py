@@ -69,7 +69,10 @@ def move_latest(result: Path) -> None:
 
 
 def prune(newest: Path, keep: int) -> None:
-    """Removes the files of all but the last `keep` results. Files that others put there stay, with their folder."""
+    """Removes the files of all but the last `keep` results.
+
+    Files that others put there stay, with their folder.
+    """
     older = sorted(folder for folder in newest.parent.iterdir() if _DATED.fullmatch(folder.name) and folder != newest)
     results = [(folder, manifest) for folder in older if (manifest := read_manifest(folder / "summary.json"))]
     for folder, manifest in results[: max(len(results) - keep + 1, 0)]:

@@ -119,7 +119,8 @@ def _warn_of_azimuths(study: Study, readings: Readings) -> None:
     """The fit would take a wrong azimuth for loss, and carry it to every other site."""
     astray = []
     for server in np.unique(readings.server).tolist():
-        sector, here = study.plan.sectors[server - 1], readings.server == server
+        sector = study.plan.sectors[server - 1]
+        here = readings.server == server
         if sector.antenna.azimuth_deg is None or here.sum() < FEWEST_READINGS:
             continue
         east_m, north_m = readings.east_m[here], readings.north_m[here]
@@ -158,7 +159,8 @@ def calibrate(
     engine = Engine(study, Options(backend, threads))
     readings, left_out = read_drive(engine, candidates, drive, nearest_m, floor_dbm, indoors)
     _warn_of_azimuths(study, readings)
-    choice, taken = choose_model(study, candidates, readings, block_m), None
+    choice = choose_model(study, candidates, readings, block_m)
+    taken = None
     if choice.taken is not None:
         taken = candidates[choice.taken]
         readings = readings.under(choice.taken, taken.model)
@@ -172,7 +174,8 @@ def calibrate(
     apart_db = offsets_apart_db(study, readings)
     tuning = tune(study, readings, apart_db, block_m, choice.has_priors)
     readings = evened(plan, readings, apart_db)
-    keys, found = _tuned_keys(plan, tuning) | _model_keys(plan, taken), figures(plan, candidates, readings, tuning)
+    keys = _tuned_keys(plan, tuning) | _model_keys(plan, taken)
+    found = figures(plan, candidates, readings, tuning)
     changes = _carrier_keys(plan, readings, keys["propagation.offset_db"], apart_db)
     found["model_choice"] = {"taken": taken and taken.label, "cv_rmse_far_db": choice.held_out_db}
     if found["wild_points"]:

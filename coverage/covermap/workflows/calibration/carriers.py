@@ -22,12 +22,14 @@ def _holds(sector: Sector, frequency_mhz: float) -> bool:
 
 class Carriers:
     def __init__(self, sectors: Sequence[Sector]) -> None:
-        self.of_site, self.by_pci = defaultdict[str, list[Sector]](list), defaultdict[int, list[Sector]](list)
+        self.of_site = defaultdict[str, list[Sector]](list)
+        self.by_pci = defaultdict[int, list[Sector]](list)
         for sector in sectors:
             self.of_site[sector.site].append(sector)
             if sector.pci is not None:
                 self.by_pci[sector.pci].append(sector)
-        self._exact_mhz: set[float] = set()  # sectors' frequencies that the log bears out; others may be nominal
+        # sectors' frequencies that the log bears out; others may be nominal
+        self._exact_mhz: set[float] = set()
         self._technologies: set[str | None] = set()
 
     def read(self, rows: Sequence[Row], origin: str, warnings: Warnings) -> None:
@@ -63,7 +65,10 @@ class Carriers:
         return _holds(sector, frequency_mhz) if is_exact else bool(share_band(sector.frequency_mhz, frequency_mhz))
 
     def server_of(self, row: Row, named: Served | None, has_name: bool) -> Served | None:
-        """`named` is what the row's names say. A PCI is used again and again, so it is the nearest such sector's."""
+        """`named` is what the row's names say.
+
+        A PCI is used again and again, so it is the nearest such sector's.
+        """
         if named:
             own = [s for s in self.of_site[named.site] if named.sector in (None, s.sector)]
         else:

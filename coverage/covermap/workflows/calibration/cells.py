@@ -88,12 +88,14 @@ def match(logged: Iterable[Logged], sectors: Sequence[Sector], origin: str, warn
             "Name the site after its node.",
         )
 
-    found, unmatched = dict[Logged, Served](), defaultdict[str, list[Logged]](list)
+    found = dict[Logged, Served]()
+    unmatched = defaultdict[str, list[Logged]](list)
     for cell in cells:
         site = names.site(cell.site) or names.site(cell.node)
         if not site and (cell.site or (cell.node and knows_nodes)):
             continue
-        # Every node has a cell 1, so under a node that the plan does not know a small number says nothing.
+        # Every node has a cell 1, so under a node that the plan does not know a small number says
+        # nothing.
         is_local = cell.node and not site and not only_site and len(_plain(cell.sector)) < 4
         served = names.cell(cell.cell_name, site) or names.cell(None if is_local else cell.sector, site)
         site = site or names.site(cell.cell_name) or (None if is_local else names.site(cell.sector)) or only_site
@@ -105,7 +107,8 @@ def match(logged: Iterable[Logged], sectors: Sequence[Sector], origin: str, warn
     heard = {served.site for served in found.values() if served.sector}
     for site, others in unmatched.items():
         own = names.of_site[site]
-        if not own[0].is_named:  # then the log's numbers are not the plan's, even where they are equal
+        # then the log's numbers are not the plan's, even where they are equal
+        if not own[0].is_named:
             others += [cell for cell, served in found.items() if served.site == site]
         elif len(own) > 1 or site in heard:
             continue

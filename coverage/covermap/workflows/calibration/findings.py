@@ -37,7 +37,12 @@ def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
     return {"exponent": round(exponent, 4), "rmse_db": round(rms(exponent * decibels - excess_db), 3)}
 
 
-def figures(plan: Plan, candidates: Sequence[Candidate], readings: Readings, tuning: Tuning) -> dict[str, Any]:
+def figures(
+    plan: Plan,
+    candidates: Sequence[Candidate],
+    readings: Readings,
+    tuning: Tuning,
+) -> dict[str, Any]:
     errors_db = tuning.held_out_db - readings.measured_db
     by_site_db = tuning.by_site_db
     passed = {
@@ -96,8 +101,13 @@ def _png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _charts(candidates: Sequence[Candidate], readings: Readings, tuning: Tuning) -> list[tuple[str, bytes]]:
-    km, drawn = readings.distance_m / 1000, np.random.default_rng(0).permutation(len(readings))[:POINTS_DRAWN]
+def _charts(
+    candidates: Sequence[Candidate],
+    readings: Readings,
+    tuning: Tuning,
+) -> list[tuple[str, bytes]]:
+    km = readings.distance_m / 1000
+    drawn = np.random.default_rng(0).permutation(len(readings))[:POINTS_DRAWN]
     size = 18 if len(drawn) < 300 else 5
     chart = Figure((10, 5.2), dpi=105, layout="constrained")
     axes = chart.subplots()
@@ -154,7 +164,11 @@ def next_site_text(found: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def report_page(
-    plan: Plan, candidates: Sequence[Candidate], readings: Readings, tuning: Tuning, found: Mapping[str, Any]
+    plan: Plan,
+    candidates: Sequence[Candidate],
+    readings: Readings,
+    tuning: Tuning,
+    found: Mapping[str, Any],
 ) -> Page:
     after, blocks = found["after"], found["cross_validation"]
     ninety = next(row for row in found["reliability"] if row["promised_percent"] == 90)

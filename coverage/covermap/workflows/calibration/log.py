@@ -48,8 +48,10 @@ def _spread_m(rows: Array) -> float:
 
 
 def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
-    """One level over a long way: without a break, or so often that it towers over the levels beside it."""
-    levels_dbm, stuck = rows["level_dbm"], np.zeros(len(rows), bool)
+    """One level over a long way: without a break, or so often that it towers over the levels beside
+    it."""
+    levels_dbm = rows["level_dbm"]
+    stuck = np.zeros(len(rows), bool)
     starts = np.flatnonzero(np.diff(levels_dbm, prepend=np.nan, append=np.nan) != 0)
     rises = np.diff(levels_dbm[starts[:-1]]) > 0
     # In a log that is sorted by level, whole or in parts, every level comes without a break.
@@ -65,7 +67,8 @@ def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
         if is_most or (len(levels) > 10 and count > 8 * beside.max(initial=1)):
             suspects.append(np.flatnonzero(levels_dbm == value))
     for suspect in suspects:
-        if levels_dbm[suspect[0]] > lowest_dbm and _spread_m(rows[suspect]) > STUCK_OVER_M:  # the lowest is the floor
+        # the lowest is the floor
+        if levels_dbm[suspect[0]] > lowest_dbm and _spread_m(rows[suspect]) > STUCK_OVER_M:
             stuck[suspect] = True
     return stuck
 
@@ -86,7 +89,10 @@ def _senders_axis(header: str) -> Meaning | None:
 
 
 def _turn_round(table: Table, plan: Plan, warnings: Warnings) -> None:
-    """Where the receiver stands at a site and the sender does not, the site listened. The loss is the same."""
+    """Where the receiver stands at a site and the sender does not, the site listened.
+
+    The loss is the same.
+    """
     sites = {sector.site: (sector.lon, sector.lat) for sector in plan.sectors}
     lon, lat = np.array(list(sites.values())).T
 
@@ -96,7 +102,8 @@ def _turn_round(table: Table, plan: Plan, warnings: Warnings) -> None:
         return list(sites)[int(distance_m.argmin())] if distance_m.min() < AT_THE_SITE_M else None
 
     for record in table.sound():
-        row, sender = record.values, _other_end(record)
+        row = record.values
+        sender = _other_end(record)
         site = site_at(row["lon"], row["lat"]) if sender and "lat" in row and "lon" in row else None
         if sender and site and site_at(*sender) != site:
             for key in Logged._fields:
@@ -117,7 +124,8 @@ def _level(row: dict[str, Any], is_rssi: bool, is_cellular: bool) -> tuple[float
             return row[key], True
     level_dbm = row.get("rx_dbm", np.nan)
     if is_rssi and "snr_db" in row and not technology and not is_cellular:
-        # A LoRa radio's RSSI is signal plus noise, and the signal's share of that is SNR / (1 + SNR).
+        # A LoRa radio's RSSI is signal plus noise, and the signal's share of that is SNR / (1 +
+        # SNR).
         return level_dbm - 10 * math.log10(1 + 10 ** (-row["snr_db"] / 10)), False
     return level_dbm, not is_rssi and technology in ("lte", "nr")
 
@@ -132,7 +140,8 @@ def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
             )
     table.settle(plan.settings.tables.skip_bad_rows, warnings)
     _turn_round(table, plan, warnings)
-    rows, carriers = [record.values for record in table.sound()], Carriers(plan.sectors)
+    rows = [record.values for record in table.sound()]
+    carriers = Carriers(plan.sectors)
     is_named = not table.headers.keys().isdisjoint(Logged._fields) or any("site" in row for row in rows)
     if len(carriers.of_site) > 1 and not is_named and not ("pci" in table.headers and carriers.by_pci):
         raise InputError(
@@ -145,14 +154,16 @@ def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
     served = match(dict.fromkeys(map(Logged.of, rows)), plan.sectors, Path(origin).name, warnings)
     carriers.read(rows, Path(origin).name, warnings)
     is_rssi = "rssi" in table.headers.get("rx_dbm", "").lower()
-    found, unknown = defaultdict[tuple[Served, object], list[tuple[Any, ...]]](list), Counter[str]()
+    found = defaultdict[tuple[Served, object], list[tuple[Any, ...]]](list)
+    unknown = Counter[str]()
     for row in rows:
         cell = Logged.of(row)
         if not (server := carriers.server_of(row, served.get(cell), any(cell))):
             unknown[carriers.label(row, str(cell) if any(cell) else "")] += 1
             continue
         level_dbm, is_rsrp = _level(row, is_rssi, bool(carriers.of_site[server.site][0].technology))
-        # A phone sticks on one cell, which may be one of several that a site of the plan stands for.
+        # A phone sticks on one cell, which may be one of several that a site of the plan stands
+        # for.
         found[server, (cell, row.get("pci"))].append(
             (row["lon"], row["lat"], level_dbm, row.get("path_loss_db", np.nan), is_rsrp)
         )

@@ -79,8 +79,16 @@ def _candidate_db(engine: Engine, own: Terms, candidate: Candidate) -> Array:
     )
 
 
-def _readings(engine: Engine, candidates: Sequence[Candidate], terms: Terms, server: int, given: Array) -> Readings:
-    walks, sector, count = terms.walks, terms.sector, len(given)
+def _readings(
+    engine: Engine,
+    candidates: Sequence[Candidate],
+    terms: Terms,
+    server: int,
+    given: Array,
+) -> Readings:
+    walks = terms.walks
+    sector = terms.sector
+    count = len(given)
     lossless_dbm = terms.signal_dbm + terms.path_loss_db + terms.indoor_loss_db  # outdoors
     level_dbm = _carrier_dbm(engine.study, sector, given)
     return Readings(
@@ -138,7 +146,8 @@ def read_drive(
     left_out = dict.fromkeys(("too_near", "out_of_reach", "at_floor"), 0) | left_out
     if floor_dbm is None:
         floor_dbm = _floor_dbm(np.concatenate([np.empty(0), *(given["level_dbm"] for given in groups.values())]))
-    parts, masts_of = list[Readings](), defaultdict(list)
+    parts = list[Readings]()
+    masts_of = defaultdict(list)
     for mast in study.masts:
         masts_of[mast.first.site].append(mast)
     with progress.task("Predicting the readings", len(groups)) as advance:

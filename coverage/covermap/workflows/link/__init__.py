@@ -46,7 +46,14 @@ def link(engine: Engine, sector: str, to: str, aim: bool = False) -> Link:
     return found
 
 
-def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: Options, aim: bool = False) -> Link:
+def link_of_plan(
+    plan: Plan,
+    sector: str,
+    to: str,
+    plot: Path | None,
+    options: Options,
+    aim: bool = False,
+) -> Link:
     check_picture(plot)
     needs_whole_reach = bool(plan.settings.traffic.mbps_per_person) or plan.is_traced
     found = link(Engine(prepare(plan, whole_reach=needs_whole_reach), options), sector, to, aim)
@@ -58,7 +65,8 @@ def link_of_plan(plan: Plan, sector: str, to: str, plot: Path | None, options: O
 def draw(found: Link, plan: Plan, path: Path) -> None:
     from ...export.plots.profile import plot_profile
 
-    has_horizons = found.terms.keys() & {"mode", "to_sector"}  # Bullington's edge shows where they lie
+    # Bullington's edge shows where they lie
+    has_horizons = found.terms.keys() & {"mode", "to_sector"}
     method = Bullington() if has_horizons else plan.settings.propagation.method
     is_built = found.is_built if plan.settings.obstacles.buildings else None
     wave_m = wavelength_m(found.terms["frequency_mhz"])

@@ -58,7 +58,8 @@ _HIDDEN_AT_ZERO = (
 
 def verdict(terms: dict[str, Any]) -> str:
     """In a sentence."""
-    margin_db, is_hop = terms["margin_db"], "to_sector" in terms
+    margin_db = terms["margin_db"]
+    is_hop = "to_sector" in terms
     yes, no = ("The link works", "The link does not work") if is_hop else ("Covered", "Not covered")
     level = f"an RSRP of {terms['rsrp_dbm']:.1f}" if "rsrp_dbm" in terms else f"{terms['signal_dbm']:.1f}"
     if terms["two_way"] and terms["uplink_margin_db"] < min(margin_db, 0):

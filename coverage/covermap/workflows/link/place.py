@@ -77,7 +77,8 @@ def aimed(sector: Sector, bearing_deg: float, elevation_deg: float) -> Sector:
     if antenna.azimuth_deg is None:
         return sector
     built_in_deg = antenna.electrical_tilt_deg + (antenna.pattern.electrical_tilt_deg if antenna.pattern else 0)
-    azimuth_deg, tilt_deg = round(bearing_deg, 3), round(-elevation_deg - built_in_deg, 3)
+    azimuth_deg = round(bearing_deg, 3)
+    tilt_deg = round(-elevation_deg - built_in_deg, 3)
     return replace(sector, antenna=replace(antenna, azimuth_deg=azimuth_deg, tilt_deg=tilt_deg))
 
 
@@ -87,7 +88,8 @@ def aims_of(*sectors: Sector) -> dict[str, Any]:
 
 
 def obstacle_of(link: Link, sector: Sector) -> dict[str, float] | None:
-    """Where the ground stands furthest into the first Fresnel zone; None if it stays out of the inner 60 %."""
+    """Where the ground stands furthest into the first Fresnel zone; None if it stays out of the
+    inner 60 %."""
     chord = link.profiles.as_seen.main_chord()
     nu = float(chord.edge()[0]) * (2 / wavelength_m(link.terms["frequency_mhz"])) ** 0.5
     if not nu > -0.6 * 2**0.5:
@@ -97,7 +99,10 @@ def obstacle_of(link: Link, sector: Sector) -> dict[str, float] | None:
 
 
 def _numbers(terms: Terms, profiles: Profiles) -> dict[str, Any]:
-    settings, sector, need, signal_dbm = terms.walks.settings, terms.sector, terms.need, terms.signal_dbm
+    settings = terms.walks.settings
+    sector = terms.sector
+    need = terms.need
+    signal_dbm = terms.signal_dbm
     downlink_db, uplink_db = budget.margins_db(settings, sector, need, signal_dbm)
     return {
         "bearing_deg": terms.bearing_deg,
@@ -157,7 +162,8 @@ def _quality(engine: Engine, sector: Sector, lat: float, lon: float, warnings: W
 
 def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = False) -> Link:
     plan, grid = engine.study.plan, engine.study.grid
-    sector, settings = plan.sector(name), plan.settings
+    sector = plan.sector(name)
+    settings = plan.settings
     distance_m = reach_out(engine, sector, lat, lon)
     warnings = Warnings(engine.study.warnings)
     if distance_m > 1000 * sector.radius_km:
@@ -184,7 +190,8 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = Fa
     least_m = np.nan
     if settings.receiver.height_amsl_m is None:
         least_m = float(engine.least_height_m(mast, Places.plain(handset.cols, handset.rows))[0])
-    profiles, terrain = profile_of(found.walks), engine.study.scene.terrain
+    profiles = profile_of(found.walks)
+    terrain = engine.study.scene.terrain
     for doubt in doubts.path_doubts(settings, mast.first, distance_m, profiles.ground_m, float(found.signal_dbm[0])):
         warnings.add(Concern.VALIDITY, doubt)
     if terrain and terrain.may_be_sea_floor(profiles.ground_m[:, 0], np.array(lon), np.array(lat)).mean() > 0.005:
@@ -204,6 +211,7 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = Fa
         **quality,
         **({} if found.is_traced[0] else model_terms(settings, sector, profiles)),
         "covered": bool(found.need.is_met(found.signal_dbm)[0]),
-        "warnings": list(dict.fromkeys([*engine.study.warnings, *warnings])),  # the back end may have added some
+        # the back end may have added some
+        "warnings": list(dict.fromkeys([*engine.study.warnings, *warnings])),
     }
     return Link(terms, profiles, lat, lon, built_along(found.walks))

@@ -26,7 +26,8 @@ def trace_hop(engine: Engine, name: str, to_name: str, aim: bool = False) -> Lin
     if reach_out(engine, sector, far.lat, far.lon) < 1:
         raise InputError(f"{sector.name} and {far.name} stand at the same place. Name a sector of another site.")
     ends = [_end(engine, sector, far), _end(engine, far, sector)]
-    hopper, warnings = engine.hopper(ends), Warnings(engine.study.warnings)
+    hopper = engine.hopper(ends)
+    warnings = Warnings(engine.study.warnings)
     ways = np.array([0, 1]), np.array([1, 0])
     hop = hopper.hops(*ways)  # there and back; `plain` takes the first
     if aim:
@@ -34,9 +35,11 @@ def trace_hop(engine: Engine, name: str, to_name: str, aim: bool = False) -> Lin
         ends = [end._replace(sector=aimed(end.sector, *direction)) for end, *direction in directions]
         hopper = engine.hopper(ends)
         hop = hopper.hops(*ways)
-    air_db, two_way = budget.air_db(sector, hop.distance_m), plan.settings.receiver.two_way
+    air_db = budget.air_db(sector, hop.distance_m)
+    two_way = plan.settings.receiver.two_way
     walks = hopper.as_sent(0, 1).walks
-    carrier, profiles = walks.mast.first, profile_of(walks)
+    carrier = walks.mast.first
+    profiles = profile_of(walks)
     if not hop.shares_band[0]:
         warnings.add(
             Concern.ODD_VALUE,

@@ -1,6 +1,8 @@
-"""The optimisers. Each writes a folder with a new plan, and returns what its optimisation.json holds.
+"""The optimisers. Each writes a folder with a new plan, and returns what its optimisation.json
+holds.
 
-Their options are those of `covermap optimise`. With no `out`, nothing is kept but the figures and the changes.
+Their options are those of `covermap optimise`. With no `out`, nothing is kept but the figures and
+the changes.
 """
 
 from collections.abc import Collection, Iterator
@@ -30,7 +32,13 @@ MOST_CHANNELS = 1000
 
 @contextmanager
 def _job(
-    plan: Plan | StrPath, out: StrPath | None, options: Options, sinr_db: float, seed: int, people: bool, *inputs: Any
+    plan: Plan | StrPath,
+    out: StrPath | None,
+    options: Options,
+    sinr_db: float,
+    seed: int,
+    people: bool,
+    *inputs: Any,
 ) -> Iterator[Optimisation]:
     plan = as_plan(plan)
     refuse({f"{option('people')} needs area.population in the plan.": people and not plan.settings.area.population})
@@ -90,8 +98,9 @@ def optimise_sites(
     threads: int | None = None,
     memory_mb: float | None = None,
 ) -> dict[str, Any]:
-    """Adds the `add` sites that cover the most, or the fewest that reach `target_percent`: of the area, the people,
-    or a table of `places`. With `from_scratch` the plan's own sites only show what a new one is like."""
+    """Adds the `add` sites that cover the most, or the fewest that reach `target_percent`: of the
+    area, the people, or a table of `places`. With `from_scratch` the plan's own sites only show
+    what a new one is like."""
     refuse(
         {
             f"Give one of {option('add')} and {option('target_percent')}.": (add is None) == (target_percent is None),
@@ -129,7 +138,8 @@ def optimise_channels(
     threads: int | None = None,
     memory_mb: float | None = None,
 ) -> dict[str, Any]:
-    """Gives each sector one of `count` channels, or of the channel numbers in `offer`, for the most good area."""
+    """Gives each sector one of `count` channels, or of the channel numbers in `offer`, for the most
+    good area."""
     numbers = list(dict.fromkeys(offer.replace(",", " ").split() if isinstance(offer, str) else map(str, offer)))
     count = len(numbers) if count is None else count
     refuse(
@@ -152,7 +162,10 @@ def optimise_pci(
     threads: int | None = None,
     memory_mb: float | None = None,
 ) -> dict[str, Any]:
-    """Changes as few physical cell identities as clear the conflicts, or all. None is given from `reserve`."""
+    """Changes as few physical cell identities as clear the conflicts, or all.
+
+    None is given from `reserve`.
+    """
     refuse(
         {
             f"{option('max_changes')} must be at least 1.": max_changes is not None and max_changes < 1,

@@ -16,7 +16,8 @@ PROOFS = 4
 
 def _panels(job: Optimisation) -> list[list[str]]:
     """The rows of different carriers that face one way from one height on a site."""
-    carriers, panels = {sector.name: sector.spectrum for sector in job.plan.sectors}, defaultdict(list)
+    carriers = {sector.name: sector.spectrum for sector in job.plan.sectors}
+    panels = defaultdict(list)
     for name, (_, row, _) in job.records.items():
         if isinstance(row.get("azimuth_deg"), int | float):
             panels[row["site"], *map(row.get, HEIGHTS), row["azimuth_deg"] % 360].append(name)
@@ -35,7 +36,8 @@ def _join_panels(job: Optimisation, aims: dict[int, Aims]) -> None:
 
 
 def _aims(job: Optimisation, limits: Limits) -> dict[int, Aims]:
-    builder, sectors = job.builder(), job.before.study.plan.sectors
+    builder = job.builder()
+    sectors = job.before.study.plan.sectors
     free = {
         index: Aims(sector, job.records[sector.name], builder, limits)
         for index, sector in enumerate(sectors)
@@ -61,7 +63,9 @@ def _aims(job: Optimisation, limits: Limits) -> dict[int, Aims]:
 
 
 def _proposal(descent: Descent, unit: str) -> Revision:
-    sectors, edits, rows = descent.signals.survey.sectors, {}, []
+    sectors = descent.signals.survey.sectors
+    edits = {}
+    rows = []
     for index in descent.changed:
         aims, aim = descent.aims[index], descent.chosen[index]
         gain, covered_km2 = descent.gains(index)
@@ -70,9 +74,18 @@ def _proposal(descent: Descent, unit: str) -> Revision:
     return Revision(edits, changes=sorted(rows, key=lambda row: -row[f"gain_{unit}"]))
 
 
-def _proved(job: Optimisation, descent: Descent, most: int | None, unit: str) -> tuple[Revision, Score]:
-    """The search sees only sample points, so the whole map may show a small loss. Then it must hold more in hand."""
-    before, goal = job.before.figures, "good_km2" if unit == "km2" else "good_population"
+def _proved(
+    job: Optimisation,
+    descent: Descent,
+    most: int | None,
+    unit: str,
+) -> tuple[Revision, Score]:
+    """The search sees only sample points, so the whole map may show a small loss.
+
+    Then it must hold more in hand.
+    """
+    before = job.before.figures
+    goal = "good_km2" if unit == "km2" else "good_population"
     goal = f"carriers_{goal}" if f"carriers_{goal}" in before else goal
     floor_km2 = descent.start_km2 + 2 * descent.noise_km2()
     for attempt in range(PROOFS):
@@ -102,7 +115,8 @@ def _with_panels(job: Optimisation, proposal: Revision) -> Revision:
     for panel in _panels(job):
         turned = next((edits[name]["azimuth_deg"] for name in panel if "azimuth_deg" in edits.get(name, {})), None)
         for name in (name for name in panel if turned is not None and "azimuth_deg" not in edits.get(name, {})):
-            edits[name], row = {**edits.get(name, {}), "azimuth_deg": turned}, job.records[name].values
+            edits[name] = {**edits.get(name, {}), "azimuth_deg": turned}
+            row = job.records[name].values
             names = {"site": row["site"], "sector": row["sector"]}
             rows.append(names | {"old_azimuth_deg": row["azimuth_deg"], "azimuth_deg": turned})
     return Revision(edits, changes=rows)
@@ -112,8 +126,10 @@ def aim_antennas(
     job: Optimisation, limits: Limits, most: int | None, least_gain_percent: float, people: bool
 ) -> dict[str, Any]:
     job.by_carrier = True
-    unit, aims = "people" if people else "km2", _aims(job, limits)
-    proposal, after = Revision(), job.before
+    unit = "people" if people else "km2"
+    aims = _aims(job, limits)
+    proposal = Revision()
+    after = job.before
     try:
         signals = job.signals(people)
     except CancelledError:

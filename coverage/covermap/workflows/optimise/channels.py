@@ -56,7 +56,8 @@ def _today(job: Optimisation, sector: Sector) -> str:
 
 
 def _numbers(job: Optimisation, band: list[int], count: int, offered: list[str]) -> list[str]:
-    """Real channel numbers: of those on offer, the ones in this band; or else those that the band uses now."""
+    """Real channel numbers: of those on offer, the ones in this band; or else those that the band
+    uses now."""
     sectors = [job.plan.sectors[index] for index in band]
     widest = max(sectors, key=lambda sector: sector.noise_bandwidth_mhz)
     if len({sector.technology for sector in sectors}) > 1:
@@ -94,18 +95,28 @@ def _numbers(job: Optimisation, band: list[int], count: int, offered: list[str])
     return numbers
 
 
-def _proposal(job: Optimisation, signals: Signals, bands: list[tuple[list[int], list[str]]], unit: str) -> Revision:
-    sectors, edits, rows = job.plan.sectors, {}, list[dict[str, Any]]()
+def _proposal(
+    job: Optimisation,
+    signals: Signals,
+    bands: list[tuple[list[int], list[str]]],
+    unit: str,
+) -> Revision:
+    sectors = job.plan.sectors
+    edits = {}
+    rows = list[dict[str, Any]]()
     gains = -np.bincount(signals.top[0], signals.survey.prizes * signals.states()[0], len(sectors)).astype(float)
     for band, labels in bands:
         today = np.array([labels.index(own) if (own := _today(job, s)) in labels else -1 for s in sectors])
         start = np.where(today < 0, job.random.integers(len(labels), size=len(sectors)), today)
-        crowding, free = Crowding(signals, band, start, len(labels)), [i for i in band if not job.is_locked[i]]
+        crowding = Crowding(signals, band, start, len(labels))
+        free = [i for i in band if not job.is_locked[i]]
         if free:
             anneal(job, crowding, free)
             nearest_to_today(crowding, free, today)
         for index in (index for index in free if crowding.channels[index] != today[index]):
-            sector, channel, served = sectors[index], crowding.channels[index], crowding.served[index]
+            sector = sectors[index]
+            channel = crowding.channels[index]
+            served = crowding.served[index]
             gain = gains[index] + crowding.prizes[served] @ (crowding.burdens[channel, served] <= 1)
             edits[sector.name] = _cells(job, sector, labels[channel])
             names = {"site": sector.site, "sector": sector.sector, "old_channel": _today(job, sector) or sector.channel}
@@ -150,6 +161,7 @@ def choose_channels(
             f"The best plan found with {count} channel(s) makes {after.figures['good_percent']:.1f} % of the area "
             f"good, which is worse than today's, so today's is kept. To have it anyway, use {option('allow_worse')}.",
         )
-        proposal, after = Revision(), job.before
+        proposal = Revision()
+        after = job.before
     columns = {"site": "Site", "sector": "Sector", f"gain_{unit}": f"Good in its cell, {'people' if people else 'km²'}"}
     return job.finish("channels", proposal, after, columns | {"old_channel": "Channel was", "channel": "Channel"})

@@ -1,4 +1,5 @@
-"""What every optimiser shares: the plan before, proposals proved by an ordinary run, and the folder of results."""
+"""What every optimiser shares: the plan before, proposals proved by an ordinary run, and the folder
+of results."""
 
 import signal
 import threading
@@ -37,25 +38,39 @@ _FLAG = Column("locked", "flag")
 
 @dataclass
 class Revision:
-    edits: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # new cells, by sector name
+    # new cells, by sector name
+    edits: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     added: Sequence[Record] = ()
     keys: Mapping[str, Any] = field(default_factory=dict)  # of the plan
     changes: Sequence[Mapping[str, Any]] = ()  # the rows of changes.csv
 
 
 class Optimisation(Effort):
-    def __init__(self, plan: Plan, publication: Publication, options: Options, sinr_db: float, seed: int) -> None:
-        self.plan, self.publication, self.options, self.sinr_db, self.seed = plan, publication, options, sinr_db, seed
+    def __init__(
+        self,
+        plan: Plan,
+        publication: Publication,
+        options: Options,
+        sinr_db: float,
+        seed: int,
+    ) -> None:
+        self.plan = plan
+        self.publication = publication
+        self.options = options
+        self.sinr_db = sinr_db
+        self.seed = seed
         super().__init__(seed)
         self.records = {name_of(record): record for record in plan.tables["sites"].rows}
         self.is_locked = np.array([self.is_row_locked(sector.name) for sector in plan.sectors])
         self.warnings = Warnings()
-        self.with_neighbours, self.keeps_sites = False, True
+        self.with_neighbours = False
+        self.keeps_sites = True
         self.by_carrier = False  # each carrier's own good area counts, and not only the strongest's
         self._before: Score | None = None
 
     def start_from_nothing(self) -> None:
-        """The plan's sites stay as patterns for new ones, but are silent, and are left out of the new plan."""
+        """The plan's sites stay as patterns for new ones, but are silent, and are left out of the
+        new plan."""
         if self.plan.relays:
             raise InputError(
                 f"{self.plan.origin}: its relays need their donors. Remove them, or {option('from_scratch')}."
@@ -141,7 +156,8 @@ class Optimisation(Effort):
         self, kind: str, proposal: Revision, after: Score, columns: Mapping[str, str], **more: Any
     ) -> dict[str, Any]:
         """`columns` are those of changes.csv, with their headings in the report."""
-        folder, before = self.publication.staging, self.before
+        folder = self.publication.staging
+        before = self.before
         if cut_off := sorted(before.donors.keys() - after.donors.keys()):
             self.warnings.add(
                 Concern.SEARCH,
@@ -191,7 +207,14 @@ def _first_ctrl_c_stops(job: Optimisation) -> Iterator[None]:
 
 
 @contextmanager
-def started(plan: Plan, out: Path, options: Options, sinr_db: float, seed: int, *inputs: Any) -> Iterator[Optimisation]:
+def started(
+    plan: Plan,
+    out: Path,
+    options: Options,
+    sinr_db: float,
+    seed: int,
+    *inputs: Any,
+) -> Iterator[Optimisation]:
     names = [*FILES, *["relays.csv"] * ("relays" in plan.tables)]
     refuse(
         {

@@ -32,7 +32,10 @@ def parse_reserved(text: str) -> set[int]:
 
 
 def _is_in_area(job: Optimisation) -> Array:
-    """Whether each sector stands within the bounds and the boundary. The others belong to someone else."""
+    """Whether each sector stands within the bounds and the boundary.
+
+    The others belong to someone else.
+    """
     study = job.before.study
     lon, lat, _ = circles(study.plan.sectors)
     is_inside = np.ones(len(lon), bool)
@@ -50,7 +53,8 @@ def _is_in_area(job: Optimisation) -> Array:
 def _must_change(
     sectors: Sequence[Sector], neighbours: Neighbours, is_free: Array, reserved: Collection[int]
 ) -> list[int]:
-    """Those with no usable PCI, and then as few as end all collisions and confusions; the most needed first."""
+    """Those with no usable PCI, and then as few as end all collisions and confusions; the most
+    needed first."""
     indexes = {sector.name: index for index, sector in enumerate(sectors)}
     grave = (row for row in conflicts_of(sectors, neighbours) if row["kind"] in ("collision", "confusion"))
     pairs = {(indexes[row["name"]], indexes[row["neighbour"]]) for row in grave}
@@ -73,8 +77,15 @@ def _figures(sectors: Sequence[Sector], neighbours: Neighbours) -> dict[str, Any
     }
 
 
-def choose_identities(job: Optimisation, reserved: Collection[int], most: int | None, renumber: bool) -> dict[str, Any]:
-    sectors, carriers, job.with_neighbours = job.plan.sectors, defaultdict(list), True
+def choose_identities(
+    job: Optimisation,
+    reserved: Collection[int],
+    most: int | None,
+    renumber: bool,
+) -> dict[str, Any]:
+    sectors = job.plan.sectors
+    carriers = defaultdict(list)
+    job.with_neighbours = True
     for index, sector in enumerate(sectors):
         if sector.technology in IDENTITIES:
             carriers[carrier_of(sector)].append(index)
@@ -83,7 +94,8 @@ def choose_identities(job: Optimisation, reserved: Collection[int], most: int | 
     cellular = [index for indexes in carriers.values() for index in indexes]
     if bare := [sectors[index].name for index in cellular if job.is_locked[index] and sectors[index].pci is None]:
         job.warnings.add(Concern.SEARCH, f"{some_of(bare)}: locked, and so left without a PCI.")
-    neighbours, pcis = job.before.neighbours, dict[int, int]()
+    neighbours = job.before.neighbours
+    pcis = dict[int, int]()
     around: Around = defaultdict(dict)
     for (first, second), km2 in neighbours.items():
         around[first][second] = around[second][first] = km2 + SAME_SITE_KM2

@@ -48,7 +48,8 @@ def headline(found: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def _map(before: Score, after: Score, sinr_db: float) -> dict[str, Any]:
     """On a coarser grid, since only pictures are made of it."""
-    grid, whole = after.study.grid, Window.union([before.study.grid.window, after.study.grid.window])
+    grid = after.study.grid
+    whole = Window.union([before.study.grid.window, after.study.grid.window])
     stride = -(-max(whole.shape) // MAP_PIXELS)
     whole = whole.aligned(stride)
     grid = grid.coarsened(stride, whole)
@@ -74,7 +75,12 @@ def _map(before: Score, after: Score, sinr_db: float) -> dict[str, Any]:
     return map_of(store, layers, after.study.plan.sectors)
 
 
-def report_page(found: Mapping[str, Any], before: Score, after: Score, columns: Mapping[str, str]) -> Page:
+def report_page(
+    found: Mapping[str, Any],
+    before: Score,
+    after: Score,
+    columns: Mapping[str, str],
+) -> Page:
     return Page(
         f"{found['name']}: {found['optimised']}",
         headline(found),

@@ -42,7 +42,11 @@ class Score:
 
 
 def score(
-    plan: Plan, options: Options, sinr_db: float, with_neighbours: bool = False, by_carrier: bool = False
+    plan: Plan,
+    options: Options,
+    sinr_db: float,
+    with_neighbours: bool = False,
+    by_carrier: bool = False,
 ) -> Score:
     layers = ["sinr", "project", *["handover"] * with_neighbours]  # a project asks for the relief
     layers += ["carriers"] * (by_carrier and len(plan.carriers) > 1)
@@ -51,7 +55,10 @@ def score(
     engine = Engine(study, options, maps=4)
     computed = engine.map()
     summary = summarise(computed)
-    study, store, good, on_carriers = computed.study, computed.store, np.zeros(2), np.zeros(2)
+    study = computed.study
+    store = computed.store
+    good = np.zeros(2)
+    on_carriers = np.zeros(2)
     numbers = range(1, len(plan.carriers) + 1) if "carriers" in layers else ()
     names = ["state", *["hillshade"] * ("hillshade" in store)]
     kept = Store(study.grid, dict.fromkeys(names, "uint8"), computed.resources.scratch() if store.folder else None)

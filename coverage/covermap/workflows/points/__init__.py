@@ -50,9 +50,11 @@ def _own_columns(table: Table, taken: set[str]) -> dict[str, Array]:
     """A header that is taken, or comes twice, gets an underscore."""
     assert table.raw
     by_place = {f"{table.raw.row_word} {number}": row for number, row in table.raw.rows}
-    rows, columns = [by_place[record.place] for record in table.sound()], {}
+    rows = [by_place[record.place] for record in table.sound()]
+    columns = {}
     for at, header in enumerate(table.raw.header):
-        cells, name = [_text(row[at]) if at < len(row) else "" for row in rows], header or f"column {at + 1}"
+        cells = [_text(row[at]) if at < len(row) else "" for row in rows]
+        name = header or f"column {at + 1}"
         while name.lower() in taken:
             name += "_"
         if header or any(cells):
@@ -65,14 +67,18 @@ def points(engine: Engine, places: Any, sheet: str | None = None, encoding: str 
     """`places` is a path or a DataFrame."""
     warnings = Warnings(engine.study.warnings)
     is_long = isinstance(places, Path) and places.is_file() and places.stat().st_size > LONG_TABLE_BYTES
-    with ThreadPoolExecutor(1) as pool:  # reading the table takes one core, so another can read the land
+    # reading the table takes one core, so another can read the land
+    with ThreadPoolExecutor(1) as pool:
         holding = pool.submit(engine.hold_all_land) if is_long else None
         given = read_places(engine.study, places, sheet, encoding, warnings)
     if holding:
         holding.result()
     if len(given.lat) > MANY_PLACES:
         engine.hold_all_land()
-    columns, table, lon, lat = answers(engine, given.places, given.lon, given.lat), given.table, given.lon, given.lat
+    columns = answers(engine, given.places, given.lon, given.lat)
+    table = given.table
+    lon = given.lon
+    lat = given.lat
     _warn(engine.study, given, columns["signal_dbm"], warnings)
     if table.raw and table.raw.points is not None:
         headers = {header.lower() for header in table.raw.header}
@@ -130,7 +136,13 @@ def write_points(found: Points, out: Path) -> None:
         package.store_styles()
 
 
-def points_to_file(plan: Plan, places: Path, out: Path, options: Options, **reading: str | None) -> Points:
+def points_to_file(
+    plan: Plan,
+    places: Path,
+    out: Path,
+    options: Options,
+    **reading: str | None,
+) -> Points:
     check_out(plan, places, out)
     found = points(Engine(prepare(plan), options), places, **reading)
     write_points(found, out)

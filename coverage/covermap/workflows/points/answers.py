@@ -44,7 +44,8 @@ def quality_columns(plan: Plan, layers: Mapping[str, Array]) -> dict[str, Array]
 
 def _reasons(plan: Plan, columns: Mapping[str, Array], servers: Array, lat: Array) -> Array:
     """For each "no". None has a comma, since simple programs split a row at those."""
-    reasons, is_two_way = np.full(len(servers), "", object), plan.settings.receiver.two_way
+    reasons = np.full(len(servers), "", object)
+    is_two_way = plan.settings.receiver.two_way
     is_flying = plan.settings.receiver.height_amsl_m is not None
     reasons[servers == 0] = "beyond the radius of every site" + " or under the ground" * is_flying
     reasons[np.isnan(lat)] = "no position"
@@ -84,7 +85,8 @@ def answers(engine: Engine, places: Places, lon: Array, lat: Array) -> dict[str,
     offsets_db = [in_own_terms(plan.settings, sector, 0.0) for sector in plan.sectors]
     for name in sorted({name for each in offsets_db for name in each}):
         by_server = np.array([np.nan, *(each.get(name, np.nan) for each in offsets_db)])
-        own_gain_db = places.extra_gain_db * (name == "field_strength_dbuv_m")  # a field is what it is
+        # a field is what it is
+        own_gain_db = places.extra_gain_db * (name == "field_strength_dbuv_m")
         columns[name] = (layers["signal"] + by_server[servers] - own_gain_db).round(2)
     if len(plan.carriers) > 1:
         columns["carrier"] = _by_number((sector.carrier for sector in plan.sectors), servers)

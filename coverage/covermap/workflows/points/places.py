@@ -28,9 +28,16 @@ def _is_of_no_position(fault: str) -> bool:
     return fault.kind == NO_POSITION or (is_of_axis and str(fault.cell).lower() in ("nan", "#n/a", "null", "none"))
 
 
-def _table(study: Study, source: Any, sheet: str | None, encoding: str | None, warnings: Warnings) -> Table:
+def _table(
+    study: Study,
+    source: Any,
+    sheet: str | None,
+    encoding: str | None,
+    warnings: Warnings,
+) -> Table:
     settings = study.plan.settings
-    sheet = sheet or study.plan.wording.overrides.get("tables.sheet")  # the plan's own is its site table's
+    # the plan's own is its site table's
+    sheet = sheet or study.plan.wording.overrides.get("tables.sheet")
     tables = settings.tables.model_copy(update={"sheet": sheet, "encoding": encoding or settings.tables.encoding})
     kind = Kind(PLACE_COLUMNS, ("lat", "lon"), frozenset({"rx", "customer", "cpe", "receiver"}), True, option("sheet"))
     origin = origin_of(source, "the table of places")
@@ -42,8 +49,15 @@ def _table(study: Study, source: Any, sheet: str | None, encoding: str | None, w
     return table
 
 
-def read_places(study: Study, source: Any, sheet: str | None, encoding: str | None, warnings: Warnings) -> Given:
-    table, receiver = _table(study, source, sheet, encoding, warnings), study.plan.settings.receiver
+def read_places(
+    study: Study,
+    source: Any,
+    sheet: str | None,
+    encoding: str | None,
+    warnings: Warnings,
+) -> Given:
+    table = _table(study, source, sheet, encoding, warnings)
+    receiver = study.plan.settings.receiver
     rows = [record.values for record in table.sound()]
     lon, lat, height_m, gain_dbi = (
         np.array([row.get(name) for row in rows], float)

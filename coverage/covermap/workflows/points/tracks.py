@@ -21,7 +21,10 @@ class Stretch(NamedTuple):
 def stretches_of(
     table: Table, lon: Array, lat: Array, columns: Mapping[str, Array]
 ) -> tuple[list[Stretch], dict[str, Array]]:
-    """With the columns that place each point along them. A stretch ends halfway to the first point of the next."""
+    """With the columns that place each point along them.
+
+    A stretch ends halfway to the first point of the next.
+    """
     if not table.raw or set(_SEGMENT_FIELDS).isdisjoint(table.raw.header) or np.isnan(lat).any():
         return [], {}
     segments = [tuple(map(record.extras.get, _SEGMENT_FIELDS)) for record in table.sound()]
@@ -31,7 +34,8 @@ def stretches_of(
     is_covered = (columns["covered"] == "yes") | (columns.get("through_relay", "") != "")
     starts = np.append(True, ~is_joined | (is_covered[1:] != is_covered[:-1]))
 
-    points, stretches = np.column_stack([lon, lat, along_km]), list[Stretch]()
+    points = np.column_stack([lon, lat, along_km])
+    stretches = list[Stretch]()
     for first, end in pairwise([*np.flatnonzero(starts).tolist(), len(lon)]):
         before = first - 1 if first and is_joined[first - 1] else first
         after = end if end < len(lon) and is_joined[end - 1] else end - 1

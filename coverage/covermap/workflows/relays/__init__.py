@@ -80,7 +80,8 @@ def propose_relays(
         from .between import joint
 
         row, margin_db = joint(engine, request.between, design)
-        rows, sites = [row] if row and margin_db >= 0 else [], list[dict[str, Any]]()
+        rows = [row] if row and margin_db >= 0 else []
+        sites = list[dict[str, Any]]()
         if not rows:
             short = f"the best falls {-margin_db:.1f} dB short" if row else "their radii share no ground"
             study.warnings.add(
@@ -92,7 +93,8 @@ def propose_relays(
         rows, sites = rings(engine, request.ring, request.level_dbm, request.out_to_km, design)
     else:
         search = Search(request.best or 0, request.people, request.candidates, request.tries or USUAL_TRIES)
-        rows, sites = best_places(engine, search, design), []
+        rows = best_places(engine, search, design)
+        sites = []
     if rows and out:
         kept = [{**relay.attributes, **row_of(relay)} for relay in study.plan.relays]
         write_rows(out, [*kept, *rows])

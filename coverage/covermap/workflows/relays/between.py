@@ -28,11 +28,13 @@ class Joint(NamedTuple):
 
 def _finalists(engine: Engine, masts: list[Mast], window: Window, design: Design) -> Array:
     """Columns and rows of the cells whose weaker hop is strongest."""
-    study, best = engine.study, np.zeros((3, 0))
+    study = engine.study
+    best = np.zeros((3, 0))
     for block in window.blocks(BLOCK_CELLS):
         spares_db = np.full((2, *block.shape), np.nan, np.float32)
         for mast, own_db, gain_dbi in zip(masts, spares_db, (design.donor_gain_dbi, design.gain_dbi), strict=True):
-            quieter_db = min(design.power_dbm - mast.first.transmit_dbm, 0)  # where the relay is the quieter end
+            # where the relay is the quieter end
+            quieter_db = min(design.power_dbm - mast.first.transmit_dbm, 0)
             added_db = (gain_dbi or 0) + quieter_db - mast.first.downlink_threshold_dbm(study.plan.settings.receiver)
             for patch in engine.levels_at_antennas(mast, block, design.height_m):
                 own_db[patch.window.within(block)] = patch.levels_dbm + added_db
@@ -47,14 +49,19 @@ def _finalists(engine: Engine, masts: list[Mast], window: Window, design: Design
 def _margins_db(engine: Engine, ends: list[Sector], relays: list[Sector]) -> Array:
     """As [to the relay, from it][first end, second][relay]."""
     antennas = [*map(End, ends), *(End(relay, faces_donor) for faces_donor in (True, False) for relay in relays)]
-    theirs, ours = np.repeat([0, 1], len(relays)), np.arange(2, len(antennas))
+    theirs = np.repeat([0, 1], len(relays))
+    ours = np.arange(2, len(antennas))
     hops = engine.hopper(antennas).hops(np.concatenate([theirs, ours]), np.concatenate([ours, theirs]))
     return hops.margin_db.reshape(2, 2, -1)
 
 
 def joint(engine: Engine, names: tuple[str, str], design: Design) -> Joint:
-    """The first sector is the donor. Unless the design says otherwise, one antenna serves both hops."""
-    study, plan = engine.study, engine.study.plan
+    """The first sector is the donor.
+
+    Unless the design says otherwise, one antenna serves both hops.
+    """
+    study = engine.study
+    plan = engine.study.plan
     ends = [plan.sector(name) for name in names]
     if ends[0].site == ends[1].site:
         raise InputError(f"{option('between')} {' '.join(names)}: both are on one site. Name sectors of two.")

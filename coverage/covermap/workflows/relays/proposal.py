@@ -39,7 +39,8 @@ class Design:
 
     def at(self, plan: Plan, name: str, lat: float, lon: float, donor: str | None = None) -> Sector:
         """Rounded as the table will hold it, so that a run finds what was promised."""
-        like, settings = plan.sectors[0], plan.settings
+        like = plan.sectors[0]
+        settings = plan.settings
         donor_gain_dbi = USUAL_DONOR_GAIN_DBI if self.donor_gain_dbi is None else self.donor_gain_dbi
         part = RelayPart(donor, "decode", donor_gain_dbi, None, like.downlink_threshold_dbm(settings.receiver))
         return Sector(
@@ -70,7 +71,8 @@ class Design:
 
 def connect(engine: Engine, relays: Sequence[Sector]) -> list[DonorLink]:
     """Links each relay, and moves it to its donor's frequency."""
-    links, settings = [], engine.study.plan.settings
+    links = []
+    settings = engine.study.plan.settings
     for link in engine.connect(place(engine.study.grid, enumerate(relays, 1))):
         band: dict[str, Any] = {key: getattr(link.donor, key) for key in OF_THE_BAND}
         band["model"] = settings.model_for(settings.propagation.model, link.donor.frequency_mhz)

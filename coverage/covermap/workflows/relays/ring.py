@@ -23,18 +23,23 @@ ROOF_POLE_M = 3.0
 
 def _ring_of(engine: Engine, masts: Sequence[Mast], count: int, level_dbm: float, design: Design) -> list[Sector]:
     """On each bearing, the farthest point at which a handset gets `level_dbm` from the site."""
-    site, study, grid = masts[0].first, engine.study, engine.study.grid
+    site = masts[0].first
+    study = engine.study
+    grid = engine.study.grid
     last_m = min(mast.radius_m for mast in masts) - 2 * grid.resolution_m
     distances_m = np.linspace(0, last_m, int(np.clip(last_m / grid.resolution_m, 2, MOST_STEPS)))[1:]
     bearings_deg = np.arange(count) * 360 / count
     lon, lat = travel(site.lon, site.lat, bearings_deg[:, None], distances_m)
     cols, rows = grid.from_crs(lon.ravel(), lat.ravel())
     on_map = grid.window.grown(-1).holds(cols, rows)
-    cols, rows = np.where(on_map, cols, masts[0].frame.col), np.where(on_map, rows, masts[0].frame.row)
+    cols = np.where(on_map, cols, masts[0].frame.col)
+    rows = np.where(on_map, rows, masts[0].frame.row)
     handsets = engine.handsets(masts, cols, rows)
     paths = [terms for mast in masts for terms in engine.paths(mast, handsets)]
-    sectors, levels_dbm = [terms.sector for terms in paths], [terms.signal_dbm.reshape(lon.shape) for terms in paths]
-    reaches, strongest = np.max(levels_dbm, axis=0) >= level_dbm, np.argmax(levels_dbm, axis=0)
+    sectors = [terms.sector for terms in paths]
+    levels_dbm = [terms.signal_dbm.reshape(lon.shape) for terms in paths]
+    reaches = np.max(levels_dbm, axis=0) >= level_dbm
+    strongest = np.argmax(levels_dbm, axis=0)
     reaches &= on_map.reshape(lon.shape)
     if study.regions:
         import shapely
@@ -78,9 +83,12 @@ def rings(
     engine: Engine, count: int, level_dbm: float | None, out_to_km: float | None, design: Design
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The relays' rows, and for each site how many would make its ring unbroken on level ground."""
-    study, settings = engine.study, engine.study.plan.settings
+    study = engine.study
+    settings = engine.study.plan.settings
     level_dbm = budget.needed_dbm(settings, study.masts[0].first) if level_dbm is None else level_dbm
-    by_site, rows, sites = defaultdict(list), [], []
+    by_site = defaultdict(list)
+    rows = []
+    sites = []
     for mast in study.masts:
         by_site[mast.first.site].append(mast)
     for site, masts in by_site.items():
@@ -93,9 +101,9 @@ def rings(
             )
         if links:
             rows += [proposed_row(link) for link in links]
-            ring_km, range_km = (
-                float(np.median([link.distance_m for link in links])) / 1000,
-                budget.level_range_km(settings, links[0].mast.first, budget.needed_dbm(settings, links[0].mast.first)),
+            ring_km = float(np.median([link.distance_m for link in links])) / 1000
+            range_km = budget.level_range_km(
+                settings, links[0].mast.first, budget.needed_dbm(settings, links[0].mast.first)
             )
             edge_km = out_to_km or ring_km + range_km / 2
             sites.append(

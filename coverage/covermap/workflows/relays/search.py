@@ -29,7 +29,8 @@ class Search(NamedTuple):
 
 
 def _given(study: Study, source: Any, design: Design) -> list[Sector]:
-    plan, origin = study.plan, origin_of(source, "the candidates")
+    plan = study.plan
+    origin = origin_of(source, "the candidates")
     table = read_table(source, origin, Kind(CANDIDATE_COLUMNS, ("lat", "lon")), plan.settings, study.warnings)
     table.settle(plan.settings.tables.skip_bad_rows, study.warnings)
     relays, outside = [], []
@@ -49,7 +50,8 @@ def _given(study: Study, source: Any, design: Design) -> list[Sector]:
 
 def _open_whole_map(engine: Engine) -> None:
     """Relays reach parts of it that no site does."""
-    grid, whole = engine.study.grid, engine.study.grid.window
+    grid = engine.study.grid
+    whole = engine.study.grid.window
     lon, lat = map(float, grid.to_crs(np.array(whole.left + whole.width / 2), np.array(whole.top + whole.height / 2)))
     across_km = math.hypot(*whole.shape) / 2 * math.sqrt(grid.cell_areas_km2(engine.study.masts[0].cell)[0, 0])
     engine.widen(place(grid, [(0, replace(engine.study.plan.sectors[0], lon=lon, lat=lat, radius_km=across_km))]))
@@ -57,10 +59,12 @@ def _open_whole_map(engine: Engine) -> None:
 
 def _chosen(study: Study, found: Prospects, search: Search) -> list[tuple[int, dict[str, float]]]:
     """The most useful first, each with what it adds to those before it."""
-    cover, weights = MaxCover(list(found.members), found.prizes, lambda: False), {"km2": found.areas_km2}
+    cover = MaxCover(list(found.members), found.prizes, lambda: False)
+    weights = {"km2": found.areas_km2}
     if study.people:
         weights["people"] = found.lattice.weights(study, found.ids, with_people=True)[1]
-    is_open, chosen = np.ones(len(found.ids), bool), []
+    is_open = np.ones(len(found.ids), bool)
+    chosen = []
     for at, _ in cover.in_order(cover.swapped(cover.extended([], search.wanted))):
         gained = found.members[at][is_open[found.members[at]]]
         is_open[gained] = False
@@ -75,7 +79,9 @@ def _chosen(study: Study, found: Prospects, search: Search) -> list[tuple[int, d
 
 def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str, Any]]:
     """Rows for the relays."""
-    store, study, is_given = engine.map().store, engine.study, search.candidates is not None
+    store = engine.map().store
+    study = engine.study
+    is_given = search.candidates is not None
 
     def states_of(block: Window) -> Array:
         cells = store.read("relay_extension" if "relay_extension" in store else "best_server", block)
@@ -116,7 +122,8 @@ def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str
             Concern.SEARCH,
             f"For lack of memory, the gains are from one cell in {found.lattice.stride**2}. Set area.bounds.",
         )
-    rows, taken = [], {sector.site for sector in (*study.plan.sectors, *study.plan.relays)}
+    rows = []
+    taken = {sector.site for sector in (*study.plan.sectors, *study.plan.relays)}
     for at, gains in _chosen(study, found, search):
         names = (links[at].mast.first.site, *(f"Relay-{number}" for number in range(1, len(taken) + 2)))
         rows.append(

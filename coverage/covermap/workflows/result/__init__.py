@@ -43,7 +43,8 @@ def stamped(summary: Mapping[str, Any], watch: Stopwatch) -> dict[str, Any]:
 
 def asked_of(engine: Engine, early_jobs: EarlyJobs | None = None) -> Map:
     """The map and the links, as far as the plan asks for them."""
-    plan, mesh = engine.study.plan, None
+    plan = engine.study.plan
+    mesh = None
     if "links" in plan.outputs:  # first, so that their working memory is free again for the map
         with engine.watch.stage("links"):
             mesh = engine.mesh()
@@ -63,7 +64,8 @@ class Layers(Mapping[str, Array]):
     """Each is put together when it is asked for."""
 
     def __init__(self, names: Sequence[str], read: Callable[[str], Array]) -> None:
-        self._names, self._read = names, read
+        self._names = names
+        self._read = read
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._names:
@@ -81,10 +83,15 @@ class Layers(Mapping[str, Array]):
 
 
 class Result:
-    """A map, from `run` or `open_result`. Layers too large for memory live in a temporary folder while it lasts."""
+    """A map, from `run` or `open_result`.
+
+    Layers too large for memory live in a temporary folder while it lasts.
+    """
 
     def __init__(self, engine: Engine) -> None:
-        self._map, self._watch, self._grid = asked_of(engine), engine.watch, engine.study.grid
+        self._map = asked_of(engine)
+        self._watch = engine.watch
+        self._grid = engine.study.grid
         self._frames: dict[str, GeoDataFrame] = {}
 
     @cached_property
@@ -146,7 +153,10 @@ class Result:
         return Path(folder)
 
     def sample(self, lats: ArrayLike, lons: ArrayLike) -> "DataFrame":
-        """A row for each place and a column for each layer, and `server_name`. Beyond the map values are NaN."""
+        """A row for each place and a column for each layer, and `server_name`.
+
+        Beyond the map values are NaN.
+        """
         import pandas
 
         lat, lon = (np.atleast_1d(np.asarray(values, float)) for values in (lats, lons))
@@ -164,7 +174,10 @@ class Result:
         return frame
 
     def plot(self, layer: str = "signal", ax: "Axes | None" = None) -> "Axes":
-        """Draws a layer in its own colours, with a legend and the sites. Returns the Matplotlib axes."""
+        """Draws a layer in its own colours, with a legend and the sites.
+
+        Returns the Matplotlib axes.
+        """
         from ...export.plots.map import plot_map
 
         if layer not in self.layers:

@@ -35,7 +35,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
 def grid_of(summary: Mapping[str, Any]) -> Grid:
     about = summary["grid"]
     grid = empty_grid(about["crs"], about["resolution_m"])
-    left, top = round(about["transform"][2] / grid.cell_size), round(-about["transform"][5] / grid.cell_size)
+    left = round(about["transform"][2] / grid.cell_size)
+    top = round(-about["transform"][5] / grid.cell_size)
     return replace(grid, window=Window(left, top, left + about["width"], top + about["height"]))
 
 
@@ -45,8 +46,11 @@ if TYPE_CHECKING:
 
 class StoredResult(Result):
     def __init__(self, folder: Path) -> None:
-        self.summary, self._folder, self._frames = read_summary(folder), folder.resolve(), {}
-        self._grid, self._whole = grid_of(self.summary), dict[str, Array]()
+        self.summary = read_summary(folder)
+        self._folder = folder.resolve()
+        self._frames = {}
+        self._grid = grid_of(self.summary)
+        self._whole = dict[str, Array]()
 
     def _file(self, name: str) -> Path:
         if (read_manifest(self._folder / "summary.json") or {}).get("created") != self.summary.get("created"):
@@ -117,5 +121,8 @@ class StoredResult(Result):
 
 
 def open_result(folder: StrPath) -> Result:
-    """Opens the folder that a run wrote, of this release or an earlier one. Layers are read when they are used."""
+    """Opens the folder that a run wrote, of this release or an earlier one.
+
+    Layers are read when they are used.
+    """
     return StoredResult(Path(folder))

@@ -28,7 +28,8 @@ def _listener(port: int) -> socket.socket:
         raise InputError(
             f"{option('port')} {port} cannot be used ({error.strerror}). Give another, or 0 for any that is free."
         ) from error
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small answer would wait 40 ms
+    # or each small answer would wait 40 ms
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 
@@ -45,10 +46,13 @@ def serve(
 ) -> None:
     """Until it is interrupted. `announce` is given the address, with its token."""
     with _listener(port) as listener:
-        session, token, port = Session(plan, out, options), secrets.token_urlsafe(24), listener.getsockname()[1]
+        session = Session(plan, out, options)
+        token = secrets.token_urlsafe(24)
+        port = listener.getsockname()[1]
         app = Guard(app_of(session), token, port)
         server = _Server(uvicorn.Config(app, log_level="error", lifespan="off", ws="none", proxy_headers=False))
-        server.session, address = session, f"http://{LOOPBACK}:{port}/?token={token}"
+        server.session = session
+        address = f"http://{LOOPBACK}:{port}/?token={token}"
         first_map = threading.Thread(target=session.begin)
         first_map.start()
         try:

@@ -45,8 +45,11 @@ class Draft:
 
     def __init__(self, plan: Plan, out: Path, accept: Callable[[Plan], None]) -> None:
         self.first = self.plan = plan
-        self.out, self._accept, self._editor = out, accept, Editor(plan)
-        self.undone, self.done = deque[Rows](maxlen=STEPS_KEPT), deque[Rows](maxlen=STEPS_KEPT)
+        self.out = out
+        self._accept = accept
+        self._editor = Editor(plan)
+        self.undone = deque[Rows](maxlen=STEPS_KEPT)
+        self.done = deque[Rows](maxlen=STEPS_KEPT)
         self._saved = rows_of(plan)
         named = (row.values.get("antenna") for table in plan.tables.values() for row in table.rows)
         self.antennas = sorted({str(name) for name in named if name})
@@ -59,10 +62,12 @@ class Draft:
         return not any(changes_between(self._saved, rows_of(self.plan)))
 
     def _checked(self, cells: Any, table: str) -> dict[str, Any]:
-        """Only covermap's own names count, since another word for `antenna` could then name any file."""
+        """Only covermap's own names count, since another word for `antenna` could then name any
+        file."""
         if not isinstance(cells, dict):
             raise InputError('Send a JSON object of columns, such as {"height_m": 30}.')
-        known, faults = [column.name for column in COLUMNS[table]], []
+        known = [column.name for column in COLUMNS[table]]
+        faults = []
         for name, cell in cells.items():
             if name not in known:
                 faults.append(f"{name[:60]} is no known column.{did_you_mean(name[:60], known)}")
@@ -114,7 +119,8 @@ class Draft:
         self._step(self.undone, self.done, "redo")
 
     def save(self) -> None:
-        plan, rows = self.plan, rows_of(self.plan)
+        plan = self.plan
+        rows = rows_of(self.plan)
         changes = list(changes_between(rows_of(self.first), rows))
         with publishing(self.out, MANIFEST) as publication:
             publication.refuse_strangers(self._files)

@@ -10,7 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 _HEADERS = {
     "content-security-policy": "default-src 'self'; img-src 'self' data: https://tile.openstreetmap.org; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
-    "referrer-policy": "strict-origin",  # OpenStreetMap wants a referrer, and must not be told the token
+    # OpenStreetMap wants a referrer, and must not be told the token
+    "referrer-policy": "strict-origin",
     "x-content-type-options": "nosniff",
     "cache-control": "no-store",
 }
@@ -18,7 +19,8 @@ _HEADERS = {
 
 class Guard:
     def __init__(self, app: ASGIApp, token: str, port: int) -> None:
-        self.app, self.token = app, token
+        self.app = app
+        self.token = token
         self.hosts = {f"{name}:{port}" for name in ("127.0.0.1", "localhost")}
         self.cookie = f"covermap-{port}"  # browsers share cookies among a host's ports
 

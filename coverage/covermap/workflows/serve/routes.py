@@ -60,7 +60,8 @@ def _refused(_: Request, error: Exception) -> Response:
 
 class Routes:
     def __init__(self, session: Session) -> None:
-        self.session, self.assets = session, _assets()
+        self.session = session
+        self.assets = _assets()
 
     def _state(self) -> dict[str, Any]:
         draft = self.session.draft

@@ -52,8 +52,10 @@ class Session:
         self.placing = Placing(self._engine.study.grid)
         if self.placing.is_polar:
             raise InputError(f"The live map ends at {LAST_LATITUDE_DEG}° of latitude. Use covermap run.")
-        self._turns, self._counting = Turns(self._engine), threading.Lock()
-        self.gauge, self.version = progress.Gauge("Reading the terrain"), 0
+        self._turns = Turns(self._engine)
+        self._counting = threading.Lock()
+        self.gauge = progress.Gauge("Reading the terrain")
+        self.version = 0
         self._start: tiles.Start | None = None
         self._start_figures: dict[str, tuple[str, str]] = {}
 
@@ -114,7 +116,8 @@ class Session:
 
     def layers(self) -> dict[str, Any]:
         computed = self._mapped()
-        regions, placing = computed.study.regions, tiles.placing_of(computed)
+        regions = computed.study.regions
+        placing = tiles.placing_of(computed)
         if "boundary" not in computed.known:
             computed.known["boundary"] = boundary_lines(placing, regions) if regions else []
         return tiles.catalogue(computed) | {
@@ -145,6 +148,7 @@ class Session:
 
     def profile(self, sector: str, lat: float, lon: float) -> bytes:
         found = self._ask(partial(link, sector=sector, to=f"{lat:.8f},{lon:.8f}"))
-        with self._counting, TemporaryDirectory(prefix="covermap-") as folder:  # Matplotlib takes one thread
+        # Matplotlib takes one thread
+        with self._counting, TemporaryDirectory(prefix="covermap-") as folder:
             draw(found, self.draft.plan, Path(folder, "profile.png"))
             return Path(folder, "profile.png").read_bytes()

@@ -17,7 +17,8 @@ from ...layers import RASTERS, Raster, nodata
 
 CHANGE = RASTERS["coverage_change"]
 COARSEST_BUILDINGS_M = 12  # a pixel; with larger ones there is nothing of a house to draw
-_BY_STATES = np.array([[0, 2], [3, 1]], np.uint8)  # CHANGE's class, by whether a cell was covered and whether it is
+# CHANGE's class, by whether a cell was covered and whether it is
+_BY_STATES = np.array([[0, 2], [3, 1]], np.uint8)
 
 
 def _state_layer(store: Store) -> str:
@@ -36,7 +37,8 @@ class Start(NamedTuple):
 
     @classmethod
     def of(cls, computed: Map) -> "Start":
-        source, name = computed.store, _state_layer(computed.store)
+        source = computed.store
+        name = _state_layer(computed.store)
         store = Store(source.grid, {"covered": "uint8"}, computed.resources.scratch() if source.folder else None)
         for block in map(source.window_of, source.blocks(name)):
             store.write("covered", block, _is_covered(source.read(name, block)))
@@ -61,7 +63,8 @@ def _layers_of(computed: Map) -> dict[str, Raster]:
 
 
 def catalogue(computed: Map) -> dict[str, Any]:
-    layers, obstacles = _layers_of(computed).values(), computed.study.scene.obstacles
+    layers = _layers_of(computed).values()
+    obstacles = computed.study.scene.obstacles
     return {
         "layers": [
             {"name": layer.name, "title": layer.title, "legend": legend_of(layer)}
@@ -74,7 +77,9 @@ def catalogue(computed: Map) -> dict[str, Any]:
 
 
 def picture(computed: Map, start: Start, name: str, zoom: int, x: int, y: int) -> bytes | None:
-    sheet, store, obstacles = placing_of(computed).tile(zoom, x, y), computed.store, computed.study.scene.obstacles
+    sheet = placing_of(computed).tile(zoom, x, y)
+    store = computed.store
+    obstacles = computed.study.scene.obstacles
     if name == "buildings" and obstacles and obstacles.outlines:
         if sheet.pixel_m > COARSEST_BUILDINGS_M:
             return encoded(Image.new("LA", (TILE_PIXELS, TILE_PIXELS)))

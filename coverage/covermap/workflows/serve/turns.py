@@ -1,4 +1,7 @@
-"""One thread at a time has the engine. An edit goes before any question, and cancels the one that is being answered."""
+"""One thread at a time has the engine.
+
+An edit goes before any question, and cancels the one that is being answered.
+"""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -13,7 +16,8 @@ T = TypeVar("T")
 
 class Turns:
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._change = engine, threading.Condition()
+        self._engine = engine
+        self._change = threading.Condition()
         self._is_editing = self._is_asking = self._is_closed = False
         self._edits_waiting = 0
 

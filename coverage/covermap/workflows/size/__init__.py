@@ -1,1 +1,4 @@
-"""The sums done before and beside any map. Each checks its input, and returns what `--json` prints."""
+"""The sums done before and beside any map.
+
+Each checks its input, and returns what `--json` prints.
+"""

@@ -17,7 +17,9 @@ from ...radio.sums.channel import power_control as loops
 from ...radio.sums.channel import samples as series
 from .options import check_files, not_both, numbers, one_of, together
 
-MOST_ROWS, MOST_TAPS, MOST_PERIODS = 20_000_000, 100_000, 1_000_000
+MOST_ROWS = 20_000_000
+MOST_TAPS = 100_000
+MOST_PERIODS = 1_000_000
 PLOTTED_TAPS, PLOTTED_SAMPLES = 4, 20_000
 
 
@@ -35,11 +37,14 @@ def fading(
     nakagami_m: float | None,
 ) -> dict[str, Any]:
     not_both(rice_k_db=rice_k_db, nakagami_m=nakagami_m)
-    largest_hz, ratio = doppler.doppler_hz(frequency_mhz, speed_kmh), 10 ** (level_db / 10)
+    largest_hz = doppler.doppler_hz(frequency_mhz, speed_kmh)
+    ratio = 10 ** (level_db / 10)
     if rice_k_db is None:
-        kind, fades = "nakagami", doppler.nakagami(ratio, nakagami_m or 1)
+        kind = "nakagami"
+        fades = doppler.nakagami(ratio, nakagami_m or 1)
     else:
-        kind, fades = "rice", doppler.rice(ratio, 10 ** (rice_k_db / 10))
+        kind = "rice"
+        fades = doppler.rice(ratio, 10 ** (rice_k_db / 10))
     deep_db, high_db = (fast_margin_db(kind, share, rice_k_db or 0, nakagami_m or 1) for share in (0.9, 0.1))
     crossings_per_s = largest_hz * fades.crossings_per_cycle
     return {
@@ -110,10 +115,17 @@ def _write_samples(out: Path, gains: Array, taps: echoes.Taps, rate_hz: float) -
     write_numbers(out, formats | {"level_db": "%.4f"}, map(block, range(0, gains.size, 65_536)))
 
 
-def _plot_samples(plot: Path, gains: Array, taps: echoes.Taps, rate_hz: float, largest_hz: float) -> None:
+def _plot_samples(
+    plot: Path,
+    gains: Array,
+    taps: echoes.Taps,
+    rate_hz: float,
+    largest_hz: float,
+) -> None:
     from ...export.plots.curves import plot_curves
 
-    shown, strongest = gains[:PLOTTED_SAMPLES], np.argsort(-taps.power, kind="stable")[:PLOTTED_TAPS]
+    shown = gains[:PLOTTED_SAMPLES]
+    strongest = np.argsort(-taps.power, kind="stable")[:PLOTTED_TAPS]
     curves = {f"Tap {at + 1}, {taps.delay_us[at]:.4g} µs": _levels_db(shown[:, at]) for at in strongest}
     title = f"Fading at a Doppler shift of {largest_hz:.4g} Hz"
     title += f"; the strongest {len(curves)} of {gains.shape[1]} taps" * (len(curves) < gains.shape[1])
@@ -136,7 +148,8 @@ def samples(
 ) -> dict[str, Any]:
     not_both(tap=tap or None, clusters=clusters)
     check_files(out, plot)
-    largest_hz, random = doppler.doppler_hz(frequency_mhz, speed_kmh), np.random.default_rng(random_state)
+    largest_hz = doppler.doppler_hz(frequency_mhz, speed_kmh)
+    random = np.random.default_rng(random_state)
     rate_hz = rate_hz or 100 * largest_hz
     if rate_hz <= 2 * largest_hz:
         raise InputError(f"--rate-hz must exceed twice the Doppler shift, which is {2 * largest_hz:.5g} Hz.")
@@ -171,7 +184,8 @@ def power_control(
 ) -> dict[str, Any]:
     check_files(out, plot)
     open_loop_db = drop_db if open_loop_db is None else open_loop_db
-    periods, recovery_ms = [], None
+    periods = []
+    recovery_ms = None
     for period in islice(loops.periods(drop_db, open_loop_db, time_constant_ms, step_db, period_ms), MOST_PERIODS):
         periods.append(period)
         recovery_ms = recovery_ms or (period.time_ms if period.is_recovered else None)

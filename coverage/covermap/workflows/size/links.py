@@ -78,9 +78,12 @@ def clearance(
 ) -> dict[str, Any]:
     if at_km is not None and not 0 < at_km < distance_km:
         raise InputError(f"--at-km must lie between the ends, at 0 and {distance_km:g} km.")
-    near_m, whole_m, wave_m = 1000 * (at_km or distance_km / 2), 1000 * distance_km, wavelength_m(frequency_mhz)
+    near_m = 1000 * (at_km or distance_km / 2)
+    whole_m = 1000 * distance_km
+    wave_m = wavelength_m(frequency_mhz)
     radius_m = float(fresnel_radius_m(np.array(near_m), whole_m, wave_m))
-    bulge_m, curvature = earth.bulge_m(near_m, whole_m - near_m, gradient), earth.curvature(gradient)
+    bulge_m = earth.bulge_m(near_m, whole_m - near_m, gradient)
+    curvature = earth.curvature(gradient)
     found = {"k_factor": 1 / curvature if curvature else None, "fresnel_radius_m": radius_m, "bulge_m": bulge_m}
     found |= {"duct_m": -bulge_m} if curvature < 0 else {"mast_m": bulge_m + zone_share * radius_m}
     if obstacle_m is not None:
@@ -95,8 +98,14 @@ def _material(key: str, name: str) -> surfaces.Material:
     return surfaces.MATERIALS[name.lower()]
 
 
-def reflection(frequency_mhz: float, grazing_deg: float, material: str, roughness_m: float) -> dict[str, Any]:
-    surface, wave_m = _material("material", material), wavelength_m(frequency_mhz)
+def reflection(
+    frequency_mhz: float,
+    grazing_deg: float,
+    material: str,
+    roughness_m: float,
+) -> dict[str, Any]:
+    surface = _material("material", material)
+    wave_m = wavelength_m(frequency_mhz)
     sine = math.sin(math.radians(grazing_deg))
     return {
         "parallel": float(abs(surface.coefficient(sine, wave_m, is_parallel=True))),
@@ -156,13 +165,19 @@ def rays(
 
 
 def indoor(
-    frequency_mhz: float, distance_m: float, exponent: float, floors: int, light_walls: int, heavy_walls: int
+    frequency_mhz: float,
+    distance_m: float,
+    exponent: float,
+    floors: int,
+    light_walls: int,
+    heavy_walls: int,
 ) -> dict[str, Any]:
     if floors >= len(building.FLOORS_DB):
         warn(Concern.VALIDITY, f"Only up to 4 floors were measured, so {floors} are taken to lose as much as 4.")
     if not 700 <= frequency_mhz <= 1100:
         warn(Concern.VALIDITY, "Ericsson's bounds and the floors' loss were measured near 900 MHz, and are not scaled.")
-    floors_db, walls_db = building.floors_db(floors), building.walls_db(light_walls, heavy_walls)
+    floors_db = building.floors_db(floors)
+    walls_db = building.walls_db(light_walls, heavy_walls)
     low_db, high_db = building.ericsson_db(distance_m)
     return {
         "path_loss_db": building.distance_db(frequency_mhz, distance_m, exponent) + floors_db + walls_db,
@@ -174,7 +189,11 @@ def indoor(
 
 
 def field(
-    frequency_mhz: float, gain_dbi: float, level_dbm: float | None, field_dbuv_m: float | None, antenna_m: float | None
+    frequency_mhz: float,
+    gain_dbi: float,
+    level_dbm: float | None,
+    field_dbuv_m: float | None,
+    antenna_m: float | None,
 ) -> dict[str, Any]:
     one_of(level_dbm=level_dbm, field_dbuv_m=field_dbuv_m)
     over_db = field_over_level_db(frequency_mhz, gain_dbi)
@@ -189,10 +208,16 @@ def field(
 
 
 def broadcast(
-    frequency_mhz: float, field_dbuv_m: float, curve_dbuv_m: float, edge: float, sigma_db: float, receiver_m: float
+    frequency_mhz: float,
+    field_dbuv_m: float,
+    curve_dbuv_m: float,
+    edge: float,
+    sigma_db: float,
+    receiver_m: float,
 ) -> dict[str, Any]:
     if not 30 <= frequency_mhz <= 4000:
         warn(Concern.VALIDITY, "P.1546 holds from 30 to 4,000 MHz.")
-    margin_db, gain_db = sigma_db * normal_quantile(edge), fields.height_gain_db(frequency_mhz, receiver_m)
+    margin_db = sigma_db * normal_quantile(edge)
+    gain_db = fields.height_gain_db(frequency_mhz, receiver_m)
     erp_dbm = fields.CURVES_ERP_DBM + field_dbuv_m - curve_dbuv_m + margin_db - gain_db
     return {"margin_db": margin_db, "height_gain_db": gain_db, "erp_dbm": erp_dbm}

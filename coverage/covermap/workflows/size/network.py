@@ -11,7 +11,12 @@ from .options import numbers, one_of, together
 HEXAGON = 1.5 * math.sqrt(3)  # its area, in squares of the radius
 
 
-def margin(edge: float | None, area: float | None, sigma_db: float, exponent: float) -> dict[str, Any]:
+def margin(
+    edge: float | None,
+    area: float | None,
+    sigma_db: float,
+    exponent: float,
+) -> dict[str, Any]:
     if edge and area:
         raise InputError("Give one of --edge and --area.")
     margin_db = (
@@ -53,7 +58,8 @@ def cell_range(
         "eirp_dbm": eirp_dbm,
     }
     plan = make_plan([row], name="--set", **sections)
-    settings, sector = plan.settings, plan.sectors[0]
+    settings = plan.settings
+    sector = plan.sectors[0]
     sigma_db = float(budget.need_of(settings, sector).sigma_db)
     floor_dbm = sector.threshold_dbm(settings.receiver) + budget.fast_margin_db(settings)
 
@@ -69,7 +75,8 @@ def cell_range(
     if not level_dbm(0.2) > needed_dbm(0.2) or not level_dbm(8) < needed_dbm(8):
         raise InputError("The link budget gives no range between 2 m and 100,000 km. Check the EIRP and the threshold.")
     lg_m = brentq(lambda lg_m: level_dbm(lg_m) - needed_dbm(lg_m), 0.2, 8)
-    radius_km, warnings = 10**lg_m / 1000, Warnings()
+    radius_km = 10**lg_m / 1000
+    warnings = Warnings()
     doubts.warn_of_environment(plan, warnings)
     for doubt in doubts.path_doubts(settings, sector, 10**lg_m, np.zeros((2, 1)), level_dbm(lg_m)):
         warnings.add(Concern.VALIDITY, doubt)
@@ -150,7 +157,12 @@ def cdma(
     return {"users": users, "outage": capacity.cdma_outage(users, pole_users, other_cell, error_db)}
 
 
-def split(radius_km: float, exponent: float, factor: float | None, power_db: float | None) -> dict[str, Any]:
+def split(
+    radius_km: float,
+    exponent: float,
+    factor: float | None,
+    power_db: float | None,
+) -> dict[str, Any]:
     one_of(factor=factor, power_db=power_db)
     factor = factor or cells.factor_for(power_db or 0, exponent)
     return {"radius_km": radius_km / factor, "power_db": 0 - cells.nearer_db(factor, exponent), "cells": factor**2}
@@ -175,7 +187,8 @@ def handover(
         if exponent != 4:
             warn(Concern.IDLE_KEY, "--exponent has no effect on the crossings.")
         return cells.fewest_crossings(area_km2, (first, second), angle_deg)._asdict()
-    radius_m, travelled_m = 1000 * (radius_km or 0), (speed_kmh or 0) / 3.6 * (delay_s or 0)
+    radius_m = 1000 * (radius_km or 0)
+    travelled_m = (speed_kmh or 0) / 3.6 * (delay_s or 0)
     if travelled_m >= radius_m:
         raise InputError(
             f"The call travels {travelled_m:,.0f} m while it is handed over, which is the cell's radius or more. "

@@ -1,4 +1,7 @@
-"""covermap's Processing provider. It runs in QGIS's own Python, from 3.8 on, and imports nothing of covermap."""
+"""covermap's Processing provider.
+
+It runs in QGIS's own Python, from 3.8 on, and imports nothing of covermap.
+"""
 
 from typing import Any
 

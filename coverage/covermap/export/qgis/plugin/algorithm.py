@@ -30,7 +30,13 @@ class Algorithm(core.QgsProcessingAlgorithm):
             parameter.setFlags(parameter.flags() | core.QgsProcessingParameterDefinition.Flag.FlagAdvanced)
         self.addParameter(parameter)
 
-    def add_number(self, name: str, label: str, default: float | None = None, least: float = -1e9) -> None:
+    def add_number(
+        self,
+        name: str,
+        label: str,
+        default: float | None = None,
+        least: float = -1e9,
+    ) -> None:
         kind = core.QgsProcessingParameterNumber.Type.Double
         self.add(core.QgsProcessingParameterNumber(name, label, kind, default, default is None, least))
 
@@ -45,10 +51,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return None if values.get(name) in (None, "") else float(self.parameterAsDouble(values, name, context))
 
     def geojson(self, values: Any, name: str, context: Any) -> str | None:
-        source, layer = (
-            self.parameterAsSource(values, name, context),
-            self.parameterAsVectorLayer(values, name, context),
-        )
+        source = self.parameterAsSource(values, name, context)
+        layer = self.parameterAsVectorLayer(values, name, context)
         if source is None and values.get(name):
             raise core.QgsProcessingException(self.invalidSourceError(values, name))
         path = files.file_of(layer) if layer else None

@@ -22,7 +22,8 @@ def degrees() -> QgsCoordinateReferenceSystem:
 
 
 def _beside(folder: Path, field: str, name: str) -> str:
-    """The whole path of a pattern file that lies beside the layer, since covermap gets a copy of that elsewhere."""
+    """The whole path of a pattern file that lies beside the layer, since covermap gets a copy of
+    that elsewhere."""
     path = folder / name.strip().replace("\\", "/")
     may_be_file = re.search(r"\.\w{2,4}$", name.strip()) or re.search("ant|pattern", field, re.IGNORECASE)
     return str(path) if may_be_file and os.path.isfile(path) else name
@@ -42,7 +43,8 @@ def as_geojson(source: Any, context: Any, folder: Path | None = None) -> str:
     """Features as they are now, with unsaved edits."""
     if not source.sourceCrs().isValid():
         raise QgsProcessingException(f"The layer {source.sourceName()} has no CRS. Set it in the layer's properties.")
-    names, features = source.fields().names(), []
+    names = source.fields().names()
+    features = []
     for feature in source.getFeatures(QgsFeatureRequest().setDestinationCrs(degrees(), context.transformContext())):
         shape = feature.geometry()
         places = [] if shape.isNull() else [[vertex.x(), vertex.y()] for vertex in shape.vertices()]
@@ -53,7 +55,8 @@ def as_geojson(source: Any, context: Any, folder: Path | None = None) -> str:
 
 
 def file_of(layer: Any) -> Path | None:
-    provider, source = layer.providerType(), layer.source().partition("|")[0]
+    provider = layer.providerType()
+    source = layer.source().partition("|")[0]
     if provider == "delimitedtext":  # its source is a URL
         source = QgsProviderRegistry.instance().decodeUri(provider, layer.source()).get("path", "")
     path = Path(re.sub(r"^/vsizip/(.*?\.zip)(/.*)?$", r"\1", source, flags=re.IGNORECASE))

@@ -54,9 +54,12 @@ class _Mapping(Algorithm):
 
 
 class Coverage(_Mapping):
-    """Maps a layer of sectors, one point each, with unsaved edits. It needs fields for the site's name, height,
-    frequency and power, such as site, height_m, frequency_mhz and eirp_dbm. With no terrain the ground is level.
-    The plan is kept beside the result, as plan.toml."""
+    """Maps a layer of sectors, one point each, with unsaved edits.
+
+    It needs fields for the site's name, height, frequency and power, such as site, height_m,
+    frequency_mhz and eirp_dbm. With no terrain the ground is level. The plan is kept beside the
+    result, as plan.toml.
+    """
 
     key, title = "coverage", "Coverage map"
 

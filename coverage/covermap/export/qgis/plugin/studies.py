@@ -29,9 +29,11 @@ class LinkProfile(Algorithm):
         self.addOutput(core.QgsProcessingOutputNumber("SIGNAL_DBM", "Signal, dBm"))
 
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
-        place, out = self.parameterAsPoint(values, "TO", context, files.degrees()), self.output(values, context)
+        place = self.parameterAsPoint(values, "TO", context, files.degrees())
+        out = self.output(values, context)
         picture = Path(core.QgsProcessingUtils.generateTempFilename("profile.png"))
-        sector, plan = self.parameterAsString(values, "SECTOR", context), self.parameterAsFile(values, "PLAN", context)
+        sector = self.parameterAsString(values, "SECTOR", context)
+        plan = self.parameterAsFile(values, "PLAN", context)
         options = [f"--sector={sector}", f"--to={place.y():.8f},{place.x():.8f}", "--plot", picture, "--json"]
         terms = json.loads(command.run(["link", plan, *options], feedback))
         address = "data:image/png;base64," + base64.b64encode(picture.read_bytes()).decode()
@@ -51,15 +53,18 @@ class PointsAlgorithm(Algorithm):
         self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Places with signal", "GeoPackage (*.gpkg)"))
 
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
-        plan, out = self.parameterAsFile(values, "PLAN", context), self.output(values, context)
+        plan = self.parameterAsFile(values, "PLAN", context)
+        out = self.output(values, context)
         self.covermap(feedback, "points", plan, self.temporary_table(values, "POINTS", context), "--out", out)
         self.load_later(context, str(out), "Signal at points")
         return {"OUTPUT": str(out)}
 
 
 class Calibration(Algorithm):
-    """Fits a plan to a drive test: points with site, and rx_dbm, rsrp_dbm or path_loss_db. The tuned plan is
-    plan.toml in the result folder."""
+    """Fits a plan to a drive test: points with site, and rx_dbm, rsrp_dbm or path_loss_db.
+
+    The tuned plan is plan.toml in the result folder.
+    """
 
     key, title = "calibrate", "Calibrate to a drive test"
 
@@ -71,14 +76,18 @@ class Calibration(Algorithm):
         self.addOutput(core.QgsProcessingOutputFile("TUNED_PLAN", "Tuned plan"))
 
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
-        plan, out = self.parameterAsFile(values, "PLAN", context), self.output(values, context)
+        plan = self.parameterAsFile(values, "PLAN", context)
+        out = self.output(values, context)
         self.covermap(feedback, "calibrate", plan, self.temporary_table(values, "DRIVE", context), "--out", out)
         self.load_later(context, str(out / "residuals.gpkg"), "Residuals")
         return {"OUTPUT": str(out), "REPORT": str(out / "report.html"), "TUNED_PLAN": str(out / "plan.toml")}
 
 
 class Relays(Algorithm):
-    """Finds the places where relays add the most coverage. Use the layer as the relays of a coverage map."""
+    """Finds the places where relays add the most coverage.
+
+    Use the layer as the relays of a coverage map.
+    """
 
     key, title = "relays", "Place relays"
 
@@ -92,7 +101,8 @@ class Relays(Algorithm):
         self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Relay table", "CSV files (*.csv)"))
 
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
-        out, options = self.output(values, context), [f"--best={self.parameterAsInt(values, 'COUNT', context)}"]
+        out = self.output(values, context)
+        options = [f"--best={self.parameterAsInt(values, 'COUNT', context)}"]
         for name in ("HEIGHT_M", "POWER_DBM"):
             options.append(f"--{name.lower().replace('_', '-')}={self.parameterAsDouble(values, name, context)}")
         if values.get("CANDIDATES"):

@@ -1,4 +1,5 @@
-"""How fast a moving receiver's signal fades (T. S. Rappaport, Wireless Communications, 2002, chapter 5)."""
+"""How fast a moving receiver's signal fades (T. S. Rappaport, Wireless Communications, 2002,
+chapter 5)."""
 
 import math
 from typing import NamedTuple
@@ -39,7 +40,8 @@ def rice(ratio: float, k: float) -> Fades:
     from scipy.special import i0e
     from scipy.stats import ncx2
 
-    scaled, power = (k + 1) * ratio, ncx2(2, 2 * k)
+    scaled = (k + 1) * ratio
+    power = ncx2(2, 2 * k)
     # i0e is I0 without its exponential growth, which completes the square in the exponent.
     density = math.exp(-((math.sqrt(scaled) - math.sqrt(k)) ** 2)) * float(i0e(2 * math.sqrt(k * scaled)))
     return Fades(float(power.cdf(2 * scaled)), float(power.sf(2 * scaled)), math.sqrt(2 * math.pi * scaled) * density)

@@ -1,4 +1,5 @@
-"""A CDMA uplink's open and closed loops after a sudden loss (M. K. Vepuri, thesis, Wichita State University, 2011)."""
+"""A CDMA uplink's open and closed loops after a sudden loss (M. K. Vepuri, thesis, Wichita State
+University, 2011)."""
 
 import math
 from collections.abc import Iterator

@@ -6,7 +6,8 @@ import numpy as np
 
 from ....arrays import Array
 
-FEWEST_CYCLES = 100  # of the largest Doppler shift; a shorter record would have too coarse a spectrum
+# of the largest Doppler shift; a shorter record would have too coarse a spectrum
+FEWEST_CYCLES = 100
 SHADOW_DISTANCE_M = 20.0
 
 
@@ -32,7 +33,10 @@ def with_direct_ray(gains: Array, k: float) -> Array:
 
 
 def shadowing_db(count: int, step_m: float, sigma_db: float, random: np.random.Generator) -> Array:
-    """Normal in dB, with a correlation that falls exponentially (M. Gudmundson, Electron. Lett. 27, 1991)."""
+    """Normal in dB, with a correlation that falls exponentially (M. Gudmundson, Electron.
+
+    Lett. 27, 1991).
+    """
     from scipy.signal import lfilter
 
     kept = math.exp(-step_m / SHADOW_DISTANCE_M)

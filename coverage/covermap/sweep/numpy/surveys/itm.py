@@ -8,7 +8,11 @@ from ....radio.models.itm import Itm
 from ..probe import Cells, Probe
 from ..ray import Horizons, Rays, single
 
-HINTS, MEAN_RISE, IRREGULARITY, CLEAR_RISES, HIDDEN_RISES = slice(0, 2), 2, 3, slice(4, 6), slice(6, 8)
+HINTS = slice(0, 2)
+MEAN_RISE = 2
+IRREGULARITY = 3
+CLEAR_RISES = slice(4, 6)
+HIDDEN_RISES = slice(6, 8)
 SAMPLES, RANK = 64, 7
 
 
@@ -19,19 +23,26 @@ def _next_renewal(step: int) -> int:
 
 def _irregularity_m(grounds: Array, first: Array, last: Array, step_m: Array) -> Array:
     places = first + (last - first) * single(1 / (SAMPLES - 1)) * np.arange(SAMPLES, dtype=single)[:, None]
-    samples_m, each = np.take_along_axis(grounds, (places + 0.5).astype(int), 0), np.ones(len(first), int)
+    samples_m = np.take_along_axis(grounds, (places + 0.5).astype(int), 0)
+    each = np.ones(len(first), int)
     whole_m = spread_m(samples_m, SAMPLES * each, RANK * each) / (1 - 0.8 * np.exp((first - last) * step_m / 50_000))
     return np.where(last - first < 2, 0, whole_m)
 
 
 def trace(rays: Rays, model: Itm) -> Array:
-    grounds, step_m = np.zeros((rays.steps.stop, len(rays.slope)), single), np.sqrt(rays.step_m2)
+    grounds = np.zeros((rays.steps.stop, len(rays.slope)), single)
+    step_m = np.sqrt(rays.step_m2)
     for step in rays.steps:
         grounds[step] = rays.sample(rays.tile.land.ground_m, step, grounds[step - 1])
-    stored, horizons, fits = rays.planes(HIDDEN_RISES.stop), Horizons(rays), LineFits(grounds.astype(float))
-    foreground, held_m, renewal = 15 / step_m, rays.zeros, 1  # the first is in steps for each metre of antenna
+    stored = rays.planes(HIDDEN_RISES.stop)
+    horizons = Horizons(rays)
+    fits = LineFits(grounds.astype(float))
+    # the first is in steps for each metre of antenna
+    foreground, held_m, renewal = 15 / step_m, rays.zeros, 1
     for step in rays.steps:
-        x, receiver_m, ground = step - rays.offset, rays.receiver_m(step, grounds[step]), grounds[step]
+        x = step - rays.offset
+        receiver_m = rays.receiver_m(step, grounds[step])
+        ground = grounds[step]
         z = ground - rays.drop_m(x)
         horizons.look(x, z, z + receiver_m)
         whole = np.full((2, len(z)), step)
@@ -41,7 +52,8 @@ def trace(rays: Rays, model: Itm) -> Array:
         near = np.array([foreground * rays.record["mast_m"], foreground * receiver_m], single)
         if step == renewal and (renewal := _next_renewal(step)) > rays.first_step:
             ahead = np.where(horizons.mast_slope * x > z + receiver_m, to_horizons[0], step).astype(single)
-            first, last = np.minimum(near[0], 0.1 * ahead), step - np.minimum(near[1], single(0.1) * step)
+            first = np.minimum(near[0], 0.1 * ahead)
+            last = step - np.minimum(near[1], single(0.1) * step)
             held_m = _irregularity_m(grounds, first, last, step_m)
         if step >= rays.first_step:
             out = stored[:, step - rays.first_step]
@@ -49,21 +61,21 @@ def trace(rays: Rays, model: Itm) -> Array:
             out[MEAN_RISE], out[IRREGULARITY] = (fits.sums[step] - fits.sums[0]) / step, held_m
             low, short = np.minimum(near.astype(int), whole // 10)
             out[CLEAR_RISES] = -fits.at(0, low, step - short), ground - fits.at(step, low, step - short)
-            (low, short), (ahead, back) = (
-                np.minimum(near.astype(int), to_horizons // 10),
-                to_horizons - to_horizons // 10,
-            )
+            (low, short) = np.minimum(near.astype(int), to_horizons // 10)
+            (ahead, back) = to_horizons - to_horizons // 10
             out[HIDDEN_RISES] = -fits.at(0, low, ahead), ground - fits.at(step, step - back, step - short)
         horizons.push(step, x, z)
     return stored
 
 
 def read(cells: Cells, model: Itm) -> Reading:
-    record, d_m = cells.sweep.record[0], cells.paths.distance_m.astype(float)
+    record = cells.sweep.record[0]
+    d_m = cells.paths.distance_m.astype(float)
     refractivity = surface_refractivity(model.sea_level_refractivity, cells.mixed[MEAN_RISE] + record["ground_m"])
     radius_m = earth_radius_m(refractivity.astype(float))
     hints = np.concatenate([cells.nearer[HINTS], cells.farther[HINTS]])
-    sight, descent = Probe(cells, cells.tile.land.ground_m, radius_m).sight(hints), cells.fall_m / d_m
+    sight = Probe(cells, cells.tile.land.ground_m, radius_m).sight(hints)
+    descent = cells.fall_m / d_m
     heights_m = np.array(np.broadcast_arrays(record["mast_m"], cells.receiver_m, d_m)[:2], float)
     rises_m = np.where(sight.is_hidden, cells.mixed[HIDDEN_RISES], cells.mixed[CLEAR_RISES])
     return Reading(

@@ -15,8 +15,10 @@ FAR_DEPTH = -1  # the last plane
 
 
 def _path_z(x: Array, ground_z: Array, hints: Array, receiver_z: Array) -> Array:
-    """At each sample before the last: the lower of two straight legs, which are one line if the ground is clear."""
-    direct, rays = receiver_z / x[-1], np.arange(len(receiver_z))
+    """At each sample before the last: the lower of two straight legs, which are one line if the
+    ground is clear."""
+    direct = receiver_z / x[-1]
+    rays = np.arange(len(receiver_z))
     out, back = np.clip(len(x) - 1 - hints.astype(int), 0, len(x) - 2)
     out_slope = np.maximum(ground_z[out, rays] / x[out], direct)
     back_slope = np.minimum((receiver_z - ground_z[back, rays]) / (x[-1] - x[back]), direct)
@@ -24,9 +26,12 @@ def _path_z(x: Array, ground_z: Array, hints: Array, receiver_z: Array) -> Array
 
 
 def trace(rays: Rays, model: ObstacleDepth) -> Array:
-    stored, land, shared = p1812.trace(rays, model, spare_planes=1), rays.tile.land, rays.tile.shared[0]
+    stored = p1812.trace(rays, model, spare_planes=1)
+    land = rays.tile.land
+    shared = rays.tile.shared[0]
     assert land.obstacle_m is not None
-    x, step_m = np.array(rays.steps, np.float32) - rays.offset, np.sqrt(rays.step_m2)
+    x = np.array(rays.steps, np.float32) - rays.offset
+    step_m = np.sqrt(rays.step_m2)
     near_steps = (NEAR_SAMPLES + 0.5) * shared["step_m"] / step_m
     ground_z, top_z = np.zeros((2, len(x), len(rays.slope)), np.float32)
     ground = rays.zeros

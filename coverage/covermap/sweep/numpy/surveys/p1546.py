@@ -15,12 +15,20 @@ RUNGS = np.unique([1, *(first << doubling for first in (2, 3) for doubling in ra
 
 
 def trace(rays: Rays, model: P1546) -> Array:
-    stored, land, shared = rays.planes(SEA + 1), rays.tile.land, rays.tile.shared[0]
-    horizons, step_m, each = Horizons(rays), np.sqrt(rays.step_m2), np.arange(len(rays.slope))
+    stored = rays.planes(SEA + 1)
+    land = rays.tile.land
+    shared = rays.tile.shared[0]
+    horizons = Horizons(rays)
+    step_m = np.sqrt(rays.step_m2)
+    each = np.arange(len(rays.slope))
     areas = np.zeros((rays.steps.stop, len(each)), np.float32)
-    ground, mean_m, sea, slope = rays.zeros, rays.zeros, rays.zeros, rays.zeros - np.inf
+    ground = rays.zeros
+    mean_m = rays.zeros
+    sea = rays.zeros
+    slope = rays.zeros - np.inf
     for step in rays.steps:
-        x, previous = step - rays.offset, ground
+        x = step - rays.offset
+        previous = ground
         ground = rays.sample(land.ground_m, step, ground)
         areas[step] = areas[step - 1] + (ground + previous) / 2
         counts = (step_m * x <= MAST_REACH_M + SLACK_M) | (step == 1)
@@ -50,9 +58,11 @@ def _receiver_slope(cells: Cells, model: P1546) -> Array:
 
 
 def read(cells: Cells, model: P1546) -> Reading:
-    land, record = cells.tile.land, cells.sweep.record[0]
+    land = cells.tile.land
+    record = cells.sweep.record[0]
     rows, cols = (np.array([0 * own, own]) + record[axis] for axis, own in (("row", cells.rows), ("col", cells.cols)))
-    nothing, sea = np.zeros(rows.shape), land.sea if cells.tile.shared["has_sea"][0] else None
+    nothing = np.zeros(rows.shape)
+    sea = land.sea if cells.tile.shared["has_sea"][0] else None
     return Reading(
         d_km=cells.paths.distance_m / 1000,
         effective_m=record["mast_m"] - cells.mixed[MEAN_RISE],

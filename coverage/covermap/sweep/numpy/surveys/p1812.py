@@ -11,8 +11,13 @@ from ...work import Tile
 from ..probe import Cells, Probe
 from ..ray import Horizons, Rays, SmoothSurface
 
-HINTS, SMOOTH_ENDS, LINE_ENDS, ROUGHNESS = slice(0, 2), slice(2, 4), slice(4, 6), 6
-SURFACE_HINTS, BETA_HINTS, ZONES = slice(7, 9), slice(9, 11), slice(11, 16)
+HINTS = slice(0, 2)
+SMOOTH_ENDS = slice(2, 4)
+LINE_ENDS = slice(4, 6)
+ROUGHNESS = 6
+SURFACE_HINTS = slice(7, 9)
+BETA_HINTS = slice(9, 11)
+ZONES = slice(11, 16)
 
 
 def _has_zones(tile: Tile, model: P1812) -> bool:
@@ -26,15 +31,20 @@ def _horizons_x(horizons: Horizons, step: int, receiver_z: Array) -> tuple[Array
 
 
 def _trace_ground(rays: Rays, stored: Array) -> None:
-    horizons, smooth, ground = Horizons(rays), SmoothSurface(rays), rays.zeros
+    horizons = Horizons(rays)
+    smooth = SmoothSurface(rays)
+    ground = rays.zeros
     for step in rays.steps:
-        x, previous = step - rays.offset, ground
+        x = step - rays.offset
+        previous = ground
         ground = rays.sample(rays.tile.land.ground_m, step, ground)
-        z, receiver_m = ground - rays.drop_m(x), rays.receiver_m(step, ground)
+        z = ground - rays.drop_m(x)
+        receiver_m = rays.receiver_m(step, ground)
         horizons.look(x, z, z + receiver_m)
         smooth.add(step, ground)
         if step >= rays.first_step:
-            out, (first_x, last_x) = stored[:, step - rays.first_step], (rays.zeros + x, rays.zeros + x)
+            out = stored[:, step - rays.first_step]
+            (first_x, last_x) = (rays.zeros + x, rays.zeros + x)
             if step > 1:
                 first_x, last_x = _horizons_x(horizons, step, z + receiver_m)
                 out[HINTS] = np.rint(x - np.array([first_x, horizons.receiver_x]))
@@ -48,10 +58,14 @@ def _trace_ground(rays: Rays, stored: Array) -> None:
 
 
 def _trace_surface(rays: Rays, radius_m: float, hints: Array) -> None:
-    land, horizons, ground, surface = rays.tile.land, Horizons(rays), rays.zeros, rays.zeros
+    land = rays.tile.land
+    horizons = Horizons(rays)
+    ground = rays.zeros
+    surface = rays.zeros
     for step in rays.steps:
         x = step - rays.offset
-        ground, surface = rays.sample(land.ground_m, step, ground), rays.sample(rays.surface_m, step, surface)
+        ground = rays.sample(land.ground_m, step, ground)
+        surface = rays.sample(rays.surface_m, step, surface)
         drop_m = rays.drop_m(x, radius_m)
         receiver_z = ground - drop_m + rays.receiver_m(step, ground)
         horizons.look(x, surface - drop_m, receiver_z)
@@ -62,11 +76,16 @@ def _trace_surface(rays: Rays, radius_m: float, hints: Array) -> None:
 
 
 def _trace_zones(rays: Rays, has_coast: bool, zones: Array) -> None:
-    """As shares of the path: the sea, the longest land and inland, and the land before and after the sea."""
-    land, ground, sea, before_sea = rays.tile.land, rays.zeros, rays.zeros, rays.zeros
+    """As shares of the path: the sea, the longest land and inland, and the land before and after
+    the sea."""
+    land = rays.tile.land
+    ground = rays.zeros
+    sea = rays.zeros
+    before_sea = rays.zeros
     present = longest = np.array([rays.zeros, rays.zeros])
     for step in rays.steps:
-        ground, is_dry = rays.sample(land.ground_m, step, ground), rays.zeros == 0
+        ground = rays.sample(land.ground_m, step, ground)
+        is_dry = rays.zeros == 0
         if rays.tile.shared["has_sea"][0] and land.sea is not None:
             is_dry = rays.nearest(land.sea, step) == 0
         is_inland = is_dry & (ground + rays.record["ground_m"] >= COASTAL_M) if has_coast else is_dry
@@ -92,8 +111,13 @@ def trace(rays: Rays, model: P1812, spare_planes: int = 0) -> Array:
 
 
 def read(cells: Cells, model: P1812) -> Reading:
-    tile, record, paths, radius_m = cells.tile, cells.sweep.record[0], cells.paths, model.earth_radius_m()
-    d_m, step_m, mast_m = paths.distance_m, tile.shared["step_m"][0], record["mast_m"]
+    tile = cells.tile
+    record = cells.sweep.record[0]
+    paths = cells.paths
+    radius_m = model.earth_radius_m()
+    d_m = paths.distance_m
+    step_m = tile.shared["step_m"][0]
+    mast_m = record["mast_m"]
     sight = Probe(cells, tile.land.ground_m, radius_m).sight(cells.nearer[HINTS])
     descent = cells.fall_m / d_m
     angles_mrad = 1000 * np.arctan(sight.slopes + np.array([-descent, descent]) - d_m / (2 * radius_m))

@@ -43,12 +43,18 @@ class _Choice:
         places: list[candidates.Candidate],
         customers: Given | None,
     ) -> None:
-        self.job, self.wish, self.found, self.places, self.customers = job, wish, found, places, customers
+        self.job = job
+        self.wish = wish
+        self.found = found
+        self.places = places
+        self.customers = customers
         self.cover = MaxCover(found.members, found.prizes, lambda: job.is_stopping)
         self.covered, self.whole = ("covered_population", "population") if wish.people else ("covered_km2", "area_km2")
         self.unit = "people" if wish.people else "km2"
         if customers:
-            self.covered, self.whole, self.unit = "covered_places", "places", "places"
+            self.covered = "covered_places"
+            self.whole = "places"
+            self.unit = "places"
 
     def prove(self, proposal: Revision) -> Score:
         after = self.job.prove(proposal)
@@ -58,7 +64,8 @@ class _Choice:
 
     def ranking(self, chosen: list[int]) -> list[dict[str, Any]]:
         """Every candidate, by what it would add to today's network alone."""
-        alone, beside = self.cover.gains([]), self.cover.gains(chosen)
+        alone = self.cover.gains([])
+        beside = self.cover.gains(chosen)
         names = {
             at: row["site"]
             for (at, _), row in zip(self.cover.in_order(chosen), self.proposal(chosen).changes, strict=True)
@@ -79,13 +86,15 @@ class _Choice:
 
     def lacking(self, chosen: list[int]) -> float:
         """Of the target. With no boundary, what new sites reach is counted too."""
-        figures, outskirts = self.job.before.figures, [np.zeros(0, int), *(self.found.outskirts[j] for j in chosen)]
+        figures = self.job.before.figures
+        outskirts = [np.zeros(0, int), *(self.found.outskirts[j] for j in chosen)]
         whole = figures[self.whole] + self.found.prizes[np.unique(np.concatenate(outskirts))].sum()
         return float((self.wish.target_percent or 0) / 100 * whole - figures[self.covered] - self.cover.worth(chosen))
 
     def fewest(self) -> tuple[list[int], int]:
         """And how many are certainly needed."""
-        cover, chosen = self.cover, list[int]()
+        cover = self.cover
+        chosen = list[int]()
         while self.lacking(chosen) > 0 and len(more := cover.extended(chosen, len(chosen) + 1)) > len(chosen):
             chosen = more
         if self.lacking(chosen) > 0:
@@ -107,7 +116,8 @@ class _Choice:
             fewer, bound = cover.bounded(cover.swapped(chosen[: least - 1]), least - 1)
             if bound < self.lacking([]) or len(chosen) - least >= 3:
                 return chosen, least if bound < self.lacking([]) else self._surely_needed()
-            chosen, least = fewer if self.lacking(fewer) <= 0 else chosen, least - 1
+            chosen = fewer if self.lacking(fewer) <= 0 else chosen
+            least = least - 1
         return chosen, least
 
     def _surely_needed(self) -> int:
@@ -131,7 +141,8 @@ class _Choice:
 
     def bounds(self, bound: float, after: Score) -> dict[str, float]:
         survey = self.found
-        if survey.lattice.stride > 1:  # four standard errors, for the cells between the sample points
+        # four standard errors, for the cells between the sample points
+        if survey.lattice.stride > 1:
             bound += 4 * float(np.sqrt(bound * (survey.prizes**2).sum() / max(survey.prizes.sum(), 1e-12)))
         bound = max(self.job.before.figures[self.covered] + bound, after.figures[self.covered])
         return {f"bound_{self.covered.removeprefix('covered_')}": float(np.ceil(bound * 1e4) / 1e4)}
@@ -148,7 +159,9 @@ def _count_places(score: Score, customers: Given) -> Array:
 
 
 def _choice(job: Optimisation, wish: Wish) -> _Choice:
-    models, study, is_given = candidates.template(job, wish.like), job.before.study, wish.candidates is not None
+    models = candidates.template(job, wish.like)
+    study = job.before.study
+    is_given = wish.candidates is not None
     if is_given:
         places = candidates.given(job, wish.candidates, models)
     else:
@@ -156,7 +169,8 @@ def _choice(job: Optimisation, wish: Wish) -> _Choice:
     sites = candidates.masts_of(
         job, places, origin_of(wish.candidates, "the candidates" if is_given else "high ground")
     )
-    masts, window = [mast for own in sites for mast in own], study.grid.window
+    masts = [mast for own in sites for mast in own]
+    window = study.grid.window
     if not study.plan.settings.area.bounds:
         window = Window.union([window, *(mast.frame.reach for mast in masts)])
     job.engine.widen(masts)
@@ -183,7 +197,9 @@ def _choice(job: Optimisation, wish: Wish) -> _Choice:
 
 
 def choose_sites(job: Optimisation, wish: Wish) -> dict[str, Any]:
-    choice, before, more = _choice(job, wish), job.before, dict[str, Any]()
+    choice = _choice(job, wish)
+    before = job.before
+    more = dict[str, Any]()
     cover = choice.cover
     if wish.add:
         chosen = cover.swapped(cover.extended([], wish.add))

@@ -37,7 +37,8 @@ _RIVALS = [need.split("|") for need in REQUIRED]
 
 
 def template(job: Optimisation, like: str | None) -> list[dict[str, Any]]:
-    """The rows that a new site copies: those of a named site, or else of the commonest kind, at its middle height."""
+    """The rows that a new site copies: those of a named site, or else of the commonest kind, at its
+    middle height."""
     sites = defaultdict(list)
     for sector in job.before.study.plan.sectors:
         row = {key: value for key, value in job.records[sector.name].values.items() if key not in _OWN}
@@ -73,12 +74,14 @@ def _names(taken: set[str], count: int) -> list[str]:
 
 
 def given(job: Optimisation, source: Any, models: list[dict[str, Any]]) -> list[Candidate]:
-    plan, path = job.plan, source if isinstance(source, Path) else Path(job.plan.wording.folder, "the candidates")
+    plan = job.plan
+    path = source if isinstance(source, Path) else Path(job.plan.wording.folder, "the candidates")
     table = read_table(
         source, origin_of(source, "the candidates"), Kind(SITE_COLUMNS, ("lat", "lon")), plan.settings, job.warnings
     )
     table.settle(plan.settings.tables.skip_bad_rows, job.warnings)
-    places, taken = defaultdict(list), {record.values["site"] for record in job.kept.values()}
+    places = defaultdict(list)
+    taken = {record.values["site"] for record in job.kept.values()}
     understood = table.taken
     for record in (record for record in table.sound() if record.values.get("enabled", True)):
         values = {key: value for key, value in record.values.items() if key != "server_id"}
@@ -91,7 +94,8 @@ def given(job: Optimisation, source: Any, models: list[dict[str, Any]]) -> list[
         raise InputError(
             f"{table.origin}: {some_of(clashes)}: the name is that of another site or place. Give each its own."
         )
-    spare, defaults = iter(_names(taken | set(named), len(places))), defaults_of(plan.settings, plan.origin)
+    spare = iter(_names(taken | set(named), len(places)))
+    defaults = defaults_of(plan.settings, plan.origin)
     for (name, _, _), records in places.items():
         name = name or next(spare)
         for record in records:
@@ -99,9 +103,16 @@ def given(job: Optimisation, source: Any, models: list[dict[str, Any]]) -> list[
     return [_sectors(records, models, defaults) for records in places.values()]
 
 
-def on_high_ground(job: Optimisation, models: list[dict[str, Any]], people: bool, tries: int) -> list[Candidate]:
-    study, states = job.before.study, partial(job.before.store.read, "state")
-    grid, whole = study.grid, study.grid.window
+def on_high_ground(
+    job: Optimisation,
+    models: list[dict[str, Any]],
+    people: bool,
+    tries: int,
+) -> list[Candidate]:
+    study = job.before.study
+    states = partial(job.before.store.read, "state")
+    grid = study.grid
+    whole = study.grid.window
     if study.regions and not study.plan.settings.area.bounds:
         whole = Window.union([whole, study.regions.window])
     cells, apart_cells = high_ground(job.engine, whole, states, people, models[0]["height_m"])
@@ -128,8 +139,10 @@ def renamed(job: Optimisation, chosen: list[Candidate]) -> list[Candidate]:
 
 
 def masts_of(job: Optimisation, candidates: Sequence[Candidate], origin: str) -> list[list[Mast]]:
-    builder, study = job.builder(origin), job.before.study
-    sectors, faults = list[Sector](), []
+    builder = job.builder(origin)
+    study = job.before.study
+    sectors = list[Sector]()
+    faults = []
     for record in (record for candidate in candidates for record in candidate):
         try:
             sectors.append(builder.sector(record.copied(), False))
