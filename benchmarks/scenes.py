@@ -54,6 +54,7 @@ def network(count: int, west: float, south: float, east: float, north: float) ->
     return [
         {
             "site": f"S{n}",
+            "sector": 1 + turn // 120,
             "lat": south + y * (north - south),
             "lon": west + x * (east - west),
             "azimuth_deg": turn,
