@@ -37,7 +37,7 @@ list_structs(sweep/surveys CM_SURVEYS)
 file(CONFIGURE OUTPUT generated/surveys.h CONTENT "${catalogue}")
 include_directories(kernels ${PROJECT_BINARY_DIR}/generated)
 
-nanobind_add_module(_native NB_STATIC NOMINSIZE kernels/host/module.cpp)
+nanobind_add_module(_native NB_STATIC NOMINSIZE kernels/host/module.cpp kernels/host/raster_module.cpp)
 target_link_libraries(_native PRIVATE Threads::Threads)
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -ffp-contract=off)
@@ -45,7 +45,7 @@ endif()
 
 # The kernels are compiled once for each vector width; module.cpp picks one at run time.
 function(add_width name lanes)
-  add_library(${name} OBJECT kernels/host/loops.cpp kernels/host/walks.cpp)
+  add_library(${name} OBJECT kernels/host/loops.cpp kernels/host/walks.cpp kernels/host/rasters.cpp)
   set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
   target_compile_definitions(${name} PRIVATE CM_LANES=${lanes} CM_NAMESPACE=${name})
   if(NOT MSVC)

@@ -11,8 +11,9 @@ Numbers: TypeAlias = Array | float
 
 
 def compiled() -> ModuleType | None:
-    """The compiled helpers, unless covermap was installed with no compiler."""
+    """The compiled helpers, unless covermap was installed with no compiler, or for a newer CPU."""
     try:
-        return import_module("covermap._native")
+        native = import_module("covermap._native")
     except ImportError:
         return None
+    return native if native.widths() else None

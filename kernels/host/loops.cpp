@@ -50,6 +50,8 @@ static void finish_row(const TallyArrays& out, int row) {
 static const MethodLoops methods[] = {CM_METHODS(CM_LOOPS) CM_SURVEYS(CM_LOOPS)};
 
 extern const WalkLoop walks[];
-const Loops loops = {CM_NAME(CM_NAMESPACE), CM_LANES, walks, methods, fold_row, finish_row};
+extern const RasterLoops raster_loops;
+const Loops loops = {
+    CM_NAME(CM_NAMESPACE), CM_LANES, walks, methods, fold_row, finish_row, &raster_loops};
 
 }  // namespace CM_NAMESPACE

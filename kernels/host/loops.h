@@ -1,5 +1,6 @@
 // The loops over rays and cells that stand in for a GPU's grid. loops.cpp is compiled once for each vector width.
 #pragma once
+#include "host/rasters.h"
 #include "layout.h"
 #include "sweep/land.h"
 
@@ -45,6 +46,7 @@ struct Loops {
   const MethodLoops* methods;  // in the catalogue's order, and then the surveys
   void (*fold_row)(const TallyArrays&, const FoldArrays&, int row);
   void (*finish_row)(const TallyArrays&, int row);
+  const RasterLoops* rasters;
 };
 
 namespace baseline { extern const Loops loops; }

@@ -1,6 +1,4 @@
 // covermap._native: the kernels on the CPU. Every call releases the GIL.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
@@ -13,19 +11,12 @@
 #include <vector>
 
 #include "catalogue.h"
+#include "host/binding.h"
 #include "host/loops.h"
-#include "host/outlines.h"
-#include "host/predictor.h"
 #include "surveys.h"
 #if defined(CM_WITH_AVX512) || defined(CM_WITH_AVX2)
 #include "host/widths.h"
 #endif
-
-namespace nb = nanobind;
-using namespace nb::literals;
-template <class T> using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
-using Bytes = Array<const uint8_t>;
-using Floats = Array<const float>;
 
 static std::vector<const Loops*> usable_loops() {
   std::vector<const Loops*> found;
@@ -48,10 +39,6 @@ static const std::vector<std::string> models = {CM_MODELS(CM_NAME_OF)}, methods 
 template <class T> static const T* records(const Bytes& bytes) {
   if (bytes.size() == 0 || bytes.size() % sizeof(T)) throw std::invalid_argument("a struct has the wrong size");
   return reinterpret_cast<const T*>(bytes.data());
-}
-
-static void require(bool holds, const char* what) {
-  if (!holds) throw std::invalid_argument(what);
 }
 
 // Calls work(item, worker) for every item, handing out `grain` items at a time.
@@ -119,6 +106,17 @@ static void finish(int width, int threads, Bytes tally, Floats surroundings, Arr
   share_out(out.tally->height, 64, threads, [&](int row, int) { loops.finish_row(out, row); });
 }
 
+// Fresh memory that is first read and then written is fetched from the system twice, so this writes it.
+static void clear(Array<float> planes, int threads) {
+  constexpr size_t PIECE = 1 << 19;
+  nb::gil_scoped_release unlocked;
+  size_t size = planes.size();
+  share_out((int)((size + PIECE - 1) / PIECE), 4, threads, [&](int piece, int) {
+    size_t first = piece * PIECE;
+    memset(planes.data() + first, 0, sizeof(float) * std::min(PIECE, size - first));
+  });
+}
+
 static void walk(int width, int method, int threads, Bytes shared, Bytes sweep, Bytes sectors, std::vector<Floats> planes,
                  Floats patterns_db, Floats ends, Array<float> terms) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
@@ -130,77 +128,6 @@ static void walk(int width, int method, int threads, Bytes shared, Bytes sweep, 
   nb::gil_scoped_release unlocked;
   share_out((all.count + loops.lanes - 1) / loops.lanes, 16, threads,
             [&](int vector, int) { loops.walks[method](in, all, vector * loops.lanes); });
-}
-
-// geo/terrain.py's `resampled`, with the same operations in the same order, and so the same bits.
-static void resample(Floats values, Floats cols, Floats rows, Array<float> out) {
-  int across = (int)cols.shape(1), width = (int)out.shape(1), side = width / (across - 1), stride = (int)values.shape(1);
-  require(cols.size() == rows.size() && out.size() == (cols.shape(0) - 1) * side * width, "the lattice does not match");
-  nb::gil_scoped_release unlocked;
-  auto mix = [](float a, float b, float share) { return a + (b - a) * share; };
-  int last = (int)values.size() - stride - 2;
-  std::vector<float> edges(4 * width);
-  for (int top = 0; top < (int)out.shape(0); top += side) {
-    for (int edge = 0; edge < 4; ++edge) {  // columns, then rows; along the band's top, then its bottom
-      const float* points = (edge < 2 ? cols : rows).data() + (top / side + edge % 2) * across;
-      for (int x = 0; x < width; ++x)
-        edges[edge * width + x] = mix(points[x / side], points[x / side + 1], (float)(x % side) / side);
-    }
-    for (int y = 0; y < side; ++y) {
-      float share = (float)y / side, *line = out.data() + (size_t)(top + y) * width;
-      for (int x = 0; x < width; ++x) {
-        float col = mix(edges[x], edges[width + x], share), row = mix(edges[2 * width + x], edges[3 * width + x], share);
-        const float* at = values.data() + std::clamp((int)row * stride + (int)col, 0, last);
-        col -= (int)col, row -= (int)row;
-        line[x] = mix(mix(at[0], at[1], col), mix(at[stride], at[stride + 1], col), row);
-      }
-    }
-  }
-}
-
-// Hands a vector to NumPy as rows of `Cell`, with no copy.
-template <class Cell, class T> static auto as_array(std::vector<T>&& given) {
-  auto* kept = new std::vector<T>(std::move(given));
-  kept->reserve(1);
-  nb::capsule owner(kept, [](void* vector) noexcept { delete static_cast<std::vector<T>*>(vector); });
-  return nb::ndarray<nb::numpy, Cell>(kept->data(), {kept->size(), sizeof(T) / sizeof(Cell)}, owner);
-}
-
-template <class T> static auto despeckled_runs(Array<const T> values, int64_t smallest) {
-  std::vector<outlines::Run> runs;
-  {
-    nb::gil_scoped_release unlocked;
-    runs = outlines::runs_of(values.data(), (int)values.shape(0), (int)values.shape(1), (T)-1);
-    if (smallest > 1) outlines::despeckle(runs, smallest);
-  }
-  return as_array<int32_t>(std::move(runs));
-}
-
-static nb::tuple trace(Array<const int32_t> runs, int64_t stride, int64_t left, int64_t top, int64_t right,
-                       int64_t bottom, double size) {
-  require(runs.ndim() == 2 && runs.shape(1) == 4, "a run is a value, a row, a start and an end");
-  auto first = reinterpret_cast<const outlines::Run*>(runs.data());
-  auto tracer = [&] {
-    nb::gil_scoped_release unlocked;
-    return outlines::Tracer({first, first + runs.shape(0)}, {stride, left, top, right, bottom, size});
-  }();
-  return nb::make_tuple(as_array<double>(std::move(tracer.polygons)), as_array<uint8_t>(std::move(tracer.wkb)));
-}
-
-template <class T> static nb::tuple moments(Array<const T> values) {
-  require(values.size() % 16 == 0, "a tile's cells come in sixteens");
-  predictor::Moments found;
-  {
-    nb::gil_scoped_release unlocked;
-    found = predictor::moments_of(values.data(), values.size());
-  }
-  return nb::make_tuple(found.cells, found.total, found.squares, found.low, found.high);
-}
-
-static void predict_floats(Floats values, Array<uint8_t> out) {
-  require(values.ndim() == 2 && out.size() == 4 * values.size(), "the bytes do not match the tile");
-  nb::gil_scoped_release unlocked;
-  predictor::predict_floats(values.data(), (int)values.shape(0), (int)values.shape(1), out.data());
 }
 
 NB_MODULE(_native, module) {
@@ -217,14 +144,7 @@ NB_MODULE(_native, module) {
              "surroundings"_a, "planes"_a);
   module.def("finish", finish);
   module.def("walk", walk);
-  module.def("resample", resample);
-  module.def("despeckled_runs", despeckled_runs<uint8_t>, "values"_a.noconvert(), "smallest"_a);
-  module.def("despeckled_runs", despeckled_runs<uint16_t>, "values"_a.noconvert(), "smallest"_a);
-  module.def("despeckled_runs", despeckled_runs<uint32_t>, "values"_a.noconvert(), "smallest"_a);
-  module.def("trace", trace);
-  module.def("moments", moments<float>, "values"_a.noconvert());
-  module.def("moments", moments<uint8_t>, "values"_a.noconvert());
-  module.def("moments", moments<uint16_t>, "values"_a.noconvert());
-  module.def("moments", moments<uint32_t>, "values"_a.noconvert());
-  module.def("predict_floats", predict_floats);
+  module.def("clear", clear);
+  // A build for a newer CPU has no width, and then NumPy does this work too.
+  if (!widths.empty()) add_raster_functions(module, *widths[0]->rasters);
 }

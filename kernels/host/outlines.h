@@ -4,9 +4,11 @@
 #include <algorithm>
 #include <cstdint>
 #include <cstring>
+#include <memory>
 #include <numeric>
-#include <tuple>
 #include <vector>
+
+#include "host/rasters.h"
 
 namespace outlines {
 
@@ -40,13 +42,24 @@ template <class Meet> void for_neighbours(const std::vector<Run>& runs, int firs
   }
 }
 
-template <class T> std::vector<Run> runs_of(const T* values, int height, int width, T nodata) {
+// Long runs are common, so it strides eight bytes at a time while it can.
+template <class T> int end_of_run(const T* values, int start, int width) {
+  constexpr int STRIDE = 8 / sizeof(T);
+  int end = start + 1;
+  while (end + STRIDE <= width && !std::memcmp(values + end, values + end - 1, 8)) end += STRIDE;
+  while (end < width && values[end] == values[start]) ++end;
+  return end;
+}
+
+template <class T> std::vector<Run> runs_of(const Strided<T>& cells, T nodata) {
   std::vector<Run> runs;
-  for (int row = 0; row < height; ++row, values += width)
-    for (int start = 0, end; start < width; start = end) {
-      for (end = start + 1; end < width && values[end] == values[start];) ++end;
+  for (int row = 0; row < cells.height; ++row) {
+    const T* values = cells.row(row);
+    for (int start = 0, end; start < cells.width; start = end) {
+      end = end_of_run(values, start, cells.width);
       if (values[start] != nodata) runs.push_back({(int32_t)values[start], row, start, end});
     }
+  }
   return runs;
 }
 
@@ -90,7 +103,8 @@ struct Polygon { double value, wkb_end, cells, centre_col, centre_row; };
 class Tracer {
  public:
   std::vector<Polygon> polygons;  // in the order of their values
-  std::vector<uint8_t> wkb;
+  std::unique_ptr<uint8_t[]> wkb;
+  size_t filled = 0;
 
   Tracer(std::vector<Run> given, const Placing& placing) : runs(sorted(given)), patches(runs.size()), to(placing) {
     int count = (int)runs.size();
@@ -110,10 +124,26 @@ class Tracer {
   Placing to;
   std::vector<int> next;
 
+  // A stable radix sort, of a field that is never negative.
+  static void sort_by(std::vector<Run>& runs, int32_t Run::*field) {
+    constexpr int BITS = 13;
+    constexpr int MASK = (1 << BITS) - 1;
+    int32_t largest = 0;
+    for (const Run& run : runs) largest = std::max(largest, run.*field);
+    std::vector<Run> moved(runs.size());
+    for (int shift = 0; shift < 31 && largest >> shift; shift += BITS) {
+      std::vector<int> places(MASK + 2);
+      for (const Run& run : runs) ++places[(run.*field >> shift & MASK) + 1];
+      std::partial_sum(places.begin(), places.end(), places.begin());
+      for (const Run& run : runs) moved[places[run.*field >> shift & MASK]++] = run;
+      runs.swap(moved);
+    }
+  }
+
   static std::vector<Run> sorted(std::vector<Run>& runs) {
-    std::sort(runs.begin(), runs.end(), [](const Run& a, const Run& b) {
-      return std::tie(a.value, a.row, a.start) < std::tie(b.value, b.row, b.start);
-    });
+    sort_by(runs, &Run::start);
+    sort_by(runs, &Run::row);
+    sort_by(runs, &Run::value);
     std::vector<Run> merged;
     for (const Run& run : runs) {
       Run* last = merged.empty() ? nullptr : &merged.back();
@@ -153,9 +183,9 @@ class Tracer {
   }
 
   template <class T> size_t put(T value) {
-    size_t at = wkb.size();
-    wkb.resize(at + sizeof value);
+    size_t at = filled;
     std::memcpy(&wkb[at], &value, sizeof value);
+    filled += sizeof value;
     return at;
   }
   void put_corner(int x, int y) {
@@ -175,13 +205,16 @@ class Tracer {
     struct { double x, y; } start;
     std::memcpy(&start, &wkb[count_at + 4], sizeof start);
     put(start);
-    uint32_t corners = (uint32_t)((wkb.size() - count_at - 4) / sizeof start);
+    uint32_t corners = (uint32_t)((filled - count_at - 4) / sizeof start);
     std::memcpy(&wkb[count_at], &corners, 4);
   }
 
   // A patch's first run has its left side on the outer ring, so that ring comes first.
   void write_polygons() {
     int count = (int)runs.size();
+    // A run adds at most four corners, and starts at most two rings and one polygon.
+    // Memory that is not written to costs nothing.
+    wkb.reset(new uint8_t[(size_t)count * (4 * 16 + 2 * 20 + 9) + 1]);
     std::vector<int> following(count, -1), latest(count);
     for (int at = 0; at < count; ++at) {
       int patch = patches.of(at);
@@ -204,7 +237,7 @@ class Tracer {
         cells += area, cols += area * (left + right) / 2, rows += area * (top + bottom) / 2;
       }
       std::memcpy(&wkb[rings_at], &rings, 4);
-      polygons.push_back({(double)runs[patch].value, (double)wkb.size(), cells, cols / cells, rows / cells});
+      polygons.push_back({(double)runs[patch].value, (double)filled, cells, cols / cells, rows / cells});
     }
   }
 };

@@ -122,11 +122,35 @@ CM_FN void store(level_t* at, real x, int count) {
   store_lanes(at, __builtin_convertvector(truncate(x), levels), count);
 }
 
+// A vector's indexes in memory, where reading one costs less than taking it from a register.
+struct Indexes {
+  alignas(whole) int of[CM_LANES];
+
+  CM_FN explicit Indexes(whole at) {
+    memcpy(of, &at, sizeof at);
+    asm("" : "+m"(of));  // or the compiler would undo this
+  }
+};
+
+// By plain loads: the gather instruction takes several times as long on AMD's CPUs.
+CM_FN real gather(const float* base, whole at) {
+  Indexes index(at);
+  auto one = [&](int lane) { return base[index.of[lane]]; };
+#define CM_FOUR(lane) one(lane), one(lane + 1), one(lane + 2), one(lane + 3)
+#if CM_LANES == 16
+  return real{CM_FOUR(0), CM_FOUR(4), CM_FOUR(8), CM_FOUR(12)};
+#elif CM_LANES == 8
+  return real{CM_FOUR(0), CM_FOUR(4)};
+#else
+  return real{CM_FOUR(0)};
+#endif
+#undef CM_FOUR
+}
+
 #if CM_LANES == 16
 CM_FN bool any(mask m) { return _mm512_movepi32_mask((__m512i)m) != 0; }
 CM_FN float largest(real x) { return _mm512_reduce_max_ps(x); }
 CM_FN real round_down(real x) { return _mm512_floor_ps(x); }
-CM_FN real gather(const float* base, whole at) { return _mm512_i32gather_ps((__m512i)at, base, 4); }
 CM_FN void scatter(float* base, whole at, real x) { _mm512_i32scatter_ps(base, (__m512i)at, x, 4); }
 CM_FN real fused(real a, real b, real c) { return _mm512_fmadd_ps(a, b, c); }
 CM_FN real lesser_of(real a, real b) { return _mm512_min_ps(a, b); }
@@ -144,10 +168,6 @@ CM_FN real quotient(real a, real b) { return a / b; }
 #if CM_LANES == 8
 CM_FN bool any(mask m) { return _mm256_movemask_ps((__m256)m) != 0; }
 CM_FN real round_down(real x) { return _mm256_floor_ps(x); }
-// Plain loads, since the gather instruction is slow on some CPUs.
-CM_FN real gather(const float* base, whole at) {
-  return real{base[at[0]], base[at[1]], base[at[2]], base[at[3]], base[at[4]], base[at[5]], base[at[6]], base[at[7]]};
-}
 CM_FN real fused(real a, real b, real c) { return _mm256_fmadd_ps(a, b, c); }
 CM_FN real root(real x) { return _mm256_sqrt_ps(x); }
 // GCC would make a comparison and a blend of a < b ? a : b.
@@ -158,7 +178,6 @@ CM_FN real lesser_of(real a, real b) { return a < b ? a : b; }
 CM_FN real greater_of(real a, real b) { return a > b ? a : b; }
 CM_FN bool any(mask m) { return (m[0] | m[1] | m[2] | m[3]) != 0; }
 CM_FN real round_down(real x) { real cut = to_real(truncate(x)); return cut > x ? cut - 1.f : cut; }
-CM_FN real gather(const float* base, whole at) { return real{base[at[0]], base[at[1]], base[at[2]], base[at[3]]}; }
 CM_FN real fused(real a, real b, real c) { return a * b + c; }
 CM_FN real root(real x) { CM_EACH_LANE x[lane] = __builtin_sqrtf(x[lane]); return x; }
 #endif
@@ -174,7 +193,9 @@ template <class A, class B> CM_FN real greater(A a, B b) { return greater_of(spl
 // Starts to fetch what the first and last lanes will read. A GPU hides the wait by itself.
 #if CM_LANES == 1
 CM_FN void will_read(const float*, whole) {}
+CM_FN void will_read(const float*) {}
 #else
+CM_FN void will_read(const float* at) { __builtin_prefetch(at); }
 CM_FN void will_read(const float* base, whole at) {
   __builtin_prefetch(base + at[0]);
   __builtin_prefetch(base + at[CM_LANES - 1]);
@@ -183,13 +204,25 @@ CM_FN void will_read(const float* base, whole at) {
 
 // Each lane's element and the one after it.
 CM_FN void gather_pairs(const float* base, whole at, real* pair) {
-#if CM_LANES == 8
+#if CM_LANES >= 8
+  Indexes index(at);
   auto two = [&](int lane) {
-    return _mm_loadh_pi((__m128)_mm_loadl_epi64((const __m128i*)(base + at[lane])), (const __m64*)(base + at[lane + 1]));
+    __m128 first = (__m128)_mm_loadl_epi64((const __m128i*)(base + index.of[lane]));
+    return _mm_loadh_pi(first, (const __m64*)(base + index.of[lane + 1]));
   };
-  __m256 low = _mm256_set_m128(two(4), two(0)), high = _mm256_set_m128(two(6), two(2));
+  auto four = [&](int lane) { return _mm256_set_m128(two(lane + 4), two(lane)); };
+#if CM_LANES == 16
+  auto eight = [&](int lane) {
+    return _mm512_insertf32x8(_mm512_castps256_ps512(four(lane)), four(lane + 8), 1);
+  };
+  __m512 low = eight(0), high = eight(2);
+  pair[0] = _mm512_shuffle_ps(low, high, 0x88);
+  pair[1] = _mm512_shuffle_ps(low, high, 0xdd);
+#else
+  __m256 low = four(0), high = four(2);
   pair[0] = _mm256_shuffle_ps(low, high, 0x88);
   pair[1] = _mm256_shuffle_ps(low, high, 0xdd);
+#endif
 #else
   pair[0] = gather(base, at);
   pair[1] = gather(base + 1, at);

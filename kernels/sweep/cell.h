@@ -27,6 +27,8 @@ struct Shading {
 };
 
 struct Cell {
+  static constexpr int ROWS_AHEAD = 2;
+
   int col, row, count;  // within the sweep's window; lanes that exist
   mask in_reach;
   real x, y, square_m2, ground_m, fall_m;  // the ground is from the mast's foot
@@ -68,6 +70,8 @@ struct Cell {
     const Sweep& sweep = in.sweep;
     int cell = (sweep.top + row) * shared.width + sweep.left + col;
     real amsl_m = load(in.land.ground_m + cell, count);
+    will_read(in.land.ground_m + cell + ROWS_AHEAD * shared.width);
+    if (in.rivals) will_read(in.rivals + (row + ROWS_AHEAD) * in.rivals_width + col);
     stand(in, amsl_m, shared.has_antennas ? pick(in_reach, load(in.land.antenna_m + cell, count), 1.f) : splat(shared.receiver_m));
     if (shared.has_clutter) {
       path.environment = load(in.land.environment + cell, count);

@@ -61,11 +61,23 @@ struct Trail {
 
   CM_FN void push(float x, real z, const Point& kept, real kept_index) {
     top = kept_index + 1.f;
+    real slope = highest < 0 ? splat(HUGE_VALUE) : ratio(z - kept.z, x - kept.x);
+    highest = (int)largest(top);
+    int lowest = -(int)largest(-top);
+    // Whole rows cost less to write than single lanes, unless there are many.
+    if (CM_LANES > 1 && highest - lowest < CM_LANES) {
+      for (int k = lowest; k <= highest; ++k) {
+        mask is_top = top == (float)k;
+        store(at(k, HULL_X), pick(is_top, x, load(at(k, HULL_X))));
+        store(at(k, HULL_Z), pick(is_top, z, load(at(k, HULL_Z))));
+        store(at(k, HULL_SLOPE), pick(is_top, slope, load(at(k, HULL_SLOPE))));
+      }
+      return;
+    }
     whole slot = slots(top);
     scatter(at(0, HULL_X), slot, splat(x));
     scatter(at(0, HULL_Z), slot, z);
-    scatter(at(0, HULL_SLOPE), slot, highest < 0 ? splat(HUGE_VALUE) : ratio(z - kept.z, x - kept.x));
-    highest = (int)largest(top);
+    scatter(at(0, HULL_SLOPE), slot, slope);
   }
 
   // Unused places come out at x = 0, which no chord counts.

@@ -12,7 +12,7 @@ import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from ..errors import CovermapError, InputError
 from ..version import __version__
@@ -56,6 +56,14 @@ def remove_empty_subfolders(folder: Path) -> None:
     for path in (path for form in (*SUBFOLDERS, "carriers") for path in folder.glob(form)):
         with suppress(OSError):
             path.rmdir()
+
+
+def start_flushing(file: IO[bytes]) -> None:
+    """Asks the system to write a file out now, so that publishing need not wait for it."""
+    file.flush()
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _move(name: str, source: Path, target: Path) -> None:

@@ -12,6 +12,7 @@ from ..engine.exact.mesh import Mesh
 from ..engine.map.compute import Map
 from ..figures import polygons
 from ..figures.buildings import buildings_of
+from ..figures.counting import classes_of
 from ..figures.legends import signal_shades
 from ..figures.mesh import link_columns
 from ..figures.tracing import Polygons
@@ -86,9 +87,7 @@ def signal_classes(result: Map) -> tuple[Array, Polygons]:
     """The class of every nth cell, 255 for none, and a multipolygon for each class."""
     plan, grid = result.study.plan, result.study.grid
     signal_dbm = result.store.read("signal", grid.window, polygons.generalising_stride(grid))
-    classes = np.zeros(signal_dbm.shape, np.uint8)
-    for shade in signal_shades(plan)[1:]:
-        classes += signal_dbm >= shade.value
+    classes = classes_of(signal_dbm, [shade.value for shade in signal_shades(plan)[1:]])
     classes[np.isnan(signal_dbm)] = 255
     smallest = polygons.smallest_cells(grid, plan.settings.output.min_area_km2)
     return classes, polygons.gathered(polygons.generalised(grid, classes, smallest))

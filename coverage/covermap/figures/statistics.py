@@ -20,6 +20,7 @@ from ..layers import of_carrier
 from ..radio.cellular import LEAST_SINR_DB
 from ..study.study import Study
 from . import districts
+from .counting import classes_of, sums_by_id
 from .legends import styled
 
 GRADED = ("rsrp", "rsrq", "throughput", "user_throughput", "sinr")
@@ -101,11 +102,14 @@ def _sum_block(
         relayed = store.read("relay_extension", block) == 2
 
     def total(where: Array, part: Any = ...) -> Array:
-        return np.array([*(weight[part].sum(where=where) for weight in weights), 0.0][:2])
+        amounts = [sums_by_id(where.view(np.uint8), where, weight[part], 2)[1] for weight in weights]
+        return np.array([*amounts, 0.0][:2])
 
     def by_id(ids: Array, where: Array, count: int) -> Array:
-        chosen = ids[where].astype(np.intp)
-        return np.column_stack([*(np.bincount(chosen, w[where], count) for w in weights), np.zeros(count)][:2])
+        sums = np.zeros((count, 2))
+        for column, weight in enumerate(weights):
+            sums[:, column] = sums_by_id(ids, where, weight, count)
+        return sums
 
     inside = reached
     if study.regions:
@@ -124,16 +128,11 @@ def _sum_block(
     sums.totals["sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
     if "report" in study.plan.outputs:
         limits_dbm = histogram_dbm(study.plan)
-        bins = np.clip((np.nan_to_num(store.read("signal", block)) - limits_dbm[0]) // 5, 0, len(limits_dbm) - 1)
+        bins = classes_of(store.read("signal", block), limits_dbm[1:].tolist())
         sums.totals["signal"] = by_id(bins, reached, len(limits_dbm))
-    counted = [(weight * reached).ravel() for weight in weights] if grades else []
     for name, limits in grades.items():
-        values = store.read(name, block)
-        classes = np.zeros(block.shape, np.uint8)
-        for limit in limits:
-            classes += values >= limit
-        amounts = [np.bincount(classes.ravel(), weight, len(limits) + 1) for weight in counted]
-        sums.totals[f"{name}_classes"] = np.column_stack([*amounts, np.zeros(len(limits) + 1)][:2])
+        classes = classes_of(store.read(name, block), limits)
+        sums.totals[f"{name}_classes"] = by_id(classes, reached, len(limits) + 1)
     # A sector's neighbours and throughput are those on its own carrier, whatever other carrier is
     # stronger.
     for number in range(1, len(study.scene.tallied) + 1) or [0]:

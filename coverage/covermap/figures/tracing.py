@@ -31,7 +31,8 @@ def despeckled_runs(values: Array, smallest_cells: int) -> Array:
     The type's largest value is nodata.
     """
     if _native:
-        return np.asarray(_native.despeckled_runs(np.ascontiguousarray(values), min(smallest_cells, values.size - 1)))
+        rows = values if values.strides[1] == values.itemsize else np.ascontiguousarray(values)
+        return np.asarray(_native.despeckled_runs(rows, min(smallest_cells, values.size - 1)))
     from rasterio import features
 
     valid = values != np.iinfo(values.dtype).max

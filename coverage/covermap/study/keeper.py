@@ -30,6 +30,10 @@ from .masts import Mast
 from .rasters import MISSING_CURE
 from .scene import Scene
 
+# Columns that are never read. Without them the rows of a column would all compete for the same
+# few lines of the processor's cache.
+SKEW_CELLS = 16
+
 
 class Block(NamedTuple):
     """0 stands for a plane that the scene lacks."""
@@ -105,7 +109,8 @@ class Keeper:
         if self.held and self.held.blocks.issuperset(blocks):
             return self.held
         scene = self.scene
-        window = Window.union(blocks)
+        span = Window.union(blocks)
+        window = span._replace(right=span.right + SKEW_CELLS)
         ground_m, flags = np.zeros(window.shape, np.float32), np.zeros(window.shape, np.uint8)
         codes = np.full(window.shape, NO_CODE, np.uint16) if scene.land_cover else None
         obstacle_m = np.zeros(window.shape, np.float32) if scene.obstacles else None
@@ -114,11 +119,13 @@ class Keeper:
             here = block.within(window)
             found = self._block(block, keeps)
             if scene.terrain:
-                ground_m[here], flags[here] = found.ground_m, found.flags
+                ground_m[here] = found.ground_m
+            if np.any(found.flags):
+                flags[here] = found.flags
             if codes is not None:
                 codes[here] = found.codes
             if obstacle_m is not None:
-                obstacle_m[here], flags[here] = found.obstacle_m, found.flags
+                obstacle_m[here] = found.obstacle_m
 
         with ThreadPoolExecutor(self.threads) as pool:
             list(pool.map(fill, sorted(blocks, key=lambda block: (block.top, block.left))))
@@ -126,12 +133,16 @@ class Keeper:
         land = bare if codes is None else with_cover(scene, bare, codes)
         return land if obstacle_m is None else with_obstacles(scene, land, obstacle_m)
 
+    def _held_under(self, span: Window) -> Land | None:
+        if not self.held:
+            return None
+        was_read = self.held.window._replace(right=self.held.window.right - SKEW_CELLS)
+        return self.held if span & was_read == span else None
+
     def along(self, starts: Array, ends: Array) -> Land:
         points = np.hstack([starts, ends])
         span = Window.around(points[0], points[1]).grown(MARGIN_CELLS)
-        if self.held and span & self.held.window == span:
-            return self.held
-        return self.read(blocks_along(starts, ends))
+        return self._held_under(span) or self.read(blocks_along(starts, ends))
 
     def under(self, masts: Sequence[Mast], tile: Window) -> Land:
         """The land that the masts need to compute a tile.
@@ -139,7 +150,7 @@ class Keeper:
         Refuses terrain that ends in their reach.
         """
         span = Window.union([tile, *(mast.cell for mast in masts)]).grown(MARGIN_CELLS)
-        land = self.held if self.held and span & self.held.window == span else None
+        land = self._held_under(span)
         users = defaultdict(list)
         for mast in masts if not land or land.void_blocks else ():
             for block in blocks_needed(mast, mast.frame.reach & tile):

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..radio.models import MODELS
 from .backends import Sweeper, T, UnavailableError
 from .layout import as_bytes
 from .walks import Walks
-from .work import Sweep, Tile
+from .work import NOTHING, Sweep, Tile
 
 # As the compiled module numbers them, with the names of their structs.
 _READERS = {name: type(method).__name__ for name, method in METHODS.items()}
@@ -33,11 +34,18 @@ class CpuTile:
         self.width = backend.width
         self.threads = backend.threads
         self.tile = tile
-        self.planes = np.zeros((tile.planes, *tile.window.shape), np.float32)
         self.is_pooled = False
+        self.best_levels = self.planes[tile.tally["level"][0]] if tile.only_winners else NOTHING
         # Buffers are used again, since fresh pages cost more than the arithmetic that fills them.
         self.spare_rays: list[Array] = []
         self.spare_patches: list[Array] = []
+
+    @cached_property
+    def planes(self) -> Array:
+        """Made only for a tile that is folded."""
+        planes = np.empty((self.tile.planes, *self.tile.window.shape), np.float32)
+        self.native.clear(planes, self.threads)
+        return planes
 
     @staticmethod
     def _take(spares: list[Array], size: int, dtype: type) -> Array:
@@ -78,7 +86,7 @@ class CpuTile:
             corrections_db=sweep.corrections_db(),
             rays=on_cache_line,
             patch=patch,
-            rivals=self.planes[self.tile.tally["level"][0]],
+            rivals=self.best_levels,
             rivals_at=self._rivals_at(sweep),
             wanted=self._wanted(sweep),
         )

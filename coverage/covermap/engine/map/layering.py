@@ -1,7 +1,7 @@
 """From a tile's planes to its layers."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from ...radio.service import is_covered
 from ...study.land import BLOCK_CELLS, Land
 from ...study.masts import Mast
 from ...study.scene import Scene
+from ..workshop import Workshop
 from .carriers import combined, has_priorities
 from .own_terms import NAMES, SectorFigures, in_own_terms
 
 _PLANES = {"signal": "level", "coverage_probability": "probability", "uplink_power": "uplink"}
-_OF_NO_PLANE = (*NAMES, "least_height")
+_OF_CLASSES = ("server", "runner_up", "overlap", "handover")
+SPENT_PLANES = ("noise", "own_level")  # nothing reads them once a tile is finished
+CELLS_AT_ONCE = 200_000
 
 
 def _hillshade(land: Land, window: Window) -> Array:
@@ -38,21 +41,51 @@ def _classes(dtype: str, values: Array, missing: Array) -> Array:
     return values
 
 
-def _of_tally(
+def _derived(
     scene: Scene, tables: SectorFigures, tally: Any, planes: Array, dtypes: Mapping[str, str]
 ) -> dict[str, Array]:
-    def plane(name: str) -> Array:
-        return np.asarray(planes[tally[_PLANES.get(name, name)]])
-
-    beyond = np.isnan(plane("signal"))
-    covered = is_covered(plane("coverage_probability"), scene.settings.fading.target_probability)
-    layers = {name: plane(name) for name, dtype in dtypes.items() if dtype == "float32" and name not in _OF_NO_PLANE}
-    layers |= in_own_terms(tables, tally, planes, dtypes)
-    for name in dtypes.keys() & {"server", "runner_up", "overlap", "handover"}:
-        layers[name] = _classes(dtypes[name], plane(name), beyond)
+    """The layers of one tally that are not simply one of its planes."""
+    beyond = np.isnan(planes[tally["level"]])
+    covered = is_covered(planes[tally["probability"]], scene.settings.fading.target_probability)
+    layers = in_own_terms(tables, tally, planes, dtypes)
+    for name in dtypes.keys() & _OF_CLASSES:
+        layers[name] = _classes(dtypes[name], planes[tally[name]], beyond)
     layers["best_server"] = layers["server"] * (covered | beyond)
     if scene.server_ids is not None:
-        layers["best_server"] = _classes(dtypes["best_server"], scene.server_ids[layers["server"] * covered], beyond)
+        own_ids = scene.server_ids[layers["server"] * covered]
+        layers["best_server"] = _classes(dtypes["best_server"], own_ids, beyond)
+    return layers
+
+
+def _of_tally(
+    scene: Scene,
+    tables: SectorFigures,
+    tally: Any,
+    planes: Array,
+    dtypes: Mapping[str, str],
+    workshop: Workshop,
+) -> dict[str, Array]:
+    """Band by band, so that the sums stay in the processor's cache."""
+    height, width = planes.shape[1:]
+    # Fresh memory costs more than the sums that fill it, so planes that have served are used again.
+    spare = [planes[tally[name]] for name in SPENT_PLANES if 0 <= tally[name] < len(planes)]
+    layers = {}
+    for name, dtype in dtypes.items():
+        if name in NAMES:
+            layers[name] = spare.pop() if spare else np.empty_like(planes[0])
+        elif name in (*_OF_CLASSES, "best_server"):
+            layers[name] = np.empty((height, width), dtype)
+        elif dtype == "float32" and name != "least_height":
+            layers[name] = planes[tally[_PLANES.get(name, name)]]
+
+    def fill(rows: slice) -> None:
+        for name, values in _derived(scene, tables, tally, planes[:, rows], dtypes).items():
+            if name in layers:
+                layers[name][rows] = values
+
+    step = max(CELLS_AT_ONCE // width, 1)
+    bands = [slice(top, top + step) for top in range(0, height, step)]
+    list(workshop.results((None, partial(fill, rows)) for rows in bands))
     return layers
 
 
@@ -79,8 +112,11 @@ def layers_of(
     tables = SectorFigures(scene, masts)
     ranks_dbm = [planes[tally["level"]].copy() for tally in tallies[1:]] if has_priorities(scene.settings) else None
     wanted = [scene.of_all, *[scene.of_each] * len(scene.tallied)]
-    with ThreadPoolExecutor(min(threads, len(wanted))) as pool:
-        layers, *each = pool.map(lambda tally, dtypes: _of_tally(scene, tables, tally, planes, dtypes), tallies, wanted)
+    workshop = Workshop(threads)
+    layers, *each = (
+        _of_tally(scene, tables, tally, planes, dtypes, workshop)
+        for tally, dtypes in zip(tallies, wanted, strict=True)
+    )
     if each:
         layers |= combined(scene, tables, layers, each, ranks_dbm)
         owns = (

@@ -20,7 +20,6 @@ from ...sweep.records import channels_of, has_own_terms, shift_of
 
 NAMES = ("field_strength", "rsrp", "rsrq", "throughput", "user_throughput")
 HIGHEST_SINR_DB = 50  # eight layers are at their cap well below this
-CELLS_AT_ONCE = 100_000  # so that the sums stay in the processor's cache
 
 
 def _rounded(values_db: Array) -> Array:
@@ -93,8 +92,13 @@ def _leaked(tables: SectorFigures, channel: Array, of_channel: Callable[[int, in
     return total_pw
 
 
-def _in_rows(tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
+def in_own_terms(
+    tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]
+) -> dict[str, Array]:
     """Also takes the sectors' shifts off the signal, and other channels' power off the SINR."""
+    has_leaks = "sinr" in names and tables.leaks.any()
+    if not (has_leaks or has_own_terms(tables.settings) or any(name in names for name in NAMES)):
+        return {}
     server = planes[tally["server"]].astype(np.intp)
     signal_dbm = planes[tally["level"]]
     layers = {}
@@ -102,7 +106,7 @@ def _in_rows(tables: SectorFigures, tally: Any, planes: Array, names: Collection
     if tables.shift_db.any():
         signal_dbm -= tables.shift_db.take(server)
     sinr_db = planes[tally["sinr"]]
-    if "sinr" in names and tables.leaks.any():
+    if has_leaks:
         leaked_pw = _leaked(
             tables, tables.channel.take(server), lambda _, other: channel_planes(tally, planes, other)[1:].sum(axis=0)
         )
@@ -126,16 +130,4 @@ def _in_rows(tables: SectorFigures, tally: Any, planes: Array, names: Collection
         layers["throughput"] = tables.rates.mbps(tables.first_mbps.take(server), sinr_db) * has_service
     if "user_throughput" in names:
         layers["user_throughput"] = (layers["throughput"] * tables.free_share.take(server)).astype(np.float16)
-    return layers
-
-
-def in_own_terms(tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
-    """Of one tally's planes."""
-    layers = {name: np.empty_like(planes[0]) for name in NAMES if name in names}
-    if layers or has_own_terms(tables.settings) or ("sinr" in names and tables.leaks.any()):
-        step = max(CELLS_AT_ONCE // planes.shape[2], 1)
-        for rows in (slice(top, top + step) for top in range(0, planes.shape[1], step)):
-            found = _in_rows(tables, tally, planes[:, rows], names)
-            for name, values in layers.items():
-                values[rows] = found[name]
     return layers

@@ -16,6 +16,7 @@ from ...engine.workshop import Job, Workshop
 from ...errors import CovermapError
 from ...geo.grid import Window
 from ...layers import Raster, nodata
+from ..publish import start_flushing
 from . import tiff
 from .packing import Moments, compressed, moments_of
 
@@ -31,7 +32,6 @@ def _compressed(store: Store, name: str, block: Block, stride: int) -> tuple[byt
     left, top = store.window_of(block, side)[:2]
     skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in (whole.width, whole.height))
     values = store.read(name, Window(left + skip_cols, top + skip_rows, left + side, top + side), stride)
-    values = np.ascontiguousarray(values)
     return compressed(values), moments_of(values) if stride == 1 else Moments()
 
 
@@ -95,5 +95,6 @@ def write_cog(store: Store, layer: Raster, path: Path, workshop: Workshop) -> No
             file.seek(0)
             geo = _geo_tags(store, layer, _statistics(moments, whole.cells))
             file.write(tiff.header(levels, dtype, TILE_CELLS, geo, is_big))
+            start_flushing(file)
     except OSError as error:
         raise CovermapError(f"{path.name} could not be written ({error.strerror}). Is the disk full?") from error

@@ -1,4 +1,4 @@
-"""One tile's bytes and figures: by kernels/host/predictor.h, or else by NumPy."""
+"""One tile's bytes and figures: by kernels/host/rasters.cpp, or else by NumPy."""
 
 import math
 from typing import NamedTuple
@@ -37,12 +37,13 @@ def _predicted(values: Array) -> Array:
         differences = np.empty((height, 4 * width), np.uint8)
         _native.predict_floats(values, differences)
         return differences
-    by_cell = values.astype(">f4").view(np.uint8).reshape(height, width, 4)
+    by_cell = np.ascontiguousarray(values, ">f4").view(np.uint8).reshape(height, width, 4)
     by_significance = by_cell.transpose(0, 2, 1).reshape(height, 4 * width)
     return np.diff(by_significance, axis=1, prepend=np.uint8(0))
 
 
 def compressed(values: Array) -> bytes:
     is_float = values.dtype.kind == "f"
-    plain = _predicted(values) if is_float else values.astype(values.dtype.newbyteorder("<"), copy=False)
+    little_endian = values.dtype.newbyteorder("<")
+    plain = _predicted(values) if is_float else np.ascontiguousarray(values, little_endian)
     return isal_zlib.compress(plain.data, DEFLATE_LEVEL)

@@ -4,6 +4,7 @@ CuPy passes whatever it is given: a Python float for a C float, or a strided vie
 numbers silently.
 """
 
+import atexit
 import re
 import threading
 from collections.abc import Iterator, Mapping
@@ -190,6 +191,7 @@ class Launcher:
 
 
 _launchers = cache(Launcher)
+atexit.register(_launchers.cache_clear)  # while CuPy is still whole enough to unload them
 
 
 def launcher_for(device: Device, variant: Variant) -> Launcher:
