@@ -231,7 +231,7 @@ def measure(
         runs[f"optimise {name}"].append(timed([*command, *options.split()]))
     for mode in ("record", "replay") if country else ():
         command = [sys.executable, HERE / "gpu_host.py", mode, "tiles", "run", "region.toml", "--out", "out"]
-        runs["host beside a GPU"] = [timed([*command, "--backend", "cuda", "--memory-mb", 3000])]
+        runs["host beside a GPU"] = [timed([*command, "--backend", "cuda"])]
     if country and shutil.which("splat-hd"):
         output_of("srtm2sdf-hd", "fine/N44W072.hgt")
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))

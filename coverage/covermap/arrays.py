@@ -1,4 +1,4 @@
-"""Names for the NumPy types that the package passes around."""
+"""Names for the NumPy types that the package passes around, and what speeds up work on them."""
 
 from importlib import import_module
 from types import ModuleType
@@ -17,3 +17,12 @@ def compiled() -> ModuleType | None:
     except ImportError:
         return None
     return native if native.widths() else None
+
+
+def keep_freed_memory() -> None:
+    """For work that takes and frees the same few megabytes again and again.
+
+    glibc gives freed memory back to the system, unless it has once seen a larger block freed
+    (mallopt(3), M_MMAP_THRESHOLD). These bytes are never touched, so they cost nothing.
+    """
+    bytes(30_000_000)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, keep_freed_memory
 from ..errors import Unsaid
 from ..geo.grid import Window, bearing_and_distance, travel
 from ..inputs.plan import Plan
@@ -320,6 +320,7 @@ class Engine:
     @property
     def searchers(self) -> Workshop:
         """For a search that sweeps many masts, each by itself."""
+        keep_freed_memory()
         return Workshop(min(self.resources.backend.threads, MASTS_AT_ONCE))
 
     def ground_m(self, lattice: Lattice, is_wanted: Array) -> Array:

@@ -7,6 +7,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from itertools import product
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -28,6 +29,12 @@ class _Piece(NamedTuple):
 
 def is_nodata(values: Array) -> Array:
     return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values == nodata(values.dtype.name))
+
+
+def _frozen_copy(values: Array) -> Array:
+    copy = values.copy()
+    copy.flags.writeable = False
+    return copy
 
 
 class Store(Mapping[str, Array]):
@@ -118,7 +125,7 @@ class Store(Mapping[str, Array]):
         with self._open(name, "ab") as file:
             for block, part in self._cut(window):
                 if not self._is_empty(cells := values[part.within(window)]):
-                    piece = _Piece(part, file.tell() if file else cells.copy())
+                    piece = _Piece(part, file.tell() if file else _frozen_copy(cells))
                     if file:
                         file.write(np.ascontiguousarray(cells).data)
                         file.flush()
@@ -173,20 +180,28 @@ class Store(Mapping[str, Array]):
         for row in range(rows.start, rows.stop, step) if step > 1 else [rows.start]:
             file.seek(piece.values + row * row_bytes)
             data.append(file.read(row_bytes * (1 if step > 1 else part.height)))
-        return np.frombuffer(b"".join(data), dtype).reshape(-1, piece.window.width)[:: stride // step, cols][
-            :, ::stride
-        ]
+        whole_rows = np.frombuffer(b"".join(data), dtype).reshape(-1, piece.window.width)
+        return whole_rows[:: stride // step, cols][:, ::stride]
+
+    def _pieces_under(self, name: str, window: Window) -> list[_Piece]:
+        held = self._pieces[name]
+        rows, cols = self._span(window)
+        if len(held) < len(rows) * len(cols):
+            blocks = [block for block in list(held) if block[0] in rows and block[1] in cols]
+        else:
+            blocks = list(product(rows, cols))
+        return [piece for block in blocks for piece in held.get(block, ())]
 
     def read(self, name: str, window: Window, stride: int = 1) -> Array:
-        """Every `stride`th cell of a window. Cells beyond the map are nodata."""
-        dtype, held = self.dtypes[name], self._pieces[name]
+        """Every `stride`th cell of a window, perhaps read-only. Cells beyond the map are nodata."""
+        dtype = self.dtypes[name]
         if name in self._whole and not self.folder and window & self.grid.window == window:
             return self._whole[name][window.within(self.grid.window)][::stride, ::stride]
-        values = np.full([-(-length // stride) for length in window.shape], nodata(dtype), dtype)
-        rows, cols = self._span(window)
-        blocks = list(held) if len(held) < len(rows) * len(cols) else [(row, col) for row in rows for col in cols]
-        pieces = [piece for block in blocks if block[0] in rows and block[1] in cols for piece in held.get(block, ())]
+        pieces = self._pieces_under(name, window)
         with self._open(name, "rb") if pieces else nullcontext() as file:
+            if len(pieces) == 1 and pieces[0].window & window == window:
+                return self._cells(name, pieces[0], window, stride, file)
+            values = np.full([-(-length // stride) for length in window.shape], nodata(dtype), dtype)
             for piece in pieces:
                 part = piece.window & window
                 left = -((window.left - part.left) // stride)

@@ -193,7 +193,7 @@ class TerrainSource:
     def read(self, block: Window) -> tuple[Array, Array]:
         """Heights in metres, NaN where there are none, and each cell's flag."""
         flags = np.zeros(block.shape, np.uint8)
-        total_m, weight = np.zeros(block.shape, np.float32), np.zeros(block.shape, np.float32)
+        total_m = weight = np.float32(0)  # they become arrays only where files must be blended
         for index, (source, needed, cols, rows) in enumerate(locate(self.sources, self.grid, block)):
             heights_m, filled = self._pixels(source, needed)
             at = cols - 0.5, rows - 0.5, block
@@ -204,9 +204,10 @@ class TerrainSource:
             if index == 0 and not void.any():
                 return resampled(heights_m, *at), flags
             # Summing weights lets the pixels of neighbouring files meet without a seam.
-            total_m += is_open * resampled(np.where(void, np.float32(0), heights_m), *at)
-            weight += is_open * resampled((~void).astype(np.float32), *at)
-        heights_m = total_m / np.where(weight > 0.2, weight, np.float32(np.nan))
+            total_m = total_m + is_open * resampled(np.where(void, np.float32(0), heights_m), *at)
+            weight = weight + is_open * resampled((~void).astype(np.float32), *at)
+        heights_m = np.full(block.shape, np.nan, np.float32)
+        np.divide(total_m, weight, out=heights_m, where=weight > 0.2)
         if self.all_sea or self.sea_tiles:
             is_sea = np.isnan(heights_m) & (self.all_sea or self._in_sea_tile(block))
             heights_m[is_sea], flags[is_sea] = 0, ASSUMED_SEA

@@ -114,8 +114,7 @@ def layers_of(
     wanted = [scene.of_all, *[scene.of_each] * len(scene.tallied)]
     workshop = Workshop(threads)
     layers, *each = (
-        _of_tally(scene, tables, tally, planes, dtypes, workshop)
-        for tally, dtypes in zip(tallies, wanted, strict=True)
+        _of_tally(scene, tables, tally, planes, dtypes, workshop) for tally, dtypes in zip(tallies, wanted, strict=True)
     )
     if each:
         layers |= combined(scene, tables, layers, each, ranks_dbm)

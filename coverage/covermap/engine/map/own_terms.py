@@ -92,9 +92,7 @@ def _leaked(tables: SectorFigures, channel: Array, of_channel: Callable[[int, in
     return total_pw
 
 
-def in_own_terms(
-    tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]
-) -> dict[str, Array]:
+def in_own_terms(tables: SectorFigures, tally: Any, planes: Array, names: Collection[str]) -> dict[str, Array]:
     """Also takes the sectors' shifts off the signal, and other channels' power off the SINR."""
     has_leaks = "sinr" in names and tables.leaks.any()
     if not (has_leaks or has_own_terms(tables.settings) or any(name in names for name in NAMES)):
