@@ -86,8 +86,13 @@ class Editor:
         ]
         raise InputError(f"There is no site or sector {name!r} in {plan.origin}.{did_you_mean(name, known)}")
 
-    def changed(self, plan: Plan, name: str, cells: Mapping[str, Any]) -> Plan:
+    def changed(
+        self, plan: Plan, name: str, cells: Mapping[str, Any], sectors: Sequence[str] = ()
+    ) -> Plan:
+        """`sectors` narrows a site to some of its own."""
         key, chosen = self.rows_named(plan, name)
+        if sectors:
+            chosen = [at for each in sectors for at in self.rows_named(plan, f"{name}/{each}")[1]]
         parsed = _parsed(cells, key)
         rows = list(plan.tables[key].rows)
         for at in chosen:

@@ -47,6 +47,37 @@ def drag(page, locator, right, down):
     page.mouse.up()
 
 
+def tile_pixels(page):
+    """The pixels of the coverage that the page shows, once only one version of it is left."""
+    page.wait_for_function("() => document.querySelectorAll('.leaflet-coverage-pane > div').length == 1")
+    return page.evaluate(
+        """() => [...document.querySelectorAll(".leaflet-coverage-pane img")].map(tile => {
+            const canvas = Object.assign(document.createElement("canvas"), { width: 256, height: 256 });
+            canvas.getContext("2d").drawImage(tile, 0, 0);
+            return canvas.toDataURL();
+        }).sort()"""
+    )
+
+
+def test_the_sectors_of_one_panel_turn_and_are_undone_together():
+    azimuths_deg = {"low": 0, "high": 0, "back": 180}
+    rows = [site(sector=name, azimuth_deg=azimuth_deg) for name, azimuth_deg in azimuths_deg.items()]
+    browsers = needs.module("playwright.sync_api")
+    with serving(write_plan(rows)) as call, browsers.sync_playwright() as playwright:
+
+        def served():
+            return {row["sector"]: row["azimuth_deg"] for row in call("GET", "/api/sites").json()}
+
+        page = offline_browser(playwright).new_page(viewport={"width": 1300, "height": 800})
+        page.goto(call.address)
+        page.select_option("#sites", "A")
+        with page.expect_response(lambda response: response.request.method == "PATCH"):
+            drag(page, page.get_by_title("Turn A/low, A/high"), 60, 60)
+        assert served() == {"low": 90, "high": 90, "back": 180}
+        call("POST", "/api/undo")
+        assert served() == azimuths_deg
+
+
 def test_drag_turn_copy_undo_and_save():
     plan = write_plan([site(ODD, azimuth_deg=0), site("B", 4000)], output={"title": "<i>Ours</i>"})
     browsers = needs.module("playwright.sync_api")
@@ -62,17 +93,18 @@ def test_drag_turn_copy_undo_and_save():
         expect = browsers.expect
         expect(figures).to_contain_text("covered", timeout=30_000)
         at_first = figures.inner_text()
-        picture = page.locator(".map").screenshot()
+        tiles = tile_pixels(page)
         assert page.title() == "<i>Ours</i>"
         assert page.locator("b").count() == 0
         assert "token" not in page.url
 
         drag(page, page.get_by_title("B", exact=True), -150, 0)
         expect(figures).to_contain_text("at the start")
-        assert page.locator(".map").screenshot() != picture
+        assert tile_pixels(page) != tiles
         assert any("/tiles/signal/" in url and "version=1" in url for url in fetched)
         page.keyboard.press("Control+z")
         expect(figures).to_have_text(at_first, use_inner_text=True)
+        assert tile_pixels(page) == tiles
 
         page.select_option("#sites", ODD)
         drag(page, page.locator(".handle"), 60, 60)

@@ -90,7 +90,7 @@ def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
         )
     if (depth_m := terms.get("model_terms", {}).get("obstacle_depth_m")) is not None:
         return [*lines, ("Path under roofs or trees", f"{depth_m:,.0f} m")]
-    return [*lines, ("Mode", terms["mode"])] if "mode" in terms else lines
+    return [*lines, ("The model's mode", terms["mode"])] if "mode" in terms else lines
 
 
 def model_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:

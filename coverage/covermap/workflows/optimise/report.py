@@ -33,14 +33,20 @@ _FIGURES = {
     "mod_3_km2": ("{:,.1f} → {:,.1f}", "km² of handover zone clash mod 3"),
     "mod_30_km2": ("{:,.1f} → {:,.1f}", "km² of handover zone clash mod 30"),
 }
+_BOUNDS = {
+    "bound_km2": ("{:,.1f}", "km²"),
+    "bound_population": ("{:,.0f}", "people"),
+    "bound_places": ("{:,.0f}", "places"),
+}
 
 
 def headline(found: Mapping[str, Any]) -> list[tuple[str, str]]:
     before, after = found["before"], found["after"]
     figures = [(form.format(before[key], after[key]), text) for key, (form, text) in _FIGURES.items() if key in before]
-    for key, text in (("bound_km2", "km²"), ("bound_population", "people"), ("bound_places", "places")):
+    for key, (form, unit) in _BOUNDS.items():
         if key in found:
-            figures.append((f"{found[key]:,.1f}", f"{text}: no choice of as many candidates covers more"))
+            meaning = f"{unit}: no choice of as many candidates covers more"
+            figures.append((form.format(found[key]), meaning))
     if "fewest_possible" in found:
         figures.append((f"{found['fewest_possible']}", "site(s) at the least could reach the target"))
     return figures

@@ -85,9 +85,9 @@ class Draft:
         self.undone.clear()
         self.plan = plan
 
-    def change(self, name: str, cells: Any) -> None:
+    def change(self, name: str, cells: Any, sectors: Sequence[str] = ()) -> None:
         table, _ = self._editor.rows_named(self.plan, name)
-        self._take(self._editor.changed(self.plan, name, self._checked(cells, table)))
+        self._take(self._editor.changed(self.plan, name, self._checked(cells, table), sectors))
 
     def add(self, cells: Any) -> str:
         """`like` among the cells names a site or sector to copy. Gives the site's name."""

@@ -100,7 +100,9 @@ class Routes:
 
     async def change(self, request: Request) -> Response:
         cells = await _json_of(request)
-        return await self._edit(lambda draft: draft.change(request.path_params["name"], cells))
+        name = request.path_params["name"]
+        sectors = request.query_params.getlist("sector")
+        return await self._edit(lambda draft: draft.change(name, cells, sectors))
 
     async def add(self, request: Request) -> Response:
         cells = await _json_of(request)

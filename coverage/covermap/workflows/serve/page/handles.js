@@ -18,20 +18,24 @@ export class Handles {
     this.layer.clearLayers();
     const aimed = this.rows.filter(row => typeof row.azimuth_deg === "number");
     for (const azimuth of new Set(aimed.map(row => row.azimuth_deg)))
-      this.add(azimuth, aimed.filter(row => row.azimuth_deg === azimuth).map(nameOf));
+      this.add(azimuth, aimed.filter(row => row.azimuth_deg === azimuth));
   }
 
-  add(azimuth, names) {
-    const { map, place } = this, middle = map.project(place);
-    const end = map.unproject(middle.add([ARM_PIXELS * Math.sin(azimuth * RADIANS), -ARM_PIXELS * Math.cos(azimuth * RADIANS)]));
+  add(azimuth, rows) {
+    const { map, place } = this;
+    const middle = map.project(place);
+    const right = ARM_PIXELS * Math.sin(azimuth * RADIANS);
+    const down = -ARM_PIXELS * Math.cos(azimuth * RADIANS);
+    const end = map.unproject(middle.add([right, down]));
+    const title = `Turn ${rows.map(nameOf).join(", ")}`;
     const arm = L.polyline([place, end], { color: "#e6007e", weight: 2, interactive: false });
     const icon = L.divIcon({ className: "handle", iconSize: [30, 30] });
-    const handle = L.marker(end, { icon, draggable: true, keyboard: false, title: `Turn ${names.join(", ")}`, zIndexOffset: 500 });
+    const handle = L.marker(end, { icon, draggable: true, keyboard: false, title, zIndexOffset: 500 });
     handle.on("drag", () => arm.setLatLngs([place, handle.getLatLng()]));
     handle.on("dragend", () => {
       const { x, y } = map.project(handle.getLatLng()).subtract(middle);
       const azimuth_deg = (Math.round(Math.atan2(x, -y) / RADIANS) + 360) % 360;
-      for (const name of names) this.change(name, { azimuth_deg });
+      this.change(rows[0].site, { azimuth_deg }, rows.map(row => row.sector));
     });
     this.layer.addLayer(arm).addLayer(handle);
   }

@@ -43,8 +43,10 @@ function edit(method, route, body, done = "") {
   }).catch(complain);
 }
 
-function change(name, cells) {
-  edit("PATCH", routeOf(name), cells);
+// Several sectors of a site change in one edit, so that one undo takes them all back.
+function change(name, cells, sectors = []) {
+  const query = new URLSearchParams(sectors.map(sector => ["sector", sector]));
+  edit("PATCH", `${routeOf(name)}?${query}`, cells);
 }
 
 function pickUp(marker, mark) {
