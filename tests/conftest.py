@@ -37,7 +37,7 @@ def pytest_sessionstart(session):
 @pytest.fixture(scope="session")
 def _gpu():
     if reason := _why_no_gpu():
-        pytest.skip(f"needs a GPU, or the simulator of docs/gpu.md: {reason}")
+        pytest.skip(f"needs a GPU, or the simulator of docs/developers/gpu.md: {reason}")
 
 
 @pytest.fixture(autouse=True)

@@ -70,11 +70,11 @@ def photograph_live_map(browser: Browser) -> None:
     with subprocess.Popen([*command, "--no-browser"], stdout=subprocess.PIPE, text=True) as server:
         assert server.stdout
         try:
-            page = browser.new_page(viewport={"width": 1200, "height": 760})
+            page = browser.new_page(viewport={"width": 1320, "height": 760})
             page.goto(server.stdout.readline().strip())
             figures = page.locator("#figures:not(.stale)")
             expect(figures).to_contain_text("covered", timeout=60_000)
-            drag(page, "Lakeside", -70, -60)
+            drag(page, "Knob", -30, -45)
             expect(figures).to_contain_text(re.compile("at the start"))
             page.wait_for_timeout(SETTLE_MS)
             save(page.screenshot(), "live-map.png")

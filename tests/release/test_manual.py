@@ -1,83 +1,92 @@
-"""The manual's examples run, and its reference is whole."""
+"""The manual's examples do what its pages say, and its reference is whole."""
 
 import re
-import shlex
 import shutil
-import tomllib
 from pathlib import Path
 
 import pytest
+import typer
 
+import covermap
+from covermap.cli import app
 from covermap.errors import Concern
 from covermap.inputs.columns import ALL_COLUMNS, COVER_COLUMNS
-from covermap.inputs.plan_file import check_settings
-from covermap.inputs.settings import KEYS, SECTIONS
-from covermap.layers import OUTPUTS, VECTORS
-from covermap.radio.models import MODELS
-from support.commands import succeed
+from covermap.inputs.settings import KEYS, MODEL_NAMES, SECTIONS
+from covermap.layers import ALL_OUTPUTS, VECTORS
+from support import manual
 from support.needs import ROOT
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
-TEXTS = {name: path.read_text("utf-8") for name, path in PAGES.items()}
-EXAMPLE = re.compile(r"^```(sh|toml|csv|python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
+LINK = re.compile(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)")
 
 
-@pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if EXAMPLE.search(text)])
-def test_the_examples_run(page):
+def text_of(page):
+    return (DOCS / page).read_text("utf-8")
+
+
+@EACH_PAGE
+def test_the_examples_do_what_the_page_says(page):
     shutil.copytree(ROOT / "configs", "configs")
-    printed = ""
-    for language, text in EXAMPLE.findall(TEXTS[page]):
-        if language == "console":  # lines that the commands before it print
-            assert [
-                line for line in text.splitlines() if line.split() not in map(str.split, printed.splitlines())
-            ] == []
-        elif language == "toml":
-            check_settings({"sites": "sites.csv"} | tomllib.loads(text), page)
-        elif language == "csv":
-            Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
-        elif language == "python":
-            exec(text, {})
-        else:
-            printed = ""
-            for line in text.splitlines():
-                program, *arguments = shlex.split(line.removeprefix("uv run "), comments=True)
-                assert program in ("covermap", "pytest")
-                if program == "covermap":
-                    printed += succeed(*arguments).out
+    manual.follow(page)
 
 
-def test_every_key_is_in_the_reference_with_its_default():
-    listed = dict(
-        re.findall(
-            r"^\| `([\w.]+)` \|(.*?)\|",
-            TEXTS["reference.md"].partition("## Plan keys")[2].partition("## Columns")[0],
-            re.MULTILINE,
-        )
-    )
-    assert listed.keys() == set(KEYS)
-    for name, section in SECTIONS.items():
-        for key, field in section.model_fields.items():
-            default = "" if field.default in (None, [], {}) else str(field.default).lower().removesuffix(".0")
-            assert listed[f"{name}.{key}"].strip() == default, key
+@pytest.mark.parametrize("claim", ["sites 6", "radius_km 6.4539", "sites 5\nradius_km 6.3539"])
+def test_a_page_that_is_wrong_is_caught(claim):
+    command = "covermap size range --eirp-dbm 55 --frequency-mhz 900 --region-km2 500"
+    command += " --set propagation.environment=suburban"
+    Path("page.md").write_text(f"```sh\n{command}\n```\n```console\n{claim}\n```\n")
+    with pytest.raises(AssertionError, match="The page shows"):
+        manual.follow(Path("page.md"))
 
 
-def test_every_column_model_and_layer_is_described():
-    names = {
-        "reference.md": [column.name for column in (*ALL_COLUMNS, *COVER_COLUMNS)],
-        "models.md": MODELS,
-        "troubles.md": Concern,
-        "outputs.md": [*OUTPUTS, *VECTORS.keys() - {"residuals", "stretches"}],
-    }
-    assert [name for page in names for name in names[page] if f"`{name}`" not in TEXTS[page]] == []
+def listed_defaults():
+    rows = re.findall(r"^\| `([\w.]+)` \|(.*?)\|", text_of("reference/plan-keys.md"), re.MULTILINE)
+    return {key: default.strip() for key, default in rows}
 
 
-def test_links_lead_somewhere():
-    for name, text in TEXTS.items():
-        for target, heading in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", text):
-            headings = re.findall(r"^#+ (.*)", (PAGES[name].parent / target).read_text("utf-8"), re.MULTILINE)
-            assert not heading or heading in [title.lower().replace(" ", "-") for title in headings], (
-                name,
-                target,
-                heading,
-            )
-    assert all(f"docs/{name}" in TEXTS["README.md"] for name in PAGES if name != "README.md")
+def test_every_key_is_in_the_reference():
+    assert listed_defaults().keys() == set(KEYS)
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_the_reference_has_each_keys_default(section):
+    listed = listed_defaults()
+    for key, field in SECTIONS[section].model_fields.items():
+        default = "" if field.default in (None, [], {}) else str(field.default).lower()
+        assert listed[f"{section}.{key}"] == default.removesuffix(".0"), key
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("reference/columns.md", [column.name for column in (*ALL_COLUMNS, *COVER_COLUMNS)]),
+        ("reference/commands.md", typer.main.get_command(app).commands),
+        ("reference/models.md", MODEL_NAMES),
+        ("reference/outputs.md", [*ALL_OUTPUTS, *VECTORS.keys() - {"residuals", "stretches"}]),
+        ("reference/python.md", covermap.__all__),
+        ("troubles.md", Concern),
+    ],
+)
+def test_every_name_is_described(page, names):
+    described = set(re.findall(r"`([\w-]+)[` (]", text_of(page)))
+    assert set(names) - described == set()
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", text_of(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@EACH_PAGE
+def test_links_lead_somewhere(page):
+    for name, anchor in LINK.findall(text_of(page)):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors_of(target)
+
+
+def test_the_readme_leads_to_every_page():
+    linked = {ROOT / name for name, _ in LINK.findall(text_of(PAGES[0]))}
+    assert set(PAGES[1:]) - linked == set()

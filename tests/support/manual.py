@@ -12,6 +12,7 @@
 import contextlib
 import csv
 import io
+import math
 import re
 import shlex
 import tomllib
@@ -22,6 +23,7 @@ from covermap.inputs.plan_file import check_settings
 from .commands import succeed
 
 BLOCK = re.compile(r"^```(sh|toml|csv|python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+DECIMAL = re.compile(r"\d+\.\d+")
 LEFT_OUT = "…"
 
 
@@ -42,12 +44,26 @@ def _run_python(text, names):
     return printed.getvalue()
 
 
+def _is_alike(shown, actual):
+    """Spaces do not count. Back ends and vector widths differ a little, so a decimal may be out by
+    two in its last place, or by a part in a thousand."""
+    if DECIMAL.sub("#", shown).split() != DECIMAL.sub("#", actual).split():
+        return False
+    for text, other in zip(DECIMAL.findall(shown), DECIMAL.findall(actual), strict=True):
+        places = len(text.partition(".")[2])
+        share = 1e-3 if places < 4 else 0  # longer ones are positions, or plain sums
+        if not math.isclose(float(text), float(other), rel_tol=share, abs_tol=2.01 * 10**-places):
+            return False
+    return True
+
+
 def _check_lines(shown, actual):
-    """They must come in the same order. Spaces do not count."""
-    remaining = iter([line.split() for line in actual.splitlines()])
+    """They must come in the same order."""
+    remaining = iter(actual.splitlines())
     for line in shown:
         if line.strip() not in ("", LEFT_OUT):
-            assert line.split() in remaining, f"The page shows\n{line}\nbut there is only\n{actual}"
+            is_found = any(_is_alike(line, other) for other in remaining)
+            assert is_found, f"The page shows\n{line}\nbut there is only\n{actual}"
 
 
 def _with_columns(text, header):

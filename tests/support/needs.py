@@ -1,4 +1,8 @@
-"""Data and tools that not every machine has. Without one a test skips; under .ci/run it fails."""
+"""Data and tools that not every machine has. Without one a test skips, and says what it lacks.
+
+COVERMAP_TEST_STRICT makes that a failure: `tools` for what .ci/run installs, and any other value
+for everything.
+"""
 
 import importlib
 import os
@@ -15,8 +19,16 @@ def lacking(what):
     (pytest.fail if os.environ.get("COVERMAP_TEST_STRICT") else pytest.skip)(f"needs {what}")
 
 
+def not_installable(what):
+    """For what someone outside the team may be unable to get."""
+    if os.environ.get("COVERMAP_TEST_STRICT") == "tools":
+        pytest.skip(f"needs {what}")
+    lacking(what)
+
+
 def data(pattern):
-    return next(iter(sorted(DATA.glob(pattern))), None) or lacking(f"the public data set {pattern}")
+    found = sorted(DATA.glob(pattern))
+    return found[0] if found else not_installable(f"the public data set {pattern}")
 
 
 def program(name):

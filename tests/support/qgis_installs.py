@@ -38,7 +38,7 @@ class Qgis(NamedTuple):
 def _offline():
     command = [needs.program("unshare"), "--net", *(["--map-root-user"] if os.getuid() else [])]
     if subprocess.run([*command, "true"], capture_output=True).returncode:
-        needs.lacking("leave to make a network namespace, so that QGIS runs offline")
+        needs.not_installable("leave to make a network namespace, so that QGIS runs offline")
     return command
 
 
@@ -50,7 +50,9 @@ def of_debian():
 
 
 def of_conda():
-    prefix = Path(os.environ.get("COVERMAP_TEST_QGIS") or needs.lacking("conda-forge's QGIS, in COVERMAP_TEST_QGIS"))
+    if not os.environ.get("COVERMAP_TEST_QGIS"):
+        needs.not_installable("conda-forge's QGIS, in COVERMAP_TEST_QGIS")
+    prefix = Path(os.environ["COVERMAP_TEST_QGIS"])
     share = prefix / "share"
     variables = {
         "QGIS_PREFIX_PATH": prefix,

@@ -86,9 +86,7 @@ class Editor:
         ]
         raise InputError(f"There is no site or sector {name!r} in {plan.origin}.{did_you_mean(name, known)}")
 
-    def changed(
-        self, plan: Plan, name: str, cells: Mapping[str, Any], sectors: Sequence[str] = ()
-    ) -> Plan:
+    def changed(self, plan: Plan, name: str, cells: Mapping[str, Any], sectors: Sequence[str] = ()) -> Plan:
         """`sectors` narrows a site to some of its own."""
         key, chosen = self.rows_named(plan, name)
         if sectors:

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.gpu
 @pytest.fixture(autouse=True)
 def _simulator():
     if "Simulated" not in backends.start("cuda", 1).variant:
-        pytest.skip("needs the simulator of docs/gpu.md, since a real GPU cannot be made to fail")
+        pytest.skip("needs the simulator of docs/developers/gpu.md, since a real GPU cannot be made to fail")
 
 
 def network(name="plan", apart_m=800):

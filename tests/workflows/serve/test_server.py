@@ -78,6 +78,18 @@ def test_the_sectors_of_one_panel_turn_and_are_undone_together():
         assert served() == azimuths_deg
 
 
+@pytest.mark.parametrize(("width", "height"), [(1300, 800), (820, 1180)])
+def test_the_legend_hides_no_site_at_the_start(width, height):
+    rows = [site("South-west", -9000, -9000), site("North-east", 9000, 9000)]
+    browsers = needs.module("playwright.sync_api")
+    with serving(write_plan(rows, radius_km=1)) as call, browsers.sync_playwright() as playwright:
+        page = offline_browser(playwright).new_page(viewport={"width": width, "height": height})
+        page.goto(call.address)
+        page.wait_for_selector(".legend li")
+        page.get_by_title("North-east", exact=True).click(timeout=3000)
+        browsers.expect(page.locator("#sites")).to_have_value("North-east")
+
+
 def test_drag_turn_copy_undo_and_save():
     plan = write_plan([site(ODD, azimuth_deg=0), site("B", 4000)], output={"title": "<i>Ours</i>"})
     browsers = needs.module("playwright.sync_api")
@@ -113,6 +125,7 @@ def test_drag_turn_copy_undo_and_save():
         page.keyboard.press("Enter")
         expect(page.locator("#message")).to_contain_text("height_m")
         expect(page.get_by_label("Height, m")).to_have_value("30")
+        middle = page.evaluate("() => document.querySelector('.map').map.getCenter()")
         page.click("#copy")
         page.keyboard.press("Enter")
         expect(page.locator("#sites")).to_have_value("New 1")
@@ -132,4 +145,4 @@ def test_drag_turn_copy_undo_and_save():
     sectors = {sector.site: sector for sector in covermap.run("saved/plan.toml")._map.study.plan.sectors}
     assert (sectors["B"].lat, sectors["B"].lon) == pytest.approx(position(4000, 0))
     assert sectors[ODD].antenna.azimuth_deg == sectors["New 1"].antenna.azimuth_deg == 90
-    assert (sectors["New 1"].lat, sectors["New 1"].lon) == pytest.approx(position(2000, 0), abs=0.002)
+    assert (sectors["New 1"].lat, sectors["New 1"].lon) == pytest.approx((middle["lat"], middle["lng"]))

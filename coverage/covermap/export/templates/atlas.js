@@ -15,8 +15,9 @@ export class Atlas {
     this.tools = make("div", { className: "tools" });
     const view = make("div", { className: "map", ariaLabel: "Map" });
     const left = make("div", { className: "view" }, view, this.readout);
-    const key = make("details", { className: "key", open: true }, make("summary", {}, "Legend"), this.legend, this.tools);
-    holder.append(this.switcher, make("div", { className: "atlas" }, left, key));
+    const heading = make("summary", {}, "Legend");
+    this.key = make("details", { className: "key", open: true }, heading, this.legend, this.tools);
+    holder.append(this.switcher, make("div", { className: "atlas" }, left, this.key));
 
     this.map = view.map = L.map(view, { zoomSnap: 0, maxZoom: 22, attributionControl: false, fadeAnimation: false });
     for (const [name, order] of Object.entries(PANES)) this.map.createPane(name).style.zIndex = order;
@@ -30,7 +31,15 @@ export class Atlas {
 
   showWhole() {
     this.map.invalidateSize({ pan: false });
-    this.map.fitBounds(this.bounds, { animate: false });
+    this.map.fitBounds(this.bounds, { animate: false, paddingBottomRight: [this.hiddenPixels(), 0] });
+  }
+
+  // How much of the map's width lies under the legend, where no site could be seen or dragged.
+  hiddenPixels() {
+    const map = this.map.getContainer().getBoundingClientRect();
+    const key = this.key.getBoundingClientRect();
+    const isOver = this.key.open && key.top < map.bottom && key.left < map.right;
+    return isOver ? Math.min(map.right - key.left, map.width / 2) : 0;
   }
 
   tell(place) {
@@ -66,7 +75,10 @@ export class Atlas {
     const button = layer => make("button", { value: layer.name, onclick: () => this.show(layer.name) }, layer.title);
     const names = layers.map(layer => layer.name).join();
     if (names !== this.names) this.switcher.replaceChildren(...layers.map(button));
-    if (!this.names) this.showWhole();  // the buttons have taken some of its room
+    if (!this.names) {
+      this.showLegend(layers[0]);
+      this.showWhole();  // the buttons and the legend have taken some of its room
+    }
     this.names = names;
     this.show(this.chosen);
   }
@@ -83,6 +95,10 @@ export class Atlas {
     });
     overlay.addTo(this.map);
     for (const button of this.switcher.children) button.ariaPressed = button.value === layer.name;
+    this.showLegend(layer);
+  }
+
+  showLegend(layer) {
     this.legend.replaceChildren(...layer.legend.map(([colour, label]) => {
       const swatch = make("i");
       swatch.style.background = colour;

@@ -1,0 +1,1 @@
+<qgis version="3.22.0" styleCategories="AllStyleCategories"><pipe><rasterrenderer type="paletted" opacity="0.72" alphaBand="-1" band="1"><colorPalette><paletteEntry value="0" color="#ffffff" alpha="0" label="Not covered" /><paletteEntry value="2" color="#6040dd" alpha="255" label="A/low" /></colorPalette></rasterrenderer></pipe></qgis>
