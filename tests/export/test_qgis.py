@@ -35,7 +35,7 @@ def project(qgis, tmp_path_factory):
 
     def colour(picture, east_m, north_m):
         x, y = Transformer.from_crs(4326, found["crs"]).transform(*position(east_m, north_m))
-        (west, south, east, north) = found["view"]
+        west, south, east, north = found["view"]
         image = Image.open(home / f"{picture}.png").convert("RGB")
         return np.array(
             image.getpixel(((x - west) / (east - west) * image.width, (north - y) / (north - south) * image.height))
@@ -51,7 +51,7 @@ def over(colour, grey=255):
 def test_every_layer_is_valid_styled_and_in_place(project):
     result, found, _ = project
     layers = dict(found["layers"])
-    (west, south, east, north) = found["view"]
+    west, south, east, north = found["view"]
     assert list(layers)[-2:] == ["hillshade", "openstreetmap"]
     assert next(iter(layers)) == "sectors"
     assert {name for name in layers if layers[name]["on"]} == {

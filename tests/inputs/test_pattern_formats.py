@@ -137,7 +137,7 @@ def test_behind_the_mast_the_map_follows_the_back_half(backend):
     save({"a.msi": msi(lambda angle: 8 if 164 <= angle <= 176 else down_db(angle, 0))})
     result = mapped([site(antenna="a.msi", azimuth_deg=0, height_m=60)], backend, radius_km=1, resolution_m=10)
     plain = mapped([site(height_m=60)], backend, radius_km=1, resolution_m=10)
-    (bearing_deg, d) = polar(result)
+    bearing_deg, d = polar(result)
     off_db = plain.layers["signal"] - result.layers["signal"]
     ring = np.abs(d - 0.332) < 0.005  # 10° down
     share = np.abs(textbook.turn_deg(bearing_deg[ring], 0)) / 180

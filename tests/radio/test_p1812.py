@@ -90,7 +90,7 @@ def hill(x_km):
 )
 def test_what_the_logs_leave_out(km, case, keys, expected):
     x_km = np.arange(10 * km + 1) / 10
-    (sea_from, sea_to) = case.get("sea", (-2, -1))
+    sea_from, sea_to = case.get("sea", (-2, -1))
     model = P1812(**keys)
     ground_m = case.get("ground", np.zeros_like)(x_km)
     is_sea = (x_km >= sea_from) & (x_km <= sea_to)

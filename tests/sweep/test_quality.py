@@ -112,7 +112,7 @@ def test_the_quality_layers_against_sums(backend):
     result = mapped(rows, backend, radius_km=6, resolution_m=100, output=EVERYTHING, network={"load": 0.5})
     levels, usable = levels_dbm(result, rows)
     best = levels.argmax(axis=0)
-    (second_dbm, best_dbm) = np.sort(levels, axis=0)[-2:]
+    second_dbm, best_dbm = np.sort(levels, axis=0)[-2:]
     # Cells within rounding of a limit could go either way.
     usable &= (
         (best_dbm - second_dbm > 0.05)

@@ -25,7 +25,7 @@ def assert_close_to_exact(errors_db):
 @pytest.mark.parametrize("region", REAL)
 @pytest.mark.thorough
 def test_the_map_is_close_to_exact_paths_in_five_landscapes(region, model, resolution_m, is_median):
-    (name, lat, lon) = REAL[region]
+    name, lat, lon = REAL[region]
     propagation = {"model": model} | ({} if is_median else OTHER_TIME[model])
     sections = {"dem": needs.data(name), "propagation": propagation}
     plan = plan_of([site(lat=lat, lon=lon)], radius_km=12, resolution_m=resolution_m, **sections)

@@ -140,7 +140,7 @@ def test_places_are_covered_where_the_map_is(hills, servers):
     )
     result = covermap.run(plan)
     state = result.layers["relay_extension"]
-    (lon, lat) = centres(result)
+    lon, lat = centres(result)
     cells = list(map(tuple, np.random.default_rng(0).permutation(np.argwhere(state < 255))[:1500]))
     succeed("points", plan, write_csv("p.csv", [{"lat": lat[at], "lon": lon[at]} for at in cells]), "--out", "a.csv")
     rows = rows_of("a.csv")

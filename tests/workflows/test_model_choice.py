@@ -45,7 +45,7 @@ def test_another_model_is_taken_only_if_it_is_better_and_the_plan_leaves_it_open
     sections = {"dem": hills, "radius_km": 7}
     true = mapped(rows, propagation={"model": truth, "offset_db": 4}, **sections)
     random = np.random.default_rng(3)
-    (lon, lat) = centres(true)
+    lon, lat = centres(true)
     signal = true.layers["signal"]
     cells = map(tuple, random.permutation(np.argwhere(np.isfinite(signal)))[:400])
     readings = [

@@ -72,7 +72,7 @@ def network(hills):
 
 
 def test_limits_locks_and_the_files(network):
-    (rows, plan) = network
+    rows, plan = network
     options = ("--max-changes", 3, "--max-turn-deg", 10, "--vary", "tilt,azimuth,power")
     theirs = {path: path.read_bytes() for path in Path().glob("plan*")}
     found = succeed("optimize", "antennas", plan, "--out", "out", "--json", *options).json

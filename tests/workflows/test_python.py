@@ -111,7 +111,7 @@ def test_a_folder_that_is_no_result_or_has_changed_is_refused():
 
 def test_link_has_the_keys_of_the_command():
     plan = write_plan([site(), site("B", 2000)])
-    (lat, lon) = position(0, 2000)
+    lat, lon = position(0, 2000)
     found = covermap.link(plan, "A/1", lat, lon)
     assert found["signal_dbm"] == pytest.approx(level_dbm(2), abs=0.01)
     assert found.keys() == succeed("link", plan, "--sector", "A/1", "--to", f"{lat},{lon}", "--json").json.keys()

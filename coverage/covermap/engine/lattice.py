@@ -53,7 +53,7 @@ class Lattice:
     def marks(self, part: Window, is_wanted: Array | None = None) -> Array:
         """1 at the cells of a part that are points, or wanted points."""
         marked = np.zeros(part.shape, np.uint16)
-        (here, picks) = self.slices(part)
+        here, picks = self.slices(part)
         marked[picks] = 1 if is_wanted is None else is_wanted.reshape(self.shape)[here]
         return marked
 

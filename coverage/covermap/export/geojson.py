@@ -20,7 +20,7 @@ def write_geojson(path: Path, result: Map) -> None:
     """
     plan, grid = result.study.plan, result.study.grid
     shades = signal_shades(plan)
-    (indexes, outlines, _) = signal_classes(result)[1]
+    indexes, outlines, _ = signal_classes(result)[1]
     shapes = []
     rows = list[dict[str, object]]()
     for index, outline in zip(indexes.tolist(), outlines, strict=True):

@@ -75,7 +75,7 @@ def mesh_figures(study: Study, links: Mesh) -> dict[str, Any]:
     """A group's sites reach each other, by however many hops."""
     from scipy.sparse.csgraph import connected_components
 
-    (names, graph) = _graph(study, links)
+    names, graph = _graph(study, links)
     groups = dict[int, list[str]]()
     for name, label in zip(names, connected_components(graph, directed=False)[1].tolist(), strict=True):
         groups.setdefault(label, []).append(name)

@@ -67,7 +67,7 @@ def check_validity(result: Map) -> str:
         valid = plan.settings.propagation.tuned(name).valid_for()
         extended = f"The model {name} is extended beyond its range of validity"
         reasons = _outside([sector for sector in sectors if sector.model == name], valid)
-        (low_m, high_m) = valid.receiver_m
+        low_m, high_m = valid.receiver_m
         receiver_m = plan.settings.receiver.height_m
         if not low_m <= receiver_m <= high_m:
             reasons.append(f"receiver {low_m:g}–{high_m:g} m, by receiver.height_m = {receiver_m:g}")

@@ -148,8 +148,8 @@ def open_one(path: Path) -> Source:
 
 
 def _box_deg(source: Source) -> tuple[float, ...]:
-    (left, top) = source.transform * (0, 0)
-    (right, bottom) = source.transform * (source.width, source.height)
+    left, top = source.transform * (0, 0)
+    right, bottom = source.transform * (source.width, source.height)
     return tuple(
         transform_bounds(source.crs, WGS84, min(left, right), min(top, bottom), max(left, right), max(top, bottom))
     )

@@ -182,8 +182,8 @@ class TerrainSource:
             cols, rows = source.pixels(*transformer(WGS84, source.crs).transform(lon, lat))
             wanted = np.flatnonzero(source.window.grown(1).holds(cols, rows) & (weight < 0.999))
             for index in wanted[np.lexsort((cols[wanted], rows[wanted] // 512))]:  # chunk by chunk
-                (left, across) = divmod(cols[index] - 0.5, 1)
-                (top, down) = divmod(rows[index] - 0.5, 1)
+                left, across = divmod(cols[index] - 0.5, 1)
+                top, down = divmod(rows[index] - 0.5, 1)
                 four_m, _ = self._pixels(source, Window(int(left), int(top), int(left) + 2, int(top) + 2))
                 shares = np.outer([1 - down, down], [1 - across, across]) * ~np.isnan(four_m)
                 total_m[index] += np.nansum(shares * four_m)

@@ -135,7 +135,7 @@ def setting(settings: Settings, key: str) -> Any:
 
 def _in_band(sectors: list[Sector], settings: Settings) -> list[Sector]:
     channels = settings.network.channels
-    (low_mhz, high_mhz) = settings.network.band_mhz or (0, float("inf"))
+    low_mhz, high_mhz = settings.network.band_mhz or (0, float("inf"))
     return [s for s in sectors if (not channels or s.channel in channels) and low_mhz <= s.frequency_mhz <= high_mhz]
 
 

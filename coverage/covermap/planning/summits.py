@@ -20,7 +20,7 @@ def summits(ground_m: Array, prize: Array, allowed: Array, cell_m: float, height
     """Rows of [row, column], best first: those with the most to gain nearby, and the best view over
     it."""
     side = square_side(allowed)
-    (height, width) = allowed.shape
+    height, width = allowed.shape
     shape = -(-height // side), -(-width // side)
     near = np.zeros(shape)
     mean_m = np.zeros(shape)

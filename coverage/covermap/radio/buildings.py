@@ -22,7 +22,7 @@ class Indoors(NamedTuple):
 
 def entry_loss_db(building: str, f_ghz: float, deviate: float = 0.0, elevation_deg: float = 0.0) -> float:
     """P.2109's loss, not exceeded with the probability that has this normal deviate."""
-    (r, s, t, u, v, w, x, y, z) = _P2109[building]
+    r, s, t, u, v, w, x, y, z = _P2109[building]
     lg_f = lg(f_ghz)
     a_db = (
         r + s * lg_f + t * lg_f**2 + 0.212 * abs(elevation_deg) + deviate * (u + v * lg_f)

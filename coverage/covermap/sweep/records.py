@@ -86,7 +86,7 @@ def _pack_sweep(
     """The struct, and the floats that its rays store."""
     frame = mast.frame
     land = tile.land
-    (col, row, _, _) = mast.cell
+    col, row, _, _ = mast.cell
     col_offset, row_offset = mast.offset_cells
     surface_m = land.surface_for(tile.settings, mast.first.model)
     half_rays = half_rays_of(tile.settings, mast)

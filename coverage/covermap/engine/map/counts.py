@@ -66,7 +66,7 @@ def _beyond_horizon_db(
         signal_dbm = budget.needed_dbm(settings, sector) if sector.relay else levels_dbm[servers == server]
         cols, rows = cols[servers == server], rows[servers == server]
         shares = np.linspace(0, 1, 17)[:, None]
-        (col, row) = mast.frame[:2]
+        col, row = mast.frame[:2]
         ground_m = land.read(land.ground_m, col + shares * (cols - col), row + shares * (rows - row))
         ground_m[0] = land.ground_at_m(mast)
         distance_m = np.hypot(*scene.grid.offsets_m(np.array(sector.lon), np.array(sector.lat), cols, rows)).clip(min=1)

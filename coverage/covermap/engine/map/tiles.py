@@ -158,7 +158,7 @@ class Tiler:
     def _in_sight(self, sweeper: Sweeper, land: Land, window: Window, masts: Sequence[Mast]) -> Array:
         """A site counts once, however many of its antennas are seen."""
         counts = np.zeros(window.shape, np.uint16)
-        (settings, masts) = for_sight(self.scene.settings, masts)
+        settings, masts = for_sight(self.scene.settings, masts)
         patches = self.patches(sweeper, settings, land.for_antennas, window, masts, Want.SIGHT) if masts else ()
         for _, of_site in groupby(patches, lambda pair: pair[0].mast.first.site):
             seen = [(sweep.window, patch[0] == CONSTANTS["SEEN"]) for sweep, patch in of_site]

@@ -48,7 +48,7 @@ class Ground:
     def points_m(self, cols: Array, rows: Array) -> Array:
         """On the ground, with the Earth's curve."""
         window = self.window
-        (east_m, north_m) = self.mast.frame.true_offsets_m(cols, rows)
+        east_m, north_m = self.mast.frame.true_offsets_m(cols, rows)
         across = np.clip(cols - window.left - 0.5, 0, window.width - 1.001)
         down = np.clip(rows - window.top - 0.5, 0, window.height - 1.001)
         up_m = bilinear(self.rise_m, across, down) - (east_m**2 + north_m**2) / (2 * STANDARD_RADIUS_M)

@@ -156,7 +156,7 @@ def _within_horizons_db(path: Reading, radio: Radio, line: Line) -> Array:
 def _frequency_gain_db(path: Reading, radio: Radio, s_m: Array) -> Array:
     """H [4.61 to 4.67], or NaN where the antennas are too low for scatter."""
     angle_rad = path.angles_rad.sum(axis=0) + s_m / path.radius_m
-    (mast_m, receiver_m) = path.effective_m
+    mast_m, receiver_m = path.effective_m
     r = 2 * radio.wave_number * angle_rad * path.effective_m
     lead_m = path.horizons_m[0] - path.horizons_m[1]
     near_m, far_m = s_m - np.abs(lead_m), s_m + np.abs(lead_m)

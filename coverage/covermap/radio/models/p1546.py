@@ -84,8 +84,8 @@ class P1546(ProfileModel):
 
     def terms(self, path: Path) -> Mapping[str, float]:
         f_mhz = path.frequency_mhz
-        (frequency, frequency_share) = frequency_step(f_mhz)
-        (time, time_share) = time_step(self.time_percent)
+        frequency, frequency_share = frequency_step(f_mhz)
+        time, time_share = time_step(self.time_percent)
         return {
             "f_mhz": f_mhz,
             "frequency": frequency,

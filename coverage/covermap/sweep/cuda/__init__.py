@@ -48,7 +48,7 @@ class DeviceSweeper:
 
     def walk(self, walks: Walks) -> Array:
         cupy = self.device.cupy
-        (stage, sweep, ends) = walks.packed()
+        stage, sweep, ends = walks.packed()
         land = self._land(stage)
         terms = cupy.empty(walks.shape, np.float32)
         # One module serves every model of a method, since `calibrate` tries them all.

@@ -138,7 +138,7 @@ class CudaTile:
         Gives their patches in a row.
         """
         cupy = self.cupy
-        (records, sectors, patterns_db) = _joined(batch)
+        records, sectors, patterns_db = _joined(batch)
         packed = _Packed(DeviceRecords(cupy, records), DeviceRecords(cupy, sectors))
         common = {"shared": self.shared, "sweeps": packed.sweeps, "sectors": packed.sectors, "land": self.land}
         rays = cupy.empty(sum(sweep.ray_floats for sweep in batch), np.float32)

@@ -29,7 +29,7 @@ def _edge_places(needs: Needs, horizons: Horizons, step: int, receiver_z: Array)
     """Where the main edge is, or the mast's horizon on a hidden path if the method goes by
     horizons; then any sides."""
     trail = horizons.trail
-    (line, is_clear) = horizons.sight(step, receiver_z)
+    line, is_clear = horizons.sight(step, receiver_z)
     if needs.horizons:
         return [np.where(is_clear, line.x, horizons.mast_x)]
     hull = trail.vertices()

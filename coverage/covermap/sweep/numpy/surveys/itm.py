@@ -61,8 +61,8 @@ def trace(rays: Rays, model: Itm) -> Array:
             out[MEAN_RISE], out[IRREGULARITY] = (fits.sums[step] - fits.sums[0]) / step, held_m
             low, short = np.minimum(near.astype(int), whole // 10)
             out[CLEAR_RISES] = -fits.at(0, low, step - short), ground - fits.at(step, low, step - short)
-            (low, short) = np.minimum(near.astype(int), to_horizons // 10)
-            (ahead, back) = to_horizons - to_horizons // 10
+            low, short = np.minimum(near.astype(int), to_horizons // 10)
+            ahead, back = to_horizons - to_horizons // 10
             out[HIDDEN_RISES] = -fits.at(0, low, ahead), ground - fits.at(step, step - back, step - short)
         horizons.push(step, x, z)
     return stored

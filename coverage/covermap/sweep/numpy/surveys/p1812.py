@@ -44,7 +44,7 @@ def _trace_ground(rays: Rays, stored: Array) -> None:
         smooth.add(step, ground)
         if step >= rays.first_step:
             out = stored[:, step - rays.first_step]
-            (first_x, last_x) = (rays.zeros + x, rays.zeros + x)
+            first_x, last_x = (rays.zeros + x, rays.zeros + x)
             if step > 1:
                 first_x, last_x = _horizons_x(horizons, step, z + receiver_m)
                 out[HINTS] = np.rint(x - np.array([first_x, horizons.receiver_x]))
