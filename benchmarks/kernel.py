@@ -55,7 +55,8 @@ def main(path: str, name: str) -> None:
         changes = {"propagation.diffraction": method, "propagation.model": "free-space", "area.resolution_m": 52}
         sweepers[f"{method}, hills"] = sweeper(covermap.load_plan(path, changes), backend)
         level = covermap.load_plan(path, changes)
-        level = replace(level, settings=level.settings.model_copy(update={"terrain": Terrain()}), files={})
+        no_terrain = level.settings.model_copy(update={"terrain": Terrain()})
+        level = replace(level, settings=no_terrain, files={})
         sweepers[f"{method}, level"] = sweeper(level, backend)
     rounds = [{case: sweep() for case, (sweep, _) in sweepers.items()} for _ in range(ROUNDS)]
     print(json.dumps({"backend": f"{backend.name} ({backend.detail})", "cells": sweepers["omni"][1], "rounds": rounds}))

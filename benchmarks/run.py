@@ -64,7 +64,8 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
         [*COVERMAP, "run", plans / f"{name}.toml", "--out", "out", "--backend", backend]
         for name in ("one-site", "network")
     )
-    lte = [*network, "--set", f"{USUAL},sinr,rsrp,rsrq,throughput]", "--set", "defaults.technology=lte"]
+    layers = f"{USUAL},sinr,rsrp,rsrq,throughput]"
+    lte = [*network, "--set", layers, "--set", "defaults.technology=lte"]
     peopled = [*lte, "--set", f"area.population={Path.cwd() / 'people.tif'}"]
     curves = Path.cwd() / "curves.xlsx"
     peers: dict[str, list[Any]] = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
@@ -220,7 +221,8 @@ def measure(
     for turn in range(1, rounds + 1):
         for name, command in jobs(plans, backend, turn, against).items():
             runs[name].append(timed(command))
-    cells = {"one site": site_cells(plans / "one-site.toml"), "network": site_cells(plans / "network.toml")}
+    one_site = site_cells(plans / "one-site.toml")
+    cells = {"one site": one_site, "network": site_cells(plans / "network.toml")}
     for name in ("tenth", "country") if country else ():
         runs[name].append(
             timed([*COVERMAP, "run", f"{name}.toml", "--out", "out", "--backend", backend, "--memory-mb", 2000])
@@ -235,11 +237,17 @@ def measure(
     if country and shutil.which("splat-hd"):
         output_of("srtm2sdf-hd", "fine/N44W072.hgt")
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))
-    kernel = json.loads(output_of(sys.executable, HERE / "kernel.py", plans / "one-site.toml", backend))
-    kernel["live_s"] = float(output_of(sys.executable, HERE / "live.py", plans / "network.toml", backend))
-    kernel |= json.loads(output_of(sys.executable, HERE / "served.py", plans / "network.toml", backend))
+    printed = output_of(sys.executable, HERE / "kernel.py", plans / "one-site.toml", backend)
+    kernel = json.loads(printed)
+    printed_s = output_of(sys.executable, HERE / "live.py", plans / "network.toml", backend)
+    kernel["live_s"] = float(printed_s)
+    served = output_of(sys.executable, HERE / "served.py", plans / "network.toml", backend)
+    kernel |= json.loads(served)
 
-    t_s = median(timing.seconds for timing in runs["SPLAT! (T)"]) if "SPLAT! (T)" in runs else math.nan
+    if "SPLAT! (T)" in runs:
+        t_s = median(timing.seconds for timing in runs["SPLAT! (T)"])
+    else:
+        t_s = math.nan
     print(f"Medians of {rounds} rounds on {os.cpu_count()} cores; kernel on {kernel['backend']}.\n")
     print_jobs(runs, cells, t_s)
     print_host(runs)
@@ -252,13 +260,14 @@ def measure(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument(
-        "--plans", type=Path, help="a folder with one-site.toml and network.toml; by default they are made"
-    )
+    about_plans = "a folder with one-site.toml and network.toml; by default they are made"
+    parser.add_argument("--plans", type=Path, help=about_plans)
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
-    parser.add_argument("--country", action="store_true", help="also time thousands of sites, searches and SPLAT!-HD")
-    parser.add_argument("--against", type=Path, help="the covermap command of an earlier release, to time beside this")
+    about_country = "also time thousands of sites, searches and SPLAT!-HD"
+    parser.add_argument("--country", action="store_true", help=about_country)
+    about_against = "the covermap command of an earlier release, to time beside this"
+    parser.add_argument("--against", type=Path, help=about_against)
     options, start = parser.parse_args(), Path.cwd()
     plans = options.plans and options.plans.resolve()
     against = options.against and options.against.absolute()

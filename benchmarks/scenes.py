@@ -28,7 +28,8 @@ MADE_UP_CURVES = Path(__file__).parents[1] / "tests" / "support" / "curves.py"  
 def mirrored(source: Path, shape: tuple[int, int]) -> Any:
     with opened(source) as file:
         heights_m = file.read(1)
-    return np.pad(heights_m, [(0, want - has) for want, has in zip(shape, heights_m.shape, strict=True)], "symmetric")
+    widths = [(0, want - has) for want, has in zip(shape, heights_m.shape, strict=True)]
+    return np.pad(heights_m, widths, "symmetric")
 
 
 def write_plan(path: Path, rows: list[dict[str, Any]], **sections: Any) -> None:
@@ -66,7 +67,8 @@ def network(count: int, west: float, south: float, east: float, north: float) ->
 
 
 def write_reference_jobs(folder: Path) -> None:
-    heights_m = mirrored(write_demo(folder / "demo").parent / "jacksboro.tif", (2401, 1201)).astype(">i2")
+    demo = write_demo(folder / "demo")
+    heights_m = mirrored(demo.parent / "jacksboro.tif", (2401, 1201)).astype(">i2")
     for name, top in (("N44W072", 0), ("N50E011", 0), ("N49E011", 1200)):
         heights_m[top : top + 1201].tofile(folder / f"{name}.hgt")
     write_plan(
@@ -122,14 +124,16 @@ def write_diagonals(folder: Path) -> None:
     for name, step_deg in (("scattered", 1.1), ("close", 0.15)):
         mast = {"height_m": 30, "frequency_mhz": 900, "eirp_dbm": 55}
         rows = [{"site": f"S{n}", "lat": 40 + step_deg * n, "lon": 5 + step_deg * n, **mast} for n in range(10)]
-        write_plan(folder / f"{name}.toml", rows, area={"radius_km": 10}, propagation={"environment": "suburban"})
+        suburb = {"environment": "suburban"}
+        write_plan(folder / f"{name}.toml", rows, area={"radius_km": 10}, propagation=suburb)
 
 
 def write_turned(plan: covermap.Plan, folder: Path) -> None:
     """Copies of the network's table, each with one more degree on one sector."""
     rows = list(csv.DictReader(plan.files["sites"][0].read_text().splitlines()))
     for turn in range(1, 100):
-        rows[len(rows) // 2]["azimuth_deg"] = str((float(rows[len(rows) // 2]["azimuth_deg"]) + 1) % 360)
+        turned_deg = float(rows[len(rows) // 2]["azimuth_deg"]) + 1
+        rows[len(rows) // 2]["azimuth_deg"] = str((turned_deg) % 360)
         write_plan(folder / f"turned-{turn}.toml", rows)
 
 
@@ -139,15 +143,14 @@ def write_questions(plan: covermap.Plan, folder: Path) -> None:
     random = np.random.default_rng(0)
     low = (lat.min(), lon.min())
     high = (lat.max(), lon.max())
-    write_plan(
-        folder / "places.toml", [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (100_000, 2)).round(6)]
-    )
+    places = [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (100_000, 2)).round(6)]
+    write_plan(folder / "places.toml", places)
     node = {"height_m": 10, "frequency_mhz": 868, "eirp_dbm": 27}
-    nodes = [
-        {"site": f"N{n}", "lat": y, "lon": x, **node} for n, (y, x) in enumerate(random.uniform(low, high, (1000, 2)))
-    ]
+    positions = random.uniform(low, high, (1000, 2))
+    nodes = [{"site": f"N{n}", "lat": y, "lon": x, **node} for n, (y, x) in enumerate(positions)]
     write_plan(folder / "nodes.toml", nodes)
-    write_plan(folder / "candidates.toml", [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (500, 2))])
+    candidates = [{"lat": y, "lon": x} for y, x in random.uniform(low, high, (500, 2))]
+    write_plan(folder / "candidates.toml", candidates)
 
 
 def write_operator(plan: covermap.Plan, folder: Path) -> None:

@@ -29,7 +29,8 @@ def main(plan: str, backend: str, edits: str = "30") -> None:
         session.trust_env = False
 
         def call(method: str, route: str, body: object = None) -> requests.Response:
-            answer = session.request(method, f"http://{address.netloc}{route}?{address.query}", json=body)
+            url = f"http://{address.netloc}{route}?{address.query}"
+            answer = session.request(method, url, json=body)
             answer.raise_for_status()
             return answer
 
@@ -50,7 +51,8 @@ def main(plan: str, backend: str, edits: str = "30") -> None:
                 held_mb.append(psutil.Process(server.pid).memory_info().rss / 1e6)
         finally:
             server.terminate()
-    print(json.dumps({"move_s": median(times_s), "held_mb": held_mb[:: max(len(held_mb) // 10, 1)]}))
+    figures = {"move_s": median(times_s), "held_mb": held_mb[:: max(len(held_mb) // 10, 1)]}
+    print(json.dumps(figures))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ def pytest_configure():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--require-gpu", action="store_true", help="fail if there is no GPU, real or simulated")
+    about = "fail if there is no GPU, real or simulated"
+    parser.addoption("--require-gpu", action="store_true", help=about)
 
 
 def _why_no_gpu():

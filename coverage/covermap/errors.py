@@ -245,7 +245,8 @@ def share_text(share: float) -> str:
 
 def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
-        cure = " Free some space and run again." if error.errno in (errno.ENOSPC, errno.EFBIG) else ""
+        is_full = error.errno in (errno.ENOSPC, errno.EFBIG)
+        cure = " Free some space and run again." if is_full else ""
         return f"{f'{error.filename}: ' if error.filename else ''}{error.strerror}.{cure}"
     if isinstance(error, MemoryError):
         return f"Out of memory ({error}). Set a lower {option('memory_mb')}, or raise area.resolution_m."

@@ -54,7 +54,8 @@ def classes(limits: Iterable[float], colours: Iterable[str], unit: str) -> tuple
         f"below {high:g}" if low == -math.inf else f"from {low:g}" if high == math.inf else f"{low:g} to {high:g}"
         for low, high in pairwise(edges)
     ]
-    return tuple(Shade(*shade[:2], f"{shade[2]} {unit}") for shade in zip(edges, colours, labels, strict=False))
+    parts = zip(edges, colours, labels, strict=False)
+    return tuple(Shade(*shade[:2], f"{shade[2]} {unit}") for shade in parts)
 
 
 DEAD = "#b8bcc4"
@@ -86,10 +87,12 @@ def graded(
     for index in range(count):
         place = (len(stops) - 1) * (index / (count - 1) if count > 1 else 1)
         below = min(int(place), len(stops) - 2)
-        mixed = (round(a + (b - a) * (place - below)) for a, b in zip(stops[below], stops[below + 1], strict=True))
+        channels = zip(stops[below], stops[below + 1], strict=True)
+        mixed = (round(a + (b - a) * (place - below)) for a, b in channels)
         colours.append(f"#{bytes(mixed).hex()}")
     shades = classes(limits, [lowest, *colours] if lowest else colours, unit)
-    return tuple(s._replace(label=f"{name}, {s.label}") for s, name in zip(shades, names, strict=False)) or shades
+    named = zip(shades, names, strict=False)
+    return tuple(s._replace(label=f"{name}, {s.label}") for s, name in named) or shades
 
 
 CHANGE_DB = classes(
@@ -122,7 +125,8 @@ def probability_shades(target: float) -> tuple[Shade, ...]:
 
 
 def uplink_shades(max_power_dbm: float) -> tuple[Shade, ...]:
-    *enough, short = classes([max_power_dbm - spare_db for spare_db in (30, 20, 10, 0)], reversed(_BAD_TO_GOOD), "dBm")
+    limits_dbm = [max_power_dbm - spare_db for spare_db in (30, 20, 10, 0)]
+    *enough, short = classes(limits_dbm, reversed(_BAD_TO_GOOD), "dBm")
     return *enough, short._replace(label=f"{short.label}: the uplink fails")
 
 

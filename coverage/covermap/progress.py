@@ -74,7 +74,8 @@ def task(title: str, total: float) -> Iterator[Advance]:
         from rich.markup import escape
         from rich.progress import Progress
 
-        with Progress(console=Console(stderr=True, markup=False), transient=True, redirect_stdout=False) as bars:
+        console = Console(stderr=True, markup=False)
+        with Progress(console=console, transient=True, redirect_stdout=False) as bars:
             bar = bars.add_task(escape(printable(title, one_line=True)), total=total)
             yield lambda amount: bars.advance(bar, amount)
         return

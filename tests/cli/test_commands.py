@@ -42,7 +42,8 @@ def test_the_khartoum_plans_run(name):
 
 
 def test_link_as_json_text_and_picture():
-    plan = write_plan([site("$A&B", azimuth_deg=0)], dem=landscape(lambda e, n: 60 * (abs(e - 1000) < 100)))
+    ridge = landscape(lambda e, n: 60 * (abs(e - 1000) < 100))
+    plan = write_plan([site("$A&B", azimuth_deg=0)], dem=ridge)
     command = ["link", plan, "--sector", "$A&B/1", "--to", "{},{}".format(*position(2000, 0))]
     terms = succeed(*command, "--json").json
     assert (terms["distance_m"], terms["bearing_deg"]) == pytest.approx((2000, 90))
@@ -53,12 +54,12 @@ def test_link_as_json_text_and_picture():
         50 - terms["antenna_attenuation_db"] - terms["model_loss_db"] - terms["diffraction_db"]
     )
     assert f"{terms['signal_dbm']:.2f} dBm" in succeed(*command, "--plot", "path.png").out
-    assert (0xC9, 0xB7, 0x9C) in {colour for _, colour in Image.open("path.png").convert("RGB").getcolors(10**6)}
+    colours = {colour for _, colour in Image.open("path.png").convert("RGB").getcolors(10**6)}
+    assert (0xC9, 0xB7, 0x9C) in colours
 
     # A mast of the height that it names has the crest exactly on the line of sight.
-    write_plan(
-        [site("$A&B", height_m=terms["mast_for_line_of_sight_m"])], dem="dem.tif", propagation={"model": "free-space"}
-    )
+    raised = [site("$A&B", height_m=terms["mast_for_line_of_sight_m"])]
+    write_plan(raised, dem="dem.tif", propagation={"model": "free-space"})
     assert succeed(*command, "--json").json["diffraction_db"] == pytest.approx(6.03, abs=0.02)
 
 
@@ -72,7 +73,8 @@ def test_a_bad_link(sector, to, saying):
 
 def test_help_and_version_import_nothing_heavy():
     watch = "import atexit, sys; atexit.register(lambda: print('numpy' in sys.modules))"
-    assert finish(spawn("--version", prelude=watch)).out == f"covermap {covermap.__version__}\nFalse\n"
+    outcome = finish(spawn("--version", prelude=watch))
+    assert outcome.out == f"covermap {covermap.__version__}\nFalse\n"
 
 
 def test_without_the_compiled_kernels(monkeypatch):
@@ -89,7 +91,8 @@ def test_without_the_compiled_kernels(monkeypatch):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_progress_bars():
     ours, theirs = os.openpty()
-    outcome = finish(spawn("run", write_plan([site()]), stderr=theirs, env=os.environ | {"TERM": "xterm"}))
+    terminal = os.environ | {"TERM": "xterm"}
+    outcome = finish(spawn("run", write_plan([site()]), stderr=theirs, env=terminal))
     assert outcome.status == 0
     assert "\x1b" not in outcome.out
     assert "━" in os.read(ours, 100_000).decode(errors="replace")
@@ -110,7 +113,8 @@ def test_control_codes_in_names_never_reach_the_terminal():
 
 
 def test_a_crs_that_a_geotiff_cannot_hold_is_refused():
-    refuse("run", write_plan([site()], area={"crs": "+proj=eqearth"}), saying=["GeoTIFF cannot hold", "area.crs"])
+    plan = write_plan([site()], area={"crs": "+proj=eqearth"})
+    refuse("run", plan, saying=["GeoTIFF cannot hold", "area.crs"])
     for crs in ("EPSG:8857", "EPSG:3035", "+proj=aeqd +lat_0=45 +lon_0=9"):
         succeed("check", write_plan([site()], area={"crs": crs}))
 
@@ -122,7 +126,8 @@ def test_sites_too_far_apart_are_refused_whichever_comes_first():
 
 def test_no_hint_names_an_unpublished_package():
     texts = [path for top in ("coverage", "docs") for path in (ROOT / top).rglob("*") if path.suffix in (".py", ".md")]
-    assert [path.name for path in (*texts, ROOT / "README.md") if "covermap[" in path.read_text("utf-8")] == []
+    pages = (*texts, ROOT / "README.md")
+    assert [path.name for path in pages if "covermap[" in path.read_text("utf-8")] == []
 
 
 def test_doctor_maps_on_each_back_end(backend):

@@ -35,9 +35,8 @@ def test_the_cells_beside_a_mast_are_an_assumption():
     ],
 )
 def test_what_is_outside_a_models_range_is_named(row, receiver, words):
-    assert warned(
-        mapped([site(), site("B", 500, **row)], propagation=SUBURB, receiver=receiver), words, kind="validity"
-    )
+    result = mapped([site(), site("B", 500, **row)], propagation=SUBURB, receiver=receiver)
+    assert warned(result, words, kind="validity")
 
 
 def test_distance_warns_only_if_a_real_share_of_the_covered_area_is_too_far():
@@ -65,11 +64,14 @@ def test_a_missing_gpu_is_explained_only_where_there_is_a_card(has_card, tmp_pat
 
 def test_link_begins_with_a_verdict_and_keeps_the_inner_terms_for_those_who_ask():
     def said(plan, *more):
-        return succeed("link", plan, "--sector", "A", "--to", "{},{}".format(*position(2000, 0)), *more).out
+        place = "{},{}".format(*position(2000, 0))
+        return succeed("link", plan, "--sector", "A", "--to", place, *more).out
 
     # Urban Hata loses 137.0 dB here, and 90 % of places need 10.25 dB over the threshold.
-    assert said(write_plan([site()])).startswith("Covered: -87.0 dBm arrives, with 2.7 dB to spare.")
-    assert said(write_plan([site(eirp_dbm=40)])).startswith("Not covered: -97.0 dBm arrives, which is 7.3 dB short.")
+    strong = said(write_plan([site()]))
+    assert strong.startswith("Covered: -87.0 dBm arrives, with 2.7 dB to spare.")
+    weak = said(write_plan([site(eirp_dbm=40)]))
+    assert weak.startswith("Not covered: -97.0 dBm arrives, which is 7.3 dB short.")
     plan = write_plan([site()], propagation={"model": "itm"})
     assert "horizon" not in said(plan).lower()
     assert "horizon" in said(plan, "--verbose").lower()

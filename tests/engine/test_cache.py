@@ -135,9 +135,8 @@ def test_only_what_changed_is_computed(plan, backend, monkeypatch):
     assert [computed(), computed()] == [3, 0]
     with_site(azimuth_deg=250)()
     assert computed() == 1
-    assert same(
-        run(plan, "out", "--cache", "cache", "--backend", backend)[0], run(plan, "fresh", "--backend", backend)[0]
-    )
+    cached = run(plan, "out", "--cache", "cache", "--backend", backend)
+    assert same(cached[0], run(plan, "fresh", "--backend", backend)[0])
     for module in ("covermap.engine.cache", "covermap.workflows.reuse"):
         monkeypatch.setattr(f"{module}.code_version", lambda: "another")
     assert computed() == 3
@@ -168,11 +167,12 @@ def test_damaged_entries_are_computed_again(plan, backend, damage):
 def test_the_cache_keeps_to_its_limit():
     plan = write_plan([site()], resolution_m=15)  # a patch of 0.32 MB
     for gain_dbi in range(5):
-        covermap.run(covermap.load_plan(plan, {"receiver.gain_dbi": gain_dbi}), cache="cache", cache_mb=1)
-    assert 0.6e6 < sum(path.stat().st_size for path in cache.Cache(Path("cache")).folder.iterdir()) <= 1e6
-    assert (
-        covermap.run(covermap.load_plan(plan, {"receiver.gain_dbi": 4}), cache="cache").summary["masts_computed"] == 0
-    )
+        variant = covermap.load_plan(plan, {"receiver.gain_dbi": gain_dbi})
+        covermap.run(variant, cache="cache", cache_mb=1)
+    size_bytes = sum(path.stat().st_size for path in cache.Cache(Path("cache")).folder.iterdir())
+    assert 0.6e6 < size_bytes <= 1e6
+    again = covermap.run(covermap.load_plan(plan, {"receiver.gain_dbi": 4}), cache="cache")
+    assert again.summary["masts_computed"] == 0
 
 
 def test_polygons_from_the_cache_are_the_same(plan, monkeypatch):

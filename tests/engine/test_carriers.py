@@ -63,7 +63,8 @@ def hilly(rows, layers=LAYERS, relays=None, **sections):
     ],
 )
 def test_an_interferer_counts_by_the_share_of_its_band(backend, other, share, width_mhz):
-    plan = plan_of([site(**L18), site("B", 2000, **other)], output={"layers": ["sinr", "rsrq"]}, radius_km=3, **SUBURB)
+    rows = [site(**L18), site("B", 2000, **other)]
+    plan = plan_of(rows, output={"layers": ["sinr", "rsrq"]}, radius_km=3, **SUBURB)
     result = covermap.run(plan, backend=backend)
     col, row = (int(each) for each in ~result.transform * plan_point(result, 700))
     place = centre_of(result, col, row)
@@ -76,7 +77,8 @@ def test_an_interferer_counts_by_the_share_of_its_band(backend, other, share, wi
         rsrq_db = 10 * math.log10(100 * own / 1200 / (own + share * theirs + noise))
         assert result.layers["rsrq"][row, col] == pytest.approx(rsrq_db, abs=0.06)
     terms = covermap.link(plan, "A", *place, backend=backend)
-    (answer,) = covermap.points(plan, [{"lat": place[0], "lon": place[1]}], backend=backend).itertuples()
+    answers = covermap.points(plan, [{"lat": place[0], "lon": place[1]}], backend=backend)
+    (answer,) = answers.itertuples()
     assert terms["sinr_db"] == answer.sinr_db == pytest.approx(sinr_db, abs=0.06)
     assert (terms["interferer"] or "") == answer.interferer == ("B/1" if share else "")
     if share:
@@ -84,13 +86,13 @@ def test_an_interferer_counts_by_the_share_of_its_band(backend, other, share, wi
 
 
 def plan_point(result, east_m):
-    return Transformer.from_crs(4326, result.crs, always_xy=True).transform(*position(east_m, 0)[::-1])
+    to_map = Transformer.from_crs(4326, result.crs, always_xy=True)
+    return to_map.transform(*position(east_m, 0)[::-1])
 
 
 def centre_of(result, col, row):
-    return Transformer.from_crs(result.crs, 4326, always_xy=True).transform(*result.transform * (col + 0.5, row + 0.5))[
-        ::-1
-    ]
+    centre = result.transform * (col + 0.5, row + 0.5)
+    return Transformer.from_crs(result.crs, 4326, always_xy=True).transform(*centre)[::-1]
 
 
 def test_a_link_from_a_sector_that_is_not_the_best_has_its_own_sinr():
@@ -133,12 +135,14 @@ def test_each_carrier_has_the_maps_that_it_would_have_alone(backend):
             # but where two servers tie
             assert np.nanpercentile(errors, 99.8) <= 1 / 32, (name, layer)
         assert row["covered_km2"] == pytest.approx(own.summary["covered_km2"], rel=0.005)
-        pairs |= {(pair["name"][:-1], pair["neighbour"][:-1], name) for pair in own.summary["neighbours"]}
+        neighbours = own.summary["neighbours"]
+        pairs |= {(pair["name"][:-1], pair["neighbour"][:-1], name) for pair in neighbours}
         rates.append(read(folder / f"carriers/{name}/throughput.tif"))
     np.testing.assert_array_equal(together.layers["throughput"], np.fmax.reduce(rates))
     found = [(row["name"], row["neighbour"]) for row in together.summary["neighbours"]]
     assert all(first[-1] == second[-1] for first, second in found)
-    assert {(first[:-1], second[:-1], list(alone)[int(first[-1])]) for first, second in found} == pairs
+    of_carriers = {(first[:-1], second[:-1], list(alone)[int(first[-1])]) for first, second in found}
+    assert of_carriers == pairs
 
 
 def test_priorities_and_aggregation(backend):
@@ -183,13 +187,15 @@ def test_loads_are_the_fixed_point_that_a_root_finder_gives(backend, aggregation
     places = [
         centre_of(grid, *(int(each) for each in ~grid.transform * plan_point(grid, east_m))) for east_m, _ in homes
     ]
-    write_csv("homes.csv", [{"lat": y, "lon": x, "people": n} for (y, x), (_, n) in zip(places, homes, strict=True)])
+    located = zip(places, homes, strict=True)
+    write_csv("homes.csv", [{"lat": y, "lon": x, "people": n} for (y, x), (_, n) in located])
     sections = {
         "traffic": {"mbps_per_person": 0.05},
         "network": {"aggregation": aggregation},
         "area": {"population": "homes.csv"},
     }
-    plan = plan_of(rows, resolution_m=50, output={"layers": ["throughput", "user_throughput"]}, **SUBURB | sections)
+    output = {"layers": ["throughput", "user_throughput"]}
+    plan = plan_of(rows, resolution_m=50, output=output, **SUBURB | sections)
     bare = plan_of(rows, **SUBURB)
     powers = np.array(
         [[10 ** (covermap.link(bare, s.name, *at)["signal_dbm"] / 10) for s in bare.sectors] for at in places]
@@ -202,7 +208,8 @@ def test_loads_are_the_fixed_point_that_a_root_finder_gives(backend, aggregation
             own, other = (band + len(bands) * (is_b ^ (homes[home][0] > 1000)) for is_b in (False, True))
             noise = 10 ** ((-174 + 7) / 10) * widths_mhz[band] * 1e6
             sinr = powers[home, own] / (min(loads[other], 1) * powers[home, other] + noise)
-            found[own] = widths_mhz[band] * max(rank * min(0.6 * math.log2(1 + sinr / rank), 4.4) for rank in (1, 2))
+            bits = max(rank * min(0.6 * math.log2(1 + sinr / rank), 4.4) for rank in (1, 2))
+            found[own] = widths_mhz[band] * bits
         return found
 
     def needed(loads):
@@ -231,7 +238,8 @@ def test_congestion_a_stated_load_and_demand_with_no_service():
     )
     sections = {"traffic": {"mbps_per_person": 0.1}, "area": {"population": "homes.csv"}}
     summary = mapped([site(**L18), site("B", 2000, load=0.3, **L18)], **SUBURB | sections).summary
-    assert [row["load"] for row in summary["sectors"]] == pytest.approx([900 / (2 * 4.4 * 18), 0.3], rel=0.01)
+    expected = pytest.approx([900 / (2 * 4.4 * 18), 0.3], rel=0.01)
+    assert [row["load"] for row in summary["sectors"]] == expected
     assert summary["congested_sectors"] == ["A/1"]
     assert summary["unserved_demand_mbps"] == 10
 
@@ -249,7 +257,8 @@ def operator(**more):
     sections = {"traffic": {"mbps_per_person": 0.05}, "area": {"population": str(people)}}
     sections["carriers"] = {"lte-806": {"priority": 1}, "lte-1815": {"priority": 2}, "nr-3550": {"priority": 3}}
     layers = [*LAYERS, "user_throughput", "serving_carrier", "carriers", "districts", "relay_extension"]
-    return hilly(network(), layers, [site("R", -2600, donor="A/10", threshold_dbm=-140, **L08)], **sections | more)
+    relays = [site("R", -2600, donor="A/10", threshold_dbm=-140, **L08)]
+    return hilly(network(), layers, relays, **sections | more)
 
 
 def test_tiles_the_cache_and_a_live_engine_change_nothing(backend):
@@ -257,7 +266,8 @@ def test_tiles_the_cache_and_a_live_engine_change_nothing(backend):
     whole = covermap.run(plan, backend=backend, cache="cache")
     assert (whole.layers["relay_extension"] == 2).any()
     assert_same_pixels(whole, covermap.run(plan, backend=backend, memory_mb=1))
-    again = covermap.run(operator(traffic={}, network={"load": 0.5}), backend=backend, cache="cache")
+    half_loaded = operator(traffic={}, network={"load": 0.5})
+    again = covermap.run(half_loaded, backend=backend, cache="cache")
     assert again.summary["masts_computed"] == 0
     assert_same_pixels(again, covermap.run(operator(traffic={}, network={"load": 0.5}), backend=backend))
     for plan in (operator(traffic={}), operator()):
@@ -299,7 +309,8 @@ def test_the_districts_table_agrees_with_the_rasters():
 
 
 def test_people_live_on_the_land_of_their_pixel():
-    write_raster("people.tif", np.array([[1000]], "f4"), "EPSG:4326", Affine(0.02, 0, LON - 0.01, 0, -0.02, LAT + 0.01))
+    corner = Affine(0.02, 0, LON - 0.01, 0, -0.02, LAT + 0.01)
+    write_raster("people.tif", np.array([[1000]], "f4"), "EPSG:4326", corner)
     dem = landscape(lambda east, north: 5.0 * (east > 0))
     rows = [site(height_m=60, azimuth_deg=azimuth_deg, eirp_dbm=70) for azimuth_deg in (90, 270)]
     summary = mapped(rows, dem=dem, resolution_m=30, area={"population": "people.tif"}).summary
@@ -307,7 +318,8 @@ def test_people_live_on_the_land_of_their_pixel():
 
 
 def test_keys_that_cannot_count_are_named():
-    assert warned(plan_of(network(), carriers={"L800": {"priority": 1}}), "carriers.L800", "lte-806")
+    plan = plan_of(network(), carriers={"L800": {"priority": 1}})
+    assert warned(plan, "carriers.L800", "lte-806")
     assert warned(plan_of([site(**L18)], output={"layers": ["uplink_power"]}), "uplink", "gain_dbi")
     with pytest.raises(covermap.InputError, match="Did you mean priority"):
         plan_of(network(), carriers={"lte-806": {"priorty": 1}})

@@ -66,8 +66,10 @@ def test_pixels_are_the_same_even_if_a_worker_is_killed(client, hills, tmp_path)
 
 
 def test_workers_must_see_the_same_terrain(client, hills, monkeypatch):
-    monkeypatch.setattr("covermap.study.study.checksum", lambda path: "sha256:what the workers do not have")
-    with pytest.raises(covermap.CovermapError, match=r"does not see the same .*jacksboro\.tif.*shared storage"):
+    checksum = "covermap.study.study.checksum"
+    monkeypatch.setattr(checksum, lambda path: "sha256:what the workers do not have")
+    words = r"does not see the same .*jacksboro\.tif.*shared storage"
+    with pytest.raises(covermap.CovermapError, match=words):
         covermap.run(plan_of(hill_network(), dem=hills), scheduler=client.scheduler.address)
 
 
@@ -101,7 +103,8 @@ def machines():
         code = f"import sys\n{prelude}\nfrom dask.__main__ import main\nmain()"
         flags = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
         with open(f"{role}.log", "a") as log:
-            started.append(subprocess.Popen([sys.executable, "-c", code, role, *arguments, *flags], stderr=log))
+            command = [sys.executable, "-c", code, role, *arguments, *flags]
+            started.append(subprocess.Popen(command, stderr=log))
 
     def start(scheduler, *workers):
         dask(scheduler, "scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
@@ -149,7 +152,8 @@ def test_a_scheduler_that_dies_is_explained(machines):
     stuck += "w.Tiler.compute = lambda *_: (print('busy', file=sys.stderr), time.sleep(99))"
     address, (scheduler, _) = machines("", stuck)
     prelude = "import covermap.engine.map.cluster as c; c.WAIT_S = 2"
-    run = spawn("run", write_plan([site()]), "--out", "out", "--scheduler", address, prelude=prelude)
+    plan = write_plan([site()])
+    run = spawn("run", plan, "--out", "out", "--scheduler", address, prelude=prelude)
     wait_for("busy", "worker.log")
     scheduler.kill()
     outcome = finish(run)

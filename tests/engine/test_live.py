@@ -25,7 +25,8 @@ _OWN = ("created", "stage_seconds", "masts_computed", "masts_from_cache")
 
 def network(hills, layers=ALL_RASTERS, **area):
     output = {"layers": [*layers, "relay_extension", "report"]}
-    return plan_of(hill_network(), [RELAY | {"donor": "Summit/1"}], dem=hills, radius_km=4, area=area, output=output)
+    relays = [RELAY | {"donor": "Summit/1"}]
+    return plan_of(hill_network(), relays, dem=hills, radius_km=4, area=area, output=output)
 
 
 def assert_as_fresh(engine, backend):
@@ -60,7 +61,8 @@ def test_the_users_own_server_ids_stay():
     engine = covermap.Engine(plan_of([site("B", server_id=7), site("C", 2000, server_id=3)]))
     engine.map()
     engine.add(like="B", site="A", lat=45.03)
-    assert {*np.unique(assert_as_fresh(engine, "auto").layers["best_server"])} == {0, 3, 7, 8, 65535}
+    ids = {*np.unique(assert_as_fresh(engine, "auto").layers["best_server"])}
+    assert ids == {0, 3, 7, 8, 65535}
 
 
 def test_another_plan_is_mapped_afresh_where_it_must_be():

@@ -50,7 +50,8 @@ def test_the_map_link_points_links_and_the_optimisers_agree(backend, seed, thres
 
     signals = Signals(couplings, plan.settings, 3.0)
     is_good, is_covered_in_search = signals.states()
-    assert (signals.top_dbm[0] - signals.shifts_db[signals.top[0]] - on_map["signal"]).abs().quantile(0.99) < 0.03
+    errors_db = (signals.top_dbm[0] - signals.shifts_db[signals.top[0]] - on_map["signal"]).abs()
+    assert errors_db.quantile(0.99) < 0.03
     assert (is_covered_in_search != is_covered).mean() < 0.003
     assert (is_good != (is_covered & (on_map["sinr"] >= 3))).mean() < 0.003
 
@@ -58,8 +59,10 @@ def test_the_map_link_points_links_and_the_optimisers_agree(backend, seed, thres
     assert (places["signal_dbm"] - on_map["signal"]).abs().quantile(0.95) < 0.1
     assert ((places["covered"] == "yes") != is_covered).mean() < 0.005
     is_other = is_covered & (places["best_server"] != on_map["server_name"])
-    for place, mapped_name in zip(places[is_other].itertuples(), on_map["server_name"][is_other], strict=True):
-        level_dbm = covermap.link(plan, mapped_name, place.lat, place.lon, backend=backend)["signal_dbm"]
+    disputed = zip(places[is_other].itertuples(), on_map["server_name"][is_other], strict=True)
+    for place, mapped_name in disputed:
+        exact = covermap.link(plan, mapped_name, place.lat, place.lon, backend=backend)
+        level_dbm = exact["signal_dbm"]
         # they may only differ over a tie
         assert level_dbm == pytest.approx(place.signal_dbm, abs=0.1)
     assert ((places["through_relay"] != "") != (on_map["relay_extension"] == 2)).mean() < 0.005
@@ -69,14 +72,12 @@ def test_the_map_link_points_links_and_the_optimisers_agree(backend, seed, thres
         assert terms["covered"] == (place.covered == "yes") == (terms["margin_db"] >= 0)
 
     (relay,) = result.summary["relays"]
-    assert covermap.link(plan, relay["donor"], to="R/1", backend=backend)["margin_db"] == pytest.approx(
-        relay["link_margin_db"], abs=0.006
-    )
+    as_run = pytest.approx(relay["link_margin_db"], abs=0.006)
+    assert covermap.link(plan, relay["donor"], to="R/1", backend=backend)["margin_db"] == as_run
     for row in layer(result.write("out"), "links").itertuples():
         ends = (row.from_sector, row.to_sector), (row.to_sector, row.from_sector)
-        weaker = min(
-            (covermap.link(plan, a, to=b, backend=backend) for a, b in ends), key=lambda terms: terms["margin_db"]
-        )
+        both_ways = (covermap.link(plan, a, to=b, backend=backend) for a, b in ends)
+        weaker = min(both_ways, key=lambda terms: terms["margin_db"])
         assert weaker["covered"] == row.works
         assert weaker["line_of_sight"] == row.line_of_sight
         assert weaker["signal_dbm"] == pytest.approx(row.signal_dbm, abs=0.006)
@@ -102,18 +103,21 @@ def test_a_hop_does_not_depend_on_the_maps_cell_size(backend, model):
 def test_a_relay_between_two_sites_has_the_margins_that_were_promised(more):
     node = {"height_m": 2, "frequency_mhz": 906, "eirp_dbm": None, "power_dbm": 22, "gain_dbi": 3}
     sections = {"propagation": {"model": "itm"}, "receiver": {"threshold_dbm": -130}}
-    plan = write_plan([site(**node), site("B", 0, 13_000, **node)], radius_km=15, resolution_m=300, **sections)
+    rows = [site(**node), site("B", 0, 13_000, **node)]
+    plan = write_plan(rows, radius_km=15, resolution_m=300, **sections)
     design = ["--height-m", 3, "--power-dbm", 22, "--gain-dbi", 3, *more]
     (row,) = succeed("relays", plan, "--between", "A", "B", *design, "--out", "joint.csv", "--json").json["relays"]
     joined = covermap.load_plan(plan, {"relays": "joint.csv"})
     assert covermap.run(joined).summary["relays"][0]["link_margin_db"] == pytest.approx(
         row["first_margin_db"], abs=0.051
     )
-    assert covermap.link(joined, "B", to=row["site"])["margin_db"] == pytest.approx(row["second_margin_db"], abs=0.051)
+    promised = pytest.approx(row["second_margin_db"], abs=0.051)
+    assert covermap.link(joined, "B", to=row["site"])["margin_db"] == promised
 
 
 def test_1800_and_2140_mhz_are_two_bands_to_every_command():
     plan = plan_of([site(frequency_mhz=1800), site("B", 900, frequency_mhz=2140)], radius_km=1)
     assert any("mixes bands" in warning for warning in plan.warnings)
     assert not covermap.link(plan, "A", to="B")["covered"]
-    assert any("2 bands" in warning for warning in covermap.optimise_channels(plan, count=1)["warnings"])
+    optimised = covermap.optimise_channels(plan, count=1)
+    assert any("2 bands" in warning for warning in optimised["warnings"])

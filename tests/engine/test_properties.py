@@ -43,7 +43,8 @@ def network(request, hills):
             "propagation": {"diffraction": method, "roof_height_m": 5},  # under the lowest mast
             "output": {"layers": layers},
         }
-        return covermap.run(plan_of(rows, dem=hills, resolution_m=100, **sections), backend=backend, **options or {})
+        plan = plan_of(rows, dem=hills, resolution_m=100, **sections)
+        return covermap.run(plan, backend=backend, **options or {})
 
     return rows, run
 
@@ -51,13 +52,15 @@ def network(request, hills):
 def test_3_db_more_power_gives_3_db_more_signal(backend, network):
     rows, run = network
     louder = run(backend, [row | {"eirp_dbm": row["eirp_dbm"] + 3} for row in rows])
-    np.testing.assert_allclose(louder.layers["signal"], run(backend).layers["signal"] + 3, rtol=0, atol=1 / 64)
+    expected_dbm = run(backend).layers["signal"] + 3
+    np.testing.assert_allclose(louder.layers["signal"], expected_dbm, rtol=0, atol=1 / 64)
 
 
 def test_neither_the_threshold_nor_interference_changes_the_signal(backend, network):
     _, run = network
     plain = run(backend, layers=["signal"])
-    assert_same_pixels(plain, run(backend, receiver={"threshold_dbm": -70}, network={"load": 0.3}), ["signal"])
+    other = run(backend, receiver={"threshold_dbm": -70}, network={"load": 0.3})
+    assert_same_pixels(plain, other, ["signal"])
     assert_same_pixels(plain, run(backend), plain.layers)
 
 
@@ -95,4 +98,5 @@ def test_bounds_only_crop_the_map(backend, network):
     part = run(backend, area={"bounds": [-84.27, 36.56, -84.21, 36.59]})
     col, row = map(round, ~whole.transform * (part.transform.c, part.transform.f))
     for name, values in part.layers.items():
-        np.testing.assert_array_equal(values, whole.layers[name][row:, col:][: len(values), : values.shape[1]], name)
+        same_cells = whole.layers[name][row:, col:][: len(values), : values.shape[1]]
+        np.testing.assert_array_equal(values, same_cells, name)

@@ -65,7 +65,8 @@ def reflected(permittivity, grazing_rad, is_in_plane):
 
 def two_rays_db(d_m, is_vertical=True):
     share = reflected(SOIL, np.arctan2(MAST_M + RECEIVER_M, d_m), is_vertical)
-    return 10 * np.log10(gain(np.hypot(d_m, MAST_M - RECEIVER_M)) + share * gain(np.hypot(d_m, MAST_M + RECEIVER_M)))
+    off_ground = share * gain(np.hypot(d_m, MAST_M + RECEIVER_M))
+    return 10 * np.log10(gain(np.hypot(d_m, MAST_M - RECEIVER_M)) + off_ground)
 
 
 def ring_db(result, d_m):
@@ -80,7 +81,8 @@ def test_level_ground_gives_the_power_of_two_rays(polarization):
     keys["propagation"]["polarization"] = polarization
     result = covermap.run(plan_of([mast()], **keys))
     for d_m in (40, 120):
-        assert ring_db(result, d_m) == pytest.approx(two_rays_db(d_m, polarization == "vertical"), abs=0.2)
+        expected = pytest.approx(two_rays_db(d_m, polarization == "vertical"), abs=0.2)
+        assert ring_db(result, d_m) == expected
     assert result.summary["rayless_percent"] < 1
 
 
@@ -90,7 +92,8 @@ def test_a_wall_gives_the_image_of_the_mast_and_the_antenna_counts_as_the_ray_le
     of 59°."""
     rows = [mast(site="Round"), mast(site="A", azimuth_deg=59, beamwidth_deg=30)]
     plan = plan_of(rows, **town(SCREEN, WALL))
-    expected = two_rays_db(np.hypot(100, 60)) + 10 * np.log10(reflected(CONCRETE, np.arctan2(60, 100), False))
+    wall_db = 10 * np.log10(reflected(CONCRETE, np.arctan2(60, 100), False))
+    expected = two_rays_db(np.hypot(100, 60)) + wall_db
     for sector in ("Round/1", "A/1"):  # on the straight line, A would be 13 dB weaker
         found = link(plan, 100, 0, backend, sector)
         assert found["model"] == "ray-tracing"
@@ -99,17 +102,21 @@ def test_a_wall_gives_the_image_of_the_mast_and_the_antenna_counts_as_the_ray_le
 
 @traces
 def test_the_map_its_tiles_the_cache_and_points_read_one_result(backend):
-    keys = town(SCREEN, WALL) | {"output": {"layers": ["signal", "sinr"]}, "receiver": {"threshold_dbm": -110}}
+    more = {"output": {"layers": ["signal", "sinr"]}, "receiver": {"threshold_dbm": -110}}
+    keys = town(SCREEN, WALL) | more
     keys["propagation"]["offset_db"] = 3
     plan = plan_of([mast(azimuth_deg=turn) for turn in (60, 240)], **keys)
     whole = covermap.run(plan, backend=backend, cache="cache")
     tiled = covermap.run(plan, backend=backend, cache="cache", memory_mb=1)
     np.testing.assert_array_equal(whole.layers["sinr"], tiled.layers["sinr"])
-    assert np.isfinite(whole.layers["signal"]).sum() == pytest.approx(np.pi * (150 / 4) ** 2, rel=0.02)
+    disc_cells = pytest.approx(np.pi * (150 / 4) ** 2, rel=0.02)
+    assert np.isfinite(whole.layers["signal"]).sum() == disc_cells
     places = [(100, 0), (-60, -20), (20, 10)]
-    Path("places.csv").write_text("lat,lon\n" + "".join("{},{}\n".format(*position(*at)) for at in places))
+    table = "lat,lon\n" + "".join("{},{}\n".format(*position(*at)) for at in places)
+    Path("places.csv").write_text(table)
     answers = covermap.points(plan, "places.csv", backend=backend)["signal_dbm"]
-    np.testing.assert_allclose(answers, [value_at(whole, "signal", *at) for at in places], atol=0.05)
+    mapped_dbm = [value_at(whole, "signal", *at) for at in places]
+    np.testing.assert_allclose(answers, mapped_dbm, atol=0.05)
 
 
 @traces
@@ -119,7 +126,8 @@ def test_where_no_ray_comes_auto_stands_in():
     usual = covermap.run(plan_of([mast()], **keys | {"propagation": {}}))
     assert value_at(traced, "signal", 100, 0) == value_at(usual, "signal", 100, 0)
     # The screen's shadow is a wedge of 30°, from 45 m out.
-    assert traced.summary["rayless_percent"] == pytest.approx(100 * 30 / 360 * (1 - 0.3**2), abs=1.5)
+    wedge_percent = pytest.approx(100 * 30 / 360 * (1 - 0.3**2), abs=1.5)
+    assert traced.summary["rayless_percent"] == wedge_percent
 
 
 def test_with_no_outlines_or_too_wide_a_radius_it_refuses():
@@ -134,7 +142,8 @@ def test_with_no_outlines_or_too_wide_a_radius_it_refuses():
 @pytest.mark.parametrize("command", ["run", "check"])
 def test_what_is_lacking_is_named_and_nothing_crashes(command):
     plan = write_plan([mast()], **town(SCREEN))
-    with spawn(command, plan, env=os.environ | {"DRJIT_LIBLLVM_PATH": "no-such-library"}) as process:
+    environment = os.environ | {"DRJIT_LIBLLVM_PATH": "no-such-library"}
+    with spawn(command, plan, env=environment) as process:
         message = process.stderr.read()
     assert process.returncode == 2
     assert "libllvm19" in message or "pip install sionna-rt" in message

@@ -25,7 +25,8 @@ SCATTERED = [site(f"S{n}", lat=40 + 1.1 * n, lon=5 + 1.1 * n) for n in range(10)
 def test_tiles_hold_little_more_than_the_reaches(side):
     study = prepare(plan_of(SCATTERED, radius_km=10, resolution_m=30))
     tiles = share_out(study.masts, study.grid.window, side)
-    assert sum(tile.cells for tile in tiles) <= 1.1 * sum(mast.frame.reach.cells for mast in study.masts)
+    reach_cells = sum(mast.frame.reach.cells for mast in study.masts)
+    assert sum(tile.cells for tile in tiles) <= 1.1 * reach_cells
 
 
 def test_scattered_sites_give_valid_files():
@@ -37,7 +38,8 @@ def test_scattered_sites_give_valid_files():
         assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
         assert file.width * file.height > 5e8
         places = [(point.x, point.y) for point in layer(folder, "sectors").geometry]
-        assert [int(value[0]) for value in file.sample([*places, file.xy(0, 0)])] == [*range(1, 11), 65535]
+        servers = [int(value[0]) for value in file.sample([*places, file.xy(0, 0)])]
+        assert servers == [*range(1, 11), 65535]
     assert result.summary["area_km2"] == pytest.approx(10 * np.pi * 4, rel=0.002)
 
 
@@ -45,10 +47,10 @@ def test_scattered_sites_give_valid_files():
 @pytest.mark.thorough
 def test_a_very_wide_map_has_true_overviews(tmp_path, monkeypatch, on_disk, is_big):
     monkeypatch.setattr(cog, "LARGEST_PLAIN_BYTES", 0 if is_big else 10**9)
-    store = Store(
-        Grid("EPSG:3857", 1, 1, Window(0, 0, 1_100_000, 700)), {"signal": "float32"}, tmp_path if on_disk else None
-    )
-    store.write("signal", Window(1_090_000, 0, 1_100_000, 700), np.tile(np.arange(1_090_000, 1_100_000), (700, 1)))
+    grid = Grid("EPSG:3857", 1, 1, Window(0, 0, 1_100_000, 700))
+    store = Store(grid, {"signal": "float32"}, tmp_path if on_disk else None)
+    columns = np.tile(np.arange(1_090_000, 1_100_000), (700, 1))
+    store.write("signal", Window(1_090_000, 0, 1_100_000, 700), columns)
     cog.write_cog(store, RASTERS["signal"], tmp_path / "wide.tif", Workshop(2))
     assert (tmp_path / "wide.tif").read_bytes()[2] == 42 + is_big
     assert cog_validate("wide.tif")[0]
@@ -68,10 +70,12 @@ def test_skipping_masts_that_lose_changes_no_pixel(hills):
 
 
 def test_work_begun_beside_the_sweep_gives_the_same_files(backend, hills, monkeypatch):
-    plan = plan_of(hill_network(1), dem=hills, radius_km=6, resolution_m=25, propagation={"diffraction": "none"})
+    plain = {"diffraction": "none"}
+    plan = plan_of(hill_network(1), dem=hills, radius_km=6, resolution_m=25, propagation=plain)
     whole = covermap.run(plan, backend=backend).write("whole")
     monkeypatch.setattr(memory, "LARGEST_WHOLE_CELLS", 0)
     monkeypatch.setattr(memory, "TILE_SIDES", (256,))
     run_to_folder(plan, whole.with_name("tiled"), Options(backend), Stopwatch())
     np.testing.assert_array_equal(read("tiled/signal.tif"), read("whole/signal.tif"))
-    assert layer(whole.with_name("tiled"), "cells").geom_equals(layer(whole, "cells").geometry).all()
+    are_equal = layer(whole.with_name("tiled"), "cells").geom_equals(layer(whole, "cells").geometry)
+    assert are_equal.all()

@@ -20,7 +20,8 @@ from support.scenes import LON, PLAIN_OUTPUTS, hill_network, layer, mapped, read
 def result(hills, tmp_path_factory):
     rows = [row | {"technology": "lte", "owner": "0042", "Name": "kept"} for row in hill_network()]
     relays = [site("R", lat=36.60, lon=-84.31, radius_km=3, technology="lte")]
-    made = mapped(rows, relays=relays, dem=hills, radius_km=7, resolution_m=20, output={"layers": list(PLAIN_OUTPUTS)})
+    output = {"layers": list(PLAIN_OUTPUTS)}
+    made = mapped(rows, relays=relays, dem=hills, radius_km=7, resolution_m=20, output=output)
     return made, made.write(tmp_path_factory.mktemp("result"))
 
 
@@ -40,7 +41,8 @@ def test_rasters_are_cogs_with_true_tags(result):
             assert file.scales == (1,)
             valid = file.read(1, masked=True).compressed().astype(float)
             tags = file.tags(1)
-        stored = [float(tags[f"STATISTICS_{key}"]) for key in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")]
+        names = ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")
+        stored = [float(tags[f"STATISTICS_{key}"]) for key in names]
         assert stored == pytest.approx([valid.min(), valid.max(), valid.mean(), valid.std()])
         assert len(valid) < values.size
 
@@ -61,7 +63,8 @@ def test_cells_are_valid_apart_and_true_in_area(result):
     np.testing.assert_allclose(cells.area_km2, true_km2(cells), rtol=1e-4)
     assert cells.area_km2.sum() == pytest.approx(made.summary["covered_km2"], rel=0.01)
     assert cells.explode().area.min() >= 20_000 * 0.99
-    assert dict(zip(cells.server_id, cells["name"], strict=True)) == dict(enumerate(sorted(cells["name"]), 1))
+    name_of = dict(zip(cells.server_id, cells["name"], strict=True))
+    assert name_of == dict(enumerate(sorted(cells["name"]), 1))
     assert set(cells.owner) == {"0042"}
 
 
@@ -89,18 +92,20 @@ def test_the_other_layers(result):
     assert classes.area_km2.sum() == pytest.approx(summary["area_km2"], rel=1e-4)
     good_km2 = ((made.layers["signal"] >= -85) & (made.layers["signal"] < -75)).sum() * 0.0004
     assert classes.set_index("name").area_km2["good"] == pytest.approx(good_km2, rel=0.03)
-    assert holes.area_km2.sum() == pytest.approx(
-        (made.layers["relay_extension"][np.isfinite(made.layers["signal"])] == 0).sum() * 0.0004, rel=0.01
-    )
-    assert layer(folder, "relay_cells").area_km2.sum() == pytest.approx(summary["relay_extension_km2"], rel=0.05)
-    assert layer(folder, "relay_links").length[0] == pytest.approx(summary["relays"][0]["donor_distance_m"], rel=0.001)
+    hole_cells = (made.layers["relay_extension"][np.isfinite(made.layers["signal"])] == 0).sum()
+    assert holes.area_km2.sum() == pytest.approx(hole_cells * 0.0004, rel=0.01)
+    extension_km2 = pytest.approx(summary["relay_extension_km2"], rel=0.05)
+    assert layer(folder, "relay_cells").area_km2.sum() == extension_km2
+    distance_m = pytest.approx(summary["relays"][0]["donor_distance_m"], rel=0.001)
+    assert layer(folder, "relay_links").length[0] == distance_m
 
 
 def test_the_geopackage_is_closed_and_opens_read_only(result):
     _, folder = result
     assert (folder / "cells.gpkg").read_bytes()[18:20] == b"\1\1"  # not WAL
     assert [path.name for path in folder.glob("cells.gpkg*")] == ["cells.gpkg"]
-    with closing(sqlite3.connect(f"{(folder / 'cells.gpkg').as_uri()}?mode=ro", uri=True)) as database:
+    address = f"{(folder / 'cells.gpkg').as_uri()}?mode=ro"
+    with closing(sqlite3.connect(address, uri=True)) as database:
         assert database.execute("pragma integrity_check").fetchone() == ("ok",)
 
 

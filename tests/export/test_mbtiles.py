@@ -12,7 +12,8 @@ from support.scenes import mapped, position, site
 
 
 def test_each_place_is_in_its_class():
-    result = mapped([site(), site("Far", 0, 30_000)], output={"layers": ["mbtiles"], "title": "It's ours"})
+    output = {"layers": ["mbtiles"], "title": "It's ours"}
+    result = mapped([site(), site("Far", 0, 30_000)], output=output)
     path = result.write("out") / "coverage.mbtiles"
     to_mercator = Transformer.from_crs(4326, 3857)
     # By Hata, 1.2 km gives -79 dBm and 2.4 km gives -90.
@@ -21,7 +22,8 @@ def test_each_place_is_in_its_class():
         assert file.crs.to_epsg() == 3857
         assert file.res[0] * 0.707 <= 60
         for offsets_m, colour in expected.items():
-            assert bytes(next(file.sample([to_mercator.transform(*position(*offsets_m))]))).hex() == colour
+            pixel = bytes(next(file.sample([to_mercator.transform(*position(*offsets_m))])))
+            assert pixel.hex() == colour
         assert next(file.sample([to_mercator.transform(*position(0, 15_000))]))[3] == 0
     with closing(sqlite3.connect(path)) as database:
         assert dict(database.execute("select * from metadata"))["name"] == "It's ours"
@@ -29,8 +31,7 @@ def test_each_place_is_in_its_class():
 
 def test_near_a_pole_there_are_no_tiles_but_a_report():
     polar = [site(lat=-89.99, lon=10.0)]
-    assert '"is_polar": true' in (mapped(polar, output={"layers": ["report"]}).write("a") / "report.html").read_text(
-        "utf-8"
-    )
+    report = mapped(polar, output={"layers": ["report"]}).write("a") / "report.html"
+    assert '"is_polar": true' in (report).read_text("utf-8")
     with pytest.raises(InputError, match="Take mbtiles out"):
         mapped(polar, output={"layers": ["mbtiles"]}).write("b")

@@ -49,7 +49,8 @@ def test_the_desktop_opens_results_in_turn_and_runs_the_algorithms(qgis, tmp_pat
         succeed("demo", "--out", folder, "--set", "area.resolution_m=120")
     script = needs.ROOT / "tests/support/desktop_probe.py"
     desktop = [qgis.program("qgis"), "--nologo", "--noversioncheck", "--code", script]
-    qgis.run(tmp_path, needs.program("xvfb-run"), "-a", *desktop, QT_QPA_PLATFORM="xcb", PROBE=str(PROBE))
+    xvfb = needs.program("xvfb-run")
+    qgis.run(tmp_path, xvfb, "-a", *desktop, QT_QPA_PLATFORM="xcb", PROBE=str(PROBE))
     found = json.loads(Path("found.json").read_text("utf-8"))
     opened, closed, another, added, closed_again = found.pop("rows")
     assert opened == another == added - 1 > 10
@@ -72,12 +73,14 @@ def prepare_studies(tmp_path):
     Path("typed").mkdir()
     cuts = "".join(f"{cut} 360\n" + "".join(f"{deg} 0\n" for deg in range(360)) for cut in ("HORIZONTAL", "VERTICAL"))
     Path("typed/whip.msi").write_text(f"NAME whip\nFREQUENCY 900\nGAIN 2 dBi\n{cuts}")
-    write_csv("typed/sites.csv", [site(sector=1, tilt_deg=0, antenna="whip.msi", eirp_dbm=None, power_dbm=48)])
+    typed = [site(sector=1, tilt_deg=0, antenna="whip.msi", eirp_dbm=None, power_dbm=48)]
+    write_csv("typed/sites.csv", typed)
     landscape(lambda e, n: 50, "clipped.tif", 9, dtype="uint8")  # WorldCover's code for a town
 
 
 def check_the_algorithms(found):
-    assert {label for label, run in found.items() if not run["done"]} == {"bad", "cancelled", "missing"}, found
+    failed = {label for label, run in found.items() if not run["done"]}
+    assert failed == {"bad", "cancelled", "missing"}, found
 
     first, edited = found["first"], found["edited"]
     assert first["level"] == pytest.approx(level_dbm(50), abs=0.25)
@@ -99,7 +102,8 @@ def check_the_algorithms(found):
     answers = geopandas.read_file("answers.gpkg", layer="points")
     assert answers["name"].tolist() == ["=1+1", "near"]
     assert found["points"]["features"] == [2]
-    assert answers["signal_dbm"].tolist() == pytest.approx([level_dbm(53), level_dbm(53, 1)], abs=0.02)
+    expected = pytest.approx([level_dbm(53), level_dbm(53, 1)], abs=0.02)
+    assert answers["signal_dbm"].tolist() == expected
     fit = json.loads(Path("tuned/calibration.json").read_text("utf-8"))
     assert fit["before"]["rmse_db"] == pytest.approx(7, abs=0.02)
     assert found["calibrate"]["features"] == [60]

@@ -19,27 +19,28 @@ ODD = "<b>A&B</b>"
 
 
 def opened(qgis, folder, pictures):
-    return json.loads(qgis.run(pictures, qgis.python, needs.ROOT / "tests/support/qgis_probe.py", folder, pictures))
+    probe = needs.ROOT / "tests/support/qgis_probe.py"
+    return json.loads(qgis.run(pictures, qgis.python, probe, folder, pictures))
 
 
 @pytest.fixture(scope="module")
 def project(qgis, tmp_path_factory):
     home = tmp_path_factory.mktemp("qgis")
-    sections = {"dem": landscape(lambda e, n: 100, home / "dem.tif", 9), "output": {"layers": list(PLAIN_OUTPUTS)}}
+    dem = landscape(lambda e, n: 100, home / "dem.tif", 9)
+    sections = {"dem": dem, "output": {"layers": list(PLAIN_OUTPUTS)}}
     sections["defaults"] = {"technology": "lte"}
     rows = [site(ODD, azimuth_deg=90), site("=1+1", 0, 3000, eirp_dbm=35)]
-    result = mapped(
-        rows, relays=[site("R", 3200, eirp_dbm=35, technology="lte")], radius_km=5, resolution_m=30, **sections
-    )
+    relays = [site("R", 3200, eirp_dbm=35, technology="lte")]
+    result = mapped(rows, relays=relays, radius_km=5, resolution_m=30, **sections)
     found = opened(qgis, result.write(home / "first").rename(home / "carte d'été 2"), home)
 
     def colour(picture, east_m, north_m):
         x, y = Transformer.from_crs(4326, found["crs"]).transform(*position(east_m, north_m))
         west, south, east, north = found["view"]
         image = Image.open(home / f"{picture}.png").convert("RGB")
-        return np.array(
-            image.getpixel(((x - west) / (east - west) * image.width, (north - y) / (north - south) * image.height))
-        )
+        across = (x - west) / (east - west) * image.width
+        down = (north - y) / (north - south) * image.height
+        return np.array(image.getpixel((across, down)))
 
     return result, found, colour
 
@@ -87,9 +88,11 @@ def test_closing_the_project_leaves_no_row_in_the_lists_of_layers(project):
 
 def test_no_layer_id_begins_another():
     rows = [site(name, 500 * n) for n, name in enumerate(("A", "AB", "ab c"))]
-    folder = mapped(rows, output={"layers": ["signal", "site_signal", "cells", "project"]}).write("out")
+    result = mapped(rows, output={"layers": ["signal", "site_signal", "cells", "project"]})
+    folder = result.write("out")
     with zipfile.ZipFile(folder / "coverage.qgz") as archive:
-        ids = [each.text.lower() for each in ElementTree.fromstring(archive.read("coverage.qgs")).iter("id")]
+        elements = ElementTree.fromstring(archive.read("coverage.qgs")).iter("id")
+        ids = [each.text.lower() for each in elements]
     assert len(ids) >= 8
     assert not [pair for pair in permutations(ids, 2) if pair[0].startswith(pair[1])]
 

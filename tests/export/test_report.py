@@ -23,7 +23,8 @@ def report(hills, tmp_path_factory):
         radius_km=6,
         output={"layers": [*ALL_RASTERS, "report"]},
     )
-    return result.summary, (result.write(tmp_path_factory.mktemp("report")) / "report.html").as_uri()
+    address = (result.write(tmp_path_factory.mktemp("report")) / "report.html").as_uri()
+    return result.summary, address
 
 
 @pytest.mark.parametrize("width", [1300, 360])
@@ -54,10 +55,12 @@ def test_the_report(report, width):
         assert page.locator(".map").screenshot() != first
         assert "from 20 dB" in page.inner_text(".legend")
 
-        by_area = [row["name"] for row in sorted(summary["sectors"], key=lambda row: row["area_km2"])]
+        ordered = sorted(summary["sectors"], key=lambda row: row["area_km2"])
+        by_area = [row["name"] for row in ordered]
         for expected in (by_area, by_area[::-1]):
             page.locator("th", has_text="Covers").click()
-            assert page.locator("table").last.locator("td:first-child").all_inner_texts() == expected
+            names = page.locator("table").last.locator("td:first-child").all_inner_texts()
+            assert names == expected
         assert [url for url in fetched if not url.startswith("data:")] == [address]
         assert not errors
 
@@ -88,12 +91,14 @@ def test_the_map_reads_out_levels_and_coordinates():
     with needs.module("playwright.sync_api").sync_playwright() as playwright:
         page = opened(playwright, result)
         assert page.title() == page.inner_text("h1") == ODD
-        for place, distance_km, words in (((0, 1000), 1, f"{ODD}/1, covered"), ((6500, 0), 2.5, "B/1, not covered")):
+        cases = (((0, 1000), 1, f"{ODD}/1, covered"), ((6500, 0), 2.5, "B/1, not covered"))
+        for place, distance_km, words in cases:
             reading, _, coordinates = readout_at(page, *place).partition(" · ")
             level, _, server = reading.partition(" dBm from ")
             assert float(level) == pytest.approx(50 - textbook.urban_hata_db(distance_km), abs=1.5)
             assert server == words
-            assert tuple(map(float, coordinates.split(","))) == pytest.approx(position(*place), abs=3e-4)
+            expected_place = pytest.approx(position(*place), abs=3e-4)
+            assert tuple(map(float, coordinates.split(","))) == expected_place
         assert readout_at(page, -2800, 2800).startswith("Out of reach")
 
 
@@ -102,7 +107,8 @@ def test_where_am_i_and_the_street_map():
     with needs.module("playwright.sync_api").sync_playwright() as playwright:
         result = mapped([site()], output={"layers": ["report"]})
         asked = []
-        page = opened(playwright, result, geolocation={"latitude": lat, "longitude": lon}, permissions=["geolocation"])
+        here = {"latitude": lat, "longitude": lon}
+        page = opened(playwright, result, geolocation=here, permissions=["geolocation"])
         page.on("request", lambda request: asked.append(request.url))
         page.get_by_role("button", name="Where am I").click()
         page.wait_for_selector(".here")
@@ -126,9 +132,11 @@ def test_an_lte_report_opens_on_rsrp():
 
 def test_the_coast_and_the_boundary_are_drawn_where_they_are():
     island = landscape(lambda east, north: 5.0 * (np.hypot(east, north) < 2000))
-    corners = [position(east, north)[::-1] for east, north in ((0, 0), (1500, 0), (1500, 600), (0, 600), (0, 0))]
+    ring_m = ((0, 0), (1500, 0), (1500, 600), (0, 600), (0, 0))
+    corners = [position(east, north)[::-1] for east, north in ring_m]
     Path("county.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [corners]}))
-    result = mapped([site()], dem=island, area={"boundary": "county.geojson"}, output={"layers": ["report"]})
+    area = {"boundary": "county.geojson"}
+    result = mapped([site()], dem=island, area=area, output={"layers": ["report"]})
     with needs.module("playwright.sync_api").sync_playwright() as playwright:
         page = opened(playwright, result)
         pixel_m = 1000 / (on_screen(page, 1000, 0)[0] - on_screen(page, 0, 0)[0])
@@ -145,7 +153,8 @@ def test_the_coast_and_the_boundary_are_drawn_where_they_are():
 
 
 def test_labels_that_collide_are_thinned_until_a_zoom_parts_them():
-    result = mapped([site("Market Square"), site("Market Street", 20, 60)], output={"layers": ["report"]})
+    rows = [site("Market Square"), site("Market Street", 20, 60)]
+    result = mapped(rows, output={"layers": ["report"]})
     browsers = needs.module("playwright.sync_api")
     with browsers.sync_playwright() as playwright:
         page = opened(playwright, result)

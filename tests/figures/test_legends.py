@@ -38,7 +38,8 @@ def test_classes_start_at_the_threshold(layer, receiver, limits):
 
 
 def test_the_users_own_classes_stand_but_are_grey_under_the_threshold():
-    plan = plan_of([site()], receiver={"threshold_dbm": -80}, output={"signal_classes_dbm": [-100, -90, -80, -70]})
+    output = {"signal_classes_dbm": [-100, -90, -80, -70]}
+    plan = plan_of([site()], receiver={"threshold_dbm": -80}, output=output)
     shades = styled("signal", plan).shades
     assert [shade.value for shade in shades[1:]] == [-100, -90, -80, -70]
     assert [is_grey(shade.colour) for shade in shades] == [True, True, True, False, False]

@@ -17,7 +17,8 @@ def test_blocks_leave_no_seams(hills, monkeypatch):
     cut = layer(made.write("cut"), "cells").set_index("name").loc[whole.index]
     assert cut.is_valid.all()
     assert cut.union_all().area == pytest.approx(cut.area.sum())
-    assert [len(shape.geoms) for shape in cut.geometry] == [len(shape.geoms) for shape in whole.geometry]
+    parts = [len(shape.geoms) for shape in whole.geometry]
+    assert [len(shape.geoms) for shape in cut.geometry] == parts
     assert cut.symmetric_difference(whole).area.sum() < 0.001 * whole.area.sum()
 
 
@@ -44,7 +45,8 @@ def test_the_compiled_tracer_agrees_with_gdal(monkeypatch, seed):
         assert patches.areas_km2.sum() == pytest.approx((values != 255).sum() * 9e-4, rel=1e-3)
     assert shapely.is_valid(found[0]).all()
     assert shapely.equals(*found).all()
-    assert shapely.get_num_geometries(found[0]).tolist() == shapely.get_num_geometries(found[1]).tolist()
+    counts = shapely.get_num_geometries(found[1]).tolist()
+    assert shapely.get_num_geometries(found[0]).tolist() == counts
 
 
 def test_ids_that_are_written_early_are_whole(monkeypatch):

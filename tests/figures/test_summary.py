@@ -20,8 +20,10 @@ def test_the_summary():
     summary = json.loads((covermap.run(plan).write("out") / "summary.json").read_text("utf-8"))
     assert summary["format_version"] == 1
     assert summary["plan"]["fading"]["sigma_db"] == 8
-    assert summary["covered_percent"] == pytest.approx(100 * textbook.hata_range_km(139.75) ** 2 / 9, rel=0.005)
-    assert f"sha256:{hashlib.sha256(Path('plan-sites.csv').read_bytes()).hexdigest()}" in summary["checksums"].values()
+    expected = pytest.approx(100 * textbook.hata_range_km(139.75) ** 2 / 9, rel=0.005)
+    assert summary["covered_percent"] == expected
+    checksums = summary["checksums"].values()
+    assert f"sha256:{hashlib.sha256(Path('plan-sites.csv').read_bytes()).hexdigest()}" in checksums
     assert {"compute", "rasters", "polygons", "report"} <= summary["stage_seconds"].keys()
 
 
@@ -34,10 +36,12 @@ def test_shares_by_polygon_keep_the_head_count(pixel_deg):
         4326,
         rasterio.Affine(pixel_deg, 0, LON - 0.1, 0, -pixel_deg, LAT + 0.1),
     )
-    halves = [shapely.box(LON - 0.05, LAT - 0.04, LON, LAT + 0.04), shapely.box(LON, LAT - 0.04, LON + 0.1, LAT + 0.04)]
+    west = shapely.box(LON - 0.05, LAT - 0.04, LON, LAT + 0.04)
+    halves = [west, shapely.box(LON, LAT - 0.04, LON + 0.1, LAT + 0.04)]
     regions = geopandas.GeoDataFrame({"name": ["West", "East"]}, geometry=halves, crs=4326)
     regions.to_crs(3035).to_file("regions.gpkg")
-    summary = mapped([site()], area={"boundary": "regions.gpkg", "population": people}, resolution_m=30).summary
+    area = {"boundary": "regions.gpkg", "population": people}
+    summary = mapped([site()], area=area, resolution_m=30).summary
     half_km2 = np.pi * textbook.hata_range_km(139.75) ** 2 / 2
     for row, km2, heads in zip(summary["regions"], true_km2(regions), (4000, 8000), strict=True):
         assert (row["area_km2"], row["population"]) == pytest.approx((km2, heads), rel=0.004)
@@ -49,8 +53,8 @@ def test_shares_by_polygon_keep_the_head_count(pixel_deg):
 
 
 def test_the_island_keeps_its_people_inside_a_boundary():
-    geopandas.GeoDataFrame(geometry=[shapely.box(-25.95, 37.55, -25.05, 38.05)], crs=4326).to_file("island.geojson")
+    island = [shapely.box(-25.95, 37.55, -25.05, 38.05)]
+    geopandas.GeoDataFrame(geometry=island, crs=4326).to_file("island.geojson")
     area = {"boundary": "island.geojson", "population": needs.data("sao_miguel/gpw*")}
-    assert mapped([site(lat=37.75, lon=-25.66)], area=area, resolution_m=90).summary["population"] == pytest.approx(
-        145_603, abs=1
-    )
+    result = mapped([site(lat=37.75, lon=-25.66)], area=area, resolution_m=90)
+    assert result.summary["population"] == pytest.approx(145_603, abs=1)

@@ -59,10 +59,10 @@ def gzipped_grid():
 
 def halves():
     east = PLACE * rasterio.Affine.translation(70, 0)
-    parts = put("w.tif", HILLS_M[:, :70]).read_bytes(), put("e.tif", HILLS_M[:, 70:], place=east).read_bytes()
-    saved(
-        "dem/both.zip", zipped(("w.tif", parts[0]), ("e.zip", zipped(("e.tif", parts[1]))), ("__MACOSX/._w.tif", b"?"))
-    )
+    east_bytes = put("e.tif", HILLS_M[:, 70:], place=east).read_bytes()
+    parts = put("w.tif", HILLS_M[:, :70]).read_bytes(), east_bytes
+    inner = ("e.zip", zipped(("e.tif", parts[1])))
+    saved("dem/both.zip", zipped(("w.tif", parts[0]), inner, ("__MACOSX/._w.tif", b"?")))
 
 
 FOLDERS = {
@@ -97,15 +97,19 @@ def test_an_earlier_result_is_not_terrain():
     put("dem/z.tif")
     first = mapped([site()], dem="dem")
     first.write("dem/maps")
-    np.testing.assert_array_equal(mapped([site()], dem="dem").layers["signal"], first.layers["signal"])
-    refuse("run", write_plan([site()], dem="dem/maps/signal.tif"), saying=["signal.tif", "is a result"])
+    again = mapped([site()], dem="dem")
+    np.testing.assert_array_equal(again.layers["signal"], first.layers["signal"])
+    of_a_result = write_plan([site()], dem="dem/maps/signal.tif")
+    refuse("run", of_a_result, saying=["signal.tif", "is a result"])
 
 
 def test_an_ambiguous_folder_is_refused_by_name():
     put("dem/a_people.tif", flat(40)), put("dem/b.tif")
-    refuse("check", write_plan([site()], dem="dem"), saying=["a_people.tif", "b.tif", "terrain.source"])
+    terrain_words = ["a_people.tif", "b.tif", "terrain.source"]
+    refuse("check", write_plan([site()], dem="dem"), saying=terrain_words)
     cover = {"source": "dem", "classes": "worldcover"}
-    refuse("check", write_plan([site()], clutter=cover), saying=["a_people.tif", "b.tif", "clutter.source"])
+    cover_words = ["a_people.tif", "b.tif", "clutter.source"]
+    refuse("check", write_plan([site()], clutter=cover), saying=cover_words)
 
 
 def test_a_mask_that_the_plan_names_is_warned_of():
@@ -116,10 +120,10 @@ def test_the_plan_gives_the_crs_that_files_lack():
     bare = put("bare.asc", driver="AAIGrid", crs=None)
     cover = put("cover.asc", flat(40), "AAIGrid", None)
     refuse("check", write_plan([site()], dem=bare), saying=["bare.asc", "terrain.crs"])
-    stated = mapped(
-        [site()], dem=bare, terrain={"crs": 4326}, clutter={"source": cover, "classes": "worldcover", "crs": 4326}
-    )
-    clean = mapped([site()], dem=put("clean.tif"), terrain={"crs": 4326}, propagation={"environment": "open"})
+    clutter = {"source": cover, "classes": "worldcover", "crs": 4326}
+    stated = mapped([site()], dem=bare, terrain={"crs": 4326}, clutter=clutter)
+    open_country = {"environment": "open"}
+    clean = mapped([site()], dem=put("clean.tif"), terrain={"crs": 4326}, propagation=open_country)
     np.testing.assert_allclose(stated.layers["signal"], clean.layers["signal"], atol=0.05)
     assert warned(clean, "terrain.crs has no effect")
 
@@ -130,7 +134,8 @@ def test_voids_are_not_averaged_into_coarser_cells(void, declared):
     dem = landscape(
         lambda e, n: np.where((e % 70 < 10) & (n % 90 < 10), void, 700), half_km=4, pixel_m=10, nodata=declared
     )
-    np.testing.assert_allclose(mapped([site()], dem=dem).layers["signal"], mapped([site()]).layers["signal"], atol=0.02)
+    signal_dbm = mapped([site()], dem=dem).layers["signal"]
+    np.testing.assert_allclose(signal_dbm, mapped([site()]).layers["signal"], atol=0.02)
 
 
 def coast_m(east_m, _):
@@ -138,7 +143,8 @@ def coast_m(east_m, _):
 
 
 def test_signals_cross_the_surface_of_the_sea(backend):
-    surface = mapped([site()], backend, dem=landscape(lambda e, n: coast_m(e, n).clip(0), "top.tif", pixel_m=20))
+    top = landscape(lambda e, n: coast_m(e, n).clip(0), "top.tif", pixel_m=20)
+    surface = mapped([site()], backend, dem=top)
     for name, keys in (("gebco_2024.tif", {}), ("coast.tif", {"below_sea_level": "sea"})):
         found = mapped([site()], backend, dem=landscape(coast_m, name, pixel_m=20), terrain=keys)
         np.testing.assert_allclose(found.layers["signal"], surface.layers["signal"], atol=0.02)
@@ -148,7 +154,8 @@ def test_signals_cross_the_surface_of_the_sea(backend):
 def test_depths_of_unknown_meaning_are_warned_of():
     dem = landscape(lambda e, n: coast_m(e, n).clip(-200))
     assert warned(mapped([site()], dem=dem), "sea floor", "below_sea_level")
-    assert any("sea floor" in warning for warning in link(plan_of([site()], dem=dem), 2500, 0)["warnings"])
+    terms = link(plan_of([site()], dem=dem), 2500, 0)
+    assert any("sea floor" in warning for warning in terms["warnings"])
     assert not warned(mapped([site()], dem=dem, terrain={"below_sea_level": "ground"}), "sea floor")
     refuse("check", write_plan([site()], dem=landscape(coast_m)), saying='below_sea_level = "sea"')
 
@@ -159,7 +166,8 @@ def test_low_dry_land_stays_even_among_depths(lat, lon, lowest_m):
     rows = [site(lat=lat, lon=lon)]
     high = mapped(rows, dem=put("high.tif", place=place))
     for keys in ({}, {"below_sea_level": "sea"}):
-        low = mapped(rows, dem=put("low.tif", HILLS_M + np.int16(lowest_m - 540), place=place), terrain=keys)
+        lowered = put("low.tif", HILLS_M + np.int16(lowest_m - 540), place=place)
+        low = mapped(rows, dem=lowered, terrain=keys)
         np.testing.assert_allclose(low.layers["signal"], high.layers["signal"], atol=0.1)
         assert not warned(low, "sea floor")
 
@@ -172,7 +180,8 @@ def test_masts_and_relays_stand_on_the_terrain_and_not_on_coarse_cells(backend):
     # free space, 2 km
     assert result.summary["relays"][0]["donor_level_dbm"] == pytest.approx(50 - 97.55, abs=0.05)
     high = mapped([site(height_m=200)], backend, resolution_m=300)  # the effective height's limit
-    assert value_at(result, "signal", 2000, 0) == pytest.approx(value_at(high, "signal", 2000, 0), abs=0.05)
+    expected = pytest.approx(value_at(high, "signal", 2000, 0), abs=0.05)
+    assert value_at(result, "signal", 2000, 0) == expected
 
 
 def test_the_official_corine_raster_counts_from_1():

@@ -33,11 +33,13 @@ class Handler(BaseHTTPRequestHandler):
         if reply == "stall":
             return time.sleep(1)
         if reply in ("drip head", "drip body"):
-            return self.drip(b"HTTP/1.0 200 OK\r\nContent-Length: 9999\r\n" + (b"\r\n" if "body" in reply else b"X: "))
+            ending = b"\r\n" if "body" in reply else b"X: "
+            return self.drip(b"HTTP/1.0 200 OK\r\nContent-Length: 9999\r\n" + (ending))
         self.send_response(reply if isinstance(reply, int) else 200)
-        body, length = (
-            reply if isinstance(reply, tuple) else (reply, len(reply)) if isinstance(reply, bytes) else (b"", 0)
-        )
+        if isinstance(reply, tuple):
+            body, length = reply
+        else:
+            body, length = (reply, len(reply)) if isinstance(reply, bytes) else (b"", 0)
         if length is not None:
             self.send_header("Content-Length", str(length))
         self.end_headers()
@@ -64,7 +66,8 @@ def server(monkeypatch):
         server.asked = []
         server.replies = {WEST: [tile(8, 300)], EAST: [tile(9, 300)]}
         server.is_closing = server.has_dripped_out = False
-        server.terrain = {"source": "copernicus-30", "base_url": f"http://127.0.0.1:{server.server_port}"}
+        address = f"http://127.0.0.1:{server.server_port}"
+        server.terrain = {"source": "copernicus-30", "base_url": address}
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -79,7 +82,8 @@ def test_tiles_are_fetched_once(server):
     assert sorted(server.asked) == [WEST, EAST]
     np.testing.assert_allclose(first.layers["signal"], mapped(ROWS).layers["signal"], atol=0.02)
     server.replies.clear()
-    assert mapped(ROWS, terrain=server.terrain).summary["covered_km2"] == first.summary["covered_km2"]
+    again = mapped(ROWS, terrain=server.terrain)
+    assert again.summary["covered_km2"] == first.summary["covered_km2"]
     assert len(server.asked) == 2
 
 
@@ -100,7 +104,8 @@ def test_a_failure_is_never_cached_or_taken_for_sea(server, trouble):
         "a proxy's page": b"<html>",
     }
     server.replies[WEST] = [replies.get(trouble) or int(trouble)]
-    with pytest.raises(covermap.CovermapError, match=f"{re.escape(WEST)} could not be downloaded") as caught:
+    words = f"{re.escape(WEST)} could not be downloaded"
+    with pytest.raises(covermap.CovermapError, match=words) as caught:
         mapped(ROWS, terrain=server.terrain)
     assert caught.value.exit_status == 1
     assert cached() == []
@@ -113,7 +118,8 @@ def test_a_withheld_tile_comes_at_90_m_and_only_a_missing_one_is_sea(server):
 
     server.replies = {EAST.replace("COG_10", "COG_30"): server.replies[EAST]}
     terrain = server.terrain | {"source": "copernicus-90", "base_url": server.terrain["base_url"] + "/."}
-    assert mapped(ROWS, terrain=terrain).summary["terrain"]["assumed_sea_percent"] == pytest.approx(33.6, abs=2)
+    expected_percent = pytest.approx(33.6, abs=2)
+    assert mapped(ROWS, terrain=terrain).summary["terrain"]["assumed_sea_percent"] == expected_percent
     server.asked.clear()
     mapped(ROWS, terrain=terrain)
     assert server.asked == []
@@ -128,7 +134,8 @@ def test_a_server_with_no_tiles_is_not_an_ocean(server):
 
 def test_worldcover(server):
     server.replies["/ESA_WorldCover_10m_2021_v200_N45E009_Map.tif"] = [tile(9, 40, 3, "uint8")]
-    plan = plan_of([site(lat=45.1, lon=9.2)], clutter={"source": "worldcover", "base_url": server.terrain["base_url"]})
+    clutter = {"source": "worldcover", "base_url": server.terrain["base_url"]}
+    plan = plan_of([site(lat=45.1, lon=9.2)], clutter=clutter)
     assert link(plan, 8000, 9000)["environment"] == "open"
 
 

@@ -17,20 +17,21 @@ def cover(codes, pixel_m=30):
 def test_a_class_sets_environment_loss_and_sigma(backend):
     classes = {"1": {"environment": "open", "sigma_db": 4}, "2": {"loss_db": 7}}
     source = cover(lambda e, n: np.select([e > 0, n > 0], [1, 2], 99))
-    result = mapped([site()], backend, clutter={"source": source, "classes": classes}, receiver={"threshold_dbm": -70})
+    clutter = {"source": source, "classes": classes}
+    result = mapped([site()], backend, clutter=clutter, receiver={"threshold_dbm": -70})
     bearing_deg, d = polar(result)
     for middle_deg, extra_db, sigma_db in ((90, -28.51, 4), (315, 7, 8), (225, 0, 8)):
         here = (np.abs(textbook.turn_deg(bearing_deg, middle_deg)) < 40) & (d > 1) & (d < 2.9)
         expected = (50 - textbook.urban_hata_db(d) - extra_db)[here]
         np.testing.assert_allclose(result.layers["signal"][here], expected, atol=0.02)
-        np.testing.assert_allclose(
-            result.layers["coverage_probability"][here], norm.cdf((expected + 70) / sigma_db), atol=0.002
-        )
+        probability = result.layers["coverage_probability"][here]
+        np.testing.assert_allclose(probability, norm.cdf((expected + 70) / sigma_db), atol=0.002)
     assert warned(result, "codes 99", "25.0 %")
 
 
 def test_trees_obstruct_but_do_not_lift_the_receiver(backend):
-    clutter = {"source": cover(lambda e, n: 1 + (np.abs(e - 2000) < 100)), "classes": {"1": {}, "2": {"height_m": 25}}}
+    belt = cover(lambda e, n: 1 + (np.abs(e - 2000) < 100))
+    clutter = {"source": belt, "classes": {"1": {}, "2": {"height_m": 25}}}
     result = mapped([site()], backend, clutter=clutter, resolution_m=30)
     plain = mapped([site()], backend, resolution_m=30)
     loss_db = {
@@ -55,7 +56,8 @@ def test_classes_are_never_averaged():
 
 def test_a_table_of_classes_in_a_file():
     Path("classes.csv").write_text("Code;Environment;Loss (dB)\n5;suburban;2,5\n")
-    terms = link(plan_of([site()], clutter={"source": cover(lambda e, n: 5), "classes": "classes.csv"}), 0, 2000)
+    by_table = {"source": cover(lambda e, n: 5), "classes": "classes.csv"}
+    terms = link(plan_of([site()], clutter=by_table), 0, 2000)
     assert terms["environment"] == "suburban"
     assert terms["clutter_db"] == 2.5
 
@@ -64,7 +66,8 @@ def test_trees_are_not_counted_twice():
     clutter = {"source": cover(lambda e, n: 10), "classes": "worldcover", "heights": True}
     with pytest.raises(covermap.InputError, match="count them twice"):
         plan_of([site()], dem="copernicus-30", clutter=clutter)
-    assert warned(plan_of([site()], dem=landscape(lambda e, n: 0, "srtm.tif"), clutter=clutter), "count them twice")
+    plan = plan_of([site()], dem=landscape(lambda e, n: 0, "srtm.tif"), clutter=clutter)
+    assert warned(plan, "count them twice")
 
 
 @pytest.mark.parametrize(
@@ -73,7 +76,8 @@ def test_trees_are_not_counted_twice():
 )
 def test_presets_know_every_code_of_real_files(name, preset, lat, lon):
     row = site(lat=lat, lon=lon)
-    result = mapped([row], radius_km=5, clutter={"source": needs.data(f"landcover/{name}"), "classes": preset})
+    clutter = {"source": needs.data(f"landcover/{name}"), "classes": preset}
+    result = mapped([row], radius_km=5, clutter=clutter)
     d = polar(result, row)[1]
     relief_db = (result.layers["signal"] - 50 + textbook.urban_hata_db(d))[(d > 1) & (d < 4.9)]
     matches = np.abs(relief_db[:, None] - [0, 9.94, 28.51]) < 0.03  # urban, suburban and open

@@ -75,7 +75,8 @@ def in_degrees(shape=BLOCK):
 def test_overtures_parquet():
     needs.module("pyarrow")
     columns = {"height": [20.0, 50.0], "is_underground": [False, True]}
-    geopandas.GeoDataFrame(columns, geometry=[in_degrees()] * 2, crs=4326).to_parquet("buildings.parquet")
+    frame = geopandas.GeoDataFrame(columns, geometry=[in_degrees()] * 2, crs=4326)
+    frame.to_parquet("buildings.parquet")
     assert_block(opened(buildings="buildings.parquet"))
 
 
@@ -89,10 +90,12 @@ def test_microsofts_lines_in_a_folder():
 def test_an_extract_of_openstreetmap():
     park = shapely.box(300, -200, 600, 200)
     corners = [point for shape in (BLOCK, park) for point in in_degrees(shape).exterior.coords[:4]]
-    nodes = "".join(f'<node id="{n}" lon="{lon}" lat="{lat}"/>' for n, (lon, lat) in enumerate(corners, 1))
+    numbered = enumerate(corners, 1)
+    nodes = "".join(f'<node id="{n}" lon="{lon}" lat="{lat}"/>' for n, (lon, lat) in numbered)
     tags = '<tag k="building" v="yes"/><tag k="height" v="20 m"/>', '<tag k="leisure" v="park"/>'
     refs = ("".join(f'<nd ref="{first + n % 4}"/>' for n in range(5)) for first in (1, 5))
-    ways = "".join(f'<way id="{n}">{ref}{tag}</way>' for n, ref, tag in zip((1, 2), refs, tags, strict=True))
+    tagged = zip((1, 2), refs, tags, strict=True)
+    ways = "".join(f'<way id="{n}">{ref}{tag}</way>' for n, ref, tag in tagged)
     Path("map.osm").write_text(f'<?xml version="1.0"?><osm version="0.6">{nodes}{ways}</osm>')
     assert_block(opened(buildings="map.osm"))
 
@@ -100,7 +103,8 @@ def test_an_extract_of_openstreetmap():
 def test_courtyards_overlaps_and_a_ring_that_crosses_itself():
     court = shapely.box(100, -50, 200, 50).difference(shapely.box(130, -20, 170, 20))
     bow = shapely.Polygon([(600, -40), (700, 40), (700, -40), (600, 40)])
-    shapes = [shapely.box(440, -10, 460, 10), BLOCK, shapely.MultiPolygon([court, bow]), shapely.Point(0, 0)]
+    broken = shapely.MultiPolygon([court, bow])
+    shapes = [shapely.box(440, -10, 460, 10), BLOCK, broken, shapely.Point(0, 0)]
     study = opened(buildings=write_outlines(shapes, height=[50, 20, 9, 3]))
     places = {(115, 0): 9, (150, 0): 0, (420, 0): 20, (450, 0): 50, (615, 0): 9, (685, 0): 9, (650, 25): 0}
     assert {place: standing_m(study, *place) for place in places} == places
@@ -108,9 +112,11 @@ def test_courtyards_overlaps_and_a_ring_that_crosses_itself():
 
 def test_cells_are_those_that_gdal_finds():
     random = np.random.default_rng(0)
-    shapes = shapely.buffer(shapely.points(random.uniform(-10, 90, (60, 2))), random.uniform(0.3, 9, 60), quad_segs=2)
+    centres = shapely.points(random.uniform(-10, 90, (60, 2)))
+    shapes = shapely.buffer(centres, random.uniform(0.3, 9, 60), quad_segs=2)
     shapes[:20] = shapely.difference(shapes[:20], shapely.buffer(shapes[:20], -1.5))
-    cells = rings.cells_inside(rings.vertices_of(shapes, np.arange(60), np.ones(60)), Window(0, 0, 80, 50))[0]
+    vertices = rings.vertices_of(shapes, np.arange(60), np.ones(60))
+    cells = rings.cells_inside(vertices, Window(0, 0, 80, 50))[0]
     assert set(cells) == set(np.flatnonzero(rasterize(shapes, (50, 80))))
 
 
@@ -143,7 +149,8 @@ def test_rasters_of_height_and_of_the_surface():
         opened(heights=top)
     with pytest.raises(covermap.InputError, match="bare ground"):
         opened(surface=top)
-    assert [w.kind for w in opened(surface=landscape(block_m, "low.tif", 2, 5), dem=dem).warnings] == ["obstacles"]
+    too_low = opened(surface=landscape(block_m, "low.tif", 2, 5), dem=dem)
+    assert [w.kind for w in too_low.warnings] == ["obstacles"]
 
 
 def test_a_point_cloud_is_called_one():
@@ -154,7 +161,8 @@ def test_a_point_cloud_is_called_one():
 
 def test_a_city_does_not_stay_in_memory(monkeypatch):
     east, north = (axis.ravel() for axis in np.meshgrid(*[np.arange(-995, 1000, 10.0)] * 2))
-    write_outlines(shapely.box(east - 2, north - 2, east + 2, north + 2), height=np.full(len(east), 6))
+    sheds = shapely.box(east - 2, north - 2, east + 2, north + 2)
+    write_outlines(sheds, height=np.full(len(east), 6))
     monkeypatch.setattr(outlines, "IN_MEMORY_BYTES", 100_000)
     monkeypatch.setattr(files, "BATCH", 1000)
     opened(buildings=write_outlines(path="first.gpkg"))  # so that the libraries are loaded

@@ -25,7 +25,8 @@ def test_a_density_is_multiplied_by_true_areas():
     )
     guessed = people("pop_density.tif")
     stated = people("pop_density.tif", population_unit="per-km2")
-    assert guessed.summary["population"] == stated.summary["population"] == pytest.approx(4000 * np.pi, rel=0.01)
+    heads = guessed.summary["population"]
+    assert heads == stated.summary["population"] == pytest.approx(4000 * np.pi, rel=0.01)
     assert warned(guessed, "density")
     assert not warned(stated, "density")
     assert people("pop_density.tif", population_unit="people").summary["population"] > 300_000
@@ -37,12 +38,15 @@ def test_people_at_points_and_in_polygons():
     assert people("homes.csv", population_field="Heads").summary["population"] == 75
 
     def square(east_m, side_m, count):
-        ring = [position(east_m + x * side_m, y * side_m)[::-1] for x, y in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))]
+        corners = ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
+        ring = [position(east_m + x * side_m, y * side_m)[::-1] for x, y in corners]
         shape = {"type": "Polygon", "coordinates": [ring]}
         return {"type": "Feature", "properties": {"pop": count, "code": 7}, "geometry": shape}
 
-    features = [square(-900, 700, 1000), square(500, 10, 4), square(9000, 700, 50), square(0, 100, None)]
-    Path("census.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    large = square(-900, 700, 1000)
+    features = [large, square(500, 10, 4), square(9000, 700, 50), square(0, 100, None)]
+    text = json.dumps({"type": "FeatureCollection", "features": features})
+    Path("census.geojson").write_text(text)
     result = people("census.geojson")
     assert result.summary["population"] == pytest.approx(1004)
     assert warned(result, "1 feature")
@@ -53,10 +57,12 @@ def test_people_at_points_and_in_polygons():
 )
 def test_worldcovers_open_sea(side_deg, ground_m, is_sea):
     corner = Affine(0.01, 0, LON - side_deg / 2, 0, -0.01, LAT + side_deg / 2)
-    cover = write_raster("worldcover.tif", np.zeros((100 * side_deg,) * 2, "u1"), "EPSG:4326", corner, nodata=0)
+    codes = np.zeros((100 * side_deg,) * 2, "u1")
+    cover = write_raster("worldcover.tif", codes, "EPSG:4326", corner, nodata=0)
     dem = None if ground_m is None else landscape(lambda e, n: ground_m + 0 * e)
     level_dbm = link(plan_of([site()], dem=dem, clutter={"source": cover}), 2000, 0)["signal_dbm"]
-    expected = link(plan_of([site()], propagation={"environment": "open" if is_sea else "urban"}), 2000, 0)
+    plain = plan_of([site()], propagation={"environment": "open" if is_sea else "urban"})
+    expected = link(plain, 2000, 0)
     assert level_dbm == pytest.approx(expected["signal_dbm"], abs=0.01)
 
 
@@ -78,7 +84,8 @@ def test_an_xyz_grid_in_any_order_with_gaps():
         rows, cols = np.indices(raster.shape).reshape(2, -1)
         points = np.c_[(*raster.xy(rows, cols), raster.read(1).ravel())]
         crs = raster.crs.to_wkt()
-    np.savetxt("dem.xyz", np.random.default_rng(0).permutation(points[3:]), header="x y z", comments="")
+    shuffled = np.random.default_rng(0).permutation(points[3:])
+    np.savetxt("dem.xyz", shuffled, header="x y z", comments="")
     ours, theirs = (mapped([site()], dem=name, radius_km=2, terrain={"crs": crs}) for name in ("dem.xyz", dem))
     np.testing.assert_allclose(ours.layers["signal"], theirs.layers["signal"], atol=0.02)
 
@@ -86,9 +93,11 @@ def test_an_xyz_grid_in_any_order_with_gaps():
 def test_splats_terrain():
     """Its rows start in the south, and its columns in the east."""
     north, west = np.indices((1200, 1200))
-    Path("44_45_71_72.sdf").write_text("72\n44\n71\n45\n" + "\n".join(map(str, (north + 2 * west).ravel())))
+    text = "72\n44\n71\n45\n" + "\n".join(map(str, (north + 2 * west).ravel()))
+    Path("44_45_71_72.sdf").write_text(text)
     plan = plan_of([site(lat=44.25, lon=-71.5)], dem="44_45_71_72.sdf", radius_km=1)
-    assert covermap.link(plan, "A", 44.251, -71.5)["site_ground_m"] == pytest.approx(300 + 2 * 599, abs=0.01)
+    expected_m = pytest.approx(300 + 2 * 599, abs=0.01)
+    assert covermap.link(plan, "A", 44.251, -71.5)["site_ground_m"] == expected_m
 
 
 @pytest.mark.parametrize(("name", "cure"), [("a.laz", "point cloud"), ("a.hgt", "original name"), ("a.bin", None)])

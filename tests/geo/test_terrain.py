@@ -29,16 +29,20 @@ LOCAL = f"+proj=aeqd +lat_0={LAT} +lon_0={LON} +datum=WGS84"
 
 
 def scene_m(east_m, north_m):
-    return 500 + 0.02 * east_m + 120 * np.exp(-((east_m - 1200) ** 2 + (north_m - 500) ** 2) / 700**2)
+    hill_m = 120 * np.exp(-((east_m - 1200) ** 2 + (north_m - 500) ** 2) / 700**2)
+    return 500 + 0.02 * east_m + hill_m
 
 
 def scene_in(crs, across, down, path="scene.tif", convert=lambda metres: metres.astype("float32"), **profile):
     """The scene in any CRS, with pixels of the given size, to 4 km around."""
     to_crs = Transformer.from_crs(LOCAL, crs, always_xy=True)
     west, south, east, north = to_crs.transform_bounds(-4000, -4000, 4000, 4000)
-    x, y = np.meshgrid(np.arange(west + across / 2, east, across), np.arange(north - down / 2, south, -down))
+    xs = np.arange(west + across / 2, east, across)
+    ys = np.arange(north - down / 2, south, -down)
+    x, y = np.meshgrid(xs, ys)
     heights_m = scene_m(*to_crs.transform(x, y, direction="INVERSE"))
-    return write_raster(path, convert(heights_m), crs, rasterio.Affine(across, 0, west, 0, -down, north), **profile)
+    corner = rasterio.Affine(across, 0, west, 0, -down, north)
+    return write_raster(path, convert(heights_m), crs, corner, **profile)
 
 
 def tagged(path, **tags):
@@ -77,8 +81,10 @@ def test_one_scene_in_every_form(form):
     path, keys = FORMS[form]()
     plan = plan_of([site()], dem=path, terrain=keys)
     for east_m, north_m in ((700, 300), (1700, 900), (-2000, 100)):
-        assert link(plan, east_m, north_m)["receiver_ground_m"] == pytest.approx(scene_m(east_m, north_m), abs=0.3)
-    difference_db = covermap.run(plan).layers["signal"] - mapped([site()], dem=landscape(scene_m)).layers["signal"]
+        expected_m = pytest.approx(scene_m(east_m, north_m), abs=0.3)
+        assert link(plan, east_m, north_m)["receiver_ground_m"] == expected_m
+    reference = mapped([site()], dem=landscape(scene_m))
+    difference_db = covermap.run(plan).layers["signal"] - reference.layers["signal"]
     assert np.nanmean(np.abs(difference_db)) < 0.05
 
 
@@ -107,9 +113,8 @@ def test_srtm_tiles_plain_and_zipped():
         archive.write("N44E009.hgt")
     rows = [site(lat=44.75, lon=9.5)]
     assert_same_pixels(*(mapped(rows, dem=name) for name in ("N44E009.hgt", "N44E009.hgt.zip")))
-    assert link(plan_of(rows, dem="N44E009.hgt"), 20_000, -20_000)["site_ground_m"] == pytest.approx(
-        300 + 2 * 600, abs=0.01
-    )
+    expected_m = pytest.approx(300 + 2 * 600, abs=0.01)
+    assert link(plan_of(rows, dem="N44E009.hgt"), 20_000, -20_000)["site_ground_m"] == expected_m
 
 
 @pytest.mark.parametrize(
@@ -118,9 +123,8 @@ def test_srtm_tiles_plain_and_zipped():
 def test_small_voids_are_filled_and_counted(backend, value, declared):
     dem = landscape(lambda e, n: np.where(np.hypot(e - 1000, n) < 300, value, 700), nodata=declared)
     result = mapped([site()], backend, dem=dem, resolution_m=30)
-    np.testing.assert_allclose(
-        result.layers["signal"], mapped([site()], backend, resolution_m=30).layers["signal"], atol=0.02
-    )
+    level = mapped([site()], backend, resolution_m=30)
+    np.testing.assert_allclose(result.layers["signal"], level.layers["signal"], atol=0.02)
     assert result.summary["terrain"]["filled_cells"] == pytest.approx(np.pi * 100, rel=0.05)
     assert warned(result, "small voids")
 
@@ -150,7 +154,8 @@ def test_terrain_that_will_not_do(row, heights, saying):
 
 
 def test_a_file_with_no_crs():
-    dem = write_raster("bare.tif", np.zeros((9, 9), "int16"), None, rasterio.Affine(30, 0, 0, 0, -30, 0))
+    corner = rasterio.Affine(30, 0, 0, 0, -30, 0)
+    dem = write_raster("bare.tif", np.zeros((9, 9), "int16"), None, corner)
     refuse("run", write_plan([site()], dem=dem), saying=["bare.tif", "no CRS"])
 
 
@@ -162,7 +167,8 @@ def test_adjacent_real_tiles_with_voids():
 
 
 def test_idaho_in_feet():
-    plan = plan_of([site(lat=43.3967, lon=-113.0222)], dem=needs.data("terrain/idaho*"), terrain={"height_unit": "ft"})
+    rows = [site(lat=43.3967, lon=-113.0222)]
+    plan = plan_of(rows, dem=needs.data("terrain/idaho*"), terrain={"height_unit": "ft"})
     terms = covermap.link(plan, "A", 43.42, -113.0)
     assert terms["site_ground_m"] == pytest.approx(2300, abs=60)  # Big Southern Butte
 
@@ -170,12 +176,14 @@ def test_idaho_in_feet():
 def test_sao_miguel():
     rows = [site(lat=37.76, lon=-25.49)]
     area = {"population": needs.data("sao_miguel/gpw*")}
-    sections = {"dem": needs.data("sao_miguel/eu_dem*"), "radius_km": 45, "resolution_m": 200, "area": area}
+    dem = needs.data("sao_miguel/eu_dem*")
+    sections = {"dem": dem, "radius_km": 45, "resolution_m": 200, "area": area}
     with pytest.raises(covermap.InputError, match='missing = "sea"'):
         mapped(rows, **sections)
     result = mapped(rows, terrain={"missing": "sea"}, **sections)
     assert result.summary["population"] == pytest.approx(145_603, abs=1)
-    assert result.summary["terrain"]["assumed_sea_percent"] == pytest.approx(100 - 100 * 745 / (np.pi * 45**2), abs=1)
+    expected_percent = pytest.approx(100 - 100 * 745 / (np.pi * 45**2), abs=1)
+    assert result.summary["terrain"]["assumed_sea_percent"] == expected_percent
     assert warned(result, "taken as sea")
 
 
@@ -192,7 +200,8 @@ def test_terrain_across_180_degrees(backend):
             )
         ]
         area = {"crs": f"+proj=tmerc +lon_0={meridian_deg} +datum=WGS84"}
-        return mapped([site(lat=-16.8, lon=meridian_deg - 0.01)], backend, dem=tiles, area=area).layers["signal"]
+        rows = [site(lat=-16.8, lon=meridian_deg - 0.01)]
+        return mapped(rows, backend, dem=tiles, area=area).layers["signal"]
 
     elsewhere = signal(20)
     assert np.nanmin(elsewhere) < -120  # on level ground it would be -93

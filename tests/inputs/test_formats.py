@@ -61,7 +61,8 @@ def test_a_cell_in_error_is_not_empty(suffix):
 
 
 def test_a_formula_that_was_never_calculated_is_not_empty():
-    with pytest.raises(covermap.InputError, match=r"row 3: azimuth_deg = 'the formula =H2\+120'.*recalculate"):
+    words = r"row 3: azimuth_deg = 'the formula =H2\+120'.*recalculate"
+    with pytest.raises(covermap.InputError, match=words):
         load(workbooks.xlsx([HEADER, ROWS[0], [*ROWS[1][:-1], "=H2+120"]]), "book.xlsx")
 
 
@@ -81,8 +82,10 @@ def test_pins(name, text):
 @pytest.mark.parametrize(("lat", "is_apart"), [(44.33, True), (44.30001, False)])
 def test_a_point_and_its_columns_are_compared(lat, is_apart):
     point = {"type": "Point", "coordinates": [-71.3, 44.3]}
-    feature = {"type": "Feature", "geometry": point, "properties": {"site": "A", "lat": lat, "lon": -71.3}}
-    plan = load(json.dumps({"type": "FeatureCollection", "features": [feature]}), "sites.json", defaults=DEFAULTS)
+    cells = {"site": "A", "lat": lat, "lon": -71.3}
+    feature = {"type": "Feature", "geometry": point, "properties": cells}
+    text = json.dumps({"type": "FeatureCollection", "features": [feature]})
+    plan = load(text, "sites.json", defaults=DEFAULTS)
     assert plan.sectors[0].lat == 44.3
     assert warned(plan, "geometry") == is_apart
 
@@ -154,12 +157,14 @@ def test_a_mangled_file_gives_sound_sectors_or_a_plain_error(name, data):
     pins = {"pins.gpx": GPX, "pins.kml": KML}
     content = data.draw(mangled(pins[name].encode()) if name in pins else damaged(name))
     with contextlib.suppress(covermap.InputError):
-        assert all(abs(s.lat) <= 90 and s.height_m > 0 for s in load(content, name, defaults=DEFAULTS).sectors)
+        plan = load(content, name, defaults=DEFAULTS)
+        assert all(abs(s.lat) <= 90 and s.height_m > 0 for s in plan.sectors)
 
 
 def test_zeros_and_ones_that_qgis_saved_as_booleans_are_numbers():
     rows = {"site": ["Hill"], "sector": [True], "tilt_deg": [False], "azimuth_deg": [True], "enabled": [True]}
-    geopandas.GeoDataFrame(rows, geometry=geopandas.points_from_xy([9], [45]), crs=4326).to_file("sites.gpkg")
+    frame = geopandas.GeoDataFrame(rows, geometry=geopandas.points_from_xy([9], [45]), crs=4326)
+    frame.to_file("sites.gpkg")
     (sector,) = covermap.make_plan("sites.gpkg", defaults=DEFAULTS).sectors
     assert sector.name == "Hill/1"
     assert sector.antenna.tilt_deg == 0

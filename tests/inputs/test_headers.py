@@ -71,7 +71,8 @@ def test_a_chinese_table(encoding):
 
 
 def test_a_mapped_header_keeps_its_unit_and_hemisphere():
-    text = ONE.replace("height_m", "RC (ft)").replace(",30,", ",100,").replace("lon", "L (W)").replace("-71", "71")
+    in_feet = ONE.replace("height_m", "RC (ft)").replace(",30,", ",100,").replace("lon", "L (W)")
+    text = in_feet.replace("-71", "71")
     (sector,) = load(text, columns={"height_m": "RC (ft)", "lon": "L (W)"}).sectors
     assert sector.height_m == 30.48
     assert sector.lon == -71.3
@@ -103,7 +104,8 @@ def test_positions(header, cells):
 
 
 def test_signs_and_a_hemisphere_together_are_refused():
-    with pytest.raises(covermap.InputError, match="row 3: lon is negative, though its header says W"):
+    words = "row 3: lon is negative, though its header says W"
+    with pytest.raises(covermap.InputError, match=words):
         load("site,lat,lon (W)\nA,1,2\nB,1,-2\n", defaults=DEFAULTS)
 
 

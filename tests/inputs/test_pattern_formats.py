@@ -25,7 +25,9 @@ def across_db(angle):
 
 def down_db(angle, tilt=4):
     angle = (angle + 90) % 360 - 90
-    return 14 + down_db(180 - angle, tilt) if angle > 90 else min(12 * ((angle - tilt) / 10) ** 2, 12)
+    if angle > 90:
+        return 14 + down_db(180 - angle, tilt)
+    return min(12 * ((angle - tilt) / 10) ** 2, 12)
 
 
 def pairs(cut, form, angles=range(0, 360, 2)):
@@ -89,7 +91,8 @@ def save(files):
 
 
 def sector_with(antenna, tables=None, **changes):
-    plan = plan_of([site(antenna=str(antenna), **{"azimuth_deg": 0} | changes)], tables=tables or {})
+    rows = [site(antenna=str(antenna), **{"azimuth_deg": 0} | changes)]
+    plan = plan_of(rows, tables=tables or {})
     return plan.sectors[0], plan
 
 
@@ -135,14 +138,16 @@ def test_a_cut_from_the_zenith_is_turned():
 
 def test_behind_the_mast_the_map_follows_the_back_half(backend):
     save({"a.msi": msi(lambda angle: 8 if 164 <= angle <= 176 else down_db(angle, 0))})
-    result = mapped([site(antenna="a.msi", azimuth_deg=0, height_m=60)], backend, radius_km=1, resolution_m=10)
+    rows = [site(antenna="a.msi", azimuth_deg=0, height_m=60)]
+    result = mapped(rows, backend, radius_km=1, resolution_m=10)
     plain = mapped([site(height_m=60)], backend, radius_km=1, resolution_m=10)
     bearing_deg, d = polar(result)
     off_db = plain.layers["signal"] - result.layers["signal"]
     ring = np.abs(d - 0.332) < 0.005  # 10° down
     share = np.abs(textbook.turn_deg(bearing_deg[ring], 0)) / 180
     front_db = np.interp(np.degrees(np.arctan(0.0585 / d[ring])), [8, 10], [7.68, 12])
-    expected_db = np.vectorize(across_db)(bearing_deg[ring]) + (1 - share) * front_db + share * (8 - 14)
+    ahead_db = np.vectorize(across_db)(bearing_deg[ring]) + (1 - share) * front_db
+    expected_db = ahead_db + share * (8 - 14)
     assert np.abs(off_db[ring] - expected_db).max() < 0.25
     assert expected_db.min() < 8.3
 
@@ -159,7 +164,8 @@ def test_a_back_half_that_copies_the_front_is_no_back_lobe():
 
 
 def test_splat_s_own_mounting():
-    save({"a.az": FILES["a.az"].replace("0\n", "70\n", 1), "a.el": FILES["a.el"].replace("0 0", "2 250", 1)})
+    tilted = FILES["a.el"].replace("0 0", "2 250", 1)
+    save({"a.az": FILES["a.az"].replace("0\n", "70\n", 1), "a.el": tilted})
     sector, plan = sector_with("a.az", azimuth_deg=None)
     # leaning back lifts the beam
     assert toward_db(sector, 70, 2) == pytest.approx(0, abs=0.01)
@@ -175,15 +181,19 @@ def shelf():
     for model in ("PX-65", "PX-650"):
         for mhz, tilt in ((900, 2), (1800, 2), (1800, 6), (1800, 10)):
             name = f"{model}_{mhz:04}_{tilt:02}T"
-            save({f"shelf/{name}.msi": msi(lambda angle, tilt=tilt: down_db(angle, tilt), f"Maker {name}", mhz)})
-    save({"shelf/notes.txt": "Downloaded in May", "shelf/export.txt": FILES["a.txt"].replace("PX-65", "QY 1")})
+            text = msi(lambda angle, tilt=tilt: down_db(angle, tilt), f"Maker {name}", mhz)
+            save({f"shelf/{name}.msi": text})
+    exported = FILES["a.txt"].replace("PX-65", "QY 1")
+    save({"shelf/notes.txt": "Downloaded in May", "shelf/export.txt": exported})
     return {"antenna_folder": "shelf"}
 
 
 def test_a_model_finds_its_nearest_file_and_check_shows_it(shelf):
-    rows = [site("A", antenna="px-65", frequency_mhz=1842, electrical_tilt_deg=7), site("B", antenna="QY 1")]
+    by_model = site("A", antenna="px-65", frequency_mhz=1842, electrical_tilt_deg=7)
+    rows = [by_model, site("B", antenna="QY 1")]
     found = succeed("check", write_plan(rows, tables=shelf), "--json").json["sectors"]
-    assert [(s["antenna"], s["electrical_tilt_deg"]) for s in found] == [("PX-65_1800_06T.msi", 7), ("export.txt", 4)]
+    chosen = [(s["antenna"], s["electrical_tilt_deg"]) for s in found]
+    assert chosen == [("PX-65_1800_06T.msi", 7), ("export.txt", 4)]
     assert warned(sector_with("PX-65", shelf, frequency_mhz=1800)[1], "least tilt")
 
 

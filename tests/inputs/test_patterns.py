@@ -17,13 +17,15 @@ def msi(points=360, gain="15 dBi", tilt_deg=4):
     lines = ["NAME Test", "MAKE", "FREQUENCY 900", f"GAIN {gain}", "TILT ELECTRICAL"]
     for cut, peak_deg, width_deg in (("HORIZONTAL", 20, 65), ("VERTICAL", tilt_deg, 10)):
         losses_db = np.minimum(12 * (textbook.turn_deg(angles, peak_deg) / width_deg) ** 2, 30)
-        lines += [f"{cut} {points}", *(f"{a:.1f} {loss:.3f}" for a, loss in zip(angles, losses_db, strict=True))]
+        values = (f"{a:.1f} {loss:.3f}" for a, loss in zip(angles, losses_db, strict=True))
+        lines += [f"{cut} {points}", *values]
     return "\n".join(lines) + "\n"
 
 
 def row_with(content, **changes):
     Path("panel.msi").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return site(**{"antenna": "panel.msi", "azimuth_deg": 100, "eirp_dbm": None, "power_dbm": 35} | changes)
+    panel = {"antenna": "panel.msi", "azimuth_deg": 100, "eirp_dbm": None, "power_dbm": 35}
+    return site(**panel | changes)
 
 
 FORMS = {
@@ -40,7 +42,8 @@ FORMS = {
 def test_a_pattern_shapes_the_map(backend, form):
     result = mapped([row_with(FORMS[form])], backend)
     bearing_deg, d = polar(result)
-    off_db = 12 * (textbook.turn_deg(bearing_deg, 120) / 65) ** 2 + 12 * ((textbook.depression_deg(d) - 4) / 10) ** 2
+    across_db = 12 * (textbook.turn_deg(bearing_deg, 120) / 65) ** 2
+    off_db = across_db + 12 * ((textbook.depression_deg(d) - 4) / 10) ** 2
     error_db = result.layers["signal"] - (50 - textbook.urban_hata_db(d) - np.minimum(off_db, 30))
     # the cuts are read linearly between whole degrees
     assert np.nanmax(np.abs(error_db[d > 0.2])) < 0.06
@@ -49,7 +52,8 @@ def test_a_pattern_shapes_the_map(backend, form):
 
 @pytest.mark.parametrize(("stated_deg", "beam_deg"), [(None, 4), (4, 4), (7, 7)])
 def test_tilt_in_the_file_counts_once(stated_deg, beam_deg):
-    terms = link(plan_of([row_with(msi(), azimuth_deg=340, electrical_tilt_deg=stated_deg)]), 0, 2000)
+    plan = plan_of([row_with(msi(), azimuth_deg=340, electrical_tilt_deg=stated_deg)])
+    terms = link(plan, 0, 2000)
     assert terms["antenna_attenuation_db"] == pytest.approx(
         12 * ((textbook.depression_deg(2) - beam_deg) / 10) ** 2, abs=0.04
     )
@@ -79,20 +83,24 @@ def test_vendors_files(backend, name):
     # horizontal cut's.
     plan = plan_of([row])
     for ahead_m in (-500, -150, 150, 500):
-        terms = link(plan, ahead_m * np.sin(np.radians(100)), ahead_m * np.cos(np.radians(100)), backend)
+        east_m = ahead_m * np.sin(np.radians(100))
+        north_m = ahead_m * np.cos(np.radians(100))
+        terms = link(plan, east_m, north_m, backend)
         down_deg = textbook.depression_deg(abs(ahead_m) / 1000)
         expected_db = np.interp(down_deg if ahead_m > 0 else 180 - down_deg, *down, period=360)
-        expected_db += (across[1, 0] - down[1].min()) * (ahead_m > 0 and abs(across[1, 0] - down[1, 0]) > 0.05)
+        is_apart = ahead_m > 0 and abs(across[1, 0] - down[1, 0]) > 0.05
+        expected_db += (across[1, 0] - down[1].min()) * (is_apart)
         assert terms["antenna_attenuation_db"] == pytest.approx(expected_db, abs=0.1)
-    tilt_deg = 0 if abs(across[1, 0] - down[1, 0]) < 0.05 else plan.sectors[0].describe()["electrical_tilt_deg"]
+    cuts_agree = abs(across[1, 0] - down[1, 0]) < 0.05
+    tilt_deg = 0 if cuts_agree else plan.sectors[0].describe()["electrical_tilt_deg"]
     high = site(height_m=1.5 + 1000 * np.tan(np.radians(tilt_deg)))
-    shaped, plain = (
-        mapped([each], backend, radius_km=1.1, resolution_m=10) for each in (row | {"height_m": high["height_m"]}, high)
-    )
+    both = (row | {"height_m": high["height_m"]}, high)
+    shaped, plain = (mapped([each], backend, radius_km=1.1, resolution_m=10) for each in both)
     bearing_deg, d = polar(shaped)
     expected_db = np.interp(bearing_deg - 100, *across, period=360)
     off_db = plain.layers["signal"] - 50 + 35 + REAL[name] - shaped.layers["signal"]
-    ring = (np.abs(d - 1) < 0.002) & (expected_db < 15) & (np.abs(textbook.turn_deg(bearing_deg, 100)) < 150)
+    is_ahead = np.abs(textbook.turn_deg(bearing_deg, 100)) < 150
+    ring = (np.abs(d - 1) < 0.002) & (expected_db < 15) & (is_ahead)
     assert np.ptp((off_db - expected_db)[ring]) < 0.1
 
 

@@ -47,7 +47,8 @@ def test_a_plan_from_notepad():
 
 def test_set_changes_a_key():
     plan = write_plan([site()])
-    assert succeed("check", plan, "--json", "--set", "propagation.model=ccir").json["sectors"][0]["model"] == "ccir"
+    outcome = succeed("check", plan, "--json", "--set", "propagation.model=ccir")
+    assert outcome.json["sectors"][0]["model"] == "ccir"
     refuse("check", plan, "--set", "area.radius_km=far", saying="--set area.radius_km")
     refuse("check", plan, "--set", "radius", saying="section.key=value")
 
@@ -60,15 +61,15 @@ def test_a_key_with_no_effect_is_said():
 
 
 def test_a_stray_site_is_refused_before_the_grid_is_made():
-    refuse("run", write_plan([site(), site("B"), site("C", lat=-45, lon=-100)]), saying=["C/1", "row 4"])
+    plan = write_plan([site(), site("B"), site("C", lat=-45, lon=-100)])
+    refuse("run", plan, saying=["C/1", "row 4"])
 
 
 def test_check_shows_the_columns_and_the_job():
+    rows = [site(height_m=None, **{"Height (ft)": 100, "owner": "us"})]
     printed = succeed(
         "check",
-        write_plan(
-            [site(height_m=None, **{"Height (ft)": 100, "owner": "us"})], tables={"ignore_columns": ["height_m"]}
-        ),
+        write_plan(rows, tables={"ignore_columns": ["height_m"]}),
     ).out
     for words in ("height_m, converted from ft", "kept as an attribute", "30.48", "EPSG:32632", "Memory", "Disk"):
         assert words in printed
@@ -81,8 +82,7 @@ def test_a_wide_network_gets_an_equal_area_crs():
 
 def test_run_takes_a_plan_s_path():
     path = write_plan([site()])
-    assert (
-        covermap.run(path.name).summary["covered_km2"] == covermap.run(covermap.load_plan(path)).summary["covered_km2"]
-    )
+    loaded = covermap.run(covermap.load_plan(path))
+    assert covermap.run(path.name).summary["covered_km2"] == loaded.summary["covered_km2"]
     with pytest.raises(TypeError, match="load_plan"):
         covermap.run({"sites": "sites.csv"})

@@ -22,7 +22,8 @@ def read(text, name="sites.csv", defaults=DEFAULTS, **sections):
 
 def test_units_in_columns_of_their_own():
     plan = read("site,lat,lon,Height,Height Unit,EIRP,Unit\nA,45,9,100,feet,100,W\nB,45,9.1,100,m,44,dBm\n")
-    assert [(s.height_m, s.eirp_dbm) for s in plan.sectors] == [pytest.approx((30.48, 50)), (100, 44)]
+    found = [(s.height_m, s.eirp_dbm) for s in plan.sectors]
+    assert found == [pytest.approx((30.48, 50)), (100, 44)]
     assert plan.warnings == []
 
 
@@ -65,7 +66,8 @@ NEWER = [column.name for column in SITE_COLUMNS if column.name not in ALWAYS_CHE
 def test_a_column_that_1_0_did_not_read_never_stops_a_table(name, cell):
     plan = covermap.make_plan([site(technology="lte", bandwidth_mhz=10) | {name: cell}])
     assert plan.sectors[0].eirp_dbm == site()["eirp_dbm"]
-    assert name in ("technology", "band", "locked", "carrier") or len(plan.warnings) == 1 or "arfcn" in name
+    is_text = name in ("technology", "band", "locked", "carrier")
+    assert is_text or len(plan.warnings) == 1 or "arfcn" in name
 
 
 def test_a_mapped_column_is_checked():
@@ -76,7 +78,8 @@ def test_a_mapped_column_is_checked():
 def test_repeats_namesakes_and_nodes_with_no_fix():
     rows = ["A,x,45,9,240", "A,x,45,9,0", "A,x,45,9,0", "B,x,45.1,9,", "C,x,0,0,"]
     plan = read("\n".join(["site,cell,lat,lon,azimuth", *rows]))
-    assert [(s.name, s.antenna.azimuth_deg) for s in plan.sectors] == [("A/x-1", 0), ("A/x-2", 240), ("B/x", None)]
+    found = [(s.name, s.antenna.azimuth_deg) for s in plan.sectors]
+    assert found == [("A/x-1", 0), ("A/x-2", 240), ("B/x", None)]
     assert warned(plan, "row 4", "the same")
     assert warned(plan, "row 6", "no position")
     assert warned(plan, "share a name")
@@ -106,7 +109,8 @@ def test_antennas_on_a_second_sheet(owner, expected):
 @pytest.mark.parametrize("wrap", [lambda nodes: nodes, lambda nodes: {"count": 2, "nodes": nodes}])
 def test_json_keyed_by_node(wrap):
     nodes = {"!01": {"lat": 45, "lon": 9}, "!02": {"lat": 45.1, "lon": 9}}
-    assert [(s.site, s.lat) for s in read(json.dumps(wrap(nodes)), "n.json").sectors] == [("!01", 45), ("!02", 45.1)]
+    found = [(s.site, s.lat) for s in read(json.dumps(wrap(nodes)), "n.json").sectors]
+    assert found == [("!01", 45), ("!02", 45.1)]
 
 
 @pytest.mark.parametrize(("mode", "height_m"), [("relativeToGround", 45), ("clampToGround", 30), ("absolute", 30)])
@@ -151,22 +155,29 @@ def test_many_beams_give_their_envelope_and_their_own_gain():
     row = site(height_m=1.5, eirp_dbm=None, power_dbm=40, azimuth_deg=0, antenna="beams.txt")
     plan = plan_of([row], defaults={"gain_dbi": 5})
     for bearing_deg, eirp_dbm in ((0, 62), (30, 60)):
-        terms = link(plan, 1000 * np.sin(np.radians(bearing_deg)), 1000 * np.cos(np.radians(bearing_deg)))
-        assert terms["eirp_dbm"] - terms["antenna_attenuation_db"] == pytest.approx(eirp_dbm, abs=0.1)
+        east_m = 1000 * np.sin(np.radians(bearing_deg))
+        north_m = 1000 * np.cos(np.radians(bearing_deg))
+        terms = link(plan, east_m, north_m)
+        sent_dbm = terms["eirp_dbm"] - terms["antenna_attenuation_db"]
+        assert sent_dbm == pytest.approx(eirp_dbm, abs=0.1)
     assert warned(plan, "7 beams")
 
 
 def test_a_damaged_pattern_that_no_row_needs():
     Path("shelf").mkdir()
     flat = "360\n" + "".join(f"{angle} 0\n" for angle in range(360))
-    Path("shelf/PX_900.msi").write_text(f"FREQUENCY 900\nGAIN 9 dBi\nHORIZONTAL {flat}VERTICAL {flat}")
+    pattern = Path("shelf/PX_900.msi")
+    pattern.write_text(f"FREQUENCY 900\nGAIN 9 dBi\nHORIZONTAL {flat}VERTICAL {flat}")
     Path("shelf/PX_1800.msi").write_text(f"FREQUENCY 1800\nGAIN 9 dBi\nHORIZONTAL {flat[:99]}")
-    assert plan_of([site(antenna="PX")], tables={"antenna_folder": "shelf"}).sectors[0].gain_dbi == 9
+    plan = plan_of([site(antenna="PX")], tables={"antenna_folder": "shelf"})
+    assert plan.sectors[0].gain_dbi == 9
 
 
 def test_an_envelope_lists_only_its_corners():
-    points = "".join(f"{angle},{db}\n" for angle, db in [(-180, -62), (-10, -40), (0, 0), (10, -40), (180, -62)])
-    Path("dish.adf").write_text(f"GUNITS:,DBI/DBR\nMDGAIN:,35\nPATTYP:,ENVELOPE\nPATCUT:,AZ\n{points}")
+    envelope = [(-180, -62), (-10, -40), (0, 0), (10, -40), (180, -62)]
+    points = "".join(f"{angle},{db}\n" for angle, db in envelope)
+    text = f"GUNITS:,DBI/DBR\nMDGAIN:,35\nPATTYP:,ENVELOPE\nPATCUT:,AZ\n{points}"
+    Path("dish.adf").write_text(text)
     plan = plan_of([site(height_m=1.5, azimuth_deg=355, antenna="dish.adf")])
     assert link(plan, 0, 1000)["antenna_attenuation_db"] == pytest.approx(20, abs=0.1)
 

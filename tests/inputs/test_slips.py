@@ -26,7 +26,8 @@ def numbered(header, *cells, **sections):
     ],
 )
 def test_channel_numbers(header, megahertz):
-    assert [sector.frequency_mhz for sector in numbered(header, *megahertz).sectors] == list(megahertz.values())
+    found_mhz = [sector.frequency_mhz for sector in numbered(header, *megahertz).sectors]
+    assert found_mhz == list(megahertz.values())
 
 
 @pytest.mark.parametrize(
@@ -50,7 +51,8 @@ def test_two_numbers_of_one_carrier_interfere():
 
 
 def test_a_row_s_number_outranks_the_default_and_its_frequency_outranks_the_number():
-    assert numbered("earfcn", 1300, defaults={"frequency_mhz": 900}).sectors[0].frequency_mhz == 1815
+    with_default = numbered("earfcn", 1300, defaults={"frequency_mhz": 900})
+    assert with_default.sectors[0].frequency_mhz == 1815
     assert numbered("bcch", 600, defaults={"band": 1900}).sectors[0].frequency_mhz == 1947.8
     plan = numbered("earfcn,frequency_mhz", "1300,800")
     assert plan.sectors[0].frequency_mhz == 800
@@ -94,9 +96,8 @@ def test_a_slip_draws_one_warning(meant, typed, saying):
 
 
 def test_scattered_sites_are_not_far_off():
-    assert not load(
-        "site,lat,lon\n" + "".join(f"S{n},{40 + 1.1 * n},{n}\n" for n in range(10)), defaults=DEFAULTS
-    ).warnings
+    chain = "site,lat,lon\n" + "".join(f"S{n},{40 + 1.1 * n},{n}\n" for n in range(10))
+    assert not load(chain, defaults=DEFAULTS).warnings
 
 
 @pytest.mark.parametrize(
@@ -118,13 +119,13 @@ def test_a_whole_row_behind_a_comment_mark_is_named():
 
 
 def test_a_dash_for_a_number_is_an_empty_cell():
-    assert (
-        load(as_csv([*HEADER, "tilt"], ["A", 1, 1, 2, 30, 900, 55, "-", "NULL"])).sectors[0].antenna.azimuth_deg is None
-    )
+    plan = load(as_csv([*HEADER, "tilt"], ["A", 1, 1, 2, 30, 900, 55, "-", "NULL"]))
+    assert plan.sectors[0].antenna.azimuth_deg is None
 
 
 def test_a_fault_of_many_rows_is_said_once():
-    rows = [[f"S{n}", 1, 1, 2, -n, 900, 55, 0] for n in range(300)] + [["Z", 1, 1, 2, 30, "ninety", 55, 0]]
+    too_low = [[f"S{n}", 1, 1, 2, -n, 900, 55, 0] for n in range(300)]
+    rows = [*too_low, ["Z", 1, 1, 2, 30, "ninety", 55, 0]]
     with pytest.raises(covermap.InputError) as caught:
         load(as_csv(HEADER, *rows))
     assert len(caught.value.faults) == 301

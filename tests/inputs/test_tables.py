@@ -57,7 +57,8 @@ TEXTS = {
 def assert_as_typed(plan):
     for sector, row in zip(plan.sectors, ROWS, strict=True):
         found = sector.describe()
-        assert [found[key] for key in HEADER] == pytest.approx([*row[:-1], row[-1] or None], abs=1e-7)
+        expected = pytest.approx([*row[:-1], row[-1] or None], abs=1e-7)
+        assert [found[key] for key in HEADER] == expected
 
 
 def frame():
@@ -129,7 +130,8 @@ def test_unnamed_sectors_are_numbered_by_azimuth():
     plan = load(
         "site,lat,lon,height,freq,eirp_dbm,azimuth\nA,1,2,30,900,50,-100\nA,1,2,30,900,50,10\nA,1,2,30,900,50,90\n"
     )
-    assert {s.name: s.antenna.azimuth_deg for s in plan.sectors} == {"A/1": 10, "A/2": 90, "A/3": 260}
+    azimuths_deg = {s.name: s.antenna.azimuth_deg for s in plan.sectors}
+    assert azimuths_deg == {"A/1": 10, "A/2": 90, "A/3": 260}
 
 
 @pytest.mark.parametrize(
@@ -166,10 +168,10 @@ def test_all_faults_come_at_once_or_bad_rows_are_skipped():
 def test_columns_and_defaults_in_the_plan():
     text = CLEAN.replace("eirp_dbm", "Leistung").replace("height_m", "Höhe")
     assert_as_typed(load(text, columns={"eirp_dbm": "Leistung", "height_m": "Höhe"}))
-    plan = load(
-        "site,lat,lon,height_m\nA,1,2,\nB,1,2,12\n", defaults={"height_m": 25, "frequency_mhz": 700, "power_w": 1}
-    )
-    assert [(s.height_m, s.frequency_mhz, s.eirp_dbm) for s in plan.sectors] == [(25, 700, 30), (12, 700, 30)]
+    defaults = {"height_m": 25, "frequency_mhz": 700, "power_w": 1}
+    plan = load("site,lat,lon,height_m\nA,1,2,\nB,1,2,12\n", defaults=defaults)
+    found = [(s.height_m, s.frequency_mhz, s.eirp_dbm) for s in plan.sectors]
+    assert found == [(25, 700, 30), (12, 700, 30)]
 
 
 def test_a_misspelt_column_is_warned_of_and_kept():
@@ -212,7 +214,8 @@ def test_a_mangled_table_gives_sound_sectors_or_a_plain_error(content):
 
 
 def test_names_that_look_alike_are_one_site():
-    rows = "".join(f"{name},1,2,30,900,50,{90 * n}\n" for n, name in enumerate(["Süd A", "Süd\u00a0A", "Su\u0308d A"]))
+    spellings = ["Süd A", "Süd\u00a0A", "Su\u0308d A"]
+    rows = "".join(f"{name},1,2,30,900,50,{90 * n}\n" for n, name in enumerate(spellings))
     assert [s.name for s in load("site,lat,lon,height,freq,eirp_dbm,azimuth\n" + rows).sectors] == [
         "Süd A/1",
         "Süd A/2",

@@ -22,7 +22,8 @@ FLAT_M = 1e15
 
 def profile(x_m, ground_m, first_m, second_m, radius_m=FLAT_M, cover_m=0):
     x_m, ground_m = np.array(x_m, float)[:, None], np.array(ground_m, float)[:, None]
-    return Profiles(x_m, ground_m, ground_m + cover_m, np.array([len(x_m)]), first_m, second_m, radius_m)
+    counts = np.array([len(x_m)])
+    return Profiles(x_m, ground_m, ground_m + cover_m, counts, first_m, second_m, radius_m)
 
 
 def loss_db(backend, method, path, frequency_mhz, polarization="vertical"):
@@ -38,11 +39,12 @@ def loss_db(backend, method, path, frequency_mhz, polarization="vertical"):
     grid = empty_grid("EPSG:32632", float(path.x_m[1, 0]))
     foot = SimpleNamespace(points_m=lambda _: [path.ground_m[0, 0]])
     land = Land(window, grid, ground_m, np.zeros(window.shape, "u1"), surface_m, foot, frozenset())
-    end = Receivers(
-        land, np.array([count - 0.5]), np.array([0.5]), path.ground_m[-1], np.array([path.receiver_m], float)
-    )
-    walks = Walks(plan.settings, Mast.standing(plan.sectors[0], 0.5, 0.5), end, path.x_m[-1], np.zeros(1))
-    return float(Terms(walks, choose(backend).run(lambda sweeper: sweeper.walk(walks)), 0).diffraction_db[0])
+    antenna_m = np.array([path.receiver_m], float)
+    end = Receivers(land, np.array([count - 0.5]), np.array([0.5]), path.ground_m[-1], antenna_m)
+    mast = Mast.standing(plan.sectors[0], 0.5, 0.5)
+    walks = Walks(plan.settings, mast, end, path.x_m[-1], np.zeros(1))
+    terms = Terms(walks, choose(backend).run(lambda sweeper: sweeper.walk(walks)), 0)
+    return float(terms.diffraction_db[0])
 
 
 @pytest.mark.parametrize("method", ["knife-edge", "bullington", "deygout"])
@@ -76,7 +78,8 @@ def itu_errors_db(loss_of, is_wanted=lambda logged, points: True):
     for name, logged, points in itu_cases():
         if not is_wanted(logged, points):
             continue
-        wave = 1000 * logged("f (GHz)"), {1: "horizontal", 2: "vertical"}[logged("pol")], logged("w")
+        frequency_mhz = 1000 * logged("f (GHz)")
+        wave = frequency_mhz, {1: "horizontal", 2: "vertical"}[logged("pol")], logged("w")
         beta, median = (
             profile(1000 * points[:, 0], points[:, 1], logged("htg (m)"), logged("hrg (m)"), 1000 * km, points[:, 3:4])
             for km in (19_113, logged("ae (km)"))

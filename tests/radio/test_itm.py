@@ -19,7 +19,8 @@ from support import needs
 def paths(step_m, grounds_m, mast_m, receiver_m):
     points = np.array(list(map(len, grounds_m)))
     index = np.minimum(np.arange(points.max())[:, None], points - 1)
-    ground_m = np.column_stack([np.asarray(each, float)[at] for each, at in zip(grounds_m, index.T, strict=True)])
+    columns = [np.asarray(each, float)[at] for each, at in zip(grounds_m, index.T, strict=True)]
+    ground_m = np.column_stack(columns)
     return Profiles(index * step_m, ground_m, ground_m, points, mast_m, receiver_m, math.nan)
 
 
@@ -33,7 +34,8 @@ def ntia_cases():
 def test_the_291_cases():
     wrong, count = {}, 0
     for case, ground_m in ntia_cases():
-        path = read_profiles(paths(case["step_m"], [ground_m], case["h1_m"], case["h2_m"]), case["n0"])
+        profiles = paths(case["step_m"], [ground_m], case["h1_m"], case["h2_m"])
+        path = read_profiles(profiles, case["n0"])
         radio = Radio.of(case["frequency_mhz"], case["permittivity"], case["conductivity_s_m"], case["polarization"])
         climate = list(CLIMATES.values())[int(case["climate"]) - 1]
         mdvar = int(case["mdvar"])
@@ -55,7 +57,8 @@ def test_the_291_cases():
         wrong |= {
             (case["case"], k): v[0] - case[k] for k, (v, most) in found.items() if not abs(v[0] - case[k]) <= most
         }
-        assert Itm().predict(path, radio.f_mhz).terms["free_space_db"] == pytest.approx(case["free_space_db"], abs=1e-5)
+        expected_db = pytest.approx(case["free_space_db"], abs=1e-5)
+        assert Itm().predict(path, radio.f_mhz).terms["free_space_db"] == expected_db
         count += 1
     assert count == 291
     assert wrong == {}
@@ -66,7 +69,8 @@ def test_paths_of_many_lengths_in_one_batch_lose_what_each_does_alone():
     grounds_m = [ground_m[first:last] for first, last in pairwise((0, 3, 20, 110, 400, 900))]
     model = Itm()
     alone_db = [model.predict(model.read(paths(90, [each], 30, 2)), 450).loss_db[0] for each in grounds_m]
-    assert model.predict(model.read(paths(90, grounds_m, 30, 2)), 450).loss_db == pytest.approx(alone_db, abs=1e-9)
+    expected_db = pytest.approx(alone_db, abs=1e-9)
+    assert model.predict(model.read(paths(90, grounds_m, 30, 2)), 450).loss_db == expected_db
 
 
 def test_sea_water_behind_a_near_ridge_still_loses():

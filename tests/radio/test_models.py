@@ -51,12 +51,14 @@ def test_worked_example(backend, model, environment, mhz, mast_m, receiver_m, km
         "propagation": {"model": model, "environment": environment, **keys},
         "receiver": {"height_m": receiver_m},
     }
-    assert link(plan_of(rows, **sections), 0, 1000 * km, backend)["path_loss_db"] == pytest.approx(loss_db, abs=0.01)
+    expected = pytest.approx(loss_db, abs=0.01)
+    assert link(plan_of(rows, **sections), 0, 1000 * km, backend)["path_loss_db"] == expected
 
     result = mapped(rows, backend, radius_km=1.1 * km, resolution_m=20 * km, **sections)
     decades = np.log10(polar(result)[1] / km)
     near = np.abs(decades) < 0.02
-    assert 50 - np.polyfit(decades[near], result.layers["signal"][near], 1)[1] == pytest.approx(loss_db, abs=0.02)
+    fitted_db = 50 - np.polyfit(decades[near], result.layers["signal"][near], 1)[1]
+    assert fitted_db == pytest.approx(loss_db, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +75,8 @@ def test_worked_example(backend, model, environment, mhz, mast_m, receiver_m, km
     ],
 )
 def test_at_the_bends_and_ends(model, environment, mhz, mast_m, receiver_m, km, loss_db):
-    sections = {"propagation": {"model": model, "environment": environment}, "receiver": {"height_m": receiver_m}}
+    propagation = {"model": model, "environment": environment}
+    sections = {"propagation": propagation, "receiver": {"height_m": receiver_m}}
     plan = plan_of([site(frequency_mhz=mhz, height_m=mast_m)], **sections)
     assert link(plan, 0, 1000 * km)["path_loss_db"] == loss_db
 
@@ -84,7 +87,8 @@ def test_at_the_bends_and_ends(model, environment, mhz, mast_m, receiver_m, km, 
 )
 def test_heights_that_have_no_formula_are_refused(model, mast_m, receiver_m, words):
     with pytest.raises(InputError, match=words):
-        plan_of([site(height_m=mast_m)], propagation={"model": model}, receiver={"height_m": receiver_m})
+        receiver = {"height_m": receiver_m}
+        plan_of([site(height_m=mast_m)], propagation={"model": model}, receiver=receiver)
 
 
 def test_simplified_starts_at_free_space():
@@ -102,10 +106,10 @@ def test_walfisch_ikegami_below_the_roofs(backend):
     )
     d, lg = polar(result)[1], np.log10
     street_db = -16.9 - 10 * lg(20) + 10 * lg(1800) + 20 * lg(13.5) + 4 - 0.114 * 35
-    screens_db = (
-        54 + 0.8 * 3 * np.minimum(d / 0.5, 1) + 21 * lg(d) + (-4 + 0.7 * (1800 / 925 - 1)) * lg(1800) - 9 * lg(40)
-    )
-    error_db = result.layers["signal"] - (50 - textbook.free_space_db(1800, d) - street_db - screens_db)
+    distance_db = 54 + 0.8 * 3 * np.minimum(d / 0.5, 1) + 21 * lg(d)
+    screens_db = distance_db + (-4 + 0.7 * (1800 / 925 - 1)) * lg(1800) - 9 * lg(40)
+    expected_dbm = 50 - textbook.free_space_db(1800, d) - street_db - screens_db
+    error_db = result.layers["signal"] - (expected_dbm)
     assert np.nanmax(np.abs(error_db[d > 0.05])) < 0.02
 
 
@@ -122,7 +126,8 @@ def test_every_term_of_the_budget_counts(backend):
 def test_loss_is_never_below_free_space_over_the_slant_path(backend):
     result = mapped([site()], backend, propagation={"offset_db": -100})
     slant_km = np.hypot(polar(result)[1], 0.0285)
-    assert np.nanmax(np.abs(result.layers["signal"] - 50 + textbook.free_space_db(900, slant_km))) < 0.02
+    errors_db = np.abs(result.layers["signal"] - 50 + textbook.free_space_db(900, slant_km))
+    assert np.nanmax(errors_db) < 0.02
 
 
 def test_the_share_that_is_too_near_for_a_model_is_an_assumption():

@@ -26,7 +26,8 @@ def cases(name):
 def assert_as_the_itu(case, reading):
     workbook = read_workbook("tables.xls", needs.data("p1546/tables.xls"), "plan")
     clutter_m = np.array([[case["r1_m"]], [case["r2_m"] * (case["surroundings"] == "built")]])
-    reading = reading._replace(is_at_sea=np.array([case["surroundings"] == "sea"]), clutter_m=clutter_m)
+    is_at_sea = np.array([case["surroundings"] == "sea"])
+    reading = reading._replace(is_at_sea=is_at_sea, clutter_m=clutter_m)
     sheets = P1546(workbook, warm_sea=bool(case["warm_sea"])).tables()
     found = fields_of(reading, sheets, case["frequency_mhz"], case["time_percent"])
     assert found.field_dbuv_m[0] == pytest.approx(case["field_dbuv_m"], abs=0.01), case
@@ -44,8 +45,10 @@ def test_the_300_cases():
 
 def test_the_itus_52_cases_from_their_profiles():
     for case in (all_cases := list(cases("profiles/expected.csv"))):
-        text = needs.data(f"p1546/profiles/{case['profile'].removesuffix('.csv')}.csv").read_text("latin-1")
-        lines = text.partition("{Begin of Profile}")[2].partition("{End of Profile}")[0].splitlines()
+        file = needs.data(f"p1546/profiles/{case['profile'].removesuffix('.csv')}.csv")
+        text = file.read_text("latin-1")
+        parts = text.partition("{Begin of Profile}")[2].partition("{End of Profile}")
+        lines = parts[0].splitlines()
         km, ground_m, zone = np.array(
             [[line.split(",")[at] for at in (0, 1, 4)] for line in lines if line.strip()[:1].isdigit()], float
         ).T
@@ -80,19 +83,24 @@ def edge_db(nu):
 
 def test_level_open_ground_gives_the_workbooks_field(curves, backend):
     plan = broadcast(curves, radius_km=8, resolution_m=100)
-    expected = made_up_dbuv_m(7.3, 100, 600) + edge_db(0.036 * 600**0.5) - edge_db(0.065 * 0.55 * 600**0.5)
-    assert link(plan, 0, 7300, backend)["field_strength_dbuv_m"] == pytest.approx(expected, abs=0.01)
-    assert value_at(covermap.run(plan, backend=backend), "field_strength", 0, 7300) == pytest.approx(expected, abs=0.15)
+    on_curves = made_up_dbuv_m(7.3, 100, 600) + edge_db(0.036 * 600**0.5)
+    expected = on_curves - edge_db(0.065 * 0.55 * 600**0.5)
+    exact = pytest.approx(expected, abs=0.01)
+    assert link(plan, 0, 7300, backend)["field_strength_dbuv_m"] == exact
+    on_map = value_at(covermap.run(plan, backend=backend), "field_strength", 0, 7300)
+    assert on_map == pytest.approx(expected, abs=0.15)
 
 
 def test_land_cover_gives_the_clutter_at_both_ends(curves, backend):
     """By (28) and (30): a receiver under roofs of 25 m, and a mast 5 m under those of its
     own cell."""
     codes = landscape(lambda east, north: 1 + (north > 1000), "cover.tif", dtype="uint8")
-    classes = {"1": {"environment": "urban", "height_m": 35}, "2": {"environment": "suburban", "height_m": 25}}
+    suburb = {"environment": "suburban", "height_m": 25}
+    classes = {"1": {"environment": "urban", "height_m": 35}, "2": suburb}
     rows = [site(frequency_mhz=600)]
     cover = {"source": codes, "classes": classes}
-    bare, built = (link(broadcast(curves, rows, **more), 0, 2500, backend) for more in ({}, {"clutter": cover}))
+    variants = ({}, {"clutter": cover})
+    bare, built = (link(broadcast(curves, rows, **more), 0, 2500, backend) for more in variants)
 
     def under_db(over_m):
         return edge_db(0.0108 * np.sqrt(600 * over_m * np.degrees(np.arctan(over_m / 27))))
@@ -105,19 +113,23 @@ def test_land_cover_gives_the_clutter_at_both_ends(curves, backend):
 def coast():
     def heights(east, north):
         hills = 60 * np.sin(east / 900) * np.cos(north / 1300)
-        return np.maximum.reduce(
-            [40 - np.hypot(east, north) / 25, (east - 9000) / 40 + hills * (east > 12_000), 0 * east]
-        )
+        mainland = (east - 9000) / 40 + hills * (east > 12_000)
+        return np.maximum.reduce([40 - np.hypot(east, north) / 25, mainland, 0 * east])
 
-    return {"dem": landscape(heights, half_km=24, pixel_m=150), "radius_km": 22, "resolution_m": 300}
+    dem = landscape(heights, half_km=24, pixel_m=150)
+    return {"dem": dem, "radius_km": 22, "resolution_m": 300}
 
 
 @pytest.mark.parametrize(("mhz", "mast_m", "percent"), [(60, 200, 5), (900, 3, 30), (3500, 40, 50)])
 def test_the_back_ends_agree_over_sea_and_hills(curves, backend, mhz, mast_m, percent):
-    rows = [site(frequency_mhz=mhz, height_m=mast_m, **dict(zip(("lat", "lon"), position(950, 0), strict=True)))]
-    plan = broadcast(curves, rows, 1.5, {"time_percent": percent, "environment": "urban", "warm_sea": True}, **coast())
-    places = [position(*offsets_m) for offsets_m in np.random.default_rng(0).uniform(-14_000, 14_000, (300, 2))]
-    Path("places.csv").write_text("lat,lon\n" + "".join(f"{lat},{lon}\n" for lat, lon in [*places, position(1000, 30)]))
+    offshore = dict(zip(("lat", "lon"), position(950, 0), strict=True))
+    rows = [site(frequency_mhz=mhz, height_m=mast_m, **offshore)]
+    propagation = {"time_percent": percent, "environment": "urban", "warm_sea": True}
+    plan = broadcast(curves, rows, 1.5, propagation, **coast())
+    scattered_m = np.random.default_rng(0).uniform(-14_000, 14_000, (300, 2))
+    places = [position(*offsets_m) for offsets_m in scattered_m]
+    lines = "".join(f"{lat},{lon}\n" for lat, lon in [*places, position(1000, 30)])
+    Path("places.csv").write_text("lat,lon\n" + lines)
     ours, check = (covermap.points(plan, "places.csv", backend=name)["signal_dbm"] for name in (backend, "numpy"))
     np.testing.assert_allclose(ours, check, atol=0.0101)  # they are rounded to 0.01
     ours, check = (covermap.run(plan, backend=name).layers["signal"] for name in (backend, "numpy"))
@@ -133,7 +145,8 @@ def test_the_cache_sees_a_changed_workbook():
     first = covermap.run(broadcast(write_workbook()), cache="cache")
     assert_same_pixels(first, covermap.run(broadcast("curves.xlsx"), cache="cache"))
     second = covermap.run(broadcast(write_workbook(spoil=raised)), cache="cache")
-    assert value_at(second, "signal", 0, 2500) - value_at(first, "signal", 0, 2500) == pytest.approx(3, abs=0.02)
+    gain_db = value_at(second, "signal", 0, 2500) - value_at(first, "signal", 0, 2500)
+    assert gain_db == pytest.approx(3, abs=0.02)
 
 
 @pytest.mark.parametrize(

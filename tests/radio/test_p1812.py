@@ -33,7 +33,8 @@ LOGGED = {
 
 
 def one_path(x_km, ground_m, clutter_m, mast_m, receiver_m, latitude_deg, is_sea=None):
-    x_m, ground_m, surface_m = (np.asarray(v, float)[:, None] for v in (1000 * x_km, ground_m, ground_m + clutter_m))
+    columns = (1000 * x_km, ground_m, ground_m + clutter_m)
+    x_m, ground_m, surface_m = (np.asarray(v, float)[:, None] for v in columns)
     is_sea = None if is_sea is None else is_sea[:, None]
     return Profiles(x_m, ground_m, surface_m, np.array([len(x_m)]), mast_m, receiver_m, math.nan, latitude_deg, is_sea)
 
@@ -98,10 +99,12 @@ def test_what_the_logs_leave_out(km, case, keys, expected):
         x_km, ground_m, case.get("clutter_m", 0), 30, case.get("receiver_m", 1.5), case.get("latitude", 45), is_sea
     )
     found = model.predict(model.read(path), case.get("mhz", 900))
-    terms = [found.terms[key][0] for key in ("beta0_percent", "median_diffraction_db", "troposcatter_db", "ducting_db")]
+    names = ("beta0_percent", "median_diffraction_db", "troposcatter_db", "ducting_db")
+    terms = [found.terms[key][0] for key in names]
     assert [*terms, found.loss_db[0]] == pytest.approx(expected, abs=5.1e-4)
 
 
 def test_a_path_with_no_interior_sample_loses_free_space():
-    found = P1812().predict(P1812().read(one_path(np.array([0, 0.03]), np.zeros(2), 0, 41.5, 1.5, 45)), 1000)
+    reading = P1812().read(one_path(np.array([0, 0.03]), np.zeros(2), 0, 41.5, 1.5, 45))
+    found = P1812().predict(reading, 1000)
     assert found.loss_db[0] == pytest.approx(92.4 + 20 * math.log10(0.05))

@@ -26,7 +26,8 @@ def rows_of(name):
 
 
 def assert_to_its_rounding(found, text):
-    assert float(found) == pytest.approx(float(text), abs=0.5001 * 10 ** -max(len(text.partition(".")[2]), 1))
+    expected = pytest.approx(float(text), abs=0.5001 * 10 ** -max(len(text.partition(".")[2]), 1))
+    assert float(found) == expected
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,8 @@ def assert_to_its_rounding(found, text):
     ],
 )
 def test_height_gain(f_ghz, antenna_m, clutter_m, is_open, street_m, loss_db):
-    assert_to_its_rounding(clutter.height_gain_db(f_ghz, antenna_m, clutter_m, is_open, street_m), loss_db)
+    found_db = clutter.height_gain_db(f_ghz, antenna_m, clutter_m, is_open, street_m)
+    assert_to_its_rounding(found_db, loss_db)
 
 
 def test_p2108_against_ntia_and_the_itu():
@@ -50,7 +52,8 @@ def test_p2108_against_ntia_and_the_itu():
     for row in rows:
         f_ghz, antenna_m, street_m, clutter_m = map(float, list(row.values())[:4])
         is_open = row["clutter"].startswith(("water", "open"))
-        assert_to_its_rounding(clutter.height_gain_db(f_ghz, antenna_m, clutter_m, is_open, street_m), row["loss_db"])
+        gain_db = clutter.height_gain_db(f_ghz, antenna_m, clutter_m, is_open, street_m)
+        assert_to_its_rounding(gain_db, row["loss_db"])
     paths = rows_of("p2108/terrestrial.csv")
     for row in paths:
         found_db = clutter.statistical_db(
@@ -106,8 +109,10 @@ TR_38901 = [
 def test_tr_38901(row):
     name, keys, f_ghz, d_m, mast_m, receiver_m, seen_db, hidden_db, chance = row
     path = Path(1000 * f_ghz, mast_m, receiver_m, "urban", d_m / 1000)
-    found_db = [float(MODELS[f"3gpp-{name}"](sight, **keys).loss_db(path)) for sight in ("los", "nlos", "mixed")]
-    assert found_db == pytest.approx([seen_db, hidden_db, chance * seen_db + (1 - chance) * hidden_db], abs=0.007)
+    sights = ("los", "nlos", "mixed")
+    found_db = [float(MODELS[f"3gpp-{name}"](sight, **keys).loss_db(path)) for sight in sights]
+    expected_db = [seen_db, hidden_db, chance * seen_db + (1 - chance) * hidden_db]
+    assert found_db == pytest.approx(expected_db, abs=0.007)
 
 
 @pytest.mark.parametrize("sight", ["los", "nlos", "mixed"])
@@ -146,7 +151,8 @@ def test_each_band_has_its_own_building_loss_and_spread(backend, layers):
         "output": {"layers": ["signal", "coverage_probability", *layers]},
     }
     outdoors = mapped(rows, backend, **sections)
-    indoors = mapped(rows, backend, receiver={"building": "traditional", "threshold_dbm": -70}, **sections)
+    receiver = {"building": "traditional", "threshold_dbm": -70}
+    indoors = mapped(rows, backend, receiver=receiver, **sections)
     bearing_deg, km = polar(outdoors)
     for toward_deg, loss_db, sigma_db in ((0, 14.242, 8.49), (180, 15.721, 10.16)):
         here = (np.abs(np.abs(bearing_deg) - toward_deg) < 20) & (km > 0.3) & (km < 2.9)
@@ -178,6 +184,7 @@ def test_clutter_adds_to_free_space(backend, loss_model, environment, loss_db):
 
 def test_height_gain_works_the_path_out_to_the_roofs():
     sections = {"radius_km": 21, "propagation": {"model": "p1812", "environment": "urban"}}
-    in_street = link(plan_of([site()], clutter={"loss_model": "p2108-height-gain"}, **sections), 20_000, 0)
+    plan = plan_of([site()], clutter={"loss_model": "p2108-height-gain"}, **sections)
+    in_street = link(plan, 20_000, 0)
     on_roof = link(plan_of([site()], receiver={"height_m": 15}, **sections), 20_000, 0)
     assert in_street["path_loss_db"] - on_roof["path_loss_db"] == pytest.approx(22.576, abs=0.001)

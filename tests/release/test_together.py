@@ -17,7 +17,8 @@ from support.scenes import GEOD, hill_network, read, site, write_csv, write_plan
 def test_everything_together(backend, hills):
     random = np.random.default_rng(0)
     codes = random.choice([10, 30, 40, 50], (100, 100)).astype("uint8")
-    cover = write_raster("cover.tif", codes, 4326, rasterio.Affine(0.003, 0, -84.4, 0, -0.003, 36.73))
+    corner = rasterio.Affine(0.003, 0, -84.4, 0, -0.003, 36.73)
+    cover = write_raster("cover.tif", codes, 4326, corner)
     cuts = "".join(
         f"{cut} 8\n" + "".join(f"{45 * n} {5 * min(n, 8 - n)}\n" for n in range(8))
         for cut in ("HORIZONTAL", "VERTICAL")
@@ -38,10 +39,10 @@ def test_everything_together(backend, hills):
         GEOD.fwd([-84.2667] * 1500, [36.5858] * 1500, random.uniform(0, 360, 1500), random.uniform(300, 3000, 1500)),
     )
     planned = covermap.run(covermap.load_plan(plan, {"output.layers": ["signal"]}))
-    cols, rows = ~planned.transform * tuple(map(np.array, rasterio.warp.transform(4326, planned.crs, lon, lat)))
-    levels_dbm = (
-        planned.layers["signal"][rows.astype(int), cols.astype(int)] - 5 + 9 * np.sin(300 * lat) * np.sin(300 * lon)
-    )
+    on_map = tuple(map(np.array, rasterio.warp.transform(4326, planned.crs, lon, lat)))
+    cols, rows = ~planned.transform * on_map
+    weaker_dbm = planned.layers["signal"][rows.astype(int), cols.astype(int)] - 5
+    levels_dbm = weaker_dbm + 9 * np.sin(300 * lat) * np.sin(300 * lon)
     write_csv(
         "drive.csv",
         [

@@ -54,7 +54,8 @@ def test_the_worked_cases(backend, carrier, levels_dbm, load, offset_db, expecte
 def test_rsrq_of_a_sector_alone(ports, offset_db, expected):
     rows = staged(LTE, [-30], rs_ports=ports, rs_offset_db=offset_db)
     maps = (mapped(rows, propagation=EVEN, network={"load": load}, output={"layers": ["rsrq"]}) for load in (0, 0.5, 1))
-    assert [np.nanmedian(each.layers["rsrq"]) for each in maps] == pytest.approx(expected, abs=0.015)
+    medians_db = [np.nanmedian(each.layers["rsrq"]) for each in maps]
+    assert medians_db == pytest.approx(expected, abs=0.015)
 
 
 def test_throughput():
@@ -109,20 +110,23 @@ def test_a_table_that_only_mentions_these_things_still_runs():
 def test_the_server_and_the_coverage_follow_rsrp_and_sinr_its_own_carrier(backend):
     """The second has 2 dB less signal than the first, but 1 dB more RSRP; the third interferes with
     it alone."""
-    rows = staged(LTE, [-70], channel="one") + staged(LTE, [-99, -72, -82], bandwidth_mhz=10, channel="other")[1:]
+    first = staged(LTE, [-70], channel="one")
+    rows = first + staged(LTE, [-99, -72, -82], bandwidth_mhz=10, channel="other")[1:]
     rows[2] |= {"rs_offset_db": -3}
     for threshold_dbm, server in ((-99.9, 2), (-99.7, 0)):
         sections = {"receiver": {"threshold_rsrp_dbm": threshold_dbm}, "fading": {"sigma_db": 0}}
         result = mapped(rows, backend, propagation=EVEN, output={"layers": LAYERS}, **sections)
         near = polar(result)[1] < 2
         assert (result.layers["best_server"][near] == server).all()
-        for name, value in (("signal", -72), ("rsrp", -99.78), ("sinr", -72 - 10 * math.log10(10**-8.2 + 10**-9.746))):
+        sinr = ("sinr", -72 - 10 * math.log10(10**-8.2 + 10**-9.746))
+        for name, value in (("signal", -72), ("rsrp", -99.78), sinr):
             np.testing.assert_allclose(result.layers[name][near], value, atol=0.02)
 
 
 def test_the_report_counts_classes_and_each_sectors_throughput():
     people = landscape(lambda east, north: 1.0 * (east > 0), "people.tif")
-    sections = {"output": {"layers": [*LAYERS, "best_server", "report"]}, "area": {"population": str(people)}}
+    output = {"layers": [*LAYERS, "best_server", "report"]}
+    sections = {"output": output, "area": {"population": str(people)}}
     result = mapped([site(**LTE), site("B", 1500, **LTE)], propagation={"environment": "suburban"}, **sections)
     rsrp_dbm = result.layers["rsrp"]
     rows = result.summary["classes"]["rsrp"]
@@ -133,9 +137,8 @@ def test_the_report_counts_classes_and_each_sectors_throughput():
     assert sum(row["population_percent"] for row in rows) == pytest.approx(100, abs=0.01)
     mbps = result.layers["throughput"][result.layers["best_server"] == 1]
     figures = result.summary["sectors"][0]
-    assert [figures["throughput_median_mbps"], figures["throughput_5th_percentile_mbps"]] == pytest.approx(
-        np.percentile(mbps, [50, 5]), rel=0.015
-    )
+    found_mbps = [figures["throughput_median_mbps"], figures["throughput_5th_percentile_mbps"]]
+    assert found_mbps == pytest.approx(np.percentile(mbps, [50, 5]), rel=0.015)
     assert "5th percentile" in (result.write("out") / "report.html").read_text()
 
 
@@ -146,10 +149,10 @@ def test_the_worked_case_of_identities():
             for n, (name, pci) in enumerate(zip("ABCDEF", (1, 1, 31, 4, 4, 2), strict=True))
         ]
     ).sectors
-    neighbours = neighbours_of(sectors, dict.fromkeys([(1, 2), (3, 1), (3, 4), (3, 5), (5, 6)], 1.0))
-    found = [
-        (row["kind"], row["name"][0] + row["neighbour"][0], row["at"]) for row in conflicts_of(sectors, neighbours)
-    ]
+    handovers_km2 = dict.fromkeys([(1, 2), (3, 1), (3, 4), (3, 5), (5, 6)], 1.0)
+    neighbours = neighbours_of(sectors, handovers_km2)
+    conflicts = conflicts_of(sectors, neighbours)
+    found = [(row["kind"], row["name"][0] + row["neighbour"][0], row["at"]) for row in conflicts]
     assert found == [
         ("collision", "AB", None),
         ("confusion", "DE", "C/1"),
@@ -159,7 +162,8 @@ def test_the_worked_case_of_identities():
 
 
 def test_conflicts_are_mapped_within_a_carrier():
-    rows = [site(pci=7, **LTE), site("B", 1500, pci=7, **LTE), site("C", -1500, pci=7, **LTE | {"earfcn": 1500})]
+    apart = site("C", -1500, pci=7, **LTE | {"earfcn": 1500})
+    rows = [site(pci=7, **LTE), site("B", 1500, pci=7, **LTE), apart]
     succeed("run", write_plan(rows), "--out", "out")
     found = layer(Path("out"), "pci_conflicts")
     assert list(found["kind"]) == ["collision", "mod 30", "mod 3"]
@@ -169,13 +173,14 @@ def test_conflicts_are_mapped_within_a_carrier():
 
 
 def test_points_and_calibrate_speak_rsrp():
-    plan = write_plan([site(eirp_dbm=46, rs_power_dbm=12.2, **LTE)], propagation={"model": "cost231"})
+    rows = [site(eirp_dbm=46, rs_power_dbm=12.2, **LTE)]
+    plan = write_plan(rows, propagation={"model": "cost231"})
     places = [dict(zip(("lat", "lon"), position(300 + 40 * n, 25 * n), strict=True)) for n in range(50)]
     succeed("points", plan, write_csv("places.csv", places), "--out", "log.csv")
     log = np.genfromtxt("log.csv", delimiter=",", names=True)
     np.testing.assert_allclose(log["rsrp_dbm"] - log["signal_dbm"], 12.2 - 46, atol=0.011)
-    drive = write_csv(
-        "drive.csv", [place | {"rsrp_dbm": dbm - 5} for place, dbm in zip(places, log["rsrp_dbm"], strict=True)]
-    )
+    readings = zip(places, log["rsrp_dbm"], strict=True)
+    drive = write_csv("drive.csv", [place | {"rsrp_dbm": dbm - 5} for place, dbm in readings])
     succeed("calibrate", plan, drive, "--out", "tuned")
-    assert json.loads(Path("tuned/calibration.json").read_text())["before"]["bias_db"] == pytest.approx(-5, abs=0.01)
+    expected_db = pytest.approx(-5, abs=0.01)
+    assert json.loads(Path("tuned/calibration.json").read_text())["before"]["bias_db"] == expected_db

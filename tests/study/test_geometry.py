@@ -28,7 +28,8 @@ def test_level_ground_follows_the_formula(backend, place):
     row = site(lat=lat, lon=lon, azimuth_deg=50)
     result = mapped([row], backend, radius_km=12, resolution_m=200, area={"crs": crs})
     bearing_deg, d = polar(result, row)
-    expected = 50 - textbook.urban_hata_db(d) - np.minimum(12 * (textbook.turn_deg(bearing_deg, 50) / 65) ** 2, 30)
+    antenna_db = np.minimum(12 * (textbook.turn_deg(bearing_deg, 50) / 65) ** 2, 30)
+    expected = 50 - textbook.urban_hata_db(d) - antenna_db
     signal = result.layers["signal"]
     assert np.isfinite(signal[d < 11.99]).all()
     assert np.isnan(signal[d > 12.01]).all()
@@ -40,12 +41,14 @@ def test_level_ground_follows_the_formula(backend, place):
 def test_a_plateau_is_the_same_as_no_terrain(backend, method):
     # beyond the horizon
     sections = {"radius_km": 28, "resolution_m": 400, "propagation": {"diffraction": method}}
-    plateau = mapped([site()], backend, dem=landscape(lambda e, n: 2000, half_km=32, pixel_m=400), **sections)
+    high = landscape(lambda e, n: 2000, half_km=32, pixel_m=400)
+    plateau = mapped([site()], backend, dem=high, **sections)
     d = polar(plateau)[1]
     np.testing.assert_allclose(
         plateau.layers["signal"], mapped([site()], backend, **sections).layers["signal"], atol=0.016
     )
-    assert np.nanmax(np.abs(plateau.layers["signal"] - 50 + textbook.urban_hata_db(d))[d > 0.2]) < 0.02
+    errors_db = np.abs(plateau.layers["signal"] - 50 + textbook.urban_hata_db(d))
+    assert np.nanmax(errors_db[d > 0.2]) < 0.02
 
 
 @pytest.mark.parametrize("bearing_deg", [0, 45, 110, 250])
@@ -54,7 +57,8 @@ def test_a_round_hill_casts_a_symmetric_shadow(backend, bearing_deg):
     dem = landscape(lambda e, n: 150 * np.exp(-((e - 1500 * sin) ** 2 + (n - 1500 * cos) ** 2) / 400**2))
     result = mapped([site()], backend, dem=dem, radius_km=4, resolution_m=40)
     bearings, d = polar(result)
-    shadow_db = np.where((d > 2.5) & (d < 3.9), 50 - textbook.urban_hata_db(d) - result.layers["signal"], 0)
+    extra_db = 50 - textbook.urban_hata_db(d) - result.layers["signal"]
+    shadow_db = np.where((d > 2.5) & (d < 3.9), extra_db, 0)
     turn = textbook.turn_deg(bearings, bearing_deg)
     assert shadow_db.max() > 25
     assert shadow_db[np.abs(turn) > 60].max() < 0.05
@@ -64,13 +68,15 @@ def test_a_round_hill_casts_a_symmetric_shadow(backend, bearing_deg):
 
 def test_a_ridge_adds_the_knife_edge_loss(backend):
     dem = landscape(lambda e, n: 120 * np.clip(1 - np.abs(e - 1995) / 150, 0, 1), pixel_m=10, half_km=5)
-    sections = {"dem": dem, "radius_km": 4.2, "resolution_m": 15, "area": {"bounds": [9.14, 44.998, 9.152, 45.002]}}
+    area = {"bounds": [9.14, 44.998, 9.152, 45.002]}
+    sections = {"dem": dem, "radius_km": 4.2, "resolution_m": 15, "area": area}
     over_m = 120 - (30 + 1.5) / 2 + 1995**2 / (2 * 8_494_667)
     edge_db = textbook.knife_edge_db(over_m * np.sqrt(2 / 0.3331 * 2 / 1995))
     expected = 50 - textbook.free_space_db(900, 3.99) - edge_db
     sections["propagation"] = {"model": "free-space"}
     # Sampling blunts the crest by a few metres.
-    assert value_at(mapped([site()], backend, **sections), "signal", 3990, 0) == pytest.approx(expected, abs=0.5)
+    on_map = value_at(mapped([site()], backend, **sections), "signal", 3990, 0)
+    assert on_map == pytest.approx(expected, abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -82,28 +88,32 @@ def test_effective_height_on_a_slope(backend, fall, rule, height_m):
         "dem": landscape(lambda e, n: 2000 - fall * e),
         "propagation": {"effective_height": rule, "diffraction": "none"},
     }
-    assert link(plan_of([site()], **sections), 2000, 0, backend)["effective_height_m"] == pytest.approx(
-        height_m, abs=0.05
-    )
+    expected_m = pytest.approx(height_m, abs=0.05)
+    assert link(plan_of([site()], **sections), 2000, 0, backend)["effective_height_m"] == expected_m
     result = mapped([site()], backend, **sections)
     bearing_deg, d = polar(result)
-    heights_m = np.clip(30 + (rule == "terrain") * fall * 500 * d * np.sin(np.radians(bearing_deg)), 30, 200)
-    assert np.nanmax(np.abs(result.layers["signal"] - 50 + textbook.urban_hata_db(d, hb_m=heights_m))[d > 0.5]) < 0.05
+    unclipped_m = 30 + (rule == "terrain") * fall * 500 * d * np.sin(np.radians(bearing_deg))
+    heights_m = np.clip(unclipped_m, 30, 200)
+    errors_db = np.abs(result.layers["signal"] - 50 + textbook.urban_hata_db(d, hb_m=heights_m))
+    assert np.nanmax(errors_db[d > 0.5]) < 0.05
 
 
 def test_electrical_tilt_lowers_the_beam_all_round(backend):
     result = mapped([site(azimuth_deg=90, beamwidth_deg=120, vertical_beamwidth_deg=8, electrical_tilt_deg=5)], backend)
     bearing_deg, d = polar(result)
-    off_db = 12 * (textbook.turn_deg(bearing_deg, 90) / 120) ** 2 + 12 * ((textbook.depression_deg(d) - 5) / 8) ** 2
+    across_db = 12 * (textbook.turn_deg(bearing_deg, 90) / 120) ** 2
+    off_db = across_db + 12 * ((textbook.depression_deg(d) - 5) / 8) ** 2
     expected = 50 - textbook.urban_hata_db(d) - np.minimum(off_db, 30)
     assert np.nanmax(np.abs(result.layers["signal"] - expected)[d > 0.1]) < 0.03
 
 
 def test_mechanical_tilt_raises_the_back_lobe(backend):
-    result = mapped([site(azimuth_deg=0, beamwidth_deg=360, vertical_beamwidth_deg=10, tilt_deg=6)], backend)
+    rows = [site(azimuth_deg=0, beamwidth_deg=360, vertical_beamwidth_deg=10, tilt_deg=6)]
+    result = mapped(rows, backend)
     bearing_deg, d = polar(result)
     off_db = 50 - textbook.urban_hata_db(d) - result.layers["signal"]
     down_deg = textbook.depression_deg(d)
     for direction_deg, beam_deg in ((0, 6), (90, 0), (180, -6)):
         along = (np.abs(textbook.turn_deg(bearing_deg, direction_deg)) < 1) & (d > 1) & (d < 2.9)
-        np.testing.assert_allclose(off_db[along], 12 * ((down_deg[along] - beam_deg) / 10) ** 2, atol=0.05)
+        expected_db = 12 * ((down_deg[along] - beam_deg) / 10) ** 2
+        np.testing.assert_allclose(off_db[along], expected_db, atol=0.05)

@@ -42,8 +42,10 @@ def test_the_loss_behind_a_block(backend):
     plan = town(propagation={"depth_db": 15})
     result = covermap.run(plan, backend=backend)
     for east_m, loss_db, within_db in ((-550, OPEN_DB, 0.05), (550, OPEN_DB + 15, 0.4)):
-        assert link(plan, east_m, 0, backend)["path_loss_db"] == pytest.approx(loss_db, abs=within_db)
-        assert 50 - value_at(result, "signal", east_m, 0) == pytest.approx(loss_db, abs=within_db + 0.1)
+        exactly = pytest.approx(loss_db, abs=within_db)
+        assert link(plan, east_m, 0, backend)["path_loss_db"] == exactly
+        nearly = pytest.approx(loss_db, abs=within_db + 0.1)
+        assert 50 - value_at(result, "signal", east_m, 0) == nearly
 
 
 def test_a_ridge_bends_the_path_over_a_house_behind_it(backend):
@@ -51,11 +53,14 @@ def test_a_ridge_bends_the_path_over_a_house_behind_it(backend):
     not the next."""
     dem = landscape(lambda east, _: np.maximum(60 - abs(east - 302.5), 0), half_km=1, pixel_m=5)
     bare_db = link(plan_of([site(frequency_mhz=3500)], dem=dem, resolution_m=5, propagation={"model": "p1812"}), 550, 0)
-    for house, depth_m in ((shapely.box(400, -50, 420, 50), 0), (shapely.box(500, -50, 540, 50), 40)):
+    cases = ((shapely.box(400, -50, 420, 50), 0), (shapely.box(500, -50, 540, 50), 40))
+    for house, depth_m in cases:
         plan = town(shapes=[house], dem=dem)
-        expected_db = 98.15 + np.hypot(bare_db["path_loss_db"] - 98.15, 14.07 + 12 * np.log10(1 + depth_m / 10))
+        clutter_db = 14.07 + 12 * np.log10(1 + depth_m / 10)
+        expected_db = 98.15 + np.hypot(bare_db["path_loss_db"] - 98.15, clutter_db)
         assert link(plan, 550, 0, backend)["path_loss_db"] == pytest.approx(expected_db, abs=0.3)
-        assert 50 - value_at(covermap.run(plan, backend=backend), "signal", 550, 0) == pytest.approx(expected_db, abs=1)
+        on_map_db = 50 - value_at(covermap.run(plan, backend=backend), "signal", 550, 0)
+        assert on_map_db == pytest.approx(expected_db, abs=1)
 
 
 @pytest.mark.parametrize(("frequency_mhz", "model"), [(3500, "p1812"), (28_000, "free-space")])
@@ -74,9 +79,11 @@ def test_a_raised_antenna_has_free_space_or_a_deep_shadow(backend, frequency_mhz
 
 
 def test_hata_leaves_them_out_but_for_the_sight(backend):
-    keys = {"propagation": {"model": "hata", "environment": "urban"}, "output": {"layers": ["signal", "line_of_sight"]}}
+    hata = {"model": "hata", "environment": "urban"}
+    keys = {"propagation": hata, "output": {"layers": ["signal", "line_of_sight"]}}
     result = covermap.run(town([site()], **keys), backend=backend)
-    assert_same_pixels(result, covermap.run(town([site()], obstacles={}, **keys), backend=backend), ["signal"])
+    bare = covermap.run(town([site()], obstacles={}, **keys), backend=backend)
+    assert_same_pixels(result, bare, ["signal"])
     assert value_at(result, "line_of_sight", 550, 0) == 0
     assert warned(result, "hata", kind="obstacles")
 
@@ -100,9 +107,12 @@ def test_walls_count_inside_outlines_only(backend):
     for east_m in places_m:
         exact = link(plan, east_m, 0, backend)
         assert (exact["sigma_db"] == 8) == (east_m == 550)
-        assert value_at(result, "coverage_probability", east_m, 0) == pytest.approx(exact["probability"], abs=0.01)
-    found = covermap.points(plan, [dict(zip(("lat", "lon"), position(m, 0), strict=True)) for m in places_m])
-    assert found.signal_dbm.tolist() == pytest.approx([link(plan, m, 0)["signal_dbm"] for m in places_m], abs=0.02)
+        probability = value_at(result, "coverage_probability", east_m, 0)
+        assert probability == pytest.approx(exact["probability"], abs=0.01)
+    places = [dict(zip(("lat", "lon"), position(m, 0), strict=True)) for m in places_m]
+    found = covermap.points(plan, places)
+    expected_dbm = pytest.approx([link(plan, m, 0)["signal_dbm"] for m in places_m], abs=0.02)
+    assert found.signal_dbm.tolist() == expected_dbm
 
 
 def test_a_mast_on_a_roof_or_under_it():
@@ -110,7 +120,8 @@ def test_a_mast_on_a_roof_or_under_it():
     on_roof = site(frequency_mhz=3500, height_m=None, height_above_roof_m=10)
     assert link(town([on_roof], under), 550, 0)["path_loss_db"] == pytest.approx(OPEN_DB, abs=0.05)
     assert covermap.run(town([on_roof], under)).sectors.height_m[0] == 30
-    for row, shapes, words in ((site(height_m=10), under, "inside a building"), (on_roof, [BLOCK], "no building")):
+    cases = ((site(height_m=10), under, "inside a building"), (on_roof, [BLOCK], "no building"))
+    for row, shapes, words in cases:
         with pytest.raises(covermap.InputError, match=f"A/1.*{words}"):
             covermap.run(town([row], shapes))
 
@@ -125,7 +136,8 @@ def test_each_building_gets_its_figures(tmp_path):
     assert (found.best_dbm.iloc[0], found.median_dbm.iloc[0]) == pytest.approx(
         (max(inside), np.median(inside)), abs=0.5
     )
-    assert found.covered_percent.tolist() == pytest.approx([100 * np.mean(np.array(inside) > -65.75), 100], abs=6)
+    expected_percent = pytest.approx([100 * np.mean(np.array(inside) > -65.75), 100], abs=6)
+    assert found.covered_percent.tolist() == expected_percent
     assert '"buildings": {"bounds"' in (tmp_path / "out/report.html").read_text("utf-8")
 
 
@@ -137,11 +149,13 @@ def test_the_run_says_where_the_files_end():
 
 
 def test_searches_keep_out_of_buildings():
-    plan = town([site(frequency_mhz=3500, eirp_dbm=30)], receiver={"threshold_dbm": -85}, resolution_m=10)
+    rows = [site(frequency_mhz=3500, eirp_dbm=30)]
+    plan = town(rows, receiver={"threshold_dbm": -85}, resolution_m=10)
     places = [
         {"site": n} | dict(zip(("lat", "lon"), position(m, 0), strict=True)) for n, m in (("In", 450), ("Out", -450))
     ]
-    found = covermap.optimise_sites(plan, add=2, candidates=[place | {"height_m": 12} for place in places])
+    candidates = [place | {"height_m": 12} for place in places]
+    found = covermap.optimise_sites(plan, add=2, candidates=candidates)
     assert [row["site"] for row in found["changes"]] == ["Out"]
     assert covermap.propose_relays(plan, best=2, candidates=places).site.tolist() == ["Out"]
 
@@ -172,31 +186,35 @@ def differences_db(plan, backend):
     signal_dbm = engine.map().store["signal"]
     window = engine.study.grid.window
     rows, cols = np.random.default_rng(0).permutation(np.argwhere(~np.isnan(signal_dbm)))[:3000].T
-    handsets = engine.handsets(engine.study.masts, cols + window.left + 0.5, rows + window.top + 0.5)
+    across = cols + window.left + 0.5
+    down = rows + window.top + 0.5
+    handsets = engine.handsets(engine.study.masts, across, down)
     errors_db = signal_dbm[rows, cols] - engine.paths(engine.study.masts[0], handsets)[0].signal_dbm
-    return np.abs(errors_db[handsets.land.at(handsets.land.obstacle_m, handsets.cols, handsets.rows) == 0])
+    is_open = handsets.land.at(handsets.land.obstacle_m, handsets.cols, handsets.rows) == 0
+    return np.abs(errors_db[is_open])
 
 
 @pytest.mark.parametrize(("receiver_m", "frequency_mhz"), [(1.5, 3500), (8, 3500), (8, 28_000)])
 def test_the_map_is_true_to_its_paths(backend, tmp_path, receiver_m, frequency_mhz):
     rows = [{"frequency_mhz": frequency_mhz}]
-    errors_db = differences_db(made_up(tmp_path, 300, rows, resolution_m=2, receiver={"height_m": receiver_m}), backend)
+    plan = made_up(tmp_path, 300, rows, resolution_m=2, receiver={"height_m": receiver_m})
+    errors_db = differences_db(plan, backend)
     assert errors_db.mean() < 0.5
     assert np.percentile(errors_db, 95) < 2
 
 
 def test_exact_paths_agree_on_every_back_end(compiled, tmp_path):
     plan = made_up(tmp_path, 500, [{}], resolution_m=5)
-    places = pd.DataFrame(
-        np.random.default_rng(0).uniform(-0.003, 0.003, (300, 2)) + np.array([50.0123, 9]), columns=["lat", "lon"]
-    )
+    positions = np.random.default_rng(0).uniform(-0.003, 0.003, (300, 2)) + np.array([50.0123, 9])
+    places = pd.DataFrame(positions, columns=["lat", "lon"])
     ours, check = (covermap.points(plan, places, backend=name).signal_dbm for name in (compiled, "numpy"))
     np.testing.assert_allclose(ours, check, atol=0.021)
 
 
 def test_the_towns_demo():
     assert "Warning" not in succeed("demo", "--town", "--out", "town").err
-    succeed("link", "town/inputs/town/town.toml", "--sector", "Mill/1", "--to", "50.01,9", "--plot", "path.png")
+    plan = "town/inputs/town/town.toml"
+    succeed("link", plan, "--sector", "Mill/1", "--to", "50.01,9", "--plot", "path.png")
 
 
 @pytest.mark.thorough
@@ -239,8 +257,10 @@ def drive(plan, loss_db, count=150):
 def test_a_calibration_owns_up_to_what_sites_do_not_share():
     """Three sites are off by -6, 0 and 6 dB. The other two then miss by 9, 0 and 9 dB, which is
     7.35 dB RMS."""
-    plan = plan_of([site(name, 5000 * n) for n, name in enumerate("ABC")], propagation={"model": "hata"})
-    found = covermap.calibrate(plan, drive(plan, lambda n, path: path["path_loss_db"] + 6 * (n - 1), 60), "tuned")
+    rows = [site(name, 5000 * n) for n, name in enumerate("ABC")]
+    plan = plan_of(rows, propagation={"model": "hata"})
+    readings = drive(plan, lambda n, path: path["path_loss_db"] + 6 * (n - 1), 60)
+    found = covermap.calibrate(plan, readings, "tuned")
     assert found["after"]["cv_rmse_sites_db"] == pytest.approx(7.35, abs=0.3)
     assert found["after"]["sigma_db"] > 7
     assert found["after"]["cv_rmse_db"] < 1
@@ -256,7 +276,8 @@ def test_a_calibration_finds_the_depths_weight(tmp_path):
     def loss_db(_, path):
         return path["path_loss_db"] + 8 * np.log10(1 + path["model_terms"]["obstacle_depth_m"] / 10)
 
-    assert 12.3 < covermap.calibrate(plan, drive(plan, loss_db, 80))["tuned"]["propagation.depth_db"] < 20
+    tuned = covermap.calibrate(plan, drive(plan, loss_db, 80))
+    assert 12.3 < tuned["tuned"]["propagation.depth_db"] < 20
 
 
 def test_a_sector_that_is_heard_behind_is_named():

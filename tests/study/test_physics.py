@@ -33,11 +33,13 @@ def test_the_floor_does_not_swallow_the_diffraction(backend):
 
 
 def test_free_space_keeps_a_negative_offset_in_a_shadow(backend):
-    sections = {"receiver": {"height_m": 120}, "propagation": {"model": "free-space", "offset_db": -10}}
+    propagation = {"model": "free-space", "offset_db": -10}
+    sections = {"receiver": {"height_m": 120}, "propagation": propagation}
     plan = plan_of([site(height_m=120)], dem=wall(500), radius_km=4.5, **sections)
     expected_db = textbook.free_space_db(900, 4) - 10 + edge_db(380, 2000, 2000)
     assert link(plan, 4000, 0, backend)["path_loss_db"] == pytest.approx(expected_db, abs=0.3)
-    assert 50 - value_at(covermap.run(plan, backend=backend), "signal", 4000, 0) == pytest.approx(expected_db, abs=0.4)
+    on_map_db = 50 - value_at(covermap.run(plan, backend=backend), "signal", 4000, 0)
+    assert on_map_db == pytest.approx(expected_db, abs=0.4)
 
 
 def bulge_db(d_km, k_factor):
@@ -48,14 +50,16 @@ def bulge_db(d_km, k_factor):
 
 
 def test_a_low_k_factor_adds_the_excess_over_the_standard_bulge(backend):
-    plan = plan_of([site()], radius_km=41, resolution_m=400, propagation={"k_factor": 0.5, "diffraction": "knife-edge"})
+    propagation = {"k_factor": 0.5, "diffraction": "knife-edge"}
+    plan = plan_of([site()], radius_km=41, resolution_m=400, propagation=propagation)
     excess_db = bulge_db(40, 0.5) - bulge_db(40, 4 / 3)
     assert excess_db > 5
     assert link(plan, 0, 40_000, backend)["diffraction_db"] == pytest.approx(excess_db, abs=0.05)
     result = covermap.run(plan, backend=backend)
     d_km = polar(result)[1]
     at = np.abs(d_km - 40) < 0.05
-    assert 50 - result.layers["signal"][at] - textbook.urban_hata_db(d_km[at]) == pytest.approx(excess_db, abs=0.07)
+    found_db = 50 - result.layers["signal"][at] - textbook.urban_hata_db(d_km[at])
+    assert found_db == pytest.approx(excess_db, abs=0.07)
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name not in ("none", "deygout")])
@@ -78,10 +82,13 @@ def test_a_higher_k_factor_never_weakens_the_map(backend, hills, method):
 
 def test_an_assumed_environment_is_named_with_its_cost():
     """Hata's terms at 900 MHz: 133.76 less 123.82, and less 105.25."""
-    assert warned(mapped([site()]), "urban is assumed", "10 dB stronger in suburban", "29 dB in open")
-    assert "urban is assumed" in succeed("size", "range", "--eirp-dbm", 50, "--frequency-mhz", 900).err
+    suburban = "10 dB stronger in suburban"
+    assert warned(mapped([site()]), "urban is assumed", suburban, "29 dB in open")
+    outcome = succeed("size", "range", "--eirp-dbm", 50, "--frequency-mhz", 900)
+    assert "urban is assumed" in outcome.err
     cover = landscape(lambda *_: 10, "cover.tif", dtype="uint8")
-    assert warned(mapped([site()], clutter={"source": cover, "classes": {10: {"loss_db": 3}}}), "urban is assumed")
+    covered = mapped([site()], clutter={"source": cover, "classes": {10: {"loss_db": 3}}})
+    assert warned(covered, "urban is assumed")
     for quiet in (
         mapped([site()], propagation={"environment": "urban"}),
         mapped([site(environment="open")]),
@@ -95,7 +102,8 @@ def test_an_assumed_environment_is_named_with_its_cost():
 def test_coverage_beyond_the_horizon_is_warned_of(backend, model):
     rows = [site(frequency_mhz=156.8)]
     sections = {"receiver": {"height_m": 3, "threshold_dbm": -107}}
-    plan = plan_of(rows, radius_km=100, resolution_m=2000, propagation={"model": model, **OPEN}, **sections)
+    propagation = {"model": model, **OPEN}
+    plan = plan_of(rows, radius_km=100, resolution_m=2000, propagation=propagation, **sections)
     assert warned(covermap.run(plan, backend=backend), "A/1", "radio horizon")
     assert any("radio horizon" in warning for warning in link(plan, 45_000, 0)["warnings"])
 

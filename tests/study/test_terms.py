@@ -34,8 +34,10 @@ def ridge(height_m):
 
 def test_an_antenna_above_sea_level():
     above_sea = site(height_m=None, height_amsl_m=235)
-    assert_same_pixels(mapped([above_sea], dem=ridge(60)), mapped([site(height_m=35)], dem=ridge(60)))
-    assert link(plan_of([above_sea], dem=ridge(60)), -900, 0)["effective_height_m"] == pytest.approx(35)
+    above_ground = mapped([site(height_m=35)], dem=ridge(60))
+    assert_same_pixels(mapped([above_sea], dem=ridge(60)), above_ground)
+    terms = link(plan_of([above_sea], dem=ridge(60)), -900, 0)
+    assert terms["effective_height_m"] == pytest.approx(35)
     refuse(
         "check",
         write_plan([site("Mole", height_m=None, height_amsl_m=180)], dem=ridge(60)),
@@ -44,7 +46,8 @@ def test_an_antenna_above_sea_level():
 
 
 def test_a_ground_height_beside_a_default_mast_stays_an_attribute():
-    (sector,) = plan_of([site(height_m=None) | {"Height AMSL": 200}], defaults={"height_m": 25}).sectors
+    plan = plan_of([site(height_m=None) | {"Height AMSL": 200}], defaults={"height_m": 25})
+    (sector,) = plan.sectors
     assert sector.height_m == 25
     assert sector.height_amsl_m is None
 
@@ -90,11 +93,13 @@ def test_sight_ends_at_the_radio_horizon(backend, keys):
 
 
 def test_sites_in_sight_count_once_in_tiles_and_from_the_cache(backend, monkeypatch):
-    rows = [site(sector="1"), site(sector="2", height_m=20, model="itm"), site("Foot", 500, azimuth_deg=0)]
+    low = site(sector="2", height_m=20, model="itm")
+    rows = [site(sector="1"), low, site("Foot", 500, azimuth_deg=0)]
     layers = ["line_of_sight", "field_strength", "signal"]
     plan = plan_of(rows, dem=ridge(100), radius_km=5, resolution_m=40, output={"layers": layers})
     whole = covermap.run(plan, backend=backend)
-    assert [value_at(whole, "line_of_sight", east_m, 0) for east_m in (-3000, 1200, 3500)] == [2, 2, 0]
+    in_sight = [value_at(whole, "line_of_sight", east_m, 0) for east_m in (-3000, 1200, 3500)]
+    assert in_sight == [2, 2, 0]
     monkeypatch.setattr("covermap.engine.map.memory.LARGEST_WHOLE_CELLS", 0)
     monkeypatch.setattr("covermap.engine.map.memory.TILE_SIDES", (256,))
     for _ in range(2):
@@ -110,24 +115,27 @@ def test_field_strength_and_its_threshold_hold_at_each_frequency(backend):
         site("A", frequency_mhz=98, eirp_dbm=56.13, height_m=10),
         site("B", frequency_mhz=600, eirp_dbm=62.15, height_m=10),
     ]
-    sections = {"propagation": {"model": "free-space", "diffraction": "none"}, "fading": {"sigma_db": 0}}
+    propagation = {"model": "free-space", "diffraction": "none"}
+    sections = {"propagation": propagation, "fading": {"sigma_db": 0}}
     receiver = {"height_m": 10, "gain_dbi": 6, "threshold_dbuv_m": 100}
     layers = ["field_strength", "best_server", "signal"]
     result = mapped(rows, backend, receiver=receiver, output={"layers": layers}, **sections)
     km = polar(result)[1]
     near = (km > 0.1) & (km < 2.9)
-    np.testing.assert_allclose(result.layers["field_strength"][near], 106.92 - 20 * np.log10(km[near]), atol=0.03)
-    np.testing.assert_allclose(result.layers["signal"][near], 68.15 - 32.448 - 20 * np.log10(600 * km[near]), atol=0.02)
+    expected_dbuv_m = 106.92 - 20 * np.log10(km[near])
+    np.testing.assert_allclose(result.layers["field_strength"][near], expected_dbuv_m, atol=0.03)
+    expected_dbm = 68.15 - 32.448 - 20 * np.log10(600 * km[near])
+    np.testing.assert_allclose(result.layers["signal"][near], expected_dbm, atol=0.02)
     assert (result.layers["best_server"][km < 2.2] == 2).all()
     assert not result.layers["best_server"][near & (km > 2.24)].any()
 
 
 def test_the_classes_follow_a_low_threshold_or_the_plan():
-    plan = write_plan(
-        [site(eirp_dbm=0)], receiver={"threshold_dbm": -137}, output={"layers": ["signal", "cells", "kmz"]}
-    )
+    output = {"layers": ["signal", "cells", "kmz"]}
+    plan = write_plan([site(eirp_dbm=0)], receiver={"threshold_dbm": -137}, output=output)
     succeed("run", plan, "--out", "low")
-    assert sorted(layer(Path("low"), "signal_classes")["from_dbm"])[1:] == [-137, -127, -117, -107, -97]
+    limits_dbm = [-137, -127, -117, -107, -97]
+    assert sorted(layer(Path("low"), "signal_classes")["from_dbm"])[1:] == limits_dbm
     succeed("run", plan, "--out", "own", "--set", "output.signal_classes_dbm=[-110, -125.5]")
     assert sorted(layer(Path("own"), "signal_classes")["from_dbm"])[1:] == [-125.5, -110]
     assert 'value="-125.501"' in Path("own/signal.qml").read_text()
@@ -145,7 +153,8 @@ def test_each_site_has_a_safe_file_that_is_replaced_with_the_result(backend):
     files = json.loads(Path("out/summary.json").read_text())["site_files"]
     assert files["Plain"] == "site_signal/Plain.tif"
     assert len({name.casefold() for name in files.values()}) == len(names)
-    assert {path.as_posix() for path in Path("out").glob("*/*.tif")} == {f"out/{name}" for name in files.values()}
+    written = {path.as_posix() for path in Path("out").glob("*/*.tif")}
+    assert written == {f"out/{name}" for name in files.values()}
     alone = mapped([rows[4]], backend, radius_km=1)
     with rasterio.open(f"out/{files['a/b']}") as file:
         assert file.transform == alone.transform

@@ -55,7 +55,8 @@ def spawn(*arguments, prelude="", **options):
     """`prelude` is Python that runs first, to set the scene."""
     code = f"{prelude}\nfrom covermap.__main__ import start\nstart()"
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen([sys.executable, "-c", code, *map(str, arguments)], text=True, **pipes | options)
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.Popen(command, text=True, **pipes | options)
 
 
 def finish(process):

@@ -14,17 +14,20 @@ BONUS_DB = {"Land": 0, "Sea": 5, "Cold Sea": 5, "Warm Sea": 8}
 def made_up_dbuv_m(km, height_m, mhz, kind="Land", percent=50):
     """Straight in each logarithm, so that the Recommendation's interpolation gives it
     back exactly."""
-    return 85 - 32 * np.log10(km) + 7 * np.log10(height_m) - 3 * np.log10(mhz) + BONUS_DB[kind] + (50 - percent) / 20
+    at_half_time = 85 - 32 * np.log10(km) + 7 * np.log10(height_m) - 3 * np.log10(mhz) + BONUS_DB[kind]
+    return at_half_time + (50 - percent) / 20
 
 
 def write_workbook(path="curves.xlsx", spoil=lambda book: None):
     book = openpyxl.Workbook()
-    for (label, mhz), (kind, percent) in product({"100 MHz": 100, "600 MHz": 600, "2 GHz": 2000}.items(), SHEETS):
+    sheets = product({"100 MHz": 100, "600 MHz": 600, "2 GHz": 2000}.items(), SHEETS)
+    for (label, mhz), (kind, percent) in sheets:
         sheet = book.create_sheet(f"Figure {len(book.sheetnames)}")
         for row in ([], [None, label], [None, percent], [None, kind], [], [None, 78, *HEIGHTS_M]):
             sheet.append(row)
         for km in DISTANCES_KM:
-            sheet.append([None, km, *made_up_dbuv_m(km, np.array(HEIGHTS_M), mhz, kind, percent).tolist()])
+            fields = made_up_dbuv_m(km, np.array(HEIGHTS_M), mhz, kind, percent).tolist()
+            sheet.append([None, km, *fields])
     spoil(book)
     book.save(path)
     return path

@@ -42,7 +42,8 @@ def use_the_desktop():
     dialog.show()
     core.QgsApplication.processEvents()
     dialog.grab().save("dialog.png")
-    Path("found.json").write_text(json.dumps(found | {"rows": rows, "widgets": list(dialog.mainWidget().wrappers)}))
+    text = json.dumps(found | {"rows": rows, "widgets": list(dialog.mainWidget().wrappers)})
+    Path("found.json").write_text(text)
 
 
 def main():

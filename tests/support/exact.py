@@ -20,9 +20,8 @@ def errors_against_exact_paths(plan, backend, count=4000):
     study = prepare(plan)
     rows, cols = np.random.default_rng(1).permutation(np.argwhere(np.isfinite(signal)))[:count].T
     window = study.grid.window
-    return np.abs(
-        signal[rows, cols] - exact_paths(study, cols + window.left + 0.5, rows + window.top + 0.5)[0].signal_dbm
-    )
+    exact = exact_paths(study, cols + window.left + 0.5, rows + window.top + 0.5)
+    return np.abs(signal[rows, cols] - exact[0].signal_dbm)
 
 
 def exact_paths(study, cols, rows, backend="numpy"):

@@ -42,13 +42,15 @@ class Device:
 
     def build(self, name, flags, included):
         source = Path(__file__).with_name(name)
-        folder = self.folder / hashlib.sha256(repr((source.read_text(), FLAGS, included)).encode()).hexdigest()[:16]
+        digest = hashlib.sha256(repr((source.read_text(), FLAGS, included)).encode()).hexdigest()
+        folder = self.folder / digest[:16]
         folder.mkdir(exist_ok=True)
         with FileLock(folder / "lock"):
             if not (folder / "built").exists():
                 for file, text in included.items():
                     (folder / file).write_text(text)
-                subprocess.run(["g++", *FLAGS, f"-I{folder}", source, *flags, "-o", folder / "part"], check=True)
+                command = ["g++", *FLAGS, f"-I{folder}", source, *flags, "-o", folder / "part"]
+                subprocess.run(command, check=True)
                 (folder / "part").rename(folder / "built")
         return folder / "built"
 
@@ -151,7 +153,8 @@ class HostCupy:
 
     def _new(self, shape, dtype, fill):
         shape = shape if isinstance(shape, tuple) else (shape,)
-        return DeviceArray(Memory(self.device, math.prod(shape) * np.dtype(dtype).itemsize, fill), shape, dtype)
+        memory = Memory(self.device, math.prod(shape) * np.dtype(dtype).itemsize, fill)
+        return DeviceArray(memory, shape, dtype)
 
     def empty(self, shape, dtype):
         return self._new(shape, dtype, 0xFF)  # NaN, so that reading what was never written shows

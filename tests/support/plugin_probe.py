@@ -48,7 +48,8 @@ def run(label, name, is_impatient=False, **values):
     context.setProject(project)
     algorithm = application.processingRegistry().createAlgorithmById(f"covermap:{name}")
     results, is_done = algorithm.run(values, context, feedback)
-    loaded = [core.QgsProcessingUtils.mapLayerFromString(each, context) for each in context.layersToLoadOnCompletion()]
+    due = context.layersToLoadOnCompletion()
+    loaded = [core.QgsProcessingUtils.mapLayerFromString(each, context) for each in due]
     found[label] = {
         "done": is_done,
         "results": results,
@@ -62,12 +63,15 @@ def run(label, name, is_impatient=False, **values):
     }
     for layer in project.mapLayers().values():
         if layer.source() == f"{values['OUTPUT']}/signal.tif":
-            place = core.QgsCoordinateTransform(sites.crs(), layer.crs(), project).transform(homes[0])
-            found[label] |= {"renderer": layer.renderer().type(), "level": layer.dataProvider().sample(place, 1)[0]}
+            to_layer = core.QgsCoordinateTransform(sites.crs(), layer.crs(), project)
+            place = to_layer.transform(homes[0])
+            sampled = layer.dataProvider().sample(place, 1)
+            found[label] |= {"renderer": layer.renderer().type(), "level": sampled[0]}
 
 
 def set_power(eirp_dbm):
-    sites.changeAttributeValue(next(sites.getFeatures()).id(), sites.fields().indexOf("eirp_dbm"), eirp_dbm)
+    field = sites.fields().indexOf("eirp_dbm")
+    sites.changeAttributeValue(next(sites.getFeatures()).id(), field, eirp_dbm)
 
 
 sites = core.QgsVectorLayer("sites.gpkg", "sites")

@@ -24,7 +24,8 @@ class Qgis(NamedTuple):
 
     def run(self, home, *command, **variables):
         """With no network, since QGIS fetches a font as it starts."""
-        path = os.pathsep.join([str(self.prefix / "bin"), "/usr/bin", "/bin", str(Path(sys.executable).parent)])
+        folders = [str(self.prefix / "bin"), "/usr/bin", "/bin", str(Path(sys.executable).parent)]
+        path = os.pathsep.join(folders)
         environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(home), "LANG": "C.UTF-8", "PATH": path}
         environment |= self.variables | variables
         done = subprocess.run(
@@ -44,7 +45,8 @@ def _offline():
 
 def of_debian():
     python = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
-    if not Path(python).exists() or subprocess.run([python, "-c", "import qgis"], capture_output=True).returncode:
+    is_missing = not Path(python).exists()
+    if is_missing or subprocess.run([python, "-c", "import qgis"], capture_output=True).returncode:
         needs.lacking("QGIS's Python bindings (Debian: python3-qgis)")
     return Qgis(Path("/usr"), python, {})
 
@@ -61,4 +63,5 @@ def of_conda():
         "PROJ_DATA": share / "proj",
         "GDAL_DATA": share / "gdal",
     }
-    return Qgis(prefix, str(prefix / "bin/python"), {name: str(value) for name, value in variables.items()})
+    texts = {name: str(value) for name, value in variables.items()}
+    return Qgis(prefix, str(prefix / "bin/python"), texts)

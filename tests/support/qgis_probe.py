@@ -52,7 +52,8 @@ def style(layer):
     renderer = layer.renderer()
     if isinstance(layer, core.QgsRasterLayer):
         return [renderer.type(), [label for label, _ in renderer.legendSymbologyItems()]]
-    return [renderer.type(), [[item.label(), item.symbol().color().name()] for item in renderer.legendSymbolItems()]]
+    items = renderer.legendSymbolItems()
+    return [renderer.type(), [[item.label(), item.symbol().color().name()] for item in items]]
 
 
 found = {"crs": project.crs().authid(), "view": edges(view), "layers": {}, "thin_labels": []}

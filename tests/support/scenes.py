@@ -25,7 +25,8 @@ def site(name="A", east_m=0, north_m=0, **changes):
 
 
 def position(east_m, north_m):
-    lon, lat, _ = GEOD.fwd(LON, LAT, np.degrees(np.arctan2(east_m, north_m)), np.hypot(east_m, north_m))
+    bearing_deg = np.degrees(np.arctan2(east_m, north_m))
+    lon, lat, _ = GEOD.fwd(LON, LAT, bearing_deg, np.hypot(east_m, north_m))
     return lat, lon
 
 
@@ -41,7 +42,8 @@ def hill_network(sectors=3):
 
 
 def plan_of(sites, relays=None, radius_km=3, resolution_m=60, dem=None, **sections):
-    sections["area"] = {"radius_km": radius_km, "resolution_m": resolution_m} | sections.get("area", {})
+    area = {"radius_km": radius_km, "resolution_m": resolution_m} | sections.get("area", {})
+    sections["area"] = area
     if dem:
         sections["terrain"] = {"source": dem} | sections.get("terrain", {})
     return covermap.make_plan(sites, relays, **sections)
@@ -67,7 +69,8 @@ def write_plan(sites, relays=None, name="plan", radius_km=3, resolution_m=60, de
     """In the current folder, which is the test's own."""
     document = {"sites": write_csv(f"{name}-sites.csv", sites).name}
     document |= {"relays": write_csv(f"{name}-relays.csv", relays).name} if relays else {}
-    sections["area"] = {"radius_km": radius_km, "resolution_m": resolution_m} | sections.get("area", {})
+    area = {"radius_km": radius_km, "resolution_m": resolution_m} | sections.get("area", {})
+    sections["area"] = area
     if dem:
         sections["terrain"] = {"source": str(dem)} | sections.get("terrain", {})
     Path(f"{name}.toml").write_text(tomlkit.dumps(document | sections), encoding="utf-8")
@@ -98,13 +101,15 @@ def landscape(heights, path="dem.tif", half_km=6, pixel_m=30, dtype="float32", *
 def centres(result):
     """Longitude and latitude of every cell."""
     rows, cols = np.indices(result.layers["signal"].shape) + 0.5
-    return Transformer.from_crs(result.crs, 4326, always_xy=True).transform(*result.transform * (cols, rows))
+    on_map = result.transform * (cols, rows)
+    return Transformer.from_crs(result.crs, 4326, always_xy=True).transform(*on_map)
 
 
 def polar(result, row=None):
     """True bearing in degrees and distance in km from a site to every cell."""
     (lon, lat), row = centres(result), row or site()
-    bearing_deg, _, distance_m = GEOD.inv(np.full_like(lon, row["lon"]), np.full_like(lat, row["lat"]), lon, lat)
+    geodesics = GEOD.inv(np.full_like(lon, row["lon"]), np.full_like(lat, row["lat"]), lon, lat)
+    bearing_deg, _, distance_m = geodesics
     return bearing_deg, distance_m / 1000
 
 

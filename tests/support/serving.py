@@ -20,7 +20,8 @@ class Client:
 
     def __call__(self, method, route, token=None, **options):
         query = self.token if token is None else token
-        return self.session.request(method, f"http://{self.netloc}{route}?{query}", timeout=60, **options)
+        url = f"http://{self.netloc}{route}?{query}"
+        return self.session.request(method, url, timeout=60, **options)
 
     def point(self, lat, lon):
         return self("GET", "/api/point", params={"lat": lat, "lon": lon}).json()

@@ -30,4 +30,5 @@ def turn_deg(bearing_deg, azimuth_deg):
 
 
 def depression_deg(d_km, fall_m=28.5):
-    return np.degrees(np.arctan2(fall_m + (1000 * d_km) ** 2 / (2 * 6_371_000 * 4 / 3), 1000 * d_km))
+    angle_rad = np.arctan2(fall_m + (1000 * d_km) ** 2 / (2 * 6_371_000 * 4 / 3), 1000 * d_km)
+    return np.degrees(angle_rad)

@@ -10,6 +10,7 @@ BLOCK = shapely.box(400, -50, 490, 50)
 
 
 def write_outlines(shapes=(BLOCK,), path="town.gpkg", crs=4326, **columns):
-    frame = geopandas.GeoDataFrame(columns or {"height": [20.0] * len(shapes)}, geometry=list(shapes), crs=LOCAL)
+    fields = columns or {"height": [20.0] * len(shapes)}
+    frame = geopandas.GeoDataFrame(fields, geometry=list(shapes), crs=LOCAL)
     frame.to_crs(crs).to_file(path)
     return path

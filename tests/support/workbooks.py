@@ -63,9 +63,8 @@ def ods(rows, merged=(), repeated=1):
             if isinstance(value, str)
             else f'office:value-type="float" office:value="{value}"'
         )
-        kind += ' table:number-rows-spanned="3"' * (x in merged and y == 1) + ' calcext:value-type="error"' * (
-            value == ERROR
-        )
+        spanned = ' table:number-rows-spanned="3"' * (x in merged and y == 1)
+        kind += spanned + ' calcext:value-type="error"' * (value == ERROR)
         kind += f' table:number-columns-repeated="{repeated}"'
         return f"<table:table-cell {kind}><text:p>{value}</text:p></table:table-cell>"
 
@@ -90,12 +89,14 @@ def xlsb(rows, merged=()):
     """By Microsoft's [MS-XLSB]."""
 
     def record(kind, data=b""):
-        return (bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7])) + bytes([len(data)]) + data
+        head = bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7])
+        return (head) + bytes([len(data)]) + data
 
     def text(value):
         return struct.pack("<I", len(value)) + value.encode("utf-16-le")
 
-    sheet = record(129) + record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1)) + record(145)
+    extent = record(129) + record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1))
+    sheet = extent + record(145)
     for y, cells in _cells(rows, merged):
         sheet += record(0, struct.pack("<I", y) + bytes(13))
         for x, cell in cells:
@@ -107,8 +108,10 @@ def xlsb(rows, merged=()):
                 else (5, struct.pack("<d", cell))
             )
             sheet += record(kind, struct.pack("<2I", x, 0) + data)
-    sheet += record(146) + b"".join(record(176, struct.pack("<4I", 1, 3, x, x)) for x in merged) + record(130)
-    listed = record(143) + record(156, struct.pack("<2I", 0, 1) + text("rId1") + text("Cells")) + record(144)
+    merges = record(146) + b"".join(record(176, struct.pack("<4I", 1, 3, x, x)) for x in merged)
+    sheet += merges + record(130)
+    sheets = record(143) + record(156, struct.pack("<2I", 0, 1) + text("rId1") + text("Cells"))
+    listed = sheets + record(144)
     links = '<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">{}</Relationships>'
     kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     return zipped(

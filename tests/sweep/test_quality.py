@@ -15,7 +15,8 @@ def levels_dbm(result, rows):
     """Each omnidirectional sector's level on level ground, and the cells that all reach from over
     200 m."""
     distances = np.array([polar(result, row)[1] for row in rows])
-    levels = np.array([row["eirp_dbm"] for row in rows])[:, None, None] - textbook.urban_hata_db(distances)
+    losses_db = textbook.urban_hata_db(distances)
+    levels = np.array([row["eirp_dbm"] for row in rows])[:, None, None] - losses_db
     return levels, (distances.min(axis=0) > 0.2) & (
         distances.max(axis=0) < result.summary["plan"]["area"]["radius_km"] - 0.01
     )
@@ -46,7 +47,8 @@ def test_no_shadowing_gives_a_step(backend):
 def test_a_cell_shrinks_with_the_target(backend, target, radius_km):
     # 50 % at 5 km
     model = {"model": "simplified", "reference_distance_m": 500, "reference_loss_db": 115}
-    result = mapped([site()], backend, resolution_m=30, propagation=model, fading={"target_probability": target})
+    fading = {"target_probability": target}
+    result = mapped([site()], backend, resolution_m=30, propagation=model, fading=fading)
     assert np.sqrt(result.summary["covered_km2"] / np.pi) == pytest.approx(radius_km, abs=0.003)
 
 
@@ -62,12 +64,14 @@ def test_two_sites_at_the_threshold_give_two_thirds(backend):
     result = mapped(rows, backend, resolution_m=30, fading={"servers": "any"})
     at_threshold = result.layers["signal"] == -100
     assert at_threshold.any()
-    np.testing.assert_allclose(result.layers["coverage_probability"][at_threshold], 2 / 3, atol=0.0005)
+    probability = result.layers["coverage_probability"][at_threshold]
+    np.testing.assert_allclose(probability, 2 / 3, atol=0.0005)
 
 
 @pytest.mark.parametrize(("correlation", "indoor_db"), [(0, 0), (0.5, 0), (0.95, 0), (1, 0), (0.3, 6)])
 def test_any_server_against_monte_carlo(backend, correlation, indoor_db):
-    rows = [site("A", eirp_dbm=35), site("B", 2500, eirp_dbm=33), site("C", 1000, 2000, eirp_dbm=36)]
+    third = site("C", 1000, 2000, eirp_dbm=36)
+    rows = [site("A", eirp_dbm=35), site("B", 2500, eirp_dbm=33), third]
     # a second mast of one site shares its shadowing
     twin = rows[0] | {"height_m": 29.999, "eirp_dbm": 34}
     fading = {"servers": "any", "correlation": correlation}
@@ -96,9 +100,11 @@ def test_any_server_against_monte_carlo(backend, correlation, indoor_db):
 )
 def test_fast_fading_and_indoor_spread(backend, keys, margin_db):
     sections = {"fading": keys, "receiver": {"indoor_loss_db": 10, "indoor_sigma_db": 6}}
-    assert link(plan_of([site()], **sections), 0, 1000)["fast_fading_margin_db"] == pytest.approx(margin_db, abs=0.006)
+    expected_db = pytest.approx(margin_db, abs=0.006)
+    assert link(plan_of([site()], **sections), 0, 1000)["fast_fading_margin_db"] == expected_db
     result = mapped([site()], backend, **sections)
-    expected = stats.norm.cdf((40 - textbook.urban_hata_db(polar(result)[1]) + 100 - margin_db) / 10)
+    deviates = (40 - textbook.urban_hata_db(polar(result)[1]) + 100 - margin_db) / 10
+    expected = stats.norm.cdf(deviates)
     assert np.nanmax(np.abs(result.layers["coverage_probability"] - expected)) < 0.001
 
 
@@ -131,13 +137,16 @@ def test_the_quality_layers_against_sums(backend):
         "uplink_power": -110 + textbook.MARGIN_DB - coupling_db,
     }
     for name, values in expected.items():
-        np.testing.assert_allclose(result.layers[name][usable], values[usable].astype(float), atol=0.04, err_msg=name)
+        expected_values = values[usable].astype(float)
+        np.testing.assert_allclose(result.layers[name][usable], expected_values, atol=0.04, err_msg=name)
     covered = usable & (best_dbm > -89.7)
     np.testing.assert_array_equal(result.layers["best_server"][covered], best[covered] + 1)
-    pairs = {(pair["name"], pair["neighbour"]): pair["area_km2"] for pair in result.summary["neighbours"]}
+    neighbours = result.summary["neighbours"]
+    pairs = {(pair["name"], pair["neighbour"]): pair["area_km2"] for pair in neighbours}
     assert ("A/1", "B/1") in pairs
     assert ("B/1", "A/1") in pairs
-    assert sum(pairs.values()) == pytest.approx((result.layers["handover"] == 1).sum() * 0.01, rel=0.002)
+    zone_km2 = pytest.approx((result.layers["handover"] == 1).sum() * 0.01, rel=0.002)
+    assert sum(pairs.values()) == zone_km2
 
 
 def test_reuse_7_at_the_corner_of_a_cell(backend):
@@ -145,12 +154,12 @@ def test_reuse_7_at_the_corner_of_a_cell(backend):
     corner = radius_m * np.exp(1j * np.pi / 6)
     ring = radius_m * 21**0.5 * np.exp(1j * (turn + np.arange(6) * np.pi / 3))
     nearby = radius_m * 3**0.5 * np.exp(1j * np.arange(6) * np.pi / 3)
-    rows = [site(f"S{n}", z.real, z.imag, eirp_dbm=70, channel="1") for n, z in enumerate([0, *ring])]
+    centres = [0, *ring]
+    rows = [site(f"S{n}", z.real, z.imag, eirp_dbm=70, channel="1") for n, z in enumerate(centres)]
     rows += [site(f"T{n}", z.real, z.imag, eirp_dbm=69, channel=str(n + 2)) for n, z in enumerate(nearby)]
     sections = {"propagation": {"model": "simplified", "exponent": 4}, "output": EVERYTHING}
-    result = mapped(
-        rows, backend, radius_km=6, resolution_m=5, area={"bounds": [9.1105, 45.004, 9.1115, 45.005]}, **sections
-    )
+    area = {"bounds": [9.1105, 45.004, 9.1115, 45.005]}
+    result = mapped(rows, backend, radius_km=6, resolution_m=5, area=area, **sections)
     by_hand_db = -10 * np.log10(((np.abs(ring - corner) / radius_m) ** -4).sum())
     assert 17.27 < by_hand_db < 18.66
     assert value_at(result, "sinr", corner.real, corner.imag) == pytest.approx(by_hand_db, abs=0.08)
@@ -160,7 +169,8 @@ def test_the_uplink_limit_is_reported():
     result = mapped([site()], output=EVERYTHING, resolution_m=20)
     uplink_km = textbook.hata_range_km(23 + 110 - 10.25)
     downlink_km = textbook.hata_range_km(150 - 10.25)
-    assert result.summary["uplink_limited_km2"] == pytest.approx(np.pi * (downlink_km**2 - uplink_km**2), rel=0.005)
+    ring_km2 = pytest.approx(np.pi * (downlink_km**2 - uplink_km**2), rel=0.005)
+    assert result.summary["uplink_limited_km2"] == ring_km2
 
 
 def test_a_short_radius_is_warned_of():
@@ -184,8 +194,10 @@ def test_one_band_of_a_table(choice):
 def test_traffic_and_blocking():
     people = np.zeros((40, 40), "float32")
     people[20, 20] = 400
-    path = write_raster("people.tif", people, 4326, rasterio.Affine(0.004, 0, LON - 0.08, 0, -0.004, LAT + 0.08))
-    result = mapped([site()], area={"population": path}, traffic={"erlangs_per_person": 0.025, "channels": 15})
+    corner = rasterio.Affine(0.004, 0, LON - 0.08, 0, -0.004, LAT + 0.08)
+    path = write_raster("people.tif", people, 4326, corner)
+    traffic = {"erlangs_per_person": 0.025, "channels": 15}
+    result = mapped([site()], area={"population": path}, traffic=traffic)
     sector = result.summary["sectors"][0]
     assert (sector["traffic_erl"], sector["overloaded"]) == (pytest.approx(10), True)
     assert sector["blocking"] == pytest.approx(0.0365, abs=0.00005)

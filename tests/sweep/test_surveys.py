@@ -36,7 +36,8 @@ def patchwork(**classes):
     """Land cover in squares of 900 m."""
     codes = landscape(lambda e, n: (e // 900 + 2 * (n // 900)) % 4 + 1, "cover.tif", dtype="uint8")
     environments = {"1": "open", "2": "suburban", "3": "urban", "4": "metropolitan"}
-    table = {code: {"environment": name} | classes.get(name, {}) for code, name in environments.items()}
+    named = environments.items()
+    table = {code: {"environment": name} | classes.get(name, {}) for code, name in named}
     return {"source": codes, "classes": table}
 
 
@@ -50,7 +51,8 @@ def coast():
     def heights(east, north):
         return np.maximum.reduce([60 - np.hypot(east, north) / 25, (east - 38_000) / 80, 0 * east])
 
-    return {"dem": landscape(heights, half_km=62, pixel_m=250), "radius_km": 60, "resolution_m": 400}
+    dem = landscape(heights, half_km=62, pixel_m=250)
+    return {"dem": dem, "radius_km": 60, "resolution_m": 400}
 
 
 def scene(name, model, hills):
@@ -58,7 +60,8 @@ def scene(name, model, hills):
     if name == "hills":
         return [SUMMIT], {"dem": hills, "radius_km": 7, "propagation": keys | OTHER_TIME[model]}
     if name == "coast":
-        keys |= {"time_percent": 10} | ({"coastal": True} if model == "p1812" else {"ground": "sea-water"})
+        at_sea = {"coastal": True} if model == "p1812" else {"ground": "sea-water"}
+        keys |= {"time_percent": 10} | (at_sea)
         return [site(frequency_mhz=160)], coast() | {"propagation": keys}
     clutter = {
         "heights": lambda: patchwork(suburban={"height_m": 10}, urban={"height_m": 15}),
@@ -89,14 +92,16 @@ def test_every_vector_width_agrees(hills, monkeypatch, model):
     maps = []
     for width in needs.module("covermap._native").widths():
         monkeypatch.setenv("COVERMAP_VECTORS", width)
-        maps.append(mapped([SUMMIT], "cpu", dem=hills, propagation={"model": model}).layers["signal"])
+        result = mapped([SUMMIT], "cpu", dem=hills, propagation={"model": model})
+        maps.append(result.layers["signal"])
     assert all(np.nanpercentile(np.abs(each - maps[0]), 99) <= 0.1 for each in maps)
 
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.thorough
 def test_tiles_with_and_without_sea_change_no_pixel(backend, monkeypatch, model):
-    sections = coast() | {"radius_km": 45, "resolution_m": 250, "propagation": {"model": model, "time_percent": 10}}
+    propagation = {"model": model, "time_percent": 10}
+    sections = coast() | {"radius_km": 45, "resolution_m": 250, "propagation": propagation}
     sections["dem"] = landscape(
         lambda e, n: np.maximum(e / 90 + 300 + 20 * np.sin(n / 900), 0), half_km=47, pixel_m=250
     )
@@ -107,9 +112,11 @@ def test_tiles_with_and_without_sea_change_no_pixel(backend, monkeypatch, model)
 
 
 def test_sectors_of_one_mast_may_differ_in_their_model(backend, hills):
-    rows = [row | {"model": model} for row, model in zip(hill_network()[:3], ("hata", "itm", "p1812"), strict=True)]
+    pairs = zip(hill_network()[:3], ("hata", "itm", "p1812"), strict=True)
+    rows = [row | {"model": model} for row, model in pairs]
     alone = [mapped([row], backend, dem=hills).layers["signal"] for row in rows]
-    np.testing.assert_array_equal(mapped(rows, backend, dem=hills).layers["signal"], np.fmax.reduce(alone))
+    strongest_dbm = np.fmax.reduce(alone)
+    np.testing.assert_array_equal(mapped(rows, backend, dem=hills).layers["signal"], strongest_dbm)
 
 
 def test_the_sea_is_where_the_ground_is_at_0_m_and_the_land_cover_allows_it():
@@ -120,7 +127,8 @@ def test_the_sea_is_where_the_ground_is_at_0_m_and_the_land_cover_allows_it():
 
     def terms(clutter=None, **keys):
         propagation = {"model": "p1812", "time_percent": 1} | keys
-        plan = plan_of([site(frequency_mhz=160)], propagation=propagation, clutter=clutter or {}, **sections)
+        rows = [site(frequency_mhz=160)]
+        plan = plan_of(rows, propagation=propagation, clutter=clutter or {}, **sections)
         return link(plan, 80_000, 0)["model_terms"]
 
     assert terms()["median_diffraction_db"] == pytest.approx(49.388, abs=0.002)
@@ -136,7 +144,8 @@ def test_the_published_level_path_by_link_and_on_the_map(backend):
     terms = link(plan, 10_000, 0, backend)
     assert terms["path_loss_db"] == pytest.approx(127.468, abs=0.002)
     assert terms["mode"] == "line of sight"
-    assert 50 - value_at(covermap.run(plan, backend=backend), "signal", 10_000, 0) == pytest.approx(127.468, abs=0.15)
+    on_map_db = 50 - value_at(covermap.run(plan, backend=backend), "signal", 10_000, 0)
+    assert on_map_db == pytest.approx(127.468, abs=0.15)
 
 
 def test_link_names_the_itm_flags():
@@ -171,8 +180,10 @@ def test_keys_with_no_effect(keys, words):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_clean_plan_draws_no_warning_and_idle_land_cover_one(model):
-    assert not plan_of([site()], propagation={"model": model, "polarization": "horizontal"}).warnings
-    assert warned(plan_of([site()], propagation={"model": model}, clutter=patchwork()), "adds no loss", "loss_model")
+    horizontal = plan_of([site()], propagation={"model": model, "polarization": "horizontal"})
+    assert not horizontal.warnings
+    covered = plan_of([site()], propagation={"model": model}, clutter=patchwork())
+    assert warned(covered, "adds no loss", "loss_model")
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,11 @@ def differences_db(plan, backend, count=300):
     turn = random.uniform(0, 2 * np.pi, count)
     reach[:4] = 0, 0.4, 1.2, 2.1  # paths with no sample between their ends, and with one
     cols, rows = frame.col + reach * np.cos(turn), frame.row + reach * np.sin(turn)
-    pairs = list(zip(exact_paths(study, cols, rows, backend), exact_paths(study, cols, rows), strict=True))
+    ours = exact_paths(study, cols, rows, backend)
+    pairs = list(zip(ours, exact_paths(study, cols, rows), strict=True))
     assert np.array_equal(pairs[0][0].is_clear, pairs[0][1].is_clear)
-    return np.max([np.abs(getattr(a, name) - getattr(b, name)) for a, b in pairs for name in FIGURES], axis=0)
+    errors_db = [np.abs(getattr(a, name) - getattr(b, name)) for a, b in pairs for name in FIGURES]
+    return np.max(errors_db, axis=0)
 
 
 def in_hills(hills, **sections):
@@ -37,19 +39,16 @@ def woods(hills, **keys):
 
 @pytest.mark.parametrize("model", [name for name in PLAIN_MODELS if name != "itm"])
 def test_every_model(compiled, hills, model):
-    assert (
-        differences_db(
-            in_hills(hills, propagation={"model": model, "offset_db": -3.0, "slope_db": 2.0}), compiled
-        ).max()
-        <= 0.01
-    )
+    tuned = in_hills(hills, propagation={"model": model, "offset_db": -3.0, "slope_db": 2.0})
+    assert differences_db(tuned, compiled).max() <= 0.01
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("model", ["hata", "free-space"])
 def test_every_method_among_trees(compiled, hills, model, method):
     keys = {"model": model, "diffraction": method, "k_factor": 0.9}
-    errors_db = differences_db(in_hills(hills, propagation=keys, clutter=woods(hills, heights=True)), compiled)
+    wooded = in_hills(hills, propagation=keys, clutter=woods(hills, heights=True))
+    errors_db = differences_db(wooded, compiled)
     # two of Deygout's edges may tie
     assert np.percentile(errors_db, 99 if method == "deygout" else 100) <= 0.01
 
@@ -61,7 +60,8 @@ def test_the_itm(compiled, hills, more):
         "clutter": {"clutter": woods(hills, loss_model="p2108-height-gain")},
         "flying": {"receiver": {"height_amsl_m": 1500}},
     }
-    errors_db = differences_db(in_hills(hills, propagation={"model": "itm"}, **sections[more]), compiled)
+    plan = in_hills(hills, propagation={"model": "itm"}, **sections[more])
+    errors_db = differences_db(plan, compiled)
     # the count of its samples for the irregularity goes in jumps
     assert np.percentile(errors_db, 99) <= 0.01
 
@@ -69,10 +69,8 @@ def test_the_itm(compiled, hills, more):
 @pytest.mark.parametrize("keys", [{}, {"time_percent": 1.0, "coastal": True}])
 def test_p1812_among_trees_and_over_the_sea(compiled, hills, keys):
     propagation = {"model": "p1812", **keys}
-    assert (
-        differences_db(in_hills(hills, propagation=propagation, clutter=woods(hills, heights=True)), compiled).max()
-        <= 0.01
-    )
+    wooded = in_hills(hills, propagation=propagation, clutter=woods(hills, heights=True))
+    assert differences_db(wooded, compiled).max() <= 0.01
     islands = landscape(
         lambda e, n: np.maximum(150 * np.cos(e / 4000) * np.cos(n / 7000) - 20, 0), half_km=62, pixel_m=500
     )

@@ -31,10 +31,12 @@ def test_one_bad_plan_does_not_stop_the_rest():
     status = document("nightly/status.json")
     assert [plan["state"] for plan in status["plans"]] == ["bad input", "done"]
     assert status["exit_status"] == 2
-    assert status["plans"][1]["covered_km2_change"] == pytest.approx(disc_km2(52) - disc_km2(50), rel=0.02)
+    growth_km2 = pytest.approx(disc_km2(52) - disc_km2(50), rel=0.02)
+    assert status["plans"][1]["covered_km2_change"] == growth_km2
     assert document("nightly/north/latest/summary.json") == first
     assert "height_m = 'tall'" in Path("nightly/batch.log").read_text("utf-8")
-    assert 'href="south%20%26%20co/latest/report.html">south &amp; co<' in Path("nightly/index.html").read_text("utf-8")
+    index = Path("nightly/index.html").read_text("utf-8")
+    assert 'href="south%20%26%20co/latest/report.html">south &amp; co<' in index
 
 
 @pytest.mark.parametrize("has_links", [True, False])
@@ -45,11 +47,11 @@ def test_the_last_results_are_kept_and_latest_moves(monkeypatch, has_links):
     if not has_links:
         monkeypatch.setattr(Path, "symlink_to", forbidden)
     for eirp_dbm in (47, 48, 49, 50):
-        succeed("batch", write_plan([site(eirp_dbm=eirp_dbm)], output=QUICK), "--out", "nightly", "--keep", 2)
+        plan = write_plan([site(eirp_dbm=eirp_dbm)], output=QUICK)
+        succeed("batch", plan, "--out", "nightly", "--keep", 2)
     folders = sorted(Path("nightly/plan").iterdir())
-    assert [document(folder / "summary.json")["covered_km2"] for folder in folders] == pytest.approx(
-        list(map(disc_km2, (49, 50, 50))), rel=0.01
-    )
+    areas_km2 = [document(folder / "summary.json")["covered_km2"] for folder in folders]
+    assert areas_km2 == pytest.approx(list(map(disc_km2, (49, 50, 50))), rel=0.01)
     assert folders[-1].name == "latest"
 
 
@@ -66,7 +68,8 @@ def test_a_drop_in_coverage_exits_with_3(targets):
 def test_no_terminal_no_home_and_a_dead_runs_leftovers():
     plan, home = write_plan([site()]), Path("file").absolute()
     home.touch()
-    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), str(home / "home"))
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), str(home / "home"))
+    environment = os.environ | homes
     dying = "import os, covermap.export.cog as cog; cog.write_cog = lambda *_: os._exit(9)"
     assert finish(spawn("batch", plan, "--out", "nightly", prelude=dying)).status == 9
     assert document("nightly/status.json")["state"] == "running"
@@ -80,7 +83,8 @@ def test_no_terminal_no_home_and_a_dead_runs_leftovers():
 
 def test_diff_when_a_new_site_has_enlarged_the_grid():
     mapped([site("B"), site("C", 0, 6000)], resolution_m=30).write("old")
-    mapped([site("A", 9000), site("B", eirp_dbm=47), site("D", 0, 6000)], resolution_m=30).write("new")
+    changed = [site("A", 9000), site("B", eirp_dbm=47), site("D", 0, 6000)]
+    mapped(changed, resolution_m=30).write("new")
     succeed("diff", "old", "new", "--out", "change")
     summary, change_db = document("change/summary.json"), read("change/signal_change.tif")
     assert summary["gained_km2"] == pytest.approx(disc_km2(50), rel=0.005)
@@ -97,6 +101,7 @@ def test_diff_across_grids_and_its_refusals():
     mapped([site()], resolution_m=30, area={"crs": "EPSG:3035"}).write("old")
     mapped([site(eirp_dbm=52)], resolution_m=40).write("new")
     assert "resampled" in succeed("diff", "old", "new", "--out", "change").err
-    assert document("change/summary.json")["gained_km2"] == pytest.approx(disc_km2(52) - disc_km2(50), rel=0.02)
+    growth_km2 = pytest.approx(disc_km2(52) - disc_km2(50), rel=0.02)
+    assert document("change/summary.json")["gained_km2"] == growth_km2
     refuse("diff", "old", "nowhere", "--out", "change", saying="no summary.json")
     refuse("diff", "old", "new", "--out", "new", saying="would replace")

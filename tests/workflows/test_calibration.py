@@ -77,7 +77,8 @@ def test_known_parameters_come_back_over_real_terrain(backend, hills):
     clutter = {"source": str(cover), "classes": {"1": {"loss_db": 0}, "2": {"loss_db": 0}}}
     plan = write_plan(hill_network()[:3], dem=hills, radius_km=7, clutter=clutter)
     truth = {"offset_db": 7, "slope_db": 5, "diffraction_weight": 0.6}
-    study = prepare(covermap.load_plan(plan, {"propagation": truth, "clutter.overrides.2.loss_db": 9}))
+    true_plan = covermap.load_plan(plan, {"propagation": truth, "clutter.overrides.2.loss_db": 9})
+    study = prepare(true_plan)
     lon, lat, _ = GEOD.fwd(
         [-84.2667] * 3000, [36.5858] * 3000, random.uniform(0, 360, 3000), random.uniform(400, 6900, 3000)
     )
@@ -98,9 +99,8 @@ def test_known_parameters_come_back_over_real_terrain(backend, hills):
     assert tuned.cover_classes[2].loss_db == pytest.approx(9, abs=0.6)
     assert tuned.settings.fading.sigma_db == pytest.approx(5, abs=0.2)
     assert not found["after"]["correction_kept"]  # the noise has no pattern
-    assert {row["promised_percent"]: row["passed_percent"] for row in found["reliability"]}[90] == pytest.approx(
-        90, abs=2
-    )
+    passed_percent = {row["promised_percent"]: row["passed_percent"] for row in found["reliability"]}
+    assert passed_percent[90] == pytest.approx(90, abs=2)
 
 
 def test_a_parked_car_and_wild_values_do_not_bend_the_fit():
@@ -117,7 +117,8 @@ def test_a_local_correction_is_mapped_and_fades(backend):
     def shadow_db(east, north):
         return 14 * np.exp(-((east - 600) ** 2 + north**2) / 300**2)
 
-    found = calibrate(write_plan([site()], radius_km=6), write_csv("drive.csv", level_drive(1200, 2, shadow_db)))
+    drive = write_csv("drive.csv", level_drive(1200, 2, shadow_db))
+    found = calibrate(write_plan([site()], radius_km=6), drive)
     assert found["after"]["correction_kept"]
     assert found["after"]["cv_rmse_db"] < found["after"]["cv_rmse_without_correction_db"]
     tuned = covermap.load_plan("tuned/plan.toml")
@@ -146,7 +147,8 @@ def test_unusable_readings_are_counted():
 
 def test_too_few_readings_or_an_unknown_site():
     plan, rows = write_plan([site()]), level_drive(30)
-    refuse("calibrate", plan, write_csv("few.csv", rows[:4]), "--out", "tuned", saying=["few.csv", "at least 10"])
+    few = write_csv("few.csv", rows[:4])
+    refuse("calibrate", plan, few, "--out", "tuned", saying=["few.csv", "at least 10"])
     rows = [row | {"site": "B"} for row in rows]
     refuse(
         "calibrate",

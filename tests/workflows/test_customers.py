@@ -35,7 +35,8 @@ def place(east_m, north_m, **more):
 
 
 def fixed(rows=(TOWER,), make=plan_of, receiver=None, **more):
-    sections = {"radius_km": 4.5, "resolution_m": 50, "propagation": FREE, "receiver": DISH | (receiver or {})}
+    own_receiver = DISH | (receiver or {})
+    sections = {"radius_km": 4.5, "resolution_m": 50, "propagation": FREE, "receiver": own_receiver}
     return make(list(rows), **sections | more)
 
 
@@ -72,7 +73,8 @@ def test_the_air_counts_in_maps_paths_and_hops(backend):
         covermap.link(plan, "A", to="B", backend=backend)["path_loss_db"],
     )
     assert losses_db == pytest.approx([181.9] * 2, abs=0.3)
-    assert 50 - value_at(covermap.run(plan, backend=backend), "signal", 0, -3000) == pytest.approx(181.9, abs=0.9)
+    on_map_db = 50 - value_at(covermap.run(plan, backend=backend), "signal", 0, -3000)
+    assert on_map_db == pytest.approx(181.9, abs=0.9)
 
 
 @pytest.mark.parametrize(
@@ -94,25 +96,25 @@ def test_a_rows_own_receiver_gives_what_the_plans_would(backend, hills, sections
     found = covermap.points(plan_of(rows, dem=hills, **sections), places, backend=backend)
     for row, answer in zip(places, found.itertuples(), strict=True):
         receiver = {"height_m": 0.3048 * row["Antenna height (ft)"], "gain_dbi": row["gain_dbi"]}
-        alone = covermap.link(
-            plan_of(rows, dem=hills, receiver=receiver, **sections), answer.best_server, row["lat"], row["lon"]
-        )
+        own_plan = plan_of(rows, dem=hills, receiver=receiver, **sections)
+        alone = covermap.link(own_plan, answer.best_server, row["lat"], row["lon"])
         for name in ("signal_dbm", "margin_db", "uplink_margin_db"):
             assert getattr(answer, name) == pytest.approx(alone[name], abs=0.02)
 
 
 def test_among_obstacles_a_rows_height_chooses_the_model():
     keys = {"radius_km": 1, "resolution_m": 5, "obstacles": {"buildings": write_outlines()}}
-    found = covermap.points(plan_of([site(frequency_mhz=3500)], **keys), [place(-550, 0, height_m=m) for m in (2, 8)])
+    places = [place(-550, 0, height_m=m) for m in (2, 8)]
+    found = covermap.points(plan_of([site(frequency_mhz=3500)], **keys), places)
     assert (50 - found.signal_dbm).tolist() == pytest.approx([98.15 + 14.07, 98.15], abs=0.15)
 
 
 def test_what_is_said_of_each_customer():
-    rows = [TOWER, TOWER | site("B", 3000, 1000, frequency_mhz=5800, eirp_dbm=None) | {"power_dbm": 0}]
+    weak = TOWER | site("B", 3000, 1000, frequency_mhz=5800, eirp_dbm=None) | {"power_dbm": 0}
+    rows = [TOWER, weak]
     places = [place(0, 4000, height_m=4), place(0, 4000, height_m=20), {"lat": None, "lon": None}, place(-9000, 0)]
-    found = covermap.points(
-        fixed(rows, dem=bank(), resolution_m=10, radius_km=4.4, terrain={"missing": "sea"}), pd.DataFrame(places)
-    )
+    plan = fixed(rows, dem=bank(), resolution_m=10, radius_km=4.4, terrain={"missing": "sea"})
+    found = covermap.points(plan, pd.DataFrame(places))
     assert found.covered.tolist() == ["no", "yes", "no", "no"]
     assert found.line_of_sight.tolist() == ["no", "yes", "", ""]
     high = found.iloc[1]
@@ -137,15 +139,18 @@ def test_the_least_heights_are_the_least(backend, hills, propagation):
     keys = {"dem": hills, "radius_km": 2.5, "propagation": propagation, "receiver": receiver}
     plan = plan_of(rows, output={"layers": ["signal", "least_height"]}, **keys)
     result = covermap.run(plan, backend=backend)
-    at = tuple(np.random.default_rng(0).permutation(np.argwhere(~np.isnan(result.layers["signal"])))[:400].T)
+    reached = np.argwhere(~np.isnan(result.layers["signal"]))
+    at = tuple(np.random.default_rng(0).permutation(reached)[:400].T)
     places = pd.DataFrame({"lon": centres(result)[0][at], "lat": centres(result)[1][at]})
     exact_m = covermap.points(plan, places, backend=backend).least_height_m.to_numpy()
     mapped_m = result.layers["least_height"][at]
     raised = places[exact_m > 1]
     assert len(raised) > 15
     assert np.isnan(exact_m).sum() > 15
-    assert set(covermap.points(plan, raised.assign(height_m=exact_m[exact_m > 1])).covered) == {"yes"}
-    assert set(covermap.points(plan, raised.assign(height_m=exact_m[exact_m > 1] - 0.5)).covered) == {"no"}
+    at_least = set(covermap.points(plan, raised.assign(height_m=exact_m[exact_m > 1])).covered)
+    assert at_least == {"yes"}
+    lower = covermap.points(plan, raised.assign(height_m=exact_m[exact_m > 1] - 0.5))
+    assert set(lower.covered) == {"no"}
     assert np.isclose(mapped_m, exact_m, atol=1, equal_nan=True).mean() > 0.97
 
 
@@ -165,7 +170,8 @@ def test_a_dish_hears_little_from_behind(backend):
 
 def test_a_dish_from_a_pattern_file():
     cut = "\n".join(f"{angle} {0 if min(angle, 360 - angle) < 20 else 18}" for angle in range(360))
-    Path("dish.msi").write_text(f"NAME dish\nGAIN 50 dBi\nHORIZONTAL 360\n{cut}\nVERTICAL 360\n{cut}\n")
+    text = f"NAME dish\nGAIN 50 dBi\nHORIZONTAL 360\n{cut}\nVERTICAL 360\n{cut}\n"
+    Path("dish.msi").write_text(text)
     rows = [TOWER, TOWER | site("B", 0, 4000, frequency_mhz=5800, eirp_dbm=None)]
     plan = plan_of(
         rows,
@@ -181,7 +187,8 @@ def test_a_dish_from_a_pattern_file():
 def repeater(make=plan_of, **receiver):
     """The way back has 47 - 10 dB less power, and a threshold 10 dB lower."""
     row = site(frequency_mhz=155, eirp_dbm=None, power_dbm=47, gain_dbi=5)
-    keys = {"radius_km": 15, "resolution_m": 200, "propagation": {"model": "hata", "environment": "suburban"}}
+    propagation = {"model": "hata", "environment": "suburban"}
+    keys = {"radius_km": 15, "resolution_m": 200, "propagation": propagation}
     return make([row], receiver={"threshold_dbm": -100, "max_power_dbm": 10} | receiver, **keys)
 
 
@@ -196,7 +203,8 @@ def test_two_ways_are_the_weaker_of_them(backend):
     assert path["margin_db"] - path["uplink_margin_db"] == pytest.approx(27)
     assert path["margin_db"] > 0
     assert not path["covered"]
-    assert covermap.points(repeater(two_way=True), [place(0, 6000)]).reason[0].startswith("the uplink is")
+    answers = covermap.points(repeater(two_way=True), [place(0, 6000)])
+    assert answers.reason[0].startswith("the uplink is")
 
 
 def test_a_relay_must_be_heard_by_its_donor():
@@ -226,9 +234,8 @@ def test_aiming_two_dishes():
     """One stands 300 m above the other at 5 km, which is 3.43° and so 35 dB off a beam of 2°, held
     at 30."""
     dish = {"frequency_mhz": 11_000, "beamwidth_deg": 2, "vertical_beamwidth_deg": 2}
-    plan = write_plan(
-        [site(height_m=330, azimuth_deg=0, **dish), site("B", 0, 5000, azimuth_deg=180, **dish)], propagation=FREE
-    )
+    far = site("B", 0, 5000, azimuth_deg=180, **dish)
+    plan = write_plan([site(height_m=330, azimuth_deg=0, **dish), far], propagation=FREE)
     as_built, aimed = (covermap.link(plan, "A", to="B", aim=aim) for aim in (False, True))
     assert as_built["elevation_deg"] == pytest.approx(-3.45, abs=0.01)
     assert aimed["signal_dbm"] - as_built["signal_dbm"] == pytest.approx(60, abs=0.05)
@@ -257,7 +264,8 @@ def test_sites_for_the_most_customers():
     homes += [place(-6000, 4100, gain_dbi=30), place(100, 0)]
     spots = [place(6000, 100, site="C"), place(-6000, 100, site="D"), place(0, 9000, site="E")]
     found = covermap.optimise_sites(plan, "out", add=1, candidates=spots, places=homes)
-    assert [(row["site"], row["alone_places"]) for row in found["ranking"]] == [("D", 4), ("C", 3), ("E", 0)]
+    ranked = [(row["site"], row["alone_places"]) for row in found["ranking"]]
+    assert ranked == [("D", 4), ("C", 3), ("E", 0)]
     assert found["before"]["covered_places"] == 1
     assert found["after"]["covered_places"] == 5
     assert Path("out/ranking.csv").exists()

@@ -94,7 +94,8 @@ def test_a_log_gives_the_fit_of_its_clean_twin(kind):
 
 
 def test_a_cell_is_found_by_the_site_table_s_spare_columns():
-    sites = [site("Mill", sector="A", **{"eNodeB ID": 21, "Cell ID": 1}), site("Barn", 0, 5000, sector="A")]
+    mill = site("Mill", sector="A", **{"eNodeB ID": 21, "Cell ID": 1})
+    sites = [mill, site("Barn", 0, 5000, sector="A")]
     assert calibrate("Node,CellID,lat,lon,Level", of(21, 1), sites)["points"] == 80
 
 

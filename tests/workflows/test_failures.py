@@ -72,7 +72,8 @@ STAGES = {
 @pytest.mark.parametrize("stage", STAGES)
 def test_sigkill_at_each_stage(scene, stage):
     command, before, recovers = scene
-    assert finish(spawn(*command, prelude=interrupting(*STAGES[stage], KILL))).status == -signal.SIGKILL
+    killed = finish(spawn(*command, prelude=interrupting(*STAGES[stage], KILL)))
+    assert killed.status == -signal.SIGKILL
     assert contents() == before
     recovers()
 
@@ -81,11 +82,11 @@ def test_sigkill_at_each_stage(scene, stage):
 @pytest.mark.parametrize("rename", [3, 16])
 def test_sigkill_between_two_renames_is_undone(scene, rename):
     command, before, recovers = scene
-    assert (
-        finish(spawn(*command, prelude=interrupting("pathlib", "Path.replace", KILL, rename))).status == -signal.SIGKILL
-    )
+    process = spawn(*command, prelude=interrupting("pathlib", "Path.replace", KILL, rename))
+    assert finish(process).status == -signal.SIGKILL
     assert not Path("out/summary.json").exists()  # so nothing takes the folder for a result
-    assert finish(spawn(*command, prelude=interrupting(*STAGES["terrain"], KILL))).status == -signal.SIGKILL
+    early = finish(spawn(*command, prelude=interrupting(*STAGES["terrain"], KILL)))
+    assert early.status == -signal.SIGKILL
     assert contents() == before
     recovers()
 
@@ -119,9 +120,8 @@ def test_ctrl_c_and_a_second_run_meanwhile(scene, number, status):
 @pytest.mark.parametrize("limit_bytes", [2000, 80_000, 140_000])
 def test_a_full_disk(scene, limit_bytes):
     command, before, recovers = scene
-    outcome = finish(
-        spawn(*command, prelude=f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit_bytes},) * 2)")
-    )
+    prelude = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit_bytes},) * 2)"
+    outcome = finish(spawn(*command, prelude=prelude))
     assert outcome.status == 1
     assert "Traceback" not in outcome.err
     assert "disk full" in outcome.err or "Free some space" in outcome.err
@@ -158,11 +158,8 @@ def test_a_reader_holding_the_old_geopackage(scene):
 
 def test_a_file_in_use_on_windows_rolls_back(scene):
     command, before, recovers = scene
-    outcome = finish(
-        spawn(
-            *command, prelude=interrupting("pathlib", "Path.replace", "raise PermissionError(13, 'x', 'cells.gpkg')", 5)
-        )
-    )
+    in_use = "raise PermissionError(13, 'x', 'cells.gpkg')"
+    outcome = finish(spawn(*command, prelude=interrupting("pathlib", "Path.replace", in_use, 5)))
     assert outcome.status == 1
     assert "cells.gpkg is in use" in outcome.err
     assert contents() == before
@@ -172,7 +169,8 @@ def test_a_file_in_use_on_windows_rolls_back(scene):
 @posix
 def test_a_killed_run_resumes_from_the_cache(scene):
     command, _, recovers = scene
-    finish(spawn(*command, "--cache", "cache", prelude=interrupting("covermap.engine.cache", "Cache.save", KILL, 3)))
+    prelude = interrupting("covermap.engine.cache", "Cache.save", KILL, 3)
+    finish(spawn(*command, "--cache", "cache", prelude=prelude))
     recovers("--cache", "cache")
     summary = json.loads(Path("out/summary.json").read_text("utf-8"))
     assert summary["masts_from_cache"] == 2

@@ -43,7 +43,8 @@ def ridge(height_m=300):
 
 def mesh(**sections):
     rows = [site("Home", eirp_dbm=27, height_m=12), site("Shed", -3000, eirp_dbm=27, height_m=40)]
-    rows += [site("Far", 4000, eirp_dbm=27, height_m=12), site("Alone", 0, 4000, eirp_dbm=27, frequency_mhz=433)]
+    alone = site("Alone", 0, 4000, eirp_dbm=27, frequency_mhz=433)
+    rows += [site("Far", 4000, eirp_dbm=27, height_m=12), alone]
     return write_plan(rows, dem=ridge(), radius_km=8, resolution_m=100, **sections)
 
 
@@ -61,7 +62,8 @@ def test_a_link_loses_the_same_both_ways(backend, hills, model):
     plan = write_plan(hill_network(1), dem=hills, propagation={"model": model})
     for pair in (("Summit/1", "North/1"), ("Lake/1", "North/1")):
         there, back = (hop(plan, *ends, "--backend", backend) for ends in (pair, pair[::-1]))
-        assert there["path_loss_db"] == back["path_loss_db"] > free_space_db(there["distance_m"]) - 0.1
+        there_db = there["path_loss_db"]
+        assert there_db == back["path_loss_db"] > free_space_db(there["distance_m"]) - 0.1
 
 
 def test_both_antennas_count():
@@ -76,20 +78,24 @@ def test_both_antennas_count():
 
 
 def test_the_links_layer_and_the_groups(backend):
-    succeed("run", mesh(output={"layers": ["links", "report"]}), "--out", "out", "--backend", backend)
+    plan = mesh(output={"layers": ["links", "report"]})
+    succeed("run", plan, "--out", "out", "--backend", backend)
     links = layer(Path("out"), "links").set_index(["from_site", "to_site"])
     assert len(links) == 6
     assert list(links.index[links["works"]]) == [("Home", "Shed")]
-    assert [links.loc[pair, "line_of_sight"] for pair in (("Home", "Shed"), ("Far", "Home"))] == [True, False]
+    in_sight = [links.loc[pair, "line_of_sight"] for pair in (("Home", "Shed"), ("Far", "Home"))]
+    assert in_sight == [True, False]
     assert links.loc[("Far", "Shed"), "signal_dbm"] == pytest.approx(
         hop("plan.toml", "Far", "Shed")["signal_dbm"], abs=0.01
     )
-    assert json.loads(Path("out/summary.json").read_text())["links"]["groups"] == [["Home", "Shed"], ["Alone"], ["Far"]]
+    groups = [["Home", "Shed"], ["Alone"], ["Far"]]
+    assert json.loads(Path("out/summary.json").read_text())["links"]["groups"] == groups
     assert "cannot reach each other" in Path("out/report.html").read_text()
 
 
 def test_one_site_has_no_links():
-    succeed("run", write_plan([site()], output={"layers": ["links", "project", "report"]}), "--out", "out")
+    plan = write_plan([site()], output={"layers": ["links", "project", "report"]})
+    succeed("run", plan, "--out", "out")
     assert len(layer(Path("out"), "links")) == 0
 
 
@@ -101,9 +107,12 @@ def test_one_relay_joins_two_sites_or_there_is_none(backend):
     assert distance_m * math.sin(math.radians(bearing_deg)) == pytest.approx(2000, abs=100)
     # The relay is the quieter end: 20 dBm over 2 km of free space, against −100 dBm and a margin of
     # 10.25 dB.
-    assert float(relay["expected_margin_db"]) == pytest.approx(20 - free_space_db(2020) + 100 - 10.25, abs=0.5)
-    assert covermap.run(covermap.load_plan("plan.toml", {"relays": "relay.csv"})).summary["relays"][0]["works"]
-    said = succeed("relays", "plan.toml", *options, "--out", "none.csv", "--set", "receiver.threshold_dbm=-70")
+    expected_db = pytest.approx(20 - free_space_db(2020) + 100 - 10.25, abs=0.5)
+    assert float(relay["expected_margin_db"]) == expected_db
+    joined = covermap.run(covermap.load_plan("plan.toml", {"relays": "relay.csv"}))
+    assert joined.summary["relays"][0]["works"]
+    demanding = "receiver.threshold_dbm=-70"
+    said = succeed("relays", "plan.toml", *options, "--out", "none.csv", "--set", demanding)
     assert "dB short" in said.err
     assert "No relay helps" in said.out
     assert not Path("none.csv").exists()
@@ -117,8 +126,10 @@ def test_places_get_what_link_gives(backend, model):
         {"name": n, "covered": "?", "lat": position(*at)[0], "lon": position(*at)[1]}
         for n, at in zip(names, spots, strict=True)
     ]
-    plan = mesh(propagation={"model": model, "environment": "open"}, network={"band_mhz": [800, 1000]})
-    succeed("points", plan, write_csv("places.csv", places), "--out", "answers.csv", "--backend", backend)
+    propagation = {"model": model, "environment": "open"}
+    plan = mesh(propagation=propagation, network={"band_mhz": [800, 1000]})
+    table = write_csv("places.csv", places)
+    succeed("points", plan, table, "--out", "answers.csv", "--backend", backend)
     rows = rows_of("answers.csv")
     assert [(row["name"], row["covered_"], row["best_server"], row["covered"], row["sites_heard"]) for row in rows] == [
         ("007", "?", "Home/1", "yes", "2"),
@@ -142,9 +153,11 @@ def test_places_are_covered_where_the_map_is(hills, servers):
     state = result.layers["relay_extension"]
     lon, lat = centres(result)
     cells = list(map(tuple, np.random.default_rng(0).permutation(np.argwhere(state < 255))[:1500]))
-    succeed("points", plan, write_csv("p.csv", [{"lat": lat[at], "lon": lon[at]} for at in cells]), "--out", "a.csv")
+    table = write_csv("p.csv", [{"lat": lat[at], "lon": lon[at]} for at in cells])
+    succeed("points", plan, table, "--out", "a.csv")
     rows = rows_of("a.csv")
-    found = np.array([1 if row["covered"] == "yes" else 2 * bool(row["through_relay"]) for row in rows])
+    states = [1 if row["covered"] == "yes" else 2 * bool(row["through_relay"]) for row in rows]
+    found = np.array(states)
     assert set(found) == {0, 1, 2}
     assert np.mean(found == [state[at] for at in cells]) > 0.99
     assert rows[0]["lon"].startswith("-84.")
@@ -152,7 +165,8 @@ def test_places_are_covered_where_the_map_is(hills, servers):
 
 def test_bad_places():
     Path("places.csv").write_text("lat,lon\n45,9.1\n95,9.1\n")
-    refuse("points", write_plan([site()]), "places.csv", "--out", "a.csv", saying="places.csv: row 3")
+    plan = write_plan([site()])
+    refuse("points", plan, "places.csv", "--out", "a.csv", saying="places.csv: row 3")
     refuse("points", "plan.toml", "places.csv", "--out", "places.csv", saying="one of the inputs")
     refuse("points", "plan.toml", "places.csv", "--out", "a.xlsx", saying=".csv or .gpkg")
 
@@ -182,9 +196,8 @@ def test_the_bound_loses_no_link(propagation):
     pruned, whole = (covermap.run(plan_of(rows, radius_km=km, **keys)).links for km in (1, 450))
     assert len(whole) == 24 * 23 / 2
     assert 3 < len(pruned) < 100
-    assert (
-        pruned.drop(columns="geometry").values.tolist() == whole[whole.works].drop(columns="geometry").values.tolist()
-    )
+    working = whole[whole.works].drop(columns="geometry").values.tolist()
+    assert pruned.drop(columns="geometry").values.tolist() == working
 
 
 def test_a_far_link_that_leaves_the_terrain_is_named():
@@ -192,7 +205,8 @@ def test_a_far_link_that_leaves_the_terrain_is_named():
     with rasterio.open(dems[1], "r+") as file:
         file.transform = rasterio.Affine.translation(0, 20_000) * file.transform
     rows = [node("A", 0, height_m=60), node("B", 20_000, height_m=60)]
-    result = covermap.run(plan_of(rows, radius_km=1, dem=dems, output={"layers": ["links"]}, **LORA))
+    plan = plan_of(rows, radius_km=1, dem=dems, output={"layers": ["links"]}, **LORA)
+    result = covermap.run(plan)
     assert warned(result, "A to B", kind="terrain")
     assert not len(result.links)
 
@@ -200,18 +214,19 @@ def test_a_far_link_that_leaves_the_terrain_is_named():
 def test_a_relay_is_a_node_and_holds_the_mesh_together(tmp_path):
     rows = [node("A", 0), node("B", 13_000), node("C", 14_000), node("D", 13_500, 500)]
     layers = ["links", "report", "kmz", "geojson"]
-    plan = plan_of(
-        rows, [node("R", 6000, height_m=3, donor="A/1", donor_gain_dbi=6)], output={"layers": layers}, **LORA
-    )
+    relays = [node("R", 6000, height_m=3, donor="A/1", donor_gain_dbi=6)]
+    plan = plan_of(rows, relays, output={"layers": layers}, **LORA)
     result = covermap.run(plan)
     links = result.links[result.links.works].set_index(["from_site", "to_site"])
     out = result.write(tmp_path / "out")
     assert result.summary["links"]["groups"] == [["A", "B", "C", "D", "R"]]
     assert "R" in result.summary["links"]["critical_sites"]
-    assert links.margin_db["A", "R"] == pytest.approx(covermap.link(plan, "A", to="R")["margin_db"], abs=0.01)
+    expected_db = pytest.approx(covermap.link(plan, "A", to="R")["margin_db"], abs=0.01)
+    assert links.margin_db["A", "R"] == expected_db
     assert "Hops between sites" in (out / "report.html").read_text("utf-8")
     assert len(pyogrio.read_dataframe(out / "coverage.kmz", layer="Links")) == len(links)
-    assert (pyogrio.read_dataframe(out / "coverage.geojson").geom_type == "LineString").sum() == len(links)
+    lines = (pyogrio.read_dataframe(out / "coverage.geojson").geom_type == "LineString").sum()
+    assert lines == len(links)
     assert len(covermap.open_result(out).links) == len(result.links)
 
 
@@ -229,10 +244,10 @@ def test_a_low_node_in_a_forest_loses_what_a_handset_would(backend, loss_model):
     forest = landscape(lambda e, n: 10, "forest.tif", 8, 500, "uint8")
     classes = {"10": {"environment": "suburban", "loss_db": 4}}
     clutter = {"source": forest, "classes": classes, "loss_model": loss_model}
-    plan = plan_of(
-        [node("A", 0, height_m=100), node("B", 4000)], clutter=clutter, **LORA | {"receiver": {"height_m": 2}}
-    )
+    rows = [node("A", 0, height_m=100), node("B", 4000)]
+    plan = plan_of(rows, clutter=clutter, **LORA | {"receiver": {"height_m": 2}})
     hop, back = (covermap.link(plan, one, to=other, backend=backend) for one, other in ("AB", "BA"))
     handset = covermap.link(plan, "A", *position(0, 4000), backend=backend)
-    assert hop["path_loss_db"] == back["path_loss_db"] == pytest.approx(handset["path_loss_db"], abs=0.3)
+    back_db = back["path_loss_db"]
+    assert hop["path_loss_db"] == back_db == pytest.approx(handset["path_loss_db"], abs=0.3)
     assert hop["receiver_clutter_db"] > 15

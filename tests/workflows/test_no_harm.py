@@ -24,13 +24,15 @@ def test_points_answers_at_the_receiver_or_says_that_it_may_not(own):
 
 def test_places_have_their_own_sheet_encoding_and_units():
     for name in ("homes", "points"):
-        frame = geopandas.GeoDataFrame({"name": [name]}, geometry=geopandas.points_from_xy([LON], [LAT]), crs=4326)
+        points = geopandas.points_from_xy([LON], [LAT])
+        frame = geopandas.GeoDataFrame({"name": [name]}, geometry=points, crs=4326)
         frame.to_file("p.gpkg", layer=name)
     plan = write_plan([site()], tables={"encoding": "cp1250"})
     refuse("points", plan, "p.gpkg", "--out", "o.csv", saying="--sheet")
     assert list(covermap.points(plan, "p.gpkg", sheet="homes")["name"]) == ["homes"]
     for encoding, keys in (("utf-8", {}), ("cp1251", {"encoding": "cp1251"})):
-        Path("p.csv").write_bytes(f"name,lat,lon\ntext,deg,deg\nШкола,{LAT},{LON}\n".encode(encoding))
+        text = f"name,lat,lon\ntext,deg,deg\nШкола,{LAT},{LON}\n".encode(encoding)
+        Path("p.csv").write_bytes(text)
         assert list(covermap.points(plan, "p.csv", **keys)["name"]) == ["Школа"]
     refuse("points", plan, "p.csv", "--out", "p.gpkg", saying="of your own")
 
@@ -41,12 +43,14 @@ def test_a_geopackage_keeps_its_other_layers_and_an_id_its_digits():
     Path("p.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     plan = write_plan([site()])
     succeed("run", plan, "--out", "out")
-    before, styles = (geopandas.read_file("out/cells.gpkg", layer=name) for name in ("cells", "layer_styles"))
+    names = ("cells", "layer_styles")
+    before, styles = (geopandas.read_file("out/cells.gpkg", layer=name) for name in names)
     for _ in range(2):
         succeed("points", plan, "p.geojson", "--out", "out/cells.gpkg")
     assert geopandas.read_file("out/cells.gpkg", layer="cells").equals(before)
     assert len(geopandas.read_file("out/cells.gpkg", layer="layer_styles")) == len(styles) + 1
-    assert list(geopandas.read_file("out/cells.gpkg", layer="points")["iccid"]) == ["8941012345678901234", ""]
+    ids = list(geopandas.read_file("out/cells.gpkg", layer="points")["iccid"])
+    assert ids == ["8941012345678901234", ""]
 
 
 def test_two_writers_of_one_file_do_not_mix():
@@ -57,13 +61,14 @@ def test_two_writers_of_one_file_do_not_mix():
 
 
 def test_an_optimised_plan_keeps_defaults_rows_columns_and_classes():
-    rows = [site(name, east_m, eirp_dbm=None, note=None) for name, east_m in (("A", 0), ("B", 2000))]
+    places = (("A", 0), ("B", 2000))
+    rows = [site(name, east_m, eirp_dbm=None, note=None) for name, east_m in places]
     write_csv("classes.csv", [{"code": 1, "environment": "open", "loss_db": 20}])
-    clutter = {"source": str(landscape(lambda e, n: 1 + 0 * e, "cover.tif", dtype="uint8")), "classes": "classes.csv"}
+    cover = str(landscape(lambda e, n: 1 + 0 * e, "cover.tif", dtype="uint8"))
+    clutter = {"source": cover, "classes": "classes.csv"}
     tables = {"ignore_columns": ["loss_db"], "skip_bad_rows": True}
-    plan = write_plan(
-        [*rows, rows[0] | {"site": "Bad", "lat": "north"}], clutter=clutter, tables=tables, defaults={"eirp_dbm": 55}
-    )
+    with_bad = [*rows, rows[0] | {"site": "Bad", "lat": "north"}]
+    plan = write_plan(with_bad, clutter=clutter, tables=tables, defaults={"eirp_dbm": 55})
     covermap.optimise_channels(plan, "new", count=np.int64(2), seed=np.int64(1))
     assert_same_pixels(covermap.run(plan), covermap.run("new/plan.toml"), ["signal"])
     assert covermap.load_plan("new/plan.toml", {"defaults.eirp_dbm": 45}).sectors[0].eirp_dbm == 45
@@ -75,11 +80,13 @@ def test_an_optimised_plan_keeps_defaults_rows_columns_and_classes():
 def test_an_optimiser_names_the_relay_that_it_cuts_off():
     rows = [site(eirp_dbm=50, azimuth_deg=azimuth_deg) for azimuth_deg in (60, 90)]
     relay = site("R", 4500, height_m=20, donor="A/2", threshold_dbm=-66)
-    found = covermap.optimise_antennas(plan_of(rows, [relay], radius_km=5, resolution_m=250), vary="azimuth")
+    free = plan_of(rows, [relay], radius_km=5, resolution_m=250)
+    found = covermap.optimise_antennas(free, vary="azimuth")
     assert any("R/1" in warning and "A/2" in warning for warning in found["warnings"])
     assert found["before"]["relay_extension_km2"] > found["after"]["relay_extension_km2"] == 0
     rows[1]["locked"] = "yes"
-    found = covermap.optimise_antennas(plan_of(rows, [relay], radius_km=5, resolution_m=250), vary="azimuth")
+    locked = plan_of(rows, [relay], radius_km=5, resolution_m=250)
+    found = covermap.optimise_antennas(locked, vary="azimuth")
     assert not any("cuts off the relay" in warning for warning in found["warnings"])
 
 

@@ -37,13 +37,15 @@ def tried(rows, sinr_db, **more):
 
 
 def rerun(sinr_db=0):
-    return good_cells(covermap.run(covermap.load_plan("out/plan.toml", {"output.layers": ["sinr"]})), sinr_db)
+    result = covermap.run(covermap.load_plan("out/plan.toml", {"output.layers": ["sinr"]}))
+    return good_cells(result, sinr_db)
 
 
 def test_tilts_match_trying_every_choice(backend):
     def pair(first, second):
         west = site("A", -700, **PANEL | {"electrical_tilt_deg": first})
-        return [west, site("B", 900, 300, **PANEL | {"azimuth_deg": 250, "electrical_tilt_deg": second}, eirp_dbm=56)]
+        aim = PANEL | {"azimuth_deg": 250, "electrical_tilt_deg": second}
+        return [west, site("B", 900, 300, **aim, eirp_dbm=56)]
 
     outcomes = {tilts: tried(pair(*tilts), 9) for tilts in product(range(4), repeat=2)}
     best = max(good for good, covered, _ in outcomes.values() if covered >= outcomes[3, 3][1])
@@ -79,7 +81,8 @@ def test_limits_locks_and_the_files(network):
     new, changes = rows_of("out/sites.csv"), rows_of("out/changes.csv")
     assert [(row["site"], row["Owner"]) for row in new] == [(row["site"], "'=x") for row in rows]
     keys = "azimuth_deg", "electrical_tilt_deg", "eirp_dbm"
-    moves = np.array([[float(now[key]) - was[key] for key in keys] for was, now in zip(rows, new, strict=True)])
+    pairs = zip(rows, new, strict=True)
+    moves = np.array([[float(now[key]) - was[key] for key in keys] for was, now in pairs])
     assert moves.any(axis=1).sum() == len(changes) == 3
     assert not moves[0].any()
     assert np.abs((moves[:, 0] + 180) % 360 - 180).max() <= 10
@@ -99,7 +102,8 @@ def test_ctrl_c_writes_the_best_plan_so_far(network, monkeypatch):
 
     def interrupt(self):
         real(self)
-        if not self.effort.is_stopping and self.best_worth > -np.inf and any(map(any, self.best.values())):
+        is_running = not self.effort.is_stopping
+        if is_running and self.best_worth > -np.inf and any(map(any, self.best.values())):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(descent.Descent, "keep_if_best", interrupt)
@@ -123,7 +127,8 @@ def test_a_tilt_takes_the_makers_file_for_it():
             f"{name} 360\n" + "".join(f"{n} {loss:.2f}\n" for n, loss in enumerate(cut))
             for name, cut in (("HORIZONTAL", across), ("VERTICAL", down))
         ]
-        Path(f"shelf/P65_{tilt_deg:02}T.msi").write_text("NAME P65\nFREQUENCY 900\nGAIN 17 dBi\n" + "".join(cuts))
+        text = "NAME P65\nFREQUENCY 900\nGAIN 17 dBi\n" + "".join(cuts)
+        Path(f"shelf/P65_{tilt_deg:02}T.msi").write_text(text)
     row = site(azimuth_deg=0, electrical_tilt_deg=10, antenna="P65")
     succeed(
         "optimise",
@@ -143,7 +148,8 @@ def test_a_foreign_table_comes_back_under_our_headers():
         "cp1252",
     )
     sets = "columns.Mast=height_m", "tables.decimal=,", "area.radius_km=2", "area.resolution_m=100"
-    succeed("optimise", "channels", "netz.csv", "--count", 2, "--out", "out", *(f"--set={each}" for each in sets))
+    options = (f"--set={each}" for each in sets)
+    succeed("optimise", "channels", "netz.csv", "--count", 2, "--out", "out", *options)
     first, second = covermap.load_plan("out/plan.toml").sectors
     assert second.lat == 45.01
     assert second.height_m == 30
@@ -178,13 +184,16 @@ def test_fewer_channels_than_today_are_not_forced_on_the_user():
     found = covermap.optimise_channels(plan, count=1, sinr_db=9)
     assert found["after"] == found["before"]
     assert "allow_worse" in found["warnings"][-1]
-    assert len(covermap.optimise_channels(plan, count=1, sinr_db=9, allow_worse=True)["changes"]) == 1
+    forced = covermap.optimise_channels(plan, count=1, sinr_db=9, allow_worse=True)
+    assert len(forced["changes"]) == 1
 
 
 def test_sites_match_trying_every_choice(backend):
     """The middle one covers the most alone, and is in no best pair."""
-    places = [site("M", 0, 4500, eirp_dbm=51), site("W", -1700, 4500), site("E", 1700, 4500), site("N", 300, 600)]
-    best_km2 = max(mapped([site(), *pair], **SUBURBS).summary["covered_km2"] for pair in combinations(places, 2))
+    middle = site("M", 0, 4500, eirp_dbm=51)
+    places = [middle, site("W", -1700, 4500), site("E", 1700, 4500), site("N", 300, 600)]
+    pairs = combinations(places, 2)
+    best_km2 = max(mapped([site(), *pair], **SUBURBS).summary["covered_km2"] for pair in pairs)
     options = {"candidates": write_csv("places.csv", places), "backend": backend}
     found = covermap.optimise_sites(plan_of([site()], **SUBURBS), "out", add=2, **options)
     assert [row["site"] for row in rows_of("out/sites.csv")] in (["A", "W", "E"], ["A", "E", "W"])
@@ -208,9 +217,11 @@ def test_high_ground_reaches_a_target(hills):
     area = {"bounds": [-84.30, 36.56, -84.22, 36.62]}
     plan = plan_of(hill_network()[:3], dem=hills, area=area, radius_km=7, **SUBURBS)
     found = covermap.optimise_sites(plan, "out", target_percent=70, tries=25)
-    assert found["before"]["covered_percent"] < 70 <= covermap.run("out/plan.toml").summary["covered_percent"]
+    before_percent = found["before"]["covered_percent"]
+    assert before_percent < 70 <= covermap.run("out/plan.toml").summary["covered_percent"]
     assert 1 <= found["fewest_possible"] <= len(found["changes"])
-    assert [row["site"] for row in rows_of("out/sites.csv")][2:6] == ["Summit", "New-1", "New-1", "New-1"]
+    names = ["Summit", "New-1", "New-1", "New-1"]
+    assert [row["site"] for row in rows_of("out/sites.csv")][2:6] == names
 
 
 def test_identities_keep_the_rules():
@@ -227,7 +238,8 @@ def test_identities_keep_the_rules():
     assert pcis.ravel()[1:].min() >= 30
     assert len(set(pcis.ravel())) == 27
     assert (np.ptp(pcis[1:] // 3, axis=1) == 0).all()
-    assert found["before"]["collisions"] > 0 == found["after"]["collisions"] == found["after"]["confusions"]
+    at_first = found["before"]["collisions"]
+    assert at_first > 0 == found["after"]["collisions"] == found["after"]["confusions"]
     assert found["after"]["mod_3_km2"] < found["before"]["mod_3_km2"] / 2
 
 
@@ -247,7 +259,8 @@ def test_identities_keep_the_rules():
     ],
 )
 def test_what_cannot_be_done_is_said(arguments, words):
-    refuse("optimise", arguments[0], write_plan([site()], **SUBURBS), "--out", "out", *arguments[1:], saying=words)
+    plan = write_plan([site()], **SUBURBS)
+    refuse("optimise", arguments[0], plan, "--out", "out", *arguments[1:], saying=words)
     assert not Path("out").exists()
 
 

@@ -19,7 +19,8 @@ def route(count=60):
 
 
 def read(sites, head, rows):
-    Path("log.csv").write_text("\n".join([*filter(None, [head]), *(",".join(map(str, row)) for row in rows)]) + "\n")
+    text = "\n".join([*filter(None, [head]), *(",".join(map(str, row)) for row in rows)])
+    Path("log.csv").write_text(text + "\n")
     log = read_log(plan_of(sites), Path("log.csv"), Warnings())
     return {f"{site}/{sector}": rows for (site, sector), rows in log.groups.items()}, log.left_out
 
@@ -32,7 +33,8 @@ def test_a_sorted_log_is_not_stuck():
 
 def test_a_phone_that_sticks_on_one_cell_of_a_mixed_log():
     rows = [(lat, lon, -77 if n % 2 and n % 21 else dbm, 5 + n % 2) for n, (lat, lon, dbm) in enumerate(route(200))]
-    assert read([site()], "lat,lon,level,cell", rows)[1]["stuck"] == sum(row[2:] == (-77, 6) for row in rows)
+    repeats = sum(row[2:] == (-77, 6) for row in rows)
+    assert read([site()], "lat,lon,level,cell", rows)[1]["stuck"] == repeats
 
 
 @pytest.mark.parametrize(
@@ -52,24 +54,26 @@ def test_a_lora_packet_below_the_noise():
 def test_cells_by_pci_and_channel():
     sites = [site(**LTE), site("Far", 40_000, **LTE), site("B", 900, **LTE | {"pci": 7})]
     cells = [(101, 3500), (101, 1300), (7, 3500), (230, 3500)]
-    groups, left_out = read(sites, "lat,lon,rsrp,PCI,EARFCN", [(*row, *cell) for row in route(10) for cell in cells])
+    readings = [(*row, *cell) for row in route(10) for cell in cells]
+    groups, left_out = read(sites, "lat,lon,rsrp,PCI,EARFCN", readings)
     assert {name: len(rows) for name, rows in groups.items()} == {"A/1": 10, "B/1": 10}
     assert left_out["unknown_cell"] == 20
 
 
 def test_gateways_and_high_cell_numbers():
-    groups, left_out = read(
-        [site("gw1"), site("gw2", 900)], "lat,lon,rssi,gateway_id", [(*route(1)[0], f"gw{n}") for n in (2, 3)]
-    )
+    rows = [(*route(1)[0], f"gw{n}") for n in (2, 3)]
+    groups, left_out = read([site("gw1"), site("gw2", 900)], "lat,lon,rssi,gateway_id", rows)
     assert list(groups) == ["gw2/None"]
     assert left_out["unknown_cell"] == 1
     sites = [site(node, east_m, sector=255) for node, east_m in (("700", 0), ("701", 900))]
-    assert list(read(sites, "lat,lon,rsrp,ECI", [(*route(1)[0], 701 * 256 + 255)])[0]) == ["701/255"]
+    cells = list(read(sites, "lat,lon,rsrp,ECI", [(*route(1)[0], 701 * 256 + 255)])[0])
+    assert cells == ["701/255"]
 
 
 @pytest.mark.parametrize("head", ["sender lat,sender long,rx lat,rx long", "rx lat,rx long,sender lat,sender long"])
 def test_either_end_of_a_range_test_may_move(head):
-    groups, _ = read([site()], f"{head},rx rssi", [(lat, lon, LAT, LON, dbm) for lat, lon, dbm in route()])
+    rows = [(lat, lon, LAT, LON, dbm) for lat, lon, dbm in route()]
+    groups, _ = read([site()], f"{head},rx rssi", rows)
     assert groups["A/None"]["lat"] == pytest.approx([row[0] for row in route()])
 
 
@@ -82,6 +86,7 @@ def test_cellmappers_log_has_no_header():
 
 def test_meshtastic_writes_the_rssi_on_the_next_line():
     head = "time,from,rx lat,rx long,payload,rx rssi\r\n"
-    Path("log.csv").write_text(head + "".join(f'12:00,A,{lat},{lon},"seq 1"\n{dbm},' for lat, lon, dbm in route()))
+    text = head + "".join(f'12:00,A,{lat},{lon},"seq 1"\n{dbm},' for lat, lon, dbm in route())
+    Path("log.csv").write_text(text)
     (found,) = read_log(plan_of([site()]), Path("log.csv"), Warnings()).groups.values()
     assert list(found["level_dbm"]) == [row[2] for row in route()]

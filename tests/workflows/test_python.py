@@ -49,10 +49,13 @@ def test_sampling_gives_each_layer_and_nothing_beyond_the_map(result):
 
 
 def test_cells_sectors_and_holes_are_geodataframes(result):
-    assert all(isinstance(frame, geopandas.GeoDataFrame) for frame in (result.cells, result.sectors, result.holes))
+    frames = (result.cells, result.sectors, result.holes)
+    assert all(isinstance(frame, geopandas.GeoDataFrame) for frame in frames)
     assert true_km2(result.cells).sum() == pytest.approx(result.summary["covered_km2"], rel=0.01)
-    assert result.sectors.to_crs(4326).geometry.x.tolist() == pytest.approx([site()["lon"], position(5000, 0)[1]])
-    assert true_km2(result.holes).sum() == pytest.approx(np.pi * 18 - 2.25 - result.summary["covered_km2"], rel=0.03)
+    lons = pytest.approx([site()["lon"], position(5000, 0)[1]])
+    assert result.sectors.to_crs(4326).geometry.x.tolist() == lons
+    holes_km2 = pytest.approx(np.pi * 18 - 2.25 - result.summary["covered_km2"], rel=0.03)
+    assert true_km2(result.holes).sum() == holes_km2
 
 
 def test_a_plot_has_the_layer_and_its_legend(result):
@@ -86,7 +89,8 @@ def test_a_result_of_format_1_opens_whole():
         np.testing.assert_array_equal(values, read(FORMAT_1 / f"{name}.tif"))
         assert stored.plot(name, Figure().subplots()).images
     assert "<img" in stored._repr_html_()
-    assert covermap.open_result(stored.write("copy")).summary["covered_km2"] == stored.summary["covered_km2"]
+    copy = covermap.open_result(stored.write("copy"))
+    assert copy.summary["covered_km2"] == stored.summary["covered_km2"]
 
 
 def test_sampling_a_stored_result_reads_little_of_it():
@@ -114,7 +118,8 @@ def test_link_has_the_keys_of_the_command():
     lat, lon = position(0, 2000)
     found = covermap.link(plan, "A/1", lat, lon)
     assert found["signal_dbm"] == pytest.approx(level_dbm(2), abs=0.01)
-    assert found.keys() == succeed("link", plan, "--sector", "A/1", "--to", f"{lat},{lon}", "--json").json.keys()
+    outcome = succeed("link", plan, "--sector", "A/1", "--to", f"{lat},{lon}", "--json")
+    assert found.keys() == outcome.json.keys()
     assert covermap.link(plan, "A/1", to="B/1")["distance_m"] == pytest.approx(2000)
     with pytest.raises(covermap.InputError, match="Give lat and lon"):
         covermap.link(plan, "A/1", lat)
@@ -122,7 +127,8 @@ def test_link_has_the_keys_of_the_command():
 
 def test_points_keep_a_frames_index_and_types():
     lat, lon = zip(position(0, 1000), position(2000, 0), strict=True)
-    homes = geopandas.GeoDataFrame({"floors": [2, 7]}, geometry=geopandas.points_from_xy(lon, lat), crs=4326)
+    points = geopandas.points_from_xy(lon, lat)
+    homes = geopandas.GeoDataFrame({"floors": [2, 7]}, geometry=points, crs=4326)
     found = covermap.points(plan_of([site()]), homes.set_axis(["x", "y"]).to_crs(3857), "out.csv")
     assert found["signal_dbm"].tolist() == pytest.approx(level_dbm([1, 2]), abs=0.01)
     assert found["floors"].to_dict() == {"x": 2, "y": 7}
@@ -131,8 +137,10 @@ def test_points_keep_a_frames_index_and_types():
 
 def test_calibrate_takes_a_frame():
     distances_km = np.geomspace(0.4, 2.8, 60)
-    rows = [position(1000 * km * np.sin(n), 1000 * km * np.cos(n)) for n, km in enumerate(distances_km)]
-    drive = pandas.DataFrame(rows, columns=["lat", "lon"]).assign(site="A", rx_dbm=level_dbm(distances_km) - 7)
+    numbered = enumerate(distances_km)
+    rows = [position(1000 * km * np.sin(n), 1000 * km * np.cos(n)) for n, km in numbered]
+    weaker_dbm = level_dbm(distances_km) - 7
+    drive = pandas.DataFrame(rows, columns=["lat", "lon"]).assign(site="A", rx_dbm=weaker_dbm)
     found = covermap.calibrate(plan_of([site()], propagation={"model": "hata"}), drive, "tuned")
     assert abs(found["before"]["bias_db"]) == pytest.approx(7, abs=0.02)
     tuned = covermap.link("tuned/plan.toml", "A/1", *position(0, 1000))
@@ -153,6 +161,8 @@ def test_proposed_relays_go_back_into_a_plan_and_diff_sees_them():
 def test_a_spreadsheet_needs_no_plan(hills):
     pandas.DataFrame([site(lat=36.5858, lon=-84.2667)]).to_excel("sites.xlsx", index=False)
     Path("dem.tif").write_bytes(hills.read_bytes())
-    succeed("run", "sites.xlsx", "--set", "terrain.source=dem.tif", "--set", "area.radius_km=3", "--out", "out")
-    twin = covermap.run(covermap.make_plan("sites.xlsx", terrain={"source": hills}, area={"radius_km": 3}))
+    terrain = "terrain.source=dem.tif"
+    succeed("run", "sites.xlsx", "--set", terrain, "--set", "area.radius_km=3", "--out", "out")
+    plan = covermap.make_plan("sites.xlsx", terrain={"source": hills}, area={"radius_km": 3})
+    twin = covermap.run(plan)
     np.testing.assert_array_equal(read("out/signal.tif"), twin.layers["signal"])

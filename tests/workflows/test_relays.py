@@ -39,19 +39,26 @@ def test_on_level_ground_the_extension_is_a_disc_less_the_donors(backend):
     big = textbook.hata_range_km(150 - 10.25)
     small = textbook.hata_range_km(144 - 10.25)
     apart = 2
-    angles = [np.arccos((apart**2 + a**2 - b**2) / (2 * apart * a)) for a, b in ((big, small), (small, big))]
-    lens = sum(r**2 * (angle - np.sin(2 * angle) / 2) for r, angle in zip((big, small), angles, strict=True))
-    assert result.summary["relay_extension_km2"] == pytest.approx(np.pi * small**2 - lens, rel=0.005)
-    assert [value_at(result, "relay_extension", east_m, 0) for east_m in (-3500, 1000, 3000)] == [0, 1, 2]
+    radii = ((big, small), (small, big))
+    angles = [np.arccos((apart**2 + a**2 - b**2) / (2 * apart * a)) for a, b in radii]
+    halves = zip((big, small), angles, strict=True)
+    lens = sum(r**2 * (angle - np.sin(2 * angle) / 2) for r, angle in halves)
+    expected_km2 = pytest.approx(np.pi * small**2 - lens, rel=0.005)
+    assert result.summary["relay_extension_km2"] == expected_km2
+    states = [value_at(result, "relay_extension", east_m, 0) for east_m in (-3500, 1000, 3000)]
+    assert states == [0, 1, 2]
     found = result.summary["relays"][0]
     assert found["donor"] == "A/1"
     assert found["area_km2"] == result.summary["relay_extension_km2"]
-    assert found["link_margin_db"] == pytest.approx(50 - textbook.free_space_db(900, 2) + 100 - 10.25, abs=0.01)
+    expected_db = pytest.approx(50 - textbook.free_space_db(900, 2) + 100 - 10.25, abs=0.01)
+    assert found["link_margin_db"] == expected_db
 
     direct_km = polar(result)[1]
     relayed_km = polar(result, relay())[1]
-    saving_db = np.maximum(textbook.urban_hata_db(direct_km) - textbook.urban_hata_db(relayed_km), 0)
-    assert np.nanmax(np.abs(result.layers["relay_saving"] - saving_db)[np.minimum(direct_km, relayed_km) > 0.1]) < 0.03
+    difference_db = textbook.urban_hata_db(direct_km) - textbook.urban_hata_db(relayed_km)
+    saving_db = np.maximum(difference_db, 0)
+    errors_db = np.abs(result.layers["relay_saving"] - saving_db)
+    assert np.nanmax(errors_db[np.minimum(direct_km, relayed_km) > 0.1]) < 0.03
     assert_same_pixels(
         result,
         mapped([site()], backend, radius_km=4, resolution_m=30),
@@ -68,7 +75,8 @@ def test_behind_a_ridge_only_the_crest_helps(backend):
     assert value_at(crest, "relay_extension", 3600, 0) == 2
     assert valley.summary["relay_extension_km2"] == 0
     assert not (valley.layers["relay_extension"] == 2).any()
-    assert warned(valley, "R/1 adds nothing", f"{-valley.summary['relays'][0]['link_margin_db']:.1f} dB short")
+    shortfall = f"{-valley.summary['relays'][0]['link_margin_db']:.1f} dB short"
+    assert warned(valley, "R/1 adds nothing", shortfall)
 
 
 def test_a_route_is_the_product_of_its_hops(backend):
@@ -80,7 +88,8 @@ def test_a_route_is_the_product_of_its_hops(backend):
     )
     both = (polar(result)[1] < 3.99) & (polar(result, relay())[1] < 3.99)
     route = result.layers["relay_probability"]
-    np.testing.assert_allclose(route[both], np.maximum(direct, norm.cdf(1.5) * access)[both], atol=0.001)
+    best = np.maximum(direct, norm.cdf(1.5) * access)
+    np.testing.assert_allclose(route[both], best[both], atol=0.001)
     relayed = result.layers["relay_extension"] == 2
     assert relayed.any()
     assert (route[relayed] <= np.minimum(norm.cdf(1.5), access[relayed]) + 0.001).all()
@@ -94,7 +103,8 @@ def test_an_amplifier_sends_what_it_hears_up_to_its_power(backend, amplifier_db,
     assert found["sent_eirp_dbm"] == pytest.approx(sent_dbm, abs=0.01)
     assert found["sinr_cap_db"] == pytest.approx(50 - 97.554 + 5 + 97, abs=0.01)
     same = mapped([site()], backend, relays=[relay(eirp_dbm=sent_dbm)], radius_km=4)
-    assert result.summary["relay_extension_km2"] == pytest.approx(same.summary["relay_extension_km2"], rel=0.002)
+    same_km2 = pytest.approx(same.summary["relay_extension_km2"], rel=0.002)
+    assert result.summary["relay_extension_km2"] == same_km2
 
 
 def test_the_donor_is_the_named_one_or_the_strongest():
@@ -122,7 +132,8 @@ def test_a_ring_on_level_ground():
         assert distance_m == pytest.approx(1000 * textbook.hata_range_km(135), abs=11)
     ring = found["sites"][0]
     assert len(found["relays"]) == 6
-    assert ring["relay_range_km"] == pytest.approx(textbook.hata_range_km(141 - 10.25, hb_m=15), rel=0.003)
+    range_km = pytest.approx(textbook.hata_range_km(141 - 10.25, hb_m=15), rel=0.003)
+    assert ring["relay_range_km"] == range_km
 
 
 def test_ring_geometry():
@@ -135,16 +146,19 @@ def test_the_best_places_beat_a_ring_and_chance_and_keep_their_promise(hills):
     sites = [row | {"eirp_dbm": 55} for row in hill_network()[:3]]
     sections = {"dem": hills, "radius_km": 7, "resolution_m": 90}
     plan, design = write_plan(sites, **sections), ["--radius-km", 3]
-    best = succeed("relays", plan, "--best", 3, *design, "--out", "best.csv", "--json").json["relays"]
+    outcome = succeed("relays", plan, "--best", 3, *design, "--out", "best.csv", "--json")
+    best = outcome.json["relays"]
     succeed("relays", plan, "--ring", 3, *design, "--out", "ring.csv")
 
     def gain_km2(table):
-        return covermap.run(covermap.load_plan(plan, {"relays": table})).summary["relay_extension_km2"]
+        result = covermap.run(covermap.load_plan(plan, {"relays": table}))
+        return result.summary["relay_extension_km2"]
 
     random, chance = np.random.default_rng(0), []
     for _ in range(20):
         places = [GEOD.fwd(-84.2667, 36.5858, random.uniform(0, 360), 7000 * random.uniform() ** 0.5) for _ in best]
-        rows = [row | {"lon": lon, "lat": lat, "donor": ""} for row, (lon, lat, _) in zip(best, places, strict=True)]
+        moved = zip(best, places, strict=True)
+        rows = [row | {"lon": lon, "lat": lat, "donor": ""} for row, (lon, lat, _) in moved]
         chance.append(gain_km2(write_csv("chance.csv", rows).name))
     promised = [row["expected_km2"] for row in best]
     assert promised == sorted(promised, reverse=True)
@@ -155,18 +169,22 @@ def test_the_best_places_beat_a_ring_and_chance_and_keep_their_promise(hills):
 def test_candidates_people_and_stopping(backend):
     people = np.zeros((60, 60), "float32")
     people[30, 19] = 500  # 3.3 km to the west
-    path = write_raster("people.tif", people, 4326, rasterio.Affine(0.004, 0, LON - 0.12, 0, -0.004, LAT + 0.122))
+    corner = rasterio.Affine(0.004, 0, LON - 0.12, 0, -0.004, LAT + 0.122)
+    path = write_raster("people.tif", people, 4326, corner)
     plan = write_plan([site()], radius_km=5, area={"population": str(path)})
     places = {"=east": position(3800, 0), "west": position(-3200, 0), "middle": position(100, 0)}
-    write_csv("places.csv", [{"site": name, "lat": lat, "lon": lon} for name, (lat, lon) in places.items()])
+    candidates = [{"site": name, "lat": lat, "lon": lon} for name, (lat, lon) in places.items()]
+    write_csv("places.csv", candidates)
     options = ["--best", 3, "--candidates", "places.csv", "--out", "best.csv", "--backend", backend]
     printed = succeed("relays", plan, *options, "--people").out
     assert "west" in printed
     assert "500 people" in printed
     assert "Stopped at 1" in printed
     succeed("relays", plan, *options)
-    assert [row["site"] for row in csv.DictReader(Path("best.csv").read_text().splitlines())] == ["'=east", "west"]
-    assert [r.site for r in covermap.load_plan(plan, {"relays": "best.csv"}).relays] == ["=east", "west"]
+    written = [row["site"] for row in csv.DictReader(Path("best.csv").read_text().splitlines())]
+    assert written == ["'=east", "west"]
+    read_back = [r.site for r in covermap.load_plan(plan, {"relays": "best.csv"}).relays]
+    assert read_back == ["=east", "west"]
 
 
 def test_keep_adds_to_the_plans_relays():
@@ -175,7 +193,8 @@ def test_keep_adds_to_the_plans_relays():
     added = succeed("relays", plan, "--best", 1, "--keep", "--tries", 20, "--out", "more.csv", "--json").json["relays"][
         0
     ]
-    after = covermap.run(covermap.load_plan(plan, {"relays": "more.csv"})).summary["relay_extension_km2"]
+    with_more = covermap.run(covermap.load_plan(plan, {"relays": "more.csv"}))
+    after = with_more.summary["relay_extension_km2"]
     assert after == pytest.approx(before + added["expected_km2"], abs=0.001)
     refuse("relays", plan, "--best", 1, "--out", "plan-relays.csv", saying="one of the inputs")
 

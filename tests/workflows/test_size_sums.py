@@ -180,7 +180,8 @@ def test_a_million_samples_fade_as_the_formulas_say(k_db, below, crossings, with
     is_faded = np.abs(gains) ** 2 < 0.1
     assert np.mean(np.abs(gains) ** 2) == pytest.approx(1, rel=0.05)
     assert is_faded.mean() == pytest.approx(below, rel=within)
-    assert np.mean(is_faded[:-1] & ~is_faded[1:]) * 100 * 208.47 == pytest.approx(crossings, rel=within)
+    counted = np.mean(is_faded[:-1] & ~is_faded[1:]) * 100 * 208.47
+    assert counted == pytest.approx(crossings, rel=within)
 
 
 def test_a_short_record_is_the_start_of_a_long_one():
@@ -232,7 +233,8 @@ def test_the_file_of_periods(drop_db, short_db):
     assert rows["time_ms"][6] == 10.5
     assert rows["level_db"][6] == pytest.approx(short_db, abs=0.005)
     assert rows["time_ms"][-1] >= 100
-    np.testing.assert_allclose(rows["level_db"], rows["open_loop_db"] + rows["closed_loop_db"] - drop_db, atol=1e-6)
+    summed_db = rows["open_loop_db"] + rows["closed_loop_db"] - drop_db
+    np.testing.assert_allclose(rows["level_db"], summed_db, atol=1e-6)
     assert drop_db != 10 or rows["level_db"][:2] == pytest.approx([-8.78, -7.61], abs=0.005)
 
 

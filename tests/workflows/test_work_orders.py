@@ -18,9 +18,11 @@ SUBURB = {"propagation": {"environment": "suburban", "model": "auto"}, "receiver
 
 def drive(row, more_db):
     random = np.random.default_rng(row["earfcn"])
-    places = pandas.DataFrame([position(*at) for at in random.uniform(-1800, 1800, (200, 2))], columns=["lat", "lon"])
+    positions = [position(*at) for at in random.uniform(-1800, 1800, (200, 2))]
+    places = pandas.DataFrame(positions, columns=["lat", "lon"])
     rsrp_dbm = covermap.points(plan_of([row], **SUBURB), places)["rsrp_dbm"]
-    return places.assign(earfcn=row["earfcn"], pci=10, rsrp=rsrp_dbm + more_db + random.normal(0, 2, 200))
+    measured_dbm = rsrp_dbm + more_db + random.normal(0, 2, 200)
+    return places.assign(earfcn=row["earfcn"], pci=10, rsrp=measured_dbm)
 
 
 def moved_db(plan, name):
@@ -32,9 +34,8 @@ def moved_db(plan, name):
 
 def test_a_scanners_log_tunes_each_carrier():
     low, high = site(sector="low", pci=10, **L08), site(sector="high", pci=10, **L18)
-    plan = plan_of(
-        [low, high, site("B", 2000, pci=20, **L08)], carriers={"lte-806": {"priority": 1, "slope_db": 0.0}}, **SUBURB
-    )
+    carriers = {"lte-806": {"priority": 1, "slope_db": 0.0}}
+    plan = plan_of([low, high, site("B", 2000, pci=20, **L08)], carriers=carriers, **SUBURB)
     covermap.calibrate(plan, pandas.concat([drive(low, 6), drive(high, -6)]), "tuned")
     assert [moved_db(plan, name) for name in ("A/low", "A/high")] == pytest.approx([6, -6], abs=0.7)
     tuned = covermap.load_plan("tuned/plan.toml").settings
@@ -75,7 +76,8 @@ def test_channels_are_real_numbers():
     refuse("optimise", "channels", plan, "--count", 2, "--out", "o", saying="--offer")
     refuse("optimise", "channels", plan, "--offer", "1300,1350", "--out", "o", saying="overlap")
     succeed("optimise", "channels", plan, "--offer", "1300,1498", "--sinr-db", 9, "--out", "o")
-    assert sorted(sector.frequency_mhz for sector in covermap.load_plan("o/plan.toml").sectors) == [1815, 1834.8]
+    frequencies_mhz = sorted(sector.frequency_mhz for sector in covermap.load_plan("o/plan.toml").sectors)
+    assert frequencies_mhz == [1815, 1834.8]
 
 
 @pytest.mark.parametrize("network", [{}, {"band_mhz": [1700, 1900]}])
@@ -86,7 +88,8 @@ def test_a_panel_turns_as_one(network):
         for name, east_m, aim in masts
         for n, band in enumerate((L18, L08))
     ]
-    found = covermap.optimise_antennas(plan_of(rows, network=network, **SUBURB), "o", vary="azimuth")
+    plan = plan_of(rows, network=network, **SUBURB)
+    found = covermap.optimise_antennas(plan, "o", vary="azimuth")
     azimuths = pandas.read_csv("o/sites.csv").groupby("site")["azimuth_deg"]
     assert (azimuths.nunique() == 1).all()
     assert list(azimuths.first()) != [90, 270]
@@ -98,7 +101,8 @@ def test_a_panel_turns_as_one(network):
 
 def test_the_weaker_carrier_is_judged_too_and_power_has_a_limit():
     powers = {"eirp_dbm": None, "power_dbm": 40, "gain_dbi": 15}
-    rows = [site(sector="low", max_power_dbm=40, **L08 | powers), site(sector="high", max_power_dbm=42, **L18 | powers)]
+    high = site(sector="high", max_power_dbm=42, **L18 | powers)
+    rows = [site(sector="low", max_power_dbm=40, **L08 | powers), high]
     found = covermap.optimise_antennas(plan_of(rows, **SUBURB), vary="power")
     assert [(row["sector"], row["power_change_db"]) for row in found["changes"]] == [("high", 2)]
 
@@ -118,13 +122,16 @@ def test_a_batch_takes_two_plans_of_one_name():
     for folder in ("north", "south"):
         Path(folder).mkdir()
         write_plan([site()], name=f"{folder}/plan", radius_km=0.5, output={"layers": ["signal"]})
-        Path(folder, "plan.toml").write_text(Path(folder, "plan.toml").read_text().replace(f'"{folder}/', '"'))
+        text = Path(folder, "plan.toml").read_text().replace(f'"{folder}/', '"')
+        Path(folder, "plan.toml").write_text(text)
     succeed("batch", "north/plan.toml", "south/plan.toml", "--out", "night")
-    assert all(Path("night", name, "latest/signal.tif").exists() for name in ("north-plan", "south-plan"))
+    plans = ("north-plan", "south-plan")
+    assert all(Path("night", name, "latest/signal.tif").exists() for name in plans)
 
 
 def test_diff_counts_what_the_runs_count():
-    ring = [position(*at)[::-1] for at in ((300, -500), (2000, -500), (2000, 500), (300, 500), (300, -500))]
+    corners_m = ((300, -500), (2000, -500), (2000, 500), (300, 500), (300, -500))
+    ring = [position(*at)[::-1] for at in corners_m]
     feature = {
         "type": "Feature",
         "properties": {"name": "d", "people": 900},

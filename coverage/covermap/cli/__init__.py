@@ -60,8 +60,10 @@ class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         concern = getattr(record, "concern", None)
         if os.environ.get("COVERMAP_MESSAGES") == "json":
-            fields = {"kind": record.levelname.lower(), "concern": concern, "text": record.getMessage()}
-            return print(json.dumps(fields | {"percent": getattr(record, "percent", None)}), file=sys.stderr)
+            kind = record.levelname.lower()
+            fields = {"kind": kind, "concern": concern, "text": record.getMessage()}
+            line = json.dumps(fields | {"percent": getattr(record, "percent", None)})
+            return print(line, file=sys.stderr)
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         print(prefix + record.getMessage() + (f" [{concern}]" if concern else ""), file=sys.stderr)
 

@@ -39,7 +39,8 @@ def check(
     for table, rows in (("sites", found["sectors"]), ("relays", found["relays"])):
         if table in found["columns"]:
             common.say(f"Columns of {table}:")
-            common.print_pairs([(f"  {header}", meaning) for header, meaning in found["columns"][table].items()])
+            meanings = found["columns"][table].items()
+            common.print_pairs([(f"  {header}", meaning) for header, meaning in meanings])
             print()
             common.print_table(rows, _SHOWN, 100)
             print()

@@ -12,4 +12,5 @@ def doctor(as_json: common.Json = False) -> None:
         return common.print_json({"versions": versions(), "backends": states, "ray_tracing": rays})
     common.print_pairs(list(versions().items()))
     print()
-    common.print_pairs([*((name, detail) for name, (_, detail) in trials.items()), ("ray-tracing", about_rays)])
+    back_ends = ((name, detail) for name, (_, detail) in trials.items())
+    common.print_pairs([*back_ends, ("ray-tracing", about_rays)])

@@ -21,7 +21,8 @@ def link(
     """Compute one path exactly, term by term."""
     from ..workflows.link import Options, budget_lines, link_of_plan, model_lines, verdict
 
-    found = link_of_plan(common.read_plan(plan, sets), sector, to, plot, Options(backend, threads), aim)
+    loaded = common.read_plan(plan, sets)
+    found = link_of_plan(loaded, sector, to, plot, Options(backend, threads), aim)
     if as_json:
         return common.print_json(found.terms)
     common.say(verdict(found.terms))

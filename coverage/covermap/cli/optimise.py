@@ -27,10 +27,12 @@ def _optimise(
     try:
         loaded = common.read_plan(plan, sets)
     except InputError as error:
-        if not (options.get("candidates") and all(isinstance(fault, NoSites) for fault in error.faults)):
+        has_candidates = options.get("candidates")
+        if not (has_candidates and all(isinstance(fault, NoSites) for fault in error.faults)):
             raise
         # With no site at all, the candidates show what one is like.
-        loaded = common.read_plan(plan, [*(sets or []), f"sites={options['candidates'].absolute()}"])
+        with_candidates = [*(sets or []), f"sites={options['candidates'].absolute()}"]
+        loaded = common.read_plan(plan, with_candidates)
         options["from_scratch"] = True
     found = getattr(optimise, f"optimise_{kind}")(loaded, out, **options)
     if as_json:
@@ -39,7 +41,10 @@ def _optimise(
         common.print_pairs(optimise.headline(found))
         keys = dict.fromkeys(key for row in found["changes"] for key in row)
         common.print_table(found["changes"], list(keys), 10)
-        outcome = f"{len(found['changes']):,} change(s)" if found["changes"] else "Nothing was changed"
+        if found["changes"]:
+            outcome = f"{len(found['changes']):,} change(s)"
+        else:
+            outcome = "Nothing was changed"
         common.say(f"{outcome}. The plan is {out / 'plan.toml'}; see {out / 'report.html'}.")
     if found["interrupted"]:
         raise typer.Exit(130)

@@ -10,7 +10,10 @@ from . import common
 def _print_gains(rows: list[dict[str, Any]], wanted: int) -> None:
     keys = ("site", "lat", "lon", "donor", "expected_margin_db", "expected_km2", "expected_people")
     common.print_table(rows, keys, len(rows))
-    people = f" and {sum(row['expected_people'] for row in rows):,.0f} people" if "expected_people" in rows[0] else ""
+    if "expected_people" in rows[0]:
+        people = f" and {sum(row['expected_people'] for row in rows):,.0f} people"
+    else:
+        people = ""
     common.say(f"Together they add {sum(row['expected_km2'] for row in rows):,.2f} km²{people}.")
     if len(rows) < wanted:
         common.say(f"Stopped at {len(rows)}: no further place adds anything.")

@@ -32,9 +32,12 @@ def run(
     with watch.stage("read"):
         loaded = common.read_plan(plan, sets)
     folder = out or Path("outputs") / loaded.name
-    summary = run_to_folder(loaded, folder, Options(backend, threads, memory_mb, cache, cache_mb, scheduler), watch)
-    common.print_table(summary["sectors"], ("name", "server_id", "area_km2", "population", "traffic_erl", "blocking"))
-    common.print_table(summary.get("relays", []), ("name", "donor", "link_margin_db", "area_km2", "population"))
+    options = Options(backend, threads, memory_mb, cache, cache_mb, scheduler)
+    summary = run_to_folder(loaded, folder, options, watch)
+    of_sectors = ("name", "server_id", "area_km2", "population", "traffic_erl", "blocking")
+    common.print_table(summary["sectors"], of_sectors)
+    of_relays = ("name", "donor", "link_margin_db", "area_km2", "population")
+    common.print_table(summary.get("relays", []), of_relays)
     print()
     common.print_pairs([*headline(summary), ("Results", str(folder))])
     for missed in summary["missed_targets"]:

@@ -105,10 +105,12 @@ class Engine:
         with self.watch.stage("prepare"):
             needs_no_gpu = options.scheduler and options.backend == "cuda"
             name = "auto" if needs_no_gpu else options.backend
-            backend = backends.choose(name, options.threads, study.warnings, site_cells=_weight(study) * maps)
+            site_cells = _weight(study) * maps
+            backend = backends.choose(name, options.threads, study.warnings, site_cells=site_cells)
         kept_bytes = 1.5 * self.spare_bytes * lives_on
         if lives_on:
-            options = replace(options, memory_mb=max((options.memory_mb or default_limit_mb()) - kept_bytes / 1e6, 1))
+            left_mb = max((options.memory_mb or default_limit_mb()) - kept_bytes / 1e6, 1)
+            options = replace(options, memory_mb=left_mb)
         self.resources = Resources(
             backend=backend,
             keeper=Keeper(study.scene, backend.threads, LAND_SHARE * kept_bytes),
@@ -149,7 +151,8 @@ class Engine:
         If that is refused, the engine stays as it was.
         """
         was = self.study.plan
-        is_same = plan.settings == was.settings and all(plan.files.get(k) == was.files.get(k) for k in LAND_KEYS)
+        has_same_keys = plan.settings == was.settings
+        is_same = has_same_keys and all(plan.files.get(k) == was.files.get(k) for k in LAND_KEYS)
         study = prepare(plan, self.study if is_same else None)
         rays.check(study)
         self._take(study)
@@ -179,10 +182,13 @@ class Engine:
         discs = []
         for sector, lon, lat in paths:
             bearing_deg, distance_m = bearing_and_distance(sector.lon, sector.lat, lon, lat)
-            middle_lon, middle_lat = (float(x) for x in travel(sector.lon, sector.lat, bearing_deg, distance_m / 2))
+            middle = travel(sector.lon, sector.lat, bearing_deg, distance_m / 2)
+            middle_lon, middle_lat = (float(x) for x in middle)
             radius_km = (distance_m / 2 + 2 * self.study.grid.resolution_m) / 1000
-            discs.append(replace(sector, lon=middle_lon, lat=middle_lat, radius_km=float(radius_km)))
-        if new := [mast for mast in place(self.study.grid, enumerate(discs, 1)) if not self._is_opened(mast)]:
+            disc = replace(sector, lon=middle_lon, lat=middle_lat, radius_km=float(radius_km))
+            discs.append(disc)
+        placed = place(self.study.grid, enumerate(discs, 1))
+        if new := [mast for mast in placed if not self._is_opened(mast)]:
             self.widen(new)
 
     def _is_opened(self, mast: Mast) -> bool:
@@ -229,8 +235,10 @@ class Engine:
             # the map need not sweep again
             if not self.resources.patches and patch_bytes <= self.spare_bytes:
                 options = self.resources.options
-                options = replace(options, memory_mb=(options.memory_mb or default_limit_mb()) - patch_bytes / 1e6)
-                self.resources = replace(self.resources, patches=Patches(patch_bytes), options=options)
+                left_mb = (options.memory_mb or default_limit_mb()) - patch_bytes / 1e6
+                options = replace(options, memory_mb=left_mb)
+                patches = Patches(patch_bytes)
+                self.resources = replace(self.resources, patches=patches, options=options)
             if self.resources.patches:
                 self._hold_land_of(study.masts)
             self.study = loaded(study, sampled(study, self.resources, lattice.stride, self._early))
@@ -248,9 +256,8 @@ class Engine:
             patches.keep_only({mast.patch_key for mast in masts})
             if not self.resources.keeper.held:
                 self._hold_land_of(masts)
-        computed = compute_map(
-            study, links, self.resources, early_jobs, mending.remains(old, study, masts) if old else None
-        )
+        rest = mending.remains(old, study, masts) if old else None
+        computed = compute_map(study, links, self.resources, early_jobs, rest)
         swept = self._early.masts_swept
         self._early = Counts()
         computed.counted.masts_swept += swept
@@ -274,7 +281,8 @@ class Engine:
         corners = (
             (left, top) for top in range(reach.top, reach.bottom, side) for left in range(reach.left, reach.right, side)
         )
-        return filter(mast.comes_near, (Window(left, top, left + side, top + side) & reach for left, top in corners))
+        parts = (Window(left, top, left + side, top + side) & reach for left, top in corners)
+        return filter(mast.comes_near, parts)
 
     def alone(
         self,
@@ -286,9 +294,12 @@ class Engine:
 
         Only the `wanted` cells are sure to be there.
         """
-        scene = replace(self.study.scene, server_ids=None).with_layers((), 65534, has_relays=bool(mast.first.relay))
-        tiler = Tiler(scene, replace(self.resources, patches=None), seeks_doubts=False, wanted=wanted)
-        return (result for part in self._parts(mast, window) for result in tiler.compute(part, [mast]))
+        unnumbered = replace(self.study.scene, server_ids=None)
+        scene = unnumbered.with_layers((), 65534, has_relays=bool(mast.first.relay))
+        forgetful = replace(self.resources, patches=None)
+        tiler = Tiler(scene, forgetful, seeks_doubts=False, wanted=wanted)
+        parts = self._parts(mast, window)
+        return (result for part in parts for result in tiler.compute(part, [mast]))
 
     def patch(
         self, mast: Mast, window: Window, want: Want, antenna_m: float | None = None, wanted: Wanted | None = None
@@ -301,12 +312,12 @@ class Engine:
             settings = budget.between_antennas(settings, antenna_m)
             if clutter.loss_model == HEIGHT_GAIN:  # a low antenna stands in it, as a handset does
                 settings = settings.model_copy(update={"clutter": clutter})
-            mast = Mast((replace(mast.first, model=budget.model_between_antennas(mast.first)),), (1,), mast.frame)
+            sectors = (replace(mast.first, model=budget.model_between_antennas(mast.first)),)
+            mast = Mast(sectors, (1,), mast.frame)
         for part in self._parts(mast, window):
             land = self.resources.keeper.under([mast], part)
-            levels = tiler.patch(
-                settings, land if antenna_m is None else replace(land, loss_db=None, indoors=None), part, mast, want
-            )
+            bare = land if antenna_m is None else replace(land, loss_db=None, indoors=None)
+            levels = tiler.patch(settings, bare, part, mast, want)
             yield Patch(part, land, levels)
 
     def levels_at_antennas(self, mast: Mast, window: Window, antenna_m: float) -> Iterator[Patch]:
@@ -338,7 +349,8 @@ class Engine:
 
     def layers_at(self, places: Places, outputs: Collection[str] = ()) -> dict[str, Array]:
         self.settle_loads()
-        return layers_at(self.study, sending(self.study, self.links), self.resources, places, outputs)
+        masts = sending(self.study, self.links)
+        return layers_at(self.study, masts, self.resources, places, outputs)
 
     def covered_by(self, masts: Sequence[Mast], places: Places) -> Array:
         """The indexes of the places that one of these masts covers by itself."""
@@ -382,10 +394,13 @@ class Engine:
         is_mapped = np.isin(
             first + 1, [server for mast in self._opened if not mast.first.relay for server in mast.servers]
         )
-        if len(far := np.flatnonzero(~is_mapped | (distance_m > radius_m[first] + to_radius_m[second]))):
-            self.widen_along([(sectors[first[at]], to_lon[second[at]], to_lat[second[at]]) for at in far])
+        is_far = ~is_mapped | (distance_m > radius_m[first] + to_radius_m[second])
+        if len(far := np.flatnonzero(is_far)):
+            paths = [(sectors[first[at]], to_lon[second[at]], to_lat[second[at]]) for at in far]
+            self.widen_along(paths)
         used, senders = np.unique(first, return_inverse=True)
-        ends = [*(End(sectors[index]) for index in used), *(End(relay, faces_donor=True) for relay in listeners)]
+        relay_ends = (End(relay, faces_donor=True) for relay in listeners)
+        ends = [*(End(sectors[index]) for index in used), *relay_ends]
         hops = self.hopper(ends).hops(senders, len(used) + second)
         return donors.strongest(self.study.plan.settings, sectors, relays, offered, hops)
 

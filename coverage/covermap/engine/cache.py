@@ -55,7 +55,8 @@ def versions() -> dict[str, str]:
     sources = [path for path in package.rglob("*") if path.suffix in (".py", ".j2") and kernels not in path.parents]
     sources += [path for path in kernels.rglob("*") if path.suffix in (".h", ".cu", ".cpp")]
     # Neither the order of folders nor line endings may matter: they differ between machines.
-    code = digest(sorted(digest([path.name, path.read_bytes().replace(b"\r\n", b"\n")]) for path in sources))
+    digests = (digest([path.name, path.read_bytes().replace(b"\r\n", b"\n")]) for path in sources)
+    code = digest(sorted(digests))
     return {
         "covermap": f"{__version__} ({code[:12]})",
         "NumPy": np.__version__,
@@ -68,7 +69,8 @@ def versions() -> dict[str, str]:
 def code_version() -> str:
     """Also changes with the compiled module, since another compiler may round differently."""
     native = find_spec("covermap._native")
-    return digest([versions(), Path(native.origin).read_bytes() if native and native.origin else b""])
+    build = [versions(), Path(native.origin).read_bytes() if native and native.origin else b""]
+    return digest(build)
 
 
 class PatchKeys:
@@ -87,7 +89,8 @@ class PatchKeys:
 
     def _land(self, block: Window) -> str:
         if block not in self.blocks:
-            arrays = {id(values): values for values in self.tile.land_arrays().values() if values.ndim == 2}.values()
+            planes = self.tile.land_arrays().values()
+            arrays = {id(values): values for values in planes if values.ndim == 2}.values()
             self.blocks[block] = digest(values[block.within(self.tile.land.window)] for values in arrays)
         return self.blocks[block]
 
@@ -216,12 +219,14 @@ class Cache:
         entries = []
         for entry in self.folder.iterdir():
             with suppress(OSError):
-                size_bytes = sum(file.stat().st_size for file in (entry.rglob("*") if entry.is_dir() else [entry]))
+                members = entry.rglob("*") if entry.is_dir() else [entry]
+                size_bytes = sum(file.stat().st_size for file in (members))
                 entries.append((entry.stat().st_mtime, size_bytes, entry))
         kept_bytes = 0
         for used, size_bytes, entry in sorted(entries, reverse=True):
             kept_bytes += size_bytes
-            if kept_bytes > self.limit_bytes or (entry.suffix == ".part" and time.time() - used > 600):
+            is_full = kept_bytes > self.limit_bytes
+            if is_full or (entry.suffix == ".part" and time.time() - used > 600):
                 _remove(entry)
         if self.written_bytes > self.limit_bytes:
             needed_mb = self.written_bytes / 1e6

@@ -82,11 +82,13 @@ class Couplings:
 
         channels = sorted({sector.spectrum for sector in self.sectors})
         names = np.array([channel.carrier for channel in channels])
-        count, group_of = connected_components((shares_of(channels) > 0) | (names[:, None] == names))
+        interfere = (shares_of(channels) > 0) | (names[:, None] == names)
+        count, group_of = connected_components(interfere)
         if count == 1:
             return self
         firsts = {index: group_of[channels.index(self.sectors[index].spectrum)] * len(self.ids) for index in self.views}
-        used = np.unique(np.concatenate([view.points + firsts[index] for index, view in self.views.items()]))
+        shifted = [view.points + firsts[index] for index, view in self.views.items()]
+        used = np.unique(np.concatenate(shifted))
         views = {
             index: view._replace(points=np.searchsorted(used, view.points + firsts[index]).astype(np.int32))
             for index, view in self.views.items()
@@ -101,7 +103,8 @@ class Couplings:
 def lattice_within(study: Study, spare_bytes: float) -> Lattice:
     cells = [0.785 * (mast.frame.reach & study.grid.window).cells for mast in study.masts for _ in mast.sectors]
     most_pairs = min(MOST_PAIRS, spare_bytes / PAIR_BYTES)
-    return Lattice(study.grid.window, math.ceil(math.sqrt(max(sum(cells) / most_pairs, max(cells) / MOST_POINTS))))
+    stride = math.ceil(math.sqrt(max(sum(cells) / most_pairs, max(cells) / MOST_POINTS)))
+    return Lattice(study.grid.window, stride)
 
 
 def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) -> tuple[View, Array]:
@@ -117,7 +120,8 @@ def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) 
         cols, rows = lattice.cells_of(ids[is_reached])
         east_m, north_m = mast.frame.true_offsets_m(cols + 0.5, rows + 0.5)
         ground_m = land.at(land.ground_m, cols, rows)
-        paths = budget.Geometry(east_m, north_m, ground_m - land.ground_at_m(mast), ground_m, ground_m=ground_m)
+        rise_m = ground_m - land.ground_at_m(mast)
+        paths = budget.Geometry(east_m, north_m, rise_m, ground_m, ground_m=ground_m)
         sigmas_db = (
             np.full(len(cols), settings.fading.sigma_db)
             if land.sigma_db is None
@@ -126,7 +130,8 @@ def _view(study: Study, lattice: Lattice, mast: Mast, patches: Iterable[Patch]) 
         indoors = np.ones(len(cols)) if land.indoors is None else land.at(land.indoors, cols, rows)
         down_m = budget.down_m(settings, mast.first, paths)
         all_ids.append(ids[is_reached])
-        parts.append(np.array([gains_db[is_reached], east_m, north_m, down_m, sigmas_db, indoors], np.float32))
+        planes = [gains_db[is_reached], east_m, north_m, down_m, sigmas_db, indoors]
+        parts.append(np.array(planes, np.float32))
     values = np.hstack(parts)
     return View(np.concatenate(all_ids), *values[:4]), values[4:]
 
@@ -149,7 +154,8 @@ def couplings_of(
             alone = replace(mast, sectors=(study.plan.sectors[indexes[0]],), servers=(1,))
             jobs.append((None, partial(_view, study, lattice, alone, losses(alone))))
             members.append(indexes)
-    with progress.task(f"Sweeping {len(study.masts):,} mast(s) for the search", len(jobs)) as advance, workshop:
+    title = f"Sweeping {len(study.masts):,} mast(s) for the search"
+    with progress.task(title, len(jobs)) as advance, workshop:
         for each in workshop.results(jobs):
             found.append(each)
             advance(1)
@@ -169,4 +175,5 @@ def couplings_of(
         around[:, view.points] = own_around[:, kept]
         views |= dict.fromkeys(indexes if kept.any() else (), view)
     weights = areas_km2[counts], prizes[counts]
-    return Couplings(study.plan.sectors, dict(sorted(views.items())), lattice, ids[counts], *weights, *around)
+    in_order = dict(sorted(views.items()))
+    return Couplings(study.plan.sectors, in_order, lattice, ids[counts], *weights, *around)

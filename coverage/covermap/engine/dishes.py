@@ -16,7 +16,8 @@ from ..sweep.layout import LEVELS_PER_DB
 
 def bearings_deg(mast: Mast, cols: Array, rows: Array) -> Array:
     """From some places to a mast, clockwise on the grid."""
-    return np.asarray(np.degrees(np.arctan2(mast.frame.col - cols, rows - mast.frame.row, dtype=np.float32)))
+    bearing_rad = np.arctan2(mast.frame.col - cols, rows - mast.frame.row, dtype=np.float32)
+    return np.asarray(np.degrees(bearing_rad))
 
 
 class Dishes:
@@ -49,6 +50,8 @@ class Dishes:
         """The patch, as the dishes hear it."""
         if mast.first.relay:
             return levels
-        lost_db = {name: self.rejection_db(name, at, to_mast_deg) for name in {s.carrier for s in mast.sectors}}
-        lost = np.rint(LEVELS_PER_DB * np.array([lost_db[sector.carrier] for sector in mast.sectors]))
+        carriers = {s.carrier for s in mast.sectors}
+        lost_db = {name: self.rejection_db(name, at, to_mast_deg) for name in carriers}
+        by_sector_db = np.array([lost_db[sector.carrier] for sector in mast.sectors])
+        lost = np.rint(LEVELS_PER_DB * by_sector_db)
         return np.asarray(np.maximum(levels - lost, levels > 0), levels.dtype)

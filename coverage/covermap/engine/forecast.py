@@ -48,6 +48,5 @@ def forecast(study: Study, memory_mb: float | None) -> Forecast:
         return Forecast(tiling, 0, tiling.peak_mb, tracing_s)
     pairs = sum(len(near.others) for near in candidates_of(study, study.all_masts))
     working_mb = min(spare_bytes_of(memory_mb) / 1e6, 150 + pairs / 1000)
-    return Forecast(
-        tiling, pairs, max(tiling.peak_mb * needs_map, LIBRARIES_MB + working_mb) + pairs * LINK_BYTES / 1e6, tracing_s
-    )
+    working_peak_mb = max(tiling.peak_mb * needs_map, LIBRARIES_MB + working_mb)
+    return Forecast(tiling, pairs, working_peak_mb + pairs * LINK_BYTES / 1e6, tracing_s)

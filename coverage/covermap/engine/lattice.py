@@ -29,7 +29,9 @@ class Lattice:
         """Columns and rows of the grid."""
         rows, cols = np.divmod(ids, self.shape[1])
         middle = self.stride // 2
-        return self.window.left + cols * self.stride + middle, self.window.top + rows * self.stride + middle
+        across = self.window.left + cols * self.stride + middle
+        down = self.window.top + rows * self.stride + middle
+        return across, down
 
     def slices(self, part: Window) -> tuple[Slices, Slices]:
         """What picks the points in a part of the window: from an array of the lattice, and from one
@@ -48,7 +50,8 @@ class Lattice:
     def inside(self, part: Window) -> tuple[Array, Slices]:
         """The points in a part of the window, and what picks them from an array of that part."""
         (rows, cols), picks = self.slices(part)
-        return np.arange(rows.start, rows.stop)[:, None] * self.shape[1] + np.arange(cols.start, cols.stop), picks
+        row_starts = np.arange(rows.start, rows.stop)[:, None] * self.shape[1]
+        return row_starts + np.arange(cols.start, cols.stop), picks
 
     def marks(self, part: Window, is_wanted: Array | None = None) -> Array:
         """1 at the cells of a part that are points, or wanted points."""

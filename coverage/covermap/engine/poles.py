@@ -42,7 +42,8 @@ def _rungs_m(settings: Settings, sector: Sector, low_m: float, high_m: float) ->
     path = budget.path_of(settings, sector)
     low_m = max(low_m, min(model.valid_for().receiver_m[0], settings.receiver.height_m))
     high_m = min(high_m, highest_m(settings, sector))
-    rungs_m = (STEP_M * rung for rung in range(math.ceil(low_m / STEP_M), math.floor(high_m / STEP_M) + 1))
+    rungs = range(math.ceil(low_m / STEP_M), math.floor(high_m / STEP_M) + 1)
+    rungs_m = (STEP_M * rung for rung in rungs)
     return tuple(rung_m for rung_m in rungs_m if not model.fault(path._replace(receiver_m=rung_m)))
 
 
@@ -63,7 +64,8 @@ def stages(settings: Settings, masts: Sequence[Mast]) -> list[PoleGroup]:
     for rungs_m, own in by_rungs.items():
         if rungs_m:
             receiver = settings.receiver.model_copy(update={"height_m": rungs_m[len(rungs_m) // 4]})
-            found.append(PoleGroup(settings.model_copy(update={"receiver": receiver}), own, np.array(rungs_m)))
+            raised = settings.model_copy(update={"receiver": receiver})
+            found.append(PoleGroup(raised, own, np.array(rungs_m)))
     return found
 
 

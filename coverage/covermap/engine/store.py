@@ -66,7 +66,8 @@ class Store(Mapping[str, Array]):
             with tempfile.TemporaryFile(dir=self.folder) as file:
                 rows = min(max(16_000_000 // whole.width, 1), BLOCK_CELLS)
                 for top in range(whole.top, whole.bottom, rows):
-                    file.write(self.read(name, whole._replace(top=top, bottom=top + rows) & whole).data)
+                    band = whole._replace(top=top, bottom=top + rows) & whole
+                    file.write(self.read(name, band).data)
                 file.flush()
                 self._whole[name] = np.memmap(file, dtype, "r", shape=whole.shape)
         elif name not in self._whole:
@@ -92,8 +93,10 @@ class Store(Mapping[str, Array]):
 
     def _span(self, window: Window) -> tuple[range, range]:
         left, top = self.grid.window[:2]
-        rows = range((window.top - top) // BLOCK_CELLS, (window.bottom - 1 - top) // BLOCK_CELLS + 1)
-        return rows, range((window.left - left) // BLOCK_CELLS, (window.right - 1 - left) // BLOCK_CELLS + 1)
+        end_row = (window.bottom - 1 - top) // BLOCK_CELLS + 1
+        rows = range((window.top - top) // BLOCK_CELLS, end_row)
+        end_col = (window.right - 1 - left) // BLOCK_CELLS + 1
+        return rows, range((window.left - left) // BLOCK_CELLS, end_col)
 
     def _cut(self, window: Window) -> list[tuple[Block, Window]]:
         rows, cols = self._span(window)
@@ -201,12 +204,15 @@ class Store(Mapping[str, Array]):
         with self._open(name, "rb") if pieces else nullcontext() as file:
             if len(pieces) == 1 and pieces[0].window & window == window:
                 return self._cells(name, pieces[0], window, stride, file)
-            values = np.full([-(-length // stride) for length in window.shape], nodata(dtype), dtype)
+            shape = [-(-length // stride) for length in window.shape]
+            values = np.full(shape, nodata(dtype), dtype)
             for piece in pieces:
                 part = piece.window & window
                 left = -((window.left - part.left) // stride)
                 top = -((window.top - part.top) // stride)
-                part = part._replace(left=window.left + left * stride, top=window.top + top * stride)
+                first_col = window.left + left * stride
+                first_row = window.top + top * stride
+                part = part._replace(left=first_col, top=first_row)
                 if part.cells:
                     cells = self._cells(name, piece, part, stride, file)
                     values[top : top + cells.shape[0], left : left + cells.shape[1]] = cells
@@ -222,9 +228,11 @@ class Store(Mapping[str, Array]):
             for axis, first in ((cols, whole.left), (rows, whole.top))
         )
         by_block = defaultdict(list)
-        for index, block in enumerate(zip((y // BLOCK_CELLS).tolist(), (x // BLOCK_CELLS).tolist(), strict=True)):
+        blocks = zip((y // BLOCK_CELLS).tolist(), (x // BLOCK_CELLS).tolist(), strict=True)
+        for index, block in enumerate(blocks):
             by_block[block].append(index)
         for block in by_block.keys() & self._pieces[name].keys():
             here = by_block[block]
-            values[inside[here]] = self.read(name, self.window_of(block))[y[here] % BLOCK_CELLS, x[here] % BLOCK_CELLS]
+            within_block = (y[here] % BLOCK_CELLS, x[here] % BLOCK_CELLS)
+            values[inside[here]] = self.read(name, self.window_of(block))[within_block]
         return values.reshape(cols.shape)

@@ -67,7 +67,8 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
     and go there."""
     lattice = Lattice(study.grid.window.aligned(stride), stride)
     tiler = Tiler(study.scene, resources)
-    tiles = share_out(study.masts, study.grid.window, tiling_of(study, study.masts, resources).tile_side)
+    tiling = tiling_of(study, study.masts, resources)
+    tiles = share_out(study.masts, study.grid.window, tiling.tile_side)
     people = np.zeros(lattice.shape[0] * lattice.shape[1], np.float32)
     ids = np.concatenate([lattice.inside(tile)[0].ravel() for tile in tiles])
     # those beyond a boundary load a cell too
@@ -84,14 +85,16 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
             for sampled, plane in ((sigmas_db, land.sigma_db), (indoors, land.indoors)):
                 if plane is not None:
                     part_ids, part_picks = lattice.inside(sweep.window & land.window)
-                    sampled[part_ids] = plane[(sweep.window & land.window).within(land.window)][part_picks]
+                    under = (sweep.window & land.window).within(land.window)
+                    sampled[part_ids] = plane[under][part_picks]
             for server, levels in zip(sweep.mast.servers, patch[:, *picks], strict=True):
                 kept = is_home & (levels > 0)
                 levels_dbm = dbm_of(levels[kept].astype(np.float32))
                 found.append((server - 1, (numbers[ids[kept]], levels_dbm)))
         return found
 
-    with progress.task(f"Finding the loads of {len(study.plan.sectors):,} sector(s)", len(tiles)) as advance:
+    title = f"Finding the loads of {len(study.plan.sectors):,} sector(s)"
+    with progress.task(title, len(tiles)) as advance:
         for tile, masts in tiles.items():
             for index, part in resources.backend.run(partial(sample, tile, resources.keeper.under(masts, tile))):
                 parts[index].append(part)
@@ -147,9 +150,8 @@ class _Places:
             for carrier in sorted({carriers.index(channels[victim].carrier) for victim in victims}):
                 servers = self.servers[carrier, points]
                 rows.append(points + np.int32(carrier * count))
-                powers_pw.append(
-                    service.picowatts(levels_dbm) * shares[channel_of[servers], channel_of[index]] * (servers != index)
-                )
+                share = shares[channel_of[servers], channel_of[index]]
+                powers_pw.append(service.picowatts(levels_dbm) * share * (servers != index))
                 sizes[index + 1] += len(points)
         shape = self.servers.size, len(sectors)
         self.interference_pw = sparse.csc_array(
@@ -164,10 +166,10 @@ class _Places:
 
     def throughput_mbps(self, loads: Array) -> Array:
         """As [carrier][place]."""
-        others_pw = (self.interference_pw @ np.minimum(loads, 1).astype(np.float32)).reshape(self.servers.shape)
-        return np.asarray(
-            self.rates.mbps(self.firsts, service.sinr_db(self.levels_dbm, others_pw, self.noise_pw)) * self.has_service
-        )
+        summed_pw = self.interference_pw @ np.minimum(loads, 1).astype(np.float32)
+        others_pw = (summed_pw).reshape(self.servers.shape)
+        sinr_db = service.sinr_db(self.levels_dbm, others_pw, self.noise_pw)
+        return np.asarray(self.rates.mbps(self.firsts, sinr_db) * self.has_service)
 
 
 def _in_use(study: Study, samples: Samples, places: _Places) -> Array:
@@ -179,8 +181,10 @@ def _in_use(study: Study, samples: Samples, places: _Places) -> Array:
     for at, name in enumerate(carriers if has_priorities(settings) else ()):
         sector = next(sector for sector in sectors if sector.carrier == name)
         need = budget.need_of(settings, sector, samples.sigmas_db, samples.indoors)
-        covers[at] = need._replace(threshold_dbm=settings.receiver.threshold_dbm).is_met(places.ranks_dbm[at])
-    serving = service.serving_carrier(list(places.ranks_dbm), list(covers), priorities_of(settings, carriers))
+        of_plan = need._replace(threshold_dbm=settings.receiver.threshold_dbm)
+        covers[at] = of_plan.is_met(places.ranks_dbm[at])
+    priorities = priorities_of(settings, carriers)
+    serving = service.serving_carrier(list(places.ranks_dbm), list(covers), priorities)
     if not settings.network.aggregation:
         return np.asarray(np.arange(len(carriers))[:, None] == serving)
     sites = np.unique([sector.site for sector in sectors], return_inverse=True)[1][places.servers]
@@ -205,13 +209,15 @@ def loaded(study: Study, samples: Samples) -> Study:
         time_share = demand_mbps / np.where(total_mbps > 0, total_mbps, np.inf)
         new = np.bincount(servers, (time_share * (each_mbps > 0)).ravel(), len(loads))
         # A place that drops out of service lightens its cell, which could go to and fro for ever.
-        new = np.where(np.isnan(stated), new if round_number < FREE_ROUNDS else np.maximum(new, loads), stated)
+        damped = new if round_number < FREE_ROUNDS else np.maximum(new, loads)
+        new = np.where(np.isnan(stated), damped, stated)
         is_settled = np.abs(np.minimum(new, 1) - np.minimum(loads, 1)).max() < SETTLED
         loads = new
         if is_settled:
             break
     demands_mbps = np.bincount(servers, (time_share * each_mbps).ravel(), len(loads))
-    sectors = [replace(sector, load=round(load, 4)) for sector, load in zip(plan.sectors, loads.tolist(), strict=True)]
+    pairs = zip(plan.sectors, loads.tolist(), strict=True)
+    sectors = [replace(sector, load=round(load, 4)) for sector, load in pairs]
     masts = [replace(mast, sectors=tuple(sectors[server - 1] for server in mast.servers)) for mast in study.masts]
     traffic = CellLoads(demands_mbps.tolist(), float(demand_mbps[total_mbps == 0].sum()))
     return replace(study, plan=replace(plan, sectors=sectors), masts=masts, traffic=traffic)

@@ -15,7 +15,8 @@ from .resources import Resources
 def _signal_dbm(study: Study, backend: backends.Backend) -> Array:
     whole = study.grid.window
     signal_dbm = np.full(whole.shape, np.nan)
-    for part in Tiler(study.scene, Resources(backend, Keeper(study.scene, 1))).compute(whole, study.masts):
+    tiler = Tiler(study.scene, Resources(backend, Keeper(study.scene, 1)))
+    for part in tiler.compute(whole, study.masts):
         signal_dbm[part.window.within(whole)] = part.layers["signal"]
     return signal_dbm
 
@@ -23,7 +24,8 @@ def _signal_dbm(study: Study, backend: backends.Backend) -> Array:
 def _trial(study: Study, name: str) -> tuple[bool, str]:
     warnings = Warnings()
     try:
-        backend = backends.start(name, usable_cores(), **({"warnings": warnings} if name == "cuda" else {}))
+        options = {"warnings": warnings} if name == "cuda" else {}
+        backend = backends.start(name, usable_cores(), **(options))
         ours = [_signal_dbm(study, backend) for _ in range(max(backend.gpus, 1))]  # GPUs take turns
         reference = _signal_dbm(study, backends.start("numpy", 1))
     except backends.UnavailableError as reason:

@@ -45,7 +45,8 @@ def carrier_files(plan: Plan) -> dict[tuple[str, int], str]:
     """By layer and carrier's number, a path with no suffix."""
     folders = safe_names(plan.carriers).values() if "carriers" in plan.outputs else ()
     names = [name for name in raster_names(plan) if name not in OF_ALL_CARRIERS]
-    return {(name, n): f"carriers/{folder}/{name}" for n, folder in enumerate(folders, 1) for name in names}
+    numbered = enumerate(folders, 1)
+    return {(name, n): f"carriers/{folder}/{name}" for n, folder in numbered for name in names}
 
 
 def file_names(plan: Plan) -> list[str]:
@@ -55,7 +56,8 @@ def file_names(plan: Plan) -> list[str]:
         *(site_files(plan).values() if "site_signal" in plan.outputs else ()),
     )
     rasters = [stem + suffix for stem in stems for suffix in (".tif", ".qml")]
-    return [*rasters, *dict.fromkeys(file for name, file in _OTHER_FILES.items() if name in plan.outputs)]
+    others = dict.fromkeys(file for name, file in _OTHER_FILES.items() if name in plan.outputs)
+    return [*rasters, *others]
 
 
 def site_files_of(plan: Plan) -> dict[str, Any]:
@@ -73,7 +75,8 @@ def write_raster(
     stem: str = "",
 ) -> None:
     write_cog(store, layer, folder / f"{stem or layer.name}.tif", workshop)
-    (folder / f"{stem or layer.name}.qml").write_text(to_text(raster_style(layer)), encoding="utf-8")
+    style = to_text(raster_style(layer))
+    (folder / f"{stem or layer.name}.qml").write_text(style, encoding="utf-8")
 
 
 def early_jobs(study: Study, store: Store, above_row: int) -> Iterator[Job[Any]]:
@@ -132,7 +135,8 @@ def write_files(
             with step("polygons"):
                 from .vectors import write_vectors
 
-                vectors = write_vectors(result, summary, folder / "cells.gpkg", styled_vectors(plan))
+                package = folder / "cells.gpkg"
+                vectors = write_vectors(result, summary, package, styled_vectors(plan))
         if "districts" in plan.outputs:
             with step("districts"):
                 rows = districts.rows_of(result.study, statistics.sums_of(result).districts)
@@ -146,9 +150,8 @@ def write_files(
             compressing.result()  # so that the two do not hold memory at once
             with step("site_signal"):
                 for own, layer in each_site(result, styled("signal", plan), folder):
-                    write_raster(
-                        own, replace(layer, name="signal"), folder, Workshop(result.workshop.threads), layer.name
-                    )
+                    workshop = Workshop(result.workshop.threads)
+                    write_raster(own, replace(layer, name="signal"), folder, workshop, layer.name)
                     sites.append(layer)
         if "report" in plan.outputs:
             with step("report"):

@@ -25,9 +25,11 @@ def write_geojson(path: Path, result: Map) -> None:
     rows = list[dict[str, object]]()
     for index, outline in zip(indexes.tolist(), outlines, strict=True):
         if index:  # the lowest class is dead ground
-            shapes.append(shapely.segmentize(shapely.from_wkb(outline), 1000 * grid.cell_size / grid.resolution_m))
+            kilometre = 1000 * grid.cell_size / grid.resolution_m
+            shapes.append(shapely.segmentize(shapely.from_wkb(outline), kilometre))
             style = {"fill": shades[index].colour, "fill-opacity": 0.6, "stroke-width": 0}
-            rows.append({"title": shades[index].label, "from_dbm": float(shades[index].value), **style})
+            from_dbm = float(shades[index].value)
+            rows.append({"title": shades[index].label, "from_dbm": from_dbm, **style})
     sites = list({mast.first.site: mast.first for mast in result.study.all_masts}.values())
     shapes += list(shapely.points(positions(grid, sites)))
     rows += [{"title": site.site, "marker-color": "#222222"} for site in sites]
@@ -35,7 +37,8 @@ def write_geojson(path: Path, result: Map) -> None:
         links = result.mesh.take(result.mesh.works)
         nodes = plan.nodes
         points = positions(grid, nodes)
-        for first, second, margin_db in zip(links.first, links.second, links.margin_db.round(2).tolist(), strict=True):
+        pairs = zip(links.first, links.second, links.margin_db.round(2).tolist(), strict=True)
+        for first, second, margin_db in pairs:
             shapes.append(shapely.LineString(points[[first, second]]))
             title = f"{nodes[first].site} to {nodes[second].site}"
             rows.append({"title": title, "margin_db": margin_db, "stroke": "#005a32"})

@@ -43,7 +43,8 @@ def table_of(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> di
         elif kinds == {bool} and None not in cells:
             columns[name] = np.array(cells)
         else:
-            columns[name] = np.array([None if cell is None else str(cell) for cell in cells], object)
+            texts = [None if cell is None else str(cell) for cell in cells]
+            columns[name] = np.array(texts, object)
     return columns
 
 
@@ -81,8 +82,10 @@ def copy_others(path: Path, copy: Path, layer: str, own_field: str) -> None:
     try:
         with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(copy)) as new:
             old.backup(new)
-            tables = {name for (name,) in new.execute("select lower(table_name) from gpkg_contents")}
-            fields = {name for (name,) in new.execute("select name from pragma_table_info(?)", [layer])}
+            listed = new.execute("select lower(table_name) from gpkg_contents")
+            tables = {name for (name,) in listed}
+            described = new.execute("select name from pragma_table_info(?)", [layer])
+            fields = {name for (name,) in described}
             if "layer_styles" in tables:
                 new.execute("delete from layer_styles where f_table_name = ?", [layer])
                 new.commit()
@@ -121,14 +124,16 @@ class GeoPackage:
         """Makes a layer, or appends to it. `shapes` are Shapely's, or a list of WKB."""
         if layer not in self.layers or len(shapes):
             # Version 1.2 opens without a warning in older QGIS.
-            options = {"append": True} if layer in self.layers else {"dataset_options": {"VERSION": "1.2"}}
+            first = {"dataset_options": {"VERSION": "1.2"}}
+            options = {"append": True} if layer in self.layers else first
             wkb = np.array(shapes, object) if isinstance(shapes, list) else shapely.to_wkb(shapes)
             self._write(layer, wkb, columns, geometry_type=kind, crs=self.crs, **options)
             self.layers[layer] = kind
 
     def store_styles(self, catalogue: Mapping[str, Vector] = VECTORS) -> None:
         """In the table where QGIS looks for a layer's default style."""
-        blank = dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui", "update_time"), "")
+        unused = ("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui", "update_time")
+        blank = dict.fromkeys(unused, "")
         rows = [
             {
                 **blank,

@@ -43,15 +43,17 @@ def write_kmz(
 ) -> None:
     grid = store.grid
     whole = store.grid.window
-    lon, lat = grid.to_crs(
-        *np.meshgrid(np.linspace(whole.left, whole.right, 17), np.linspace(whole.top, whole.bottom, 17))
-    )
+    across = np.linspace(whole.left, whole.right, 17)
+    down = np.linspace(whole.top, whole.bottom, 17)
+    lon, lat = grid.to_crs(*np.meshgrid(across, down))
     lon = lon[8, 8] + wrap_deg(lon - lon[8, 8])
     box = {"north": lat.max(), "south": lat.min(), "east": lon.max(), "west": lon.min()}
     stride = math.ceil(max(whole.shape) / LONGEST_SIDE_PIXELS)
     picture = Window(0, 0, -(-whole.width // stride), -(-whole.height // stride))
     x, y = lattice(picture)
-    at = grid.from_crs(box["west"] + np.ptp(lon) * x / picture.width, box["north"] - np.ptp(lat) * y / picture.height)
+    lons = box["west"] + np.ptp(lon) * x / picture.width
+    lats = box["north"] - np.ptp(lat) * y / picture.height
+    at = grid.from_crs(lons, lats)
     cols, rows = (
         np.floor(spread((axis - first) / stride, picture)).astype(np.int32)
         for axis, first in zip(at, whole, strict=False)
@@ -87,7 +89,8 @@ def write_kmz(
             _add_links(document, sectors, links.take(links.works))
         archive.writestr("doc.kml", '<?xml version="1.0" encoding="UTF-8"?>\n' + to_text(root))
         for layer in rasters:
-            values = np.full(picture.shape, nodata(store.dtypes[layer.name]), store.dtypes[layer.name])
+            nothing = nodata(store.dtypes[layer.name])
+            values = np.full(picture.shape, nothing, store.dtypes[layer.name])
             values[inside] = store.read(layer.name, whole, stride)[rows[inside], cols[inside]]
             archive.writestr(f"{layer.name}.png", encoded(paint(layer, values).convert("RGBA")))
             archive.writestr(f"{layer.name}_legend.png", encoded(legend(layer)))

@@ -66,9 +66,9 @@ def _shown(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            f"{value:,.0f}" if value.is_integer() or abs(value) >= 1000 else f"{value:,.{2 if abs(value) < 10 else 1}f}"
-        )
+        if value.is_integer() or abs(value) >= 1000:
+            return f"{value:,.0f}"
+        return f"{value:,.{2 if abs(value) < 10 else 1}f}"
     return "" if value is None else str(value)
 
 
@@ -88,7 +88,8 @@ def _readings(
     names = [servers[server - 1].name[:60] if 0 < server <= len(servers) else "" for server in present.tolist()]
     names = names if len(names) <= NAMES_SHOWN else []
     codes = 2 * numbers.reshape(levels.shape) * bool(names) + (sheet.read(store, "best_server") > 0)
-    return encoded(Image.fromarray(np.vstack([levels, codes >> 8, codes & 255]).astype(np.uint8))), names
+    planes = np.vstack([levels, codes >> 8, codes & 255]).astype(np.uint8)
+    return encoded(Image.fromarray(planes)), names
 
 
 def map_of(
@@ -107,7 +108,10 @@ def map_of(
     while True:
         sheet = placing.whole(pixels)
         pictures = [encoded(paint(layer, sheet.read(store, layer.name))) for layer in layers]
-        readings, names = _readings(sheet, store, level, sectors) if "server" in store else (b"", [])
+        if "server" in store:
+            readings, names = _readings(sheet, store, level, sectors)
+        else:
+            readings, names = (b"", [])
         if sum(map(len, pictures)) + len(readings) <= PICTURE_BYTES:
             break
         pixels //= 2

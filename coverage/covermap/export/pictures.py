@@ -22,7 +22,8 @@ def paint(layer: Raster, values: Array) -> Image.Image:
     colours = np.array([rgba(s.colour) for s in layer.shades])
     if layer.kind == "ramp":  # as narrow classes that keep every stop
         fine = np.union1d(np.linspace(stops[0], stops[-1], 40), stops)
-        stops, colours = fine, np.column_stack([np.interp(fine, stops, channel) for channel in colours.T])
+        channels = [np.interp(fine, stops, channel) for channel in colours.T]
+        stops, colours = fine, np.column_stack(channels)
     palette = np.vstack([colours, (255, 255, 255, 0)]).round().astype(np.uint8)
     indexes = np.where(missing, len(stops), np.searchsorted(stops, values, "right") - 1)
     if len(palette) > 256:
@@ -39,7 +40,8 @@ def legend(layer: Raster) -> Image.Image:
     shades = [shade for shade in layer.shades if shade.colour != CLEAR]
     lines = [layer.title, *(shade.label[:60].replace("\n", " ") for shade in shades[:LEGEND_LINES])]
     lines += [f"and {len(shades) - LEGEND_LINES:,} more"] * (len(shades) > LEGEND_LINES)
-    picture = Image.new("RGB", (44 + round(max(map(font.getlength, lines))), 22 * len(lines) + 10), "white")
+    size = (44 + round(max(map(font.getlength, lines))), 22 * len(lines) + 10)
+    picture = Image.new("RGB", size, "white")
     draw = ImageDraw.Draw(picture)
     for row, line in enumerate(lines):
         draw.text((34 if row else 8, 7 + 22 * row), line, "black", font)

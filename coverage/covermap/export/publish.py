@@ -78,9 +78,8 @@ def _plain(number: Any) -> Any:
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
     stamped = {"format_version": FORMAT_VERSION, "covermap_version": __version__, **document}
-    path.write_text(
-        json.dumps(stamped, indent=1, ensure_ascii=False, allow_nan=False, default=_plain) + "\n", encoding="utf-8"
-    )
+    text = json.dumps(stamped, indent=1, ensure_ascii=False, allow_nan=False, default=_plain)
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 @contextmanager

@@ -125,16 +125,19 @@ def _hop_tables(result: Map, mesh: Mesh, critical: Sequence[str]) -> list[PageTa
         if critical
         else "No one loss splits a group."
     )
-    return [PageTable("Hops between sites", columns | {f"to {name}": f"To {name}" for name in shown}, rows, note)]
+    targets = {f"to {name}": f"To {name}" for name in shown}
+    return [PageTable("Hops between sites", columns | targets, rows, note)]
 
 
 def _mesh_tables(result: Map, summary: Mapping[str, Any]) -> list[PageTable]:
     groups = summary.get("links", {}).get("groups", [])
-    rows = [{"group": n, "count": len(sites), "sites": ", ".join(sites)} for n, sites in enumerate(groups, 1)]
+    numbered = enumerate(groups, 1)
+    rows = [{"group": n, "count": len(sites), "sites": ", ".join(sites)} for n, sites in numbered]
     links = list[dict[str, Any]]()
     note = "The weaker direction, with its margin beyond the shadow margin."
     if mesh := result.mesh:
-        columns = link_columns(result.study.plan.nodes, mesh.take(np.argsort(~mesh.works, kind="stable")[:ROWS_SHOWN]))
+        working_first = np.argsort(~mesh.works, kind="stable")[:ROWS_SHOWN]
+        columns = link_columns(result.study.plan.nodes, mesh.take(working_first))
         cells = ([None if cell != cell else cell for cell in values.tolist()] for values in columns.values())
         links = [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
         note += f" These are {len(links):,} of {len(mesh.first):,}; cells.gpkg has them all." * (
@@ -190,7 +193,8 @@ def write_report(
         }
         for sector, row in zip(plan.sectors, summary["sectors"], strict=True)
     ]
-    overloaded = sorted((row for row in sectors if row.get("overloaded")), key=lambda row: -row["blocking"])
+    busy = (row for row in sectors if row.get("overloaded"))
+    overloaded = sorted(busy, key=lambda row: -row["blocking"])
     by_name = {row["name"]: row for row in summary["sectors"]}
     congested = [by_name[name] for name in summary.get("congested_sectors", ())]
     limit = f"Erlang B blocking is above {100 * plan.settings.traffic.max_blocking:g} %."

@@ -37,7 +37,8 @@ def safe_names(sites: Sequence[str]) -> dict[str, str]:
 
 def site_files(plan: Plan) -> dict[str, str]:
     """By site, a path with no suffix."""
-    return {site: f"site_signal/{name}" for site, name in safe_names(sorted({s.site for s in plan.sectors})).items()}
+    names = safe_names(sorted({s.site for s in plan.sectors}))
+    return {site: f"site_signal/{name}" for site, name in names.items()}
 
 
 def each_site(result: Map, signal: Raster, folder: Path) -> Iterator[tuple[Store, Raster]]:
@@ -54,5 +55,6 @@ def each_site(result: Map, signal: Raster, folder: Path) -> Iterator[tuple[Store
     for site, masts in sorted(masts_of.items()):
         window = Window.union(mast.frame.reach for mast in masts) & study.grid.window
         with TemporaryDirectory(dir=folder.parent) as scratch:
-            store = signal_alone(study, replace(result.resources, scratch=partial(Path, scratch)), masts, window)
+            resources = replace(result.resources, scratch=partial(Path, scratch))
+            store = signal_alone(study, resources, masts, window)
             yield store, replace(signal, name=files[site], title=site, group="Each site", visible=False)

@@ -37,7 +37,8 @@ def _texts(values: Array) -> list[str]:
     """As the csv module would write each, with NaN left empty. Most columns repeat their values."""
     if values.dtype.kind in "iuf":
         distinct, which = np.unique(values, return_inverse=True)
-        texts = np.array(["" if value != value else str(value) for value in distinct.tolist()], object)
+        words = ["" if value != value else str(value) for value in distinct.tolist()]
+        texts = np.array(words, object)
         return list(texts[which].tolist())
     known = {value: _quoted(str(_cell(value))) for value in set(values.tolist())}
     return list(map(known.__getitem__, values.tolist()))

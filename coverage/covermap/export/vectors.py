@@ -48,14 +48,16 @@ def _points(
     here = positions(grid, sectors)
     ahead = travel(lon, lat, np.nan_to_num(azimuths_deg), 100.0)
     with np.errstate(invalid="ignore"):
-        turned_deg = np.degrees(np.arctan2(*(np.column_stack(grid.to_map(*grid.from_crs(*ahead))) - here).T)) % 360
+        ahead_on_map = np.column_stack(grid.to_map(*grid.from_crs(*ahead)))
+        turned_deg = np.degrees(np.arctan2(*(ahead_on_map - here).T)) % 360
     columns = table_of(
         [{**row, **s.describe(), "colour": colour_of(s.name)} for s, row in zip(sectors, figures, strict=True)]
     )
     columns["map_azimuth_deg"] = np.where(np.isnan(azimuths_deg), np.nan, turned_deg)
     shapes = shapely.points(here)
     shapes[~np.isfinite(here).all(axis=1)] = None  # far beyond the bounds, where the CRS ends
-    package.add(layer, "Point", shapes, with_attributes(columns, [sector.attributes for sector in sectors]))
+    attributes = [sector.attributes for sector in sectors]
+    package.add(layer, "Point", shapes, with_attributes(columns, attributes))
 
 
 def _cells(
@@ -73,7 +75,8 @@ def _cells(
         for server, sector in zip(mast.servers, mast.sectors, strict=True):
             servers[sector.server_id or server] = server
             last_rows[sector.server_id or server] = mast.frame.reach.bottom
-    for ids, shapes, areas_km2 in polygons.outlines(result.store, raster, smallest, last_rows, result.workshop):
+    batches = polygons.outlines(result.store, raster, smallest, last_rows, result.workshop)
+    for ids, shapes, areas_km2 in batches:
         rows = np.array([servers[each] - 1 for each in ids.tolist()], int)
         package.add(
             layer,
@@ -108,17 +111,21 @@ def _patches(package: GeoPackage, result: Map) -> None:
     columns = {key: values[ids] for key, values in table_of(rows).items()}
     package.add("signal_classes", "MultiPolygon", shapes, columns | {"area_km2": areas_km2})
 
-    state = store.read("relay_extension" if "relay_extension" in store else "best_server", whole, stride)
+    state_layer = "relay_extension" if "relay_extension" in store else "best_server"
+    state = store.read(state_layer, whole, stride)
     covered = (state > 0) & (state != np.iinfo(state.dtype).max)
     in_area = classes != 255
     if study.regions:
         for row in range(0, len(in_area), 64):
-            band = Window(whole.left, whole.top + row * stride, whole.right, whole.top + (row + 64) * stride) & whole
+            bottom = whole.top + (row + 64) * stride
+            band = Window(whole.left, whole.top + row * stride, whole.right, bottom) & whole
             in_area[row : row + 64] = study.regions.inside(band)[::stride, ::stride]
-    _, holes, areas_km2 = polygons.generalised(grid, np.where(in_area, covered, np.uint8(255)), smallest, only=0)
+    states = np.where(in_area, covered, np.uint8(255))
+    _, holes, areas_km2 = polygons.generalised(grid, states, smallest, only=0)
     order = np.argsort(-areas_km2, kind="stable")
     order = order[areas_km2[order] >= study.plan.settings.output.min_area_km2]
-    package.add("holes", "Polygon", [holes[index] for index in order], {"area_km2": areas_km2[order]})
+    largest_first = [holes[index] for index in order]
+    package.add("holes", "Polygon", largest_first, {"area_km2": areas_km2[order]})
 
 
 def _lines(package: GeoPackage, layer: str, ends: Array, columns: dict[str, Array]) -> None:
@@ -170,7 +177,8 @@ def _buildings(package: GeoPackage, result: Map) -> None:
         vertices["x"], vertices["y"] = result.study.grid.to_map(vertices["x"], vertices["y"])
         shapes = rings.shapes_of(vertices)
         is_broken = ~shapely.is_valid(shapes)
-        shapes[is_broken] = shapely.make_valid(shapes[is_broken], method="structure", keep_collapsed=False)
+        mended = shapely.make_valid(shapes[is_broken], method="structure", keep_collapsed=False)
+        shapes[is_broken] = mended
         is_single = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
         shapes[is_single] = shapely.multipolygons(shapes[is_single][:, None])
         package.add("buildings", "MultiPolygon", shapes, columns)
@@ -188,6 +196,7 @@ def write_vectors(result: Map, summary: Mapping[str, Any], path: Path, styles: M
     if result.mesh:
         for start in range(0, max(len(result.mesh.first), 1), LINKS_AT_ONCE):
             links = result.mesh.take(slice(start, start + LINKS_AT_ONCE))
-            package.add("links", "LineString", link_lines(result.study, links), link_columns(plan.nodes, links))
+            lines = link_lines(result.study, links)
+            package.add("links", "LineString", lines, link_columns(plan.nodes, links))
     package.store_styles(styles)
     return package.layers

@@ -24,7 +24,8 @@ def _models(plan: Plan) -> str:
     parts = []
     models = [propagation.tuned(name) for name in sorted({sector.model for sector in plan.sectors})]
     for model in models:
-        keys = ", ".join(f"{key} {value}" for key, value in asdict(model).items() if value is not None)
+        stated = (f"{key} {value}" for key, value in asdict(model).items() if value is not None)
+        keys = ", ".join(stated)
         parts.append(f"{model.name} ({keys})" if keys else model.name)
     if loss_model != "none":
         parts.append(f"clutter at the receiver by {loss_model}")
@@ -46,13 +47,14 @@ def _indoors(plan: Plan) -> str:
 
 
 def obstacles_text(obstacles: ObstacleSource) -> str:
-    parts = [f"Heights from {some_of([source.file_name for source in obstacles.sources])}."] * bool(obstacles.sources)
+    sentence = f"Heights from {some_of([source.file_name for source in obstacles.sources])}."
+    parts = [sentence] * bool(obstacles.sources)
     if outlines := obstacles.outlines:
         fields = " or ".join(dict.fromkeys(field.name for field in outlines.fields))
-        parts.append(f"{outlines.count:,} outlines{f', with heights from {fields}' * bool(fields)}.")
-        parts += [f"{outlines.without_height:,} have none, and get {outlines.default_m:g} m."] * bool(
-            outlines.without_height
-        )
+        count_text = f"{outlines.count:,} outlines{f', with heights from {fields}' * bool(fields)}."
+        parts.append(count_text)
+        lacking = f"{outlines.without_height:,} have none, and get {outlines.default_m:g} m."
+        parts += [lacking] * bool(outlines.without_height)
     return " ".join(parts)
 
 
@@ -71,7 +73,10 @@ def assumptions(plan: Plan) -> dict[str, str]:
         )
 
     altitude_m = receiver.height_amsl_m
-    height = f"{receiver.height_m:g} m above ground" if altitude_m is None else f"{altitude_m:g} m above sea level"
+    if altitude_m is None:
+        height = f"{receiver.height_m:g} m above ground"
+    else:
+        height = f"{altitude_m:g} m above sea level"
     servers = "the best sector" if fading.servers == "best" else "any of the three strongest sites"
     aim = ", aimed at its server" if plan.dish else ""
     uplink = f", and of {settings.network.uplink_threshold_dbm:g} dBm back from {receiver.max_power_dbm:g} dBm"

@@ -47,7 +47,8 @@ def _figures(result: Map, vertices: Array) -> Buildings:
     counts = np.diff(starts, append=len(parts))
     best = starts + counts - 1
 
-    state = store.read("relay_extension" if "relay_extension" in store else "best_server", window).ravel()[cells]
+    state_layer = "relay_extension" if "relay_extension" in store else "best_server"
+    state = store.read(state_layer, window).ravel()[cells]
     is_covered = (state > 0) & (state != nodata(state.dtype.name))
     names = np.array(["", *(sector.name for sector in result.study.plan.sectors)], object)
     firsts = vertices[rings.firsts_of(vertices["part"])[parts[starts]]]

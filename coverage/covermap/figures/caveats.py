@@ -23,7 +23,9 @@ FILLED_SHARE = 0.01  # real terrain has a few voids, and the user can do nothing
 
 def _voids(result: Map) -> str:
     cells = result.counts.filled_cells
-    return f"{cells:,} cells lie on small voids in the terrain, which were filled from their edges." if cells else ""
+    if cells:
+        return f"{cells:,} cells lie on small voids in the terrain, which were filled from their edges."
+    return ""
 
 
 def _assumed_land(result: Map) -> None:
@@ -68,7 +70,8 @@ def _obstacles(result: Map) -> str:
         return ""
     share = result.counts.unsurveyed_cells / max(result.counts.reached_cells, 1)
     if share > 0.5:
-        study.warnings.add(Concern.OBSTACLES, f"{unsurveyed_text(share)} Add files, or lower radius_km.")
+        text = f"{unsurveyed_text(share)} Add files, or lower radius_km."
+        study.warnings.add(Concern.OBSTACLES, text)
     of_streets = {m.first.site: m.first for m in study.masts if MODELS[m.first.model].needs_obstacles}
     if low := [
         s.site for s in of_streets.values() if s.height_m < standing_m(obstacles, study.scene.terrain, s.lon, s.lat)
@@ -83,12 +86,14 @@ def _obstacles(result: Map) -> str:
 
 def _horizon(result: Map) -> None:
     if beyond_db := result.counts.beyond_horizon_db:
-        result.study.warnings.add(Concern.VALIDITY, doubts.horizon_doubt(sorted(beyond_db), max(beyond_db.values())))
+        doubt = doubts.horizon_doubt(sorted(beyond_db), max(beyond_db.values()))
+        result.study.warnings.add(Concern.VALIDITY, doubt)
 
 
 def _serving(store: Store, cols: Array, rows: Array) -> Array:
     """The server that covers each point, or 0."""
-    return np.asarray(store.sample("server", cols, rows) * (store.sample("best_server", cols, rows) > 0))
+    is_covered = store.sample("best_server", cols, rows) > 0
+    return np.asarray(store.sample("server", cols, rows) * (is_covered))
 
 
 def _radius(result: Map) -> None:
@@ -101,11 +106,11 @@ def _radius(result: Map) -> None:
         for server, sector in zip(mast.servers, mast.sectors, strict=True):
             rims[sector.lon, sector.lat, sector.radius_km].append((server, sector))
     lon, lat, radius_m = circles([members[0][1] for members in rims.values()])
-    inner = study.grid.from_crs(*placement.rim(lon, lat, radius_m - 1.5 * settings.area.resolution_m))
+    inner_rim = placement.rim(lon, lat, radius_m - 1.5 * settings.area.resolution_m)
+    inner = study.grid.from_crs(*inner_rim)
     servers = _serving(store, *inner)
-    cut = [
-        s.name for row, members in zip(servers, rims.values(), strict=True) for server, s in members if server in row
-    ]
+    by_rim = zip(servers, rims.values(), strict=True)
+    cut = [s.name for row, members in by_rim for server, s in members if server in row]
     if cut:
         study.warnings.add(
             Concern.REACH,
@@ -115,10 +120,12 @@ def _radius(result: Map) -> None:
         return
     # A sector matters if, on level ground, it would still cost a neighbour on its channel 1 dB of
     # SINR.
-    outer = study.grid.from_crs(*placement.rim(lon, lat, radius_m + 1.5 * settings.area.resolution_m))
+    outer_rim = placement.rim(lon, lat, radius_m + 1.5 * settings.area.resolution_m)
+    outer = study.grid.from_crs(*outer_rim)
     servers = _serving(store, *outer)
     unwanted_dbm = store.sample("signal", *outer) - store.sample("sinr", *outer)
-    numbers = {channel: at for at, channel in enumerate(sorted({sector.spectrum for sector in study.plan.sectors}))}
+    spectra = sorted({sector.spectrum for sector in study.plan.sectors})
+    numbers = {channel: at for at, channel in enumerate(spectra)}
     shares = np.pad(shares_of(list(numbers)), ((0, 1), (0, 0)))  # the last row is for no server
     channels = np.array([-1, *(numbers[sector.spectrum] for sector in study.plan.sectors), -1])
     cut = []
@@ -126,8 +133,10 @@ def _radius(result: Map) -> None:
         channels[servers.clip(max=len(channels) - 1)], unwanted_dbm, rims.values(), strict=True
     ):
         for _, sector in members:
-            level_dbm = budget.level_ground_dbm(settings, sector, np.array([1000 * sector.radius_km]))[0]
-            power_pw = picowatts(level_dbm) * sector.load_in(settings) * shares[row, numbers[sector.spectrum]]
+            rim_m = np.array([1000 * sector.radius_km])
+            level_dbm = budget.level_ground_dbm(settings, sector, rim_m)[0]
+            sent_pw = picowatts(level_dbm) * sector.load_in(settings)
+            power_pw = sent_pw * shares[row, numbers[sector.spectrum]]
             if np.any(power_pw > picowatts(floor_dbm - 6)):
                 cut.append(sector.name)
     if cut:
@@ -180,7 +189,8 @@ def _rays(result: Map) -> str:
 def add_caveats(result: Map) -> dict[str, str]:
     """Warns of what the user can mend. Returns the assumptions, which hold whatever they do."""
     _assumed_land(result)
-    found = {"Validity": check_validity(result), "Voids": _voids(result), "Obstacles": _obstacles(result)}
+    validity = check_validity(result)
+    found = {"Validity": validity, "Voids": _voids(result), "Obstacles": _obstacles(result)}
     found["Ray tracing"] = _rays(result)
     for check in (_horizon, _radius, _relays):
         check(result)

@@ -33,7 +33,8 @@ def _layers(study: Study) -> Iterator[tuple[str, str, Raster | None]]:
 def _classes(values: Array, layer: Raster | None) -> Array:
     """0 is out of reach."""
     if layer is None:
-        return np.where(values == np.iinfo(values.dtype).max, np.uint8(0), (values > 0) + np.uint8(1))
+        is_beyond = values == np.iinfo(values.dtype).max
+        return np.where(is_beyond, np.uint8(0), (values > 0) + np.uint8(1))
     classes = (~np.isnan(values)).astype(np.uint8)
     for shade in layer.shades[1:]:
         classes += values >= shade.value
@@ -44,7 +45,10 @@ def in_block(
     study: Study, store: Store, block: Window, weights: Sequence[Array], reached: Array
 ) -> dict[tuple[int, str], Array]:
     """With no boundary, the one district is the ground in reach."""
-    masks = list(study.regions.masks(block)) if study.regions else [(0, (slice(None), slice(None)), reached)]
+    if study.regions:
+        masks = list(study.regions.masks(block))
+    else:
+        masks = [(0, (slice(None), slice(None)), reached)]
     inside = [[weight[part][mask] for weight in weights] for _, part, mask in masks]
     found = {}
     for name, layer in {name: layer for _, name, layer in _layers(study)}.items() if masks else ():
@@ -72,8 +76,10 @@ def rows_of(study: Study, amounts: Amounts) -> Iterator[list[Any]]:
             )
             whole = own.sum(axis=0)
             at_least = np.vstack([own[:1], own[:0:-1].cumsum(axis=0)[::-1]])
-            for (label, limit), (km2, people) in reversed(list(zip(classes, at_least.tolist(), strict=True))):
-                shares = (100 * np.array([km2, people]) / np.where(whole > 0, whole, 1)).round(3).tolist()
+            rows_of_classes = list(zip(classes, at_least.tolist(), strict=True))
+            for (label, limit), (km2, people) in reversed(rows_of_classes):
+                percents = 100 * np.array([km2, people]) / np.where(whole > 0, whole, 1)
+                shares = (percents).round(3).tolist()
                 heads = [round(people, 1), shares[1]] if study.people else [None, None]
                 yield [
                     district,

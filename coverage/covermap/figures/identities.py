@@ -47,7 +47,8 @@ def conflicts_of(sectors: Sequence[Sector], neighbours: Neighbours) -> list[dict
         names = {"name": sectors[first].name, "neighbour": sectors[second].name}
         identities = {"pci": sectors[first].pci, "neighbour_pci": sectors[second].pci}
         about = {"at": None if at is None else sectors[at].name, "area_km2": round(km2, 6)}
-        rows.append({"kind": kind, "severity": PCI_CONFLICTS.index(kind), **names, **identities, **about})
+        severity = PCI_CONFLICTS.index(kind)
+        rows.append({"kind": kind, "severity": severity, **names, **identities, **about})
 
     for (first, second), km2 in neighbours.items():
         ours, theirs = sectors[first].pci, sectors[second].pci
@@ -57,6 +58,7 @@ def conflicts_of(sectors: Sequence[Sector], neighbours: Neighbours) -> list[dict
             if ours is not None and theirs is not None and (ours - theirs) % modulus == 0:
                 add(kind, first, second, km2)
     for (at, pci), alike in around.items():
-        for (first, first_km2), (second, second_km2) in combinations(sorted(alike) if pci is not None else (), 2):
+        ordered = sorted(alike) if pci is not None else ()
+        for (first, first_km2), (second, second_km2) in combinations(ordered, 2):
             add("confusion", first, second, first_km2 + second_km2, at)
     return sorted(rows, key=lambda row: (-row["severity"], -row["area_km2"], row["name"], row["neighbour"]))

@@ -139,7 +139,8 @@ def _shades(layer: Raster, plan: Plan) -> tuple[Shade, ...]:
     settings = plan.settings
     if layer.kind == "servers":
         servers = zip(plan.server_ids, plan.sectors, strict=True)
-        return Shade(0, CLEAR, "Not covered"), *sorted(Shade(at, colour_of(s.name), s.name) for at, s in servers)
+        shades = sorted(Shade(at, colour_of(s.name), s.name) for at, s in servers)
+        return Shade(0, CLEAR, "Not covered"), *shades
     if layer.name == "serving_carrier":
         colours = cycle(_CARRIER_COLOURS)
         return Shade(0, CLEAR, "Not covered"), *(
@@ -177,7 +178,8 @@ def styled_on_carrier(name: str, plan: Plan, number: int) -> Raster:
     layer = styled(name, plan if RASTERS[name].kind == "servers" else own)
     if layer.kind == "servers":
         names = {sector.name for sector in own.sectors}
-        layer = replace(layer, shades=tuple(shade for shade in layer.shades if not shade.value or shade.label in names))
+        present = (shade for shade in layer.shades if not shade.value or shade.label in names)
+        layer = replace(layer, shades=tuple(present))
     return replace(
         layer,
         name=of_carrier(name, number),
@@ -188,4 +190,5 @@ def styled_on_carrier(name: str, plan: Plan, number: int) -> Raster:
 
 
 def styled_vectors(plan: Plan) -> dict[str, Vector]:
-    return VECTORS | {"signal_classes": replace(VECTORS["signal_classes"], shades=signal_shades(plan))}
+    classes_layer = replace(VECTORS["signal_classes"], shades=signal_shades(plan))
+    return VECTORS | {"signal_classes": classes_layer}

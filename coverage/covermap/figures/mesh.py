@@ -77,7 +77,8 @@ def mesh_figures(study: Study, links: Mesh) -> dict[str, Any]:
 
     names, graph = _graph(study, links)
     groups = dict[int, list[str]]()
-    for name, label in zip(names, connected_components(graph, directed=False)[1].tolist(), strict=True):
+    labels = connected_components(graph, directed=False)[1].tolist()
+    for name, label in zip(names, labels, strict=True):
         groups.setdefault(label, []).append(name)
     return {
         "pairs": len(links.first),
@@ -93,4 +94,5 @@ def hops_between(study: Study, links: Mesh, most_sites: int) -> tuple[list[str],
     from scipy.sparse.csgraph import shortest_path
 
     names, graph = _graph(study, links)
-    return names, np.asarray(shortest_path(graph, "D", unweighted=True, indices=np.arange(len(names))[:most_sites]))
+    starts = np.arange(len(names))[:most_sites]
+    return names, np.asarray(shortest_path(graph, "D", unweighted=True, indices=starts))

@@ -31,7 +31,8 @@ def gathered(polygons: Polygons) -> Polygons:
     values, starts = np.unique(polygons.values, return_index=True)
     spans = list(pairwise([*starts.tolist(), len(polygons.wkb)]))
     shapes = [struct.pack("<BII", 1, 6, end - start) + b"".join(polygons.wkb[start:end]) for start, end in spans]
-    return Polygons(values, shapes, np.array([polygons.areas_km2[start:end].sum() for start, end in spans]))
+    areas_km2 = np.array([polygons.areas_km2[start:end].sum() for start, end in spans])
+    return Polygons(values, shapes, areas_km2)
 
 
 def _block_runs(store: Store, name: str, block: Window, wider: Window, smallest: int) -> tuple[Window, Array]:
@@ -40,7 +41,8 @@ def _block_runs(store: Store, name: str, block: Window, wider: Window, smallest:
     runs = despeckled_runs(store.read(name, wider), smallest)
     rows, cols = block.within(wider)
     runs[:, START:] = runs[:, START:].clip(cols.start, cols.stop)
-    is_inside = (runs[:, ROW] >= rows.start) & (runs[:, ROW] < rows.stop) & (runs[:, START] < runs[:, END])
+    is_in_rows = (runs[:, ROW] >= rows.start) & (runs[:, ROW] < rows.stop)
+    is_inside = is_in_rows & (runs[:, START] < runs[:, END])
     left, top = wider.left - whole.left, wider.top - whole.top
     return block, runs[is_inside & (runs[:, VALUE] > 0)] + np.array([0, top, left, left], np.int32)
 
@@ -61,7 +63,8 @@ def _traced(grid: Grid, runs: Array, workshop: Workshop) -> Polygons:
     cuts = np.unique(np.searchsorted(runs[:, VALUE], runs[RUNS_IN_A_JOB::RUNS_IN_A_JOB, VALUE]))
     jobs = [(None, lambda part=part: gathered(trace(grid, part))) for part in np.split(runs, cuts)]
     values, shapes, areas_km2 = zip(*workshop.results(jobs), strict=True)
-    return Polygons(np.concatenate(values), [shape for part in shapes for shape in part], np.concatenate(areas_km2))
+    all_shapes = [shape for part in shapes for shape in part]
+    return Polygons(np.concatenate(values), all_shapes, np.concatenate(areas_km2))
 
 
 def outlines(
@@ -78,7 +81,8 @@ def outlines(
         count += len(runs)
         if count > limit:
             runs = np.concatenate(held)
-            is_done = np.isin(runs[:, VALUE], [id_ for id_, row in last_rows.items() if row + 2 * smallest < block.top])
+            passed = [id_ for id_, row in last_rows.items() if row + 2 * smallest < block.top]
+            is_done = np.isin(runs[:, VALUE], passed)
             yield _traced(store.grid, runs[is_done], workshop)
             held = [runs[~is_done]]
             count = int((~is_done).sum())
@@ -95,7 +99,6 @@ def generalising_stride(grid: Grid) -> int:
 def generalised(grid: Grid, classes: Array, smallest: int, only: int | None = None) -> Polygons:
     """Patches of a raster of classes, 255 for none, that was read with `generalising_stride`."""
     stride = generalising_stride(grid)
-    runs = despeckled_runs(
-        classes, smallest if stride == 1 else max(math.ceil(smallest / stride**2), min(smallest, 16))
-    )
+    smallest_patch = smallest if stride == 1 else max(math.ceil(smallest / stride**2), min(smallest, 16))
+    runs = despeckled_runs(classes, smallest_patch)
     return trace(grid, runs if only is None else runs[runs[:, VALUE] == only], stride)

@@ -31,7 +31,8 @@ SINR_BINS_DB = np.arange(LEAST_SINR_DB - SINR_STEP_DB, 50, SINR_STEP_DB)
 
 def histogram_dbm(plan: Plan) -> Array:
     """Lower limits; the first and last bins are open."""
-    return np.arange(min(-140, 5 * math.floor(plan.settings.receiver.threshold_dbm / 5) - 5), -39, 5)
+    lowest_dbm = min(-140, 5 * math.floor(plan.settings.receiver.threshold_dbm / 5) - 5)
+    return np.arange(lowest_dbm, -39, 5)
 
 
 def graded_layers(plan: Plan) -> list[str]:
@@ -71,8 +72,10 @@ def _by_server_and_sinr(servers: Array, sinr_db: Array, areas_km2: Array) -> dic
     present = np.flatnonzero(np.bincount(servers))
     first_bin = np.zeros(int(servers.max(initial=0)) + 1, np.intp)
     first_bin[present] = np.arange(len(present)) * len(SINR_BINS_DB)
-    bins = np.clip((sinr_db - np.float32(SINR_BINS_DB[0])) / SINR_STEP_DB, 0, len(SINR_BINS_DB) - 1).astype(np.intp)
-    sums = np.bincount(first_bin[servers] + bins, areas_km2, len(present) * len(SINR_BINS_DB)).astype(np.float32)
+    steps = (sinr_db - np.float32(SINR_BINS_DB[0])) / SINR_STEP_DB
+    bins = np.clip(steps, 0, len(SINR_BINS_DB) - 1).astype(np.intp)
+    slots = first_bin[servers] + bins
+    sums = np.bincount(slots, areas_km2, len(present) * len(SINR_BINS_DB)).astype(np.float32)
     return dict(zip(present.tolist(), sums.reshape(-1, len(SINR_BINS_DB)), strict=True))
 
 
@@ -95,7 +98,8 @@ def _sum_block(
     reached = servers != np.iinfo(servers.dtype).max
     if not (study.regions or reached.any() or "relay_server" in store):
         return sums
-    weights = [grid.cell_areas_km2(block), *([people_in(study.people, grid, block)] if study.people else [])]
+    people = [people_in(study.people, grid, block)] if study.people else []
+    weights = [grid.cell_areas_km2(block), *(people)]
     covered = reached & (store.read("best_server", block) > 0)
     relayed = np.zeros_like(reached)
     if "relay_extension" in store:
@@ -153,11 +157,13 @@ def _sum_block(
             )
         if "handover" in store:
             zone = is_reached & (own("handover") == 1)
-            sums.neighbours.update(_by_pair(own_servers[zone], own("runner_up")[zone], weights[0][zone]))
+            pairs_km2 = _by_pair(own_servers[zone], own("runner_up")[zone], weights[0][zone])
+            sums.neighbours.update(pairs_km2)
     if "districts" in study.plan.outputs:
         sums.districts = districts.in_block(study, store, block, weights, reached)
     if "relay_server" in store:
-        sums.totals["relays"] = by_id(store.read("relay_server", block), relayed, len(study.plan.relays) + 1)
+        relay_servers = store.read("relay_server", block)
+        sums.totals["relays"] = by_id(relay_servers, relayed, len(study.plan.relays) + 1)
     if "uplink_power" in store:
         limited = covered & (store.read("uplink_power", block) > settings.receiver.max_power_dbm)
         sums.totals["uplink_limited"] = by_id(servers, limited, len(study.plan.sectors) + 1)

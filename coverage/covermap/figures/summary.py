@@ -46,10 +46,14 @@ def headline_by_key(summary: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
         if summary.get(key) is not None
     }
     if "congested_sectors" in summary:
-        figures["congested_sectors"] = f"{len(summary['congested_sectors']):,}", "sector(s) are congested"
+        congested = f"{len(summary['congested_sectors']):,}"
+        figures["congested_sectors"] = congested, "sector(s) are congested"
     if mesh := summary.get("links"):
         count = len(mesh["groups"])
-        groups = "all sites reach each other" if count == 1 else f"{count} groups of sites are apart"
+        if count == 1:
+            groups = "all sites reach each other"
+        else:
+            groups = f"{count} groups of sites are apart"
         figures["links"] = f"{mesh['working']:,}", f"of {mesh['pairs']:,} links work; {groups}"
         if critical := mesh.get("critical_sites"):
             figures["critical_sites"] = f"{len(critical):,}", f"site(s) hold a group together: {some_of(critical)}"
@@ -73,7 +77,8 @@ def _people(amount: Any) -> float:
 
 
 def _shares(result: Map, whole: Any, covered: Any, relayed: Any) -> dict[str, float]:
-    shares = {"area_km2": _km2(whole), "covered_km2": _km2(covered), "covered_percent": percent(covered[0], whole[0])}
+    covered_percent = percent(covered[0], whole[0])
+    shares = {"area_km2": _km2(whole), "covered_km2": _km2(covered), "covered_percent": covered_percent}
     if result.study.people:
         shares |= {
             "population": _people(whole),
@@ -109,9 +114,8 @@ def _sectors(result: Map, sums: Sums) -> list[dict[str, Any]]:
             row["uplink_limited_km2"] = _km2(totals["uplink_limited"][server])
         if sector.cellular and server in sums.sinr_km2:
             so_far_km2 = np.cumsum(sums.sinr_km2[server])
-            sinr_db = (
-                SINR_BINS_DB[np.searchsorted(so_far_km2, so_far_km2[-1] * np.array([0.5, 0.05]))] + SINR_STEP_DB / 2
-            )
+            percentiles = np.searchsorted(so_far_km2, so_far_km2[-1] * np.array([0.5, 0.05]))
+            sinr_db = SINR_BINS_DB[percentiles] + SINR_STEP_DB / 2
             median_mbps, low_mbps = sector.cellular.throughput_mbps(sinr_db).round(2).tolist()
             row |= {"throughput_median_mbps": median_mbps, "throughput_5th_percentile_mbps": low_mbps}
         if (each_erl := plan.settings.traffic.erlangs_per_person) and sector.traffic_channels:
@@ -156,7 +160,8 @@ def _classes(result: Map, name: str, amounts: Any, whole: Any) -> list[dict[str,
         row = {"name": shade.label, "from": shade.value if np.isfinite(shade.value) else None}
         row |= {"area_km2": _km2(amount), "area_percent": percent(amount[0], whole[0])}
         if result.study.people:
-            row |= {"population": _people(amount), "population_percent": percent(amount[1], whole[1])}
+            of_people = percent(amount[1], whole[1])
+            row |= {"population": _people(amount), "population_percent": of_people}
         rows.append(row)
     beyond = np.maximum(whole - np.sum(amounts, axis=0), 0)
     if beyond[0] > 1e-6 * whole[0]:
@@ -167,7 +172,8 @@ def _classes(result: Map, name: str, amounts: Any, whole: Any) -> list[dict[str,
             "area_percent": percent(beyond[0], whole[0]),
         }
         if result.study.people:
-            row |= {"population": _people(beyond), "population_percent": percent(beyond[1], whole[1])}
+            beyond_percent = percent(beyond[1], whole[1])
+            row |= {"population": _people(beyond), "population_percent": beyond_percent}
         rows.insert(0, row)
     return rows[::-1]
 
@@ -177,12 +183,15 @@ def _carriers(result: Map, sums: Sums) -> list[dict[str, Any]]:
     whole = sums.totals["area"]
     rows = []
     for number, name in enumerate(plan.carriers, 1):
-        servers = [server for server, sector in enumerate(plan.sectors, 1) if sector.carrier == name]
-        covered, serving = (sums.totals[key][servers].sum(axis=0) for key in ("on_carrier", "sectors"))
+        numbered = enumerate(plan.sectors, 1)
+        servers = [server for server, sector in numbered if sector.carrier == name]
+        kinds = ("on_carrier", "sectors")
+        covered, serving = (sums.totals[key][servers].sum(axis=0) for key in kinds)
         row = {"number": number, "name": name, "sectors": len(servers), "serving_km2": _km2(serving)}
         row |= {"covered_km2": _km2(covered), "covered_percent": percent(covered[0], whole[0])}
         if result.study.people:
-            row |= {"covered_population": _people(covered), "covered_population_percent": percent(covered[1], whole[1])}
+            of_people = percent(covered[1], whole[1])
+            row |= {"covered_population": _people(covered), "covered_population_percent": of_people}
         rows.append(row)
     return rows
 
@@ -190,7 +199,8 @@ def _carriers(result: Map, sums: Sums) -> list[dict[str, Any]]:
 def _traffic(result: Map) -> dict[str, Any]:
     if not (traffic := result.study.traffic):
         return {}
-    congested = sorted((s for s in result.study.plan.sectors if (s.load or 0) >= 1), key=lambda s: -(s.load or 0))
+    full = (s for s in result.study.plan.sectors if (s.load or 0) >= 1)
+    congested = sorted(full, key=lambda s: -(s.load or 0))
     return {
         "demand_mbps": round(sum(traffic.demands_mbps) + traffic.unserved_mbps, 3),
         "unserved_demand_mbps": round(traffic.unserved_mbps, 3),
@@ -203,19 +213,24 @@ def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
     plan = result.study.plan
     totals = sums.totals
     relayed = totals["relays"].reshape(-1, 2).sum(axis=0)
-    summary: dict[str, Any] = _shares(result, totals["area"], totals["sectors"].sum(axis=0), relayed)
+    covered = totals["sectors"].sum(axis=0)
+    summary: dict[str, Any] = _shares(result, totals["area"], covered, relayed)
     for name in ("uplink_limited", "handover", "sinr_below_0_db"):
         if name in totals:
             summary[f"{name}_km2"] = _km2(totals[name].reshape(-1, 2).sum(axis=0))
     if "uplink_limited" in totals and not plan.settings.receiver.two_way:
-        both_ways = totals["sectors"].sum(axis=0) - totals["uplink_limited"].reshape(-1, 2).sum(axis=0)
-        summary |= {"two_way_km2": _km2(both_ways), "two_way_percent": percent(both_ways[0], totals["area"][0])}
+        one_way = totals["uplink_limited"].reshape(-1, 2).sum(axis=0)
+        both_ways = totals["sectors"].sum(axis=0) - one_way
+        two_way_percent = percent(both_ways[0], totals["area"][0])
+        summary |= {"two_way_km2": _km2(both_ways), "two_way_percent": two_way_percent}
     summary["sectors"] = _sectors(result, sums)
-    summary |= _traffic(result) | ({"carriers": _carriers(result, sums)} if study.scene.tallied else {})
+    of_carriers = {"carriers": _carriers(result, sums)} if study.scene.tallied else {}
+    summary |= _traffic(result) | (of_carriers)
     if result.links:
         summary["relays"] = _relays(result, totals["relays"])
     if study.regions:
-        amounts = [sums.regions.get(index, np.zeros((3, 2))) for index in range(len(study.regions.names))]
+        indexes = range(len(study.regions.names))
+        amounts = [sums.regions.get(index, np.zeros((3, 2))) for index in indexes]
         summary["regions"] = [
             {"name": name, **_shares(result, *amount)}
             for name, amount in zip(study.regions.names, amounts, strict=True)

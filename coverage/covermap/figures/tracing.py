@@ -41,7 +41,8 @@ def despeckled_runs(values: Array, smallest_cells: int) -> Array:
         values = features.sieve(values, size, mask=valid, connectivity=4)
     rows, cols = np.nonzero(np.diff(values, axis=1, prepend=-2, append=-2))
     starts = np.flatnonzero(cols < values.shape[1])
-    runs = np.column_stack([values[rows[starts], cols[starts]], rows[starts], cols[starts], cols[starts + 1]])
+    columns = [values[rows[starts], cols[starts]], rows[starts], cols[starts], cols[starts + 1]]
+    runs = np.column_stack(columns)
     return np.asarray(runs[runs[:, VALUE] >= 0], np.int32)
 
 
@@ -58,7 +59,8 @@ def _by_gdal(runs: Array, stride: int, place: Window, size: float) -> tuple[Arra
         steps[rows - top, starts - left] += 1
         steps[rows - top, ends - left] -= 1
         inside = steps.cumsum(axis=1, dtype=np.int8).view(np.uint8)
-        for outline, _ in features.shapes(inside, inside, connectivity=4, transform=Affine(1, 0, left, 0, 1, top)):
+        corner = Affine(1, 0, left, 0, 1, top)
+        for outline, _ in features.shapes(inside, inside, connectivity=4, transform=corner):
             shape = shapely.Polygon(outline["coordinates"][0], outline["coordinates"][1:])
             shape = shapely.transform(shape, lambda cells: np.minimum(cells * stride + place[:2], place[2:]))
             figures.append((value, 0, shape.area, *shape.centroid.coords[0]))
@@ -72,10 +74,12 @@ def trace(grid: Grid, runs: Array, stride: int = 1) -> Polygons:
     They may come in any order, and in pieces.
     """
     if _native:
-        figures, data = _native.trace(np.ascontiguousarray(runs, np.int32), stride, *grid.window, grid.cell_size)
+        packed = np.ascontiguousarray(runs, np.int32)
+        figures, data = _native.trace(packed, stride, *grid.window, grid.cell_size)
         ends = figures[:, 1].astype(int).tolist()
         shapes = [data[start:end].tobytes() for start, end in zip([0, *ends], ends, strict=False)]
     else:
         figures, shapes = _by_gdal(runs, stride, grid.window, grid.cell_size)
     values, _, cells, cols, rows = figures.T
-    return Polygons(values.astype(int), shapes, cells * grid.area_at_km2(cols, rows) if shapes else cells)
+    areas_km2 = cells * grid.area_at_km2(cols, rows) if shapes else cells
+    return Polygons(values.astype(int), shapes, areas_km2)

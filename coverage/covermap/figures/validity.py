@@ -30,13 +30,16 @@ def _covered_samples(result: Map) -> tuple[Array, Array]:
         top = block.top + (whole.top - block.top) % stride
         block = block._replace(left=left, top=top)
         servers = store.read("server", block, stride)
-        is_covered = (servers <= len(study.plan.sectors)) & (store.read("best_server", block, stride) > 0)
+        has_service = store.read("best_server", block, stride) > 0
+        is_covered = (servers <= len(study.plan.sectors)) & (has_service)
         rows, cols = np.nonzero(is_covered)
-        samples.append(np.array([servers[rows, cols] - 1, cols * stride + left, rows * stride + top]))
+        sampled = np.array([servers[rows, cols] - 1, cols * stride + left, rows * stride + top])
+        samples.append(sampled)
     which, cols, rows = np.concatenate(samples, axis=1)
     places = np.zeros((len(study.plan.sectors), 6))
     for mast in study.masts:
-        places[np.array(mast.servers) - 1] = *mast.frame[:2], *mast.frame.east_m[:2], *mast.frame.north_m[:2]
+        geometry = (*mast.frame[:2], *mast.frame.east_m[:2], *mast.frame.north_m[:2])
+        places[np.array(mast.servers) - 1] = geometry
     col, row, east_by_x, east_by_y, north_by_x, north_by_y = places[which].T
     x, y = cols + 0.5 - col, rows + 0.5 - row
     return which, np.hypot(east_by_x * x + east_by_y * y, north_by_x * x + north_by_y * y) / 1000
@@ -70,7 +73,8 @@ def check_validity(result: Map) -> str:
         low_m, high_m = valid.receiver_m
         receiver_m = plan.settings.receiver.height_m
         if not low_m <= receiver_m <= high_m:
-            reasons.append(f"receiver {low_m:g}–{high_m:g} m, by receiver.height_m = {receiver_m:g}")
+            reason = f"receiver {low_m:g}–{high_m:g} m, by receiver.height_m = {receiver_m:g}"
+            reasons.append(reason)
         if reasons:
             study.warnings.add(Concern.VALIDITY, f"{extended}: {'; '.join(reasons)}. {_CURE}")
         if of_relays := _outside([relay for relay in plan.relays if relay.model == name], valid):

@@ -46,13 +46,14 @@ def credits_for(sources: Iterable[Source]) -> list[str]:
 def tiles_needed(lon: Array, lat: Array, radius_m: Array, size_deg: int) -> list[Tile]:
     """The tiles that each circle touches."""
     needed: set[Tile] = set()
-    for x, y, reach_deg in zip(lon.tolist(), lat.tolist(), (radius_m / 110_500).tolist(), strict=True):
+    discs = zip(lon.tolist(), lat.tolist(), (radius_m / 110_500).tolist(), strict=True)
+    for x, y, reach_deg in discs:
         narrowing = math.cos(math.radians(min(abs(y) + reach_deg, 89.9)))
         across_deg = min(reach_deg / narrowing, 180)
-        for south in range(
-            int(max(y - reach_deg, -90) // size_deg) * size_deg, math.ceil(min(y + reach_deg, 90)), size_deg
-        ):
-            for west in range(int((x - across_deg) // size_deg) * size_deg, math.ceil(x + across_deg), size_deg):
+        first_south = int(max(y - reach_deg, -90) // size_deg) * size_deg
+        for south in range(first_south, math.ceil(min(y + reach_deg, 90)), size_deg):
+            first_west = int((x - across_deg) // size_deg) * size_deg
+            for west in range(first_west, math.ceil(x + across_deg), size_deg):
                 gap_x = max(west - x, x - west - size_deg, 0)
                 gap_y = max(south - y, y - south - size_deg, 0)
                 if math.hypot(gap_x * narrowing, gap_y) <= reach_deg:
@@ -160,7 +161,8 @@ def copernicus(service: str, base_url: str | None, tiles: list[Tile], warnings: 
 
     def fetch(tile: Tile) -> Path | None:
         for candidate in dict.fromkeys((service, "copernicus-90")):
-            name = "Copernicus_DSM_COG_{}0_{}_00_{}_00_DEM".format(1 if "30" in candidate else 3, *_corner(tile))
+            arc_seconds = 1 if "30" in candidate else 3
+            name = "Copernicus_DSM_COG_{}0_{}_00_{}_00_DEM".format(arc_seconds, *_corner(tile))
             if path := fetcher.fetch(candidate, f"{name}/{name}.tif"):
                 if candidate != service:
                     warnings.add(

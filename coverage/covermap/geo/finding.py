@@ -69,7 +69,8 @@ def _is_far(name: str, circles: Circles) -> bool:
     reach_deg = circles.radius_m / 110_000 + 0.55
     tile_lat = int(corner[2]) * (1 if corner[1] in "Nn" else -1) + 0.5
     tile_lon = int(corner[4]) * (1 if corner[3] in "Ee" else -1) + 0.5
-    across_deg = np.abs((lon - tile_lon + 180) % 360 - 180) * np.cos(np.radians(np.minimum(abs(lat) + reach_deg, 90)))
+    narrowing = np.cos(np.radians(np.minimum(abs(lat) + reach_deg, 90)))
+    across_deg = np.abs((lon - tile_lon + 180) % 360 - 180) * narrowing
     return not np.any((np.abs(lat - tile_lat) < reach_deg) & (across_deg < reach_deg))
 
 
@@ -84,7 +85,8 @@ def _names_in(path: Path, circles: Circles | None) -> list[str]:
 
     def is_wanted(name: str) -> bool:
         parts = Path(label_of(name)).absolute().parts[len(path.absolute().parts) :]
-        return not _NOT_RASTER.search(name) and not any(part[0] == "." or part == "__MACOSX" for part in parts)
+        may_be_raster = not _NOT_RASTER.search(name)
+        return may_be_raster and not any(part[0] == "." or part == "__MACOSX" for part in parts)
 
     names = []
     for name in _near([str(file) for file in files if is_wanted(str(file))], circles):
@@ -193,7 +195,9 @@ def overlaps(sources: Sequence[Source]) -> Iterator[tuple[Source, Source, Array,
             continue
         if second.name.lower().endswith(".vrt") and set(first.files) < set(second.files):
             continue
-        lon, lat = np.meshgrid(np.linspace(west, east, 22)[1:-1], np.linspace(south, north, 22)[1:-1])
+        lons = np.linspace(west, east, 22)[1:-1]
+        lats = np.linspace(south, north, 22)[1:-1]
+        lon, lat = np.meshgrid(lons, lats)
         ours, theirs = _values_at(first, lon, lat), _values_at(second, lon, lat)
         if (both := np.isfinite(ours + theirs)).sum() >= 20:
             yield first, second, ours[both], theirs[both]

@@ -140,7 +140,8 @@ def _referred_to(name: str, dataset: Any) -> Iterator[tuple[str, bool]]:
         for element in parent:
             if element.tag in ("SourceFilename", "SourceDataset") and (text := element.text):
                 if element.get("relativeToVRT") == "1":
-                    prefix, rest = re.split(r'(?<=^\w{6}:")|(?<=^\w{4}:")|^(?!\w+:")', text, maxsplit=1)
+                    after_driver = r'(?<=^\w{6}:")|(?<=^\w{4}:")|^(?!\w+:")'
+                    prefix, rest = re.split(after_driver, text, maxsplit=1)
                     text = prefix + posixpath.join(posixpath.dirname(name.replace("\\", "/")), rest)
                 yield text, parent.get("subClass") != "VRTRawRasterBand"
 

@@ -88,12 +88,15 @@ class Window(NamedTuple):
     def aligned(self, side: int) -> "Window":
         """Grown to whole blocks."""
         left, top, right, bottom = self
-        return Window(left // side * side, top // side * side, -(-right // side) * side, -(-bottom // side) * side)
+        end_col = -(-right // side) * side
+        end_row = -(-bottom // side) * side
+        return Window(left // side * side, top // side * side, end_col, end_row)
 
     def blocks(self, side: int) -> Iterator["Window"]:
         """Its parts in each block of `side` cells, row by row."""
         whole = self.aligned(side)
-        spans = [(max(left, self.left), min(left + side, self.right)) for left in range(whole.left, whole.right, side)]
+        lefts = range(whole.left, whole.right, side)
+        spans = [(max(left, self.left), min(left + side, self.right)) for left in lefts]
         for first in range(whole.top, whole.bottom, side):
             top = max(first, self.top)
             bottom = min(first + side, self.bottom)
@@ -112,9 +115,9 @@ class Window(NamedTuple):
 def lattice(window: Window) -> tuple[Array, Array]:
     """The cell centres, as 2-D columns and rows, from which `spread` fills a window."""
     whole = window.aligned(LATTICE_CELLS)
-    cols, rows = np.meshgrid(
-        np.arange(whole.left, whole.right + 1, LATTICE_CELLS), np.arange(whole.top, whole.bottom + 1, LATTICE_CELLS)
-    )
+    across = np.arange(whole.left, whole.right + 1, LATTICE_CELLS)
+    down = np.arange(whole.top, whole.bottom + 1, LATTICE_CELLS)
+    cols, rows = np.meshgrid(across, down)
     return cols + 0.5, rows + 0.5
 
 
@@ -122,7 +125,8 @@ def spread(values: Array, window: Window) -> Array:
     """Bilinear interpolation from the window's lattice to its cells."""
     whole = window.aligned(LATTICE_CELLS)
     shares = np.arange(LATTICE_CELLS, dtype=values.dtype) / LATTICE_CELLS
-    across = (values[:, :-1, None] + np.diff(values, axis=1)[:, :, None] * shares).reshape(len(values), -1)
+    steps = np.diff(values, axis=1)[:, :, None] * shares
+    across = (values[:, :-1, None] + steps).reshape(len(values), -1)
     cells = np.diff(across, axis=0)[:, None] * shares[:, None]
     cells += across[:-1, None]
     return np.asarray(cells.reshape(whole.shape)[window.within(whole)])
@@ -162,14 +166,17 @@ class Grid:
     def offsets_m(self, lon: Array, lat: Array, cols: Array, rows: Array) -> Array:
         """True metres east and north from each position in degrees to each point, as [2][...]."""
         bearing_deg, distance_m = bearing_and_distance(lon, lat, *self.to_crs(cols, rows))
-        return np.array([distance_m * np.sin(np.radians(bearing_deg)), distance_m * np.cos(np.radians(bearing_deg))])
+        east_m = distance_m * np.sin(np.radians(bearing_deg))
+        north_m = distance_m * np.cos(np.radians(bearing_deg))
+        return np.array([east_m, north_m])
 
     def area_at_km2(self, cols: Array, rows: Array) -> Array:
         """The true area of one cell at each point."""
         lon, lat = self.to_crs(cols, rows)
         across = self.offsets_m(lon, lat, cols + 1, rows)
         down = self.offsets_m(lon, lat, cols, rows + 1)
-        return np.asarray(np.nan_to_num(np.abs(across[0] * down[1] - across[1] * down[0]) / 1e6, posinf=0))
+        area_m2 = np.abs(across[0] * down[1] - across[1] * down[0])
+        return np.asarray(np.nan_to_num(area_m2 / 1e6, posinf=0))
 
     def cell_areas_km2(self, window: Window) -> Array:
         return spread(self.area_at_km2(*lattice(window)), window)

@@ -108,9 +108,8 @@ class LandCover:
     @property
     def sea_code(self) -> int | None:
         """WorldCover leaves the open sea without a class."""
-        return (
-            WORLDCOVER_WATER if self.classes.get(WORLDCOVER_WATER, Cover()).is_water and 0 not in self.classes else None
-        )
+        is_worldcover = self.classes.get(WORLDCOVER_WATER, Cover()).is_water and 0 not in self.classes
+        return WORLDCOVER_WATER if is_worldcover else None
 
     def read(self, block: Window) -> Array:
         """Each cell's commonest class, or NO_CODE."""

@@ -20,7 +20,8 @@ class Lowland(NamedTuple):
     water_m: float  # the surface of what lies deeper
 
     def holds(self, lon: Array, lat: Array) -> Array:
-        return np.asarray((lon >= self.west) & (lon <= self.east) & (lat >= self.south) & (lat <= self.north))
+        is_between = (lon >= self.west) & (lon <= self.east)
+        return np.asarray(is_between & (lat >= self.south) & (lat <= self.north))
 
 
 # The boxes keep clear of the open sea as far as they can. Where two overlap, the later one counts.

@@ -39,19 +39,26 @@ class Homes:
         is_near = shapely.intersects(shapes, shapely.box(*grid.window))
         for at in np.flatnonzero(is_near & (shapely.area(shapes) > 2)):
             around = Window.around(*np.reshape(shapes[at].bounds, (2, 2)).T)
-            cells[at] = _burnt([(shapes[at], 1)], around).sum() if around.cells < 1e6 else shapes[at].area
+            if around.cells < 1e6:
+                cells[at] = _burnt([(shapes[at], 1)], around).sum()
+            else:
+                cells[at] = shapes[at].area
         is_small = is_near & (cells == 0)
         cols, rows = shapely.get_coordinates(shapely.point_on_surface(shapes[is_small])).T
-        return cls(cols, rows, counts[is_small], shapes[cells > 0], counts[cells > 0] / cells[cells > 0])
+        densities = counts[cells > 0] / cells[cells > 0]
+        return cls(cols, rows, counts[is_small], shapes[cells > 0], densities)
 
     def within(self, block: Window) -> Array:
         import shapely
 
         left, top, right, bottom = shapely.bounds(self.shapes).T
-        is_near = (left < block.right) & (right > block.left) & (top < block.bottom) & (bottom > block.top)
+        is_across = (left < block.right) & (right > block.left)
+        is_near = is_across & (top < block.bottom) & (bottom > block.top)
         people = _burnt(list(zip(self.shapes[is_near], self.per_cell[is_near], strict=True)), block)
         inside = block.holds(self.cols, self.rows)
-        at = np.floor(self.rows[inside]).astype(int) - block.top, np.floor(self.cols[inside]).astype(int) - block.left
+        down = np.floor(self.rows[inside]).astype(int) - block.top
+        across = np.floor(self.cols[inside]).astype(int) - block.left
+        at = down, across
         np.add.at(people, at, self.counts[inside])
         return people
 
@@ -97,7 +104,8 @@ def people_in(people: People, grid: Grid, block: Window) -> Array:
 
 def _from_pixels(pixels: Pixels, grid: Grid, block: Window) -> Array:
     source = pixels.source
-    cell_m = 1000 * math.sqrt(grid.area_at_km2(np.array([grid.window.left]), np.array([grid.window.top]))[0])
+    corner_km2 = grid.area_at_km2(np.array([grid.window.left]), np.array([grid.window.top]))
+    cell_m = 1000 * math.sqrt(corner_km2[0])
     if min(source.pixel_m) < 2.5 * cell_m:
         return _gathered(pixels, grid, block, math.ceil(2 * max(source.pixel_m) / cell_m))
     if max(source.pixel_m) > LARGEST_PIXEL_CELLS * cell_m:
@@ -115,7 +123,8 @@ def _from_pixels(pixels: Pixels, grid: Grid, block: Window) -> Array:
         is_home = pixels.is_dry(wider)
         if not is_home.all():
             is_home |= (np.bincount(at[is_home], minlength=needed.cells) == 0)[at]
-        shares = _counts(pixels, needed).ravel() / np.maximum(np.bincount(at[is_home], minlength=needed.cells), 1)
+        cell_counts = np.bincount(at[is_home], minlength=needed.cells)
+        shares = _counts(pixels, needed).ravel() / np.maximum(cell_counts, 1)
         people += shares[at[block.within(wider)]] * is_home[block.within(wider)]
     return people
 
@@ -153,14 +162,17 @@ def _gathered(pixels: Pixels, grid: Grid, block: Window, splits: int) -> Array:
             # Where each pixel's centre lies on the map, and how far the next one across and down
             # does.
             wider = Window(part.left, part.top, part.right + 1, part.bottom + 1)
-            on_map = np.array(transformer(source.crs, grid.crs).transform(*source.transform * lattice(wider)))
+            in_source = source.transform * lattice(wider)
+            on_map = np.array(transformer(source.crs, grid.crs).transform(*in_source))
             centres = np.array([spread(axis / grid.cell_size, wider) for axis in on_map])
             centre = centres[:, rows, cols]
             across = centres[:, rows, cols + 1] - centre
             down = centres[:, rows + 1, cols] - centre
             for dy, dx in np.ndindex(splits, splits):
-                x, y = centre + across * ((dx + 0.5) / splits - 0.5) + down * ((dy + 0.5) / splits - 0.5)
+                shifted = centre + across * ((dx + 0.5) / splits - 0.5)
+                x, y = shifted + down * ((dy + 0.5) / splits - 0.5)
                 inside = block.holds(x, -y)
-                at = (np.floor(-y[inside]) - block.top) * block.width + np.floor(x[inside]) - block.left
+                row_starts = (np.floor(-y[inside]) - block.top) * block.width
+                at = row_starts + np.floor(x[inside]) - block.left
                 people += np.bincount(at.astype(np.intp), shares[inside], block.cells)
     return people.reshape(block.shape)

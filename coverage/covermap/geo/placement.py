@@ -42,9 +42,8 @@ def fitting_crs(lon: Array, lat: Array) -> str:
 
 
 def empty_grid(crs: str, resolution_m: float) -> Grid:
-    return Grid(
-        crs, resolution_m, resolution_m / parse_crs(crs).axis_info[0].unit_conversion_factor, Window(0, 0, 0, 0)
-    )
+    cell_size = resolution_m / parse_crs(crs).axis_info[0].unit_conversion_factor
+    return Grid(crs, resolution_m, cell_size, Window(0, 0, 0, 0))
 
 
 def fits_geotiff(grid: Grid, lon: float, lat: float) -> bool:
@@ -61,13 +60,16 @@ def fits_geotiff(grid: Grid, lon: float, lat: float) -> bool:
     lons = lon + np.array([0, 0.01])
     lats = lat + np.array([0, -0.01 if lat > 0 else 0.01])
     there = transformer(WGS84, grid.crs).transform(lons, lats)
-    return bool(np.allclose(transformer(grid.crs, kept).transform(*there), there, rtol=0, atol=0.1 * grid.cell_size))
+    back_again = transformer(grid.crs, kept).transform(*there)
+    return bool(np.allclose(back_again, there, rtol=0, atol=0.1 * grid.cell_size))
 
 
 def bounds_outline(bounds: Sequence[float]) -> tuple[Array, Array]:
     """Points along the edge of [west, south, east, north], which may cross 180°."""
     west, south, east, north = bounds
-    lon, lat = np.meshgrid(np.linspace(west, east + 360 * (east < west), 33), np.linspace(south, north, 33))
+    lons = np.linspace(west, east + 360 * (east < west), 33)
+    lats = np.linspace(south, north, 33)
+    lon, lat = np.meshgrid(lons, lats)
     return wrap_deg(lon.ravel()), lat.ravel()
 
 
@@ -94,15 +96,19 @@ class Frame(NamedTuple):
         col = math.floor(self.col)
         row = math.floor(self.row)
         single = np.float32
-        x = np.arange(window.left - col, window.right - col, dtype=single) - single(self.col - col - 0.5)
-        y = np.arange(window.top - row, window.bottom - row, dtype=single)[:, None] - single(self.row - row - 0.5)
-        east, north = ((c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y for c in np.array(self[2:4], single))
+        cols_from_mast = np.arange(window.left - col, window.right - col, dtype=single)
+        x = cols_from_mast - single(self.col - col - 0.5)
+        row_offset = single(self.row - row - 0.5)
+        y = np.arange(window.top - row, window.bottom - row, dtype=single)[:, None] - row_offset
+        coefficients = np.array(self[2:4], single)
+        east, north = ((c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y for c in coefficients)
         return east, north
 
     def true_offsets_m(self, cols: Array, rows: Array) -> tuple[Array, Array]:
         """The same to any points within its reach."""
         x, y = cols - self.col, rows - self.row
-        east, north = ((c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y for c in (self.east_m, self.north_m))
+        coefficients = (self.east_m, self.north_m)
+        east, north = ((c[0] + c[2] * x + c[3] * y) * x + (c[1] + c[4] * y) * y for c in coefficients)
         return east, north
 
 
@@ -122,7 +128,8 @@ def frames(grid: Grid, lon: Array, lat: Array, radius_m: Array) -> list[Frame | 
         xx, yy = (east + west) / (2 * h * h), (south + north) / (2 * h * h)
         xy = (ahead + behind) / (2 * h * h) - xx - yy
         terms = np.stack([(east - west) / (2 * h), (south - north) / (2 * h), xx, xy, yy], axis=-1)
-        fitted_m = np.hypot(*np.einsum("cmt,tmp->cmp", terms, np.array([x, y, x * x, x * y, y * y])))
+        monomials = np.array([x, y, x * x, x * y, y * y])
+        fitted_m = np.hypot(*np.einsum("cmt,tmp->cmp", terms, monomials))
         misfit = np.abs(fitted_m / radius_m[:, None] - 1).max(axis=1)
         spare = 1 / math.cos(math.pi / RIM_POINTS) + misfit
         edges = np.floor(

@@ -109,7 +109,8 @@ class Source:
                 raise NotDataError(f"{label}: is a colour picture. Use the raster of values that it was drawn from.")
             if data.transform.is_identity:
                 raise InputError(f"{label}: has no CRS or position. Put its world file beside it, or use a GeoTIFF.")
-            crs = _crs_of(name, data, stated_crs, f'State it as {crs_key} = "EPSG:<code>".' if crs_key else assign)
+            cure = f'State it as {crs_key} = "EPSG:<code>".' if crs_key else assign
+            crs = _crs_of(name, data, stated_crs, cure)
             vertical = re.search(r'VERT_CS.*?UNIT\["([^"]+)"', crs.to_wkt())
             files, is_watched = files_behind(name, data)
             return cls(
@@ -148,7 +149,9 @@ class Source:
         """Roughly, across and down."""
         t = self.transform
         narrowing = np.cos(np.radians(t.f + t.e * self.height / 2)) if self.is_geographic else 1.0
-        return float(np.hypot(t.a, t.d) * self.unit_m * narrowing), float(np.hypot(t.b, t.e) * self.unit_m)
+        across_m = float(np.hypot(t.a, t.d) * self.unit_m * narrowing)
+        down_m = float(np.hypot(t.b, t.e) * self.unit_m)
+        return across_m, down_m
 
     def coarsened(self, resolution_m: float) -> "Source":
         """Pixels merged up to the map's cell size, so that a fine raster is summarised and not just
@@ -156,9 +159,8 @@ class Source:
         across, down = (max(int(resolution_m / size_m + 0.1), 1) for size_m in self.pixel_m)
         width, height = max(self.width // across, 1), max(self.height // down, 1)
         shrink = self.width / width, self.height / height
-        return replace(
-            self, transform=self.transform * Affine.scale(*shrink), width=width, height=height, shrink=shrink
-        )
+        transform = self.transform * Affine.scale(*shrink)
+        return replace(self, transform=transform, width=width, height=height, shrink=shrink)
 
     @property
     def window(self) -> Window:
@@ -197,9 +199,8 @@ class Source:
     def read(self, window: Window, resampling: Resampling = Resampling.nearest) -> Array:
         """Real values as float32, NaN where there are none."""
         # Overviews may have been made by averaging, which would invent classes.
-        with opened(
-            self._quick_name(), **({"OVERVIEW_LEVEL": "NONE"} if resampling == Resampling.mode else {})
-        ) as data:
+        options = {"OVERVIEW_LEVEL": "NONE"} if resampling == Resampling.mode else {}
+        with opened(self._quick_name(), **(options)) as data:
             return _values(data, self._place(window), window.shape, resampling)
 
     def read_means(self, window: Window, clean: Callable[[Array, Affine], Array]) -> Array:
@@ -248,4 +249,6 @@ def locate(
         for turn in turns if np.isfinite(cols + rows).all() else []:
             needed = Window.around(cols + turn, rows).grown(2)
             if (needed & source.window).cells:
-                yield source, needed, (cols + turn - needed.left).astype("f4"), (rows - needed.top).astype("f4")
+                across = (cols + turn - needed.left).astype("f4")
+                down = (rows - needed.top).astype("f4")
+                yield source, needed, across, down

@@ -48,15 +48,18 @@ def fill_voids(heights_m: Array, is_cut: Sequence[bool], pixel_km2: float) -> Ar
         outline, *holes = map(np.array, shape["coordinates"])
         box = Window(*map(int, (*outline.min(axis=0), *outline.max(axis=0))))
         pixels = _enclosed(outline) - sum(map(_enclosed, holes))
-        if pixels <= max(LARGEST_VOID_KM2 / pixel_km2, 4) and not np.any(np.equal(box, whole) & is_cut):
+        is_small = pixels <= max(LARGEST_VOID_KM2 / pixel_km2, 4)
+        if is_small and not np.any(np.equal(box, whole) & is_cut):
             small.append((shape, (box.grown(2) & whole).within(whole)))
     if not small:
         return np.zeros_like(void)
     filled = features.rasterize([shape for shape, _ in small], void.shape, dtype="uint8").view(bool)
     for _, near in small:
-        patched = fillnodata(np.nan_to_num(heights_m[near]), (~void[near]).astype("uint8"), max_search_distance=1000)
+        is_known = (~void[near]).astype("uint8")
+        patched = fillnodata(np.nan_to_num(heights_m[near]), is_known, max_search_distance=1000)
         if not void[near].all():
-            heights_m[near] = np.where(filled[near] & np.isnan(heights_m[near]), patched, heights_m[near])
+            is_open = filled[near] & np.isnan(heights_m[near])
+            heights_m[near] = np.where(is_open, patched, heights_m[near])
     return np.asarray(filled & ~np.isnan(heights_m))
 
 
@@ -78,8 +81,10 @@ def blended(values: Array, at: Array, across: Array, down: Array) -> Array:
     """Between four elements, of which `at` is the first's flat index."""
     flat = values.ravel()
     width = values.shape[1]
-    upper, upper_right, lower, lower_right = (flat[shift:].take(at, mode="clip") for shift in (0, 1, width, width + 1))
-    for first, second, share in ((upper, upper_right, across), (lower, lower_right, across), (upper, lower, down)):
+    shifts = (0, 1, width, width + 1)
+    upper, upper_right, lower, lower_right = (flat[shift:].take(at, mode="clip") for shift in shifts)
+    blends = ((upper, upper_right, across), (lower, lower_right, across), (upper, lower, down))
+    for first, second, share in blends:
         second -= first
         second *= share
         first += second
@@ -112,7 +117,8 @@ def _heights_m(source: Source, reading: HeightScale, values: Array, transform: A
             f"{source.label}: holds heights of {heights_m[too_high].min():,.0f} m and more, above any mountain. "
             'If they are feet, set terrain.height_unit = "ft".'
         )
-    if reading.below_sea_level == "sea" and (is_low := (heights_m < 0) & (heights_m > DEEPEST_SEA_M)).any():
+    has_sea = reading.below_sea_level == "sea"
+    if has_sea and (is_low := (heights_m < 0) & (heights_m > DEEPEST_SEA_M)).any():
         is_low &= ~np.isin(values, VOID_MARKS)
         whole = Window(0, 0, *values.shape[::-1])
         x, y = (
@@ -173,7 +179,8 @@ class TerrainSource:
         """Heights at longitudes and latitudes, from the files' own pixels and not the map's cells;
         NaN if none."""
         if new := [place for place in dict.fromkeys(places) if place not in self._points_m]:
-            self._points_m.update(zip(new, self._read_points_m(*np.array(new).T).tolist(), strict=True))
+            heights_m = self._read_points_m(*np.array(new).T).tolist()
+            self._points_m.update(zip(new, heights_m, strict=True))
         return [self._points_m[place] for place in places]
 
     def _read_points_m(self, lon: Array, lat: Array) -> Array:
@@ -184,7 +191,8 @@ class TerrainSource:
             for index in wanted[np.lexsort((cols[wanted], rows[wanted] // 512))]:  # chunk by chunk
                 left, across = divmod(cols[index] - 0.5, 1)
                 top, down = divmod(rows[index] - 0.5, 1)
-                four_m, _ = self._pixels(source, Window(int(left), int(top), int(left) + 2, int(top) + 2))
+                square = Window(int(left), int(top), int(left) + 2, int(top) + 2)
+                four_m, _ = self._pixels(source, square)
                 shares = np.outer([1 - down, down], [1 - across, across]) * ~np.isnan(four_m)
                 total_m[index] += np.nansum(shares * four_m)
                 weight[index] += shares.sum()
@@ -194,7 +202,8 @@ class TerrainSource:
         """Heights in metres, NaN where there are none, and each cell's flag."""
         flags = np.zeros(block.shape, np.uint8)
         total_m = weight = np.float32(0)  # they become arrays only where files must be blended
-        for index, (source, needed, cols, rows) in enumerate(locate(self.sources, self.grid, block)):
+        located = locate(self.sources, self.grid, block)
+        for index, (source, needed, cols, rows) in enumerate(located):
             heights_m, filled = self._pixels(source, needed)
             at = cols - 0.5, rows - 0.5, block
             is_open = weight < 0.999
@@ -219,7 +228,8 @@ class TerrainSource:
         heights_m = np.full(block.shape, np.nan, np.float32)
         for source, needed, cols, rows in locate(self.sources, self.grid, block):
             at = spread(rows, block).astype(np.intp), spread(cols, block).astype(np.intp)
-            heights_m = np.where(np.isnan(heights_m), self._pixels(source, needed)[0][at], heights_m)
+            pixels_m = self._pixels(source, needed)[0]
+            heights_m = np.where(np.isnan(heights_m), pixels_m[at], heights_m)
         is_assumed = self.all_sea or (self._in_sea_tile(block) if self.sea_tiles else False)
         return np.asarray((heights_m == 0) | (np.isnan(heights_m) & is_assumed))
 

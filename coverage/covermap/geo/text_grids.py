@@ -52,7 +52,8 @@ def _xyz(text: bytes, path: Path) -> tuple[Array, Affine]:
     text = text[start.start() :] if start else b""
     first = text.partition(b"\n")[0]
     has_decimal_commas = b";" in first or (b"." not in first and len(first.split()) >= 3 and b", " not in first)
-    lines = text.replace(b",", b"." if has_decimal_commas else b" ").replace(b";", b" ").splitlines()
+    spaced = text.replace(b",", b"." if has_decimal_commas else b" ").replace(b";", b" ")
+    lines = spaced.splitlines()
     x, y, z = np.loadtxt(lines or [b"none"], usecols=(0, 1, 2), ndmin=2).T
     (cols, across), (rows, down) = _axis(x), _axis(-y)
     is_on_grid = all(np.abs(axis - axis.round()).max() < 0.1 for axis in (cols, rows))
@@ -93,4 +94,5 @@ def _converted(path: Path, kind: str, *_: int) -> tempfile.TemporaryDirectory[st
 def stand_in(name: str) -> str:
     """The name of a GeoTIFF that lasts until the process ends."""
     path = Path(name.removeprefix("/vsigzip/"))
-    return str(Path(_converted(path, kind_of(name), path.stat().st_mtime_ns, path.stat().st_size).name, "grid.tif"))
+    folder = _converted(path, kind_of(name), path.stat().st_mtime_ns, path.stat().st_size)
+    return str(Path(folder.name, "grid.tif"))

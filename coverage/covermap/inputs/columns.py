@@ -14,7 +14,8 @@ Units = Mapping[str, Callable[[float], float]]
 
 
 def _times(**factors: float) -> Units:
-    return {unit: factor.__mul__ for unit, factor in zip(factors, map(float, factors.values()), strict=True)}
+    pairs = zip(factors, map(float, factors.values()), strict=True)
+    return {unit: factor.__mul__ for unit, factor in pairs}
 
 
 def _watts(milliwatts: float) -> Callable[[float], float]:

@@ -34,9 +34,8 @@ class Covariance(NamedTuple):
         return max(range_m for range_m, _ in self.bumps)
 
     def at(self, distance_m: Array) -> Array:
-        return np.asarray(
-            self.everywhere + sum(share * spherical(distance_m, range_m) for range_m, share in self.bumps)
-        )
+        nearby = sum(share * spherical(distance_m, range_m) for range_m, share in self.bumps)
+        return np.asarray(self.everywhere + nearby)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +67,20 @@ class Correction:
         east = east_m.ravel()
         north = north_m.ravel()
         low, high = self.knots.min(axis=0) - range_m, self.knots.max(axis=0) + range_m
-        near = np.flatnonzero((east > low[0]) & (east < high[0]) & (north > low[1]) & (north < high[1]))
+        is_near = (east > low[0]) & (east < high[0]) & (north > low[1]) & (north < high[1])
+        near = np.flatnonzero(is_near)
         squares = np.floor(east[near] / SQUARE_M) + 1j * np.floor(north[near] / SQUARE_M)
         order = np.argsort(squares)
         loss_db = np.full(east.shape, self.covariance.everywhere * weights_db.sum(), np.float32)
         for at in np.split(near[order], np.flatnonzero(np.diff(squares[order])) + 1) if len(near) else ():
-            middle_m = (east[at[0]] // SQUARE_M + 0.5) * SQUARE_M, (north[at[0]] // SQUARE_M + 0.5) * SQUARE_M
-            own = np.hypot(knot_east_m - middle_m[0], knot_north_m - middle_m[1]) < range_m + SQUARE_M
+            middle_east_m = (east[at[0]] // SQUARE_M + 0.5) * SQUARE_M
+            middle_north_m = (north[at[0]] // SQUARE_M + 0.5) * SQUARE_M
+            middle_m = middle_east_m, middle_north_m
+            apart_m = np.hypot(knot_east_m - middle_m[0], knot_north_m - middle_m[1])
+            own = apart_m < range_m + SQUARE_M
             across_m, up_m = east[at, None] - knot_east_m[own], north[at, None] - knot_north_m[own]
-            loss_db[at] += (bumps.at(np.sqrt(across_m * across_m + up_m * up_m)) * weights_db[own]).sum(axis=1)
+            distance_m = np.sqrt(across_m * across_m + up_m * up_m)
+            loss_db[at] += (bumps.at(distance_m) * weights_db[own]).sum(axis=1)
         return loss_db.reshape(east_m.shape)
 
 
@@ -99,11 +103,11 @@ def read_corrections(path: Path) -> dict[str, Correction]:
         for name, site in document["sites"].items():
             knots = np.array(site["knots"], float).reshape(-1, 3)
             bumps = site["bumps"] if document["format_version"] > 1 else [(site["range_m"], 1)]
-            covariance = Covariance(
-                tuple((float(m), float(share)) for m, share in bumps), float(site.get("everywhere", 0))
-            )
+            pairs = tuple((float(m), float(share)) for m, share in bumps)
+            covariance = Covariance(pairs, float(site.get("everywhere", 0)))
             sectors = tuple(map(str, site.get("sectors", ())))
-            is_finite = np.isfinite([*knots.ravel(), *np.ravel(covariance.bumps), covariance.everywhere]).all()
+            numbers = [*knots.ravel(), *np.ravel(covariance.bumps), covariance.everywhere]
+            is_finite = np.isfinite(numbers).all()
             if not (len(knots) and is_finite and min(covariance.bumps)[0] > 0 and len(sectors) in (0, len(knots))):
                 raise ValueError(f"site {name} has impossible values")
             corrections[name] = Correction(float(site["lat"]), float(site["lon"]), covariance, knots, sectors)

@@ -17,13 +17,13 @@ def is_surface_model(settings: Settings) -> bool:
     """Whether the terrain's heights already hold trees and buildings, as Copernicus and SRTM do."""
     if "surface_model" in settings.terrain.model_fields_set:
         return settings.terrain.surface_model
-    return any(mark in str(settings.terrain.source).lower() for mark in ("copernicus", ".hgt", "srtm", "dsm"))
+    marks = ("copernicus", ".hgt", "srtm", "dsm")
+    return any(mark in str(settings.terrain.source).lower() for mark in marks)
 
 
 def _from_file(path: Path, settings: Settings, warnings: Warnings) -> dict[int, Cover]:
-    table = read_table(
-        path, str(path), Kind(COVER_COLUMNS, ("code",)), settings.model_copy(update={"columns": {}}), warnings
-    )
+    unmapped = settings.model_copy(update={"columns": {}})
+    table = read_table(path, str(path), Kind(COVER_COLUMNS, ("code",)), unmapped, warnings)
     classes = {}
     for place, row, _ in list(table.sound()):
         code = row.pop("code")
@@ -50,20 +50,26 @@ def read_classes(
                     pass
         raise InputError(f"{origin}: clutter.classes must say what the codes mean: {', '.join(PRESETS)}, or a table.")
     is_preset = isinstance(given, str) and given in PRESETS
-    classes = _from_file(file, settings, warnings) if file else dict(PRESETS[str(given)]) if is_preset else {}
+    if file:
+        classes = _from_file(file, settings, warnings)
+    else:
+        classes = dict(PRESETS[str(given)]) if is_preset else {}
     if is_preset and not clutter.heights:
         classes = {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
     aliases = ALIASES.get(str(given), {})
-    for key, entries in (("classes", given if isinstance(given, dict) else {}), ("overrides", clutter.overrides)):
+    stated = given if isinstance(given, dict) else {}
+    for key, entries in (("classes", stated), ("overrides", clutter.overrides)):
         for code, entry in entries.items():
             if not (code.isdecimal() and int(code) < NO_CODE):
                 hint = did_you_mean(code, PRESETS)
                 raise InputError(f"{origin}: clutter.{key}.{code}: a class is named by its code in the raster.{hint}")
             meant = int(code) if int(code) in classes else aliases.get(int(code), -1)
-            classes[int(code)] = classes.get(meant, Cover())._replace(**entry.model_dump(exclude_none=True))
+            changes = entry.model_dump(exclude_none=True)
+            classes[int(code)] = classes.get(meant, Cover())._replace(**changes)
     if clutter.heights is False:
         return {code: cover._replace(height_m=0.0) for code, cover in classes.items()}
-    is_read = settings.propagation.model == RAY_TRACING or reads_surface(settings, settings.propagation.model)
+    is_traced = settings.propagation.model == RAY_TRACING
+    is_read = is_traced or reads_surface(settings, settings.propagation.model)
     if is_read and clutter.loss_model == "none" and any(cover.height_m for cover in classes.values()):
         if settings.terrain.surface_model or "copernicus" in str(settings.terrain.source).lower():
             if is_surface_model(settings):

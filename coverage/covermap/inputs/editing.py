@@ -42,7 +42,8 @@ def _parsed(cells: Mapping[str, Any], key: str) -> dict[str, Any]:
         try:
             column = meaning.column
             cell = clean(cell)
-            found[column.name] = None if cell == "" else values.parse(cell, column, meaning.unit, set())
+            value = None if cell == "" else values.parse(cell, column, meaning.unit, set())
+            found[column.name] = value
         except ValueError as error:
             faults.append(f"{header} = {str(cell)[:60]!r} {str(error).rstrip('.')}.")
     if faults:
@@ -54,7 +55,9 @@ def _changed(record: Record, cells: Mapping[str, Any]) -> Record:
     row = {key: value for key, value in filled(cells, record.values).items() if value is not None}
     if "total_tilt_deg" not in cells and not cells.keys().isdisjoint(_OF_TILT):
         row.pop("total_tilt_deg", None)
-    if lacking := [group[0] for group in _RIVALS if row.keys().isdisjoint(group)] + [*{"site", "sector"} - row.keys()]:
+    unmet = [group[0] for group in _RIVALS if row.keys().isdisjoint(group)]
+    unnamed = {"site", "sector"} - row.keys()
+    if lacking := [*unmet, *unnamed]:
         raise InputError(f"{lacking[0]} cannot be empty. Give it a value.")
     return record._replace(values=row)
 
@@ -99,7 +102,8 @@ class Editor:
 
     def without(self, plan: Plan, name: str) -> Plan:
         key, chosen = self.rows_named(plan, name)
-        return self.with_rows(plan, {key: [row for at, row in enumerate(plan.tables[key].rows) if at not in chosen]})
+        kept = [row for at, row in enumerate(plan.tables[key].rows) if at not in chosen]
+        return self.with_rows(plan, {key: kept})
 
     def added(self, plan: Plan, cells: Mapping[str, Any], like: str | None) -> Plan:
         """One sector; or, `like` a site, a copy of each of its sectors."""
@@ -113,5 +117,6 @@ class Editor:
         last_id = max((row.values.get("server_id", 0) for row in rows), default=0)
         for count, model in enumerate(models, 1):
             own = {"pci": None, "locked": None, "server_id": last_id + count if last_id else None}
-            rows.append(_changed(Record(Place("row", number + count), model.values, {}), own | parsed))
+            copy = Record(Place("row", number + count), model.values, {})
+            rows.append(_changed(copy, own | parsed))
         return self.with_rows(plan, {key: rows})

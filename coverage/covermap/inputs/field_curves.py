@@ -37,7 +37,8 @@ def _cell(grid: Grid, row: int, column: int) -> Any:
 
 def _places(grid: Grid) -> Iterator[tuple[int, int, int]]:
     """Which curves a sheet holds, by its cells B2 to B4."""
-    frequency, percent, kind = (re.sub(r"[\s%]|\.0$", "", str(_cell(grid, row, 1))).lower() for row in (1, 2, 3))
+    labels = (1, 2, 3)
+    frequency, percent, kind = (re.sub(r"[\s%]|\.0$", "", str(_cell(grid, row, 1))).lower() for row in labels)
     times = [f"{each:g}" for each in NOMINAL_PERCENT]
     if frequency in _FREQUENCIES and percent in times:
         yield from product(_KINDS.get(kind, ()), [_FREQUENCIES[frequency]], [times.index(percent)])

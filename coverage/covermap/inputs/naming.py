@@ -14,7 +14,8 @@ LARGEST_SERVER_ID = 2**31 - 2  # GDAL traces signed 32-bit numbers
 def _leave_out(table: Table, records: list[Record], reason: str, warnings: Warnings) -> None:
     if records:
         places = {record.place: None for record in records}
-        warnings.add(Concern.LEFT_OUT, f"{table.origin}: {some_of(list(places))}: left out, as {reason}.")
+        text = f"{table.origin}: {some_of(list(places))}: left out, as {reason}."
+        warnings.add(Concern.LEFT_OUT, text)
         table.records = [record for record in table.records if record.place not in places]
 
 
@@ -26,10 +27,12 @@ def drop_empty_claims(table: Table, warnings: Warnings) -> None:
     for record in sound:
         repeats += [record] * ((text := repr(record[1:])) in seen)
         seen.add(text)
-    _leave_out(table, repeats, "the same as an earlier row. If they are sectors, name or aim them", warnings)
+    repeat_reason = "the same as an earlier row. If they are sectors, name or aim them"
+    _leave_out(table, repeats, repeat_reason, warnings)
     unfixed = [record for record in sound if record.values["lat"] == record.values["lon"] == 0]
     if len(unfixed) < len(sound):
-        _leave_out(table, unfixed, "0°, 0° stands for no position. Give one, or remove the row", warnings)
+        unfixed_reason = "0°, 0° stands for no position. Give one, or remove the row"
+        _leave_out(table, unfixed, unfixed_reason, warnings)
 
 
 def _number_namesakes(rows: list[Record], origin: str, warnings: Warnings) -> None:
@@ -85,7 +88,8 @@ def name_rows(table: Table, warnings: Warnings, is_lenient: bool) -> None:
             _number_namesakes(rows, table.origin, warnings)
         for place, row, _ in sorted(rows, key=lambda record: record.place.number):
             if "sector" not in row:
-                table.fault(place, f"sector is empty, though other rows of {site} name theirs. Name it", "no sector")
+                fault = f"sector is empty, though other rows of {site} name theirs. Name it"
+                table.fault(place, fault, "no sector")
             elif (first := first_place.setdefault(f"{site}/{row['sector']}", place)) != place:
                 table.fault(
                     place,
@@ -97,7 +101,8 @@ def name_rows(table: Table, warnings: Warnings, is_lenient: bool) -> None:
 def _id_fault(text: str | None, is_taken: bool) -> str | None:
     if text is None:
         return "is empty, though other rows give theirs"
-    if not re.fullmatch(r"[0-9]{1,18}(\.0*)?", text) or not 1 <= int(text.partition(".")[0]) <= LARGEST_SERVER_ID:
+    is_no_number = not re.fullmatch(r"[0-9]{1,18}(\.0*)?", text)
+    if is_no_number or not 1 <= int(text.partition(".")[0]) <= LARGEST_SERVER_ID:
         return f"= {text[:30]!r} must be a whole number from 1 to {LARGEST_SERVER_ID}"
     return f"{text} is a duplicate" if is_taken else None
 
@@ -136,6 +141,7 @@ def check_server_ids(table: Table, warnings: Warnings, is_lenient: bool) -> None
         return
     for place, row, _ in records:
         if place in faults:
-            table.fault(place, f"server_id {faults[place]}. The next free one is {free}", "server_id")
+            text = f"server_id {faults[place]}. The next free one is {free}"
+            table.fault(place, text, "server_id")
         elif place in ids:
             row["server_id"] = ids[place]

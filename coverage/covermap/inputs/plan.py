@@ -118,7 +118,8 @@ class Plan:
     def sector(self, name: str) -> Sector:
         """By SITE/SECTOR, or by site alone if it has one sector."""
         everything = [*self.sectors, *self.relays]
-        found = [s for s in everything if s.name == name] or [s for s in everything if s.site == name]
+        by_name = [s for s in everything if s.name == name]
+        found = by_name or [s for s in everything if s.site == name]
         if len(found) == 1:
             return found[0]
         if any(name in table.disabled for table in self.tables.values()):
@@ -172,7 +173,8 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
     for key in PATH_KEYS:
         value = setting(settings, key)
         keywords = {"terrain.source": [*ADDRESSES][:2], "clutter.source": ["worldcover"], "clutter.classes": [*PRESETS]}
-        if isinstance(value, str | list) and key not in frames and value not in keywords.get(key, []):
+        names_files = isinstance(value, str | list)
+        if names_files and key not in frames and value not in keywords.get(key, []):
             paths = [
                 attempt(plan_file.resolve, folder, item, key, origin)
                 for item in ([value] if isinstance(value, str) else value)
@@ -191,10 +193,15 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
             table := attempt(read_sectors, source, key == "relays", settings, folder, origin, warnings)
         ):
             tables[key] = table
-    classes = attempt(read_classes, settings, files, origin, warnings) if settings.clutter.source else {}
-    corrections = [attempt(read_corrections, path) for path in files.get("propagation.correction", [])]
+    if settings.clutter.source:
+        classes = attempt(read_classes, settings, files, origin, warnings)
+    else:
+        classes = {}
+    correction_files = files.get("propagation.correction", [])
+    corrections = [attempt(read_corrections, path) for path in correction_files]
     for path in files.get(field_curves.KEY, []):
-        workbook = attempt(field_curves.read_workbook, setting(settings, field_curves.KEY), path, origin)
+        stated = setting(settings, field_curves.KEY)
+        workbook = attempt(field_curves.read_workbook, stated, path, origin)
         propagation = settings.propagation.model_copy(update={"p1546_tables": workbook})
         settings = settings.model_copy(update={"propagation": propagation})
     if faults:
@@ -205,7 +212,8 @@ def assemble(name: str, origin: str, wording: Wording, frames: Mapping[str, Any]
     faults = consistency.network_faults(settings, origin, tables["sites"], sectors, relays)
     if faults:
         raise InputError(faults)
-    usable = consistency.usable_corrections((corrections[0] or {}) if corrections else {}, sectors, warnings)
+    by_site = (corrections[0] or {}) if corrections else {}
+    usable = consistency.usable_corrections(by_site, sectors, warnings)
     consistency.warn_of_idle_keys(settings, origin, [*sectors, *relays], tables, warnings)
     settings = pairings.with_autos_method(settings, [*sectors, *relays])
     pairings.warn(settings, origin, [*sectors, *relays], classes or {}, warnings)
@@ -259,7 +267,8 @@ def as_source(table: Any) -> Any:
 
 
 def _is_table(table: Any) -> bool:
-    return hasattr(table, "columns") or (isinstance(table, list) and all(isinstance(row, Mapping) for row in table))
+    is_frame = hasattr(table, "columns")
+    return is_frame or (isinstance(table, list) and all(isinstance(row, Mapping) for row in table))
 
 
 def as_plan(plan: Any) -> Plan:

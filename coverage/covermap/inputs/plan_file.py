@@ -26,8 +26,10 @@ def read_plan_text(path: Path) -> str:
 def _parse(text: str, origin: object) -> dict[str, Any]:
     """Python's parser recurses into brackets, and is slow on endless keys and numbers."""
     bare = re.sub(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|#.*""", lambda found: "s" if found[1] else "", text)
-    depth = max(accumulate((1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare)), initial=0))
-    if depth > limits.PLAN_DEPTH or re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{limits.PLAN_DEPTH}}}", bare):
+    steps = (1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare))
+    depth = max(accumulate(steps, initial=0))
+    is_deep = depth > limits.PLAN_DEPTH
+    if is_deep or re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{limits.PLAN_DEPTH}}}", bare):
         raise InputError(
             f"{origin}: is nested more than the limit of {limits.PLAN_DEPTH} deep. Check its brackets and keys."
         )
@@ -80,7 +82,8 @@ def parse_overrides(options: Iterable[str]) -> dict[str, Any]:
             overrides[key.strip()] = _parse(f"value = {value}", f"--set {key}")["value"]
         except tomllib.TOMLDecodeError:
             is_list = value.startswith("[") and value.endswith("]")  # a shell has eaten the quotes
-            overrides[key.strip()] = [item.strip() for item in value[1:-1].split(",")] if is_list else value
+            items = [item.strip() for item in value[1:-1].split(",")] if is_list else value
+            overrides[key.strip()] = items
     return overrides
 
 

@@ -85,7 +85,8 @@ class Sector:
         """All of it that bears on the map, but its load."""
         antenna = self.antenna
         aim = antenna.azimuth_deg, antenna.tilt_deg, antenna.electrical_tilt_deg
-        shape = antenna.beamwidth_deg, antenna.vertical_beamwidth_deg, antenna.pattern and antenna.pattern.key
+        pattern_key = antenna.pattern and antenna.pattern.key
+        shape = antenna.beamwidth_deg, antenna.vertical_beamwidth_deg, pattern_key
         place = self.name, self.lat, self.lon, self.height_m, self.radius_km
         wave = self.frequency_mhz, self.spectrum, self.noise_bandwidth_mhz, self.cellular
         return place, aim, shape, wave, self.eirp_dbm, self.transmit_dbm, self.model_name, self.environment
@@ -93,7 +94,8 @@ class Sector:
     @property
     def path_key(self) -> tuple[object, ...]:
         """Sectors of a mast that agree in this have the same path loss."""
-        return self.frequency_mhz, self.model, self.environment, self.carrier, self.is_traced and self.name
+        own_trace = self.is_traced and self.name
+        return self.frequency_mhz, self.model, self.environment, self.carrier, own_trace
 
     @property
     def transmit_dbm(self) -> float:
@@ -104,8 +106,11 @@ class Sector:
     def noise_bandwidth_mhz(self) -> float:
         if self.cellular:
             return self.cellular.occupied_mhz
-        is_usual = not self.is_bandwidth_stated or (self.technology, self.bandwidth_mhz) == ("umts", 5)
-        return _OCCUPIED_MHZ.get(self.technology or "", self.bandwidth_mhz) if is_usual else self.bandwidth_mhz
+        is_unstated = not self.is_bandwidth_stated
+        is_usual = is_unstated or (self.technology, self.bandwidth_mhz) == ("umts", 5)
+        if is_usual:
+            return _OCCUPIED_MHZ.get(self.technology or "", self.bandwidth_mhz)
+        return self.bandwidth_mhz
 
     def threshold_dbm(self, receiver: Receiver) -> float:
         """The level of this sector from which a place is served: one way, or both if the plan asks

@@ -52,9 +52,9 @@ def _rising(limits: list[float]) -> list[float]:
 
 
 def _names(value: Any) -> Any:
-    return (
-        [f"{item:g}" if isinstance(item, int | float) else item for item in value] if isinstance(value, list) else value
-    )
+    if isinstance(value, list):
+        return [f"{item:g}" if isinstance(item, int | float) else item for item in value]
+    return value
 
 
 Environment = Annotated[str, _one_of(*ENVIRONMENTS)]
@@ -91,7 +91,8 @@ class Area(Section):
     @classmethod
     def _in_degrees(cls, bounds: list[float]) -> list[float]:
         west, south, east, north = bounds
-        if not (max(abs(west), abs(east)) <= 180 and -90 <= south < north <= 90 and 0 < (east - west) % 360 < 180):
+        is_on_earth = max(abs(west), abs(east)) <= 180
+        if not (is_on_earth and -90 <= south < north <= 90 and 0 < (east - west) % 360 < 180):
             raise ValueError("must be [west, south, east, north] in degrees, south below north and west before east")
         return bounds
 

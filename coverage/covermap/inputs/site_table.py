@@ -123,15 +123,18 @@ class Builder:
             if "frequency_mhz" not in row:
                 if self.default_mhz is None:
                     raise
-                self.doubts["the channel number gives no frequency, so that of [defaults] is used"].append(record.place)
+                doubt = "the channel number gives no frequency, so that of [defaults] is used"
+                self.doubts[doubt].append(record.place)
         if carrier and abs(row.get("frequency_mhz", carrier.frequency_mhz) / carrier.frequency_mhz - 1) > 0.15:
-            self.doubts["the channel number is of another band than frequency_mhz, which is used"].append(record.place)
+            mismatch = "the channel number is of another band than frequency_mhz, which is used"
+            self.doubts[mismatch].append(record.place)
         label = next((row[column] for column in CHANNEL_NUMBERS if column in row), None)
         if carrier and "frequency_mhz" not in row:
             label = self.channels.setdefault(carrier.frequency_mhz, str(carrier.number))
         row.setdefault("frequency_mhz", carrier.frequency_mhz if carrier else self.default_mhz)
         row.setdefault("channel", label or f"{row['frequency_mhz']:.10g}")
-        row["duplex_hint"] = f"{row.get('band', '')} {re.sub(r'[0-9]G', '', row.get('technology', ''))}"
+        hint = f"{row.get('band', '')} {re.sub(r'[0-9]G', '', row.get('technology', ''))}"
+        row["duplex_hint"] = hint
         row["technology"] = carrier.technology if carrier else technology_in(row.get("technology"))
         return carrier
 
@@ -142,7 +145,8 @@ class Builder:
             raise ValueError("an amplify relay needs amplifier_gain_db")
         if mode == "decode" and "amplifier_gain_db" in row:
             self.doubts["amplifier_gain_db is unused unless mode is amplify"].append(record.place)
-        threshold_dbm = row.get("threshold_dbm", sector.downlink_threshold_dbm(self.settings.receiver))
+        usual_dbm = sector.downlink_threshold_dbm(self.settings.receiver)
+        threshold_dbm = row.get("threshold_dbm", usual_dbm)
         return RelayPart(
             row.get("donor"), mode, row.get("donor_gain_dbi", 0.0), row.get("amplifier_gain_db"), threshold_dbm
         )
@@ -183,7 +187,8 @@ class Builder:
             self.doubts[text].append(record.place)
 
         if "antenna" in row:
-            choice = self.library.choose(row["antenna"], row["frequency_mhz"], row.get("electrical_tilt_deg"))
+            tilt_deg = row.get("electrical_tilt_deg")
+            choice = self.library.choose(row["antenna"], row["frequency_mhz"], tilt_deg)
         pattern = choice.pattern if choice else None
         gain_dbi = row.get("gain_dbi", pattern.gain_dbi if pattern else 0.0)
         feeder_db = row.get("feeder_loss_db", 0.0)
@@ -195,7 +200,8 @@ class Builder:
         extra_db = {"power_dbm": gain_dbi - feeder_db, "eirp_dbm": 0.0, "erp_dbm": 2.15}
         eirp_dbm = next((row[key] + extra_db[key] for key in POWERS if key in row), None)
         sent_dbm = None if eirp_dbm is None else eirp_dbm - extra_db["power_dbm"]
-        cellular = carriers.cellular_of(row, carrier, sent_dbm, carriers.asking_for_cellular(settings, name), doubt)
+        asker = carriers.asking_for_cellular(settings, name)
+        cellular = carriers.cellular_of(row, carrier, sent_dbm, asker, doubt)
         if (
             ("uplink_power" in (settings.output.layers or ()) or settings.receiver.two_way)
             and not is_relay
@@ -269,7 +275,8 @@ def read_sectors(
 ) -> SectorTable:
     """A workbook's sheet of antennas must not stop a sheet of masts that maps without it."""
     read = partial(_read_sectors, source, is_relay, settings, folder, plan_origin)
-    if not isinstance(source, Path) or source.suffix.lower() not in WORKBOOK_SUFFIXES or settings.tables.sheet:
+    is_no_file = not isinstance(source, Path)
+    if is_no_file or source.suffix.lower() not in WORKBOOK_SUFFIXES or settings.tables.sheet:
         return read(warnings, joins_sheets=True)
     said = Warnings()
     fault = None
@@ -310,13 +317,16 @@ def _read_sectors(
         table.taken, table.converted = set(source.table.taken), set(source.table.converted)
         library = source.library
     else:
-        kind = Kind(RELAY_COLUMNS if is_relay else SITE_COLUMNS, REQUIRED, joins_sheets=joins_sheets)
+        columns = RELAY_COLUMNS if is_relay else SITE_COLUMNS
+        kind = Kind(columns, REQUIRED, joins_sheets=joins_sheets)
         table = read_table(source, origin, kind, settings, warnings, defaults, plan_origin)
-        library = Library(source.parent if is_file else None, folder, settings.tables.antenna_folder, warnings)
+        beside = source.parent if is_file else None
+        library = Library(beside, folder, settings.tables.antenna_folder, warnings)
     for record in table.records:
         powers = [key.partition("_")[0] for key in POWERS if key in record.values]
         if len(powers) > 1:
-            table.fault(record.place, f"gives its power twice, as {' and '.join(powers)}. Keep one power column")
+            fault = f"gives its power twice, as {' and '.join(powers)}. Keep one power column"
+            table.fault(record.place, fault)
     is_lenient = not isinstance(source, Edited)  # an edit that makes no sense is refused
     if is_lenient:
         drop_empty_claims(table, warnings)
@@ -328,7 +338,8 @@ def _read_sectors(
     sectors = []
     disabled = []
     rows = [record.copied() for record in table.sound()]
-    for record in sorted(table.sound(), key=lambda each: (each.values["site"], each.values["sector"])):
+    in_order = sorted(table.sound(), key=lambda each: (each.values["site"], each.values["sector"]))
+    for record in in_order:
         try:
             if record.values.get("enabled", True):
                 sectors.append(builder.sector(record, is_relay))
@@ -345,7 +356,10 @@ def _read_sectors(
     rows = [record for record in rows if record.place not in table.faults]
     bad = {place.number for place in table.faults}
     raw = table.raw
-    unused = [dict(zip(raw.header, row, strict=False)) for number, row in raw.rows if number in bad] if raw else []
+    if raw:
+        unused = [dict(zip(raw.header, row, strict=False)) for number, row in raw.rows if number in bad]
+    else:
+        unused = []
     return SectorTable(
         sectors,
         disabled,

@@ -28,7 +28,8 @@ def chunks_of(path: Path, limit_bytes: int, origin: object = None) -> Iterator[b
         if path.stat().st_size > limit_bytes:
             raise too_large
         with path.open("rb") as stored:
-            file, size = gzip.open(stored) if stored.peek(2)[:2] == b"\x1f\x8b" else stored, 0  # noqa: SIM115
+            is_gzip = stored.peek(2)[:2] == b"\x1f\x8b"
+            file, size = gzip.open(stored) if is_gzip else stored, 0  # noqa: SIM115
             while chunk := file.read(1 << 21):
                 size += len(chunk)
                 if size > limit_bytes:

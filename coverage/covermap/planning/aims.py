@@ -44,7 +44,8 @@ class Limits:
 
 def _steps(low: float, high: float, step: float) -> list[float]:
     """The multiples of a step, and both ends."""
-    return sorted({low, high, *(step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1))})
+    between = (step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1))
+    return sorted({low, high, *between})
 
 
 def _either_way(most: float, step: float) -> list[float]:
@@ -64,8 +65,12 @@ class Aims:
         self._antennas: dict[tuple[int, int], Antenna] = {}
         self.row = record.values
         antenna = sector.antenna
-        is_aimed = antenna.pattern.is_directional if antenna.pattern else antenna.horizontal_weight > 0
-        can_turn = "azimuth" in limits.vary and is_aimed and isinstance(self.row.get("azimuth_deg"), int | float)
+        if antenna.pattern:
+            is_aimed = antenna.pattern.is_directional
+        else:
+            is_aimed = antenna.horizontal_weight > 0
+        may_turn = "azimuth" in limits.vary
+        can_turn = may_turn and is_aimed and isinstance(self.row.get("azimuth_deg"), int | float)
         self.turns_deg = _either_way(limits.max_turn_deg * can_turn, TURN_STEP_DEG)
         self.boosts_db = _either_way(limits.max_power_change_db * ("power" in limits.vary), 1)
         if sector.max_power_dbm is not None:
@@ -74,13 +79,16 @@ class Aims:
         self.tilts_deg = [self.row.get("electrical_tilt_deg", tilt_of(sector))]
         self.tilted = [sector]
         if "tilt" in limits.vary and (antenna.pattern or antenna.vertical_weight):
-            tilts_deg = set(_steps(limits.min_tilt_deg, limits.max_tilt_deg, 1)) - set(self.tilts_deg)
-            for tilt_deg in sorted(tilts_deg, key=lambda each: (abs(each - self.tilts_deg[0]), each)):
+            offered_deg = set(_steps(limits.min_tilt_deg, limits.max_tilt_deg, 1))
+            tilts_deg = offered_deg - set(self.tilts_deg)
+            nearest_first = sorted(tilts_deg, key=lambda each: (abs(each - self.tilts_deg[0]), each))
+            for tilt_deg in nearest_first:
                 self._offer_tilt(tilt_deg, record, builder)
 
     def _tilt_cells(self, tilt_deg: float) -> dict[str, Any]:
         mechanical_deg = self.tilted[0].antenna.tilt_deg
-        total = {"total_tilt_deg": round(mechanical_deg + tilt_deg, 6)} if "total_tilt_deg" in self.row else {}
+        has_total = "total_tilt_deg" in self.row
+        total = {"total_tilt_deg": round(mechanical_deg + tilt_deg, 6)} if has_total else {}
         return {"electrical_tilt_deg": tilt_deg, **total}
 
     def _offer_tilt(self, tilt_deg: float, record: Record, builder: Builder) -> None:
@@ -100,13 +108,15 @@ class Aims:
         if (turn, tilt) not in self._antennas:
             antenna = self.tilted[tilt].antenna
             if turn_deg := self.turns_deg[turn]:
-                antenna = replace(antenna, azimuth_deg=((antenna.azimuth_deg or 0) + turn_deg) % 360)
+                azimuth_deg = ((antenna.azimuth_deg or 0) + turn_deg) % 360
+                antenna = replace(antenna, azimuth_deg=azimuth_deg)
             self._antennas[turn, tilt] = antenna
         return self._antennas[turn, tilt]
 
     def sector(self, aim: Aim) -> Sector:
         sector = self.tilted[aim[1]]
-        return replace(sector, antenna=self.antenna(aim), eirp_dbm=sector.eirp_dbm + self.boosts_db[aim[2]])
+        eirp_dbm = sector.eirp_dbm + self.boosts_db[aim[2]]
+        return replace(sector, antenna=self.antenna(aim), eirp_dbm=eirp_dbm)
 
     def cells(self, aim: Aim) -> dict[str, Any]:
         """Those of the row that change."""
@@ -123,5 +133,6 @@ class Aims:
         if aim[0]:
             row |= {"old_azimuth_deg": self.row["azimuth_deg"], "azimuth_deg": cells["azimuth_deg"]}
         if aim[1]:
-            row |= {"old_electrical_tilt_deg": self.tilts_deg[0], "electrical_tilt_deg": cells["electrical_tilt_deg"]}
+            tilt_deg = cells["electrical_tilt_deg"]
+            row |= {"old_electrical_tilt_deg": self.tilts_deg[0], "electrical_tilt_deg": tilt_deg}
         return row | ({"power_change_db": self.boosts_db[aim[2]]} if aim[2] else {})

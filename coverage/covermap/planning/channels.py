@@ -20,7 +20,8 @@ class Crowding:
     def __init__(self, signals: Signals, band: list[int], channels: Array, count: int) -> None:
         views = signals.survey.views
         servers = signals.top[0]
-        bearable_pw = signals.bearable_pw(servers, powers_pw(signals.top_dbm[0] - signals.shifts_db[servers]))
+        best_pw = powers_pw(signals.top_dbm[0] - signals.shifts_db[servers])
+        bearable_pw = signals.bearable_pw(servers, best_pw)
         is_open = signals.states()[1] & (bearable_pw > 0) & np.isin(servers, band)
         points = np.flatnonzero(is_open)
         points = points[np.argsort(servers[points], kind="stable")]
@@ -34,8 +35,12 @@ class Crowding:
         self.harms = {}
         for index in band:
             at = views[index].points if index in views else np.zeros(0, int)
-            levels_pw = signals.loads[index] * powers_pw(signals.levels_dbm(index)) if index in views else np.zeros(0)
-            shares = np.minimum(levels_pw / np.maximum(bearable_pw[at], 1e-30), 2).astype(np.float32)
+            if index in views:
+                levels_pw = signals.loads[index] * powers_pw(signals.levels_dbm(index))
+            else:
+                levels_pw = np.zeros(0)
+            burden = np.minimum(levels_pw / np.maximum(bearable_pw[at], 1e-30), 2)
+            shares = burden.astype(np.float32)
             harmed = is_open[at] & (servers[at] != index) & (shares > NEGLIGIBLE)
             where = number[at[harmed]]
             self.harms[index] = where, shares[harmed], self.servers[where], self.prizes[where]
@@ -48,8 +53,10 @@ class Crowding:
         without = self.burdens.ravel()[theirs * self.burdens.shape[1] + where] - shares * (
             theirs == self.channels[index]
         )
-        spoilt = np.bincount(theirs, prizes * ((without <= 1) & (without + shares > 1)), len(self.burdens))
-        return np.asarray(np.einsum("ci,i", self.burdens[:, served] <= 1, self.prizes[served]) - spoilt)
+        at_risk = prizes * ((without <= 1) & (without + shares > 1))
+        spoilt = np.bincount(theirs, at_risk, len(self.burdens))
+        is_good = self.burdens[:, served] <= 1
+        return np.asarray(np.einsum("ci,i", is_good, self.prizes[served]) - spoilt)
 
     def move(self, index: int, channel: int) -> None:
         if channel != self.channels[index]:
@@ -59,7 +66,8 @@ class Crowding:
             self.channels[index] = channel
 
     def good(self) -> float:
-        return float(self.prizes @ (self.burdens[self.channels[self.servers], np.arange(len(self.servers))] <= 1))
+        is_good = self.burdens[self.channels[self.servers], np.arange(len(self.servers))] <= 1
+        return float(self.prizes @ (is_good))
 
 
 def anneal(effort: Effort, crowding: Crowding, free: list[int]) -> None:
@@ -91,7 +99,8 @@ def nearest_to_today(crowding: Crowding, free: list[int], today: Array) -> None:
     change."""
     channels = crowding.channels
     count = len(crowding.burdens)
-    loose = np.setdiff1d(np.arange(count), [channels[index] for index in crowding.served if index not in free])
+    fixed = [channels[index] for index in crowding.served if index not in free]
+    loose = np.setdiff1d(np.arange(count), fixed)
     alike = np.zeros((count, count + 1))
     np.add.at(alike, (channels[free], today[free]), 1)
     renamed = np.arange(count)
@@ -99,5 +108,6 @@ def nearest_to_today(crowding: Crowding, free: list[int], today: Array) -> None:
     for index in free:
         crowding.move(index, renamed[channels[index]])
     for index in free * 3:
-        preference = 1e-9 * (2 * (np.arange(count) == today[index]) + (np.arange(count) == channels[index]))
+        liking = 2 * (np.arange(count) == today[index]) + (np.arange(count) == channels[index])
+        preference = 1e-9 * (liking)
         crowding.move(index, int((crowding.worths(index) + preference).argmax()))

@@ -31,7 +31,8 @@ class MaxCover:
         Points of the same candidates become one group.
         """
         marks = np.zeros(len(weights), np.uint64)
-        for points, mark in zip(members, np.random.default_rng(0).bit_generator.random_raw(len(members)), strict=True):
+        random_marks = np.random.default_rng(0).bit_generator.random_raw(len(members))
+        for points, mark in zip(members, random_marks, strict=True):
             marks[points] += mark
         _, firsts, groups = np.unique(marks, return_index=True, return_inverse=True)
         is_first = np.zeros(len(weights), bool)
@@ -43,9 +44,8 @@ class MaxCover:
         members.clear()
 
     def times_covered(self, chosen: Sequence[int]) -> Array:
-        return np.bincount(
-            np.concatenate([[], *(self.sets[j] for j in chosen)]).astype(int), minlength=len(self.weights)
-        )
+        groups = np.concatenate([[], *(self.sets[j] for j in chosen)]).astype(int)
+        return np.bincount(groups, minlength=len(self.weights))
 
     def worth(self, chosen: Sequence[int]) -> float:
         return float(self.weights.sum(where=self.times_covered(chosen) > 0))
@@ -99,7 +99,8 @@ class MaxCover:
         scale = max(self.worth(chosen), 1e-12)
         tried = [[], chosen]
         cuts = [self._cuts(each, regions, parts) for each in tried]
-        totals = cuts[0][0] + np.bincount(regions, self.weights * (self.times_covered(range(size)) > 0), parts)
+        reachable = self.weights * (self.times_covered(range(size)) > 0)
+        totals = cuts[0][0] + np.bincount(regions, reachable, parts)
         bound = min(totals.sum(), np.sort(cuts[0][1].sum(axis=0))[-count:].sum())
         is_choice = np.arange(size + parts) < size
         for _ in range(ROUNDS_FOR_FEW if is_few else ROUNDS):
@@ -140,5 +141,6 @@ class MaxCover:
             first[groups] = candidate + 1
         pairs, which = np.unique(first * (len(order) + 1) + second, return_inverse=True)
         is_large = np.argsort(np.argsort(-np.bincount(which, self.weights), kind="stable")) < most
-        kinds, regions = np.unique(np.where(is_large, pairs, -(pairs // (len(order) + 1))), return_inverse=True)
+        keys = np.where(is_large, pairs, -(pairs // (len(order) + 1)))
+        kinds, regions = np.unique(keys, return_inverse=True)
         return regions[which], len(kinds)

@@ -62,7 +62,8 @@ class Descent:
         others = [(self._outcomes_alone(other), self.chosen[other]) for other in self.aims[index].partners]
 
         def outcome(aim: Aim) -> tuple[float, float]:
-            each = [own(aim), *(theirs((aim[0], tilt, boost)) for theirs, (_, tilt, boost) in others)]
+            of_partners = (theirs((aim[0], tilt, boost)) for theirs, (_, tilt, boost) in others)
+            each = [own(aim), *of_partners]
             return sum(good for good, _ in each), sum(covered_km2 for _, covered_km2 in each)
 
         return outcome if others else own
@@ -82,7 +83,8 @@ class Descent:
                 if (facing := (antenna.azimuth_deg, antenna.tilt_deg)) not in angles:
                     angles[facing] = antenna.angles_deg(view.east_m, view.north_m, view.down_m)
                 budget_dbm = budgets_dbm[aim[1]] + aims.boosts_db[aim[2]]
-                known[aim] = stakes.outcome(view.gain_db - antenna.toward_db(*angles[facing]) + budget_dbm)
+                levels_dbm = view.gain_db - antenna.toward_db(*angles[facing]) + budget_dbm
+                known[aim] = stakes.outcome(levels_dbm)
             return known[aim]
 
         return outcome
@@ -169,7 +171,8 @@ class Descent:
                 self.keep_if_best()
 
     def raise_floor(self, floor_km2: float) -> None:
-        self.floor_km2, self.best, self.best_worth = floor_km2, dict.fromkeys(self.aims, TODAY), -math.inf
+        today = dict.fromkeys(self.aims, TODAY)
+        self.floor_km2, self.best, self.best_worth = floor_km2, today, -math.inf
         self.keep_if_best()
 
     def noise_km2(self) -> float:
@@ -214,6 +217,7 @@ def search(descent: Descent, most: int | None) -> None:
         for _ in range(0 if effort.is_stopping else starts):
             shaken = effort.random.permutation(list(today))[: most or len(today)].tolist()
             aims = {index: effort.random.integers(descent.aims[index].shape).tolist() for index in shaken}
-            descent.restore(today | {index: (turn, tilt, boost) for index, (turn, tilt, boost) in aims.items()})
+            changed = {index: (turn, tilt, boost) for index, (turn, tilt, boost) in aims.items()}
+            descent.restore(today | changed)
             settle(descent, most, PRICES)
     descent.restore(descent.best)

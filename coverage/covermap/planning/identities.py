@@ -29,7 +29,8 @@ def _members(effort: Effort, units: list[list[int]], around: Around, fixed: dict
     """By annealing over the orders of each site's three members."""
     members = {index: pci % 3 for index, pci in fixed.items()}
     members |= {index: member for unit in units for member, index in enumerate(unit)}
-    typical_km2 = np.mean([km2 for unit in units for index in unit for km2 in around[index].values()] or [1])
+    areas_km2 = [km2 for unit in units for index in unit for km2 in around[index].values()] or [1]
+    typical_km2 = np.mean(areas_km2)
     for temperature in [*np.geomspace(1, 0.003, PASSES) * typical_km2, 0, 0]:
         for unit in units if not (effort.is_stopping and temperature) else ():
             clashes_km2 = [[0.0] * 3 for _ in unit]
@@ -71,7 +72,8 @@ class _Carrier:
         ] = True
         for other in near.keys() & self.pcis.keys():
             clash_km2[self.pcis[other] % 30 :: 30] += near[other]
-            clash_km2[self.pcis[other] % 4 :: 4] += MOD_4_WEIGHT * near[other] * (len(ids) == IDENTITIES["nr"])
+            weight = MOD_4_WEIGHT * near[other] * (len(ids) == IDENTITIES["nr"])
+            clash_km2[self.pcis[other] % 4 :: 4] += weight
         users = list(self.pcis)
         distances_m = distance_m_between(self.lon[index], self.lat[index], self.lon[users], self.lat[users])
         np.minimum.at(gap_m, np.array(list(self.pcis.values()), int), distances_m)
@@ -90,7 +92,8 @@ class _Carrier:
             return
         for index in unit:  # no whole group is free
             barred, clash_km2, gap_m = self._judge(index)
-            pci = int(np.lexsort((-gap_m, clash_km2, np.arange(len(barred)) % 3 != members[index], barred))[0])
+            order_keys = (-gap_m, clash_km2, np.arange(len(barred)) % 3 != members[index], barred)
+            pci = int(np.lexsort(order_keys)[0])
             if barred[pci]:
                 raise InputError(
                     f"No PCI is left for {self.sectors[index].name} that is free of conflict. Reserve fewer."
@@ -115,7 +118,8 @@ def identities(
     allowed = ~np.isin(np.arange(IDENTITIES[str(sectors[indexes[0]].technology)]), list(reserved))
     carrier = _Carrier(sectors, around, dict(fixed), allowed)
     members = _members(effort, units, around, fixed)
-    with progress.task(f"Choosing identities for {len(indexes):,} sector(s)", 2 * len(units)) as advance:
+    title = f"Choosing identities for {len(indexes):,} sector(s)"
+    with progress.task(title, 2 * len(units)) as advance:
         for unit in units * 2:  # the second time, each knows all its neighbours
             carrier.assign(unit, members)
             advance(1)

@@ -45,7 +45,8 @@ def high_ground(
     """Summits as [column, row][summit], the most promising first, and about how many cells lie
     between them. They are inside the boundary, or else in today's reach, and not at sea."""
     study = engine.study
-    lattice = Lattice(window, math.ceil(math.sqrt(window.cells / min(SUMMIT_CELLS, engine.spare_bytes / 100))))
+    stride = math.ceil(math.sqrt(window.cells / min(SUMMIT_CELLS, engine.spare_bytes / 100)))
+    lattice = Lattice(window, stride)
     states = _states(lattice, states_of)
     areas_km2, prizes = lattice.weights(study, np.arange(len(states)), people)
     allowed = (areas_km2 > 0) & ((states != BEYOND) | bool(study.regions))
@@ -54,7 +55,8 @@ def high_ground(
     allowed &= ~np.isnan(ground_m)
     if (ground_m[allowed] != 0).any():
         allowed &= ground_m != 0
-    ground_m, prizes, allowed = (values.reshape(lattice.shape) for values in (ground_m, prizes, allowed))
+    flat = (ground_m, prizes, allowed)
+    ground_m, prizes, allowed = (values.reshape(lattice.shape) for values in flat)
     found = summits(ground_m, prizes, allowed, study.grid.resolution_m * lattice.stride, height_m)
     cells = np.array(lattice.cells_of(found[:, 0] * lattice.shape[1] + found[:, 1]))
     return cells + 0.5, square_side(allowed) * lattice.stride
@@ -92,7 +94,8 @@ def prospects(
 ) -> Prospects:
     """By the ordinary sweep. If the engine is cancelled, it gives those tried so far."""
     masts = [mast for own in candidates for mast in own]
-    needed_bytes = window.cells * POINT_BYTES + sum((mast.frame.reach & window).cells for mast in masts) * PAIR_BYTES
+    pairs_bytes = sum((mast.frame.reach & window).cells for mast in masts) * PAIR_BYTES
+    needed_bytes = window.cells * POINT_BYTES + pairs_bytes
     lattice = Lattice(window, math.ceil(math.sqrt(needed_bytes / (2 * engine.spare_bytes))))
     states = _states(lattice, states_of)
     ids = np.flatnonzero((states == UNCOVERED) | (states == BEYOND))
@@ -116,7 +119,8 @@ def prospects(
             covered.append(points[is_reached & (servers > 0)])
             if with_outskirts:
                 reached.append(points[is_reached & (states.reshape(lattice.shape)[here] == BEYOND)])
-        return np.unique(np.concatenate(covered)) if len(own) > 1 else np.concatenate(covered), np.concatenate(reached)
+        members = np.unique(np.concatenate(covered)) if len(own) > 1 else np.concatenate(covered)
+        return members, np.concatenate(reached)
 
     engine.hold_land([window, *(mast.cell for mast in masts)])
     return _tried(engine, found, candidates, sweep)

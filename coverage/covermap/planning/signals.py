@@ -38,7 +38,9 @@ class Stakes(NamedTuple):
         """The good prize, and the covered km²."""
         is_good = (levels_dbm <= self.good_below_dbm) | (levels_dbm > self.good_above_dbm)
         is_covered = (levels_dbm <= self.covered_below_dbm) | (levels_dbm > self.covered_above_dbm)
-        return float(np.einsum("i,i", is_good, self.prizes)), float(np.einsum("i,i", is_covered, self.areas_km2))
+        good = float(np.einsum("i,i", is_good, self.prizes))
+        covered_km2 = float(np.einsum("i,i", is_covered, self.areas_km2))
+        return good, covered_km2
 
 
 class Signals:
@@ -50,15 +52,19 @@ class Signals:
         views = survey.views
         count = len(survey.prizes)
         receiver = settings.receiver
-        self._need = budget.need_of(settings, sectors[0])._replace(threshold_dbm=receiver.threshold_dbm)
-        numbers = {channel: at for at, channel in enumerate(sorted({sector.spectrum for sector in sectors}))}
+        need = budget.need_of(settings, sectors[0])
+        self._need = need._replace(threshold_dbm=receiver.threshold_dbm)
+        spectra = sorted({sector.spectrum for sector in sectors})
+        numbers = {channel: at for at, channel in enumerate(spectra)}
         self.channels = np.array([numbers[sector.spectrum] for sector in sectors])
         self.shares = service.shares_of(list(numbers))
         self.loads = np.array([s.load_in(settings) for s in sectors])
         own_sigmas_db = [settings.of_carrier(sector.carrier, "sigma_db", np.nan) for sector in sectors]
-        self.own_sigmas_db = np.array(own_sigmas_db, np.float32) if np.isfinite(own_sigmas_db).any() else None
+        has_own_sigmas = np.isfinite(own_sigmas_db).any()
+        self.own_sigmas_db = np.array(own_sigmas_db, np.float32) if has_own_sigmas else None
         self.shifts_db = np.array([budget.shift_db(settings, s) for s in sectors], np.float32)
-        self.indoor_sigmas_db = np.array([receivers.indoors(settings, s).sigma_db for s in sectors], np.float32)
+        indoors_db = [receivers.indoors(settings, s).sigma_db for s in sectors]
+        self.indoor_sigmas_db = np.array(indoors_db, np.float32)
         self._needed_everywhere_dbm: Array | None = None  # if it does not depend on the server
         if self.own_sigmas_db is None and not np.ptp(self.indoor_sigmas_db):
             self._needed_everywhere_dbm = self.needed_dbm(0, np.arange(count))
@@ -98,7 +104,8 @@ class Signals:
     def _rank(self, points: Array) -> None:
         counts = self.firsts[points + 1] - self.firsts[points]
         starts = np.cumsum(counts) - counts
-        pairs = self.by_point[np.repeat(self.firsts[points] - starts, counts) + np.arange(counts.sum())]
+        runs = np.repeat(self.firsts[points] - starts, counts) + np.arange(counts.sum())
+        pairs = self.by_point[runs]
         ranks_dbm = self.ranks_dbm[pairs]
         for place in range(2 if len(points) else 0):
             best_dbm = np.maximum.reduceat(ranks_dbm, starts)
@@ -113,7 +120,8 @@ class Signals:
         new_dbm = view.levels_dbm(self.settings, sector)
         self._add(index, powers_pw(new_dbm) - powers_pw(old_dbm))
         self._own(index)[:] = new_dbm + self.shifts_db[index]
-        matters = np.maximum(old_dbm, new_dbm) + self.shifts_db[index] >= self.top_dbm[1, view.points] - 0.01
+        strongest_dbm = np.maximum(old_dbm, new_dbm) + self.shifts_db[index]
+        matters = strongest_dbm >= self.top_dbm[1, view.points] - 0.01
         self._rank(view.points[matters])
 
     def needed_dbm(self, servers: Array | int, points: Array) -> Array:
@@ -122,8 +130,10 @@ class Signals:
             return np.asarray(self._needed_everywhere_dbm[points])
         outdoor_db = self.survey.sigmas_db[points]
         if self.own_sigmas_db is not None:
-            outdoor_db = np.where(np.isnan(self.own_sigmas_db[servers]), outdoor_db, self.own_sigmas_db[servers])
-        sigmas_db = np.hypot(outdoor_db, self.indoor_sigmas_db[servers] * self.survey.indoors[points])
+            is_unstated = np.isnan(self.own_sigmas_db[servers])
+            outdoor_db = np.where(is_unstated, outdoor_db, self.own_sigmas_db[servers])
+        indoor_db = self.indoor_sigmas_db[servers] * self.survey.indoors[points]
+        sigmas_db = np.hypot(outdoor_db, indoor_db)
         return np.asarray(self._need._replace(sigma_db=sigmas_db).level_dbm, np.float32)
 
     def bearable_pw(self, servers: Array, levels_pw: Array) -> Array:
@@ -135,7 +145,8 @@ class Signals:
         points = np.arange(self.top.shape[1])
         servers = self.top[0]
         levels_pw = powers_pw(self.top_dbm[0] - self.shifts_db[servers])
-        others_pw = np.maximum(self.totals_pw[self.channels[servers], points] - self.loads[servers] * levels_pw, 0)
+        rest_pw = self.totals_pw[self.channels[servers], points] - self.loads[servers] * levels_pw
+        others_pw = np.maximum(rest_pw, 0)
         is_covered = self.top_dbm[0] >= self.needed_dbm(servers, points)
         return is_covered & (others_pw <= self.bearable_pw(servers, levels_pw)), is_covered
 
@@ -154,7 +165,8 @@ class Signals:
         rival_pw = powers_pw(rival_dbm - self.shifts_db[rivals])
         # the share of its power that they meet
         harm = (self.shares[:, channel] * self.loads[index])[rival_channels]
-        others_pw = self.totals_pw.take(rival_channels * count + points) - self.loads[rivals] * rival_pw - harm * own_pw
+        totals_pw = self.totals_pw.take(rival_channels * count + points)
+        others_pw = totals_pw - self.loads[rivals] * rival_pw - harm * own_pw
         room_pw = self.bearable_pw(rivals, rival_pw) - np.maximum(others_pw, 0)
         wins_dbm = rival_dbm - shift_db
         rival_covers = rival_dbm >= self.needed_dbm(rivals, points)
@@ -166,10 +178,11 @@ class Signals:
         against_pw = np.maximum(self.totals_pw[channel][points] - self.loads[index] * own_pw, 0)
         at_0_dbm_db = service.sinr_db(0.0, against_pw, self.noises_pw[index]).astype(np.float32)
         good_above_dbm = np.maximum(covered_above_dbm, self.sinr_db - at_0_dbm_db)
-        least_dbm = np.where(
-            good_below_dbm > NO_LEVEL, good_below_dbm, np.where(rival_covers, wins_dbm, covered_above_dbm)
-        )
+        to_cover_dbm = np.where(rival_covers, wins_dbm, covered_above_dbm)
+        least_dbm = np.where(good_below_dbm > NO_LEVEL, good_below_dbm, to_cover_dbm)
         kept = np.flatnonzero(view.gain_db + largest_budget_dbm > least_dbm)
-        limits_dbm = good_below_dbm, good_above_dbm, np.where(rival_covers, wins_dbm, NO_LEVEL), covered_above_dbm
+        covered_below_dbm = np.where(rival_covers, wins_dbm, NO_LEVEL)
+        limits_dbm = good_below_dbm, good_above_dbm, covered_below_dbm, covered_above_dbm
         weights = self.survey.areas_km2[points[kept]], self.survey.prizes[points[kept]]
-        return Stakes(View(*(values[kept] for values in view)), *weights, *(values[kept] for values in limits_dbm))
+        kept_view = View(*(values[kept] for values in view))
+        return Stakes(kept_view, *weights, *(values[kept] for values in limits_dbm))

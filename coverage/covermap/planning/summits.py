@@ -32,10 +32,12 @@ def summits(ground_m: Array, prize: Array, allowed: Array, cell_m: float, height
         near[at] = prize[here].sum()
         mean_m[at] = heights_m.mean()
         if allowed[here].any():
-            row, col = np.unravel_index(np.where(allowed[here], heights_m, -1e9).argmax(), square.shape)
+            summit = np.where(allowed[here], heights_m, -1e9).argmax()
+            row, col = np.unravel_index(summit, square.shape)
             found[at] = square.top + row, square.left + col
     spread = NEIGHBOURHOOD_M / (side * cell_m)
     near = ndimage.gaussian_filter(near, spread, mode="constant")
     around_m = ndimage.gaussian_filter(mean_m, spread)
     promise = {at: near[at] * math.sqrt(height_m + max(ground_m[cell] - around_m[at], 0)) for at, cell in found.items()}
-    return np.array([found[at] for at in sorted(found, key=lambda at: -promise[at])], int).reshape(-1, 2)
+    order = sorted(found, key=lambda at: -promise[at])
+    return np.array([found[at] for at in order], int).reshape(-1, 2)

@@ -28,7 +28,8 @@ class Pattern:
 
     @cached_property
     def key(self) -> object:
-        return self.horizontal_db.tobytes(), self.vertical_db.tobytes(), self.back_db.tobytes(), self.deepest_db
+        horizontal = self.horizontal_db.tobytes()
+        return horizontal, self.vertical_db.tobytes(), self.back_db.tobytes(), self.deepest_db
 
     @property
     def is_directional(self) -> bool:
@@ -47,7 +48,9 @@ class Antenna:
     @property
     def horizontal_weight(self) -> float:
         """dB for each square degree off the boresight."""
-        return 0.0 if self.azimuth_deg is None or self.beamwidth_deg >= 360 else 12 / self.beamwidth_deg**2
+        if self.azimuth_deg is None or self.beamwidth_deg >= 360:
+            return 0.0
+        return 12 / self.beamwidth_deg**2
 
     @property
     def vertical_weight(self) -> float:

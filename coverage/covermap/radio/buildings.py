@@ -33,9 +33,13 @@ def entry_loss_db(building: str, f_ghz: float, deviate: float = 0.0, elevation_d
 
 def wall_db(building: str, f_ghz: float) -> float:
     """TR 38.901's tables 7.4.3-1 and 7.4.3-2, with coated glass as it was before Release 19."""
-    glass_share, glass_db = (0.3, 2 + 0.2 * f_ghz) if building == "3gpp-low" else (0.7, 23 + 0.3 * f_ghz)
+    if building == "3gpp-low":
+        glass_share, glass_db = (0.3, 2 + 0.2 * f_ghz)
+    else:
+        glass_share, glass_db = (0.7, 23 + 0.3 * f_ghz)
     concrete_db = 5 + 4 * f_ghz
-    return 5 - 10 * lg(glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (-concrete_db / 10))
+    through = glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (-concrete_db / 10)
+    return 5 - 10 * lg(through)
 
 
 def indoors(building: str, frequency_mhz: float, deepest_m: float) -> Indoors:
@@ -48,4 +52,5 @@ def indoors(building: str, frequency_mhz: float, deepest_m: float) -> Indoors:
         return Indoors(median_db, (entry_loss_db(building, f_ghz, deviate) - median_db) / deviate)
     # 0.5 dB a metre, over the lesser of two uniform depths.
     spread_db = 4.4 if building == "3gpp-low" else 6.5
-    return Indoors(wall_db(building, f_ghz) + deepest_m / 6, math.hypot(spread_db, deepest_m / math.sqrt(72)))
+    sigma_db = math.hypot(spread_db, deepest_m / math.sqrt(72))
+    return Indoors(wall_db(building, f_ghz) + deepest_m / 6, sigma_db)

@@ -61,7 +61,8 @@ class Cellular:
         bound."""
         ranks = np.arange(1, self.layers + 1).reshape(-1, *[1] * np.ndim(sinr_db))
         each_db = sinr_db - 10 * np.log10(ranks)
-        bits = np.minimum(SHANNON_SHARE * np.log2(1 + 10 ** (each_db / 10)), _MOST_BITS[self.technology])
+        shannon_bits = SHANNON_SHARE * np.log2(1 + 10 ** (each_db / 10))
+        bits = np.minimum(shannon_bits, _MOST_BITS[self.technology])
         best = (ranks * bits * (each_db >= LEAST_SINR_DB)).max(axis=0)
         return np.asarray(self.downlink_share * self.occupied_mhz * best)
 

@@ -29,7 +29,8 @@ class Edges(NamedTuple):
 def knife_edge_db(edge: Numbers, wavelength_m: float) -> Array:
     """J(ν)."""
     shifted = np.maximum(edge * (2 / wavelength_m) ** 0.5, -0.9) - 0.1
-    return np.where(shifted > -0.88, 6.9 + 20 * np.log10(np.sqrt(shifted * shifted + 1) + shifted), 0)
+    loss_db = 6.9 + 20 * np.log10(np.sqrt(shifted * shifted + 1) + shifted)
+    return np.where(shifted > -0.88, loss_db, 0)
 
 
 def tapered_db(edge_db: Array, further_db: Array) -> Array:
@@ -65,7 +66,8 @@ class Chord:
         if locate:
             at = (scores.argmax(axis=0), np.arange(z.shape[1]))
             higher = top > self.score
-            self.x, self.z = np.where(higher, np.broadcast_to(x, z.shape)[at], self.x), np.where(higher, z[at], self.z)
+            higher_x = np.broadcast_to(x, z.shape)[at]
+            self.x, self.z = np.where(higher, higher_x, self.x), np.where(higher, z[at], self.z)
         self.score = np.maximum(top, self.score)
 
     def edge(self, unit_m: Numbers = 1.0) -> Array:
@@ -77,7 +79,9 @@ def horizon_slopes(line: Chord, x_m: Array, z_m: Array) -> tuple[Array, Array]:
     """How much steeper than the direct line the mast's horizon ray is, and the receiver's; 0 on a
     clear path."""
     over_m = np.where((x_m > 0) & (x_m < line.to_x), line.height_over(x_m, z_m), 0)
-    return (over_m / np.maximum(x_m, 1e-6)).max(axis=0), (over_m / np.maximum(line.to_x - x_m, 1e-6)).max(axis=0)
+    from_mast = (over_m / np.maximum(x_m, 1e-6)).max(axis=0)
+    from_receiver = (over_m / np.maximum(line.to_x - x_m, 1e-6)).max(axis=0)
+    return from_mast, from_receiver
 
 
 def edge_by_horizons(line: Chord, x_m: Array, z_m: Array) -> Array:

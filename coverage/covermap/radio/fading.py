@@ -16,9 +16,8 @@ def probability(margin_db: Numbers, sigma_db: Numbers) -> Array:
     """The chance that log-normal shadowing leaves a margin positive. No shadowing gives a step."""
     from scipy.special import ndtr
 
-    return np.where(
-        np.greater(sigma_db, 0), ndtr(margin_db / np.maximum(sigma_db, 1e-6)), np.greater_equal(margin_db, 0)
-    )
+    with_spread = ndtr(margin_db / np.maximum(sigma_db, 1e-6))
+    return np.where(np.greater(sigma_db, 0), with_spread, np.greater_equal(margin_db, 0))
 
 
 def shared_shadowing_nodes(correlation: float) -> tuple[int, float]:

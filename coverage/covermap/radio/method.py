@@ -49,4 +49,5 @@ class Method(ABC):
     def loss_db(self, edges: Edges, span: Span, wave: Wave) -> Array: ...
 
     def profile_loss_db(self, profiles: Profiles, wave: Wave) -> Array:
-        return self.loss_db(self.profile_edges(profiles), Span(profiles.x_m[-1], 0.0, profiles.earth_radius_m), wave)
+        span = Span(profiles.x_m[-1], 0.0, profiles.earth_radius_m)
+        return self.loss_db(self.profile_edges(profiles), span, wave)

@@ -83,8 +83,10 @@ class Model(ABC):
     def plan_keys(cls) -> list[str]:
         """The `[propagation]` keys that it reads and other models may not."""
         shared = {"environment": cls.reads_environment, "effective_height": cls.needs_effective_height}
-        shared |= dict.fromkeys(("diffraction", "diffraction_weight", "k_factor"), not issubclass(cls, ProfileModel))
-        return [*(key for key, is_read in shared.items() if is_read), *(field.name for field in fields(cls))]
+        of_diffraction = ("diffraction", "diffraction_weight", "k_factor")
+        shared |= dict.fromkeys(of_diffraction, not issubclass(cls, ProfileModel))
+        read = (key for key, is_read in shared.items() if is_read)
+        return [*read, *(field.name for field in fields(cls))]
 
 
 class Prediction(NamedTuple):

@@ -71,7 +71,8 @@ class Profiles:
         return np.asarray(self.surface_m - self.ground_m[0] - self.drop_m)
 
     def line_of_sight(self) -> Chord:
-        end_m = self.ground_m[-1] - self.ground_m[0] + self.receiver_m - self.x_m[-1] ** 2 / (2 * self.earth_radius_m)
+        rise_m = self.ground_m[-1] - self.ground_m[0] + self.receiver_m
+        end_m = rise_m - self.x_m[-1] ** 2 / (2 * self.earth_radius_m)
         return Chord(0.0, self.mast_m, self.x_m[-1], np.asarray(end_m))
 
     def is_clear(self) -> Array:

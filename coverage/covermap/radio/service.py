@@ -82,13 +82,15 @@ class Channel(NamedTuple):
 def shares_of(channels: Sequence[Channel]) -> Array:
     """As [victim][interferer]: the share of the interferer's power that lies in the
     victim's band."""
-    centre_mhz, width_mhz = np.array([(each.centre_mhz, each.width_mhz) for each in channels]).reshape(-1, 2).T
+    spans_mhz = [(each.centre_mhz, each.width_mhz) for each in channels]
+    centre_mhz, width_mhz = np.array(spans_mhz).reshape(-1, 2).T
     low_mhz, high_mhz = centre_mhz - width_mhz / 2, centre_mhz + width_mhz / 2
     overlap_mhz = np.minimum.outer(high_mhz, high_mhz) - np.maximum.outer(low_mhz, low_mhz)
     by_spectrum = np.round(overlap_mhz.clip(min=0) / np.maximum(width_mhz, 1e-9), 6)
     labels = np.array([each.label for each in channels])
     is_stated = np.array([c.is_stated for c in channels], bool)
-    goes_by_label = np.logical_or.outer(width_mhz == 0, width_mhz == 0) | np.logical_and.outer(is_stated, is_stated)
+    has_no_width = np.logical_or.outer(width_mhz == 0, width_mhz == 0)
+    goes_by_label = has_no_width | np.logical_and.outer(is_stated, is_stated)
     return np.asarray(np.where(goes_by_label, labels[:, None] == labels, by_spectrum))
 
 
@@ -114,7 +116,10 @@ def serving_carrier(
     """
     best = np.full(ranks[0].shape, -np.inf, np.float32)
     chosen = np.zeros(ranks[0].shape, np.uint16)
-    steps = np.unique(priorities, return_inverse=True)[1] + 1 if len(set(priorities)) > 1 else [0] * len(priorities)
+    if len(set(priorities)) > 1:
+        steps = np.unique(priorities, return_inverse=True)[1] + 1
+    else:
+        steps = np.zeros(len(priorities), int)
     for index, step in enumerate(steps):
         merit = ranks[index] + np.float32(2048 * step) * covers[index] if step else ranks[index]
         np.copyto(chosen, index, where=merit > best)
@@ -123,7 +128,8 @@ def serving_carrier(
 
 
 def share_band(first_mhz: Numbers, second_mhz: Numbers) -> Array:
-    return np.asarray(np.maximum(first_mhz, second_mhz) <= BAND_RATIO * np.minimum(first_mhz, second_mhz))
+    higher_mhz = np.maximum(first_mhz, second_mhz)
+    return np.asarray(higher_mhz <= BAND_RATIO * np.minimum(first_mhz, second_mhz))
 
 
 def bands_of(frequencies_mhz: Sequence[float]) -> list[list[int]]:

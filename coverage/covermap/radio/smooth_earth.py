@@ -55,7 +55,8 @@ def main_edge(
     t = np.full_like(d_m, 0.5)
     for _ in range(3):  # Newton on the cubic whose root is the stationary point
         w = t - t * t
-        t = t - (bulge_m * w * (2 * t - 1) + (h1_m + h2_m) * t - h1_m) / (bulge_m * (6 * w - 1) + h1_m + h2_m)
+        miss_m = bulge_m * w * (2 * t - 1) + (h1_m + h2_m) * t - h1_m
+        t = t - (miss_m) / (bulge_m * (6 * w - 1) + h1_m + h2_m)
     margin = np.minimum(step_m / d_m, 0.5)
     t = np.clip(t, margin, 1 - margin)
     w = t - t * t
@@ -71,10 +72,12 @@ def bullington_edge(
 ) -> Array:
     def horizon_slope(own_m: Numbers, other_m: Numbers) -> Array:
         reach_m = np.maximum(np.sqrt(2 * radius_m * own_m), step_m).astype(d_m.dtype)
-        return np.asarray((d_m - reach_m) / (2 * radius_m) - own_m / reach_m - (other_m - own_m) / d_m)
+        curve = (d_m - reach_m) / (2 * radius_m)
+        return np.asarray(curve - own_m / reach_m - (other_m - own_m) / d_m)
 
     edge = main_edge(h1_m, h2_m, d_m, step_m, radius_m)[0]
-    return np.where(edge > 0, np.sqrt(np.maximum(horizon_slope(h1_m, h2_m) * horizon_slope(h2_m, h1_m) * d_m, 0)), edge)
+    hidden_edge = np.sqrt(np.maximum(horizon_slope(h1_m, h2_m) * horizon_slope(h2_m, h1_m) * d_m, 0))
+    return np.where(edge > 0, hidden_edge, edge)
 
 
 def _first_term_db(
@@ -90,11 +93,13 @@ def _first_term_db(
     k = ground_k * radius_km ** (-1 / 3)
     beta = (1 + 1.6 * k**2 + 0.67 * k**4) / (1 + 4.5 * k**2 + 1.53 * k**4)
     x = 21.88e-3 * beta * (frequency_ghz / radius_km**2) ** (1 / 3) * d_m
-    loss_db = -np.where(x >= 1.6, 11 + 10 * np.log10(x) - 17.6 * x, -20 * np.log10(x) - 5.6488 * x**1.425)
+    near_db = -20 * np.log10(x) - 5.6488 * x**1.425
+    loss_db = -np.where(x >= 1.6, 11 + 10 * np.log10(x) - 17.6 * x, near_db)
     for height_m in (h1_m, h2_m):
         b = 0.9575 * beta**2 * (frequency_ghz**2 / radius_km) ** (1 / 3) * height_m
         high = np.maximum(b - 1.1, 0.1)
-        gain_db = np.where(b > 2, 17.6 * np.sqrt(high) - 5 * np.log10(high) - 8, 20 * np.log10(b + 0.1 * b**3))
+        high_db = 17.6 * np.sqrt(high) - 5 * np.log10(high) - 8
+        gain_db = np.where(b > 2, high_db, 20 * np.log10(b + 0.1 * b**3))
         loss_db = loss_db - np.maximum(gain_db, 2 + 20 * np.log10(k))
     return np.asarray(loss_db)
 
@@ -103,7 +108,8 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
     h1_m, h2_m, d_m = (np.asarray(values, np.float64) for values in (h1_m, h2_m, d_m))
     grazing_radius_m = 0.5 * (d_m / (np.sqrt(h1_m) + np.sqrt(h2_m))) ** 2
     used_radius_m = np.minimum(grazing_radius_m, radius_m)
-    loss_db = (1 - wave.sea_share) * _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.land_k)
+    over_land_db = _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.land_k)
+    loss_db = (1 - wave.sea_share) * over_land_db
     if np.any(wave.sea_share):
         loss_db += wave.sea_share * _first_term_db(h1_m, h2_m, d_m, used_radius_m, wave, wave.sea_k)
 
@@ -112,7 +118,8 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
     angle = np.arccos(np.clip(1.5 * c * np.sqrt(3 * m / (m + 1) ** 3), -1, 1))
     d1_m = d_m / 2 * (1 + 2 * np.sqrt((m + 1) / (3 * m)) * np.cos((np.pi + angle) / 3))
     d2_m = d_m - d1_m
-    clearance_m = ((h1_m - d1_m**2 / (2 * radius_m)) * d2_m + (h2_m - d2_m**2 / (2 * radius_m)) * d1_m) / d_m
+    weighted_m = (h1_m - d1_m**2 / (2 * radius_m)) * d2_m + (h2_m - d2_m**2 / (2 * radius_m)) * d1_m
+    clearance_m = (weighted_m) / d_m
     needed_m = 17.456 * np.sqrt(np.maximum(d1_m * d2_m * wave.wavelength_m / d_m / 1000, 1e-15))
     within_sight_db = np.maximum(1 - clearance_m / needed_m, 0) * np.maximum(loss_db, 0)
     return np.where(grazing_radius_m >= radius_m, loss_db, within_sight_db)
@@ -137,7 +144,8 @@ class SmoothEnds(NamedTuple):
         """The same from [sample][path]."""
         widths_m = np.diff(x_m, axis=0)
         area = (widths_m * (z_m[1:] + z_m[:-1])).sum(axis=0)
-        moment = (widths_m * (z_m[1:] * (2 * x_m[1:] + x_m[:-1]) + z_m[:-1] * (x_m[1:] + 2 * x_m[:-1]))).sum(axis=0)
+        moments = z_m[1:] * (2 * x_m[1:] + x_m[:-1]) + z_m[:-1] * (x_m[1:] + 2 * x_m[:-1])
+        moment = (widths_m * (moments)).sum(axis=0)
         return cls.of(area, moment, x_m[-1])
 
     def lowered(self, length: Numbers, x: Array, over_line_m: Array) -> "SmoothEnds":
@@ -146,8 +154,12 @@ class SmoothEnds(NamedTuple):
         from_mast = (over_line_m / np.maximum(x, 1e-6)).max(axis=0, initial=0)
         from_receiver = (over_line_m / np.maximum(length - x, 1e-6)).max(axis=0, initial=0)
         lowering = highest_m / np.maximum(from_mast + from_receiver, 1e-20)
-        return SmoothEnds(self.at_mast_m - lowering * from_mast, self.at_receiver_m - lowering * from_receiver)
+        at_mast_m = self.at_mast_m - lowering * from_mast
+        at_receiver_m = self.at_receiver_m - lowering * from_receiver
+        return SmoothEnds(at_mast_m, at_receiver_m)
 
     def antennas_over_m(self, rise_m: Array, mast_m: float, receiver_m: Numbers) -> tuple[Array, Array]:
         """The surface may not lie above the ground at either end."""
-        return mast_m + np.maximum(-self.at_mast_m, 0), receiver_m + np.maximum(rise_m - self.at_receiver_m, 0)
+        mast_over_m = mast_m + np.maximum(-self.at_mast_m, 0)
+        receiver_over_m = receiver_m + np.maximum(rise_m - self.at_receiver_m, 0)
+        return mast_over_m, receiver_over_m

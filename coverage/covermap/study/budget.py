@@ -54,7 +54,8 @@ class Loss(NamedTuple):
 
 def profile_model(settings: Settings, sector: Sector) -> ProfileModel | None:
     """The sector's model, if it reads the whole profile."""
-    model = settings.propagation.tuned(sector.model) if issubclass(MODELS[sector.model], ProfileModel) else None
+    is_profile_model = issubclass(MODELS[sector.model], ProfileModel)
+    model = settings.propagation.tuned(sector.model) if is_profile_model else None
     return model if isinstance(model, ProfileModel) else None
 
 
@@ -86,7 +87,8 @@ def slope_span(settings: Settings) -> tuple[float, float]:
 
 def budget_dbm(settings: Settings, sector: Sector) -> float:
     """The level on the boresight before any path loss."""
-    return sector.eirp_dbm + settings.receiver.gain_dbi - receivers.indoors(settings, sector).loss_db
+    gains_dbm = sector.eirp_dbm + settings.receiver.gain_dbi
+    return gains_dbm - receivers.indoors(settings, sector).loss_db
 
 
 def fast_margin_db(settings: Settings) -> float:
@@ -112,17 +114,18 @@ def need_of(
     """
     usual_db = settings.of_carrier(sector.carrier, "sigma_db", settings.fading.sigma_db)
     outdoor_db = usual_db if outdoor_sigma_db is None else outdoor_sigma_db
-    sigma_db = np.hypot(outdoor_db, receivers.indoors(settings, sector).sigma_db * (1 if indoors is None else indoors))
+    indoor_db = receivers.indoors(settings, sector).sigma_db * (1 if indoors is None else indoors)
+    sigma_db = np.hypot(outdoor_db, indoor_db)
     threshold_dbm = sector.threshold_dbm(settings.receiver)
-    return Need(threshold_dbm, sigma_db, fast_margin_db(settings), settings.fading.target_probability)
+    fast_db = fast_margin_db(settings)
+    return Need(threshold_dbm, sigma_db, fast_db, settings.fading.target_probability)
 
 
 def margins_db(settings: Settings, sector: Sector, need: Need, signal_dbm: Numbers) -> tuple[Array, Array]:
     """Of the downlink, and of the uplink."""
     downlink = need._replace(threshold_dbm=sector.downlink_threshold_dbm(settings.receiver))
-    return downlink.margin_db(signal_dbm), need._replace(threshold_dbm=sector.uplink_threshold_dbm).margin_db(
-        signal_dbm
-    )
+    uplink = need._replace(threshold_dbm=sector.uplink_threshold_dbm)
+    return downlink.margin_db(signal_dbm), uplink.margin_db(signal_dbm)
 
 
 def shift_db(settings: Settings, sector: Sector) -> float:
@@ -138,7 +141,8 @@ def needed_dbm(settings: Settings, sector: Sector) -> float:
 
 def in_own_terms(settings: Settings, sector: Sector, signal_dbm: Numbers) -> dict[str, Numbers]:
     terms: dict[str, Numbers] = {"rsrp_dbm": signal_dbm + sector.cellular.rsrp_db} if sector.cellular else {}
-    if settings.receiver.threshold_dbuv_m is not None or "field_strength" in (settings.output.layers or ()):
+    has_field_threshold = settings.receiver.threshold_dbuv_m is not None
+    if has_field_threshold or "field_strength" in (settings.output.layers or ()):
         offset_db = field_over_level_db(sector.frequency_mhz, settings.receiver.gain_dbi)
         terms["field_strength_dbuv_m"] = signal_dbm + offset_db
     return terms
@@ -162,11 +166,15 @@ def model_between_antennas(sector: Sector) -> str:
     if MODELS[sector.model].needs_obstacles:
         return among_obstacles(sector.frequency_mhz, math.inf)
     model = MODELS[sector.model]
-    return sector.model if issubclass(model, ProfileModel) and not model.holds_clutter else FreeSpace.name
+    if issubclass(model, ProfileModel) and not model.holds_clutter:
+        return sector.model
+    return FreeSpace.name
 
 
 def counted_diffraction_db(sector: Sector, profile_db: Array, level_db: Array) -> Array:
-    return profile_db if MODELS[sector.model].needs_whole_diffraction else np.maximum(profile_db - level_db, 0)
+    if MODELS[sector.model].needs_whole_diffraction:
+        return profile_db
+    return np.asarray(np.maximum(profile_db - level_db, 0))
 
 
 def _model_loss_db(settings: Settings, sector: Sector, paths: Geometry, height_m: Array) -> Array:
@@ -196,7 +204,10 @@ def height_gain_db(settings: Settings, sector: Sector, paths: Geometry, own_m: A
     formula mixes that height with the mast's effective one, so the mast's own serves."""
     model = settings.propagation.tuned(sector.model)
     distance_km = paths.distance_m / 1000
-    environments = np.zeros(len(own_m), int) + len(ENVIRONMENTS) if paths.environment is None else paths.environment
+    if paths.environment is None:
+        environments = np.zeros(len(own_m), int) + len(ENVIRONMENTS)
+    else:
+        environments = paths.environment
     gain_db = np.zeros(len(own_m), np.float32)
     kinds = own_m + 1j * environments
     for kind in np.unique(kinds[own_m != settings.receiver.height_m]).tolist():
@@ -229,11 +240,14 @@ def floored_db(
 
 
 def antenna_m(settings: Settings, paths: Geometry) -> Numbers:
-    return receivers.antenna_m(settings, paths.ground_m) if paths.antenna_m is None else paths.antenna_m
+    if paths.antenna_m is None:
+        return receivers.antenna_m(settings, paths.ground_m)
+    return paths.antenna_m
 
 
 def effective_m(settings: Settings, sector: Sector, mean_rise_m: Array) -> Array:
-    if settings.propagation.effective_height == "terrain" and MODELS[sector.model].needs_effective_height:
+    counts_hills = settings.propagation.effective_height == "terrain"
+    if counts_hills and MODELS[sector.model].needs_effective_height:
         return effective_height_m(sector.height_m, mean_rise_m)
     return np.full_like(mean_rise_m, sector.height_m)
 
@@ -251,7 +265,8 @@ def tuning_db(settings: Settings, sector: Sector, distance_km: Array) -> Array:
 
 
 def terminal_of(settings: Settings, sector: Sector, paths: Geometry) -> receivers.Terminal:
-    return receivers.Terminal(settings, sector, paths.environment, paths.cover_m, antenna_m(settings, paths))
+    height_m = antenna_m(settings, paths)
+    return receivers.Terminal(settings, sector, paths.environment, paths.cover_m, height_m)
 
 
 def prediction(settings: Settings, sector: Sector, paths: Geometry) -> Prediction | None:
@@ -276,17 +291,19 @@ def path_loss(settings: Settings, sector: Sector, paths: Geometry, diffraction_d
     if found := prediction(settings, sector, paths):
         model_db, floor_db = found.loss_db, found.floor_db
     else:
-        model_db = _model_loss_db(settings, sector, paths, effective_m(settings, sector, paths.mean_rise_m))
+        height_m = effective_m(settings, sector, paths.mean_rise_m)
+        model_db = _model_loss_db(settings, sector, paths, height_m)
         fall_m = sector.height_m - antenna_m(settings, paths) - paths.rise_m
         floor_db = free_space_db(sector.frequency_mhz, np.sqrt(distance_m**2 + fall_m**2) / 1000)
     terminal_db: Numbers = 0.0
     if settings.clutter.loss_model != "none":
-        terminal_db = terminal_of(settings, sector, paths).loss_db(sector.frequency_mhz, distance_km)
+        terminal = terminal_of(settings, sector, paths)
+        terminal_db = terminal.loss_db(sector.frequency_mhz, distance_km)
     added_db = propagation.diffraction_weight * diffraction_db
-    median_db = (
-        model_db + tuning_db(settings, sector, distance_km) + terminal_db + paths.clutter_db + paths.correction_db
-    )
-    total_db = floored_db(median_db, added_db, floor_db, MODELS[sector.model].needs_whole_diffraction)
+    tuned_db = model_db + tuning_db(settings, sector, distance_km)
+    median_db = tuned_db + terminal_db + paths.clutter_db + paths.correction_db
+    model = MODELS[sector.model]
+    total_db = floored_db(median_db, added_db, floor_db, model.needs_whole_diffraction)
     return Loss(model_db, floor_db, terminal_db, total_db + air_db(sector, distance_m))
 
 
@@ -297,7 +314,8 @@ def down_m(settings: Settings, sector: Sector, paths: Geometry) -> Array:
 
 
 def attenuation_db(settings: Settings, sector: Sector, paths: Geometry) -> Array:
-    return sector.antenna.attenuation_db(paths.east_m, paths.north_m, down_m(settings, sector, paths))
+    below_m = down_m(settings, sector, paths)
+    return sector.antenna.attenuation_db(paths.east_m, paths.north_m, below_m)
 
 
 def level_ground_dbm(settings: Settings, sector: Sector, distance_m: Array) -> Array:
@@ -312,4 +330,5 @@ def level_ground_dbm(settings: Settings, sector: Sector, distance_m: Array) -> A
 def level_range_km(settings: Settings, sector: Sector, level_dbm: float) -> float:
     """How far, within its radius, the boresight's level lasts with no terrain."""
     distances_m = np.geomspace(1, 1000 * sector.radius_km, 4000)
-    return float(distances_m[level_ground_dbm(settings, sector, distances_m) >= level_dbm].max(initial=1) / 1000)
+    is_reached = level_ground_dbm(settings, sector, distances_m) >= level_dbm
+    return float(distances_m[is_reached].max(initial=1) / 1000)

@@ -26,10 +26,12 @@ def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
     """Where land cover leaves gaps, the finished map says so."""
     settings = plan.settings
     classes = plan.cover_classes.values()
-    if "environment" in settings.propagation.model_fields_set or (classes and all(c.environment for c in classes)):
+    is_named = "environment" in settings.propagation.model_fields_set
+    if is_named or (classes and all(c.environment for c in classes)):
         return
     has_clutter_model = settings.clutter.loss_model != "none"
-    reading = (s for s in (*plan.sectors, *plan.relays) if has_clutter_model or MODELS[s.model].reads_environment)
+    nodes = (*plan.sectors, *plan.relays)
+    reading = (s for s in nodes if has_clutter_model or MODELS[s.model].reads_environment)
     if (sector := next((s for s in reading if not s.environment), None)) is None:
         return
     urban_db, suburban_db, open_db = (
@@ -39,7 +41,10 @@ def warn_of_environment(plan: Plan, warnings: Warnings) -> None:
         for name in ("urban", "suburban", "open")
     )
     if urban_db > open_db:
-        where = "Some land-cover classes name no environment" if classes else "The plan names no environment"
+        if classes:
+            where = "Some land-cover classes name no environment"
+        else:
+            where = "The plan names no environment"
         warnings.add(
             Concern.ASSUMED,
             f"{where}, so urban is assumed. At {sector.frequency_mhz:g} MHz the signal would be "
@@ -53,7 +58,8 @@ def may_pass_horizon(settings: Settings, sector: Sector, distance_m: float) -> b
     nothing of."""
     if budget.profile_model(settings, sector):
         return False
-    if MODELS[sector.model].needs_whole_diffraction and settings.propagation.method.needs.smooth_surface:
+    model = MODELS[sector.model]
+    if model.needs_whole_diffraction and settings.propagation.method.needs.smooth_surface:
         return False
     lowest_m = settings.receiver.height_m if settings.receiver.height_amsl_m is None else 0
     return bool(distance_m > horizon_m(sector.height_m, lowest_m, budget.earth_radius_m(settings)))
@@ -70,7 +76,8 @@ def horizon_excess_db(
     mast_m = sector.height_m + ground_m[0] - lowest_m
     receiver_m = receivers.antenna_m(settings, ground_m[-1]) + ground_m[-1] - lowest_m
     loss_db = free_space_db(sector.frequency_mhz, distance_m / 1000)
-    loss_db = loss_db + spherical_earth_db(mast_m, receiver_m, distance_m, radius_m, budget.wave_of(settings, sector))
+    wave = budget.wave_of(settings, sector)
+    loss_db = loss_db + spherical_earth_db(mast_m, receiver_m, distance_m, radius_m, wave)
     excess_db = signal_dbm - (budget.budget_dbm(settings, sector) - loss_db)
     is_promised = np.greater_equal(signal_dbm, sector.threshold_dbm(settings.receiver))
     is_beyond = distance_m > horizon_m(mast_m, receiver_m, radius_m)
@@ -90,6 +97,7 @@ def path_doubts(settings: Settings, sector: Sector, distance_m: float, ground_m:
     outside = settings.propagation.tuned(sector.model).valid_for().doubts(path)
     doubts = [f"The model {sector.model} is extended beyond its validity: {doubt}." for doubt in outside]
     if may_pass_horizon(settings, sector, distance_m):
-        excess_db = float(horizon_excess_db(settings, sector, np.array([distance_m]), ground_m, signal_dbm)[0])
+        distances_m = np.array([distance_m])
+        excess_db = float(horizon_excess_db(settings, sector, distances_m, ground_m, signal_dbm)[0])
         doubts += [horizon_doubt([sector.name], excess_db)] if excess_db else []
     return doubts

@@ -23,7 +23,8 @@ def _near_bounds(bounds: list[float], lon: Array, lat: Array, radius_m: Array) -
     nearest_lon = west + half_deg + off_middle_deg.clip(-half_deg, half_deg)
     # The grid is a rectangle around the bounds, and so reaches a little beyond them.
     slack_m = 0.25 * distance_m_between(west, south, east, north)
-    return np.asarray(distance_m_between(lon, lat, nearest_lon, lat.clip(south, north)) <= 1.05 * radius_m + slack_m)
+    apart_m = distance_m_between(lon, lat, nearest_lon, lat.clip(south, north))
+    return np.asarray(apart_m <= 1.05 * radius_m + slack_m)
 
 
 def _spread_m(lon: Array, lat: Array) -> float:

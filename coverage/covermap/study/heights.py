@@ -36,7 +36,8 @@ def are_indoors(obstacles: ObstacleSource | None, sectors: Sequence[Sector]) -> 
 
 def refuse_masts_indoors(plan: Plan, obstacles: ObstacleSource | None) -> None:
     sectors = [*plan.sectors, *plan.relays]
-    inside = [sector for sector, is_in in zip(sectors, are_indoors(obstacles, sectors), strict=True) if is_in]
+    are_in = are_indoors(obstacles, sectors)
+    inside = [sector for sector, is_in in zip(sectors, are_in, strict=True) if is_in]
     if inside:
         raise InputError(
             [
@@ -61,7 +62,8 @@ def _from_sea_m(sector: Sector, terrain: TerrainSource | None) -> float:
 
 
 def _from_roof_m(sector: Sector, terrain: TerrainSource | None, obstacles: ObstacleSource) -> float:
-    roof_m = roofs_m(obstacles, [sector])[0] or standing_m(obstacles, terrain, sector.lon, sector.lat)
+    own_roofs_m = roofs_m(obstacles, [sector])
+    roof_m = own_roofs_m[0] or standing_m(obstacles, terrain, sector.lon, sector.lat)
     if not roof_m:
         raise InputError(
             f"{sector.place}: {sector.name} has height_above_roof_m, but no building stands at {sector.lat:g}, "
@@ -102,7 +104,8 @@ def settled(plan: Plan) -> Plan:
             lowered[sector.name] = replace(sector, height_m=height_m, height_amsl_m=None, height_above_roof_m=None)
         except InputError as error:
             faults += error.faults
-    sectors, relays = ([lowered.get(sector.name, sector) for sector in each] for each in (plan.sectors, plan.relays))
+    tables = (plan.sectors, plan.relays)
+    sectors, relays = ([lowered.get(sector.name, sector) for sector in each] for each in tables)
     if faults := faults or pairings.faults(plan.settings, plan.origin, [*sectors, *relays]):
         raise InputError(faults)
     return replace(plan, sectors=sectors, relays=relays, warnings=warnings)

@@ -96,7 +96,8 @@ class Keeper:
         obstacle_m, built = obstacles.read(block, ground_m) if obstacles else (0, 0)
         found = Block(ground_m, flags | built, cover.read(block) if cover else 0, obstacle_m)
         block_bytes = (7 + 4 * bool(obstacles)) * BLOCK_CELLS**2
-        room_bytes = self.most_bytes - (held.window.cells * bytes_per_cell(self.scene) if held else 0)
+        held_bytes = held.window.cells * bytes_per_cell(self.scene) if held else 0
+        room_bytes = self.most_bytes - (held_bytes)
         with self._lock:
             if keeps:
                 self._kept[block] = found
@@ -163,7 +164,8 @@ class Keeper:
             land.ground_at_m(mast)
         for block in sorted(land.void_blocks & users.keys()):
             for mast in users[block]:
-                _refuse_voids(land, mast, Window.union([mast.cell, mast.frame.reach & tile]) & block)
+                needed = Window.union([mast.cell, mast.frame.reach & tile]) & block
+                _refuse_voids(land, mast, needed)
         return land
 
 

@@ -71,7 +71,9 @@ class Land:
         """What stands in the way of a model's paths. It is `ground_m` itself if nothing does."""
         if MODELS[model].needs_obstacles:
             return self.ground_m
-        return self.top_m if self.top_m is not None and sees_obstacles(settings, model) else self.surface_m
+        if self.top_m is not None and sees_obstacles(settings, model):
+            return self.top_m
+        return self.surface_m
 
     @cached_property
     def for_antennas(self) -> "Land":
@@ -83,9 +85,9 @@ class Land:
 
     def at(self, values: Array, cols: Array, rows: Array) -> Array:
         """The value of the cell that holds each point."""
-        return np.asarray(
-            values[np.floor(rows).astype(int) - self.window.top, np.floor(cols).astype(int) - self.window.left]
-        )
+        down = np.floor(rows).astype(int) - self.window.top
+        across = np.floor(cols).astype(int) - self.window.left
+        return np.asarray(values[down, across])
 
     def ground_at_m(self, mast: Mast) -> float:
         """From the terrain's own pixels, since coarse cells would sink a mast on a peak
@@ -93,7 +95,9 @@ class Land:
         site = mast.first
         ground_m = self.terrain.points_m([(site.lon, site.lat)])[0] if self.terrain else 0.0
         if np.isnan(ground_m):  # the cells may be taken as sea
-            ground_m = float(self.read(self.ground_m, np.array([mast.frame.col]), np.array([mast.frame.row]))[0])
+            cols = np.array([mast.frame.col])
+            rows = np.array([mast.frame.row])
+            ground_m = float(self.read(self.ground_m, cols, rows)[0])
         if np.isnan(ground_m):
             raise InputError(
                 f"{site.place}: the terrain has no height at {site.name} ({site.lat:g}, {site.lon:g}). Correct its "
@@ -115,7 +119,8 @@ def blocks_along(starts: Array, ends: Array) -> list[Window]:
     squares = (np.vstack(np.broadcast_arrays(starts, ends)) // side).astype(int)
     corner = squares.min(axis=1, keepdims=True)
     shape = tuple(squares.max(axis=1) - corner[:, 0] + 1)
-    kinds = np.array(np.unravel_index(np.unique(np.ravel_multi_index(squares - corner, shape)), shape))
+    distinct = np.unique(np.ravel_multi_index(squares - corner, shape))
+    kinds = np.array(np.unravel_index(distinct, shape))
     first, last = np.split((kinds + corner + 0.5) * side, 2)
     spare_cells = side + MARGIN_CELLS
     span = Window.around(*np.hstack([first, last])).grown(spare_cells + 1).aligned(BLOCK_CELLS)

@@ -80,7 +80,8 @@ class Mast:
         groups = defaultdict(list)
         for server, sector in zip(self.servers, self.sectors, strict=True):
             if sector.is_auto and settings.obstacles.are_given:
-                sector = replace(sector, model=settings.model_for("auto", sector.frequency_mhz, receiver_m))
+                model = settings.model_for("auto", sector.frequency_mhz, receiver_m)
+                sector = replace(sector, model=model)
             groups[sector.path_key].append((server, sector))
         columns = (zip(*group, strict=True) for group in groups.values())
         return [replace(self, servers=servers, sectors=sectors) for servers, sectors in columns]
@@ -101,7 +102,9 @@ class Mast:
 
     def comes_near(self, window: Window, spare_cells: float = 0) -> bool:
         col, row = self.frame.col, self.frame.row
-        gap = math.hypot(max(window.left - col, col - window.right, 0), max(window.top - row, row - window.bottom, 0))
+        across = max(window.left - col, col - window.right, 0)
+        down = max(window.top - row, row - window.bottom, 0)
+        gap = math.hypot(across, down)
         return gap <= self.frame.reach_cells + spare_cells
 
 
@@ -134,11 +137,11 @@ def place(
     groups = defaultdict(list)
     corrections = corrections or {}
     for server, sector in numbered:
-        place_key = sector.site, sector.lat, sector.lon, sector.height_m, server if sector.relay else 0
+        own_number = server if sector.relay else 0
+        place_key = sector.site, sector.lat, sector.lon, sector.height_m, own_number
         measured = corrections[sector.site].sectors if sector.site in corrections else ()
-        groups[place_key, _terrain_key(sector), sector.sector if sector.sector in measured else None].append(
-            (server, sector)
-        )
+        own_correction = sector.sector if sector.sector in measured else None
+        groups[place_key, _terrain_key(sector), own_correction].append((server, sector))
     members = list(groups.values())
     masts, faults = [], []
     for start in range(0, len(members), 4096):
@@ -152,9 +155,11 @@ def place(
                 )
             else:
                 paths = list(dict.fromkeys(sector.path_key for _, sector in group))
-                servers, sectors = zip(*sorted(group, key=lambda pair: paths.index(pair[1].path_key)), strict=True)
+                by_path = sorted(group, key=lambda pair: paths.index(pair[1].path_key))
+                servers, sectors = zip(*by_path, strict=True)
                 correction = corrections.get(sector.site)
-                masts.append(Mast(sectors, servers, frame, correction and correction.of_sector(sector.sector)))
+                of_sector = correction and correction.of_sector(sector.sector)
+                masts.append(Mast(sectors, servers, frame, of_sector))
     if faults:
         raise InputError(faults)
     return masts

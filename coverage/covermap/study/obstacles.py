@@ -73,18 +73,19 @@ def _outlines(plan: Plan, grid: Grid, masts: Sequence[Mast], warnings: Warnings)
     names = some_of([path.name for path in paths])
     _check_heights(outlines, names, warnings)
     if outlines.unreadable:
-        warnings.add(Concern.LEFT_OUT, f"{names}: {outlines.unreadable:,} feature(s) have no outline that can be read.")
+        text = f"{names}: {outlines.unreadable:,} feature(s) have no outline that can be read."
+        warnings.add(Concern.LEFT_OUT, text)
     if not outlines.count:
-        warnings.add(Concern.OBSTACLES, f"{names}: holds no building near the sites. Check its CRS and its region.")
+        none_near = f"{names}: holds no building near the sites. Check its CRS and its region."
+        warnings.add(Concern.OBSTACLES, none_near)
     return outlines
 
 
 def _rasters(plan: Plan, key: str, grid: Grid, masts: Sequence[Mast], unit: str | None) -> dict[Source, float]:
     """Each with its unit in metres. A file's own tag comes before the plan's unit."""
     sources = find_sources(plan.files[key], _reach(masts), plan.settings.terrain.crs, "terrain.crs")
-    return {
-        source: 0.3048 if (source.height_unit or unit) == "ft" else 1.0 for source in under_masts(sources, grid, masts)
-    }
+    used = under_masts(sources, grid, masts)
+    return {source: 0.3048 if (source.height_unit or unit) == "ft" else 1.0 for source in used}
 
 
 def _heights(plan: Plan, grid: Grid, masts: Sequence[Mast]) -> dict[Source, float]:
@@ -102,9 +103,8 @@ def _surface(
     plan: Plan, grid: Grid, masts: Sequence[Mast], terrain: TerrainSource | None, warnings: Warnings
 ) -> TerrainSource:
     sources = _rasters(plan, "obstacles.surface", grid, masts, plan.settings.terrain.height_unit)
-    surface = TerrainSource(
-        {source: HeightScale(unit_m, "ground") for source, unit_m in sources.items()}, grid, False, []
-    )
+    scales = {source: HeightScale(unit_m, "ground") for source, unit_m in sources.items()}
+    surface = TerrainSource(scales, grid, False, [])
     block = masts[0].cell.grown(64)
     over_m = surface.read(block)[0] - (terrain.read(block)[0] if terrain else 0)
     if not np.isfinite(over_m).any():
@@ -150,7 +150,8 @@ def standing_m(obstacles: ObstacleSource, terrain: TerrainSource | None, lon: fl
     """What the rasters have at one place, at their own resolution."""
     if not obstacles.sources:
         return 0.0
-    grid = placement.empty_grid(obstacles.grid.crs, min(min(source.pixel_m) for source in obstacles.sources) / 2)
+    half_pixel_m = min(min(source.pixel_m) for source in obstacles.sources) / 2
+    grid = placement.empty_grid(obstacles.grid.crs, half_pixel_m)
     cell = Window.around(*grid.from_crs(np.array([lon]), np.array([lat])))
     ground_m = terrain.on(grid).read(cell)[0] if terrain else 0
     rasters = ObstacleSource(grid, None, obstacles.heights, obstacles.surface).on(grid)

@@ -25,10 +25,14 @@ def _from_table(path: Path, plan: Plan, warnings: Warnings) -> tuple[Array, Arra
 
     kind = Kind(PEOPLE_COLUMNS, ("lat", "lon", "population"))
     field = plan.settings.area.population_field
-    settings = plan.settings.model_copy(update={"columns": {"population": field}}) if field else plan.settings
+    if field:
+        settings = plan.settings.model_copy(update={"columns": {"population": field}})
+    else:
+        settings = plan.settings
     table = read_table(path, str(path), kind, settings, warnings, None, plan.origin)
     table.settle(plan.settings.tables.skip_bad_rows, warnings)
-    lon, lat, counts = np.array([[row[key] for key in ("lon", "lat", "population")] for _, row, _ in table.sound()]).T
+    rows = [[row[key] for key in ("lon", "lat", "population")] for _, row, _ in table.sound()]
+    lon, lat, counts = np.array(rows).T
     return np.asarray(shapely.points(lon, lat)), counts, WGS84
 
 
@@ -85,9 +89,8 @@ def _is_density(plan: Plan, name: str, unit: str, warnings: Warnings) -> bool:
 
 def open_people(plan: Plan, grid: Grid, warnings: Warnings) -> People:
     path = plan.files["area.population"][0]
-    read = (
-        _from_table if path.name.lower().endswith(_TABLES) else _from_layer if path.suffix.lower() in _LAYERS else None
-    )
+    is_table = path.name.lower().endswith(_TABLES)
+    read = _from_table if is_table else _from_layer if path.suffix.lower() in _LAYERS else None
     if not (found := read(path, plan, warnings) if read else None):
         source = open_one(path)
         return Pixels(source, _is_density(plan, source.file_name, source.value_unit, warnings))

@@ -32,17 +32,17 @@ def _held(sources: Sequence[Source], lon: Array, lat: Array) -> Array:
 def under_masts(sources: Sequence[Source], grid: Grid, masts: Sequence[Mast]) -> list[Source]:
     """Leaves out the files that lie nowhere near the map."""
     lefts, tops, rights, bottoms = np.array([mast.frame.reach for mast in masts]).T
-    across, down = np.meshgrid(
-        np.linspace(lefts.min() - 9, rights.max() + 9, 9), np.linspace(tops.min() - 9, bottoms.max() + 9, 9)
-    )
-    points = {crs: grid.to_crs(across.ravel(), down.ravel(), crs) for crs in {source.crs for source in sources}}
+    xs = np.linspace(lefts.min() - 9, rights.max() + 9, 9)
+    ys = np.linspace(tops.min() - 9, bottoms.max() + 9, 9)
+    across, down = np.meshgrid(xs, ys)
+    systems = {source.crs for source in sources}
+    points = {crs: grid.to_crs(across.ravel(), down.ravel(), crs) for crs in systems}
 
     def is_apart(source: Source) -> bool:
         cols, rows = source.pixels(*points[source.crs], together=True)
         slack = 0.05 * max(np.ptp(cols), np.ptp(rows))
-        return bool(
-            min(cols.max(), rows.max()) < -slack or max(cols.min() - source.width, rows.min() - source.height) > slack
-        )
+        is_before = min(cols.max(), rows.max()) < -slack
+        return bool(is_before or max(cols.min() - source.width, rows.min() - source.height) > slack)
 
     with np.errstate(invalid="ignore"):
         return [source for source in sources if not is_apart(source)]
@@ -122,7 +122,8 @@ def _ambiguous(first: Source, second: Source, section: str, how: str) -> InputEr
 
 def _refuse_ambiguous_terrain(readings: dict[Source, HeightScale]) -> None:
     for first, second, *values in overlaps(list(readings)):
-        heights_m = np.array([values[0] * readings[first].unit_m, values[1] * readings[second].unit_m])
+        in_metres = [values[0] * readings[first].unit_m, values[1] * readings[second].unit_m]
+        heights_m = np.array(in_metres)
         heights_m = heights_m[:, ((heights_m > LOWEST_M) & (heights_m < HIGHEST_M)).all(axis=0)]
         # Two models of one landscape differ by far less than its hills do.
         if (
@@ -139,12 +140,15 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
     """
     if "terrain.source" not in plan.files:
         return []
-    sectors = list({(sector.lon, sector.lat): sector for sector in (*plan.relays, *plan.sectors)}.values())
+    by_place = {(sector.lon, sector.lat): sector for sector in (*plan.relays, *plan.sectors)}
+    sectors = list(by_place.values())
     lon, lat, radius_m = circles(sectors)
-    sources = _open(plan, "terrain", plan.files["terrain.source"], Circles(lon, lat, radius_m), warnings)
+    reach = Circles(lon, lat, radius_m)
+    sources = _open(plan, "terrain", plan.files["terrain.source"], reach, warnings)
     is_off = ~_held(sources, lon, lat)
     if bounds := plan.settings.area.bounds:  # sites far from the bounds need no terrain
-        is_off &= (lat >= bounds[1]) & (lat <= bounds[3]) & ((lon - bounds[0]) % 360 <= (bounds[2] - bounds[0]) % 360)
+        is_between = (lon - bounds[0]) % 360 <= (bounds[2] - bounds[0]) % 360
+        is_off &= (lat >= bounds[1]) & (lat <= bounds[3]) & (is_between)
     off = [sectors[index] for index in np.flatnonzero(is_off)]
     hints = [_mistake(sources, sector) if index < 200 else "" for index, sector in enumerate(off)]
     if off and plan.settings.terrain.missing == "sea" and not any(hints) and len(off) < len(sectors):
@@ -169,9 +173,9 @@ def terrain_near(plan: Plan, masts: Sequence[Mast]) -> list[Source]:
     """The terrain files within reach of any masts, which need not be the plan's."""
     lon, lat, _ = circles([mast.first for mast in masts])
     reach = Circles(lon, lat, np.array([mast.radius_m for mast in masts]))
-    return (
-        _open(plan, "terrain", plan.files["terrain.source"], reach, Unsaid()) if "terrain.source" in plan.files else []
-    )
+    if "terrain.source" in plan.files:
+        return _open(plan, "terrain", plan.files["terrain.source"], reach, Unsaid())
+    return []
 
 
 def has_terrain_round(plan: Plan, grid: Grid, lon: Array, lat: Array, radius_m: float) -> Array:
@@ -180,7 +184,8 @@ def has_terrain_round(plan: Plan, grid: Grid, lon: Array, lat: Array, radius_m: 
     if "terrain.source" not in plan.files or plan.settings.terrain.missing == "sea" or not len(lon):
         return np.ones(len(lon), bool)
     radii_m = np.full(len(lon), radius_m + grid.resolution_m)
-    sources = _open(plan, "terrain", plan.files["terrain.source"], Circles(lon, lat, radii_m), Unsaid())
+    reach = Circles(lon, lat, radii_m)
+    sources = _open(plan, "terrain", plan.files["terrain.source"], reach, Unsaid())
     rim_lon, rim_lat = placement.rim(lon, lat, radii_m)
     matters = grid.window.holds(*grid.from_crs(rim_lon, rim_lat)) | (not plan.settings.area.bounds)
     return np.asarray((_held(sources, rim_lon, rim_lat) | ~matters).all(axis=1))
@@ -207,7 +212,8 @@ def open_terrain(
         sea_tiles = [t for t in found if not found[t]]
     elif whole_reach and settings.missing == "error":
         rim_lon, rim_lat = placement.rim(lon, lat, radius_m - grid.resolution_m)
-        lacking = ~_held(sources, rim_lon, rim_lat) & grid.window.holds(*grid.from_crs(rim_lon, rim_lat))
+        is_on_map = grid.window.holds(*grid.from_crs(rim_lon, rim_lat))
+        lacking = ~_held(sources, rim_lon, rim_lat) & is_on_map
         faults = [
             f"{masts[index].first.place}: the terrain ends inside the {radius_m[index] / 1000:g} km reach of "
             f"{masts[index].first.name}: there is none at {rim_lat[index, at]:.3f}, {rim_lon[index, at]:.3f}. "
@@ -217,7 +223,8 @@ def open_terrain(
         ]
         if faults:
             raise InputError(faults)
-    used = {source: _reading(plan, source, warnings) for source in under_masts(sources, grid, masts)}
+    near = under_masts(sources, grid, masts)
+    used = {source: _reading(plan, source, warnings) for source in near}
     _refuse_ambiguous_terrain(used)
     return TerrainSource(used, grid, settings.missing == "sea", sea_tiles)
 
@@ -236,13 +243,13 @@ def open_land_cover(
     paths = plan.files.get("clutter.source") or download.worldcover(
         settings.base_url, download.tiles_needed(lon, lat, radius_m, 3), warnings
     )
-    sources = under_masts(_open(plan, "clutter", paths, Circles(lon, lat, radius_m), warnings), grid, masts)
+    opened = _open(plan, "clutter", paths, Circles(lon, lat, radius_m), warnings)
+    sources = under_masts(opened, grid, masts)
     if not sources:
         raise InputError(f"{plan.origin}: clutter.source lies wholly outside the map. Use land cover of this region.")
     for first, second, ours, theirs in overlaps(sources):
         if (share := np.mean(ours == theirs)) < 0.5:
             raise _ambiguous(first, second, "clutter", f"agree on only {share:.0%} of it")
-    aliases = {
-        code: meant for code, meant in ALIASES.get(str(settings.classes), {}).items() if code not in plan.cover_classes
-    }
+    all_aliases = ALIASES.get(str(settings.classes), {}).items()
+    aliases = {code: meant for code, meant in all_aliases if code not in plan.cover_classes}
     return LandCover(sources, grid, plan.cover_classes, aliases)

@@ -20,23 +20,29 @@ def indoors(settings: Settings, sector: Sector) -> buildings.Indoors:
     receiver = settings.receiver
     if receiver.building == "none":
         return buildings.Indoors(receiver.indoor_loss_db, receiver.indoor_sigma_db)
-    return buildings.indoors(receiver.building, sector.frequency_mhz, MODELS[sector.model].indoor_depth_m)
+    model = MODELS[sector.model]
+    return buildings.indoors(receiver.building, sector.frequency_mhz, model.indoor_depth_m)
 
 
 def antenna_m(settings: Settings, ground_m: Numbers) -> Numbers:
     """Above ground that is this far above the sea."""
     altitude_m = settings.receiver.height_amsl_m
-    return settings.receiver.height_m if altitude_m is None else np.maximum(altitude_m - ground_m, LOWEST_FLIGHT_M)
+    if altitude_m is None:
+        return settings.receiver.height_m
+    return np.maximum(altitude_m - ground_m, LOWEST_FLIGHT_M)
 
 
 def is_buried(settings: Settings, ground_m: Array) -> Array:
     altitude_m = settings.receiver.height_amsl_m
-    return np.zeros(ground_m.shape, bool) if altitude_m is None else np.asarray(ground_m >= altitude_m)
+    if altitude_m is None:
+        return np.zeros(ground_m.shape, bool)
+    return np.asarray(ground_m >= altitude_m)
 
 
 def usual_clutter_m(settings: Settings, sector: Sector | None) -> Array:
     """By the index of a cell's environment; the last is for cells whose land cover names none."""
-    names = ((sector and sector.environment) or name for name in (*ENVIRONMENTS, settings.propagation.environment))
+    usual = (*ENVIRONMENTS, settings.propagation.environment)
+    names = ((sector and sector.environment) or name for name in usual)
     return np.array([clutter.HEIGHTS_M[name] for name in names], np.float32)
 
 
@@ -68,7 +74,8 @@ class Receivers(NamedTuple):
         return cls(land, cols, rows, ground_m, np.broadcast_to(heights_m, cols.shape), *around)
 
     def take(self, chosen: Array) -> "Receivers":
-        own = {name: values for name, values in self._asdict().items() if isinstance(values, np.ndarray)}
+        fields = self._asdict().items()
+        own = {name: values for name, values in fields if isinstance(values, np.ndarray)}
         return Receivers(self.land, **{name: values[chosen] for name, values in own.items()})
 
 
@@ -87,18 +94,22 @@ class Terminal:
         self.settings = settings
         self.model = settings.clutter.loss_model
         self.antenna_m = antenna_m
-        usual_m = usual_clutter_m(settings, sector)[-1 if environment is None else environment.astype(int)]
+        slot = -1 if environment is None else environment.astype(int)
+        usual_m = usual_clutter_m(settings, sector)[slot]
         self.clutter_m = np.where(cover_m > 0, cover_m, usual_m)
         self.is_open = usual_m == 0
 
     def path_end_m(self) -> Numbers:
         """The height to which paths are worked out."""
-        return np.maximum(self.clutter_m, self.antenna_m) if self.model == clutter.HEIGHT_GAIN else self.antenna_m
+        if self.model == clutter.HEIGHT_GAIN:
+            return np.maximum(self.clutter_m, self.antenna_m)
+        return self.antenna_m
 
     def loss_db(self, frequency_mhz: float, distance_km: Array) -> Numbers:
         f_ghz = frequency_mhz / 1000
         if self.model == clutter.STATISTICAL:
-            return np.where(self.is_open, 0, np.maximum(clutter.statistical_db(f_ghz, distance_km), 0))
+            loss_db = np.maximum(clutter.statistical_db(f_ghz, distance_km), 0)
+            return np.where(self.is_open, 0, loss_db)
         if self.model == clutter.HEIGHT_GAIN:
             street_m = self.settings.clutter.street_width_m
             return clutter.height_gain_db(f_ghz, self.antenna_m, self.clutter_m, self.is_open, street_m)

@@ -52,7 +52,8 @@ class Scene:
         keys = self.settings.carriers.values()
         has_own_rules = any(each.priority is not None or each.sigma_db is not None for each in keys)
         is_wanted = has_own_rules or not {"throughput", "user_throughput", "handover", "districts"}.isdisjoint(outputs)
-        return not {"carriers", "serving_carrier"}.isdisjoint(outputs) or (is_wanted and len(self.carriers) > 1)
+        is_asked = not {"carriers", "serving_carrier"}.isdisjoint(outputs)
+        return is_asked or (is_wanted and len(self.carriers) > 1)
 
     def with_layers(self, outputs: Collection[str], largest_id: int, has_relays: bool) -> "Scene":
         names = {"signal", "coverage_probability", *(RASTERS.keys() & outputs)}
@@ -73,7 +74,8 @@ class Scene:
             name: dtype for name, dtype in layers.items() if name not in OF_ALL_CARRIERS and self._tallies_each(outputs)
         }
         # for figures
-        kept = {"server", "best_server", "handover", "runner_up", *["sinr"] * ("throughput" in names)}
+        for_throughput = ["sinr"] * ("throughput" in names)
+        kept = {"server", "best_server", "handover", "runner_up", *for_throughput}
         kept |= set() if {"carriers", "districts"}.isdisjoint(outputs) else set(outputs)
         for number in range(1, len(self.carriers) + 1):
             layers |= {of_carrier(name, number): dtype for name, dtype in of_each.items() if name in kept}
@@ -106,7 +108,8 @@ class Scene:
         def land(scene: Scene) -> object:
             terrain, cover = scene.terrain, scene.land_cover
             ground = terrain and (list(terrain.readings.items()), terrain.all_sea, sorted(terrain.sea_tiles))
-            standing = cover and (cover.files, cover.classes), scene.obstacles and scene.obstacles.key
+            obstacles = scene.obstacles and scene.obstacles.key
+            standing = cover and (cover.files, cover.classes), obstacles
             return scene.grid.crs, scene.grid.resolution_m, ground, standing
 
         return land(self) == land(other)

@@ -67,21 +67,25 @@ class Study:
     @property
     def site_cells(self) -> int:
         """Cells in reach, summed over masts: the measure of a job's size."""
-        return round(sum((mast.frame.reach & self.grid.window).cells for mast in self.masts) * 0.7854)
+        square_cells = sum((mast.frame.reach & self.grid.window).cells for mast in self.masts)
+        return round(square_cells * 0.7854)
 
     @property
     def sources(self) -> list[Source]:
-        return [*self.scene.sources, *([self.people.source] if isinstance(self.people, Pixels) else [])]
+        of_people = [self.people.source] if isinstance(self.people, Pixels) else []
+        return [*self.scene.sources, *(of_people)]
 
     @cached_property
     def checksums(self) -> dict[str, str]:
-        files = [file for key, paths in self.plan.files.items() if not key.endswith(".source") for file in paths]
+        by_key = self.plan.files.items()
+        files = [file for key, paths in by_key if not key.endswith(".source") for file in paths]
         shapefiles = [file for file in files if file.suffix.lower() == ".shp"]
         files += [part for file in shapefiles for part in sorted(file.parent.iterdir()) if part.stem == file.stem]
         if (obstacles := self.scene.obstacles) and obstacles.outlines:
             files += [part for file in obstacles.outlines.request.files for part in parts_of(file)]
         files += [file for source in self.sources for file in source.files]
-        return {str(file.resolve()): checksum(file) for file in dict.fromkeys(files) if file.is_file()}
+        distinct = dict.fromkeys(files)
+        return {str(file.resolve()): checksum(file) for file in distinct if file.is_file()}
 
 
 def _circles(masts: Sequence[Mast]) -> set[tuple[float, float, float]]:
@@ -119,7 +123,8 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     everything = [*masts, *relay_masts]
     scene = Scene(plan.settings, grid, None, None, carriers=plan.carriers, dish=plan.dish)
     if not whole_reach:
-        return Study(plan, scene, masts, relay_masts, None, None, Warnings([*warnings, *of_rasters]))
+        all_warnings = Warnings([*warnings, *of_rasters])
+        return Study(plan, scene, masts, relay_masts, None, None, all_warnings)
 
     if earlier and earlier.grid.crs == grid.crs and _circles(everything) == _circles(earlier.all_masts):
         was = earlier.scene
@@ -132,21 +137,25 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     heights.refuse_masts_indoors(plan, scene.obstacles)
     warnings.extend(of_rasters)
     has_identities = any(sector.pci is not None for sector in plan.sectors)
-    wanted = [*plan.outputs, *["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))]
+    for_conflicts = ["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))
+    wanted = [*plan.outputs, *for_conflicts]
     wanted += ["sinr"] * bool(plan.settings.traffic.mbps_per_person)
     # a plan that states the handset's power is told what that limits
     receiver = plan.settings.receiver
-    wanted += ["uplink_power"] * ("max_power_dbm" in receiver.model_fields_set and not receiver.two_way)
+    shows_both_ways = "max_power_dbm" in receiver.model_fields_set and not receiver.two_way
+    wanted += ["uplink_power"] * (shows_both_ways)
     if "report" in wanted or "mbtiles" in wanted:  # they show the level that the plan speaks in
         wanted.append(plan.leading_layer)
-    scene = scene.with_layers(wanted, len(plan.sectors) + len(plan.relays), plan.settings.relays is not None)
+    nodes = len(plan.sectors) + len(plan.relays)
+    scene = scene.with_layers(wanted, nodes, plan.settings.relays is not None)
     if any(sector.server_id for sector in plan.sectors):
         scene = scene.with_server_ids(plan.server_ids)
     regions = people = None
     if earlier and earlier.grid.crs == grid.crs:
         regions = earlier.regions
     elif area.boundary:
-        regions = Regions.read(plan.files["area.boundary"][0], grid, area.boundary_layer, area.boundary_name)
+        boundary = plan.files["area.boundary"][0]
+        regions = Regions.read(boundary, grid, area.boundary_layer, area.boundary_name)
         if regions.window.cells > max(100 * grid.window.cells, GRID_CELLS / 100):
             raise InputError(
                 f"{plan.origin}: area.boundary is over 100 times the size of the map. Clip it to the region."
@@ -155,9 +164,10 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
         is_known = earlier and (isinstance(earlier.people, Pixels) or earlier.grid == grid)
         known = Warnings()
         people = earlier.people if earlier and is_known else open_people(plan, grid, known)
-        people = (
-            replace(people, terrain=scene.terrain, cover=scene.land_cover) if isinstance(people, Pixels) else people
-        )
+        if isinstance(people, Pixels):
+            people = replace(people, terrain=scene.terrain, cover=scene.land_cover)
+        else:
+            people = people
         of_rasters.extend(known)
         warnings.extend(warning for warning in known if warning not in warnings)
     return Study(plan, scene, masts, relay_masts, regions, people, warnings, of_rasters)
@@ -169,7 +179,8 @@ def widened(study: Study, masts: Sequence[Mast], warnings: Warnings) -> Scene:
     They may end within that reach.
     """
     plan, grid = study.plan, study.grid
-    terrain = rasters.open_terrain(plan, rasters.terrain_near(plan, masts), grid, masts, warnings, whole_reach=False)
+    near = rasters.terrain_near(plan, masts)
+    terrain = rasters.open_terrain(plan, near, grid, masts, warnings, whole_reach=False)
     scene = _with_land(study.scene, plan, masts, terrain, warnings)
     heights.refuse_masts_indoors(plan, scene.obstacles)
     return scene

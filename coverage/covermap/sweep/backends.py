@@ -134,7 +134,8 @@ def _automatic(
         if isinstance(reason, GpuError):
             warnings.add_passing(f"The work was done on the CPU, because {reason}")
         backend, passed_over = _on_the_cpu(threads)
-        if not isinstance(reason, GpuError) and import_module(".cuda.setup", __package__).has_card():
+        is_not_set_up = not isinstance(reason, GpuError)
+        if is_not_set_up and import_module(".cuda.setup", __package__).has_card():
             passed_over = f" The NVIDIA card is not used: {reason}{passed_over}"
         return backend, passed_over
 
@@ -161,7 +162,8 @@ def choose(
         if name == "auto":
             backend, passed_over = _automatic(threads, warnings, seat, site_cells)
         else:
-            backend = start(name, threads, **({"warnings": warnings, "seat": seat} if name == "cuda" else {}))
+            options = {"warnings": warnings, "seat": seat} if name == "cuda" else {}
+            backend = start(name, threads, **(options))
     except GpuError as reason:
         raise cannot_go_on(str(reason)) from None
     except UnavailableError as reason:

@@ -129,7 +129,8 @@ class CpuTile:
         )
 
     def finish(self) -> Array:
-        self.native.finish(self.width, self.threads, as_bytes(self.tile.tally), self.tile.surroundings, self.planes)
+        tally = as_bytes(self.tile.tally)
+        self.native.finish(self.width, self.threads, tally, self.tile.surroundings, self.planes)
         return self.planes
 
     def close(self) -> None:

@@ -49,7 +49,9 @@ def rays_per_cell(settings: Settings) -> float:
 
     On a coarse grid neighbouring rays cross less similar ground.
     """
-    return AMONG_OBSTACLES if settings.obstacles.are_given else min(max(settings.area.resolution_m / 100, 0.4), 1.0)
+    if settings.obstacles.are_given:
+        return AMONG_OBSTACLES
+    return min(max(settings.area.resolution_m / 100, 0.4), 1.0)
 
 
 def half_rays_of(settings: Settings, mast: Mast) -> int:
@@ -64,7 +66,8 @@ def level_steps_of(settings: Settings, mast: Mast, reader: Reader) -> int:
     """
     if not reader.searches_hull:
         return 1
-    return math.ceil(max(LEVEL_SPAN_M / settings.area.resolution_m, mast.frame.reach_cells / LEVEL_VERTICES))
+    span_steps = LEVEL_SPAN_M / settings.area.resolution_m
+    return math.ceil(max(span_steps, mast.frame.reach_cells / LEVEL_VERTICES))
 
 
 def _face(major: tuple[int, int], minor: tuple[float, float], offset: float, half_rays: int) -> Face:

@@ -51,7 +51,8 @@ def make_stage(
 ) -> Stage:
     propagation = settings.propagation
     slope_from, slope_to = budget.slope_span(settings)
-    models = (budget.profile_model(settings, sector) for sector in {m.first.model: m.first for m in masts}.values())
+    one_per_model = {m.first.model: m.first for m in masts}.values()
+    models = (budget.profile_model(settings, sector) for sector in one_per_model)
     shared = record(
         "SharedSettings",
         width=land.window.width,
@@ -143,13 +144,17 @@ def _pack_sweep(
 def _pack_terms(settings: Settings, sector: Sector) -> Array:
     """A single number that the header declares as an array gets a value for each environment."""
     model = settings.propagation.tuned(sector.model)
-    by_environment = [model.terms(budget.path_of(settings, sector, name)) for name in (*ENVIRONMENTS, None)]
+    environments = (*ENVIRONMENTS, None)
+    by_environment = [model.terms(budget.path_of(settings, sector, name)) for name in environments]
     floats = np.zeros(CONSTANTS["TERM_FLOATS"], np.float32)
     dtype = terms_type(type(model))
     terms = floats[: dtype.itemsize // 4].view(dtype)
     for name in dtype.names or ():
         is_by_environment = dtype[name].shape and np.ndim(by_environment[-1][name]) == 0
-        terms[name] = [each[name] for each in by_environment] if is_by_environment else by_environment[-1][name]
+        if is_by_environment:
+            terms[name] = [each[name] for each in by_environment]
+        else:
+            terms[name] = by_environment[-1][name]
     return floats
 
 
@@ -246,7 +251,8 @@ class Packer:
         )
 
     def _pack_mast(self, mast: Mast) -> tuple[Array, Array]:
-        patterns = tuple(dict.fromkeys(sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern))
+        own_patterns = (sector.antenna.pattern for sector in mast.sectors if sector.antenna.pattern)
+        patterns = tuple(dict.fromkeys(own_patterns))
         model = budget.profile_model(self.settings, mast.first)
         key = (mast.first.model, patterns)
         cut_floats = 3 * len(antenna.CUT_ANGLES_DEG)
@@ -288,7 +294,8 @@ class Packer:
         merged = may_merge and not mast.is_traced and len(sectors) > 1 and not sectors["shift"].any()
         # a merged patch gives ties to the first
         merged = merged and mast.servers == tuple(sorted(mast.servers))
-        has_surface = stage.land.surface_for(self.settings, mast.first.model) is not stage.land.ground_m
+        surface_m = stage.land.surface_for(self.settings, mast.first.model)
+        has_surface = surface_m is not stage.land.ground_m
         reader = Reader.of(self.settings, mast, has_surface, bool(stage.shared["has_sea"][0]))
         packed, ray_floats = _pack_sweep(stage, mast, window, reader, sectors, merged)
         return Sweep(mast, window, packed, sectors, patterns_db, ray_floats, reader, stage)
@@ -299,9 +306,14 @@ def for_sight(settings: Settings, masts: Sequence[Mast]) -> tuple[Settings, list
 
     The base stations' masts come site by site.
     """
-    model = settings.propagation.tuned(settings.model_for(settings.propagation.model, masts[0].first.frequency_mhz))
-    radius_m = model.earth_radius_m(0) if isinstance(model, ProfileModel) else budget.earth_radius_m(settings)
-    propagation = Propagation.model_validate({"model": FreeSpace.name, "k_factor": radius_m / EARTH_RADIUS_M})
+    name = settings.model_for(settings.propagation.model, masts[0].first.frequency_mhz)
+    model = settings.propagation.tuned(name)
+    if isinstance(model, ProfileModel):
+        radius_m = model.earth_radius_m(0)
+    else:
+        radius_m = budget.earth_radius_m(settings)
+    keys = {"model": FreeSpace.name, "k_factor": radius_m / EARTH_RADIUS_M}
+    propagation = Propagation.model_validate(keys)
     changes = {
         "propagation": propagation,
         "clutter": settings.clutter.model_copy(update={"loss_model": "none"}),
@@ -321,4 +333,5 @@ def sweeps_of(tile: Tile, masts: Sequence[Mast], packed: Packed | None = None) -
 
 
 def channels_of(masts: Sequence[Mast]) -> list[Channel]:
-    return sorted({sector.spectrum for mast in masts for sector in mast.sectors if not sector.relay})
+    spectra = {sector.spectrum for mast in masts for sector in mast.sectors if not sector.relay}
+    return sorted(spectra)

@@ -42,7 +42,8 @@ def plane_indexes(scene: Scene, channels: int) -> tuple[list[dict[str, int]], in
 
     And the number of planes.
     """
-    sizes = [_plane_sizes(scene.settings, layers) for layers in (scene.of_all, *[scene.of_each] * len(scene.tallied))]
+    wanted = (scene.of_all, *[scene.of_each] * len(scene.tallied))
+    sizes = [_plane_sizes(scene.settings, layers) for layers in wanted]
     tallies = [dict[str, int]() for _ in sizes]
     planes = 0
     for is_working in (False, True):
@@ -72,14 +73,18 @@ def shared_share(scene: Scene) -> float:
     """The largest share of the shadowing's variance that all sites have in common, indoor spread
     included."""
     chosen, receiver = scene.settings.fading, scene.settings.receiver
-    indoor_db = receiver.indoor_sigma_db if receiver.building == "none" else LARGEST_BUILDING_SIGMA_DB
+    if receiver.building == "none":
+        indoor_db = receiver.indoor_sigma_db
+    else:
+        indoor_db = LARGEST_BUILDING_SIGMA_DB
     sigmas_db = [
         chosen.sigma_db,
         *(keys.sigma_db or 0 for keys in scene.settings.carriers.values()),
         *(c.sigma_db or 0 for c in (scene.land_cover.classes.values() if scene.land_cover else ())),
     ]
     outdoor_db = min((sigma_db for sigma_db in sigmas_db if sigma_db > 0), default=1.0)
-    return min(1 - (1 - chosen.correlation) * outdoor_db**2 / (outdoor_db**2 + indoor_db**2), 0.9999)
+    share = 1 - (1 - chosen.correlation) * outdoor_db**2 / (outdoor_db**2 + indoor_db**2)
+    return min(share, 0.9999)
 
 
 def pack_tally(scene: Scene, window: Window, masts: Sequence[Mast]) -> tuple[Array, int]:
@@ -88,7 +93,8 @@ def pack_tally(scene: Scene, window: Window, masts: Sequence[Mast]) -> tuple[Arr
     `window` is counted from the land's corner.
     """
     indexes, planes = plane_indexes(scene, len(channels_of(masts)))
-    tallies = [_one_tally(scene, window, *each) for each in zip(indexes, ("", *scene.tallied), strict=True)]
+    each_tally = zip(indexes, ("", *scene.tallied), strict=True)
+    tallies = [_one_tally(scene, window, *each) for each in each_tally]
     return np.concatenate(tallies, dtype=tallies[0].dtype), planes
 
 
@@ -129,7 +135,8 @@ def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast])
     for own, plane in zip(surroundings, around, strict=True):
         own[shared.within(window)] = plane[shared.within(land.window)]
     tally["has_walls"] = land.indoors is not None
-    may_merge = stage.want is Want.LEVEL and PER_SECTOR_LAYERS.isdisjoint(scene.layers) and not scene.tallied
+    holds_levels = stage.want is Want.LEVEL
+    may_merge = holds_levels and PER_SECTOR_LAYERS.isdisjoint(scene.layers) and not scene.tallied
     return Tile(
         **vars(stage),
         window=window,

@@ -22,7 +22,9 @@ PATH_TERMS, SECTOR_TERMS = CONSTANTS["PATH_TERMS"], CONSTANTS["SECTOR_TERMS"]
 
 def plane_of(term: str, sector: int | None = None) -> int:
     """In the terms of kernels/layout.h."""
-    return CONSTANTS[term] if sector is None else PATH_TERMS + sector * SECTOR_TERMS + CONSTANTS[term]
+    if sector is None:
+        return CONSTANTS[term]
+    return PATH_TERMS + sector * SECTOR_TERMS + CONSTANTS[term]
 
 
 @dataclass(frozen=True)
@@ -170,7 +172,8 @@ class Terms:
 
     @property
     def effective_height_m(self) -> Array:
-        return budget.effective_m(self.walks.settings, self.sector, self.found[plane_of("PATH_MEAN_RISE")])
+        plane = plane_of("PATH_MEAN_RISE")
+        return budget.effective_m(self.walks.settings, self.sector, self.found[plane])
 
     @property
     def model_loss_db(self) -> Array:
@@ -201,7 +204,8 @@ class Terms:
     @property
     def elevation_deg(self) -> Array:
         """At which the receiver sees the antenna."""
-        turn_deg = np.degrees(self.walks.distance_m / budget.earth_radius_m(self.walks.settings, self.sector))
+        turn_rad = self.walks.distance_m / budget.earth_radius_m(self.walks.settings, self.sector)
+        turn_deg = np.degrees(turn_rad)
         return np.asarray(self.depression_deg - turn_deg)
 
     @property

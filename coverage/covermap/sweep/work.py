@@ -61,12 +61,16 @@ class Sweep:
         land = self.stage.land
         mast = self.mast
         east_m, north_m = mast.frame.offsets_m(self.window)
-        loss_db = mast.correction.loss_db(east_m, north_m) if mast.correction else np.zeros_like(east_m, np.float32)
+        if mast.correction:
+            loss_db = mast.correction.loss_db(east_m, north_m)
+        else:
+            loss_db = np.zeros_like(east_m, np.float32)
         if land.antenna_m is not None and has_height_gain(land, mast):
             here = self.window.within(land.window)
             environment = None if land.environment is None else land.environment[here].ravel()
             paths = budget.Geometry(east_m.ravel(), north_m.ravel(), NOTHING, NOTHING, environment)
-            gain_db = budget.height_gain_db(self.stage.settings, mast.first, paths, land.antenna_m[here].ravel())
+            antenna_m = land.antenna_m[here].ravel()
+            gain_db = budget.height_gain_db(self.stage.settings, mast.first, paths, antenna_m)
             loss_db -= gain_db.reshape(self.window.shape)
         return loss_db
 

@@ -62,9 +62,8 @@ def points(
 
     `table` is a file, a DataFrame or a GeoDataFrame. `out` is a .csv or .gpkg file to write too.
     """
-    return answered(
-        Engine(prepare(as_plan(plan)), Options(backend, threads)), table, out, sheet=sheet, encoding=encoding
-    )
+    engine = Engine(prepare(as_plan(plan)), Options(backend, threads))
+    return answered(engine, table, out, sheet=sheet, encoding=encoding)
 
 
 def answered(
@@ -83,7 +82,8 @@ def answered(
     if out:
         workflow.write_points(found, Path(out))
     columns = {name + "_" * (name == "geometry"): values for name, values in found.columns.items()}
-    frame = geopandas.GeoDataFrame(columns, geometry=geopandas.points_from_xy(found.lon, found.lat), crs=4326)
+    geometry = geopandas.points_from_xy(found.lon, found.lat)
+    frame = geopandas.GeoDataFrame(columns, geometry=geometry, crs=4326)
     frame.loc[np.isnan(found.lat), "geometry"] = None
     if found.stretches:
         frame.attrs["stretches"] = [stretch.row for stretch in found.stretches]

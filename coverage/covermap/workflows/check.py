@@ -17,9 +17,11 @@ def check(plan: Plan, memory_mb: float | None = None) -> dict[str, Any]:
     study = prepare(plan)
     plan, grid = study.plan, study.grid
     tiling, link_pairs, peak_mb, tracing_s = forecast(study, memory_mb)
-    raw_mb = grid.window.cells * sum(np.dtype(study.scene.layers[name]).itemsize for name in raster_names(plan)) / 1e6
+    cell_bytes = sum(np.dtype(study.scene.layers[name]).itemsize for name in raster_names(plan))
+    raw_mb = grid.window.cells * cell_bytes / 1e6
     filled = min(study.site_cells / grid.window.cells, 1)
-    result_mb = COMPRESSED_SHARE * filled * raw_mb + filled * grid.window.cells * ("cells" in plan.outputs) / 1e6 + 2
+    polygons_mb = filled * grid.window.cells * ("cells" in plan.outputs) / 1e6
+    result_mb = COMPRESSED_SHARE * filled * raw_mb + polygons_mb + 2
     return {
         "ok": True,
         "faults": [],

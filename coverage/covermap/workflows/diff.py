@@ -43,7 +43,8 @@ class Folder:
         self.summary = summary
         self.grid = grid_of(summary)
         self.names = {name.removesuffix(".tif") for name in summary["files"] if name.endswith(".tif")}
-        if self.names.isdisjoint(_LEVELS) or not self.names & {"best_server", "coverage_probability"}:
+        has_no_level = self.names.isdisjoint(_LEVELS)
+        if has_no_level or not self.names & {"best_server", "coverage_probability"}:
             raise InputError(
                 f"{path}: needs signal.tif or rsrp.tif, and best_server.tif or coverage_probability.tif. "
                 "Add them to output.layers."
@@ -59,7 +60,8 @@ class Folder:
         name = Path(area["boundary"].replace("\\", "/")).name
         for file, stated in self.summary.get("checksums", {}).items():
             if Path(file).name == name and Path(file).is_file() and checksum(Path(file)) == stated:
-                return Regions.read(Path(file), grid, area.get("boundary_layer"), area.get("boundary_name"))
+                layer = area.get("boundary_layer")
+                return Regions.read(Path(file), grid, layer, area.get("boundary_name"))
         warnings.add(
             Concern.COMPARISON,
             f"The boundary of {self.path}, {name}, has moved or changed, so gains and losses are those of "
@@ -71,12 +73,14 @@ class Folder:
         for name in self.names & _READ:
             source = stack.enter_context(opened(self.path / f"{name}.tif"))
             shape = {"width": grid.window.width, "height": grid.window.height}
-            self.rasters[name] = stack.enter_context(WarpedVRT(source, crs=grid.crs, transform=grid.transform, **shape))
+            warped = WarpedVRT(source, crs=grid.crs, transform=grid.transform, **shape)
+            self.rasters[name] = stack.enter_context(warped)
         self.whole = grid.window
 
     def read(self, name: str, block: Window) -> Array:
         rows, cols = block.within(self.whole)
-        return np.asarray(self.rasters[name].read(1, window=((rows.start, rows.stop), (cols.start, cols.stop))))
+        window = ((rows.start, rows.stop), (cols.start, cols.stop))
+        return np.asarray(self.rasters[name].read(1, window=window))
 
     def servers(self, block: Window) -> Array:
         """0 where there is none."""
@@ -86,7 +90,8 @@ class Folder:
     def renumbered(self, block: Window, number_of: Mapping[str, int]) -> Array:
         """The servers, by numbers that go with their names."""
         ids, which = np.unique(self.servers(block), return_inverse=True)
-        numbers = np.array([number_of[self.server_names[each]] if each else 0 for each in ids.tolist()])
+        by_id = [number_of[self.server_names[each]] if each else 0 for each in ids.tolist()]
+        numbers = np.array(by_id)
         return np.asarray(numbers[which].reshape(block.shape))
 
     def covered(self, block: Window) -> Array:
@@ -94,9 +99,8 @@ class Folder:
             return np.isin(self.read("relay_extension", block), (1, 2))
         if "best_server" in self.names:
             return self.servers(block) > 0
-        return np.asarray(
-            self.read("coverage_probability", block) >= self.summary["plan"]["fading"]["target_probability"]
-        )
+        probability = self.read("coverage_probability", block)
+        return np.asarray(probability >= self.summary["plan"]["fading"]["target_probability"])
 
 
 def _common_grid(old: Folder, new: Folder, warnings: Warnings) -> Grid:
@@ -130,7 +134,8 @@ def _compare(
     for block in store.grid.window.blocks(BLOCK_CELLS):
         before_dbm = old.read(_level_of(old, new), block)
         after_dbm = new.read(_level_of(old, new), block)
-        areas_km2 = store.grid.cell_areas_km2(block).astype(float) * (regions.inside(block) if regions else 1)
+        cells_km2 = store.grid.cell_areas_km2(block).astype(float)
+        areas_km2 = cells_km2 * (regions.inside(block) if regions else 1)
         was = old.covered(block)
         now = new.covered(block)
         change_db = after_dbm - before_dbm
@@ -152,14 +157,17 @@ def _compare(
             before, after = old.renumbered(block, number_of), new.renumbered(block, number_of)
             kinds["server_changed"] = swapped = (before != after) & (before > 0) & (after > 0)
             store.write("server_change", block, np.where(beyond, 255, swapped))
-            pairs, which = np.unique(before[swapped].astype(np.int64) << 32 | after[swapped], return_inverse=True)
-            for pair, area_km2 in zip(pairs.tolist(), np.bincount(which, areas_km2[swapped]).tolist(), strict=True):
+            keys = before[swapped].astype(np.int64) << 32 | after[swapped]
+            pairs, which = np.unique(keys, return_inverse=True)
+            swapped_km2 = np.bincount(which, areas_km2[swapped]).tolist()
+            for pair, area_km2 in zip(pairs.tolist(), swapped_km2, strict=True):
                 swaps[names[(pair >> 32) - 1], names[pair % (1 << 32) - 1]] += area_km2
         if "hillshade" in store:
+            reliefs = [f.read("hillshade", block) for f in (old, new) if "hillshade" in f.names]
             store.write(
                 "hillshade",
                 block,
-                np.min([f.read("hillshade", block) for f in (old, new) if "hillshade" in f.names], 0),
+                np.min(reliefs, 0),
             )
         km2.update({f"{kind}_km2": float(areas_km2[where].sum()) for kind, where in kinds.items()})
     return km2, swaps
@@ -189,14 +197,17 @@ def _side_by_side(old: Sequence[Row], new: Sequence[Row], keys: Sequence[str]) -
 def _own_figures(old: Row, new: Row) -> dict[str, Any]:
     """As each run counted them."""
     keys = "covered_km2", "covered_population"
-    (whole,) = _side_by_side([old | {"name": ""}], [new | {"name": ""}], (*keys, "unserved_demand_mbps"))
+    all_keys = (*keys, "unserved_demand_mbps")
+    (whole,) = _side_by_side([old | {"name": ""}], [new | {"name": ""}], all_keys)
     classes = {
         name: _side_by_side(old["classes"][name], rows, ("area_km2", "population"))
         for name, rows in new.get("classes", {}).items()
         if name in old.get("classes", {})
     }
-    parts = {kind: _side_by_side(old.get(kind, []), new.get(kind, []), keys) for kind in ("regions", "carriers")}
-    return {key: value for key, value in whole.items() if key != "name"} | parts | {"classes": classes}
+    kinds = ("regions", "carriers")
+    parts = {kind: _side_by_side(old.get(kind, []), new.get(kind, []), keys) for kind in kinds}
+    of_whole = {key: value for key, value in whole.items() if key != "name"}
+    return of_whole | parts | {"classes": classes}
 
 
 def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
@@ -215,7 +226,8 @@ def _listed_changes(old: Folder, new: Folder) -> dict[str, Any]:
     # a table's name is no setting, and its sectors are listed anyway
     for key in ("sites", "relays"):
         now.pop(key, None)
-    if now.get("receiver.threshold_rsrp_dbm") is not None or now.get("receiver.threshold_dbuv_m") is not None:
+    has_rsrp = now.get("receiver.threshold_rsrp_dbm") is not None
+    if has_rsrp or now.get("receiver.threshold_dbuv_m") is not None:
         del now["receiver.threshold_dbm"]  # it follows from the sectors
     return {
         "added_sectors": sorted(after.keys() - before),
@@ -250,7 +262,8 @@ def _page(summary: dict[str, Any], store: Store, regions: Regions | None) -> Pag
     }
     people = []
     if "new_covered_population" in summary:
-        people = [(f"{summary['new_covered_population'] - summary['old_covered_population']:+,.0f}", "people covered")]
+        difference = f"{summary['new_covered_population'] - summary['old_covered_population']:+,.0f}"
+        people = [(difference, "people covered")]
     areas = {"name": "Sector", "old_km2": "Old, km²", "new_km2": "New, km²", "change_km2": "Change, km²"}
     return Page(
         f"Changes in {summary['name']}",
@@ -295,9 +308,8 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
     if "best_server" in old.names & new.names:
         names.append("server_change")
     else:
-        warnings.add(
-            Concern.COMPARISON, "Changes of server need best_server.tif in both results, so they are left out."
-        )
+        text = "Changes of server need best_server.tif in both results, so they are left out."
+        warnings.add(Concern.COMPARISON, text)
     names += [f"{name}_change" for name in _QUALITIES if name in old.names & new.names]
     regions = new.regions(grid, warnings)
     extents = [[round(row["area_km2"], 1) for row in folder.summary.get("regions", [])] for folder in (old, new)]
@@ -331,7 +343,8 @@ def diff(old_path: Path, new_path: Path, out: Path) -> dict[str, Any]:
         }
         for layer in layers:
             write_raster(store, layer, publication.staging, Workshop(usable_cores()))
-        write_project(publication.staging / "coverage.qgz", f"Changes in {summary['name']}", grid, layers, {})
+        project = publication.staging / "coverage.qgz"
+        write_project(project, f"Changes in {summary['name']}", grid, layers, {})
         write_page(publication.staging / "report.html", _page(summary, store, regions))
         publication.commit(summary)
     return summary

@@ -17,7 +17,8 @@ from .examples import write_demo
 
 
 def versions() -> dict[str, str]:
-    found = {"covermap": __version__, "Python": platform.python_version(), "System": platform.platform()}
+    python = platform.python_version()
+    found = {"covermap": __version__, "Python": python, "System": platform.platform()}
     for name in ("numpy", "scipy", "rasterio", "shapely", "pyogrio", "cupy-cuda12x", "cupy-cuda13x", "distributed"):
         try:
             found[name] = version(name)

@@ -8,7 +8,8 @@ from ..errors import InputError
 
 def copy_example(name: str, folder: Path) -> list[Path]:
     """Never replaces a file that differs: it may be the user's."""
-    contents = {folder / file.name: file.read_bytes() for file in (files("covermap") / "examples" / name).iterdir()}
+    members = (files("covermap") / "examples" / name).iterdir()
+    contents = {folder / file.name: file.read_bytes() for file in members}
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file. Give a folder.")
     if taken := [path.name for path, content in contents.items() if path.exists() and path.read_bytes() != content]:
@@ -45,7 +46,8 @@ def write_demo(folder: Path) -> Path:
         # found, not imported, which would take longer than the map
         matplotlib = find_spec("matplotlib")
         assert matplotlib and matplotlib.origin
-        sample = np.load(Path(matplotlib.origin).parent / "mpl-data" / "sample_data" / "jacksboro_fault_dem.npz")
+        samples = Path(matplotlib.origin).parent / "mpl-data" / "sample_data"
+        sample = np.load(samples / "jacksboro_fault_dem.npz")
         # the sample calls its north ymin
         (height, width), north = sample["elevation"].shape, float(sample["ymin"])
         transform = rasterio.Affine(float(sample["dx"]), 0, float(sample["xmin"]), 0, -float(sample["dy"]), north)

@@ -24,8 +24,9 @@ class Engine:
     """A plan that stays in memory with its land, so that after a change only what that touches is
     mapped again.
 
-    >>> engine = covermap.Engine("plan.toml") >>> engine.change("Hill/1", azimuth_deg=40) >>>
-    engine.map().summary["covered_km2"]
+    >>> engine = covermap.Engine("plan.toml")
+    >>> engine.change("Hill/1", azimuth_deg=40)
+    >>> engine.map().summary["covered_km2"]
 
     It keeps what it can within `memory_mb`. Results that you hold on to are yours to count. Calls
     from several threads take turns, and a change that is refused changes nothing.
@@ -42,7 +43,8 @@ class Engine:
         cache_mb: float = CACHE_MB,
     ) -> None:
         self._plan = as_plan(plan)
-        options = engine.Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb)
+        folder = Path(cache) if cache else None
+        options = engine.Options(backend, threads, memory_mb, folder, cache_mb)
         self._engine = engine.Engine(prepare(self._plan), options, lives_on=True)
         self._editor = Editor(self._plan)
         self._turn = threading.RLock()

@@ -38,7 +38,8 @@ def write_plugin(out: Path) -> None:
     choices = {key: setting(defaults, key) for key in _DEFAULTS} | DEFAULTS
     choices |= {"MODEL": list(MODEL_NAMES), "ENVIRONMENT": ENVIRONMENTS, "LAND_COVER_CLASSES": list(PRESETS)}
     choices["LAYERS"] = [name for name in ALL_OUTPUTS if name != "project"]
-    sources = [each for each in files("covermap.export.qgis.plugin").iterdir() if each.name.endswith(".py")]
+    members = files("covermap.export.qgis.plugin").iterdir()
+    sources = [each for each in members if each.name.endswith(".py")]
     with written_aside(out) as part, zipfile.ZipFile(part, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(f"{FOLDER}/metadata.txt", METADATA)
         archive.writestr(f"{FOLDER}/choices.json", json.dumps(choices))

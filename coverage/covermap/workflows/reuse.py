@@ -20,7 +20,8 @@ def key_of(engine: Engine) -> str | None:
     study = engine.study
     backend = engine.resources.backend
     if unwatched := [source.label for source in study.sources if not source.is_watched]:
-        log.info("Changes behind %s cannot be seen, so only masts come from the cache.", some_of(unwatched))
+        text = "Changes behind %s cannot be seen, so only masts come from the cache."
+        log.info(text, some_of(unwatched))
         return None
     plan, regions = study.plan, study.regions
     settings = plan.settings.model_dump(), plan.settings.model_dump(exclude_unset=True)
@@ -68,11 +69,13 @@ def restore(
         index = json.loads((cache.folder / key / "index.json").read_bytes())
         for name, expected in zip(listed_files({"files": index}), index.values(), strict=True):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            if checksum(shutil.copyfile(cache.folder / key / name, folder / name), quick=True) != expected:
+            copy = shutil.copyfile(cache.folder / key / name, folder / name)
+            if checksum(copy, quick=True) != expected:
                 raise ValueError(f"{name} is damaged")
         summary: dict[str, Any] = json.loads((folder / "figures.json").read_bytes())
         (folder / "figures.json").unlink()
-        if summary["missed_targets"] != missed_targets(study.plan.settings.targets, summary, previous):
+        missed = missed_targets(study.plan.settings.targets, summary, previous)
+        if summary["missed_targets"] != missed:
             raise ValueError("the report names other missed targets")
     except (OSError, ValueError, AttributeError):
         for name in files_in(folder):
@@ -82,4 +85,5 @@ def restore(
     cache.touch(key)
     log.info("Nothing has changed: the result comes from the cache.")
     study.warnings.add_all(map(Doubt, map(Concern, summary["warning_kinds"]), summary["warnings"]))
-    return summary | {"masts_computed": 0, "masts_from_cache": summary["masts_computed"] + summary["masts_from_cache"]}
+    masts = summary["masts_computed"] + summary["masts_from_cache"]
+    return summary | {"masts_computed": 0, "masts_from_cache": masts}

@@ -42,8 +42,10 @@ def plan_text(plan: Plan, changes: Mapping[str, Any]) -> str:
     wording = plan.wording
     document = tomlkit.parse(wording.text or tomlkit.dumps(dict(wording.document)))
     changes = {**wording.overrides, **changes}
-    plan_file.apply_overrides(document, {key: value for key, value in changes.items() if value is not None})
-    for section, _, last in (key.rpartition(".") for key, value in changes.items() if value is None):
+    stated = {key: value for key, value in changes.items() if value is not None}
+    plan_file.apply_overrides(document, stated)
+    emptied = (key.rpartition(".") for key, value in changes.items() if value is None)
+    for section, _, last in emptied:
         (document.get(section, {}) if section else document).pop(last, None)
     return tomlkit.dumps(document)
 
@@ -51,7 +53,8 @@ def plan_text(plan: Plan, changes: Mapping[str, Any]) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if is_whole else value
 
 
 def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, out: Path) -> set[str]:
@@ -76,7 +79,8 @@ def _write_table(plan: Plan, key: str, records: Sequence[Record], path: Path, ou
     ]
     headers |= dict.fromkeys(header for own in extras for header in own)
     renamed = {header: f"original {header}" if header.lower() in used else header for header in headers}
-    cells = ([*map(row.get, used), *map(own.get, renamed)] for row, own in zip(rows, extras, strict=True))
+    pairs = zip(rows, extras, strict=True)
+    cells = ([*map(row.get, used), *map(own.get, renamed)] for row, own in pairs)
     write_csv(path, [*used, *renamed.values()], (map(_cell, row) for row in cells))
     return {
         header
@@ -108,7 +112,8 @@ def write_tables(plan: Plan, sites: Sequence[Record], folder: Path, out: Path) -
     ignored = set[str]()
     for key, table in plan.tables.items():
         changes[key] = f"{key}.csv"
-        ignored |= _write_table(plan, key, sites if key == "sites" else table.rows, folder / changes[key], out)
+        rows = sites if key == "sites" else table.rows
+        ignored |= _write_table(plan, key, rows, folder / changes[key], out)
     if "clutter.classes" in plan.files and plan.settings.tables.model_fields_set & _OF_ANY_TABLE:
         changes["clutter.classes"] = _classes(plan)
     if "antenna" in plan.settings.defaults and (

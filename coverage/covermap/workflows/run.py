@@ -34,7 +34,8 @@ def run(
 
     The options are those of `covermap run`; nothing is written until `Result.write`.
     """
-    options = Options(backend, threads, memory_mb, Path(cache) if cache else None, cache_mb, scheduler)
+    folder = Path(cache) if cache else None
+    options = Options(backend, threads, memory_mb, folder, cache_mb, scheduler)
     watch = Stopwatch()
     with watch.stage("prepare"):
         study = prepare(as_plan(plan))
@@ -72,7 +73,10 @@ def run_to_folder(
         if cache:
             with watch.stage("cache"):
                 key = reuse.key_of(engine)
-                summary = reuse.restore(cache, key, publication.staging, study, previous) if key else None
+                if key:
+                    summary = reuse.restore(cache, key, publication.staging, study, previous)
+                else:
+                    summary = None
         if summary is None:
             computed = asked_of(engine, partial(early_jobs, study))
             summary = summary_of(computed, previous)

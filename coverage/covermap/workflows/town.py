@@ -22,7 +22,8 @@ TREE_PIXEL_M, GROUND_PIXEL_M = 4, 20
 
 
 def _rings(middles_m: Array, wide_m: Array, deep_m: Array) -> Array:
-    corners_m = middles_m[:, None] + CORNERS.real * wide_m[:, None] + 1j * CORNERS.imag * deep_m[:, None]
+    along_m = middles_m[:, None] + CORNERS.real * wide_m[:, None]
+    corners_m = along_m + 1j * CORNERS.imag * deep_m[:, None]
     corners_m = CENTRE_M + TURN * corners_m
     return np.asarray(shapely.linearrings(np.stack([corners_m.real, corners_m.imag], axis=-1)))
 
@@ -36,18 +37,21 @@ def _buildings(half_m: float, random: np.random.Generator) -> tuple[Array, Array
     numbers = np.arange(-(1.5 * half_m // BLOCK_M), 1.5 * half_m // BLOCK_M + 1)
     blocks = (numbers + 1j * numbers[:, None]).ravel()
     turned_m = BLOCK_M * TURN * blocks
-    blocks = blocks[~_is_park(blocks) & (np.maximum(abs(turned_m.real), abs(turned_m.imag)) < half_m)]
+    is_built = ~_is_park(blocks) & (np.maximum(abs(turned_m.real), abs(turned_m.imag)) < half_m)
+    blocks = blocks[is_built]
     is_central = abs(blocks) * BLOCK_M < 0.4 * half_m
 
     middles_m = BLOCK_M * blocks[is_central]
     side_m = np.full(len(middles_m), BLOCK_M - STREET_M)
     yard_m = random.uniform(25, 45, len(middles_m))
-    courts = shapely.polygons(_rings(middles_m, side_m, side_m), _rings(middles_m, yard_m, yard_m)[:, None])
+    walls = _rings(middles_m, side_m, side_m)
+    courts = shapely.polygons(walls, _rings(middles_m, yard_m, yard_m)[:, None])
     courts_m = random.uniform(12, 21, len(courts)) + 18 * (random.random(len(courts)) < 0.08)
 
     plots_m = (BLOCK_M * blocks[~is_central, None] + HOUSE_PLOTS).ravel()
     houses = shapely.polygons(_rings(plots_m, *random.uniform(9, 19, (2, len(plots_m)))))
-    return np.concatenate([courts, houses]), np.concatenate([courts_m, random.uniform(5, 11, len(houses))]).round(1)
+    heights_m = np.concatenate([courts_m, random.uniform(5, 11, len(houses))]).round(1)
+    return np.concatenate([courts, houses]), heights_m
 
 
 def _places_m(half_m: float, pixel_m: int) -> Array:
@@ -59,7 +63,8 @@ def _places_m(half_m: float, pixel_m: int) -> Array:
 def _trees_m(half_m: float, random: np.random.Generator) -> Array:
     in_blocks = _places_m(half_m, TREE_PIXEL_M) / np.complex64(TURN * BLOCK_M)
     blocks = np.round(in_blocks)
-    clumps_m = random.integers(-14, 19, [side // 3 + 1 for side in blocks.shape]).repeat(3, 0).repeat(3, 1)
+    in_rows_m = random.integers(-14, 19, [side // 3 + 1 for side in blocks.shape]).repeat(3, 0)
+    clumps_m = in_rows_m.repeat(3, 1)
     heights_m = clumps_m[: len(blocks), : len(blocks)]
     is_wooded = _is_park(blocks) & (blocks != 0) & (abs(in_blocks - blocks) < 0.42)
     return np.asarray(heights_m * (is_wooded & (heights_m > 5)), np.uint8)

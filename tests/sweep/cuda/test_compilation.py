@@ -37,11 +37,13 @@ def compiled(source, *options, method):
 )
 def test_no_warnings_and_no_spills(architecture):
     for variant in VARIANTS:
-        _, log = compiled(cuda_source(variant), f"-arch=sm_{architecture}", "--ptxas-options=-v", method="cubin")
+        target = f"-arch=sm_{architecture}"
+        _, log = compiled(cuda_source(variant), target, "--ptxas-options=-v", method="cubin")
         kernels = signatures(variant.file)
         assert "warning" not in log.lower(), log
         assert set(re.findall(r"Compiling entry function '(\w+)'", log)) == set(kernels)
-        frames = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
+        form = r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads"
+        frames = re.findall(form, log)
         assert len(frames) >= len(kernels), log
         assert set(frames) == {("0", "0", "0")}, log
 
@@ -50,7 +52,8 @@ def test_no_warnings_and_no_spills(architecture):
 def test_signatures_and_structs_match_the_ptx(variant):
     fields = [(name, field, place[1]) for name, dtype in TYPES.items() for field, place in (dtype.fields or {}).items()]
     probes = "".join(f"out[{n}] = (int)(long long)&(({name}*)0)->{field};" for n, (name, field, _) in enumerate(fields))
-    source = cuda_source(variant) + f'extern "C" __global__ void offsets(volatile int* out) {{ {probes} }}'
+    kernels = cuda_source(variant)
+    source = kernels + f'extern "C" __global__ void offsets(volatile int* out) {{ {probes} }}'
     ptx = compiled(source, "-arch=compute_75", method="ptx")[0].decode()
 
     entries = {
@@ -66,9 +69,8 @@ def test_signatures_and_structs_match_the_ptx(variant):
 
     body = ptx.partition(".entry offsets")[2]
     held = dict(re.findall(r"mov\.\w32\s+(%r\d+), (\d+);", body))
-    assert [int(held.get(value, value)) for value in re.findall(r"st\.volatile\S+\s+\[.*?\], (\S+);", body)] == [
-        at for *_, at in fields
-    ]
+    stored = re.findall(r"st\.volatile\S+\s+\[.*?\], (\S+);", body)
+    assert [int(held.get(value, value)) for value in stored] == [at for *_, at in fields]
 
 
 def test_hata_with_bullington_needs_at_most_64_registers():

@@ -31,7 +31,8 @@ pytestmark = pytest.mark.gpu
 def network(count):
     dem = landscape(lambda e, n: 60 * np.sin(e / 400) * np.cos(n / 700))
     rows = [site(f"S{n:02}", 1500 * np.cos(n), 1500 * np.sin(n)) for n in range(count)]
-    return mapped(rows, "cuda", dem=dem, radius_km=2, resolution_m=30, area={"bounds": [9.05, 44.97, 9.15, 45.03]})
+    area = {"bounds": [9.05, 44.97, 9.15, 45.03]}
+    return mapped(rows, "cuda", dem=dem, radius_km=2, resolution_m=30, area=area)
 
 
 @pytest.fixture
@@ -142,7 +143,8 @@ def test_the_launcher_refuses_what_cupy_would_pass_silently(device):
         for name in ("shared", "sweep", "sectors")
     }
     good |= dict.fromkeys(("patterns_db", "ends", "terms"), floats)
-    good |= {"count": 0, "land": DeviceLand(cupy, dict.fromkeys(LAND_PLANES, np.zeros(4, np.float32)), None)}
+    land = DeviceLand(cupy, dict.fromkeys(LAND_PLANES, np.zeros(4, np.float32)), None)
+    good |= {"count": 0, "land": land}
     launch("walk_paths", LaunchShape(1, 1, 1), **good)
     for name, bad in (
         ("shared", good["sweep"]),
@@ -169,8 +171,10 @@ def test_only_what_a_plan_uses_is_compiled(monkeypatch):
     sites = [site(), site("B", 900, model="two-ray")]
     mapped(sites, "cuda", propagation={"model": "hata", "diffraction": "knife-edge"})
     code = "".join(map(cuda_source, variants))
-    structs = {type(method).__name__ for method in METHODS.values()} | {model.__name__ for model in MODELS.values()}
-    assert {name for name in structs if f"struct {name} " in code} == {"Hata", "TwoRay", "KnifeEdge"}
+    methods = {type(method).__name__ for method in METHODS.values()}
+    structs = methods | {model.__name__ for model in MODELS.values()}
+    compiled_structs = {name for name in structs if f"struct {name} " in code}
+    assert compiled_structs == {"Hata", "TwoRay", "KnifeEdge"}
 
 
 def test_auto_takes_the_gpu():

@@ -52,7 +52,8 @@ def test_nothing_is_undefined_or_depends_on_the_order_of_threads(host_cupy, hill
     sections = {"propagation": keys, "output": {"layers": ALL_RASTERS}}
     sections |= {"relays": [site("R", lat=36.59, lon=-84.28)], "dem": hills, "resolution_m": 150}
     ours, reference = (mapped(hill_network(), backend, **sections) for backend in ("cuda", "numpy"))
-    assert np.isclose(ours.layers["signal"], reference.layers["signal"], 0, 0.1, equal_nan=True).mean() > 0.999
+    expected_dbm = reference.layers["signal"]
+    assert np.isclose(ours.layers["signal"], expected_dbm, 0, 0.1, equal_nan=True).mean() > 0.999
 
 
 def test_the_stand_in_catches_a_stray_access(host_cupy):

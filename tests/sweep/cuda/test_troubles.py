@@ -28,7 +28,8 @@ def _simulator():
 
 def network(name="plan", apart_m=800):
     dem = landscape(lambda east, north: 600 + 60 * np.sin(east / 300) * np.cos(north / 500), half_km=18, pixel_m=90)
-    return write_plan([site(f"S{n}", (n - 2.5) * apart_m) for n in range(6)], name=name, dem=dem, resolution_m=30)
+    rows = [site(f"S{n}", (n - 2.5) * apart_m) for n in range(6)]
+    return write_plan(rows, name=name, dem=dem, resolution_m=30)
 
 
 def knobs(**values):
@@ -58,14 +59,16 @@ def summary(folder):
 
 
 def assert_as_on_the_cpu(signal, plan="plan.toml"):
-    np.testing.assert_allclose(signal, covermap.run(plan, backend="cpu").layers["signal"], rtol=0, atol=0.05)
+    on_cpu = covermap.run(plan, backend="cpu")
+    np.testing.assert_allclose(signal, on_cpu.layers["signal"], rtol=0, atol=0.05)
 
 
 @pytest.mark.parametrize("apart_m", [800, 5000], ids=["dense", "spread"])
 def test_two_gpus_share_a_map_and_change_no_pixel(apart_m):
     simulated("run", network(apart_m=apart_m), "--out", "two", "--backend", "cuda", gpus=2)
     assert np.count_nonzero(each_gpu("peak_bytes")) == np.count_nonzero(each_gpu("launches")) == 2
-    np.testing.assert_array_equal(read("two/signal.tif"), covermap.run("plan.toml", backend="cuda").layers["signal"])
+    on_one_gpu = covermap.run("plan.toml", backend="cuda")
+    np.testing.assert_array_equal(read("two/signal.tif"), on_one_gpu.layers["signal"])
 
 
 @pytest.mark.parametrize("pool", [1, 0])
@@ -89,7 +92,8 @@ def test_auto_ends_on_the_cpu_and_cuda_explains(trouble, words):
     simulated("run", network(), "--out", "out", **trouble)
     assert_as_on_the_cpu(read("out/signal.tif"))
     assert summary("out")["backend"] == "cpu"
-    assert any("on the CPU" in warning and words in warning for warning in summary("out")["warnings"])
+    warnings = summary("out")["warnings"]
+    assert any("on the CPU" in warning and words in warning for warning in warnings)
     said = simulated("run", "plan.toml", "--out", "asked", "--backend", "cuda", status=1, **trouble).err
     assert words in said
     assert "--backend cpu" in said
@@ -124,10 +128,12 @@ def test_doctor_does_not_blame_a_full_card_on_the_driver():
 
 
 def test_a_search_keeps_the_land_on_the_device():
-    search = ["--best", "1", "--radius-km", "0.5", "--set", "receiver.threshold_dbm=-85", "--backend", "cuda"]
+    threshold = "receiver.threshold_dbm=-85"
+    search = ["--best", "1", "--radius-km", "0.5", "--set", threshold, "--backend", "cuda"]
     uploaded = []
     for tries in (10, 60):
-        simulated("relays", network(apart_m=5000), "--out", f"{tries}.csv", "--tries", tries, *search)
+        plan = network(apart_m=5000)
+        simulated("relays", plan, "--out", f"{tries}.csv", "--tries", tries, *search)
         uploaded += each_gpu("bytes_up")
     assert uploaded[1] - uploaded[0] < 100_000  # the land alone is over a megabyte
 

@@ -20,7 +20,8 @@ def test_only_its_user_gets_in():
             assert call("GET", route, token="").status_code == 401
         assert call("GET", "/api/sites", token="token=é").status_code == 401
         assert call("GET", "/api/sites", headers={"Host": "elsewhere.test"}).status_code == 403
-        assert call("POST", "/api/save", headers={"Origin": "http://127.0.0.1:1"}).status_code == 403
+        other_origin = call("POST", "/api/save", headers={"Origin": "http://127.0.0.1:1"})
+        assert other_origin.status_code == 403
         assert call("PATCH", "/api/sites/A", data=b" " * 70_000).status_code == 413
         assert call("PATCH", "/api/sites/A", data=b"[" * 50_000).status_code == 422
         assert call("GET", "/static/routes.py").status_code == 404
@@ -29,7 +30,8 @@ def test_only_its_user_gets_in():
         assert call.point(-45, -171)["reason"] == "beyond the radius of every site"
         assert call("GET", "/").ok  # which sets the cookie
         assert call("GET", "/api/sites", token="").json()[0]["site"] == "A"
-        assert call("GET", "/api/sites", token="", headers={"Sec-Fetch-Site": "same-site"}).status_code == 401
+        other_site = call("GET", "/api/sites", token="", headers={"Sec-Fetch-Site": "same-site"})
+        assert other_site.status_code == 401
     assert not Path("saved").exists()
 
 
@@ -49,7 +51,8 @@ def drag(page, locator, right, down):
 
 def tile_pixels(page):
     """The pixels of the coverage that the page shows, once only one version of it is left."""
-    page.wait_for_function("() => document.querySelectorAll('.leaflet-coverage-pane > div').length == 1")
+    is_alone = "() => document.querySelectorAll('.leaflet-coverage-pane > div').length == 1"
+    page.wait_for_function(is_alone)
     return page.evaluate(
         """() => [...document.querySelectorAll(".leaflet-coverage-pane img")].map(tile => {
             const canvas = Object.assign(document.createElement("canvas"), { width: 256, height: 256 });
@@ -61,7 +64,8 @@ def tile_pixels(page):
 
 def test_the_sectors_of_one_panel_turn_and_are_undone_together():
     azimuths_deg = {"low": 0, "high": 0, "back": 180}
-    rows = [site(sector=name, azimuth_deg=azimuth_deg) for name, azimuth_deg in azimuths_deg.items()]
+    aims = azimuths_deg.items()
+    rows = [site(sector=name, azimuth_deg=azimuth_deg) for name, azimuth_deg in aims]
     browsers = needs.module("playwright.sync_api")
     with serving(write_plan(rows)) as call, browsers.sync_playwright() as playwright:
 
@@ -142,7 +146,9 @@ def test_drag_turn_copy_undo_and_save():
         assert not errors
         assert all(url.startswith((f"http://{call.netloc}/", "data:")) for url in fetched)
 
-    sectors = {sector.site: sector for sector in covermap.run("saved/plan.toml")._map.study.plan.sectors}
+    saved = covermap.run("saved/plan.toml")
+    sectors = {sector.site: sector for sector in saved._map.study.plan.sectors}
     assert (sectors["B"].lat, sectors["B"].lon) == pytest.approx(position(4000, 0))
     assert sectors[ODD].antenna.azimuth_deg == sectors["New 1"].antenna.azimuth_deg == 90
-    assert (sectors["New 1"].lat, sectors["New 1"].lon) == pytest.approx((middle["lat"], middle["lng"]))
+    expected_place = pytest.approx((middle["lat"], middle["lng"]))
+    assert (sectors["New 1"].lat, sectors["New 1"].lon) == expected_place

@@ -64,9 +64,8 @@ def test_what_is_gained_and_lost_and_the_figures_at_the_start():
 def test_the_saved_plan_maps_to_the_same_pixels(hills, backend):
     rows = [row | {"owner": "=1+1"} for row in hill_network()]
     relays = [site("R", lat=36.60, lon=-84.31, radius_km=2)]
-    session = session_of(
-        rows, backend, relays=relays, dem=hills, resolution_m=90, output={"layers": ["signal", "sinr"]}
-    )
+    output = {"layers": ["signal", "sinr"]}
+    session = session_of(rows, backend, relays=relays, dem=hills, resolution_m=90, output=output)
     given = Path("plan-sites.csv").read_bytes()
     for edit in (
         lambda draft: draft.change("Lake", {"lat": 36.56}),
@@ -89,9 +88,11 @@ def test_the_saved_plan_maps_to_the_same_pixels(hills, backend):
     for name in ("signal", "sinr", "best_server", "relay_extension"):
         np.testing.assert_array_equal(again.layers[name], live[name])
     assert "owner" in Path("saved/sites.csv").read_text("utf-8-sig").splitlines()[0]
-    changes = list(map(tuple, csv.reader(Path("saved/changes.csv").read_text("utf-8-sig").splitlines()[1:])))
+    lines = csv.reader(Path("saved/changes.csv").read_text("utf-8-sig").splitlines()[1:])
+    changes = list(map(tuple, lines))
     assert ("North", "2", "changed", "azimuth_deg", "170.0", "100.0") in changes
-    assert [row[:3] for row in changes if row[2] != "changed"] == [("New 1", str(n), "added") for n in (1, 2, 3)]
+    others = [row[:3] for row in changes if row[2] != "changed"]
+    assert others == [("New 1", str(n), "added") for n in (1, 2, 3)]
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,8 @@ def strongest(
     order = np.lexsort((donors, -levels_dbm, listeners))
     probabilities = need.probability(levels_dbm)
     links = []
-    for mast, at in zip(relays, order[np.searchsorted(listeners[order], np.arange(len(relays)))], strict=True):
+    firsts = np.searchsorted(listeners[order], np.arange(len(relays)))
+    for mast, at in zip(relays, order[firsts], strict=True):
         relay = mast.first
         donor = sectors[donors[at]]
         level_dbm = float(levels_dbm[at])
@@ -79,5 +80,6 @@ def strongest(
         mast = replace(
             mast, sectors=(relay,), donor_probability=float(probabilities[at]), uplink_loss_db=uplink_loss_db
         )
-        links.append(DonorLink(mast, donor, float(hops.distance_m[at]), level_dbm, float(margins_db[at]), cap_db))
+        distance_m = float(hops.distance_m[at])
+        links.append(DonorLink(mast, donor, distance_m, level_dbm, float(margins_db[at]), cap_db))
     return links

@@ -51,7 +51,9 @@ class Heard(NamedTuple):
 
     def margins_db(self, settings: Settings) -> Array:
         """By which each sector would cover each place alone."""
-        return np.minimum(self.downlink_db, self.uplink_db) if settings.receiver.two_way else self.downlink_db
+        if settings.receiver.two_way:
+            return np.minimum(self.downlink_db, self.uplink_db)
+        return self.downlink_db
 
 
 def _in_reach(mast: Mast, cols: Array, rows: Array) -> Array:
@@ -89,7 +91,8 @@ class Listeners:
             parts = ((part, at) for mast, at in self.near.items() for part in mast.by_path(settings, own_m[0]))
             self.near = dict(parts)
         heard_at = np.concatenate(list(self.near.values()))
-        starts = np.repeat([mast.frame[:2] for mast in self.near], list(map(len, self.near.values())), axis=0).T
+        origins = [mast.frame[:2] for mast in self.near]
+        starts = np.repeat(origins, list(map(len, self.near.values())), axis=0).T
         land = resources.keeper.along(starts, points[:, heard_at])
         # these may lie off that land
         points[:, np.bincount(heard_at, minlength=len(places.cols)) == 0] = starts[:, :1]
@@ -104,7 +107,8 @@ class Listeners:
         for index, terms in enumerate(paths):
             signal_dbm = terms.signal_dbm + self.extra_gain_db[at]
             is_reached = is_open & _is_reached(terms)
-            found[0, index] = np.maximum(signal_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM, 1) * is_reached
+            level = np.maximum(signal_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM, 1)
+            found[0, index] = level * is_reached
             margins_db = budget.margins_db(self.settings, terms.sector, terms.need, signal_dbm)
             found[1:, index] = np.where(is_reached, margins_db, -np.inf)
         return Heard(mast, at, found[0], found[1], found[2], paths[0].is_clear, paths[0].elevation_deg)
@@ -167,8 +171,10 @@ def batches(resources: Resources, settings: Settings, places: Places) -> Iterato
     same model."""
     on_grid = np.flatnonzero(np.isfinite(places.cols + places.rows))
     cols, rows, height_m, _ = places.take(on_grid)
-    kind = np.where(np.isnan(height_m), 0, 1 + (height_m > HIGHEST_RECEIVER_M)) * settings.obstacles.are_given
-    squares = 4 * (cols // SQUARE_CELLS * 2**24 + rows // SQUARE_CELLS) * (not resources.keeper.held) + kind
+    height_class = np.where(np.isnan(height_m), 0, 1 + (height_m > HIGHEST_RECEIVER_M))
+    kind = height_class * settings.obstacles.are_given
+    square_key = 4 * (cols // SQUARE_CELLS * 2**24 + rows // SQUARE_CELLS)
+    squares = square_key * (not resources.keeper.held) + kind
     order = np.argsort(squares, kind="stable")
     for square in np.split(on_grid[order], np.flatnonzero(np.diff(squares[order])) + 1) if len(on_grid) else ():
         yield from np.array_split(square, -(-len(square) // PLACES_AT_ONCE))

@@ -76,7 +76,8 @@ class Hops(NamedTuple):
 
     @property
     def signal_dbm(self) -> Array:
-        antennas_db = self.receiver_gain_dbi - self.sender_attenuation_db - self.receiver_attenuation_db
+        with_sender_db = self.receiver_gain_dbi - self.sender_attenuation_db
+        antennas_db = with_sender_db - self.receiver_attenuation_db
         return np.asarray(self.eirp_dbm + antennas_db - self.path_loss_db)
 
     @property
@@ -91,7 +92,8 @@ def _relay_threshold_dbm(settings: Settings, sector: Sector) -> float:
     """
     if not sector.relay:
         return np.nan
-    as_handset_dbm = sector.downlink_threshold_dbm(settings.receiver) if sector.relay.mode == "amplify" else -np.inf
+    repeats_noise = sector.relay.mode == "amplify"
+    as_handset_dbm = sector.downlink_threshold_dbm(settings.receiver) if repeats_noise else -np.inf
     return max(sector.relay.threshold_dbm, as_handset_dbm)
 
 
@@ -107,7 +109,8 @@ def _pieces(ends: Array, chosen: Array, most_cells: float) -> Iterator[Array]:
     if len(chosen) == 1 or Window.around(own[0::2], own[1::2]).grown(BLOCK_CELLS).cells <= most_cells:
         yield chosen
         return
-    for half in np.array_split(chosen[np.argsort(own[np.ptp(own, axis=1).argmax()], kind="stable")], 2):
+    along = np.argsort(own[np.ptp(own, axis=1).argmax()], kind="stable")
+    for half in np.array_split(chosen[along], 2):
         yield from _pieces(ends, half, most_cells)
 
 
@@ -128,7 +131,8 @@ class Hopper:
         # A path is read from the same end whichever sends, since the ITM's line fits are not quite
         # symmetrical.
         keys = [(bool(s.relay), "" if s.relay else s.site, s.lon, s.lat, s.height_m) for s in sectors]
-        stands = dict(sorted(dict(zip(keys, sectors, strict=True)).items(), key=lambda item: item[0]))
+        by_key = dict(zip(keys, sectors, strict=True))
+        stands = dict(sorted(by_key.items(), key=lambda item: item[0]))
         numbers = {key: number for number, key in enumerate(stands)}
         self.stands = list(stands.values())
         self.stand = np.array([numbers[key] for key in keys])
@@ -148,8 +152,10 @@ class Hopper:
         self.faces_donor = np.array([end.faces_donor for end in ends])
         self.gain_dbi = np.array([e.gain_dbi for e in ends])
         self.transmit_dbm = np.array([sector.transmit_dbm for sector in sectors])
-        self.threshold_dbm = np.array([sector.downlink_threshold_dbm(self.settings.receiver) for sector in sectors])
-        self.relay_threshold_dbm = np.array([_relay_threshold_dbm(self.settings, sector) for sector in sectors])
+        thresholds_dbm = [sector.downlink_threshold_dbm(self.settings.receiver) for sector in sectors]
+        self.threshold_dbm = np.array(thresholds_dbm)
+        of_relays_dbm = [_relay_threshold_dbm(self.settings, sector) for sector in sectors]
+        self.relay_threshold_dbm = np.array(of_relays_dbm)
 
     def _covers(self) -> Iterator[tuple[Array, Receivers]]:
         """Some of the stands at a time, each as a handset would find it."""
@@ -163,7 +169,8 @@ class Hopper:
 
     def _steps_m(self, first: Array, second: Array, distance_m: Array) -> Array:
         finest_m = FINEST_SHARE * np.minimum(self.pixel_m[first], self.pixel_m[second])
-        doublings = np.floor(np.log2(np.where(np.isfinite(finest_m), finest_m, USUAL_STEP_M) / USUAL_STEP_M))
+        octaves = np.log2(np.where(np.isfinite(finest_m), finest_m, USUAL_STEP_M) / USUAL_STEP_M)
+        doublings = np.floor(octaves)
         for_length = np.ceil(np.log2(np.maximum(distance_m, 1) / (MOST_STEPS * USUAL_STEP_M)))
         return np.asarray(USUAL_STEP_M * 2 ** np.maximum(doublings.clip(max=0), for_length))
 
@@ -184,14 +191,14 @@ class Hopper:
         sector = replace(self.stands[first], frequency_mhz=frequency_mhz, model=model, antenna=Antenna())
         sector = replace(sector, height_m=float(heights_m[first]))
         cols, rows = places[:, second]
-        ground_m = np.where(
-            np.isnan(self.ground_m[second]), land.read(land.ground_m, cols, rows), self.ground_m[second]
-        )
+        mapped_m = land.read(land.ground_m, cols, rows)
+        ground_m = np.where(np.isnan(self.ground_m[second]), mapped_m, self.ground_m[second])
         receivers = Receivers(land, cols, rows, ground_m, heights_m[second])
         mast = Mast.standing(sector, *places[:, first])
         settings = budget.between_antennas(self.settings)
         try:
-            return [(chosen, walk(self.resources, Walks(settings, mast, receivers, *offsets_m[:, chosen]))[0])]
+            walks = Walks(settings, mast, receivers, *offsets_m[:, chosen])
+            return [(chosen, walk(self.resources, walks)[0])]
         except InputError:
             if not self.may_leave:
                 raise
@@ -204,7 +211,8 @@ class Hopper:
         bearing_deg, distance_m = bearing_and_distance(
             self.lon[first], self.lat[first], self.lon[second], self.lat[second]
         )
-        offsets_m = distance_m * np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
+        directions = np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
+        offsets_m = distance_m * directions
         steps_m = self._steps_m(first, second, distance_m)
         most_cells = max(self.spare_bytes / 2 / bytes_per_cell(self.scene), 4e6)
         with ThreadPoolExecutor(self.resources.backend.threads) as pool:
@@ -215,13 +223,15 @@ class Hopper:
                 for piece in _pieces(ends, alike[np.argsort(distance_m[alike])], most_cells):
                     land = keeper.along(ends[:2, piece], ends[2:, piece]).for_antennas
                     groups = [piece[group] for group in _groups(first[piece], wave[piece])]
-                    for found in pool.map(partial(self._walk, land, places, paths, offsets_m), groups):
+                    walk_group = partial(self._walk, land, places, paths, offsets_m)
+                    for found in pool.map(walk_group, groups):
                         yield from found
 
     def paths_of(self, senders: Array, receivers: Array) -> Array:
         """A relay talks to its donor on the donor's frequency."""
         stands = np.sort([self.stand[senders], self.stand[receivers]], axis=0)
-        return np.array([*stands, self.wave[np.where(self.faces_donor[senders], receivers, senders)]])
+        tuned_to = np.where(self.faces_donor[senders], receivers, senders)
+        return np.array([*stands, self.wave[tuned_to]])
 
     def as_sent(self, sender: int, receiver: int) -> Terms:
         """One path, read from its sender, as a picture shows it."""
@@ -243,27 +253,30 @@ class Hopper:
         for at in _groups(own):
             end = self.ends[own[at[0]]]
             if end.antenna != Antenna():
-                down_m = fall_m[at] + distance_m[at] ** 2 / (2 * budget.earth_radius_m(self.settings, end.sector))
+                diameter_m = 2 * budget.earth_radius_m(self.settings, end.sector)
+                down_m = fall_m[at] + distance_m[at] ** 2 / (diameter_m)
                 attenuation_db[at] = end.antenna.attenuation_db(east_m[at], north_m[at], down_m)
         return bearing_deg % 360, attenuation_db
 
     def hops(self, senders: Array, receivers: Array) -> Hops:
         """Both are indexes of ends."""
         shape = len(self.stands), len(self.stands), len(self.waves)
-        kinds, which = np.unique(
-            np.ravel_multi_index(tuple(self.paths_of(senders, receivers)), shape), return_inverse=True
-        )
+        keys = np.ravel_multi_index(tuple(self.paths_of(senders, receivers)), shape)
+        kinds, which = np.unique(keys, return_inverse=True)
         found = np.full((6, len(kinds)), np.nan)
         for chosen, terms in self.walks(np.array(np.unravel_index(kinds, shape))):
             found[0, chosen], found[1, chosen] = terms.walks.site_ground_m, terms.walks.to.ground_m
             found[2:, chosen] = terms.walks.distance_m, terms.is_clear, terms.path_loss_db, terms.free_space_db
         distance_m, is_clear, loss_db, free_space_db = found[2:, which]
-        grounds_m = np.where(self.stand[senders] <= self.stand[receivers], found[:2, which], found[1::-1, which])
-        fall_m = grounds_m[0] + self.height_m[self.stand[senders]] - grounds_m[1] - self.height_m[self.stand[receivers]]
+        is_forward = self.stand[senders] <= self.stand[receivers]
+        grounds_m = np.where(is_forward, found[:2, which], found[1::-1, which])
+        sender_top_m = grounds_m[0] + self.height_m[self.stand[senders]]
+        fall_m = sender_top_m - grounds_m[1] - self.height_m[self.stand[receivers]]
         bearing_deg, sender_db = self._looks(senders, receivers, distance_m, fall_m)
         waves = np.unravel_index(kinds, shape)[2][which]
         clutter_db = np.zeros(len(senders))
-        for wave, (frequency_mhz, _) in enumerate(self.waves if self.surroundings.is_low.any() else ()):
+        low_waves = self.waves if self.surroundings.is_low.any() else ()
+        for wave, (frequency_mhz, _) in enumerate(low_waves):
             here = waves == wave
             for ends in (senders, receivers):
                 clutter_db[here] += self.surroundings.loss_db(self.stand[ends[here]], frequency_mhz, distance_m[here])

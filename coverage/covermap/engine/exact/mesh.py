@@ -104,21 +104,25 @@ def mesh_of(
     ends = [*map(End, nodes), *(End(relay, faces_donor=True) for relay in nodes[count:])]
     hopper = Hopper(resources, ends, spare_bytes, may_leave=True)
     names, sites = np.unique([node.site for node in nodes], return_inverse=True)
-    donor_site = np.array([*[-1] * count, *(np.searchsorted(names, link.donor.site) for link in relays)])
+    of_nodes = [*[-1] * count, *(np.searchsorted(names, link.donor.site) for link in relays)]
+    donor_site = np.array(of_nodes)
     members = [np.array(mast.servers) - 1 + count * bool(mast.first.relay) for mast in masts]
 
-    parts = [Mesh(*(np.zeros(0, kind) for kind in (np.int32, np.int32, float, float, float, bool, float)))]
+    kinds = (np.int32, np.int32, float, float, float, bool, float)
+    parts = [Mesh(*(np.zeros(0, kind) for kind in kinds))]
     untried = list[str]()
     total = sum(len(near.others) for near in pairs)
     with progress.task(f"Linking {total:,} pair(s) of sites", total) as advance:
-        for done, (first, second, is_beyond) in _batches(members, pairs, min(spare_bytes / 2 / HOP_BYTES, 1e6)):
+        batches = _batches(members, pairs, min(spare_bytes / 2 / HOP_BYTES, 1e6))
+        for done, (first, second, is_beyond) in batches:
             faces = donor_site[first] == sites[second], donor_site[second] == sites[first]
-            links = _both_ways(hopper, first + len(relays) * faces[0], second + len(relays) * faces[1])
+            near_ends = first + len(relays) * faces[0]
+            far_ends = second + len(relays) * faces[1]
+            links = _both_ways(hopper, near_ends, far_ends)
             links = links._replace(first=first, second=second)
             leaves = np.isnan(links.path_loss_db)
-            untried += (
-                f"{names[a]} to {names[b]}" for a, b in zip(sites[first[leaves]], sites[second[leaves]], strict=True)
-            )
+            leaving = zip(sites[first[leaves]], sites[second[leaves]], strict=True)
+            untried += (f"{names[a]} to {names[b]}" for a, b in leaving)
             parts.append(_best(links.take(~leaves & (links.works | (is_beyond == 0))), sites))
             advance(done)
     if untried:

@@ -47,27 +47,30 @@ class _Bound:
         self.gain_dbi = np.array(
             [max(End(s, faces).gain_dbi for s in m.sectors for faces in (False, True)) for m in masts]
         )
-        self.transmit_dbm = np.array([max(sector.transmit_dbm for sector in mast.sectors) for mast in masts])
+        strongest_dbm = [max(sector.transmit_dbm for sector in mast.sectors) for mast in masts]
+        self.transmit_dbm = np.array(strongest_dbm)
         self.lowest = min(sectors, key=lambda sector: sector.frequency_mhz)
-        self.air_db_per_m = min(
-            float(budget.air_db(sector, 1.0)) for sector in {s.frequency_mhz: s for s in sectors}.values()
-        )
+        one_per_frequency = {s.frequency_mhz: s for s in sectors}.values()
+        self.air_db_per_m = min(float(budget.air_db(sector, 1.0)) for sector in one_per_frequency)
         thresholds_dbm = [sector.downlink_threshold_dbm(settings.receiver) for sector in sectors]
         thresholds_dbm += [sector.relay.threshold_dbm for sector in sectors if sector.relay]
         self.needed_dbm = min(thresholds_dbm) + settings.fading.sigma_db * normal_quantile(
             settings.fading.target_probability
         )
-        self.needed_dbm += 2 * min([0, *(cover.loss_db for cover in study.plan.cover_classes.values())])
+        least_loss_db = 2 * min([0, *(cover.loss_db for cover in study.plan.cover_classes.values())])
+        self.needed_dbm += least_loss_db
 
         self.radius_m = budget.earth_radius_m(settings)
         self.most_bulge_db = np.inf
-        if any(budget.profile_model(settings, sector) for sector in {s.model: s for s in sectors}.values()):
+        one_per_model = {s.model: s for s in sectors}.values()
+        if any(budget.profile_model(settings, sector) for sector in one_per_model):
             self.needed_dbm -= FOCUSING_DB
             self.radius_m = 3 * EARTH_RADIUS_M
             self.most_bulge_db = SCATTER_DB * _is_median(settings)
         ground_m = np.full(len(masts), HIGHEST_GROUND_M if settings.terrain.source else 0.0)
         if terrain:
-            ground_m = np.nan_to_num(terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts]))
+            known_m = terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts])
+            ground_m = np.nan_to_num(known_m)
         clutter_m = max([20, *(cover.height_m for cover in study.plan.cover_classes.values())])
         self.top_m = ground_m + np.maximum([mast.first.height_m for mast in masts], clutter_m)
 
@@ -75,12 +78,14 @@ class _Bound:
         """By free space, the air, and a knife edge at the middle of the Earth's bulge."""
         frequency_mhz = self.lowest.frequency_mhz
         distance_m = np.maximum(distance_m, 1)
-        over_m = LOWEST_GROUND_M + distance_m**2 / (8 * self.radius_m) - (self.top_m[at] + self.top_m[others]) / 2
+        bulge_m = LOWEST_GROUND_M + distance_m**2 / (8 * self.radius_m)
+        over_m = bulge_m - (self.top_m[at] + self.top_m[others]) / 2
         bulge_db = knife_edge_db(2 * over_m / np.sqrt(distance_m), wavelength_m(frequency_mhz))
         loss_db = free_space_db(frequency_mhz, distance_m / 1000) + self.air_db_per_m * distance_m
         quieter_dbm = np.minimum(self.transmit_dbm[at], self.transmit_dbm[others])
         budget_dbm = quieter_dbm + self.gain_dbi[at] + self.gain_dbi[others]
-        return np.asarray(budget_dbm - loss_db - np.minimum(bulge_db, self.most_bulge_db) - self.needed_dbm)
+        best_dbm = budget_dbm - loss_db - np.minimum(bulge_db, self.most_bulge_db)
+        return np.asarray(best_dbm - self.needed_dbm)
 
 
 def _is_median(settings: Settings) -> bool:
@@ -101,14 +106,14 @@ def candidates_of(study: Study, masts: Sequence[Mast]) -> list[Near]:
     count = 0
     for at in np.lexsort((cols // SQUARE_CELLS, rows // SQUARE_CELLS)).tolist():
         others = np.flatnonzero(sites > sites[at])
-        least_m = 0.99 * EARTH_RADIUS_M * np.linalg.norm(directions[others] - directions[at], axis=1)
+        chords = np.linalg.norm(directions[others] - directions[at], axis=1)
+        least_m = 0.99 * EARTH_RADIUS_M * chords
         reach_m = np.maximum(radius_m[others], radius_m[at])
         could_work = (bound.margin_db(at, others, least_m) >= -0.1) & (least_m <= 1000 * RADIUS_KM)
         is_beyond = least_m > reach_m
         on_rim = np.flatnonzero(~is_beyond & (1.03 * least_m > reach_m))
-        is_beyond[on_rim] = (
-            distance_m_between(lon[at], lat[at], lon[others[on_rim]], lat[others[on_rim]]) > reach_m[on_rim]
-        )
+        exact_m = distance_m_between(lon[at], lat[at], lon[others[on_rim]], lat[others[on_rim]])
+        is_beyond[on_rim] = exact_m > reach_m[on_rim]
         is_tried = could_work | ~is_beyond
         found.append(Near(at, others[is_tried].astype(np.int32), is_beyond[is_tried]))
         count += int(is_tried.sum())
@@ -126,9 +131,8 @@ def discs_beyond_reach(study: Study, masts: Sequence[Mast], pairs: Sequence[Near
     side = DISC_M / 2 / study.grid.resolution_m
     places = np.array([complex(*mast.frame[:2]) for mast in masts]) / side
     squares, square_of = np.unique(np.round(places), return_inverse=True)
-    kinds = np.unique(
-        np.concatenate([square_of[at] * len(squares) + square_of[others[far]] for at, others, far in pairs])
-    )
+    square_pairs = [square_of[at] * len(squares) + square_of[others[far]] for at, others, far in pairs]
+    kinds = np.unique(np.concatenate(square_pairs))
     if not len(kinds):
         return []
     first, second = squares[kinds // len(squares)], squares[kinds % len(squares)]
@@ -138,6 +142,5 @@ def discs_beyond_reach(study: Study, masts: Sequence[Mast], pairs: Sequence[Near
     )
     lon, lat = study.grid.to_crs(crossed.real, crossed.imag)
     like = replace(masts[0].first, radius_km=DISC_M / 1000)
-    return place(
-        study.grid, enumerate(replace(like, lon=x, lat=y) for x, y in zip(lon.tolist(), lat.tolist(), strict=True))
-    )
+    centres = zip(lon.tolist(), lat.tolist(), strict=True)
+    return place(study.grid, enumerate(replace(like, lon=x, lat=y) for x, y in centres))

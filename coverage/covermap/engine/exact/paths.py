@@ -19,7 +19,8 @@ from ..resources import Resources
 
 
 def _taken(walks: Walks, chosen: Array) -> Walks:
-    return replace(walks, to=walks.to.take(chosen), east_m=walks.east_m[chosen], north_m=walks.north_m[chosen])
+    receivers = walks.to.take(chosen)
+    return replace(walks, to=receivers, east_m=walks.east_m[chosen], north_m=walks.north_m[chosen])
 
 
 def walk(resources: Resources, walks: Walks) -> list[Terms]:
@@ -61,7 +62,8 @@ def built_along(walks: Walks) -> Array:
     cols = walks.mast.frame.col + shares * (walks.to.cols[0] - walks.mast.frame.col)
     rows = walks.mast.frame.row + shares * (walks.to.rows[0] - walks.mast.frame.row)
     beside = product((-0.13, 0.13), repeat=2)  # as far as a wall's height is blended
-    return np.asarray(np.any([land.at(land.flags, cols + x, rows + y) & INDOORS for x, y in beside], axis=0))
+    indoors = [land.at(land.flags, cols + x, rows + y) & INDOORS for x, y in beside]
+    return np.asarray(np.any(indoors, axis=0))
 
 
 def profile_of(walks: Walks) -> Profiles:

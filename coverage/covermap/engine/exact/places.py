@@ -57,10 +57,12 @@ def rivals_of(study: Study, name: str, lon: float, lat: float) -> list[Mast]:
     with it."""
     sectors = study.plan.sectors
     channels = sorted({sector.spectrum for sector in sectors})
-    shares = dict(zip(channels, shares_of(channels)[channels.index(study.plan.sector(name).spectrum)], strict=True))
+    own = channels.index(study.plan.sector(name).spectrum)
+    shares = dict(zip(channels, shares_of(channels)[own], strict=True))
     site_lon, site_lat, radius_m = circles(sectors)
     is_near = distance_m_between(lon, lat, site_lon, site_lat) <= radius_m
-    numbered = [(at + 1, sectors[at]) for at in np.flatnonzero(is_near).tolist() if shares[sectors[at].spectrum]]
+    near = np.flatnonzero(is_near).tolist()
+    numbered = [(at + 1, sectors[at]) for at in near if shares[sectors[at].spectrum]]
     return place(study.grid, numbered, study.plan.corrections)
 
 
@@ -74,7 +76,8 @@ def _of_servers(
     names = "downlink_db", "uplink_db", "elevation_deg", "is_clear", "second_server", "sites_heard"
     found = {name: np.full(len(servers), _FACTS[name]) for name in names}
     second_db = np.full(len(servers), -np.inf)
-    for _, of_site in groupby((each for each in everything if not each.mast.first.relay), lambda h: h.mast.first.site):
+    stations = (each for each in everything if not each.mast.first.relay)
+    for _, of_site in groupby(stations, lambda h: h.mast.first.site):
         covers = np.zeros(len(servers), bool)
         for heard in of_site:
             margins_db = heard.margins_db(settings)
@@ -124,14 +127,14 @@ def _layers(scene: Scene, listeners: Listeners, served_by: str) -> dict[str, Arr
     planes = np.zeros((plane_count, len(to.cols)))
     surroundings = [plane for plane in (to.sigma_db, to.indoors) if plane is not None]
     for heard, own in zip(everything, records, strict=True):
-        cells = tally.TallyView(
-            record, planes[:, heard.at], [plane[heard.at] for plane in surroundings], is_rounded=False
-        )
+        around = [plane[heard.at] for plane in surroundings]
+        cells = tally.TallyView(record, planes[:, heard.at], around, is_rounded=False)
         tally.fold(cells, own, heard.levels)
         planes[:, heard.at] = cells.planes
     tally.finish(tally.TallyView(record, planes, surroundings, is_rounded=False))
 
-    found = {name: values[0] for name, values in layers_of(scene, record, masts, planes[:, None]).items()}
+    layers = layers_of(scene, record, masts, planes[:, None])
+    found = {name: values[0] for name, values in layers.items()}
     found |= _of_servers(scene.settings, everything, found["server"])
     if "sinr" in scene.layers:
         found |= _interferers(scene, everything, found["server"])
@@ -151,16 +154,19 @@ def layers_at(
     """With `_FACTS`. Servers are numbered from 1."""
     plan = study.plan
     count = len(places.cols)
-    scene = replace(study.scene, server_ids=None, carriers=() if served_by else study.scene.carriers)
+    carriers = () if served_by else study.scene.carriers
+    scene = replace(study.scene, server_ids=None, carriers=carriers)
     scene = scene.with_layers(outputs, len(plan.sectors) + len(plan.relays), bool(plan.relays))
-    kinds = {name: "float64" if dtype == "float32" else dtype for name, dtype in scene.layers.items()}
+    dtypes = scene.layers.items()
+    kinds = {name: "float64" if dtype == "float32" else dtype for name, dtype in dtypes}
     layers = {name: np.full(count, nodata(scene.layers[name]), dtype) for name, dtype in kinds.items()}
     layers |= {name: np.full(count, nothing) for name, nothing in _FACTS.items()}
     masts = sorted(masts, key=lambda mast: (bool(mast.first.relay), mast.first.site))
     with progress.task(f"Answering for {count:,} place(s)", count) as advance:
         for here in batches(resources, scene.settings, places):
             listeners = Listeners(resources, scene.settings, masts, places.take(here))
-            for name, values in (_layers(scene, listeners, served_by) if listeners.near else {}).items():
+            heard = _layers(scene, listeners, served_by) if listeners.near else {}
+            for name, values in (heard).items():
                 layers[name][here] = values
             advance(len(here))
     return layers

@@ -43,4 +43,5 @@ class Surroundings:
         some = copy(self._terminal)
         some.antenna_m = np.asarray(some.antenna_m)[at]
         some.clutter_m, some.is_open = some.clutter_m[at], some.is_open[at]
-        return np.asarray(self.is_low[at] * (some.loss_db(frequency_mhz, distance_m / 1000) + self._class_db[at]))
+        loss_db = some.loss_db(frequency_mhz, distance_m / 1000) + self._class_db[at]
+        return np.asarray(self.is_low[at] * (loss_db))

@@ -45,7 +45,8 @@ def combined(
         covers = [is_covered(own["coverage_probability"], target) for own in each]
         serving = serving_carrier(ranks_dbm, covers, priorities_of(settings, scene.carriers))
     else:
-        serving = _by_server(tables.of(lambda s: scene.carriers.index(s.carrier)).astype(np.uint16), of_all["server"])
+        carrier_numbers = tables.of(lambda s: scene.carriers.index(s.carrier)).astype(np.uint16)
+        serving = _by_server(carrier_numbers, of_all["server"])
     serves = [serving == index for index in range(len(each))]
     has_own_rules = ranks_dbm or any(keys.sigma_db is not None for keys in settings.carriers.values())
     names = [name for name in scene.of_each if name not in of_all or (has_own_rules and name != "overlap")]
@@ -63,6 +64,8 @@ def combined(
         for own in each:
             np.fmax(layers["throughput"], own["throughput"], out=layers["throughput"])
     if "serving_carrier" in scene.layers:
-        covered = is_covered(layers.get("coverage_probability", of_all["coverage_probability"]), target)
-        layers["serving_carrier"] = np.where(beyond, np.uint16(nodata("uint16")), (serving + np.uint16(1)) * covered)
+        probability = layers.get("coverage_probability", of_all["coverage_probability"])
+        covered = is_covered(probability, target)
+        numbers = (serving + np.uint16(1)) * covered
+        layers["serving_carrier"] = np.where(beyond, np.uint16(nodata("uint16")), numbers)
     return layers

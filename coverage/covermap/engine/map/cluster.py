@@ -36,7 +36,9 @@ def _lack(machine: str, error: object) -> str:
 
 def _difference(machine: str, theirs: Mapping[str, str]) -> str | None:
     others = [f"{name} {theirs.get(name)}, not {ours}" for name, ours in versions().items() if theirs.get(name) != ours]
-    return f"{machine} has another version: {'; '.join(others)}. Install the same as here." if others else None
+    if others:
+        return f"{machine} has another version: {'; '.join(others)}. Install the same as here."
+    return None
 
 
 class Cluster:
@@ -59,9 +61,8 @@ class Cluster:
 
     def __enter__(self) -> Self:
         # Dask would log tracebacks of what is explained here.
-        self._levels = {
-            logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))
-        }
+        loggers = map(logging.getLogger, ("distributed", "distributed.client"))
+        self._levels = {logger: logger.level for logger in loggers}
         for logger in self._levels:
             logger.setLevel(logging.CRITICAL)
         try:
@@ -104,7 +105,8 @@ class Cluster:
         except (ImportError, AttributeError) as error:
             raise CovermapError(_lack(machine, error)) from None
         # It computes nothing, so only the classes that it unpickles matter.
-        theirs = versions() | {"covermap": self.client.run_on_scheduler(worker.report).versions["covermap"]}
+        installed = {"covermap": self.client.run_on_scheduler(worker.report).versions["covermap"]}
+        theirs = versions() | installed
         if difference := _difference(machine, theirs):
             raise CovermapError(difference)
 
@@ -115,7 +117,8 @@ class Cluster:
             if isinstance(answer, Exception) and not isinstance(answer, _LOST):
                 self._refused[address] = _lack(f"The worker {address}", answer)
         if able := [address for address, answer in found.items() if not isinstance(answer, Exception)]:
-            for address, report in self.client.run(worker.report, workers=able, on_error="ignore").items():
+            reports = self.client.run(worker.report, workers=able, on_error="ignore")
+            for address, report in reports.items():
                 if difference := _difference(f"The worker {address}", report.versions):
                     self._refused[address] = difference
                 else:
@@ -135,7 +138,8 @@ class Cluster:
             if new := [address for address in threads if address not in self._reports | self._refused]:
                 self._check_workers(new)
             refusals = [self._refused[address] for address in threads if address in self._refused]
-            if fit := {address: count for address, count in sorted(threads.items()) if address in self._reports}:
+            in_order = sorted(threads.items())
+            if fit := {address: count for address, count in in_order if address in self._reports}:
                 for refusal in refusals:
                     self.study.warnings.add_passing(f"{refusal} The other workers did its share.")
                 return fit

@@ -52,7 +52,8 @@ class Map:
             sending(self.study, self.links), self.study.grid.window, self.tiling.tile_side
         ).items():
             layers = {name: self.store.read(name, tile) for name in names}
-            counts.add(counts_of(self.study.scene, self.resources.keeper.under(masts, tile), tile, masts, layers))
+            land = self.resources.keeper.under(masts, tile)
+            counts.add(counts_of(self.study.scene, land, tile, masts, layers))
         return counts
 
 
@@ -117,13 +118,15 @@ def compute_map(
 
             with Cluster(options.scheduler, study, resources.cache) as cluster, watch.stage("compute"):
                 tiles = tiles_of(cluster.tile_side(whole, tiling.tile_side))
-                for tile, results in cluster.compute(tiles, options.backend, resources.stop_if_cancelled):
+                finished = cluster.compute(tiles, options.backend, resources.stop_if_cancelled)
+                for tile, results in finished:
                     keep(tile, results)
                     advance(sum((mast.frame.reach & tile).cells for mast in tiles[tile]))
         else:
             keeper = resources.keeper.with_room(1e6 * tiling.shared_land_mb)
             tiler = Tiler(scene, replace(resources, keeper=keeper), advance, seeks_doubts=not rest)
-            for tile, results in tiler.compute_all(tiles_of(tiling.tile_side), tiling.tiles_at_once):
+            finished_here = tiler.compute_all(tiles_of(tiling.tile_side), tiling.tiles_at_once)
+            for tile, results in finished_here:
                 keep(tile, results)
                 del results  # or they would be held through the next tile
     names = "+".join(name for name in NAMES if name in used) or backend.name

@@ -42,9 +42,8 @@ class Counts:
 def _sampled(window: Window, values: Array, stride: int) -> tuple[Array, Array, Array]:
     """The centres and values of the cells whose numbers divide by `stride`, which are the same
     however a map is cut."""
-    rows, cols = (
-        np.arange(-first % stride, size, stride) for first, size in zip(window[1::-1], window.shape, strict=True)
-    )
+    spans = zip(window[1::-1], window.shape, strict=True)
+    rows, cols = (np.arange(-first % stride, size, stride) for first, size in spans)
     cols, rows = (axis.ravel() for axis in np.meshgrid(cols, rows))
     return cols + window.left + 0.5, rows + window.top + 0.5, values[rows, cols]
 
@@ -60,17 +59,25 @@ def _beyond_horizon_db(
     for server, sector in zip(mast.servers, mast.sectors, strict=True):
         if not doubts.may_pass_horizon(settings, sector, 1000 * sector.radius_km):
             continue
-        cols, rows, servers = _sampled(window, layers["relay_server" if sector.relay else "server"][here], stride)
+        server_layer = "relay_server" if sector.relay else "server"
+        cols, rows, servers = _sampled(window, layers[server_layer][here], stride)
         # A relay's level is not kept, but where it covers, it gives at least what is needed.
         levels_dbm = _sampled(window, layers["signal"][here], stride)[2]
-        signal_dbm = budget.needed_dbm(settings, sector) if sector.relay else levels_dbm[servers == server]
+        if sector.relay:
+            signal_dbm = budget.needed_dbm(settings, sector)
+        else:
+            signal_dbm = levels_dbm[servers == server]
         cols, rows = cols[servers == server], rows[servers == server]
         shares = np.linspace(0, 1, 17)[:, None]
         col, row = mast.frame[:2]
-        ground_m = land.read(land.ground_m, col + shares * (cols - col), row + shares * (rows - row))
+        path_cols = col + shares * (cols - col)
+        path_rows = row + shares * (rows - row)
+        ground_m = land.read(land.ground_m, path_cols, path_rows)
         ground_m[0] = land.ground_at_m(mast)
-        distance_m = np.hypot(*scene.grid.offsets_m(np.array(sector.lon), np.array(sector.lat), cols, rows)).clip(min=1)
-        found[sector.name] = doubts.horizon_excess_db(settings, sector, distance_m, ground_m, signal_dbm).max(initial=0)
+        offsets_m = scene.grid.offsets_m(np.array(sector.lon), np.array(sector.lat), cols, rows)
+        distance_m = np.hypot(*offsets_m).clip(min=1)
+        excesses_db = doubts.horizon_excess_db(settings, sector, distance_m, ground_m, signal_dbm)
+        found[sector.name] = excesses_db.max(initial=0)
     return {name: float(excess_db) for name, excess_db in found.items() if excess_db}
 
 
@@ -81,8 +88,11 @@ def _deep_cells(scene: Scene, land: Land, part: Window, reached: Array) -> int:
     count = 0
     for block in part.blocks(BLOCK_CELLS):
         here = block.within(part)
-        lon, lat = scene.grid.to_crs(np.array((block.left + block.right) / 2), np.array((block.top + block.bottom) / 2))
-        count += int(np.count_nonzero(reached[here] & scene.terrain.may_be_sea_floor(ground_m[here], lon, lat)))
+        middle_col = np.array((block.left + block.right) / 2)
+        middle_row = np.array((block.top + block.bottom) / 2)
+        lon, lat = scene.grid.to_crs(middle_col, middle_row)
+        is_deep = reached[here] & scene.terrain.may_be_sea_floor(ground_m[here], lon, lat)
+        count += int(np.count_nonzero(is_deep))
     return count
 
 
@@ -109,7 +119,8 @@ def counts_of(
         codes = land.codes[part.within(land.window)]
         cells = np.zeros(NO_CODE + 1, int)
         for row in range(0, len(codes), 64):
-            cells += np.bincount(codes[row : row + 64][reached[row : row + 64]], minlength=NO_CODE + 1)
+            in_band = codes[row : row + 64][reached[row : row + 64]]
+            cells += np.bincount(in_band, minlength=NO_CODE + 1)
         for code in set(np.flatnonzero(cells).tolist()) - scene.land_cover.classes.keys():
             counts.unclassed_cells[code] = int(cells[code])
     return counts

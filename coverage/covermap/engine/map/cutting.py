@@ -29,8 +29,12 @@ def _halves(tile: Window, reaches: Sequence[Window]) -> tuple[Window, Window] | 
     if fill >= LEAST_FILL:
         return None
     if tile.width > tile.height:
-        return tile._replace(right=tile.left + tile.width // 2), tile._replace(left=tile.left + tile.width // 2)
-    return tile._replace(bottom=tile.top + tile.height // 2), tile._replace(top=tile.top + tile.height // 2)
+        left_half = tile._replace(right=tile.left + tile.width // 2)
+        right_half = tile._replace(left=tile.left + tile.width // 2)
+        return left_half, right_half
+    upper_half = tile._replace(bottom=tile.top + tile.height // 2)
+    lower_half = tile._replace(top=tile.top + tile.height // 2)
+    return upper_half, lower_half
 
 
 def _trimmed(tile: Window, masts: Sequence[Mast]) -> Iterator[tuple[Window, list[Mast]]]:

@@ -27,7 +27,8 @@ def _hillshade(land: Land, window: Window) -> Array:
     """Lit from the north-west, 45° up, with heights doubled. Level ground comes out at 215."""
     brightness = np.zeros(window.shape, np.uint8)
     for part in (window & land.window.grown(-1)).blocks(BLOCK_CELLS):
-        ground = land.ground_m[part.grown(1).within(land.window)] / np.float32(land.grid.resolution_m)
+        cell_m = np.float32(land.grid.resolution_m)
+        ground = land.ground_m[part.grown(1).within(land.window)] / cell_m
         east = ground[1:-1, 2:] - ground[1:-1, :-2]
         south = ground[2:, 1:-1] - ground[:-2, 1:-1]
         light = (1 + 0.7071 * (east + south)) / np.sqrt(1 + east * east + south * south)
@@ -110,7 +111,8 @@ def layers_of(
     threads: int = 1,
 ) -> dict[str, Array]:
     tables = SectorFigures(scene, masts)
-    ranks_dbm = [planes[tally["level"]].copy() for tally in tallies[1:]] if has_priorities(scene.settings) else None
+    is_ranked = has_priorities(scene.settings)
+    ranks_dbm = [planes[tally["level"]].copy() for tally in tallies[1:]] if is_ranked else None
     wanted = [scene.of_all, *[scene.of_each] * len(scene.tallied)]
     workshop = Workshop(threads)
     layers, *each = (

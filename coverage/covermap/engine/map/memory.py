@@ -91,7 +91,8 @@ def plan_memory(
     layer_bytes = sum(np.dtype(dtype).itemsize for dtype in scene.layers.values())
     derived_bytes = 4 * len(scene.layers.keys() & {*own_terms.NAMES, "line_of_sight"})
     derived_bytes += (derived_bytes + 8) * len(scene.tallied) + 16 * bool(scene.tallied)
-    derived_bytes += 48 * ("least_height" in scene.layers) + (8 * len(scene.carriers) + 24) * bool(scene.dish)
+    dish_bytes = (8 * len(scene.carriers) + 24) * bool(scene.dish)
+    derived_bytes += 48 * ("least_height" in scene.layers) + dish_bytes
     land_bytes = bytes_per_cell(scene)
     kinds = {mast.first.model: mast for mast in masts}.values()
     has_surface = scene.has_surface or bool(scene.obstacles)
@@ -109,16 +110,19 @@ def plan_memory(
     def tile_mb(side: int | None) -> float:
         height, width = (min(length, side or length) for length in whole.shape)
         # A tile's land runs back to the masts that reach it, which may all lie on one side.
-        apron = 2 * BLOCK_CELLS + (reach + min(reach, spread) if side or scene.settings.area.bounds else 0)
+        back_to_masts = reach + min(reach, spread) if side or scene.settings.area.bounds else 0
+        apron = 2 * BLOCK_CELLS + (back_to_masts)
         patch_cells = min(height, 2 * reach) * min(width, 2 * reach)
         ray_cells = min(8 * samples, 4 * samples / reach * max(height, width))
         if backend == "numpy":
             sweeps_bytes = ray_bytes * ray_cells + 4 * sectors * patch_cells + 40 * samples + 4e7
         else:
             masts_at_once = threads if len(masts) >= 4 * threads else 1
-            sweeps_bytes = masts_at_once * ray_bytes * ray_cells + (masts_at_once + 3) * 2 * sectors * patch_cells
+            patches_bytes = (masts_at_once + 3) * 2 * sectors * patch_cells
+            sweeps_bytes = masts_at_once * ray_bytes * ray_cells + patches_bytes
         planes_bytes = height * width * (4 * planes + 12 + derived_bytes)
-        return float(planes_bytes + (height + apron) * (width + apron) * land_bytes + sweeps_bytes) / 1e6
+        land_cells = (height + apron) * (width + apron)
+        return float(planes_bytes + land_cells * land_bytes + sweeps_bytes) / 1e6
 
     kept_cells = min(whole.cells, sum((mast.frame.reach & whole).cells for mast in masts))
     layers_mb = kept_cells * layer_bytes / 1e6
@@ -134,14 +138,19 @@ def plan_memory(
         on_disk = layers_mb > min(room_mb / 4, room_mb - EXPORT_MB)
         held_mb = 0 if on_disk else layers_mb
         sides = [s for s in TILE_SIDES if s <= (largest_side or s) and s * s * planes <= LARGEST_TALLY]
-        side = next((s for s in sides if max(gpus, 1) * tile_mb(s) + held_mb <= room_mb), TILE_SIDES[-1])
+        fitting = (s for s in sides if max(gpus, 1) * tile_mb(s) + held_mb <= room_mb)
+        side = next(fitting, TILE_SIDES[-1])
         computing_mb = tile_mb(side) + held_mb
-    at_once = int(np.clip((room_mb - computing_mb) // tile_mb(side) + 1, 1, max(TILES_PER_GPU * gpus, 1)))
+    with_room = (room_mb - computing_mb) // tile_mb(side) + 1
+    at_once = int(np.clip(with_room, 1, max(TILES_PER_GPU * gpus, 1)))
     computing_mb += (at_once - 1) * tile_mb(side)
     workers = int(np.clip((room_mb - held_mb - EXPORT_MB) // WORKER_MB + 1, 1, threads))
     peak_mb = base_mb + max(computing_mb, held_mb + EXPORT_MB + (workers - 1) * WORKER_MB)
     early_jobs = int(max(limit_mb - peak_mb - workers * WORKER_MB, 0) / 2 / EARLY_JOB_MB)
-    row_mb = whole.width * (side + 2 * reach + 2 * BLOCK_CELLS) * KEPT_LAND_BYTES / 1e6 if side else 0
+    if side:
+        row_mb = whole.width * (side + 2 * reach + 2 * BLOCK_CELLS) * KEPT_LAND_BYTES / 1e6
+    else:
+        row_mb = 0
     return Tiling(
         limit_mb=limit_mb,
         tile_side=side,

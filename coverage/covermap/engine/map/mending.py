@@ -16,7 +16,8 @@ from .compute import Map, sending
 
 def is_alike(old: Study, new: Study) -> bool:
     """Whether a mast that has not changed gives the same in both."""
-    is_same_question = old.plan.settings == new.plan.settings and old.scene.layers == new.scene.layers
+    has_same_keys = old.plan.settings == new.plan.settings
+    is_same_question = has_same_keys and old.scene.layers == new.scene.layers
     is_same_question = is_same_question and old.scene.tallied == new.scene.tallied
     return is_same_question and old.scene.has_land_of(new.scene)
 
@@ -42,7 +43,8 @@ def _numbers(
 
     Sectors that are gone are mapped again anyway.
     """
-    pairs = [(was, new_ids[sector.name]) for sector, was in zip(old, old_ids, strict=True) if sector.name in new_ids]
+    numbered = zip(old, old_ids, strict=True)
+    pairs = [(was, new_ids[sector.name]) for sector, was in numbered if sector.name in new_ids]
     if all(was == now for was, now in pairs):
         return None
     table = np.zeros(max(old_ids) + 2, dtype)
@@ -62,8 +64,10 @@ def _renumbering(old: Study, new: Study) -> dict[str, Array]:
     }
     for name in (name for name in new.scene.layers if kind_of(name) in kinds):
         before, after, old_ids, new_ids = kinds[kind_of(name)]
-        by_name = dict(zip((sector.name for sector in after), new_ids or range(1, len(after) + 1), strict=True))
-        table = _numbers(before, old_ids or range(1, len(before) + 1), by_name, new.scene.layers[name])
+        ids_now = new_ids or range(1, len(after) + 1)
+        by_name = dict(zip((sector.name for sector in after), ids_now, strict=True))
+        ids_before = old_ids or range(1, len(before) + 1)
+        table = _numbers(before, ids_before, by_name, new.scene.layers[name])
         tables |= {} if table is None else {name: table}
     return tables
 
@@ -73,7 +77,9 @@ def remains(old: Map, study: Study, masts: Sequence[Mast]) -> tuple[Store, list[
 
     The old map stays whole.
     """
-    before, after = ({mast.key: mast for mast in each} for each in (sending(old.study, old.links), masts))
-    changed = [mast for key, mast in (before | after).items() if key not in before or key not in after]
+    old_masts = sending(old.study, old.links)
+    before, after = ({mast.key: mast for mast in each} for each in (old_masts, masts))
+    either = (before | after).items()
+    changed = [mast for key, mast in either if key not in before or key not in after]
     windows = _apart([window for mast in changed if (window := mast.frame.reach & study.grid.window).cells])
     return old.store.carried(study.grid, windows, _renumbering(old.study, study)), windows

@@ -35,14 +35,18 @@ class Rates:
     """Throughput by SINR, for some kinds of carrier, from a table."""
 
     def __init__(self, kinds: Collection[Cellular]) -> None:
-        sinr_db = np.arange(LEAST_SINR_DB * LEVELS_PER_DB - 1, HIGHEST_SINR_DB * LEVELS_PER_DB + 1) / LEVELS_PER_DB
-        self.firsts = {kind: index * len(sinr_db) for index, kind in enumerate(dict.fromkeys(kinds))}
-        self.table = np.array([kind.throughput_mbps(sinr_db) for kind in self.firsts] or [sinr_db], np.float32)
+        end_step = HIGHEST_SINR_DB * LEVELS_PER_DB + 1
+        sinr_db = np.arange(LEAST_SINR_DB * LEVELS_PER_DB - 1, end_step) / LEVELS_PER_DB
+        distinct = dict.fromkeys(kinds)
+        self.firsts = {kind: index * len(sinr_db) for index, kind in enumerate(distinct)}
+        rows_mbps = [kind.throughput_mbps(sinr_db) for kind in self.firsts] or [sinr_db]
+        self.table = np.array(rows_mbps, np.float32)
         # good to 0.05 %, and it compresses
         self.table = self.table.astype(np.float16).astype(np.float32)
 
     def mbps(self, firsts: Array, sinr_db: Array) -> Array:
-        steps = np.fmin(np.fmax((sinr_db - LEAST_SINR_DB) * LEVELS_PER_DB + 1, 0), self.table.shape[1] - 1)
+        above_least = np.fmax((sinr_db - LEAST_SINR_DB) * LEVELS_PER_DB + 1, 0)
+        steps = np.fmin(above_least, self.table.shape[1] - 1)
         return np.asarray(self.table.take(firsts + steps.astype(np.int32)) + 0 * sinr_db)
 
 
@@ -69,7 +73,8 @@ class SectorFigures:
             )
             self.free_share = self.of(lambda sector: 1 - sector.load_in(settings))
             self.rates = Rates([_carrier(sector) for sector in self.sectors.values()])
-            self.first_mbps = self.of(lambda sector: self.rates.firsts[_carrier(sector)]).astype(np.int32)
+            firsts = self.of(lambda sector: self.rates.firsts[_carrier(sector)])
+            self.first_mbps = firsts.astype(np.int32)
 
     def of(self, figure: Callable[[Sector], float]) -> Array:
         table = np.zeros(max(self.sectors, default=0) + 1, np.float32)
@@ -78,7 +83,8 @@ class SectorFigures:
 
     @cached_property
     def site(self) -> Array:
-        numbers = {site: number for number, site in enumerate({sector.site for sector in self.sectors.values()}, 1)}
+        sites = {sector.site for sector in self.sectors.values()}
+        numbers = {site: number for number, site in enumerate(sites, 1)}
         return self.of(lambda sector: numbers[sector.site])
 
 
@@ -88,7 +94,8 @@ def _leaked(tables: SectorFigures, channel: Array, of_channel: Callable[[int, in
     for victim in np.flatnonzero(tables.leaks.any(axis=1)).tolist():
         if (here := channel == victim).any():
             for other in np.flatnonzero(tables.leaks[victim]).tolist():
-                total_pw[here] += np.float32(tables.leaks[victim, other]) * of_channel(victim, other)[here]
+                share = np.float32(tables.leaks[victim, other])
+                total_pw[here] += share * of_channel(victim, other)[here]
     return total_pw
 
 
@@ -108,7 +115,8 @@ def in_own_terms(tables: SectorFigures, tally: Any, planes: Array, names: Collec
         leaked_pw = _leaked(
             tables, tables.channel.take(server), lambda _, other: channel_planes(tally, planes, other)[1:].sum(axis=0)
         )
-        with_leaks_db = service.sinr_db(signal_dbm, leaked_pw, service.picowatts(signal_dbm - sinr_db))
+        unwanted_pw = service.picowatts(signal_dbm - sinr_db)
+        with_leaks_db = service.sinr_db(signal_dbm, leaked_pw, unwanted_pw)
         np.copyto(sinr_db, _rounded(with_leaks_db), where=leaked_pw > 0)
     if "field_strength" in names:
         layers["field_strength"] = signal_dbm + tables.field_db.take(server)
@@ -125,7 +133,9 @@ def in_own_terms(tables: SectorFigures, tally: Any, planes: Array, names: Collec
             )
         layers["rsrq"] = _rounded(rsrq_db(signal_dbm + tables.rsrp_db.take(server), power_pw))
     if "throughput" in names or "user_throughput" in names:
-        layers["throughput"] = tables.rates.mbps(tables.first_mbps.take(server), sinr_db) * has_service
+        firsts = tables.first_mbps.take(server)
+        layers["throughput"] = tables.rates.mbps(firsts, sinr_db) * has_service
     if "user_throughput" in names:
-        layers["user_throughput"] = (layers["throughput"] * tables.free_share.take(server)).astype(np.float16)
+        loaded_mbps = layers["throughput"] * tables.free_share.take(server)
+        layers["user_throughput"] = (loaded_mbps).astype(np.float16)
     return layers

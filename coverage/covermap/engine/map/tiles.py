@@ -56,7 +56,8 @@ def _spread_out(masts: Sequence[Mast]) -> list[Mast]:
 
 def _bearings_deg(sweep: Sweep) -> Array:
     left, top, right, bottom = sweep.window
-    return bearings_deg(sweep.mast, np.arange(left, right) + 0.5, np.arange(top, bottom)[:, None] + 0.5)
+    rows = np.arange(top, bottom)[:, None] + 0.5
+    return bearings_deg(sweep.mast, np.arange(left, right) + 0.5, rows)
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class Tiler:
         memory = self.resources.patches if tile.want is Want.LEVEL else None
         remembered = [memory.get(sweep) if memory else None for sweep in sweeps]
         key_of = PatchKeys(tile, sweeper.name + sweeper.variant).of if cache else None
-        keys = [key_of(s) if key_of and patch is None else "" for s, patch in zip(sweeps, remembered, strict=True)]
+        pairs = zip(sweeps, remembered, strict=True)
+        keys = [key_of(s) if key_of and patch is None else "" for s, patch in pairs]
         is_due = [p is None and not (cache and cache.has(key)) for p, key in zip(remembered, keys, strict=True)]
         opened = stack.enter_context(closing(sweeper.open(tile, sweeps)))
         fresh = opened.sweep(list(compress(sweeps, is_due)))
@@ -108,8 +110,10 @@ class Tiler:
                 self.resources.stop_if_cancelled()
                 counts.masts_from_cache += patch is not None
                 patch = found(sweep, key, is_new) if patch is None else patch
-                if tile.want is not Want.SIGHT and rays.applies(self.resources, tile.settings, sweep.mast):
-                    patch, reached, filled = rays.over_patch(self.resources, sweep, opened.to_host(patch))
+                holds_levels = tile.want is not Want.SIGHT
+                if holds_levels and rays.applies(self.resources, tile.settings, sweep.mast):
+                    swept = opened.to_host(patch)
+                    patch, reached, filled = rays.over_patch(self.resources, sweep, swept)
                     counts.ray_cells += reached
                     counts.rayless_cells += filled
                 yield sweep, patch
@@ -125,7 +129,8 @@ class Tiler:
         want: Want,
     ) -> Tile:
         held = self.resources.keeper.held
-        stage = make_stage(settings, land, masts, want, keeps_land=bool(held and held.ground_m is land.ground_m))
+        is_held = bool(held and held.ground_m is land.ground_m)
+        stage = make_stage(settings, land, masts, want, keeps_land=is_held)
         return make_tile(self.scene, stage, window, masts)
 
     def patches(
@@ -140,9 +145,8 @@ class Tiler:
     ) -> Iterator[tuple[Sweep, Array]]:
         """Not folded. Each is valid until the next."""
         with ExitStack() as stack:
-            opened, patches = self._patches(
-                sweeper, self._tile(settings, land, window, masts, want), masts, counts or Counts(), stack
-            )
+            tile = self._tile(settings, land, window, masts, want)
+            opened, patches = self._patches(sweeper, tile, masts, counts or Counts(), stack)
             for sweep, patch in patches:
                 yield sweep, opened.to_host(patch)
 
@@ -150,7 +154,8 @@ class Tiler:
         """Of a mast's first sector."""
 
         def job(sweeper: Sweeper) -> Array:
-            (first,) = (patch[0].copy() for _, patch in self.patches(sweeper, settings, land, window, [mast], want))
+            found = self.patches(sweeper, settings, land, window, [mast], want)
+            (first,) = (patch[0].copy() for _, patch in found)
             return np.asarray(first)
 
         return self.resources.backend.run(job)
@@ -159,7 +164,9 @@ class Tiler:
         """A site counts once, however many of its antennas are seen."""
         counts = np.zeros(window.shape, np.uint16)
         settings, masts = for_sight(self.scene.settings, masts)
-        patches = self.patches(sweeper, settings, land.for_antennas, window, masts, Want.SIGHT) if masts else ()
+        if not masts:
+            return counts
+        patches = self.patches(sweeper, settings, land.for_antennas, window, masts, Want.SIGHT)
         for _, of_site in groupby(patches, lambda pair: pair[0].mast.first.site):
             seen = [(sweep.window, patch[0] == CONSTANTS["SEEN"]) for sweep, patch in of_site]
             span = Window.union(part for part, _ in seen)
@@ -180,7 +187,8 @@ class Tiler:
             for sweep, patch in patches:
                 at = sweep.window.within(tile.window)
                 shifts = sweep.sectors["shift"]
-                dishes.offer_levels(sweep.mast, at, opened.to_host(patch), shifts, _bearings_deg(sweep))
+                levels = opened.to_host(patch)
+                dishes.offer_levels(sweep.mast, at, levels, shifts, _bearings_deg(sweep))
         return dishes
 
     def planes(self, sweeper: Sweeper, tile: Tile, masts: Sequence[Mast], counts: Counts) -> Array:
@@ -198,7 +206,8 @@ class Tiler:
             for sweep, patch in patches:
                 if dishes:
                     at = sweep.window.within(tile.window)
-                    patch = dishes.heard(sweep.mast, at, opened.to_host(patch), _bearings_deg(sweep))
+                    levels = opened.to_host(patch)
+                    patch = dishes.heard(sweep.mast, at, levels, _bearings_deg(sweep))
                 opened.fold(sweep, patch)
                 self.advance(sweep.window.cells)
             return opened.finish()
@@ -221,10 +230,12 @@ class Tiler:
         def covers(stage: poles.PoleGroup, trial_m: Array) -> Array:
             antenna_m = np.ones(land.window.shape, np.float32)
             antenna_m[inside.within(land.window)] = trial_m[inside.within(window)]
-            return self._covers(sweeper, window, stage.settings, replace(land, antenna_m=antenna_m), stage.masts)
+            raised = replace(land, antenna_m=antenna_m)
+            return self._covers(sweeper, window, stage.settings, raised, stage.masts)
 
         for stage in poles.stages(self.scene.settings, masts):
-            np.fmin(least_m, poles.lowest_m(stage.rungs_m, window.shape, partial(covers, stage)), out=least_m)
+            of_stage_m = poles.lowest_m(stage.rungs_m, window.shape, partial(covers, stage))
+            np.fmin(least_m, of_stage_m, out=least_m)
         return least_m
 
     def _whole(self, sweeper: Sweeper, window: Window, masts: Sequence[Mast]) -> TileResult:
@@ -243,7 +254,8 @@ class Tiler:
         if "line_of_sight" in self.scene.layers:
             with resources.watch.stage("compute"):
                 seen = self._in_sight(sweeper, land, window, masts)
-            layers["line_of_sight"] = np.where(np.isnan(layers["signal"]), np.uint16(nodata("uint16")), seen)
+            is_beyond = np.isnan(layers["signal"])
+            layers["line_of_sight"] = np.where(is_beyond, np.uint16(nodata("uint16")), seen)
         if "least_height" in self.scene.layers:
             with resources.watch.stage("compute"):
                 layers["least_height"] = self._least_heights_m(sweeper, land, window, masts)

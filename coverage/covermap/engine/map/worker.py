@@ -73,8 +73,10 @@ def work(order: Order, tile: Window, masts: Sequence[Mast]) -> tuple[list[TileRe
                 f"It does not see the cache {order.cache.folder}. Put that on shared storage, or use none."
             )
         with _starting:
-            backend, warnings = _prepared(order.run, order.backend, order.seats.get(address), order.checksums)
-        results = Tiler(order.scene, Resources(backend, Keeper(order.scene, 1), cache=order.cache)).compute(tile, masts)
+            seat = order.seats.get(address)
+            backend, warnings = _prepared(order.run, order.backend, seat, order.checksums)
+        resources = Resources(backend, Keeper(order.scene, 1), cache=order.cache)
+        results = Tiler(order.scene, resources).compute(tile, masts)
     except CovermapError as error:
         raise type(error)(f"On the worker {address}: {error}") from None
     return results, [f"On the worker {address}: {warning}" for warning in warnings]

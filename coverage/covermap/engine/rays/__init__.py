@@ -108,7 +108,8 @@ def _steps(job: TraceInputs, land: Land, window: Window) -> Array:
     part = window & land.window
     is_open = np.ones(window.shape, bool)
     is_open[part.within(window)] = land.flags[part.within(land.window)] & INDOORS == 0
-    hits, chances = (ndimage.uniform_filter(each * is_open, 3) for each in ((gains > 0).mean(axis=2), 1.0))
+    hit_share = (gains > 0).mean(axis=2)
+    hits, chances = (ndimage.uniform_filter(each * is_open, 3) for each in (hit_share, 1.0))
     gain = gains.mean(axis=2)
     is_traced = is_open & (gain > 0) & (hits >= LEAST_HIT_SHARE * chances)
     steps = np.rint(-10 * LEVELS_PER_DB * np.log10(np.where(is_traced, gain, 1))).clip(1, 65535)
@@ -164,19 +165,24 @@ def over_patch(resources: Resources, sweep: Sweep, patch: Array) -> tuple[Array,
     settings = stage.settings
     land = stage.land
     here = window.within(stage.land.window)
-    cols, rows = np.meshgrid(np.arange(window.left, window.right), np.arange(window.top, window.bottom))
+    across = np.arange(window.left, window.right)
+    down = np.arange(window.top, window.bottom)
+    cols, rows = np.meshgrid(across, down)
     distance_m = np.maximum(np.hypot(*sweep.mast.frame.offsets_m(window)), 1)
-    local_db = sweep.corrections_db() * sweep.has_corrections + (0 if land.loss_db is None else land.loss_db[here])
+    cover_db = 0 if land.loss_db is None else land.loss_db[here]
+    local_db = sweep.corrections_db() * sweep.has_corrections + (cover_db)
     reached = filled = 0
     for levels, sector in zip(patch, sweep.mast.sectors, strict=True):
         if not sector.is_traced:
             continue
         loss_db = trace_of(resources, sector, stage.want is Want.LEVEL).loss_db(cols, rows)
-        signal_dbm = budget.outdoors_db(settings, sector, None if land.indoors is None else land.indoors[here])
+        indoors = None if land.indoors is None else land.indoors[here]
+        signal_dbm = budget.outdoors_db(settings, sector, indoors)
         signal_dbm = signal_dbm + budget.budget_dbm(settings, sector) * (stage.want is Want.LEVEL)
         signal_dbm = signal_dbm - loss_db - local_db - _added_db(settings, sector, distance_m)
         is_traced = (levels > 0) & ~np.isnan(loss_db)
-        levels[is_traced] = np.clip(np.floor(signal_dbm[is_traced] * LEVELS_PER_DB + 0.5) + LEVEL_OF_0_DBM, 1, 65535)
+        traced_levels = np.floor(signal_dbm[is_traced] * LEVELS_PER_DB + 0.5) + LEVEL_OF_0_DBM
+        levels[is_traced] = np.clip(traced_levels, 1, 65535)
         reached += int(np.count_nonzero(levels))
         filled += int(np.count_nonzero((levels > 0) & ~is_traced))
     return patch, reached, filled
@@ -188,10 +194,12 @@ def over_paths(resources: Resources, terms: Terms) -> Terms:
     walks, sector = terms.walks, terms.sector
     if not sector.is_traced:
         return terms
-    model_db = trace_of(resources, sector).loss_db(walks.to.cols, walks.to.rows) - terms.attenuation_db
+    traced_db = trace_of(resources, sector).loss_db(walks.to.cols, walks.to.rows)
+    model_db = traced_db - terms.attenuation_db
     is_traced = ~np.isnan(model_db) & (walks.to.antenna_m == walks.settings.receiver.height_m)
     local_db = walks.geometry.clutter_db + walks.geometry.correction_db
     loss_db = model_db + local_db + _added_db(walks.settings, sector, walks.distance_m)
-    for term, values in (("TERM_MODEL", model_db), ("TERM_LOSS", loss_db), ("TERM_DIFFRACTION", 0.0)):
+    replaced = (("TERM_MODEL", model_db), ("TERM_LOSS", loss_db), ("TERM_DIFFRACTION", 0.0))
+    for term, values in replaced:
         np.copyto(terms.found[plane_of(term, terms.index)], values, where=is_traced)
     return replace(terms, is_traced=is_traced)

@@ -34,7 +34,9 @@ def _pattern_db(antenna: Antenna) -> Array:
     from_zenith = np.radians(np.arange(0, 180.1, PATTERN_STEP_DEG, dtype=np.float32))[:, None]
     from_east = np.radians(np.arange(-180, 180.1, PATTERN_STEP_DEG, dtype=np.float32))
     level = np.sin(from_zenith)
-    return antenna.attenuation_db(level * np.cos(from_east), level * np.sin(from_east), -np.cos(from_zenith))
+    east = level * np.cos(from_east)
+    north = level * np.sin(from_east)
+    return antenna.attenuation_db(east, north, -np.cos(from_zenith))
 
 
 def job_of(scene: Scene, land: Land, mast: Mast, antenna: Antenna) -> TraceInputs:

@@ -40,7 +40,8 @@ class Ground:
         self.window = mast.frame.reach.grown(2)
         rise_m = np.full(self.window.shape, np.nan, np.float32)
         part = self.window & land.window
-        rise_m[part.within(self.window)] = land.ground_m[part.within(land.window)] - land.ground_at_m(mast)
+        foot_m = land.ground_at_m(mast)
+        rise_m[part.within(self.window)] = land.ground_m[part.within(land.window)] - foot_m
         rise_m[~mast.reaches(self.window)] = np.nan
         nearest = ndimage.distance_transform_edt(np.isnan(rise_m), return_distances=False, return_indices=True)
         self.rise_m = np.nan_to_num(rise_m[tuple(nearest)])
@@ -51,16 +52,20 @@ class Ground:
         east_m, north_m = self.mast.frame.true_offsets_m(cols, rows)
         across = np.clip(cols - window.left - 0.5, 0, window.width - 1.001)
         down = np.clip(rows - window.top - 0.5, 0, window.height - 1.001)
-        up_m = bilinear(self.rise_m, across, down) - (east_m**2 + north_m**2) / (2 * STANDARD_RADIUS_M)
+        curve_m = (east_m**2 + north_m**2) / (2 * STANDARD_RADIUS_M)
+        up_m = bilinear(self.rise_m, across, down) - curve_m
         return np.stack([east_m, north_m, up_m], axis=-1).astype(np.float32)
 
     def mesh(self, window: Window) -> Triangles:
         """Two triangles for each cell, row by row."""
-        cols, rows = np.meshgrid(np.arange(window.left, window.right + 1.0), np.arange(window.top, window.bottom + 1.0))
+        across = np.arange(window.left, window.right + 1.0)
+        down = np.arange(window.top, window.bottom + 1.0)
+        cols, rows = np.meshgrid(across, down)
         numbers = np.arange(cols.size, dtype=np.uint32).reshape(cols.shape)
         upper_left, upper_right = numbers[:-1, :-1], numbers[:-1, 1:]
         lower_left, lower_right = numbers[1:, :-1], numbers[1:, 1:]
-        corners = np.stack([upper_left, lower_left, lower_right, upper_left, lower_right, upper_right], axis=-1)
+        two_triangles = [upper_left, lower_left, lower_right, upper_left, lower_right, upper_right]
+        corners = np.stack(two_triangles, axis=-1)
         return Triangles(self.points_m(cols.ravel(), rows.ravel()), corners.reshape(-1, 3))
 
 
@@ -81,7 +86,8 @@ def _roofs(ground: Ground, vertices: Array) -> Array:
     import shapely
 
     shapes = shapely.make_valid(rings.shapes_of(vertices), method="structure", keep_collapsed=False)
-    triangles, owners = shapely.get_parts(shapely.constrained_delaunay_triangles(shapes), return_index=True)
+    meshes = shapely.constrained_delaunay_triangles(shapes)
+    triangles, owners = shapely.get_parts(meshes, return_index=True)
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
     points_m = ground.points_m(corners[..., 0], corners[..., 1])
     points_m[..., 2] += vertices["height_m"][rings.firsts_of(vertices["part"])][owners, None]

@@ -39,7 +39,8 @@ def _usable_llvm() -> str | None:
         return named if _llvm_version(named) >= OLDEST_LLVM else None
     for path in sorted(path for pattern in _LLVM_FILES for path in Path("/").glob(pattern[1:])):
         number = re.search(r"\d+", path.name)
-        if (not number or int(number[0]) >= OLDEST_LLVM) and _llvm_version(str(path)) >= OLDEST_LLVM:
+        may_be_new = not number or int(number[0]) >= OLDEST_LLVM
+        if (may_be_new) and _llvm_version(str(path)) >= OLDEST_LLVM:
             return str(path)
     return None
 
@@ -55,4 +56,5 @@ def state() -> tuple[bool, str]:
         named = f"{LLVM_VARIABLE} names no" if os.environ.get(LLVM_VARIABLE) else "there is no"
         return False, f"{named} LLVM {OLDEST_LLVM} or newer. {_LLVM_CURE}"
     os.environ[LLVM_VARIABLE] = llvm
-    return True, f"Sionna RT {release}, with {llvm}" + ", on the GPU if it can" * bool(driver_version())
+    where = ", on the GPU if it can" * bool(driver_version())
+    return True, f"Sionna RT {release}, with {llvm}" + where

@@ -30,8 +30,10 @@ def _compressed(store: Store, name: str, block: Block, stride: int) -> tuple[byt
     whole = store.grid.window
     side = TILE_CELLS * stride
     left, top = store.window_of(block, side)[:2]
-    skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in (whole.width, whole.height))
-    values = store.read(name, Window(left + skip_cols, top + skip_rows, left + side, top + side), stride)
+    lengths = (whole.width, whole.height)
+    skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in lengths)
+    window = Window(left + skip_cols, top + skip_rows, left + side, top + side)
+    values = store.read(name, window, stride)
     return compressed(values), moments_of(values) if stride == 1 else Moments()
 
 
@@ -49,7 +51,8 @@ def _statistics(parts: Sequence[Moments], all_cells: int) -> Sequence[float]:
     if not (count := sum(cells)):
         return []
     mean = sum(total) / count
-    return min(lows), max(highs), mean, math.sqrt(max(sum(squares) / count - mean * mean, 0)), 100 * count / all_cells
+    deviation = math.sqrt(max(sum(squares) / count - mean * mean, 0))
+    return min(lows), max(highs), mean, deviation, 100 * count / all_cells
 
 
 def _geo_tags(store: Store, layer: Raster, statistics: Sequence[float]) -> dict[int, tiff.Tag]:
@@ -61,7 +64,8 @@ def _geo_tags(store: Store, layer: Raster, statistics: Sequence[float]) -> dict[
         profile = {"crs": grid.crs, "transform": grid.transform, "dtype": dtype, "nodata": nodata(dtype)}
         with memory.open(driver="GTiff", width=1, height=1, count=1, endianness="little", **profile) as file:
             file.descriptions, file.units = [layer.title], [layer.unit]
-            file.update_tags(1, **{f"STATISTICS_{key}": repr(float(value)) for key, value in figures.items()})
+            tags = {f"STATISTICS_{key}": repr(float(value)) for key, value in figures.items()}
+            file.update_tags(1, **tags)
         return tiff.geo_tags(memory.read())
 
 
@@ -76,20 +80,22 @@ def write_cog(store: Store, layer: Raster, path: Path, workshop: Workshop) -> No
     tiles = 0
     for stride in strides:
         height, width = (-(-length // stride) for length in whole.shape)
-        levels.append(
-            tiff.Level(height, width, *np.zeros((2, -(-height // TILE_CELLS), -(-width // TILE_CELLS)), np.int64))
-        )
+        places = np.zeros((2, -(-height // TILE_CELLS), -(-width // TILE_CELLS)), np.int64)
+        levels.append(tiff.Level(height, width, *places))
         tiles += len(store.blocks(name, side=TILE_CELLS * stride))
     is_big = tiles * TILE_CELLS**2 * np.dtype(dtype).itemsize > LARGEST_PLAIN_BYTES
     longest = [-1.2345678901234567e-100] * len(_STATISTICS)  # leaves room for any statistics
     moments = []
     try:
         with path.open("wb") as file:
-            file.write(bytes(len(tiff.header(levels, dtype, TILE_CELLS, _geo_tags(store, layer, longest), is_big))))
+            roomy_tags = _geo_tags(store, layer, longest)
+            file.write(bytes(len(tiff.header(levels, dtype, TILE_CELLS, roomy_tags, is_big))))
             for stride, level in reversed(list(zip(strides, levels, strict=True))):
                 blocks = store.blocks(name, side=TILE_CELLS * stride)
-                for block, (data, part) in zip(blocks, workshop.results(tile_jobs(store, name, stride)), strict=True):
-                    level.offsets[block], level.sizes[block] = file.tell() + tiff.LEADER_BYTES, len(data)
+                packed = workshop.results(tile_jobs(store, name, stride))
+                for block, (data, part) in zip(blocks, packed, strict=True):
+                    offset = file.tell() + tiff.LEADER_BYTES
+                    level.offsets[block], level.sizes[block] = offset, len(data)
                     file.writelines(tiff.framed(data))
                     moments.append(part)
             file.seek(0)

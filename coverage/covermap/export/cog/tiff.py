@@ -115,6 +115,8 @@ def header(levels: Sequence[Level], dtype: str, tile_cells: int, geo: Mapping[in
             if len(data) > word_bytes:
                 field = struct.pack(f"<{word}", spill_at + len(spill))
                 spill += data + bytes(len(data) % 2)
-            text += struct.pack(f"<HH{word}{word_bytes}s", code, kind, len(data) // _SIZES[kind], field)
-        text += struct.pack(f"<{word}", first + sum(lengths[: index + 1]) if index + 1 < len(lengths) else 0)
+            count = len(data) // _SIZES[kind]
+            text += struct.pack(f"<HH{word}{word_bytes}s", code, kind, count, field)
+        following = first + sum(lengths[: index + 1]) if index + 1 < len(lengths) else 0
+        text += struct.pack(f"<{word}", following)
     return bytes(text + spill)

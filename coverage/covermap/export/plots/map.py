@@ -30,7 +30,8 @@ def plot_map(
         pixels = np.array(paint(layer, values).convert("RGBA"))
         if layer.kind == "grey":
             pixels[values == 255] = 0
-        ax.imshow(pixels, extent=(left, right, -bottom, -top), alpha=OPACITY if number else 1, interpolation="nearest")
+        extent = (left, right, -bottom, -top)
+        ax.imshow(pixels, extent=extent, alpha=OPACITY if number else 1, interpolation="nearest")
     x, y = grid.to_map(*grid.from_crs(*np.array(list(sites.values())).reshape(-1, 2).T))
     ax.plot(x, y, "o", color="black", markeredgecolor="white", markersize=5, scalex=False, scaley=False)
     for name, *place in zip(sites, x, y, strict=True) if len(sites) <= NAMED_SITES else ():
@@ -39,7 +40,8 @@ def plot_map(
             "parse_math": False,
             "path_effects": [withStroke(linewidth=2, foreground="white")],
         }
-        ax.annotate(printable(name, True), (place[0], place[1]), (5, 4), textcoords="offset points", **look)
+        label = printable(name, True)
+        ax.annotate(label, (place[0], place[1]), (5, 4), textcoords="offset points", **look)
     ax.set_title(layers[-1][0].title)
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.tick_params(labelsize=7)

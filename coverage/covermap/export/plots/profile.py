@@ -18,7 +18,8 @@ def _edges(profiles: Profiles, method: Method, wavelength_m: float) -> list[tupl
     if not method.needs.main_edge:
         return []
     main = profiles.main_chord()
-    first, second = (float(slope[0]) for slope in horizon_slopes(main, profiles.x_m, profiles.lowered_m()))
+    slopes = horizon_slopes(main, profiles.x_m, profiles.lowered_m())
+    first, second = (float(slope[0]) for slope in slopes)
     if method.needs.horizons and first > 0:
         x_m = float(profiles.x_m[-1, 0]) * second / (first + second)
         return [(x_m, profiles.mast_m + (float(main.slope[0]) + first) * x_m)]

@@ -29,7 +29,8 @@ def _crs(parent: Element, text: str) -> None:
 
 
 def _extent(parent: Element, grid: Grid) -> dict[str, float]:
-    left, top, right, bottom = (edge * grid.cell_size for edge in grid.window.grown(max(grid.window.shape) // 40))
+    view = grid.window.grown(max(grid.window.shape) // 40)
+    left, top, right, bottom = (edge * grid.cell_size for edge in view)
     edges = {"xmin": left, "ymin": -bottom, "xmax": right, "ymax": -top}
     element = add(parent, "extent")
     for name, value in edges.items():
@@ -114,7 +115,8 @@ def write_project(
                 raster_style(raster)
             )
     streets = place("openstreetmap", "OpenStreetMap", "Background", _OPENSTREETMAP, "wms", False, "EPSG:3857")
-    add(streets, "attribution", "© OpenStreetMap contributors", href="https://www.openstreetmap.org/copyright")
+    licence = "https://www.openstreetmap.org/copyright"
+    add(streets, "attribution", "© OpenStreetMap contributors", href=licence)
 
     canvas = add(root, "mapcanvas", name="theMapCanvas")
     edges = _extent(canvas, grid)

@@ -25,7 +25,8 @@ def raster_style(layer: Raster) -> Element:
     common = {"opacity": OPACITY, "alphaBand": -1, "band": 1}
 
     def entry(parent: Element, tag: str, shade: Shade, value: object) -> None:
-        add(parent, tag, value=value, color=shade.colour[:7], alpha=rgba(shade.colour)[3], label=shade.label)
+        alpha = rgba(shade.colour)[3]
+        add(parent, tag, value=value, color=shade.colour[:7], alpha=alpha, label=shade.label)
 
     if layer.kind == "grey":
         renderer = add(
@@ -43,8 +44,10 @@ def raster_style(layer: Raster) -> Element:
         is_ramp = layer.kind == "ramp"
         finite = [shade.value for shade in layer.shades if math.isfinite(shade.value)]
         span = {"classificationMin": finite[0], "classificationMax": finite[-1]}
-        shader = add(add(pipe, "rasterrenderer", type="singlebandpseudocolor", **common, **span), "rastershader")
-        ramp = add(shader, "colorrampshader", colorRampType="INTERPOLATED" if is_ramp else "DISCRETE", clip=0)
+        pseudocolour = add(pipe, "rasterrenderer", type="singlebandpseudocolor", **common, **span)
+        shader = add(pseudocolour, "rastershader")
+        ramp_kind = "INTERPOLATED" if is_ramp else "DISCRETE"
+        ramp = add(shader, "colorrampshader", colorRampType=ramp_kind, clip=0)
         # A discrete class runs up to and including its value; ours start at theirs.
         uppers = [*(shade.value - 0.001 for shade in layer.shades[1:]), "inf"]
         for shade, upper in zip(layer.shades, uppers, strict=True):
@@ -60,7 +63,8 @@ def _options(parent: Element, values: Mapping[str, object], name: str | None = N
             _options(holder, value, key)
         else:
             kind = {bool: "bool", int: "int"}.get(type(value), "QString")
-            add(holder, "Option", name=key, value=str(value).lower() if kind == "bool" else value, type=kind)
+            text = str(value).lower() if kind == "bool" else value
+            add(holder, "Option", name=key, value=text, type=kind)
 
 
 def _defined(parent: Element, **sources: Mapping[str, object]) -> None:
@@ -70,7 +74,8 @@ def _defined(parent: Element, **sources: Mapping[str, object]) -> None:
 
 
 def _symbol(parent: Element, name: str, kind: str, painter: str, /, **options: str) -> Element:
-    layer = add(add(parent, "symbol", name=name, type=kind, alpha=1), "layer", enabled=1, **{"class": painter})
+    symbol = add(parent, "symbol", name=name, type=kind, alpha=1)
+    layer = add(symbol, "layer", enabled=1, **{"class": painter})
     _options(layer, options)
     return layer
 
@@ -167,7 +172,8 @@ def vector_style(layer: Vector, unit_m: float) -> Element:
     root = add(
         None, "qgis", version=QGIS_VERSION, styleCategories="AllStyleCategories", labelsEnabled=int(bool(layer.label))
     )
-    renderer = add(root, "renderer-v2", type="graduatedSymbol" if layer.shades else "singleSymbol", attr=layer.field)
+    kind = "graduatedSymbol" if layer.shades else "singleSymbol"
+    renderer = add(root, "renderer-v2", type=kind, attr=layer.field)
     # so that wedges keep their size
     symbols, millimetre = add(renderer, "symbols"), f"@map_scale / {1000 * unit_m:g}"
     if layer.shades:
@@ -183,7 +189,8 @@ def vector_style(layer: Vector, unit_m: float) -> Element:
                 label=shade.label,
                 render="true",
             )
-            _plain_symbol(symbols, str(index), layer, shade.colour if layer.kind == "line" else shade.colour[:7])
+            colour = shade.colour if layer.kind == "line" else shade.colour[:7]
+            _plain_symbol(symbols, str(index), layer, colour)
     elif layer.kind == "wedges":
         _wedges(symbols, millimetre)
     else:

@@ -8,7 +8,8 @@ TEMPLATES = Path(__file__).parent.with_name("templates")
 
 
 def leaflet_file(name: str) -> Path:
-    return Path(str(distribution("xstatic-leaflet").locate_file(f"xstatic/pkg/leaflet/data/{name}")))
+    file = distribution("xstatic-leaflet").locate_file(f"xstatic/pkg/leaflet/data/{name}")
+    return Path(str(file))
 
 
 def inline_style() -> str:

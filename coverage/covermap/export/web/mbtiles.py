@@ -80,9 +80,11 @@ def write_mbtiles(
         "maxzoom": zooms[-1],
     }
     tiles = list(_tiles(placing, store, layer.name, zooms))
-    pictures = workshop.results((None, partial(_picture, placing, store, layer, tile)) for tile in tiles)
+    jobs = ((None, partial(_picture, placing, store, layer, tile)) for tile in tiles)
+    pictures = workshop.results(jobs)
     # MBTiles counts its rows from the south.
-    rows = ((zoom, x, 2**zoom - 1 - y, png) for (zoom, x, y), png in zip(tiles, pictures, strict=True) if png)
+    drawn = zip(tiles, pictures, strict=True)
+    rows = ((zoom, x, 2**zoom - 1 - y, png) for (zoom, x, y), png in drawn if png)
     try:
         with closing(sqlite3.connect(path)) as database:
             database.executescript(_TABLES)

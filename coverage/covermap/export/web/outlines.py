@@ -33,14 +33,16 @@ def _simplified(placing: Placing, lines: Iterable[Array], tolerance_cells: float
     shapes = shapely.simplify(shapes, tolerance_cells)
     while shapely.get_num_coordinates(shapes).sum() > MOST_POINTS:
         tolerance_cells *= 2
-        shapes = shapely.simplify(shapes[shapely.length(shapes) > 4 * tolerance_cells], tolerance_cells)
+        is_visible = shapely.length(shapes) > 4 * tolerance_cells
+        shapes = shapely.simplify(shapes[is_visible], tolerance_cells)
     return [_drawn(placing, shapely.get_coordinates(shape)) for shape in shapes]
 
 
 def boundary_lines(placing: Placing, regions: Regions) -> list[Line]:
     whole = placing.grid.window
     rings = shapely.clip_by_rect(shapely.boundary(regions.shapes), *whole)
-    lines = (shapely.get_coordinates(line) for line in shapely.get_parts(rings) if not line.is_empty)
+    parts = shapely.get_parts(rings)
+    lines = (shapely.get_coordinates(line) for line in parts if not line.is_empty)
     return _simplified(placing, lines, max(whole.shape) / 10_000)
 
 
@@ -53,7 +55,8 @@ def coast_lines(placing: Placing, store: Store, stride: int) -> list[Line]:
 
     is_sea = store.read("sea", whole, stride) == 1
     is_beyond = is_nodata(store.read("server", whole, stride))
-    lines = contour_generator(z=np.ma.array(is_sea, float, mask=is_beyond), line_type="Separate").lines(0.5)
+    sea: Array = np.ma.array(is_sea, float, mask=is_beyond)
+    lines = contour_generator(z=sea, line_type="Separate").lines(0.5)
     long = (np.asarray(line) for line in lines if len(line) > SHORTEST_COAST_CELLS)
     return _simplified(placing, (line * stride + 0.5 + whole[:2] for line in long), 0.4 * stride)
 
@@ -86,4 +89,5 @@ def legend_of(layer: Raster) -> list[tuple[str, str]]:
     lines = [(shade.colour, shade.label) for shade in layer.shades if shade.colour != CLEAR]
     if len(lines) <= LEGEND_LINES:
         return lines
-    return [*lines[:LEGEND_LINES], (CLEAR, f"and {len(lines) - LEGEND_LINES:,} more, named in the QGIS project")]
+    rest = (CLEAR, f"and {len(lines) - LEGEND_LINES:,} more, named in the QGIS project")
+    return [*lines[:LEGEND_LINES], rest]

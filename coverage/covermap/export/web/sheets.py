@@ -42,7 +42,9 @@ class Placing:
     def _rim(self) -> tuple[Array, Array]:
         """Longitudes run on across the date line."""
         whole = self.grid.window
-        cols, rows = np.meshgrid(np.linspace(whole.left, whole.right, 17), np.linspace(whole.top, whole.bottom, 17))
+        across = np.linspace(whole.left, whole.right, 17)
+        down = np.linspace(whole.top, whole.bottom, 17)
+        cols, rows = np.meshgrid(across, down)
         lon, lat = self.grid.to_crs(cols, rows)
         return lon[8, 8] + wrap_deg(lon - lon[8, 8]), lat
 
@@ -124,7 +126,9 @@ class Sheet:
     def bounds(self) -> list[list[float]]:
         """Two corners, as latitude and longitude."""
         left, top, right, bottom = self.window
-        lon, lat = to_degrees(np.array([left, right]) * self.pixel_m, np.array([bottom, top]) * self.pixel_m)
+        xs_m = np.array([left, right]) * self.pixel_m
+        ys_m = np.array([bottom, top]) * self.pixel_m
+        lon, lat = to_degrees(xs_m, ys_m)
         return [[float(lat[0]), float(lon[0])], [float(lat[1]), float(lon[1])]]
 
     @property
@@ -144,7 +148,9 @@ class Sheet:
             cols, rows = self.placing.cells(*(axis * self.pixel_m for axis in lattice(part)))
             cols, rows = spread(cols, part), spread(rows, part)
         else:
-            x, y = np.meshgrid(np.arange(part.left, part.right) + 0.5, np.arange(part.top, part.bottom) + 0.5)
+            across = np.arange(part.left, part.right) + 0.5
+            down = np.arange(part.top, part.bottom) + 0.5
+            x, y = np.meshgrid(across, down)
             cols, rows = self.placing.cells(x * self.pixel_m, y * self.pixel_m)
         return np.where(np.isfinite(cols), cols, -1e12), np.where(np.isfinite(rows), rows, -1e12)
 
@@ -160,7 +166,9 @@ class Sheet:
             cols, rows = cols[is_on_map], rows[is_on_map]
             span = Window.around(cols, rows)
             cells = store.read(name, span, stride)
-            at = (rows - span.top).astype(np.intp) // stride, (cols - span.left).astype(np.intp) // stride
+            down = (rows - span.top).astype(np.intp) // stride
+            across = (cols - span.left).astype(np.intp) // stride
+            at = down, across
             values[self._part.within(self.window)][is_on_map] = cells[at]
         return values
 

@@ -39,7 +39,8 @@ class ObstacleSource:
     @property
     def key(self) -> object:
         """Equal for those that give each cell the same."""
-        return self.outlines and self.outlines.key, self.heights, self.surface and self.surface.readings
+        surface = self.surface and self.surface.readings
+        return self.outlines and self.outlines.key, self.heights, surface
 
     @property
     def sources(self) -> list[Source]:

@@ -45,7 +45,8 @@ def _field(name: str) -> Field | None:
     if plain in _IN_FEET:
         return Field(name, UNITS_M["ft"], True)
     if found := _HEIGHT.fullmatch(plain):
-        return Field(name, UNITS_M["ft" if found["unit"] in ("ft", "feet") else "m"], bool(found["unit"]))
+        unit = "ft" if found["unit"] in ("ft", "feet") else "m"
+        return Field(name, UNITS_M[unit], bool(found["unit"]))
     return Field(name, UNITS_M["storeys"], True) if _STOREYS.fullmatch(plain) else None
 
 
@@ -110,5 +111,6 @@ def are_built(columns: Mapping[str, list[Any]], count: int) -> Array:
         if name in columns:
             is_built &= [cell not in marks for cell in columns[name]]
     if "building:part" in columns or TAGS in columns:
-        is_built |= [cell not in _NOT_BUILT["building"] for cell in _cells(columns, "building:part")]
+        parts = _cells(columns, "building:part")
+        is_built |= [cell not in _NOT_BUILT["building"] for cell in parts]
     return is_built

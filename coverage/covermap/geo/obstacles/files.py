@@ -57,7 +57,8 @@ def _gdal_name(path: Path) -> str:
     with gzip.open(path) as file:
         first_line = file.readline(100_000)
     # Microsoft's footprints are lines of GeoJSON, in files that are named .csv.gz.
-    is_lines = first_line.startswith(b"{") and b'"Feature"' in first_line and b"FeatureCollection" not in first_line
+    is_object = first_line.startswith(b"{")
+    is_lines = is_object and b'"Feature"' in first_line and b"FeatureCollection" not in first_line
     return f"{'GeoJSONSeq:' * is_lines}/vsigzip/{path}"
 
 
@@ -66,7 +67,8 @@ class GdalFile:
         import pyogrio
 
         self.name = _gdal_name(path)
-        layers = [name for name, kind in pyogrio.list_layers(self.name) if re.search("Poly|Surface|Unkn", kind or "")]
+        listed = pyogrio.list_layers(self.name)
+        layers = [name for name, kind in listed if re.search("Poly|Surface|Unkn", kind or "")]
         likely = [name for name in layers if _BUILDINGS.search(name)] if len(layers) > 1 else layers
         if layer is None and len(likely) != 1:
             cure = f"has the layers {some_of(layers, 20)}. Choose one with obstacles.layer"
@@ -108,7 +110,8 @@ class ParquetFile:
         self.bounds: Box | None = None
 
     def batches(self, columns: Sequence[str], box: Box | None) -> Iterator[Batch]:
-        for number, batch in enumerate(self.file.iter_batches(BATCH, columns=[self.geometry, *columns])):
+        batches = self.file.iter_batches(BATCH, columns=[self.geometry, *columns])
+        for number, batch in enumerate(batches):
             cells = batch.to_pydict()
             yield Batch(number * BATCH + np.arange(len(batch)), cells.pop(self.geometry), cells)
 
@@ -116,7 +119,9 @@ class ParquetFile:
 def open_file(path: Path, layer: str | None) -> GdalFile | ParquetFile:
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ParquetFile(path) if path.suffix.lower().endswith("parquet") else GdalFile(path, layer)
+            if path.suffix.lower().endswith("parquet"):
+                return ParquetFile(path)
+            return GdalFile(path, layer)
     except InputError:
         raise
     except (RuntimeError, OSError, ValueError, KeyError) as error:

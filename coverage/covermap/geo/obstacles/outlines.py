@@ -59,7 +59,8 @@ class Outlines:
         self._spool = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, prefix="covermap-")  # noqa: SIM115
         self._lock = threading.Lock()
         self._files = [self._take_in(path) for path in request.files]
-        self.median_m = float(np.searchsorted(np.cumsum(self._histogram), self._histogram.sum() / 2)) / 10
+        half = self._histogram.sum() / 2
+        self.median_m = float(np.searchsorted(np.cumsum(self._histogram), half)) / 10
         self.default_m = request.default_height_m or self.median_m
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -76,7 +77,8 @@ class Outlines:
         crs = CRS.from_user_input(file.crs)
         own = fields.fields_of(file.fields, request.height_field, request.height_unit, str(path))
         self.fields += own
-        self.in_feet_crs |= "foot" in crs.axis_info[0].unit_name and not all(field.states_unit for field in own)
+        is_in_feet = "foot" in crs.axis_info[0].unit_name
+        self.in_feet_crs |= is_in_feet and not all(field.states_unit for field in own)
         box = request.box_deg and transformer(WGS84, file.crs).transform_bounds(*request.box_deg)
         box = box if box and np.isfinite(box).all() and box[0] < box[2] else None
         side = SQUARE_DEG if crs.is_geographic else SQUARE_UNITS
@@ -85,13 +87,15 @@ class Outlines:
         try:
             with warnings.catch_warnings(action="ignore"):
                 # A file that does not know its own bounds is read whole, to find them.
-                for batch in file.batches(fields.columns_for(own, file.fields), box if file.bounds else None):
+                columns = fields.columns_for(own, file.fields)
+                for batch in file.batches(columns, box if file.bounds else None):
                     vertices = self._vertices(batch, own, box, corners)
                     pieces += [self._keep(vertices, side)] if len(vertices) else []
         except RuntimeError as error:
             raise InputError(f"{path}: cannot be read to its end ({error}). Fetch or export it again.") from None
         west, south, east, north = np.array(corners or [(np.nan,) * 4]).T
-        return _File(file.crs, side, (west.min(), south.min(), east.max(), north.max()), np.vstack(pieces))
+        extent = (west.min(), south.min(), east.max(), north.max())
+        return _File(file.crs, side, extent, np.vstack(pieces))
 
     def _vertices(self, batch: Batch, own: Sequence[fields.Field], box: Box | None, corners: list[Box]) -> Array:
         """Of a batch's buildings in the box. It counts them, and adds their bounds to `corners`."""
@@ -111,7 +115,8 @@ class Outlines:
         known_m = heights_m[~np.isnan(heights_m)]
         self.count += len(heights_m)
         self.without_height += len(heights_m) - len(known_m)
-        self._histogram += np.bincount(np.rint(10 * known_m).astype(int), minlength=len(self._histogram))
+        decimetres = np.rint(10 * known_m).astype(int)
+        self._histogram += np.bincount(decimetres, minlength=len(self._histogram))
         return rings.vertices_of(shapes[is_wanted], batch.ids[is_wanted], heights_m)
 
     def _keep(self, vertices: Array, side: float) -> Array:
@@ -127,15 +132,18 @@ class Outlines:
         order = np.argsort(which, kind="stable")
         vertices = vertices.take(order)
         starts = rings.firsts_of(which[order])
-        bounds = [edge.reduceat(vertices[axis], starts) for edge in (np.minimum, np.maximum) for axis in "xy"]
+        extremes = (np.minimum, np.maximum)
+        bounds = [edge.reduceat(vertices[axis], starts) for edge in extremes for axis in "xy"]
         offsets = self._spool.tell() + starts * rings.VERTEX.itemsize
         self._spool.write(vertices.tobytes())
-        return np.column_stack([squares.real, squares.imag, *bounds, offsets, np.diff(starts, append=len(vertices))])
+        lengths = np.diff(starts, append=len(vertices))
+        return np.column_stack([squares.real, squares.imag, *bounds, offsets, lengths])
 
     def _fetch(self, file: _File, x: Array, y: Array) -> tuple[Array, Array]:
         """The pieces that meet the box round some points of the file's CRS, and their vertices."""
         west, south, east, north = file.pieces[:, 2:6].T
-        pieces = file.pieces[(east >= x.min()) & (north >= y.min()) & (west <= x.max()) & (south <= y.max())]
+        is_near = (east >= x.min()) & (north >= y.min()) & (west <= x.max()) & (south <= y.max())
+        pieces = file.pieces[is_near]
         data = bytearray()
         with self._lock:
             for offset, count in pieces[:, 6:].astype(int).tolist():
@@ -156,7 +164,8 @@ class Outlines:
         down = vertices["y"] / file.side - np.repeat(pieces[:, 1], counts)
         corners_x = (pieces[:, 0] + np.array([[0], [1], [0], [1]])) * file.side
         corners_y = (pieces[:, 1] + np.array([[0], [0], [1], [1]])) * file.side
-        for axis, (a, b, c, d) in zip("xy", grid.from_crs(corners_x, corners_y, file.crs), strict=True):
+        corners = grid.from_crs(corners_x, corners_y, file.crs)
+        for axis, (a, b, c, d) in zip("xy", corners, strict=True):
             start, by_x, by_y, by_both = np.repeat([a, b - a, c - a, a - b - c + d], counts, axis=1)
             vertices[axis] = start + by_x * across + (by_y + by_both * across) * down
         return vertices
@@ -188,7 +197,8 @@ class Outlines:
         """The height of the highest building round each place; 0 where there is none."""
         found_m = np.zeros(len(lon))
         for file in self._files:
-            for at, (x, y) in enumerate(zip(*transformer(WGS84, file.crs).transform(lon, lat), strict=True)):
+            in_file = transformer(WGS84, file.crs).transform(lon, lat)
+            for at, (x, y) in enumerate(zip(*in_file, strict=True)):
                 vertices = self._fetch(file, np.array(x), np.array(y))[1]
                 vertices["x"] += 0.5 - x  # the place becomes the centre of a cell
                 vertices["y"] += 0.5 - y

@@ -52,12 +52,14 @@ def shapes_of(vertices: Array) -> Array:
         return np.asarray(np.cumsum(np.diff(values, prepend=-1) != 0) - 1)
 
     rings = shapely.linearrings(vertices["x"], vertices["y"], indices=numbered(vertices["ring"]))
-    return np.asarray(shapely.polygons(rings, indices=numbered(vertices["part"][firsts_of(vertices["ring"])])))
+    parts = numbered(vertices["part"][firsts_of(vertices["ring"])])
+    return np.asarray(shapely.polygons(rings, indices=parts))
 
 
 def _counting(starts: Array, counts: Array) -> Array:
     """From each start, so many whole numbers."""
-    return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
+    shifts = np.repeat(starts - np.cumsum(counts) + counts, counts)
+    return np.asarray(shifts + np.arange(counts.sum()))
 
 
 def cells_inside(vertices: Array, window: Window) -> tuple[Array, Array]:
@@ -71,15 +73,18 @@ def cells_inside(vertices: Array, window: Window) -> tuple[Array, Array]:
     """
     x, y = vertices["x"], vertices["y"]
     first_row = np.ceil(y - 0.5).clip(window.top, window.bottom).astype(np.int32)
-    edges = np.flatnonzero((first_row[1:] != first_row[:-1]) & (vertices["ring"][1:] == vertices["ring"][:-1]))
+    crosses_a_row = first_row[1:] != first_row[:-1]
+    edges = np.flatnonzero((crosses_a_row) & (vertices["ring"][1:] == vertices["ring"][:-1]))
     counts = np.abs(first_row[edges + 1] - first_row[edges])
     rows = _counting(np.minimum(first_row[edges], first_row[edges + 1]), counts)
     edges = np.repeat(edges, counts)
     share = (rows + 0.5 - y[edges]) / (y[edges + 1] - y[edges])
-    cols = np.ceil(x[edges] + share * (x[edges + 1] - x[edges]) - 0.5).clip(window.left, window.right)
+    crossings = x[edges] + share * (x[edges + 1] - x[edges])
+    cols = np.ceil(crossings - 0.5).clip(window.left, window.right)
 
     places = (rows - window.top) * (window.width + 1) + (cols - window.left).astype(np.int64)
-    order = np.argsort(vertices["part"][edges] * np.int64(window.height * (window.width + 1)) + places)
+    by_part_and_place = vertices["part"][edges] * np.int64(window.height * (window.width + 1)) + places
+    order = np.argsort(by_part_and_place)
     enters, leaves = order[0::2], order[1::2]
     lengths = places[leaves] - places[enters]
     starts = places[enters] - (rows[enters] - window.top)

@@ -26,7 +26,8 @@ def asking_for_cellular(settings: Settings, carrier: str) -> str | None:
         return "receiver.threshold_rsrp_dbm"
     if settings.traffic.mbps_per_person:
         return "traffic.mbps_per_person"
-    return next((f"the layer {name}" for name in settings.output.layers or () if name in CELLULAR_OUTPUTS), None)
+    layers = settings.output.layers or ()
+    return next((f"the layer {name}" for name in layers if name in CELLULAR_OUTPUTS), None)
 
 
 def _blocks(row: Mapping[str, Any], spacing_khz: float) -> int:
@@ -86,7 +87,8 @@ def cellular_of(
     usual_share = USUAL_DOWNLINK_SHARE if is_time_division(frequency_mhz, carrier, band) else 1.0
     ports, layers = int(row.get("rs_ports", 2)), int(row.get("mimo_layers", 2))
     layers = min(layers, ports) if "rs_ports" in row else layers
-    found = Cellular(technology, blocks, spacing_khz, offset_db, ports, layers, row.get("downlink_share", usual_share))
+    downlink_share = row.get("downlink_share", usual_share)
+    found = Cellular(technology, blocks, spacing_khz, offset_db, ports, layers, downlink_share)
     if technology == "lte" and found.always_sent > 1:
         fault = f"the reference signal is {offset_db:.1f} dB over the mean subcarrier, which leaves no power for data"
         if need or "rs_offset_db" in row:

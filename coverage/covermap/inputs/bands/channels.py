@@ -58,7 +58,8 @@ def _lte_mhz(number: int, band: str) -> float | None:
 def _nr_mhz(number: int, band: str) -> float | None:
     """TS 38.104, 5.4.2.1."""
     for row in _holding("nr_raster", number, "first", "last"):
-        return float(row["first_mhz"]) + float(row["step_khz"]) * (number - int(row["first"])) / 1000
+        offset_mhz = float(row["step_khz"]) * (number - int(row["first"])) / 1000
+        return float(row["first_mhz"]) + offset_mhz
     return None
 
 
@@ -76,9 +77,8 @@ def _gsm_mhz(number: int, band: str) -> float | None:
         row["band"]: float(row["dl_first_mhz"]) + 0.2 * (number - int(row["first"]))
         for row in _holding("gsm", number, "first", "last")
     }
-    named = [
-        name for name, spelling in (("1800", "1800|DCS"), ("1900", "1900|PCS")) if re.search(spelling, band.upper())
-    ]
+    spellings = (("1800", "1800|DCS"), ("1900", "1900|PCS"))
+    named = [name for name, spelling in spellings if re.search(spelling, band.upper())]
     if len(found) > 1 and len(named) != 1:
         raise ValueError(
             f"is {found['1800']:g} MHz in the 1800 band and {found['1900']:g} MHz in the 1900 band. "
@@ -101,7 +101,8 @@ def _carrier(column: str, text: str, technology: str | None, band: str) -> Carri
             "or add a technology column"
         )
     number = int(re.split("[.,]", text)[0])
-    frequency_mhz = {"lte": _lte_mhz, "nr": _nr_mhz, "umts": _umts_mhz, "gsm": _gsm_mhz}[technology](number, band)
+    by_technology = {"lte": _lte_mhz, "nr": _nr_mhz, "umts": _umts_mhz, "gsm": _gsm_mhz}
+    frequency_mhz = by_technology[technology](number, band)
     if frequency_mhz is None or frequency_mhz < 300:
         raise ValueError(f"is in no {technology.upper()} band. Correct it, or give frequency_mhz")
     return Carrier(technology, number, round(frequency_mhz, 3))
@@ -138,14 +139,17 @@ def is_time_division(frequency_mhz: float, carrier: Carrier | None = None, band:
     for row in _holding("nr", frequency_mhz, "dl_low_mhz", "dl_high_mhz"):
         if row["band"] in numbers:
             return row["duplex"] == "TDD"
-    paired = [row for row in _holding("nr", frequency_mhz, "dl_low_mhz", "dl_high_mhz") if row["band"] in ("n7", "n30")]
+    holding = _holding("nr", frequency_mhz, "dl_low_mhz", "dl_high_mhz")
+    paired = [row for row in holding if row["band"] in ("n7", "n30")]
     return frequency_mhz >= 2300 and not paired
 
 
 def usual_spacing_khz(technology: str, frequency_mhz: float, band: str = "") -> float:
     if technology == "lte":
         return 15
-    return 120 if frequency_mhz >= FR2_FROM_MHZ else 30 if is_time_division(frequency_mhz, band=band) else 15
+    if frequency_mhz >= FR2_FROM_MHZ:
+        return 120
+    return 30 if is_time_division(frequency_mhz, band=band) else 15
 
 
 def resource_blocks(technology: str, frequency_mhz: float, spacing_khz: float) -> dict[float, int]:

@@ -106,7 +106,8 @@ def network_faults(
         if donor in sites.disabled:
             faults.append(f"{sector.place}: its donor {donor} is disabled. Enable it, or name another.")
         elif donor and donor not in names:
-            hint = did_you_mean(donor, names) or " Write SITE/SECTOR, or leave it empty for the strongest."
+            guess = did_you_mean(donor, names)
+            hint = guess or " Write SITE/SECTOR, or leave it empty for the strongest."
             faults.append(f"{sector.place}: its donor {donor!r} is not a sector of this map.{hint}")
     return faults
 
@@ -191,10 +192,13 @@ def warn_of_keys_idle_in_maps(settings: Settings, origin: str, warnings: Warning
         settings.output.layers or ()
     ) and not settings.traffic.mbps_per_person:
         keys = ["network.load"] + ([] if settings.relays else ["receiver.noise_figure_db"])
-        _warn_if_set(settings, origin, dict.fromkeys(keys, "without sinr in output.layers"), warnings)
+        idle = dict.fromkeys(keys, "without sinr in output.layers")
+        _warn_if_set(settings, origin, idle, warnings)
     receiver = settings.receiver
-    asks_of_uplink = "uplink_power" in (settings.output.layers or ()) or "max_power_dbm" in receiver.model_fields_set
-    reason = not (asks_of_uplink or receiver.two_way) and "on a map without receiver.two_way or receiver.max_power_dbm"
+    has_layer = "uplink_power" in (settings.output.layers or ())
+    asks_of_uplink = has_layer or "max_power_dbm" in receiver.model_fields_set
+    is_one_way = not (asks_of_uplink or receiver.two_way)
+    reason = is_one_way and "on a map without receiver.two_way or receiver.max_power_dbm"
     _warn_if_set(settings, origin, {"network.uplink_threshold_dbm": reason}, warnings)
 
 
@@ -254,7 +258,8 @@ def warn_of_idle_keys(
     _warn_if_set(settings, origin, idle, warnings)
     headers = {header.lower() for table in tables.values() for header in table.understood}
     for key, value in settings.columns.items():
-        is_for_sites = any(understand(text, (*SITE_COLUMNS, *RELAY_COLUMNS)) for text in (key, value))
+        meanings = (understand(text, (*SITE_COLUMNS, *RELAY_COLUMNS)) for text in (key, value))
+        is_for_sites = any(meanings)
         # a log or a table of places has one too
         is_position = any(understand(text, POSITION) for text in (key, value))
         if is_for_sites and not is_position and not headers & {key.lower(), value.lower()}:

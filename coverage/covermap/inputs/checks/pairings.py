@@ -18,7 +18,9 @@ COARSEST_CELL_M = 20.0  # for obstacles
 
 def reads_surface(settings: Settings, name: str) -> bool:
     model = MODELS[name]
-    return model.reads_surface if issubclass(model, ProfileModel) else settings.propagation.method.needs.main_edge
+    if issubclass(model, ProfileModel):
+        return model.reads_surface
+    return settings.propagation.method.needs.main_edge
 
 
 def sees_obstacles(settings: Settings, name: str) -> bool:
@@ -44,7 +46,10 @@ def _warn_of_obstacles(
     warnings: Warnings,
 ) -> None:
     if blind := sorted(name for name in models if not sees_obstacles(settings, name)):
-        why = "holds a town's loss already" if MODELS[blind[0]].holds_clutter else "reads only the ground here"
+        if MODELS[blind[0]].holds_clutter:
+            why = "holds a town's loss already"
+        else:
+            why = "reads only the ground here"
         warnings.add(
             Concern.OBSTACLES,
             f"{origin}: the model {some_of(blind)} {why}, so [obstacles] add nothing to its loss; they only block "
@@ -61,7 +66,8 @@ def _warn_of_obstacles(
 def faults(settings: Settings, origin: str, sectors: Sequence[Sector]) -> list[str]:
     loss_model = settings.clutter.loss_model
     receiver = settings.receiver
-    models = {name: settings.propagation.tuned(name) for name in sorted({sector.model for sector in sectors})}
+    names = sorted({sector.model for sector in sectors})
+    models = {name: settings.propagation.tuned(name) for name in names}
     for sector in {(s.model, s.frequency_mhz, s.height_m): s for s in sectors}.values():
         path = Path(sector.frequency_mhz, sector.height_m, receiver.height_m, settings.propagation.environment)
         if fault := models[sector.model].fault(path):
@@ -104,15 +110,19 @@ def in_usual_terms(settings: Settings, sectors: Sequence[Sector]) -> Settings:
     receiver = settings.receiver
     changes = {}
     if receiver.threshold_dbuv_m is not None or receiver.threshold_rsrp_dbm is not None:
-        changes["threshold_dbm"] = min(sector.downlink_threshold_dbm(receiver) for sector in sectors)
+        lowest_dbm = min(sector.downlink_threshold_dbm(receiver) for sector in sectors)
+        changes["threshold_dbm"] = lowest_dbm
     if receiver.height_amsl_m is not None:
         changes["height_m"] = max(receiver.height_amsl_m, 1.0)
-    return settings.model_copy(update={"receiver": receiver.model_copy(update=changes)}) if changes else settings
+    if changes:
+        return settings.model_copy(update={"receiver": receiver.model_copy(update=changes)})
+    return settings
 
 
 def with_models_sigma(settings: Settings, origin: str, sectors: Sequence[Sector], warnings: Warnings) -> Settings:
     """A plan has one σ. If it states none, it takes the one that its models agree on."""
-    sigmas_db = {settings.propagation.tuned(name).sigma_db() for name in {sector.model for sector in sectors}}
+    names = {sector.model for sector in sectors}
+    sigmas_db = {settings.propagation.tuned(name).sigma_db() for name in names}
     if "sigma_db" in settings.fading.model_fields_set or sigmas_db == {None}:
         return settings
     if len({settings.fading.sigma_db if each is None else each for each in sigmas_db}) > 1:
@@ -122,7 +132,8 @@ def with_models_sigma(settings: Settings, origin: str, sectors: Sequence[Sector]
             f"{origin}: the models differ in their σ, so {usual_db:g} dB is taken for all. Set fading.sigma_db.",
         )
         return settings
-    fading = settings.fading.model_copy(update={"sigma_db": float(max(each or 0 for each in sigmas_db))})
+    widest = {"sigma_db": float(max(each or 0 for each in sigmas_db))}
+    fading = settings.fading.model_copy(update=widest)
     return settings.model_copy(update={"fading": fading})
 
 
@@ -137,20 +148,23 @@ def warn(
     building = settings.receiver.building
     models = {s.model for s in sectors}
     for name, (low_mhz, high_mhz) in (clutter.VALID_MHZ | buildings.VALID_MHZ).items():
-        if name in (loss_model, building) and any(not low_mhz <= s.frequency_mhz <= high_mhz for s in sectors):
+        is_used = name in (loss_model, building)
+        if is_used and any(not low_mhz <= s.frequency_mhz <= high_mhz for s in sectors):
             warnings.add(
                 Concern.VALIDITY,
                 f"The loss {name} is extended beyond its range of validity, {low_mhz:g}–{high_mhz:g} MHz.",
             )
     if building == "3gpp-high" and "3gpp-rma" in models:
-        warnings.add(Concern.VALIDITY, "TR 38.901 gives 3gpp-rma only low-loss buildings; 3gpp-high is extended to it.")
+        text = "TR 38.901 gives 3gpp-rma only low-loss buildings; 3gpp-high is extended to it."
+        warnings.add(Concern.VALIDITY, text)
 
     if settings.obstacles.are_given:
         _warn_of_obstacles(settings, origin, models, warnings)
         return
     has_heights = any(cover.height_m for cover in classes.values())
     if loss_model == clutter.STATISTICAL and has_heights:
-        warnings.add(Concern.IDLE_KEY, f"Land-cover heights have no effect with clutter.loss_model = {loss_model!r}.")
+        idle_text = f"Land-cover heights have no effect with clutter.loss_model = {loss_model!r}."
+        warnings.add(Concern.IDLE_KEY, idle_text)
     if loss_model != "none" or not classes:
         return
     whole = sorted(name for name in models if issubclass(MODELS[name], ProfileModel))
@@ -164,4 +178,5 @@ def warn(
             f'{origin}: {what} no loss to {some_of(blind)}. Set clutter.loss_model = "{clutter.HEIGHT_GAIN}"{cure}.',
         )
     if has_heights and not settings.propagation.method.needs.main_edge and models - set(whole):
-        warnings.add(Concern.IDLE_KEY, 'Land-cover heights have no effect with propagation.diffraction = "none".')
+        blind_text = 'Land-cover heights have no effect with propagation.diffraction = "none".'
+        warnings.add(Concern.IDLE_KEY, blind_text)

@@ -63,7 +63,8 @@ def _without_azimuth(records: Sequence[Record]) -> list[Place]:
     masts = defaultdict(list)
     for record in records:
         row = record.values
-        masts[round(row["lat"], 4), round(row["lon"], 4), row["frequency_mhz"], row["channel"]].append(record)
+        key = (round(row["lat"], 4), round(row["lon"], 4), row["frequency_mhz"], row["channel"])
+        masts[key].append(record)
     shared = [record for mast in masts.values() if len(mast) > 1 for record in mast]
     return [place for place, row, _ in shared if "azimuth_deg" not in row and "antenna" not in row]
 
@@ -94,7 +95,8 @@ def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts, has_terrai
     for record, sector in zip(records, sectors, strict=True):
         found = [*_of_one_row(record, sector, in_dbm), *_of_an_omni(sector, has_terrain)]
         other = first.setdefault(sector.site, sector)
-        if abs(sector.lat - other.lat) > 0.02 or abs((sector.lon - other.lon + 180) % 360 - 180) > 0.03:
+        is_far_north = abs(sector.lat - other.lat) > 0.02
+        if is_far_north or abs((sector.lon - other.lon + 180) % 360 - 180) > 0.03:
             found.append("sectors of one site lie kilometres apart")
         if sector.site in far_off:
             found.append(
@@ -105,7 +107,10 @@ def notice(table: Table, sectors: Sequence["Sector"], doubts: Doubts, has_terrai
 
     if places := _without_azimuth(records):
         unread = [repr(header) for header in table.understood if header not in table.taken]
-        cure = f"If one of {some_of(unread)} is the azimuth, map it under [columns]" if unread else "Give azimuth_deg"
+        if unread:
+            cure = f"If one of {some_of(unread)} is the azimuth, map it under [columns]"
+        else:
+            cure = "Give azimuth_deg"
         cure = "Give it, or write omni" if "azimuth_deg" in table.headers else cure
         doubts[f"with no azimuth these are omnidirectional, though they share a mast and a channel. {cure}"] = places
     for name in ("tilt_deg", "electrical_tilt_deg", "total_tilt_deg"):

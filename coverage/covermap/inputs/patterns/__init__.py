@@ -97,7 +97,8 @@ class Library:
                     else:
                         index.append((path, None, (path.stem, path.name, stated)))
                 except InputError as error:
-                    self.warnings.add(Concern.LEFT_OUT, f"{error} It is passed over in the search for antenna models.")
+                    text = f"{error} It is passed over in the search for antenna models."
+                    self.warnings.add(Concern.LEFT_OUT, text)
         return index
 
     def _sound(self, items: Sequence[T], read: Callable[[T], U]) -> dict[T, U]:
@@ -112,7 +113,8 @@ class Library:
         if errors and not found:
             raise errors[0]
         for fault in errors:
-            self.warnings.add(Concern.LEFT_OUT, f"{fault} It is passed over, and the model's other patterns are used.")
+            text = f"{fault} It is passed over, and the model's other patterns are used."
+            self.warnings.add(Concern.LEFT_OUT, text)
         return found
 
     def _of_model(self, model: str) -> list[Entry]:
@@ -153,7 +155,8 @@ class Library:
             except InputError as error:
                 raise InputError(f"{error} To find a pattern by its model, set tables.antenna_folder.") from None
         entries = self._entries(path)
-        if len(models := {entry.names[-1] or entry.names[0] for entry in entries if entry.names}) > 1:
+        names = {entry.names[-1] or entry.names[0] for entry in entries if entry.names}
+        if len(models := names) > 1:
             raise InputError(
                 f"{path} holds the antennas {some_of(sorted(models))}. Name one of them, and the file's folder as "
                 "tables.antenna_folder."
@@ -163,7 +166,9 @@ class Library:
     def _tilt_deg(self, entry: Entry) -> float:
         # then the cut is at hand, and it knows best
         is_alone = len(self._entries(entry.files[0])) == 1
-        return self._pattern(entry)[0].electrical_tilt_deg if is_alone or entry.tilt_deg is None else entry.tilt_deg
+        if is_alone or entry.tilt_deg is None:
+            return self._pattern(entry)[0].electrical_tilt_deg
+        return entry.tilt_deg
 
     def _nearest(
         self,
@@ -173,13 +178,15 @@ class Library:
         tilt_deg: float | None,
     ) -> PatternChoice:
         def remoteness(entry: Entry) -> tuple[bool, float]:
-            in_name = re.search(r"[ _-](\d{3,5})(?:MHz)?(?:[ _-]|$)", entry.files[0].stem[len(name) :], re.IGNORECASE)
+            frequency_form = r"[ _-](\d{3,5})(?:MHz)?(?:[ _-]|$)"
+            in_name = re.search(frequency_form, entry.files[0].stem[len(name) :], re.IGNORECASE)
             own_mhz = entry.frequency_mhz or (float(in_name[1]) if in_name else 1e9)
             low_mhz, high_mhz = entry.span_mhz or (own_mhz, own_mhz)
             return not low_mhz <= frequency_mhz <= high_mhz, abs(own_mhz - frequency_mhz)
 
         least = min(map(remoteness, entries))
-        tilts_deg = self._sound([entry for entry in entries if remoteness(entry) == least], self._tilt_deg)
+        nearest = [entry for entry in entries if remoteness(entry) == least]
+        tilts_deg = self._sound(nearest, self._tilt_deg)
         entry = min(tilts_deg, key=lambda each: abs(tilts_deg[each] - (tilt_deg or 0)))
         pattern, mounting = self._pattern(entry)
         path = entry.files[0]
@@ -198,9 +205,8 @@ class Library:
                 "traffic; for a broadcast signal, name its own pattern.",
             )
         reference = str(path.resolve()) if self.file_of(name) else name
-        return PatternChoice(
-            pattern, entry.files, label, reference, mounting, max(tilts_deg.values()) > min(tilts_deg.values()) + 1
-        )
+        has_tilts = max(tilts_deg.values()) > min(tilts_deg.values()) + 1
+        return PatternChoice(pattern, entry.files, label, reference, mounting, has_tilts)
 
     def choose(self, name: str, frequency_mhz: float, tilt_deg: float | None) -> PatternChoice:
         if name not in self._named:

@@ -23,7 +23,8 @@ def _mounted(antenna: Antenna, choice: PatternChoice, row_has_tilt: bool) -> tup
     """SPLAT!'s files say how the antenna is mounted. The row outranks them."""
     assert choice.mounting
     turn_deg, lean_deg, toward_deg = choice.mounting
-    peak_deg = float(np.median(CUT_ANGLES_DEG[choice.pattern.horizontal_db == choice.pattern.horizontal_db.min()]))
+    is_peak = choice.pattern.horizontal_db == choice.pattern.horizontal_db.min()
+    peak_deg = float(np.median(CUT_ANGLES_DEG[is_peak]))
     has_azimuth = antenna.azimuth_deg is not None
     doubts: dict[str, object] = {
         f"the row's azimuth is used, not the {turn_deg:g}° of {choice.label}": has_azimuth and turn_deg,
@@ -38,7 +39,8 @@ def _mounted(antenna: Antenna, choice: PatternChoice, row_has_tilt: bool) -> tup
     # An antenna leans toward its azimuth, so that is where it faces, with the pattern turned back.
     aside_deg = toward_deg - turn_deg
     pattern = _turned(choice.pattern, -aside_deg)
-    return replace(antenna, azimuth_deg=(azimuth_deg + aside_deg) % 360, tilt_deg=lean_deg, pattern=pattern), doubts
+    turned_deg = (azimuth_deg + aside_deg) % 360
+    return replace(antenna, azimuth_deg=turned_deg, tilt_deg=lean_deg, pattern=pattern), doubts
 
 
 def aim(record: Record, choice: PatternChoice | None, doubts: Doubts) -> Antenna:

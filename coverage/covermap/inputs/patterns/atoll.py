@@ -40,7 +40,10 @@ def _read(text: str, gain_dbi: float | None, where: str) -> Cuts:
         raise InputError(
             f"{where}: the pattern should start 2 0 0 360, and hold both cuts ({error}). Export it again."
         ) from None
-    vertical = checked_cut(cuts[1][::2], cuts[1][1::2], f"{where}: the vertical cut") if 1 in cuts else None
+    if 1 in cuts:
+        vertical = checked_cut(cuts[1][::2], cuts[1][1::2], f"{where}: the vertical cut")
+    else:
+        vertical = None
     return Cuts(
         checked_cut(horizontal[::2], horizontal[1::2], f"{where}: the horizontal cut"),
         vertical,
@@ -65,9 +68,8 @@ def entries(path: Path, warnings: Warnings) -> list[Entry]:
             span_mhz = (low, high) if low and high else None
             read = partial(_read, row.get("cuts", ""), gain_dbi, f"{path}: row {at}")
             names = row.get("name", ""), row.get("model", "")
-            found.append(
-                Entry((path,), names, read, mhz or (sum(span_mhz) / 2 if span_mhz else None), tilt_deg, span_mhz)
-            )
+            middle_mhz = mhz or (sum(span_mhz) / 2 if span_mhz else None)
+            found.append(Entry((path,), names, read, middle_mhz, tilt_deg, span_mhz))
     except csv.Error as error:
         raise InputError(f"{path}: row {len(found) + 2}: {error}. Export the table again.") from None
     return found

@@ -140,7 +140,8 @@ def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
     if cuts.mounting:  # SPLAT! adds the two in every direction
         deepest_db = horizontal_db.max() + front_db.max()
 
-    peak_deg = float(np.median(CUT_ANGLES_DEG[(front_db <= front_db.min() + 0.01) & (abs(CUT_ANGLES_DEG) <= 90)]))
+    is_peak = (front_db <= front_db.min() + 0.01) & (abs(CUT_ANGLES_DEG) <= 90)
+    peak_deg = float(np.median(CUT_ANGLES_DEG[is_peak]))
     # Where both cuts give the boresight the same loss they are slices of one pattern, and it must
     # count once. Otherwise the horizontal cut was taken through the tilted peak.
     is_level = abs(horizontal_db[ahead] - front_db[ahead]) < 0.05 and not cuts.mounting
@@ -176,6 +177,8 @@ def envelope(beams: Sequence[Pattern]) -> Pattern:
     """The most gain at each azimuth, with the vertical cut of the beam that is strongest straight
     ahead."""
     gains_dbi = np.array([beam.gain_dbi or 0.0 for beam in beams])
-    losses_db = np.array([beam.horizontal_db for beam in beams]) + (gains_dbi.max() - gains_dbi)[:, None]
+    cuts_db = np.array([beam.horizontal_db for beam in beams])
+    losses_db = cuts_db + (gains_dbi.max() - gains_dbi)[:, None]
     ahead = beams[int(losses_db[:, len(CUT_ANGLES_DEG) // 2].argmin())]
-    return replace(ahead, horizontal_db=losses_db.min(axis=0), gain_dbi=beams[int(gains_dbi.argmax())].gain_dbi)
+    envelope_db = losses_db.min(axis=0)
+    return replace(ahead, horizontal_db=envelope_db, gain_dbi=beams[int(gains_dbi.argmax())].gain_dbi)

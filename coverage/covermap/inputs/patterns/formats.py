@@ -18,7 +18,8 @@ COLLECTIONS = (planet.entries, atoll.entries)
 def glance(path: Path) -> tuple[Reader, str]:
     """The file's reader, and the name that it states at its start."""
     start = next(chunks_of(path, limits.PATTERN_TABLE_BYTES), b"")[:4000]
-    text = start.replace(b"\0", b"").decode("utf-8", "ignore").lstrip("\ufeff").replace("\r", "\n").strip()
+    decoded = start.replace(b"\0", b"").decode("utf-8", "ignore")
+    text = decoded.lstrip("\ufeff").replace("\r", "\n").strip()
     stated = re.search(r"(?im)^(?:NAME[ \t:=]+|MODNUM:,?)(.*)", text)
     name = stated[1].strip() if stated else ""
     lines = text.split("\n")
@@ -30,7 +31,8 @@ def glance(path: Path) -> tuple[Reader, str]:
         return atoll.entries, ""
     if path.suffix.lower() in (".az", ".el"):
         return splat.entries, ""
-    if all(re.fullmatch(NUMBER, line.strip()[:40]) for line in [line for line in lines if line.strip()][:3]) and text:
+    filled = [line for line in lines if line.strip()]
+    if all(re.fullmatch(NUMBER, line.strip()[:40]) for line in filled[:3]) and text:
         return radio_mobile.entries, ""
     return msi.entries, name
 

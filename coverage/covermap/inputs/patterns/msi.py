@@ -66,15 +66,15 @@ def _split(path: Path) -> tuple[dict[str, tuple[int, str]], dict[str, Array]]:
         angles = sorted(points[name])
         if not angles or np.diff(angles, append=angles[0] + 360).max() > 45:
             raise InputError(f"{path}: line {start}: the {name} cut must go all the way round, from 0 to 359 degrees.")
-    return headers, {name: np.array(sorted(cut_points.items())) for name, cut_points in points.items()}
+    cuts = {name: np.array(sorted(cut_points.items())) for name, cut_points in points.items()}
+    return headers, cuts
 
 
 def _gain_dbi(path: Path, line: int, text: str, warnings: Warnings) -> float | None:
     if not text:
         return None
-    parts = re.fullmatch(
-        rf"(?:[(\[](dB[id])[)\]]\s*)?({NUMBER})\s*[(\[]?(dB[id]?)?[)\]]?", text, re.IGNORECASE | re.ASCII
-    )
+    form = rf"(?:[(\[](dB[id])[)\]]\s*)?({NUMBER})\s*[(\[]?(dB[id]?)?[)\]]?"
+    parts = re.fullmatch(form, text, re.IGNORECASE | re.ASCII)
     if not parts or not -30 <= (leading_number(parts[2]) or 0) <= 60 or "e" in parts[2].lower():
         raise InputError(f"{path}: line {line}: GAIN {text[:40]!r} should read like 15.5 dBi or 13.4 dBd.")
     unit = (parts[1] or parts[3] or "").lower()
@@ -94,7 +94,9 @@ def entries(path: Path, warnings: Warnings) -> list[Entry]:
     frequency_mhz *= 1000 if "ghz" in stated.get("FREQUENCY", "").lower() else 1
 
     def read() -> Cuts:
-        return Cuts(cuts["HORIZONTAL"], cuts["VERTICAL"], _gain_dbi(path, *headers.get("GAIN", (0, "")), warnings))
+        gain_dbi = _gain_dbi(path, *headers.get("GAIN", (0, "")), warnings)
+        return Cuts(cuts["HORIZONTAL"], cuts["VERTICAL"], gain_dbi)
 
     tilt_deg = next((tilt for tilt in tilts_deg if tilt is not None), None)
-    return [Entry((path,), (stated.get("NAME", ""),), read, frequency_mhz if frequency_mhz >= 20 else None, tilt_deg)]
+    stated_mhz = frequency_mhz if frequency_mhz >= 20 else None
+    return [Entry((path,), (stated.get("NAME", ""),), read, stated_mhz, tilt_deg)]

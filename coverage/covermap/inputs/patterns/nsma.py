@@ -26,7 +26,8 @@ def _wanted(cuts: list[_Cut], planes: tuple[str, str], path: Path) -> Array | No
     for cut in cuts:
         sent, _, received = cut.keys.get("POLARI", "").upper().partition("/")
         if cut.plane in planes and (sent.strip() == received.strip() or not received):
-            if leading_number(cut.keys.get("NUPOIN")) not in (None, len(cut.points)) or not cut.points:
+            is_miscounted = leading_number(cut.keys.get("NUPOIN")) not in (None, len(cut.points))
+            if is_miscounted or not cut.points:
                 stated = cut.keys.get("NUPOIN", "no")[:20]
                 raise InputError(
                     f"{path}: line {cut.line}: the cut announces {stated} points, but {len(cut.points)} follow."
@@ -68,8 +69,10 @@ def _read(path: Path, keys: Mapping[str, str], cuts: list[_Cut], warnings: Warni
     gap_deg = 180 if "ENVELOPE" in keys.get("PATTYP", "").upper() else 45
     has_back = vertical is not None and np.ptp(vertical[:, 0]) > 270
     if vertical is not None:  # its angles are elevations
-        vertical = checked_cut(-vertical[:, 0], losses_db(vertical), f"{path}: the vertical cut", has_back, gap_deg)
-    horizontal = checked_cut(horizontal[:, 0], losses_db(horizontal), f"{path}: the horizontal cut", True, gap_deg)
+        vertical_name = f"{path}: the vertical cut"
+        vertical = checked_cut(-vertical[:, 0], losses_db(vertical), vertical_name, has_back, gap_deg)
+    horizontal_name = f"{path}: the horizontal cut"
+    horizontal = checked_cut(horizontal[:, 0], losses_db(horizontal), horizontal_name, True, gap_deg)
     return Cuts(horizontal, vertical, checked_gain(gain_dbi, str(path)), has_back)
 
 

@@ -49,10 +49,12 @@ def _cut(root: Element, tag: str, plane: str, where: str) -> Array:
         raise InputError(f"{where}: has no {tag}. Get the file again.")
     cut = min(cuts, key=lambda each: abs(_value(each, plane) or 0))
     try:
-        losses_db = [-number(gain) for gain in (cut.findtext("{*}Gains") or "").split(";") if gain.strip()]
+        gains = (cut.findtext("{*}Gains") or "").split(";")
+        losses_db = [-number(gain) for gain in gains if gain.strip()]
     except ValueError as error:
         raise InputError(f"{where}: in {tag}, {error}. Get the file again.") from None
-    angles_deg = (_value(cut, "StartAngle") or 0) + (_value(cut, "Step") or 1) * np.arange(len(losses_db))
+    offsets_deg = (_value(cut, "Step") or 1) * np.arange(len(losses_db))
+    angles_deg = (_value(cut, "StartAngle") or 0) + offsets_deg
     return checked_cut(angles_deg, losses_db, f"{where}: {tag}")
 
 

@@ -25,7 +25,10 @@ def _read(path: Path) -> Cuts:
     horizontal = checked_cut(np.arange(360), losses_db[:360], str(path))
     down_db = losses_db[360:]
     has_back = len(losses_db) == 720
-    vertical = checked_cut(np.arange(len(down_db)) - 90, down_db, str(path), has_back) if down_db else None
+    if down_db:
+        vertical = checked_cut(np.arange(len(down_db)) - 90, down_db, str(path), has_back)
+    else:
+        vertical = None
     return Cuts(horizontal, vertical, has_back=has_back)
 
 

@@ -34,7 +34,8 @@ def _table(path: Path, first_line: str, numbers_in_it: int) -> tuple[list[float]
 
 
 def _read(files: tuple[Path, ...]) -> Cuts:
-    (turn_deg,), horizontal = _table(files[0], "the degrees by which the pattern is turned, such as 0", 1)
+    wanted = "the degrees by which the pattern is turned, such as 0"
+    (turn_deg,), horizontal = _table(files[0], wanted, 1)
     lean = [0.0, 0.0]
     vertical = None
     if len(files) > 1:

@@ -43,9 +43,13 @@ class _RowReader:
         self.table = table
         self.is_mark_stated = decimal is not None
         numeric = [reading.at for reading in readings if reading.column.kind in ("number", "coordinate", "azimuth")]
-        self.marks = {decimal} if decimal else values.decimal_marks(cell for at in numeric for cell in raw.cells(at))
+        if decimal:
+            self.marks = {decimal}
+        else:
+            self.marks = values.decimal_marks(cell for at in numeric for cell in raw.cells(at))
         taken = {reading.at for reading in readings if not reading.column.is_kept}
-        others = [(at, header or f"column {at + 1}") for at, header in enumerate(raw.header) if at not in taken]
+        headers = enumerate(raw.header)
+        others = [(at, header or f"column {at + 1}") for at, header in headers if at not in taken]
         counts = Counter(name for _, name in others)
         self.others = [(at, name if counts[name] == 1 else f"{name} {at + 1}") for at, name in others]
         # most columns repeat values
@@ -83,7 +87,8 @@ class _RowReader:
                 found[name] = seen[cell]
             except ValueError as error:
                 shown = str(cell)[:60]
-                self.table.fault(place, f"{reading.header} = {shown!r} {error}", (name, check_behind(error)), shown)
+                kind_of_fault = (name, check_behind(error))
+                self.table.fault(place, f"{reading.header} = {shown!r} {error}", kind_of_fault, shown)
                 found[name] = None
         return Record(place, found, {name: row[at] for at, name in self.others if row[at] != ""})
 
@@ -121,10 +126,12 @@ def _fill(table: Table, kind: Kind, defaults: Mapping[str, Any]) -> None:
         if taken := {key: value for key, value in defaults.items() if row.keys().isdisjoint(rivals[key])}:
             row.update(taken, defaults=taken)
         for group in groups:
-            if row.keys().isdisjoint(group) and not (group[0] in ("lat", "lon") and "easting" in table.headers):
+            is_lacking = row.keys().isdisjoint(group)
+            if is_lacking and not (group[0] in ("lat", "lon") and "easting" in table.headers):
                 kind_of_fault = NO_POSITION if group[0] in ("lat", "lon") else None
                 given = [name for name in group if name in table.headers] or group
-                table.fault(place, f"{_spoken('|'.join(given))} is empty. Give it a value", kind_of_fault)
+                text = f"{_spoken('|'.join(given))} is empty. Give it a value"
+                table.fault(place, text, kind_of_fault)
 
 
 def read_table(
@@ -147,12 +154,14 @@ def read_table(
     raw = layouts.with_split_position(raw, request)
     chooser = Chooser(raw, origin, meanings, defaults, warnings)
     readings = positions.scaled(chooser.choose(), raw, origin, warnings)
-    table = Table(origin, understood=chooser.describe(readings), headers={r.column.name: r.header for r in readings})
+    headers = {r.column.name: r.header for r in readings}
+    table = Table(origin, understood=chooser.describe(readings), headers=headers)
     table.taken = {raw.header[at] for r in readings for at in (r.at, r.unit_at) if at is not None}
     table.converted = {r.column.name for r in readings if r.is_converted}
 
     is_projected = {"easting", "northing"} <= table.headers.keys()
-    supplied = {*table.headers, *defaults, *(("lat", "lon") if is_projected or raw.points is not None else ())}
+    position = ("lat", "lon") if is_projected or raw.points is not None else ()
+    supplied = {*table.headers, *defaults, *(position)}
     if lacking := [need for need in kind.required if supplied.isdisjoint(need.split("|"))]:
         raise InputError(
             f"{origin}: has no column for {'; for '.join(map(_spoken, lacking))}. Its headers are "

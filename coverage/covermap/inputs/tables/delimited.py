@@ -36,7 +36,8 @@ def _check_size(path: Path, request: TableRequest) -> None:
         marks += [np.count_nonzero(data == ord(mark)) for mark in _DELIMITERS]
         if lengths.max() > limits.LINE_BYTES:
             raise request.too_large(f"{limits.LINE_BYTES // 10**6} MB in one line")
-        if lines + bool(open_bytes) > limits.TABLE_ROWS + 1 or ends > 4 * (limits.TABLE_ROWS + HEADER_SEARCH_ROWS):
+        has_many_rows = lines + bool(open_bytes) > limits.TABLE_ROWS + 1
+        if has_many_rows or ends > 4 * (limits.TABLE_ROWS + HEADER_SEARCH_ROWS):
             raise request.too_many_rows()
         if marks.max() > limits.TABLE_CELLS:
             raise request.too_large(f"{limits.TABLE_CELLS:,} cells")
@@ -79,7 +80,8 @@ def _rows(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[Row]
 def _fit(text: str, delimiter: str, request: TableRequest) -> int:
     """How many columns are known in the best of the first rows."""
     rows = _rows(re.sub(r"\A(?:#.*\n){40,}(?=#.*\n)", "", text[:200_000]), delimiter, "", strict=False)
-    return max((len(request.columns_in(cells)) for _, cells in islice(rows, HEADER_SEARCH_ROWS)), default=0)
+    counts = (len(request.columns_in(cells)) for _, cells in islice(rows, HEADER_SEARCH_ROWS))
+    return max(counts, default=0)
 
 
 def _chinese_code_page(data: bytes, request: TableRequest) -> str | None:
@@ -103,9 +105,11 @@ def read_text(path: Path, request: TableRequest) -> RawTable:
     if path.suffix.lower() == ".qth":
         return layouts.from_qth(text, request.origin)
     if header := layouts.loggers_header(text):
-        return RawTable(header, [row for row in _rows(text, ",", request.origin, strict=True) if any(row[1])])
+        rows = [row for row in _rows(text, ",", request.origin, strict=True) if any(row[1])]
+        return RawTable(header, rows)
     text = layouts.mended_log(text)
     delimiter = max(_DELIMITERS, key=lambda mark: _fit(text, mark, request))
     if _fit(text, delimiter, request) < 2 < _fit(text, " ", request):
         delimiter = " "
-    return below_header(_rows(text, delimiter, request.origin, strict=True), request, is_ragged=True)
+    all_rows = _rows(text, delimiter, request.origin, strict=True)
+    return below_header(all_rows, request, is_ragged=True)

@@ -30,18 +30,21 @@ def _points(shapes: Any, crs: str | None, origin: object) -> list[tuple[float, f
 
     if not crs:
         raise InputError(f'{origin}: has no CRS. State it as tables.crs, such as "EPSG:4326".')
-    is_point = np.isin(shapely.get_type_id(shapes), (0, 4)) & (shapely.get_num_coordinates(shapes) == 1)
+    has_point_type = np.isin(shapely.get_type_id(shapes), (0, 4))
+    is_point = has_point_type & (shapely.get_num_coordinates(shapes) == 1)
     x, y = np.full((2, len(shapes)), np.nan)
     x[is_point], y[is_point] = shapely.get_coordinates(shapes[is_point]).T
     lon, lat = transformer(crs, WGS84).transform(x, y)
-    return [(float(a), float(b)) if abs(a) <= 360 and abs(b) <= 90 else None for a, b in zip(lon, lat, strict=True)]
+    pairs = zip(lon, lat, strict=True)
+    return [(float(a), float(b)) if abs(a) <= 360 and abs(b) <= 90 else None for a, b in pairs]
 
 
 def _pins(shapes: Any) -> Any:
     """Google Earth puts a pin and its outline into one placemark."""
     import shapely
 
-    for at in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for at in np.flatnonzero(is_collection):
         pins = [part for part in shapes[at].geoms if part.geom_type == "Point"]
         shapes[at] = pins[0] if len(pins) == 1 else shapes[at]
     return shapes
@@ -52,14 +55,16 @@ def _layer_names(path: Path, request: TableRequest) -> list[str]:
 
     suffix = path.suffix.lower()
     wanted = request.options.sheet
-    names = [name for name, kind in pyogrio.list_layers(path) if kind and not re.search("Polygon|Line", kind)]
+    listed = pyogrio.list_layers(path)
+    names = [name for name, kind in listed if kind and not re.search("Polygon|Line", kind)]
     if wanted and wanted in names:
         return [wanted]
     if suffix == ".gpx":
         held = [name for name in names if len(pyogrio.raw.read(path, layer=name, max_features=1)[2])]
         if len(held) > 1:
             cure = f"For the others, choose {held[-1]} with {request.sheet_key}."
-            request.warnings.add(Concern.LEFT_OUT, f"{request.origin}: only its {held[0]} are read. {cure}")
+            text = f"{request.origin}: only its {held[0]} are read. {cure}"
+            request.warnings.add(Concern.LEFT_OUT, text)
         return held[:1]
     # A KML file's folders are layers, but together they are one table.
     return names if suffix in (".kml", ".kmz") else [request.choose(names)]
@@ -81,12 +86,14 @@ def _whole(path: Path, layer: str, field: str, cells: Array) -> Array:
         return np.array([None if np.isnan(cell) else int(cell) for cell in cells], object)
     field, layer = (name.replace("\\", "\\\\").replace('"', '\\"') for name in (field, layer))
     query = f'SELECT CAST("{field}" AS character(24)) FROM "{layer}"'
-    return np.asarray(pyogrio.raw.read(path, sql=query, sql_dialect="OGRSQL", read_geometry=False)[3][0])
+    answer = pyogrio.raw.read(path, sql=query, sql_dialect="OGRSQL", read_geometry=False)
+    return np.asarray(answer[3][0])
 
 
 def _pin_height(record: Mapping[str, Any], shape: Any, request: TableRequest) -> dict[str, float]:
     """Of a pin that was raised in Google Earth, unless its own data has a height."""
-    header = {"relativeToGround": "height_m", "absolute": "antenna height amsl"}.get(record.get("altitudeMode", ""))
+    mode = record.get("altitudeMode", "")
+    header = {"relativeToGround": "height_m", "absolute": "antenna height amsl"}.get(mode)
     if not header or shape is None or shape.geom_type != "Point" or not shape.has_z or shape.z < 0.1:
         return {}
     has_own = request.columns_in(list(record)) & {"height_m", "height_amsl_m"}
@@ -155,7 +162,8 @@ def _keyed(document: dict[str, Any]) -> list[Any] | None:
     objects = {key: value for key, value in document.items() if isinstance(value, dict)}
     if not objects:
         return None
-    if len(objects) == len(document) and (len(objects) > 1 or not _is_all_objects(*objects.values())):
+    is_all_objects = len(objects) == len(document)
+    if is_all_objects and (len(objects) > 1 or not _is_all_objects(*objects.values())):
         shared = set.intersection(*(set(entry) for entry in objects.values()))
         # That header gives way to any name that the entries have.
         return [entry | {"site number": key} for key, entry in objects.items()] if shared else None
@@ -175,7 +183,10 @@ def _entries(text: str, origin: str) -> list[Any]:
         lists = [
             value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
         ]
-        document = lists[0] if len(lists) == 1 else None if lists else _keyed(document) or [document]
+        if len(lists) == 1:
+            document = lists[0]
+        else:
+            document = None if lists else _keyed(document) or [document]
     if not isinstance(document, list) or not all(isinstance(entry, dict) for entry in document):
         raise InputError(f'{origin}: should hold one list of entries, such as [{{"site": "Mill", "lat": 44.3, …}}].')
     return document

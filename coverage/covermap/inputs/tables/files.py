@@ -50,7 +50,8 @@ def _read_zip(path: Path, request: TableRequest) -> RawTable:
         for member in parts:
             with archive.open(member) as packed, unpacked(PurePosixPath(member.filename)).open("wb") as file:
                 shutil.copyfileobj(packed, file)
-        return read_file(unpacked(chosen), request._replace(origin=f"{request.origin}/{chosen}"), is_packed=True)
+        inner = request._replace(origin=f"{request.origin}/{chosen}")
+        return read_file(unpacked(chosen), inner, is_packed=True)
 
 
 def read_file(path: Path, request: TableRequest, is_packed: bool = False) -> RawTable:
@@ -68,4 +69,6 @@ def read_file(path: Path, request: TableRequest, is_packed: bool = False) -> Raw
         raise InputError(
             f"{request.origin}: cannot be read ({reason}). Check its name, and that it is whole."
         ) from error
-    return read_workbook(path, False, request) if start == b"\xd0\xcf\x11\xe0" else read_text(path, request)
+    if start == b"\xd0\xcf\x11\xe0":
+        return read_workbook(path, False, request)
+    return read_text(path, request)

@@ -56,7 +56,8 @@ class ColumnMatch(NamedTuple):
 
     @property
     def is_converted(self) -> bool:
-        return self.unit_at is not None or self.unit not in (None, next(iter(self.column.units), self.unit))
+        has_unit_column = self.unit_at is not None
+        return has_unit_column or self.unit not in (None, next(iter(self.column.units), self.unit))
 
     def unit_in(self, row: Sequence[Any]) -> str | None:
         has_own = self.unit_at is not None and self.unit_at < len(row) and row[self.unit_at] != ""
@@ -121,7 +122,8 @@ class Meanings:
             column = own.column
         if wording == mapped.column.name or not unit:  # then the plan has not chosen a unit
             unit = wordings.unit_in(header, column) or unit
-        return Meaning(column, unit, (MAPPED, 0), mapped.hemisphere or wordings.hemisphere_in(header, column))
+        hemisphere = mapped.hemisphere or wordings.hemisphere_in(header, column)
+        return Meaning(column, unit, (MAPPED, 0), hemisphere)
 
     def column_of(self, header: str) -> str | None:
         found = self(header) if header and len(header) <= wordings.LONGEST_HEADER else None
@@ -157,7 +159,8 @@ class Chooser:
         )
 
     def _is_needed(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> bool:
-        sure = {other.column.name for other in found if other != reading and other.is_checked} | set(self.defaults)
+        checked = {other.column.name for other in found if other != reading and other.is_checked}
+        sure = checked | set(self.defaults)
         groups = [need.split("|") for need in self.meanings.kind.required]
         return any(reading.column.name in group and sure.isdisjoint(group) for group in groups)
 
@@ -172,7 +175,8 @@ class Chooser:
     def _as_power(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> ColumnMatch:
         """Where a table has no other power, its Max Power is what the transmitter sends."""
         others = {other.column.name for other in found}
-        is_limit = others & set(POWERS) or (reading.header == "max_power_dbm" and "rs_power_dbm" in others)
+        has_power = others & set(POWERS)
+        is_limit = has_power or (reading.header == "max_power_dbm" and "rs_power_dbm" in others)
         if (
             reading.column.name != "max_power_dbm"
             or reading.rank[0] == MAPPED
@@ -191,7 +195,8 @@ class Chooser:
             rest = words - {"unit", "code", "type"}
             if "unit" not in words or header.lower() in self.meanings.ignored or at in self.notes:
                 continue
-            if not (rest <= own if rest else at == reading.at + 1) or not (cells := self.raw.cells(at)):
+            is_unrelated = not (rest <= own if rest else at == reading.at + 1)
+            if is_unrelated or not (cells := self.raw.cells(at)):
                 continue
             units = {unit_name(str(cell)) for cell in cells}
             if reading.unit and units == {reading.unit}:
@@ -200,7 +205,10 @@ class Chooser:
                 self.notes[at] = f"{reading.column.name}, its unit"
                 return reading._replace(unit_at=at)
             if (rest and units & reading.column.units.keys()) or rest == own:
-                cure = "Take the unit out of that header" if reading.unit else f"Use {', '.join(reading.column.units)}"
+                if reading.unit:
+                    cure = "Take the unit out of that header"
+                else:
+                    cure = f"Use {', '.join(reading.column.units)}"
                 self.warnings.add(
                     Concern.LEFT_OUT,
                     f"{self.origin}: the column {header!r} holds {some_of(sorted(set(map(str, cells))))}, and is not "
@@ -212,7 +220,8 @@ class Chooser:
         """A header that was not always understood must not stop a table that can do without it."""
         if reading.is_checked or self._is_needed(reading, found):
             return True
-        if reading.column.name in POWERS and any(r.column.name in POWERS and not r.is_guess for r in found):
+        is_power = reading.column.name in POWERS
+        if is_power and any(r.column.name in POWERS and not r.is_guess for r in found):
             return False
         if self._lacks_unit(reading):
             self._put_aside(reading, "has no unit")
@@ -226,9 +235,11 @@ class Chooser:
     def _is_spare(self, reading: ColumnMatch, found: Sequence[ColumnMatch]) -> bool:
         """Beside a height above the ground, one above the sea is often the ground's own, unless its
         header is ours."""
-        has_height = "height_m" in self.defaults or any(other.column.name == "height_m" for other in found)
+        has_default = "height_m" in self.defaults
+        has_height = has_default or any(other.column.name == "height_m" for other in found)
         is_ours = reading.header == reading.column.name or reading.rank[0] == MAPPED
-        return reading.column.name in ("height_amsl_m", "height_above_roof_m") and has_height and not is_ours
+        is_other_height = reading.column.name in ("height_amsl_m", "height_above_roof_m")
+        return is_other_height and has_height and not is_ours
 
     def _settle_rivals(self, found: Sequence[ColumnMatch]) -> list[ColumnMatch]:
         readings, tied = list[ColumnMatch](), list[ColumnMatch]()
@@ -257,7 +268,8 @@ class Chooser:
         than five."""
         if reading.unit != "mw" or not re.search("M[Ww](?![a-z])", reading.header):
             return reading
-        is_mega = reading.column.name in POWERS[1:] and max(_numbers(self.raw.cells(reading.at)), default=9) <= 5
+        is_radiated = reading.column.name in POWERS[1:]
+        is_mega = is_radiated and max(_numbers(self.raw.cells(reading.at)), default=9) <= 5
         self.warnings.add(
             Concern.GUESSED,
             f"{self.origin}: the column {reading.header!r} is read as {'megawatts' if is_mega else 'milliwatts'}. "
@@ -279,7 +291,8 @@ class Chooser:
             doubt = f"is in {stated} by its header, and is read as {reading.unit}"
         else:
             return
-        self.warnings.add(Concern.GUESSED, f"{self.origin}: [columns] takes {header!r} for {name}, but it {doubt}.")
+        text = f"{self.origin}: [columns] takes {header!r} for {name}, but it {doubt}."
+        self.warnings.add(Concern.GUESSED, text)
 
     def _doubt_position(self, readings: Sequence[ColumnMatch]) -> None:
         for reading in readings if self.meanings.kind.is_of_receivers else ():
@@ -301,8 +314,12 @@ class Chooser:
         found = [self._with_unit_column(reading) for reading in found]
         found = [r for r in found if not self._is_spare(r, found) and self._bears_out(r, found)]
         has_degrees = {"lat", "lon"} <= {reading.column.name for reading in found}
-        shadowed = _PLACES if raw.points is not None else {"easting", "northing"} if has_degrees else set()
-        readings = self._settle_rivals([reading for reading in found if reading.column.name not in shadowed])
+        if raw.points is not None:
+            shadowed = _PLACES
+        else:
+            shadowed = {"easting", "northing"} if has_degrees else set()
+        unshadowed = [reading for reading in found if reading.column.name not in shadowed]
+        readings = self._settle_rivals(unshadowed)
         for reading in readings:
             if reading.rank[0] == MAPPED:
                 self._doubt_mapping(reading)
@@ -323,7 +340,8 @@ class Chooser:
     def _resembled(self, at: int, unread: Sequence[Column]) -> str | None:
         header = self.raw.header[at]
         words = set(words_of(self.raw.header[at]))
-        if words & {*_NOT_THE_MAST, "rx", "ul", "uplink"} or self.meanings(header) or at in self.notes:
+        is_of_another = words & {*_NOT_THE_MAST, "rx", "ul", "uplink"}
+        if is_of_another or self.meanings(header) or at in self.notes:
             return None
         spellings = {
             wording: column.name
@@ -333,7 +351,8 @@ class Chooser:
         }
         # less a unit that is not known
         stem = wordings.joined(re.sub(r"[\W_]+[^\W_]+\W*$", "", header))
-        alike = difflib.get_close_matches(wordings.joined(header), spellings, 1, 0.8) or [stem] * (stem in spellings)
+        close = difflib.get_close_matches(wordings.joined(header), spellings, 1, 0.8)
+        alike = close or [stem] * (stem in spellings)
         keyed = [column.name for column in unread if wordings.entry_of(column).get("key") in words]
         if alike:
             return spellings[alike[0]]
@@ -341,7 +360,9 @@ class Chooser:
             return None
         column = next(column for column in unread if column.name == keyed[0])
         unit = wordings.unit_in(header, column) or next(iter(column.units), None)
-        return None if values.first_misfit(self.raw, at, column, lambda _: unit, None) else column.name
+        if values.first_misfit(self.raw, at, column, lambda _: unit, None):
+            return None
+        return column.name
 
     def describe(self, readings: Sequence[ColumnMatch]) -> dict[str, str]:
         """What each header was taken for.
@@ -350,8 +371,10 @@ class Chooser:
         """
         by_place = {reading.at: reading for reading in readings}
         read = {reading.column.name for reading in readings}
-        has_position = self.raw.points is not None or {"lat", "lon"} <= read or {"easting", "northing"} <= read
-        read |= (_PLACES if has_position else set()) | (set(POWERS) if read & set(POWERS) else set())
+        has_points = self.raw.points is not None
+        has_position = has_points or {"lat", "lon"} <= read or {"easting", "northing"} <= read
+        powers = set(POWERS) if read & set(POWERS) else set()
+        read |= (_PLACES if has_position else set()) | (powers)
         unread = [c for c in self.meanings.kind.columns if c.name not in read and not c.is_kept and not c.has_marks]
         understood = {}
         for at, header in enumerate(self.raw.header):
@@ -360,12 +383,14 @@ class Chooser:
                 unit = reading.unit
                 notes = [f"converted from {unit}"] * bool(unit and standard and unit != standard)
                 notes += ["converted row by row"] * (reading.unit_at is not None)
-                notes += [f"taken as {standard}"] * bool(standard and not unit and reading.unit_at is None)
+                is_assumed = bool(standard and not unit and reading.unit_at is None)
+                notes += [f"taken as {standard}"] * is_assumed
                 notes += [f"positive is {reading.hemisphere}"] * (reading.hemisphere in ("S", "W"))
                 understood[header] = ", ".join([reading.column.name, *notes])
             elif header:
                 understood.setdefault(header, self.notes.get(at, KEPT))
-                is_ignored = header.lower() in self.meanings.ignored or len(header) > wordings.LONGEST_HEADER
+                is_listed = header.lower() in self.meanings.ignored
+                is_ignored = is_listed or len(header) > wordings.LONGEST_HEADER
                 if at < 300 and not is_ignored and (name := self._resembled(at, unread)):
                     self.warnings.add(
                         Concern.LEFT_OUT,

@@ -78,9 +78,8 @@ def with_split_position(raw: RawTable, request: TableRequest) -> RawTable:
                 f"{request.origin}: a locator of six characters is a square some 5 km wide, and its centre is used. "
                 "On hills, give latitude and longitude.",
             )
-        return replace(
-            raw, header=[*raw.header, *(("northing", "easting") if is_projected else ("lat", "lon"))], rows=rows
-        )
+        axes = ("northing", "easting") if is_projected else ("lat", "lon")
+        return replace(raw, header=[*raw.header, *(axes)], rows=rows)
     return raw
 
 
@@ -128,7 +127,8 @@ def with_antennas(masts: RawTable, others: dict[str, RawTable], request: TableRe
         meaning = request.column_of(own)
         if at != their_at and own:
             # On this sheet a plain Name is the antenna's.
-            own = "sector name" if meaning == "site" and place_of(antennas, "sector") is None else own
+            is_sector_name = meaning == "site" and place_of(antennas, "sector") is None
+            own = "sector name" if is_sector_name else own
             if meaning == "site" and own != "sector name":
                 own = f"{name} {own} (second sheet)"
             header += [own] * (own not in header)
@@ -141,7 +141,8 @@ def with_antennas(masts: RawTable, others: dict[str, RawTable], request: TableRe
                 cells[to] = theirs[at] if at < len(theirs) and theirs[at] != "" else cells[to]
             rows.append((number, cells))
     log.info("%s: the antennas on %r are joined to their masts, and rows are counted after that.", request.origin, name)
-    return RawTable(header, [(number, cells) for number, (_, cells) in enumerate(rows, 1)], "antenna")
+    numbered = [(number, cells) for number, (_, cells) in enumerate(rows, 1)]
+    return RawTable(header, numbered, "antenna")
 
 
 def from_qth(text: str, origin: str) -> RawTable:
@@ -152,7 +153,8 @@ def from_qth(text: str, origin: str) -> RawTable:
     west = re.fullmatch(r"(-?)([\d.]+)(?: +([\d.]+) +([\d.]+))?", lines[2]) if height else None
     if not height or not west or any(part.count(".") > 1 for part in west.groups("")):
         raise InputError(f"{origin}: should have four lines: a name, latitude, longitude to the west, and height.")
-    west_deg = sum(float(part) / 60**place for place, part in enumerate(west.groups("0")[1:])) * (-1 if west[1] else 1)
+    size_deg = sum(float(part) / 60**place for place, part in enumerate(west.groups("0")[1:]))
+    west_deg = size_deg * (-1 if west[1] else 1)
     unit = "m" if (height[2] or "").lower().startswith("m") else "ft"
     row = [lines[0], lines[1], (180 - west_deg) % 360 - 180, height[1]]
     return RawTable(["site", "lat", "lon", f"height_{unit}"], [(1, row)])

@@ -42,13 +42,17 @@ def assemble(table: Table, readings: Sequence[ColumnMatch]) -> None:
     the header."""
     for column in POSITION[:2]:
         axis = column.name
-        stated = next((reading.hemisphere for reading in readings if reading.column.name == axis), None)
-        if stated not in ("S", "W") and not any(r.column.name.startswith(f"{axis}_") for r in readings):
+        hemispheres = (reading.hemisphere for reading in readings if reading.column.name == axis)
+        stated = next(hemispheres, None)
+        is_positive = stated not in ("S", "W")
+        if is_positive and not any(r.column.name.startswith(f"{axis}_") for r in readings):
             continue
         records = [record for record in table.records if record.values.get(axis) is not None]
-        has_both_signs = len({record.values[axis] > 0 for record in records if record.values[axis]}) > 1
+        signs = {record.values[axis] > 0 for record in records if record.values[axis]}
+        has_both_signs = len(signs) > 1
         for place, row, _ in records:
-            minutes, seconds = (row.pop(f"{axis}_{part}", 0) or 0 for part in ("minutes", "seconds"))
+            parts = ("minutes", "seconds")
+            minutes, seconds = (row.pop(f"{axis}_{part}", 0) or 0 for part in parts)
             typed = row.pop(f"{axis}_hemisphere", None)
             letter = hemisphere_in(typed, column) if typed else None
             if row[axis] % 1 == 0:  # otherwise the degrees are decimal, and whole already
@@ -77,7 +81,10 @@ def project(table: Table, readings: Sequence[ColumnMatch], crs_text: str | None,
     except ValueError as error:
         raise InputError(f"tables.crs: {error}.") from None
     unit = next((reading.unit for reading in readings if reading.column.name == "easting"), None)
-    scale = METRES[unit](1.0) / crs.axis_info[0].unit_conversion_factor if unit and crs.is_projected else 1.0
+    if unit and crs.is_projected:
+        scale = METRES[unit](1.0) / crs.axis_info[0].unit_conversion_factor
+    else:
+        scale = 1.0
     scale = 1.0 if abs(scale - 1) < 1e-5 else scale  # "ft" in a CRS of survey feet means those
     x, y = (
         np.array([r.values.pop(key, math.nan) for r in table.records], float) * scale for key in ("easting", "northing")
@@ -85,14 +92,16 @@ def project(table: Table, readings: Sequence[ColumnMatch], crs_text: str | None,
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
     width_deg = ((east - west) % 360 or 360) + 2 * BEYOND_AREA_DEG
     strays = []
-    for record, lon, lat in zip(table.records, *transformer(crs_text, WGS84).transform(x, y), strict=True):
+    degrees = transformer(crs_text, WGS84).transform(x, y)
+    for record, lon, lat in zip(table.records, *degrees, strict=True):
         if abs(lat) <= 90 and abs(lon) <= 360:
             record.values.update(lon=float(lon), lat=float(lat))
             is_beside = (lon - west + BEYOND_AREA_DEG) % 360 > width_deg
             if is_beside or not south - BEYOND_AREA_DEG <= lat <= north + BEYOND_AREA_DEG:
                 strays.append(record)
         elif record.place not in table.faults:
-            table.fault(record.place, f"easting and northing are empty, or lie outside {crs_text}", NO_POSITION)
+            fault = f"easting and northing are empty, or lie outside {crs_text}"
+            table.fault(record.place, fault, NO_POSITION)
     if strays:
         warnings.add(
             Concern.ODD_VALUE,
@@ -110,7 +119,8 @@ def compare_with_points(table: Table, raw: RawTable, meanings: Meanings, warning
     apart = []
     for (number, row), point in zip(raw.rows, raw.points or (), strict=True):
         with suppress(ValueError):
-            lon, lat = (values.parse(row[at], m.column, m.unit, set()) for at, m in (found["lon"], found["lat"]))
+            columns = (found["lon"], found["lat"])
+            lon, lat = (values.parse(row[at], m.column, m.unit, set()) for at, m in columns)
             lon, lat = (-abs(v) if found[k][1].hemisphere in ("S", "W") else v for k, v in (("lon", lon), ("lat", lat)))
             if point and distance_m_between(lon, lat, *point) > APART_M:
                 apart.append(f"{raw.row_word} {number}")

@@ -82,12 +82,14 @@ def tabulated(
     records: Sequence[Mapping[Any, Any]], request: TableRequest, left_out: Container[str] = ()
 ) -> tuple[list[str], list[Row]]:
     """The header and rows of records that need not share their keys."""
-    keys = [key for key in dict.fromkeys(key for record in records for key in record) if key not in left_out]
+    all_keys = dict.fromkeys(key for record in records for key in record)
+    keys = [key for key in all_keys if key not in left_out]
     if len(records) > limits.TABLE_ROWS:
         raise request.too_many_rows()
     if len(keys) > limits.TABLE_COLUMNS or len(keys) * len(records) > limits.TABLE_CELLS:
         raise request.too_large(f"{limits.TABLE_COLUMNS:,} columns or {limits.TABLE_CELLS:,} cells")
-    rows = [(number, [clean(record.get(key)) for key in keys]) for number, record in enumerate(records, 1)]
+    numbered = enumerate(records, 1)
+    rows = [(number, [clean(record.get(key)) for key in keys]) for number, record in numbered]
     return list(map(str, keys)), rows
 
 
@@ -118,7 +120,8 @@ def _with_groups(header: list[str], above: Sequence[Any], request: TableRequest)
 def _is_units(cells: Sequence[Any]) -> bool:
     units = [unit_name(cell.strip("()[] ")) if isinstance(cell, str) else "?" for cell in cells]
     count = sum(unit in _UNITS and unit not in ("-", "") for unit in units)
-    has_numbers = any(not isinstance(cell, str) or re.match(r"[NSEW]? ?[+-]?\d", cell) for cell in cells)
+    are_numbers = (not isinstance(cell, str) or re.match(r"[NSEW]? ?[+-]?\d", cell) for cell in cells)
+    has_numbers = any(are_numbers)
     if set(units) <= {"-", ""}:
         return units.count("-") > 1
     return count > 0 and (set(units) <= _UNITS or (count > 1 and not has_numbers))
@@ -143,9 +146,8 @@ def _find_header(head: Sequence[Row], request: TableRequest) -> tuple[int, list[
         units = [cell.strip("()[] -") if unit_name(cell.strip("()[] ")) in _UNITS else "" for cell in below] + [
             ""
         ] * len(header)
-        return at + 2, [
-            f"{name} ({unit})" if name and unit else name for name, unit in zip(header, units, strict=False)
-        ]
+        pairs = zip(header, units, strict=False)
+        return at + 2, [f"{name} ({unit})" if name and unit else name for name, unit in pairs]
     if below and not any(re.match(r"[+-]?\d", cell) for cell in below):
         both = _with_groups(below, header, request)
         if len(request.columns_in(both)) > len(request.columns_in(header)):

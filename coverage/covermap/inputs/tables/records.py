@@ -45,7 +45,8 @@ class Table:
         """A message that differs from row to row needs a `kind`, so that many such rows are named
         once."""
         ending = "" if message.endswith((".", "?")) else "."
-        self.faults.setdefault(place, []).append(RowFault(self.origin, place, message + ending, kind or message, cell))
+        fault = RowFault(self.origin, place, message + ending, kind or message, cell)
+        self.faults.setdefault(place, []).append(fault)
 
     def sound(self) -> Iterator[Record]:
         return (record for record in self.records if record.place not in self.faults)
@@ -59,5 +60,6 @@ class Table:
             raise InputError(faults)
         if faults:
             kinds = [fault.rstrip(".") for fault in condensed(faults)]
-            warnings.add(Concern.LEFT_OUT, f"{len(places):,} bad row(s) skipped: {some_of(kinds, 10)}.")
+            text = f"{len(places):,} bad row(s) skipped: {some_of(kinds, 10)}."
+            warnings.add(Concern.LEFT_OUT, text)
         return faults

@@ -41,9 +41,9 @@ def _place(letters: bytes, digits: bytes) -> Place:
 
 
 def _elements(archive: zipfile.ZipFile, member: str, tag: str) -> list[ElementTree.Element]:
-    return (
-        ElementTree.fromstring(archive.read(member)).findall(f".//{{*}}{tag}") if member in archive.namelist() else []
-    )
+    if member in archive.namelist():
+        return ElementTree.fromstring(archive.read(member)).findall(f".//{{*}}{tag}")
+    return []
 
 
 def _targets(archive: zipfile.ZipFile, book: str) -> dict[str, str]:
@@ -54,7 +54,8 @@ def _targets(archive: zipfile.ZipFile, book: str) -> dict[str, str]:
 
 
 def _zero_padded_styles(archive: zipfile.ZipFile) -> dict[bytes, int]:
-    codes = {each.get("numFmtId"): each.get("formatCode", "") for each in _elements(archive, "xl/styles.xml", "numFmt")}
+    formats = _elements(archive, "xl/styles.xml", "numFmt")
+    codes = {each.get("numFmtId"): each.get("formatCode", "") for each in formats}
     styles = [
         codes.get(style.get("numFmtId"), "")
         for group in _elements(archive, "xl/styles.xml", "cellXfs")
@@ -100,7 +101,8 @@ def _xlsx_sheet(
                 notes.unreadable[place] = f"the formula ={unescape(formula[1].decode())}"
             elif padded and (style := re.search(rb'\bs="(\d+)', attributes)) and style[1] in padded:
                 notes.digits[place] = padded[style[1]]
-        for letters, first, last in re.findall(rb'mergeCell\s+ref="([A-Z]+)(\d+):[A-Z]+(\d+)', piece):
+        merged = re.findall(rb'mergeCell\s+ref="([A-Z]+)(\d+):[A-Z]+(\d+)', piece)
+        for letters, first, last in merged:
             notes.merged.append((_place(letters, first), int(last) - 1))
         if max(count, notes.rows * notes.columns) > most_cells:
             notes.rows, notes.columns = max(notes.rows, count), max(notes.columns, 1)
@@ -112,9 +114,8 @@ def of_xlsx(archive: zipfile.ZipFile, name: str, most_cells: int) -> Notes:
     for sheet in _elements(archive, "xl/workbook.xml", "sheet"):
         if sheet.get("name") == name:
             link = next(value for key, value in sheet.items() if key.endswith("}id"))
-            return _xlsx_sheet(
-                archive, _targets(archive, "workbook.xml")[link], _zero_padded_styles(archive), most_cells
-            )
+            members = _targets(archive, "workbook.xml")
+            return _xlsx_sheet(archive, members[link], _zero_padded_styles(archive), most_cells)
     return Notes()
 
 
@@ -159,9 +160,8 @@ def of_xlsb(archive: zipfile.ZipFile, name: str, most_cells: int) -> Notes:
         if kind == bundled_sheet:
             end = 12 + 2 * int.from_bytes(data[8:12], "little")
             if data[end + 4 :].decode("utf-16-le") == name:
-                return _xlsb_sheet(
-                    archive, _targets(archive, "workbook.bin")[data[12:end].decode("utf-16-le")], most_cells
-                )
+                members = _targets(archive, "workbook.bin")
+                return _xlsb_sheet(archive, members[data[12:end].decode("utf-16-le")], most_cells)
     return Notes()
 
 

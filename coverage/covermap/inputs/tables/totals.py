@@ -73,5 +73,6 @@ def without_totals(
     if not totals:
         return raw
     named = [f"{raw.row_word} {number}" + f" ({label[:30]})" * bool(label) for number, label in totals.items()]
-    warnings.add(Concern.LEFT_OUT, f"{origin}: {some_of(named)}: a row of totals, so it is left out.")
+    text = f"{origin}: {some_of(named)}: a row of totals, so it is left out."
+    warnings.add(Concern.LEFT_OUT, text)
     return replace(raw, rows=[row for row in raw.rows if row[0] not in totals])

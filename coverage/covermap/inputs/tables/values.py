@@ -132,7 +132,9 @@ def _coordinate(text: str, hemispheres: str) -> float:
 def as_text(cell: Any) -> str:
     """Names that look the same are made the same; otherwise one site would silently become two."""
     text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-    return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", text))
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", text))
 
 
 def parse(

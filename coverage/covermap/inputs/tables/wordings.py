@@ -43,12 +43,15 @@ class _Wordings:
 def _known() -> _Wordings:
     from ..columns import ALL_COLUMNS
 
-    data = tomllib.loads(resources.files("covermap.inputs").joinpath("wordings.toml").read_text("utf-8"))
+    text = resources.files("covermap.inputs").joinpath("wordings.toml").read_text("utf-8")
+    data = tomllib.loads(text)
     lists = [set(data[key].split()) for key in ("fillers", "systems", "owners")]
     phrases = [phrase for entry in data["columns"].values() for phrase in entry.get("phrases", ())]
     units = {unit for column in ALL_COLUMNS for unit in column.units}
-    words = {word: [word] for word in (*set().union(*lists), *units, *" ".join([*phrases, *data["words"]]).split())}
-    words |= {form: meant.split() for meant, forms in data["words"].items() for form in forms.split()}
+    known = (*set().union(*lists), *units, *" ".join([*phrases, *data["words"]]).split())
+    words = {word: [word] for word in known}
+    synonyms = data["words"].items()
+    words |= {form: meant.split() for meant, forms in synonyms for form in forms.split()}
     return _Wordings(lists[0], lists[1], lists[2], words, data["columns"])
 
 
@@ -86,17 +89,20 @@ def _cut(token: str) -> list[str]:
 @lru_cache(4096)
 def words_of(header: str) -> tuple[str, ...]:
     """In English, and without fillers."""
-    text = re.sub(r"\b(?:[A-Za-z]\.){2,}[A-Za-z]?", lambda dotted: dotted[0].replace(".", ""), _plain(header))
+    initials = r"\b(?:[A-Za-z]\.){2,}[A-Za-z]?"
+    text = re.sub(initials, lambda dotted: dotted[0].replace(".", ""), _plain(header))
     # elsewhere it is Spanish for south
     text = re.sub(r"(?i)\bsur\b(?= +(le )?sol\b)", "above", text)
-    words = [word for token in re.findall(r"[^\W_]+|°", text[:LONGEST_HEADER]) for word in _cut(token)]
+    tokens = re.findall(r"[^\W_]+|°", text[:LONGEST_HEADER])
+    words = [word for token in tokens for word in _cut(token)]
     if "above" in words and "ground" in words:
         words = ["agl", *(word for word in words if word not in ("above", "ground", "level"))]
     return tuple(word for word in words if word not in _known().fillers)
 
 
 def joined(header: str) -> str:
-    words = re.findall(r"[^\W_]+|°", unicodedata.normalize("NFKC", header.replace("º", "°")).lower())
+    text = unicodedata.normalize("NFKC", header.replace("º", "°")).lower()
+    words = re.findall(r"[^\W_]+|°", text)
     silent = _SILENT | {"ground"} if "above" in words else _SILENT
     return "".join(word for word in words if word not in silent)
 
@@ -114,9 +120,11 @@ def _usual(columns: tuple[Column, ...]) -> dict[str, tuple[Column, tuple[int, in
     found: dict[str, tuple[Column, tuple[int, int]]] = {}
     for column in columns:
         entry = entry_of(column)
-        for sureness, wordings in ((USUAL, entry.get("usual", "").split()), (USUAL_SECOND, entry.get("second", []))):
+        usual = (USUAL, entry.get("usual", "").split())
+        for sureness, wordings in (usual, (USUAL_SECOND, entry.get("second", []))):
             for place, wording in enumerate(wordings):
-                found.setdefault(wording, (column, (sureness, place if column.kind == "text" else 0)))
+                rank = (sureness, place if column.kind == "text" else 0)
+                found.setdefault(wording, (column, rank))
     return found
 
 
@@ -133,7 +141,10 @@ def _as_usual(header: str, columns: tuple[Column, ...]) -> Meaning | None:
 
 
 def hemisphere_in(header: str, column: Column) -> str | None:
-    sides = {_SIDES[column.name].get(word) for word in words_of(header)} - {None} if column.name in _SIDES else set()
+    if column.name in _SIDES:
+        sides = {_SIDES[column.name].get(word) for word in words_of(header)} - {None}
+    else:
+        sides = set()
     return sides.pop() if len(sides) == 1 else None
 
 
@@ -150,7 +161,8 @@ def unit_in(header: str, column: Column, own_words: Sequence[str] = ()) -> str |
 @cache
 def _first_words(column: Column) -> frozenset[str]:
     entry = entry_of(column)
-    return frozenset(phrase.split()[0] for key in ("phrases", "second", "unlike") for phrase in entry.get(key, ()))
+    keys = ("phrases", "second", "unlike")
+    return frozenset(phrase.split()[0] for key in keys for phrase in entry.get(key, ()))
 
 
 def _by_words(header: str, columns: tuple[Column, ...], beside: frozenset[str]) -> Meaning | None:
@@ -168,7 +180,8 @@ def _by_words(header: str, columns: tuple[Column, ...], beside: frozenset[str]) 
                 own = phrase.split()
                 if len(own) > longest and words.issuperset(own) and words.difference(own) <= spare:
                     rank = (sureness or 0, place if column.kind == "text" else 0)
-                    meaning = Meaning(column, unit_in(header, column, own), rank, hemisphere_in(header, column))
+                    hemisphere = hemisphere_in(header, column)
+                    meaning = Meaning(column, unit_in(header, column, own), rank, hemisphere)
                     best = meaning if sureness else None
                     longest = len(own)
     return best

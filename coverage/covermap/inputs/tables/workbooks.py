@@ -38,12 +38,16 @@ def _zipped_book(path: Path, too_large: Callable[[str], Exception]) -> Iterator[
         if sum(member.file_size for member in parts) > limits.WORKBOOK_BYTES:
             raise too_large(f"{limits.WORKBOOK_BYTES // 10**6} MB for a workbook, unpacked")
         names = archive.namelist()
-        of_ods = sheet_notes.of_ods(archive, limits.WORKBOOK_CELLS) if "content.xml" in names else None
+        is_ods = "content.xml" in names
+        of_ods = sheet_notes.of_ods(archive, limits.WORKBOOK_CELLS) if is_ods else None
         scan = sheet_notes.of_xlsb if "xl/workbook.bin" in names else sheet_notes.of_xlsx
         book = CalamineWorkbook.from_filelike(file)
 
         def read(name: str) -> tuple[Grid, Notes]:
-            notes = scan(archive, name, limits.WORKBOOK_CELLS) if of_ods is None else of_ods.get(name, Notes())
+            if of_ods is None:
+                notes = scan(archive, name, limits.WORKBOOK_CELLS)
+            else:
+                notes = of_ods.get(name, Notes())
             if notes.rows * notes.columns > limits.WORKBOOK_CELLS:
                 raise OverflowError
             return book.get_sheet_by_name(name).to_python(skip_empty_area=False), notes
@@ -72,7 +76,8 @@ def _old_book(path: Path, too_large: Callable[[str], Exception]) -> Iterator[_Bo
             for column, cell in enumerate(sheet.row(row)):
                 style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
                 if cell.ctype == xlrd.XL_CELL_ERROR:
-                    notes.unreadable[row, column] = xlrd.error_text_from_code.get(cell.value, "an error")
+                    error_text = xlrd.error_text_from_code.get(cell.value, "an error")
+                    notes.unreadable[row, column] = error_text
                 elif style and re.fullmatch("00+", style.format_str or ""):
                     notes.digits[row, column] = len(style.format_str)
         return [sheet.row_values(row) for row in range(sheet.nrows)], notes
@@ -113,7 +118,8 @@ def _as_shown(grid: Grid, notes: Notes) -> Grid:
 
 def _merit(grid: Grid, request: TableRequest) -> int:
     """2 for a sheet with positions, 1 for another with known columns."""
-    head = islice((cells for cells in grid if any(cell != "" for cell in cells)), HEADER_SEARCH_ROWS)
+    filled = (cells for cells in grid if any(cell != "" for cell in cells))
+    head = islice(filled, HEADER_SEARCH_ROWS)
     known = [request.columns_in(cells) for cells in head]
     if any(names >= {"lat", "lon"} or names >= {"easting", "northing"} for names in known):
         return 2
@@ -157,4 +163,5 @@ def read_workbook(path: Path, is_zipped: bool, request: TableRequest) -> RawTabl
     def table_of(sheet: tuple[Grid, Notes]) -> RawTable:
         return below_header(enumerate(_as_shown(*sheet), 1), request, is_ragged=False)
 
-    return layouts.with_antennas(table_of(chosen), {name: table_of(sheet) for name, sheet in others.items()}, request)
+    other_tables = {name: table_of(sheet) for name, sheet in others.items()}
+    return layouts.with_antennas(table_of(chosen), other_tables, request)

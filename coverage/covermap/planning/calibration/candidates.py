@@ -22,9 +22,11 @@ class Candidate(NamedTuple):
 
     def settings(self, plan: Plan) -> Settings:
         """The plan's, with this model as it stands."""
-        propagation = plan.settings.propagation.model_copy(update={"model": self.model, "offset_db": 0, "slope_db": 0})
+        untuned = {"model": self.model, "offset_db": 0, "slope_db": 0}
+        propagation = plan.settings.propagation.model_copy(update=untuned)
         cover = plan.settings.clutter.model_copy(update={"loss_model": self.loss_model})
-        return plan.settings.model_copy(update={"propagation": propagation, "clutter": cover, "carriers": {}})
+        sections = {"propagation": propagation, "clutter": cover, "carriers": {}}
+        return plan.settings.model_copy(update=sections)
 
 
 def candidates_for(study: Study) -> list[Candidate]:

@@ -16,7 +16,8 @@ ROUNDS = 4
 
 
 def _carriers(plan: Plan, readings: Readings) -> Array:
-    return np.asarray(np.array([sector.carrier for sector in plan.sectors], object)[readings.server - 1])
+    carriers = np.array([sector.carrier for sector in plan.sectors], object)
+    return np.asarray(carriers[readings.server - 1])
 
 
 def evened(plan: Plan, readings: Readings, apart_db: Mapping[str, float]) -> Readings:
@@ -41,7 +42,8 @@ def offsets_apart_db(study: Study, readings: Readings) -> dict[str, float]:
         return {}
     for _ in range(ROUNDS):
         own = evened(plan, places, apart_db)
-        residuals_db = own.measured_db - fit_places(own, plan.settings.propagation, Unsaid()).loss_db(own)
+        fit = fit_places(own, plan.settings.propagation, Unsaid())
+        residuals_db = own.measured_db - fit.loss_db(own)
         for name in apart_db:
             # wild ones must not steer it
             low_db, high_db = np.percentile(residuals_db[carriers == name], [10, 90])

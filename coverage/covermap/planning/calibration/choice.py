@@ -52,7 +52,8 @@ class _Judge:
         if self.has_sites:
             return sites.errors_db(self.study, trial, trial, has_priors)[None]
         fit, trial = self.fitted(trial, has_priors)
-        return np.asarray(self.blocks.predicted_db(fit, trial, trial, self.each) - trial.measured_db)
+        predicted_db = self.blocks.predicted_db(fit, trial, trial, self.each)
+        return np.asarray(predicted_db - trial.measured_db)
 
     def wins(self, new_db: Array, old_db: Array) -> bool:
         if rms(new_db) > rms(old_db) - LEAST_GAIN_DB:
@@ -60,7 +61,8 @@ class _Judge:
         if self.has_sites:
             return sites.wins(self.places, new_db[0], old_db[0])
         is_sound = is_tame(old_db.mean(axis=0)) | is_tame(new_db.mean(axis=0))
-        return self.blocks.is_significant(is_sound * (old_db**2 - new_db**2).mean(axis=0), self.each)
+        gains = is_sound * (old_db**2 - new_db**2).mean(axis=0)
+        return self.blocks.is_significant(gains, self.each)
 
     def needs_priors(self, trial: Readings) -> bool:
         """Several sites must agree to give them up.
@@ -73,7 +75,8 @@ class _Judge:
 
 def is_open(plan: Plan) -> bool:
     """Rows that name their model, even as auto, would not follow the plan's key."""
-    is_named = "model" in plan.settings.defaults or any("model" in table.columns for table in plan.tables.values())
+    has_default = "model" in plan.settings.defaults
+    is_named = has_default or any("model" in table.columns for table in plan.tables.values())
     return plan.settings.propagation.model == "auto" and not is_named
 
 
@@ -81,7 +84,8 @@ def _is_valid(plan: Plan, candidate: Candidate, places: Readings) -> bool:
     """For every frequency of the plan, and for most of the distances measured."""
     validity = plan.settings.propagation.tuned(candidate.model).valid_for()
     (low_mhz, high_mhz), (near_km, far_km) = validity.frequency_mhz, validity.distance_km
-    in_band = all(low_mhz <= sector.frequency_mhz <= high_mhz for sector in (*plan.sectors, *plan.relays))
+    nodes = (*plan.sectors, *plan.relays)
+    in_band = all(low_mhz <= sector.frequency_mhz <= high_mhz for sector in nodes)
     return in_band and near_km <= np.median(places.distance_m) / 1000 <= far_km
 
 
@@ -100,14 +104,17 @@ def choose_model(
     if not is_open(plan) or (plan.settings.obstacles.are_given and not judge.has_sites):
         return ModelChoice(None, judge.needs_priors(places), {})
     trials: dict[int | None, Readings] = {None: places}
-    trials |= {at: places.under(at, c.model) for at, c in enumerate(candidates) if _is_valid(plan, c, places)}
+    numbered = enumerate(candidates)
+    trials |= {at: places.under(at, c.model) for at, c in numbered if _is_valid(plan, c, places)}
     # A model that fits no better with all the readings in hand will not do so with fewer.
     seen_db = {at: judge.seen_db(trial) for at, trial in trials.items()}
-    finalists = sorted((at for at in trials if seen_db[at] < seen_db[None] - 0.01), key=seen_db.__getitem__)[:FINALISTS]
+    better = (at for at in trials if seen_db[at] < seen_db[None] - 0.01)
+    finalists = sorted(better, key=seen_db.__getitem__)[:FINALISTS]
     errors_db = {at: judge.errors_db(trials[at], judge.has_sites) for at in (None, *finalists)}
     held_db = {at: rms(errors) for at, errors in errors_db.items()}
     best = min(held_db, key=held_db.__getitem__)
-    is_chance = len(sites.folds_of(places)) == 2 and held_db[None] - held_db[best] < TWO_SITES_GAIN_DB
+    has_two_sites = len(sites.folds_of(places)) == 2
+    is_chance = has_two_sites and held_db[None] - held_db[best] < TWO_SITES_GAIN_DB
     taken = best if judge.wins(errors_db[best], errors_db[None]) and not is_chance else None
     scores = {"auto" if at is None else candidates[at].label: round(db, 3) for at, db in held_db.items()}
     return ModelChoice(taken, judge.needs_priors(trials[taken]), scores)

@@ -31,14 +31,16 @@ SLOPE_SPREAD_DB, DEPTH_SPREAD_DB = 5.0, 4.0
 def groups_of(*keys: Array) -> Array:
     """A number from 0 for each distinct combination of whole numbers."""
     whole = [(key - key.min()).astype(np.int64) for key in keys]
-    return np.unique(np.ravel_multi_index(whole, [key.max() + 1 for key in whole]), return_inverse=True)[1]
+    flat = np.ravel_multi_index(whole, [key.max() + 1 for key in whole])
+    return np.unique(flat, return_inverse=True)[1]
 
 
 def places_of(readings: Readings) -> tuple[Readings, Array]:
     """One reading for each place, with the median of its losses; and each reading's place."""
     place = groups_of(readings.server, readings.east_m // PLACE_M, readings.north_m // PLACE_M)
     first = np.unique(place, return_index=True)[1]
-    excess_db = ndimage.median(readings.measured_db - readings.planned_db, place, np.arange(len(first)))
+    errors_db = readings.measured_db - readings.planned_db
+    excess_db = ndimage.median(errors_db, place, np.arange(len(first)))
     return replace(readings[first], measured_db=readings.planned_db[first] + excess_db), place
 
 
@@ -62,7 +64,8 @@ def is_tame(
 def nearby_median_db(places: Readings, errors_db: Array) -> Array:
     # each site has its own shadows
     numbers = {site: number for number, site in enumerate(sorted(set(places.site)))}
-    positions_m = np.column_stack([places.east_m, places.north_m, [1e7 * numbers[site] for site in places.site]])
+    apart_m = [1e7 * numbers[site] for site in places.site]
+    positions_m = np.column_stack([places.east_m, places.north_m, apart_m])
     nearest = KDTree(positions_m).query(positions_m, min(NEIGHBOURS, len(places)), workers=-1)[1]
     return np.asarray(np.median(errors_db[nearest], axis=1))
 
@@ -77,7 +80,8 @@ def _within_sites_db(places: Readings, errors_db: Array) -> Array:
     """Less each site's median, so that a whole site is never taken for wild values."""
     site = np.unique(places.site, return_inverse=True)[1]
     medians_db = np.asarray(ndimage.median(errors_db, site, np.arange(site.max() + 1)))
-    return np.asarray(errors_db - np.where(np.bincount(site) >= FEWEST_READINGS, medians_db, 0)[site])
+    of_site_db = np.where(np.bincount(site) >= FEWEST_READINGS, medians_db, 0)
+    return np.asarray(errors_db - of_site_db[site])
 
 
 def _square_weights(places: Readings) -> Array:
@@ -118,23 +122,25 @@ class Fit:
             return values
 
         def errors_db(x: Array, rows: Array) -> Array:
-            return np.asarray((_loss_db(places, columns, values_with(x)) - places.measured_db)[rows])
+            predicted_db = _loss_db(places, columns, values_with(x))
+            return np.asarray((predicted_db - places.measured_db)[rows])
 
         def gradient(x: Array, rows: Array) -> Array:
             values = values_with(x)
-            is_floored = _loss_db(places, columns, values) > places.fixed_db + columns @ values + 1e-9
+            unfloored_db = places.fixed_db + columns @ values + 1e-9
+            is_floored = _loss_db(places, columns, values) > unfloored_db
             slopes = columns * ~is_floored[:, None]
             slopes[:, WEIGHT] = columns[:, WEIGHT] * ~(is_floored & places.is_whole)
             return np.asarray(slopes[rows][:, self.is_free])
 
         rows = np.ones(len(places), bool)
         x = np.linalg.lstsq(free, places.measured_db - held_db)[0]
-        x = least_squares(
-            errors_db, x, gradient, loss="huber", f_scale=robust_sigma_db(errors_db(x, rows)), args=(rows,)
-        ).x
+        scale_db = robust_sigma_db(errors_db(x, rows))
+        x = least_squares(errors_db, x, gradient, loss="huber", f_scale=scale_db, args=(rows,)).x
         rows = is_tame(_within_sites_db(places, errors_db(x, rows)))
         if self.usual_depth_db is None:
-            return replace(self, values=values_with(least_squares(errors_db, x, gradient, args=(rows,)).x))
+            best = least_squares(errors_db, x, gradient, args=(rows,))
+            return replace(self, values=values_with(best.x))
 
         weights = _square_weights(places[rows])
         priors = np.zeros((2, len(self.values)))
@@ -157,12 +163,15 @@ def depth_db_of(propagation: Propagation) -> float:
 def exponent_of(fit: Fit, places: Readings) -> float:
     """The path-loss exponent of the tuned model on level ground, over the distances measured."""
     decades = np.log10(places.distance_m)
-    return float(np.polyfit(decades, places.fixed_db, 1)[0] + fit.values[SLOPE]) / 10 if np.ptp(decades) > 0.01 else 0.0
+    if np.ptp(decades) > 0.01:
+        return float(np.polyfit(decades, places.fixed_db, 1)[0] + fit.values[SLOPE]) / 10
+    return 0.0
 
 
 def fit_places(places: Readings, propagation: Propagation, warnings: Warnings, has_priors: bool = False) -> Fit:
     """Frees only the terms that the readings can tell apart."""
-    near_km, low_km, high_km, far_km = np.percentile(places.distance_m / 1000, [0, 5, 95, 100]).tolist()
+    distance_km = places.distance_m / 1000
+    near_km, low_km, high_km, far_km = np.percentile(distance_km, [0, 5, 95, 100]).tolist()
     has_slope = high_km / low_km >= 1.5
     if high_km / low_km < 3:
         outcome = "the slope is uncertain" if has_slope else "the slope is left as it was"
@@ -170,15 +179,20 @@ def fit_places(places: Readings, propagation: Propagation, warnings: Warnings, h
             Concern.CALIBRATION,
             f"The readings span too little distance, mostly {low_km:.2f} to {high_km:.2f} km, so {outcome}.",
         )
-    has_weight = (places.diffraction_db > 3).sum() >= FEWEST_FOR_A_TERM and places.diffraction_db.std() >= 2
+    has_shadows = (places.diffraction_db > 3).sum() >= FEWEST_FOR_A_TERM
+    has_weight = has_shadows and places.diffraction_db.std() >= 2
     codes, counts = np.unique(places.code[places.code != NO_CODE], return_counts=True)
     # The commonest class keeps its loss; otherwise the offset could not be told from them.
     codes = codes[np.argsort(-counts, kind="stable")][1 : (counts >= FEWEST_FOR_A_TERM).sum()]
-    values = np.array([0, propagation.slope_db, propagation.diffraction_weight, 0, *[0] * len(codes)], float)
+    starts = [0, propagation.slope_db, propagation.diffraction_weight, 0, *[0] * len(codes)]
+    values = np.array(starts, float)
     low, high = (1e-9, 1e9) if has_slope else propagation.slope_range_km or (1e-9, 1e9)
     has_depth = bool(places.by_depth.any())
     is_free = np.array([True, has_slope, has_weight, has_depth, *[True] * len(codes)])
-    usual_depth_db = ObstacleDepth().depth_db - depth_db_of(propagation) if has_priors or has_depth else None
+    if has_priors or has_depth:
+        usual_depth_db = ObstacleDepth().depth_db - depth_db_of(propagation)
+    else:
+        usual_depth_db = None
     fit = Fit(values, is_free, codes.tolist(), (low, high), usual_depth_db).refitted(places)
 
     if has_weight and not 0 <= fit.values[WEIGHT] <= LARGEST_WEIGHT:

@@ -31,7 +31,8 @@ class Blocks(NamedTuple):
         cols, rows = grid.from_crs(places.lon, places.lat)
         cells = side_m / 1000 / np.sqrt(grid.area_at_km2(cols[:1], rows[:1])[0])
         layouts = [groups_of((cols / cells + x) // 1, (rows / cells + y) // 1) for x in (0, 0.5) for y in (0, 0.5)]
-        return cls(side_m, layouts if min(layout.max() + 1 for layout in layouts) <= FEW_BLOCKS else layouts[:1])
+        are_few = min(layout.max() + 1 for layout in layouts) <= FEW_BLOCKS
+        return cls(side_m, layouts if are_few else layouts[:1])
 
     @classmethod
     def far(cls, grid: Grid, places: Readings, least_m: float) -> "Blocks":
@@ -64,10 +65,12 @@ class Blocks(NamedTuple):
         """[layout][reading], each by a fit that never saw its block."""
         loss_db = np.zeros((len(self.layouts), len(readings)))
         for at, is_held in self.held_out(FOLDS):
-            loss_db[at, is_held[place]] = fit.refitted(places[~is_held]).loss_db(readings[is_held[place]])
+            refitted = fit.refitted(places[~is_held])
+            loss_db[at, is_held[place]] = refitted.loss_db(readings[is_held[place]])
         return loss_db
 
     def is_significant(self, gains: Array, place: Array) -> bool:
         """`gains` are those of the readings, in squared error."""
         sums = np.bincount(self.layouts[0][place], gains)
-        return bool(sums.mean() > normal_quantile(1 - CHANCE) * sums.std(ddof=1) / np.sqrt(len(sums)))
+        least = normal_quantile(1 - CHANCE) * sums.std(ddof=1) / np.sqrt(len(sums))
+        return bool(sums.mean() > least)

@@ -31,9 +31,12 @@ def kriged(site: Sector, places: Readings, residuals_db: Array, covariance: Cova
         spacing_m *= 1.3
     counts = np.bincount(knot)
     firsts = np.unique(knot, return_index=True)[1]
-    east_m, north_m, means_db = (np.bincount(knot, v) / counts for v in (places.east_m, places.north_m, residuals_db))
+    columns = (places.east_m, places.north_m, residuals_db)
+    east_m, north_m, means_db = (np.bincount(knot, v) / counts for v in columns)
     at_m = np.column_stack([east_m, north_m])
     servers = places.server[firsts]
-    system = covariance.at(cdist(at_m, at_m)) * np.where(servers[:, None] == servers, 1, BETWEEN_SECTORS)
+    alike = np.where(servers[:, None] == servers, 1, BETWEEN_SECTORS)
+    system = covariance.at(cdist(at_m, at_m)) * alike
     weights_db = solve(system + np.diag(NUGGET / np.sqrt(counts)), means_db, assume_a="pos")
-    return Correction(site.lat, site.lon, covariance, np.column_stack([at_m, weights_db]), tuple(places.sector[firsts]))
+    knots = np.column_stack([at_m, weights_db])
+    return Correction(site.lat, site.lon, covariance, knots, tuple(places.sector[firsts]))

@@ -34,8 +34,10 @@ def errors_db(study: Study, places: Readings, readings: Readings, has_priors: bo
         seen = places[~np.isin(places.site, held)]
         is_held = np.isin(readings.site, held)
         apart_db = offsets_apart_db(study, seen)
-        fit = fit_places(evened(plan, seen, apart_db), plan.settings.propagation, Unsaid(), has_priors)
-        found_db[is_held] = fit.loss_db(evened(plan, readings[is_held], apart_db)) - readings.measured_db[is_held]
+        evened_seen = evened(plan, seen, apart_db)
+        fit = fit_places(evened_seen, plan.settings.propagation, Unsaid(), has_priors)
+        predicted_db = fit.loss_db(evened(plan, readings[is_held], apart_db))
+        found_db[is_held] = predicted_db - readings.measured_db[is_held]
     return found_db
 
 
@@ -44,7 +46,8 @@ def wins(places: Readings, new_db: Array, old_db: Array) -> bool:
     is_sound = is_tame(new_db) | is_tame(old_db)
     site = np.unique(places.site, return_inverse=True)[1]
     counts = np.bincount(site)
-    gains = (np.bincount(site, is_sound * (old_db**2 - new_db**2)) / counts)[counts >= FEWEST_READINGS]
+    mean_gains = np.bincount(site, is_sound * (old_db**2 - new_db**2)) / counts
+    gains = (mean_gains)[counts >= FEWEST_READINGS]
     if len(gains) <= FEW_SITES:
         return bool((gains > 0).all())
     return bool(gains.mean() > normal_quantile(1 - CHANCE) * gains.std(ddof=1) / np.sqrt(len(gains)))

@@ -101,13 +101,19 @@ def tune(study: Study, given: Readings, apart_db: Mapping[str, float], block_m: 
     is_country = country_db < town_db - LEAST_GAIN_DB
     local_db, covariance = kriged_db[is_country], covariances[is_country]
     errors_db, local_errors_db = plain_db - readings.measured_db, local_db - readings.measured_db
-    tame = is_tame(errors_db.mean(axis=0), nearby_median_db(places, by_place_db)[place], by_place_db)
-    helps = blocks.is_significant(tame * weights * (errors_db**2 - local_errors_db**2).mean(axis=0), place)
+    mean_errors_db = errors_db.mean(axis=0)
+    tame = is_tame(mean_errors_db, nearby_median_db(places, by_place_db)[place], by_place_db)
+    gains = tame * weights * (errors_db**2 - local_errors_db**2).mean(axis=0)
+    helps = blocks.is_significant(gains, place)
     helps = helps and len(places) >= kriging.FEWEST_PLACES
     corrections = _corrections(study, fit, places, covariance) if helps else {}
-    by_site_db = sites.errors_db(study, places_of(given)[0], given, has_priors) if sites.folds_of(places) else None
+    if sites.folds_of(places):
+        by_site_db = sites.errors_db(study, places_of(given)[0], given, has_priors)
+    else:
+        by_site_db = None
     # Most of a map lies away from the roads driven, and the next site has none.
-    sigma_db = max(rms(each_db, tame * weights) for each_db in (errors_db, by_site_db) if each_db is not None)
+    held_out = (errors_db, by_site_db)
+    sigma_db = max(rms(each_db, tame * weights) for each_db in held_out if each_db is not None)
     return Tuning(
         fit=fit,
         corrections=corrections,

@@ -35,5 +35,6 @@ class Deygout(Method):
 
     def loss_db(self, edges: Edges, span: Span, wave: Wave) -> Array:
         main_db = knife_edge_db(edges.main, wave.wavelength_m)
-        sides_db = knife_edge_db(edges.before, wave.wavelength_m) + knife_edge_db(edges.after, wave.wavelength_m)
+        before_db = knife_edge_db(edges.before, wave.wavelength_m)
+        sides_db = before_db + knife_edge_db(edges.after, wave.wavelength_m)
         return tapered_db(main_db, sides_db)  # J(νp) + (1 − e^(−J(νp)/6)) (J(νt) + J(νr))

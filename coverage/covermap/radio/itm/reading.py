@@ -38,11 +38,13 @@ class Reading(NamedTuple):
             rough = np.exp(-0.07 * np.sqrt(self.irregularity_m / np.maximum(effective_m, 5)))
             return np.asarray(np.sqrt(2 * self.radius_m * effective_m) * rough)  # [3.3]
 
-        effective_m = self.effective_m * np.maximum(self.d_m / horizons_m(self.effective_m).sum(axis=0), 1) ** 2
+        stretch = np.maximum(self.d_m / horizons_m(self.effective_m).sum(axis=0), 1) ** 2
+        effective_m = self.effective_m * stretch
         near_m = horizons_m(effective_m)
         smooth_m = np.sqrt(2 * self.radius_m * effective_m)
         # [3.4]
-        angles_rad = (0.65 * self.irregularity_m * (smooth_m / near_m - 1) - 2 * effective_m) / smooth_m
+        rise_m = 0.65 * self.irregularity_m * (smooth_m / near_m - 1) - 2 * effective_m
+        angles_rad = (rise_m) / smooth_m
         return self._replace(
             effective_m=np.where(is_clear, effective_m, self.effective_m),
             horizons_m=np.where(is_clear, near_m, self.horizons_m),
@@ -74,7 +76,8 @@ class LineFits:
         centre = (low + high) / 2
         total = self.sums[high, paths] - self.sums[low, paths]
         moment = self.moments[high, paths] - self.moments[low, paths] - centre * total
-        return np.asarray(total / steps + (index - centre) * 12 * moment / (steps * (steps**2 + 2.0)))
+        tilt = (index - centre) * 12 * moment / (steps * (steps**2 + 2.0))
+        return np.asarray(total / steps + tilt)
 
 
 def spread_m(samples_m: Array, count: Array, rank: Array) -> Array:
@@ -93,7 +96,8 @@ def _irregularity_m(z_m: Array, step_m: Array, from_m: Array, to_m: Array) -> Ar
     paths = np.arange(len(step_m))
     rank = np.clip((0.1 * (last - first + 8)).astype(int), 4, 25)
     count = 10 * rank - 5
-    places = np.minimum(first + (last - first) * np.arange(count.max())[:, None] / (count - 1), last)
+    even = first + (last - first) * np.arange(count.max())[:, None] / (count - 1)
+    places = np.minimum(even, last)
     below = np.minimum(places.astype(int), len(z_m) - 2)
     samples_m = z_m[below, paths] + (z_m[below + 1, paths] - z_m[below, paths]) * (places - below)
     whole_m = spread_m(samples_m, count, rank) / (1 - 0.8 * np.exp(-(to_m - from_m) / 50_000))
@@ -122,7 +126,8 @@ def read_profiles(profiles: Profiles, sea_level_refractivity: float) -> Reading:
     left_out = steps // 10
     sums_m = np.cumsum(z_m, axis=0)
     middle_m = sums_m[steps - left_out, paths] - sums_m[left_out, paths] + z_m[left_out, paths]
-    refractivity = surface_refractivity(sea_level_refractivity, middle_m / (steps - 2 * left_out + 1))
+    mean_m = middle_m / (steps - 2 * left_out + 1)
+    refractivity = surface_refractivity(sea_level_refractivity, mean_m)
     radius_m = earth_radius_m(refractivity)
 
     # By repeated addition, as NTIA's: the last bit decides on which sample a fit begins.

@@ -42,9 +42,8 @@ class Line(NamedTuple):
 
 def _bend_rad(path: Reading, s_m: Array) -> Array:
     """θ: [3.8] and [4.12]."""
-    return np.asarray(
-        np.maximum(path.angles_rad.sum(axis=0), -path.horizons_m.sum(axis=0) / path.radius_m) + s_m / path.radius_m
-    )
+    least_rad = -path.horizons_m.sum(axis=0) / path.radius_m
+    return np.asarray(np.maximum(path.angles_rad.sum(axis=0), least_rad) + s_m / path.radius_m)
 
 
 def _arc(radio: Radio, radius_m: Array, length_m: Array) -> tuple[Array, Array]:
@@ -71,13 +70,16 @@ def _diffraction_db(path: Reading, radio: Radio, s_m: Array) -> Array:
     angle_rad = _bend_rad(path, s_m)
     between_m = s_m - horizons_m.sum(axis=0)
     # [4.14]
-    squares = 0.0795775 * radio.wave_number * angle_rad**2 * between_m * horizons_m / (between_m + horizons_m)
-    each_db = np.where(squares < 5.76, 6.02 + 9.11 * np.sqrt(squares) - 1.27 * squares, 12.953 + 10 * np.log10(squares))
+    numerator = 0.0795775 * radio.wave_number * angle_rad**2 * between_m * horizons_m
+    squares = numerator / (between_m + horizons_m)
+    near_edge_db = 6.02 + 9.11 * np.sqrt(squares) - 1.27 * squares
+    each_db = np.where(squares < 5.76, near_edge_db, 12.953 + 10 * np.log10(squares))
     edges_db = each_db.sum(axis=0)  # [4.13], [6.1]
 
     ends_x, ends_k = _arc(radio, horizons_m**2 / (2 * path.effective_m), horizons_m)
     x = _arc(radio, between_m / angle_rad, between_m)[0] + ends_x.sum(axis=0)
-    round_db = 0.05751 * x - 10 * np.log10(np.maximum(x, 1e-30)) - _height_gain_db(ends_x, ends_k).sum(axis=0) - 20
+    distance_db = 0.05751 * x - 10 * np.log10(np.maximum(x, 1e-30))
+    round_db = distance_db - _height_gain_db(ends_x, ends_k).sum(axis=0) - 20
     # [4.20], which has no value for sea water at some low frequencies
     round_db = np.where(x > 0, round_db, edges_db)
 
@@ -101,7 +103,8 @@ def _natural_m(path: Reading, radio: Radio) -> Array:
 def _diffraction_line(path: Reading, radio: Radio) -> Line:
     """[4.2] to [4.8]."""
     natural_m = _natural_m(path, radio)
-    near_m = np.maximum(path.smooth_horizons_m.sum(axis=0), path.horizons_m.sum(axis=0) + 5 * natural_m)
+    beyond_horizons_m = path.horizons_m.sum(axis=0) + 5 * natural_m
+    near_m = np.maximum(path.smooth_horizons_m.sum(axis=0), beyond_horizons_m)
     near_db = _diffraction_db(path, radio, near_m)
     far_db = _diffraction_db(path, radio, near_m + 10 * natural_m)
     db_per_m = (far_db - near_db) / (10 * natural_m)
@@ -116,13 +119,14 @@ def _two_rays_db(path: Reading, radio: Radio, line: Line, s_m: Array) -> Array:
     reflection = (grazing - radio.impedance) / (grazing + radio.impedance)
     reflection = reflection * np.exp(-np.minimum(k * path.roughness_m(s_m) * grazing, 10))
     power = np.abs(reflection) ** 2
-    reflection = np.where(power < np.maximum(grazing, 0.25), reflection * np.sqrt(grazing / power), reflection)
+    raised = reflection * np.sqrt(grazing / power)
+    reflection = np.where(power < np.maximum(grazing, 0.25), raised, reflection)
     phase_rad = 2 * k * path.effective_m.prod(axis=0) / s_m
     phase_rad = np.where(phase_rad > np.pi / 2, np.pi - (np.pi / 2) ** 2 / phase_rad, phase_rad)
-    weight = 1 / (1 + radio.f_mhz * path.irregularity_m / np.maximum(path.smooth_horizons_m.sum(axis=0), 10_000))
-    return np.asarray(
-        -20 * weight * np.log10(np.abs(np.exp(-1j * phase_rad) + reflection)) + (1 - weight) * line.at(s_m)
-    )
+    span_m = np.maximum(path.smooth_horizons_m.sum(axis=0), 10_000)
+    weight = 1 / (1 + radio.f_mhz * path.irregularity_m / span_m)
+    two_ray_db = -20 * weight * np.log10(np.abs(np.exp(-1j * phase_rad) + reflection))
+    return np.asarray(two_ray_db + (1 - weight) * line.at(s_m))
 
 
 def _within_horizons_db(path: Reading, radio: Radio, line: Line) -> Array:
@@ -148,9 +152,11 @@ def _within_horizons_db(path: Reading, radio: Radio, line: Line) -> Array:
     bow_db = np.where(db_per_m < 0, np.maximum(last_db - first_db, 0) / ln_span, bow_db)
     db_per_m = np.where(db_per_m < 0, np.where(bow_db == 0, line.db_per_m, 0), db_per_m)
 
-    straight = np.where(last_db > second_db, (last_db - second_db) / (smooth_m - second_m), line.db_per_m)
+    own_slope = (last_db - second_db) / (smooth_m - second_m)
+    straight = np.where(last_db > second_db, own_slope, line.db_per_m)
     db_per_m, bow_db = np.where(has_three, db_per_m, straight), np.where(has_three, bow_db, 0)
-    return np.asarray(last_db + db_per_m * (path.d_m - smooth_m) + bow_db * np.log(path.d_m / smooth_m))
+    bend_db = bow_db * np.log(path.d_m / smooth_m)
+    return np.asarray(last_db + db_per_m * (path.d_m - smooth_m) + bend_db)
 
 
 def _frequency_gain_db(path: Reading, radio: Radio, s_m: Array) -> Array:
@@ -161,10 +167,12 @@ def _frequency_gain_db(path: Reading, radio: Radio, s_m: Array) -> Array:
     lead_m = path.horizons_m[0] - path.horizons_m[1]
     near_m, far_m = s_m - np.abs(lead_m), s_m + np.abs(lead_m)
     asymmetry = near_m / far_m
-    balance = np.clip(np.where(lead_m >= 0, receiver_m / mast_m, mast_m / receiver_m) / asymmetry, 0.1, 10)
+    ratio = np.where(lead_m >= 0, receiver_m / mast_m, mast_m / receiver_m) / asymmetry
+    balance = np.clip(ratio, 0.1, 10)
     crossing_m = near_m * far_m * angle_rad / (4 * s_m)
     air = path.refractivity
-    layering = (0.031 - 2.32e-3 * air + 5.67e-6 * air**2) * np.exp(-(np.minimum(crossing_m / 8000, 1.7) ** 6))
+    thinning = np.exp(-(np.minimum(crossing_m / 8000, 1.7) ** 6))
+    layering = (0.031 - 2.32e-3 * air + 5.67e-6 * air**2) * thinning
     efficiency = crossing_m / 1755.6 * (1 + layering)  # η
 
     kept = np.clip(efficiency, 1, 5)
@@ -174,10 +182,13 @@ def _frequency_gain_db(path: Reading, radio: Radio, s_m: Array) -> Array:
         for alpha, beta in (_GAIN_TERMS[:, below - 1], _GAIN_TERMS[:, below])
     )
     mean_db = low_db + (high_db - low_db) * (kept - below)
-    skew_db = 6 * (0.6 - np.log10(np.maximum(efficiency, 1))) * np.log10(np.maximum(asymmetry, 0.1)) * np.log10(balance)
+    size_db = 6 * (0.6 - np.log10(np.maximum(efficiency, 1)))
+    skew_db = size_db * np.log10(np.maximum(asymmetry, 0.1)) * np.log10(balance)
     usual_db = np.maximum(mean_db + np.minimum(mean_db, skew_db), 0)
-    thin_db = 10 * np.log10((1 + 2**0.5 / r).prod(axis=0) ** 2 * r.sum(axis=0) / (r.sum(axis=0) + 8**0.5))
-    gain_db = np.where(efficiency >= 1, usual_db, efficiency * usual_db + (1 - efficiency) * thin_db)
+    thin = (1 + 2**0.5 / r).prod(axis=0) ** 2 * r.sum(axis=0) / (r.sum(axis=0) + 8**0.5)
+    thin_db = 10 * np.log10(thin)
+    blended_db = efficiency * usual_db + (1 - efficiency) * thin_db
+    gain_db = np.where(efficiency >= 1, usual_db, blended_db)
     return np.where((r < 0.2).all(axis=0), np.nan, gain_db)
 
 
@@ -186,7 +197,8 @@ def _scatter_db(path: Reading, radio: Radio, s_m: Array, gain_db: Array) -> Arra
     angle_rad = _bend_rad(path, s_m)
     x_m = angle_rad * s_m
     lg_x = np.log10(x_m)
-    far_db = np.where(x_m <= 70_000, 104.6 + 0.212e-3 * x_m - 2.5 * lg_x, 71.8 + 0.157e-3 * x_m + 5 * lg_x)
+    nearer_db = 104.6 + 0.212e-3 * x_m - 2.5 * lg_x
+    far_db = np.where(x_m <= 70_000, nearer_db, 71.8 + 0.157e-3 * x_m + 5 * lg_x)
     distance_db = np.where(x_m <= 10_000, 133.4 + 0.332e-3 * x_m - 10 * lg_x, far_db)
     air_db = 0.1 * (path.refractivity - 301) * np.exp(-x_m / 40_000)
     return np.asarray(distance_db + 10 * np.log10(radio.f_mhz * angle_rad**4) - air_db + gain_db)
@@ -213,6 +225,7 @@ def reference_db(path: Reading, radio: Radio) -> tuple[Array, Array]:
     line = _diffraction_line(path, radio)
     is_within = path.d_m < path.smooth_horizons_m.sum(axis=0)
     from_m, db_per_m = _scatter_line(path, radio, line)
-    beyond_db = np.where(path.d_m <= from_m, line.at(path.d_m), line.at(from_m) + db_per_m * (path.d_m - from_m))
+    scatter_db = line.at(from_m) + db_per_m * (path.d_m - from_m)
+    beyond_db = np.where(path.d_m <= from_m, line.at(path.d_m), scatter_db)
     loss_db = np.where(is_within, _within_horizons_db(path, radio, line), beyond_db)
     return np.maximum(loss_db, 0), np.where(is_within, 0, 1 + (path.d_m > from_m))

@@ -103,7 +103,8 @@ def deviate(percent: float) -> float:
     """Positive below 50 (Abramowitz and Stegun 26.2.23). The exact function would move a loss by
     0.01 dB."""
     t = math.sqrt(-2 * math.log(min(percent, 100 - percent) / 100))
-    size = t - (2.515516 + 0.802853 * t + 0.010328 * t**2) / (1 + 1.432788 * t + 0.189269 * t**2 + 0.001308 * t**3)
+    denominator = 1 + 1.432788 * t + 0.189269 * t**2 + 0.001308 * t**3
+    size = t - (2.515516 + 0.802853 * t + 0.010328 * t**2) / (denominator)
     return -size if percent > 50 else size
 
 
@@ -122,7 +123,8 @@ class Quantile(NamedTuple):
         situation_percent: float,
         mdvar: int,
     ) -> "Quantile":
-        time, location, situation = map(deviate, (time_percent, location_percent, situation_percent))
+        percents = (time_percent, location_percent, situation_percent)
+        time, location, situation = map(deviate, percents)
         used = (situation, situation), (time, situation), (time, time), (time, location)
         return cls(*used[mdvar % 10], situation, mdvar)
 

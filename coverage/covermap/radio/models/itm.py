@@ -66,7 +66,8 @@ class Itm(ProfileModel):
         return 7
 
     def earth_radius_m(self, ground_m: float) -> float:
-        return float(readings.earth_radius_m(readings.surface_refractivity(self.sea_level_refractivity, ground_m)))
+        refractivity = readings.surface_refractivity(self.sea_level_refractivity, ground_m)
+        return float(readings.earth_radius_m(refractivity))
 
     def read(self, profiles: Profiles) -> Reading:
         return readings.read_profiles(profiles, self.sea_level_refractivity)
@@ -84,7 +85,8 @@ class Itm(ProfileModel):
         extra_db = attenuation_db(reading, radio, usual_db, CLIMATES[self.climate], quantile)
         at_1_km_db = 32.45 + 20 * lg(frequency_mhz)
         free_space_db = at_1_km_db + 20 * np.log10(reading.d_m / 1000)
-        floor_db = at_1_km_db + 20 * np.log10(np.hypot(reading.d_m, reading.fall_m) / 1000) + np.minimum(extra_db, 0)
+        slant_db = at_1_km_db + 20 * np.log10(np.hypot(reading.d_m, reading.fall_m) / 1000)
+        floor_db = slant_db + np.minimum(extra_db, 0)
         terms = {
             "free_space_db": free_space_db,
             "reference_db": usual_db,
@@ -96,7 +98,8 @@ class Itm(ProfileModel):
             terms[f"{name}_angle_mrad"] = 1000 * reading.angles_rad[end]
             terms[f"{name}_horizon_km"] = reading.horizons_m[end] / 1000
             terms[f"{name}_effective_m"] = reading.effective_m[end]
-        return Prediction(free_space_db + extra_db, floor_db, terms, mode, flags_of(reading, frequency_mhz, quantile))
+        flags = flags_of(reading, frequency_mhz, quantile)
+        return Prediction(free_space_db + extra_db, floor_db, terms, mode, flags)
 
     def terms(self, path: Path) -> Mapping[str, Any]:
         radio = self._radio(path.frequency_mhz)

@@ -82,10 +82,12 @@ class ObstacleDepth(P1812):
         free_space_db = np.asarray(bare.terms["free_space_db"])
         ground_db = np.maximum(bare.loss_db - free_space_db, 0)
         clutter_db = street_db(frequency_mhz) + self.depth_db * np.log10(1 + reading.depth_m / 10)
-        terms = {"free_space_db": free_space_db, "ground_db": ground_db, "street_db": street_db(frequency_mhz)}
+        of_street_db = street_db(frequency_mhz)
+        terms = {"free_space_db": free_space_db, "ground_db": ground_db, "street_db": of_street_db}
         terms |= {"obstacle_depth_m": reading.depth_m, "street_and_depth_db": clutter_db}
         loss_db = free_space_db + np.hypot(ground_db, clutter_db)
         return Prediction(loss_db, free_space_db, terms, bare.mode, bare.flags)
 
     def terms(self, path: Path) -> Mapping[str, float]:
-        return {**super().terms(path), "street_db": street_db(path.frequency_mhz), "depth_db": self.depth_db}
+        of_street_db = street_db(path.frequency_mhz)
+        return {**super().terms(path), "street_db": of_street_db, "depth_db": self.depth_db}

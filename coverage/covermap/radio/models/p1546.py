@@ -47,7 +47,9 @@ class P1546(ProfileModel):
     def fault(self, path: Path) -> str | None:
         if not self.p1546_tables:
             return f"{self.name} needs propagation.p1546_tables. {WHERE_TO_GET}"
-        return None if 1 <= self.time_percent <= 50 else f"{self.name} needs propagation.time_percent from 1 to 50"
+        if 1 <= self.time_percent <= 50:
+            return None
+        return f"{self.name} needs propagation.time_percent from 1 to 50"
 
     def tables(self) -> Array:
         assert isinstance(self.p1546_tables, Workbook), "the plan reads it"
@@ -67,7 +69,8 @@ class P1546(ProfileModel):
 
     def surrounded(self, reading: Reading, environments: Sequence[str]) -> Reading:
         """Only a built class's height counts."""
-        usual_m = np.array([CLUTTER_M[name] for name in environments])[reading.environments.astype(int)]
+        by_environment_m = np.array([CLUTTER_M[name] for name in environments])
+        usual_m = by_environment_m[reading.environments.astype(int)]
         has_own = (usual_m > 0) & (reading.cover_m > 0.01)
         usual_m[0] = 0  # a mast is in the clear unless the land cover says otherwise
         return reading._replace(clutter_m=np.where(has_own, reading.cover_m, usual_m))
@@ -76,10 +79,10 @@ class P1546(ProfileModel):
         found = fields_of(reading, self.tables(), frequency_mhz, self.time_percent)
         is_scattered = found.scatter_dbuv_m > found.curves_dbuv_m + found.clearance_db
         mode = np.where(found.field_dbuv_m >= found.max_dbuv_m, 2, is_scattered)
-        terms = {name: getattr(reading, name) for name in ("mast_angle_deg", "receiver_angle_deg", "sea_share")}
-        loss_db, floor_db = (
-            _loss_of_no_field_db(frequency_mhz) - each for each in (found.field_dbuv_m, found.max_dbuv_m)
-        )
+        shown = ("mast_angle_deg", "receiver_angle_deg", "sea_share")
+        terms = {name: getattr(reading, name) for name in shown}
+        fields = (found.field_dbuv_m, found.max_dbuv_m)
+        loss_db, floor_db = (_loss_of_no_field_db(frequency_mhz) - each for each in fields)
         return Prediction(loss_db, floor_db, terms | found._asdict(), mode, np.zeros_like(mode))
 
     def terms(self, path: Path) -> Mapping[str, float]:

@@ -31,7 +31,9 @@ class P1812(ProfileModel):
     polarization: Polarization = "vertical"
 
     def fault(self, path: Path) -> str | None:
-        return None if 1 <= self.time_percent <= 50 else f"{self.name} needs propagation.time_percent from 1 to 50"
+        if 1 <= self.time_percent <= 50:
+            return None
+        return f"{self.name} needs propagation.time_percent from 1 to 50"
 
     def ray_planes(self, has_surface: bool, has_sea: bool) -> int:
         return 6 + has_surface + (self.time_percent < 50) + 5 * (has_sea or self.coastal)
@@ -47,14 +49,15 @@ class P1812(ProfileModel):
 
     def predict(self, reading: Reading, frequency_mhz: float) -> Prediction:
         wave = Wave.of(frequency_mhz, self.polarization)
-        losses = losses_of(reading, wave, self.time_percent, self.earth_radius_m(), self.sea_level_refractivity)
+        radius_m = self.earth_radius_m()
+        losses = losses_of(reading, wave, self.time_percent, radius_m, self.sea_level_refractivity)
         # The Recommendation names no mode; this is the mechanism that loses least.
-        least = np.argmin(
-            [losses.line_of_sight_db + losses.diffraction_db, losses.troposcatter_db, losses.ducting_db], 0
-        )
+        diffracted_db = losses.line_of_sight_db + losses.diffraction_db
+        least = np.argmin([diffracted_db, losses.troposcatter_db, losses.ducting_db], 0)
         mode = np.where(reading.is_hidden, least + 1, 0)
         shown = (name for name in Reading._fields if name.endswith(("_mrad", "horizon_km", "effective_m")))
-        terms = losses._asdict() | {name: getattr(reading, name) for name in (*shown, "roughness_m", "sea_share")}
+        of_reading = {name: getattr(reading, name) for name in (*shown, "roughness_m", "sea_share")}
+        terms = losses._asdict() | of_reading
         loss_db = np.maximum(losses.combined_db, losses.line_of_sight_db)  # (69)
         return Prediction(loss_db, losses.line_of_sight_db, terms, mode, np.zeros_like(mode))
 

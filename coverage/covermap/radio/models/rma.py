@@ -15,7 +15,8 @@ from .uma import Tr38901
 
 def _near_db(terms: Mapping[str, float], slant_m: Numbers) -> Array:
     """PL1."""
-    return np.asarray(terms["near_db"] + terms["near_slope_db"] * np.log10(slant_m) + terms["db_per_m"] * slant_m)
+    spreading_db = terms["near_db"] + terms["near_slope_db"] * np.log10(slant_m)
+    return np.asarray(spreading_db + terms["db_per_m"] * slant_m)
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,9 @@ class Rma(Tr38901):
         return "3gpp-rma needs propagation.roof_height_m and street_width_m from 5 to 50"
 
     def valid_for(self) -> Validity:
-        return self.validity if self.line_of_sight == "los" else self.validity._replace(distance_km=(0.01, 5))
+        if self.line_of_sight == "los":
+            return self.validity
+        return self.validity._replace(distance_km=(0.01, 5))
 
     def terms(self, path: Path) -> Mapping[str, float]:
         f_ghz = path.frequency_mhz / 1000
@@ -60,7 +63,8 @@ class Rma(Tr38901):
         }
 
     def in_sight_db(self, terms: Mapping[str, float], d_m: Numbers, slant_m: Array) -> Array:
-        return np.where(d_m <= terms["break_m"], _near_db(terms, slant_m), terms["far_db"] + 40 * np.log10(slant_m))
+        far_db = terms["far_db"] + 40 * np.log10(slant_m)
+        return np.where(d_m <= terms["break_m"], _near_db(terms, slant_m), far_db)
 
     def chance_of_sight(self, terms: Mapping[str, float], d_m: Numbers) -> Array:
         return np.asarray(np.exp(-np.maximum(d_m - 10, 0) / 1000))

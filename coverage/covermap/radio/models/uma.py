@@ -43,7 +43,8 @@ class Tr38901(Model):
         d_m = 1000 * path.distance_km
         slant_m = np.hypot(d_m, terms["fall_m"])
         seen_db = self.in_sight_db(terms, d_m, slant_m)
-        hidden_db = np.maximum(seen_db, terms["hidden_db"] + terms["hidden_slope_db"] * np.log10(slant_m))
+        shadowed_db = terms["hidden_db"] + terms["hidden_slope_db"] * np.log10(slant_m)
+        hidden_db = np.maximum(seen_db, shadowed_db)
         share = self.chance_of_sight(terms, d_m) if terms["sight"] < 0 else terms["sight"]
         return np.asarray(hidden_db + share * (seen_db - hidden_db))
 
@@ -79,4 +80,5 @@ class Uma(Tr38901):
     def chance_of_sight(self, terms: Mapping[str, float], d_m: Numbers) -> Array:
         sure = np.minimum(18 / d_m, 1)
         higher = 1 + terms["high_receiver"] * (d_m / 100) ** 3 * np.exp(-d_m / 150)
-        return np.asarray(np.minimum((sure + (1 - sure) * np.exp(-d_m / terms["sight_range_m"])) * higher, 1))
+        chance = (sure + (1 - sure) * np.exp(-d_m / terms["sight_range_m"])) * higher
+        return np.asarray(np.minimum(chance, 1))

@@ -39,7 +39,8 @@ class WalfischBertoni(Model):
         down_m = self.roof_height_m - path.receiver_m
         across_m = self.building_spacing_m / 2
         distance_db = 5 * lg(across_m**2 + down_m**2)
-        return -11.8 + 10 * lg(path.frequency_mhz) + distance_db + 20 * lg(math.atan(down_m / across_m))
+        spreading_db = -11.8 + 10 * lg(path.frequency_mhz) + distance_db
+        return spreading_db + 20 * lg(math.atan(down_m / across_m))
 
     def terms(self, path: Path) -> Mapping[str, float]:
         above_m = path.mast_m - self.roof_height_m

@@ -42,9 +42,11 @@ class WalfischIkegami(Model):
         above_m = max(path.mast_m - self.roof_height_m, 0)
         below_m = max(self.roof_height_m - path.mast_m, 0)
         # Lrts, from the last roof down to the street.
-        street_db = -16.9 - 10 * lg(self.street_width_m) + 10 * lg_f + 20 * lg(self.roof_height_m - path.receiver_m)
+        width_db = -16.9 - 10 * lg(self.street_width_m) + 10 * lg_f
+        street_db = width_db + 20 * lg(self.roof_height_m - path.receiver_m)
         # Lmsd, over the rows of buildings: ka's 54, Lbsh, kf lg f and the spacing.
-        kf = -4 + (1.5 if path.environment == "metropolitan" else 0.7) * (path.frequency_mhz / 925 - 1)
+        per_band = 1.5 if path.environment == "metropolitan" else 0.7
+        kf = -4 + (per_band) * (path.frequency_mhz / 925 - 1)
         screens_db = 54 - 18 * lg(1 + above_m) + kf * lg_f - 9 * lg(self.building_spacing_m)
         return {
             "fixed_db": street_db + self.orientation_db() + screens_db,
@@ -59,4 +61,5 @@ class WalfischIkegami(Model):
         streets_db = terms["fixed_db"] + terms["kd"] * np.log10(distance_km)
         streets_db = streets_db + terms["growing_db"] * np.minimum(distance_km / 0.5, 1)
         # L0 + Lrts + Lmsd, or L0 alone if the other two are negative together.
-        return np.asarray(free_space_db(path.frequency_mhz, distance_km) + np.maximum(streets_db, 0))
+        free_db = free_space_db(path.frequency_mhz, distance_km)
+        return np.asarray(free_db + np.maximum(streets_db, 0))

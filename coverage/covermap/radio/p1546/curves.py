@@ -74,16 +74,16 @@ def frequency_step(frequency_mhz: float) -> tuple[int, float]:
 def time_step(time_percent: float) -> tuple[int, float]:
     """Likewise, (16)."""
     low = int(_below(NOMINAL_PERCENT, time_percent))
-    first, own, second = (
-        deviate(each / 100) for each in (NOMINAL_PERCENT[low], time_percent, NOMINAL_PERCENT[low + 1])
-    )
+    percents = (NOMINAL_PERCENT[low], time_percent, NOMINAL_PERCENT[low + 1])
+    first, own, second = (deviate(each / 100) for each in percents)
     return low, float((first - own) / (first - second))
 
 
 def _tabulated(sheet: Array, column: Array | int, x_km: Array) -> Array:
     """(13)."""
     row = _below(DISTANCES_KM, x_km)
-    return line(x_km, DISTANCES_KM[row], sheet[row, column], DISTANCES_KM[row + 1], sheet[row + 1, column])
+    farther = sheet[row + 1, column]
+    return line(x_km, DISTANCES_KM[row], sheet[row, column], DISTANCES_KM[row + 1], farther)
 
 
 def _shadow_db(nominal: int, height_m: Numbers) -> Array:
@@ -117,7 +117,8 @@ class Curves(NamedTuple):
         at_far = line(h_m, 10, _tabulated(sheet, 0, far_km), 20, _tabulated(sheet, 1, far_km))
         between = line(x_km, near_km, self._top(near_km), far_km, at_far)  # (11)
         beyond = low + (line(h_m, 10, at_10_m, 20, at_20_m) - low) * far_km / x_km
-        return np.asarray(np.select([x_km <= near_km, x_km < far_km], [self.most_dbuv_m, between], beyond))
+        conditions = [x_km <= near_km, x_km < far_km]
+        return np.asarray(np.select(conditions, [self.most_dbuv_m, between], beyond))
 
     def _at_height(self, nominal: int, time: int, x_km: Array) -> Array:
         sheet = self.sheets[nominal, time]
@@ -126,16 +127,20 @@ class Curves(NamedTuple):
         lower = _tabulated(sheet, column, x_km)
         upper = _tabulated(sheet, column + 1, x_km)
         # (8)
-        field = np.minimum(line(h_m, HEIGHTS_M[column], lower, HEIGHTS_M[column + 1], upper), self.most_dbuv_m)
+        at_height = line(h_m, HEIGHTS_M[column], lower, HEIGHTS_M[column + 1], upper)
+        field = np.minimum(at_height, self.most_dbuv_m)
         is_low = self.height_m < 10
-        return np.where(is_low, self._under_10_m(sheet, nominal, x_km), field) if is_low.any() else np.asarray(field)
+        if is_low.any():
+            return np.where(is_low, self._under_10_m(sheet, nominal, x_km), field)
+        return np.asarray(field)
 
     def _between_frequencies(self, time: int, x_km: Array) -> Array:
         low, share = frequency_step(self.frequency_mhz)
         lower = self._at_height(low, time, x_km)
         upper = self._at_height(low + 1, time, x_km)
         field = lower + (upper - lower) * share
-        return np.asarray(np.minimum(field, self.most_dbuv_m) if self.frequency_mhz > NOMINAL_MHZ[-1] else field)
+        is_extended = self.frequency_mhz > NOMINAL_MHZ[-1]
+        return np.asarray(np.minimum(field, self.most_dbuv_m) if is_extended else field)
 
     def _at_frequency(self, time: int, x_km: Array) -> Array:
         field = self._between_frequencies(time, x_km)
@@ -143,10 +148,13 @@ class Curves(NamedTuple):
             return field
         near_km = clearance_km(self.frequency_mhz, self.height_m, 10.0)  # (15)
         far_km = clearance_km(600.0, self.height_m, 10.0)
-        between = line(x_km, near_km, self._top(near_km), far_km, self._between_frequencies(time, far_km))
-        return np.asarray(np.select([x_km >= far_km, x_km <= near_km], [field, self._top(x_km)], between))
+        at_far = self._between_frequencies(time, far_km)
+        between = line(x_km, near_km, self._top(near_km), far_km, at_far)
+        conditions = [x_km >= far_km, x_km <= near_km]
+        return np.asarray(np.select(conditions, [field, self._top(x_km)], between))
 
     def field_dbuv_m(self, x_km: Array) -> Array:
         low, share = time_step(self.time_percent)
         weights = ((low, 1 - share), (low + 1, share))
-        return np.asarray(sum(weight * self._at_frequency(time, x_km) for time, weight in weights if weight))
+        weighted = (weight * self._at_frequency(time, x_km) for time, weight in weights if weight)
+        return np.asarray(sum(weighted))

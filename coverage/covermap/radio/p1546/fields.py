@@ -64,7 +64,8 @@ def _curves_dbuv_m(land: Curves, sea_sheets: Array, sea_share: Array, x_km: Arra
     over_land = land.field_dbuv_m(x_km)
     if not sea_share.any():
         return over_land
-    sea = land._replace(sheets=sea_sheets, is_sea=True, height_m=np.maximum(land.height_m, LOWEST_AT_SEA_M))
+    sea_height_m = np.maximum(land.height_m, LOWEST_AT_SEA_M)
+    sea = land._replace(sheets=sea_sheets, is_sea=True, height_m=sea_height_m)
     gap_db = sea.field_dbuv_m(x_km) - over_land
     # (17) to (21)
     weight = (1 - np.maximum(1 - sea_share, 0) ** (2 / 3)) ** np.maximum(1 + gap_db / 40, 1)
@@ -92,7 +93,8 @@ def fields_of(path: Reading, sheets: Array, frequency_mhz: float, time_percent: 
         path.mast_angle_deg + path.receiver_angle_deg + np.degrees(x_km / (6370 * 4 / 3)), 0
     )  # (35)
     # (36)
-    scatter = fixed_scatter_dbuv_m(frequency_mhz, time_percent) - 20 * np.log10(x_km) - 10 * scatter_deg
+    on_level = fixed_scatter_dbuv_m(frequency_mhz, time_percent) - 20 * np.log10(x_km)
+    scatter = on_level - 10 * scatter_deg
     receiver_db = _receiver_db(path, frequency_mhz, h1_m, x_km)
     mast_db = -_clutter_db(frequency_mhz, path.clutter_m[0] - path.mast_m)
     slope_db = 20 * np.log10(x_km / slant_km(x_km))  # (37)
@@ -100,6 +102,8 @@ def fields_of(path: Reading, sheets: Array, frequency_mhz: float, time_percent: 
 
     nearest_km = slant_km(FREE_SPACE_KM)
     # (38)
-    short = line(slant_km(d_km), nearest_km, 106.9 - 20 * np.log10(nearest_km), slant_km(1.0), field)
-    field = np.select([d_km >= 1, d_km > FREE_SPACE_KM], [field, short], 106.9 - 20 * np.log10(slant_km(d_km)))
+    at_nearest = 106.9 - 20 * np.log10(nearest_km)
+    short = line(slant_km(d_km), nearest_km, at_nearest, slant_km(1.0), field)
+    in_free_space = 106.9 - 20 * np.log10(slant_km(d_km))
+    field = np.select([d_km >= 1, d_km > FREE_SPACE_KM], [field, short], in_free_space)
     return Fields(h1_m, most, curves, clearance_db, scatter, receiver_db, mast_db, slope_db, np.minimum(field, most))

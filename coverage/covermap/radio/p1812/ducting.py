@@ -16,7 +16,8 @@ def beta0_percent(path: Reading) -> Array:
     tau = _tau(path)
     latitude_deg = np.abs(path.latitude_deg)
     # (2)
-    mu1 = np.minimum((10 ** (-path.land_km / (16 - 6.6 * tau)) + 10 ** (-5 * (0.496 + 0.354 * tau))) ** 0.2, 1)
+    mixed = 10 ** (-path.land_km / (16 - 6.6 * tau)) + 10 ** (-5 * (0.496 + 0.354 * tau))
+    mu1 = np.minimum((mixed) ** 0.2, 1)
     # (4), (5)
     temperate = 10 ** (1.67 - 0.015 * latitude_deg) * mu1 * mu1 ** (-0.935 + 0.0176 * latitude_deg)
     return np.where(latitude_deg <= 70, temperate, 4.17 * mu1 * mu1**0.3)
@@ -31,7 +32,8 @@ def _shielding_db(angle_mrad: Array, horizon_km: Array, f_ghz: float) -> Array:
 def _coast_db(path: Reading, coast_km: Array, horizon_km: Array, antenna_amsl_m: Array) -> Array:
     applies = (path.sea_share >= 0.75) & (coast_km <= horizon_km) & (coast_km <= 5)
     # (49)
-    return np.where(applies, -3 * np.exp(-0.25 * coast_km**2) * (1 + np.tanh(0.07 * (50 - antenna_amsl_m))), 0)
+    gain_db = -3 * np.exp(-0.25 * coast_km**2) * (1 + np.tanh(0.07 * (50 - antenna_amsl_m)))
+    return np.where(applies, gain_db, 0)
 
 
 def fixed_coupling_db(f_ghz: float) -> float:
@@ -52,7 +54,8 @@ def ducting_db(path: Reading, f_ghz: float, time_percent: float, radius_km: floa
         + _coast_db(path, path.mast_coast_km, first_km, path.mast_amsl_m)
         + _coast_db(path, path.receiver_coast_km, last_km, path.receiver_amsl_m)
     )
-    ends_mrad = np.minimum(path.mast_angle_mrad, 0.1 * first_km) + np.minimum(path.receiver_angle_mrad, 0.1 * last_km)
+    receiver_mrad = np.minimum(path.receiver_angle_mrad, 0.1 * last_km)
+    ends_mrad = np.minimum(path.mast_angle_mrad, 0.1 * first_km) + receiver_mrad
     angle_mrad = 1000 * d_km / radius_km + ends_mrad  # (52)
 
     alpha = np.maximum(-0.6 - 3.5e-9 * d_km**3.1 * _tau(path), -3.4)  # (55a)

@@ -28,7 +28,8 @@ class Losses(NamedTuple):
 def deviate(share: Numbers) -> Array:
     """I, the normal deviate exceeded with this probability, up to a half: (94) and (95)."""
     t = np.sqrt(-2 * np.log(np.maximum(share, 1e-6)))
-    correction = (2.515516698 + 0.802853 * t + 0.010328 * t**2) / (1 + 1.432788 * t + 0.189269 * t**2 + 0.001308 * t**3)
+    denominator = 1 + 1.432788 * t + 0.189269 * t**2 + 0.001308 * t**3
+    correction = (2.515516698 + 0.802853 * t + 0.010328 * t**2) / (denominator)
     return np.asarray(t - correction)
 
 
@@ -50,7 +51,8 @@ def delta_bullington_db(
 def fixed_troposcatter_db(f_ghz: float, time_percent: float, refractivity: float) -> float:
     frequency_db = 25 * np.log10(f_ghz) - 2.5 * np.log10(f_ghz / 2) ** 2  # (45)
     # of (44)
-    return float(190.1 + frequency_db - 0.15 * refractivity - 10.125 * np.log10(50 / time_percent) ** 0.7)
+    time_db = 10.125 * np.log10(50 / time_percent) ** 0.7
+    return float(190.1 + frequency_db - 0.15 * refractivity - time_db)
 
 
 def losses_of(
@@ -82,7 +84,8 @@ def losses_of(
     # (42), (43)
     median_total_db, diffracted_db = free_space_db + median_db, sight_db + diffraction_db
 
-    scatter_db = fixed_troposcatter_db(f_ghz, time_percent, refractivity) + 20 * np.log10(d_km) + 0.573 * angle_mrad
+    distance_db = fixed_troposcatter_db(f_ghz, time_percent, refractivity) + 20 * np.log10(d_km)
+    scatter_db = distance_db + 0.573 * angle_mrad
     duct_db = ducting_db(path, f_ghz, time_percent, radius_m / 1000)
 
     over_land_db = (1 - path.sea_share) * diffraction_db

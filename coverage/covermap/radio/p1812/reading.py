@@ -81,7 +81,8 @@ def _edges(profiles: Profiles, over_smooth_m: tuple[Array, Array], radius_m: flo
     bent = replace(profiles, earth_radius_m=radius_m)
     x_m, drop_m = bent.x_m, bent.drop_m
     smooth_line = Chord(0.0, over_smooth_m[0], x_m[-1], over_smooth_m[1] - drop_m[-1])
-    return edge_by_horizons(bent.line_of_sight(), x_m, bent.lowered_m()), edge_by_horizons(smooth_line, x_m, -drop_m)
+    by_horizons = edge_by_horizons(bent.line_of_sight(), x_m, bent.lowered_m())
+    return by_horizons, edge_by_horizons(smooth_line, x_m, -drop_m)
 
 
 def read_profiles(
@@ -118,7 +119,8 @@ def read_profiles(
     index = np.arange(len(x_m))[:, None]
     between = (index >= np.minimum(first, last)) & (index <= np.maximum(first, last))
     # (93)
-    roughness_m = np.where(between, z_m - (start_m + (end_m - start_m) * x_m / d_m), -np.inf).max(axis=0)
+    over_base_m = np.where(between, z_m - (start_m + (end_m - start_m) * x_m / d_m), -np.inf)
+    roughness_m = over_base_m.max(axis=0)
 
     is_sea = np.zeros(x_m.shape, bool) if profiles.is_sea is None else profiles.is_sea
     is_inland = ~is_sea & (profiles.ground_m >= COASTAL_M) if has_coast else ~is_sea

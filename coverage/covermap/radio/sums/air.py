@@ -67,4 +67,5 @@ _DB_PER_KM = {
 def absorption_db_per_km(frequency_mhz: float) -> float:
     if frequency_mhz <= LOWEST_MHZ:
         return 0.0
-    return float(np.exp(np.interp(frequency_mhz / 1000, list(_DB_PER_KM), np.log(list(_DB_PER_KM.values())))))
+    log_losses = np.log(list(_DB_PER_KM.values()))
+    return float(np.exp(np.interp(frequency_mhz / 1000, list(_DB_PER_KM), log_losses)))

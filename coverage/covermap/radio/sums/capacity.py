@@ -18,7 +18,8 @@ def _blockings(traffic_erl: float, queued: bool) -> Iterator[float]:
         if not queued:
             yield blocking
         else:
-            yield 1.0 if traffic_erl >= channels else blocking / (1 - traffic_erl / channels * (1 - blocking))
+            is_overloaded = traffic_erl >= channels
+            yield 1.0 if is_overloaded else blocking / (1 - traffic_erl / channels * (1 - blocking))
 
 
 def erlang_blocking(traffic_erl: float, channels: int, queued: bool = False) -> float:
@@ -27,7 +28,8 @@ def erlang_blocking(traffic_erl: float, channels: int, queued: bool = False) -> 
 
 
 def erlang_channels(traffic_erl: float, blocking: float, queued: bool = False) -> int:
-    return next(n for n, found in enumerate(_blockings(traffic_erl, queued), 1) if found <= blocking)
+    blockings = _blockings(traffic_erl, queued)
+    return next(n for n, found in enumerate(blockings, 1) if found <= blocking)
 
 
 def erlang_traffic_erl(channels: int, blocking: float, queued: bool = False) -> float:

@@ -34,4 +34,5 @@ def fewest_crossings(area_km2: float, flows: tuple[float, float], angle_deg: flo
     cosine, sine = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
     a = flows[0] * cosine + flows[1] * sine
     b = flows[0] * sine + flows[1] * cosine
-    return Rectangle(2 * math.sqrt(area_km2 * a * b), math.sqrt(area_km2 * b / a), math.sqrt(area_km2 * a / b))
+    crossings = 2 * math.sqrt(area_km2 * a * b)
+    return Rectangle(crossings, math.sqrt(area_km2 * b / a), math.sqrt(area_km2 * a / b))

@@ -34,15 +34,18 @@ class RaySum(NamedTuple):
         """Each ray's image, and whether it meets the ground."""
         if not self.street:
             return [(0, False), (0, True)]
-        return [*((order, False) for order in range(-3, 4)), *((order, True) for order in (-1, 0, 1))]
+        without_ground = ((order, False) for order in range(-3, 4))
+        return [*without_ground, *((order, True) for order in (-1, 0, 1))]
 
     def _amplitude(self, d_m: Array, order: int, meets_ground: bool) -> Array:
         y_m = self.street.image_m(order) if self.street else 0.0
         z_m = self.mast_m + self.receiver_m if meets_ground else self.mast_m - self.receiver_m
         r_m = np.sqrt(d_m**2 + y_m**2 + z_m**2)
-        amplitude = np.exp(-2j * math.pi * r_m / self.wavelength_m) * self.wavelength_m / (4 * math.pi * r_m)
+        wave = np.exp(-2j * math.pi * r_m / self.wavelength_m) * self.wavelength_m
+        amplitude = wave / (4 * math.pi * r_m)
         if self.street:
-            amplitude *= self.street.wall.coefficient(abs(y_m) / r_m, self.wavelength_m, False) ** abs(order)
+            each_wall = self.street.wall.coefficient(abs(y_m) / r_m, self.wavelength_m, False)
+            amplitude *= each_wall ** abs(order)
         if meets_ground:
             amplitude *= self.ground.coefficient(z_m / r_m, self.wavelength_m, True)
         return np.asarray(amplitude)

@@ -44,7 +44,8 @@ class DeviceSweeper:
         return land
 
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> CudaTile:
-        return CudaTile(self.device, tile, sweeps, self._land(tile) if tile.keeps_land else None, self.is_alone)
+        land = self._land(tile) if tile.keeps_land else None
+        return CudaTile(self.device, tile, sweeps, land, self.is_alone)
 
     def walk(self, walks: Walks) -> Array:
         cupy = self.device.cupy
@@ -84,7 +85,8 @@ class Cuda:
         self.warnings = warnings
         self.stand_in = stand_in and cache(stand_in)
         self.variant = "+".join(sorted({device.model for device in devices}))
-        self.detail = "; ".join(f"{device.model}, {device.total_bytes / 1e9:.0f} GB" for device in devices)
+        cards = (f"{device.model}, {device.total_bytes / 1e9:.0f} GB" for device in devices)
+        self.detail = "; ".join(cards)
         self.kept_land: dict[Device, DeviceLand] = {}
         self._troubles: list[str] = []
         self._turns = Counter[Device]()
@@ -111,7 +113,8 @@ class Cuda:
             self._troubles.append(trouble)
             if self.devices or self.stand_in:
                 heir = "the other GPUs" if self.devices else "the CPU"
-                self.warnings.add_passing(f"The rest of the work was done on {heir}, because {trouble}")
+                text = f"The rest of the work was done on {heir}, because {trouble}"
+                self.warnings.add_passing(text)
 
     def run(self, job: Callable[[Sweeper], T]) -> T:
         is_alone = False

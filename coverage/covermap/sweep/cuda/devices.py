@@ -89,7 +89,8 @@ class Device:
         return self.fault
 
     def _cure(self, error: BaseException) -> str:
-        if type(error).__name__ not in ("CompileException", "NVRTCError") and "PTX" not in str(error).upper():
+        is_other_error = type(error).__name__ not in ("CompileException", "NVRTCError")
+        if is_other_error and "PTX" not in str(error).upper():
             return "Check it with nvidia-smi and covermap doctor."
         if self.capability < 75 and self.cupy.cuda.nvrtc.getVersion()[0] >= 13:
             return "CUDA 13 does not compile for cards this old: install the cuda12 extra in place of cuda13."
@@ -101,7 +102,10 @@ class Device:
         others' kernels."""
         with self.cupy.cuda.Device(self.index):
             with self._change:
-                stream = self._streams.pop() if self._streams else self.cupy.cuda.Stream(non_blocking=True)
+                if self._streams:
+                    stream = self._streams.pop()
+                else:
+                    stream = self.cupy.cuda.Stream(non_blocking=True)
             try:
                 with stream:
                     try:
@@ -115,11 +119,13 @@ class Device:
         pool = self.cupy.get_default_memory_pool()
         pool.free_all_blocks()
         free_bytes, _ = self.cupy.cuda.runtime.memGetInfo()
-        self._budget_bytes = max(int(USABLE_SHARE * min(free_bytes, self.total_bytes / self.processes)), 1)
+        usable_bytes = int(USABLE_SHARE * min(free_bytes, self.total_bytes / self.processes))
+        self._budget_bytes = max(usable_bytes, 1)
         # The pool keeps what each stream frees, so with no limit it could fill the card. A user's
         # own limit stands.
         if pool.get_limit() in (0, self._own_limit_bytes):
-            self._own_limit_bytes = pool.total_bytes() + int(POOL_SHARE / USABLE_SHARE * self._budget_bytes)
+            pool_bytes = int(POOL_SHARE / USABLE_SHARE * self._budget_bytes)
+            self._own_limit_bytes = pool.total_bytes() + pool_bytes
             pool.set_limit(size=self._own_limit_bytes)
 
     def _lift_limit(self) -> None:
@@ -140,7 +146,8 @@ class Device:
             if least_bytes > self._budget_bytes:
                 raise TileTooLargeError
             # Half is left for the tile that is uploaded while this one is swept.
-            share_bytes = min(most_bytes, self._budget_bytes // 2, self._budget_bytes - self._held_bytes)
+            free_bytes = self._budget_bytes - self._held_bytes
+            share_bytes = min(most_bytes, self._budget_bytes // 2, free_bytes)
             taken_bytes = self._budget_bytes if is_alone else max(least_bytes, share_bytes)
             self._held_bytes += taken_bytes
         try:

@@ -55,7 +55,8 @@ class LaunchShape(NamedTuple):
         down = min(most_blocks // across, MOST_ROWS)
         for row in range(0, self.rows, down):
             for block in range(0, blocks, across):
-                yield range(block, min(block + across, blocks)), range(row, min(row + down, self.rows))
+                own_blocks = range(block, min(block + across, blocks))
+                yield own_blocks, range(row, min(row + down, self.rows))
 
 
 class Parameter(NamedTuple):
@@ -66,7 +67,8 @@ class Parameter(NamedTuple):
 
 def _catalogue(variant: Variant) -> str:
     """What CMakeLists.txt generates for the CPU, cut down to one variant."""
-    models = {number: model for number, (name, model) in enumerate(MODELS.items()) if name in variant.models}
+    numbered = enumerate(MODELS.items())
+    models = {number: model for number, (name, model) in numbered if name in variant.models}
     lines = [f'#include "radio/models/{stem_of(model)}.h"' for model in models.values()]
     lines.append(
         "#define CM_MODELS(X) " + " ".join(f"X({number}, {model.__name__})" for number, model in models.items())
@@ -100,7 +102,10 @@ def cuda_source(variant: Variant) -> str:
         if name in seen:
             return ""
         seen.add(name)
-        text = _GENERATED[name](variant) if name in _GENERATED else source_of(name).replace("#pragma once", "")
+        if name in _GENERATED:
+            text = _GENERATED[name](variant)
+        else:
+            text = source_of(name).replace("#pragma once", "")
         return re.sub(r'#include "(.+)"', lambda found: expand(found[1]), text)
 
     structs = [name for name, dtype in TYPES.items() if dtype.names]
@@ -111,7 +116,8 @@ def cuda_source(variant: Variant) -> str:
 @cache
 def signatures(file: str) -> dict[str, list[Parameter]]:
     found = {}
-    for kernel, listed in re.findall(r"CM_ENTRY (\w+)\((.*?)\)", source_of(f"cuda/{file}"), re.DOTALL):
+    entries = re.findall(r"CM_ENTRY (\w+)\((.*?)\)", source_of(f"cuda/{file}"), re.DOTALL)
+    for kernel, listed in entries:
         words = re.findall(r"(\w+)(\*?) (\w+)(?:,|$)", listed)
         found[kernel] = [Parameter(kind, bool(star), name) for kind, star, name in words]
     return found
@@ -166,7 +172,8 @@ class Launcher:
             if isinstance(value, DeviceLand):
                 return value.struct
         elif not is_pointer:
-            if isinstance(value, int if kind == "int" else float) and (kind != "int" or abs(value) < 2**31):
+            has_type = isinstance(value, int if kind == "int" else float)
+            if has_type and (kind != "int" or abs(value) < 2**31):
                 return _ELEMENTS[kind](value)
         elif kind not in _ELEMENTS:
             if isinstance(value, DeviceRecords) and value.dtype == TYPES[kind]:

@@ -53,7 +53,8 @@ def has_card() -> bool:
 def use_writable_kernel_cache() -> None:
     """CuPy makes its cache folder on import, and fails if it cannot."""
     try:
-        folder = Path(os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache"))
+        name = os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache")
+        folder = Path(name)
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
@@ -63,7 +64,8 @@ def use_writable_kernel_cache() -> None:
 
 
 def first_line(error: BaseException) -> str:
-    return next((line.strip() for line in str(error).splitlines() if line.strip("= ")), type(error).__name__)
+    lines = (line.strip() for line in str(error).splitlines() if line.strip("= "))
+    return next(lines, type(error).__name__)
 
 
 def working_cupy() -> Any:

@@ -71,7 +71,8 @@ def _joined(batch: Sequence[Sweep]) -> tuple[Array, Array, Array]:
     records["patch_at"] = starts(map(_levels, batch))
     records["first_sector"] = starts(records["sectors"])
     is_corrected = records["correction_at"] >= 0
-    records["correction_at"] += starts(records["width"] * records["height"] * is_corrected) * is_corrected
+    corrected_cells = records["width"] * records["height"] * is_corrected
+    records["correction_at"] += starts(corrected_cells) * is_corrected
 
     patterns_db = {id(sweep.patterns_db): sweep.patterns_db for sweep in batch}
     pattern_starts = dict(zip(patterns_db, starts(map(len, patterns_db.values())), strict=True))
@@ -106,11 +107,14 @@ class CudaTile:
         floats = list(map(_floats, sweeps))
         if max(floats) > MOST_FLOATS:
             raise TileTooLargeError
-        fixed_bytes = 4 * tile.planes * tile.window.cells + tile.surroundings.nbytes + 2 * max(map(_levels, sweeps))
+        planes_bytes = 4 * tile.planes * tile.window.cells + tile.surroundings.nbytes
+        fixed_bytes = planes_bytes + 2 * max(map(_levels, sweeps))
         fixed_bytes += 0 if land else sum(values.nbytes for values in _distinct_land(tile).values())
         with ExitStack() as stack:
-            room = device.room(fixed_bytes + 4 * max(floats), fixed_bytes + 4 * sum(floats), is_alone)
-            self.batch_floats = min((stack.enter_context(room) - fixed_bytes) // 4, MOST_BATCH_FLOATS)
+            most_bytes = fixed_bytes + 4 * sum(floats)
+            room = device.room(fixed_bytes + 4 * max(floats), most_bytes, is_alone)
+            spare_floats = (stack.enter_context(room) - fixed_bytes) // 4
+            self.batch_floats = min(spare_floats, MOST_BATCH_FLOATS)
             stack.callback(vars(self).clear)  # the arrays go before their room does
             self.land = land or DeviceLand(self.cupy, tile.land_arrays())
             self.nothing = upload(self.cupy, NOTHING)
@@ -145,16 +149,17 @@ class CudaTile:
         trails = cupy.empty(max(sum(map(_trail_floats, batch)), 1), np.float32)
         patches = cupy.empty(sum(map(_levels, batch)), np.uint16)
         corrections_db = [sweep.corrections_db().ravel() for sweep in batch if sweep.has_corrections]
+        corrections = upload(cupy, np.concatenate(corrections_db)) if corrections_db else self.nothing
         extras = {
             "patterns_db": upload(cupy, patterns_db),
-            "corrections_db": upload(cupy, np.concatenate(corrections_db)) if corrections_db else self.nothing,
+            "corrections_db": corrections,
         }
         ray_work = _effort(batch[0]) * SAMPLE_WORK * int(records["depth"].max())
-        launch(
-            "trace_rays", LaunchShape(max(map(_rays, batch)), len(batch), ray_work), **common, trails=trails, rays=rays
-        )
+        shape = LaunchShape(max(map(_rays, batch)), len(batch), ray_work)
+        launch("trace_rays", shape, **common, trails=trails, rays=rays)
         rows = int(records["height"].max())
-        cells = LaunchShape(int(records["width"].max()), rows * len(batch), max(map(_shading_work, batch)))
+        cell_work = max(map(_shading_work, batch))
+        cells = LaunchShape(int(records["width"].max()), rows * len(batch), cell_work)
         launch("shade_cells", cells, **common, **extras, rows=rows, rays=rays, patches=patches)
         return packed, patches
 
@@ -164,7 +169,8 @@ class CudaTile:
             models[sweep.reader.name].update(sector.model for sector in sweep.mast.sectors)
         while sweeps:
             reader = sweeps[0].reader.name
-            launch = launcher_for(self.device, Variant("sweep.cu", reader, frozenset(models[reader])))
+            variant = Variant("sweep.cu", reader, frozenset(models[reader]))
+            launch = launcher_for(self.device, variant)
             batch = self._batch(sweeps)
             try:
                 packed, patches = self._swept(launch, batch)
@@ -188,7 +194,8 @@ class CudaTile:
         if isinstance(patch, np.ndarray):  # from the cache, or changed on the host
             patch = upload(self.cupy, patch)
         if self.shaded is None or self.shaded[0] is not sweep:
-            packed = _Packed(DeviceRecords(self.cupy, sweep.record), DeviceRecords(self.cupy, sweep.sectors))
+            sectors = DeviceRecords(self.cupy, sweep.sectors)
+            packed = _Packed(DeviceRecords(self.cupy, sweep.record), sectors)
             self.shaded = sweep, packed
         self.launch_tally(
             "fold_cells",

@@ -88,8 +88,10 @@ class Probe:
         record = self.record
         share = samples / self.steps
         at = self.places(samples)
-        over_m = bilinear(self.heights_m, *at) - (record["ground_m"] + record["mast_m"]) + share * self.cells.fall_m
-        return samples, np.nan_to_num(over_m + share * (1 - share) * self.d_m**2 / (2 * self.radius_m), nan=-1e6)
+        rise_m = bilinear(self.heights_m, *at) - (record["ground_m"] + record["mast_m"])
+        over_m = rise_m + share * self.cells.fall_m
+        bent_m = over_m + share * (1 - share) * self.d_m**2 / (2 * self.radius_m)
+        return samples, np.nan_to_num(bent_m, nan=-1e6)
 
     def before(self, hints: Array) -> Array:
         per_ray_step = self.steps / np.maximum(np.maximum(np.abs(self.x), np.abs(self.y)), 1e-3)
@@ -100,7 +102,8 @@ class Probe:
         before = self.before(hints)
         # Deygout's probes stay as they are
         if self.heights_m is self.cells.tile.land.top_m and not others:
-            others = (*before - 1, *before + 2, *(self.steps - back for back in range(2, NEAR_SAMPLES + 1)))
+            nearest = (self.steps - back for back in range(2, NEAR_SAMPLES + 1))
+            others = (*before - 1, *before + 2, *nearest)
         return self.read(np.array([*before, *before + 1, self.steps, *others]))
 
     def sight(self, hints: Array) -> Sight:
@@ -109,10 +112,12 @@ class Probe:
         line = Chord(0.0, 0.0, self.steps, np.zeros_like(self.d_m))
         runs_m = np.array([samples, self.steps - samples]) * self.step_m
         slopes = over_m / runs_m
-        horizons_m = np.array([run_m[slope.argmax(axis=0), cells] for run_m, slope in zip(runs_m, slopes, strict=True)])
+        directions = zip(runs_m, slopes, strict=True)
+        horizons_m = np.array([run_m[slope.argmax(axis=0), cells] for run_m, slope in directions])
         line.consider(samples, over_m)
         edge = edge_by_horizons(line, samples, over_m) / np.sqrt(self.step_m)
-        return Sight(over_m.max(axis=0) > 0, slopes.max(axis=1, initial=0), horizons_m, line.x * self.step_m, edge)
+        steepest = slopes.max(axis=1, initial=0)
+        return Sight(over_m.max(axis=0) > 0, steepest, horizons_m, line.x * self.step_m, edge)
 
     def edges(self, needs: Needs, hints: Array) -> Edges:
         zero = np.zeros_like(self.d_m)

@@ -34,9 +34,11 @@ class Rays:
         numbers = np.arange(record["bundles"][face] * BUNDLE, dtype=single) + single(
             record["first_bundle"][face] * BUNDLE
         )
-        self.slope = np.minimum((numbers - single(record["half_rays"])) / single(record["half_rays"]), 1)
+        slopes = (numbers - single(record["half_rays"])) / single(record["half_rays"])
+        self.slope = np.minimum(slopes, 1)
         dx, dy = (self.sign, self.slope) if self.along_x else (self.slope, self.sign)
-        self.step_m2 = sum((record[axis][0] * dx + record[axis][1] * dy) ** 2 for axis in ("east_m", "north_m"))
+        axes = ("east_m", "north_m")
+        self.step_m2 = sum((record[axis][0] * dx + record[axis][1] * dy) ** 2 for axis in axes)
         self.surface_m = tile.land.surface_for(tile.settings, sweep.mast.first.model)
         self.zeros = np.zeros_like(self.slope)
 
@@ -133,7 +135,8 @@ class Trail:
         return steps.astype(single)[:, None] - self.offset, self.surface[steps]
 
     def beside(self, step: int, main_x: Array, side: int) -> Point:
-        steps = np.clip(np.rint(main_x + self.offset).astype(int) + side * _rungs(8)[:, None], 1, step - 1)
+        beside = np.rint(main_x + self.offset).astype(int) + side * _rungs(8)[:, None]
+        steps = np.clip(beside, 1, step - 1)
         return steps.astype(single) - self.offset, self.surface[steps, self.rays]
 
 
@@ -162,7 +165,8 @@ class Horizons:
     def thin(self, step: int, level_steps: int, is_level: Array) -> None:
         self.level_run = (self.level_run + 1) * is_level
         if (step - 1) % level_steps:
-            self.kept = self.kept - ((self.level_run >= 2) & (self.kept == self.trail.top) & (self.kept > 0))
+            is_spare = (self.level_run >= 2) & (self.kept == self.trail.top) & (self.kept > 0)
+            self.kept = self.kept - (is_spare)
 
     def push(self, step: int, x: np.float32, z: Array) -> None:
         self.trail.push(step, x, z, self.kept)
@@ -186,10 +190,12 @@ class SmoothSurface:
         last_x = x - 1 if step > 1 else single(0)
         self.grounds[step] = ground
         self.area = self.area + (ground + last) * (x - last_x)
-        self.moment = self.moment + (x - last_x) * (ground * (2 * x + last_x) + last * (x + 2 * last_x))
+        added_moment = (x - last_x) * (ground * (2 * x + last_x) + last * (x + 2 * last_x))
+        self.moment = self.moment + added_moment
 
     def ground_at(self, x: Array) -> Array:
-        return np.asarray(self.grounds[np.rint(x + self.rays.offset).astype(int), np.arange(len(self.area))])
+        at = (np.rint(x + self.rays.offset).astype(int), np.arange(len(self.area)))
+        return np.asarray(self.grounds[at])
 
     def ends(self, step: int, trail: Trail, receiver_m: Numbers) -> tuple[SmoothEnds, SmoothEnds]:
         """The least-squares line, and that line lowered under the obstacles."""
@@ -197,4 +203,5 @@ class SmoothSurface:
         vertex_x = trail.vertices()[0]
         flat = Chord(0.0, self.rays.record["mast_m"], x, self.grounds[step] + receiver_m)
         line = SmoothEnds.of(self.area, self.moment, x)
-        return line, line.lowered(x, vertex_x, flat.height_over(vertex_x, self.ground_at(vertex_x)) * (vertex_x > 0))
+        over_m = flat.height_over(vertex_x, self.ground_at(vertex_x)) * (vertex_x > 0)
+        return line, line.lowered(x, vertex_x, over_m)

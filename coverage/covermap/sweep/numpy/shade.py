@@ -97,7 +97,10 @@ class Diffraction:
         edges = Edges(np.full_like(paths.rise_m, NO_EDGE))
         if method.needs.main_edge:
             probe = Probe(cells, cells.surface_m, sweep.record["earth_radius_m"][0])
-            hints = cells.nearer[planes.hints] if method.needs.side_edges else cells.hints(planes.hints)
+            if method.needs.side_edges:
+                hints = cells.nearer[planes.hints]
+            else:
+                hints = cells.hints(planes.hints)
             edges = probe.edges(method.needs, hints)
         if method.needs.smooth_surface:
             ends = SmoothEnds(*cells.mixed[planes.smooth_ends])
@@ -112,7 +115,8 @@ class Diffraction:
             return profile_db
         # the closed form, so that level ground has no excess at all at k = 4/3
         if self.is_level.any():
-            profile_db = np.where(self.is_level, self.method.loss_db(self.level, self.span, wave), profile_db)
+            closed_form_db = self.method.loss_db(self.level, self.span, wave)
+            profile_db = np.where(self.is_level, closed_form_db, profile_db)
         standard_db = self.method.loss_db(self.standard, self.standard_span, wave)
         return budget.counted_diffraction_db(sector, profile_db, standard_db)
 
@@ -149,7 +153,8 @@ def _levels(
         land.ground_m[here][reached],
         None if land.antenna_m is None else land.antenna_m[here][reached],
     )
-    cells = Cells(tile, sweep, cols, rows, paths, budget.terminal_of(settings, mast.first, paths).path_end_m(), *stored)
+    end_m = budget.terminal_of(settings, mast.first, paths).path_end_m()
+    cells = Cells(tile, sweep, cols, rows, paths, end_m, *stored)
     diffraction = None
     losses_db = {}
     if model := budget.profile_model(settings, mast.first):
@@ -167,10 +172,10 @@ def _levels(
             losses_db[key] = budget.path_loss(settings, sector, paths, diffraction_db).path_loss_db
         signal_dbm = budget.outdoors_db(settings, sector, indoors) - losses_db[key]
         if tile.want is Want.LEVEL:
-            signal_dbm = (
-                budget.budget_dbm(settings, sector) + signal_dbm - budget.attenuation_db(settings, sector, paths)
-            )
-        levels[index][reached] = np.clip(np.floor(signal_dbm * LEVELS_PER_DB + 0.5) + LEVEL_OF_0_DBM, 1, 65535)
+            unaimed_dbm = budget.budget_dbm(settings, sector) + signal_dbm
+            signal_dbm = unaimed_dbm - budget.attenuation_db(settings, sector, paths)
+        nearest = np.floor(signal_dbm * LEVELS_PER_DB + 0.5)
+        levels[index][reached] = np.clip(nearest + LEVEL_OF_0_DBM, 1, 65535)
         levels[index][square_m2 > sweep.sectors["radius_m"][index] ** 2] = 0
     levels[:, reached] *= is_open
     return levels
@@ -182,5 +187,6 @@ def patch_of(tile: Tile, sweep: Sweep) -> Array:
     corrections_db = sweep.corrections_db() if sweep.has_corrections else None
     for part in sweep.window.blocks(BLOCK_CELLS):
         levels = _levels(tile, sweep, faces, part, corrections_db)
-        patch[:, *part.within(sweep.window)] = (levels.max(axis=0), levels.argmax(axis=0)) if sweep.merged else levels
+        planes = (levels.max(axis=0), levels.argmax(axis=0)) if sweep.merged else levels
+        patch[:, *part.within(sweep.window)] = planes
     return patch

@@ -39,7 +39,8 @@ class TallyView:
 
     def need(self, indoor_sigma_db: Numbers, threshold: str = "threshold_dbm") -> Need:
         sigma_db = np.hypot(self.outdoor_db, indoor_sigma_db * self.indoors)
-        return Need(self.tally[threshold], sigma_db, self.tally["fast_margin_db"], float(self.tally["target"]))
+        target = float(self.tally["target"])
+        return Need(self.tally[threshold], sigma_db, self.tally["fast_margin_db"], target)
 
     def rounded(self, values: Array, steps: int) -> Array:
         return np.asarray(np.floor(values * steps + 0.5) / steps) if self.is_rounded else values
@@ -80,12 +81,15 @@ def _rank_site(ranks: Array, level: Array, site: int) -> None:
 
 
 def _shifted(level: Array, sector: Any) -> Array:
-    return np.where(level > 0, np.maximum(level + sector["shift"], 1), 0) if sector["shift"] else level
+    if sector["shift"]:
+        return np.where(level > 0, np.maximum(level + sector["shift"], 1), 0)
+    return level
 
 
 def channel_planes(tally: Any, planes: Array, channel: int) -> Array:
     """Its strongest level, that sector's power at its load, and the sum of all the others'."""
-    return planes[tally["channels"] + CONSTANTS["CHANNEL_PLANES"] * channel :][: CONSTANTS["CHANNEL_PLANES"]]
+    first = tally["channels"] + CONSTANTS["CHANNEL_PLANES"] * channel
+    return planes[first:][: CONSTANTS["CHANNEL_PLANES"]]
 
 
 def _fold_channel(cells: TallyView, sector: Any, own_level: Array, wins: Array) -> None:
@@ -117,7 +121,8 @@ def _fold_sector(
     if "indoor_sigma" in cells:
         cells["indoor_sigma"] = np.where(wins, indoor_db, cells["indoor_sigma"])
     if "handover" in cells:
-        cells.offer("handover", "runner_up", np.minimum(level, best), np.where(wins, best_server, server))
+        loser = np.where(wins, best_server, server)
+        cells.offer("handover", "runner_up", np.minimum(level, best), loser)
     if "overlap" in cells:
         cells["overlap"] += dbm_of(level) >= cells.tally["threshold_dbm"]
     if "uplink" in cells:
@@ -131,7 +136,8 @@ def _fold_sector(
 def _fold_relay(cells: TallyView, relay: Any, level: Array) -> None:
     access = cells.need(relay["indoor_sigma_db"]).probability(dbm_of(_shifted(level, relay)))
     route = cells.rounded(access * relay["donor_probability"], 65536)
-    cells.offer("relay_probability", "relay_server", np.where(level > 0, 1 + route, 0), relay["server"])
+    stored_route = np.where(level > 0, 1 + route, 0)
+    cells.offer("relay_probability", "relay_server", stored_route, relay["server"])
     if "relay_saving" in cells:
         cells["relay_saving"] = np.maximum(cells["relay_saving"], _coupling(level, relay))
 
@@ -147,9 +153,8 @@ def fold(cells: TallyView, sectors: Array, patch: Array, is_merged: bool = False
         else:
             _fold_sector(cells, sector, level, sector["server"], sector["indoor_sigma_db"])
         if sector["carrier"]:
-            _fold_sector(
-                cells.of_carrier(sector["carrier"]), sector, level, sector["server"], sector["indoor_sigma_db"]
-            )
+            of_carrier = cells.of_carrier(sector["carrier"])
+            _fold_sector(of_carrier, sector, level, sector["server"], sector["indoor_sigma_db"])
 
 
 def finish(cells: TallyView) -> None:
@@ -173,7 +178,8 @@ def _finish_one(cells: TallyView) -> None:
         nodes = int(tally["nodes"]), float(tally["node_step"])
         margins_db = need.over_threshold_db(dbm_of(levels))
         of_any = fading.probability_of_any(margins_db, cells.outdoor_db, need.sigma_db, tally["correlation"], nodes)
-        probability = np.where((levels[1] > 0) & (cells.outdoor_db > 0), np.maximum(of_any, probability), probability)
+        has_several = (levels[1] > 0) & (cells.outdoor_db > 0)
+        probability = np.where(has_several, np.maximum(of_any, probability), probability)
     keep("level", signal_dbm)
     keep("probability", probability, 65536)
     if "handover" in cells:
@@ -183,15 +189,17 @@ def _finish_one(cells: TallyView) -> None:
         )
     if "sinr" in cells:
         channel = cells["sinr"].astype(int)[None]
-        others_at = tally["channels"] + CONSTANTS["CHANNEL_OTHERS"] + CONSTANTS["CHANNEL_PLANES"] * channel
+        first_others = tally["channels"] + CONSTANTS["CHANNEL_OTHERS"]
+        others_at = first_others + CONSTANTS["CHANNEL_PLANES"] * channel
         others_pw = np.take_along_axis(cells.planes, others_at, 0)[0]
-        keep("sinr", service.sinr_db(dbm_of(cells["own_level"]), others_pw, picowatts(cells["noise"])))
+        own_dbm = dbm_of(cells["own_level"])
+        keep("sinr", service.sinr_db(own_dbm, others_pw, picowatts(cells["noise"])))
     if "relay_probability" in cells:
         route = cells["relay_probability"]
-        keep(
-            "relay_probability", np.maximum(route - 1, np.where(reached, probability, 0)), 65536, reached | (route > 0)
-        )
+        best_route = np.maximum(route - 1, np.where(reached, probability, 0))
+        keep("relay_probability", best_route, 65536, reached | (route > 0))
     if "relay_saving" in cells:
         keep("relay_saving", np.maximum(cells["relay_saving"] - cells["uplink"], 0))
     if "uplink" in cells:
-        keep("uplink", cells.need(indoor_db, "uplink_threshold_dbm").power_dbm(cells["uplink"] - COUPLING_OFFSET_DB))
+        coupling_db = cells["uplink"] - COUPLING_OFFSET_DB
+        keep("uplink", cells.need(indoor_db, "uplink_threshold_dbm").power_dbm(coupling_db))

@@ -36,7 +36,8 @@ def _edge_places(needs: Needs, horizons: Horizons, step: int, receiver_z: Array)
     line.consider(*hull)
     if not needs.side_edges:
         return [line.x]
-    sides = Chord(0.0, 0.0, line.x, line.z), Chord(line.x, line.z, line.to_x, line.slope * line.to_x)
+    after = Chord(line.x, line.z, line.to_x, line.slope * line.to_x)
+    sides = Chord(0.0, 0.0, line.x, line.z), after
     for chord, side in zip(sides, (-1, 1), strict=True):
         for samples in (hull, trail.ladder(step), trail.beside(step, line.x, side)):
             chord.consider(*samples)
@@ -66,7 +67,8 @@ def trace(rays: Rays) -> Array:
         previous_surface = surface
         drop_m = rays.drop_m(x)
         receiver_m = rays.receiver_m(step, ground)
-        surface = rays.sample(rays.surface_m, step, surface) if rays.record["has_surface"] else ground
+        has_surface = rays.record["has_surface"]
+        surface = rays.sample(rays.surface_m, step, surface) if has_surface else ground
         z = surface - drop_m
         receiver_z = ground - drop_m + receiver_m
         horizons.look(x, z, receiver_z)

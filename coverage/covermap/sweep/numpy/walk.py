@@ -32,14 +32,16 @@ class _Track:
         self.width = land.window.width
         whole = []
         self.parts = []
-        for ends, start, offset in zip((cols, rows), mast.frame[:2], mast.offset_cells, strict=True):
+        axes = zip((cols, rows), mast.frame[:2], mast.offset_cells, strict=True)
+        for ends, start, offset in axes:
             places = shares * (ends - start).astype(np.float32) + np.float32(offset)
             whole.append(np.floor(places))
             self.parts.append(places - whole[-1])
         self.at = whole[1].astype(np.intp)
         self.at *= self.width
         self.at += whole[0].astype(np.intp)
-        self.at += (mast.cell.top - land.window.top) * self.width + mast.cell.left - land.window.left
+        mast_at = (mast.cell.top - land.window.top) * self.width + mast.cell.left
+        self.at += mast_at - land.window.left
 
     def read(self, heights_m: Array) -> Array:
         return blended(heights_m, self.at, *self.parts).astype(float)
@@ -48,7 +50,8 @@ class _Track:
         return blended(heights_m, self.at, *map(sharpened, self.parts)).astype(float)
 
     def nearest(self, values: Array) -> Array:
-        return np.asarray(values.take(self.at + (self.parts[0] >= 0.5) + self.width * (self.parts[1] >= 0.5)))
+        nearest_at = self.at + (self.parts[0] >= 0.5) + self.width * (self.parts[1] >= 0.5)
+        return np.asarray(values.take(nearest_at))
 
 
 def _leaving(walks: Walks, share: float, path: int) -> InputError:
@@ -69,7 +72,8 @@ def profiles_of(walks: Walks) -> Iterator[tuple[Array, Profiles]]:
     land = walks.to.land
     steps = walks.steps
     model = budget.profile_model(settings, mast.first)
-    ends_m = np.broadcast_to(budget.terminal_of(settings, mast.first, walks.geometry).path_end_m(), steps.shape)
+    end_m = budget.terminal_of(settings, mast.first, walks.geometry).path_end_m()
+    ends_m = np.broadcast_to(end_m, steps.shape)
     sea = land.sea if model and model.reads_sea() else None
     surface_m = land.surface_for(settings, mast.first.model)
     latitudes_deg = np.broadcast_to(walks.latitude_deg, steps.shape)
@@ -117,11 +121,15 @@ def _losses(walks: Walks, paths: budget.Geometry, profiles: Profiles) -> Iterato
     else:
         span = Span(paths.distance_m, walks.to.land.grid.resolution_m, profiles.earth_radius_m)
         edges = settings.propagation.method.profile_edges(profiles)
-        diffraction = Diffraction(settings, walks.mast, paths, span, edges, profiles.surface_m is not profiles.ground_m)
+        has_surface = profiles.surface_m is not profiles.ground_m
+        diffraction = Diffraction(settings, walks.mast, paths, span, edges, has_surface)
     known = {}
     for sector in walks.mast.sectors:
         if (key := sector.path_key) not in known:
-            diffraction_db = diffraction.counted_db(sector) if diffraction else np.zeros(len(paths.east_m))
+            if diffraction:
+                diffraction_db = diffraction.counted_db(sector)
+            else:
+                diffraction_db = np.zeros(len(paths.east_m))
             known[key] = budget.path_loss(settings, sector, paths, diffraction_db), diffraction_db
         yield sector, *known[key]
 
@@ -129,7 +137,8 @@ def _losses(walks: Walks, paths: budget.Geometry, profiles: Profiles) -> Iterato
 def terms_of(walks: Walks) -> Array:
     found = np.zeros(walks.shape)
     for chosen, profiles in profiles_of(walks):
-        arrays = {name: each[chosen] for name, each in walks.geometry._asdict().items() if isinstance(each, np.ndarray)}
+        fields = walks.geometry._asdict().items()
+        arrays = {name: each[chosen] for name, each in fields if isinstance(each, np.ndarray)}
         paths = walks.geometry._replace(**arrays)._replace(mean_rise_m=profiles.mean_rise_m())
         found[plane_of("PATH_MEAN_RISE"), chosen] = paths.mean_rise_m
         found[plane_of("PATH_IS_CLEAR"), chosen] = profiles.as_seen.is_clear()

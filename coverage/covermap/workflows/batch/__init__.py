@@ -81,7 +81,8 @@ def _run_plan(
         for key, value in figures.items()
         if key in (previous or {}) and previous
     }
-    outcome = {"exit_status": 3 if summary["missed_targets"] else 0, "message": " ".join(summary["missed_targets"])}
+    status = 3 if summary["missed_targets"] else 0
+    outcome = {"exit_status": status, "message": " ".join(summary["missed_targets"])}
     return {
         **outcome,
         "folder": f"{home.name}/{folder.name}",
@@ -121,7 +122,8 @@ def _write_index(out: Path, status: Mapping[str, Any]) -> None:
 def _folder_names(paths: Sequence[Path]) -> dict[Path, str]:
     """Plans of one name are told apart by as many of their folders as it takes: north-plan,
     south-plan."""
-    if repeated := [path for path, count in Counter(path.resolve() for path in paths).items() if count > 1]:
+    counts = Counter(path.resolve() for path in paths).items()
+    if repeated := [path for path, count in counts if count > 1]:
         raise InputError(f"{repeated[0]} is given twice, and would share a folder with itself. Give it once.")
     parts = {path: path.absolute().with_suffix("").parts[1:] for path in paths}
     depths = dict.fromkeys(paths, 1)

@@ -53,7 +53,8 @@ def recover(home: Path) -> None:
     if (home / "latest").exists() and not read_manifest(home / "latest" / "summary.json"):
         raise InputError(f"{home / 'latest'} is not a result of covermap. Move it away, or choose another folder.")
     for folder in home.iterdir() if home.is_dir() else ():
-        if _DATED.fullmatch(folder.name) and not (folder / "summary.json").exists() and any(folder.glob(".covermap*")):
+        is_dated = _DATED.fullmatch(folder.name)
+        if is_dated and not (folder / "summary.json").exists() and any(folder.glob(".covermap*")):
             shutil.rmtree(folder)
 
 

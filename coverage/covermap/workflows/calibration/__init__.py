@@ -39,7 +39,8 @@ def _model_keys(plan: Plan, taken: Candidate | None) -> dict[str, Any]:
     """Those that change the model, and remove what it would not read."""
     models = {taken.model} if taken else {sector.model for sector in (*plan.sectors, *plan.relays)}
     read = {key for name in models for key in MODELS[name].plan_keys()}
-    keys: dict[str, Any] = {} if "diffraction_weight" in read else {"propagation.diffraction_weight": None}
+    has_weight = "diffraction_weight" in read
+    keys: dict[str, Any] = {} if has_weight else {"propagation.diffraction_weight": None}
     if taken:
         was_read = {key for sector in plan.sectors for key in MODELS[sector.model].plan_keys()}
         read |= {"environment"} if taken.loss_model != "none" else set()
@@ -62,15 +63,18 @@ def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
         "fading.sigma_db": round(tuning.sigma_db, 2),
     }
     if fit.is_free[DEPTH]:
-        keys["propagation.depth_db"] = round(max(depth_db_of(plan.settings.propagation) + more_depth_db, 0), 3)
+        depth_db = round(max(depth_db_of(plan.settings.propagation) + more_depth_db, 0), 3)
+        keys["propagation.depth_db"] = depth_db
     for code, extra_db in zip(fit.codes, extras_db, strict=True):
-        keys[f"clutter.overrides.{code}.loss_db"] = round(plan.cover_classes.get(code, Cover()).loss_db + extra_db, 2)
+        loss_db = round(plan.cover_classes.get(code, Cover()).loss_db + extra_db, 2)
+        keys[f"clutter.overrides.{code}.loss_db"] = loss_db
     return keys
 
 
 def _carrier_keys(plan: Plan, readings: Readings, offset_db: float, apart_db: Mapping[str, float]) -> dict[str, Any]:
     """The fit replaces the tuning of the carriers that were measured. Others keep theirs."""
-    carriers = {name: keys.model_dump(exclude_none=True) for name, keys in plan.settings.carriers.items()}
+    stated = plan.settings.carriers.items()
+    carriers = {name: keys.model_dump(exclude_none=True) for name, keys in stated}
     was = deepcopy(carriers)
     for name in {plan.sectors[server - 1].carrier for server in set(readings.server.tolist())}:
         own = {
@@ -84,7 +88,8 @@ def _carrier_keys(plan: Plan, readings: Readings, offset_db: float, apart_db: Ma
 
 
 def _write_plan(plan: Plan, keys: Mapping[str, Any], folder: Path, out: Path) -> None:
-    changes = {"tables.antenna_folder": seen_from(out, plan.wording.folder)} if plan.files["antenna"] else {}
+    has_patterns = plan.files["antenna"]
+    changes = {"tables.antenna_folder": seen_from(out, plan.wording.folder)} if has_patterns else {}
     changes |= moved_paths(plan, out)
     if not plan.tables.keys() <= plan.files.keys():  # a table in memory
         changes |= write_tables(plan, plan.tables["sites"].rows, folder, out)
@@ -109,9 +114,8 @@ def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning)
     names = np.array([sector.name for sector in plan.sectors], object)[readings.server - 1]
     package = GeoPackage(path, WGS84)
     rounded = {key: values.round(2) for key, values in columns.items()}
-    package.add(
-        "residuals", "Point", np.asarray(shapely.points(readings.lon, readings.lat)), {"name": names, **rounded}
-    )
+    points = np.asarray(shapely.points(readings.lon, readings.lat))
+    package.add("residuals", "Point", points, {"name": names, **rounded})
     package.store_styles()
 
 
@@ -124,9 +128,11 @@ def _warn_of_azimuths(study: Study, readings: Readings) -> None:
         if sector.antenna.azimuth_deg is None or here.sum() < FEWEST_READINGS:
             continue
         east_m, north_m = readings.east_m[here], readings.north_m[here]
-        if np.median(sector.antenna.attenuation_db(east_m, north_m, np.zeros(len(east_m)))) > ASTRAY_DB:
+        off_beam_db = np.median(sector.antenna.attenuation_db(east_m, north_m, np.zeros(len(east_m))))
+        if off_beam_db > ASTRAY_DB:
             distance_m = readings.distance_m[here]
-            bearing_deg = np.degrees(np.arctan2((east_m / distance_m).sum(), (north_m / distance_m).sum())) % 360
+            bearing_rad = np.arctan2((east_m / distance_m).sum(), (north_m / distance_m).sum())
+            bearing_deg = np.degrees(bearing_rad) % 360
             astray.append(
                 f"{sector.name} points at {sector.antenna.azimuth_deg:g}°, and was heard towards {bearing_deg:.0f}°"
             )
@@ -183,7 +189,8 @@ def calibrate(
             Concern.CALIBRATION,
             f"{found['wild_points']:,} wild reading(s) do not steer the fit or σ, but count in the errors.",
         )
-    if (radius_km := max(sector.radius_km for sector in plan.sectors)) > 2 * found["distance_km"][1]:
+    largest_km = max(sector.radius_km for sector in plan.sectors)
+    if (radius_km := largest_km) > 2 * found["distance_km"][1]:
         study.warnings.add(
             Concern.CALIBRATION,
             f"The readings end at {found['distance_km'][1]:.2f} km; the map beyond, out to {radius_km:g} km, "
@@ -208,8 +215,10 @@ def calibrate(
     with publishing(out, "calibration.json") as publication:
         _write_plan(plan, keys | changes, publication.staging, out)
         if tuning.corrections:
-            (publication.staging / "correction.json").write_text(dump_corrections(tuning.corrections))
+            correction = dump_corrections(tuning.corrections)
+            (publication.staging / "correction.json").write_text(correction)
         _write_residuals(publication.staging / "residuals.gpkg", plan, readings, tuning)
-        write_page(publication.staging / "report.html", report_page(plan, candidates, readings, tuning, found))
+        page = report_page(plan, candidates, readings, tuning, found)
+        write_page(publication.staging / "report.html", page)
         publication.commit(found)
     return found

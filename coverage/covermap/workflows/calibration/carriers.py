@@ -38,7 +38,8 @@ class Carriers:
             carrier = None
             with suppress(ValueError):  # loggers write marks for "unknown" there too
                 carrier = carrier_of(row, {})
-            row["technology"] = carrier.technology if carrier else technology_in(row.get("technology"))
+            technology = carrier.technology if carrier else technology_in(row.get("technology"))
+            row["technology"] = technology
             row["frequency_mhz"] = carrier and carrier.frequency_mhz
         self._technologies = {row["technology"] for row in rows}
         logged_mhz = {row["frequency_mhz"] for row in rows} - {None}
@@ -55,14 +56,17 @@ class Carriers:
             )
 
     def _may_be(self, sector: Sector, row: Row) -> bool:
-        if row["technology"] not in (None, sector.technology) and sector.technology in self._technologies - {None}:
+        is_other = row["technology"] not in (None, sector.technology)
+        if is_other and sector.technology in self._technologies - {None}:
             return False
         if sector.pci is not None and row.get("pci", sector.pci) != sector.pci:
             return False
         if not (frequency_mhz := row["frequency_mhz"]):
             return True
         is_exact = sector.frequency_mhz in self._exact_mhz
-        return _holds(sector, frequency_mhz) if is_exact else bool(share_band(sector.frequency_mhz, frequency_mhz))
+        if is_exact:
+            return _holds(sector, frequency_mhz)
+        return bool(share_band(sector.frequency_mhz, frequency_mhz))
 
     def server_of(self, row: Row, named: Served | None, has_name: bool) -> Served | None:
         """`named` is what the row's names say.
@@ -76,12 +80,15 @@ class Carriers:
         if not (possible := [sector for sector in own if self._may_be(sector, row)]):
             return None
         if named:
-            return Served(named.site, possible[0].sector) if len(possible) == 1 < len(own) else named
+            if len(possible) == 1 < len(own):
+                return Served(named.site, possible[0].sector)
+            return named
         nearest = min(possible, key=lambda s: float(distance_m_between(s.lon, s.lat, row["lon"], row["lat"])))
         return Served(nearest.site, nearest.sector)
 
     @staticmethod
     def label(row: Row, name: str) -> str:
-        parts = [name, f"PCI {row['pci']:g}" if "pci" in row else "", (row["technology"] or "").upper()]
+        pci = f"PCI {row['pci']:g}" if "pci" in row else ""
+        parts = [name, pci, (row["technology"] or "").upper()]
         parts.append(f"{row['frequency_mhz']:g} MHz" if row["frequency_mhz"] else "")
         return ", ".join(filter(None, parts)) or "(none)"

@@ -26,7 +26,8 @@ class Logged(NamedTuple):
         return cls(*map(row.get, cls._fields))
 
     def __str__(self) -> str:
-        return "/".join(filter(None, (self.site or self.node, self.sector or self.cell_name))) or "(none)"
+        names = (self.site or self.node, self.sector or self.cell_name)
+        return "/".join(filter(None, names)) or "(none)"
 
 
 class Served(NamedTuple):
@@ -52,7 +53,8 @@ class _Names:
         for sector in sectors:
             spare = [(kinds.get(header), name) for header, name in sector.attributes.items()]
             self.of_site[sector.site].append(sector)
-            for kind, name in [("site", sector.site), ("sector", sector.sector), ("sector", sector.name), *spare]:
+            own_name = ("sector", sector.sector)
+            for kind, name in [("site", sector.site), own_name, ("sector", sector.name), *spare]:
                 if kind in ("site", "node"):
                     self.sites[_plain(name)].add(sector.site)
                 elif kind in ("sector", "cell_name"):
@@ -65,14 +67,18 @@ class _Names:
         return next(iter(found)) if len(found) == 1 else None
 
     def cell(self, name: str | None, site: str | None) -> Served | None:
-        found = [cell for cell in self.cells.get(_plain(name), ()) if site in (None, cell.site)] if name else []
+        if name:
+            found = [cell for cell in self.cells.get(_plain(name), ()) if site in (None, cell.site)]
+        else:
+            found = []
         found = [cell for cell in found if cell.sector == name] or found
         if len(found) == 1:
             return found[0]
         if name and re.fullmatch(r"[0-9]{3,9}", _plain(name)):
             node, number = divmod(int(_plain(name)), CELLS_PER_NODE)
             if (own := self.site(str(node))) and site in (None, own):
-                return self.cell(str(number), own) or (None if self.of_site[own][0].is_named else Served(own, None))
+                by_number = self.cell(str(number), own)
+                return by_number or (None if self.of_site[own][0].is_named else Served(own, None))
         return None
 
 
@@ -97,7 +103,8 @@ def match(logged: Iterable[Logged], sectors: Sequence[Sector], origin: str, warn
         # Every node has a cell 1, so under a node that the plan does not know a small number says
         # nothing.
         is_local = cell.node and not site and not only_site and len(_plain(cell.sector)) < 4
-        served = names.cell(cell.cell_name, site) or names.cell(None if is_local else cell.sector, site)
+        by_name = names.cell(cell.cell_name, site)
+        served = by_name or names.cell(None if is_local else cell.sector, site)
         site = site or names.site(cell.cell_name) or (None if is_local else names.site(cell.sector)) or only_site
         if served or (site and not (cell.sector or cell.cell_name)):
             found[cell] = served or Served(str(site), None)

@@ -31,10 +31,12 @@ def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
     model = plan.settings.propagation.tuned(Simplified.name)
     assert isinstance(model, Simplified)
     reference_m = model.reference_distance_m
-    excess_db = readings.measured_db - free_space_db(1.0, reference_m / 1000) - 20 * np.log10(readings.frequency_mhz)
+    beyond_reference_db = readings.measured_db - free_space_db(1.0, reference_m / 1000)
+    excess_db = beyond_reference_db - 20 * np.log10(readings.frequency_mhz)
     decibels = 10 * np.log10(readings.distance_m / reference_m)
     exponent = float(decibels @ excess_db / (decibels @ decibels))
-    return {"exponent": round(exponent, 4), "rmse_db": round(rms(exponent * decibels - excess_db), 3)}
+    rmse_db = round(rms(exponent * decibels - excess_db), 3)
+    return {"exponent": round(exponent, 4), "rmse_db": rmse_db}
 
 
 def figures(
@@ -114,7 +116,8 @@ def _charts(
     axes.scatter(km[drawn], readings.measured_db[drawn], size, "#8894a4", label="Measured", linewidths=0)
     band = np.digitize(km, np.geomspace(km.min(), km.max(), 16)[1:-1])
     shown = "hata", "cost231", "p1812", "itm", "free-space"
-    curves = {each.label: readings.untuned_db(at) for at, each in enumerate(candidates) if each.label in shown}
+    numbered = enumerate(candidates)
+    curves = {each.label: readings.untuned_db(at) for at, each in numbered if each.label in shown}
     curves |= {"The plan as it was": readings.planned_db, "Tuned": tuning.fit.loss_db(readings)}
     for name, loss_db in curves.items():
         points = [(np.exp(np.log(km[band == at]).mean()), loss_db[band == at].mean()) for at in np.unique(band)]
@@ -139,7 +142,8 @@ def _charts(
         edgecolors="#00000040",
         linewidths=0.3,
     )
-    axes.set(xlabel="Longitude", ylabel="Latitude", aspect=1 / np.cos(np.radians(readings.lat.mean())))
+    aspect = 1 / np.cos(np.radians(readings.lat.mean()))
+    axes.set(xlabel="Longitude", ylabel="Latitude", aspect=aspect)
     axes.ticklabel_format(useOffset=False)
     sketch.colorbar(dots, label="Measured signal less held-out prediction, dB")
     return [("Loss against distance", _png(chart)), ("Where the errors lie", _png(sketch))]

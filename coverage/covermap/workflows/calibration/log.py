@@ -44,7 +44,8 @@ def _cause(row: dict[str, Any]) -> str | None:
 
 
 def _spread_m(rows: Array) -> float:
-    return float(np.max(distance_m_between(rows["lon"][0], rows["lat"][0], rows["lon"], rows["lat"])))
+    apart_m = distance_m_between(rows["lon"][0], rows["lat"][0], rows["lon"], rows["lat"])
+    return float(np.max(apart_m))
 
 
 def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
@@ -59,7 +60,8 @@ def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
     long_runs = np.flatnonzero((np.diff(starts) >= STUCK_READINGS) & (not is_sorted))
     suspects = [np.arange(starts[at], starts[at + 1]) for at in long_runs]
     levels, counts = np.unique(levels_dbm[~np.isnan(levels_dbm)], return_counts=True)
-    for value, count in zip(levels[counts >= STUCK_READINGS], counts[counts >= STUCK_READINGS], strict=True):
+    is_common = counts >= STUCK_READINGS
+    for value, count in zip(levels[is_common], counts[counts >= STUCK_READINGS], strict=True):
         beside = counts[(np.abs(levels - value) <= 6) & (levels != value)]
         is_most = count > 0.8 * counts.sum() or any(
             levels_dbm[run[0]] == value and count > counts.sum() / 2 for run in suspects
@@ -142,8 +144,10 @@ def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
     _turn_round(table, plan, warnings)
     rows = [record.values for record in table.sound()]
     carriers = Carriers(plan.sectors)
-    is_named = not table.headers.keys().isdisjoint(Logged._fields) or any("site" in row for row in rows)
-    if len(carriers.of_site) > 1 and not is_named and not ("pci" in table.headers and carriers.by_pci):
+    has_names = not table.headers.keys().isdisjoint(Logged._fields)
+    is_named = has_names or any("site" in row for row in rows)
+    has_several = len(carriers.of_site) > 1
+    if has_several and not is_named and not ("pci" in table.headers and carriers.by_pci):
         raise InputError(
             f"{origin}: has no column for site, node or cell, and the plan has several sites. Add one, or give both "
             "tables a pci column."
@@ -172,7 +176,8 @@ def read_log(plan: Plan, drive: Any, warnings: Warnings) -> Log:
     lowest_dbm = min((np.fmin.reduce(own["level_dbm"]) for own in groups.values()), default=np.nan)
     stuck = {cell: _is_stuck(own, lowest_dbm) for cell, own in groups.items()}
     stuck_at = sorted({f"{dbm:g}" for cell, own in groups.items() for dbm in own["level_dbm"][stuck[cell]]})
-    left_out.update(unknown_cell=unknown.total(), stuck=sum(int(each.sum()) for each in stuck.values()))
+    stuck_rows = sum(int(each.sum()) for each in stuck.values())
+    left_out.update(unknown_cell=unknown.total(), stuck=stuck_rows)
     commonest = [name for name, _ in unknown.most_common()]
     reasons = {
         "no_position": "have no position",

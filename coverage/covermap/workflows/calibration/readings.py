@@ -51,7 +51,8 @@ def _carrier_dbm(study: Study, sector: Sector, given: Array) -> Array:
 
 
 def _fixed_db(terms: Terms) -> Array:
-    return np.asarray(terms.model_loss_db + terms.receiver_clutter_db + terms.walks.geometry.clutter_db + terms.air_db)
+    clear_air_db = terms.model_loss_db + terms.receiver_clutter_db + terms.walks.geometry.clutter_db
+    return np.asarray(clear_air_db + terms.air_db)
 
 
 def _by_depth(engine: Engine, terms: Terms) -> Array:
@@ -61,12 +62,14 @@ def _by_depth(engine: Engine, terms: Terms) -> Array:
         return np.zeros(len(walks.east_m))
     propagation = walks.settings.propagation
     deeper = propagation.model_copy(update={"depth_db": depth_db_of(propagation) + 1})
-    found = engine.paths(walks.mast, walks.to, walks.settings.model_copy(update={"propagation": deeper}))
+    settings = walks.settings.model_copy(update={"propagation": deeper})
+    found = engine.paths(walks.mast, walks.to, settings)
     return np.asarray(found[terms.index].model_loss_db - terms.model_loss_db)
 
 
 def _candidate_db(engine: Engine, own: Terms, candidate: Candidate) -> Array:
-    mast = replace(own.walks.mast, sectors=(replace(own.sector, model=candidate.model),), correction=None)
+    sectors = (replace(own.sector, model=candidate.model),)
+    mast = replace(own.walks.mast, sectors=sectors, correction=None)
     (terms,) = engine.paths(mast, own.walks.to, candidate.settings(engine.study.plan))
     return np.column_stack(
         [
@@ -145,13 +148,15 @@ def read_drive(
     groups, left_out, reasons = read_log(study.plan, drive, study.warnings)
     left_out = dict.fromkeys(("too_near", "out_of_reach", "at_floor"), 0) | left_out
     if floor_dbm is None:
-        floor_dbm = _floor_dbm(np.concatenate([np.empty(0), *(given["level_dbm"] for given in groups.values())]))
+        levels_dbm = [np.empty(0), *(given["level_dbm"] for given in groups.values())]
+        floor_dbm = _floor_dbm(np.concatenate(levels_dbm))
     parts = list[Readings]()
     masts_of = defaultdict(list)
     for mast in study.masts:
         masts_of[mast.first.site].append(mast)
     with progress.task("Predicting the readings", len(groups)) as advance:
-        for (site, name), given in sorted(groups.items(), key=lambda item: (item[0][0], item[0][1] or "")):
+        in_order = sorted(groups.items(), key=lambda item: (item[0][0], item[0][1] or ""))
+        for (site, name), given in in_order:
             masts = [mast for mast in masts_of[site] if any(name in (None, s.sector) for s in mast.sectors)]
             if not masts:  # the site lies beyond the map's bounds
                 left_out["out_of_reach"] += len(given)
@@ -174,7 +179,8 @@ def read_drive(
     }
     for reason, text in reasons.items():
         if left_out.get(reason):
-            study.warnings.add(Concern.LEFT_OUT, f"{left_out[reason]:,} reading(s) are left out: they {text}.")
+            message = f"{left_out[reason]:,} reading(s) are left out: they {text}."
+            study.warnings.add(Concern.LEFT_OUT, message)
     if (count := sum(map(len, parts))) < FEWEST_READINGS:
         causes = "".join(f" {left_out[key]:,} {text}." for key, text in reasons.items() if left_out.get(key))
         raise InputError(
@@ -185,7 +191,7 @@ def read_drive(
     readings = Readings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Readings)))
     if indoors:  # the plan's walls stood in these paths
         walls_db = np.array([receivers.indoors(study.plan.settings, sector).loss_db for sector in study.plan.sectors])
-        readings = replace(
-            readings, measured_db=readings.measured_db - walls_db[readings.server - 1] * readings.is_level
-        )
-    return readings[np.lexsort((readings.measured_db, readings.lat, readings.lon, readings.server))], left_out
+        outdoors_db = readings.measured_db - walls_db[readings.server - 1] * readings.is_level
+        readings = replace(readings, measured_db=outdoors_db)
+    order = np.lexsort((readings.measured_db, readings.lat, readings.lon, readings.server))
+    return readings[order], left_out

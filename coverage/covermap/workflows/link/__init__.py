@@ -24,9 +24,8 @@ def parse_position(text: str) -> tuple[float, float]:
     try:
         if len(parts) != 2:
             raise ValueError("must be LAT,LON in degrees with decimal points, such as 44.52,-71.43; or SITE/SECTOR")
-        lat, lon = (
-            values.parse(part.strip(), column, None, set()) for part, column in zip(parts, POSITION, strict=False)
-        )
+        halves = zip(parts, POSITION, strict=False)
+        lat, lon = (values.parse(part.strip(), column, None, set()) for part, column in halves)
     except ValueError as error:
         raise InputError(f"--to {text}: {str(error).rstrip('.')}.") from None
     return lat, lon
@@ -70,4 +69,5 @@ def draw(found: Link, plan: Plan, path: Path) -> None:
     method = Bullington() if has_horizons else plan.settings.propagation.method
     is_built = found.is_built if plan.settings.obstacles.buildings else None
     wave_m = wavelength_m(found.terms["frequency_mhz"])
-    plot_profile(path, found.title, found.profiles, method, wave_m, budget_lines(found.terms), is_built)
+    lines = budget_lines(found.terms)
+    plot_profile(path, found.title, found.profiles, method, wave_m, lines, is_built)

@@ -61,7 +61,10 @@ def verdict(terms: dict[str, Any]) -> str:
     margin_db = terms["margin_db"]
     is_hop = "to_sector" in terms
     yes, no = ("The link works", "The link does not work") if is_hop else ("Covered", "Not covered")
-    level = f"an RSRP of {terms['rsrp_dbm']:.1f}" if "rsrp_dbm" in terms else f"{terms['signal_dbm']:.1f}"
+    if "rsrp_dbm" in terms:
+        level = f"an RSRP of {terms['rsrp_dbm']:.1f}"
+    else:
+        level = f"{terms['signal_dbm']:.1f}"
     if terms["two_way"] and terms["uplink_margin_db"] < min(margin_db, 0):
         return f"{no}: {level} dBm arrives, but the way back is {-terms['uplink_margin_db']:.1f} dB short."
     if terms["covered"]:
@@ -73,7 +76,8 @@ def verdict(terms: dict[str, Any]) -> str:
 
 
 def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
-    near, far = (printable(name[:20], True) for name in (terms["sector"], terms.get("to_sector", "the receiver")))
+    ends = (terms["sector"], terms.get("to_sector", "the receiver"))
+    near, far = (printable(name[:20], True) for name in ends)
     hidden = ("effective_height_m", "diffraction_db") if "mode" in terms else ()
     lines = [
         (label.format(near=near, far=far), form.format(terms[key]))
@@ -81,13 +85,11 @@ def budget_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
         if terms.get(key) is not None and key not in hidden and (terms[key] or key not in _HIDDEN_AT_ZERO)
     ]
     for name, aim in terms.get("aims", {}).items():
-        lines.append(
-            (f"Aim {printable(name[:20], True)}: azimuth, tilt", f"{aim['azimuth_deg']:.2f}°, {aim['tilt_deg']:+.2f}°")
-        )
+        angles = f"{aim['azimuth_deg']:.2f}°, {aim['tilt_deg']:+.2f}°"
+        lines.append((f"Aim {printable(name[:20], True)}: azimuth, tilt", angles))
     if obstacle := terms.get("obstacle"):
-        lines.append(
-            (f"Obstacle, {obstacle['distance_m']:,.0f} m out", f"{obstacle['lat']:.5f}, {obstacle['lon']:.5f}")
-        )
+        heading = f"Obstacle, {obstacle['distance_m']:,.0f} m out"
+        lines.append((heading, f"{obstacle['lat']:.5f}, {obstacle['lon']:.5f}"))
     if (depth_m := terms.get("model_terms", {}).get("obstacle_depth_m")) is not None:
         return [*lines, ("Path under roofs or trees", f"{depth_m:,.0f} m")]
     return [*lines, ("The model's mode", terms["mode"])] if "mode" in terms else lines
@@ -100,5 +102,6 @@ def model_lines(terms: dict[str, Any]) -> list[tuple[str, str]]:
     for key, value in terms.get("model_terms", {}).items():
         name, _, unit = key.replace("dbuv_m", "field").rpartition("_")
         label = name if unit in units else key
-        lines.append((f"  {label.replace('_', ' ').capitalize()}", f"{value:,.2f} {units.get(unit, '')}".rstrip()))
+        shown = f"{value:,.2f} {units.get(unit, '')}".rstrip()
+        lines.append((f"  {label.replace('_', ' ').capitalize()}", shown))
     return lines

@@ -34,8 +34,10 @@ class Link:
     @property
     def title(self) -> str:
         form = "{sector} to {lat:.5f}, {lon:.5f}: {frequency_mhz:g} MHz, {model}, {environment}"
-        form = form if MODELS[self.terms["model"]].reads_environment else form.removesuffix(", {environment}")
-        form = "{sector} to {to_sector}: {frequency_mhz:g} MHz, {model}" if "to_sector" in self.terms else form
+        model = MODELS[self.terms["model"]]
+        form = form if model.reads_environment else form.removesuffix(", {environment}")
+        is_hop = "to_sector" in self.terms
+        form = "{sector} to {to_sector}: {frequency_mhz:g} MHz, {model}" if is_hop else form
         return printable(form.format(**self.terms, lat=self.lat, lon=self.lon), one_line=True)
 
 
@@ -76,7 +78,8 @@ def aimed(sector: Sector, bearing_deg: float, elevation_deg: float) -> Sector:
     antenna = sector.antenna
     if antenna.azimuth_deg is None:
         return sector
-    built_in_deg = antenna.electrical_tilt_deg + (antenna.pattern.electrical_tilt_deg if antenna.pattern else 0)
+    of_pattern_deg = antenna.pattern.electrical_tilt_deg if antenna.pattern else 0
+    built_in_deg = antenna.electrical_tilt_deg + (of_pattern_deg)
     azimuth_deg = round(bearing_deg, 3)
     tilt_deg = round(-elevation_deg - built_in_deg, 3)
     return replace(sector, antenna=replace(antenna, azimuth_deg=azimuth_deg, tilt_deg=tilt_deg))
@@ -153,7 +156,8 @@ def _quality(engine: Engine, sector: Sector, lat: float, lon: float, warnings: W
     try:
         columns = quality_columns(plan, engine.quality_at(sector, lon, lat, outputs))
     except InputError as error:
-        warnings.add(Concern.TERRAIN, f"There is no SINR, since an interferer's path cannot be worked out. {error}")
+        text = f"There is no SINR, since an interferer's path cannot be worked out. {error}"
+        warnings.add(Concern.TERRAIN, text)
         return {}
     return {
         key: None if cell == "" or cell != cell else cell for key, values in columns.items() for cell in values.tolist()
@@ -185,19 +189,25 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = Fa
 
     (found,) = engine.paths(mast, handset)
     if aim:
-        mast = replace(mast, sectors=(aimed(mast.first, float(found.bearing_deg[0]), -float(found.depression_deg[0])),))
+        turned = aimed(mast.first, float(found.bearing_deg[0]), -float(found.depression_deg[0]))
+        mast = replace(mast, sectors=(turned,))
         (found,) = engine.paths(mast, handset)
     least_m = np.nan
     if settings.receiver.height_amsl_m is None:
         least_m = float(engine.least_height_m(mast, Places.plain(handset.cols, handset.rows))[0])
     profiles = profile_of(found.walks)
     terrain = engine.study.scene.terrain
-    for doubt in doubts.path_doubts(settings, mast.first, distance_m, profiles.ground_m, float(found.signal_dbm[0])):
+    signal_dbm = float(found.signal_dbm[0])
+    for doubt in doubts.path_doubts(settings, mast.first, distance_m, profiles.ground_m, signal_dbm):
         warnings.add(Concern.VALIDITY, doubt)
     if terrain and terrain.may_be_sea_floor(profiles.ground_m[:, 0], np.array(lon), np.array(lat)).mean() > 0.005:
         warnings.add(Concern.TERRAIN, f"Part of the path {doubts.SEA_FLOOR_DOUBT}")
-    quality = _quality(engine, sector, lat, lon, warnings) if distance_m <= 1000 * sector.radius_km and not aim else {}
-    cover = None if handset.environment is None else (*ENVIRONMENTS, None)[int(handset.environment[0])]
+    is_served = distance_m <= 1000 * sector.radius_km and not aim
+    quality = _quality(engine, sector, lat, lon, warnings) if is_served else {}
+    if handset.environment is None:
+        cover = None
+    else:
+        cover = (*ENVIRONMENTS, None)[int(handset.environment[0])]
     terms = {
         "sector": sector.name,
         "model": RAY_TRACING if found.is_traced[0] else sector.model,

@@ -114,11 +114,13 @@ def optimise_sites(
     )
     check_options(add=add, tries=tries)
     files = [] if candidates is None else [as_source(candidates)]
-    wish = Wish(add, target_percent, next(iter(files), None), like, tries or max(300, 5 * (add or 0)), people)
+    summits = tries or max(300, 5 * (add or 0))
+    wish = Wish(add, target_percent, next(iter(files), None), like, summits, people)
     if places is not None:
         wish = replace(wish, places=as_source(places))
         files.append(wish.places)
-    with _job(plan, out, Options(backend, threads, memory_mb), sinr_db, seed, people, *files) as job:
+    options = Options(backend, threads, memory_mb)
+    with _job(plan, out, options, sinr_db, seed, people, *files) as job:
         if from_scratch:
             job.start_from_nothing()
         return choose_sites(job, wish)
@@ -140,7 +142,8 @@ def optimise_channels(
 ) -> dict[str, Any]:
     """Gives each sector one of `count` channels, or of the channel numbers in `offer`, for the most
     good area."""
-    numbers = list(dict.fromkeys(offer.replace(",", " ").split() if isinstance(offer, str) else map(str, offer)))
+    words = offer.replace(",", " ").split() if isinstance(offer, str) else map(str, offer)
+    numbers = list(dict.fromkeys(words))
     count = len(numbers) if count is None else count
     refuse(
         {f"Give {option('offer')}, or a {option('count')} from 1 to {MOST_CHANNELS}.": not 1 <= count <= MOST_CHANNELS}

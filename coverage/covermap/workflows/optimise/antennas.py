@@ -29,7 +29,8 @@ def _join_panels(job: Optimisation, aims: dict[int, Aims]) -> None:
     indexes = {sector.name: index for index, sector in enumerate(job.plan.sectors)}
     for panel in _panels(job):
         members = [indexes[name] for name in panel if indexes.get(name) in aims]
-        is_held = any(map(job.is_row_locked, panel)) or any(len(aims[index].turns_deg) == 1 for index in members)
+        is_locked = any(map(job.is_row_locked, panel))
+        is_held = is_locked or any(len(aims[index].turns_deg) == 1 for index in members)
         for index in members:
             aims[index].turns_deg = [0] if is_held else aims[index].turns_deg
             aims[index].partners = [] if is_held else [other for other in members if other != index]
@@ -70,7 +71,8 @@ def _proposal(descent: Descent, unit: str) -> Revision:
         aims, aim = descent.aims[index], descent.chosen[index]
         gain, covered_km2 = descent.gains(index)
         edits[sectors[index].name] = aims.cells(aim)
-        rows.append(aims.described(aim) | {f"gain_{unit}": round(gain, 4), "covered_gain_km2": round(covered_km2, 4)})
+        gains = {f"gain_{unit}": round(gain, 4), "covered_gain_km2": round(covered_km2, 4)}
+        rows.append(aims.described(aim) | gains)
     return Revision(edits, changes=sorted(rows, key=lambda row: -row[f"gain_{unit}"]))
 
 
@@ -89,7 +91,8 @@ def _proved(
     goal = f"carriers_{goal}" if f"carriers_{goal}" in before else goal
     floor_km2 = descent.start_km2 + 2 * descent.noise_km2()
     for attempt in range(PROOFS):
-        if descent.covered_km2 < floor_km2 and not job.is_stopping and (attempt or len(descent.changed) > 10):
+        is_short = descent.covered_km2 < floor_km2
+        if is_short and not job.is_stopping and (attempt or len(descent.changed) > 10):
             descent.raise_floor(floor_km2)
             settle(descent, most, PRICES[2:])
         if not descent.changed:

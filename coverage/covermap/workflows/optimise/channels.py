@@ -44,7 +44,8 @@ def _cells(job: Optimisation, sector: Sector, label: str) -> dict[str, Any]:
     row = job.records[sector.name].values
     if not (column := _number_column(job, sector)):
         return {"channel": label}
-    carrier = carrier_of({"technology": sector.technology, "band": row.get("band", ""), column: label}, {})
+    named = {"technology": sector.technology, "band": row.get("band", ""), column: label}
+    carrier = carrier_of(named, {})
     assert carrier
     cells = {"frequency_mhz": carrier.frequency_mhz, "channel": label}
     return {column: label} | {key: cell for key, cell in cells.items() if key in row}
@@ -67,7 +68,8 @@ def _numbers(job: Optimisation, band: list[int], count: int, offered: list[str])
     in_use = Counter(filter(None, (_today(job, sector) for sector in sectors)))
     locked = [_today(job, job.plan.sectors[index]) for index in band if job.is_locked[index]]
     found = {}
-    for number in (*filter(None, locked), *(offered or [number for number, _ in in_use.most_common()])):
+    preferred = offered or [number for number, _ in in_use.most_common()]
+    for number in (*filter(None, locked), *(preferred)):
         with suppress(ValueError):
             carrier = carrier_of(
                 {
@@ -104,7 +106,8 @@ def _proposal(
     sectors = job.plan.sectors
     edits = {}
     rows = list[dict[str, Any]]()
-    gains = -np.bincount(signals.top[0], signals.survey.prizes * signals.states()[0], len(sectors)).astype(float)
+    good = signals.survey.prizes * signals.states()[0]
+    gains = -np.bincount(signals.top[0], good, len(sectors)).astype(float)
     for band, labels in bands:
         today = np.array([labels.index(own) if (own := _today(job, s)) in labels else -1 for s in sectors])
         start = np.where(today < 0, job.random.integers(len(labels), size=len(sectors)), today)
@@ -119,8 +122,10 @@ def _proposal(
             served = crowding.served[index]
             gain = gains[index] + crowding.prizes[served] @ (crowding.burdens[channel, served] <= 1)
             edits[sector.name] = _cells(job, sector, labels[channel])
-            names = {"site": sector.site, "sector": sector.sector, "old_channel": _today(job, sector) or sector.channel}
-            rows.append(names | {"channel": labels[channel]} | {f"gain_{unit}": round(float(gain), 4)})
+            old_channel = _today(job, sector) or sector.channel
+            names = {"site": sector.site, "sector": sector.sector, "old_channel": old_channel}
+            gained = {f"gain_{unit}": round(float(gain), 4)}
+            rows.append(names | {"channel": labels[channel]} | gained)
     keys = {"network.channels": [label for _, labels in bands for label in labels]}
     rows.sort(key=lambda row: -row[f"gain_{unit}"])
     return Revision(edits, keys=keys if job.plan.settings.network.channels else {}, changes=rows)
@@ -138,7 +143,8 @@ def choose_channels(
             bands.append((band, _numbers(job, band, count, offered)))
         else:
             taken = {label for _, labels in bands for label in labels}
-            bands.append((band, offered[:count] if offered and not taken else _labels(job, band, count, taken)))
+            uses_offer = offered and not taken
+            bands.append((band, offered[:count] if uses_offer else _labels(job, band, count, taken)))
     if unused := [
         number for number in offered if count >= len(offered) and not any(number in labels for _, labels in bands)
     ]:
@@ -163,5 +169,7 @@ def choose_channels(
         )
         proposal = Revision()
         after = job.before
-    columns = {"site": "Site", "sector": "Sector", f"gain_{unit}": f"Good in its cell, {'people' if people else 'km²'}"}
-    return job.finish("channels", proposal, after, columns | {"old_channel": "Channel was", "channel": "Channel"})
+    heading = f"Good in its cell, {'people' if people else 'km²'}"
+    columns = {"site": "Site", "sector": "Sector", f"gain_{unit}": heading}
+    of_channels = columns | {"old_channel": "Channel was", "channel": "Channel"}
+    return job.finish("channels", proposal, after, of_channels)

@@ -75,7 +75,8 @@ class Optimisation(Effort):
             raise InputError(
                 f"{self.plan.origin}: its relays need their donors. Remove them, or {option('from_scratch')}."
             )
-        self.plan = replace(self.plan, sectors=[replace(sector, eirp_dbm=SILENT_DBM) for sector in self.plan.sectors])
+        silent = [replace(sector, eirp_dbm=SILENT_DBM) for sector in self.plan.sectors]
+        self.plan = replace(self.plan, sectors=silent)
         self.keeps_sites = False
 
     @property
@@ -101,7 +102,8 @@ class Optimisation(Effort):
     def builder(self, origin: str = "") -> Builder:
         plan = self.plan
         default_mhz = defaults_of(plan.settings, plan.origin).get("frequency_mhz")
-        builder = Builder(Table(origin or plan.settings.sites), library_of(plan), plan.settings, default_mhz)
+        table = Table(origin or plan.settings.sites)
+        builder = Builder(table, library_of(plan), plan.settings, default_mhz)
         builder.name_bands(plan.tables["sites"].rows)
         return builder
 
@@ -134,13 +136,16 @@ class Optimisation(Effort):
                 "before and after are those of the directional one.",
             )
         couplings = self.engine.couplings(lattice, people)
-        return Signals(couplings.by_carrier() if self.by_carrier else couplings, self.plan.settings, self.sinr_db)
+        searched = couplings.by_carrier() if self.by_carrier else couplings
+        return Signals(searched, self.plan.settings, self.sinr_db)
 
     def _write_plan(self, proposal: Revision, out: Path) -> Path:
         folder = self.publication.staging
         rows = [row.copied(**proposal.edits.get(name, {})) for name, row in self.kept.items()]
-        changes = moved_paths(self.plan, out) | write_tables(self.plan, [*rows, *proposal.added], folder, out)
-        (folder / "plan.toml").write_text(plan_text(self.plan, {**changes, **proposal.keys}), encoding="utf-8")
+        tables = write_tables(self.plan, [*rows, *proposal.added], folder, out)
+        changes = moved_paths(self.plan, out) | tables
+        text = plan_text(self.plan, {**changes, **proposal.keys})
+        (folder / "plan.toml").write_text(text, encoding="utf-8")
         return folder / "plan.toml"
 
     def prove(self, proposal: Revision) -> Score:
@@ -178,9 +183,8 @@ class Optimisation(Effort):
             "credits": after.credits,
         }
         self._write_plan(proposal, self.publication.folder)
-        write_csv(
-            folder / "changes.csv", list(columns), ([row.get(key) for key in columns] for row in proposal.changes)
-        )
+        rows = ([row.get(key) for key in columns] for row in proposal.changes)
+        write_csv(folder / "changes.csv", list(columns), rows)
         write_page(folder / "report.html", report_page(found, before, after, columns))
         self.publication.commit(found)
         return found

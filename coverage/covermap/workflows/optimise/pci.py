@@ -41,12 +41,14 @@ def _is_in_area(job: Optimisation) -> Array:
     is_inside = np.ones(len(lon), bool)
     if study.plan.settings.area.bounds:
         west, south, east, north = study.plan.settings.area.bounds
-        is_inside = ((lon - west) % 360 <= ((east - west) % 360 or 360)) & (south <= lat) & (lat <= north)
+        is_between = ((lon - west) % 360 <= ((east - west) % 360 or 360)) & (south <= lat)
+        is_inside = is_between & (lat <= north)
     if study.regions:
         import shapely
 
         points = shapely.points(*study.grid.from_crs(lon, lat))
-        is_inside &= np.isin(np.arange(len(lon)), shapely.STRtree(study.regions.shapes).query(points, "intersects")[0])
+        within = shapely.STRtree(study.regions.shapes).query(points, "intersects")
+        is_inside &= np.isin(np.arange(len(lon)), within[0])
     return is_inside
 
 
@@ -56,14 +58,16 @@ def _must_change(
     """Those with no usable PCI, and then as few as end all collisions and confusions; the most
     needed first."""
     indexes = {sector.name: index for index, sector in enumerate(sectors)}
-    grave = (row for row in conflicts_of(sectors, neighbours) if row["kind"] in ("collision", "confusion"))
+    conflicts = conflicts_of(sectors, neighbours)
+    grave = (row for row in conflicts if row["kind"] in ("collision", "confusion"))
     pairs = {(indexes[row["name"]], indexes[row["neighbour"]]) for row in grave}
     unusable = [
         i
         for i, s in enumerate(sectors)
         if is_free[i] and s.technology in IDENTITIES and (s.pci is None or s.pci in reserved)
     ]
-    return unusable + fewest_ends([pair for pair in sorted(pairs) if set(unusable).isdisjoint(pair)], is_free)
+    open_pairs = [pair for pair in sorted(pairs) if set(unusable).isdisjoint(pair)]
+    return unusable + fewest_ends(open_pairs, is_free)
 
 
 def _figures(sectors: Sequence[Sector], neighbours: Neighbours) -> dict[str, Any]:
@@ -107,10 +111,12 @@ def choose_identities(
         pcis |= identities(job, sectors, ~is_free, indexes, around, reserved)
 
     was = _figures(sectors, neighbours)
-    now = _figures([replace(sector, pci=pcis.get(i, sector.pci)) for i, sector in enumerate(sectors)], neighbours)
+    renumbered = [replace(sector, pci=pcis.get(i, sector.pci)) for i, sector in enumerate(sectors)]
+    now = _figures(renumbered, neighbours)
     if list(was.values()) <= list(now.values()) and not needed:
         pcis = {}
-    changed = [(sectors[index], pci) for index, pci in sorted(pcis.items()) if pci != sectors[index].pci]
+    in_order = sorted(pcis.items())
+    changed = [(sectors[index], pci) for index, pci in in_order if pci != sectors[index].pci]
     rows = [{"site": s.site, "sector": s.sector, "old_pci": s.pci, "pci": pci} for s, pci in changed]
     proposal = Revision({sector.name: {"pci": pci} for sector, pci in changed}, changes=rows)
     after = job.prove(proposal) if changed else job.before
@@ -121,6 +127,5 @@ def choose_identities(
         if most and most < len(needed):
             cure = f"since {len(needed)} sectors must change. Raise {option('max_changes')}"
         job.warnings.add(Concern.SEARCH, f"Collisions or confusions remain {cure}.")
-    return job.finish(
-        "identities", proposal, after, {"site": "Site", "sector": "Sector", "old_pci": "PCI was", "pci": "PCI"}
-    )
+    columns = {"site": "Site", "sector": "Sector", "old_pci": "PCI was", "pci": "PCI"}
+    return job.finish("identities", proposal, after, columns)

@@ -48,7 +48,8 @@ def headline(found: Mapping[str, Any]) -> list[tuple[str, str]]:
             meaning = f"{unit}: no choice of as many candidates covers more"
             figures.append((form.format(found[key]), meaning))
     if "fewest_possible" in found:
-        figures.append((f"{found['fewest_possible']}", "site(s) at the least could reach the target"))
+        fewest = (f"{found['fewest_possible']}", "site(s) at the least could reach the target")
+        figures.append(fewest)
     return figures
 
 
@@ -61,7 +62,8 @@ def _map(before: Score, after: Score, sinr_db: float) -> dict[str, Any]:
     grid = grid.coarsened(stride, whole)
     was, now = (each.store.read("state", whole, stride) for each in (before, after))
     old, new = (np.where(state == BEYOND, UNCOVERED, state) for state in (was, now))
-    kinds = [(was == BEYOND) & (now == BEYOND), old == new, old == UNCOVERED, new == GOOD, new == COVERED]
+    is_beyond = (was == BEYOND) & (now == BEYOND)
+    kinds = [is_beyond, old == new, old == UNCOVERED, new == GOOD, new == COVERED]
     pictures = {"after": now, "before": was, "change": np.select(kinds, [BEYOND, 0, 1, 2, 3], 4)}
     states = (
         Shade(UNCOVERED, "#b8bcc6", "not covered"),

@@ -61,17 +61,22 @@ def score(
     on_carriers = np.zeros(2)
     numbers = range(1, len(plan.carriers) + 1) if "carriers" in layers else ()
     names = ["state", *["hillshade"] * ("hillshade" in store)]
-    kept = Store(study.grid, dict.fromkeys(names, "uint8"), computed.resources.scratch() if store.folder else None)
+    folder = computed.resources.scratch() if store.folder else None
+    kept = Store(study.grid, dict.fromkeys(names, "uint8"), folder)
     for block in map(store.window_of, store.blocks("server")):
         servers = store.read("best_server", block)
         is_reached = servers != np.iinfo(servers.dtype).max
         is_covered = is_reached & (servers > 0)
         is_good = is_covered & (store.read("sinr", block) >= sinr_db)
-        kept.write("state", block, np.where(is_reached, is_covered + is_good.astype(np.uint8), np.uint8(BEYOND)))
+        states = np.where(is_reached, is_covered + is_good.astype(np.uint8), np.uint8(BEYOND))
+        kept.write("state", block, states)
         if "hillshade" in kept:
             kept.write("hillshade", block, store.read("hillshade", block))
         inside = study.regions.inside(block) if study.regions else True
-        people = people_in(study.people, study.grid, block) if study.people else np.zeros(block.shape)
+        if study.people:
+            people = people_in(study.people, study.grid, block)
+        else:
+            people = np.zeros(block.shape)
         weights = study.grid.cell_areas_km2(block), people
         good += [weight.sum(where=is_good & inside, dtype=float) for weight in weights]
         for number in numbers:
@@ -80,12 +85,15 @@ def score(
             on_carriers += [weight.sum(where=is_good & inside, dtype=float) / len(numbers) for weight in weights]
     good_km2, good_people = map(float, good)
     figures = {key: summary[key] for key in _FROM_THE_RUN if key in summary}
-    figures |= {"good_km2": round(good_km2, 6), "good_percent": percent(good_km2, summary["area_km2"])}
+    good_percent = percent(good_km2, summary["area_km2"])
+    figures |= {"good_km2": round(good_km2, 6), "good_percent": good_percent}
     figures |= {"good_population": round(good_people, 1)} if study.people else {}
     if numbers:
         figures["carriers_good_km2"] = round(float(on_carriers[0]), 6)
         figures |= {"carriers_good_population": round(float(on_carriers[1]), 1)} if study.people else {}
     handovers_km2 = sums_of(computed).neighbours if with_neighbours else None
     neighbours = {} if handovers_km2 is None else neighbours_of(plan.sectors, handovers_km2)
-    donors = {relay["name"]: relay["donor"] for relay in summary.get("relays", ()) if relay["works"]}
-    return Score(study, engine, figures, kept, neighbours, Unsaid(summary["warnings"]), summary["credits"], donors)
+    relays = summary.get("relays", ())
+    donors = {relay["name"]: relay["donor"] for relay in relays if relay["works"]}
+    warnings = Unsaid(summary["warnings"])
+    return Score(study, engine, figures, kept, neighbours, warnings, summary["credits"], donors)

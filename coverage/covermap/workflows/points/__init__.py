@@ -66,7 +66,8 @@ def _own_columns(table: Table, taken: set[str]) -> dict[str, Array]:
 def points(engine: Engine, places: Any, sheet: str | None = None, encoding: str | None = None) -> Points:
     """`places` is a path or a DataFrame."""
     warnings = Warnings(engine.study.warnings)
-    is_long = isinstance(places, Path) and places.is_file() and places.stat().st_size > LONG_TABLE_BYTES
+    is_file = isinstance(places, Path)
+    is_long = is_file and places.is_file() and places.stat().st_size > LONG_TABLE_BYTES
     # reading the table takes one core, so another can read the land
     with ThreadPoolExecutor(1) as pool:
         holding = pool.submit(engine.hold_all_land) if is_long else None
@@ -82,10 +83,12 @@ def points(engine: Engine, places: Any, sheet: str | None = None, encoding: str 
     _warn(engine.study, given, columns["signal_dbm"], warnings)
     if table.raw and table.raw.points is not None:
         headers = {header.lower() for header in table.raw.header}
-        columns = {name: values for name, values in (("lat", lat), ("lon", lon)) if name not in headers} | columns
+        position = (("lat", lat), ("lon", lon))
+        columns = {name: values for name, values in position if name not in headers} | columns
     stretches, along = tracks.stretches_of(table, lon, lat, columns)
     columns |= along
-    return Points(_own_columns(table, set(columns)) | columns, lon, lat, warnings, list(columns), stretches)
+    all_columns = _own_columns(table, set(columns)) | columns
+    return Points(all_columns, lon, lat, warnings, list(columns), stretches)
 
 
 def _warn(study: Study, given: Given, signal_dbm: Array, warnings: Warnings) -> None:
@@ -123,7 +126,8 @@ def write_points(found: Points, out: Path) -> None:
 
     from ...export.geopackage import GeoPackage, copy_others, table_of
 
-    columns = {name + "_" * (name.lower() in ("fid", "geom")): values for name, values in found.columns.items()}
+    named = found.columns.items()
+    columns = {name + "_" * (name.lower() in ("fid", "geom")): values for name, values in named}
     with written_aside(out) as part:
         copy_others(out, part, "points", "best_server")
         package = GeoPackage(part, WGS84)
@@ -132,7 +136,8 @@ def write_points(found: Points, out: Path) -> None:
         package.add("points", "Point", shapes, columns)
         if found.stretches:
             lines = np.array([shapely.LineString(stretch.line) for stretch in found.stretches])
-            package.add("stretches", "LineString", lines, table_of([stretch.row for stretch in found.stretches]))
+            of_stretches = table_of([stretch.row for stretch in found.stretches])
+            package.add("stretches", "LineString", lines, of_stretches)
         package.store_styles()
 
 

@@ -51,11 +51,11 @@ def _reasons(plan: Plan, columns: Mapping[str, Array], servers: Array, lat: Arra
     reasons[np.isnan(lat)] = "no position"
     highest_m = [poles.highest_m(plan.settings, sector) for sector in plan.sectors]
     at = np.flatnonzero((columns["covered"] == "no") & (servers > 0))
-    figures = (
-        columns[name][at].tolist() for name in ("margin_db", "uplink_margin_db", "line_of_sight", "least_height_m")
-    )
+    names = ("margin_db", "uplink_margin_db", "line_of_sight", "least_height_m")
+    figures = (columns[name][at].tolist() for name in names)
     for index, down_db, up_db, sight, least_m in zip(at.tolist(), *figures, strict=True):
-        text = f"the uplink is {-up_db:.1f} dB short" if is_two_way and up_db < down_db else f"{-down_db:.1f} dB short"
+        is_uplink = is_two_way and up_db < down_db
+        text = f"the uplink is {-up_db:.1f} dB short" if is_uplink else f"{-down_db:.1f} dB short"
         text += " in sight of the mast" if sight == "yes" else " on a blocked path"
         if not is_flying:
             has_cure = least_m == least_m
@@ -74,7 +74,8 @@ def _reasons(plan: Plan, columns: Mapping[str, Array], servers: Array, lat: Arra
 def answers(engine: Engine, places: Places, lon: Array, lat: Array) -> dict[str, Array]:
     plan = engine.study.plan
     has_poles = plan.settings.receiver.height_amsl_m is None
-    layers = engine.layers_at(places, [*quality_layers(plan, plan.is_cellular), *["least_height"] * has_poles])
+    outputs = [*quality_layers(plan, plan.is_cellular), *["least_height"] * has_poles]
+    layers = engine.layers_at(places, outputs)
     servers = _numbers(layers["server"])
     columns = {
         "best_server": _names(plan.sectors, servers),

@@ -38,10 +38,13 @@ def _table(
     settings = study.plan.settings
     # the plan's own is its site table's
     sheet = sheet or study.plan.wording.overrides.get("tables.sheet")
-    tables = settings.tables.model_copy(update={"sheet": sheet, "encoding": encoding or settings.tables.encoding})
-    kind = Kind(PLACE_COLUMNS, ("lat", "lon"), frozenset({"rx", "customer", "cpe", "receiver"}), True, option("sheet"))
+    reading = {"sheet": sheet, "encoding": encoding or settings.tables.encoding}
+    tables = settings.tables.model_copy(update=reading)
+    preferred = frozenset({"rx", "customer", "cpe", "receiver"})
+    kind = Kind(PLACE_COLUMNS, ("lat", "lon"), preferred, True, option("sheet"))
     origin = origin_of(source, "the table of places")
-    table = read_table(source, origin, kind, settings.model_copy(update={"tables": tables}), warnings)
+    own_settings = settings.model_copy(update={"tables": tables})
+    table = read_table(source, origin, kind, own_settings, warnings)
     for place, faults in list(table.faults.items()):
         if all(map(_is_of_no_position, faults)):
             del table.faults[place]
@@ -74,7 +77,9 @@ def read_places(
     }
     for (name, reason), values in zip(idle.items(), (height_m, gain_dbi), strict=True):
         if reason and name in table.headers:
-            warnings.add(Concern.LEFT_OUT, f"{table.origin}: {table.headers[name]!r} is not used, since {reason}.")
+            text = f"{table.origin}: {table.headers[name]!r} is not used, since {reason}."
+            warnings.add(Concern.LEFT_OUT, text)
             values[:] = np.nan
-    places = Places(*study.grid.from_crs(lon, lat), height_m, np.nan_to_num(gain_dbi - receiver.gain_dbi))
+    extra_gain_db = np.nan_to_num(gain_dbi - receiver.gain_dbi)
+    places = Places(*study.grid.from_crs(lon, lat), height_m, extra_gain_db)
     return Given(table, lon, lat, places)

@@ -39,9 +39,9 @@ def stretches_of(
     for first, end in pairwise([*np.flatnonzero(starts).tolist(), len(lon)]):
         before = first - 1 if first and is_joined[first - 1] else first
         after = end if end < len(lon) and is_joined[end - 1] else end - 1
-        line = np.vstack(
-            [(points[before] + points[first]) / 2, points[first:end], (points[end - 1] + points[after]) / 2]
-        )
+        first_point = (points[before] + points[first]) / 2
+        last_point = (points[end - 1] + points[after]) / 2
+        line = np.vstack([first_point, points[first:end], last_point])
         from_km, to_km = line[[0, -1], 2].round(3).tolist()
         row = {"stretch": len(stretches) + 1, "covered": "yes" if is_covered[first] else "no"}
         row |= {"from_km": from_km, "to_km": to_km, "length_km": round(to_km - from_km, 3)}

@@ -83,7 +83,10 @@ def propose_relays(
         rows = [row] if row and margin_db >= 0 else []
         sites = list[dict[str, Any]]()
         if not rows:
-            short = f"the best falls {-margin_db:.1f} dB short" if row else "their radii share no ground"
+            if row:
+                short = f"the best falls {-margin_db:.1f} dB short"
+            else:
+                short = "their radii share no ground"
             study.warnings.add(
                 Concern.RELAY,
                 f"No one relay joins {' and '.join(request.between)}: {short}. "
@@ -92,7 +95,8 @@ def propose_relays(
     elif request.ring:
         rows, sites = rings(engine, request.ring, request.level_dbm, request.out_to_km, design)
     else:
-        search = Search(request.best or 0, request.people, request.candidates, request.tries or USUAL_TRIES)
+        tries = request.tries or USUAL_TRIES
+        search = Search(request.best or 0, request.people, request.candidates, tries)
         rows = best_places(engine, search, design)
         sites = []
     if rows and out:

@@ -32,26 +32,33 @@ def _finalists(engine: Engine, masts: list[Mast], window: Window, design: Design
     best = np.zeros((3, 0))
     for block in window.blocks(BLOCK_CELLS):
         spares_db = np.full((2, *block.shape), np.nan, np.float32)
-        for mast, own_db, gain_dbi in zip(masts, spares_db, (design.donor_gain_dbi, design.gain_dbi), strict=True):
+        ends = zip(masts, spares_db, (design.donor_gain_dbi, design.gain_dbi), strict=True)
+        for mast, own_db, gain_dbi in ends:
             # where the relay is the quieter end
             quieter_db = min(design.power_dbm - mast.first.transmit_dbm, 0)
-            added_db = (gain_dbi or 0) + quieter_db - mast.first.downlink_threshold_dbm(study.plan.settings.receiver)
+            needed_dbm = mast.first.downlink_threshold_dbm(study.plan.settings.receiver)
+            added_db = (gain_dbi or 0) + quieter_db - needed_dbm
             for patch in engine.levels_at_antennas(mast, block, design.height_m):
                 own_db[patch.window.within(block)] = patch.levels_dbm + added_db
         weaker_db = spares_db.min(axis=0)
-        is_allowed = np.isfinite(weaker_db) & (study.regions.inside(block) if study.regions else True)
+        is_inside = study.regions.inside(block) if study.regions else True
+        is_allowed = np.isfinite(weaker_db) & (is_inside)
         rows, cols = np.nonzero(is_allowed)
-        best = np.hstack([best, [weaker_db[is_allowed], cols + block.left + 0.5, rows + block.top + 0.5]])
+        here = [weaker_db[is_allowed], cols + block.left + 0.5, rows + block.top + 0.5]
+        best = np.hstack([best, here])
         best = best[:, np.argsort(-best[0], kind="stable")[:FINALISTS]]
     return best[1:]
 
 
 def _margins_db(engine: Engine, ends: list[Sector], relays: list[Sector]) -> Array:
     """As [to the relay, from it][first end, second][relay]."""
-    antennas = [*map(End, ends), *(End(relay, faces_donor) for faces_donor in (True, False) for relay in relays)]
+    relay_ends = (End(relay, faces_donor) for faces_donor in (True, False) for relay in relays)
+    antennas = [*map(End, ends), *relay_ends]
     theirs = np.repeat([0, 1], len(relays))
     ours = np.arange(2, len(antennas))
-    hops = engine.hopper(antennas).hops(np.concatenate([theirs, ours]), np.concatenate([ours, theirs]))
+    senders = np.concatenate([theirs, ours])
+    receivers = np.concatenate([ours, theirs])
+    hops = engine.hopper(antennas).hops(senders, receivers)
     return hops.margin_db.reshape(2, 2, -1)
 
 
@@ -69,7 +76,10 @@ def joint(engine: Engine, names: tuple[str, str], design: Design) -> Joint:
         raise InputError(
             f"{option('between')} {' '.join(names)}: they are in different bands, so no one relay hears both."
         )
-    design = replace(design, donor_gain_dbi=design.gain_dbi) if design.donor_gain_dbi is None else design
+    if design.donor_gain_dbi is None:
+        design = replace(design, donor_gain_dbi=design.gain_dbi)
+    else:
+        design = design
     masts = [place(study.grid, [(1, replace(sector, relay=None))])[0] for sector in ends]
     window = masts[0].frame.reach & masts[1].frame.reach & study.grid.window
     cells = _finalists(engine, masts, window, design) if window.cells else np.zeros((2, 0))
@@ -77,7 +87,8 @@ def joint(engine: Engine, names: tuple[str, str], design: Design) -> Joint:
         return Joint(None, -np.inf)
 
     taken = {sector.site for sector in (*plan.sectors, *plan.relays)}
-    name = next(name for number in range(1, len(taken) + 2) if (name := f"Relay-{number}") not in taken)
+    numbers = range(1, len(taken) + 2)
+    name = next(name for number in numbers if (name := f"Relay-{number}") not in taken)
     band: dict[str, Any] = {key: getattr(ends[0], key) for key in (*OF_THE_BAND, "model")}
 
     def tried(cols: Array, rows: Array) -> tuple[list[Sector], Array]:
@@ -100,5 +111,6 @@ def joint(engine: Engine, names: tuple[str, str], design: Design) -> Joint:
         "donor_margin_db": float(margins_db[0, 0, best]),
     }
     row = row_of(relays[best], ends[0].name)
-    row |= dict.fromkeys(("model", "threshold_dbm", "feeder_loss_db", "tilt_deg", "electrical_tilt_deg"))
+    unset = ("model", "threshold_dbm", "feeder_loss_db", "tilt_deg", "electrical_tilt_deg")
+    row |= dict.fromkeys(unset)
     return Joint(row | {key: round(db, 1) for key, db in figures.items()}, min(first_db, second_db))

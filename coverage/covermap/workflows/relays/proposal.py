@@ -41,8 +41,12 @@ class Design:
         """Rounded as the table will hold it, so that a run finds what was promised."""
         like = plan.sectors[0]
         settings = plan.settings
-        donor_gain_dbi = USUAL_DONOR_GAIN_DBI if self.donor_gain_dbi is None else self.donor_gain_dbi
-        part = RelayPart(donor, "decode", donor_gain_dbi, None, like.downlink_threshold_dbm(settings.receiver))
+        if self.donor_gain_dbi is None:
+            donor_gain_dbi = USUAL_DONOR_GAIN_DBI
+        else:
+            donor_gain_dbi = self.donor_gain_dbi
+        threshold_dbm = like.downlink_threshold_dbm(settings.receiver)
+        part = RelayPart(donor, "decode", donor_gain_dbi, None, threshold_dbm)
         return Sector(
             site=name,
             sector="1",
@@ -76,13 +80,15 @@ def connect(engine: Engine, relays: Sequence[Sector]) -> list[DonorLink]:
     for link in engine.connect(place(engine.study.grid, enumerate(relays, 1))):
         band: dict[str, Any] = {key: getattr(link.donor, key) for key in OF_THE_BAND}
         band["model"] = settings.model_for(settings.propagation.model, link.donor.frequency_mhz)
-        links.append(replace(link, mast=replace(link.mast, sectors=(replace(link.mast.first, **band),))))
+        retuned = replace(link.mast, sectors=(replace(link.mast.first, **band),))
+        links.append(replace(link, mast=retuned))
     return links
 
 
 def row_of(relay: Sector, donor: str | None = None) -> dict[str, Any]:
     assert relay.relay is not None
-    row = {key: value for key, value in relay.describe().items() if key != "name"} | asdict(relay.relay)
+    cells = {key: value for key, value in relay.describe().items() if key != "name"}
+    row = cells | asdict(relay.relay)
     row |= {"technology": relay.technology, "subcarrier_khz": relay.cellular.spacing_khz} if relay.cellular else {}
     return row | {
         "donor": donor or relay.relay.donor,

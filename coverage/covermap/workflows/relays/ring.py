@@ -27,7 +27,8 @@ def _ring_of(engine: Engine, masts: Sequence[Mast], count: int, level_dbm: float
     study = engine.study
     grid = engine.study.grid
     last_m = min(mast.radius_m for mast in masts) - 2 * grid.resolution_m
-    distances_m = np.linspace(0, last_m, int(np.clip(last_m / grid.resolution_m, 2, MOST_STEPS)))[1:]
+    steps = int(np.clip(last_m / grid.resolution_m, 2, MOST_STEPS))
+    distances_m = np.linspace(0, last_m, steps)[1:]
     bearings_deg = np.arange(count) * 360 / count
     lon, lat = travel(site.lon, site.lat, bearings_deg[:, None], distances_m)
     cols, rows = grid.from_crs(lon.ravel(), lat.ravel())
@@ -44,9 +45,8 @@ def _ring_of(engine: Engine, masts: Sequence[Mast], count: int, level_dbm: float
     if study.regions:
         import shapely
 
-        reaches &= shapely.contains_xy(shapely.union_all(shapely.make_valid(study.regions.shapes)), cols, rows).reshape(
-            lon.shape
-        )
+        boundary = shapely.union_all(shapely.make_valid(study.regions.shapes))
+        reaches &= shapely.contains_xy(boundary, cols, rows).reshape(lon.shape)
     doubts = {
         f"the signal never reaches {level_dbm:.1f} dBm, so no relay is placed": ~reaches.any(axis=1),
         f"the radius ends before the signal falls to {level_dbm:.1f} dBm, so the relay stands at the radius": reaches[
@@ -85,14 +85,18 @@ def rings(
     """The relays' rows, and for each site how many would make its ring unbroken on level ground."""
     study = engine.study
     settings = engine.study.plan.settings
-    level_dbm = budget.needed_dbm(settings, study.masts[0].first) if level_dbm is None else level_dbm
+    if level_dbm is None:
+        level_dbm = budget.needed_dbm(settings, study.masts[0].first)
+    else:
+        level_dbm = level_dbm
     by_site = defaultdict(list)
     rows = []
     sites = []
     for mast in study.masts:
         by_site[mast.first.site].append(mast)
     for site, masts in by_site.items():
-        links = connect(engine, _on_roofs(engine, _ring_of(engine, masts, count, level_dbm, design)))
+        ring = _ring_of(engine, masts, count, level_dbm, design)
+        links = connect(engine, _on_roofs(engine, ring))
         if failing := [link.mast.first.name for link in links if not link.works]:
             study.warnings.add(
                 Concern.RELAY,

@@ -31,20 +31,21 @@ class Search(NamedTuple):
 def _given(study: Study, source: Any, design: Design) -> list[Sector]:
     plan = study.plan
     origin = origin_of(source, "the candidates")
-    table = read_table(source, origin, Kind(CANDIDATE_COLUMNS, ("lat", "lon")), plan.settings, study.warnings)
+    kind = Kind(CANDIDATE_COLUMNS, ("lat", "lon"))
+    table = read_table(source, origin, kind, plan.settings, study.warnings)
     table.settle(plan.settings.tables.skip_bad_rows, study.warnings)
     relays, outside = [], []
     for where, row, _ in table.sound():
         point = study.grid.from_crs(row["lon"], row["lat"])
-        if study.grid.window.holds(*point) and (not study.regions or study.regions.inside(Window.around(*point)).all()):
+        is_on_map = study.grid.window.holds(*point)
+        if is_on_map and (not study.regions or study.regions.inside(Window.around(*point)).all()):
             own = replace(design, height_m=row.get("height_m", design.height_m))
             relays.append(own.at(plan, row.get("site", ""), row["lat"], row["lon"]))
         else:
             outside.append(where)
     if outside:
-        study.warnings.add(
-            Concern.SEARCH, f"{origin}: {some_of(outside)}: outside the map or the boundary, so not tried."
-        )
+        text = f"{origin}: {some_of(outside)}: outside the map or the boundary, so not tried."
+        study.warnings.add(Concern.SEARCH, text)
     return relays
 
 
@@ -52,9 +53,13 @@ def _open_whole_map(engine: Engine) -> None:
     """Relays reach parts of it that no site does."""
     grid = engine.study.grid
     whole = engine.study.grid.window
-    lon, lat = map(float, grid.to_crs(np.array(whole.left + whole.width / 2), np.array(whole.top + whole.height / 2)))
-    across_km = math.hypot(*whole.shape) / 2 * math.sqrt(grid.cell_areas_km2(engine.study.masts[0].cell)[0, 0])
-    engine.widen(place(grid, [(0, replace(engine.study.plan.sectors[0], lon=lon, lat=lat, radius_km=across_km))]))
+    middle_col = np.array(whole.left + whole.width / 2)
+    middle_row = np.array(whole.top + whole.height / 2)
+    lon, lat = map(float, grid.to_crs(middle_col, middle_row))
+    cell_km = math.sqrt(grid.cell_areas_km2(engine.study.masts[0].cell)[0, 0])
+    across_km = math.hypot(*whole.shape) / 2 * cell_km
+    disc = replace(engine.study.plan.sectors[0], lon=lon, lat=lat, radius_km=across_km)
+    engine.widen(place(grid, [(0, disc)]))
 
 
 def _chosen(study: Study, found: Prospects, search: Search) -> list[tuple[int, dict[str, float]]]:
@@ -84,7 +89,8 @@ def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str
     is_given = search.candidates is not None
 
     def states_of(block: Window) -> Array:
-        cells = store.read("relay_extension" if "relay_extension" in store else "best_server", block)
+        state_layer = "relay_extension" if "relay_extension" in store else "best_server"
+        cells = store.read(state_layer, block)
         return np.where(cells == nodata(cells.dtype.name), BEYOND, cells > 0)
 
     _open_whole_map(engine)
@@ -92,8 +98,10 @@ def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str
         relays = _given(study, search.candidates, design)
     else:
         cells, apart_cells = high_ground(engine, study.grid.window, states_of, search.people, design.height_m)
-        relays = [design.at(study.plan, "", lat, lon) for lon, lat in np.transpose(study.grid.to_crs(*cells)).tolist()]
-    outdoors = [relay for relay, is_in in zip(relays, engine.are_indoors(relays), strict=True) if not is_in]
+        positions = np.transpose(study.grid.to_crs(*cells)).tolist()
+        relays = [design.at(study.plan, "", lat, lon) for lon, lat in positions]
+    are_indoors = engine.are_indoors(relays)
+    outdoors = [relay for relay, is_in in zip(relays, are_indoors, strict=True) if not is_in]
     if is_given and len(outdoors) < len(relays):
         study.warnings.add(
             Concern.OBSTACLES,
@@ -104,14 +112,16 @@ def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str
     links = [link for link in connect(engine, relays) if link.works]
     if not is_given:
         tries = max(search.tries, 10 * search.wanted)
-        apart = spread_out(np.array([link.mast.frame[:2] for link in links]).T, tries, 1.5 * apart_cells)
+        mast_cells = np.array([link.mast.frame[:2] for link in links])
+        apart = spread_out(mast_cells.T, tries, 1.5 * apart_cells)
         links = [links[at] for at in dict.fromkeys([*apart, *range(len(links))])][:tries]
     elif len(links) < len(relays):
         study.warnings.add(
             Concern.SEARCH, f"{len(relays) - len(links)} of {len(relays)} candidate(s) have no sound donor link."
         )
 
-    found = prospects(engine, [[link.mast] for link in links], study.grid.window, states_of, search.people, False)
+    candidates = [[link.mast] for link in links]
+    found = prospects(engine, candidates, study.grid.window, states_of, search.people, False)
     if found.lacking:
         study.warnings.add(
             Concern.SEARCH,
@@ -125,9 +135,9 @@ def best_places(engine: Engine, search: Search, design: Design) -> list[dict[str
     rows = []
     taken = {sector.site for sector in (*study.plan.sectors, *study.plan.relays)}
     for at, gains in _chosen(study, found, search):
-        names = (links[at].mast.first.site, *(f"Relay-{number}" for number in range(1, len(taken) + 2)))
-        rows.append(
-            proposed_row(links[at], **gains) | {"site": next(name for name in names if name and name not in taken)}
-        )
+        numbered = (f"Relay-{number}" for number in range(1, len(taken) + 2))
+        names = (links[at].mast.first.site, *numbered)
+        free_name = next(name for name in names if name and name not in taken)
+        rows.append(proposed_row(links[at], **gains) | {"site": free_name})
         taken.add(rows[-1]["site"])
     return rows

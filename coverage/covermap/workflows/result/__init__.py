@@ -38,7 +38,8 @@ PLOT_PIXELS = 1500
 
 def stamped(summary: Mapping[str, Any], watch: Stopwatch) -> dict[str, Any]:
     seconds = {stage: round(spent, 4) for stage, spent in watch.seconds.items()}
-    return {**summary, "created": datetime.now(UTC).isoformat(timespec="seconds"), "stage_seconds": seconds}
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    return {**summary, "created": now, "stage_seconds": seconds}
 
 
 def asked_of(engine: Engine, early_jobs: EarlyJobs | None = None) -> Map:
@@ -162,8 +163,10 @@ class Result:
         lat, lon = (np.atleast_1d(np.asarray(values, float)) for values in (lats, lons))
         if lat.shape != lon.shape or lat.ndim != 1 or (np.abs(lat) > 90).any():
             raise InputError("Give as many latitudes as longitudes, in that order, and latitudes from -90 to 90.")
-        cols, rows = (np.nan_to_num(each, nan=-1e12, posinf=-1e12) for each in self._grid.from_crs(lon, lat))
-        frame = pandas.DataFrame(index=lats.index if isinstance(lats, pandas.Series) else range(len(lat)))
+        cells = self._grid.from_crs(lon, lat)
+        cols, rows = (np.nan_to_num(each, nan=-1e12, posinf=-1e12) for each in cells)
+        index = lats.index if isinstance(lats, pandas.Series) else range(len(lat))
+        frame = pandas.DataFrame(index=index)
         for name in self.layers:
             values = self._values_at(name, cols, rows)
             frame[name] = np.where(values == nodata(values.dtype.name), np.nan, values)
@@ -188,7 +191,8 @@ class Result:
             ax = pyplot.subplots(figsize=(9, 6), layout="constrained")[1]
         stride = math.ceil(max(self._grid.window.shape) / PLOT_PIXELS)
         shown = [name for name in dict.fromkeys(("hillshade", layer)) if name in self.layers]
-        plot_map(ax, self._grid, [(self._style(name), self._thinned(name, stride)) for name in shown], self._sites())
+        pictures = [(self._style(name), self._thinned(name, stride)) for name in shown]
+        plot_map(ax, self._grid, pictures, self._sites())
         return ax
 
     def __repr__(self) -> str:
@@ -201,7 +205,8 @@ class Result:
         from ...export.plots.map import as_html
 
         first = next(iter(self.layers), None)
-        return as_html(self.summary["name"], headline(self.summary), partial(self.plot, first) if first else None)
+        draw = partial(self.plot, first) if first else None
+        return as_html(self.summary["name"], headline(self.summary), draw)
 
     # What a stored result does in another way.
 
@@ -240,7 +245,8 @@ class Result:
         with TemporaryDirectory(prefix="covermap-") as folder:
             path = Path(folder, "cells.gpkg")
             summary = self.summary if self._map.store else summary_of(self._mapped)
-            write_vectors(replace(self._mapped, study=replace(study, plan=plan)), summary, path, styled_vectors(plan))
+            with_plan = replace(self._mapped, study=replace(study, plan=plan))
+            write_vectors(with_plan, summary, path, styled_vectors(plan))
             yield path
 
     def _frame(self, name: str) -> "GeoDataFrame":
@@ -253,4 +259,6 @@ class Result:
                 self._frames = {each: geopandas.read_file(path, layer=each) for each in held}
         if name not in self._frames and "cells" not in self._frames and self.summary["covered_km2"]:
             raise InputError(f"This result has no {name}. Add cells to output.layers, and run the plan again.")
-        return self._frames[name].copy() if name in self._frames else geopandas.GeoDataFrame(geometry=[], crs=self.crs)
+        if name in self._frames:
+            return self._frames[name].copy()
+        return geopandas.GeoDataFrame(geometry=[], crs=self.crs)

@@ -53,7 +53,8 @@ class StoredResult(Result):
         self._whole = dict[str, Array]()
 
     def _file(self, name: str) -> Path:
-        if (read_manifest(self._folder / "summary.json") or {}).get("created") != self.summary.get("created"):
+        created = (read_manifest(self._folder / "summary.json") or {}).get("created")
+        if created != self.summary.get("created"):
             raise InputError(f"{self._folder} has been written again since it was opened. Open it again.")
         if name not in self.summary["files"]:
             raise InputError(f"{self._folder} has no {name}. Add {Path(name).stem} to output.layers, and run again.")
@@ -69,7 +70,8 @@ class StoredResult(Result):
 
     @property
     def layers(self) -> Mapping[str, Array]:
-        return Layers([name for name in RASTERS if f"{name}.tif" in self.summary["files"]], self._layer)
+        names = [name for name in RASTERS if f"{name}.tif" in self.summary["files"]]
+        return Layers(names, self._layer)
 
     def write(self, folder: StrPath) -> Path:
         if Path(folder).resolve() != self._folder:
@@ -85,7 +87,8 @@ class StoredResult(Result):
 
     def _thinned(self, name: str, stride: int) -> Array:
         with opened(self._file(f"{name}.tif")) as file:
-            return np.asarray(file.read(1, out_shape=tuple(-(-length // stride) for length in file.shape)))
+            shape = tuple(-(-length // stride) for length in file.shape)
+            return np.asarray(file.read(1, out_shape=shape))
 
     def _values_at(self, name: str, cols: Array, rows: Array) -> Array:
         whole = self._grid.window
@@ -106,7 +109,8 @@ class StoredResult(Result):
         import geopandas
 
         sectors = geopandas.read_file(self._file("cells.gpkg"), layer="sectors").to_crs(WGS84)
-        return {site: (point.x, point.y) for site, point in zip(sectors["site"], sectors.geometry, strict=True)}
+        located = zip(sectors["site"], sectors.geometry, strict=True)
+        return {site: (point.x, point.y) for site, point in located}
 
     def _links(self) -> "GeoDataFrame":
         import geopandas

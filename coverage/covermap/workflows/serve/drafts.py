@@ -125,8 +125,10 @@ class Draft:
         with publishing(self.out, MANIFEST) as publication:
             publication.refuse_strangers(self._files)
             folder = publication.staging
-            keys = moved_paths(self.first, self.out) | write_tables(plan, rows["sites"], folder, self.out)
+            tables = write_tables(plan, rows["sites"], folder, self.out)
+            keys = moved_paths(self.first, self.out) | tables
             (folder / "plan.toml").write_text(plan_text(plan, keys), encoding="utf-8")
-            write_csv(folder / "changes.csv", CHANGE_COLUMNS, (map(row.get, CHANGE_COLUMNS) for row in changes))
+            cells = (map(row.get, CHANGE_COLUMNS) for row in changes)
+            write_csv(folder / "changes.csv", CHANGE_COLUMNS, cells)
             publication.commit({"name": plan.name, "changes": changes})
         self._saved = rows

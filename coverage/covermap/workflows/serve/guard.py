@@ -38,7 +38,9 @@ class Guard:
         else:  # a page on another port of this machine would send the cookie too
             is_own_page = headers.get("sec-fetch-site", "none") in ("none", "same-origin")
             is_user = is_own_page and self._is_token(request.cookies.get(self.cookie))
-        return None if is_user else (401, "Open the address that covermap serve printed, with its token.")
+        if is_user:
+            return None
+        return (401, "Open the address that covermap serve printed, with its token.")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = HTTPConnection(scope)
@@ -49,7 +51,8 @@ class Guard:
                 headers = MutableHeaders(scope=message)
                 headers.update(_HEADERS)
                 if not refusal and request.url.path == "/":
-                    headers.append("set-cookie", f"{self.cookie}={self.token}; Path=/; HttpOnly; SameSite=Strict")
+                    cookie = f"{self.cookie}={self.token}; Path=/; HttpOnly; SameSite=Strict"
+                    headers.append("set-cookie", cookie)
             await send(message)
 
         app = PlainTextResponse(refusal[1], refusal[0]) if refusal else self.app

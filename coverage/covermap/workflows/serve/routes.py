@@ -26,8 +26,10 @@ _TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 def _assets() -> dict[str, Path]:
     """All the files that are ever sent."""
-    own = (file for folder in (PAGE, web.TEMPLATES) for file in folder.iterdir() if file.suffix in _TYPES)
-    return {file.name: file for file in (*own, web.leaflet_file("leaflet.js"), web.leaflet_file("leaflet.css"))}
+    folders = (PAGE, web.TEMPLATES)
+    own = (file for folder in folders for file in folder.iterdir() if file.suffix in _TYPES)
+    files = (*own, web.leaflet_file("leaflet.js"), web.leaflet_file("leaflet.css"))
+    return {file.name: file for file in files}
 
 
 async def _json_of(request: Request) -> Any:
@@ -163,4 +165,5 @@ def app_of(session: Session) -> Starlette:
         Route("/api/save", own.save, methods=["POST"]),
         Route("/tiles/{layer}/{zoom:int}/{x:int}/{y:int}.png", own.tile),
     ]
-    return Starlette(routes=routes, exception_handlers=dict.fromkeys((CovermapError, OSError, MemoryError), _refused))
+    handlers = dict.fromkeys((CovermapError, OSError, MemoryError), _refused)
+    return Starlette(routes=routes, exception_handlers=handlers)

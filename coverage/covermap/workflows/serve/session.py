@@ -34,7 +34,8 @@ T = TypeVar("T")
 
 def _with_relief(plan: Plan) -> Plan:
     """A report asks for the relief, and for the level that the plan speaks in."""
-    output = plan.settings.output.model_copy(update={"layers": list(dict.fromkeys([*plan.outputs, "report"]))})
+    layers = list(dict.fromkeys([*plan.outputs, "report"]))
+    output = plan.settings.output.model_copy(update={"layers": layers})
     return replace(plan, settings=plan.settings.model_copy(update={"output": output}))
 
 
@@ -141,7 +142,8 @@ class Session:
     def point(self, lat: float, lon: float) -> dict[str, Any]:
         def question(engine: Engine) -> dict[str, Any]:
             lons, lats = np.array([lon]), np.array([lat])
-            columns = answers(engine, Places.plain(*engine.study.grid.from_crs(lons, lats)), lons, lats)
+            places = Places.plain(*engine.study.grid.from_crs(lons, lats))
+            columns = answers(engine, places, lons, lats)
             return {name: _plain(values.tolist()[0]) for name, values in columns.items()}
 
         return {"lat": lat, "lon": lon} | self._ask(question)

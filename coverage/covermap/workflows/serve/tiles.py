@@ -39,7 +39,8 @@ class Start(NamedTuple):
     def of(cls, computed: Map) -> "Start":
         source = computed.store
         name = _state_layer(computed.store)
-        store = Store(source.grid, {"covered": "uint8"}, computed.resources.scratch() if source.folder else None)
+        folder = computed.resources.scratch() if source.folder else None
+        store = Store(source.grid, {"covered": "uint8"}, folder)
         for block in map(source.window_of, source.blocks(name)):
             store.write("covered", block, _is_covered(source.read(name, block)))
         return cls(Placing(source.grid), store)
@@ -91,4 +92,5 @@ def picture(computed: Map, start: Start, name: str, zoom: int, x: int, y: int) -
     was = _is_covered(start.placing.tile(zoom, x, y).read(start.store, "covered"))
     states = sheet.read(store, _state_layer(store))
     classes = _BY_STATES[was.astype(np.intp), _is_covered(states).astype(np.intp)]
-    return encoded(paint(layer, np.where(is_nodata(states) & ~was, np.uint8(nodata("uint8")), classes)))
+    shown = np.where(is_nodata(states) & ~was, np.uint8(nodata("uint8")), classes)
+    return encoded(paint(layer, shown))

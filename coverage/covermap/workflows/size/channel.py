@@ -85,7 +85,8 @@ def delay(
     if bandwidth_mhz:
         found["flat"] = 1000 * bandwidth_mhz < (found["coherence_50_khz"] or math.inf)
     if spread_us:
-        found |= {"tail_us": echoes.tail_us(spread_us), "decorrelated_khz": echoes.decorrelated_khz(spread_us)}
+        decorrelated_khz = echoes.decorrelated_khz(spread_us)
+        found |= {"tail_us": echoes.tail_us(spread_us), "decorrelated_khz": decorrelated_khz}
     if budget_db is not None and frequency_mhz:
         found["longest_us"] = echoes.longest_echo_us(budget_db, frequency_mhz)
     return found
@@ -128,7 +129,8 @@ def _plot_samples(
     strongest = np.argsort(-taps.power, kind="stable")[:PLOTTED_TAPS]
     curves = {f"Tap {at + 1}, {taps.delay_us[at]:.4g} µs": _levels_db(shown[:, at]) for at in strongest}
     title = f"Fading at a Doppler shift of {largest_hz:.4g} Hz"
-    title += f"; the strongest {len(curves)} of {gains.shape[1]} taps" * (len(curves) < gains.shape[1])
+    shows_some = len(curves) < gains.shape[1]
+    title += f"; the strongest {len(curves)} of {gains.shape[1]} taps" * (shows_some)
     title += f"; the first {len(shown):,} samples" * (len(shown) < len(gains))
     plot_curves(plot, title, ("Time, s", "Level, dB"), np.arange(len(shown)) / rate_hz, curves)
 
@@ -160,12 +162,14 @@ def samples(
             f"That is {count:,} samples of {len(taps.power):,} tap(s), and a file has from 1 to {MOST_ROWS:,} rows. "
             "Change --seconds or --rate-hz."
         )
-    gains = np.column_stack([series.clarke(count, largest_hz / rate_hz, random) for _ in taps.power])
+    each_tap = [series.clarke(count, largest_hz / rate_hz, random) for _ in taps.power]
+    gains = np.column_stack(each_tap)
     if rice_k_db is not None:
         gains[:, 0] = series.with_direct_ray(gains[:, 0], 10 ** (rice_k_db / 10))
     gains *= np.sqrt(taps.power / taps.power.sum())
     if sigma_db:
-        gains *= 10 ** (series.shadowing_db(count, speed_kmh / 3.6 / rate_hz, sigma_db, random)[:, None] / 20)
+        shadows_db = series.shadowing_db(count, speed_kmh / 3.6 / rate_hz, sigma_db, random)
+        gains *= 10 ** (shadows_db[:, None] / 20)
     _write_samples(out, gains, taps, rate_hz)
     if plot:
         _plot_samples(plot, gains, taps, rate_hz, largest_hz)

@@ -84,11 +84,13 @@ def clearance(
     radius_m = float(fresnel_radius_m(np.array(near_m), whole_m, wave_m))
     bulge_m = earth.bulge_m(near_m, whole_m - near_m, gradient)
     curvature = earth.curvature(gradient)
-    found = {"k_factor": 1 / curvature if curvature else None, "fresnel_radius_m": radius_m, "bulge_m": bulge_m}
+    k_factor = 1 / curvature if curvature else None
+    found = {"k_factor": k_factor, "fresnel_radius_m": radius_m, "bulge_m": bulge_m}
     found |= {"duct_m": -bulge_m} if curvature < 0 else {"mast_m": bulge_m + zone_share * radius_m}
     if obstacle_m is not None:
         edge = obstacle_m * math.sqrt(1 / near_m + 1 / (whole_m - near_m))
-        found |= {"zone": (obstacle_m / radius_m) ** 2, "diffraction_db": float(knife_edge_db(edge, wave_m))}
+        diffraction_db = float(knife_edge_db(edge, wave_m))
+        found |= {"zone": (obstacle_m / radius_m) ** 2, "diffraction_db": diffraction_db}
     return found
 
 
@@ -133,7 +135,8 @@ def _plot_rays(plot: Path, found: RaySum, frequency_mhz: float, distance_km: flo
 
     d_m = np.geomspace(min(10, 10 * distance_km), 1000 * distance_km, 4000)
     loss_db, mean_db = found.losses_db(d_m)
-    curves = {"Path loss": loss_db, "Local mean": mean_db, "Free space": free_space_db(frequency_mhz, d_m / 1000)}
+    free_db = free_space_db(frequency_mhz, d_m / 1000)
+    curves = {"Path loss": loss_db, "Local mean": mean_db, "Free space": free_db}
     title = f"{len(found.routes())} rays at {frequency_mhz:g} MHz"
     plot_curves(plot, title, ("Distance, m", "Loss, dB"), d_m, curves, is_loss=True)
 
@@ -151,7 +154,8 @@ def rays(
 ) -> dict[str, Any]:
     check_files(None, plot)
     street = _street(street_m, across_m, wall)
-    found = RaySum(wavelength_m(frequency_mhz), height_m, receiver_m, _material("ground", ground), street)
+    material = _material("ground", ground)
+    found = RaySum(wavelength_m(frequency_mhz), height_m, receiver_m, material, street)
     if distance_km > (horizon_km := 4.12 * (math.sqrt(height_m) + math.sqrt(receiver_m))):
         warn(Concern.VALIDITY, f"The rays take the ground as flat, but the radio horizon is at {horizon_km:.0f} km.")
     if plot:

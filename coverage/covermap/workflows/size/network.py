@@ -19,9 +19,10 @@ def margin(
 ) -> dict[str, Any]:
     if edge and area:
         raise InputError("Give one of --edge and --area.")
-    margin_db = (
-        fading.disc_margin_db(area, sigma_db, exponent) if area else sigma_db * fading.normal_quantile(edge or 0.9)
-    )
+    if area:
+        margin_db = fading.disc_margin_db(area, sigma_db, exponent)
+    else:
+        margin_db = sigma_db * fading.normal_quantile(edge or 0.9)
     return {
         "margin_db": margin_db,
         "edge_probability": float(fading.probability(margin_db, sigma_db)),

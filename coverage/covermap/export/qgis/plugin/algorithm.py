@@ -27,7 +27,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def add(self, parameter: Any, is_advanced: bool = False) -> None:
         if is_advanced:
-            parameter.setFlags(parameter.flags() | core.QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+            advanced = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
+            parameter.setFlags(parameter.flags() | advanced)
         self.addParameter(parameter)
 
     def add_number(
@@ -45,10 +46,13 @@ class Algorithm(core.QgsProcessingAlgorithm):
         self.add(core.QgsProcessingParameterFeatureSource(name, label, kinds, optional=is_optional), is_optional)
 
     def add_plan(self) -> None:
-        self.add(core.QgsProcessingParameterFile("PLAN", "Plan", fileFilter="Plans (*.toml);;All files (*.*)"))
+        kinds = "Plans (*.toml);;All files (*.*)"
+        self.add(core.QgsProcessingParameterFile("PLAN", "Plan", fileFilter=kinds))
 
     def number(self, values: Any, name: str, context: Any) -> float | None:
-        return None if values.get(name) in (None, "") else float(self.parameterAsDouble(values, name, context))
+        if values.get(name) in (None, ""):
+            return None
+        return float(self.parameterAsDouble(values, name, context))
 
     def geojson(self, values: Any, name: str, context: Any) -> str | None:
         source = self.parameterAsSource(values, name, context)
@@ -56,7 +60,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         if source is None and values.get(name):
             raise core.QgsProcessingException(self.invalidSourceError(values, name))
         path = files.file_of(layer) if layer else None
-        return None if source is None else files.as_geojson(source, context, path.parent if path else None)
+        if source is None:
+            return None
+        return files.as_geojson(source, context, path.parent if path else None)
 
     def temporary_table(self, values: Any, name: str, context: Any) -> Path:
         path = Path(core.QgsProcessingUtils.generateTempFilename(f"{name.lower()}.geojson"))

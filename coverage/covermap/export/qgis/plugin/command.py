@@ -24,7 +24,8 @@ INSTALLING = (
 
 
 def find() -> str:
-    chosen = str(QgsSettings().value(f"Processing/Configuration/{SETTING}", "") or "").strip().strip('"')
+    setting = QgsSettings().value(f"Processing/Configuration/{SETTING}", "")
+    chosen = str(setting or "").strip().strip('"')
     # A desktop launcher's PATH often lacks the folder that uv and pipx install into.
     folders = os.pathsep.join([os.environ.get("PATH", ""), str(Path.home() / ".local" / "bin")])
     found = shutil.which(os.path.expanduser(chosen) or "covermap", path=folders)
@@ -36,7 +37,8 @@ def find() -> str:
 def environment() -> dict[str, str]:
     kept = {name: value for name, value in os.environ.items() if not name.upper().startswith(QGIS_VARIABLES)}
     for name in kept.keys() & {"LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"}:
-        kept[name] = os.pathsep.join(part for part in kept[name].split(os.pathsep) if "qgis" not in part.lower())
+        parts = (part for part in kept[name].split(os.pathsep) if "qgis" not in part.lower())
+        kept[name] = os.pathsep.join(parts)
     return {**kept, "PYTHONIOENCODING": "utf-8", "COVERMAP_PROGRESS": "often"}
 
 
@@ -52,7 +54,9 @@ def _message_in(line: str) -> dict[str, Any]:
         message = json.loads(line)
     except ValueError:
         message = None
-    return message if isinstance(message, dict) and "kind" in message else {"kind": "error", "text": line}
+    if isinstance(message, dict) and "kind" in message:
+        return message
+    return {"kind": "error", "text": line}
 
 
 def _follow(process: subprocess.Popen[str], feedback: QgsProcessingFeedback) -> list[str]:
@@ -107,7 +111,8 @@ def run(arguments: list[object], feedback: QgsProcessingFeedback) -> str:
             raise QgsProcessingException("Cancelled. Any earlier result is as it was.")
         status = process.wait()
         if status not in (0, 3):  # 3 is a finished map that misses a target
-            raise QgsProcessingException("\n".join(errors) or f"covermap ended with status {status}.")
+            reason = "\n".join(errors) or f"covermap ended with status {status}."
+            raise QgsProcessingException(reason)
         for line in errors:
             feedback.pushWarning(line)
         printed.seek(0)

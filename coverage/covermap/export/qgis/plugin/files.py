@@ -25,7 +25,8 @@ def _beside(folder: Path, field: str, name: str) -> str:
     """The whole path of a pattern file that lies beside the layer, since covermap gets a copy of
     that elsewhere."""
     path = folder / name.strip().replace("\\", "/")
-    may_be_file = re.search(r"\.\w{2,4}$", name.strip()) or re.search("ant|pattern", field, re.IGNORECASE)
+    has_suffix = re.search(r"\.\w{2,4}$", name.strip())
+    may_be_file = has_suffix or re.search("ant|pattern", field, re.IGNORECASE)
     return str(path) if may_be_file and os.path.isfile(path) else name
 
 
@@ -45,7 +46,8 @@ def as_geojson(source: Any, context: Any, folder: Path | None = None) -> str:
         raise QgsProcessingException(f"The layer {source.sourceName()} has no CRS. Set it in the layer's properties.")
     names = source.fields().names()
     features = []
-    for feature in source.getFeatures(QgsFeatureRequest().setDestinationCrs(degrees(), context.transformContext())):
+    request = QgsFeatureRequest().setDestinationCrs(degrees(), context.transformContext())
+    for feature in source.getFeatures(request):
         shape = feature.geometry()
         places = [] if shape.isNull() else [[vertex.x(), vertex.y()] for vertex in shape.vertices()]
         geometry = {"type": "Point", "coordinates": places[0]} if len(places) == 1 else None
@@ -61,7 +63,8 @@ def file_of(layer: Any) -> Path | None:
         source = QgsProviderRegistry.instance().decodeUri(provider, layer.source()).get("path", "")
     path = Path(re.sub(r"^/vsizip/(.*?\.zip)(/.*)?$", r"\1", source, flags=re.IGNORECASE))
     try:
-        return path.resolve() if provider in ("ogr", "gdal", "delimitedtext") and path.is_file() else None
+        is_file = provider in ("ogr", "gdal", "delimitedtext") and path.is_file()
+        return path.resolve() if is_file else None
     except OSError:
         return None
 
@@ -73,7 +76,8 @@ def raster_keys(section: str, layer: Any) -> dict[str, Any]:
             f"The layer {layer.name()} is not a file on this computer. Export it as a GeoTIFF."
         )
     is_assigned = layer.crs().isValid() and not layer.dataProvider().crs().isValid()
-    return {f"{section}.source": str(path), f"{section}.crs": layer.crs().toWkt() if is_assigned else None}
+    crs = layer.crs().toWkt() if is_assigned else None
+    return {f"{section}.source": str(path), f"{section}.crs": crs}
 
 
 def plan_text(keys: dict[str, Any], more: str) -> str:

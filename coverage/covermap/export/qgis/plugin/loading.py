@@ -14,7 +14,8 @@ PROPERTY = "covermap/folder"
 
 def unload(project: QgsProject, folder: Path) -> int:
     """Removes the layers of an earlier run. Returns where their group was."""
-    ours = [layer.id() for layer in project.mapLayers().values() if layer.customProperty(PROPERTY) == str(folder)]
+    layers = project.mapLayers().values()
+    ours = [layer.id() for layer in layers if layer.customProperty(PROPERTY) == str(folder)]
     project.removeMapLayers(ours)
     root = project.layerTreeRoot()
     for at, node in enumerate(root.children()):

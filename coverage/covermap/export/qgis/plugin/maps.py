@@ -42,7 +42,8 @@ class _Mapping(Algorithm):
         assert self.folder
         self.covermap(feedback, "run", plan, "--out", self.folder)
         summary = json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
-        report = {"REPORT": str(self.folder / "report.html")} if "report.html" in summary["files"] else {}
+        has_report = "report.html" in summary["files"]
+        report = {"REPORT": str(self.folder / "report.html")} if has_report else {}
         if "coverage.qgz" not in summary["files"]:
             feedback.pushWarning("No layers are loaded, since output.layers does not list project.")
         return {"OUTPUT": str(self.folder), "COVERED_KM2": summary["covered_km2"], **report}
@@ -81,7 +82,8 @@ class Coverage(_Mapping):
         label = "What the land cover's codes mean"
         self.add(core.QgsProcessingParameterEnum("LAND_COVER_CLASSES", label, presets, defaultValue=0), True)
         label = 'More keys of the plan, one on each line, such as terrain.missing = "sea"'
-        self.add(core.QgsProcessingParameterString("KEYS", label, multiLine=True, optional=True), True)
+        more_keys = core.QgsProcessingParameterString("KEYS", label, multiLine=True, optional=True)
+        self.add(more_keys, True)
         self.add_output()
 
     def _keys(self, values: Any, context: Any) -> dict[str, Any]:
@@ -96,12 +98,14 @@ class Coverage(_Mapping):
             keys.update(files.raster_keys(section, layer) if layer else {})
         for name in ("MODEL", "ENVIRONMENT"):
             if values.get(name) not in (None, ""):
-                keys[f"propagation.{name.lower()}"] = read_choices()[name][self.parameterAsEnum(values, name, context)]
+                choice = self.parameterAsEnum(values, name, context)
+                keys[f"propagation.{name.lower()}"] = read_choices()[name][choice]
         if "clutter.source" in keys:
             preset = self.parameterAsEnum(values, "LAND_COVER_CLASSES", context)
             keys["clutter.classes"] = read_choices()["LAND_COVER_CLASSES"][preset]
         if values.get("LAYERS") not in (None, "", []):
-            chosen = [read_choices()["LAYERS"][at] for at in self.parameterAsEnums(values, "LAYERS", context)]
+            ticked = self.parameterAsEnums(values, "LAYERS", context)
+            chosen = [read_choices()["LAYERS"][at] for at in ticked]
             keys["output.layers"] = [*chosen, "project"]  # the layers are loaded from the project
         keys.update({key: self.number(values, name, context) for name, (key, _) in NUMBERS.items()})
         return keys
@@ -110,8 +114,10 @@ class Coverage(_Mapping):
         """Layers are read here, on QGIS's own thread."""
         tables = {key: self.geojson(values, key.upper(), context) for key in ("sites", "relays")}
         self.texts = {f"{key}.geojson": text for key, text in tables.items() if text}
-        keys = {**{key: f"{key}.geojson" for key, text in tables.items() if text}, **self._keys(values, context)}
-        self.texts["plan.toml"] = files.plan_text(keys, self.parameterAsString(values, "KEYS", context))
+        table_files = {key: f"{key}.geojson" for key, text in tables.items() if text}
+        keys = {**table_files, **self._keys(values, context)}
+        more_keys = self.parameterAsString(values, "KEYS", context)
+        self.texts["plan.toml"] = files.plan_text(keys, more_keys)
         return super().prepareAlgorithm(values, context, feedback)
 
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:

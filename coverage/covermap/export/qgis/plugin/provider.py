@@ -23,7 +23,8 @@ class Provider(QgsProcessingProvider):
             from processing.core.ProcessingConfig import ProcessingConfig, Setting
 
             ProcessingConfig.settingIcons[self.name()] = self.icon()
-            ProcessingConfig.addSetting(Setting(self.name(), SETTING, "The covermap command, if it is not on PATH", ""))
+            label = "The covermap command, if it is not on PATH"
+            ProcessingConfig.addSetting(Setting(self.name(), SETTING, label, ""))
             ProcessingConfig.readSettings()
         self.refreshAlgorithms()
         return True

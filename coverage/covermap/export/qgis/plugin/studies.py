@@ -25,7 +25,8 @@ class LinkProfile(Algorithm):
         self.add_plan()
         self.add(core.QgsProcessingParameterString("SECTOR", "Sector, as SITE/SECTOR"))
         self.add(core.QgsProcessingParameterPoint("TO", "Receiver"))
-        self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Profile", "HTML files (*.html)"))
+        kinds = "HTML files (*.html)"
+        self.add(core.QgsProcessingParameterFileDestination("OUTPUT", "Profile", kinds))
         self.addOutput(core.QgsProcessingOutputNumber("SIGNAL_DBM", "Signal, dBm"))
 
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
@@ -34,7 +35,8 @@ class LinkProfile(Algorithm):
         picture = Path(core.QgsProcessingUtils.generateTempFilename("profile.png"))
         sector = self.parameterAsString(values, "SECTOR", context)
         plan = self.parameterAsFile(values, "PLAN", context)
-        options = [f"--sector={sector}", f"--to={place.y():.8f},{place.x():.8f}", "--plot", picture, "--json"]
+        far_end = f"--to={place.y():.8f},{place.x():.8f}"
+        options = [f"--sector={sector}", far_end, "--plot", picture, "--json"]
         terms = json.loads(command.run(["link", plan, *options], feedback))
         address = "data:image/png;base64," + base64.b64encode(picture.read_bytes()).decode()
         head = f'<!DOCTYPE html><meta charset="utf-8"><title>{html.escape(sector)}</title>'
@@ -55,7 +57,8 @@ class PointsAlgorithm(Algorithm):
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
         plan = self.parameterAsFile(values, "PLAN", context)
         out = self.output(values, context)
-        self.covermap(feedback, "points", plan, self.temporary_table(values, "POINTS", context), "--out", out)
+        places = self.temporary_table(values, "POINTS", context)
+        self.covermap(feedback, "points", plan, places, "--out", out)
         self.load_later(context, str(out), "Signal at points")
         return {"OUTPUT": str(out)}
 
@@ -78,9 +81,11 @@ class Calibration(Algorithm):
     def processAlgorithm(self, values: Any, context: Any, feedback: Any) -> dict[str, Any]:
         plan = self.parameterAsFile(values, "PLAN", context)
         out = self.output(values, context)
-        self.covermap(feedback, "calibrate", plan, self.temporary_table(values, "DRIVE", context), "--out", out)
+        drive = self.temporary_table(values, "DRIVE", context)
+        self.covermap(feedback, "calibrate", plan, drive, "--out", out)
         self.load_later(context, str(out / "residuals.gpkg"), "Residuals")
-        return {"OUTPUT": str(out), "REPORT": str(out / "report.html"), "TUNED_PLAN": str(out / "plan.toml")}
+        report = str(out / "report.html")
+        return {"OUTPUT": str(out), "REPORT": report, "TUNED_PLAN": str(out / "plan.toml")}
 
 
 class Relays(Algorithm):
@@ -108,11 +113,13 @@ class Relays(Algorithm):
         if values.get("CANDIDATES"):
             options.append(f"--candidates={self.temporary_table(values, 'CANDIDATES', context)}")
         plan = self.parameterAsFile(values, "PLAN", context)
-        if not json.loads(command.run(["relays", plan, "--out", out, "--json", *options], feedback))["relays"]:
+        printed = command.run(["relays", plan, "--out", out, "--json", *options], feedback)
+        if not json.loads(printed)["relays"]:
             feedback.pushWarning("No relay helps: no place with a sound donor link adds anything.")
             return {}
         if context.project():
-            address = QUrl.fromLocalFile(str(out)).toString(QUrl.ComponentFormattingOption.FullyEncoded)
+            url = QUrl.fromLocalFile(str(out))
+            address = url.toString(QUrl.ComponentFormattingOption.FullyEncoded)
             # Otherwise QGIS would show sector 1 as true.
             reading = "xField=lon&yField=lat&crs=EPSG:4326&field=site:text&field=sector:text"
             layer = core.QgsVectorLayer(f"{address}?{reading}", "Relays", "delimitedtext")

@@ -22,7 +22,8 @@ class Taps(NamedTuple):
 
     def spread_us(self) -> float:
         late_us = self.delay_us - self.delay_us[0]  # so that taps of one delay give exactly 0
-        variance = np.average((late_us - np.average(late_us, weights=self.power)) ** 2, weights=self.power)
+        squares = (late_us - np.average(late_us, weights=self.power)) ** 2
+        variance = np.average(squares, weights=self.power)
         return math.sqrt(variance)
 
 

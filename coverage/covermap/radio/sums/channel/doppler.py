@@ -43,5 +43,7 @@ def rice(ratio: float, k: float) -> Fades:
     scaled = (k + 1) * ratio
     power = ncx2(2, 2 * k)
     # i0e is I0 without its exponential growth, which completes the square in the exponent.
-    density = math.exp(-((math.sqrt(scaled) - math.sqrt(k)) ** 2)) * float(i0e(2 * math.sqrt(k * scaled)))
-    return Fades(float(power.cdf(2 * scaled)), float(power.sf(2 * scaled)), math.sqrt(2 * math.pi * scaled) * density)
+    peak = math.exp(-((math.sqrt(scaled) - math.sqrt(k)) ** 2))
+    density = peak * float(i0e(2 * math.sqrt(k * scaled)))
+    crossings = math.sqrt(2 * math.pi * scaled) * density
+    return Fades(float(power.cdf(2 * scaled)), float(power.sf(2 * scaled)), crossings)

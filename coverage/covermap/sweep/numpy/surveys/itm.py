@@ -22,10 +22,12 @@ def _next_renewal(step: int) -> int:
 
 
 def _irregularity_m(grounds: Array, first: Array, last: Array, step_m: Array) -> Array:
-    places = first + (last - first) * single(1 / (SAMPLES - 1)) * np.arange(SAMPLES, dtype=single)[:, None]
+    step = (last - first) * single(1 / (SAMPLES - 1))
+    places = first + step * np.arange(SAMPLES, dtype=single)[:, None]
     samples_m = np.take_along_axis(grounds, (places + 0.5).astype(int), 0)
     each = np.ones(len(first), int)
-    whole_m = spread_m(samples_m, SAMPLES * each, RANK * each) / (1 - 0.8 * np.exp((first - last) * step_m / 50_000))
+    shortness = 1 - 0.8 * np.exp((first - last) * step_m / 50_000)
+    whole_m = spread_m(samples_m, SAMPLES * each, RANK * each) / (shortness)
     return np.where(last - first < 2, 0, whole_m)
 
 
@@ -46,12 +48,14 @@ def trace(rays: Rays, model: Itm) -> Array:
         z = ground - rays.drop_m(x)
         horizons.look(x, z, z + receiver_m)
         whole = np.full((2, len(z)), step)
-        to_horizons = (
-            np.rint([horizons.mast_x + rays.offset, x - horizons.receiver_x]).astype(int) if step > 1 else whole
-        )
+        if step > 1:
+            to_horizons = np.rint([horizons.mast_x + rays.offset, x - horizons.receiver_x]).astype(int)
+        else:
+            to_horizons = whole
         near = np.array([foreground * rays.record["mast_m"], foreground * receiver_m], single)
         if step == renewal and (renewal := _next_renewal(step)) > rays.first_step:
-            ahead = np.where(horizons.mast_slope * x > z + receiver_m, to_horizons[0], step).astype(single)
+            to_horizon = np.where(horizons.mast_slope * x > z + receiver_m, to_horizons[0], step)
+            ahead = to_horizon.astype(single)
             first = np.minimum(near[0], 0.1 * ahead)
             last = step - np.minimum(near[1], single(0.1) * step)
             held_m = _irregularity_m(grounds, first, last, step_m)
@@ -71,7 +75,8 @@ def trace(rays: Rays, model: Itm) -> Array:
 def read(cells: Cells, model: Itm) -> Reading:
     record = cells.sweep.record[0]
     d_m = cells.paths.distance_m.astype(float)
-    refractivity = surface_refractivity(model.sea_level_refractivity, cells.mixed[MEAN_RISE] + record["ground_m"])
+    mean_m = cells.mixed[MEAN_RISE] + record["ground_m"]
+    refractivity = surface_refractivity(model.sea_level_refractivity, mean_m)
     radius_m = earth_radius_m(refractivity.astype(float))
     hints = np.concatenate([cells.nearer[HINTS], cells.farther[HINTS]])
     sight = Probe(cells, cells.tile.land.ground_m, radius_m).sight(hints)

@@ -22,7 +22,8 @@ def _path_z(x: Array, ground_z: Array, hints: Array, receiver_z: Array) -> Array
     out, back = np.clip(len(x) - 1 - hints.astype(int), 0, len(x) - 2)
     out_slope = np.maximum(ground_z[out, rays] / x[out], direct)
     back_slope = np.minimum((receiver_z - ground_z[back, rays]) / (x[-1] - x[back]), direct)
-    return np.asarray(np.minimum(out_slope * x[:-1, None], receiver_z + back_slope * (x[:-1, None] - x[-1])))
+    from_receiver_z = receiver_z + back_slope * (x[:-1, None] - x[-1])
+    return np.asarray(np.minimum(out_slope * x[:-1, None], from_receiver_z))
 
 
 def trace(rays: Rays, model: ObstacleDepth) -> Array:
@@ -39,10 +40,12 @@ def trace(rays: Rays, model: ObstacleDepth) -> Array:
         ground = rays.sample(land.ground_m, step, ground)
         ground_z[at] = ground - rays.drop_m(x[at])
         obstacle_m = rays.sharply(land.obstacle_m, step) - SOFT_M / 2
-        top_z[at] = np.where((obstacle_m > 0) & (x[at] * step_m > MAST_YARD_M), ground_z[at] + obstacle_m, -np.inf)
+        counts = (obstacle_m > 0) & (x[at] * step_m > MAST_YARD_M)
+        top_z[at] = np.where(counts, ground_z[at] + obstacle_m, -np.inf)
         if step >= max(rays.first_step, 2):
             out = stored[:, step - rays.first_step]
-            path_z = _path_z(x[: at + 1], ground_z, out[p1812.HINTS], ground_z[at] + shared["receiver_m"])
+            receiver_z = ground_z[at] + shared["receiver_m"]
+            path_z = _path_z(x[: at + 1], ground_z, out[p1812.HINTS], receiver_z)
             shares = np.clip((x[at] - x[:at, None] + 0.5) - near_steps, 0, 1)
             out[FAR_DEPTH] = (shares * (top_z[:at] > path_z)).sum(axis=0) * step_m
     return stored
@@ -58,8 +61,10 @@ def _near_depth_m(cells: Cells, model: ObstacleDepth) -> Array:
     sharp = (np.floor(axis) + sharpened(axis % 1) for axis in probe.places(samples))
     obstacle_m = bilinear(land.obstacle_m, *sharp) * (probe.steps > back)
     legs_m = np.minimum(from_mast * samples, from_receiver * back) * probe.step_m
-    return np.asarray(under_m(obstacle_m, over_m - legs_m, samples * probe.step_m, probe.step_m).sum(axis=0))
+    each_m = under_m(obstacle_m, over_m - legs_m, samples * probe.step_m, probe.step_m)
+    return np.asarray(each_m.sum(axis=0))
 
 
 def read(cells: Cells, model: ObstacleDepth) -> DepthReading:
-    return DepthReading(p1812.read(cells, model), cells.mixed[FAR_DEPTH] + _near_depth_m(cells, model))
+    depth_m = cells.mixed[FAR_DEPTH] + _near_depth_m(cells, model)
+    return DepthReading(p1812.read(cells, model), depth_m)

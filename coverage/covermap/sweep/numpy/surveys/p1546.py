@@ -32,15 +32,18 @@ def trace(rays: Rays, model: P1546) -> Array:
         ground = rays.sample(land.ground_m, step, ground)
         areas[step] = areas[step - 1] + (ground + previous) / 2
         counts = (step_m * x <= MAST_REACH_M + SLACK_M) | (step == 1)
-        first = np.clip(np.floor(np.minimum(NEAREST_M / step_m, 0.2 * x) + (rays.offset + 0.999)), 1, step)
+        nearest = np.floor(np.minimum(NEAREST_M / step_m, 0.2 * x) + (rays.offset + 0.999))
+        first = np.clip(nearest, 1, step)
         window_m = (areas[step] - areas[first.astype(int), each]) / np.maximum(step - first, 1)
         mean_m = np.where(counts, np.where(first < step, window_m, ground), mean_m)
-        slope = np.where(counts, np.maximum(slope, (ground - rays.record["mast_m"]) / (step_m * x)), slope)
+        steeper = np.maximum(slope, (ground - rays.record["mast_m"]) / (step_m * x))
+        slope = np.where(counts, steeper, slope)
         if shared["has_sea"] and land.sea is not None:
             sea = sea + rays.nearest(land.sea, step)
         horizons.look(x, ground, ground + shared["receiver_m"])
         if step >= rays.first_step:
-            stored[:, step - rays.first_step] = mean_m, slope, (x - horizons.receiver_x) * (step > 1), sea / step
+            planes = (mean_m, slope, (x - horizons.receiver_x) * (step > 1), sea / step)
+            stored[:, step - rays.first_step] = planes
         horizons.push(step, x, ground)
     return stored
 
@@ -52,7 +55,8 @@ def _receiver_slope(cells: Cells, model: P1546) -> Array:
     hinted = probe.steps - probe.before(np.array([cells.nearer[HORIZON], cells.farther[HORIZON]]))
     rungs = RUNGS[: np.searchsorted(RUNGS, farthest.max()), None] + np.zeros_like(farthest)
     back = np.clip([farthest, *hinted, *hinted - 1, *rungs], 1, farthest).astype(np.float32)
-    rise_m = bilinear(ground_m, *probe.places(np.maximum(probe.steps - back, 1))) - probe.record["ground_m"]
+    ground_there_m = bilinear(ground_m, *probe.places(np.maximum(probe.steps - back, 1)))
+    rise_m = ground_there_m - probe.record["ground_m"]
     over_m = np.where(back >= probe.steps, 0, rise_m) - cells.paths.rise_m - cells.receiver_m
     return np.asarray(np.fmax.reduce(over_m / (back * probe.step_m)))
 
@@ -60,7 +64,8 @@ def _receiver_slope(cells: Cells, model: P1546) -> Array:
 def read(cells: Cells, model: P1546) -> Reading:
     land = cells.tile.land
     record = cells.sweep.record[0]
-    rows, cols = (np.array([0 * own, own]) + record[axis] for axis, own in (("row", cells.rows), ("col", cells.cols)))
+    axes = (("row", cells.rows), ("col", cells.cols))
+    rows, cols = (np.array([0 * own, own]) + record[axis] for axis, own in axes)
     nothing = np.zeros(rows.shape)
     sea = land.sea if cells.tile.shared["has_sea"][0] else None
     return Reading(

@@ -27,7 +27,9 @@ def _has_zones(tile: Tile, model: P1812) -> bool:
 def _horizons_x(horizons: Horizons, step: int, receiver_z: Array) -> tuple[Array, Array]:
     """On a clear path, both are the largest edge."""
     line, is_clear = horizons.sight(step, receiver_z)
-    return np.where(is_clear, line.x, horizons.mast_x), np.where(is_clear, line.x, horizons.receiver_x)
+    of_mast = np.where(is_clear, line.x, horizons.mast_x)
+    of_receiver = np.where(is_clear, line.x, horizons.receiver_x)
+    return of_mast, of_receiver
 
 
 def _trace_ground(rays: Rays, stored: Array) -> None:
@@ -49,10 +51,13 @@ def _trace_ground(rays: Rays, stored: Array) -> None:
                 first_x, last_x = _horizons_x(horizons, step, z + receiver_m)
                 out[HINTS] = np.rint(x - np.array([first_x, horizons.receiver_x]))
             line, out[SMOOTH_ENDS] = smooth.ends(step, horizons.trail, receiver_m)
-            base = Chord(0.0, np.minimum(line.at_mast_m, 0), float(x), np.minimum(line.at_receiver_m, ground))
+            at_receiver_m = np.minimum(line.at_receiver_m, ground)
+            base = Chord(0.0, np.minimum(line.at_mast_m, 0), float(x), at_receiver_m)
             vertex_x = horizons.trail.vertices()[0]
-            places = np.vstack([first_x, np.where((vertex_x > first_x) & (vertex_x <= last_x), vertex_x, first_x)])
-            out[LINE_ENDS], out[ROUGHNESS] = line, base.height_over(places, smooth.ground_at(places)).max(axis=0)
+            between_x = np.where((vertex_x > first_x) & (vertex_x <= last_x), vertex_x, first_x)
+            places = np.vstack([first_x, between_x])
+            roughness_m = base.height_over(places, smooth.ground_at(places)).max(axis=0)
+            out[LINE_ENDS], out[ROUGHNESS] = line, roughness_m
         horizons.thin(step, rays.record["level_steps"], ground == previous)
         horizons.push(step, x, z)
 
@@ -88,7 +93,10 @@ def _trace_zones(rays: Rays, has_coast: bool, zones: Array) -> None:
         is_dry = rays.zeros == 0
         if rays.tile.shared["has_sea"][0] and land.sea is not None:
             is_dry = rays.nearest(land.sea, step) == 0
-        is_inland = is_dry & (ground + rays.record["ground_m"] >= COASTAL_M) if has_coast else is_dry
+        if has_coast:
+            is_inland = is_dry & (ground + rays.record["ground_m"] >= COASTAL_M)
+        else:
+            is_inland = is_dry
         sea = sea + ~is_dry
         before_sea = before_sea + (sea == 0)
         present = (present + 1) * np.array([is_dry, is_inland])
@@ -120,10 +128,14 @@ def read(cells: Cells, model: P1812) -> Reading:
     mast_m = record["mast_m"]
     sight = Probe(cells, tile.land.ground_m, radius_m).sight(cells.nearer[HINTS])
     descent = cells.fall_m / d_m
-    angles_mrad = 1000 * np.arctan(sight.slopes + np.array([-descent, descent]) - d_m / (2 * radius_m))
-    horizons_km = np.where(sight.is_hidden, sight.horizons_m, [sight.edge_m, d_m - sight.edge_m]) / 1000
-    effective_m = SmoothEnds(*cells.mixed[LINE_ENDS]).antennas_over_m(paths.rise_m, mast_m, cells.receiver_m)
-    over_smooth_m = SmoothEnds(*cells.mixed[SMOOTH_ENDS]).antennas_over_m(paths.rise_m, mast_m, cells.receiver_m)
+    angles_rad = np.arctan(sight.slopes + np.array([-descent, descent]) - d_m / (2 * radius_m))
+    angles_mrad = 1000 * angles_rad
+    horizons_m = np.where(sight.is_hidden, sight.horizons_m, [sight.edge_m, d_m - sight.edge_m])
+    horizons_km = horizons_m / 1000
+    line = SmoothEnds(*cells.mixed[LINE_ENDS])
+    effective_m = line.antennas_over_m(paths.rise_m, mast_m, cells.receiver_m)
+    smooth = SmoothEnds(*cells.mixed[SMOOTH_ENDS])
+    over_smooth_m = smooth.antennas_over_m(paths.rise_m, mast_m, cells.receiver_m)
 
     edge = beta_edge = sight.edge
     if record["has_surface"]:
@@ -133,7 +145,8 @@ def read(cells: Cells, model: P1812) -> Reading:
     zones = inland_zones(d_m / 1000)
     if _has_zones(tile, model):
         sea_share, *shares = cells.nearer[ZONES]
-        zones = dict(zip(zones, (sea_share, *(share * (d_m / 1000) for share in shares)), strict=True))
+        amounts = (sea_share, *(share * (d_m / 1000) for share in shares))
+        zones = dict(zip(zones, amounts, strict=True))
     mast_amsl_m = np.full_like(d_m, record["ground_m"] + mast_m)
     return Reading(
         d_km=d_m / 1000,

@@ -66,10 +66,8 @@ class _Choice:
         """Every candidate, by what it would add to today's network alone."""
         alone = self.cover.gains([])
         beside = self.cover.gains(chosen)
-        names = {
-            at: row["site"]
-            for (at, _), row in zip(self.cover.in_order(chosen), self.proposal(chosen).changes, strict=True)
-        }
+        changes = self.proposal(chosen).changes
+        names = {at: row["site"] for (at, _), row in zip(self.cover.in_order(chosen), changes, strict=True)}
         return [
             {
                 "rank": rank,
@@ -89,7 +87,8 @@ class _Choice:
         figures = self.job.before.figures
         outskirts = [np.zeros(0, int), *(self.found.outskirts[j] for j in chosen)]
         whole = figures[self.whole] + self.found.prizes[np.unique(np.concatenate(outskirts))].sum()
-        return float((self.wish.target_percent or 0) / 100 * whole - figures[self.covered] - self.cover.worth(chosen))
+        wanted = (self.wish.target_percent or 0) / 100 * whole
+        return float(wanted - figures[self.covered] - self.cover.worth(chosen))
 
     def fewest(self) -> tuple[list[int], int]:
         """And how many are certainly needed."""
@@ -122,7 +121,8 @@ class _Choice:
 
     def _surely_needed(self) -> int:
         """As if no two candidates overlapped."""
-        return int(np.searchsorted(np.cumsum(np.sort(self.cover.gains([]))[::-1]), self.lacking([]))) + 1
+        best_case = np.cumsum(np.sort(self.cover.gains([]))[::-1])
+        return int(np.searchsorted(best_case, self.lacking([]))) + 1
 
     def proposal(self, chosen: list[int]) -> Revision:
         ordered = self.cover.in_order(chosen)
@@ -134,16 +134,19 @@ class _Choice:
             for site, (_, gain) in zip(sites, ordered, strict=True)
         ]
         added = [record for site in sites for record in site]
-        if last_id := max((record.values.get("server_id", 0) for record in self.job.kept.values()), default=0):
+        ids = (record.values.get("server_id", 0) for record in self.job.kept.values())
+        if last_id := max(ids, default=0):
             added = [each.copied(server_id=last_id + n) for n, each in enumerate(added, 1)]
         # More sites could move the map to another CRS, and the two maps would not be comparable.
-        return Revision(added=added, keys={"area.crs": self.job.before.study.grid.crs}, changes=rows)
+        keys = {"area.crs": self.job.before.study.grid.crs}
+        return Revision(added=added, keys=keys, changes=rows)
 
     def bounds(self, bound: float, after: Score) -> dict[str, float]:
         survey = self.found
         # four standard errors, for the cells between the sample points
         if survey.lattice.stride > 1:
-            bound += 4 * float(np.sqrt(bound * (survey.prizes**2).sum() / max(survey.prizes.sum(), 1e-12)))
+            standard_error = np.sqrt(bound * (survey.prizes**2).sum() / max(survey.prizes.sum(), 1e-12))
+            bound += 4 * float(standard_error)
         bound = max(self.job.before.figures[self.covered] + bound, after.figures[self.covered])
         return {f"bound_{self.covered.removeprefix('covered_')}": float(np.ceil(bound * 1e4) / 1e4)}
 
@@ -154,7 +157,8 @@ def _count_places(score: Score, customers: Given) -> Array:
     layers = score.engine.layers_at(customers.places._replace(cols=cols, rows=rows))
     state = layers.get("relay_extension", layers["best_server"])
     is_covered = (state > 0) & (state != nodata(state.dtype.name))
-    score.figures.update(places=int(np.isfinite(customers.lat).sum()), covered_places=int(is_covered.sum()))
+    places = int(np.isfinite(customers.lat).sum())
+    score.figures.update(places=places, covered_places=int(is_covered.sum()))
     return np.asarray(is_covered)
 
 
@@ -174,7 +178,8 @@ def _choice(job: Optimisation, wish: Wish) -> _Choice:
     if not study.plan.settings.area.bounds:
         window = Window.union([window, *(mast.frame.reach for mast in masts)])
     job.engine.widen(masts)
-    indoors = {mast.first.site for mast in compress(masts, job.engine.are_indoors([mast.first for mast in masts]))}
+    inside = compress(masts, job.engine.are_indoors([mast.first for mast in masts]))
+    indoors = {mast.first.site for mast in inside}
     if indoors and is_given:
         job.warnings.add(
             Concern.OBSTACLES,
@@ -183,7 +188,10 @@ def _choice(job: Optimisation, wish: Wish) -> _Choice:
     is_outdoors = [own[0].first.site not in indoors for own in sites]
     places, sites = list(compress(places, is_outdoors)), list(compress(sites, is_outdoors))
     with_outskirts = wish.target_percent is not None and not study.regions
-    customers = None if wish.places is None else read_places(study, wish.places, None, None, job.warnings)
+    if wish.places is None:
+        customers = None
+    else:
+        customers = read_places(study, wish.places, None, None, job.warnings)
     if customers:
         is_open = ~_count_places(job.before, customers)
         found = prospects_at(job.engine, sites, customers.places.take(is_open))
@@ -192,7 +200,8 @@ def _choice(job: Optimisation, wish: Wish) -> _Choice:
         found = prospects(job.engine, sites, window, states, wish.people, with_outskirts)
     if lacking := [places[at][0].values["site"] for at in found.lacking]:
         which = some_of(lacking) if is_given else f"{len(lacking)} summit(s)"
-        job.warnings.add(Concern.SEARCH, f"{which}: left out, because the terrain ends within the radius.")
+        text = f"{which}: left out, because the terrain ends within the radius."
+        job.warnings.add(Concern.SEARCH, text)
     return _Choice(job, wish, found, [places[at] for at in found.tried], customers)
 
 
@@ -205,7 +214,10 @@ def choose_sites(job: Optimisation, wish: Wish) -> dict[str, Any]:
         chosen = cover.swapped(cover.extended([], wish.add))
     else:
         chosen, more["fewest_possible"] = choice.fewest()
-    chosen, bound = cover.bounded(chosen, wish.add or len(chosen)) if chosen and wish.add else (chosen, 0.0)
+    if chosen and wish.add:
+        chosen, bound = cover.bounded(chosen, wish.add or len(chosen))
+    else:
+        chosen, bound = (chosen, 0.0)
     if not chosen and not job.keeps_sites:
         raise InputError(
             "No candidate covers anything, so there is no plan to write. Check their positions and powers."
@@ -228,7 +240,8 @@ def choose_sites(job: Optimisation, wish: Wish) -> dict[str, Any]:
             Concern.SEARCH, "No candidate covers anything more." if wish.add else "The target is met already."
         )
     elif wish.add and len(proposal.changes) < wish.add and not job.is_stopping:
-        job.warnings.add(Concern.SEARCH, f"Only {len(proposal.changes)} of the candidates add anything.")
+        few_text = f"Only {len(proposal.changes)} of the candidates add anything."
+        job.warnings.add(Concern.SEARCH, few_text)
     if not choice.customers and job.keeps_sites and after.figures["area_km2"] > 1.001 * before.figures["area_km2"]:
         job.warnings.add(
             Concern.SEARCH,
@@ -243,6 +256,7 @@ def choose_sites(job: Optimisation, wish: Wish) -> dict[str, Any]:
     columns = {"site": "Site", f"gain_{choice.unit}": f"Adds, {choice.unit.replace('km2', 'km²')}"}
     columns |= {"lat": "Latitude", "lon": "Longitude", "height_m": "Height, m", "sectors": "Sectors"}
     if ranking := choice.ranking(chosen):
-        write_csv(job.publication.staging / "ranking.csv", list(ranking[0]), (list(row.values()) for row in ranking))
+        rows = (list(row.values()) for row in ranking)
+        write_csv(job.publication.staging / "ranking.csv", list(ranking[0]), rows)
     more["ranking"] = ranking
     return job.finish("new sites", proposal, after, columns, **more)

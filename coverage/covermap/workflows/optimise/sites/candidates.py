@@ -41,14 +41,16 @@ def template(job: Optimisation, like: str | None) -> list[dict[str, Any]]:
     middle height."""
     sites = defaultdict(list)
     for sector in job.before.study.plan.sectors:
-        row = {key: value for key, value in job.records[sector.name].values.items() if key not in _OWN}
+        cells = job.records[sector.name].values.items()
+        row = {key: value for key, value in cells if key not in _OWN}
         sites[sector.site].append(row | {"height_m": sector.height_m})
     if like is not None and like not in sites:
         raise InputError(f"{option('like')} {like!r}: the plan has no such site.{did_you_mean(like, sites)}")
     if like is not None:
         return sites[like]
     usual = Counter(map(len, sites.values())).most_common(1)[0][0]
-    alike = sorted((rows for rows in sites.values() if len(rows) == usual), key=lambda rows: rows[0]["height_m"])
+    of_usual_kind = (rows for rows in sites.values() if len(rows) == usual)
+    alike = sorted(of_usual_kind, key=lambda rows: rows[0]["height_m"])
     return alike[len(alike) // 2]
 
 
@@ -65,12 +67,14 @@ def _sectors(records: list[Record], models: list[dict[str, Any]], defaults: dict
             row = filled(row, models[0])
         elif "frequency_mhz" in lacking:
             lacking += ["technology", "channel", "bandwidth_mhz", "subcarrier_khz"]
-        sectors.append(record._replace(values={key: models[0][key] for key in lacking if key in models[0]} | row))
+        completed = {key: models[0][key] for key in lacking if key in models[0]} | row
+        sectors.append(record._replace(values=completed))
     return sectors
 
 
 def _names(taken: set[str], count: int) -> list[str]:
-    return [name for number in range(1, count + len(taken) + 1) if (name := f"New-{number}") not in taken][:count]
+    numbers = range(1, count + len(taken) + 1)
+    return [name for number in numbers if (name := f"New-{number}") not in taken][:count]
 
 
 def given(job: Optimisation, source: Any, models: list[dict[str, Any]]) -> list[Candidate]:
@@ -88,7 +92,8 @@ def given(job: Optimisation, source: Any, models: list[dict[str, Any]]) -> list[
         extras = {header: value for header, value in record.extras.items() if header not in understood}
         if "antenna" in values and (path.parent / values["antenna"]).is_file():
             values["antenna"] = str((path.parent / values["antenna"]).resolve())
-        places[values.get("site"), values["lat"], values["lon"]].append(Record(record.place, values, extras))
+        candidate = Record(record.place, values, extras)
+        places[values.get("site"), values["lat"], values["lon"]].append(candidate)
     named = Counter(name for name, _, _ in places if name)
     if clashes := sorted(name for name, count in named.items() if count > 1 or name in taken):
         raise InputError(
@@ -128,14 +133,16 @@ def on_high_ground(
     kept = spread_out(cells, tries, apart_cells * math.sqrt(max(cells.shape[1] / tries / 6, 1)))
     lon, lat = (values.round(6).tolist() for values in grid.to_crs(*cells[:, kept]))
     names = _names({record.values["site"] for record in job.kept.values()}, len(kept))
-    places = ({"site": name, "lat": y, "lon": x} for name, x, y in zip(names, lon, lat, strict=True))
+    positions = zip(names, lon, lat, strict=True)
+    places = ({"site": name, "lat": y, "lon": x} for name, x, y in positions)
     return [_sectors([Record(place["site"], place, {})], models, {}) for place in places]
 
 
 def renamed(job: Optimisation, chosen: list[Candidate]) -> list[Candidate]:
     """New-1 and so on, in the order of their use."""
     names = _names({record.values["site"] for record in job.kept.values()}, len(chosen))
-    return [[record.copied(site=name) for record in candidate] for name, candidate in zip(names, chosen, strict=True)]
+    named = zip(names, chosen, strict=True)
+    return [[record.copied(site=name) for record in candidate] for name, candidate in named]
 
 
 def masts_of(job: Optimisation, candidates: Sequence[Candidate], origin: str) -> list[list[Mast]]:
@@ -151,10 +158,10 @@ def masts_of(job: Optimisation, candidates: Sequence[Candidate], origin: str) ->
     if faults:
         raise InputError(faults)
     with quietly():
-        sectors = list(
-            heights.settled(replace(study.plan, sectors=[*sectors, *study.plan.sectors])).sectors[: len(sectors)]
-        )
+        settled = heights.settled(replace(study.plan, sectors=[*sectors, *study.plan.sectors]))
+        sectors = list(settled.sectors[: len(sectors)])
     by_site: dict[str, list[Mast]] = {candidate[0].values["site"]: [] for candidate in candidates}
     for mast in place(study.grid, enumerate(sectors, 1)):
-        by_site[mast.first.site].append(replace(mast, servers=tuple(range(1, len(mast.sectors) + 1))))
+        numbered = replace(mast, servers=tuple(range(1, len(mast.sectors) + 1)))
+        by_site[mast.first.site].append(numbered)
     return list(by_site.values())
