@@ -9,8 +9,10 @@ constexpr int PATTERN_POINTS = 1440;  // in each cut of an antenna pattern
 constexpr int LEVELS_PER_DB = 64;
 constexpr int LEVEL_OF_0_DBM = 32768;  // level 0 means out of reach
 constexpr int SEEN = 2;                // in a patch of sight; 1 is hidden
-constexpr int ENVIRONMENT_SLOTS = 5;   // the four environments, then the one for cells whose land cover names none
-constexpr int NEAR_SAMPLES = 12;      // among obstacles, a cell reads this many before it on its own exact path
+// the four environments, then the one for cells whose land cover names none
+constexpr int ENVIRONMENT_SLOTS = 5;
+// among obstacles, a cell reads this many before it on its own exact path
+constexpr int NEAR_SAMPLES = 12;
 constexpr int TERM_FLOATS = 24;        // room for a model's Terms
 
 // The settings that all sweeps of a tile share.
@@ -20,7 +22,8 @@ struct SharedSettings {
   int wants_sight;  // a patch says where the mast is seen, and holds no levels
   int clutter_model, is_flying, has_cover_heights, has_sea;
   float step_m, receiver_m, altitude_m, diffraction_weight, street_width_m;
-  float standard_radius_m;  // the Earth's at k = 4/3, where an empirical model already holds the loss of level ground
+  // the Earth's at k = 4/3, where an empirical model already holds the loss of level ground
+  float standard_radius_m;
   float offset_db, slope_db, slope_from_lg_km, slope_to_lg_km;
 };
 
@@ -31,21 +34,26 @@ struct Sweep {
   int half_rays;  // a face has rays of slope -1 to 1 in steps of 1 / half_rays
   int level_steps;  // on level ground the hull keeps one sample in so many
   int first_bundle[4], bundles[4], first_step[4], steps[4], rays_at[4];
-  int origins[4], strides[4];  // where a face's step 0 of bundle 0 would lie, and the floats in a bundle
+  // where a face's step 0 of bundle 0 would lie, and the floats in a bundle
+  int origins[4], strides[4];
   int trail_at, depth, first_sector, sectors, correction_at;
   int tables_at;  // where the model's own tables lie among the patterns
   int patch_at;  // in a GPU's batch
-  int turns, dips, wants_whole;  // some sector has a horizontal pattern, a vertical one, or whole_diffraction
+  // some sector has a horizontal pattern, a vertical one, or whole_diffraction
+  int turns, dips, wants_whole;
   int is_merged;                 // the patch holds the best level and then its sector's index
   int patch_planes, ray_planes;
-  int has_surface, sees_obstacles;  // something stands in the way of its paths; buildings and trees do
+  // something stands in the way of its paths; buildings and trees do
+  int has_surface, sees_obstacles;
   float col_offset, row_offset;  // of the mast from its cell's centre
-  float east_m[5], north_m[5];   // true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
+  // true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
+  float east_m[5], north_m[5];
   float ground_m, mast_m, radius_m, reach_cells, earth_radius_m, latitude_deg;
   float clutter_m[ENVIRONMENT_SLOTS];  // round a receiver, by its cell's environment; 0 in the open
 };
 
-// Electrical ground for the spherical-earth term: K of ITU-R P.526 with the Earth's radius left out.
+// Electrical ground for the spherical-earth term: K of ITU-R P.526 with the Earth's radius left
+// out.
 struct Wave {
   float wavelength_m, land_k, sea_k, sea_share;
 };
@@ -75,10 +83,12 @@ struct Sector {
   float terms[TERM_FLOATS];  // holds the model's own Terms
 };
 
-// For each channel: its strongest level, that sector's power at its load, and the sum of all the others'.
+// For each channel: its strongest level, that sector's power at its load, and the sum of all the
+// others'.
 enum ChannelPlane { CHANNEL_LEVEL, CHANNEL_HELD, CHANNEL_OTHERS, CHANNEL_PLANES };
 
-// The running results of a tile: each field from `level` on is a plane's index, or -1 if it is not kept.
+// The running results of a tile: each field from `level` on is a plane's index, or -1 if it is not
+// kept.
 // Tallies come in a row: that of all sectors, and then one for each carrier.
 struct Tally {
   int left, top, width, height;  // in the land
@@ -88,7 +98,8 @@ struct Tally {
   int relay_probability, relay_server, relay_saving;
   int noise, own_level, sites, indoor_sigma;
   int channels, rssi;  // the first of CHANNEL_PLANES planes for each channel, and of one
-  int has_sigma, has_walls, nodes;  // the first two say which planes of the surroundings there are, in that order
+  // the first two say which planes of the surroundings there are, in that order
+  int has_sigma, has_walls, nodes;
   float threshold_dbm, sigma_db, indoor_sigma_db, correlation, node_step;
   float fast_margin_db, handover_margin_db, uplink_threshold_dbm, target, target_z;
 };

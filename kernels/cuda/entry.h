@@ -1,4 +1,5 @@
-// Shared by the GPU's entry points. Neighbouring threads take neighbouring rays or cells, so their accesses coalesce.
+// Shared by the GPU's entry points. Neighbouring threads take neighbouring rays or cells, so their
+// accesses coalesce.
 #pragma once
 #include "lanes/portable.h"
 #include "layout.h"

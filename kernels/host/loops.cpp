@@ -21,14 +21,16 @@ template <class M> static void trace_bundle(const SweepArrays& in, int bundle, f
 
 // In narrow blocks, because neighbouring rows read the same rays and the same obstacles.
 template <class M> static void shade_band(const SweepArrays& in, int band) {
-  constexpr int COLUMNS = 256, RUN = 8;
+  constexpr int COLUMNS = 256;
+  constexpr int RUN = 8;
   const SharedSettings shared = *in.shared;
   const Sweep sweep = *in.sweep;
   const Shading shading = {shared, sweep, in.sectors, in.land, in.patterns_db, in.corrections_db,
                            in.rays, in.patch, in.rivals, in.rivals_width, in.wanted};
   for (int col = 0; col < sweep.width; col += COLUMNS)
     for (int row = band * BAND_ROWS; row < (band + 1) * BAND_ROWS && row < sweep.height; ++row)
-      for (int done = 0; done < COLUMNS; done += RUN * CM_LANES) shade_cells_at<M, RUN>(shading, col + done, row);
+      for (int done = 0; done < COLUMNS; done += RUN * CM_LANES)
+        shade_cells_at<M, RUN>(shading, col + done, row);
 }
 
 static void fold_row(const TallyArrays& out, const FoldArrays& in, int row) {
@@ -42,7 +44,8 @@ static void fold_row(const TallyArrays& out, const FoldArrays& in, int row) {
 static void finish_row(const TallyArrays& out, int row) {
   for (int carrier = 0; carrier <= out.tally->carriers; ++carrier) {
     const Tally tally = out.tally[carrier];
-    for (int col = 0; col < tally.width; col += CM_LANES) finish_cells_at(tally, col, row, out.surroundings, out.planes);
+    for (int col = 0; col < tally.width; col += CM_LANES)
+      finish_cells_at(tally, col, row, out.surroundings, out.planes);
   }
 }
 

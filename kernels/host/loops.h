@@ -1,4 +1,5 @@
-// The loops over rays and cells that stand in for a GPU's grid. loops.cpp is compiled once for each vector width.
+// The loops over rays and cells that stand in for a GPU's grid. loops.cpp is compiled once for each
+// vector width.
 #pragma once
 #include "host/rasters.h"
 #include "layout.h"

@@ -37,7 +37,8 @@ static const std::vector<const Loops*> widths = usable_loops();
 static const std::vector<std::string> models = {CM_MODELS(CM_NAME_OF)}, methods = {CM_METHODS(CM_NAME_OF) CM_SURVEYS(CM_NAME_OF)};
 
 template <class T> static const T* records(const Bytes& bytes) {
-  if (bytes.size() == 0 || bytes.size() % sizeof(T)) throw std::invalid_argument("a struct has the wrong size");
+  if (bytes.size() == 0 || bytes.size() % sizeof(T))
+    throw std::invalid_argument("a struct has the wrong size");
   return reinterpret_cast<const T*>(bytes.data());
 }
 
@@ -49,7 +50,8 @@ template <class Work> static void share_out(int items, int grain, int threads, W
       for (int item = first; item < first + grain && item < items; ++item) work(item, worker);
   };
   std::vector<std::thread> helpers;
-  for (int worker = 1; worker < threads && worker * grain < items; ++worker) helpers.emplace_back(drain, worker);
+  for (int worker = 1; worker < threads && worker * grain < items; ++worker)
+    helpers.emplace_back(drain, worker);
   drain(0);
   for (auto& helper : helpers) helper.join();
 }
@@ -106,7 +108,8 @@ static void finish(int width, int threads, Bytes tally, Floats surroundings, Arr
   share_out(out.tally->height, 64, threads, [&](int row, int) { loops.finish_row(out, row); });
 }
 
-// Fresh memory that is first read and then written is fetched from the system twice, so this writes it.
+// Fresh memory that is first read and then written is fetched from the system twice, so this writes
+// it.
 static void clear(Array<float> planes, int threads) {
   constexpr size_t PIECE = 1 << 19;
   nb::gil_scoped_release unlocked;
@@ -117,8 +120,8 @@ static void clear(Array<float> planes, int threads) {
   });
 }
 
-static void walk(int width, int method, int threads, Bytes shared, Bytes sweep, Bytes sectors, std::vector<Floats> planes,
-                 Floats patterns_db, Floats ends, Array<float> terms) {
+static void walk(int width, int method, int threads, Bytes shared, Bytes sweep, Bytes sectors,
+                 std::vector<Floats> planes, Floats patterns_db, Floats ends, Array<float> terms) {
   require(method >= 0 && method < (int)methods.size(), "there is no such method");
   const Loops& loops = *widths.at(width);
   SweepArrays in = {records<SharedSettings>(shared), records<Sweep>(sweep), records<Sector>(sectors),

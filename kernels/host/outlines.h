@@ -24,20 +24,25 @@ struct Patches {
     return run;
   }
   void join(int a, int b) {
-    a = of(a), b = of(b);
+    a = of(a);
+    b = of(b);
     parent[std::max(a, b)] = std::min(a, b);
   }
 };
 
-// Calls meet(run, other) for each run's neighbours in the row above, and on its left, in the order of a scan.
-template <class Meet> void for_neighbours(const std::vector<Run>& runs, int first, int last, Meet meet) {
+// Calls meet(run, other) for each run's neighbours in the row above, and on its left, in the order
+// of a scan.
+template <class Meet>
+void for_neighbours(const std::vector<Run>& runs, int first, int last, Meet meet) {
   for (int at = first, above = first; at < last; ++at) {
     const Run& run = runs[at];
-    while (runs[above].row < run.row - 1 || (runs[above].row < run.row && runs[above].end <= run.start)) ++above;
+    while (runs[above].row < run.row - 1 || (runs[above].row < run.row && runs[above].end <= run.start))
+      ++above;
     int next = above;
     auto overlaps = [&](int end) { return runs[next].row < run.row && runs[next].start < end; };
     if (overlaps(run.start + 1)) meet(at, next++);
-    if (at > first && runs[at - 1].row == run.row && runs[at - 1].end == run.start) meet(at, at - 1);
+    if (at > first && runs[at - 1].row == run.row && runs[at - 1].end == run.start)
+      meet(at, at - 1);
     while (overlaps(run.end)) meet(at, next++);
   }
 }
@@ -63,7 +68,8 @@ template <class T> std::vector<Run> runs_of(const Strided<T>& cells, T nodata) {
   return runs;
 }
 
-// A small patch takes the value of its largest neighbour, or of that one's, until one is large enough.
+// A small patch takes the value of its largest neighbour, or of that one's, until one is large
+// enough.
 inline void despeckle(std::vector<Run>& runs, int64_t smallest) {
   int count = (int)runs.size();
   Patches patches(count);
@@ -75,12 +81,14 @@ inline void despeckle(std::vector<Run>& runs, int64_t smallest) {
     if (largest[patch] < 0 || size[largest[patch]] < size[other]) largest[patch] = other;
   };
   for_neighbours(runs, 0, count, [&](int a, int b) {
-    a = patches.of(a), b = patches.of(b);
+    a = patches.of(a);
+    b = patches.of(b);
     if (a != b) offer(a, b), offer(b, a);
   });
   std::vector<int> seen_by(count, -1);
   for (int at = 0; at < count; ++at) {
-    int patch = patches.of(at), heir = patch;
+    int patch = patches.of(at);
+    int heir = patch;
     while (patch == at && heir >= 0 && size[heir] < smallest) {
       seen_by[heir] = at;
       heir = largest[heir] >= 0 && seen_by[largest[heir]] != at ? largest[heir] : -1;
@@ -118,7 +126,8 @@ class Tracer {
   }
 
  private:
-  // Side 2i is the left of run i, and is walked downward; side 2i + 1 is its right, and is walked upward.
+  // Side 2i is the left of run i, and is walked downward; side 2i + 1 is its right, and is walked
+  // upward.
   std::vector<Run> runs;
   Patches patches;
   Placing to;
@@ -147,7 +156,8 @@ class Tracer {
     std::vector<Run> merged;
     for (const Run& run : runs) {
       Run* last = merged.empty() ? nullptr : &merged.back();
-      if (last && last->value == run.value && last->row == run.row && last->end == run.start) last->end = run.end;
+      if (last && last->value == run.value && last->row == run.row && last->end == run.start)
+        last->end = run.end;
       else merged.push_back(run);
     }
     return merged;
@@ -161,7 +171,8 @@ class Tracer {
     while (upper < upper_end || lower < lower_end) {
       bool is_upper = lower == lower_end || (upper < upper_end && x_of(upper) < x_of(lower));
       if (upper < upper_end && lower < lower_end && x_of(upper) == x_of(lower) && upper % 2 != lower % 2) {
-        // Two runs touch at a corner. One patch's ring passes through it, so that no ring touches itself.
+        // Two runs touch at a corner. One patch's ring passes through it, so that no ring touches
+        // itself.
         bool is_one_patch = patches.of(upper / 2) == patches.of(lower / 2);
         is_upper = (upper % 2 == 1) != is_one_patch;
       }
@@ -176,7 +187,8 @@ class Tracer {
     int above = first;
     for (int start = first, end; start < last; above = start, start = end) {
       for (end = start; end < last && runs[end].row == runs[start].row;) ++end;
-      if (runs[above].row < runs[start].row - 1) link_line(2 * above, 2 * start, 0, 0), above = start;
+      if (runs[above].row < runs[start].row - 1)
+        link_line(2 * above, 2 * start, 0, 0), above = start;
       link_line(2 * above, 2 * start, 2 * start, 2 * end);
     }
     link_line(2 * above, 2 * last, 0, 0);
@@ -228,13 +240,20 @@ class Tracer {
       put<uint32_t>(3);
       size_t rings_at = put<uint32_t>(0);
       uint32_t rings = 0;
-      double cells = 0, cols = 0, rows = 0;
+      double cells = 0;
+      double cols = 0;
+      double rows = 0;
       for (int at = patch; at >= 0; at = following[at]) {
         for (int side : {2 * at, 2 * at + 1})
           if (next[side] >= 0) write_ring(side), ++rings;
-        double left = to.col(runs[at].start), right = to.col(runs[at].end);
-        double top = to.row(runs[at].row), bottom = to.row(runs[at].row + 1), area = (right - left) * (bottom - top);
-        cells += area, cols += area * (left + right) / 2, rows += area * (top + bottom) / 2;
+        double left = to.col(runs[at].start);
+        double right = to.col(runs[at].end);
+        double top = to.row(runs[at].row);
+        double bottom = to.row(runs[at].row + 1);
+        double area = (right - left) * (bottom - top);
+        cells += area;
+        cols += area * (left + right) / 2;
+        rows += area * (top + bottom) / 2;
       }
       std::memcpy(&wkb[rings_at], &rings, 4);
       polygons.push_back({(double)runs[patch].value, (double)filled, cells, cols / cells, rows / cells});

@@ -53,7 +53,8 @@ template <class T> static nb::tuple moments(View<T> values) {
 // Adds each chosen cell's weight to the sum of its id. Neighbours mostly share an id, so a run's
 // weights are first added up in a register.
 template <class T>
-static void add_by_id(View<T> id_view, View<bool> chosen_view, View<double> weight_view, Array<double> sums) {
+static void add_by_id(View<T> id_view, View<bool> chosen_view, View<double> weight_view,
+                      Array<double> sums) {
   for (int axis = 0; axis < 2; ++axis) {
     size_t length = id_view.shape(axis);
     require(chosen_view.shape(axis) == length && weight_view.shape(axis) == length, "the shapes differ");
@@ -97,8 +98,8 @@ template <class T> static auto despeckled_runs(View<T> values, int64_t smallest)
   return as_array<int32_t>(std::move(runs));
 }
 
-static nb::tuple trace(Array<const int32_t> runs, int64_t stride, int64_t left, int64_t top, int64_t right,
-                       int64_t bottom, double size) {
+static nb::tuple trace(Array<const int32_t> runs, int64_t stride, int64_t left, int64_t top,
+                       int64_t right, int64_t bottom, double size) {
   require(runs.ndim() == 2 && runs.shape(1) == 4, "a run is a value, a row, a start and an end");
   auto first = reinterpret_cast<const outlines::Run*>(runs.data());
   auto tracer = [&] {

@@ -23,8 +23,10 @@ static void resample(const Strided<float>& pixels, const Lattice& lattice, int h
   int stride = (int)pixels.row_step;
   whole first = truncate(splat(0.f));
   whole last = first + (pixels.height * stride - stride - 2);
-  float *upper_cols = edges, *lower_cols = edges + width;
-  float *upper_rows = edges + 2 * width, *lower_rows = edges + 3 * width;
+  float* upper_cols = edges;
+  float* lower_cols = edges + width;
+  float* upper_rows = edges + 2 * width;
+  float* lower_rows = edges + 3 * width;
   for (int top = 0, point = 0; top < height; top += lattice.side, point += lattice.across) {
     spread_row(lattice.cols + point, lattice, width, upper_cols);
     spread_row(lattice.cols + point + lattice.across, lattice, width, lower_cols);
@@ -52,7 +54,8 @@ static void resample(const Strided<float>& pixels, const Lattice& lattice, int h
 
 // Predictor 3 of Adobe's TIFF Technical Note 3: a row's bytes by significance, each less the one
 // before it.
-static void predict_floats(const Strided<float>& tile, uint32_t* __restrict bits, uint8_t* __restrict out) {
+static void predict_floats(const Strided<float>& tile, uint32_t* __restrict bits,
+                           uint8_t* __restrict out) {
   const int width = tile.width;
   for (int row = 0; row < tile.height; ++row) {
     if (tile.col_step == 1) memcpy(bits, tile.row(row), 4 * width);
@@ -60,7 +63,8 @@ static void predict_floats(const Strided<float>& tile, uint32_t* __restrict bits
     uint8_t previous = 0;
     for (int shift = 24; shift >= 0; shift -= 8, out += width) {
       out[0] = (uint8_t)((bits[0] >> shift) - previous);
-      for (int x = 1; x < width; ++x) out[x] = (uint8_t)((bits[x] >> shift) - (bits[x - 1] >> shift));
+      for (int x = 1; x < width; ++x)
+        out[x] = (uint8_t)((bits[x] >> shift) - (bits[x - 1] >> shift));
       previous = (uint8_t)(bits[width - 1] >> shift);
     }
   }
@@ -73,7 +77,8 @@ template <class T> static Moments moments_of(const Strided<T>& tile) {
   constexpr bool IS_FLOAT = (T)0.5 != 0;
   constexpr T MOST = IS_FLOAT ? (T)(IS_FLOAT * 3e38) : (T)-1;
   constexpr T LEAST = IS_FLOAT ? (T)(IS_FLOAT * -3e38) : 0;
-  double total[COLUMNS] = {}, squares[COLUMNS] = {};
+  double total[COLUMNS] = {};
+  double squares[COLUMNS] = {};
   int cells[COLUMNS] = {};
   T low[COLUMNS], high[COLUMNS];
   for (int x = 0; x < COLUMNS; ++x) {

@@ -9,7 +9,8 @@ constexpr float HUGE_VALUE = 1e30f;
 
 CM_FN real mix(real a, real b, real share) { return mad(b - a, share, a); }
 CM_FN real not_a_number() { return from_bits(truncate(splat(0.f)) + 0x7fc00000); }
-template <class A, class B> CM_FN real clamp(real x, A low, B high) { return lesser(greater(x, low), high); }
+template <class A, class B>
+CM_FN real clamp(real x, A low, B high) { return lesser(greater(x, low), high); }
 
 CM_FN real horner(real, float last) { return splat(last); }
 template <class... Rest> CM_FN real horner(real x, float first, float second, Rest... rest) {
@@ -18,7 +19,9 @@ template <class... Rest> CM_FN real horner(real x, float first, float second, Re
 
 #ifndef CM_HAS_FUNCTIONS
 CM_FN real magnitude(real x) { return from_bits(bits_of(x) & 0x7fffffff); }
-CM_FN real with_sign_of(real x, real sign) { return from_bits(bits_of(x) | (bits_of(sign) & ~0x7fffffff)); }
+CM_FN real with_sign_of(real x, real sign) {
+  return from_bits(bits_of(x) | (bits_of(sign) & ~0x7fffffff));
+}
 
 // Base 10, for x > 0; error below 1e-6.
 CM_FN real lg(real x) {
@@ -53,11 +56,14 @@ CM_FN real square(real x) { return x * x; }
 CM_FN real soft_step(real x) { return ratio(1.f, 1.f + power_of_e(2.f * x)); }
 
 // sin x for |x| up to pi / 2, by Taylor's series; error below 4e-6.
-CM_FN real sine(real x) { return x * horner(x * x, 1.f, -1.f / 6.f, 1.f / 120.f, -1.f / 5040.f, 1.f / 362880.f); }
+CM_FN real sine(real x) {
+  return x * horner(x * x, 1.f, -1.f / 6.f, 1.f / 120.f, -1.f / 5040.f, 1.f / 362880.f);
+}
 
 // atan2 in degrees; error below 5e-5.
 CM_FN real angle_deg(real y, real x) {
-  real across = magnitude(y), along = magnitude(x);
+  real across = magnitude(y);
+  real along = magnitude(x);
   real t = ratio(lesser(across, along), greater(greater(across, along), 1e-20f));
   real a = t * horner(t * t, 57.2957351f, -19.094207f, 11.3858404f, -7.70505854f, 4.76279492f, -2.08329923f,
                       0.4382184f);

@@ -101,7 +101,8 @@ template <class V, class T> CM_APART V load_part(const T* at, int count) {
   memcpy(&x, at, count * sizeof(T));
   return x;
 }
-template <class V, class T> CM_APART void store_part(T* at, V x, int count) { memcpy(at, &x, count * sizeof(T)); }
+template <class V, class T>
+CM_APART void store_part(T* at, V x, int count) { memcpy(at, &x, count * sizeof(T)); }
 
 template <class V, class T> CM_FN V load_lanes(const T* at, int count) {
   if (__builtin_expect(count < CM_LANES, 0)) return load_part<V>(at, count);
@@ -158,11 +159,16 @@ CM_FN real greater_of(real a, real b) { return _mm512_max_ps(a, b); }
 CM_FN real root(real x) { return _mm512_sqrt_ps(x); }
 // The divider is the slow unit at this width; an estimate and one Newton step are good to 2 ulp.
 CM_FN real quotient(real a, real b) {
-  real inverse = _mm512_rcp14_ps(b), q = a * inverse;
+  real inverse = _mm512_rcp14_ps(b);
+  real q = a * inverse;
   return fused(_mm512_fnmadd_ps(q, b, a), inverse, q);
 }
 #else
-CM_FN float largest(real x) { float top = x[0]; CM_EACH_LANE top = x[lane] > top ? x[lane] : top; return top; }
+CM_FN float largest(real x) {
+  float top = x[0];
+  CM_EACH_LANE top = x[lane] > top ? x[lane] : top;
+  return top;
+}
 CM_FN void scatter(float* base, whole at, real x) { CM_EACH_LANE base[at[lane]] = x[lane]; }
 CM_FN real quotient(real a, real b) { return a / b; }
 #if CM_LANES == 8
@@ -183,7 +189,8 @@ CM_FN real root(real x) { CM_EACH_LANE x[lane] = __builtin_sqrtf(x[lane]); retur
 #endif
 #endif
 
-template <class A, class B, class C> CM_FN real mad(A a, B b, C c) { return fused(splat(a), splat(b), splat(c)); }
+template <class A, class B, class C>
+CM_FN real mad(A a, B b, C c) { return fused(splat(a), splat(b), splat(c)); }
 template <class A, class B> CM_FN real ratio(A a, B b) { return quotient(splat(a), splat(b)); }
 template <class A, class B> CM_FN real lesser(A a, B b) { return lesser_of(splat(a), splat(b)); }
 template <class A, class B> CM_FN real greater(A a, B b) { return greater_of(splat(a), splat(b)); }
@@ -215,11 +222,13 @@ CM_FN void gather_pairs(const float* base, whole at, real* pair) {
   auto eight = [&](int lane) {
     return _mm512_insertf32x8(_mm512_castps256_ps512(four(lane)), four(lane + 8), 1);
   };
-  __m512 low = eight(0), high = eight(2);
+  __m512 low = eight(0);
+  __m512 high = eight(2);
   pair[0] = _mm512_shuffle_ps(low, high, 0x88);
   pair[1] = _mm512_shuffle_ps(low, high, 0xdd);
 #else
-  __m256 low = four(0), high = four(2);
+  __m256 low = four(0);
+  __m256 high = four(2);
   pair[0] = _mm256_shuffle_ps(low, high, 0x88);
   pair[1] = _mm256_shuffle_ps(low, high, 0xdd);
 #endif
@@ -229,6 +238,7 @@ CM_FN void gather_pairs(const float* base, whole at, real* pair) {
 #endif
 }
 
-template <class A, class B> CM_FN real pick(mask m, A yes, B no) { return m ? splat(yes) : splat(no); }
+template <class A, class B>
+CM_FN real pick(mask m, A yes, B no) { return m ? splat(yes) : splat(no); }
 
 }  // namespace CM_NAMESPACE

@@ -18,10 +18,13 @@ CM_FN real read_cut(const float* cut_db, real at_deg) {
   return mix(gather(cut_db, index), gather(cut_db + 1, index), position - to_real(index));
 }
 
-CM_FN bool is_shaped(const Antenna& antenna) { return antenna.horizontal_weight > 0.f || antenna.has_vertical; }
+CM_FN bool is_shaped(const Antenna& antenna) {
+  return antenna.horizontal_weight > 0.f || antenna.has_vertical;
+}
 
 CM_FN real attenuation_db(const Antenna& antenna, const float* patterns_db, const Direction& to) {
-  real phi_deg = to.bearing_deg - antenna.azimuth_deg, theta_deg = to.depression_deg;
+  real phi_deg = to.bearing_deg - antenna.azimuth_deg;
+  real theta_deg = to.depression_deg;
   phi_deg = pick(phi_deg < -180.f, phi_deg + 360.f, phi_deg);
   if (antenna.is_tilted) {
     real ahead_m = to.east_m * antenna.azimuth_sin + to.north_m * antenna.azimuth_cos;

@@ -7,10 +7,13 @@ namespace CM_NAMESPACE {
 enum { NO_CLUTTER_MODEL, HEIGHT_GAIN, STATISTICAL };
 
 // Ah, which adds to the loss of a path that ends at the clutter's height.
-CM_FN real height_gain_loss_db(float f_ghz, real antenna_m, real clutter_m, mask is_open, float street_m) {
+CM_FN real height_gain_loss_db(float f_ghz, real antenna_m, real clutter_m, mask is_open,
+                               float street_m) {
   real below_m = greater(clutter_m - antenna_m, 0.f);
-  real open_db = mad(lg(splat(f_ghz)), 6.2f, 21.8f) * lg(1.f + ratio(below_m, antenna_m));  // (2b), (2f)
-  real nu = 0.342f * root(f_ghz * below_m * angle_deg(below_m, splat(street_m)));            // (2c) to (2g)
+  // (2b), (2f)
+  real open_db = mad(lg(splat(f_ghz)), 6.2f, 21.8f) * lg(1.f + ratio(below_m, antenna_m));
+  // (2c) to (2g)
+  real nu = 0.342f * root(f_ghz * below_m * angle_deg(below_m, splat(street_m)));
   real street_db = knife_edge_db(nu, 2.f) - 6.03f;  // (2a); at this wavelength an edge is nu itself
   return pick(below_m > 0.f, pick(is_open, open_db, street_db), 0.f);
 }

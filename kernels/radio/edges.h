@@ -1,5 +1,6 @@
 // The edges of a path, and the loss of one (ITU-R P.526, section 4.1).
-// An "edge" is h * sqrt(1/d1 + 1/d2): the diffraction parameter without its factor sqrt(2 / wavelength).
+// An "edge" is h * sqrt(1/d1 + 1/d2): the diffraction parameter without its factor sqrt(2 /
+// wavelength).
 #pragma once
 #include "lanes/maths.h"
 
@@ -7,7 +8,8 @@ namespace CM_NAMESPACE {
 
 constexpr float NO_EDGE = -1e4f;
 
-// What a path's loss depends on, apart from the frequency. A method reads only what it says that it needs.
+// What a path's loss depends on, apart from the frequency. A method reads only what it says that it
+// needs.
 struct Edges {
   real main;
   real before, after;  // the largest on each side of the main one
@@ -42,7 +44,9 @@ struct Chord {
       : from_x(x0), from_z(z0), to_x(x1), slope(ratio(z1 - z0, greater(x1 - x0, 1e-6f))), score(splat(-HUGE_VALUE)),
         x(x0), z(z0) {}
 
-  CM_FN real height_over(real at_x, real at_z) const { return at_z - mad(slope, at_x - from_x, from_z); }
+  CM_FN real height_over(real at_x, real at_z) const {
+    return at_z - mad(slope, at_x - from_x, from_z);
+  }
 
   // Points that are not between the ends are passed over.
   CM_FN void consider(real at_x, real at_z) {

@@ -19,7 +19,8 @@ struct Span {
 struct Method {
   static constexpr bool IS_SURVEY = false;
   static constexpr bool NEEDS_MAIN_EDGE = false;
-  static constexpr bool NEEDS_HORIZONS = false;  // on a hidden path, the main edge is where the horizon rays cross
+  // on a hidden path, the main edge is where the horizon rays cross
+  static constexpr bool NEEDS_HORIZONS = false;
   static constexpr bool NEEDS_SIDE_EDGES = false;
   static constexpr bool NEEDS_SMOOTH_SURFACE = false;
 };

@@ -7,7 +7,8 @@ namespace CM_NAMESPACE {
 
 constexpr float HIGHEST_EFFECTIVE_M = 200.f;
 
-// A model derives from the first if P.2108's clutter may be added to it, and from the second if it has a survey.
+// A model derives from the first if P.2108's clutter may be added to it, and from the second if it
+// has a survey.
 struct BareModel {};
 struct ProfileModel : BareModel {};
 
@@ -28,10 +29,12 @@ struct Path {
   CM_FN real in_environment(const SharedSettings& shared, const float* values) const {
     return in_environment(shared, environment, values);
   }
-  CM_FN static real in_environment(const SharedSettings& shared, real environment, const float* values) {
+  CM_FN static real in_environment(const SharedSettings& shared, real environment,
+                                   const float* values) {
     real value = splat(values[ENVIRONMENT_SLOTS - 1]);
     if (shared.has_clutter)
-      for (int i = 0; i < ENVIRONMENT_SLOTS - 1; ++i) value = pick(environment == (float)i, values[i], value);
+      for (int i = 0; i < ENVIRONMENT_SLOTS - 1; ++i)
+        value = pick(environment == (float)i, values[i], value);
     return value;
   }
 };

@@ -1,4 +1,5 @@
-// What every cell of a sweep does, whatever finds its loss: it locates itself, and turns that loss into levels.
+// What every cell of a sweep does, whatever finds its loss: it locates itself, and turns that loss
+// into levels.
 #pragma once
 #include "radio/antenna.h"
 #include "sweep/land.h"
@@ -19,8 +20,8 @@ struct Shading {
   Land land;
   const float *patterns_db, *corrections_db, *rays;
   level_t* patch;
-  // If only the best server is wanted: the best level so far, from the window's first cell on. Other threads may be
-  // raising it, and any value that it has had will do.
+  // If only the best server is wanted: the best level so far, from the window's first cell on.
+  // Other threads may be raising it, and any value that it has had will do.
   const float* rivals;
   int rivals_width;
   const level_t* wanted;  // if only some cells of the window are: not zero at those
@@ -43,15 +44,19 @@ struct Cell {
   // False if no lane is in reach, and then the work is done.
   CM_FN bool locate(const Shading& in, int at_col, int at_row) {
     const Sweep& sweep = in.sweep;
-    col = at_col, row = at_row, count = sweep.width - col;
-    if (in.wanted && !any(load(in.wanted + row * sweep.width + col, count) > 0.f)) return give_up(in);
+    col = at_col;
+    row = at_row;
+    count = sweep.width - col;
+    if (in.wanted && !any(load(in.wanted + row * sweep.width + col, count) > 0.f))
+      return give_up(in);
     float across = (float)(sweep.top + row - sweep.row) - sweep.row_offset;
     x = lane_numbers() + (float)(sweep.left + col - sweep.col) - sweep.col_offset;
     to.east_m = true_offset_m(sweep.east_m, x, across);
     to.north_m = true_offset_m(sweep.north_m, x, across);
     square_m2 = to.east_m * to.east_m + to.north_m * to.north_m;
     in_reach = (square_m2 <= sweep.radius_m * sweep.radius_m) & (lane_numbers() < (float)count);
-    x = pick(in_reach, x, 0.f), y = pick(in_reach, across, 0.f);
+    x = pick(in_reach, x, 0.f);
+    y = pick(in_reach, across, 0.f);
     path.d_m = root(greater(square_m2, 1.f));
     return any(in_reach) || give_up(in);
   }
@@ -83,7 +88,8 @@ struct Cell {
     if (Terminal::counts(shared)) {
       real cover_m = shared.has_cover_heights ? load(in.land.cover_m + cell, count) : splat(0.f);
       surround(in, Terminal::of(shared, sweep, path.environment, cover_m, ground_m, receiver_m));
-      if (shared.is_flying) square_m2 = pick(amsl_m >= shared.altitude_m, HUGE_VALUE, square_m2);  // higher ground is out of reach
+      // higher ground is out of reach
+      if (shared.is_flying) square_m2 = pick(amsl_m >= shared.altitude_m, HUGE_VALUE, square_m2);
     }
     look_down(in);
   }
@@ -104,13 +110,16 @@ struct Cell {
     path_fall_m = in.sweep.mast_m - receiver_m - ground_m;
   }
 
-  CM_FN void look_down(const Shading& in) { to.down_m = mad(greater(square_m2, 1.f), 0.5f / in.sweep.earth_radius_m, fall_m); }
+  CM_FN void look_down(const Shading& in) {
+    to.down_m = mad(greater(square_m2, 1.f), 0.5f / in.sweep.earth_radius_m, fall_m);
+  }
 
   CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m) const {
     return probe_of(in, heights_m, earth_radius_m, round_down(path.d_m * (1.f / in.shared.step_m) + 0.5f));
   }
 
-  CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m, real steps) const {
+  CM_FN Probe probe_of(const Shading& in, const float* heights_m, real earth_radius_m,
+                       real steps) const {
     Probe probe;
     probe.aim(in.shared, in.sweep, heights_m, x, y, steps, path.d_m, path_fall_m, earth_radius_m);
     return probe;
@@ -120,7 +129,8 @@ struct Cell {
     loss_db = model_db + extra_db;
     if (sector.offset_db != 0.f || sector.slope_db != 0.f)
       loss_db += mad(clamp(path.lg_km, in.shared.slope_from_lg_km, in.shared.slope_to_lg_km), sector.slope_db, sector.offset_db);
-    if (Terminal::counts(in.shared)) loss_db += terminal.loss_db(in.shared, sector.wave, path.lg_km);
+    if (Terminal::counts(in.shared))
+      loss_db += terminal.loss_db(in.shared, sector.wave, path.lg_km);
   }
 
   CM_FN void set_prediction(const Shading& in, const Sector& sector, const Prediction& found) {
@@ -140,7 +150,8 @@ struct Cell {
     for (int index = 0; index < in.sweep.sectors; ++index) {
       const Sector& sector = in.sectors[index];
       real budget_dbm = splat(sector.budget_dbm + in.shared.has_walls * sector.walls_db);
-      if (is_shaped(sector.antenna)) budget_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
+      if (is_shaped(sector.antenna))
+        budget_dbm -= attenuation_db(sector.antenna, in.patterns_db, to);
       best_dbm = greater(best_dbm, budget_dbm);
     }
     return best_dbm;
@@ -152,7 +163,9 @@ struct Cell {
     best = best_index = splat(0.f);
   }
 
-  CM_FN real with_air_db(const Sector& sector) const { return mad(path.d_m, sector.air_db_per_m, loss_db); }
+  CM_FN real with_air_db(const Sector& sector) const {
+    return mad(path.d_m, sector.air_db_per_m, loss_db);
+  }
 
   CM_FN void receive(const Shading& in, int index, bool is_merged) {
     const Sector& sector = in.sectors[index];

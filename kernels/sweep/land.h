@@ -1,4 +1,5 @@
-// The arrays under a tile. SharedSettings says which of them may be read. sweep/layout.py reads their names from here.
+// The arrays under a tile. SharedSettings says which of them may be read. sweep/layout.py reads
+// their names from here.
 #pragma once
 #include "lanes/portable.h"
 #include "layout.h"
@@ -8,7 +9,8 @@ struct Land {
   const float* surface_m;
   const float* environment;  // has_clutter
   const float* loss_db;      // has_clutter
-  const float* cover_m;      // has_cover_heights: what stands round a receiver, and is not in the surface
+  // has_cover_heights: what stands round a receiver, and is not in the surface
+  const float* cover_m;
   const float* sea;          // has_sea: 1 or 0
   const float* obstacle_m;   // has_obstacles: buildings and trees, above the ground
   const float* top_m;        // has_obstacles: the surface with those

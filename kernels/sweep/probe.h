@@ -6,7 +6,8 @@
 
 namespace CM_NAMESPACE {
 
-// Buildings have walls: between two cells their heights blend only over the middle quarter of the way.
+// Buildings have walls: between two cells their heights blend only over the middle quarter of the
+// way.
 CM_FN real sharpened(real share) { return clamp(mad(share, 4.f, -1.5f), 0.f, 1.f); }
 
 // A sample of a path, and where to read it.
@@ -17,11 +18,13 @@ struct Spot {
 
 // The horizons among some samples of a path, and its largest edge.
 struct Sight {
-  real from_mast, from_receiver;  // how much steeper than the direct line each horizon ray is, in metres a step
+  // how much steeper than the direct line each horizon ray is, in metres a step
+  real from_mast, from_receiver;
   real mast_sample, receiver_sample, score, edge_sample;
 
   CM_FN Sight() {
-    from_mast = from_receiver = splat(0.f), score = splat(-HUGE_VALUE);
+    from_mast = from_receiver = splat(0.f);
+    score = splat(-HUGE_VALUE);
     mast_sample = receiver_sample = edge_sample = splat(1.f);
   }
 
@@ -47,13 +50,18 @@ struct Probe {
   const float* surface_m;  // at the mast's cell
   int width;
   float col_offset, row_offset, antenna_z;
-  real steps, step_m, cols, rows, per_ray_step, descent_m, bulge_m;  // the last five are for one step
+  // the last five are for one step
+  real steps, step_m, cols, rows, per_ray_step, descent_m, bulge_m;
 
-  // `x` and `y` are the cell's offset from the mast, and `fall_m` how far its antenna lies below the mast's.
-  CM_FN void aim(const SharedSettings& shared, const Sweep& sweep, const float* land_m, real x, real y, real path_steps, real d_m,
-                 real fall_m, real earth_radius_m) {
-    surface_m = land_m + sweep.row * shared.width + sweep.col, width = shared.width;
-    col_offset = sweep.col_offset, row_offset = sweep.row_offset, antenna_z = sweep.ground_m + sweep.mast_m;
+  // `x` and `y` are the cell's offset from the mast, and `fall_m` how far its antenna lies below
+  // the mast's.
+  CM_FN void aim(const SharedSettings& shared, const Sweep& sweep, const float* land_m, real x,
+                 real y, real path_steps, real d_m, real fall_m, real earth_radius_m) {
+    surface_m = land_m + sweep.row * shared.width + sweep.col;
+    width = shared.width;
+    col_offset = sweep.col_offset;
+    row_offset = sweep.row_offset;
+    antenna_z = sweep.ground_m + sweep.mast_m;
     steps = greater(path_steps, 2.f);
     real share = ratio(1.f, steps);
     step_m = d_m * share;
@@ -69,8 +77,10 @@ struct Probe {
   // The nearest interior sample.
   CM_FN Spot spot(real sample) const {
     sample = clamp(sample, 1.f, steps - 1.f);
-    real col = mad(cols, sample, col_offset), row = mad(rows, sample, row_offset);
-    real left = round_down(col), top = round_down(row);
+    real col = mad(cols, sample, col_offset);
+    real row = mad(rows, sample, row_offset);
+    real left = round_down(col);
+    real top = round_down(row);
     return {truncate(top) * width + truncate(left), sample, col - left, row - top,
             mad(mad(bulge_m, steps - sample, descent_m), -sample, antenna_z)};
   }
@@ -87,18 +97,26 @@ struct Probe {
   CM_FN real height_m(const Spot& spot) const { return altitude_m(spot) - spot.line_z; }
 
   CM_FN void choose(const Hints& hints, Spot* spots) const {
-    real a = before(hints.first), b = before(hints.second), samples[SPOTS] = {a, a + 1.f, b, b + 1.f, steps};
+    real a = before(hints.first);
+    real b = before(hints.second);
+    real samples[SPOTS] = {a, a + 1.f, b, b + 1.f, steps};
     CM_UNROLLED
     for (int i = 0; i < SPOTS; ++i) spots[i] = spot(samples[i]);
   }
 
   CM_FN real one_edge_score(bool by_horizons, const Spot* spots) const {
-    real score = splat(-HUGE_VALUE), first = splat(0.f), second = first;
+    real score = splat(-HUGE_VALUE);
+    real first = splat(0.f);
+    real second = first;
     CM_UNROLLED
     for (int i = 0; i < SPOTS; ++i) {
-      real sample = spots[i].sample, rest = steps - sample;
-      if ((i == 2 || i == 3) && !any(rest > 1.f)) continue;  // the horizon is often the last sample, which comes anyway
-      real inverse = ratio(1.f, sample * rest), over_m = height_m(spots[i]), scaled = over_m * inverse;
+      real sample = spots[i].sample;
+      real rest = steps - sample;
+      // the horizon is often the last sample, which comes anyway
+      if ((i == 2 || i == 3) && !any(rest > 1.f)) continue;
+      real inverse = ratio(1.f, sample * rest);
+      real over_m = height_m(spots[i]);
+      real scaled = over_m * inverse;
       score = greater(scaled * magnitude(over_m), score);
       first = greater(scaled * rest, first);
       second = greater(scaled * sample, second);
@@ -111,7 +129,9 @@ struct Probe {
     sight.consider(found.sample, steps - found.sample, height_m(found));
   }
   CM_FN void look_round(const Hints& hints, Sight& sight) const {
-    real a = before(hints.first), b = before(hints.second), samples[4] = {a, a + 1.f, b, b + 1.f};
+    real a = before(hints.first);
+    real b = before(hints.second);
+    real samples[4] = {a, a + 1.f, b, b + 1.f};
     CM_UNROLLED
     for (int i = 0; i < 4; ++i) look_at(samples[i], sight);
   }
@@ -121,7 +141,8 @@ struct Probe {
     look_at(steps, found);
     return found;
   }
-  // A wall may stand on one of the two rays and miss the path, so both are asked, and the nearest samples are all read.
+  // A wall may stand on one of the two rays and miss the path, so both are asked, and the nearest
+  // samples are all read.
   CM_APART Sight sight_among_obstacles(Hints nearer, Hints farther) const {
     Sight found;
     CM_ROLLED
@@ -141,17 +162,24 @@ struct Probe {
   }
 
   CM_FN void three_edges(const Hints& hints, const Hints& sides, Edges& edges) const {
-    real a = before(hints.first), b = before(hints.second), c = before(sides.first), d = before(sides.second);
-    real zero = splat(0.f), samples[12] = {a, a + 1.f, b, b + 1.f, c, c + 1.f, d, d + 1.f, zero, steps}, over_m[12];
+    real a = before(hints.first);
+    real b = before(hints.second);
+    real c = before(sides.first);
+    real d = before(sides.second);
+    real zero = splat(0.f);
+    real samples[12] = {a, a + 1.f, b, b + 1.f, c, c + 1.f, d, d + 1.f, zero, steps};
+    real over_m[12];
     Chord line(zero, zero, steps, zero);
     CM_UNROLLED
     for (int i = 0; i < 12; ++i) {
       // The side edges are often the main one's neighbours, so those come last.
       Spot found = spot(i < 10 ? samples[i] : line.x + (i == 10 ? -1.f : 1.f));
-      samples[i] = found.sample, over_m[i] = height_m(found);
+      samples[i] = found.sample;
+      over_m[i] = height_m(found);
       if (i < 10) line.consider(samples[i], over_m[i]);
     }
-    Chord first(zero, zero, line.x, line.z), second(line.x, line.z, steps, zero);
+    Chord first(zero, zero, line.x, line.z);
+    Chord second(line.x, line.z, steps, zero);
     CM_UNROLLED
     for (int i = 0; i < 12; ++i) {
       first.consider(samples[i], over_m[i]);

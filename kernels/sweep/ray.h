@@ -26,7 +26,9 @@ struct Sampler {
     return mix(gather(values, at), gather(values + minor_stride, at), sharpened(share));
   }
 
-  CM_FN real nearest(const float* values) const { return gather(values, share < 0.5f ? at : at + minor_stride); }
+  CM_FN real nearest(const float* values) const {
+    return gather(values, share < 0.5f ? at : at + minor_stride);
+  }
 };
 
 // x counts steps from the mast.
@@ -37,25 +39,32 @@ struct Ray {
 
   CM_FN Ray(const SharedSettings& shared, const Sweep& sweep, int face, int ray) {
     bool along_x = face < 2;
-    int sign = face % 2 ? -1 : 1, minor_cell = along_x ? sweep.row : sweep.col;
-    major_stride = along_x ? sign : sign * shared.width, minor_stride = along_x ? shared.width : 1;
-    minor_first = (float)-minor_cell, minor_last = (float)((along_x ? shared.height : shared.width) - 2 - minor_cell);
+    int sign = face % 2 ? -1 : 1;
+    int minor_cell = along_x ? sweep.row : sweep.col;
+    major_stride = along_x ? sign : sign * shared.width;
+    minor_stride = along_x ? shared.width : 1;
+    minor_first = (float)-minor_cell;
+    minor_last = (float)((along_x ? shared.height : shared.width) - 2 - minor_cell);
     minor_offset = along_x ? sweep.row_offset : sweep.col_offset;
     offset = sign * (along_x ? sweep.col_offset : sweep.row_offset);
     mast_at = sweep.row * shared.width + sweep.col;
 
     slope = lesser((lane_numbers() + (float)(ray - sweep.half_rays)) / (float)sweep.half_rays, 1.f);
-    real dx = along_x ? splat((float)sign) : slope, dy = along_x ? slope : splat((float)sign);
-    real east_m = sweep.east_m[0] * dx + sweep.east_m[1] * dy, north_m = sweep.north_m[0] * dx + sweep.north_m[1] * dy;
+    real dx = along_x ? splat((float)sign) : slope;
+    real dy = along_x ? slope : splat((float)sign);
+    real east_m = sweep.east_m[0] * dx + sweep.east_m[1] * dy;
+    real north_m = sweep.north_m[0] * dx + sweep.north_m[1] * dy;
     step_m2 = east_m * east_m + north_m * north_m;
-    first_step = sweep.first_step[face], last_step = first_step + sweep.steps[face] - 1;
+    first_step = sweep.first_step[face];
+    last_step = first_step + sweep.steps[face] - 1;
     int rim_step = (int)largest(sweep.reach_cells / root(mad(slope, slope, 1.f))) + 3;
     if (rim_step < last_step) last_step = rim_step;
     ahead = truncate(slope * 12.f) * minor_stride + 12 * major_stride;
   }
 
   CM_FN Sampler at(int step) const {
-    real minor = mad(slope, step - offset, minor_offset), cell = round_down(minor);
+    real minor = mad(slope, step - offset, minor_offset);
+    real cell = round_down(minor);
     whole across = truncate(clamp(cell, minor_first, minor_last)) * minor_stride;
     return {across + (mast_at + step * major_stride), ahead, minor - cell, minor_stride};
   }
@@ -65,8 +74,8 @@ struct Ray {
     return rays + (step < first_step ? 0 : step - first_step) * planes * BUNDLE;
   }
 
-  CM_FN static real receiver_m(const SharedSettings& shared, const Sweep& sweep, const Land& land, const Sampler& sampler,
-                               real ground_m) {
+  CM_FN static real receiver_m(const SharedSettings& shared, const Sweep& sweep, const Land& land,
+                               const Sampler& sampler, real ground_m) {
     if (!Terminal::counts(shared)) return splat(shared.receiver_m);
     real environment = shared.has_clutter ? sampler.nearest(land.environment) : splat(0.f);
     real cover_m = shared.has_cover_heights ? sampler.nearest(land.cover_m) : splat(0.f);

@@ -1,30 +1,39 @@
-// Pass 2: each cell asks the rays beside it about its path, probes that path, and gets a level for every sector.
-// The result is a patch, [sector][row][column]; if it `is_merged`, the best level and then its sector's index.
+// Pass 2: each cell asks the rays beside it about its path, probes that path, and gets a level for
+// every sector.
+// The result is a patch, [sector][row][column]; if it `is_merged`, the best level and then its
+// sector's index.
 #pragma once
 #include "radio/method.h"
 #include "sweep/cell.h"
 
 namespace CM_NAMESPACE {
 
-template <class Model> CM_FN real loss_by(const SharedSettings& shared, const Sweep& sweep, const Sector& sector, const Path& path) {
+template <class Model>
+CM_FN real loss_by(const SharedSettings& shared, const Sweep& sweep, const Sector& sector,
+                   const Path& path) {
   if constexpr (__is_base_of(ProfileModel, Model)) return splat(0.f);  // it has a survey instead
   else return Model::loss_db(terms_of<Model>(sector), shared, sweep, path);
 }
 
-// The sectors of a mast may differ in their model. With only one in the catalogue, no branch is left.
-CM_FN real model_loss_db(const SharedSettings& shared, const Sweep& sweep, const Sector& sector, const Path& path) {
+// The sectors of a mast may differ in their model. With only one in the catalogue, no branch is
+// left.
+CM_FN real model_loss_db(const SharedSettings& shared, const Sweep& sweep, const Sector& sector,
+                         const Path& path) {
 #define CM_CASE(number, Model) case number: return loss_by<Model>(shared, sweep, sector, path);
   switch (sector.model) { default: CM_MODELS(CM_CASE) }
 #undef CM_CASE
 }
 
-// All methods share this one copy of the models. It takes copies of the structs, so the caller knows that its own stay
-// as they are.
-CM_APART void model_losses_db(SharedSettings shared, Sweep sweep, const Sector& sector, const Path* paths, int count, real* losses_db) {
+// All methods share this one copy of the models. It takes copies of the structs, so the caller
+// knows that its own stay as they are.
+CM_APART void model_losses_db(SharedSettings shared, Sweep sweep, const Sector& sector,
+                              const Path* paths, int count, real* losses_db) {
   for (int i = 0; i < count; ++i) losses_db[i] = model_loss_db(shared, sweep, sector, paths[i]);
 }
 
-template <int RUN, class C> CM_FN void apply_model(const Shading& in, const Sector& sector, C* cells, const int* order, int live) {
+template <int RUN, class C>
+CM_FN void apply_model(const Shading& in, const Sector& sector, C* cells, const int* order,
+                       int live) {
   if constexpr (RUN == 1) {
     cells->set_loss(in, sector, model_loss_db(in.shared, in.sweep, sector, cells->path));
   } else {
@@ -36,8 +45,8 @@ template <int RUN, class C> CM_FN void apply_model(const Shading& in, const Sect
   }
 }
 
-// The work for a cell with a diffraction method, in stages. A CPU takes a run of cells through each stage in turn, so
-// that their long chains of dependent instructions overlap.
+// The work for a cell with a diffraction method, in stages. A CPU takes a run of cells through each
+// stage in turn, so that their long chains of dependent instructions overlap.
 template <class M> struct DiffractedCell : Cell {
   using Planes = RayPlanes<M>;
 
@@ -70,7 +79,9 @@ template <class M> struct DiffractedCell : Cell {
     needs_probe = in.sweep.wants_whole || !is_standard || any(in_reach & (is_level == 0));
   }
 
-  CM_FN void aim_probe(const Shading& in) { probe = probe_of(in, surface_of(in.land, in.sweep), splat(in.sweep.earth_radius_m)); }
+  CM_FN void aim_probe(const Shading& in) {
+    probe = probe_of(in, surface_of(in.land, in.sweep), splat(in.sweep.earth_radius_m));
+  }
   CM_FN void choose_spots() { probe.choose(hints, spots); }
   CM_FN void read_spots(const Shading& in) {
     if (!in.sweep.sees_obstacles) {
@@ -108,8 +119,10 @@ template <class M> struct DiffractedCell : Cell {
   CM_FN real diffract(const Shading& in, const Sector& sector) {
     real added_db = M::loss_db(edges, span(in), sector.wave);
     if (!sector.whole_diffraction) {
-      real standard_db = M::loss_db(level, standard_span(in), sector.wave), bulging_db = standard_db;
-      // Level ground takes the closed form at the plan's k too, so that it has no excess at all at 4/3.
+      real standard_db = M::loss_db(level, standard_span(in), sector.wave);
+      real bulging_db = standard_db;
+      // Level ground takes the closed form at the plan's k too, so that it has no excess at all at
+      // 4/3.
       if (in.sweep.earth_radius_m != in.shared.standard_radius_m && any(is_level)) {
         Edges bulging = M::level_edges(splat(in.sweep.mast_m), receiver_m, span(in));
         bulging_db = M::loss_db(bulging, span(in), sector.wave);
@@ -120,9 +133,11 @@ template <class M> struct DiffractedCell : Cell {
     return added_db;
   }
 
-  // Free space is the floor. Below 45 degrees the slant adds at most 3.01 dB, so most cells can skip it.
+  // Free space is the floor. Below 45 degrees the slant adds at most 3.01 dB, so most cells can
+  // skip it.
   CM_FN void floor_loss(const Sector& sector) {
-    if (!any((loss_db < mad(path.lg_km, 20.f, sector.free_space_1km_db + 3.1f)) | (magnitude(fall_m) > path.d_m))) return;
+    if (!any((loss_db < mad(path.lg_km, 20.f, sector.free_space_1km_db + 3.1f)) | (magnitude(fall_m) > path.d_m)))
+      return;
     loss_db = greater(loss_db, free_space_db(sector));
   }
 
@@ -133,8 +148,12 @@ template <class M> struct DiffractedCell : Cell {
 
   CM_FN void tell_sight(const Shading& in) const { put_sight(in, edges.main < 0.f); }
 
-  CM_FN Span span(const Shading& in) const { return {path.d_m, in.shared.step_m, in.sweep.earth_radius_m}; }
-  CM_FN Span standard_span(const Shading& in) const { return {path.d_m, in.shared.step_m, in.shared.standard_radius_m}; }
+  CM_FN Span span(const Shading& in) const {
+    return {path.d_m, in.shared.step_m, in.sweep.earth_radius_m};
+  }
+  CM_FN Span standard_span(const Shading& in) const {
+    return {path.d_m, in.shared.step_m, in.shared.standard_radius_m};
+  }
 };
 
 // A survey reads what its model needs of the path, once for all the sectors.
@@ -175,7 +194,8 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
     const Sector& sector = in.sectors[0];
     apply_model<RUN>(in, sector, cells, order, live);
     float budget_dbm = sector.budget_dbm;
-    for (int index = 1; index < in.sweep.sectors; ++index) budget_dbm = fmaxf(budget_dbm, in.sectors[index].budget_dbm);
+    for (int index = 1; index < in.sweep.sectors; ++index)
+      budget_dbm = fmaxf(budget_dbm, in.sectors[index].budget_dbm);
     if (in.shared.has_walls) budget_dbm += sector.walls_db;
     int kept = 0;
     for (int i = 0; i < live; ++i) {
@@ -232,7 +252,8 @@ template <class M, int RUN> CM_FN void shade_diffracted_cells(const Shading& in,
 template <class M, int RUN> CM_FN void shade_cells_at(const Shading& in, int col, int row) {
   if constexpr (M::IS_SURVEY) {
     CM_ROLLED
-    for (int i = 0; i < RUN && col < in.sweep.width; ++i, col += CM_LANES) shade_surveyed_cells<M>(in, col, row);
+    for (int i = 0; i < RUN && col < in.sweep.width; ++i, col += CM_LANES)
+      shade_surveyed_cells<M>(in, col, row);
   } else {
     shade_diffracted_cells<M, RUN>(in, col, row);
   }

@@ -1,4 +1,5 @@
-// Passes 3 and 4: fold each mast's patch into a tile's running results, then turn those into layers.
+// Passes 3 and 4: fold each mast's patch into a tile's running results, then turn those into
+// layers.
 // Planes start at zero. Levels and server ids are whole numbers, which float32 holds exactly.
 #pragma once
 #include "layout.h"
@@ -19,10 +20,14 @@ struct Cells {
     outdoor_sigma_db = tally.has_sigma ? load(surroundings, count) : splat(tally.sigma_db);
     indoors = tally.has_walls ? load(surroundings + tally.has_sigma * plane, count) : splat(1.f);
   }
-  CM_FN real sigma_db(real indoor_db) const { return root(outdoor_sigma_db * outdoor_sigma_db + indoors * indoor_db * indoor_db); }
+  CM_FN real sigma_db(real indoor_db) const {
+    return root(outdoor_sigma_db * outdoor_sigma_db + indoors * indoor_db * indoor_db);
+  }
   CM_FN real get(int index) const { return load(at + index * plane, count); }
   CM_FN void set(int index, real value) const { store(at + index * plane, value, count); }
-  CM_FN void set_where(int index, mask where, real value) const { set(index, pick(where, value, get(index))); }
+  CM_FN void set_where(int index, mask where, real value) const {
+    set(index, pick(where, value, get(index)));
+  }
 };
 
 CM_FN real to_dbm(real level) { return (level - (float)LEVEL_OF_0_DBM) * (1.f / LEVELS_PER_DB); }
@@ -36,11 +41,13 @@ CM_FN real coupling(real level, const Sector& sector) {
   return pick(level > 0.f, to_dbm(level) + (COUPLING_OFFSET_DB - sector.transmit_dbm), 0.f);
 }
 
-// The three strongest sites, as pairs of planes (level, site). A site with several masts counts once.
+// The three strongest sites, as pairs of planes (level, site). A site with several masts counts
+// once.
 CM_FN void rank_site(const Cells& cells, int first, real level, float site) {
   real id = splat(site);
   for (int place = first; place < first + 6; place += 2) {
-    real held = cells.get(place), held_id = cells.get(place + 1);
+    real held = cells.get(place);
+    real held_id = cells.get(place + 1);
     mask higher = level > held;
     cells.set(place, greater(level, held));
     cells.set(place + 1, pick(higher, id, held_id));
@@ -52,7 +59,8 @@ CM_FN void rank_site(const Cells& cells, int first, real level, float site) {
 // Gives the lanes that have a new best server.
 CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real server) {
   real best = cells.get(tally.level);
-  if (!any(level >= best)) return level > best;  // memory is what a fold waits for, so most lanes touch no more
+  // memory is what a fold waits for, so most lanes touch no more
+  if (!any(level >= best)) return level > best;
   real best_server = cells.get(tally.server);
   mask wins = beats(level, server, best, best_server);
   cells.set(tally.level, greater(level, best));
@@ -60,14 +68,20 @@ CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real se
   return wins;
 }
 
-CM_FN real shifted(real level, const Sector& sector) { return pick(level > 0.f, greater(level + sector.shift, 1.f), 0.f); }
+CM_FN real shifted(real level, const Sector& sector) {
+  return pick(level > 0.f, greater(level + sector.shift, 1.f), 0.f);
+}
 
-// A channel keeps its strongest sector apart from the sum of the rest, so nothing is subtracted later.
-CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& sector, real own_level, mask wins) {
+// A channel keeps its strongest sector apart from the sum of the rest, so nothing is subtracted
+// later.
+CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& sector,
+                        real own_level, mask wins) {
   int channel = tally.channels + CHANNEL_PLANES * sector.channel;
-  real level = shifted(own_level, sector), strongest = cells.get(channel + CHANNEL_LEVEL);
+  real level = shifted(own_level, sector);
+  real strongest = cells.get(channel + CHANNEL_LEVEL);
   real power_pw = pick(own_level > 0.f, to_picowatts(to_dbm(own_level)), 0.f);
-  real loaded_pw = power_pw * sector.load, added_pw = loaded_pw;
+  real loaded_pw = power_pw * sector.load;
+  real added_pw = loaded_pw;
   mask takes_over = wins | (level > strongest);
   if (any(takes_over)) {
     real held_pw = cells.get(channel + CHANNEL_HELD);
@@ -83,20 +97,25 @@ CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& se
     cells.set(tally.rssi + sector.channel, mad(power_pw, sector.rssi_share, cells.get(tally.rssi + sector.channel)));
 }
 
-CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real own_level, real server) {
-  real level = shifted(own_level, sector), best = cells.get(tally.level);
+CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real own_level,
+                       real server) {
+  real level = shifted(own_level, sector);
+  real best = cells.get(tally.level);
   real best_server = tally.handover >= 0 ? cells.get(tally.server) : best;
   mask wins = fold_best(tally, cells, level, server);
-  if (tally.indoor_sigma >= 0) cells.set_where(tally.indoor_sigma, wins, splat(sector.indoor_sigma_db));
+  if (tally.indoor_sigma >= 0)
+    cells.set_where(tally.indoor_sigma, wins, splat(sector.indoor_sigma_db));
   if (tally.handover >= 0) {
-    real loser = lesser(level, best), loser_server = pick(wins, best_server, server);
+    real loser = lesser(level, best);
+    real loser_server = pick(wins, best_server, server);
     mask second = beats(loser, loser_server, cells.get(tally.handover), cells.get(tally.runner_up));
     cells.set_where(tally.handover, second, loser);
     cells.set_where(tally.runner_up, second, loser_server);
   }
   if (tally.overlap >= 0)
     cells.set(tally.overlap, cells.get(tally.overlap) + pick(to_dbm(level) >= tally.threshold_dbm, 1.f, 0.f));
-  if (tally.uplink >= 0) cells.set(tally.uplink, greater(cells.get(tally.uplink), coupling(own_level, sector)));
+  if (tally.uplink >= 0)
+    cells.set(tally.uplink, greater(cells.get(tally.uplink), coupling(own_level, sector)));
   if (tally.sites >= 0) rank_site(cells, tally.sites, level, (float)sector.site);
   if (tally.sinr >= 0) fold_channel(tally, cells, sector, own_level, wins);
 }
@@ -115,19 +134,23 @@ CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& rela
 }
 
 // `col` and `row` count within the sweep's window, which lies wholly in the tile.
-CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& sweep, const Sector* sectors, int col, int row,
-                         const level_t* patch, const float* surroundings, float* planes) {
+CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& sweep,
+                         const Sector* sectors, int col, int row, const level_t* patch,
+                         const float* surroundings, float* planes) {
   long long plane = (long long)sweep.width * sweep.height;
-  int count = sweep.width - col, merged = sweep.is_merged;
+  int count = sweep.width - col;
+  int merged = sweep.is_merged;
   patch += row * sweep.width + col;
   sectors += sweep.first_sector;
   if (merged && !any(load(patch, count) > 0.f)) return;
   Cells cells(tally, planes, surroundings, sweep.left + col - tally.left, sweep.top + row - tally.top, count);
-  if (merged && tally.sites < 0 && !any(load(patch, count) >= greater(cells.get(tally.level), 1.f))) return;
+  if (merged && tally.sites < 0 && !any(load(patch, count) >= greater(cells.get(tally.level), 1.f)))
+    return;
   if (merged) {  // then no layer needs more than the best level, and the ranks of sites
     whole sector = truncate(load(patch + plane, count)) * (int)(sizeof(Sector) / sizeof(float));
     mask wins = fold_best(tally, cells, load(patch, count), gather(&sectors->server, sector));
-    if (tally.indoor_sigma >= 0) cells.set_where(tally.indoor_sigma, wins, gather(&sectors->indoor_sigma_db, sector));
+    if (tally.indoor_sigma >= 0)
+      cells.set_where(tally.indoor_sigma, wins, gather(&sectors->indoor_sigma_db, sector));
     if (tally.sites >= 0) rank_site(cells, tally.sites, load(patch, count), (float)sectors->site);
     return;
   }
@@ -136,7 +159,8 @@ CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& 
     if (!any(level > 0.f)) continue;
     if (sectors[i].donor_probability >= 0.f) fold_relay(tally, cells, sectors[i], level);
     else fold_sector(tally, cells, sectors[i], level, splat(sectors[i].server));
-    if (sectors[i].carrier) fold_sector(tallies[sectors[i].carrier], cells, sectors[i], level, splat(sectors[i].server));
+    if (sectors[i].carrier)
+      fold_sector(tallies[sectors[i].carrier], cells, sectors[i], level, splat(sectors[i].server));
   }
 }
 
@@ -144,7 +168,9 @@ CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& 
 CM_FN real chance_of_any(const Tally& tally, const Cells& cells, float needed_dbm, real sigma_db) {
   real own_db = cells.outdoor_sigma_db * sqrtf(1.f - tally.correlation);
   real shared_db = root(greater(sigma_db * sigma_db - own_db * own_db, 0.f));
-  real margins_db[3], all_fail = splat(0.f), weights = all_fail;
+  real margins_db[3];
+  real all_fail = splat(0.f);
+  real weights = all_fail;
   for (int i = 0; i < 3; ++i) margins_db[i] = to_dbm(cells.get(tally.sites + 2 * i)) - needed_dbm;
   for (int node = -tally.nodes; node <= tally.nodes; ++node) {
     float z = node * tally.node_step;
@@ -156,9 +182,12 @@ CM_FN real chance_of_any(const Tally& tally, const Cells& cells, float needed_db
   return 1.f - ratio(all_fail, weights);
 }
 
-CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* surroundings, float* planes) {
+CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* surroundings,
+                           float* planes) {
   Cells cells(tally, planes, surroundings, col, row, tally.width - col);
-  real level = cells.get(tally.level), signal_dbm = to_dbm(level), nothing = not_a_number();
+  real level = cells.get(tally.level);
+  real signal_dbm = to_dbm(level);
+  real nothing = not_a_number();
   mask reached = level > 0.f;
   float needed_dbm = tally.threshold_dbm + tally.fast_margin_db;
   real sigma_db = cells.sigma_db(tally.indoor_sigma >= 0 ? cells.get(tally.indoor_sigma) : splat(tally.indoor_sigma_db));

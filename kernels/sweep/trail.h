@@ -20,8 +20,12 @@ struct Trail {
   CM_FN Trail(float* scratch, float mast_offset) : memory(scratch), offset(mast_offset), top(splat(-1.f)), highest(-1) {}
 
   CM_FN float* at(int index, int plane) const { return memory + index * STRIDE + plane * BUNDLE; }
-  CM_FN static whole slots(real index) { return truncate(index) * STRIDE + truncate(lane_numbers()); }
-  CM_FN real sample_at(real x, int plane) const { return gather(at(0, plane), slots(x + (offset + 0.5f))); }
+  CM_FN static whole slots(real index) {
+    return truncate(index) * STRIDE + truncate(lane_numbers());
+  }
+  CM_FN real sample_at(real x, int plane) const {
+    return gather(at(0, plane), slots(x + (offset + 0.5f)));
+  }
 
   // The height at x of the hull's edge that ends in vertex k. It falls as k grows.
   CM_FN real edge_z(int k, float x) const {
@@ -40,15 +44,20 @@ struct Trail {
     return low;
   }
 
-  // One scan down the hull finds the receiver's horizon and the last vertex that the new sample leaves standing.
-  CM_FN void scan(float x, real surface_z, real receiver_z, real& horizon_x, Point& kept, real& kept_index) const {
+  // One scan down the hull finds the receiver's horizon and the last vertex that the new sample
+  // leaves standing.
+  CM_FN void scan(float x, real surface_z, real receiver_z, real& horizon_x, Point& kept,
+                  real& kept_index) const {
     kept_index = splat(-1.f);
     horizon_x = kept.x = kept.z = splat(0.f);
     for (int k = highest; k >= 0; --k) {
       // Over sea every sample is a vertex, and the horizon lies hundreds back.
       if (highest - k == 4 && k > 48) k = bisect(k + 1, x, lesser(receiver_z, surface_z));
-      real vertex_x = load(at(k, HULL_X)), vertex_z = load(at(k, HULL_Z)), line_z = edge_z(k, x);
-      mask sees = line_z > receiver_z, stands = line_z > surface_z;
+      real vertex_x = load(at(k, HULL_X));
+      real vertex_z = load(at(k, HULL_Z));
+      real line_z = edge_z(k, x);
+      mask sees = line_z > receiver_z;
+      mask stands = line_z > surface_z;
       horizon_x = pick(sees, vertex_x, horizon_x);
       receiver_z = pick(sees, 3e38f, receiver_z);  // found: nothing can match again
       kept.x = pick(stands, vertex_x, kept.x);
@@ -92,8 +101,9 @@ struct Trail {
     }
   }
 
-  // On a clear path the largest edge need not be on the hull. Its size changes slowly with the logarithm of the
-  // distance from either end, so samples 1, 2, 3, 5, 8, 12 ... steps from each end find it.
+  // On a clear path the largest edge need not be on the hull. Its size changes slowly with the
+  // logarithm of the distance from either end, so samples 1, 2, 3, 5, 8, 12 ... steps from each end
+  // find it.
   CM_FN static int next_rung(int rung) { return rung + (rung + 1) / 2; }
   CM_FN void offer_ladder(int step, Chord& chord) const {
     for (int rung = 1; 2 * rung <= step; rung = next_rung(rung)) {
@@ -105,7 +115,8 @@ struct Trail {
   CM_FN void climb_ladder(int step, Chord& line) const {
     float x = step - offset;
     for (int rung = 1; 2 * rung <= step; rung = next_rung(rung)) {
-      float near = rung - offset, far = x - rung;
+      float near = rung - offset;
+      float far = x - rung;
       real first = signed_square(mad(line.slope, -near, load(at(rung, SURFACE)))) * (1.f / (near * (x - near)));
       real second = signed_square(mad(line.slope, -far, load(at(step - rung, SURFACE)))) * (1.f / (far * rung));
       real score = greater(first, second);
@@ -123,7 +134,8 @@ struct Trail {
   }
 };
 
-// The horizons of a ray's mast, and of a receiver at its newest sample. For each step: look, use them, then push.
+// The horizons of a ray's mast, and of a receiver at its newest sample. For each step: look, use
+// them, then push.
 struct Horizons {
   Trail trail;
   Point mast;
@@ -134,7 +146,9 @@ struct Horizons {
     mast = last_kept = {level_run, level_run};
   }
 
-  CM_FN void look(float x, real z, real receiver_z) { trail.scan(x, z, receiver_z, receiver_x, kept, kept_index); }
+  CM_FN void look(float x, real z, real receiver_z) {
+    trail.scan(x, z, receiver_z, receiver_x, kept, kept_index);
+  }
 
   // The line to the receiver. If that is clear, it holds the largest edge.
   CM_FN Chord sight(int step, real receiver_z, mask& clear) const {
@@ -147,7 +161,8 @@ struct Horizons {
     return line;
   }
 
-  // On level ground every sample is a vertex; those who search the whole hull keep one in `level_steps`.
+  // On level ground every sample is a vertex; those who search the whole hull keep one in
+  // `level_steps`.
   CM_FN void thin(int step, int level_steps, mask is_level) {
     level_run = pick(is_level, level_run + 1.f, 0.f);
     mask is_spare = (level_run >= 2.f) & (kept.x > step - trail.offset - 1.5f) & (kept_index > 0.f);

@@ -1,4 +1,5 @@
-// What the ITM takes from an exact profile, as radio/itm/reading.py does. Places are in steps from the mast.
+// What the ITM takes from an exact profile, as radio/itm/reading.py does. Places are in steps from
+// the mast.
 #pragma once
 #include "walk/profile.h"
 
@@ -39,22 +40,27 @@ struct LineFit {
   }
 };
 
-// Of evenly spaced samples between two places, about their line: from the lowest tenth to the highest.
+// Of evenly spaced samples between two places, about their line: from the lowest tenth to the
+// highest.
 CM_FN real spread_m(const Profile& profile, real first, real last) {
   constexpr int MOST_RANK = 25;
-  real rank = clamp(round_down(0.1f * (last - first + 8.f) + 1e-5f), 4.f, (float)MOST_RANK), gaps = 10.f * rank - 6.f;
+  real rank = clamp(round_down(0.1f * (last - first + 8.f) + 1e-5f), 4.f, (float)MOST_RANK);
+  real gaps = 10.f * rank - 6.f;
   real gap = ratio(last - first, gaps), highest[MOST_RANK], lowest[MOST_RANK];
   LineFit line(splat(0.f), gaps);
-  // Places that a lower rank does not need are taken at the start, so the answer always ends up last.
+  // Places that a lower rank does not need are taken at the start, so the answer always ends up
+  // last.
   CM_UNROLLED
-  for (int k = 0; k < MOST_RANK; ++k) highest[k] = lowest[k] = pick(rank < (float)(MOST_RANK - k), HUGE_VALUE, -HUGE_VALUE);
+  for (int k = 0; k < MOST_RANK; ++k)
+    highest[k] = lowest[k] = pick(rank < (float)(MOST_RANK - k), HUGE_VALUE, -HUGE_VALUE);
   int count = (int)largest(gaps) + 1;
   CM_ROLLED
   for (int is_ranking = 0; is_ranking < 2; ++is_ranking) {
     real slope_m = line.slope_m();
     CM_ROLLED
     for (int i = 0; i < count; ++i) {
-      real place = lesser(mad(gap, (float)i, first), last), below = round_down(place);
+      real place = lesser(mad(gap, (float)i, first), last);
+      real below = round_down(place);
       real z_m = mix(profile.rise_m(below), profile.rise_m(below + 1.f), place - below);
       if (!is_ranking) {
         line.add(splat((float)i), z_m);

@@ -7,7 +7,8 @@ namespace CM_NAMESPACE {
 namespace p1812 {
 
 // (93): the highest ground between the horizons, over the line through the smooth surface.
-CM_FN real roughness_m(const Profile& profile, const SmoothSurface::Ends& line, real first, real last) {
+CM_FN real roughness_m(const Profile& profile, const SmoothSurface::Ends& line, real first,
+                       real last) {
   Chord base(splat(0.f), lesser(line.at_mast_m, 0.f), profile.steps, lesser(line.at_receiver_m, profile.end_m));
   real highest_m = splat(-HUGE_VALUE);
   int count = (int)largest(last - first);
@@ -29,13 +30,18 @@ struct Stretch {
 };
 
 // Each sample owns the path from halfway to the one before to halfway to the next.
-CM_FN void find_zones(const Shading& in, const Cell& cell, const Profile& profile, bool has_coast, Reading& path) {
-  real zero = splat(0.f), sea = zero, before_sea = zero, after_sea = zero;
+CM_FN void find_zones(const Shading& in, const Cell& cell, const Profile& profile, bool has_coast,
+                      Reading& path) {
+  real zero = splat(0.f);
+  real sea = zero;
+  real before_sea = zero;
+  real after_sea = zero;
   Stretch dry = {zero, zero}, inland = dry;
   const float* at_mast = in.land.sea + in.sweep.row * in.shared.width + in.sweep.col;
   CM_ROLLED
   for (int i = 0; i <= profile.longest; ++i) {
-    real x = splat((float)i), share = lesser(x / profile.steps, 1.f);
+    real x = splat((float)i);
+    real share = lesser(x / profile.steps, 1.f);
     real owned = pick(x > profile.steps, 0.f, pick((x == 0.f) | (x == profile.steps), 0.5f, 1.f));
     whole col = truncate(round_down(mad(cell.x, share, in.sweep.col_offset + 0.5f)));
     whole row = truncate(round_down(mad(cell.y, share, in.sweep.row_offset + 0.5f)));
@@ -48,7 +54,8 @@ CM_FN void find_zones(const Shading& in, const Cell& cell, const Profile& profil
   }
   real step_km = ratio(path.d_km, profile.steps);
   path.sea_share = sea / profile.steps;  // exactly, since (49) sets in at a share of 3/4
-  path.land_km = dry.longest * step_km, path.inland_km = inland.longest * step_km;
+  path.land_km = dry.longest * step_km;
+  path.inland_km = inland.longest * step_km;
   path.mast.coast_km = pick(sea > 0.f, before_sea * step_km, NO_COAST_KM);
   path.receiver.coast_km = pick(sea > 0.f, after_sea * step_km, NO_COAST_KM);
 }

@@ -1,4 +1,5 @@
-// The whole profile of an exact path, read from the land sample by sample. Each lane has a path of its own.
+// The whole profile of an exact path, read from the land sample by sample. Each lane has a path of
+// its own.
 #pragma once
 #include "radio/smooth_earth.h"
 #include "sweep/cell.h"
@@ -32,7 +33,8 @@ struct Profile {
     return pick(sample >= steps, end_m, pick(sample > 0.f, inside_m, 0.f));
   }
 
-  // A lane whose path is shorter than the longest sees its last sample again, which changes no maximum.
+  // A lane whose path is shorter than the longest sees its last sample again, which changes no
+  // maximum.
   CM_FN Sight sight_of(const Probe& probe) const {
     Sight sight;
     CM_ROLLED
@@ -60,7 +62,8 @@ struct Profile {
     real climb_m = ratio(receiver_m - mast_m, probe.steps);
     CM_ROLLED
     for (int i = 1; i < longest; ++i) {
-      real sample = lesser(splat((float)i), probe.steps - 1.f), rest = probe.steps - sample;
+      real sample = lesser(splat((float)i), probe.steps - 1.f);
+      real rest = probe.steps - sample;
       sight.consider(sample, rest, probe.bulge_m * sample * rest - mad(climb_m, sample, mast_m));
     }
     return probe.bullington_edge(sight);
@@ -70,10 +73,12 @@ struct Profile {
   CM_FN SmoothSurface smooth_surface(float mast_m, real receiver_m) const {
     SmoothSurface surface;
     Chord flat(splat(0.f), splat(mast_m), steps, end_m + receiver_m);
-    LongSum sum = {0.5f * end_m, splat(0.f)}, moment = {end_m * mad(steps, 0.5f, -1.f / 6.f), splat(0.f)};
+    LongSum sum = {0.5f * end_m, splat(0.f)};
+    LongSum moment = {end_m * mad(steps, 0.5f, -1.f / 6.f), splat(0.f)};
     CM_ROLLED
     for (int i = 1; i < longest; ++i) {
-      real x = splat((float)i), z_m = rise_m(x);
+      real x = splat((float)i);
+      real z_m = rise_m(x);
       sum.add(pick(is_interior(i), z_m, 0.f));
       moment.add(pick(is_interior(i), z_m * x, 0.f));
       surface.add_obstacle(x, steps, pick(is_interior(i), flat.height_over(x, z_m), 0.f));
@@ -85,8 +90,10 @@ struct Profile {
 
   // Deygout's: the largest edge on each side of the main one.
   CM_FN void side_edges(const Probe& probe, const Sight& sight, Edges& edges) const {
-    real zero = splat(0.f), main_m = probe.height_m(probe.spot(sight.edge_sample));
-    Chord before(zero, zero, sight.edge_sample, main_m), after(sight.edge_sample, main_m, probe.steps, zero);
+    real zero = splat(0.f);
+    real main_m = probe.height_m(probe.spot(sight.edge_sample));
+    Chord before(zero, zero, sight.edge_sample, main_m);
+    Chord after(sight.edge_sample, main_m, probe.steps, zero);
     CM_ROLLED
     for (int i = 1; i < longest; ++i) {
       Spot spot = probe.spot(splat((float)i));

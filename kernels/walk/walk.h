@@ -1,4 +1,5 @@
-// Exact paths from a mast to any points. Each reads every sample of its profile, and then does as a cell of the map.
+// Exact paths from a mast to any points. Each reads every sample of its profile, and then does as a
+// cell of the map.
 #pragma once
 #include "sweep/shade.h"
 #include "walk/profile.h"
@@ -10,17 +11,23 @@ struct Walk {
   const Walks& all;
   int first;
 
-  CM_FN real end(int plane) const { return load(all.ends + (long long)plane * all.count + first, all.count - first); }
+  CM_FN real end(int plane) const {
+    return load(all.ends + (long long)plane * all.count + first, all.count - first);
+  }
   CM_FN void put(int plane, real value) const {
     store(all.terms + (long long)plane * all.count + first, value, all.count - first);
   }
-  CM_FN void put(int sector, int term, real value) const { put(PATH_TERMS + sector * SECTOR_TERMS + term, value); }
+  CM_FN void put(int sector, int term, real value) const {
+    put(PATH_TERMS + sector * SECTOR_TERMS + term, value);
+  }
 
   // In place of Cell's locate and measure.
   CM_FN void place(const Shading& in, Cell& cell) const {
     cell.in_reach = lane_numbers() < (float)(all.count - first);
-    cell.x = end(END_X), cell.y = end(END_Y);
-    cell.to.east_m = end(END_EAST), cell.to.north_m = end(END_NORTH);
+    cell.x = end(END_X);
+    cell.y = end(END_Y);
+    cell.to.east_m = end(END_EAST);
+    cell.to.north_m = end(END_NORTH);
     cell.square_m2 = square(cell.to.east_m) + square(cell.to.north_m);
     cell.path.d_m = root(greater(cell.square_m2, 1.f));
     cell.path.environment = end(END_ENVIRONMENT);
@@ -40,7 +47,8 @@ struct Walk {
     Overview seen = profile.overview(surface, in.sweep.has_surface);
     put(PATH_MEAN_RISE, seen.mean_rise_m);
     mask is_hidden = seen.sight.is_hidden();
-    if (in.shared.has_obstacles && !in.sweep.sees_obstacles) {  // they block the sight, whatever the model makes of them
+    // they block the sight, whatever the model makes of them
+    if (in.shared.has_obstacles && !in.sweep.sees_obstacles) {
       Probe top = cell.probe_of(in, in.land.top_m, splat(in.sweep.earth_radius_m), profile.steps);
       is_hidden = profile.sight_of(top).is_hidden();
     }
@@ -49,7 +57,8 @@ struct Walk {
   }
 
   // Where a sector has the same path as the one before, only its attenuation is written.
-  CM_FN void put_loss(const Shading& in, int index, const Cell& cell, real model_db, real diffraction_db, real floor_db) const {
+  CM_FN void put_loss(const Shading& in, int index, const Cell& cell, real model_db,
+                      real diffraction_db, real floor_db) const {
     bool has_terminal = Terminal::counts(in.shared);
     put(index, TERM_MODEL, model_db);
     put(index, TERM_TERMINAL, has_terminal ? cell.terminal.loss_db(in.shared, in.sectors[index].wave, cell.path.lg_km) : splat(0.f));
@@ -64,7 +73,9 @@ struct Walk {
   }
 };
 
-template <class M> CM_FN void find_exact_edges(const Shading& in, DiffractedCell<M>& cell, const Profile& profile, const Sight& sight) {
+template <class M>
+CM_FN void find_exact_edges(const Shading& in, DiffractedCell<M>& cell, const Profile& profile,
+                            const Sight& sight) {
   Probe probe = cell.probe_of(in, surface_of(in.land, in.sweep), splat(in.sweep.earth_radius_m), profile.steps);
   mask has_interior = profile.steps > 1.f;
   Edges& edges = cell.edges;

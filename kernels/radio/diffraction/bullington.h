@@ -1,11 +1,13 @@
-// One edge where the two horizon rays cross (Bullington; ITU-R P.526, section 4.5.1, without its correction).
+// One edge where the two horizon rays cross (Bullington; ITU-R P.526, section 4.5.1, without its
+// correction).
 #pragma once
 #include "radio/method.h"
 
 namespace CM_NAMESPACE {
 
 struct Bullington : Method {
-  static constexpr bool NEEDS_MAIN_EDGE = true, NEEDS_HORIZONS = true;
+  static constexpr bool NEEDS_MAIN_EDGE = true;
+  static constexpr bool NEEDS_HORIZONS = true;
 
   CM_FN static Edges level_edges(real mast_m, real receiver_m, const Span& span) {
     real edge = smooth_bullington_edge(mast_m, receiver_m, span.d_m, span.step_m, span.earth_radius_m);

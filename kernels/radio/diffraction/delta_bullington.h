@@ -1,11 +1,14 @@
-// Bullington's edge, plus what it misses of a smooth Earth's loss (ITU-R P.526, section 4.5.2; P.1812, section 4.3).
+// Bullington's edge, plus what it misses of a smooth Earth's loss (ITU-R P.526, section 4.5.2;
+// P.1812, section 4.3).
 #pragma once
 #include "radio/diffraction/bullington.h"
 
 namespace CM_NAMESPACE {
 
 struct DeltaBullington : Method {
-  static constexpr bool NEEDS_MAIN_EDGE = true, NEEDS_HORIZONS = true, NEEDS_SMOOTH_SURFACE = true;
+  static constexpr bool NEEDS_MAIN_EDGE = true;
+  static constexpr bool NEEDS_HORIZONS = true;
+  static constexpr bool NEEDS_SMOOTH_SURFACE = true;
 
   CM_FN static Edges level_edges(real mast_m, real receiver_m, const Span& span) {
     Edges edges = Bullington::level_edges(mast_m, receiver_m, span);
@@ -19,7 +22,8 @@ struct DeltaBullington : Method {
     return loss_db(edges, span, wave, splat(wave.sea_share));
   }
 
-  CM_FN static real loss_db(const Edges& edges, const Span& span, const Wave& wave, real sea_share) {
+  CM_FN static real loss_db(const Edges& edges, const Span& span, const Wave& wave,
+                            real sea_share) {
     real main_db = knife_edge_db(edges.main, wave.wavelength_m);
     real smooth_db = knife_edge_db(edges.smooth, wave.wavelength_m);
     real extra_db = 10.f + 2e-5f * span.d_m;

@@ -1,4 +1,5 @@
-// The ITM's diffraction: two knife edges and a rounded Earth, blended, and the line through two such losses.
+// The ITM's diffraction: two knife edges and a rounded Earth, blended, and the line through two
+// such losses.
 #pragma once
 #include "radio/itm/reading.h"
 
@@ -15,8 +16,11 @@ template <class Terms> CM_FN Arc arc_of(const Terms& terms, real radius_m, real 
 
 // F [6.3 to 6.6].
 CM_FN real arc_gain_db(const Arc& arc) {
-  real x = arc.x, ln_x = ln(greater(x, 1.f)), ln_k = ln(arc.k);
-  real far_db = mad(x, 0.05751f, -4.343f * ln_x), low_db = mad(ln_x, 17.372f, -117.f);
+  real x = arc.x;
+  real ln_x = ln(greater(x, 1.f));
+  real ln_k = ln(arc.k);
+  real far_db = mad(x, 0.05751f, -4.343f * ln_x);
+  real low_db = mad(ln_x, 17.372f, -117.f);
   real share = pick(x < 2000.f, 0.0134f * x * power_of_e(-0.005f * greater(x, 0.f)), 0.f);
   mask is_low = (arc.k < 1e-5f) | (-x * ln_k * square(ln_k) > 5495.f);
   real near_db = pick(is_low, low_db, ratio(2.5e-5f * x * x, arc.k) + mad(ln_k, 8.686f, -15.f));
@@ -37,15 +41,20 @@ template <class Terms> CM_FN Line diffraction_line(const Terms& terms, const Rea
   const End &mast = path.mast, &receiver = path.receiver;
   Arc first = arc_of(terms, ratio(square(mast.horizon_m), 2.f * mast.effective_m), mast.horizon_m);
   Arc last = arc_of(terms, ratio(square(receiver.horizon_m), 2.f * receiver.effective_m), receiver.horizon_m);
-  real gains_db = arc_gain_db(first) + arc_gain_db(last) + 20.f, heights_m2 = mast.height_m * receiver.height_m;
+  real gains_db = arc_gain_db(first) + arc_gain_db(last) + 20.f;
+  real heights_m2 = mast.height_m * receiver.height_m;
   real clutter_db = lesser(5.f * lg(mad(1e-5f * terms.f_mhz * heights_m2, path.roughness_m(path.smooth_m), 1.f)), 15.f);
   real lift = root(ratio(mad(mast.effective_m, receiver.effective_m, 10.f), heights_m2 + 10.f));
   real reach_m = greater(mad(path.radius_m, path.least_bend_rad, path.horizons_m), 0.f);
 
-  real unit_m = natural_m(terms, path), near_m = greater(path.smooth_m, mad(unit_m, 5.f, path.horizons_m)), loss_db[2];
+  real unit_m = natural_m(terms, path);
+  real near_m = greater(path.smooth_m, mad(unit_m, 5.f, path.horizons_m));
+  real loss_db[2];
   CM_UNROLLED
   for (int i = 0; i < 2; ++i) {
-    real s_m = mad(unit_m, 10.f * i, near_m), angle_rad = path.bend_rad(s_m), between_m = s_m - path.horizons_m;
+    real s_m = mad(unit_m, 10.f * i, near_m);
+    real angle_rad = path.bend_rad(s_m);
+    real between_m = s_m - path.horizons_m;
     real scale = 0.0795775f * terms.wave_number * square(angle_rad) * between_m;
     real edges_db = edge_db(scale * ratio(mast.horizon_m, between_m + mast.horizon_m)) +
                     edge_db(scale * ratio(receiver.horizon_m, between_m + receiver.horizon_m));

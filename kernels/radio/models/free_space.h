@@ -9,7 +9,8 @@ struct FreeSpace : BareModel {
     float at_1_km_db;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&,
+                            const Path& path) {
     return mad(path.lg_km, 20.f, terms.at_1_km_db);
   }
 };

@@ -6,7 +6,8 @@ namespace CM_NAMESPACE {
 
 struct Hata {
   struct Terms {
-    float fixed_db[ENVIRONMENT_SLOTS];  // all that depends on neither the distance nor the mast's height
+    // all that depends on neither the distance nor the mast's height
+    float fixed_db[ENVIRONMENT_SLOTS];
   };
 
   CM_FN static real loss_db(real fixed_db, real height_m, real decades) {
@@ -16,7 +17,8 @@ struct Hata {
     return mad(db_a_decade, decades, at_1_km_db);
   }
 
-  CM_FN static real loss_db(const Terms& terms, const SharedSettings& shared, const Sweep& sweep, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings& shared, const Sweep& sweep,
+                            const Path& path) {
     return loss_db(path.in_environment(shared, terms.fixed_db), path.effective_height_m(shared, sweep), path.lg_km);
   }
 };

@@ -1,4 +1,5 @@
-// Longley-Rice: the Irregular Terrain Model 1.2.2, point to point, for broadcast with no spread over locations.
+// Longley-Rice: the Irregular Terrain Model 1.2.2, point to point, for broadcast with no spread
+// over locations.
 // Numbers in brackets are equations of G. A. Hufford, "The Algorithm".
 #pragma once
 #include "radio/itm/scatter.h"
@@ -12,7 +13,8 @@ struct Itm : ProfileModel {
     float f_mhz, f_cube_root, lg_f, wave_number, impedance[2], impedance_size;
     float sea_level_refractivity, scatter_reach_m;
     float median_curve[5], time_curve[5];
-    float time_shift, situation_deviate;  // the first is the time's deviate, times the factors of its curve
+    // the first is the time's deviate, times the factors of its curve
+    float time_shift, situation_deviate;
   };
 
   // [5.5] to [5.7].
@@ -37,7 +39,8 @@ struct Itm : ProfileModel {
     itm::Line line = itm::diffraction_line(terms, path);
     mask is_within = path.d_m < path.smooth_m;
     real reference_db = itm::beyond_horizons_db(terms, path, line);  // [4.1]
-    if (any(is_within)) reference_db = pick(is_within, itm::within_horizons_db(terms, path, line), reference_db);
+    if (any(is_within))
+      reference_db = pick(is_within, itm::within_horizons_db(terms, path, line), reference_db);
     real extra_db = varied_db(terms, path, greater(reference_db, 0.f));
     float at_1_m_db = 32.45f - 60.f + 20.f * terms.lg_f;
     real slant_db = mad(lg(mad(path.d_m, path.d_m, square(path.fall_m))), 10.f, at_1_m_db);

@@ -1,4 +1,5 @@
-// Free space, P.1812's loss over the bare ground, and a term for the length of path under roofs or canopy.
+// Free space, P.1812's loss over the bare ground, and a term for the length of path under roofs or
+// canopy.
 #pragma once
 #include "radio/models/p1812.h"
 

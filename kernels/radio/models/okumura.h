@@ -10,7 +10,8 @@ struct Okumura {
     float frequency_bend;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const SharedSettings& shared, const Sweep& sweep, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings& shared, const Sweep& sweep,
+                            const Path& path) {
     constexpr float LG_BEND_KM = 1.30103f;
     real height_m = path.effective_height_m(shared, sweep);
     real bend = terms.frequency_bend + ratio(0.00107f * height_m, root(1.f + 0.000007f * square(height_m)));

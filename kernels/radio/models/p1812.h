@@ -9,7 +9,8 @@ namespace CM_NAMESPACE {
 struct P1812 : ProfileModel {
   struct Terms {
     float f_ghz, f_cube_root, time_percent, lg_time, time_deviate;
-    float free_space_1km_db, troposcatter_db, coupling_db;  // the parts of (8), (44) and (47) that no path changes
+    // the parts of (8), (44) and (47) that no path changes
+    float free_space_1km_db, troposcatter_db, coupling_db;
     float has_coast;
   };
 
@@ -25,23 +26,30 @@ struct P1812 : ProfileModel {
     return mad(lg(mad(path.d_km, path.d_km, square(fall_km))), 10.f, terms.free_space_1km_db);
   }
 
-  CM_FN static Prediction predict(const Terms& terms, const Wave& wave, const p1812::Reading& path) {
+  CM_FN static Prediction predict(const Terms& terms, const Wave& wave,
+                                  const p1812::Reading& path) {
     const float LG_50 = 1.69897f;
     p1812::Air air(path);
     real d_km = path.d_km;
-    real angle_mrad = d_km * (1e6f / path.span.earth_radius_m) + path.mast.angle_mrad + path.receiver.angle_mrad;  // (82)
+    // (82)
+    real angle_mrad = d_km * (1e6f / path.span.earth_radius_m) + path.mast.angle_mrad + path.receiver.angle_mrad;
 
     real free_space_db = slant_db(terms, path);
-    real focusing_db = 2.6f * (1.f - power_of_e(-0.1f * (path.mast.horizon_km + path.receiver.horizon_km)));  // (9)
-    real sight_db = mad(focusing_db, terms.lg_time - LG_50, free_space_db);                                   // (10)
-    real beta_sight_db = mad(focusing_db, air.lg_beta0 - LG_50, free_space_db);                               // (11)
+    // (9)
+    real focusing_db = 2.6f * (1.f - power_of_e(-0.1f * (path.mast.horizon_km + path.receiver.horizon_km)));
+    // (10)
+    real sight_db = mad(focusing_db, terms.lg_time - LG_50, free_space_db);
+    // (11)
+    real beta_sight_db = mad(focusing_db, air.lg_beta0 - LG_50, free_space_db);
 
-    real median_db = DeltaBullington::loss_db(path.edges, path.span, wave, path.sea_share), diffraction_db = median_db;
+    real median_db = DeltaBullington::loss_db(path.edges, path.span, wave, path.sea_share);
+    real diffraction_db = median_db;
     mask is_rare = air.lg_beta0 >= terms.lg_time;
     real share = pick(is_rare, 1.f, ratio(terms.time_deviate, deviate(air.lg_beta0)));  // (40)
     if (terms.time_percent < 50.f) {
       Span span = {path.span.d_m, path.span.step_m, p1812::BETA_RADIUS_M};
-      diffraction_db = mix(median_db, DeltaBullington::loss_db(path.beta_edges, span, wave, path.sea_share), share);  // (41)
+      // (41)
+      diffraction_db = mix(median_db, DeltaBullington::loss_db(path.beta_edges, span, wave, path.sea_share), share);
     }
     real diffracted_db = sight_db + diffraction_db;  // (43)
     real scatter_db = mad(angle_mrad, 0.573f, mad(lg(d_km), 20.f, terms.troposcatter_db));  // (44)
@@ -50,10 +58,13 @@ struct P1812 : ProfileModel {
     real over_land_db = (1.f - path.sea_share) * diffraction_db;
     real usual_db = mix(free_space_db + median_db, beta_sight_db + over_land_db, share);
     real least_sight_db = pick(is_rare, sight_db + over_land_db, usual_db);  // (59)
-    real least_duct_db = greater(duct_db, sight_db) + 2.5f * ln(1.f + power_of_e(-0.4f * magnitude(duct_db - sight_db)));  // (60)
-    real is_long = 1.f - soft_step(0.075f * (d_km - 20.f));                                   // (58)
+    // (60)
+    real least_duct_db = greater(duct_db, sight_db) + 2.5f * ln(1.f + power_of_e(-0.4f * magnitude(duct_db - sight_db)));
+    // (58)
+    real is_long = 1.f - soft_step(0.075f * (d_km - 20.f));
     real beyond_db = diffracted_db - is_long * greater(diffracted_db - least_duct_db, 0.f);  // (61)
-    real blend_db = mix(beyond_db, least_sight_db, soft_step(8.f * (angle_mrad - 0.3f)));    // (57), (62)
+    // (57), (62)
+    real blend_db = mix(beyond_db, least_sight_db, soft_step(8.f * (angle_mrad - 0.3f)));
     real gain_db = 5.f * lg(1.f + power_of_ten(-0.2f * magnitude(scatter_db - blend_db)));
     real loss_db = greater(lesser(scatter_db, blend_db) - gain_db, sight_db);  // (63), (69)
 

@@ -10,8 +10,10 @@ struct Rma {
     float break_m, near_db, near_slope_db, db_per_m, far_db, hidden_db, hidden_slope_db;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&, const Path& path) {
-    real slant_m = root(mad(path.d_m, path.d_m, terms.fall_m * terms.fall_m)), lg_slant = lg(slant_m);
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&,
+                            const Path& path) {
+    real slant_m = root(mad(path.d_m, path.d_m, terms.fall_m * terms.fall_m));
+    real lg_slant = lg(slant_m);
     real near_db = mad(lg_slant, terms.near_slope_db, mad(slant_m, terms.db_per_m, terms.near_db));
     real seen_db = pick(path.d_m <= terms.break_m, near_db, mad(lg_slant, 40.f, terms.far_db));
     real hidden_db = greater(seen_db, mad(lg_slant, terms.hidden_slope_db, terms.hidden_db));

@@ -9,7 +9,8 @@ struct Simplified {
     float lg_reference_km, reference_db, db_a_decade;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&,
+                            const Path& path) {
     real decades = path.lg_km - terms.lg_reference_km;
     return mad(pick(decades < 0.f, 20.f, terms.db_a_decade), decades, terms.reference_db);
   }

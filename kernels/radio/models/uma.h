@@ -10,8 +10,10 @@ struct Uma {
     float break_m, near_db, near_slope_db, far_db, hidden_db, hidden_slope_db, sight_range_m, high_receiver;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&, const Path& path) {
-    real d_m = path.d_m, lg_slant = 0.5f * lg(mad(d_m, d_m, terms.fall_m * terms.fall_m));
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&,
+                            const Path& path) {
+    real d_m = path.d_m;
+    real lg_slant = 0.5f * lg(mad(d_m, d_m, terms.fall_m * terms.fall_m));
     real seen_db = pick(d_m <= terms.break_m, mad(lg_slant, terms.near_slope_db, terms.near_db),
                         mad(lg_slant, 40.f, terms.far_db));
     real hidden_db = greater(seen_db, mad(lg_slant, terms.hidden_slope_db, terms.hidden_db));

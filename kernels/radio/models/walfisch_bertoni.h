@@ -1,4 +1,5 @@
-// Rows of buildings of one height (J. Walfisch and H. L. Bertoni, IEEE Trans. Antennas Propag. 36, 1988).
+// Rows of buildings of one height (J. Walfisch and H. L. Bertoni, IEEE Trans. Antennas Propag. 36,
+// 1988).
 #pragma once
 #include "radio/path.h"
 
@@ -10,7 +11,8 @@ struct WalfischBertoni {
     float roofs_1km_db, curve_per_km2;
   };
 
-  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&, const Path& path) {
+  CM_FN static real loss_db(const Terms& terms, const SharedSettings&, const Sweep&,
+                            const Path& path) {
     constexpr float MOST_CURVE = 0.9f;
     real curve = lesser(terms.curve_per_km2 * square(0.001f * path.d_m), MOST_CURVE);
     real roofs_db = terms.roofs_1km_db + 18.f * (path.lg_km - lg(1.f - curve));

@@ -1,11 +1,16 @@
-// The curves of ITU-R P.1546-6, taken to a path's distance, height, frequency and time, as radio/p1546/curves.py does.
+// The curves of ITU-R P.1546-6, taken to a path's distance, height, frequency and time, as
+// radio/p1546/curves.py does.
 #pragma once
 #include "lanes/maths.h"
 
 namespace CM_NAMESPACE {
 namespace p1546 {
 
-constexpr int HEIGHTS = 8, DISTANCES = 78, SHEET = HEIGHTS * DISTANCES, TIMES = 3, KIND = 3 * TIMES * SHEET;
+constexpr int HEIGHTS = 8;
+constexpr int DISTANCES = 78;
+constexpr int SHEET = HEIGHTS * DISTANCES;
+constexpr int TIMES = 3;
+constexpr int KIND = 3 * TIMES * SHEET;
 constexpr float LOWEST_AT_SEA_M = 3.f;
 
 // The share of the way from a to b, in the logarithm.
@@ -20,7 +25,8 @@ CM_FN real edge_db(real nu) {
 // (41).
 CM_FN real clearance_km(float f_mhz, real first_m, real second_m) {
   first_m = greater(first_m, 0.f);
-  real by_zone_km = (3.89e-5f * f_mhz) * first_m * second_m, by_horizon_km = 4.1f * (root(first_m) + root(second_m));
+  real by_zone_km = (3.89e-5f * f_mhz) * first_m * second_m;
+  real by_horizon_km = 4.1f * (root(first_m) + root(second_m));
   return greater(ratio(by_zone_km * by_horizon_km, by_zone_km + by_horizon_km), 0.001f);
 }
 
@@ -39,7 +45,8 @@ struct Row {
     real first = pick(km < 20.f, 0.f, pick(km < 100.f, 19.f, pick(km < 200.f, 35.f, 45.f)));
     real first_km = pick(km < 20.f, 1.f, pick(km < 100.f, 20.f, pick(km < 200.f, 100.f, 200.f)));
     real gap_km = pick(km < 20.f, 1.f, pick(km < 100.f, 5.f, pick(km < 200.f, 10.f, 25.f)));
-    real gaps = clamp(round_down(ratio(km - first_km, gap_km)), 0.f, 31.f), low_km = mad(gaps, gap_km, first_km);
+    real gaps = clamp(round_down(ratio(km - first_km, gap_km)), 0.f, 31.f);
+    real low_km = mad(gaps, gap_km, first_km);
     share = share_of(km, low_km, low_km + gap_km);
     at = truncate(first + gaps) * HEIGHTS;
   }
@@ -49,7 +56,8 @@ struct Row {
     real nearer[2], farther[2];
     gather_pairs(sheet, at + column, nearer);
     gather_pairs(sheet + HEIGHTS, at + column, farther);
-    fields[0] = mix(nearer[0], farther[0], share), fields[1] = mix(nearer[1], farther[1], share);
+    fields[0] = mix(nearer[0], farther[0], share);
+    fields[1] = mix(nearer[1], farther[1], share);
   }
 };
 
@@ -64,11 +72,13 @@ template <class Terms> struct Curves {
   CM_FN Curves(const Terms& own, const float* tables, bool over_sea, real h1_m, real most)
       : terms(own), sheets(tables + over_sea * KIND), is_sea(over_sea), most_dbuv_m(most) {
     height_m = over_sea ? greater(h1_m, LOWEST_AT_SEA_M) : h1_m;
-    real index = pick(height_m < 20.f, 0.f, 1.f), low_m = mad(index, 10.f, 10.f);
+    real index = pick(height_m < 20.f, 0.f, 1.f);
+    real low_m = mad(index, 10.f, 10.f);
     CM_UNROLLED
     for (int i = 2; i < HEIGHTS - 1; ++i) {
       float tabulated_m = 37.5f * (1 << (i - 2));
-      index = pick(height_m >= tabulated_m, (float)i, index), low_m = pick(height_m >= tabulated_m, tabulated_m, low_m);
+      index = pick(height_m >= tabulated_m, (float)i, index);
+      low_m = pick(height_m >= tabulated_m, tabulated_m, low_m);
     }
     column = truncate(index);
     height_share = share_of(greater(height_m, 1.f), low_m, pick(index == 1.f, 37.5f, 2.f * low_m));
@@ -106,7 +116,8 @@ template <class Terms> struct Curves {
       real fields[2];
       row.read(sheet, column, fields);
       real field = lesser(mix(fields[0], fields[1], height_share), most_dbuv_m);  // (8)
-      if (any(height_m < 10.f)) field = pick(height_m < 10.f, under_10_m(sheet, nominal, row, fields), field);
+      if (any(height_m < 10.f))
+        field = pick(height_m < 10.f, under_10_m(sheet, nominal, row, fields), field);
       sum = mad(field, upper ? terms.frequency_share : 1.f - terms.frequency_share, sum);  // (14)
     }
     return terms.f_mhz > 2000.f ? lesser(sum, most_dbuv_m) : sum;
@@ -115,8 +126,10 @@ template <class Terms> struct Curves {
   CM_FN real at_frequency(int time, const Row& row) const {
     real field = between_frequencies(time, row);
     if (!is_sea || terms.f_mhz >= 100.f) return field;
-    real near_km = clearance_km(terms.f_mhz, height_m, splat(10.f)), far_km = clearance_km(600.f, height_m, splat(10.f));
-    real between = mix(top(near_km), between_frequencies(time, Row(far_km)), share_of(row.x_km, near_km, far_km));  // (15)
+    real near_km = clearance_km(terms.f_mhz, height_m, splat(10.f));
+    real far_km = clearance_km(600.f, height_m, splat(10.f));
+    // (15)
+    real between = mix(top(near_km), between_frequencies(time, Row(far_km)), share_of(row.x_km, near_km, far_km));
     return pick(row.x_km >= far_km, field, pick(row.x_km <= near_km, top(row.x_km), between));
   }
 
