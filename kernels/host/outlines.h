@@ -1,5 +1,5 @@
 // Outlines of a class raster, by way of its runs: stretches of a row that have one value.
-// Patches are 4-connected, and every polygon is valid by the OGC's rules.
+// Islands are 4-connected, and every polygon is valid by the OGC's rules.
 #pragma once
 #include <algorithm>
 #include <cstdint>
@@ -14,11 +14,11 @@ namespace outlines {
 
 struct Run { int32_t value, row, start, end; };
 
-// Runs that are joined into patches. A patch is known by its first run.
-struct Patches {
+// Runs that are joined into islands. An island is known by its first run.
+struct Islands {
   std::vector<int> parent;
 
-  explicit Patches(size_t runs) : parent(runs) { std::iota(parent.begin(), parent.end(), 0); }
+  explicit Islands(size_t runs) : parent(runs) { std::iota(parent.begin(), parent.end(), 0); }
   int of(int run) {
     while (parent[run] != run) run = parent[run] = parent[parent[run]];
     return run;
@@ -68,28 +68,28 @@ template <class T> std::vector<Run> runs_of(const Strided<T>& cells, T nodata) {
   return runs;
 }
 
-// A small patch takes the value of its largest neighbour, or of that one's, until one is large
+// A small island takes the value of its largest neighbour, or of that one's, until one is large
 // enough.
 inline void despeckle(std::vector<Run>& runs, int64_t smallest) {
   int count = (int)runs.size();
-  Patches patches(count);
-  for_neighbours(runs, 0, count, [&](int a, int b) { if (runs[a].value == runs[b].value) patches.join(a, b); });
+  Islands islands(count);
+  for_neighbours(runs, 0, count, [&](int a, int b) { if (runs[a].value == runs[b].value) islands.join(a, b); });
   std::vector<int64_t> size(count);
-  for (int at = 0; at < count; ++at) size[patches.of(at)] += runs[at].end - runs[at].start;
+  for (int at = 0; at < count; ++at) size[islands.of(at)] += runs[at].end - runs[at].start;
   std::vector<int> largest(count, -1);
-  auto offer = [&](int patch, int other) {
-    if (largest[patch] < 0 || size[largest[patch]] < size[other]) largest[patch] = other;
+  auto offer = [&](int island, int other) {
+    if (largest[island] < 0 || size[largest[island]] < size[other]) largest[island] = other;
   };
   for_neighbours(runs, 0, count, [&](int a, int b) {
-    a = patches.of(a);
-    b = patches.of(b);
+    a = islands.of(a);
+    b = islands.of(b);
     if (a != b) offer(a, b), offer(b, a);
   });
   std::vector<int> seen_by(count, -1);
   for (int at = 0; at < count; ++at) {
-    int patch = patches.of(at);
-    int heir = patch;
-    while (patch == at && heir >= 0 && size[heir] < smallest) {
+    int island = islands.of(at);
+    int heir = island;
+    while (island == at && heir >= 0 && size[heir] < smallest) {
       seen_by[heir] = at;
       heir = largest[heir] >= 0 && seen_by[largest[heir]] != at ? largest[heir] : -1;
     }
@@ -114,12 +114,12 @@ class Tracer {
   std::unique_ptr<uint8_t[]> wkb;
   size_t filled = 0;
 
-  Tracer(std::vector<Run> given, const Placing& placing) : runs(sorted(given)), patches(runs.size()), to(placing) {
+  Tracer(std::vector<Run> given, const Placing& placing) : runs(sorted(given)), islands(runs.size()), to(placing) {
     int count = (int)runs.size();
     next.resize(2 * count);
     for (int first = 0, last; first < count; first = last) {
       for (last = first; last < count && runs[last].value == runs[first].value;) ++last;
-      for_neighbours(runs, first, last, [&](int a, int b) { patches.join(a, b); });
+      for_neighbours(runs, first, last, [&](int a, int b) { islands.join(a, b); });
       link_rows(first, last);
     }
     write_polygons();
@@ -129,7 +129,7 @@ class Tracer {
   // Side 2i is the left of run i, and is walked downward; side 2i + 1 is its right, and is walked
   // upward.
   std::vector<Run> runs;
-  Patches patches;
+  Islands islands;
   Placing to;
   std::vector<int> next;
 
@@ -171,10 +171,10 @@ class Tracer {
     while (upper < upper_end || lower < lower_end) {
       bool is_upper = lower == lower_end || (upper < upper_end && x_of(upper) < x_of(lower));
       if (upper < upper_end && lower < lower_end && x_of(upper) == x_of(lower) && upper % 2 != lower % 2) {
-        // Two runs touch at a corner. One patch's ring passes through it, so that no ring touches
+        // Two runs touch at a corner. One island's ring passes through it, so that no ring touches
         // itself.
-        bool is_one_patch = patches.of(upper / 2) == patches.of(lower / 2);
-        is_upper = (upper % 2 == 1) != is_one_patch;
+        bool is_one_island = islands.of(upper / 2) == islands.of(lower / 2);
+        is_upper = (upper % 2 == 1) != is_one_island;
       }
       int side = is_upper ? upper++ : lower++;
       bool arrives = is_upper == (side % 2 == 0);
@@ -221,7 +221,7 @@ class Tracer {
     std::memcpy(&wkb[count_at], &corners, 4);
   }
 
-  // A patch's first run has its left side on the outer ring, so that ring comes first.
+  // An island's first run has its left side on the outer ring, so that ring comes first.
   void write_polygons() {
     int count = (int)runs.size();
     // A run adds at most four corners, and starts at most two rings and one polygon.
@@ -229,13 +229,13 @@ class Tracer {
     wkb.reset(new uint8_t[(size_t)count * (4 * 16 + 2 * 20 + 9) + 1]);
     std::vector<int> following(count, -1), latest(count);
     for (int at = 0; at < count; ++at) {
-      int patch = patches.of(at);
-      if (patch != at) following[latest[patch]] = at;
-      latest[patch] = at;
+      int island = islands.of(at);
+      if (island != at) following[latest[island]] = at;
+      latest[island] = at;
     }
     const uint16_t one = 1;
-    for (int patch = 0; patch < count; ++patch) {
-      if (patches.of(patch) != patch) continue;
+    for (int island = 0; island < count; ++island) {
+      if (islands.of(island) != island) continue;
       put(*reinterpret_cast<const uint8_t*>(&one));  // WKB's mark of the byte order
       put<uint32_t>(3);
       size_t rings_at = put<uint32_t>(0);
@@ -243,7 +243,7 @@ class Tracer {
       double cells = 0;
       double cols = 0;
       double rows = 0;
-      for (int at = patch; at >= 0; at = following[at]) {
+      for (int at = island; at >= 0; at = following[at]) {
         for (int side : {2 * at, 2 * at + 1})
           if (next[side] >= 0) write_ring(side), ++rings;
         double left = to.col(runs[at].start);
@@ -256,7 +256,7 @@ class Tracer {
         rows += area * (top + bottom) / 2;
       }
       std::memcpy(&wkb[rings_at], &rings, 4);
-      polygons.push_back({(double)runs[patch].value, (double)filled, cells, cols / cells, rows / cells});
+      polygons.push_back({(double)runs[island].value, (double)filled, cells, cols / cells, rows / cells});
     }
   }
 };

@@ -19,14 +19,14 @@ static void resample(Floats values, Floats cols, Floats rows, Array<float> out) 
   int height = (int)out.shape(0);
   int width = (int)out.shape(1);
   int across = (int)cols.shape(1);
-  Lattice lattice = {cols.data(), rows.data(), across, width / (across - 1)};
-  require(cols.size() == rows.size() && width % 16 == 0, "the lattice is not whole");
-  require((size_t)height == (cols.shape(0) - 1) * lattice.side, "the lattice does not match");
+  ControlPoints control = {cols.data(), rows.data(), across, width / (across - 1)};
+  require(cols.size() == rows.size() && width % 16 == 0, "the control points are not whole");
+  require((size_t)height == (cols.shape(0) - 1) * control.side, "the control points do not match");
   int stride = (int)values.shape(1);
   Strided<float> pixels = {values.data(), (int)values.shape(0), stride, stride, 1};
   nb::gil_scoped_release unlocked;
   std::vector<float> edges(4 * width);
-  loops->resample(pixels, lattice, height, width, edges.data(), out.data());
+  loops->resample(pixels, control, height, width, edges.data(), out.data());
 }
 
 static void predict_floats(View<float> values, Array<uint8_t> out) {

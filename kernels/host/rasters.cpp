@@ -11,14 +11,14 @@ static float between(float a, float b, float share) { return a + (b - a) * share
 // With no fused multiply-add, so that every width gives the bits that NumPy does.
 CM_FN real blend(real a, real b, real share) { return a + (b - a) * share; }
 
-static void spread_row(const float* points, const Lattice& lattice, int width, float* out) {
-  for (int first = 0; first < width; first += lattice.side, ++points)
-    for (int x = 0; x < lattice.side; ++x)
-      out[first + x] = between(points[0], points[1], (float)x / lattice.side);
+static void spread_row(const float* points, const ControlPoints& control, int width, float* out) {
+  for (int first = 0; first < width; first += control.side, ++points)
+    for (int x = 0; x < control.side; ++x)
+      out[first + x] = between(points[0], points[1], (float)x / control.side);
 }
 
 // The twin of `resampled` in geo/terrain.py.
-static void resample(const Strided<float>& pixels, const Lattice& lattice, int height, int width,
+static void resample(const Strided<float>& pixels, const ControlPoints& control, int height, int width,
                      float* edges, float* out) {
   int stride = (int)pixels.row_step;
   whole first = truncate(splat(0.f));
@@ -27,13 +27,13 @@ static void resample(const Strided<float>& pixels, const Lattice& lattice, int h
   float* lower_cols = edges + width;
   float* upper_rows = edges + 2 * width;
   float* lower_rows = edges + 3 * width;
-  for (int top = 0, point = 0; top < height; top += lattice.side, point += lattice.across) {
-    spread_row(lattice.cols + point, lattice, width, upper_cols);
-    spread_row(lattice.cols + point + lattice.across, lattice, width, lower_cols);
-    spread_row(lattice.rows + point, lattice, width, upper_rows);
-    spread_row(lattice.rows + point + lattice.across, lattice, width, lower_rows);
-    for (int y = 0; y < lattice.side; ++y) {
-      real share = splat((float)y / lattice.side);
+  for (int top = 0, point = 0; top < height; top += control.side, point += control.across) {
+    spread_row(control.cols + point, control, width, upper_cols);
+    spread_row(control.cols + point + control.across, control, width, lower_cols);
+    spread_row(control.rows + point, control, width, upper_rows);
+    spread_row(control.rows + point + control.across, control, width, lower_rows);
+    for (int y = 0; y < control.side; ++y) {
+      real share = splat((float)y / control.side);
       for (int x = 0; x < width; x += CM_LANES) {
         real col = blend(load(upper_cols + x), load(lower_cols + x), share);
         real row = blend(load(upper_rows + x), load(lower_rows + x), share);

@@ -17,8 +17,8 @@ struct Moments {
   double cells, total, squares, low, high;
 };
 
-// Where the corners of a block's lattice lie among the pixels of a file.
-struct Lattice {
+// Where a block's control points lie among the pixels of a file.
+struct ControlPoints {
   const float *cols, *rows;
   int across;  // points in a row
   int side;    // cells between two points
@@ -26,7 +26,7 @@ struct Lattice {
 
 struct RasterLoops {
   // `edges` is scratch for four rows of `out`.
-  void (*resample)(const Strided<float>& pixels, const Lattice&, int height, int width, float* edges, float* out);
+  void (*resample)(const Strided<float>& pixels, const ControlPoints&, int height, int width, float* edges, float* out);
   // `scratch` has room for one row of cells.
   void (*predict_floats)(const Strided<float>& tile, uint32_t* scratch, uint8_t* out);
   Moments (*moments_of_floats)(const Strided<float>&);

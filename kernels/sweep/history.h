@@ -94,6 +94,9 @@ struct History {
     const float* low = planes.at(0, plane + 1);
     return (gather(high, to) - gather(high, from)) + (gather(low, to) - gather(low, from));
   }
-  CM_FN real sample_m(real first, real gap, int i) const { return planes.sample_at(first + gap * (float)i, GROUND); }};
+  CM_FN real sample_m(real first, real gap, int i) const {
+    return planes.sample_at(first + gap * (float)i, GROUND);
+  }
+};
 
 }  // namespace CM_NAMESPACE

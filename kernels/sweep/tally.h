@@ -9,12 +9,12 @@ namespace CM_NAMESPACE {
 
 constexpr float COUPLING_OFFSET_DB = 1024.f;  // keeps stored couplings above zero, which means none
 
-struct Cells {
+struct TallyView {
   float* at;
   int plane, count;  // a tile has fewer than 2^31 values
   real outdoor_sigma_db, indoors;
 
-  CM_FN Cells(const Tally& tally, float* planes, const float* surroundings, int col, int row, int lanes)
+  CM_FN TallyView(const Tally& tally, float* planes, const float* surroundings, int col, int row, int lanes)
       : at(planes + row * tally.width + col), plane(tally.width * tally.height), count(lanes) {
     surroundings += row * tally.width + col;
     outdoor_sigma_db = tally.has_sigma ? load(surroundings, count) : splat(tally.sigma_db);
@@ -43,7 +43,7 @@ CM_FN real coupling(real level, const Sector& sector) {
 
 // The three strongest sites, as pairs of planes (level, site). A site with several masts counts
 // once.
-CM_FN void rank_site(const Cells& cells, int first, real level, float site) {
+CM_FN void rank_site(const TallyView& cells, int first, real level, float site) {
   real id = splat(site);
   for (int place = first; place < first + 6; place += 2) {
     real held = cells.get(place);
@@ -57,7 +57,7 @@ CM_FN void rank_site(const Cells& cells, int first, real level, float site) {
 }
 
 // Gives the lanes that have a new best server.
-CM_FN mask fold_best(const Tally& tally, const Cells& cells, real level, real server) {
+CM_FN mask fold_best(const Tally& tally, const TallyView& cells, real level, real server) {
   real best = cells.get(tally.level);
   // memory is what a fold waits for, so most lanes touch no more
   if (!any(level >= best)) return level > best;
@@ -74,7 +74,7 @@ CM_FN real shifted(real level, const Sector& sector) {
 
 // A channel keeps its strongest sector apart from the sum of the rest, so nothing is subtracted
 // later.
-CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& sector,
+CM_FN void fold_channel(const Tally& tally, const TallyView& cells, const Sector& sector,
                         real own_level, mask wins) {
   int channel = tally.channels + CHANNEL_PLANES * sector.channel;
   real level = shifted(own_level, sector);
@@ -97,7 +97,7 @@ CM_FN void fold_channel(const Tally& tally, const Cells& cells, const Sector& se
     cells.set(tally.rssi + sector.channel, mad(power_pw, sector.rssi_share, cells.get(tally.rssi + sector.channel)));
 }
 
-CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sector, real own_level,
+CM_FN void fold_sector(const Tally& tally, const TallyView& cells, const Sector& sector, real own_level,
                        real server) {
   real level = shifted(own_level, sector);
   real best = cells.get(tally.level);
@@ -120,7 +120,7 @@ CM_FN void fold_sector(const Tally& tally, const Cells& cells, const Sector& sec
   if (tally.sinr >= 0) fold_channel(tally, cells, sector, own_level, wins);
 }
 
-CM_FN void fold_relay(const Tally& tally, const Cells& cells, const Sector& relay, real level) {
+CM_FN void fold_relay(const Tally& tally, const TallyView& cells, const Sector& relay, real level) {
   real access = chance(to_dbm(shifted(level, relay)) - (tally.threshold_dbm + tally.fast_margin_db),
                        cells.sigma_db(splat(relay.indoor_sigma_db)));
   // Stored as 1 + p, so that zero still means out of reach.
@@ -143,7 +143,7 @@ CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& 
   patch += row * sweep.width + col;
   sectors += sweep.first_sector;
   if (merged && !any(load(patch, count) > 0.f)) return;
-  Cells cells(tally, planes, surroundings, sweep.left + col - tally.left, sweep.top + row - tally.top, count);
+  TallyView cells(tally, planes, surroundings, sweep.left + col - tally.left, sweep.top + row - tally.top, count);
   if (merged && tally.sites < 0 && !any(load(patch, count) >= greater(cells.get(tally.level), 1.f)))
     return;
   if (merged) {  // then no layer needs more than the best level, and the ranks of sites
@@ -165,7 +165,7 @@ CM_FN void fold_cells_at(const Tally& tally, const Tally* tallies, const Sweep& 
 }
 
 // The chance that at least one of three sites passes, summed over the shadowing that they share.
-CM_FN real chance_of_any(const Tally& tally, const Cells& cells, float needed_dbm, real sigma_db) {
+CM_FN real chance_of_any(const Tally& tally, const TallyView& cells, float needed_dbm, real sigma_db) {
   real own_db = cells.outdoor_sigma_db * sqrtf(1.f - tally.correlation);
   real shared_db = root(greater(sigma_db * sigma_db - own_db * own_db, 0.f));
   real margins_db[3];
@@ -184,7 +184,7 @@ CM_FN real chance_of_any(const Tally& tally, const Cells& cells, float needed_db
 
 CM_FN void finish_cells_at(const Tally& tally, int col, int row, const float* surroundings,
                            float* planes) {
-  Cells cells(tally, planes, surroundings, col, row, tally.width - col);
+  TallyView cells(tally, planes, surroundings, col, row, tally.width - col);
   real level = cells.get(tally.level);
   real signal_dbm = to_dbm(level);
   real nothing = not_a_number();

@@ -1,4 +1,4 @@
-"""The shape that docs/architecture.md describes."""
+"""The shape that the developers' pages describe."""
 
 import re
 from collections import Counter
@@ -8,8 +8,17 @@ import pytest
 from covermap.radio.diffraction import METHODS
 from support.needs import ROOT
 
-PACKAGE, KERNELS = ROOT / "coverage" / "covermap", ROOT / "kernels"
-SOURCES = [path for top in (PACKAGE, KERNELS) for path in top.rglob("*") if path.suffix in (".py", ".h", ".cu", ".cpp")]
+PACKAGE = ROOT / "coverage" / "covermap"
+KERNELS = ROOT / "kernels"
+SUFFIXES = (".py", ".h", ".cu", ".cpp", ".js")
+SOURCES = [path for top in (PACKAGE, KERNELS) for path in top.rglob("*") if path.suffix in SUFFIXES]
+
+
+@pytest.mark.parametrize("top", [PACKAGE, KERNELS, ROOT / "tests"], ids=lambda top: top.name)
+def test_few_lines_are_long(top):
+    files = [path for path in top.rglob("*") if path.suffix in SUFFIXES]
+    lengths = [len(line) for path in files for line in path.read_text("utf-8").splitlines()]
+    assert sum(length > 100 for length in lengths) <= 0.04 * len(lengths)
 
 
 def test_no_folder_is_crowded():

@@ -152,7 +152,7 @@ def test_the_worked_case_of_identities():
     handovers_km2 = dict.fromkeys([(1, 2), (3, 1), (3, 4), (3, 5), (5, 6)], 1.0)
     neighbours = neighbours_of(sectors, handovers_km2)
     conflicts = conflicts_of(sectors, neighbours)
-    found = [(row["kind"], row["name"][0] + row["neighbour"][0], row["at"]) for row in conflicts]
+    found = [(each.kind, each.name[0] + each.neighbour[0], each.at) for each in conflicts]
     assert found == [
         ("collision", "AB", None),
         ("confusion", "DE", "C/1"),

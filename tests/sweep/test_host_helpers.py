@@ -6,7 +6,7 @@ import pytest
 from covermap.export.cog import packing
 from covermap.figures import counting, tracing
 from covermap.geo import terrain
-from covermap.geo.grid import Window, lattice
+from covermap.geo.grid import Window, control_points
 from support import needs
 
 
@@ -62,7 +62,7 @@ def test_runs_end_where_their_value_does():
 def test_terrain_is_resampled_to_the_bits_that_numpy_gives(monkeypatch):
     heights_m = np.random.default_rng(0).uniform(0, 900, (120, 130)).astype(np.float32)
     block = Window(256, 512, 512, 700)
-    cols, rows = lattice(block)
+    cols, rows = control_points(block)
     across = (0.31 * (cols - 256) + 0.02 * (rows - 512) + 3).astype(np.float32)
     down = (0.37 * (rows - 512) - 0.01 * (cols - 256) + 5).astype(np.float32)
     compiled = terrain.resampled(heights_m, across, down, block)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.exact.mesh import Mesh
 from ..engine.store import Store
-from ..geo.grid import Window, lattice, spread
+from ..geo.grid import Window, control_points, spread
 from ..geo.placement import wrap_deg
 from ..inputs.sectors import Sector
 from ..layers import Raster, nodata
@@ -50,7 +50,7 @@ def write_kmz(
     box = {"north": lat.max(), "south": lat.min(), "east": lon.max(), "west": lon.min()}
     stride = math.ceil(max(whole.shape) / LONGEST_SIDE_PIXELS)
     picture = Window(0, 0, -(-whole.width // stride), -(-whole.height // stride))
-    x, y = lattice(picture)
+    x, y = control_points(picture)
     lons = box["west"] + np.ptp(lon) * x / picture.width
     lats = box["north"] - np.ptp(lat) * y / picture.height
     at = grid.from_crs(lons, lats)

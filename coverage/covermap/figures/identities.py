@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 from ..inputs.sectors import Sector
 from ..layers import PCI_CONFLICTS
@@ -35,20 +35,37 @@ def neighbours_of(
     return {(a, b): km2 for (a, b), km2 in sorted(found.items()) if carrier_of(sectors[a]) == carrier_of(sectors[b])}
 
 
-def conflicts_of(sectors: Sequence[Sector], neighbours: Neighbours) -> list[dict[str, Any]]:
+class Conflict(NamedTuple):
+    kind: str
+    severity: int
+    name: str
+    neighbour: str
+    pci: int | None
+    neighbour_pci: int | None
+    at: str | None  # the sector that confuses the two
+    area_km2: float
+
+
+def conflicts_of(sectors: Sequence[Sector], neighbours: Neighbours) -> list[Conflict]:
     """The gravest first, and then by area.
 
     A collision is a mod 30 clash too, and that a mod 3 clash.
     """
-    rows = list[dict[str, Any]]()
+    conflicts = list[Conflict]()
     around = defaultdict[tuple[int, int | None], list[tuple[int, float]]](list)
 
     def add(kind: str, first: int, second: int, km2: float, at: int | None = None) -> None:
-        names = {"name": sectors[first].name, "neighbour": sectors[second].name}
-        identities = {"pci": sectors[first].pci, "neighbour_pci": sectors[second].pci}
-        about = {"at": None if at is None else sectors[at].name, "area_km2": round(km2, 6)}
-        severity = PCI_CONFLICTS.index(kind)
-        rows.append({"kind": kind, "severity": severity, **names, **identities, **about})
+        conflict = Conflict(
+            kind=kind,
+            severity=PCI_CONFLICTS.index(kind),
+            name=sectors[first].name,
+            neighbour=sectors[second].name,
+            pci=sectors[first].pci,
+            neighbour_pci=sectors[second].pci,
+            at=None if at is None else sectors[at].name,
+            area_km2=round(km2, 6),
+        )
+        conflicts.append(conflict)
 
     for (first, second), km2 in neighbours.items():
         ours, theirs = sectors[first].pci, sectors[second].pci
@@ -61,4 +78,4 @@ def conflicts_of(sectors: Sequence[Sector], neighbours: Neighbours) -> list[dict
         ordered = sorted(alike) if pci is not None else ()
         for (first, first_km2), (second, second_km2) in combinations(ordered, 2):
             add("confusion", first, second, first_km2 + second_km2, at)
-    return sorted(rows, key=lambda row: (-row["severity"], -row["area_km2"], row["name"], row["neighbour"]))
+    return sorted(conflicts, key=lambda c: (-c.severity, -c.area_km2, c.name, c.neighbour))

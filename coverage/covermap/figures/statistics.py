@@ -5,14 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine.map.compute import Map
 from ..engine.store import BLOCK_CELLS, Store
-from ..engine.workshop import Job, Workshop
+from ..engine.workshop import Job
 from ..geo.grid import Window
 from ..geo.people import people_in
 from ..inputs.plan import Plan
@@ -188,17 +188,16 @@ def block_jobs(study: Study, store: Store, above_row: float = math.inf) -> Itera
             yield ("sums", block), partial(_sum_block, study, store, grades, block)
 
 
-def measure(study: Study, store: Store, workshop: Workshop) -> Sums:
+def _measure(result: Map) -> Sums:
+    study = result.study
     sums = Sums()
     sums.totals["sectors"] = np.zeros((len(study.plan.sectors) + 1, 2))
     sums.totals["on_carrier"] = np.zeros((len(study.plan.sectors) + 1, 2))
-    for part in workshop.results(block_jobs(study, store)):
+    for part in result.workshop.results(block_jobs(study, result.store)):
         sums.add(part)
     return sums
 
 
 def sums_of(result: Map) -> Sums:
     """Measured once for each map."""
-    if "sums" not in result.known:
-        result.known["sums"] = measure(result.study, result.store, result.workshop)
-    return cast(Sums, result.known["sums"])
+    return result.once(_measure)

@@ -245,9 +245,9 @@ def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
             for (first, second), km2 in sorted(sums.neighbours.items())
         ]
     if "handover" in result.store and any(sector.pci is not None for sector in plan.sectors):
-        summary["pci_conflicts"] = identities.conflicts_of(
-            plan.sectors, identities.neighbours_of(plan.sectors, sums.neighbours)
-        )
+        neighbours = identities.neighbours_of(plan.sectors, sums.neighbours)
+        conflicts = identities.conflicts_of(plan.sectors, neighbours)
+        summary["pci_conflicts"] = [conflict._asdict() for conflict in conflicts]
     if graded := [name for name in graded_layers(plan) if f"{name}_classes" in totals]:
         summary["classes"] = {
             name: _classes(result, name, totals[f"{name}_classes"], totals["area"]) for name in graded

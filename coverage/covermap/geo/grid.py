@@ -18,7 +18,7 @@ from ..arrays import Array, Numbers
 
 _GEOD = Geod(ellps="WGS84")
 WGS84 = "EPSG:4326"
-LATTICE_CELLS = 32  # smooth fields are computed this far apart and interpolated between
+CONTROL_CELLS = 32  # smooth fields are computed this far apart and interpolated between
 
 
 @lru_cache(maxsize=64)
@@ -112,19 +112,19 @@ class Window(NamedTuple):
         return (cols >= self.left) & (cols < self.right) & (rows >= self.top) & (rows < self.bottom)
 
 
-def lattice(window: Window) -> tuple[Array, Array]:
+def control_points(window: Window) -> tuple[Array, Array]:
     """The cell centres, as 2-D columns and rows, from which `spread` fills a window."""
-    whole = window.aligned(LATTICE_CELLS)
-    across = np.arange(whole.left, whole.right + 1, LATTICE_CELLS)
-    down = np.arange(whole.top, whole.bottom + 1, LATTICE_CELLS)
+    whole = window.aligned(CONTROL_CELLS)
+    across = np.arange(whole.left, whole.right + 1, CONTROL_CELLS)
+    down = np.arange(whole.top, whole.bottom + 1, CONTROL_CELLS)
     cols, rows = np.meshgrid(across, down)
     return cols + 0.5, rows + 0.5
 
 
 def spread(values: Array, window: Window) -> Array:
-    """Bilinear interpolation from the window's lattice to its cells."""
-    whole = window.aligned(LATTICE_CELLS)
-    shares = np.arange(LATTICE_CELLS, dtype=values.dtype) / LATTICE_CELLS
+    """Bilinear interpolation from the window's control points to its cells."""
+    whole = window.aligned(CONTROL_CELLS)
+    shares = np.arange(CONTROL_CELLS, dtype=values.dtype) / CONTROL_CELLS
     steps = np.diff(values, axis=1)[:, :, None] * shares
     across = (values[:, :-1, None] + steps).reshape(len(values), -1)
     cells = np.diff(across, axis=0)[:, None] * shares[:, None]
@@ -179,4 +179,4 @@ class Grid:
         return np.asarray(np.nan_to_num(area_m2 / 1e6, posinf=0))
 
     def cell_areas_km2(self, window: Window) -> Array:
-        return spread(self.area_at_km2(*lattice(window)), window)
+        return spread(self.area_at_km2(*control_points(window)), window)

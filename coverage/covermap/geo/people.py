@@ -11,7 +11,7 @@ from rasterio.features import rasterize
 
 from ..arrays import Array
 from ..errors import InputError
-from .grid import WGS84, Grid, Window, bearing_and_distance, lattice, spread, transformer
+from .grid import WGS84, Grid, Window, bearing_and_distance, control_points, spread, transformer
 from .landcover import LandCover
 from .sources import Source, locate
 from .terrain import TerrainSource
@@ -162,7 +162,7 @@ def _gathered(pixels: Pixels, grid: Grid, block: Window, splits: int) -> Array:
             # Where each pixel's centre lies on the map, and how far the next one across and down
             # does.
             wider = Window(part.left, part.top, part.right + 1, part.bottom + 1)
-            in_source = source.transform * lattice(wider)
+            in_source = source.transform * control_points(wider)
             on_map = np.array(transformer(source.crs, grid.crs).transform(*in_source))
             centres = np.array([spread(axis / grid.cell_size, wider) for axis in on_map])
             centre = centres[:, rows, cols]

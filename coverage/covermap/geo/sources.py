@@ -22,7 +22,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from ..arrays import Array
 from ..errors import InputError
 from .gdal_files import files_behind, label_of, opened
-from .grid import WGS84, Grid, Window, lattice, transformer
+from .grid import WGS84, Grid, Window, control_points, transformer
 
 # the side of what is read at once from a file that must be read from its start
 STREAM_PIXELS = 1280
@@ -234,9 +234,9 @@ def locate(
     grid: Grid,
     block: Window,
 ) -> Iterator[tuple[Source, Window, Array, Array]]:
-    """For each source under a block: the pixels needed, with one to spare, and the block's lattice
+    """For each source under a block: the pixels needed, with one to spare, and the block's control points
     among them."""
-    points = lattice(block)
+    points = control_points(block)
     by_crs: dict[str, tuple[Array, Array]] = {}
     for source in sources:
         if source.crs not in by_crs:

@@ -13,7 +13,7 @@ from affine import Affine
 
 from ..arrays import Array, compiled
 from ..errors import InputError
-from .grid import LATTICE_CELLS, WGS84, Grid, Window, lattice, spread, transformer
+from .grid import CONTROL_CELLS, WGS84, Grid, Window, control_points, spread, transformer
 from .lowlands import limits_m
 from .sources import STREAM_PIXELS, Source, locate
 
@@ -92,10 +92,10 @@ def blended(values: Array, at: Array, across: Array, down: Array) -> Array:
 
 
 def resampled(values: Array, cols: Array, rows: Array, block: Window) -> Array:
-    """`values` at each cell of a block, from the positions of the block's lattice among them."""
+    """`values` at each cell of a block, from where its control points lie among them."""
     if _native is None:
         return bilinear(values, spread(cols, block), spread(rows, block))
-    whole = block.aligned(LATTICE_CELLS)
+    whole = block.aligned(CONTROL_CELLS)
     cells = np.empty(whole.shape, np.float32)
     _native.resample(values, cols, rows, cells)
     return cells[block.within(whole)]
@@ -123,7 +123,7 @@ def _heights_m(source: Source, reading: HeightScale, values: Array, transform: A
         whole = Window(0, 0, *values.shape[::-1])
         x, y = (
             spread(axis, whole)[is_low]
-            for axis in transformer(source.crs, WGS84).transform(*transform * lattice(whole))
+            for axis in transformer(source.crs, WGS84).transform(*transform * control_points(whole))
         )
         lowest_m, water_m = limits_m(x, y)
         heights_m[is_low] = np.where(heights_m[is_low] < lowest_m, water_m, heights_m[is_low])
@@ -234,7 +234,7 @@ class TerrainSource:
         return np.asarray((heights_m == 0) | (np.isnan(heights_m) & is_assumed))
 
     def _in_sea_tile(self, block: Window) -> Array:
-        lon, lat = self.grid.to_crs(*lattice(block))
+        lon, lat = self.grid.to_crs(*control_points(block))
         lon = spread(lon[0, 0] + (lon - lon[0, 0] + 180) % 360 - 180, block)
         lat = spread(lat, block)
         sea = [south * 360 + west % 360 for south, west in self.sea_tiles]

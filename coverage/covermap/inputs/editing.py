@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, Place, Unsaid, did_you_mean
+from .builder import defaults_of
 from .columns import RELAY_COLUMNS, SITE_COLUMNS
 from .patterns import Library
 from .plan import Plan, assemble
-from .site_table import REQUIRED, Edited, defaults_of
+from .site_table import REQUIRED, Edited
 from .tables import Record, values
 from .tables.raw import clean
 from .tables.wordings import understand

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import option, refuse
+from ..inputs.builder import Builder
 from ..inputs.columns import POWERS
 from ..inputs.sectors import Sector
-from ..inputs.site_table import Builder
 from ..inputs.tables import Record
 from ..radio.antenna import Antenna
 

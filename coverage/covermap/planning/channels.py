@@ -18,7 +18,7 @@ class Crowding:
     on channels."""
 
     def __init__(self, signals: Signals, band: list[int], channels: Array, count: int) -> None:
-        views = signals.survey.views
+        views = signals.couplings.views
         servers = signals.top[0]
         best_pw = powers_pw(signals.top_dbm[0] - signals.shifts_db[servers])
         bearable_pw = signals.bearable_pw(servers, best_pw)
@@ -28,7 +28,7 @@ class Crowding:
         number = np.zeros(len(servers), np.intp)
         number[points] = np.arange(len(points))
         self.servers = servers[points]
-        self.prizes = signals.survey.prizes[points]
+        self.prizes = signals.couplings.prizes[points]
         self.channels = channels
         self.served = {index: slice(*np.searchsorted(self.servers, [index, index + 1])) for index in band}
         self.burdens = np.zeros((count, len(points)), np.float32)

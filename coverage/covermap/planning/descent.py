@@ -37,19 +37,19 @@ class Descent:
         self.effort = effort
         self.signals = signals
         self.aims = aims
-        survey = signals.survey
+        couplings = signals.couplings
         self.chosen = dict.fromkeys(aims, TODAY)
         self.was_good, self.was_covered = signals.states()
-        self.good = float(survey.prizes @ self.was_good)
-        self.covered_km2 = float(survey.areas_km2 @ self.was_covered)
+        self.good = float(couplings.prizes @ self.was_good)
+        self.covered_km2 = float(couplings.areas_km2 @ self.was_covered)
         self.floor_km2 = self.start_km2 = self.covered_km2
-        self.per_km2 = float(survey.prizes.sum() / survey.areas_km2.sum())
+        self.per_km2 = float(couplings.prizes.sum() / couplings.areas_km2.sum())
         # A change must gain a share of what a sector covers, and more than chance would among
         # sample points.
-        each_km2 = max(self.covered_km2, 0.1 * survey.areas_km2.sum()) / len(survey.views)
-        chance_km2 = 2 * survey.areas_km2.mean() * (survey.lattice.stride > 1)
+        each_km2 = max(self.covered_km2, 0.1 * couplings.areas_km2.sum()) / len(couplings.views)
+        chance_km2 = 2 * couplings.areas_km2.mean() * (couplings.lattice.stride > 1)
         self.least_gain: float = self.per_km2 * max(least_gain_share * each_km2, chance_km2, 1e-9)
-        self.work = sum(math.prod(own.shape) * len(survey.views[index].points) for index, own in aims.items())
+        self.work = sum(math.prod(own.shape) * len(couplings.views[index].points) for index, own in aims.items())
         self.best = dict(self.chosen)
         self.best_worth = self.good
 
@@ -177,9 +177,9 @@ class Descent:
 
     def noise_km2(self) -> float:
         """The standard error of the change in covered area, from looking only at some cells."""
-        survey = self.signals.survey
-        flipped_km2 = survey.areas_km2[self.signals.states()[1] != self.was_covered]
-        return float(np.sqrt((flipped_km2**2).sum() * (1 - survey.lattice.stride**-2)))
+        couplings = self.signals.couplings
+        flipped_km2 = couplings.areas_km2[self.signals.states()[1] != self.was_covered]
+        return float(np.sqrt((flipped_km2**2).sum() * (1 - couplings.lattice.stride**-2)))
 
     def gains(self, index: int) -> tuple[float, float]:
         """What undoing this change alone would lose."""

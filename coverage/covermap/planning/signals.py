@@ -44,13 +44,13 @@ class Stakes(NamedTuple):
 
 
 class Signals:
-    def __init__(self, survey: Couplings, settings: Settings, sinr_db: float) -> None:
-        self.survey = survey
+    def __init__(self, couplings: Couplings, settings: Settings, sinr_db: float) -> None:
+        self.couplings = couplings
         self.settings = settings
         self.sinr_db = sinr_db
-        sectors = survey.sectors
-        views = survey.views
-        count = len(survey.prizes)
+        sectors = couplings.sectors
+        views = couplings.views
+        count = len(couplings.prizes)
         receiver = settings.receiver
         need = budget.need_of(settings, sectors[0])
         self._need = need._replace(threshold_dbm=receiver.threshold_dbm)
@@ -93,10 +93,10 @@ class Signals:
         """`totals_pw` is what all sectors, at their loads, put into each channel."""
         shares = self.shares[:, self.channels[index]] * self.loads[index]
         for victim in np.flatnonzero(shares):
-            self.totals_pw[victim][self.survey.views[index].points] += shares[victim] * power_pw
+            self.totals_pw[victim][self.couplings.views[index].points] += shares[victim] * power_pw
 
     def _own(self, index: int) -> Array:
-        return self.ranks_dbm[self.starts[index] :][: len(self.survey.views[index].points)]
+        return self.ranks_dbm[self.starts[index] :][: len(self.couplings.views[index].points)]
 
     def levels_dbm(self, index: int) -> Array:
         return np.asarray(self._own(index) - self.shifts_db[index])
@@ -115,7 +115,7 @@ class Signals:
             ranks_dbm[first] = NO_LEVEL
 
     def change(self, index: int, sector: Sector) -> None:
-        view = self.survey.views[index]
+        view = self.couplings.views[index]
         old_dbm = self.levels_dbm(index)
         new_dbm = view.levels_dbm(self.settings, sector)
         self._add(index, powers_pw(new_dbm) - powers_pw(old_dbm))
@@ -128,11 +128,11 @@ class Signals:
         """The rank that covers."""
         if self._needed_everywhere_dbm is not None:
             return np.asarray(self._needed_everywhere_dbm[points])
-        outdoor_db = self.survey.sigmas_db[points]
+        outdoor_db = self.couplings.sigmas_db[points]
         if self.own_sigmas_db is not None:
             is_unstated = np.isnan(self.own_sigmas_db[servers])
             outdoor_db = np.where(is_unstated, outdoor_db, self.own_sigmas_db[servers])
-        indoor_db = self.indoor_sigmas_db[servers] * self.survey.indoors[points]
+        indoor_db = self.indoor_sigmas_db[servers] * self.couplings.indoors[points]
         sigmas_db = np.hypot(outdoor_db, indoor_db)
         return np.asarray(self._need._replace(sigma_db=sigmas_db).level_dbm, np.float32)
 
@@ -152,7 +152,7 @@ class Signals:
 
     def stakes(self, index: int, largest_budget_dbm: float) -> Stakes:
         """Leaves out the points at which the sector cannot matter."""
-        view = self.survey.views[index]
+        view = self.couplings.views[index]
         shift_db = self.shifts_db[index]
         channel = self.channels[index]
         points = view.points.astype(np.intp)
@@ -183,6 +183,6 @@ class Signals:
         kept = np.flatnonzero(view.gain_db + largest_budget_dbm > least_dbm)
         covered_below_dbm = np.where(rival_covers, wins_dbm, NO_LEVEL)
         limits_dbm = good_below_dbm, good_above_dbm, covered_below_dbm, covered_above_dbm
-        weights = self.survey.areas_km2[points[kept]], self.survey.prizes[points[kept]]
+        weights = self.couplings.areas_km2[points[kept]], self.couplings.prizes[points[kept]]
         kept_view = View(*(values[kept] for values in view))
         return Stakes(kept_view, *weights, *(values[kept] for values in limits_dbm))

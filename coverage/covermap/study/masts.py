@@ -48,8 +48,8 @@ class Mast:
         return sectors, self.frame, correction, self.donor_probability, self.uplink_loss_db
 
     @cached_property
-    def known(self) -> dict[str, Any]:
-        """What others have worked out from it, and may keep for as long as it lasts."""
+    def known(self) -> dict[type, Any]:
+        """Records that others have worked out from it, by their type. They last as long as it does."""
         return {}
 
     @property

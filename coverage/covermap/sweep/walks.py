@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,12 @@ def plane_of(term: str, sector: int | None = None) -> int:
     if sector is None:
         return CONSTANTS[term]
     return PATH_TERMS + sector * SECTOR_TERMS + CONSTANTS[term]
+
+
+class _PackedMast(NamedTuple):
+    packer: Packer
+    sectors: Array
+    patterns_db: Array
 
 
 @dataclass(frozen=True)
@@ -124,13 +131,12 @@ class Walks:
         """A search asks of one mast again and again, and packing it takes longer than a
         few paths."""
         mast = self.mast
-        known = self.mast.known.get("walks")
-        if not known or known[0] is not self.settings:
+        known: _PackedMast | None = mast.known.get(_PackedMast)
+        if not known or known.packer.settings is not self.settings:
             packer = Packer(self.settings, [mast])
-            known = mast.known["walks"] = self.settings, packer, packer.sectors(mast)
-        _, packer, (sectors, patterns_db) = known
-        sweep: Sweep = packer.sweep_with(stage, mast, mast.cell, sectors, patterns_db)
-        return sweep
+            known = _PackedMast(packer, *packer.sectors(mast))
+            mast.known[_PackedMast] = known
+        return known.packer.sweep_with(stage, mast, mast.cell, known.sectors, known.patterns_db)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from ... import progress
 from ...errors import Concern, option
@@ -21,6 +21,7 @@ from .cutting import share_out
 from .memory import Tiling, plan_memory
 from .tiles import Tiler, TileResult
 
+T = TypeVar("T")
 EarlyJobs = Callable[[Store, int], Iterable[Job[Any]]]
 
 
@@ -40,7 +41,13 @@ class Map:
     workshop: Workshop
     is_counted: bool = True  # a map that was only mended is counted when someone asks
     mesh: Mesh | None = None
-    known: dict[str, Any] = field(default_factory=dict)  # what others have worked out from it
+    _worked_out: dict[object, Any] = field(default_factory=dict)
+
+    def once(self, work: Callable[["Map"], T]) -> T:
+        """What a function makes of this map. It is kept for whoever asks next."""
+        if work not in self._worked_out:
+            self._worked_out[work] = work(self)
+        return cast(T, self._worked_out[work])
 
     @cached_property
     def counts(self) -> Counts:

@@ -9,7 +9,7 @@ from PIL import Image
 
 from ...arrays import Array
 from ...engine.store import Store
-from ...geo.grid import LATTICE_CELLS, Grid, Window, lattice, spread
+from ...geo.grid import CONTROL_CELLS, Grid, Window, control_points, spread
 from ...geo.obstacles.outlines import Outlines
 from ...geo.placement import wrap_deg
 from ...layers import nodata
@@ -144,8 +144,8 @@ class Sheet:
     def _places(self) -> tuple[Array, Array]:
         """In the grid, of the pixels that may lie on the map."""
         part = self._part
-        if LATTICE_CELLS * self.pixel_m <= STRAIGHT_M:
-            cols, rows = self.placing.cells(*(axis * self.pixel_m for axis in lattice(part)))
+        if CONTROL_CELLS * self.pixel_m <= STRAIGHT_M:
+            cols, rows = self.placing.cells(*(axis * self.pixel_m for axis in control_points(part)))
             cols, rows = spread(cols, part), spread(rows, part)
         else:
             across = np.arange(part.left, part.right) + 0.5

@@ -16,7 +16,7 @@ from pyproj import CRS
 
 from ...arrays import Array
 from ...errors import InputError
-from ..grid import WGS84, Grid, Window, lattice, spread, transformer
+from ..grid import WGS84, Grid, Window, control_points, spread, transformer
 from . import fields, rings
 from .files import Batch, Box, open_file
 
@@ -173,7 +173,7 @@ class Outlines:
     def near(self, grid: Grid, window: Window) -> list[Array]:
         """For each file, the vertices in cells of the outlines in a window, and of some
         beside it."""
-        points = lattice(window.grown(1))
+        points = control_points(window.grown(1))
         return [self._in_cells(file, grid, *grid.to_crs(*points, file.crs)) for file in self._files]
 
     def read(self, grid: Grid, block: Window) -> Array:
@@ -182,7 +182,7 @@ class Outlines:
         height_m = np.zeros(block.shape, np.float32)
         is_surveyed = np.zeros(block.shape, bool)
         for file in self._files:
-            x, y = grid.to_crs(*lattice(block), file.crs)
+            x, y = grid.to_crs(*control_points(block), file.crs)
             vertices = self._in_cells(file, grid, x, y)
             cells, owners = rings.cells_inside(vertices, block)
             np.maximum.at(height_m.ravel(), cells, vertices["height_m"][owners])

@@ -10,17 +10,17 @@ from ...errors import Unsaid
 from ...inputs.plan import Plan
 from ...study.study import Study
 from .fit import fit_places, places_of
-from .readings import FEWEST_READINGS, Readings
+from .readings import FEWEST_READINGS, DriveTest
 
 ROUNDS = 4
 
 
-def _carriers(plan: Plan, readings: Readings) -> Array:
+def _carriers(plan: Plan, readings: DriveTest) -> Array:
     carriers = np.array([sector.carrier for sector in plan.sectors], object)
     return np.asarray(carriers[readings.server - 1])
 
 
-def evened(plan: Plan, readings: Readings, apart_db: Mapping[str, float]) -> Readings:
+def evened(plan: Plan, readings: DriveTest, apart_db: Mapping[str, float]) -> DriveTest:
     """With each carrier's own offset among the fixed losses, under every model."""
     own_db = np.array([apart_db.get(name, 0.0) for name in _carriers(plan, readings)])
     others_db = readings.others_db.copy()
@@ -28,7 +28,7 @@ def evened(plan: Plan, readings: Readings, apart_db: Mapping[str, float]) -> Rea
     return replace(readings, fixed_db=readings.fixed_db + own_db, others_db=others_db)
 
 
-def offsets_apart_db(study: Study, readings: Readings) -> dict[str, float]:
+def offsets_apart_db(study: Study, readings: DriveTest) -> dict[str, float]:
     """For those with enough places, if there are several.
 
     They share the slope and the other terms, so those and the offsets are fitted by turns. The

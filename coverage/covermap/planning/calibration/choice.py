@@ -15,7 +15,7 @@ from .candidates import Candidate
 from .carriers import evened, offsets_apart_db
 from .fit import Fit, fit_places, is_tame, places_of
 from .folds import LEAST_GAIN_DB, Blocks
-from .readings import Readings
+from .readings import DriveTest
 from .tune import blocks_for, rms
 
 MOST_PLACES = 3000
@@ -32,22 +32,22 @@ class ModelChoice(NamedTuple):
 class _Judge:
     """By sites left out, or with only one site by ground away from the roads driven."""
 
-    def __init__(self, study: Study, places: Readings, block_m: float) -> None:
+    def __init__(self, study: Study, places: DriveTest, block_m: float) -> None:
         self.study = study
         self.places = places
         self.has_sites = bool(sites.folds_of(places))
         self.blocks = Blocks.far(study.grid, places, block_m)
         self.each = np.arange(len(places))
 
-    def fitted(self, trial: Readings, has_priors: bool) -> tuple[Fit, Readings]:
+    def fitted(self, trial: DriveTest, has_priors: bool) -> tuple[Fit, DriveTest]:
         trial = evened(self.study.plan, trial, offsets_apart_db(self.study, trial))
         return fit_places(trial, self.study.plan.settings.propagation, Unsaid(), has_priors), trial
 
-    def seen_db(self, trial: Readings) -> float:
+    def seen_db(self, trial: DriveTest) -> float:
         fit, trial = self.fitted(trial, self.has_sites)
         return rms(fit.loss_db(trial) - trial.measured_db)
 
-    def errors_db(self, trial: Readings, has_priors: bool) -> Array:
+    def errors_db(self, trial: DriveTest, has_priors: bool) -> Array:
         """As [layout][place]."""
         if self.has_sites:
             return sites.errors_db(self.study, trial, trial, has_priors)[None]
@@ -64,7 +64,7 @@ class _Judge:
         gains = is_sound * (old_db**2 - new_db**2).mean(axis=0)
         return self.blocks.is_significant(gains, self.each)
 
-    def needs_priors(self, trial: Readings) -> bool:
+    def needs_priors(self, trial: DriveTest) -> bool:
         """Several sites must agree to give them up.
 
         One cannot speak for the next, so there the better is taken.
@@ -80,7 +80,7 @@ def is_open(plan: Plan) -> bool:
     return plan.settings.propagation.model == "auto" and not is_named
 
 
-def _is_valid(plan: Plan, candidate: Candidate, places: Readings) -> bool:
+def _is_valid(plan: Plan, candidate: Candidate, places: DriveTest) -> bool:
     """For every frequency of the plan, and for most of the distances measured."""
     validity = plan.settings.propagation.tuned(candidate.model).valid_for()
     (low_mhz, high_mhz), (near_km, far_km) = validity.frequency_mhz, validity.distance_km
@@ -92,7 +92,7 @@ def _is_valid(plan: Plan, candidate: Candidate, places: Readings) -> bool:
 def choose_model(
     study: Study,
     candidates: Sequence[Candidate],
-    readings: Readings,
+    readings: DriveTest,
     block_m: float,
 ) -> ModelChoice:
     places = places_of(readings)[0]
@@ -103,7 +103,7 @@ def choose_model(
     # A model that knows the buildings is not given up on the word of one site.
     if not is_open(plan) or (plan.settings.obstacles.are_given and not judge.has_sites):
         return ModelChoice(None, judge.needs_priors(places), {})
-    trials: dict[int | None, Readings] = {None: places}
+    trials: dict[int | None, DriveTest] = {None: places}
     numbered = enumerate(candidates)
     trials |= {at: places.under(at, c.model) for at, c in numbered if _is_valid(plan, c, places)}
     # A model that fits no better with all the readings in hand will not do so with fewer.

@@ -13,7 +13,7 @@ from ...geo.landcover import NO_CODE
 from ...inputs.settings import Propagation
 from ...radio.models.obstacle_depth import ObstacleDepth
 from ...study.budget import floored_db
-from .readings import FEWEST_READINGS, Readings
+from .readings import FEWEST_READINGS, DriveTest
 
 PLACE_M = 20  # readings of a sector within one such square count as one
 WILD_SIGMAS = 3.5
@@ -35,7 +35,7 @@ def groups_of(*keys: Array) -> Array:
     return np.unique(flat, return_inverse=True)[1]
 
 
-def places_of(readings: Readings) -> tuple[Readings, Array]:
+def places_of(readings: DriveTest) -> tuple[DriveTest, Array]:
     """One reading for each place, with the median of its losses; and each reading's place."""
     place = groups_of(readings.server, readings.east_m // PLACE_M, readings.north_m // PLACE_M)
     first = np.unique(place, return_index=True)[1]
@@ -61,7 +61,7 @@ def is_tame(
     return np.asarray(tame if nearby_db is None else tame | (np.abs(errors_db - nearby_db) <= limit_db))
 
 
-def nearby_median_db(places: Readings, errors_db: Array) -> Array:
+def nearby_median_db(places: DriveTest, errors_db: Array) -> Array:
     # each site has its own shadows
     numbers = {site: number for number, site in enumerate(sorted(set(places.site)))}
     apart_m = [1e7 * numbers[site] for site in places.site]
@@ -70,13 +70,13 @@ def nearby_median_db(places: Readings, errors_db: Array) -> Array:
     return np.asarray(np.median(errors_db[nearest], axis=1))
 
 
-def _loss_db(readings: Readings, columns: Array, values: Array) -> Array:
+def _loss_db(readings: DriveTest, columns: Array, values: Array) -> Array:
     added_db = columns[:, WEIGHT] * values[WEIGHT]
     median_db = readings.fixed_db + columns @ values - added_db
     return floored_db(median_db, added_db, readings.free_space_db, readings.is_whole)
 
 
-def _within_sites_db(places: Readings, errors_db: Array) -> Array:
+def _within_sites_db(places: DriveTest, errors_db: Array) -> Array:
     """Less each site's median, so that a whole site is never taken for wild values."""
     site = np.unique(places.site, return_inverse=True)[1]
     medians_db = np.asarray(ndimage.median(errors_db, site, np.arange(site.max() + 1)))
@@ -84,7 +84,7 @@ def _within_sites_db(places: Readings, errors_db: Array) -> Array:
     return np.asarray(errors_db - of_site_db[site])
 
 
-def _square_weights(places: Readings) -> Array:
+def _square_weights(places: DriveTest) -> Array:
     site = np.unique(places.site, return_inverse=True)[1]
     square = groups_of(site, places.east_m // SQUARE_M, places.north_m // SQUARE_M)
     return np.asarray(1 / (SQUARE_DB * np.sqrt(np.bincount(square)[square])))
@@ -102,15 +102,15 @@ class Fit:
     # the prior's change of `depth_db`; None for a fit with no priors
     usual_depth_db: float | None = None
 
-    def _columns(self, readings: Readings) -> Array:
+    def _columns(self, readings: DriveTest) -> Array:
         decades = np.log10(np.clip(readings.distance_m / 1000, *self.span_km))
         classes = (readings.code == code for code in self.codes)
         return np.column_stack([np.ones(len(readings)), decades, readings.diffraction_db, readings.by_depth, *classes])
 
-    def loss_db(self, readings: Readings) -> Array:
+    def loss_db(self, readings: DriveTest) -> Array:
         return _loss_db(readings, self._columns(readings), self.values)
 
-    def refitted(self, places: Readings) -> "Fit":
+    def refitted(self, places: DriveTest) -> "Fit":
         """A Huber fit finds the wild values; least squares then fits the rest."""
         columns = self._columns(places)
         held_db = places.fixed_db + columns[:, ~self.is_free] @ self.values[~self.is_free]
@@ -160,7 +160,7 @@ def depth_db_of(propagation: Propagation) -> float:
     return model.depth_db
 
 
-def exponent_of(fit: Fit, places: Readings) -> float:
+def exponent_of(fit: Fit, places: DriveTest) -> float:
     """The path-loss exponent of the tuned model on level ground, over the distances measured."""
     decades = np.log10(places.distance_m)
     if np.ptp(decades) > 0.01:
@@ -168,7 +168,7 @@ def exponent_of(fit: Fit, places: Readings) -> float:
     return 0.0
 
 
-def fit_places(places: Readings, propagation: Propagation, warnings: Warnings, has_priors: bool = False) -> Fit:
+def fit_places(places: DriveTest, propagation: Propagation, warnings: Warnings, has_priors: bool = False) -> Fit:
     """Frees only the terms that the readings can tell apart."""
     distance_km = places.distance_m / 1000
     near_km, low_km, high_km, far_km = np.percentile(distance_km, [0, 5, 95, 100]).tolist()

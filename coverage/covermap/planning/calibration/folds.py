@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...geo.grid import Grid
 from ...radio.fading import normal_quantile
 from .fit import Fit, groups_of
-from .readings import Readings
+from .readings import DriveTest
 
 FOLDS = 10
 FEWEST_BLOCKS = 5
@@ -27,7 +27,7 @@ class Blocks(NamedTuple):
     layouts: list[Array]
 
     @classmethod
-    def of(cls, grid: Grid, places: Readings, side_m: float) -> "Blocks":
+    def of(cls, grid: Grid, places: DriveTest, side_m: float) -> "Blocks":
         cols, rows = grid.from_crs(places.lon, places.lat)
         cells = side_m / 1000 / np.sqrt(grid.area_at_km2(cols[:1], rows[:1])[0])
         layouts = [groups_of((cols / cells + x) // 1, (rows / cells + y) // 1) for x in (0, 0.5) for y in (0, 0.5)]
@@ -35,7 +35,7 @@ class Blocks(NamedTuple):
         return cls(side_m, layouts if are_few else layouts[:1])
 
     @classmethod
-    def far(cls, grid: Grid, places: Readings, least_m: float) -> "Blocks":
+    def far(cls, grid: Grid, places: DriveTest, least_m: float) -> "Blocks":
         """Smaller than FAR_BLOCK_M only if the drive is too short for those."""
         blocks = cls.of(grid, places, max(FAR_BLOCK_M, least_m))
         while blocks.fewest < FEWEST_BLOCKS and blocks.side_m > least_m:
@@ -61,7 +61,7 @@ class Blocks(NamedTuple):
             for index in np.unique(fold):
                 yield at, fold == index
 
-    def predicted_db(self, fit: Fit, places: Readings, readings: Readings, place: Array) -> Array:
+    def predicted_db(self, fit: Fit, places: DriveTest, readings: DriveTest, place: Array) -> Array:
         """[layout][reading], each by a fit that never saw its block."""
         loss_db = np.zeros((len(self.layouts), len(readings)))
         for at, is_held in self.held_out(FOLDS):

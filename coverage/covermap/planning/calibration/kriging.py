@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...inputs.correction import BETWEEN_SECTORS, Correction, Covariance
 from ...inputs.sectors import Sector
 from .fit import PLACE_M, groups_of
-from .readings import Readings
+from .readings import DriveTest
 
 # Streets, districts, and the site as a whole. In open country hills cast longer shadows, and the
 # second suits.
@@ -22,7 +22,7 @@ MOST_KNOTS = 1500
 FEWEST_PLACES = 60  # with fewer, a correction is a spot round each reading
 
 
-def kriged(site: Sector, places: Readings, residuals_db: Array, covariance: Covariance) -> Correction:
+def kriged(site: Sector, places: DriveTest, residuals_db: Array, covariance: Covariance) -> Correction:
     """From the places of one site. Close ones are first merged."""
     spacing_m = float(PLACE_M)
     while (

@@ -11,7 +11,7 @@ FEWEST_READINGS = 10
 
 
 @dataclass(frozen=True)
-class Readings:
+class DriveTest:
     """Arrays with one entry for each reading. Losses are path losses."""
 
     server: Array
@@ -41,13 +41,13 @@ class Readings:
     def __len__(self) -> int:
         return len(self.server)
 
-    def __getitem__(self, chosen: Array) -> "Readings":
-        return Readings(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    def __getitem__(self, chosen: Array) -> "DriveTest":
+        return DriveTest(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def untuned_db(self, candidate: int) -> Array:
         return self.others_db[:, candidate, 3]
 
-    def under(self, candidate: int, model: str) -> "Readings":
+    def under(self, candidate: int, model: str) -> "DriveTest":
         fixed_db, diffraction_db, free_space_db, _, by_depth = self.others_db[:, candidate].T
         is_whole = np.full(len(self), MODELS[model].needs_whole_diffraction)
         return replace(

@@ -9,12 +9,12 @@ from ...study.study import Study
 from .carriers import evened, offsets_apart_db
 from .fit import fit_places, is_tame
 from .folds import CHANCE, FOLDS
-from .readings import FEWEST_READINGS, Readings
+from .readings import FEWEST_READINGS, DriveTest
 
 FEW_SITES = 5  # up to this many, a change must gain at every one
 
 
-def folds_of(places: Readings) -> list[list[str]]:
+def folds_of(places: DriveTest) -> list[list[str]]:
     """The sites that are held out together. None if only one has been driven properly."""
     names, counts = np.unique(places.site, return_counts=True)
     if (counts >= FEWEST_READINGS).sum() < 2:
@@ -23,7 +23,7 @@ def folds_of(places: Readings) -> list[list[str]]:
     return [largest_first[first::FOLDS] for first in range(min(FOLDS, len(names)))]
 
 
-def errors_db(study: Study, places: Readings, readings: Readings, has_priors: bool) -> Array:
+def errors_db(study: Study, places: DriveTest, readings: DriveTest, has_priors: bool) -> Array:
     """Of each reading, by a fit to the places of other sites.
 
     Neither holds its carrier's offset yet.
@@ -41,7 +41,7 @@ def errors_db(study: Study, places: Readings, readings: Readings, has_priors: bo
     return found_db
 
 
-def wins(places: Readings, new_db: Array, old_db: Array) -> bool:
+def wins(places: DriveTest, new_db: Array, old_db: Array) -> bool:
     """Whether the new errors are smaller by more than chance, site by site."""
     is_sound = is_tame(new_db) | is_tame(old_db)
     site = np.unique(places.site, return_inverse=True)[1]

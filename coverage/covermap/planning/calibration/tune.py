@@ -14,14 +14,14 @@ from . import kriging, sites
 from .carriers import evened
 from .fit import PLACE_M, Fit, fit_places, is_tame, nearby_median_db, places_of
 from .folds import FEWEST_BLOCKS, LEAST_GAIN_DB, Blocks
-from .readings import FEWEST_READINGS, Readings
+from .readings import FEWEST_READINGS, DriveTest
 
 
 @dataclass(frozen=True)
 class Tuning:
     fit: Fit
     corrections: dict[str, Correction]
-    places: Readings
+    places: DriveTest
     fitted_db: Array  # each reading's loss by the tuned plan
     # and by a tuning that never saw its block, as [layout of the blocks][reading]
     held_out_db: Array
@@ -44,7 +44,7 @@ def rms(errors_db: Array, weights: Array | None = None) -> float:
 def _corrections(
     study: Study,
     fit: Fit,
-    places: Readings,
+    places: DriveTest,
     covariance: Covariance,
 ) -> dict[str, Correction]:
     residuals_db = places.measured_db - fit.loss_db(places)
@@ -56,7 +56,7 @@ def _corrections(
     }
 
 
-def _corrected_db(fit: Fit, corrections: dict[str, Correction], readings: Readings) -> Array:
+def _corrected_db(fit: Fit, corrections: dict[str, Correction], readings: DriveTest) -> Array:
     local_db = np.zeros(len(readings))
     for server, first in zip(*np.unique(readings.server, return_index=True), strict=True):
         if correction := corrections.get(readings.site[first]):
@@ -66,7 +66,7 @@ def _corrected_db(fit: Fit, corrections: dict[str, Correction], readings: Readin
     return fit.loss_db(replace(readings, fixed_db=readings.fixed_db + local_db))
 
 
-def blocks_for(study: Study, places: Readings, block_m: float) -> Blocks:
+def blocks_for(study: Study, places: DriveTest, block_m: float) -> Blocks:
     blocks = Blocks.of(study.grid, places, block_m)
     if len(places) < FEWEST_READINGS or blocks.fewest < FEWEST_BLOCKS:
         raise InputError(
@@ -76,7 +76,7 @@ def blocks_for(study: Study, places: Readings, block_m: float) -> Blocks:
     return blocks
 
 
-def tune(study: Study, given: Readings, apart_db: Mapping[str, float], block_m: float, has_priors: bool) -> Tuning:
+def tune(study: Study, given: DriveTest, apart_db: Mapping[str, float], block_m: float, has_priors: bool) -> Tuning:
     """`apart_db` are the carriers' own offsets."""
     readings = evened(study.plan, given, apart_db)
     places, place = places_of(readings)

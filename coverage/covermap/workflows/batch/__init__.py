@@ -10,7 +10,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from ...errors import Concern, CovermapError, InputError, explain, log, warn
 from ...export.publish import locked, read_manifest, write_json, written_aside
@@ -50,13 +51,21 @@ def _logging_to(path: Path) -> Iterator[None]:
         handler.close()
 
 
+class Outcome(NamedTuple):
+    """Of one plan."""
+
+    exit_status: int
+    message: str
+    details: Mapping[str, str | float] = MappingProxyType({})  # its folder and figures
+
+
 def _run_plan(
     path: Path,
     home: Path,
     overrides: Mapping[str, Any],
     options: Options,
     keep: int,
-) -> dict[str, Any]:
+) -> Outcome:
     nights.recover(home)
     previous = read_manifest(home / "latest" / "summary.json")
     watch = Stopwatch()
@@ -82,14 +91,13 @@ def _run_plan(
         if key in (previous or {}) and previous
     }
     status = 3 if summary["missed_targets"] else 0
-    outcome = {"exit_status": status, "message": " ".join(summary["missed_targets"])}
-    return {
-        **outcome,
+    details: dict[str, str | float] = {
         "folder": f"{home.name}/{folder.name}",
         **figures,
         **changes,
         "warnings": len(summary["warnings"]),
     }
+    return Outcome(status, " ".join(summary["missed_targets"]), details)
 
 
 def _write_status(out: Path, status: dict[str, Any]) -> None:
@@ -166,14 +174,16 @@ def batch(
             except Exception as error:
                 is_expected = isinstance(error, CovermapError | OSError | MemoryError)
                 log.error("%s: %s", names[path], explain(error), exc_info=not is_expected)
-                outcome = {"exit_status": getattr(error, "exit_status", 1), "message": explain(error)}
+                outcome = Outcome(getattr(error, "exit_status", 1), explain(error))
             seconds = round(time.monotonic() - started, 2)
             status["plans"].append(
                 {
                     "name": names[path],
                     "plan": str(path),
-                    "state": STATES[outcome["exit_status"]],
-                    **outcome,
+                    "state": STATES[outcome.exit_status],
+                    "exit_status": outcome.exit_status,
+                    "message": outcome.message,
+                    **outcome.details,
                     "seconds": seconds,
                 }
             )

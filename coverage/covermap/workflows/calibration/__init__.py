@@ -24,7 +24,7 @@ from ...planning.calibration.candidates import Candidate, candidates_for
 from ...planning.calibration.carriers import evened, offsets_apart_db
 from ...planning.calibration.choice import choose_model
 from ...planning.calibration.fit import DEPTH, depth_db_of
-from ...planning.calibration.readings import FEWEST_READINGS, Readings
+from ...planning.calibration.readings import FEWEST_READINGS, DriveTest
 from ...planning.calibration.tune import Tuning, tune
 from ...radio.models import MODELS
 from ...study.study import Study, prepare
@@ -71,7 +71,7 @@ def _tuned_keys(plan: Plan, tuning: Tuning) -> dict[str, Any]:
     return keys
 
 
-def _carrier_keys(plan: Plan, readings: Readings, offset_db: float, apart_db: Mapping[str, float]) -> dict[str, Any]:
+def _carrier_keys(plan: Plan, readings: DriveTest, offset_db: float, apart_db: Mapping[str, float]) -> dict[str, Any]:
     """The fit replaces the tuning of the carriers that were measured. Others keep theirs."""
     stated = plan.settings.carriers.items()
     carriers = {name: keys.model_dump(exclude_none=True) for name, keys in stated}
@@ -103,7 +103,7 @@ def _write_plan(plan: Plan, keys: Mapping[str, Any], folder: Path, out: Path) ->
     (folder / "plan.toml").write_text(text, encoding="utf-8")
 
 
-def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning) -> None:
+def _write_residuals(path: Path, plan: Plan, readings: DriveTest, tuning: Tuning) -> None:
     columns = {
         "distance_m": readings.distance_m,
         "measured_loss_db": readings.measured_db,
@@ -119,7 +119,7 @@ def _write_residuals(path: Path, plan: Plan, readings: Readings, tuning: Tuning)
     package.store_styles()
 
 
-def _warn_of_azimuths(study: Study, readings: Readings) -> None:
+def _warn_of_azimuths(study: Study, readings: DriveTest) -> None:
     """The fit would take a wrong azimuth for loss, and carry it to every other site."""
     astray = []
     for server in np.unique(readings.server).tolist():

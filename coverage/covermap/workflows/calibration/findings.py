@@ -13,7 +13,7 @@ from ...figures.assumptions import assumptions
 from ...inputs.plan import Plan
 from ...planning.calibration.candidates import Candidate
 from ...planning.calibration.fit import exponent_of
-from ...planning.calibration.readings import Readings
+from ...planning.calibration.readings import DriveTest
 from ...planning.calibration.tune import Tuning, rms
 from ...radio.fading import normal_quantile
 from ...radio.models.simplified import Simplified
@@ -27,7 +27,7 @@ def _score(errors_db: Array) -> dict[str, float]:
     return {"bias_db": round(float(errors_db.mean()), 3), "rmse_db": round(rms(errors_db), 3)}
 
 
-def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
+def _simplified(plan: Plan, readings: DriveTest) -> dict[str, float]:
     model = plan.settings.propagation.tuned(Simplified.name)
     assert isinstance(model, Simplified)
     reference_m = model.reference_distance_m
@@ -42,7 +42,7 @@ def _simplified(plan: Plan, readings: Readings) -> dict[str, float]:
 def figures(
     plan: Plan,
     candidates: Sequence[Candidate],
-    readings: Readings,
+    readings: DriveTest,
     tuning: Tuning,
 ) -> dict[str, Any]:
     errors_db = tuning.held_out_db - readings.measured_db
@@ -105,7 +105,7 @@ def _png(figure: Figure) -> bytes:
 
 def _charts(
     candidates: Sequence[Candidate],
-    readings: Readings,
+    readings: DriveTest,
     tuning: Tuning,
 ) -> list[tuple[str, bytes]]:
     km = readings.distance_m / 1000
@@ -170,7 +170,7 @@ def next_site_text(found: Mapping[str, Any]) -> tuple[str, str]:
 def report_page(
     plan: Plan,
     candidates: Sequence[Candidate],
-    readings: Readings,
+    readings: DriveTest,
     tuning: Tuning,
     found: Mapping[str, Any],
 ) -> Page:

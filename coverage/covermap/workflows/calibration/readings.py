@@ -18,7 +18,7 @@ from ...inputs.sectors import Sector
 from ...inputs.tables import origin_of
 from ...planning.calibration.candidates import Candidate
 from ...planning.calibration.fit import depth_db_of
-from ...planning.calibration.readings import FEWEST_READINGS, Readings
+from ...planning.calibration.readings import FEWEST_READINGS, DriveTest
 from ...radio.models import MODELS
 from ...study import receivers
 from ...study.masts import Mast
@@ -88,13 +88,13 @@ def _readings(
     terms: Terms,
     server: int,
     given: Array,
-) -> Readings:
+) -> DriveTest:
     walks = terms.walks
     sector = terms.sector
     count = len(given)
     lossless_dbm = terms.signal_dbm + terms.path_loss_db + terms.indoor_loss_db  # outdoors
     level_dbm = _carrier_dbm(engine.study, sector, given)
-    return Readings(
+    return DriveTest(
         server=np.full(count, server),
         site=np.full(count, sector.site, object),
         sector=np.full(count, sector.sector, object),
@@ -119,7 +119,7 @@ def _readings(
 
 def _predict(
     engine: Engine, candidates: Sequence[Candidate], masts: Sequence[Mast], name: str | None, given: Array
-) -> Iterator[Readings]:
+) -> Iterator[DriveTest]:
     """Each reading goes to the named sector, or else to the site's strongest there."""
     handsets = engine.handsets(masts, *engine.study.grid.from_crs(given["lon"], given["lat"]))
     options = [
@@ -142,7 +142,7 @@ def read_drive(
     nearest_m: float,
     floor_dbm: float | None,
     indoors: bool,
-) -> tuple[Readings, dict[str, int]]:
+) -> tuple[DriveTest, dict[str, int]]:
     """The usable readings, and how many were left out for each reason."""
     study = engine.study
     groups, left_out, reasons = read_log(study.plan, drive, study.warnings)
@@ -150,7 +150,7 @@ def read_drive(
     if floor_dbm is None:
         levels_dbm = [np.empty(0), *(given["level_dbm"] for given in groups.values())]
         floor_dbm = _floor_dbm(np.concatenate(levels_dbm))
-    parts = list[Readings]()
+    parts = list[DriveTest]()
     masts_of = defaultdict(list)
     for mast in study.masts:
         masts_of[mast.first.site].append(mast)
@@ -188,7 +188,9 @@ def read_drive(
             f"and a fit needs at least {FEWEST_READINGS}; "
             f"{sum(left_out.values())} were left out.{causes} Add readings, or check their positions and radius_km."
         )
-    readings = Readings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Readings)))
+    names = [field.name for field in fields(DriveTest)]
+    joined = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+    readings = DriveTest(*joined)
     if indoors:  # the plan's walls stood in these paths
         walls_db = np.array([receivers.indoors(study.plan.settings, sector).loss_db for sector in study.plan.sectors])
         outdoors_db = readings.measured_db - walls_db[readings.server - 1] * readings.is_level

@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from ...errors import CancelledError, Concern, InputError, some_of
-from ...inputs.site_table import HEIGHTS
+from ...inputs.builder import HEIGHTS
 from ...planning.aims import TODAY, Aims, Limits
 from ...planning.descent import PRICES, Descent, search, settle
 from .job import Optimisation, Revision
@@ -64,7 +64,7 @@ def _aims(job: Optimisation, limits: Limits) -> dict[int, Aims]:
 
 
 def _proposal(descent: Descent, unit: str) -> Revision:
-    sectors = descent.signals.survey.sectors
+    sectors = descent.signals.couplings.sectors
     edits = {}
     rows = []
     for index in descent.changed:
@@ -138,7 +138,7 @@ def aim_antennas(
     except CancelledError:
         pass
     else:
-        if aims := {index: own for index, own in aims.items() if index in signals.survey.views}:
+        if aims := {index: own for index, own in aims.items() if index in signals.couplings.views}:
             for own in aims.values():
                 own.partners = [index for index in own.partners if index in aims]
             descent = Descent(job, signals, aims, least_gain_percent / 100)

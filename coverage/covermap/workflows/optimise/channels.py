@@ -106,7 +106,7 @@ def _proposal(
     sectors = job.plan.sectors
     edits = {}
     rows = list[dict[str, Any]]()
-    good = signals.survey.prizes * signals.states()[0]
+    good = signals.couplings.prizes * signals.states()[0]
     gains = -np.bincount(signals.top[0], good, len(sectors)).astype(float)
     for band, labels in bands:
         today = np.array([labels.index(own) if (own := _today(job, s)) in labels else -1 for s in sectors])

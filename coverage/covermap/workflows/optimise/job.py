@@ -18,10 +18,10 @@ from ...errors import Concern, InputError, Warnings, log, option, quietly, refus
 from ...export.page import write_page
 from ...export.publish import Publication, publishing
 from ...export.tables import write_csv
+from ...inputs.builder import Builder, defaults_of
 from ...inputs.columns import Column
 from ...inputs.editing import library_of, name_of
 from ...inputs.plan import Plan, load_plan
-from ...inputs.site_table import Builder, defaults_of
 from ...inputs.tables import Record, Table, values
 from ...planning import Effort
 from ...planning.signals import Signals

@@ -59,8 +59,8 @@ def _must_change(
     needed first."""
     indexes = {sector.name: index for index, sector in enumerate(sectors)}
     conflicts = conflicts_of(sectors, neighbours)
-    grave = (row for row in conflicts if row["kind"] in ("collision", "confusion"))
-    pairs = {(indexes[row["name"]], indexes[row["neighbour"]]) for row in grave}
+    grave = (row for row in conflicts if row.kind in ("collision", "confusion"))
+    pairs = {(indexes[row.name], indexes[row.neighbour]) for row in grave}
     unusable = [
         i
         for i, s in enumerate(sectors)
@@ -70,14 +70,14 @@ def _must_change(
     return unusable + fewest_ends(open_pairs, is_free)
 
 
-def _figures(sectors: Sequence[Sector], neighbours: Neighbours) -> dict[str, Any]:
+def _figures(sectors: Sequence[Sector], neighbours: Neighbours) -> dict[str, float]:
     rows = conflicts_of(sectors, neighbours)
     return {
         "without_pci": sum(sector.pci is None for sector in sectors if sector.technology in IDENTITIES),
-        "collisions": sum(row["kind"] == "collision" for row in rows),
-        "confusions": sum(row["kind"] == "confusion" for row in rows),
-        "mod_3_km2": round(sum(row["area_km2"] for row in rows if row["kind"] == "mod 3"), 6),
-        "mod_30_km2": round(sum(row["area_km2"] for row in rows if row["kind"] == "mod 30"), 6),
+        "collisions": sum(row.kind == "collision" for row in rows),
+        "confusions": sum(row.kind == "confusion" for row in rows),
+        "mod_3_km2": round(sum(row.area_km2 for row in rows if row.kind == "mod 3"), 6),
+        "mod_30_km2": round(sum(row.area_km2 for row in rows if row.kind == "mod 30"), 6),
     }
 
 

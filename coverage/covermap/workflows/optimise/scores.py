@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,7 @@ _FROM_THE_RUN = (
 class Score:
     study: Study
     engine: Engine
-    figures: dict[str, Any]
+    figures: dict[str, float]  # under the names that optimisation.json gives them
     store: Store  # `state`, and `hillshade` if there is terrain
     neighbours: Neighbours
     warnings: Sequence[str]

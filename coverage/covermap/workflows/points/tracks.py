@@ -14,8 +14,21 @@ _SEGMENT_FIELDS = ("track_fid", "track_seg_id", "route_fid")  # as GDAL names th
 
 
 class Stretch(NamedTuple):
-    row: dict[str, Any]
+    number: int
+    is_covered: bool
+    from_km: float
+    to_km: float
     line: Array  # [point][longitude, latitude]
+
+    @property
+    def row(self) -> dict[str, Any]:
+        return {
+            "stretch": self.number,
+            "covered": "yes" if self.is_covered else "no",
+            "from_km": self.from_km,
+            "to_km": self.to_km,
+            "length_km": round(self.to_km - self.from_km, 3),
+        }
 
 
 def stretches_of(
@@ -43,7 +56,6 @@ def stretches_of(
         last_point = (points[end - 1] + points[after]) / 2
         line = np.vstack([first_point, points[first:end], last_point])
         from_km, to_km = line[[0, -1], 2].round(3).tolist()
-        row = {"stretch": len(stretches) + 1, "covered": "yes" if is_covered[first] else "no"}
-        row |= {"from_km": from_km, "to_km": to_km, "length_km": round(to_km - from_km, 3)}
-        stretches.append(Stretch(row, line[:, :2]))
+        number = len(stretches) + 1
+        stretches.append(Stretch(number, bool(is_covered[first]), from_km, to_km, line[:, :2]))
     return stretches, {"along_km": along_km.round(3), "stretch": np.cumsum(starts)}

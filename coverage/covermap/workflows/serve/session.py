@@ -17,7 +17,7 @@ from ...engine import Engine, Options, Places
 from ...engine.map.compute import Map
 from ...errors import CovermapError, InputError, quietly
 from ...export.report import drawn_links
-from ...export.web.outlines import boundary_lines, link_lines
+from ...export.web.outlines import Line, boundary_lines, link_lines
 from ...export.web.sheets import LAST_LATITUDE_DEG, Placing
 from ...figures.summary import headline_by_key
 from ...inputs.plan import Plan
@@ -44,6 +44,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return round(value, 2) if math.isfinite(value) else None
     return value
+
+
+def _boundary(computed: Map) -> list[Line]:
+    regions = computed.study.regions
+    return boundary_lines(tiles.placing_of(computed), regions) if regions else []
 
 
 class Session:
@@ -117,13 +122,9 @@ class Session:
 
     def layers(self) -> dict[str, Any]:
         computed = self._mapped()
-        regions = computed.study.regions
-        placing = tiles.placing_of(computed)
-        if "boundary" not in computed.known:
-            computed.known["boundary"] = boundary_lines(placing, regions) if regions else []
         return tiles.catalogue(computed) | {
-            "boundary": computed.known["boundary"],
-            "bounds": placing.whole(1000).bounds,
+            "boundary": computed.once(_boundary),
+            "bounds": tiles.placing_of(computed).whole(1000).bounds,
         }
 
     def figures(self) -> dict[str, Any]:

@@ -46,25 +46,24 @@ class Start(NamedTuple):
         return cls(Placing(source.grid), store)
 
 
+def _placing(computed: Map) -> Placing:
+    return Placing(computed.study.grid)
+
+
 def placing_of(computed: Map) -> Placing:
-    placing: Placing = computed.known.setdefault("placing", Placing(computed.study.grid))
-    return placing
+    return computed.once(_placing)
 
 
 def _layers_of(computed: Map) -> dict[str, Raster]:
-    if "styles" not in computed.known:
-        plan = computed.study.plan
-        layers = styled_in_order(
-            computed.store.keys() & {*plan.outputs, plan.leading_layer, "signal", "hillshade"}, plan
-        )
-        layers += [styled_on_carrier(name, plan, number) for name, number in carrier_files(plan)]
-        computed.known["styles"] = {layer.name: layer for layer in (*layers, CHANGE)}
-    styles: dict[str, Raster] = computed.known["styles"]
-    return styles
+    plan = computed.study.plan
+    wanted = {*plan.outputs, plan.leading_layer, "signal", "hillshade"}
+    layers = styled_in_order(computed.store.keys() & wanted, plan)
+    layers += [styled_on_carrier(name, plan, number) for name, number in carrier_files(plan)]
+    return {layer.name: layer for layer in (*layers, CHANGE)}
 
 
 def catalogue(computed: Map) -> dict[str, Any]:
-    layers = _layers_of(computed).values()
+    layers = computed.once(_layers_of).values()
     obstacles = computed.study.scene.obstacles
     return {
         "layers": [
@@ -85,7 +84,7 @@ def picture(computed: Map, start: Start, name: str, zoom: int, x: int, y: int) -
         if sheet.pixel_m > COARSEST_BUILDINGS_M:
             return encoded(Image.new("LA", (TILE_PIXELS, TILE_PIXELS)))
         return encoded(sheet.buildings(obstacles.outlines))
-    if not (layer := _layers_of(computed).get(name)):
+    if not (layer := computed.once(_layers_of).get(name)):
         return None
     if layer is not CHANGE:
         return encoded(paint(layer, sheet.read(store, name)))

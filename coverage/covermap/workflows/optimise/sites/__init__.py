@@ -142,10 +142,10 @@ class _Choice:
         return Revision(added=added, keys=keys, changes=rows)
 
     def bounds(self, bound: float, after: Score) -> dict[str, float]:
-        survey = self.found
+        openings = self.found
         # four standard errors, for the cells between the sample points
-        if survey.lattice.stride > 1:
-            standard_error = np.sqrt(bound * (survey.prizes**2).sum() / max(survey.prizes.sum(), 1e-12))
+        if openings.lattice.stride > 1:
+            standard_error = np.sqrt(bound * (openings.prizes**2).sum() / max(openings.prizes.sum(), 1e-12))
             bound += 4 * float(standard_error)
         bound = max(self.job.before.figures[self.covered] + bound, after.figures[self.covered])
         return {f"bound_{self.covered.removeprefix('covered_')}": float(np.ceil(bound * 1e4) / 1e4)}

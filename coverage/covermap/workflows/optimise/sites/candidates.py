@@ -10,10 +10,11 @@ from typing import Any
 
 from ....errors import Concern, InputError, did_you_mean, option, quietly, share_text, some_of
 from ....geo.grid import Window
+from ....inputs.builder import defaults_of
 from ....inputs.columns import POWERS, SITE_COLUMNS
 from ....inputs.editing import filled
 from ....inputs.sectors import Sector
-from ....inputs.site_table import REQUIRED, defaults_of
+from ....inputs.site_table import REQUIRED
 from ....inputs.tables import Kind, Record, origin_of, read_table
 from ....planning.prospects import high_ground, spread_out
 from ....study import heights
