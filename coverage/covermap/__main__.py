@@ -36,7 +36,8 @@ class _Ending:
 def start() -> None:
     """Tunes the interpreter in ways that only suit a process of covermap's own."""
     ending = _Ending()
-    atexit.register(ending)
+    if getattr(atexit, "_ncallbacks", lambda: 1)() == 0:  # or an earlier handler would never run
+        atexit.register(ending)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
     os.environ.setdefault("OGR_SQLITE_SYNCHRONOUS", "OFF")  # a file is flushed once, when it is whole
     gc.set_threshold(100_000, 20, 100)  # imports and tables make many objects and few cycles

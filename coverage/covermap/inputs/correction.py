@@ -16,7 +16,8 @@ from .text import read_bytes
 
 FORMAT_VERSION = 2  # version 1 has a single bump of `range_m`, for all sectors alike
 BETWEEN_SECTORS = 0.5  # how much of one sector's shadowing the others of its site share
-SQUARE_M = 64.0
+SQUARES_IN_RANGE = 4
+PAIRS_AT_ONCE = 20_000  # of a cell and a knot; so few that they stay in the processor's cache
 
 
 def spherical(distance_m: Array, range_m: float) -> Array:
@@ -60,27 +61,38 @@ class Correction:
         knots[np.array(self.sectors) != sector, 2] *= BETWEEN_SECTORS
         return Correction(self.lat, self.lon, self.covariance, knots)
 
+    def _bumps_db(self, east_m: Array, north_m: Array, knots: Array) -> Array:
+        across_m = east_m[:, None] - knots[:, 0]
+        up_m = north_m[:, None] - knots[:, 1]
+        distance_m = np.sqrt(across_m * across_m + up_m * up_m)
+        shares = Covariance(self.covariance.bumps).at(distance_m)
+        return np.asarray((shares * knots[:, 2]).sum(axis=1))
+
     def loss_db(self, east_m: Array, north_m: Array) -> Array:
         """Square by square, each with the knots in range of it."""
-        range_m, (knot_east_m, knot_north_m, weights_db) = self.covariance.range_m, self.knots.T
-        bumps = Covariance(self.covariance.bumps)
+        range_m = self.covariance.range_m
+        side_m = range_m / SQUARES_IN_RANGE
         east = east_m.ravel()
         north = north_m.ravel()
-        low, high = self.knots.min(axis=0) - range_m, self.knots.max(axis=0) + range_m
+        level_db = self.covariance.everywhere * self.knots[:, 2].sum()
+        loss_db = np.full(east.shape, level_db, np.float32)
+        low = self.knots.min(axis=0) - range_m
+        high = self.knots.max(axis=0) + range_m
         is_near = (east > low[0]) & (east < high[0]) & (north > low[1]) & (north < high[1])
         near = np.flatnonzero(is_near)
-        squares = np.floor(east[near] / SQUARE_M) + 1j * np.floor(north[near] / SQUARE_M)
+        if not len(near):
+            return loss_db.reshape(east_m.shape)
+        squares = np.floor(east[near] / side_m) + 1j * np.floor(north[near] / side_m)
         order = np.argsort(squares)
-        loss_db = np.full(east.shape, self.covariance.everywhere * weights_db.sum(), np.float32)
-        for at in np.split(near[order], np.flatnonzero(np.diff(squares[order])) + 1) if len(near) else ():
-            middle_east_m = (east[at[0]] // SQUARE_M + 0.5) * SQUARE_M
-            middle_north_m = (north[at[0]] // SQUARE_M + 0.5) * SQUARE_M
-            middle_m = middle_east_m, middle_north_m
-            apart_m = np.hypot(knot_east_m - middle_m[0], knot_north_m - middle_m[1])
-            own = apart_m < range_m + SQUARE_M
-            across_m, up_m = east[at, None] - knot_east_m[own], north[at, None] - knot_north_m[own]
-            distance_m = np.sqrt(across_m * across_m + up_m * up_m)
-            loss_db[at] += (bumps.at(distance_m) * weights_db[own]).sum(axis=1)
+        kinds, firsts = np.unique(squares[order], return_index=True)
+        middles_m = (kinds + 0.5 + 0.5j) * side_m
+        places_m = self.knots[:, 0] + 1j * self.knots[:, 1]
+        for middle_m, cells in zip(middles_m, np.split(near[order], firsts[1:]), strict=True):
+            knots = self.knots[np.abs(places_m - middle_m) < range_m + side_m]
+            step = max(PAIRS_AT_ONCE // max(len(knots), 1), 1)
+            for first in range(0, len(cells), step) if len(knots) else ():
+                at = cells[first : first + step]
+                loss_db[at] += self._bumps_db(east[at], north[at], knots)
         return loss_db.reshape(east_m.shape)
 
 
