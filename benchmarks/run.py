@@ -24,7 +24,9 @@ SPLAT = ["splat", "-t", "site.qth", "-L", "1.5", "-R", "30", "-metric", "-olditm
 WARP = "gdalwarp -t_srs EPSG:32619 -tr 26 26 -r bilinear -te 271200 4900300 331300 4960400 N44W072.hgt utm.tif"
 VIEWSHED = "gdal_viewshed -ox 301250 -oy 4930350 -oz 30 -tz 1.5 -md 30000 utm.tif view.tif"
 OPTIMISERS = {"antennas": "", "channels": "--count 3 --sinr-db 9", "sites": "--add 10 --candidates candidates.csv"}
+CITY_MB = 700
 SEARCH_T = {"antennas": 4.5, "channels": 20, "sites": 5.5}
+PEERS = {"one site, itm": "SPLAT! at 1 second", "one site": "gdal_viewshed"}
 USUAL = "output.layers=[signal,best_server,coverage_probability,cells"
 
 
@@ -33,6 +35,7 @@ class Timing(NamedTuple):
     peak_mb: float
     stages: dict[str, float]
     processor_s: float
+    system_s: float  # the part of that which the kernel took, mostly to hand out fresh memory
 
 
 def output_of(*command: Any) -> str:
@@ -46,17 +49,19 @@ def timed(command: list[Any]) -> Timing:
     started = time.perf_counter()
     peak_mb = math.nan
     processor_s = math.nan
+    system_s = math.nan
     with open("log", "w") as log, subprocess.Popen(list(map(str, command)), stdout=log, stderr=log) as process:
         if hasattr(os, "wait4"):
             _, process.returncode, usage = os.wait4(process.pid, 0)
             processor_s = usage.ru_utime + usage.ru_stime
+            system_s = usage.ru_stime
             peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     seconds = time.perf_counter() - started
     summary = Path("out/summary.json")
     if process.returncode:
         sys.exit(f"{command} failed:\n{Path('log').read_text()}")
     stages = json.loads(summary.read_bytes())["stage_seconds"] if summary.exists() else {}
-    return Timing(seconds, peak_mb, stages, processor_s)
+    return Timing(seconds, peak_mb, stages, processor_s, system_s)
 
 
 def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str, list[Any]]:
@@ -68,10 +73,12 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
     lte = [*network, "--set", layers, "--set", "defaults.technology=lte"]
     peopled = [*lte, "--set", f"area.population={Path.cwd() / 'people.tif'}"]
     curves = Path.cwd() / "curves.xlsx"
+    in_little_memory = ["--set", f"{USUAL},buildings,report,project]", "--memory-mb", CITY_MB]
     peers: dict[str, list[Any]] = {"SPLAT! (T)": SPLAT, "gdal_viewshed": VIEWSHED.split()}
     peers |= {"network, earlier": [str(against), *network[len(COVERMAP) :]]} if against else {}
     return {name: command for name, command in peers.items() if shutil.which(command[0])} | {
         **{name: [*COVERMAP, "run", f"{name}.toml", *one[-4:]] for name in ("scattered", "close", "city")},
+        "city, all outputs": [*COVERMAP, "run", "city.toml", *one[-4:], *in_little_memory],
         "--help": [*COVERMAP, "--help"],
         "one site": one,
         **{f"one site, {model}": [*one, "--set", f"propagation.model={model}"] for model in ("p1812", "itm")},
@@ -115,7 +122,16 @@ def print_host(runs: dict[str, list[Timing]]) -> None:
     cores = os.cpu_count() or 1
     for timing in runs.get("host beside a GPU", []) if cores > 1 else ():
         serial_s = max(cores * timing.seconds - timing.processor_s, 0) / (cores - 1)
-        print(f"Beside a stand-in GPU the host takes {timing.processor_s:.1f} CPU s, about {serial_s:.1f} serial.")
+        print(f"Beside a stand-in GPU the host takes {timing.processor_s:.1f} CPU s.", end=" ")
+        print(f"{timing.system_s:.1f} are the system's, and about {serial_s:.1f} are serial.")
+
+
+def print_peers(runs: dict[str, list[Timing]]) -> None:
+    for ours, theirs in PEERS.items():
+        if theirs in runs:
+            ours_s = median(timing.seconds for timing in runs[ours])
+            theirs_s = median(timing.seconds for timing in runs[theirs])
+            print(f"{theirs} takes {theirs_s / ours_s:.2f} times as long as {ours}.")
 
 
 def targets(
@@ -136,6 +152,7 @@ def targets(
         ("one site, ITM, in T", seconds("one site, itm") / t_s, "at most", 0.8),
         ("one site, P.1546, in T", seconds("one site, p1546") / t_s, "at most", 0.6),
         ("one site in a city, in T", seconds("city") / t_s, "at most", 0.8),
+        ("that city within its limit, MB", runs["city, all outputs"][0].peak_mb, "at most", CITY_MB),
         ("network, in T", seconds("network") / t_s, "at most", 1.0),
         ("network, MB", max(timing.peak_mb for timing in runs["network"]), "at most", 450),
         ("network with LTE layers, in T", seconds("network, LTE") / t_s, "at most", 1.5),
@@ -215,9 +232,9 @@ def measure(
     for command in (["srtm2sdf", "N44W072.hgt"], WARP.split()):
         if shutil.which(command[0]):
             output_of(*command)
-    # fills the caches of covermap, CuPy and the disk
+    # Fills the caches of covermap, CuPy and the disk.
     timed(jobs(plans, backend, 0, None)["network, cached"])
-    # round by round, so that a busy spell falls on all jobs alike
+    # Round by round, so that a busy spell falls on all jobs alike.
     for turn in range(1, rounds + 1):
         for name, command in jobs(plans, backend, turn, against).items():
             runs[name].append(timed(command))
@@ -250,6 +267,7 @@ def measure(
         t_s = math.nan
     print(f"Medians of {rounds} rounds on {os.cpu_count()} cores; kernel on {kernel['backend']}.\n")
     print_jobs(runs, cells, t_s)
+    print_peers(runs)
     print_host(runs)
     print()
     for name, value, bound, limit in targets(runs, kernel, cells, t_s):

@@ -81,7 +81,7 @@ def write_reference_jobs(folder: Path) -> None:
     )
     write_plan(
         folder / "network.toml",
-        network(100, 11.23, 49.2, 11.77, 50.8),
+        network(100, 11.23, 49.55, 11.77, 50.44),
         terrain={"source": ["N49E011.hgt", "N50E011.hgt"]},
         propagation={"model": "hata", "environment": "suburban"},
         output={"layers": ["signal", "best_server", "coverage_probability", "cells"]},
@@ -133,7 +133,7 @@ def write_turned(plan: covermap.Plan, folder: Path) -> None:
     rows = list(csv.DictReader(plan.files["sites"][0].read_text().splitlines()))
     for turn in range(1, 100):
         turned_deg = float(rows[len(rows) // 2]["azimuth_deg"]) + 1
-        rows[len(rows) // 2]["azimuth_deg"] = str((turned_deg) % 360)
+        rows[len(rows) // 2]["azimuth_deg"] = str(turned_deg % 360)
         write_plan(folder / f"turned-{turn}.toml", rows)
 
 

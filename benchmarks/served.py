@@ -42,7 +42,7 @@ def main(plan: str, backend: str, edits: str = "30") -> None:
             middle_lat = median(row["lat"] for row in sites)
             for edit in range(int(edits)):
                 row = sites[7 * edit % len(sites)]
-                # inward, where there is terrain
+                # Inward, where there is terrain.
                 row["lat"] += math.copysign(MOVE_DEG, middle_lat - row["lat"])
                 started = time.perf_counter()
                 call("PATCH", f"/api/sites/{quote(row['site'])}", {"lat": row["lat"]})

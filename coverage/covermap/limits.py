@@ -47,7 +47,7 @@ OPTIONS = {
     "ring": OptionRange(1, 360),
     "level_dbm": OptionRange(-200, 0),
     "out_to_km": OptionRange(0.001),
-    # these three have the ranges of the relay table's columns
+    # These three have the ranges of the relay table's columns.
     "height_m": OptionRange(default=15.0),
     "power_dbm": OptionRange(default=33.0),
     "gain_dbi": OptionRange(default=8.0),

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from .errors import log, printable
 
 Advance = Callable[[float], None]
-# often, for the QGIS plugin
+# Often, for the QGIS plugin.
 LOG_INTERVAL_S = 0.5 if os.environ.get("COVERMAP_PROGRESS") == "often" else 10
 started_at = time.perf_counter()  # as near to the start of the process as covermap gets
 show_bars = False  # the command line turns this on

@@ -72,8 +72,7 @@ def test_an_interferer_counts_by_the_share_of_its_band(backend, other, share, wi
     noise = 10 ** ((-174 + 10 * math.log10(18e6) + 7) / 10)
     sinr_db = 10 * math.log10(own / (share * theirs + noise))
     assert result.layers["sinr"][row, col] == pytest.approx(sinr_db, abs=0.06)
-    # at full load RSSI is all the power in the band, and RSRP a 1,200th of the carrier's
-    if width_mhz:
+    if width_mhz:  # at full load RSSI is all the power in the band, and RSRP a 1,200th of the carrier's
         rsrq_db = 10 * math.log10(100 * own / 1200 / (own + share * theirs + noise))
         assert result.layers["rsrq"][row, col] == pytest.approx(rsrq_db, abs=0.06)
     terms = covermap.link(plan, "A", *place, backend=backend)
@@ -132,7 +131,7 @@ def test_each_carrier_has_the_maps_that_it_would_have_alone(backend):
         own = covermap.run(plan, backend=backend)
         for layer in ("rsrp", "rsrq", "sinr", "uplink_power", "coverage_probability"):
             errors = np.abs(read(folder / f"carriers/{name}/{layer}.tif") - own.layers[layer])
-            # but where two servers tie
+            # But where two servers tie.
             assert np.nanpercentile(errors, 99.8) <= 1 / 32, (name, layer)
         assert row["covered_km2"] == pytest.approx(own.summary["covered_km2"], rel=0.005)
         neighbours = own.summary["neighbours"]

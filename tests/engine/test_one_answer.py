@@ -63,7 +63,7 @@ def test_the_map_link_points_links_and_the_optimisers_agree(backend, seed, thres
     for place, mapped_name in disputed:
         exact = covermap.link(plan, mapped_name, place.lat, place.lon, backend=backend)
         level_dbm = exact["signal_dbm"]
-        # they may only differ over a tie
+        # They may only differ over a tie.
         assert level_dbm == pytest.approx(place.signal_dbm, abs=0.1)
     assert ((places["through_relay"] != "") != (on_map["relay_extension"] == 2)).mean() < 0.005
     for place in places.sample(6, random_state=seed).itertuples():

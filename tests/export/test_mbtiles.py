@@ -32,6 +32,6 @@ def test_each_place_is_in_its_class():
 def test_near_a_pole_there_are_no_tiles_but_a_report():
     polar = [site(lat=-89.99, lon=10.0)]
     report = mapped(polar, output={"layers": ["report"]}).write("a") / "report.html"
-    assert '"is_polar": true' in (report).read_text("utf-8")
+    assert '"is_polar": true' in report.read_text("utf-8")
     with pytest.raises(InputError, match="Take mbtiles out"):
         mapped(polar, output={"layers": ["mbtiles"]}).write("b")

@@ -177,7 +177,7 @@ def test_masts_and_relays_stand_on_the_terrain_and_not_on_coarse_cells(backend):
     plan = plan_of([site()], [site("R", -2000)], dem=dem, resolution_m=300)
     assert link(plan, 2000, 0, backend)["site_ground_m"] == 400
     result = covermap.run(plan, backend=backend)
-    # free space, 2 km
+    # Free space, 2 km.
     assert result.summary["relays"][0]["donor_level_dbm"] == pytest.approx(50 - 97.55, abs=0.05)
     high = mapped([site(height_m=200)], backend, resolution_m=300)  # the effective height's limit
     expected = pytest.approx(value_at(high, "signal", 2000, 0), abs=0.05)
@@ -187,8 +187,7 @@ def test_masts_and_relays_stand_on_the_terrain_and_not_on_coarse_cells(backend):
 def test_the_official_corine_raster_counts_from_1():
     numbers = (ROWS + COLS) % 44 + 1
     codes = np.array([0, *sorted(PRESETS["corine"])], "int16")
-    # from CORINE's legend
-    assert codes[[1, 2, 12, 23, 35, 44]].tolist() == [111, 112, 211, 311, 411, 523]
+    assert codes[[1, 2, 12, 23, 35, 44]].tolist() == [111, 112, 211, 311, 411, 523]  # from CORINE's legend
     official, clean = (
         mapped([site()], clutter={"source": put(name, values), "classes": "corine", "overrides": {312: {"loss_db": 9}}})
         for name, values in (("official.tif", numbers.astype("int8")), ("codes.tif", codes[numbers]))

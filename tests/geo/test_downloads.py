@@ -34,7 +34,7 @@ class Handler(BaseHTTPRequestHandler):
             return time.sleep(1)
         if reply in ("drip head", "drip body"):
             ending = b"\r\n" if "body" in reply else b"X: "
-            return self.drip(b"HTTP/1.0 200 OK\r\nContent-Length: 9999\r\n" + (ending))
+            return self.drip(b"HTTP/1.0 200 OK\r\nContent-Length: 9999\r\n" + ending)
         self.send_response(reply if isinstance(reply, int) else 200)
         if isinstance(reply, tuple):
             body, length = reply

@@ -154,7 +154,7 @@ def test_behind_the_mast_the_map_follows_the_back_half(backend):
 
 def test_a_narrow_null_behind_does_not_lift_the_sides():
     sector, _ = sector_with(needs.data("antennas/80010465_0791_x_co.msi"))
-    # the horizontal cut is over 15 dB down there, and so is the vertical
+    # The horizontal cut is over 15 dB down there, and so is the vertical.
     assert toward_db(sector, 135, 10) > 15
 
 
@@ -167,7 +167,7 @@ def test_splat_s_own_mounting():
     tilted = FILES["a.el"].replace("0 0", "2 250", 1)
     save({"a.az": FILES["a.az"].replace("0\n", "70\n", 1), "a.el": tilted})
     sector, plan = sector_with("a.az", azimuth_deg=None)
-    # leaning back lifts the beam
+    # Leaning back lifts the beam.
     assert toward_db(sector, 70, 2) == pytest.approx(0, abs=0.01)
     assert not plan.warnings
     sector, plan = sector_with("a.az", azimuth_deg=10, tilt_deg=0)

@@ -45,7 +45,7 @@ def test_a_pattern_shapes_the_map(backend, form):
     across_db = 12 * (textbook.turn_deg(bearing_deg, 120) / 65) ** 2
     off_db = across_db + 12 * ((textbook.depression_deg(d) - 4) / 10) ** 2
     error_db = result.layers["signal"] - (50 - textbook.urban_hata_db(d) - np.minimum(off_db, 30))
-    # the cuts are read linearly between whole degrees
+    # The cuts are read linearly between whole degrees.
     assert np.nanmax(np.abs(error_db[d > 0.2])) < 0.06
     assert warned(result, "taken as dBd") == (form == "no unit")
 
@@ -89,7 +89,7 @@ def test_vendors_files(backend, name):
         down_deg = textbook.depression_deg(abs(ahead_m) / 1000)
         expected_db = np.interp(down_deg if ahead_m > 0 else 180 - down_deg, *down, period=360)
         is_apart = ahead_m > 0 and abs(across[1, 0] - down[1, 0]) > 0.05
-        expected_db += (across[1, 0] - down[1].min()) * (is_apart)
+        expected_db += (across[1, 0] - down[1].min()) * is_apart
         assert terms["antenna_attenuation_db"] == pytest.approx(expected_db, abs=0.1)
     cuts_agree = abs(across[1, 0] - down[1, 0]) < 0.05
     tilt_deg = 0 if cuts_agree else plan.sectors[0].describe()["electrical_tilt_deg"]
@@ -100,7 +100,7 @@ def test_vendors_files(backend, name):
     expected_db = np.interp(bearing_deg - 100, *across, period=360)
     off_db = plain.layers["signal"] - 50 + 35 + REAL[name] - shaped.layers["signal"]
     is_ahead = np.abs(textbook.turn_deg(bearing_deg, 100)) < 150
-    ring = (np.abs(d - 1) < 0.002) & (expected_db < 15) & (is_ahead)
+    ring = (np.abs(d - 1) < 0.002) & (expected_db < 15) & is_ahead
     assert np.ptp((off_db - expected_db)[ring]) < 0.1
 
 

@@ -77,5 +77,5 @@ def test_sea_water_behind_a_near_ridge_still_loses():
     """NTIA's library gives no attenuation at all here, by way of a NaN."""
     model, ground_m = Itm(ground="sea-water"), np.zeros(200)
     ground_m[[1, -2]] = 40
-    # a grazed edge
+    # A grazed edge.
     assert model.predict(model.read(paths(30, [ground_m], 10, 2)), 30).terms["reference_db"][0] > 6

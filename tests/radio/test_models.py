@@ -65,12 +65,12 @@ def test_worked_example(backend, model, environment, mhz, mast_m, receiver_m, km
     ("model", "environment", "mhz", "mast_m", "receiver_m", "km", "loss_db"),
     [
         ("okumura", "urban", 900, 100, 1.5, 20, pytest.approx(160.55, abs=0.01)),
-        # over free space
+        # Over free space.
         ("okumura", "metropolitan", 1500, 200, 3, 1, pytest.approx(95.97 + 22.2, abs=0.05)),
         ("okumura", "metropolitan", 1500, 200, 3, 100, pytest.approx(135.97 + 64.1, abs=0.05)),
         ("hata", "metropolitan", 1500, 200, 3, 100, pytest.approx(135.97 + 41.8, abs=0.05)),
         ("walfisch-bertoni", "urban", 900, 30, 1.5, 0.05, pytest.approx(92.55, abs=0.01)),
-        # free space + 6 lg 1.75
+        # Free space + 6 lg 1.75.
         ("erceg", "urban", 3500, 10, 2, 0.05, pytest.approx(77.309 + 1.458, abs=0.01)),
     ],
 )
@@ -109,7 +109,7 @@ def test_walfisch_ikegami_below_the_roofs(backend):
     distance_db = 54 + 0.8 * 3 * np.minimum(d / 0.5, 1) + 21 * lg(d)
     screens_db = distance_db + (-4 + 0.7 * (1800 / 925 - 1)) * lg(1800) - 9 * lg(40)
     expected_dbm = 50 - textbook.free_space_db(1800, d) - street_db - screens_db
-    error_db = result.layers["signal"] - (expected_dbm)
+    error_db = result.layers["signal"] - expected_dbm
     assert np.nanmax(np.abs(error_db[d > 0.05])) < 0.02
 
 

@@ -47,8 +47,7 @@ def test_the_63_itu_logs():
         model = P1812(logged("p (%)"), logged("DN"), logged("N0"), polarization=polarization)
         path = one_path(x_km, ground_m, clutter_m, logged("htg (m)"), logged("hrg (m)"), logged("phi (deg)"))
         given = zones(path.x_m, zone[:, None] == 1, zone[:, None] == 4)
-        # as in every log
-        given |= dict.fromkeys(("mast_coast_km", "receiver_coast_km"), np.array([500.0]))
+        given |= dict.fromkeys(("mast_coast_km", "receiver_coast_km"), np.array([500.0]))  # as in every log
         reading = read_profiles(path, model.earth_radius_m(), False)._replace(**given)
         found = model.predict(reading, 1000 * logged("f (GHz)"))
         errors[name] = {key: abs(found.terms[key][0] - logged(row)) for key, row in LOGGED.items()}

@@ -69,8 +69,7 @@ def test_everything_together(backend, hills):
             *sets,
         )
         summary = json.loads(Path("out/summary.json").read_text("utf-8"))
-        # so it was cut into tiles
-        assert summary["masts_from_cache" if from_cache else "masts_computed"] > 4
+        assert summary["masts_from_cache" if from_cache else "masts_computed"] > 4  # so it was cut into tiles
         assert summary["relay_extension_km2"] > 1
         for name, values in reference.layers.items():
             limit = 0.005 if "probability" in name else 0.1

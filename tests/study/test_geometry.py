@@ -39,7 +39,7 @@ def test_level_ground_follows_the_formula(backend, place):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_plateau_is_the_same_as_no_terrain(backend, method):
-    # beyond the horizon
+    # Beyond the horizon.
     sections = {"radius_km": 28, "resolution_m": 400, "propagation": {"diffraction": method}}
     high = landscape(lambda e, n: 2000, half_km=32, pixel_m=400)
     plateau = mapped([site()], backend, dem=high, **sections)

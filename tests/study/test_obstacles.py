@@ -266,7 +266,7 @@ def test_a_calibration_owns_up_to_what_sites_do_not_share():
     assert found["after"]["cv_rmse_db"] < 1
     assert abs(found["tuned"]["propagation.slope_db"]) < 2
     far_db = [link(each, 0, 2500)["path_loss_db"] for each in ("tuned/plan.toml", plan)]
-    # a site keeps part of its own level away from the roads
+    # A site keeps part of its own level away from the roads.
     assert -6.5 < far_db[0] - far_db[1] < -2
 
 

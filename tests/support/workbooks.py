@@ -90,7 +90,7 @@ def xlsb(rows, merged=()):
 
     def record(kind, data=b""):
         head = bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7])
-        return (head) + bytes([len(data)]) + data
+        return head + bytes([len(data)]) + data
 
     def text(value):
         return struct.pack("<I", len(value)) + value.encode("utf-16-le")

@@ -72,7 +72,7 @@ def test_two_sites_at_the_threshold_give_two_thirds(backend):
 def test_any_server_against_monte_carlo(backend, correlation, indoor_db):
     third = site("C", 1000, 2000, eirp_dbm=36)
     rows = [site("A", eirp_dbm=35), site("B", 2500, eirp_dbm=33), third]
-    # a second mast of one site shares its shadowing
+    # A second mast of one site shares its shadowing.
     twin = rows[0] | {"height_m": 29.999, "eirp_dbm": 34}
     fading = {"servers": "any", "correlation": correlation}
     result = mapped(

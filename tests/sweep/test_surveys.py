@@ -61,7 +61,7 @@ def scene(name, model, hills):
         return [SUMMIT], {"dem": hills, "radius_km": 7, "propagation": keys | OTHER_TIME[model]}
     if name == "coast":
         at_sea = {"coastal": True} if model == "p1812" else {"ground": "sea-water"}
-        keys |= {"time_percent": 10} | (at_sea)
+        keys |= {"time_percent": 10} | at_sea
         return [site(frequency_mhz=160)], coast() | {"propagation": keys}
     clutter = {
         "heights": lambda: patchwork(suburban={"height_m": 10}, urban={"height_m": 15}),
@@ -156,7 +156,7 @@ def test_link_names_the_itm_flags():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_donor_link_takes_the_model(model):
-    # a hop's step
+    # A hop's step.
     sections = {"dem": rolling(), "radius_km": 4, "resolution_m": 15, "propagation": {"model": model}}
     relay = site("R", 3000, 1000, height_m=12, radius_km=1, donor_gain_dbi=0)
     donor_dbm = mapped([site()], relays=[relay], **sections).summary["relays"][0]["donor_level_dbm"]

@@ -49,7 +49,7 @@ def test_every_method_among_trees(compiled, hills, model, method):
     keys = {"model": model, "diffraction": method, "k_factor": 0.9}
     wooded = in_hills(hills, propagation=keys, clutter=woods(hills, heights=True))
     errors_db = differences_db(wooded, compiled)
-    # two of Deygout's edges may tie
+    # Two of Deygout's edges may tie.
     assert np.percentile(errors_db, 99 if method == "deygout" else 100) <= 0.01
 
 
@@ -62,7 +62,7 @@ def test_the_itm(compiled, hills, more):
     }
     plan = in_hills(hills, propagation={"model": "itm"}, **sections[more])
     errors_db = differences_db(plan, compiled)
-    # the count of its samples for the irregularity goes in jumps
+    # The count of its samples for the irregularity goes in jumps.
     assert np.percentile(errors_db, 99) <= 0.01
 
 

@@ -123,8 +123,7 @@ def test_a_local_correction_is_mapped_and_fades(backend):
     assert found["after"]["cv_rmse_db"] < found["after"]["cv_rmse_without_correction_db"]
     tuned = covermap.load_plan("tuned/plan.toml")
     assert link(tuned, 600, 0)["correction_db"] > 9
-    # only the site's own level
-    assert link(tuned, 5500, 0)["correction_db"] == link(tuned, 0, 5500)["correction_db"]
+    assert link(tuned, 5500, 0)["correction_db"] == link(tuned, 0, 5500)["correction_db"]  # only the site's own level
     result = covermap.run(tuned, backend=backend)
     bearing_deg, d = polar(result)
     truth = (

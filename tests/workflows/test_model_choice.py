@@ -52,7 +52,7 @@ def test_another_model_is_taken_only_if_it_is_better_and_the_plan_leaves_it_open
         {"site": "A", "lat": lat[at], "lon": lon[at], "rx_dbm": signal[at] + random.normal(0, 4)} for at in cells
     ]
     of_hata = {} if asked == "itm" else {"environment": "urban", "effective_height": "terrain"}
-    keys = {"model": asked} | (of_hata)
+    keys = {"model": asked} | of_hata
     plan = write_plan(rows, propagation=keys, **sections)
     found = calibrated(plan, write_csv("drive.csv", readings))
     tuned = covermap.load_plan("tuned/plan.toml")

@@ -38,7 +38,7 @@ def test_sampling_gives_each_layer_and_nothing_beyond_the_map(result):
     found = result.sample(frame["lat"], frame["lon"])
     assert list(found.index) == list("wxyz")
     assert set(result.layers) < set(found.columns)
-    # half a cell's diagonal
+    # Half a cell's diagonal.
     assert found["signal"][:2].tolist() == pytest.approx(level_dbm([1, 2]), abs=0.7)
     assert found["server_name"][:2].tolist() == [f"{ODD}/1", "B/1"]
     assert found[2:].isna().all(axis=None)

@@ -216,8 +216,7 @@ def test_the_file_of_samples():
     power = (rows["real"] ** 2 + rows["imaginary"] ** 2).reshape(-1, 2)
     np.testing.assert_allclose(rows["level_db"], 10 * np.log10(power.ravel()), atol=0.001)
     assert power.mean(axis=0) == pytest.approx([0.8, 0.2], rel=0.05)
-    # only the first has a direct ray
-    assert power[:, 0].min() > 0.3
+    assert power[:, 0].min() > 0.3  # only the first has a direct ray
     assert power[:, 1].min() < 0.001
     assert size(words) == found
     assert Path("s.csv").read_bytes() == first

@@ -77,8 +77,7 @@ def main() -> None:
     log.setLevel(logging.INFO)
     errors.speaks_of_flags = True
     progress.show_bars = bool(sys.stderr and sys.stderr.isatty())
-    # so that work folders are cleared
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that work folders are cleared
     try:
         app(prog_name="covermap")
     except (CovermapError, OSError, MemoryError) as error:

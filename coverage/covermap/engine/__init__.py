@@ -232,7 +232,7 @@ class Engine:
         with self.watch.stage("traffic"):
             patch_bytes = sum(2 * len(m.sectors) * (m.frame.reach & study.grid.window).cells for m in study.masts)
             lattice = lattice_within(study, self.spare_bytes)
-            # the map need not sweep again
+            # The map need not sweep again.
             if not self.resources.patches and patch_bytes <= self.spare_bytes:
                 options = self.resources.options
                 left_mb = (options.memory_mb or default_limit_mb()) - patch_bytes / 1e6

@@ -220,7 +220,7 @@ class Cache:
         for entry in self.folder.iterdir():
             with suppress(OSError):
                 members = entry.rglob("*") if entry.is_dir() else [entry]
-                size_bytes = sum(file.stat().st_size for file in (members))
+                size_bytes = sum(file.stat().st_size for file in members)
                 entries.append((entry.stat().st_mtime, size_bytes, entry))
         kept_bytes = 0
         for used, size_bytes, entry in sorted(entries, reverse=True):

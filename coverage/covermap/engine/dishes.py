@@ -25,8 +25,7 @@ class Dishes:
 
     def __init__(self, dish: Antenna, shape: tuple[int, ...]) -> None:
         cut_db = dish.toward_db(CUT_ANGLES_DEG, np.zeros_like(CUT_ANGLES_DEG))
-        # from its peak
-        self._cut_db = np.roll(cut_db[:-1] - cut_db.min(), -int(cut_db.argmin())).astype(np.float32)
+        self._cut_db = np.roll(cut_db[:-1] - cut_db.min(), -int(cut_db.argmin())).astype(np.float32)  # from its peak
         self._ranks: dict[str, Array] = defaultdict(lambda: np.full(shape, -np.inf, np.float32))
         self._aims_deg: dict[str, Array] = defaultdict(lambda: np.zeros(shape, np.float32))
 

@@ -35,7 +35,7 @@ class Resources:
     options: Options = field(default_factory=Options)
     cache: Cache | None = None
     patches: Patches | None = None
-    # the latest that rays gave, by their keys
+    # The latest that rays gave, by their keys.
     traces: dict[str, Array] = field(default_factory=dict)
     watch: Stopwatch = field(default_factory=Stopwatch)
     cancelling: threading.Event = field(default_factory=threading.Event)

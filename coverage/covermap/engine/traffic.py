@@ -43,8 +43,7 @@ class Samples(NamedTuple):
     people: Array
     sigmas_db: Array | None  # if land cover has its own
     indoors: Array | None  # if walls count only inside outlines
-    # by sector's index: the points in its reach, and its level at each
-    heard: dict[int, tuple[Array, Array]]
+    heard: dict[int, tuple[Array, Array]]  # by sector's index: the points in its reach, and its level at each
 
 
 def _through_dishes(
@@ -71,8 +70,7 @@ def sampled(study: Study, resources: Resources, stride: int, counts: Counts) -> 
     tiles = share_out(study.masts, study.grid.window, tiling.tile_side)
     people = np.zeros(lattice.shape[0] * lattice.shape[1], np.float32)
     ids = np.concatenate([lattice.inside(tile)[0].ravel() for tile in tiles])
-    # those beyond a boundary load a cell too
-    people[ids] = lattice.weights(replace(study, regions=None), ids, True)[1]
+    people[ids] = lattice.weights(replace(study, regions=None), ids, True)[1]  # those beyond a boundary load a cell too
     numbers = np.cumsum(people > 0, dtype=np.int32) - 1
     sigmas_db, indoors = np.zeros((2, len(people)), np.float32)
     parts = defaultdict[int, list[tuple[Array, Array]]](list)
@@ -167,7 +165,7 @@ class _Places:
     def throughput_mbps(self, loads: Array) -> Array:
         """As [carrier][place]."""
         summed_pw = self.interference_pw @ np.minimum(loads, 1).astype(np.float32)
-        others_pw = (summed_pw).reshape(self.servers.shape)
+        others_pw = summed_pw.reshape(self.servers.shape)
         sinr_db = service.sinr_db(self.levels_dbm, others_pw, self.noise_pw)
         return np.asarray(self.rates.mbps(self.firsts, sinr_db) * self.has_service)
 

@@ -25,7 +25,7 @@ def _trial(study: Study, name: str) -> tuple[bool, str]:
     warnings = Warnings()
     try:
         options = {"warnings": warnings} if name == "cuda" else {}
-        backend = backends.start(name, usable_cores(), **(options))
+        backend = backends.start(name, usable_cores(), **options)
         ours = [_signal_dbm(study, backend) for _ in range(max(backend.gpus, 1))]  # GPUs take turns
         reference = _signal_dbm(study, backends.start("numpy", 1))
     except backends.UnavailableError as reason:

@@ -127,7 +127,7 @@ def write_files(
                     (folder / stem).parent.mkdir(parents=True, exist_ok=True)
                     write_raster(store, layer, folder, result.workshop, stem)
 
-        # outside the GIL, beside the steps that have only one thread
+        # Outside the GIL, beside the steps that have only one thread.
         compressing = pool.submit(write_rasters)
         if result.workshop.threads == 1:
             compressing.result()

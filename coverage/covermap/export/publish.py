@@ -20,7 +20,7 @@ from ..version import __version__
 FORMAT_VERSION = 1
 LOCK_WAIT_S = 3
 SUBFOLDERS = ("site_signal", "carriers/*")
-# what QGIS and SQLite leave beside a file
+# What QGIS and SQLite leave beside a file.
 SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 
 

@@ -17,7 +17,7 @@ from ..inputs.plan import Plan
 from ..layers import Raster
 
 LONGEST_BYTES = 100
-# no file may have these names on Windows
+# No file may have these names on Windows.
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
 

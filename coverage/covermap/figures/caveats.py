@@ -93,7 +93,7 @@ def _horizon(result: Map) -> None:
 def _serving(store: Store, cols: Array, rows: Array) -> Array:
     """The server that covers each point, or 0."""
     is_covered = store.sample("best_server", cols, rows) > 0
-    return np.asarray(store.sample("server", cols, rows) * (is_covered))
+    return np.asarray(store.sample("server", cols, rows) * is_covered)
 
 
 def _radius(result: Map) -> None:

@@ -14,8 +14,7 @@ from .legends import styled, styled_on_carrier
 
 GRADED = ("signal", "field_strength", "rsrp", "rsrq", "sinr", "throughput", "user_throughput")
 COLUMNS = ("district", "carrier", "layer", "class", "at_least", "area_km2", "area_percent", "people", "people_percent")
-# by polygon and layer: [out of reach, then each class][km², people]
-Amounts = Mapping[tuple[int, str], Array]
+Amounts = Mapping[tuple[int, str], Array]  # by polygon and layer: [out of reach, then each class][km², people]
 
 
 def _layers(study: Study) -> Iterator[tuple[str, str, Raster | None]]:
@@ -79,7 +78,7 @@ def rows_of(study: Study, amounts: Amounts) -> Iterator[list[Any]]:
             rows_of_classes = list(zip(classes, at_least.tolist(), strict=True))
             for (label, limit), (km2, people) in reversed(rows_of_classes):
                 percents = 100 * np.array([km2, people]) / np.where(whole > 0, whole, 1)
-                shares = (percents).round(3).tolist()
+                shares = percents.round(3).tolist()
                 heads = [round(people, 1), shares[1]] if study.people else [None, None]
                 yield [
                     district,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..inputs.sectors import Sector
 from ..layers import PCI_CONFLICTS
 
-# the handover area in km², by the indexes of two sectors in order
+# The handover area in km², by the indexes of two sectors in order.
 Neighbours = dict[tuple[int, int], float]
 
 

@@ -123,8 +123,7 @@ def _rsrp_shades(plan: Plan) -> tuple[Shade, ...]:
         return _from_threshold(threshold_dbm, "dBm", _SIGNAL_NAMES)
     # The lowest usual class is "very poor", which promises nothing.
     shades = usual if threshold_dbm <= usual[1].value else _cut(usual, threshold_dbm, "dBm")
-    # as the usual ones are
-    return tuple(shade._replace(label=shade.label.replace("−", "-")) for shade in shades)
+    return tuple(shade._replace(label=shade.label.replace("−", "-")) for shade in shades)  # as the usual ones are
 
 
 def _field_shades(plan: Plan) -> tuple[Shade, ...]:

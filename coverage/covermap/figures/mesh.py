@@ -43,7 +43,7 @@ def _critical(graph: Any) -> list[int]:
     """The sites whose loss would split their group, by the search of Hopcroft and Tarjan (1973)."""
     count = graph.shape[0]
     found = set[int]()
-    # low: the least depth that one link leads to, from a site or those under it
+    # Low: the least depth that one link leads to, from a site or those under it.
     depth, low = [-1] * count, [0] * count
 
     def neighbours(site: int) -> Iterator[int]:

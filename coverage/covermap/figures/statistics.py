@@ -25,7 +25,7 @@ from .legends import styled
 
 GRADED = ("rsrp", "rsrq", "throughput", "user_throughput", "sinr")
 SINR_STEP_DB = 1 / 8
-# lower limits; the end bins are open
+# Lower limits; the end bins are open.
 SINR_BINS_DB = np.arange(LEAST_SINR_DB - SINR_STEP_DB, 50, SINR_STEP_DB)
 
 
@@ -49,12 +49,9 @@ class Sums:
     totals: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
     # km² for each pair of servers
     neighbours: Counter[tuple[int, int]] = field(default_factory=Counter)
-    # by polygon: all, covered, only through a relay
-    regions: dict[int, Array] = field(default_factory=dict)
-    # by server: its covered area in each of SINR_BINS_DB
-    sinr_km2: dict[int, Array] = field(default_factory=dict)
-    # by polygon and stored layer: each class
-    districts: dict[tuple[int, str], Array] = field(default_factory=dict)
+    regions: dict[int, Array] = field(default_factory=dict)  # by polygon: all, covered, only through a relay
+    sinr_km2: dict[int, Array] = field(default_factory=dict)  # by server: its covered area in each of SINR_BINS_DB
+    districts: dict[tuple[int, str], Array] = field(default_factory=dict)  # by polygon and stored layer: each class
 
     def add(self, other: "Sums") -> None:
         for name, amount in other.totals.items():
@@ -99,7 +96,7 @@ def _sum_block(
     if not (study.regions or reached.any() or "relay_server" in store):
         return sums
     people = [people_in(study.people, grid, block)] if study.people else []
-    weights = [grid.cell_areas_km2(block), *(people)]
+    weights = [grid.cell_areas_km2(block), *people]
     covered = reached & (store.read("best_server", block) > 0)
     relayed = np.zeros_like(reached)
     if "relay_extension" in store:

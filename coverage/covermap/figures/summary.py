@@ -225,7 +225,7 @@ def _coverage(result: Map, sums: Sums) -> dict[str, Any]:
         summary |= {"two_way_km2": _km2(both_ways), "two_way_percent": two_way_percent}
     summary["sectors"] = _sectors(result, sums)
     of_carriers = {"carriers": _carriers(result, sums)} if study.scene.tallied else {}
-    summary |= _traffic(result) | (of_carriers)
+    summary |= _traffic(result) | of_carriers
     if result.links:
         summary["relays"] = _relays(result, totals["relays"])
     if study.regions:

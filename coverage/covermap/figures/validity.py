@@ -31,7 +31,7 @@ def _covered_samples(result: Map) -> tuple[Array, Array]:
         block = block._replace(left=left, top=top)
         servers = store.read("server", block, stride)
         has_service = store.read("best_server", block, stride) > 0
-        is_covered = (servers <= len(study.plan.sectors)) & (has_service)
+        is_covered = (servers <= len(study.plan.sectors)) & has_service
         rows, cols = np.nonzero(is_covered)
         sampled = np.array([servers[rows, cols] - 1, cols * stride + left, rows * stride + top])
         samples.append(sampled)

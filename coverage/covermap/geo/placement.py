@@ -84,7 +84,7 @@ class Frame(NamedTuple):
 
     col: float
     row: float
-    # true offset as a polynomial in the offset in cells: x, y, xx, xy, yy
+    # True offset as a polynomial in the offset in cells: x, y, xx, xy, yy.
     east_m: tuple[float, ...]
     north_m: tuple[float, ...]
     reach_cells: float

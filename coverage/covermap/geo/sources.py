@@ -24,7 +24,7 @@ from ..errors import InputError
 from .gdal_files import files_behind, label_of, opened
 from .grid import WGS84, Grid, Window, control_points, transformer
 
-# the side of what is read at once from a file that must be read from its start
+# The side of what is read at once from a file that must be read from its start.
 STREAM_PIXELS = 1280
 BAND_PIXELS = 4_000_000
 _TEXT_DRIVERS = {"AAIGrid", "GRASSASCIIGrid", "GSAG", "XYZ", "USGSDEM"}
@@ -200,7 +200,7 @@ class Source:
         """Real values as float32, NaN where there are none."""
         # Overviews may have been made by averaging, which would invent classes.
         options = {"OVERVIEW_LEVEL": "NONE"} if resampling == Resampling.mode else {}
-        with opened(self._quick_name(), **(options)) as data:
+        with opened(self._quick_name(), **options) as data:
             return _values(data, self._place(window), window.shape, resampling)
 
     def read_means(self, window: Window, clean: Callable[[Array, Affine], Array]) -> Array:
@@ -244,7 +244,7 @@ def locate(
         cols, rows = source.pixels(*by_crs[source.crs], together=True)
         turns = [0.0]
         if source.is_geographic and abs(source.transform.a) * source.width > 350:
-            # a world raster meets itself
+            # A world raster meets itself.
             turns += [360 / source.transform.a, -360 / source.transform.a]
         for turn in turns if np.isfinite(cols + rows).all() else []:
             needed = Window.around(cols + turn, rows).grown(2)

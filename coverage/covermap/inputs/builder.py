@@ -60,8 +60,7 @@ class Builder:
         self.default_mhz = default_mhz
         self.doubts: Doubts = defaultdict(list)
         self.channels: dict[float, str] = {}  # bands overlap, so two numbers can be one carrier
-        # by frequency: the carrier's name, for rows that are not LTE, NR or UMTS
-        self.bands: dict[float, str] = {}
+        self.bands: dict[float, str] = {}  # by frequency: the carrier's name, for rows that are not LTE, NR or UMTS
 
     def name_bands(self, records: Sequence[Record]) -> None:
         """Each after its lowest frequency."""

@@ -47,7 +47,7 @@ class Correction:
     lon: float
     covariance: Covariance
     knots: Array  # rows of metres east and north of the site, and a weight in dB
-    # the sector that each knot was measured from; none if it holds for all alike
+    # The sector that each knot was measured from; none if it holds for all alike.
     sectors: tuple[str, ...] = ()
 
     @property

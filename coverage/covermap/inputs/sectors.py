@@ -57,14 +57,12 @@ class Sector:
     cellular: Cellular | None = None
     pci: int | None = None
     carrier: str = ""
-    # by its channel number, where frequency_mhz may be only nominal
-    centre_mhz: float | None = None
+    centre_mhz: float | None = None  # by its channel number, where frequency_mhz may be only nominal
     is_channel_stated: bool = False
-    # its carrier's: in dBm, as a field, and as RSRP
-    own_thresholds: tuple[float | None, ...] | None = None
+    own_thresholds: tuple[float | None, ...] | None = None  # its carrier's: in dBm, as a field, and as RSRP
     load: float | None = None  # its own, or what the traffic gives; otherwise the plan's
     max_power_dbm: float | None = None
-    # the most that a handset's signal may lose on its way to this sector's receiver
+    # The most that a handset's signal may lose on its way to this sector's receiver.
     uplink_budget_db: float = 0.0
 
     @property

@@ -20,7 +20,7 @@ from ..radio.path import ENVIRONMENTS
 from ..radio.smooth_earth import STANDARD_K
 from ..radio.sums.materials import WALLS
 
-# it has no kernel: its sectors are swept as `auto`, and engine/rays then overwrites them
+# It has no kernel: its sectors are swept as `auto`, and engine/rays then overwrites them.
 RAY_TRACING = "ray-tracing"
 MODEL_NAMES = (*MODELS, RAY_TRACING)
 
@@ -152,7 +152,7 @@ if TYPE_CHECKING:
     ModelKeys = Section
 else:
     _own_keys = {key.name: (key.type, key.default) for model in MODELS.values() for key in fields(model)}
-    # each model has its own default
+    # Each model has its own default.
     _own_keys["sea_level_refractivity"] = Refractivity | None, None
     ModelKeys = create_model("ModelKeys", __base__=Section, **_own_keys)
 

@@ -60,7 +60,7 @@ class Aims:
     """Each list begins with today's setting."""
 
     def __init__(self, sector: Sector, record: Record, builder: Builder, limits: Limits) -> None:
-        # the other carriers' sectors on its panel, which turn with it
+        # The other carriers' sectors on its panel, which turn with it.
         self.partners: list[int] = []
         self._antennas: dict[tuple[int, int], Antenna] = {}
         self.row = record.values

@@ -67,7 +67,7 @@ class Crowding:
 
     def good(self) -> float:
         is_good = self.burdens[self.channels[self.servers], np.arange(len(self.servers))] <= 1
-        return float(self.prizes @ (is_good))
+        return float(self.prizes @ is_good)
 
 
 def anneal(effort: Effort, crowding: Crowding, free: list[int]) -> None:
@@ -109,5 +109,5 @@ def nearest_to_today(crowding: Crowding, free: list[int], today: Array) -> None:
         crowding.move(index, renamed[channels[index]])
     for index in free * 3:
         liking = 2 * (np.arange(count) == today[index]) + (np.arange(count) == channels[index])
-        preference = 1e-9 * (liking)
+        preference = 1e-9 * liking
         crowding.move(index, int((crowding.worths(index) + preference).argmax()))

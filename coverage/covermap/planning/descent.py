@@ -19,7 +19,7 @@ from .signals import Signals, Stakes
 
 FORBIDDEN = 1e6  # a price that nothing pays for
 PRICES = (0.5, 1, 2, 6, FORBIDDEN, FORBIDDEN)
-# levels in a pass, up to which every combination of a sector's settings is tried
+# Levels in a pass, up to which every combination of a sector's settings is tried.
 JOINT_WORK = 60_000_000
 SETTLED = 0.002  # a large network's search ends with a pass that gains a smaller share
 MOST_STARTS = 12

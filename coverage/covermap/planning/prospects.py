@@ -27,8 +27,7 @@ BEYOND = 255
 POINT_BYTES, PAIR_BYTES = 50, 2  # a candidate covers only a part of the holes in its reach
 SUMMIT_CELLS = 4_000_000
 
-# of today's cells; any other value than these three counts as covered
-States = Callable[[Window], Array]
+States = Callable[[Window], Array]  # of today's cells; any other value than these three counts as covered
 
 
 def _states(lattice: Lattice, states_of: States) -> Array:

@@ -84,7 +84,7 @@ class Signals:
             levels_dbm = view.levels_dbm(settings, sectors[index])
             self._own(index)[:] = levels_dbm + self.shifts_db[index]
             self._add(index, powers_pw(levels_dbm))
-        # best, second
+        # Best, second.
         self.top_dbm, self.top = np.zeros((2, count), np.float32), np.zeros((2, count), np.int32)
         for start in range(0, count, 10_000):
             self._rank(np.arange(start, min(start + 10_000, count)))
@@ -163,7 +163,7 @@ class Signals:
         rival_dbm = self.top_dbm.take(rival_at)
         rival_channels = self.channels[rivals]
         rival_pw = powers_pw(rival_dbm - self.shifts_db[rivals])
-        # the share of its power that they meet
+        # The share of its power that they meet.
         harm = (self.shares[:, channel] * self.loads[index])[rival_channels]
         totals_pw = self.totals_pw.take(rival_channels * count + points)
         others_pw = totals_pw - self.loads[rivals] * rival_pw - harm * own_pw

@@ -13,7 +13,7 @@ from ..arrays import Array
 from .fading import noise_dbm
 
 SHANNON_SHARE, LEAST_SINR_DB = 0.6, -10.0  # TR 36.942, annex A
-# a second, for each hertz and layer; NR's is from TR 38.803
+# A second, for each hertz and layer; NR's is from TR 38.803.
 _MOST_BITS = {"lte": 4.4, "nr": 0.6 * math.log2(1001)}
 USUAL_DOWNLINK_SHARE = 52 / 70  # in TDD: LTE's configuration 2, or NR's DDDSU
 IDENTITIES = {"lte": 504, "nr": 1008}

@@ -51,11 +51,11 @@ class Model(ABC):
     reads_environment: ClassVar[bool] = False
     # What it needs from the terrain.
     needs_effective_height: ClassVar[bool] = False
-    # otherwise it already holds the loss of level ground
+    # Otherwise it already holds the loss of level ground.
     needs_whole_diffraction: ClassVar[bool] = False
     holds_clutter: ClassVar[bool] = True  # otherwise `clutter.loss_model` may add it
     needs_obstacles: ClassVar[bool] = False  # it reads them by itself, and the ground bare
-    # how deep TR 38.901 puts a receiver into a building, at most
+    # How deep TR 38.901 puts a receiver into a building, at most.
     indoor_depth_m: ClassVar[float] = 25.0
 
     @abstractmethod

@@ -63,8 +63,7 @@ class Profiles:
 
     def mean_rise_m(self) -> Array:
         """Of paths in equal steps."""
-        # of the last sample, whose own weight is a half
-        repeats = len(self.x_m) - self.points + 0.5
+        repeats = len(self.x_m) - self.points + 0.5  # of the last sample, whose own weight is a half
         return np.asarray((self.rise_m.sum(axis=0) - repeats * self.rise_m[-1]) / (self.points - 1))
 
     def lowered_m(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, Numbers
 from . import fading
 
-# between two frequencies of one band, at most: 3300 and 3795 MHz are one, 1800 and 2100 are two
+# Between two frequencies of one band, at most: 3300 and 3795 MHz are one, 1800 and 2100 are two.
 BAND_RATIO = 1.15
 
 

@@ -56,7 +56,7 @@ def main_edge(
     for _ in range(3):  # Newton on the cubic whose root is the stationary point
         w = t - t * t
         miss_m = bulge_m * w * (2 * t - 1) + (h1_m + h2_m) * t - h1_m
-        t = t - (miss_m) / (bulge_m * (6 * w - 1) + h1_m + h2_m)
+        t = t - miss_m / (bulge_m * (6 * w - 1) + h1_m + h2_m)
     margin = np.minimum(step_m / d_m, 0.5)
     t = np.clip(t, margin, 1 - margin)
     w = t - t * t
@@ -119,7 +119,7 @@ def spherical_earth_db(h1_m: Array, h2_m: Array, d_m: Array, radius_m: float, wa
     d1_m = d_m / 2 * (1 + 2 * np.sqrt((m + 1) / (3 * m)) * np.cos((np.pi + angle) / 3))
     d2_m = d_m - d1_m
     weighted_m = (h1_m - d1_m**2 / (2 * radius_m)) * d2_m + (h2_m - d2_m**2 / (2 * radius_m)) * d1_m
-    clearance_m = (weighted_m) / d_m
+    clearance_m = weighted_m / d_m
     needed_m = 17.456 * np.sqrt(np.maximum(d1_m * d2_m * wave.wavelength_m / d_m / 1000, 1e-15))
     within_sight_db = np.maximum(1 - clearance_m / needed_m, 0) * np.maximum(loss_db, 0)
     return np.where(grazing_radius_m >= radius_m, loss_db, within_sight_db)
@@ -145,7 +145,7 @@ class SmoothEnds(NamedTuple):
         widths_m = np.diff(x_m, axis=0)
         area = (widths_m * (z_m[1:] + z_m[:-1])).sum(axis=0)
         moments = z_m[1:] * (2 * x_m[1:] + x_m[:-1]) + z_m[:-1] * (x_m[1:] + 2 * x_m[:-1])
-        moment = (widths_m * (moments)).sum(axis=0)
+        moment = (widths_m * moments).sum(axis=0)
         return cls.of(area, moment, x_m[-1])
 
     def lowered(self, length: Numbers, x: Array, over_line_m: Array) -> "SmoothEnds":

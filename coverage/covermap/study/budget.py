@@ -36,8 +36,7 @@ class Geometry(NamedTuple):
     cover_m: Numbers = 0.0  # the height of what stands round the receiver
     ground_m: Numbers = 0.0  # the receiver's, above sea level
     antenna_m: Numbers | None = None  # the receiver's; by default the plan's
-    # of the profiles, by a model that reads them whole; None means level ground
-    reading: Any = None
+    reading: Any = None  # of the profiles, by a model that reads them whole; None means level ground
 
     @property
     def distance_m(self) -> Array:

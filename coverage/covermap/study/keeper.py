@@ -97,7 +97,7 @@ class Keeper:
         found = Block(ground_m, flags | built, cover.read(block) if cover else 0, obstacle_m)
         block_bytes = (7 + 4 * bool(obstacles)) * BLOCK_CELLS**2
         held_bytes = held.window.cells * bytes_per_cell(self.scene) if held else 0
-        room_bytes = self.most_bytes - (held_bytes)
+        room_bytes = self.most_bytes - held_bytes
         with self._lock:
             if keeps:
                 self._kept[block] = found
@@ -158,7 +158,7 @@ class Keeper:
                 users[block].append(mast)
         land = land or self.read(users)
         if land.terrain:
-            # quicker together
+            # Quicker together.
             land.terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts])
         for mast in masts:
             land.ground_at_m(mast)

@@ -43,8 +43,7 @@ class Land:
     top_m: Array | None = None  # the surface with those
     indoors: Array | None = None  # 1 or 0, where walls count only inside outlines
     antenna_m: Array | None = None  # each cell's own receiver, in place of the plan's
-    # by code: 1 for a class that is known to be land, and -1 for water
-    land_codes: Array | None = None
+    land_codes: Array | None = None  # by code: 1 for a class that is known to be land, and -1 for water
 
     @cached_property
     def sea(self) -> Array | None:

@@ -23,7 +23,7 @@ from ..radio.models import MODELS
 @dataclass(frozen=True, eq=False)
 class Mast:
     sectors: tuple[Sector, ...]
-    # ascending among the sectors that share a path loss, which come together
+    # Ascending among the sectors that share a path loss, which come together.
     servers: tuple[int, ...]
     frame: Frame
     correction: Correction | None = None

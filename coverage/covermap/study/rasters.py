@@ -148,7 +148,7 @@ def local_terrain(plan: Plan, warnings: Warnings) -> list[Source]:
     is_off = ~_held(sources, lon, lat)
     if bounds := plan.settings.area.bounds:  # sites far from the bounds need no terrain
         is_between = (lon - bounds[0]) % 360 <= (bounds[2] - bounds[0]) % 360
-        is_off &= (lat >= bounds[1]) & (lat <= bounds[3]) & (is_between)
+        is_off &= (lat >= bounds[1]) & (lat <= bounds[3]) & is_between
     off = [sectors[index] for index in np.flatnonzero(is_off)]
     hints = [_mistake(sources, sector) if index < 200 else "" for index, sector in enumerate(off)]
     if off and plan.settings.terrain.missing == "sea" and not any(hints) and len(off) < len(sectors):

@@ -44,7 +44,7 @@ class Scene:
     server_ids: Array | None = None  # the user's own ids, by server, for `best_server` alone
     carriers: Sequence[str] = ()  # the plan's, in the order of their numbers
     dish: Antenna | None = None  # the receiver's, if it is directional
-    # the layers that each carrier has of its own, if any
+    # The layers that each carrier has of its own, if any.
     of_each: Mapping[str, str] = field(default_factory=dict)
 
     def _tallies_each(self, outputs: Collection[str]) -> bool:
@@ -73,8 +73,7 @@ class Scene:
         of_each = {
             name: dtype for name, dtype in layers.items() if name not in OF_ALL_CARRIERS and self._tallies_each(outputs)
         }
-        # for figures
-        for_throughput = ["sinr"] * ("throughput" in names)
+        for_throughput = ["sinr"] * ("throughput" in names)  # for figures
         kept = {"server", "best_server", "handover", "runner_up", *for_throughput}
         kept |= set() if {"carriers", "districts"}.isdisjoint(outputs) else set(outputs)
         for number in range(1, len(self.carriers) + 1):

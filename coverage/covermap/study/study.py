@@ -53,7 +53,7 @@ class Study:
     people: People | None
     warnings: Warnings
     raster_warnings: Sequence[Doubt] = ()
-    # once the engine has found it; the sectors then have its loads
+    # Once the engine has found it; the sectors then have its loads.
     traffic: CellLoads | None = None
 
     @property
@@ -73,7 +73,7 @@ class Study:
     @property
     def sources(self) -> list[Source]:
         of_people = [self.people.source] if isinstance(self.people, Pixels) else []
-        return [*self.scene.sources, *(of_people)]
+        return [*self.scene.sources, *of_people]
 
     @cached_property
     def checksums(self) -> dict[str, str]:
@@ -140,10 +140,10 @@ def prepare(plan: Plan, earlier: Study | None = None, whole_reach: bool = True) 
     for_conflicts = ["handover"] * (has_identities and not {"cells", "report"}.isdisjoint(plan.outputs))
     wanted = [*plan.outputs, *for_conflicts]
     wanted += ["sinr"] * bool(plan.settings.traffic.mbps_per_person)
-    # a plan that states the handset's power is told what that limits
+    # A plan that states the handset's power is told what that limits.
     receiver = plan.settings.receiver
     shows_both_ways = "max_power_dbm" in receiver.model_fields_set and not receiver.two_way
-    wanted += ["uplink_power"] * (shows_both_ways)
+    wanted += ["uplink_power"] * shows_both_ways
     if "report" in wanted or "mbtiles" in wanted:  # they show the level that the plan speaks in
         wanted.append(plan.leading_layer)
     nodes = len(plan.sectors) + len(plan.relays)

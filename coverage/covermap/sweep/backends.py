@@ -163,7 +163,7 @@ def choose(
             backend, passed_over = _automatic(threads, warnings, seat, site_cells)
         else:
             options = {"warnings": warnings, "seat": seat} if name == "cuda" else {}
-            backend = start(name, threads, **(options))
+            backend = start(name, threads, **options)
     except GpuError as reason:
         raise cannot_go_on(str(reason)) from None
     except UnavailableError as reason:

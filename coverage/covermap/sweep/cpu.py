@@ -98,7 +98,7 @@ class CpuTile:
         self.spare_patches.append(patch.base)
 
     def sweep(self, sweeps: Sequence[Sweep]) -> Iterator[Array]:
-        # too few masts to go round: threads share each one
+        # Too few masts to go round: threads share each one.
         if self.threads == 1 or len(sweeps) < 4 * self.threads:
             for sweep in sweeps:
                 yield from self._lend(self._sweep(sweep, self.threads))

@@ -28,7 +28,7 @@ class Reader(NamedTuple):
 
     name: str
     is_survey: bool
-    # the floats stored for each sample: RayPlanes in kernels/sweep/rays.h, or the survey's own
+    # The floats stored for each sample: RayPlanes in kernels/sweep/rays.h, or the survey's own.
     ray_planes: int
     searches_hull: bool
     trails: int  # blocks of scratch for each ray

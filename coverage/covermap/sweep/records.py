@@ -292,7 +292,7 @@ class Packer:
         may_merge: bool = False,
     ) -> Sweep:
         merged = may_merge and not mast.is_traced and len(sectors) > 1 and not sectors["shift"].any()
-        # a merged patch gives ties to the first
+        # A merged patch gives ties to the first.
         merged = merged and mast.servers == tuple(sorted(mast.servers))
         surface_m = stage.land.surface_for(self.settings, mast.first.model)
         has_surface = surface_m is not stage.land.ground_m

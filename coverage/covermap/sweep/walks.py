@@ -147,7 +147,7 @@ class Terms:
     walks: Walks
     found: Array
     index: int  # of the sector on its mast
-    # whether rays gave each path's loss
+    # Whether rays gave each path's loss.
     is_traced: Array = field(default_factory=lambda: np.zeros(1, bool))
 
     @property

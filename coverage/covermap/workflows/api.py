@@ -87,7 +87,7 @@ def answered(
     frame.loc[np.isnan(found.lat), "geometry"] = None
     if found.stretches:
         frame.attrs["stretches"] = [stretch.row for stretch in found.stretches]
-    # a DataFrame keeps its types and its index
+    # A DataFrame keeps its types and its index.
     if isinstance(source, pandas.DataFrame) and len(source) == len(frame):
         frame.index = source.index
         for name in {*source.columns} & {*columns} - {*found.answers}:

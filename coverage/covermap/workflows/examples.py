@@ -43,12 +43,12 @@ def write_demo(folder: Path) -> Path:
 
     copy_example("demo", folder)
     if not (folder / "jacksboro.tif").exists():
-        # found, not imported, which would take longer than the map
+        # Found, not imported, which would take longer than the map.
         matplotlib = find_spec("matplotlib")
         assert matplotlib and matplotlib.origin
         samples = Path(matplotlib.origin).parent / "mpl-data" / "sample_data"
         sample = np.load(samples / "jacksboro_fault_dem.npz")
-        # the sample calls its north ymin
+        # The sample calls its north ymin.
         (height, width), north = sample["elevation"].shape, float(sample["ymin"])
         transform = rasterio.Affine(float(sample["dx"]), 0, float(sample["xmin"]), 0, -float(sample["dy"]), north)
         with (

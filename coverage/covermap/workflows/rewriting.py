@@ -14,7 +14,7 @@ from ..inputs.plan import Plan, setting
 from ..inputs.tables import Record
 from ..inputs.tables.wordings import understand
 
-# they are in lat and lon by now
+# They are in lat and lon by now.
 _PARTS = ("easting", "northing", "_minutes", "_seconds", "_hemisphere")
 _OF_ANY_TABLE = {"encoding", "decimal", "sheet", "ignore_columns"}
 _READING_KEYS = ("columns", "tables.crs", "tables.encoding", "tables.decimal", "tables.sheet")

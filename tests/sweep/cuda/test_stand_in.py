@@ -27,7 +27,7 @@ def _host_cupy(tmp_path_factory, pytestconfig):
     needs.program("g++")
     if not has_sanitizers(tmp_path_factory.getbasetemp()):
         needs.lacking("g++ with AddressSanitizer and UBSan")
-    # workers and later runs share the builds
+    # Workers and later runs share the builds.
     cupy = HostCupy(pytestconfig.cache.mkdir("host-device"))
     yield cupy
     cupy.device.close()

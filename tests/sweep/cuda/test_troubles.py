@@ -140,7 +140,7 @@ def test_a_search_keeps_the_land_on_the_device():
 
 def test_no_launch_does_more_than_its_bound():
     prelude = "import covermap.sweep.cuda.devices as devices; devices.WORK_PER_MULTIPROCESSOR = 1e8 / 32"
-    # a real card would hold all of so small a job at once
+    # A real card would hold all of so small a job at once.
     prelude += "; devices.RESIDENT_BLOCKS = 0"
     for method in ("bullington", "deygout"):
         options = "--backend", "cuda", "--set", f"propagation.diffraction={method}"

@@ -94,7 +94,7 @@ class Listeners:
         origins = [mast.frame[:2] for mast in self.near]
         starts = np.repeat(origins, list(map(len, self.near.values())), axis=0).T
         land = resources.keeper.along(starts, points[:, heard_at])
-        # these may lie off that land
+        # These may lie off that land.
         points[:, np.bincount(heard_at, minlength=len(places.cols)) == 0] = starts[:, :1]
         self.receivers = Receivers.handsets(settings, land, points[0], points[1], places.height_m)
 

@@ -30,8 +30,7 @@ from .paths import walk
 from .surroundings import Surroundings
 
 USUAL_STEP_M = 30.0  # every step is this times a power of two
-# of a pixel of the terrain; finer than the pixel, since the land is resampled before it is read
-FINEST_SHARE = 0.75
+FINEST_SHARE = 0.75  # of a pixel of the terrain; finer than the pixel, since the land is resampled before it is read
 MOST_STEPS = 4096
 
 
@@ -254,7 +253,7 @@ class Hopper:
             end = self.ends[own[at[0]]]
             if end.antenna != Antenna():
                 diameter_m = 2 * budget.earth_radius_m(self.settings, end.sector)
-                down_m = fall_m[at] + distance_m[at] ** 2 / (diameter_m)
+                down_m = fall_m[at] + distance_m[at] ** 2 / diameter_m
                 attenuation_db[at] = end.antenna.attenuation_db(east_m[at], north_m[at], down_m)
         return bearing_deg % 360, attenuation_db
 

@@ -25,8 +25,7 @@ SQUARE_CELLS = 2048  # masts are taken square by square, so that their hops shar
 LOWEST_GROUND_M = -450.0  # by the Dead Sea
 HIGHEST_GROUND_M = 8900.0
 FOCUSING_DB = 15.0  # P.1812 and the ITM never come out this far under free space
-# and at the median, what they scatter over the horizon loses more than this beyond free space
-SCATTER_DB = 25.0
+SCATTER_DB = 25.0  # and at the median, what they scatter over the horizon loses more than this beyond free space
 DISC_M = 8000.0
 
 

@@ -118,7 +118,7 @@ def _layers(scene: Scene, listeners: Listeners, served_by: str) -> dict[str, Arr
     packer = Packer(scene.settings, masts, carriers=scene.tallied)
     records = [packer.sectors(mast)[0] for mast in masts]
     for mast, own in zip(masts, records, strict=True) if served_by else ():
-        # they interfere, but cannot win
+        # They interfere, but cannot win.
         own["shift"][[sector.name != served_by for sector in mast.sectors]] = -1e5
     if scene.dish:
         everything = _through_dishes(scene.dish, to, everything, records)
@@ -166,7 +166,7 @@ def layers_at(
         for here in batches(resources, scene.settings, places):
             listeners = Listeners(resources, scene.settings, masts, places.take(here))
             heard = _layers(scene, listeners, served_by) if listeners.near else {}
-            for name, values in (heard).items():
+            for name, values in heard.items():
                 layers[name][here] = values
             advance(len(here))
     return layers

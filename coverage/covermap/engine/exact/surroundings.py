@@ -44,4 +44,4 @@ class Surroundings:
         some.antenna_m = np.asarray(some.antenna_m)[at]
         some.clutter_m, some.is_open = some.clutter_m[at], some.is_open[at]
         loss_db = some.loss_db(frequency_mhz, distance_m / 1000) + self._class_db[at]
-        return np.asarray(self.is_low[at] * (loss_db))
+        return np.asarray(self.is_low[at] * loss_db)

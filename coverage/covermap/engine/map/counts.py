@@ -30,8 +30,7 @@ class Counts:
     rayless_cells: int = 0  # those of them that too few rays came to
     masts_swept: int = 0
     masts_from_cache: int = 0
-    # by sector: the most that it is too strong
-    beyond_horizon_db: Counter[str] = field(default_factory=Counter)
+    beyond_horizon_db: Counter[str] = field(default_factory=Counter)  # by sector: the most that it is too strong
 
     def add(self, other: "Counts") -> None:
         for name, count in vars(other).items():

@@ -27,7 +27,7 @@ SECTOR_BYTES = 4000
 KEPT_LAND_BYTES = 8  # for a cell
 TILE_SIDES = (4096, 2048, 1024, 512, 256)
 LARGEST_WHOLE_CELLS = 24_000_000
-# values; more are slower than tiles, and the kernels index with 32 bits
+# Values; more are slower than tiles, and the kernels index with 32 bits.
 LARGEST_TALLY = 250_000_000
 TILES_PER_GPU = 2  # one is read, uploaded or downloaded while the other is swept
 GPU_TILE_SIDE = 2048
@@ -111,7 +111,7 @@ def plan_memory(
         height, width = (min(length, side or length) for length in whole.shape)
         # A tile's land runs back to the masts that reach it, which may all lie on one side.
         back_to_masts = reach + min(reach, spread) if side or scene.settings.area.bounds else 0
-        apron = 2 * BLOCK_CELLS + (back_to_masts)
+        apron = 2 * BLOCK_CELLS + back_to_masts
         patch_cells = min(height, 2 * reach) * min(width, 2 * reach)
         ray_cells = min(8 * samples, 4 * samples / reach * max(height, width))
         if backend == "numpy":

@@ -41,8 +41,7 @@ class Rates:
         self.firsts = {kind: index * len(sinr_db) for index, kind in enumerate(distinct)}
         rows_mbps = [kind.throughput_mbps(sinr_db) for kind in self.firsts] or [sinr_db]
         self.table = np.array(rows_mbps, np.float32)
-        # good to 0.05 %, and it compresses
-        self.table = self.table.astype(np.float16).astype(np.float32)
+        self.table = self.table.astype(np.float16).astype(np.float32)  # good to 0.05 %, and it compresses
 
     def mbps(self, firsts: Array, sinr_db: Array) -> Array:
         above_least = np.fmax((sinr_db - LEAST_SINR_DB) * LEVELS_PER_DB + 1, 0)
@@ -137,5 +136,5 @@ def in_own_terms(tables: SectorFigures, tally: Any, planes: Array, names: Collec
         layers["throughput"] = tables.rates.mbps(firsts, sinr_db) * has_service
     if "user_throughput" in names:
         loaded_mbps = layers["throughput"] * tables.free_share.take(server)
-        layers["user_throughput"] = (loaded_mbps).astype(np.float16)
+        layers["user_throughput"] = loaded_mbps.astype(np.float16)
     return layers

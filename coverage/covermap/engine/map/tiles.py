@@ -96,7 +96,7 @@ class Tiler:
             patch = cache.load_patch(key, sweep.patch_shape) if cache and not is_new else None
             counts.masts_from_cache += patch is not None
             if patch is None:
-                # a damaged entry is computed again
+                # A damaged entry is computed again.
                 patch = next(fresh if is_new else opened.sweep([sweep]))
                 counts.masts_swept += 1
                 if cache:

@@ -31,8 +31,7 @@ from . import setup
 from .job import TraceInputs, job_of
 
 MOST_REACH_CELLS = 500
-# of the open triangles in a cell and its eight neighbours; about two rays to a cell
-LEAST_HIT_SHARE = 0.6
+LEAST_HIT_SHARE = 0.6  # of the open triangles in a cell and its eight neighbours; about two rays to a cell
 TRACES_KEPT_BYTES = 200e6
 LOWEST_MHZ = 1000  # where the figures for materials begin
 START_S = 4.0
@@ -43,8 +42,7 @@ _tracing = threading.RLock()
 
 class Trace(NamedTuple):
     window: Window
-    # of loss, LEVELS_PER_DB to the decibel, with the antenna's; 0 where too few rays came
-    steps: Array
+    steps: Array  # of loss, LEVELS_PER_DB to the decibel, with the antenna's; 0 where too few rays came
 
     def loss_db(self, cols: Array, rows: Array) -> Array:
         """In the cell that holds each point; NaN where there is none."""
@@ -170,7 +168,7 @@ def over_patch(resources: Resources, sweep: Sweep, patch: Array) -> tuple[Array,
     cols, rows = np.meshgrid(across, down)
     distance_m = np.maximum(np.hypot(*sweep.mast.frame.offsets_m(window)), 1)
     cover_db = 0 if land.loss_db is None else land.loss_db[here]
-    local_db = sweep.corrections_db() * sweep.has_corrections + (cover_db)
+    local_db = sweep.corrections_db() * sweep.has_corrections + cover_db
     reached = filled = 0
     for levels, sector in zip(patch, sweep.mast.sectors, strict=True):
         if not sector.is_traced:

@@ -40,7 +40,7 @@ def _usable_llvm() -> str | None:
     for path in sorted(path for pattern in _LLVM_FILES for path in Path("/").glob(pattern[1:])):
         number = re.search(r"\d+", path.name)
         may_be_new = not number or int(number[0]) >= OLDEST_LLVM
-        if (may_be_new) and _llvm_version(str(path)) >= OLDEST_LLVM:
+        if may_be_new and _llvm_version(str(path)) >= OLDEST_LLVM:
             return str(path)
     return None
 

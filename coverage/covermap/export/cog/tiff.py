@@ -23,8 +23,7 @@ _HINTS = (
     "KNOWN_INCOMPATIBLE_EDITION=NO\n "
 )
 LEADER_BYTES = 4
-# by which GDAL knows a COG
-_GHOST = f"GDAL_STRUCTURAL_METADATA_SIZE={len(_HINTS):06} bytes\n{_HINTS}".encode()
+_GHOST = f"GDAL_STRUCTURAL_METADATA_SIZE={len(_HINTS):06} bytes\n{_HINTS}".encode()  # by which GDAL knows a COG
 
 
 class Tag(NamedTuple):

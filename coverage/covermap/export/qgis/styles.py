@@ -174,8 +174,7 @@ def vector_style(layer: Vector, unit_m: float) -> Element:
     )
     kind = "graduatedSymbol" if layer.shades else "singleSymbol"
     renderer = add(root, "renderer-v2", type=kind, attr=layer.field)
-    # so that wedges keep their size
-    symbols, millimetre = add(renderer, "symbols"), f"@map_scale / {1000 * unit_m:g}"
+    symbols, millimetre = add(renderer, "symbols"), f"@map_scale / {1000 * unit_m:g}"  # so that wedges keep their size
     if layer.shades:
         ranges = add(renderer, "ranges")
         uppers = [*(shade.value - 0.001 for shade in layer.shades[1:]), 9999]

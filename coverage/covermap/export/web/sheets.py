@@ -1,7 +1,7 @@
 """Pictures of a map in Web Mercator (EPSG:3857): one tile, or the whole of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ RADIUS_M = 6_378_137.0
 WORLD_M = 2 * math.pi * RADIUS_M
 LAST_LATITUDE_DEG = 85.05
 TILE_PIXELS = 256
+BLOCK_PIXELS = 256  # so that a city's outlines are never all in memory
 STRAIGHT_M = 12_000  # over this much of the plane, interpolation is off by a few metres at most
 
 
@@ -172,19 +173,19 @@ class Sheet:
             values[self._part.within(self.window)][is_on_map] = cells[at]
         return values
 
+    def _has_roof(self, outlines: Outlines) -> Array:
+        grid = self.placing.grid
+        scale = self.placing.cell_m / self.pixel_m
+        cols, rows = (axis * scale for axis in self._places)
+        span = Window.around(cols, rows)
+        fine = Grid(grid.crs, grid.resolution_m / scale, grid.cell_size / scale, span)
+        at = (rows - span.top).astype(np.intp), (cols - span.left).astype(np.intp)
+        return np.asarray(outlines.read(fine, span)[at] > 0)
+
     def buildings(self, outlines: Outlines) -> Image.Image:
         """Their walls, drawn from the outlines at the sheet's own fineness."""
-        wider = Sheet(self.placing, self.pixel_m, self.window.grown(1))
-        grid = self.placing.grid
+        wider = replace(self, window=self.window.grown(1))
         is_built = np.zeros(wider.window.shape, bool)
-        if wider._part.cells:
-            scale = self.placing.cell_m / self.pixel_m
-            cols, rows = (axis * scale for axis in wider._places)
-            span = Window.around(cols, rows)
-            fine = Grid(grid.crs, grid.resolution_m / scale, grid.cell_size / scale, span)
-            has_roof = np.zeros(span.shape, bool)
-            for block in span.blocks(512):
-                has_roof[block.within(span)] = outlines.read(fine, block) > 0
-            at = (rows - span.top).astype(np.intp), (cols - span.left).astype(np.intp)
-            is_built[wider._part.within(wider.window)] = has_roof[at]
+        for block in wider._part.blocks(BLOCK_PIXELS) if wider._part.cells else ():
+            is_built[block.within(wider.window)] = replace(self, window=block)._has_roof(outlines)
         return walls_of(is_built)

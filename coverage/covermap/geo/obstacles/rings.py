@@ -25,8 +25,7 @@ def vertices_of(shapes: Array, ids: Array, heights_m: Array) -> Array:
 
     points, part = shapely.get_coordinates(shapes, return_index=True)
     starts_ring = np.diff(part, prepend=-1) > 0
-    # only these are taken apart, which is slow
-    has_yards = shapely.get_num_interior_rings(shapes) > 0
+    has_yards = shapely.get_num_interior_rings(shapes) > 0  # only these are taken apart, which is slow
     ring = shapely.get_coordinates(shapely.get_rings(shapes[has_yards]), return_index=True)[1]
     starts_ring[has_yards[part]] = np.diff(ring, prepend=-1) > 0
 
@@ -74,7 +73,7 @@ def cells_inside(vertices: Array, window: Window) -> tuple[Array, Array]:
     x, y = vertices["x"], vertices["y"]
     first_row = np.ceil(y - 0.5).clip(window.top, window.bottom).astype(np.int32)
     crosses_a_row = first_row[1:] != first_row[:-1]
-    edges = np.flatnonzero((crosses_a_row) & (vertices["ring"][1:] == vertices["ring"][:-1]))
+    edges = np.flatnonzero(crosses_a_row & (vertices["ring"][1:] == vertices["ring"][:-1]))
     counts = np.abs(first_row[edges + 1] - first_row[edges])
     rows = _counting(np.minimum(first_row[edges], first_row[edges + 1]), counts)
     edges = np.repeat(edges, counts)

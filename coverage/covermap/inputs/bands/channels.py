@@ -90,7 +90,7 @@ def _gsm_mhz(number: int, band: str) -> float | None:
 @cache
 def _carrier(column: str, text: str, technology: str | None, band: str) -> Carrier:
     technology = _TECHNOLOGY_OF.get(column, technology)
-    # thousands, in groups
+    # Thousands, in groups.
     if re.fullmatch(r"[1-9][0-9]{0,2}([., ][0-9]{3})+", text) and not text.endswith("000"):
         text = re.sub("[., ]", "", text)
     if not re.fullmatch(r"[0-9]{1,8}([.,]0{1,2})?", text):

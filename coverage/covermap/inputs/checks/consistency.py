@@ -260,7 +260,7 @@ def warn_of_idle_keys(
     for key, value in settings.columns.items():
         meanings = (understand(text, (*SITE_COLUMNS, *RELAY_COLUMNS)) for text in (key, value))
         is_for_sites = any(meanings)
-        # a log or a table of places has one too
+        # A log or a table of places has one too.
         is_position = any(understand(text, POSITION) for text in (key, value))
         if is_for_sites and not is_position and not headers & {key.lower(), value.lower()}:
             warnings.add(

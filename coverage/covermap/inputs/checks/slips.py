@@ -14,7 +14,7 @@ from ..tables import Record, Table
 if TYPE_CHECKING:
     from ..sectors import Sector
 
-# the places of each, so that it is one warning however many rows have it
+# The places of each, so that it is one warning however many rows have it.
 Doubts = defaultdict[str, list[Place]]
 _UNHEARD_OF_DBM = {"power_dbm": 60, "eirp_dbm": 82, "erp_dbm": 80}
 FAR_OFF_M = 100_000
@@ -22,7 +22,7 @@ FAR_OFF_M = 100_000
 
 def _of_one_row(record: Record, sector: "Sector", in_dbm: set[str]) -> Iterator[str]:
     row, frequency_mhz = record.values, sector.frequency_mhz
-    # broadcasters are lower, or higher up
+    # Broadcasters are lower, or higher up.
     is_cellular = 700 <= frequency_mhz <= 6000 and sector.height_m < 150
     if is_cellular and any(row.get(key, 0) >= dbm for key, dbm in _UNHEARD_OF_DBM.items() if key in in_dbm):
         yield "the power is far above any base station's. If it is in watts, say so in the header: power_w"

@@ -53,7 +53,7 @@ def _tier(model: str, name: str) -> int | None:
     name = name.strip().casefold()
     if model not in name:
         return None
-    # a maker's name may come first
+    # A maker's name may come first.
     found = re.search(rf"(?:^| ){re.escape(model)}($|[ _]|[-.,(])", name)
     return None if not found else 0 if name == model else 1 if found[1] in ("", " ", "_") else 2
 
@@ -164,8 +164,7 @@ class Library:
         return entries
 
     def _tilt_deg(self, entry: Entry) -> float:
-        # then the cut is at hand, and it knows best
-        is_alone = len(self._entries(entry.files[0])) == 1
+        is_alone = len(self._entries(entry.files[0])) == 1  # then the cut is at hand, and it knows best
         if is_alone or entry.tilt_deg is None:
             return self._pattern(entry)[0].electrical_tilt_deg
         return entry.tilt_deg

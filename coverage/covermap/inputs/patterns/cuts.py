@@ -17,7 +17,7 @@ from ..text import decode, read_bytes
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 LOWEST_DB = -1.0  # rounding in vendors' tools leaves attenuations a little below zero
 DIPOLE_DBI = 2.15
-# within this of straight behind, the horizontal cut gives way to the vertical one
+# Within this of straight behind, the horizontal cut gives way to the vertical one.
 BEHIND_DEG = 30.0
 
 
@@ -149,7 +149,7 @@ def as_pattern(entry: Entry, cuts: Cuts, warnings: Warnings) -> Pattern:
     behind_db = back_db[ahead] if is_level else float(np.interp(peak_deg, CUT_ANGLES_DEG, back_db))
     gap_db = behind_db - horizontal_db[-1]
     is_filler = np.ptp(back_db[abs(CUT_ANGLES_DEG) < 85]) < 0.01
-    # such as a copy of the front half
+    # Such as a copy of the front half.
     is_contradicted = abs(gap_db) > 10 and min(behind_db, horizontal_db[-1]) < 10
     if not cuts.has_back or is_filler or is_contradicted:
         back_db = front_db

@@ -11,7 +11,7 @@ from . import atoll, msi, nsma, planet, radio_mobile, splat
 from .cuts import NUMBER, Entry
 
 Reader = Callable[[Path, Warnings], list[Entry]]
-# a file of these holds many patterns, each with its names
+# A file of these holds many patterns, each with its names.
 COLLECTIONS = (planet.entries, atoll.entries)
 
 

@@ -65,7 +65,7 @@ def _read(path: Path, keys: Mapping[str, str], cuts: list[_Cut], warnings: Warni
     def losses_db(cut: Array) -> Array:
         return np.asarray(-20 * np.log10(np.maximum(cut[:, 1], 1e-5)) if unit == "LIN" else peak - cut[:, 1])
 
-    # an envelope lists only its corners
+    # An envelope lists only its corners.
     gap_deg = 180 if "ENVELOPE" in keys.get("PATTYP", "").upper() else 45
     has_back = vertical is not None and np.ptp(vertical[:, 0]) > 270
     if vertical is not None:  # its angles are elevations

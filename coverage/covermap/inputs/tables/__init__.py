@@ -52,7 +52,7 @@ class _RowReader:
         others = [(at, header or f"column {at + 1}") for at, header in headers if at not in taken]
         counts = Counter(name for _, name in others)
         self.others = [(at, name if counts[name] == 1 else f"{name} {at + 1}") for at, name in others]
-        # most columns repeat values
+        # Most columns repeat values.
         self.seen: dict[int, dict[Any, Any]] = {reading.at: {} for reading in readings}
         for reading in readings:
             if reading.column.kind == "coordinate" and reading.unit in (None, "deg"):
@@ -161,7 +161,7 @@ def read_table(
 
     is_projected = {"easting", "northing"} <= table.headers.keys()
     position = ("lat", "lon") if is_projected or raw.points is not None else ()
-    supplied = {*table.headers, *defaults, *(position)}
+    supplied = {*table.headers, *defaults, *position}
     if lacking := [need for need in kind.required if supplied.isdisjoint(need.split("|"))]:
         raise InputError(
             f"{origin}: has no column for {'; for '.join(map(_spoken, lacking))}. Its headers are "

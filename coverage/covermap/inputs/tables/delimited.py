@@ -61,7 +61,7 @@ def _rows(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[Row]
             is_broken = reader.line_num > line + 1 and any(cell.count(delimiter) > 2 and "\n" in cell for cell in cells)
             if strict and is_broken:
                 raise csv.Error("a quoted cell swallows the rows after it")
-            # a sheet that was formatted to its edge
+            # A sheet that was formatted to its edge.
             if len(cells) > 256 and not any(cells[width:]):
                 del cells[width:]
             width = max(

@@ -177,7 +177,7 @@ def _entries(text: str, origin: str) -> list[Any]:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-        # one object to a line
+        # One object to a line.
         document = [json.loads(line) for line in text.split("\n") if line.strip()]
     if isinstance(document, dict):
         lists = [

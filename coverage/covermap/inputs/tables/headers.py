@@ -349,7 +349,7 @@ class Chooser:
             for wording in (*wordings.entry_of(column).get("usual", "").split(), column.name.replace("_", ""))
             if len(wording) > 3
         }
-        # less a unit that is not known
+        # Less a unit that is not known.
         stem = wordings.joined(re.sub(r"[\W_]+[^\W_]+\W*$", "", header))
         close = difflib.get_close_matches(wordings.joined(header), spellings, 1, 0.8)
         alike = close or [stem] * (stem in spellings)
@@ -374,7 +374,7 @@ class Chooser:
         has_points = self.raw.points is not None
         has_position = has_points or {"lat", "lon"} <= read or {"easting", "northing"} <= read
         powers = set(POWERS) if read & set(POWERS) else set()
-        read |= (_PLACES if has_position else set()) | (powers)
+        read |= (_PLACES if has_position else set()) | powers
         unread = [c for c in self.meanings.kind.columns if c.name not in read and not c.is_kept and not c.has_marks]
         understood = {}
         for at, header in enumerate(self.raw.header):

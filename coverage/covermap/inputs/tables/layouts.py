@@ -79,7 +79,7 @@ def with_split_position(raw: RawTable, request: TableRequest) -> RawTable:
                 "On hills, give latitude and longitude.",
             )
         axes = ("northing", "easting") if is_projected else ("lat", "lon")
-        return replace(raw, header=[*raw.header, *(axes)], rows=rows)
+        return replace(raw, header=[*raw.header, *axes], rows=rows)
     return raw
 
 

@@ -59,7 +59,7 @@ class RawTable:
     header: list[str]
     rows: list[Row]
     row_word: str = "row"
-    # longitude and latitude from a layer's geometry
+    # Longitude and latitude from a layer's geometry.
     points: list[tuple[float, float] | None] | None = None
     is_ragged: bool = False  # rows of text can be too short
 

@@ -29,7 +29,7 @@ class Table:
     records: list[Record] = field(default_factory=list)
     understood: dict[str, str] = field(default_factory=dict)  # header: what it was taken for
     headers: dict[str, str] = field(default_factory=dict)  # column: the header that gives it
-    # the headers that are read, as a column or as its unit
+    # The headers that are read, as a column or as its unit.
     taken: set[str] = field(default_factory=set)
     converted: set[str] = field(default_factory=set)  # the columns that came in another unit
     faults: dict[Place, list[str]] = field(default_factory=dict)  # by place

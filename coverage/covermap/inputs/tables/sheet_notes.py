@@ -23,10 +23,10 @@ _REFERENCE = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
 class Notes:
     rows: int = 0  # up to the last value
     columns: int = 0
-    # errors, and formulas that were never calculated
+    # Errors, and formulas that were never calculated.
     unreadable: dict[Place, str] = field(default_factory=dict)
     digits: dict[Place, int] = field(default_factory=dict)  # for numbers shown with leading zeros
-    # the first cell, and the last row
+    # The first cell, and the last row.
     merged: list[tuple[Place, int]] = field(default_factory=list)
 
     def reach(self, row: int, column: int) -> None:
@@ -87,8 +87,7 @@ def _xlsx_sheet(
     for piece in _pieces(archive, member):
         for attributes, content in _XLSX_CELL.findall(piece):
             count += 1
-            # then the cells lie close together
-            if not (reference := _REFERENCE.search(attributes)):
+            if not (reference := _REFERENCE.search(attributes)):  # then the cells lie close together
                 continue
             place = _place(*reference.groups())
             value = _XLSX_VALUE.search(content)

@@ -209,7 +209,7 @@ _TOTAL = re.compile(
 def total_label(cells: Sequence[Any]) -> str:
     """The word by which a row may be one of totals."""
     for cell in cells[:3]:
-        # most cells are numbers, which sort first
+        # Most cells are numbers, which sort first.
         if isinstance(cell, str) and cell > "A" and _TOTAL.match(cell):
             return cell
     return ""

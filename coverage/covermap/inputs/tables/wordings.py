@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from ..columns import METRES, Column
 
 LONGEST_HEADER = 100
-# how sure a match is, the surest first
+# How sure a match is, the surest first.
 MAPPED, USUAL, USUAL_SECOND, PHRASE, PHRASE_SECOND = range(5)
-# within a usual header
+# Within a usual header.
 _SILENT = {"agl", "wgs84", "wgs", "84", "decimal", "dms", "in", "above", "true"}
 _SIDES = {
     "lat": {"north": "N", "n": "N", "south": "S", "s": "S"},
@@ -91,7 +91,7 @@ def words_of(header: str) -> tuple[str, ...]:
     """In English, and without fillers."""
     initials = r"\b(?:[A-Za-z]\.){2,}[A-Za-z]?"
     text = re.sub(initials, lambda dotted: dotted[0].replace(".", ""), _plain(header))
-    # elsewhere it is Spanish for south
+    # Elsewhere it is Spanish for south.
     text = re.sub(r"(?i)\bsur\b(?= +(le )?sol\b)", "above", text)
     tokens = re.findall(r"[^\W_]+|°", text[:LONGEST_HEADER])
     words = [word for token in tokens for word in _cut(token)]

@@ -45,7 +45,7 @@ def offsets_apart_db(study: Study, readings: DriveTest) -> dict[str, float]:
         fit = fit_places(own, plan.settings.propagation, Unsaid())
         residuals_db = own.measured_db - fit.loss_db(own)
         for name in apart_db:
-            # wild ones must not steer it
+            # Wild ones must not steer it.
             low_db, high_db = np.percentile(residuals_db[carriers == name], [10, 90])
             apart_db[name] += float(residuals_db[carriers == name].clip(low_db, high_db).mean())
         mean_db = float(np.mean(list(apart_db.values())))

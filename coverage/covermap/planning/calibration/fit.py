@@ -62,7 +62,7 @@ def is_tame(
 
 
 def nearby_median_db(places: DriveTest, errors_db: Array) -> Array:
-    # each site has its own shadows
+    # Each site has its own shadows.
     numbers = {site: number for number, site in enumerate(sorted(set(places.site)))}
     apart_m = [1e7 * numbers[site] for site in places.site]
     positions_m = np.column_stack([places.east_m, places.north_m, apart_m])
@@ -99,7 +99,7 @@ class Fit:
     is_free: Array
     codes: list[int]
     span_km: tuple[float, float]
-    # the prior's change of `depth_db`; None for a fit with no priors
+    # The prior's change of `depth_db`; None for a fit with no priors.
     usual_depth_db: float | None = None
 
     def _columns(self, readings: DriveTest) -> Array:

@@ -15,7 +15,7 @@ FOLDS = 10
 FEWEST_BLOCKS = 5
 FEW_BLOCKS = 300
 LEAVE_ONE_OUT_BLOCKS = 60  # up to this many, each block is a fold
-# a reading in such a square, left out whole, stands for ground away from the roads driven
+# A reading in such a square, left out whole, stands for ground away from the roads driven.
 FAR_BLOCK_M = 2000
 LEAST_GAIN_DB = 0.2  # for which anything is changed
 CHANCE = 0.05  # a change is made only if so large a gain would come by chance less often than this
@@ -23,7 +23,7 @@ CHANCE = 0.05  # a change is made only if so large a gain would come by chance l
 
 class Blocks(NamedTuple):
     side_m: float
-    # each place's block. With few blocks the error depends on their edges, so there are four
+    # Each place's block. With few blocks the error depends on their edges, so there are four.
     layouts: list[Array]
 
     @classmethod

@@ -47,7 +47,7 @@ def wins(places: DriveTest, new_db: Array, old_db: Array) -> bool:
     site = np.unique(places.site, return_inverse=True)[1]
     counts = np.bincount(site)
     mean_gains = np.bincount(site, is_sound * (old_db**2 - new_db**2)) / counts
-    gains = (mean_gains)[counts >= FEWEST_READINGS]
+    gains = mean_gains[counts >= FEWEST_READINGS]
     if len(gains) <= FEW_SITES:
         return bool((gains > 0).all())
     return bool(gains.mean() > normal_quantile(1 - CHANCE) * gains.std(ddof=1) / np.sqrt(len(gains)))

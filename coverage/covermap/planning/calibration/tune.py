@@ -23,8 +23,7 @@ class Tuning:
     corrections: dict[str, Correction]
     places: DriveTest
     fitted_db: Array  # each reading's loss by the tuned plan
-    # and by a tuning that never saw its block, as [layout of the blocks][reading]
-    held_out_db: Array
+    held_out_db: Array  # and by a tuning that never saw its block, as [layout of the blocks][reading]
     weights: Array  # that make each place count once
     plain_cv_db: float  # without the local correction
     kriged_cv_db: float
@@ -33,7 +32,7 @@ class Tuning:
     blocks: Blocks
     far_block_m: float
     far_cv_db: float  # away from the roads driven
-    # each reading's error by a tuning that never saw its site, if there are several
+    # Each reading's error by a tuning that never saw its site, if there are several.
     by_site_db: Array | None
 
 

@@ -44,7 +44,7 @@ class Reading(NamedTuple):
         smooth_m = np.sqrt(2 * self.radius_m * effective_m)
         # [3.4]
         rise_m = 0.65 * self.irregularity_m * (smooth_m / near_m - 1) - 2 * effective_m
-        angles_rad = (rise_m) / smooth_m
+        angles_rad = rise_m / smooth_m
         return self._replace(
             effective_m=np.where(is_clear, effective_m, self.effective_m),
             horizons_m=np.where(is_clear, near_m, self.horizons_m),

@@ -104,7 +104,7 @@ def deviate(percent: float) -> float:
     0.01 dB."""
     t = math.sqrt(-2 * math.log(min(percent, 100 - percent) / 100))
     denominator = 1 + 1.432788 * t + 0.189269 * t**2 + 0.001308 * t**3
-    size = t - (2.515516 + 0.802853 * t + 0.010328 * t**2) / (denominator)
+    size = t - (2.515516 + 0.802853 * t + 0.010328 * t**2) / denominator
     return -size if percent > 50 else size
 
 
@@ -112,7 +112,7 @@ class Quantile(NamedTuple):
     time: float  # normal deviates
     location: float
     situation: float
-    # single message, accidental, mobile or broadcast; plus 10 to drop locations, and 20 situations
+    # Single message, accidental, mobile or broadcast; plus 10 to drop locations, and 20 situations.
     mdvar: int
 
     @classmethod

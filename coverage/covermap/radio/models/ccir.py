@@ -20,5 +20,5 @@ class Ccir(Hata):
 
     def loss_db(self, path: Path) -> Array:
         urban_db = Hata().loss_db(path._replace(environment="urban"))
-        # less B = 30 − 25 lg(percent)
+        # Less B = 30 − 25 lg(percent).
         return np.asarray(urban_db - 30 + 25 * lg(self.built_percent))

@@ -15,7 +15,7 @@ def receiver_gain_db(path: Path) -> float:
     receiver_m = path.receiver_m
     if path.environment != "metropolitan":  # table III: medium and small cities
         return (1.1 * lg_f - 0.7) * receiver_m - (1.56 * lg_f - 0.8)
-    # table III: large cities. Its two forms leave 200 to 400 MHz open
+    # Table III: large cities. Its two forms leave 200 to 400 MHz open.
     if path.frequency_mhz >= 300:
         return 3.2 * lg(11.75 * receiver_m) ** 2 - 4.97
     return 8.29 * lg(1.54 * receiver_m) ** 2 - 1.1

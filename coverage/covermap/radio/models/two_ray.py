@@ -22,7 +22,7 @@ class TwoRay(Model):
     def loss_db(self, path: Path) -> Array:
         distance_m = 1000 * path.distance_km
         near_db = free_space_db(path.frequency_mhz, path.distance_km)
-        # the plane-Earth loss
+        # The plane-Earth loss.
         far_db = 40 * np.log10(distance_m) - 20 * lg(path.mast_m * path.receiver_m)
         return np.asarray(np.where(distance_m <= crossover_m(path), near_db, far_db))
 

@@ -46,7 +46,7 @@ class WalfischIkegami(Model):
         street_db = width_db + 20 * lg(self.roof_height_m - path.receiver_m)
         # Lmsd, over the rows of buildings: ka's 54, Lbsh, kf lg f and the spacing.
         per_band = 1.5 if path.environment == "metropolitan" else 0.7
-        kf = -4 + (per_band) * (path.frequency_mhz / 925 - 1)
+        kf = -4 + per_band * (path.frequency_mhz / 925 - 1)
         screens_db = 54 - 18 * lg(1 + above_m) + kf * lg_f - 9 * lg(self.building_spacing_m)
         return {
             "fixed_db": street_db + self.orientation_db() + screens_db,

@@ -13,8 +13,7 @@ NOMINAL_MHZ, NOMINAL_PERCENT = (100.0, 600.0, 2000.0), (1.0, 10.0, 50.0)
 HEIGHTS_M = np.array([10, 20, 37.5, 75, 150, 300, 600, 1200])
 DISTANCES_KM = np.array([*range(1, 20), *range(20, 100, 5), *range(100, 200, 10), *range(200, 1001, 25)], float)
 LAND, COLD_SEA, WARM_SEA = range(3)
-# by kind of path first
-SHAPE = (3, len(NOMINAL_MHZ), len(NOMINAL_PERCENT), len(DISTANCES_KM), len(HEIGHTS_M))
+SHAPE = (3, len(NOMINAL_MHZ), len(NOMINAL_PERCENT), len(DISTANCES_KM), len(HEIGHTS_M))  # by kind of path first
 _SHADOW_WEIGHTS = (1.35, 3.31, 6.0)  # Kν of (12), at each nominal frequency
 LOWEST_AT_SEA_M = 3.0
 

@@ -17,7 +17,7 @@ def beta0_percent(path: Reading) -> Array:
     latitude_deg = np.abs(path.latitude_deg)
     # (2)
     mixed = 10 ** (-path.land_km / (16 - 6.6 * tau)) + 10 ** (-5 * (0.496 + 0.354 * tau))
-    mu1 = np.minimum((mixed) ** 0.2, 1)
+    mu1 = np.minimum(mixed**0.2, 1)
     # (4), (5)
     temperate = 10 ** (1.67 - 0.015 * latitude_deg) * mu1 * mu1 ** (-0.935 + 0.0176 * latitude_deg)
     return np.where(latitude_deg <= 70, temperate, 4.17 * mu1 * mu1**0.3)

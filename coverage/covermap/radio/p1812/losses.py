@@ -29,7 +29,7 @@ def deviate(share: Numbers) -> Array:
     """I, the normal deviate exceeded with this probability, up to a half: (94) and (95)."""
     t = np.sqrt(-2 * np.log(np.maximum(share, 1e-6)))
     denominator = 1 + 1.432788 * t + 0.189269 * t**2 + 0.001308 * t**3
-    correction = (2.515516698 + 0.802853 * t + 0.010328 * t**2) / (denominator)
+    correction = (2.515516698 + 0.802853 * t + 0.010328 * t**2) / denominator
     return np.asarray(t - correction)
 
 
@@ -50,8 +50,7 @@ def delta_bullington_db(
 
 def fixed_troposcatter_db(f_ghz: float, time_percent: float, refractivity: float) -> float:
     frequency_db = 25 * np.log10(f_ghz) - 2.5 * np.log10(f_ghz / 2) ** 2  # (45)
-    # of (44)
-    time_db = 10.125 * np.log10(50 / time_percent) ** 0.7
+    time_db = 10.125 * np.log10(50 / time_percent) ** 0.7  # of (44)
     return float(190.1 + frequency_db - 0.15 * refractivity - time_db)
 
 

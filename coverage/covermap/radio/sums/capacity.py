@@ -52,7 +52,7 @@ def guarded(
     """
     blocking = top = erlang_blocking(traffic_erl, channels - guard)
     for busy in range(channels - guard + 1, channels + 1):
-        # the next state's weight, where those below sum to 1
+        # The next state's weight, where those below sum to 1.
         added = top * handover_share * traffic_erl / busy
         blocking = (blocking + added) / (1 + added)
         top = added / (1 + added)
@@ -90,7 +90,7 @@ def cdma_outage(users: float, pole_users: float, other_cell: float, error_db: fl
 
 def cdma_users(outage: float, pole_users: float, other_cell: float, error_db: float) -> float:
     spread = _power_control_spread(error_db)
-    # a quadratic in the root of the load
+    # A quadratic in the root of the load.
     a, b = math.sqrt(spread), -normal_quantile(outage) * spread
     return ((math.sqrt(b * b + 4 * a * pole_users) - b) / (2 * a)) ** 2 / (1 + other_cell)
 

@@ -7,8 +7,7 @@ from ..path import free_space_db, lg
 
 FLOORS_DB = (0.0, 12.9, 18.7, 24.4, 27.0)  # an office at 914 MHz
 LIGHT_WALL_DB, HEAVY_WALL_DB = 3.4, 6.9  # COST 231
-# from m, dB at 1 m, dB a decade
-_ERICSSON_LOW = ((40, -115, 120), (20, -19, 60), (10, 20, 30), (0, 30, 20))
+_ERICSSON_LOW = ((40, -115, 120), (20, -19, 60), (10, 20, 30), (0, 30, 20))  # from m, dB at 1 m, dB a decade
 
 
 def distance_db(frequency_mhz: float, distance_m: float, exponent: float) -> float:

@@ -16,7 +16,7 @@ MOST_OCCURRENCE_PERCENT = 100_000.0  # a little above this, the shallow fades' f
 class Hop(NamedTuple):
     frequency_ghz: float
     distance_km: float
-    # the refractivity gradient of the lowest 65 m that is not exceeded for 1 % of a year, in N/km
+    # The refractivity gradient of the lowest 65 m that is not exceeded for 1 % of a year, in N/km.
     dn1: float
     altitudes_m: tuple[float, float]
     roughness_m: float | None = None

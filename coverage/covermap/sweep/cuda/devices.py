@@ -15,7 +15,7 @@ from .setup import first_line
 
 USABLE_SHARE = 0.85  # of the free memory; the rest is for the driver, the display and rounding
 POOL_SHARE = 0.95
-# instructions in a launch: some 50 ms, against a display card's watchdog of 2 s
+# Instructions in a launch: some 50 ms, against a display card's watchdog of 2 s.
 WORK_PER_MULTIPROCESSOR = 1e9
 RESIDENT_BLOCKS = 4  # on one multiprocessor, whatever registers a kernel takes
 MOST_PENDING_BYTES = 64_000_000

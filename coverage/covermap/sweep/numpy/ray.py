@@ -166,7 +166,7 @@ class Horizons:
         self.level_run = (self.level_run + 1) * is_level
         if (step - 1) % level_steps:
             is_spare = (self.level_run >= 2) & (self.kept == self.trail.top) & (self.kept > 0)
-            self.kept = self.kept - (is_spare)
+            self.kept = self.kept - is_spare
 
     def push(self, step: int, x: np.float32, z: Array) -> None:
         self.trail.push(step, x, z, self.kept)

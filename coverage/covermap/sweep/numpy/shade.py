@@ -113,7 +113,7 @@ class Diffraction:
         profile_db = self.method.loss_db(self.edges, self.span, wave)
         if MODELS[sector.model].needs_whole_diffraction:
             return profile_db
-        # the closed form, so that level ground has no excess at all at k = 4/3
+        # The closed form, so that level ground has no excess at all at k = 4/3.
         if self.is_level.any():
             closed_form_db = self.method.loss_db(self.level, self.span, wave)
             profile_db = np.where(self.is_level, closed_form_db, profile_db)

@@ -15,7 +15,7 @@ MEAN_RISE = 0  # the first plane that rays store
 class Planes(NamedTuple):
     """The others. Unlike the kernels, this keeps one hint in each."""
 
-    # how many steps back lie the receiver's horizon, the main edge, and any side edges
+    # How many steps back lie the receiver's horizon, the main edge, and any side edges.
     hints: slice
     smooth_ends: slice
 

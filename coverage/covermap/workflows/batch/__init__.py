@@ -20,8 +20,7 @@ from ...progress import Stopwatch
 from ..run import Options, run_to_folder
 from . import nights
 
-# by exit status, from best to worst
-STATES = {0: "done", 3: "target missed", 2: "bad input", 1: "failed"}
+STATES = {0: "done", 3: "target missed", 2: "bad input", 1: "failed"}  # by exit status, from best to worst
 _COLUMNS = {
     "link": "Plan",
     "state": "State",

@@ -28,7 +28,7 @@ class Carriers:
             self.of_site[sector.site].append(sector)
             if sector.pci is not None:
                 self.by_pci[sector.pci].append(sector)
-        # sectors' frequencies that the log bears out; others may be nominal
+        # Sectors' frequencies that the log bears out; others may be nominal.
         self._exact_mhz: set[float] = set()
         self._technologies: set[str | None] = set()
 

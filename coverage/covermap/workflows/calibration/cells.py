@@ -114,8 +114,7 @@ def match(logged: Iterable[Logged], sectors: Sequence[Sector], origin: str, warn
     heard = {served.site for served in found.values() if served.sector}
     for site, others in unmatched.items():
         own = names.of_site[site]
-        # then the log's numbers are not the plan's, even where they are equal
-        if not own[0].is_named:
+        if not own[0].is_named:  # then the log's numbers are not the plan's, even where they are equal
             others += [cell for cell, served in found.items() if served.site == site]
         elif len(own) > 1 or site in heard:
             continue

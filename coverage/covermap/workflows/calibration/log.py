@@ -69,7 +69,7 @@ def _is_stuck(rows: Array, lowest_dbm: float) -> Array:
         if is_most or (len(levels) > 10 and count > 8 * beside.max(initial=1)):
             suspects.append(np.flatnonzero(levels_dbm == value))
     for suspect in suspects:
-        # the lowest is the floor
+        # The lowest is the floor.
         if levels_dbm[suspect[0]] > lowest_dbm and _spread_m(rows[suspect]) > STUCK_OVER_M:
             stuck[suspect] = True
     return stuck

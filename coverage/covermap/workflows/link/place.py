@@ -79,7 +79,7 @@ def aimed(sector: Sector, bearing_deg: float, elevation_deg: float) -> Sector:
     if antenna.azimuth_deg is None:
         return sector
     of_pattern_deg = antenna.pattern.electrical_tilt_deg if antenna.pattern else 0
-    built_in_deg = antenna.electrical_tilt_deg + (of_pattern_deg)
+    built_in_deg = antenna.electrical_tilt_deg + of_pattern_deg
     azimuth_deg = round(bearing_deg, 3)
     tilt_deg = round(-elevation_deg - built_in_deg, 3)
     return replace(sector, antenna=replace(antenna, azimuth_deg=azimuth_deg, tilt_deg=tilt_deg))
@@ -221,7 +221,7 @@ def trace_link(engine: Engine, name: str, lat: float, lon: float, aim: bool = Fa
         **quality,
         **({} if found.is_traced[0] else model_terms(settings, sector, profiles)),
         "covered": bool(found.need.is_met(found.signal_dbm)[0]),
-        # the back end may have added some
+        # The back end may have added some.
         "warnings": list(dict.fromkeys([*engine.study.warnings, *warnings])),
     }
     return Link(terms, profiles, lat, lon, built_along(found.walks))

@@ -69,7 +69,7 @@ def _numbers(job: Optimisation, band: list[int], count: int, offered: list[str])
     locked = [_today(job, job.plan.sectors[index]) for index in band if job.is_locked[index]]
     found = {}
     preferred = offered or [number for number, _ in in_use.most_common()]
-    for number in (*filter(None, locked), *(preferred)):
+    for number in (*filter(None, locked), *preferred):
         with suppress(ValueError):
             carrier = carrier_of(
                 {

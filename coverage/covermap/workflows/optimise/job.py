@@ -38,7 +38,7 @@ _FLAG = Column("locked", "flag")
 
 @dataclass
 class Revision:
-    # new cells, by sector name
+    # New cells, by sector name.
     edits: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     added: Sequence[Record] = ()
     keys: Mapping[str, Any] = field(default_factory=dict)  # of the plan

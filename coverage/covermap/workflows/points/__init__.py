@@ -68,7 +68,7 @@ def points(engine: Engine, places: Any, sheet: str | None = None, encoding: str 
     warnings = Warnings(engine.study.warnings)
     is_file = isinstance(places, Path)
     is_long = is_file and places.is_file() and places.stat().st_size > LONG_TABLE_BYTES
-    # reading the table takes one core, so another can read the land
+    # Reading the table takes one core, so another can read the land.
     with ThreadPoolExecutor(1) as pool:
         holding = pool.submit(engine.hold_all_land) if is_long else None
         given = read_places(engine.study, places, sheet, encoding, warnings)

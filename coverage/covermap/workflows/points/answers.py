@@ -86,7 +86,7 @@ def answers(engine: Engine, places: Places, lon: Array, lat: Array) -> dict[str,
     offsets_db = [in_own_terms(plan.settings, sector, 0.0) for sector in plan.sectors]
     for name in sorted({name for each in offsets_db for name in each}):
         by_server = np.array([np.nan, *(each.get(name, np.nan) for each in offsets_db)])
-        # a field is what it is
+        # A field is what it is.
         own_gain_db = places.extra_gain_db * (name == "field_strength_dbuv_m")
         columns[name] = (layers["signal"] + by_server[servers] - own_gain_db).round(2)
     if len(plan.carriers) > 1:

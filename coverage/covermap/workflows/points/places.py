@@ -36,7 +36,7 @@ def _table(
     warnings: Warnings,
 ) -> Table:
     settings = study.plan.settings
-    # the plan's own is its site table's
+    # The plan's own is its site table's.
     sheet = sheet or study.plan.wording.overrides.get("tables.sheet")
     reading = {"sheet": sheet, "encoding": encoding or settings.tables.encoding}
     tables = settings.tables.model_copy(update=reading)

@@ -34,7 +34,7 @@ def _finalists(engine: Engine, masts: list[Mast], window: Window, design: Design
         spares_db = np.full((2, *block.shape), np.nan, np.float32)
         ends = zip(masts, spares_db, (design.donor_gain_dbi, design.gain_dbi), strict=True)
         for mast, own_db, gain_dbi in ends:
-            # where the relay is the quieter end
+            # Where the relay is the quieter end.
             quieter_db = min(design.power_dbm - mast.first.transmit_dbm, 0)
             needed_dbm = mast.first.downlink_threshold_dbm(study.plan.settings.receiver)
             added_db = (gain_dbi or 0) + quieter_db - needed_dbm
@@ -42,7 +42,7 @@ def _finalists(engine: Engine, masts: list[Mast], window: Window, design: Design
                 own_db[patch.window.within(block)] = patch.levels_dbm + added_db
         weaker_db = spares_db.min(axis=0)
         is_inside = study.regions.inside(block) if study.regions else True
-        is_allowed = np.isfinite(weaker_db) & (is_inside)
+        is_allowed = np.isfinite(weaker_db) & is_inside
         rows, cols = np.nonzero(is_allowed)
         here = [weaker_db[is_allowed], cols + block.left + 0.5, rows + block.top + 0.5]
         best = np.hstack([best, here])

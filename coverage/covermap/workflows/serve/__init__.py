@@ -28,8 +28,7 @@ def _listener(port: int) -> socket.socket:
         raise InputError(
             f"{option('port')} {port} cannot be used ({error.strerror}). Give another, or 0 for any that is free."
         ) from error
-    # or each small answer would wait 40 ms
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small answer would wait 40 ms
     return listener
 
 

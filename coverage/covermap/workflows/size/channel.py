@@ -130,7 +130,7 @@ def _plot_samples(
     curves = {f"Tap {at + 1}, {taps.delay_us[at]:.4g} µs": _levels_db(shown[:, at]) for at in strongest}
     title = f"Fading at a Doppler shift of {largest_hz:.4g} Hz"
     shows_some = len(curves) < gains.shape[1]
-    title += f"; the strongest {len(curves)} of {gains.shape[1]} taps" * (shows_some)
+    title += f"; the strongest {len(curves)} of {gains.shape[1]} taps" * shows_some
     title += f"; the first {len(shown):,} samples" * (len(shown) < len(gains))
     plot_curves(plot, title, ("Time, s", "Level, dB"), np.arange(len(shown)) / rate_hz, curves)
 

@@ -33,8 +33,7 @@ def rates_khz(spread_us: float, error_db: float) -> dict[str, float | None]:
         "coherence_90_khz": 1 / 50,
         "coherence_50_khz": 1 / 5,
         "flat_kbaud": 0.1,
-        # to each side of the carrier
-        "narrowband_khz": math.sqrt(3) / (2 * math.pi * 10 ** (error_db / 20)),
+        "narrowband_khz": math.sqrt(3) / (2 * math.pi * 10 ** (error_db / 20)),  # to each side of the carrier
     }
     return {name: 1000 * share / spread_us if spread_us else None for name, share in per_spread.items()}
 

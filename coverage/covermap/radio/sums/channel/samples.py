@@ -6,8 +6,7 @@ import numpy as np
 
 from ....arrays import Array
 
-# of the largest Doppler shift; a shorter record would have too coarse a spectrum
-FEWEST_CYCLES = 100
+FEWEST_CYCLES = 100  # of the largest Doppler shift; a shorter record would have too coarse a spectrum
 SHADOW_DISTANCE_M = 20.0
 
 

@@ -27,7 +27,7 @@ def _irregularity_m(grounds: Array, first: Array, last: Array, step_m: Array) ->
     samples_m = np.take_along_axis(grounds, (places + 0.5).astype(int), 0)
     each = np.ones(len(first), int)
     shortness = 1 - 0.8 * np.exp((first - last) * step_m / 50_000)
-    whole_m = spread_m(samples_m, SAMPLES * each, RANK * each) / (shortness)
+    whole_m = spread_m(samples_m, SAMPLES * each, RANK * each) / shortness
     return np.where(last - first < 2, 0, whole_m)
 
 
@@ -39,7 +39,7 @@ def trace(rays: Rays, model: Itm) -> Array:
     stored = rays.planes(HIDDEN_RISES.stop)
     horizons = Horizons(rays)
     fits = LineFits(grounds.astype(float))
-    # the first is in steps for each metre of antenna
+    # The first is in steps for each metre of antenna.
     foreground, held_m, renewal = 15 / step_m, rays.zeros, 1
     for step in rays.steps:
         x = step - rays.offset

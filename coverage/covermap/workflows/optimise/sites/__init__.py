@@ -143,7 +143,7 @@ class _Choice:
 
     def bounds(self, bound: float, after: Score) -> dict[str, float]:
         openings = self.found
-        # four standard errors, for the cells between the sample points
+        # Four standard errors, for the cells between the sample points.
         if openings.lattice.stride > 1:
             standard_error = np.sqrt(bound * (openings.prizes**2).sum() / max(openings.prizes.sum(), 1e-12))
             bound += 4 * float(standard_error)
