@@ -180,6 +180,16 @@ def test_tiles_the_cache_and_a_live_engine_change_nothing(compiled, tmp_path):
     assert_same_pixels(whole, engine.map())
 
 
+@pytest.mark.parametrize("area", [{}, {"bounds": [9.001, 50.009, 9.006, 50.015]}])
+def test_a_lone_mast_is_mapped_in_quarters_with_the_same_pixels(monkeypatch, tmp_path, area):
+    plan = made_up(tmp_path, 500, [{}], resolution_m=5, area=area)
+    whole = covermap.run(plan)
+    monkeypatch.setattr("covermap.engine.map.cutting.QUARTERED_CELLS", 1000)
+    cut = covermap.run(plan)
+    assert cut.summary["masts_computed"] == (2 if area else 4)
+    assert_same_pixels(whole, cut)
+
+
 def differences_db(plan, backend):
     """The map less exact paths, at cells in the open."""
     engine = Engine(prepare(plan), Options(backend))

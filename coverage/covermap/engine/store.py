@@ -31,10 +31,10 @@ def is_nodata(values: Array) -> Array:
     return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values == nodata(values.dtype.name))
 
 
-def _frozen_copy(values: Array) -> Array:
-    copy = values.copy()
-    copy.flags.writeable = False
-    return copy
+def _frozen(values: Array, may_keep: bool) -> Array:
+    kept = values.view() if may_keep else values.copy()
+    kept.flags.writeable = False
+    return kept
 
 
 class Store(Mapping[str, Array]):
@@ -116,19 +116,22 @@ class Store(Mapping[str, Array]):
         smaller = [(row * len(parts) + y, col * len(parts) + x) for row, col in found for y in parts for x in parts]
         return sorted(block for block in smaller if block[0] * side < whole.height and block[1] * side < whole.width)
 
-    def write(self, name: str, window: Window, values: Array) -> None:
-        """A cell is written at most once, and is nodata until then."""
+    def write(self, name: str, window: Window, values: Array, may_keep: bool = False) -> None:
+        """A cell is written at most once, and is nodata until then.
+
+        `may_keep` hands the array over, so that it need not be copied.
+        """
         values = values.astype(self.dtypes[name], copy=False)
         if window == self.grid.window and not self.folder and not self._pieces[name]:
             return self._keep_whole(name, values)
-        return self._add(name, window, values)
+        return self._add(name, window, values, may_keep)
 
-    def _add(self, name: str, window: Window, values: Array) -> None:
+    def _add(self, name: str, window: Window, values: Array, may_keep: bool = False) -> None:
         # Not through a memory map, where a full disk would kill the process with no message.
         with self._open(name, "ab") as file:
             for block, part in self._cut(window):
                 if not self._is_empty(cells := values[part.within(window)]):
-                    piece = _Piece(part, file.tell() if file else _frozen_copy(cells))
+                    piece = _Piece(part, file.tell() if file else _frozen(cells, may_keep))
                     if file:
                         file.write(np.ascontiguousarray(cells).data)
                         file.flush()

@@ -17,7 +17,7 @@ from ..resources import Resources
 from ..store import Store
 from ..workshop import Job, Workshop
 from .counts import Counts, counts_of
-from .cutting import share_out
+from .cutting import quartered, share_out
 from .memory import Tiling, plan_memory
 from .tiles import Tiler, TileResult
 
@@ -103,6 +103,8 @@ def compute_map(
 
     def tiles_of(side: int | None) -> dict[Window, list[Mast]]:
         tiles = {tile: near for window in windows for tile, near in share_out(masts, window, side).items()}
+        if scene.obstacles and not resources.patches:  # a patch that is kept must be whole
+            tiles = quartered(tiles)
         unfinished.update(tiles)
         return tiles
 
@@ -111,8 +113,9 @@ def compute_map(
             for result in results:
                 counts.add(result.counts)
                 used.add(result.backend)
+                may_keep = result.is_compact
                 for name, values in result.layers.items():
-                    store.write(name, result.window, values)
+                    store.write(name, result.window, values, may_keep)
         del unfinished[tile]
         if early_jobs and has_idle_cores and unfinished:
             workshop.begin(early_jobs(store, next(iter(unfinished)).top))

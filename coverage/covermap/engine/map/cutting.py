@@ -2,7 +2,8 @@
 round them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...study.masts import Mast
 
 LEAST_FILL = 0.4  # an emptier tile is halved, though that has some rays traced twice
 SMALLEST_CELLS = 256 * 256
+QUARTERED_CELLS = 2_000_000
 
 
 def _halves(tile: Window, reaches: Sequence[Window]) -> tuple[Window, Window] | None:
@@ -59,4 +61,27 @@ def share_out(masts: Sequence[Mast], whole: Window, side: int | None) -> dict[Wi
             for part in reach.blocks(side) if side else [reach]:
                 squares[part.aligned(side) & whole if side else whole].append(mast)
     tiles = [tile for square, near in squares.items() for tile in _trimmed(square, near)]
+    return _from_the_top(tiles)
+
+
+def _from_the_top(tiles: Iterable[tuple[Window, list[Mast]]]) -> dict[Window, list[Mast]]:
     return dict(sorted(tiles, key=lambda tile: (tile[0].top, tile[0].left)))
+
+
+def _quarters(tile: Window, mast: Mast) -> list[Window]:
+    col, row = mast.cell[:2]
+    spans = product(pairwise((tile.left, col, tile.right)), pairwise((tile.top, row, tile.bottom)))
+    quarters = (Window(left, top, right, bottom) & tile for (left, right), (top, bottom) in spans)
+    return [quarter for quarter in quarters if quarter.cells]
+
+
+def quartered(tiles: Mapping[Window, list[Mast]]) -> dict[Window, list[Mast]]:
+    """A large tile with one mast is cut at that mast.
+
+    Each quarter then needs a quarter of the memory for its rays, and none is traced twice.
+    """
+    parts = []
+    for tile, masts in tiles.items():
+        is_cut = len(masts) == 1 and tile.cells > QUARTERED_CELLS
+        parts += [(part, masts) for part in (_quarters(tile, masts[0]) if is_cut else [tile])]
+    return _from_the_top(parts)

@@ -58,6 +58,13 @@ def _derived(
     return layers
 
 
+def _halves_of(plane: Array) -> list[Array]:
+    """Two arrays of 16 bits in a plane's memory. Each of their rows lies in the same row of it."""
+    if plane.dtype != np.float32 or not plane.flags.c_contiguous:
+        return []
+    return np.hsplit(plane.view(np.uint16), 2)
+
+
 def _of_tally(
     scene: Scene,
     tables: SectorFigures,
@@ -70,9 +77,12 @@ def _of_tally(
     height, width = planes.shape[1:]
     # Fresh memory costs more than the sums that fill it, so planes that have served are used again.
     spare = [planes[tally[name]] for name in SPENT_PLANES if 0 <= tally[name] < len(planes)]
+    halves = _halves_of(planes[tally["server"]])
     layers = {}
     for name, dtype in dtypes.items():
-        if name in NAMES:
+        if name in ("server", "best_server") and dtype == "uint16" and halves:
+            layers[name] = halves.pop()
+        elif name in NAMES:
             layers[name] = spare.pop() if spare else np.empty_like(planes[0])
         elif name in (*_OF_CLASSES, "best_server"):
             layers[name] = np.empty((height, width), dtype)

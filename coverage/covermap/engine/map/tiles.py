@@ -40,6 +40,14 @@ class TileResult:
     counts: Counts
     backend: str  # the one that did the work
 
+    @property
+    def is_compact(self) -> bool:
+        """Whether its layers hold on to little more memory than copies of them would take."""
+        owners: list[Any] = [each if each.base is None else each.base for each in self.layers.values()]
+        held_bytes = sum({id(owner): memoryview(owner).nbytes for owner in owners}.values())
+        cell_bytes = sum(each.itemsize for each in self.layers.values())
+        return held_bytes <= 1.1 * cell_bytes * self.counts.reached_cells
+
 
 def _spread_out(masts: Sequence[Mast]) -> list[Mast]:
     """Each next mast is the farthest from those before it, so that every cell soon has a strong one
