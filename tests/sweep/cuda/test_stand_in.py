@@ -61,10 +61,9 @@ def test_the_stand_in_catches_a_stray_access(host_cupy):
     planes = host_cupy.zeros(8, np.float32)
     tally = np.zeros(1, TYPES["Tally"])
     tally["width"], tally["height"] = 9, 1
+    arguments = {"tally": DeviceRecords(host_cupy, tally), "surroundings": planes, "planes": planes}
     with pytest.raises(AssertionError, match="the kernel crashed"):
-        launch(
-            "finish_cells", LaunchShape(9, 1, 1), tally=DeviceRecords(host_cupy, tally), sigmas_db=planes, planes=planes
-        )
+        launch("finish_cells", LaunchShape(9, 1, 1), **arguments)
     host_cupy.device.process.wait()
 
 
