@@ -138,10 +138,8 @@ def test_the_launcher_refuses_what_cupy_would_pass_silently(device):
     launch = Launcher(device, Variant("walk.cu", "bullington", frozenset(["hata"])))
     cupy = device.cupy
     floats = cupy.zeros(4, np.float32)
-    good = {
-        name: DeviceRecords(cupy, np.zeros(1, TYPES[name.title().rstrip("s")]))
-        for name in ("shared", "sweep", "sectors")
-    }
+    structs = {"shared": "SharedSettings", "sweep": "Sweep", "sectors": "Sector"}
+    good = {name: DeviceRecords(cupy, np.zeros(1, TYPES[struct])) for name, struct in structs.items()}
     good |= dict.fromkeys(("patterns_db", "ends", "terms"), floats)
     land = DeviceLand(cupy, dict.fromkeys(LAND_PLANES, np.zeros(4, np.float32)), None)
     good |= {"count": 0, "land": land}
