@@ -21,6 +21,7 @@ from covermap.sweep.cuda.tile import CudaTile
 from covermap.sweep.work import Sweep, Tile
 
 CARD = {"name": b"stand-in", "totalGlobalMem": 24e9, "major": 8, "minor": 9, "multiProcessorCount": 128}
+STAGING = np.empty(4_000_000, np.uint8)
 
 
 def nothing(*_: Any, **__: Any) -> int:
@@ -43,7 +44,11 @@ class DeviceArray:
         return DeviceArray(shape, self.dtype)
 
     def set(self, values: Any, stream: Any) -> None:
-        values.copy()  # as the driver stages it
+        """A driver sends ordinary memory through a small pinned buffer of its own."""
+        data = values.reshape(-1).view(np.uint8)
+        for start_at in range(0, len(data), len(STAGING)):
+            part = data[start_at : start_at + len(STAGING)]
+            STAGING[: len(part)] = part
 
     def get(self) -> None:
         pass

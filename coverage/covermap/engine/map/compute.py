@@ -117,8 +117,10 @@ def compute_map(
                 for name, values in result.layers.items():
                     store.write(name, result.window, values, may_keep)
         del unfinished[tile]
-        if early_jobs and has_idle_cores and unfinished:
-            workshop.begin(early_jobs(store, next(iter(unfinished)).top))
+        first_open = next(iter(unfinished), tile)
+        ends_row = first_open.top > tile.top
+        if early_jobs and has_idle_cores and ends_row:
+            workshop.begin(early_jobs(store, first_open.top))
 
     title = f"Computing {len(masts):,} mast(s) on {whole.width:,} × {whole.height:,} cells"
     cells = sum((mast.frame.reach & window).cells for mast in masts for window in windows)
