@@ -101,6 +101,20 @@ def jobs(plans: Path, backend: str, turn: int, against: Path | None) -> dict[str
     }
 
 
+def long_jobs(plans: Path, backend: str) -> dict[str, list[Any]]:
+    network = [plans / "network.toml", "--out", "out", "--backend", backend]
+    searches = {
+        f"optimise {name}": [*COVERMAP, "optimise", name, *network, *options.split()]
+        for name, options in OPTIMISERS.items()
+    }
+    return searches | {"host beside a GPU": beside_a_stand_in("replay")}
+
+
+def beside_a_stand_in(mode: str) -> list[Any]:
+    region = ["run", "region.toml", "--out", "out", "--backend", "cuda"]
+    return [sys.executable, HERE / "gpu_host.py", mode, "tiles", *region]
+
+
 def site_cells(plan: Path) -> int:
     return int(json.loads(output_of(*COVERMAP, "check", plan, "--json"))["job"]["site_cells"])
 
@@ -120,7 +134,9 @@ def print_jobs(runs: dict[str, list[Timing]], cells: dict[str, int], t_s: float)
 def print_host(runs: dict[str, list[Timing]]) -> None:
     """By Amdahl's law, from the wall time and the processor time."""
     cores = os.cpu_count() or 1
-    for timing in runs.get("host beside a GPU", []) if cores > 1 else ():
+    if cores > 1 and "host beside a GPU" in runs:
+        timings = sorted(runs["host beside a GPU"], key=lambda timing: timing.processor_s)
+        timing = timings[len(timings) // 2]
         serial_s = max(cores * timing.seconds - timing.processor_s, 0) / (cores - 1)
         print(f"Beside a stand-in GPU the host takes {timing.processor_s:.1f} CPU s.", end=" ")
         print(f"{timing.system_s:.1f} are the system's, and about {serial_s:.1f} are serial.")
@@ -234,9 +250,12 @@ def measure(
             output_of(*command)
     # Fills the caches of covermap, CuPy and the disk.
     timed(jobs(plans, backend, 0, None)["network, cached"])
+    if country:
+        timed(beside_a_stand_in("record"))
+    longer = long_jobs(plans, backend) if country else {}
     # Round by round, so that a busy spell falls on all jobs alike.
     for turn in range(1, rounds + 1):
-        for name, command in jobs(plans, backend, turn, against).items():
+        for name, command in (jobs(plans, backend, turn, against) | longer).items():
             runs[name].append(timed(command))
     one_site = site_cells(plans / "one-site.toml")
     cells = {"one site": one_site, "network": site_cells(plans / "network.toml")}
@@ -245,12 +264,6 @@ def measure(
             timed([*COVERMAP, "run", f"{name}.toml", "--out", "out", "--backend", backend, "--memory-mb", 2000])
         )
         cells[name] = site_cells(Path(f"{name}.toml"))
-    for name, options in OPTIMISERS.items() if country else ():
-        command = [*COVERMAP, "optimise", name, plans / "network.toml", "--out", "out", "--backend", backend]
-        runs[f"optimise {name}"].append(timed([*command, *options.split()]))
-    for mode in ("record", "replay") if country else ():
-        command = [sys.executable, HERE / "gpu_host.py", mode, "tiles", "run", "region.toml", "--out", "out"]
-        runs["host beside a GPU"] = [timed([*command, "--backend", "cuda"])]
     if country and shutil.which("splat-hd"):
         output_of("srtm2sdf-hd", "fine/N44W072.hgt")
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))
