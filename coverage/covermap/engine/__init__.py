@@ -25,6 +25,7 @@ from ..study.keeper import Keeper
 from ..study.masts import Mast, circles, place
 from ..study.rasters import has_terrain_round
 from ..study.receivers import Receivers
+from ..study.scene import Scene
 from ..study.study import Study, prepare, widened
 from ..sweep import backends
 from ..sweep.walks import Terms as Terms
@@ -54,7 +55,7 @@ from .traffic import loaded, sampled
 from .workshop import Workshop
 
 TILE_BYTES = 80  # for a cell of a tile that one mast is swept over
-MASTS_AT_ONCE = 2  # in a search: one is packed and counted while the other has the cores
+MASTS_AT_ONCE = 2  # in a search: one is packed and counted while the other is swept
 LAND_SHARE = 0.4  # of what a long-lived engine may keep; patches get the rest
 
 
@@ -284,6 +285,12 @@ class Engine:
         parts = (Window(left, top, left + side, top + side) & reach for left, top in corners)
         return filter(mast.comes_near, parts)
 
+    def _tiler_of_one_mast(self, scene: Scene, wanted: Wanted | None) -> Tiler:
+        """Only the `searchers` want some cells and not others, and they share the cores."""
+        backend = self.resources.backend.shared_among(MASTS_AT_ONCE if wanted else 1)
+        resources = replace(self.resources, backend=backend, patches=None)
+        return Tiler(scene, resources, seeks_doubts=False, wanted=wanted)
+
     def alone(
         self,
         mast: Mast,
@@ -296,8 +303,7 @@ class Engine:
         """
         unnumbered = replace(self.study.scene, server_ids=None)
         scene = unnumbered.with_layers((), 65534, has_relays=bool(mast.first.relay))
-        forgetful = replace(self.resources, patches=None)
-        tiler = Tiler(scene, forgetful, seeks_doubts=False, wanted=wanted)
+        tiler = self._tiler_of_one_mast(scene, wanted)
         parts = self._parts(mast, window)
         return (result for part in parts for result in tiler.compute(part, [mast]))
 
@@ -306,7 +312,7 @@ class Engine:
     ) -> Iterator[Patch]:
         """Part by part, for the plan's receiver, or else for an antenna at some height."""
         settings = self.study.plan.settings
-        tiler = Tiler(self.study.scene, replace(self.resources, patches=None), wanted=wanted)
+        tiler = self._tiler_of_one_mast(self.study.scene, wanted)
         if antenna_m is not None:
             clutter = settings.clutter
             settings = budget.between_antennas(settings, antenna_m)

@@ -1,6 +1,8 @@
 """Every few cells of the map as sample points."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -65,23 +67,32 @@ class Lattice:
 
         Zero beyond a boundary.
         """
-        cols, rows = self.cells_of(ids)
         areas_km2, people = np.zeros(len(ids)), np.zeros(len(ids))
-        side = self.stride * max(1024 // self.stride, 1)
-        across, down = (cols - self.window.left) // side, (rows - self.window.top) // side
-        blocks = down * (self.window.width // side + 1) + across
-        order = np.argsort(blocks, kind="stable")
-        for here in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1) if len(ids) else ():
-            left = self.window.left + int(across[here[0]]) * side
-            top = self.window.top + int(down[here[0]]) * side
-            block = Window(left, top, left + side, top + side)
-            at = (rows[here] - top, cols[here] - left)
+        numbers = np.zeros(self.shape, np.int32)  # counting from 1, in the order of the ids
+        numbers.ravel()[ids] = np.arange(1, len(ids) + 1, dtype=np.int32)
+        middles = np.s_[self.stride // 2 :: self.stride, self.stride // 2 :: self.stride]
+        for block, own_numbers in self._blocks(numbers):
+            is_asked = own_numbers > 0
+            here = own_numbers[is_asked] - 1
+            in_lattice = np.s_[: is_asked.shape[0], : is_asked.shape[1]]
             inside = study.regions.inside(block) if study.regions else np.ones(block.shape, bool)
-            areas_km2[here] = study.grid.cell_areas_km2(block)[at] * inside[at] * self.stride**2
+            cells_km2 = study.grid.cell_areas_km2(block)[middles] * inside[middles]
+            areas_km2[here] = cells_km2[in_lattice][is_asked] * self.stride**2
             if with_people and study.people:
                 squares = self._people(study.people, study.grid, block, inside)
-                people[here] = squares[at[0] // self.stride, at[1] // self.stride]
+                people[here] = squares[in_lattice][is_asked]
         return areas_km2, people if with_people else areas_km2
+
+    def _blocks(self, values: Array) -> Iterator[tuple[Window, Array]]:
+        """Blocks of whole squares, each with its part of an array of the lattice, unless that is all 0."""
+        points = max(1024 // self.stride, 1)
+        side = points * self.stride
+        for row, col in product(range(0, self.shape[0], points), range(0, self.shape[1], points)):
+            part = values[row : row + points, col : col + points]
+            left = self.window.left + col * self.stride
+            top = self.window.top + row * self.stride
+            if part.any():
+                yield Window(left, top, left + side, top + side), part
 
     def _people(self, people: People, grid: Grid, block: Window, inside: Array) -> Array:
         """In each square of a block.

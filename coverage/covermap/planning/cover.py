@@ -34,13 +34,15 @@ class MaxCover:
         random_marks = np.random.default_rng(0).bit_generator.random_raw(len(members))
         for points, mark in zip(members, random_marks, strict=True):
             marks[points] += mark
-        _, firsts, groups = np.unique(marks, return_index=True, return_inverse=True)
-        is_first = np.zeros(len(weights), bool)
-        is_first[firsts] = True
-        self.weights = np.bincount(groups, weights)
-        self.firsts = firsts
+        covered = np.flatnonzero(marks)
+        kinds, groups = np.unique(marks[covered], return_inverse=True)
+        firsts = np.full(len(kinds), len(weights))
+        np.minimum.at(firsts, groups, covered)
+        group_led = np.full(len(weights), -1, np.int32)  # by each point that is the first of one
+        group_led[firsts] = np.arange(len(kinds))
+        self.weights = np.bincount(groups, weights[covered])
         self.is_stopping = is_stopping
-        self.sets = [groups[points[is_first[points]]].astype(np.int32) for points in members]
+        self.sets = [own[own >= 0] for own in map(group_led.take, members)]
         members.clear()
 
     def times_covered(self, chosen: Sequence[int]) -> Array:

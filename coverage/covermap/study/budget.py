@@ -198,24 +198,33 @@ def bakes_in_height(sector: Sector) -> bool:
     return not issubclass(MODELS[sector.model], ProfileModel | FreeSpace)
 
 
+def _by_environment(paths: Geometry) -> list[tuple[str | None, Array | bool]]:
+    """Each that the land cover gives some paths, and which those are."""
+    if paths.environment is None:
+        return [(None, True)]
+    masks = ((name, paths.environment == index) for index, name in enumerate((*ENVIRONMENTS, None)))
+    return [(name, is_in_it) for name, is_in_it in masks if is_in_it.any()]
+
+
 def height_gain_db(settings: Settings, sector: Sector, paths: Geometry, own_m: Array) -> Array:
     """How much less such a formula loses at each receiver's own height than at the plan's. No
     formula mixes that height with the mast's effective one, so the mast's own serves."""
     model = settings.propagation.tuned(sector.model)
     distance_km = paths.distance_m / 1000
-    if paths.environment is None:
-        environments = np.zeros(len(own_m), int) + len(ENVIRONMENTS)
-    else:
-        environments = paths.environment
     gain_db = np.zeros(len(own_m), np.float32)
-    kinds = own_m + 1j * environments
-    for kind in np.unique(kinds[own_m != settings.receiver.height_m]).tolist():
-        at = np.flatnonzero(kinds == kind)
-        usual = path_of(settings, sector, (*ENVIRONMENTS, None)[int(kind.imag)])
-        if fault := model.fault(usual._replace(receiver_m=kind.real)):
-            raise InputError(f"For a receiver at {kind.real:g} m, {fault}. Choose another model, such as p1812.")
-        usual = usual._replace(distance_km=distance_km[at], effective_height_m=sector.height_m)
-        gain_db[at] = model.loss_db(usual) - model.loss_db(usual._replace(receiver_m=kind.real))
+    is_raised = own_m != settings.receiver.height_m
+    for environment, is_in_it in _by_environment(paths):
+        here = np.flatnonzero(is_raised & is_in_it)
+        heights_m = own_m[here]
+        nominal = path_of(settings, sector, environment)
+        usual = nominal._replace(distance_km=distance_km[here], effective_height_m=sector.height_m)
+        usual_db = np.broadcast_to(model.loss_db(usual), here.shape)
+        for height_m in np.unique(heights_m).tolist():
+            if fault := model.fault(nominal._replace(receiver_m=height_m)):
+                raise InputError(f"For a receiver at {height_m:g} m, {fault}. Choose another model, such as p1812.")
+            alike = np.flatnonzero(heights_m == height_m)
+            raised = usual._replace(distance_km=distance_km[here[alike]], receiver_m=height_m)
+            gain_db[here[alike]] = usual_db[alike] - model.loss_db(raised)
     return gain_db
 
 

@@ -36,7 +36,7 @@ SKEW_CELLS = 16
 
 
 class Block(NamedTuple):
-    """0 stands for a plane that the scene lacks."""
+    """0 stands for a plane that the scene lacks, and for flags of which none is set."""
 
     ground_m: Array | int
     flags: Array | int
@@ -94,7 +94,9 @@ class Keeper:
         obstacles = self.scene.obstacles
         ground_m, flags = terrain.read(block) if terrain else (0, 0)
         obstacle_m, built = obstacles.read(block, ground_m) if obstacles else (0, 0)
-        found = Block(ground_m, flags | built, cover.read(block) if cover else 0, obstacle_m)
+        flags = flags | built if obstacles else flags
+        codes = cover.read(block) if cover else 0
+        found = Block(ground_m, flags if np.any(flags) else 0, codes, obstacle_m)
         block_bytes = (7 + 4 * bool(obstacles)) * BLOCK_CELLS**2
         held_bytes = held.window.cells * bytes_per_cell(self.scene) if held else 0
         room_bytes = self.most_bytes - held_bytes
@@ -121,7 +123,7 @@ class Keeper:
             found = self._block(block, keeps)
             if scene.terrain:
                 ground_m[here] = found.ground_m
-            if np.any(found.flags):
+            if isinstance(found.flags, np.ndarray):
                 flags[here] = found.flags
             if codes is not None:
                 codes[here] = found.codes

@@ -87,6 +87,9 @@ class Backend(Protocol):
     def run(self, job: Callable[[Sweeper], T]) -> T:
         """Several threads may call this at once. A job whose GPU fails is run again elsewhere."""
 
+    def shared_among(self, jobs: int) -> "Backend":
+        """For one of so many jobs that run at once."""
+
 
 class Seat(NamedTuple):
     """A process's place among those that share a machine's GPUs."""

@@ -1,9 +1,11 @@
 """The kernels compiled for the CPU, on the widest vectors that it has."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from copy import copy
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -159,6 +161,11 @@ class Cpu:
 
     def run(self, job: Callable[[Sweeper], T]) -> T:
         return job(self)
+
+    def shared_among(self, jobs: int) -> "Cpu":
+        share = copy(self)
+        share.threads = math.ceil(self.threads / jobs)
+        return share
 
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> CpuTile:
         return CpuTile(self, tile)

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...geo.grid import Window
 from ...inputs.settings import Settings
+from ...radio import service
 from ...radio.models.obstacle_depth import HIGHEST_RECEIVER_M
 from ...study import budget, receivers
 from ...study.masts import Mast
@@ -120,11 +121,16 @@ class Listeners:
     def _covers(self, settings: Settings, mast: Mast, at: Array, height_m: Array) -> Array:
         """Whether a mast alone covers some of the places, at these heights."""
         to = self.receivers.take(at)._replace(antenna_m=height_m.astype(float))
+        extra_gain_db = self.extra_gain_db[at]
         covers = np.zeros(len(at), bool)
         for terms in paths_to(self.resources, settings, mast, to) if len(at) else ():
-            chance = terms.need.probability(terms.signal_dbm + self.extra_gain_db[at])
-            chance = chance * (mast.donor_probability if mast.first.relay else 1)
-            covers |= _is_reached(terms) & (chance >= settings.fading.target_probability)
+            signal_dbm = terms.signal_dbm + extra_gain_db
+            if mast.first.relay:
+                chance = terms.need.probability(signal_dbm) * mast.donor_probability
+                is_met = service.is_covered(chance, settings.fading.target_probability)
+            else:
+                is_met = terms.need.is_met(signal_dbm)
+            covers |= _is_reached(terms) & is_met
         return covers
 
     def _lower(

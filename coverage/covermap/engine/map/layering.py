@@ -38,7 +38,7 @@ def _hillshade(land: Land, window: Window) -> Array:
 
 def _classes(dtype: str, values: Array, missing: Array) -> Array:
     values = values.astype(dtype)
-    np.copyto(values, values.dtype.type(nodata(dtype)), where=missing)
+    values |= missing * values.dtype.type(nodata(dtype))  # it has every bit set, and this needs no branch
     return values
 
 

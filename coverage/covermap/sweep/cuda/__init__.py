@@ -91,6 +91,10 @@ class Cuda:
         self._troubles: list[str] = []
         self._turns = Counter[Device]()
 
+    def shared_among(self, jobs: int) -> "Cuda":
+        """Each job has a stream of its own already."""
+        return self
+
     def _take(self) -> Device | None:
         """The least busy device.
 

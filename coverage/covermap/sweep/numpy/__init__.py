@@ -1,5 +1,6 @@
 """The sweep in NumPy: the fallback where nothing is compiled, and the check on the kernels."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -49,6 +50,9 @@ class Numpy:
 
     def run(self, job: Callable[[Sweeper], T]) -> T:
         return job(self)
+
+    def shared_among(self, jobs: int) -> "Numpy":
+        return Numpy(math.ceil(self.threads / jobs))
 
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> NumpyTile:
         return NumpyTile(tile)
