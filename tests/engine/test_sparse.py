@@ -6,6 +6,7 @@ import rasterio
 from rio_cogeo.cogeo import cog_validate
 
 import covermap
+from covermap.engine import Engine
 from covermap.engine.map import memory
 from covermap.engine.map.cutting import share_out
 from covermap.engine.store import Store
@@ -13,10 +14,11 @@ from covermap.engine.workshop import Workshop
 from covermap.export import cog
 from covermap.geo.grid import Grid, Window
 from covermap.layers import RASTERS
+from covermap.planning.prospects import UNCOVERED, prospects
 from covermap.progress import Stopwatch
 from covermap.study.study import prepare
 from covermap.workflows.run import Options, run_to_folder
-from support.scenes import assert_same_pixels, hill_network, layer, mapped, plan_of, read, site
+from support.scenes import assert_same_pixels, hill_network, landscape, layer, mapped, plan_of, read, site
 
 SCATTERED = [site(f"S{n}", lat=40 + 1.1 * n, lon=5 + 1.1 * n) for n in range(10)]
 
@@ -67,6 +69,40 @@ def test_skipping_masts_that_lose_changes_no_pixel(hills):
     """A cached run must shade every cell."""
     plan = plan_of(hill_network(), dem=hills, radius_km=8)
     assert_same_pixels(covermap.run(plan), covermap.run(plan, cache="cache"))
+
+
+ONE_CALM_CLASS = {"source": "cover.tif", "classes": {"1": {"sigma_db": 2}, "2": {"sigma_db": 12}}}
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {},
+        {"fading": {"target_probability": 0.99, "fast": "rayleigh"}},
+        {"fading": {"target_probability": 0.2}, "receiver": {"building": "traditional"}},
+        {"receiver": {"building": "traditional"}},
+        {"receiver": {"two_way": True}},
+        {"clutter": ONE_CALM_CLASS},
+    ],
+)
+def test_a_candidate_covers_what_its_whole_map_does(backend, sections):
+    """The search leaves out the cells that a mast is too weak for even with no diffraction."""
+    landscape(lambda east_m, _: 1 + (east_m > 0), "cover.tif", dtype="uint8")
+    dem = landscape(lambda east_m, north_m: 100 + 30 * np.sin(east_m / 400) * np.cos(north_m / 300))
+    sectors = [site(azimuth_deg=azimuth_deg, eirp_dbm=54) for azimuth_deg in (0, 120)]
+    suburb = {"environment": "suburban"}
+    plan = plan_of(sectors, dem=dem, radius_km=5, resolution_m=40, propagation=suburb, **sections)
+    whole = covermap.run(plan, backend=backend)
+    is_covered = np.isin(whole.layers["best_server"], (1, 2))
+    study = prepare(plan)
+
+    def uncovered(block):
+        return np.full(block.shape, UNCOVERED)
+
+    engine = Engine(study, Options(backend))
+    found = prospects(engine, [study.masts], study.grid.window, uncovered, people=False, with_outskirts=False)
+    assert 0.01 < is_covered.mean() < 0.7
+    np.testing.assert_array_equal(found.ids[found.members[0]], np.flatnonzero(is_covered))
 
 
 def test_work_begun_beside_the_sweep_gives_the_same_files(backend, hills, monkeypatch):

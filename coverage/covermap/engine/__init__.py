@@ -296,14 +296,15 @@ class Engine:
         mast: Mast,
         window: Window,
         wanted: Wanted | None = None,
+        only_covered: bool = False,
     ) -> Iterator[TileResult]:
         """The parts of the map that one mast would make by itself.
 
-        Only the `wanted` cells are sure to be there.
+        Only the `wanted` cells are sure to be there, and of those perhaps only the covered.
         """
         unnumbered = replace(self.study.scene, server_ids=None)
         scene = unnumbered.with_layers((), 65534, has_relays=bool(mast.first.relay))
-        tiler = self._tiler_of_one_mast(scene, wanted)
+        tiler = replace(self._tiler_of_one_mast(scene, wanted), only_covered=only_covered)
         parts = self._parts(mast, window)
         return (result for part in parts for result in tiler.compute(part, [mast]))
 

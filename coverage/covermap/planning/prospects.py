@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -104,13 +105,12 @@ def prospects(
     numbers = np.full(len(states), -1, np.int32)
     numbers[found.ids] = np.arange(len(found.ids))
 
-    is_open = numbers >= 0
+    wanted = partial(lattice.marks, is_wanted=numbers >= 0)
+    alone = partial(engine.alone, window=window, wanted=wanted, only_covered=not with_outskirts)
 
     def sweep(own: Sequence[Mast]) -> tuple[Array, Array]:
         covered, reached = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
-        for part in (
-            part for mast in own for part in engine.alone(mast, window, partial(lattice.marks, is_wanted=is_open))
-        ):
+        for part in chain.from_iterable(map(alone, own)):
             here, picks = lattice.slices(part.window)
             points = numbers.reshape(lattice.shape)[here]
             servers = part.layers.get("relay_server", part.layers["best_server"])[picks]

@@ -37,7 +37,7 @@ class CpuTile:
         self.threads = backend.threads
         self.tile = tile
         self.is_pooled = False
-        self.best_levels = self.planes[tile.tally["level"][0]] if tile.only_winners else NOTHING
+        self.levels_to_beat = self._levels_to_beat()
         # Buffers are used again, since fresh pages cost more than the arithmetic that fills them.
         self.spare_rays: list[Array] = []
         self.spare_patches: list[Array] = []
@@ -49,6 +49,14 @@ class CpuTile:
         self.native.clear(planes, self.threads)
         return planes
 
+    def _levels_to_beat(self) -> Array:
+        tile = self.tile
+        if tile.only_winners:
+            return np.asarray(self.planes[tile.tally["level"][0]])
+        if tile.least_level:
+            return np.full(tile.window.shape, tile.least_level, np.float32)
+        return NOTHING
+
     @staticmethod
     def _take(spares: list[Array], size: int, dtype: type) -> Array:
         try:
@@ -58,10 +66,10 @@ class CpuTile:
         return buffer if buffer.size >= size else np.empty(size + size // 16, dtype)
 
     def _rivals_at(self, sweep: Sweep) -> int:
-        """Where the sweep's window starts in the plane of best levels, or -1 if all its cells are
+        """Where the sweep's window starts among the levels to beat, or -1 if all its cells are
         wanted."""
         is_plain = sweep.sectors["same_path"][1:].all() and not sweep.sectors["shift"].any()
-        if not self.tile.only_winners or sweep.mast.first.relay or not is_plain:
+        if self.levels_to_beat is NOTHING or sweep.mast.first.relay or not is_plain:
             return -1
         rows, cols = sweep.window.within(self.tile.window)
         return int(rows.start * self.tile.window.width + cols.start)
@@ -88,7 +96,7 @@ class CpuTile:
             corrections_db=sweep.corrections_db(),
             rays=on_cache_line,
             patch=patch,
-            rivals=self.best_levels,
+            rivals=self.levels_to_beat,
             rivals_at=self._rivals_at(sweep),
             wanted=self._wanted(sweep),
         )

@@ -8,11 +8,11 @@ from ..arrays import Array
 from ..geo.grid import Window
 from ..inputs.settings import Settings
 from ..radio import fading
-from ..radio.service import shares_of
+from ..radio.service import Need, shares_of
 from ..study import budget
 from ..study.masts import Mast
 from ..study.scene import Scene
-from .layout import CONSTANTS, record
+from .layout import CONSTANTS, LEVEL_OF_0_DBM, LEVELS_PER_DB, record
 from .records import channels_of
 from .work import NOTHING, Stage, Tile, Want
 
@@ -123,6 +123,18 @@ def _one_tally(scene: Scene, window: Window, indexes: dict[str, int], carrier: s
         target=settings.fading.target_probability,
         target_z=fading.normal_quantile(settings.fading.target_probability),
     )
+
+
+def least_covering_level(tile: Tile) -> float:
+    """No cell of the tile is covered by less. It is 0 where that is not easy to say."""
+    tally = tile.tally[0]
+    # A little lower, since probabilities are rounded.
+    target = float(tally["target"]) - 0.001
+    if target < 0.5:  # then the widest spread needs least, and walls widen it
+        return 0
+    sigma_db = tile.surroundings[0].min() if tally["has_sigma"] else tally["sigma_db"]
+    need = Need(tally["threshold_dbm"], sigma_db, tally["fast_margin_db"], target)
+    return float(need.level_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM)
 
 
 def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast]) -> Tile:

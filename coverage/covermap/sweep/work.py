@@ -108,6 +108,7 @@ class Tile(Stage):
     carriers: Sequence[str] = ()  # those that have a tally of their own
     only_winners: bool = False  # a patch may leave out cells where another mast is stronger
     wanted: Wanted | None = None  # a patch may leave out the other cells
+    least_level: float = 0  # a patch may leave out cells that are weaker
 
     @property
     def needs_only_best(self) -> bool:

@@ -21,7 +21,7 @@ from ...study.scene import Scene
 from ...sweep.backends import OpenTile, Sweeper, is_out_of_memory
 from ...sweep.layout import CONSTANTS
 from ...sweep.records import Packed, for_sight, make_stage, sweeps_of
-from ...sweep.tallies import make_tile
+from ...sweep.tallies import least_covering_level, make_tile
 from ...sweep.work import Sweep, Tile, Want, Wanted
 from .. import poles, rays
 from ..cache import PatchKeys
@@ -77,6 +77,7 @@ class Tiler:
     advance: Advance = lambda _: None
     seeks_doubts: bool = True  # whether to count what the warnings need
     wanted: Wanted | None = None  # if only some cells are; the others may come out as unreached
+    only_covered: bool = False  # cells that are not covered may come out as unreached too
     _packed: Packed = field(default_factory=Packed, init=False)
 
     def _patches(
@@ -206,6 +207,8 @@ class Tiler:
         if len(masts) > 1 and tile.needs_only_best and not must_be_whole:
             tile = replace(tile, only_winners=True)
             masts = _spread_out(masts)
+        if self.only_covered and not must_be_whole:
+            tile = replace(tile, least_level=least_covering_level(tile))
         if self.scene.dish and not tile.needs_only_best:
             tile = replace(tile, may_merge=False)
         dishes = self._aimed(sweeper, tile, masts)
