@@ -14,7 +14,8 @@ from .publish import written_aside
 
 _FORMULA_STARTS = frozenset("=+-@")
 _NUMBER = re.compile(r"[+-][0-9]+([.,][0-9]*)?([eE][+-]?[0-9]+)?")
-_NEEDS_QUOTES = re.compile('[,"\r\n]')
+_QUOTED_MARKS = ',"\r\n'
+_NEEDS_QUOTES = re.compile(f"[{_QUOTED_MARKS}]")
 
 
 def _cell(value: Any) -> Any:
@@ -40,8 +41,13 @@ def _texts(values: Array) -> list[str]:
         words = ["" if value != value else str(value) for value in distinct.tolist()]
         texts = np.array(words, object)
         return list(texts[which].tolist())
-    known = {value: _quoted(str(_cell(value))) for value in set(values.tolist())}
-    return list(map(known.__getitem__, values.tolist()))
+    cells = values.tolist()
+    plain = list(map(str, cells))
+    joined = "".join(plain)
+    if not any(mark in joined for mark in (*_FORMULA_STARTS, *_QUOTED_MARKS)):
+        return plain
+    known = {value: _quoted(str(_cell(value))) for value in set(cells)}
+    return list(map(known.__getitem__, cells))
 
 
 def _quoted(text: str) -> str:

@@ -98,7 +98,7 @@ def _read_rows(raw: RawTable, reader: _RowReader, table: Table, warnings: Warnin
     short = []
     for index, (number, row) in enumerate(raw.rows):
         place = Place(raw.row_word, number)
-        if raw.is_ragged and any(cell != "" for cell in row[width:]):
+        if raw.is_ragged and len(row) > width and any(cell != "" for cell in row[width:]):
             table.fault(place, "has more cells than the header. Put text or numbers that hold the separator in quotes")
             continue
         if raw.is_ragged and len(row) < width:

@@ -64,13 +64,13 @@ def _rows(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[Row]
             # A sheet that was formatted to its edge.
             if len(cells) > 256 and not any(cells[width:]):
                 del cells[width:]
-            width = max(
-                width, len(cells) if len(cells) <= 256 else max(at + 1 for at, c in enumerate(cells) if c or not at)
-            )
-            yield (
-                line + 1,
-                [_unguarded(cell) if cell[:1] in "='" else cell.strip(BLANKS) for cell in cells[: max(width, 1)]],
-            )
+            if len(cells) > 256:
+                last_filled = max(at for at, cell in enumerate(cells) if cell or not at)
+                width = max(width, last_filled + 1)
+                del cells[width:]
+            elif len(cells) > width:
+                width = len(cells)
+            yield line + 1, [_unguarded(cell) if cell[:1] in "='" else cell.strip(BLANKS) for cell in cells]
             line = reader.line_num
     except csv.Error as error:
         if strict:

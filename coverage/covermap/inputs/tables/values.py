@@ -69,7 +69,8 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
         numbers = filter(None, (_MARKED.match(text) for text in texts if mark in text))
         return any(number[1] == mark and not _ONE_GROUP.fullmatch(number[0]) for number in numbers)
 
-    return set(filter(is_shown, ".,"))
+    joined = "".join(texts)
+    return {mark for mark in ".," if mark in joined and is_shown(mark)}
 
 
 def plain_degrees(cells: Sequence[Any], column: Column) -> dict[Any, float]:

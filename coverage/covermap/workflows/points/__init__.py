@@ -49,8 +49,8 @@ def _text(cell: Any) -> str:
 def _own_columns(table: Table, taken: set[str]) -> dict[str, Array]:
     """A header that is taken, or comes twice, gets an underscore."""
     assert table.raw
-    by_place = {f"{table.raw.row_word} {number}": row for number, row in table.raw.rows}
-    rows = [by_place[record.place] for record in table.sound()]
+    skipped = {place.number for place in table.faults}
+    rows = [row for number, row in table.raw.rows if number not in skipped]
     columns = {}
     for at, header in enumerate(table.raw.header):
         cells = [_text(row[at]) if at < len(row) else "" for row in rows]
