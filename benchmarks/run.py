@@ -253,10 +253,16 @@ def measure(
     if country:
         timed(beside_a_stand_in("record"))
     longer = long_jobs(plans, backend) if country else {}
+    turns_s = []
+    moves_s = []
     # Round by round, so that a busy spell falls on all jobs alike.
     for turn in range(1, rounds + 1):
         for name, command in (jobs(plans, backend, turn, against) | longer).items():
             runs[name].append(timed(command))
+        network = plans / "network.toml"
+        turns_s.append(float(output_of(sys.executable, HERE / "live.py", network, backend)))
+        served = output_of(sys.executable, HERE / "served.py", network, backend)
+        moves_s.append(json.loads(served)["move_s"])
     one_site = site_cells(plans / "one-site.toml")
     cells = {"one site": one_site, "network": site_cells(plans / "network.toml")}
     for name in ("tenth", "country") if country else ():
@@ -269,10 +275,7 @@ def measure(
         runs["SPLAT! at 1 second"].append(timed(["splat-hd", *SPLAT[1:]]))
     printed = output_of(sys.executable, HERE / "kernel.py", plans / "one-site.toml", backend)
     kernel = json.loads(printed)
-    printed_s = output_of(sys.executable, HERE / "live.py", plans / "network.toml", backend)
-    kernel["live_s"] = float(printed_s)
-    served = output_of(sys.executable, HERE / "served.py", plans / "network.toml", backend)
-    kernel |= json.loads(served)
+    kernel |= {"live_s": median(turns_s), "move_s": median(moves_s)}
 
     if "SPLAT! (T)" in runs:
         t_s = median(timing.seconds for timing in runs["SPLAT! (T)"])
