@@ -176,13 +176,20 @@ def counted_diffraction_db(sector: Sector, profile_db: Array, level_db: Array) -
     return np.asarray(np.maximum(profile_db - level_db, 0))
 
 
+def _by_environment(paths: Geometry) -> list[tuple[str | None, Array | bool]]:
+    """Each that the land cover gives some paths, and which those are."""
+    if paths.environment is None:
+        return [(None, True)]
+    masks = ((name, paths.environment == index) for index, name in enumerate((*ENVIRONMENTS, None)))
+    return [(name, is_in_it) for name, is_in_it in masks if is_in_it.any()]
+
+
 def _model_loss_db(settings: Settings, sector: Sector, paths: Geometry, height_m: Array) -> Array:
     model = settings.propagation.tuned(sector.model)
     distance_km = paths.distance_m / 1000
     loss_db = model.loss_db(path_of(settings, sector)._replace(distance_km=distance_km, effective_height_m=height_m))
-    if paths.environment is not None:
-        for index, environment in enumerate(ENVIRONMENTS):
-            here = paths.environment == index
+    for environment, here in _by_environment(paths):
+        if environment:
             path = path_of(settings, sector, environment)
             loss_db[here] = model.loss_db(
                 path._replace(distance_km=distance_km[here], effective_height_m=height_m[here])
@@ -196,14 +203,6 @@ def bakes_in_height(sector: Sector) -> bool:
     Others feel that only through the profile.
     """
     return not issubclass(MODELS[sector.model], ProfileModel | FreeSpace)
-
-
-def _by_environment(paths: Geometry) -> list[tuple[str | None, Array | bool]]:
-    """Each that the land cover gives some paths, and which those are."""
-    if paths.environment is None:
-        return [(None, True)]
-    masks = ((name, paths.environment == index) for index, name in enumerate((*ENVIRONMENTS, None)))
-    return [(name, is_in_it) for name, is_in_it in masks if is_in_it.any()]
 
 
 def height_gain_db(settings: Settings, sector: Sector, paths: Geometry, own_m: Array) -> Array:

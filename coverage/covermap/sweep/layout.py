@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Numbers
 from ..radio.catalogue import stem_of
 from ..radio.model import Model
 
@@ -70,6 +70,10 @@ def record(struct: str, **fields: Any) -> Array:
 
 def as_bytes(records: Array) -> Array:
     return records.view(np.uint8)
+
+
+def unrounded_level(level_dbm: Numbers) -> Array:
+    return np.asarray(level_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM)
 
 
 def dbm_of(level: Array) -> Array:

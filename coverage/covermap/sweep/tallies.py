@@ -12,7 +12,7 @@ from ..radio.service import Need, shares_of
 from ..study import budget
 from ..study.masts import Mast
 from ..study.scene import Scene
-from .layout import CONSTANTS, LEVEL_OF_0_DBM, LEVELS_PER_DB, record
+from .layout import CONSTANTS, record, unrounded_level
 from .records import channels_of
 from .work import NOTHING, Stage, Tile, Want
 
@@ -134,7 +134,7 @@ def least_covering_level(tile: Tile) -> float:
         return 0
     sigma_db = tile.surroundings[0].min() if tally["has_sigma"] else tally["sigma_db"]
     need = Need(tally["threshold_dbm"], sigma_db, tally["fast_margin_db"], target)
-    return float(need.level_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM)
+    return float(unrounded_level(need.level_dbm))
 
 
 def make_tile(scene: Scene, stage: Stage, window: Window, masts: Sequence[Mast]) -> Tile:

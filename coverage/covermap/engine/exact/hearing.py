@@ -15,7 +15,7 @@ from ...radio.models.obstacle_depth import HIGHEST_RECEIVER_M
 from ...study import budget, receivers
 from ...study.masts import Mast
 from ...study.receivers import Receivers
-from ...sweep.layout import LEVEL_OF_0_DBM, LEVELS_PER_DB
+from ...sweep.layout import unrounded_level
 from ...sweep.walks import Terms
 from .. import poles
 from ..resources import Resources
@@ -108,7 +108,7 @@ class Listeners:
         for index, terms in enumerate(paths):
             signal_dbm = terms.signal_dbm + self.extra_gain_db[at]
             is_reached = is_open & _is_reached(terms)
-            level = np.maximum(signal_dbm * LEVELS_PER_DB + LEVEL_OF_0_DBM, 1)
+            level = np.maximum(unrounded_level(signal_dbm), 1)
             found[0, index] = level * is_reached
             margins_db = budget.margins_db(self.settings, terms.sector, terms.need, signal_dbm)
             found[1:, index] = np.where(is_reached, margins_db, -np.inf)
