@@ -1,12 +1,14 @@
 """How the cuda back end uses a device."""
 
 import multiprocessing
+import time
 import weakref
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import covermap
 from covermap.radio.diffraction import METHODS
 from covermap.radio.models import MODELS
 from covermap.sweep import backends
@@ -23,7 +25,7 @@ from covermap.sweep.cuda.launcher import (
 )
 from covermap.sweep.layout import LAND_PLANES, TYPES
 from support.commands import succeed
-from support.scenes import assert_same_pixels, landscape, mapped, site
+from support.scenes import assert_same_pixels, landscape, mapped, plan_of, site
 
 pytestmark = pytest.mark.gpu
 
@@ -66,6 +68,21 @@ def test_land_is_uploaded_once_and_rays_of_many_sites_fly_together(seen):
     assert len([shape for shape in seen.uploads if len(shape) == 2]) == 1
     assert [grid.rows for kernel, grid, _ in seen.launches if kernel == "trace_rays"] == [8]
     assert [kernel for kernel, *_ in seen.launches].count("shade_cells") == 1
+
+
+def test_threads_that_start_together_share_one_upload_of_the_land(seen, monkeypatch):
+    noting_upload = launcher.upload
+
+    def slow_upload(cupy, values):
+        time.sleep(0.05)  # the other threads come meanwhile
+        return noting_upload(cupy, values)
+
+    monkeypatch.setattr(launcher, "upload", slow_upload)
+    dem = landscape(lambda east, north: 60 * np.sin(east / 400))
+    rows = [site(f"S{n}", 400 * n) for n in range(5)]
+    plan = plan_of(rows, dem=dem, output={"layers": ["links"]})
+    assert len(covermap.run(plan, backend="cuda", threads=4).links) >= 10
+    assert len([shape for shape in seen.uploads if len(shape) == 2 and min(shape) >= 256]) == 1
 
 
 def test_a_launch_of_long_rays_still_fills_the_card():

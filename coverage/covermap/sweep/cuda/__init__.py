@@ -24,6 +24,26 @@ WALK_WORK = 300  # a generous count of instructions for each sample
 _choosing = threading.Lock()
 
 
+class KeptLand:
+    """The land that stays on one device from job to job."""
+
+    def __init__(self, cupy: Any) -> None:
+        self.cupy = cupy
+        self.land: DeviceLand | None = None
+        self._lock = threading.Lock()
+
+    def under(self, stage: Stage) -> DeviceLand:
+        """Jobs that start together wait for one upload, and share it."""
+        planes = stage.land_arrays()
+        with self._lock:
+            if self.land and not self.land.holds(stage.land.ground_m):
+                self.land = None  # so that the new land can have its memory
+            land = DeviceLand(self.cupy, planes, self.land)
+            self.cupy.cuda.get_current_stream().synchronize()  # other streams will read it
+            self.land = land
+        return land
+
+
 class DeviceSweeper:
     """One job's use of one device."""
 
@@ -33,24 +53,16 @@ class DeviceSweeper:
         self.variant = backend.variant
         self.device = device
         self.is_alone = is_alone
-        self.kept = backend.kept_land
-
-    def _land(self, stage: Stage) -> DeviceLand:
-        """Planes that are on the device already stay there."""
-        kept = self.kept.pop(self.device, None)
-        kept = kept if kept and kept.holds(stage.land.ground_m) else None
-        self.kept[self.device] = land = DeviceLand(self.device.cupy, stage.land_arrays(), kept)
-        self.device.cupy.cuda.get_current_stream().synchronize()  # other streams will read it
-        return land
+        self.kept = backend.kept[device]
 
     def open(self, tile: Tile, sweeps: Sequence[Sweep]) -> CudaTile:
-        land = self._land(tile) if tile.keeps_land else None
+        land = self.kept.under(tile) if tile.keeps_land else None
         return CudaTile(self.device, tile, sweeps, land, self.is_alone)
 
     def walk(self, walks: Walks) -> Array:
         cupy = self.device.cupy
         stage, sweep, ends = walks.packed()
-        land = self._land(stage)
+        land = self.kept.under(stage)
         terms = cupy.empty(walks.shape, np.float32)
         # One module serves every model of a method, since `calibrate` tries them all.
         models = [sweep.reader.name] if sweep.reader.is_survey else MODELS
@@ -87,7 +99,7 @@ class Cuda:
         self.variant = "+".join(sorted({device.model for device in devices}))
         cards = (f"{device.model}, {device.total_bytes / 1e9:.0f} GB" for device in devices)
         self.detail = "; ".join(cards)
-        self.kept_land: dict[Device, DeviceLand] = {}
+        self.kept = {device: KeptLand(device.cupy) for device in devices}
         self._troubles: list[str] = []
         self._turns = Counter[Device]()
 
@@ -103,7 +115,7 @@ class Cuda:
         with _choosing:
             if not self.devices:
                 return None
-            device = min(self.devices, key=lambda d: (d.jobs, d not in self.kept_land, self._turns[d]))
+            device = min(self.devices, key=lambda d: (d.jobs, not self.kept[d].land, self._turns[d]))
             device.jobs += 1
             self._turns[device] += 1
             return device
@@ -113,7 +125,7 @@ class Cuda:
             if device not in self.devices:
                 return
             self.devices.remove(device)
-            self.kept_land.pop(device, None)
+            self.kept[device].land = None
             self._troubles.append(trouble)
             if self.devices or self.stand_in:
                 heir = "the other GPUs" if self.devices else "the CPU"
