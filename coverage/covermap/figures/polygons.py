@@ -40,11 +40,15 @@ def _block_runs(store: Store, name: str, block: Window, wider: Window, smallest:
     whole = store.grid.window
     runs = despeckled_runs(store.read(name, wider), smallest)
     rows, cols = block.within(wider)
-    runs[:, START:] = runs[:, START:].clip(cols.start, cols.stop)
+    for column in (START, END):
+        runs[:, column] = runs[:, column].clip(cols.start, cols.stop)
     is_in_rows = (runs[:, ROW] >= rows.start) & (runs[:, ROW] < rows.stop)
     is_inside = is_in_rows & (runs[:, START] < runs[:, END])
     left, top = wider.left - whole.left, wider.top - whole.top
-    return block, runs[is_inside & (runs[:, VALUE] > 0)] + np.array([0, top, left, left], np.int32)
+    runs = runs.compress(is_inside & (runs[:, VALUE] > 0), axis=0)
+    for column, offset in ((ROW, top), (START, left), (END, left)):
+        runs[:, column] += offset
+    return block, runs
 
 
 def block_jobs(

@@ -43,6 +43,17 @@ def travel(lon: Numbers, lat: Numbers, bearing_deg: Numbers, distance_m: Numbers
     return _GEOD.fwd(lon, lat, bearing_deg, distance_m)[:2]
 
 
+def _in_space_m(lon: Array, lat: Array) -> Array:
+    """Geocentric x, y and z on the last axis (IOGP Guidance Note 7-2, method 9602)."""
+    lon_rad = np.radians(lon)
+    lat_rad = np.radians(lat)
+    sine = np.sin(lat_rad)
+    normal_m = _GEOD.a / np.sqrt(1 - _GEOD.es * sine**2)
+    from_axis_m = normal_m * np.cos(lat_rad)
+    z_m = normal_m * (1 - _GEOD.es) * sine
+    return np.stack([from_axis_m * np.cos(lon_rad), from_axis_m * np.sin(lon_rad), z_m], axis=-1)
+
+
 class Window(NamedTuple):
     """A rectangle of cells; `right` and `bottom` lie just outside it."""
 
@@ -84,6 +95,9 @@ class Window(NamedTuple):
 
     def grown(self, cells: int) -> "Window":
         return Window(self.left - cells, self.top - cells, self.right + cells, self.bottom + cells)
+
+    def moved(self, cols: int, rows: int) -> "Window":
+        return Window(self.left + cols, self.top + rows, self.right + cols, self.bottom + rows)
 
     def aligned(self, side: int) -> "Window":
         """Grown to whole blocks."""
@@ -172,10 +186,10 @@ class Grid:
 
     def area_at_km2(self, cols: Array, rows: Array) -> Array:
         """The true area of one cell at each point."""
-        lon, lat = self.to_crs(cols, rows)
-        across = self.offsets_m(lon, lat, cols + 1, rows)
-        down = self.offsets_m(lon, lat, cols, rows + 1)
-        area_m2 = np.abs(across[0] * down[1] - across[1] * down[0])
+        corners = self.to_crs(np.array([cols, cols + 1, cols]), np.array([rows, rows, rows + 1]))
+        with np.errstate(invalid="ignore"):  # beyond the CRS's end
+            here, beside, below = _in_space_m(*corners)
+            area_m2 = np.linalg.norm(np.cross(beside - here, below - here), axis=-1)
         return np.asarray(np.nan_to_num(area_m2 / 1e6, posinf=0))
 
     def cell_areas_km2(self, window: Window) -> Array:

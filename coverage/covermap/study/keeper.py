@@ -3,6 +3,8 @@
 It reads blocks when they are needed, and keeps them within a bound.
 """
 
+import math
+import os
 import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Collection, Sequence
@@ -42,6 +44,7 @@ class Block(NamedTuple):
     flags: Array | int
     codes: Array | int
     obstacle_m: Array | int
+    has_voids: bool
 
 
 class Keeper:
@@ -52,6 +55,14 @@ class Keeper:
         self.held: Land | None = None
         self._kept: OrderedDict[Window, Block] = OrderedDict()
         self._lock = threading.Lock()
+        self._pools: dict[int, ThreadPoolExecutor] = {}
+
+    def _readers(self) -> ThreadPoolExecutor:
+        """They last, since PROJ sets up a transformation anew in each new thread.
+
+        A forked process has none of its parent's threads.
+        """
+        return self._pools.setdefault(os.getpid(), ThreadPoolExecutor(self.threads))
 
     def under_scene(self, scene: Scene) -> "Keeper":
         """A keeper of another scene, with what is kept here if that is the same land."""
@@ -84,7 +95,8 @@ class Keeper:
         if (held := self.held) and block in held.blocks:
             here = block.within(held.window)
             planes = held.ground_m, held.flags, held.codes, held.obstacle_m
-            return Block(*(0 if plane is None else plane[here] for plane in planes))
+            ground_m, flags, codes, obstacle_m = (0 if plane is None else plane[here] for plane in planes)
+            return Block(ground_m, flags, codes, obstacle_m, block in held.void_blocks)
         with self._lock:
             if block in self._kept:
                 self._kept.move_to_end(block)
@@ -96,7 +108,8 @@ class Keeper:
         obstacle_m, built = obstacles.read(block, ground_m) if obstacles else (0, 0)
         flags = flags | built if obstacles else flags
         codes = cover.read(block) if cover else 0
-        found = Block(ground_m, flags if np.any(flags) else 0, codes, obstacle_m)
+        has_voids = math.isnan(np.min(ground_m))
+        found = Block(ground_m, flags if np.any(flags) else 0, codes, obstacle_m, has_voids)
         block_bytes = (7 + 4 * bool(obstacles)) * BLOCK_CELLS**2
         held_bytes = held.window.cells * bytes_per_cell(self.scene) if held else 0
         room_bytes = self.most_bytes - held_bytes
@@ -118,9 +131,13 @@ class Keeper:
         codes = np.full(window.shape, NO_CODE, np.uint16) if scene.land_cover else None
         obstacle_m = np.zeros(window.shape, np.float32) if scene.obstacles else None
 
+        voids = set[Window]()
+
         def fill(block: Window) -> None:
             here = block.within(window)
             found = self._block(block, keeps)
+            if found.has_voids:
+                voids.add(block)
             if scene.terrain:
                 ground_m[here] = found.ground_m
             if isinstance(found.flags, np.ndarray):
@@ -130,9 +147,8 @@ class Keeper:
             if obstacle_m is not None:
                 obstacle_m[here] = found.obstacle_m
 
-        with ThreadPoolExecutor(self.threads) as pool:
-            list(pool.map(fill, sorted(blocks, key=lambda block: (block.top, block.left))))
-        bare = Land(window, scene.grid, ground_m, flags, ground_m, scene.terrain, frozenset(blocks))
+        list(self._readers().map(fill, sorted(blocks, key=lambda block: (block.top, block.left))))
+        bare = Land(window, scene.grid, ground_m, flags, ground_m, scene.terrain, frozenset(blocks), frozenset(voids))
         land = bare if codes is None else with_cover(scene, bare, codes)
         return land if obstacle_m is None else with_obstacles(scene, land, obstacle_m)
 

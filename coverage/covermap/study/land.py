@@ -1,5 +1,6 @@
 """The ground and land cover under some masts, as the arrays that the kernels read."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, product
@@ -34,6 +35,7 @@ class Land:
     surface_m: Array  # the ground itself where nothing stands on it
     terrain: TerrainSource | None
     blocks: frozenset[Window]  # those that were read
+    void_blocks: frozenset[Window] = frozenset()  # those of them that lack some height
     codes: Array | None = None
     environment: Array | None = None
     loss_db: Array | None = None
@@ -62,10 +64,6 @@ class Land:
                 sea[here] = is_sea
         return sea
 
-    @cached_property
-    def void_blocks(self) -> set[Window]:
-        return {block for block in self.blocks if np.isnan(self.ground_m[block.within(self.window)].min())}
-
     def surface_for(self, settings: Settings, model: str) -> Array:
         """What stands in the way of a model's paths. It is `ground_m` itself if nothing does."""
         if MODELS[model].needs_obstacles:
@@ -93,11 +91,11 @@ class Land:
         or a cliff."""
         site = mast.first
         ground_m = self.terrain.points_m([(site.lon, site.lat)])[0] if self.terrain else 0.0
-        if np.isnan(ground_m):  # the cells may be taken as sea
+        if math.isnan(ground_m):  # the cells may be taken as sea
             cols = np.array([mast.frame.col])
             rows = np.array([mast.frame.row])
             ground_m = float(self.read(self.ground_m, cols, rows)[0])
-        if np.isnan(ground_m):
+        if math.isnan(ground_m):
             raise InputError(
                 f"{site.place}: the terrain has no height at {site.name} ({site.lat:g}, {site.lon:g}). Correct its "
                 'position, add terrain, or set terrain.missing = "sea".'

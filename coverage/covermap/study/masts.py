@@ -64,7 +64,7 @@ class Mast:
     def radius_m(self) -> float:
         return 1000 * max(sector.radius_km for sector in self.sectors)
 
-    @property
+    @cached_property
     def cell(self) -> Window:
         col, row = math.floor(self.frame.col), math.floor(self.frame.row)
         return Window(col, row, col + 1, row + 1)

@@ -2,8 +2,10 @@
 apart."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -65,7 +67,13 @@ def record(struct: str, **fields: Any) -> Array:
     names = TYPES[struct].names or ()
     if len(fields) != len(names):
         raise TypeError(f"{struct} takes the fields {names}")
-    return np.array([tuple(fields[name] for name in names)], TYPES[struct])
+    return np.array([itemgetter(*names)(fields)], TYPES[struct])
+
+
+def in_a_row(records: Sequence[Array]) -> Array:
+    """Copies of arrays of one struct, end to end. NumPy would copy them field by field."""
+    data = bytearray().join(each.tobytes() for each in records)
+    return np.frombuffer(data, records[0].dtype)
 
 
 def as_bytes(records: Array) -> Array:

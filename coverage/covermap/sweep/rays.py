@@ -21,6 +21,15 @@ class Face(NamedTuple):
     first_step: int = 1
     steps: int = 0
 
+    @property
+    def samples(self) -> int:
+        return self.bundles * self.steps
+
+    @property
+    def skipped(self) -> int:
+        """The place of its first sample, were all earlier bundles and steps stored too."""
+        return self.first_bundle * self.steps + self.first_step
+
 
 class Reader(NamedTuple):
     """How the terrain round a mast is read: by the plan's diffraction method, or by the survey of

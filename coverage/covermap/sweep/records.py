@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import accumulate, count
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from ..radio.smooth_earth import EARTH_RADIUS_M, STANDARD_RADIUS_M
 from ..study import budget, receivers
 from ..study.land import Land
 from ..study.masts import Mast
-from .layout import BUNDLE, CONSTANTS, LEVELS_PER_DB, record, terms_type
+from .layout import BUNDLE, CONSTANTS, LEVELS_PER_DB, in_a_row, record, terms_type
 from .rays import Reader, faces_of, half_rays_of, level_steps_of
 from .work import NOTHING, Stage, Sweep, Tile, Want, has_height_gain
 
@@ -91,9 +91,13 @@ def _pack_sweep(
     col_offset, row_offset = mast.offset_cells
     surface_m = land.surface_for(tile.settings, mast.first.model)
     half_rays = half_rays_of(tile.settings, mast)
-    first_bundle, bundles, first_step, steps = np.array(faces_of(mast, window, half_rays)).T
+    faces = faces_of(mast, window, half_rays)
+    first_bundle, bundles, first_step, steps = zip(*faces, strict=True)
     sample_floats = reader.ray_planes * BUNDLE
-    ends = np.cumsum([0, *(bundles * steps * sample_floats)])
+    *starts, ray_floats = accumulate((face.samples * sample_floats for face in faces), initial=0)
+    origins = [at - face.skipped * sample_floats for at, face in zip(starts, faces, strict=True)]
+    antennas = sectors["antenna"]
+    ground_m = land.ground_at_m(mast)
     packed = record(
         "Sweep",
         col=col - land.window.left,
@@ -108,19 +112,19 @@ def _pack_sweep(
         bundles=bundles,
         first_step=first_step,
         steps=steps,
-        rays_at=ends[:4],
-        origins=ends[:4] - (first_bundle * steps + first_step) * sample_floats,
-        strides=steps * sample_floats,
+        rays_at=starts,
+        origins=origins,
+        strides=[face.steps * sample_floats for face in faces],
         trail_at=0,
         tables_at=0,
         patch_at=0,
-        depth=reader.trails * (first_step + steps).max(),
+        depth=reader.trails * max(face.first_step + face.steps for face in faces),
         first_sector=0,
         sectors=len(mast.sectors),
         correction_at=0 if mast.correction or has_height_gain(land, mast) else -1,
-        turns=(sectors["antenna"]["horizontal_weight"] > 0).any(),
-        dips=sectors["antenna"]["has_vertical"].any(),
-        wants_whole=sectors["whole_diffraction"].any(),
+        turns=max(antennas["horizontal_weight"].tolist()) > 0,
+        dips=any(antennas["has_vertical"].tolist()),
+        wants_whole=any(sectors["whole_diffraction"].tolist()),
         is_merged=merged,
         patch_planes=2 if merged else len(sectors),
         ray_planes=reader.ray_planes,
@@ -130,15 +134,15 @@ def _pack_sweep(
         row_offset=row_offset,
         east_m=frame.east_m,
         north_m=frame.north_m,
-        ground_m=land.ground_at_m(mast),
+        ground_m=ground_m,
         mast_m=mast.first.height_m,
         radius_m=mast.radius_m,
         reach_cells=frame.reach_cells,
-        earth_radius_m=budget.earth_radius_m(tile.settings, mast.first, land.ground_at_m(mast)),
+        earth_radius_m=budget.earth_radius_m(tile.settings, mast.first, ground_m),
         latitude_deg=mast.first.lat,
         clutter_m=receivers.usual_clutter_m(tile.settings, mast.first),
     )
-    return packed, max(int(ends[4]), sample_floats)
+    return packed, max(ray_floats, sample_floats)
 
 
 def _pack_terms(settings: Settings, sector: Sector) -> Array:
@@ -267,14 +271,14 @@ class Packer:
             self._pack_sector(mast, index, starts[pattern] if (pattern := sector.antenna.pattern) else -1)
             for index, sector in enumerate(mast.sectors)
         ]
-        return np.concatenate(records, dtype=records[0].dtype), floats
+        return in_a_row(records), floats
 
     def sectors(self, mast: Mast) -> tuple[Array, Array]:
         """Their structs, and the model's tables followed by the cuts of their patterns."""
         if mast not in self._packed.masts:
             self._packed.masts[mast] = self._pack_mast(mast)
         records, cuts_db = self._packed.masts[mast]
-        records = records.copy()
+        records = in_a_row([records])
         records["site"] = [self.sites.get(sector.site, 0) for sector in mast.sectors]
         records["channel"] = [self.channels.get(sector.spectrum, 0) for sector in mast.sectors]
         return records, cuts_db

@@ -100,9 +100,14 @@ def compute_map(
     used = set[str]()
     # A sweep on the CPU keeps every core busy, so nothing would be gained beside it.
     has_idle_cores = options.scheduler or backend.gpus
+    # Tiles that line up with the store's blocks need not be joined. Kept patches need tiles that
+    # stay where they are when the map grows.
+    corner = (0, 0) if resources.cache or resources.patches else whole[:2]
 
     def tiles_of(side: int | None) -> dict[Window, list[Mast]]:
-        tiles = {tile: near for window in windows for tile, near in share_out(masts, window, side).items()}
+        tiles = dict[Window, list[Mast]]()
+        for window in windows:
+            tiles |= share_out(masts, window, side, corner)
         if scene.obstacles and not resources.patches:  # a patch that is kept must be whole
             tiles = quartered(tiles)
         unfinished.update(tiles)

@@ -52,15 +52,24 @@ def _trimmed(tile: Window, masts: Sequence[Mast]) -> Iterator[tuple[Window, list
         yield tile, near
 
 
-def share_out(masts: Sequence[Mast], whole: Window, side: int | None) -> dict[Window, list[Mast]]:
-    """The tiles that some mast reaches, from the top, each with those masts in their
-    given order."""
+def _squares(reach: Window, side: int, corner: tuple[int, int]) -> list[Window]:
+    col, row = corner
+    return [square.moved(col, row) for square in reach.moved(-col, -row).aligned(side).blocks(side)]
+
+
+def share_out(
+    masts: Sequence[Mast], whole: Window, side: int | None, corner: tuple[int, int] = (0, 0)
+) -> dict[Window, list[Mast]]:
+    """The tiles that some mast reaches, from the top, each with those masts in their given order.
+
+    The lines between them are counted from the column and row of `corner`.
+    """
     squares = defaultdict(list)
     for mast in masts:
         if (reach := mast.frame.reach & whole).cells:
-            for part in reach.blocks(side) if side else [reach]:
-                squares[part.aligned(side) & whole if side else whole].append(mast)
-    tiles = [tile for square, near in squares.items() for tile in _trimmed(square, near)]
+            for square in _squares(reach, side, corner) if side else [whole]:
+                squares[square].append(mast)
+    tiles = [tile for square, near in squares.items() for tile in _trimmed(square & whole, near)]
     return _from_the_top(tiles)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..backends import TileTooLargeError, is_out_of_memory
-from ..layout import BUNDLE, CONSTANTS
+from ..layout import BUNDLE, CONSTANTS, in_a_row
 from ..work import NOTHING, Sweep, Tile
 from .devices import Device
 from .launcher import DeviceLand, DeviceRecords, Launcher, LaunchShape, Variant, launcher_for, upload
@@ -27,7 +27,7 @@ NODE_WORK = 300
 
 
 def _rays(sweep: Sweep) -> int:
-    return int(sweep.record["bundles"].sum()) * BUNDLE
+    return int(sum(sweep.record["bundles"][0].tolist())) * BUNDLE
 
 
 def _trail_floats(sweep: Sweep) -> int:
@@ -59,8 +59,8 @@ def _joined(batch: Sequence[Sweep]) -> tuple[Array, Array, Array]:
 
     And the patterns.
     """
-    records = np.concatenate([sweep.record for sweep in batch], dtype=batch[0].record.dtype)
-    sectors = np.concatenate([sweep.sectors for sweep in batch], dtype=batch[0].sectors.dtype)
+    records = in_a_row([sweep.record for sweep in batch])
+    sectors = in_a_row([sweep.sectors for sweep in batch])
 
     def starts(sizes: Iterable[int]) -> Array:
         return np.cumsum([0, *sizes], dtype=np.int32)[:-1]
