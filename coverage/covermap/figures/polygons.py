@@ -63,8 +63,11 @@ def block_jobs(
 
 def _traced(grid: Grid, runs: Array, workshop: Workshop) -> Polygons:
     """The ids are shared out among jobs."""
-    runs = runs[np.argsort(runs[:, VALUE], kind="stable")]
-    cuts = np.unique(np.searchsorted(runs[:, VALUE], runs[RUNS_IN_A_JOB::RUNS_IN_A_JOB, VALUE]))
+    ids = runs[:, VALUE]
+    narrowed = ids.astype(np.min_scalar_type(ids.max(initial=0)))  # NumPy sorts 16 bits by radix
+    runs = runs.take(np.argsort(narrowed, kind="stable"), axis=0)
+    ids = np.ascontiguousarray(runs[:, VALUE])
+    cuts = np.unique(np.searchsorted(ids, ids[RUNS_IN_A_JOB::RUNS_IN_A_JOB]))
     jobs = [(None, lambda part=part: gathered(trace(grid, part))) for part in np.split(runs, cuts)]
     values, shapes, areas_km2 = zip(*workshop.results(jobs), strict=True)
     all_shapes = [shape for part in shapes for shape in part]
@@ -87,8 +90,8 @@ def outlines(
             runs = np.concatenate(held)
             passed = [id_ for id_, row in last_rows.items() if row + 2 * smallest < block.top]
             is_done = np.isin(runs[:, VALUE], passed)
-            yield _traced(store.grid, runs[is_done], workshop)
-            held = [runs[~is_done]]
+            yield _traced(store.grid, runs.compress(is_done, axis=0), workshop)
+            held = [runs.compress(~is_done, axis=0)]
             count = int((~is_done).sum())
             limit = count + RUNS_HELD
     yield _traced(store.grid, np.concatenate(held), workshop)

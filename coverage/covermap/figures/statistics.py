@@ -98,7 +98,7 @@ def _sum_block(
     people = [people_in(study.people, grid, block)] if study.people else []
     weights = [grid.cell_areas_km2(block), *people]
     covered = reached & (store.read("best_server", block) > 0)
-    relayed = np.zeros_like(reached)
+    relayed = np.zeros(block.shape, bool)
     if "relay_extension" in store:
         relayed = store.read("relay_extension", block) == 2
 
@@ -136,7 +136,8 @@ def _sum_block(
         sums.totals[f"{name}_classes"] = by_id(classes, reached, len(limits) + 1)
     # A sector's neighbours and throughput are those on its own carrier, whatever other carrier is
     # stronger.
-    for number in range(1, len(study.scene.tallied) + 1) or [0]:
+    one_carrier = [0] if "throughput" in store or "handover" in store else []
+    for number in range(1, len(study.scene.tallied) + 1) or one_carrier:
 
         def own(name: str, number: int = number) -> Array:
             return store.read(of_carrier(name, number) if number else name, block)

@@ -8,6 +8,7 @@ the area is cut up.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..arrays import Array, Numbers
 _GEOD = Geod(ellps="WGS84")
 WGS84 = "EPSG:4326"
 CONTROL_CELLS = 32  # smooth fields are computed this far apart and interpolated between
+AREA_CONTROL_M = 4000  # the area of a cell is so smooth that interpolating this far is off by about 1e-7
 
 
 @lru_cache(maxsize=64)
@@ -126,24 +128,28 @@ class Window(NamedTuple):
         return (cols >= self.left) & (cols < self.right) & (rows >= self.top) & (rows < self.bottom)
 
 
-def control_points(window: Window) -> tuple[Array, Array]:
+def control_points(window: Window, side: int = CONTROL_CELLS) -> tuple[Array, Array]:
     """The cell centres, as 2-D columns and rows, from which `spread` fills a window."""
-    whole = window.aligned(CONTROL_CELLS)
-    across = np.arange(whole.left, whole.right + 1, CONTROL_CELLS)
-    down = np.arange(whole.top, whole.bottom + 1, CONTROL_CELLS)
-    cols, rows = np.meshgrid(across, down)
-    return cols + 0.5, rows + 0.5
+    whole = window.aligned(side)
+    across = np.arange(whole.left, whole.right + 1, side) + 0.5
+    down = np.arange(whole.top, whole.bottom + 1, side) + 0.5
+    return across[None].repeat(len(down), axis=0), down[:, None].repeat(len(across), axis=1)
 
 
-def spread(values: Array, window: Window) -> Array:
+def spread(values: Array, window: Window, side: int = CONTROL_CELLS) -> Array:
     """Bilinear interpolation from the window's control points to its cells."""
-    whole = window.aligned(CONTROL_CELLS)
-    shares = np.arange(CONTROL_CELLS, dtype=values.dtype) / CONTROL_CELLS
+    whole = window.aligned(side)
+    rows, cols = window.within(whole)
+    shares = np.arange(side, dtype=values.dtype) / side
     steps = np.diff(values, axis=1)[:, :, None] * shares
-    across = (values[:, :-1, None] + steps).reshape(len(values), -1)
-    cells = np.diff(across, axis=0)[:, None] * shares[:, None]
-    cells += across[:-1, None]
-    return np.asarray(cells.reshape(whole.shape)[window.within(whole)])
+    across = (values[:, :-1, None] + steps).reshape(len(values), -1)[:, cols]
+    cells = np.empty(window.shape, values.dtype)
+    for band, (upper, lower) in enumerate(pairwise(across)):
+        top = band * side - rows.start
+        own = cells[max(top, 0) : top + side]
+        np.multiply(lower - upper, shares[max(-top, 0) :][: len(own), None], out=own)
+        own += upper
+    return cells
 
 
 @dataclass(frozen=True)
@@ -193,4 +199,6 @@ class Grid:
         return np.asarray(np.nan_to_num(area_m2 / 1e6, posinf=0))
 
     def cell_areas_km2(self, window: Window) -> Array:
-        return spread(self.area_at_km2(*control_points(window)), window)
+        side = max(int(AREA_CONTROL_M / self.resolution_m), CONTROL_CELLS)
+        side = min(side, 4 * CONTROL_CELLS)
+        return spread(self.area_at_km2(*control_points(window, side)), window, side)

@@ -246,10 +246,12 @@ class TerrainSource:
         )
 
     def _pixels(self, source: Source, needed: Window) -> tuple[Array, Array | None]:
-        heights_m = np.full(needed.shape, np.nan, np.float32)
+        heights_m = np.empty(needed.shape, np.float32)
         filled = None
         side = STREAM_PIXELS if source.is_stream else 512
         inside = needed & source.window
+        if inside != needed:
+            heights_m.fill(np.nan)
         for part in inside.blocks(side) if inside.cells else ():
             chunk = part.aligned(side) & source.window
             chunk_m, chunk_filled = self._chunk(source, chunk)

@@ -59,8 +59,6 @@ class SectorFigures:
         self.channels = channels_of(masts)
         settings = scene.settings
         receiver = scene.settings.receiver
-        self.shift_db = self.of(lambda sector: shift_of(settings, sector) / LEVELS_PER_DB)
-        self.field_db = _rounded(self.of(lambda sector: field_over_level_db(sector.frequency_mhz, receiver.gain_dbi)))
         if "sinr" in scene.layers:
             numbers = {channel: number for number, channel in enumerate(self.channels)}
             self.channel = self.of(lambda sector: numbers[sector.spectrum]).astype(np.intp)
@@ -79,6 +77,15 @@ class SectorFigures:
         table = np.zeros(max(self.sectors, default=0) + 1, np.float32)
         table[list(self.sectors)] = list(map(figure, self.sectors.values()))
         return table
+
+    @cached_property
+    def shift_db(self) -> Array:
+        return self.of(lambda sector: shift_of(self.settings, sector) / LEVELS_PER_DB)
+
+    @cached_property
+    def field_db(self) -> Array:
+        gain_dbi = self.settings.receiver.gain_dbi
+        return _rounded(self.of(lambda sector: field_over_level_db(sector.frequency_mhz, gain_dbi)))
 
     @cached_property
     def site(self) -> Array:
