@@ -44,8 +44,9 @@ from .exact.paths import paths_to
 from .exact.places import layers_at, rivals_of
 from .lattice import Lattice, ground_at_m
 from .map import mending
-from .map.compute import EarlyJobs, Map, compute_map, sending, tiling_of
+from .map.compute import Map, compute_map, sending, tiling_of
 from .map.counts import Counts
+from .map.early import EarlyWork
 from .map.memory import default_limit_mb, spare_bytes_of
 from .map.tiles import Tiler, TileResult
 from .resources import Options as Options
@@ -244,7 +245,7 @@ class Engine:
                 self._hold_land_of(study.masts)
             self.study = loaded(study, sampled(study, self.resources, lattice.stride, self._early))
 
-    def map(self, early_jobs: EarlyJobs | None = None) -> Map:
+    def map(self, early: EarlyWork | None = None) -> Map:
         self.settle_loads()
         links = self.links
         study = self.study
@@ -258,7 +259,7 @@ class Engine:
             if not self.resources.keeper.held:
                 self._hold_land_of(masts)
         rest = mending.remains(old, study, masts) if old else None
-        computed = compute_map(study, links, self.resources, early_jobs, rest)
+        computed = compute_map(study, links, self.resources, early, rest)
         swept = self._early.masts_swept
         self._early = Counts()
         computed.counted.masts_swept += swept

@@ -5,7 +5,7 @@ Only blocks that hold something are kept, so empty ground is free.
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from itertools import product
 from pathlib import Path
@@ -20,11 +20,12 @@ from ..layers import nodata
 BLOCK_CELLS = 512
 DENSE_BYTES = 1_000_000_000  # a whole layer that is larger is mapped from a file
 Block = tuple[int, int]  # row and column of blocks, from the map's corner
+Unpacker = Callable[[Window, int], Array]  # gives every nth cell of a part of its block
 
 
 class _Piece(NamedTuple):
     window: Window
-    values: Array | int  # or where they start in the layer's file
+    values: Array | Unpacker | int  # a number is where they start in the layer's file
 
 
 def is_nodata(values: Array) -> Array:
@@ -43,10 +44,13 @@ class Store(Mapping[str, Array]):
     `read` and `write` touch a window and hold no more than that.
     """
 
-    def __init__(self, grid: Grid, dtypes: Mapping[str, str], folder: Path | None = None) -> None:
+    def __init__(
+        self, grid: Grid, dtypes: Mapping[str, str], folder: Path | None = None, shrinkable: Collection[str] = ()
+    ) -> None:
         self.grid = grid
         self.dtypes = dict(dtypes)
         self.folder = folder
+        self.shrinkable = shrinkable
         self._pieces: dict[str, dict[Block, list[_Piece]]] = {name: {} for name in dtypes}
         self._whole: dict[str, Array] = {}
 
@@ -106,9 +110,10 @@ class Store(Mapping[str, Array]):
     def _is_empty(values: Array) -> bool:
         return bool(is_nodata(values[::37, ::37]).all() and is_nodata(values).all())
 
-    def blocks(self, *names: str, side: int = BLOCK_CELLS) -> list[Block]:
-        """Those that hold something of these layers, row by row."""
-        found = {block for name in names if name in self for block in list(self._pieces[name])}
+    def blocks(self, *names: str, side: int = BLOCK_CELLS, under: Window | None = None) -> list[Block]:
+        """Those that hold something of these layers, row by row: all, or those under a window."""
+        under = under or self.grid.window
+        found = {block for name in names if name in self for block in self._held_under(name, under)}
         if side >= BLOCK_CELLS:
             return sorted({(row * BLOCK_CELLS // side, col * BLOCK_CELLS // side) for row, col in found})
         parts = range(BLOCK_CELLS // side)
@@ -136,6 +141,10 @@ class Store(Mapping[str, Array]):
                         file.write(np.ascontiguousarray(cells).data)
                         file.flush()
                     self._pieces[name].setdefault(block, []).append(piece)
+
+    def shrink(self, name: str, block: Block, unpacker: Unpacker) -> None:
+        """Lets go of the cells of a finished block. Other threads may be reading it."""
+        self._pieces[name][block] = [_Piece(self.window_of(block), unpacker)]
 
     def carried(
         self,
@@ -175,6 +184,8 @@ class Store(Mapping[str, Array]):
         stride: int,
         file: IO[bytes] | None,
     ) -> Array:
+        if callable(piece.values):
+            return piece.values(part, stride)
         rows, cols = part.within(piece.window)
         if not isinstance(piece.values, int):
             return piece.values[rows, cols][::stride, ::stride]
@@ -189,21 +200,19 @@ class Store(Mapping[str, Array]):
         whole_rows = np.frombuffer(b"".join(data), dtype).reshape(-1, piece.window.width)
         return whole_rows[:: stride // step, cols][:, ::stride]
 
-    def _pieces_under(self, name: str, window: Window) -> list[_Piece]:
+    def _held_under(self, name: str, window: Window) -> list[Block]:
         held = self._pieces[name]
         rows, cols = self._span(window)
         if len(held) < len(rows) * len(cols):
-            blocks = [block for block in list(held) if block[0] in rows and block[1] in cols]
-        else:
-            blocks = list(product(rows, cols))
-        return [piece for block in blocks for piece in held.get(block, ())]
+            return [block for block in list(held) if block[0] in rows and block[1] in cols]
+        return [block for block in product(rows, cols) if block in held]
 
     def read(self, name: str, window: Window, stride: int = 1) -> Array:
         """Every `stride`th cell of a window, perhaps read-only. Cells beyond the map are nodata."""
         dtype = self.dtypes[name]
         if name in self._whole and not self.folder and window & self.grid.window == window:
             return self._whole[name][window.within(self.grid.window)][::stride, ::stride]
-        pieces = self._pieces_under(name, window)
+        pieces = [piece for block in self._held_under(name, window) for piece in self._pieces[name][block]]
         with self._open(name, "rb") if pieces else nullcontext() as file:
             if len(pieces) == 1 and pieces[0].window & window == window:
                 return self._cells(name, pieces[0], window, stride, file)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -16,14 +16,22 @@ class Workshop:
         self.most_early = most_early
         self._pool = ThreadPoolExecutor(threads)
         self._early: dict[Hashable, Future[Any]] = {}
+        self._last_begun: list[Future[Any]] = []
 
     def begin(self, jobs: Iterable[Job[Any]]) -> None:
+        """Then waits for those begun before, so that finished tiles do not pile up."""
+        begun = []
         for name, work in jobs:
             if name not in self._early and len(self._early) < self.most_early:
                 self._early[name] = self._pool.submit(work)
+                begun.append(self._early[name])
+        if begun:
+            wait(self._last_begun)
+            self._last_begun = begun
 
     def results(self, jobs: Iterable[Job[T]]) -> Iterator[T]:
         """In order, with only a few held at once."""
+        self._last_begun = []  # it would hold on to their results
         running: deque[Future[T]] = deque()
         for name, work in jobs:
             if name in self._early:

@@ -10,14 +10,13 @@ from typing import Any
 from .. import progress
 from ..engine.map.compute import Map
 from ..engine.store import Store
-from ..engine.workshop import Job, Workshop
-from ..figures import districts, polygons, statistics
+from ..engine.workshop import Workshop
+from ..figures import districts, statistics
 from ..figures.legends import styled, styled_in_order, styled_on_carrier, styled_vectors
 from ..inputs.plan import Plan
 from ..layers import RASTERS, Raster, kind_of
 from ..study.scene import OF_ALL_CARRIERS
-from ..study.study import Study
-from .cog import tile_jobs, write_cog
+from .cog import write_cog
 from .qgis.styles import raster_style
 from .sites import each_site, safe_names, site_files
 from .tables import write_csv
@@ -77,16 +76,6 @@ def write_raster(
     write_cog(store, layer, folder / f"{stem or layer.name}.tif", workshop)
     style = to_text(raster_style(layer))
     (folder / f"{stem or layer.name}.qml").write_text(style, encoding="utf-8")
-
-
-def early_jobs(study: Study, store: Store, above_row: int) -> Iterator[Job[Any]]:
-    """What can be counted, outlined and compressed of the rows that are finished."""
-    yield from statistics.block_jobs(study, store, above_row)
-    if "cells" in study.plan.outputs:
-        smallest = polygons.smallest_cells(study.grid, study.plan.settings.output.min_area_km2)
-        yield from polygons.block_jobs(store, "best_server", smallest, above_row)
-    for name in raster_names(study.plan):
-        yield from tile_jobs(store, name, above_row=above_row)
 
 
 def write_files(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.exact.mesh import Mesh
 from ..engine.store import Store
-from ..geo.grid import Window, control_points, spread
+from ..geo.grid import Grid, Window, control_points, spread
 from ..geo.placement import wrap_deg
 from ..inputs.sectors import Sector
 from ..layers import Raster, nodata
@@ -33,6 +33,10 @@ def _add_links(document: Element, nodes: Sequence[Sector], links: Mesh) -> None:
         add(line, "coordinates", " ".join(f"{end.lon},{end.lat},{end.height_m}" for end in ends))
 
 
+def stride_of(grid: Grid) -> int:
+    return math.ceil(max(grid.window.shape) / LONGEST_SIDE_PIXELS)
+
+
 def write_kmz(
     path: Path,
     title: str,
@@ -48,7 +52,7 @@ def write_kmz(
     lon, lat = grid.to_crs(*np.meshgrid(across, down))
     lon = lon[8, 8] + wrap_deg(lon - lon[8, 8])
     box = {"north": lat.max(), "south": lat.min(), "east": lon.max(), "west": lon.min()}
-    stride = math.ceil(max(whole.shape) / LONGEST_SIDE_PIXELS)
+    stride = stride_of(grid)
     picture = Window(0, 0, -(-whole.width // stride), -(-whole.height // stride))
     x, y = control_points(picture)
     lons = box["west"] + np.ptp(lon) * x / picture.width

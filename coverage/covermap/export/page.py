@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
 from ..engine.store import Store
+from ..geo.grid import Grid
 from ..geo.obstacles.outlines import Outlines
 from ..geo.regions import Regions
 from ..inputs.sectors import Sector
@@ -92,6 +93,16 @@ def _readings(
     return encoded(Image.fromarray(planes)), names
 
 
+def _most_pixels(grid: Grid) -> int:
+    return min(MAP_PIXELS, PIXELS_PER_CELL * max(grid.window.shape))
+
+
+def likely_strides(grid: Grid) -> list[int]:
+    """At which `map_of` reads its layers, if it halves its pictures at most twice."""
+    placing = Placing(grid)
+    return [placing.whole(_most_pixels(grid) >> halvings).stride for halvings in range(3)]
+
+
 def map_of(
     store: Store,
     rasters: Sequence[Raster],
@@ -104,7 +115,7 @@ def map_of(
     placing = Placing(store.grid)
     layers = [layer for layer in rasters if layer.kind != "grey"]
     level = "rsrp" if layers and layers[0].name == "rsrp" else "signal"
-    pixels = min(MAP_PIXELS, PIXELS_PER_CELL * max(store.grid.window.shape))
+    pixels = _most_pixels(store.grid)
     while True:
         sheet = placing.whole(pixels)
         pictures = [encoded(paint(layer, sheet.read(store, layer.name))) for layer in layers]

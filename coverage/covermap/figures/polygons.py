@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..engine.map.early import Finished
 from ..engine.store import Store
 from ..engine.workshop import Job, Workshop
 from ..geo.grid import Grid, Window
@@ -52,13 +53,18 @@ def _block_runs(store: Store, name: str, block: Window, wider: Window, smallest:
 
 
 def block_jobs(
-    store: Store, name: str, smallest: int, above_row: float = math.inf
+    store: Store, name: str, smallest: int, finished: Finished | None = None
 ) -> Iterator[Job[tuple[Window, Array]]]:
-    for place in store.blocks(name, side=BLOCK_CELLS):
+    """All, or those that a tile has just made ready."""
+    margin = min(smallest, 256) + 1
+    if finished:
+        places = finished.blocks(store, name, side=BLOCK_CELLS, margin=margin)
+    else:
+        places = store.blocks(name, side=BLOCK_CELLS)
+    for place in places:
         block = store.window_of(place, BLOCK_CELLS)
-        wider = block.grown(min(smallest, 256) + 1) & store.grid.window
-        if wider.bottom <= above_row:
-            yield ("runs", name, block), partial(_block_runs, store, name, block, wider, smallest)
+        wider = block.grown(margin) & store.grid.window
+        yield ("runs", name, block), partial(_block_runs, store, name, block, wider, smallest)
 
 
 def _traced(grid: Grid, runs: Array, workshop: Workshop) -> Polygons:

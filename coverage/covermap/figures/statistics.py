@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.map.compute import Map
+from ..engine.map.early import Finished
 from ..engine.store import BLOCK_CELLS, Store
 from ..engine.workshop import Job
 from ..geo.grid import Window
@@ -172,18 +173,26 @@ def _sum_block(
     return sums
 
 
-def block_jobs(study: Study, store: Store, above_row: float = math.inf) -> Iterator[Job[Sums]]:
+def _blocks(study: Study, store: Store, finished: Finished | None) -> list[Window]:
     """Ground that nothing reaches counts only inside a boundary."""
-    if study.regions:
-        blocks = list(Window.union([study.grid.window, study.regions.window]).blocks(BLOCK_CELLS))
-    else:
-        blocks = list(map(store.window_of, store.blocks("server", "relay_server")))
+    if not study.regions:
+        names = "server", "relay_server"
+        places = finished.blocks(store, *names) if finished else store.blocks(*names)
+        return list(map(store.window_of, places))
+    span = Window.union([study.grid.window, study.regions.window])
+    if not finished:
+        return list(span.blocks(BLOCK_CELLS))
+    near = (span & finished.tile.aligned(BLOCK_CELLS)).blocks(BLOCK_CELLS)
+    return list(filter(finished.completes, near))
+
+
+def block_jobs(study: Study, store: Store, finished: Finished | None = None) -> Iterator[Job[Sums]]:
+    """All, or those that a tile has just made ready."""
     grades = {
         name: [shade.value for shade in styled(name, study.plan).shades[1:]] for name in graded_layers(study.plan)
     }
-    for block in blocks:
-        if block.bottom <= above_row:
-            yield ("sums", block), partial(_sum_block, study, store, grades, block)
+    for block in _blocks(study, store, finished):
+        yield ("sums", block), partial(_sum_block, study, store, grades, block)
 
 
 def _measure(result: Map) -> Sums:

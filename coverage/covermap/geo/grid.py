@@ -95,6 +95,9 @@ class Window(NamedTuple):
     def __and__(self, other: "Window") -> "Window":
         return Window(max(self[0], other[0]), max(self[1], other[1]), min(self[2], other[2]), min(self[3], other[3]))
 
+    def meets(self, other: "Window") -> bool:
+        return self[0] < other[2] and other[0] < self[2] and self[1] < other[3] and other[1] < self[3]
+
     def grown(self, cells: int) -> "Window":
         return Window(self.left - cells, self.top - cells, self.right + cells, self.bottom + cells)
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..engine import Engine
 from ..engine import Options as Options
-from ..export.folder import early_jobs, file_names, write_files
+from ..export.early import early_work
+from ..export.folder import file_names, write_files
 from ..export.publish import publishing
 from ..figures.summary import headline as headline
 from ..inputs.plan import Plan, StrPath, as_plan
@@ -78,7 +78,7 @@ def run_to_folder(
                 else:
                     summary = None
         if summary is None:
-            computed = asked_of(engine, partial(early_jobs, study))
+            computed = asked_of(engine, early_work(study))
             summary = summary_of(computed, previous)
             write_files(computed, summary, publication.staging, watch)
             if cache and key and not study.warnings.passing:

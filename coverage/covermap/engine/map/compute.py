@@ -1,6 +1,6 @@
 """The whole map: tile by tile, here or on a cluster, into a store."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -15,14 +15,14 @@ from ..exact.donors import DonorLink
 from ..exact.mesh import Mesh
 from ..resources import Resources
 from ..store import Store
-from ..workshop import Job, Workshop
+from ..workshop import Workshop
 from .counts import Counts, counts_of
 from .cutting import quartered, share_out
+from .early import EarlyWork, Finished
 from .memory import Tiling, plan_memory
 from .tiles import Tiler, TileResult
 
 T = TypeVar("T")
-EarlyJobs = Callable[[Store, int], Iterable[Job[Any]]]
 
 
 def sending(study: Study, links: Sequence[DonorLink]) -> list[Mast]:
@@ -69,17 +69,22 @@ def tiling_of(study: Study, masts: Sequence[Mast], resources: Resources) -> Tili
     return plan_memory(study.scene, masts, resources.options.memory_mb, backend.threads, backend.name, backend.gpus)
 
 
+def _store(store: Store, result: TileResult) -> None:
+    may_keep = result.is_compact
+    for name, values in result.layers.items():
+        if may_keep and store.shrinkable and name not in store.shrinkable:
+            values = values.copy()  # or it would hold on to the planes of those that shrink
+        store.write(name, result.window, values, may_keep)
+
+
 def compute_map(
     study: Study,
     links: Sequence[DonorLink],
     resources: Resources,
-    early_jobs: EarlyJobs | None = None,
+    early: EarlyWork | None = None,
     rest: tuple[Store, Sequence[Window]] | None = None,
 ) -> Map:
-    """`early_jobs` gives the work that can begin once the rows above some row are finished.
-
-    `rest` is a store that is finished but for some windows, and those windows.
-    """
+    """`rest` is a store that is finished but for some windows, and those windows."""
     scene = study.scene
     backend = resources.backend
     watch = resources.watch
@@ -93,13 +98,15 @@ def compute_map(
             f"This plan needs about {tiling.peak_mb:,.0f} MB even in the smallest tiles, which is over the limit of "
             f"{tiling.limit_mb:,.0f} MB. It runs in those tiles; raise {option('memory_mb')} to keep to a limit.",
         )
-    store, windows = rest or (Store(study.grid, scene.layers, resources.scratch() if tiling.on_disk else None), [whole])
+    if not (options.scheduler or backend.gpus):
+        early = None  # a sweep on the CPU keeps every core busy, so nothing would be gained beside it
+    shrinkable = early.shrinkable if early and tiling.has_room_to_shrink else ()
+    folder = resources.scratch() if tiling.on_disk and not rest else None
+    store, windows = rest or (Store(study.grid, scene.layers, folder, shrinkable), [whole])
     workshop = Workshop(tiling.workers, tiling.early_jobs)
     counts = Counts()
     unfinished = dict[Window, Any]()
     used = set[str]()
-    # A sweep on the CPU keeps every core busy, so nothing would be gained beside it.
-    has_idle_cores = options.scheduler or backend.gpus
     # Tiles that line up with the store's blocks need not be joined. Kept patches need tiles that
     # stay where they are when the map grows.
     corner = (0, 0) if resources.cache or resources.patches else whole[:2]
@@ -118,14 +125,10 @@ def compute_map(
             for result in results:
                 counts.add(result.counts)
                 used.add(result.backend)
-                may_keep = result.is_compact
-                for name, values in result.layers.items():
-                    store.write(name, result.window, values, may_keep)
+                _store(store, result)
         del unfinished[tile]
-        first_open = next(iter(unfinished), tile)
-        ends_row = first_open.top > tile.top
-        if early_jobs and has_idle_cores and ends_row:
-            workshop.begin(early_jobs(store, first_open.top))
+        if early:
+            workshop.begin(early.jobs(store, Finished(tile, unfinished)))
 
     title = f"Computing {len(masts):,} mast(s) on {whole.width:,} × {whole.height:,} cells"
     cells = sum((mast.frame.reach & window).cells for mast in masts for window in windows)

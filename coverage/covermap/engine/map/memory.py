@@ -45,6 +45,11 @@ class Tiling:
     layers_mb: float
     shared_land_mb: float = 0  # kept from one tile for its neighbours
 
+    @property
+    def has_room_to_shrink(self) -> bool:
+        """A block shrinks in an early job, after others that read it, so all of them must fit."""
+        return bool(self.tile_side) and not self.on_disk and self.early_jobs * EARLY_JOB_MB >= 2 * self.layers_mb
+
 
 def default_limit_mb() -> float:
     """Half of what is free, within any container's limit."""

@@ -4,13 +4,14 @@ Empty tiles take no time or space.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import rasterio
 
+from ...engine.map.early import Finished
 from ...engine.store import BLOCK_CELLS, Block, Store
 from ...engine.workshop import Job, Workshop
 from ...errors import CovermapError
@@ -19,30 +20,71 @@ from ...layers import Raster, nodata
 from ..publish import start_flushing
 from . import tiff
 from .packing import Moments, compressed, moments_of
+from .shrunk import Shrunk, Thinning
 
 TILE_CELLS = BLOCK_CELLS
+EARLY_STRIDE = 4  # a tile of this overview is as wide as one that a GPU computes
 LARGEST_PLAIN_BYTES = 3_500_000_000  # beyond that a TIFF needs 64-bit offsets
 _STATISTICS = ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT")
+_Packed = tuple[bytes, Moments]
 
 
-def _compressed(store: Store, name: str, block: Block, stride: int) -> tuple[bytes, Moments]:
+def _strides(whole: Window) -> list[int]:
+    """Of the raster and its overviews."""
+    strides = [1]
+    while max(whole.shape) > strides[-1] * TILE_CELLS:
+        strides.append(2 * strides[-1])
+    return strides
+
+
+def _under(store: Store, block: Block, stride: int) -> Window:
     """An overview takes every `stride`th cell, so it invents no values."""
     whole = store.grid.window
     side = TILE_CELLS * stride
     left, top = store.window_of(block, side)[:2]
     lengths = (whole.width, whole.height)
     skip_cols, skip_rows = (min(stride // 2, (length - 1) % stride) for length in lengths)
-    window = Window(left + skip_cols, top + skip_rows, left + side, top + side)
+    return Window(left + skip_cols, top + skip_rows, left + side, top + side)
+
+
+def _compressed(store: Store, name: str, block: Block, stride: int, kept: Collection[Thinning] | None) -> _Packed:
+    window = _under(store, block, stride)
     values = store.read(name, window, stride)
-    return compressed(values), moments_of(values) if stride == 1 else Moments()
+    data = compressed(values)
+    if kept is not None:
+        store.shrink(name, block, Shrunk(window, values, data, kept))
+    return data, moments_of(values) if stride == 1 else Moments()
 
 
-def tile_jobs(
-    store: Store, name: str, stride: int = 1, above_row: float = math.inf
-) -> Iterator[Job[tuple[bytes, Moments]]]:
-    for block in store.blocks(name, side=TILE_CELLS * stride):
-        if store.window_of(block, TILE_CELLS * stride).bottom <= above_row:
-            yield (name, block, stride), partial(_compressed, store, name, block, stride)
+def _tile_jobs(
+    store: Store, name: str, blocks: Iterable[Block], stride: int, kept: Collection[Thinning] | None = None
+) -> Iterator[Job[_Packed]]:
+    """Given the thinnings that must be `kept`, each job also shrinks its block."""
+    for block in blocks:
+        yield (name, block, stride), partial(_compressed, store, name, block, stride, kept)
+
+
+def early_tile_jobs(
+    store: Store, name: str, finished: Finished, strides_read: Collection[int], margin: int
+) -> Iterator[Job[_Packed]]:
+    """Square by square: the finer overviews, and then the raster itself.
+
+    Other jobs may still read blocks within `margin` cells of an unfinished tile.
+    """
+    whole = store.grid.window
+    overviews = _strides(whole)[1:]
+    kept = None
+    if name in store.shrinkable:
+        coarse = (stride for stride in overviews if stride > EARLY_STRIDE)
+        kept = [Thinning.of(_under(store, (0, 0), stride), stride) for stride in coarse]
+        kept += [Thinning.of(whole, stride) for stride in strides_read]
+    side = TILE_CELLS * EARLY_STRIDE
+    for square in finished.blocks(store, name, side=side, margin=margin):
+        under = store.window_of(square, side)
+        for stride in (stride for stride in overviews if stride <= EARLY_STRIDE):
+            blocks = store.blocks(name, side=TILE_CELLS * stride, under=under)
+            yield from _tile_jobs(store, name, blocks, stride)
+        yield from _tile_jobs(store, name, store.blocks(name, under=under), 1, kept)
 
 
 def _statistics(parts: Sequence[Moments], all_cells: int) -> Sequence[float]:
@@ -73,9 +115,7 @@ def write_cog(store: Store, layer: Raster, path: Path, workshop: Workshop) -> No
     whole = store.grid.window
     name = layer.name
     dtype = store.dtypes[layer.name]
-    strides = [1]
-    while max(whole.shape) > strides[-1] * TILE_CELLS:
-        strides.append(2 * strides[-1])
+    strides = _strides(whole)
     levels = []
     tiles = 0
     for stride in strides:
@@ -92,7 +132,7 @@ def write_cog(store: Store, layer: Raster, path: Path, workshop: Workshop) -> No
             file.write(bytes(len(tiff.header(levels, dtype, TILE_CELLS, roomy_tags, is_big))))
             for stride, level in reversed(list(zip(strides, levels, strict=True))):
                 blocks = store.blocks(name, side=TILE_CELLS * stride)
-                packed = workshop.results(tile_jobs(store, name, stride))
+                packed = workshop.results(_tile_jobs(store, name, blocks, stride))
                 for block, (data, part) in zip(blocks, packed, strict=True):
                     offset = file.tell() + tiff.LEADER_BYTES
                     level.offsets[block], level.sizes[block] = offset, len(data)

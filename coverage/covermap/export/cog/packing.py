@@ -42,6 +42,15 @@ def _predicted(values: Array) -> Array:
     return np.diff(by_significance, axis=1, prepend=np.uint8(0))
 
 
+def floats_of(data: bytes, shape: tuple[int, ...]) -> Array:
+    """Undoes `compressed`."""
+    height, width = shape
+    differences = np.frombuffer(isal_zlib.decompress(data), np.uint8).reshape(height, 4 * width)
+    by_significance = differences.cumsum(axis=1, dtype=np.uint8).reshape(height, 4, width)
+    by_cell = np.ascontiguousarray(by_significance.transpose(0, 2, 1))
+    return by_cell.view(">f4")[:, :, 0].astype(np.float32)
+
+
 def compressed(values: Array) -> bytes:
     is_float = values.dtype.kind == "f"
     little_endian = values.dtype.newbyteorder("<")

@@ -165,7 +165,9 @@ class Sheet:
         is_on_map = store.grid.window.holds(cols, rows)
         if is_on_map.any():
             cols, rows = cols[is_on_map], rows[is_on_map]
-            span = Window.around(cols, rows)
+            # Counted from the map's corner, so that every sheet of this stride takes the same cells.
+            left, top = store.grid.window[:2]
+            span = Window.around(cols - left, rows - top).aligned(stride).moved(left, top) & store.grid.window
             cells = store.read(name, span, stride)
             down = (rows - span.top).astype(np.intp) // stride
             across = (cols - span.left).astype(np.intp) // stride

@@ -17,7 +17,8 @@ from rasterio.crs import CRS
 
 from ...arrays import Array
 from ...engine import Engine
-from ...engine.map.compute import EarlyJobs, Map
+from ...engine.map.compute import Map
+from ...engine.map.early import EarlyWork
 from ...errors import InputError
 from ...export.folder import file_names, site_files_of, write_files
 from ...export.publish import FORMAT_VERSION, publishing
@@ -42,14 +43,14 @@ def stamped(summary: Mapping[str, Any], watch: Stopwatch) -> dict[str, Any]:
     return {**summary, "created": now, "stage_seconds": seconds}
 
 
-def asked_of(engine: Engine, early_jobs: EarlyJobs | None = None) -> Map:
+def asked_of(engine: Engine, early: EarlyWork | None = None) -> Map:
     """The map and the links, as far as the plan asks for them."""
     plan = engine.study.plan
     mesh = None
     if "links" in plan.outputs:  # first, so that their working memory is free again for the map
         with engine.watch.stage("links"):
             mesh = engine.mesh()
-    computed = engine.map(early_jobs) if plan.needs_map else engine.unmapped()
+    computed = engine.map(early) if plan.needs_map else engine.unmapped()
     return replace(computed, mesh=mesh) if mesh else computed
 
 

@@ -1,0 +1,48 @@
+"""A block that is held as its compressed tile, so that a large map need not stay in memory."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...arrays import Array
+from ...geo.grid import Window
+from .packing import floats_of
+
+
+class Thinning(NamedTuple):
+    """The cells whose column and row leave these remainders when divided by the stride."""
+
+    stride: int
+    col: int
+    row: int
+
+    @classmethod
+    def of(cls, window: Window, stride: int) -> "Thinning":
+        """What a strided read of this window takes."""
+        return cls(stride, window.left % stride, window.top % stride)
+
+
+class Shrunk:
+    """It keeps the thinnings that will be read. Any other read unpacks the tile, which is slow."""
+
+    def __init__(self, window: Window, values: Array, data: bytes, thinnings: Iterable[Thinning]) -> None:
+        self.window = window
+        self.data = data
+        self.shape = values.shape
+        self.thinned = {thinning: self._thinned(values, thinning).copy() for thinning in thinnings}
+
+    def _thinned(self, values: Array, thinning: Thinning) -> Array:
+        stride = thinning.stride
+        first_row = (thinning.row - self.window.top) % stride
+        first_col = (thinning.col - self.window.left) % stride
+        return values[first_row::stride, first_col::stride]
+
+    def __call__(self, part: Window, stride: int) -> Array:
+        thinning = Thinning.of(part, stride)
+        values = self.thinned.get(thinning)
+        if values is None:
+            values = self._thinned(floats_of(self.data, self.shape), thinning)
+        rows, cols = part.within(self.window)
+        height, width = (-(-length // stride) for length in part.shape)
+        cells = values[rows.start // stride :, cols.start // stride :][:height, :width]
+        cells.flags.writeable = False
+        return cells
