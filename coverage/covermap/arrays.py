@@ -4,6 +4,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -17,6 +18,13 @@ def compiled() -> ModuleType | None:
     except ImportError:
         return None
     return native if native.widths() else None
+
+
+def groups_of(*keys: Array) -> list[Array]:
+    """The indexes that agree in every key, in the order of the keys."""
+    order = np.lexsort(keys[::-1])
+    starts = np.flatnonzero(np.diff(np.array(keys)[:, order]).any(axis=0)) + 1
+    return np.split(order, starts) if len(order) else []
 
 
 def keep_freed_memory() -> None:

@@ -29,6 +29,23 @@ static void resample(Floats values, Floats cols, Floats rows, Array<float> out) 
   loops->resample(pixels, control, height, width, edges.data(), out.data());
 }
 
+// The twin of the second half of `spread` in geo/grid.py. `out` starts `skipped` rows down.
+static void spread_down(View<double> control_view, int side, int skipped, Array<double> out) {
+  auto control = strided(control_view);
+  int height = (int)out.shape(0);
+  require(out.ndim() == 2 && out.shape(1) == control_view.shape(1), "the widths differ");
+  require(side > 0 && skipped >= 0 && skipped + height <= (control.height - 1) * side, "too few control rows");
+  require(control.col_step == 1 || control.width <= 1, "a row has gaps");
+  nb::gil_scoped_release unlocked;
+  for (int row = 0; row < height; ++row) {
+    const double* upper = control.row((skipped + row) / side);
+    const double* lower = upper + control.row_step;
+    double share = (double)((skipped + row) % side) / side;
+    double* cells = out.data() + (size_t)row * control.width;
+    for (int x = 0; x < control.width; ++x) cells[x] = (lower[x] - upper[x]) * share + upper[x];
+  }
+}
+
 static void predict_floats(View<float> values, Array<uint8_t> out) {
   require(out.size() == 4 * values.size(), "the bytes do not match the tile");
   nb::gil_scoped_release unlocked;
@@ -121,6 +138,7 @@ template <class T> static void add_for_ids(nb::module_& module) {
 void add_raster_functions(nb::module_& module, const RasterLoops& widest) {
   loops = &widest;
   module.def("resample", resample);
+  module.def("spread_down", spread_down);
   module.def("predict_floats", predict_floats);
   module.def("moments", moments<float>, "values"_a.noconvert());
   module.def("trace", trace);

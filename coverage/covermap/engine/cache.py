@@ -103,7 +103,7 @@ class PatchKeys:
         for name in _FOLDED_FIELDS:
             sectors[name] = 0
         local = (correction.knots, correction.covariance) if correction else ()
-        land = map(self._land, blocks_needed(sweep.mast, sweep.window))
+        land = map(self._land, blocks_needed([sweep.mast], sweep.window))
         return digest(
             [self.common, self.shared, record, sectors, sweep.mast.cell, sweep.window, sweep.patterns_db, *local, *land]
         )

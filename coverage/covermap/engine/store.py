@@ -4,7 +4,6 @@ Only blocks that hold something are kept, so empty ground is free.
 """
 
 import tempfile
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from itertools import product
@@ -13,7 +12,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, groups_of
 from ..geo.grid import Grid, Window
 from ..layers import nodata
 
@@ -239,12 +238,9 @@ class Store(Mapping[str, Array]):
             np.floor(axis.ravel()[inside]).astype(int) - first
             for axis, first in ((cols, whole.left), (rows, whole.top))
         )
-        by_block = defaultdict(list)
-        blocks = zip((y // BLOCK_CELLS).tolist(), (x // BLOCK_CELLS).tolist(), strict=True)
-        for index, block in enumerate(blocks):
-            by_block[block].append(index)
-        for block in by_block.keys() & self._pieces[name].keys():
-            here = by_block[block]
-            within_block = (y[here] % BLOCK_CELLS, x[here] % BLOCK_CELLS)
-            values[inside[here]] = self.read(name, self.window_of(block))[within_block]
+        for here in groups_of(y // BLOCK_CELLS, x // BLOCK_CELLS):
+            block = int(y[here[0]]) // BLOCK_CELLS, int(x[here[0]]) // BLOCK_CELLS
+            if block in self._pieces[name]:
+                within_block = (y[here] % BLOCK_CELLS, x[here] % BLOCK_CELLS)
+                values[inside[here]] = self.read(name, self.window_of(block))[within_block]
         return values.reshape(cols.shape)

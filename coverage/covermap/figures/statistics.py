@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,12 +42,22 @@ def graded_layers(plan: Plan) -> list[str]:
     return wanted if wanted != ["sinr"] else []
 
 
+class _ById(NamedTuple):
+    """A block holds few of a network's sectors, so only their rows are kept."""
+
+    name: str  # of the total
+    length: int
+    ids: Array
+    amounts: Array
+
+
 @dataclass
 class Sums:
     """Each entry is [km², people], after any leading axis of ids. With a boundary, only its inside
     counts."""
 
     totals: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
+    parts: list[_ById] = field(default_factory=list)  # of one block; `add` puts them in the totals
     # km² for each pair of servers
     neighbours: Counter[tuple[int, int]] = field(default_factory=Counter)
     regions: dict[int, Array] = field(default_factory=dict)  # by polygon: all, covered, only through a relay
@@ -57,6 +67,10 @@ class Sums:
     def add(self, other: "Sums") -> None:
         for name, amount in other.totals.items():
             self.totals[name] = self.totals[name] + amount
+        for name, length, ids, amounts in other.parts:
+            if name not in self.totals:
+                self.totals[name] = np.zeros((length, 2))
+            self.totals[name][ids] += amounts
         self.neighbours.update(other.neighbours)
         for index, amount in other.regions.items():
             self.regions[index] = self.regions.get(index, 0) + amount
@@ -107,11 +121,12 @@ def _sum_block(
         amounts = [sums_by_id(where.view(np.uint8), where, weight[part], 2)[1] for weight in weights]
         return np.array([*amounts, 0.0][:2])
 
-    def by_id(ids: Array, where: Array, count: int) -> Array:
-        sums = np.zeros((count, 2))
+    def add_by_id(name: str, ids: Array, where: Array, count: int) -> None:
+        amounts = np.zeros((2, count))
         for column, weight in enumerate(weights):
-            sums[:, column] = sums_by_id(ids, where, weight, count)
-        return sums
+            amounts[column] = sums_by_id(ids, where, weight, count)
+        present = np.flatnonzero(amounts.any(axis=0))
+        sums.parts.append(_ById(name, count, present, amounts[:, present].T))
 
     inside = reached
     if study.regions:
@@ -121,20 +136,20 @@ def _sum_block(
                 [total(where, part) for where in (mask, mask & covered[part], mask & relayed[part])]
             )
             inside[part] |= mask
-        sums.totals["all_sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
+        add_by_id("all_sectors", servers, covered, len(study.plan.sectors) + 1)
         covered = covered & inside
         relayed = relayed & inside
         reached = reached & inside
     sums.totals["area"] = total(inside)
     sums.totals["reached"] = total(reached) if study.regions else sums.totals["area"]
-    sums.totals["sectors"] = by_id(servers, covered, len(study.plan.sectors) + 1)
+    add_by_id("sectors", servers, covered, len(study.plan.sectors) + 1)
     if "report" in study.plan.outputs:
         limits_dbm = histogram_dbm(study.plan)
         bins = classes_of(store.read("signal", block), limits_dbm[1:].tolist())
-        sums.totals["signal"] = by_id(bins, reached, len(limits_dbm))
+        add_by_id("signal", bins, reached, len(limits_dbm))
     for name, limits in grades.items():
         classes = classes_of(store.read(name, block), limits)
-        sums.totals[f"{name}_classes"] = by_id(classes, reached, len(limits) + 1)
+        add_by_id(f"{name}_classes", classes, reached, len(limits) + 1)
     # A sector's neighbours and throughput are those on its own carrier, whatever other carrier is
     # stronger.
     one_carrier = [0] if "throughput" in store or "handover" in store else []
@@ -147,9 +162,7 @@ def _sum_block(
         is_reached = reached & (own_servers != np.iinfo(own_servers.dtype).max)
         is_covered = is_reached & (own("best_server") > 0)
         if number:
-            sums.totals["on_carrier"] = sums.totals["on_carrier"] + by_id(
-                own_servers, is_covered, len(study.plan.sectors) + 1
-            )
+            add_by_id("on_carrier", own_servers, is_covered, len(study.plan.sectors) + 1)
         if "throughput" in store:
             sums.sinr_km2 |= _by_server_and_sinr(
                 own_servers[is_covered], own("sinr")[is_covered], weights[0][is_covered]
@@ -162,10 +175,10 @@ def _sum_block(
         sums.districts = districts.in_block(study, store, block, weights, reached)
     if "relay_server" in store:
         relay_servers = store.read("relay_server", block)
-        sums.totals["relays"] = by_id(relay_servers, relayed, len(study.plan.relays) + 1)
+        add_by_id("relays", relay_servers, relayed, len(study.plan.relays) + 1)
     if "uplink_power" in store:
         limited = covered & (store.read("uplink_power", block) > settings.receiver.max_power_dbm)
-        sums.totals["uplink_limited"] = by_id(servers, limited, len(study.plan.sectors) + 1)
+        add_by_id("uplink_limited", servers, limited, len(study.plan.sectors) + 1)
     if "sinr" in store:
         sums.totals["sinr_below_0_db"] = total(covered & (store.read("sinr", block) < 0))
     if "handover" in store:

@@ -8,15 +8,15 @@ the area is cut up.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from affine import Affine
 from pyproj import Geod, Transformer
 
-from ..arrays import Array, Numbers
+from ..arrays import Array, Numbers, compiled
 
+_native = compiled()
 _GEOD = Geod(ellps="WGS84")
 WGS84 = "EPSG:4326"
 CONTROL_CELLS = 32  # smooth fields are computed this far apart and interpolated between
@@ -146,13 +146,13 @@ def spread(values: Array, window: Window, side: int = CONTROL_CELLS) -> Array:
     shares = np.arange(side, dtype=values.dtype) / side
     steps = np.diff(values, axis=1)[:, :, None] * shares
     across = (values[:, :-1, None] + steps).reshape(len(values), -1)[:, cols]
-    cells = np.empty(window.shape, values.dtype)
-    for band, (upper, lower) in enumerate(pairwise(across)):
-        top = band * side - rows.start
-        own = cells[max(top, 0) : top + side]
-        np.multiply(lower - upper, shares[max(-top, 0) :][: len(own), None], out=own)
-        own += upper
-    return cells
+    if _native and values.dtype == float:
+        cells = np.empty(window.shape)
+        _native.spread_down(across, side, rows.start, cells)
+        return cells
+    cells = np.diff(across, axis=0)[:, None] * shares[:, None]
+    cells += across[:-1, None]
+    return np.asarray(cells.reshape(whole.height, window.width)[rows])
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -166,6 +166,10 @@ class Source:
     def window(self) -> Window:
         return Window(0, 0, self.width, self.height)
 
+    @cached_property
+    def _inverse(self) -> Affine:
+        return ~self.transform
+
     def pixels(self, x: Array, y: Array, together: bool = False) -> tuple[Array, Array]:
         """Fractional pixel positions of points in its CRS. With `together`, a group is not split at
         180°."""
@@ -174,7 +178,7 @@ class Source:
                 middle = self.transform.c + self.transform.a * self.width / 2
                 anchor = middle + (x.flat[0] - middle + 180) % 360 - 180 if together else middle
                 x = anchor + (x - anchor + 180) % 360 - 180
-            t = ~self.transform
+            t = self._inverse
             return t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f
 
     def holds(self, lon: Array, lat: Array) -> Array:

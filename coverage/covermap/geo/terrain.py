@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from affine import Affine
 
-from ..arrays import Array, compiled
+from ..arrays import Array, compiled, groups_of
 from ..errors import InputError
 from .grid import CONTROL_CELLS, WGS84, Grid, Window, control_points, spread, transformer
 from .lowlands import limits_m
@@ -26,6 +26,7 @@ LOWEST_M, HIGHEST_M = -500, 8900
 DEEPEST_SEA_M = -11_100
 VOID_MARKS = (-999, -1000, -8888, -9998, -9999, -10_000)  # nodata values that lie among real depths
 DOUBTFUL_M = -10  # radar heights of water and of flat coasts scatter about this far below zero
+POINT_SQUARE_PIXELS = 512  # the points in one square of a file are read together
 KEPT_BYTES = 48_000_000
 
 
@@ -188,15 +189,25 @@ class TerrainSource:
         for source in self.readings:
             cols, rows = source.pixels(*transformer(WGS84, source.crs).transform(lon, lat))
             wanted = np.flatnonzero(source.window.grown(1).holds(cols, rows) & (weight < 0.999))
-            for index in wanted[np.lexsort((cols[wanted], rows[wanted] // 512))]:  # chunk by chunk
-                left, across = divmod(cols[index] - 0.5, 1)
-                top, down = divmod(rows[index] - 0.5, 1)
-                square = Window(int(left), int(top), int(left) + 2, int(top) + 2)
-                four_m, _ = self._pixels(source, square)
-                shares = np.outer([1 - down, down], [1 - across, across]) * ~np.isnan(four_m)
-                total_m[index] += np.nansum(shares * four_m)
-                weight[index] += shares.sum()
+            squares = np.array([rows[wanted], cols[wanted]]) // POINT_SQUARE_PIXELS
+            for group in groups_of(*squares):
+                chosen = wanted[group]
+                own_m, own_weight = self._weighed_m(source, cols[chosen], rows[chosen])
+                total_m[chosen] += own_m
+                weight[chosen] += own_weight
         return np.asarray(total_m / np.where(weight > 0.2, weight, np.nan), np.float32)
+
+    def _weighed_m(self, source: Source, cols: Array, rows: Array) -> tuple[Array, Array]:
+        """The bilinear sum of the four pixels round each point, and the weight of those that are no voids."""
+        left, across = np.divmod(cols - 0.5, 1)
+        top, down = np.divmod(rows - 0.5, 1)
+        span = Window.around(np.array([left, left + 1]), np.array([top, top + 1]))
+        heights_m, _ = self._pixels(source, span)
+        at_rows = top.astype(int) - span.top + np.array([[0], [0], [1], [1]])
+        at_cols = left.astype(int) - span.left + np.array([[0], [1], [0], [1]])
+        four_m = heights_m[at_rows, at_cols]
+        shares = np.array([y * x for y in (1 - down, down) for x in (1 - across, across)]) * ~np.isnan(four_m)
+        return np.nansum(shares * four_m, axis=0), shares.sum(axis=0)
 
     def read(self, block: Window) -> tuple[Array, Array]:
         """Heights in metres, NaN where there are none, and each cell's flag."""

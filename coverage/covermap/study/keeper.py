@@ -7,7 +7,7 @@ import math
 import os
 import threading
 from collections import OrderedDict, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from .land import (
     blocks_along,
     blocks_needed,
     bytes_per_cell,
+    span_of,
     with_cover,
     with_obstacles,
 )
@@ -79,6 +80,15 @@ class Keeper:
         Or else one that does, for as long as the caller needs it.
         """
         return self if self.most_bytes else Keeper(self.scene, self.threads, most_bytes)
+
+    def drop(self, span: Window, still_needed: Iterable[Window]) -> None:
+        """The blocks under a span, but for those under some others."""
+        span = span.aligned(BLOCK_CELLS)
+        near = list(filter(span.meets, still_needed))
+        with self._lock:
+            for block in span.blocks(BLOCK_CELLS):
+                if not any(map(block.meets, near)):
+                    self._kept.pop(block, None)
 
     def hold(self, windows: Sequence[Window]) -> None:
         """Keeps the land round these in one piece, if that fits.
@@ -168,19 +178,17 @@ class Keeper:
 
         Refuses terrain that ends in their reach.
         """
-        span = Window.union([tile, *(mast.cell for mast in masts)]).grown(MARGIN_CELLS)
-        land = self._held_under(span)
-        users = defaultdict(list)
-        for mast in masts if not land or land.void_blocks else ():
-            for block in blocks_needed(mast, mast.frame.reach & tile):
-                users[block].append(mast)
-        land = land or self.read(users)
+        land = self._held_under(span_of(masts, tile)) or self.read(blocks_needed(masts, tile))
         if land.terrain:
             # Quicker together.
             land.terrain.points_m([(mast.first.lon, mast.first.lat) for mast in masts])
         for mast in masts:
             land.ground_at_m(mast)
-        for block in sorted(land.void_blocks & users.keys()):
+        users = defaultdict(list)
+        for mast in masts if land.void_blocks else ():
+            for block in land.void_blocks.intersection(blocks_needed([mast], tile)):
+                users[block].append(mast)
+        for block in sorted(users):
             for mast in users[block]:
                 needed = Window.union([mast.cell, mast.frame.reach & tile]) & block
                 _refuse_voids(land, mast, needed)

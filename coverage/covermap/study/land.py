@@ -1,6 +1,7 @@
 """The ground and land cover under some masts, as the arrays that the kernels read."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, product
@@ -103,10 +104,30 @@ class Land:
         return ground_m
 
 
-def blocks_needed(mast: Mast, window: Window) -> list[Window]:
-    """The blocks that paths from a mast to a window can touch."""
-    span = Window.union([mast.cell, window]).grown(MARGIN_CELLS).aligned(BLOCK_CELLS)
-    return [block for block in span.blocks(BLOCK_CELLS) if mast.comes_near(block, MARGIN_CELLS)]
+def span_of(masts: Sequence[Mast], tile: Window) -> Window:
+    """It holds every path from these masts to the tile."""
+    return Window.union([tile, *(mast.cell for mast in masts)]).grown(MARGIN_CELLS)
+
+
+def blocks_needed(masts: Sequence[Mast], tile: Window) -> list[Window]:
+    """The blocks that paths from some masts to their cells of a tile can touch, row by row."""
+    spans = [span_of([mast], mast.frame.reach & tile).aligned(BLOCK_CELLS) for mast in masts]
+    whole = Window.union(spans)
+    edges = np.array(spans)
+    places = np.array([mast.frame[:2] for mast in masts])
+    reach_cells = np.array([mast.frame.reach_cells for mast in masts]) + MARGIN_CELLS
+
+    def gaps(axis: int) -> Array:
+        """From each mast to each column or row of blocks; infinite beyond its span."""
+        starts = np.arange(whole[axis], whole[axis + 2], BLOCK_CELLS)
+        place = places[:, axis, None]
+        gaps = np.maximum(starts - place, place - (starts + BLOCK_CELLS)).clip(min=0)
+        is_in_span = (starts >= edges[:, axis, None]) & (starts < edges[:, axis + 2, None])
+        return np.where(is_in_span, gaps, np.inf)
+
+    across = gaps(0)
+    is_needed = [(np.hypot(across, down[:, None]) <= reach_cells[:, None]).any(axis=0) for down in gaps(1).T]
+    return list(compress(whole.blocks(BLOCK_CELLS), np.ravel(is_needed)))
 
 
 def blocks_along(starts: Array, ends: Array) -> list[Window]:

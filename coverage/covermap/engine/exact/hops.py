@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, groups_of
 from ...errors import InputError
 from ...geo.grid import Window, bearing_and_distance
 from ...geo.placement import empty_grid
@@ -94,12 +94,6 @@ def _relay_threshold_dbm(settings: Settings, sector: Sector) -> float:
     repeats_noise = sector.relay.mode == "amplify"
     as_handset_dbm = sector.downlink_threshold_dbm(settings.receiver) if repeats_noise else -np.inf
     return max(sector.relay.threshold_dbm, as_handset_dbm)
-
-
-def _groups(*keys: Array) -> list[Array]:
-    """The indexes that agree in every key."""
-    order = np.lexsort(keys[::-1])
-    return np.split(order, np.flatnonzero(np.diff(np.array(keys)[:, order]).any(axis=0)) + 1)
 
 
 def _pieces(ends: Array, chosen: Array, most_cells: float) -> Iterator[Array]:
@@ -215,13 +209,13 @@ class Hopper:
         steps_m = self._steps_m(first, second, distance_m)
         most_cells = max(self.spare_bytes / 2 / bytes_per_cell(self.scene), 4e6)
         with ThreadPoolExecutor(self.resources.backend.threads) as pool:
-            for alike in _groups(steps_m):
+            for alike in groups_of(steps_m):
                 keeper = self._keeper_at(float(steps_m[alike[0]]))
                 places = np.array(keeper.scene.grid.from_crs(self.lon, self.lat))
                 ends = np.vstack([places[:, first], places[:, second]])
                 for piece in _pieces(ends, alike[np.argsort(distance_m[alike])], most_cells):
                     land = keeper.along(ends[:2, piece], ends[2:, piece]).for_antennas
-                    groups = [piece[group] for group in _groups(first[piece], wave[piece])]
+                    groups = [piece[group] for group in groups_of(first[piece], wave[piece])]
                     walk_group = partial(self._walk, land, places, paths, offsets_m)
                     for found in pool.map(walk_group, groups):
                         yield from found
@@ -249,7 +243,7 @@ class Hopper:
         east_m = distance_m * np.sin(np.radians(bearing_deg))
         north_m = distance_m * np.cos(np.radians(bearing_deg))
         attenuation_db = np.zeros(len(own))
-        for at in _groups(own):
+        for at in groups_of(own):
             end = self.ends[own[at[0]]]
             if end.antenna != Antenna():
                 diameter_m = 2 * budget.earth_radius_m(self.settings, end.sector)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 from ... import progress
 from ...errors import Concern, option
 from ...geo.grid import Window
+from ...study.land import span_of
 from ...study.masts import Mast
 from ...study.study import Study
 from ...sweep.backends import NAMES
@@ -145,8 +146,11 @@ def compute_map(
         else:
             keeper = resources.keeper.with_room(1e6 * tiling.shared_land_mb)
             tiler = Tiler(scene, replace(resources, keeper=keeper), advance, seeks_doubts=not rest)
-            finished_here = tiler.compute_all(tiles_of(tiling.tile_side), tiling.tiles_at_once)
-            for tile, results in finished_here:
+            tiles = tiles_of(tiling.tile_side)
+            spans = {tile: span_of(near, tile) for tile, near in tiles.items()}
+            for tile, results in tiler.compute_all(tiles, tiling.tiles_at_once):
+                if keeper is not resources.keeper:  # it lasts for this map alone
+                    keeper.drop(spans.pop(tile), spans.values())
                 keep(tile, results)
                 del results  # or they would be held through the next tile
     names = "+".join(name for name in NAMES if name in used) or backend.name

@@ -25,6 +25,7 @@ from .shrunk import Shrunk, Thinning
 TILE_CELLS = BLOCK_CELLS
 EARLY_STRIDE = 4  # a tile of this overview is as wide as one that a GPU computes
 LARGEST_PLAIN_BYTES = 3_500_000_000  # beyond that a TIFF needs 64-bit offsets
+FLUSHED_BYTES = 32_000_000  # so that the system can use the memory of one stretch for the next
 _STATISTICS = ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT")
 _Packed = tuple[bytes, Moments]
 
@@ -138,6 +139,8 @@ def write_cog(store: Store, layer: Raster, path: Path, workshop: Workshop) -> No
                     level.offsets[block], level.sizes[block] = offset, len(data)
                     file.writelines(tiff.framed(data))
                     moments.append(part)
+                    if offset // FLUSHED_BYTES != (offset + len(data)) // FLUSHED_BYTES:
+                        start_flushing(file)
             file.seek(0)
             geo = _geo_tags(store, layer, _statistics(moments, whole.cells))
             file.write(tiff.header(levels, dtype, TILE_CELLS, geo, is_big))
