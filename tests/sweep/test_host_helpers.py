@@ -5,7 +5,7 @@ import pytest
 
 from covermap.export.cog import packing
 from covermap.figures import counting, tracing
-from covermap.geo import terrain
+from covermap.geo import grid, terrain
 from covermap.geo.grid import Window, control_points
 from support import needs
 
@@ -68,3 +68,15 @@ def test_terrain_is_resampled_to_the_bits_that_numpy_gives(monkeypatch):
     compiled = terrain.resampled(heights_m, across, down, block)
     monkeypatch.setattr(terrain, "_native", None)
     np.testing.assert_array_equal(compiled, terrain.resampled(heights_m, across, down, block))
+
+
+@pytest.mark.parametrize("side", [32, 50])
+def test_a_plane_is_spread_exactly_with_and_without_the_helper(monkeypatch, side):
+    window = Window(-37, 1010, 95, 1123)
+    cols, rows = control_points(window, side)
+    down, across = np.indices(window.shape) + 0.5
+    expected = 3 * (across + window.left) - 2 * (down + window.top)
+    compiled = grid.spread(3 * cols - 2 * rows, window, side)
+    np.testing.assert_allclose(compiled, expected, rtol=1e-14)
+    monkeypatch.setattr(grid, "_native", None)
+    np.testing.assert_array_equal(grid.spread(3 * cols - 2 * rows, window, side), compiled)

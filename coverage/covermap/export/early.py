@@ -51,7 +51,7 @@ def _jobs(study: Study, strides: Collection[int], store: Store, finished: Finish
     if "cells" in study.plan.outputs:
         smallest = polygons.smallest_cells(study.grid, study.plan.settings.output.min_area_km2)
         yield from polygons.block_jobs(store, "best_server", smallest, finished)
-    margin = BLOCK_CELLS if study.regions else 0  # a boundary is counted in blocks of its own
+    margin = 2 * BLOCK_CELLS if study.regions else 0  # one of a boundary's blocks, and its own margin
     for name in raster_names(study.plan):
         yield from early_tile_jobs(store, name, finished, strides, margin)
 

@@ -195,8 +195,9 @@ def _blocks(study: Study, store: Store, finished: Finished | None) -> list[Windo
     span = Window.union([study.grid.window, study.regions.window])
     if not finished:
         return list(span.blocks(BLOCK_CELLS))
-    near = (span & finished.tile.aligned(BLOCK_CELLS)).blocks(BLOCK_CELLS)
-    return list(filter(finished.completes, near))
+    # These blocks straddle the store's, so one may read a tile's block without touching the tile.
+    near = span & finished.tile.grown(BLOCK_CELLS).aligned(BLOCK_CELLS)
+    return [block for block in near.blocks(BLOCK_CELLS) if finished.completes(block.grown(BLOCK_CELLS))]
 
 
 def block_jobs(study: Study, store: Store, finished: Finished | None = None) -> Iterator[Job[Sums]]:
