@@ -3,6 +3,7 @@
 import json
 import re
 import zipfile
+from collections import Counter
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
@@ -28,19 +29,22 @@ USUAL = ["signal", "best_server", "coverage_probability", "cells", "report", "km
 
 @pytest.fixture
 def seen(monkeypatch):
-    seen = SimpleNamespace(shrunk=set(), unpacked=0)
+    seen = SimpleNamespace(shrunk=set(), unpacked=0, ids_unpacked=Counter())
     shrink = Store.shrink
 
     def shrink_and_note(self, name, block, unpacker):
         seen.shrunk.add(name)
         shrink(self, name, block, unpacker)
 
-    def unpack_and_note(*arguments):
-        seen.unpacked += 1
-        return packing.floats_of(*arguments)
+    def unpack_and_note(data, shape, dtype):
+        if dtype.kind == "f":
+            seen.unpacked += 1
+        else:
+            seen.ids_unpacked[id(data)] += 1
+        return packing.unpacked(data, shape, dtype)
 
     monkeypatch.setattr(Store, "shrink", shrink_and_note)
-    monkeypatch.setattr(shrunk, "floats_of", unpack_and_note)
+    monkeypatch.setattr(shrunk, "unpacked", unpack_and_note)
     return seen
 
 
@@ -82,7 +86,7 @@ def boundary():
     ],
     ids=["plain", "boundary", "cache", "sinr"],
 )
-def test_shrunk_blocks_give_the_same_files_and_are_not_unpacked(
+def test_shrunk_blocks_give_the_same_files_and_are_seldom_unpacked(
     compiled, monkeypatch, seen, more_layers, has_boundary, options, shrinks
 ):
     area = boundary() if has_boundary else {}
@@ -94,8 +98,10 @@ def test_shrunk_blocks_give_the_same_files_and_are_not_unpacked(
     monkeypatch.setattr(Cpu, "gpus", 1)  # so that the map is made as it is beside one
     early = written("early", plan, compiled, **options)
     assert_same_files(early, late)
-    assert seen.shrunk == shrinks
+    assert seen.shrunk == {"server", "best_server", *shrinks}
     assert seen.unpacked == 0
+    # At most once for the model's validity, and once for each rim that is looked at.
+    assert max(seen.ids_unpacked.values()) <= 2 + ("sinr" in more_layers)
 
 
 def test_layers_that_are_kept_on_disk_do_not_shrink(monkeypatch, seen):
@@ -104,7 +110,7 @@ def test_layers_that_are_kept_on_disk_do_not_shrink(monkeypatch, seen):
     tight = written("tight", plan, "cpu", memory_mb=600)
     assert not seen.shrunk
     roomy = written("roomy", plan, "cpu")
-    assert seen.shrunk == {"signal"}
+    assert "signal" in seen.shrunk
     assert (tight / "signal.tif").read_bytes() == (roomy / "signal.tif").read_bytes()
 
 

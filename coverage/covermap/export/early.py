@@ -35,9 +35,9 @@ def _strides_read(study: Study) -> set[int]:
 def _read_in_full(study: Study) -> set[str]:
     """The layers of which any cell may be read, once the map is finished."""
     plan = study.plan
-    names = set()
+    names = {"relay_server"}  # its outlines are not begun early
     if "buildings" in plan.outputs:
-        names.add("signal")
+        names.update(("signal", "server", "best_server", "relay_extension"))
     if "mbtiles" in plan.outputs:
         names.update(("signal", plan.leading_layer))
     if "sinr" in study.scene.layers:  # by the check of each sector's rim
@@ -48,17 +48,21 @@ def _read_in_full(study: Study) -> set[str]:
 def _jobs(study: Study, strides: Collection[int], store: Store, finished: Finished) -> Iterator[Job[Any]]:
     """Those that read a block come before the one that shrinks it."""
     yield from statistics.block_jobs(study, store, finished)
+    # A block is not shrunk while a job that reads it may be waiting for a tile this far away.
+    margins = dict.fromkeys(store, 2 * BLOCK_CELLS if study.regions else 0)
     if "cells" in study.plan.outputs:
         smallest = polygons.smallest_cells(study.grid, study.plan.settings.output.min_area_km2)
         yield from polygons.block_jobs(store, "best_server", smallest, finished)
-    margin = 2 * BLOCK_CELLS if study.regions else 0  # one of a boundary's blocks, and its own margin
-    for name in raster_names(study.plan):
-        yield from early_tile_jobs(store, name, finished, strides, margin)
+        margins["best_server"] = polygons.BLOCK_CELLS + 2 * polygons.MOST_MARGIN_CELLS
+    written = raster_names(study.plan)
+    for name, margin in margins.items():
+        if name in written or name in store.shrinkable:
+            yield from early_tile_jobs(store, name, finished, strides, margin, name in written)
 
 
 def early_work(study: Study) -> EarlyWork:
     strides = _strides_read(study)
-    floats = {name for name in raster_names(study.plan) if study.scene.layers.get(name) == "float32"}
+    names = {"server", "best_server", *raster_names(study.plan)}
     is_large = all(stride >= LEAST_STRIDE for stride in strides)
-    shrinkable = floats - _read_in_full(study) if is_large else set()
+    shrinkable = names - _read_in_full(study) if is_large else set()
     return EarlyWork(partial(_jobs, study, strides), shrinkable)

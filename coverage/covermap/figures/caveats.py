@@ -1,12 +1,12 @@
 """What a planner must know before believing a finished map."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine.map.compute import Map
-from ..engine.store import Store
 from ..errors import Concern, share_text, some_of
 from ..geo import placement
 from ..geo.landcover import NO_CODE
@@ -90,10 +90,8 @@ def _horizon(result: Map) -> None:
         result.study.warnings.add(Concern.VALIDITY, doubt)
 
 
-def _serving(store: Store, cols: Array, rows: Array) -> Array:
-    """The server that covers each point, or 0."""
-    is_covered = store.sample("best_server", cols, rows) > 0
-    return np.asarray(store.sample("server", cols, rows) * is_covered)
+def _serving(result: Map, cols: Array, rows: Array) -> Array:
+    return result.covering(partial(result.store.sample, cols=cols, rows=rows))
 
 
 def _radius(result: Map) -> None:
@@ -108,7 +106,7 @@ def _radius(result: Map) -> None:
     lon, lat, radius_m = circles([members[0][1] for members in rims.values()])
     inner_rim = placement.rim(lon, lat, radius_m - 1.5 * settings.area.resolution_m)
     inner = study.grid.from_crs(*inner_rim)
-    servers = _serving(store, *inner)
+    servers = _serving(result, *inner)
     by_rim = zip(servers, rims.values(), strict=True)
     cut = [s.name for row, members in by_rim for server, s in members if server in row]
     if cut:
@@ -122,7 +120,7 @@ def _radius(result: Map) -> None:
     # SINR.
     outer_rim = placement.rim(lon, lat, radius_m + 1.5 * settings.area.resolution_m)
     outer = study.grid.from_crs(*outer_rim)
-    servers = _serving(store, *outer)
+    servers = _serving(result, *outer)
     unwanted_dbm = store.sample("signal", *outer) - store.sample("sinr", *outer)
     spectra = sorted({sector.spectrum for sector in study.plan.sectors})
     numbers = {channel: at for at, channel in enumerate(spectra)}

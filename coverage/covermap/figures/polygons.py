@@ -16,6 +16,7 @@ from ..geo.grid import Grid, Window
 from .tracing import END, ROW, START, VALUE, Polygons, despeckled_runs, trace
 
 BLOCK_CELLS = 1024
+MOST_MARGIN_CELLS = 257  # round a block
 GENERALISED_CELLS = 4_000_000
 RUNS_HELD = 1_000_000  # with more, the ids that are finished are written
 RUNS_IN_A_JOB = 100_000
@@ -56,7 +57,7 @@ def block_jobs(
     store: Store, name: str, smallest: int, finished: Finished | None = None
 ) -> Iterator[Job[tuple[Window, Array]]]:
     """All, or those that a tile has just made ready."""
-    margin = min(smallest, 256) + 1
+    margin = min(smallest + 1, MOST_MARGIN_CELLS)
     if finished:
         places = finished.blocks(store, name, side=BLOCK_CELLS, margin=margin)
     else:

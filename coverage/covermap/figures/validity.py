@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,9 +30,8 @@ def _covered_samples(result: Map) -> tuple[Array, Array]:
         left = block.left + (whole.left - block.left) % stride
         top = block.top + (whole.top - block.top) % stride
         block = block._replace(left=left, top=top)
-        servers = store.read("server", block, stride)
-        has_service = store.read("best_server", block, stride) > 0
-        is_covered = (servers <= len(study.plan.sectors)) & has_service
+        servers = result.covering(partial(store.read, window=block, stride=stride))
+        is_covered = (servers > 0) & (servers <= len(study.plan.sectors))
         rows, cols = np.nonzero(is_covered)
         sampled = np.array([servers[rows, cols] - 1, cols * stride + left, rows * stride + top])
         samples.append(sampled)

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from ... import progress
+from ...arrays import Array
 from ...errors import Concern, option
 from ...geo.grid import Window
 from ...study.land import span_of
@@ -44,6 +47,16 @@ class Map:
     mesh: Mesh | None = None
     _worked_out: dict[object, Any] = field(default_factory=dict)
 
+    def covering(self, read: Callable[[str], Array]) -> Array:
+        """The server that covers each of some cells: 0 for none, and nodata beyond reach.
+
+        `read` gives those cells of a layer.
+        """
+        best = read("best_server")
+        if self.study.scene.server_ids is None:  # the users' ids are the servers' own
+            return best
+        return np.asarray(read("server") * (best > 0))
+
     def once(self, work: Callable[["Map"], T]) -> T:
         """What a function makes of this map. It is kept for whoever asks next."""
         if work not in self._worked_out:
@@ -73,8 +86,10 @@ def tiling_of(study: Study, masts: Sequence[Mast], resources: Resources) -> Tili
 def _store(store: Store, result: TileResult) -> None:
     may_keep = result.is_compact
     for name, values in result.layers.items():
-        if may_keep and store.shrinkable and name not in store.shrinkable:
-            values = values.copy()  # or it would hold on to the planes of those that shrink
+        # All share the tile's planes, which should go as soon as the floats have shrunk.
+        shrinks_first = name in store.shrinkable and values.dtype.kind == "f"
+        if may_keep and store.shrinkable and not shrinks_first:
+            values = values.copy()
         store.write(name, result.window, values, may_keep)
 
 

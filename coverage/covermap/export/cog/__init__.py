@@ -66,14 +66,14 @@ def _tile_jobs(
 
 
 def early_tile_jobs(
-    store: Store, name: str, finished: Finished, strides_read: Collection[int], margin: int
+    store: Store, name: str, finished: Finished, strides_read: Collection[int], margin: int, is_written: bool
 ) -> Iterator[Job[_Packed]]:
     """Square by square: the finer overviews, and then the raster itself.
 
     Other jobs may still read blocks within `margin` cells of an unfinished tile.
     """
     whole = store.grid.window
-    overviews = _strides(whole)[1:]
+    overviews = _strides(whole)[1:] if is_written else []
     kept = None
     if name in store.shrinkable:
         coarse = (stride for stride in overviews if stride > EARLY_STRIDE)

@@ -42,10 +42,13 @@ def _predicted(values: Array) -> Array:
     return np.diff(by_significance, axis=1, prepend=np.uint8(0))
 
 
-def floats_of(data: bytes, shape: tuple[int, ...]) -> Array:
+def unpacked(data: bytes, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Array:
     """Undoes `compressed`."""
     height, width = shape
-    differences = np.frombuffer(isal_zlib.decompress(data), np.uint8).reshape(height, 4 * width)
+    plain = isal_zlib.decompress(data, bufsize=height * width * dtype.itemsize + 1)
+    if dtype.kind != "f":
+        return np.frombuffer(plain, dtype.newbyteorder("<")).astype(dtype, copy=False).reshape(shape)
+    differences = np.frombuffer(plain, np.uint8).reshape(height, 4 * width)
     by_significance = differences.cumsum(axis=1, dtype=np.uint8).reshape(height, 4, width)
     by_cell = np.ascontiguousarray(by_significance.transpose(0, 2, 1))
     return by_cell.view(">f4")[:, :, 0].astype(np.float32)

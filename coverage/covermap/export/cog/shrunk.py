@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...arrays import Array
 from ...geo.grid import Window
-from .packing import floats_of
+from .packing import unpacked
 
 
 class Thinning(NamedTuple):
@@ -22,12 +22,16 @@ class Thinning(NamedTuple):
 
 
 class Shrunk:
-    """It keeps the thinnings that will be read. Any other read unpacks the tile, which is slow."""
+    """It keeps the thinnings that will be read. Any other read unpacks the tile.
+
+    That is quick for ids and classes, and slow for floats.
+    """
 
     def __init__(self, window: Window, values: Array, data: bytes, thinnings: Iterable[Thinning]) -> None:
         self.window = window
         self.data = data
         self.shape = values.shape
+        self.dtype = values.dtype
         self.thinned = {thinning: self._thinned(values, thinning).copy() for thinning in thinnings}
 
     def _thinned(self, values: Array, thinning: Thinning) -> Array:
@@ -40,7 +44,7 @@ class Shrunk:
         thinning = Thinning.of(part, stride)
         values = self.thinned.get(thinning)
         if values is None:
-            values = self._thinned(floats_of(self.data, self.shape), thinning)
+            values = self._thinned(unpacked(self.data, self.shape, self.dtype), thinning)
         rows, cols = part.within(self.window)
         height, width = (-(-length // stride) for length in part.shape)
         cells = values[rows.start // stride :, cols.start // stride :][:height, :width]
