@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Callable
 from importlib import import_module
 
 
@@ -33,8 +34,11 @@ class _Ending:
         os._exit(self.status)
 
 
-def start() -> None:
-    """Tunes the interpreter in ways that only suit a process of covermap's own."""
+def start(first: Callable[[], None] = lambda: None) -> None:
+    """Tunes the interpreter in ways that only suit a process of covermap's own.
+
+    Then it calls `first`, and runs the command.
+    """
     ending = _Ending()
     if getattr(atexit, "_ncallbacks", lambda: 1)() == 0:  # or an earlier handler would never run
         atexit.register(ending)
@@ -45,6 +49,7 @@ def start() -> None:
     for unused in ("pandas", "geopandas"):  # pyogrio would spend half a second importing them
         sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
     import_module("covermap.progress")  # starts its clock
+    first()
     from .cli import main
 
     try:

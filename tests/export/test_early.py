@@ -129,8 +129,9 @@ def test_any_read_of_a_shrunk_block_is_exact(seen):
         store.shrink("signal", block, shrunk.Shrunk(window, cells, packing.compressed(cells), kept))
 
     np.testing.assert_array_equal(store.read("signal", whole, 7), values[::7, ::7])
+    np.testing.assert_array_equal(store.read("signal", whole.grown(-7), 21), values[7:-7:21, 7:-7:21])
     assert seen.unpacked == 0
     windows = whole, whole.grown(-3), whole.moved(3, 5) & whole, Window(0, 1007, 99, 1100)
-    for window, stride in product(windows, (1, 2, 7, 600)):
+    for window, stride in product(windows, (1, 2, 7, 21, 600)):
         expected = values[window.within(whole)][::stride, ::stride]
         np.testing.assert_array_equal(store.read("signal", window, stride), expected)

@@ -11,6 +11,7 @@ from ..engine.map.compute import Map
 from ..errors import Concern, share_text, some_of
 from ..inputs.sectors import Sector
 from ..radio.model import Validity
+from .polygons import generalising_stride
 
 SAMPLES = 40_000
 REAL_SHARE = 0.05  # of the covered area
@@ -25,6 +26,9 @@ def _covered_samples(result: Map) -> tuple[Array, Array]:
     store = result.store
     whole = result.study.grid.window
     stride = math.ceil(math.sqrt(result.counts.reached_cells / SAMPLES)) or 1
+    coarse = generalising_stride(study.grid)
+    if stride > coarse:  # shrunk blocks keep those cells
+        stride -= stride % coarse
     samples = [np.zeros((3, 0), int)]
     for block in map(store.window_of, store.blocks("server")):
         left = block.left + (whole.left - block.left) % stride

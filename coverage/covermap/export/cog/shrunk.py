@@ -40,13 +40,18 @@ class Shrunk:
         first_col = (thinning.col - self.window.left) % stride
         return values[first_row::stride, first_col::stride]
 
+    def _holding(self, part: Window, stride: int) -> tuple[int, Array]:
+        """Some cells among which are all those of a read, and their own stride."""
+        for thinning, values in self.thinned.items():
+            if stride % thinning.stride == 0 and thinning == Thinning.of(part, thinning.stride):
+                return thinning.stride, values
+        return 1, unpacked(self.data, self.shape, self.dtype)
+
     def __call__(self, part: Window, stride: int) -> Array:
-        thinning = Thinning.of(part, stride)
-        values = self.thinned.get(thinning)
-        if values is None:
-            values = self._thinned(unpacked(self.data, self.shape, self.dtype), thinning)
+        step, values = self._holding(part, stride)
         rows, cols = part.within(self.window)
         height, width = (-(-length // stride) for length in part.shape)
-        cells = values[rows.start // stride :, cols.start // stride :][:height, :width]
+        every = stride // step
+        cells = values[rows.start // step :: every, cols.start // step :: every][:height, :width]
         cells.flags.writeable = False
         return cells
