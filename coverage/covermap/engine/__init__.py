@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array, keep_freed_memory
 from ..errors import Unsaid
-from ..geo.grid import Window, bearing_and_distance, travel
+from ..geo.grid import Window
 from ..inputs.plan import Plan
 from ..inputs.sectors import Sector
 from ..inputs.settings import LAND_KEYS, Settings
@@ -22,7 +22,7 @@ from ..progress import Stopwatch
 from ..radio.clutter import HEIGHT_GAIN
 from ..study import budget, heights
 from ..study.keeper import Keeper
-from ..study.masts import Mast, circles, place
+from ..study.masts import Mast
 from ..study.rasters import has_terrain_round
 from ..study.receivers import Receivers
 from ..study.scene import Scene
@@ -42,6 +42,7 @@ from .exact.mesh import Mesh, mesh_of
 from .exact.pairs import candidates_of, discs_beyond_reach
 from .exact.paths import paths_to
 from .exact.places import layers_at, rivals_of
+from .forecast import weighed_cells
 from .lattice import Lattice, ground_at_m
 from .map import mending
 from .map.compute import Map, compute_map, sending, tiling_of
@@ -49,6 +50,7 @@ from .map.counts import Counts
 from .map.early import EarlyWork
 from .map.memory import default_limit_mb, spare_bytes_of
 from .map.tiles import Tiler, TileResult
+from .opening import Way, discs_to_open, far_donors
 from .resources import Options as Options
 from .resources import Resources
 from .store import Store
@@ -64,18 +66,6 @@ def _temporary_folder(owner: object) -> Path:
     folder = tempfile.mkdtemp(prefix="covermap-")
     weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
-
-
-def _weight(study: Study) -> float:
-    """The cells that its masts sweep, counted by what their model or method costs against
-    Bullington's."""
-    settings, whole = study.plan.settings, study.grid.window
-    is_plain = settings.propagation.diffraction in ("none", "bullington", "knife-edge")
-    cells = 0.0
-    for mast in study.all_masts:
-        effort = 1 if is_plain and not budget.profile_model(settings, mast.first) else 3
-        cells += effort * math.pi / 4 * (mast.frame.reach & whole).cells
-    return cells
 
 
 class Engine:
@@ -107,7 +97,7 @@ class Engine:
         with self.watch.stage("prepare"):
             needs_no_gpu = options.scheduler and options.backend == "cuda"
             name = "auto" if needs_no_gpu else options.backend
-            site_cells = _weight(study) * maps
+            site_cells = weighed_cells(study) * maps
             backend = backends.choose(name, options.threads, study.warnings, site_cells=site_cells)
         kept_bytes = 1.5 * self.spare_bytes * lives_on
         if lives_on:
@@ -177,25 +167,12 @@ class Engine:
         self._opened = [*self._opened, *masts]
         self._take(replace(self.study, scene=widened(self.study, self._opened, warnings)))
 
-    def widen_along(self, paths: Sequence[tuple[Sector, float, float]]) -> None:
-        """Opens those under paths, each from a sector to a longitude and latitude."""
-        if not self.study.plan.settings.has_land:
+    def widen_along(self, ways: Sequence[Way]) -> None:
+        """Opens those under some paths."""
+        if not (ways and self.study.plan.settings.has_land):
             return
-        discs = []
-        for sector, lon, lat in paths:
-            bearing_deg, distance_m = bearing_and_distance(sector.lon, sector.lat, lon, lat)
-            middle = travel(sector.lon, sector.lat, bearing_deg, distance_m / 2)
-            middle_lon, middle_lat = (float(x) for x in middle)
-            radius_km = (distance_m / 2 + 2 * self.study.grid.resolution_m) / 1000
-            disc = replace(sector, lon=middle_lon, lat=middle_lat, radius_km=float(radius_km))
-            discs.append(disc)
-        placed = place(self.study.grid, enumerate(discs, 1))
-        if new := [mast for mast in placed if not self._is_opened(mast)]:
-            self.widen(new)
-
-    def _is_opened(self, mast: Mast) -> bool:
-        spare_cells = (other.frame.reach_cells - math.dist(mast.frame[:2], other.frame[:2]) for other in self._opened)
-        return any(cells >= mast.frame.reach_cells for cells in spare_cells)
+        if discs := discs_to_open(self.study.grid, ways, self._opened):
+            self.widen(discs)
 
     def has_terrain_round(self, lon: Array, lat: Array, radius_m: float) -> Array:
         return has_terrain_round(self.study.plan, self.study.grid, lon, lat, radius_m)
@@ -397,15 +374,7 @@ class Engine:
         listeners = [mast.first for mast in relays]
         offered = donors.offers(self.study, listeners)
         first, second = np.array(offered).T
-        (lon, lat, radius_m), (to_lon, to_lat, to_radius_m) = circles(sectors), circles(listeners)
-        distance_m = bearing_and_distance(lon[first], lat[first], to_lon[second], to_lat[second])[1]
-        is_mapped = np.isin(
-            first + 1, [server for mast in self._opened if not mast.first.relay for server in mast.servers]
-        )
-        is_far = ~is_mapped | (distance_m > radius_m[first] + to_radius_m[second])
-        if len(far := np.flatnonzero(is_far)):
-            paths = [(sectors[first[at]], to_lon[second[at]], to_lat[second[at]]) for at in far]
-            self.widen_along(paths)
+        self.widen_along(far_donors(sectors, listeners, offered, self._opened))
         used, senders = np.unique(first, return_inverse=True)
         relay_ends = (End(relay, faces_donor=True) for relay in listeners)
         ends = [*(End(sectors[index]) for index in used), *relay_ends]

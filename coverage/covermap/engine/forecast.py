@@ -1,10 +1,12 @@
 """The size of a job, and the faults of its land, without computing it."""
 
+import math
 from typing import NamedTuple
 
 from .. import progress
 from ..errors import InputError
 from ..limits import usable_cores
+from ..study import budget
 from ..study.keeper import Keeper
 from ..study.study import Study
 from . import rays
@@ -19,6 +21,18 @@ class Forecast(NamedTuple):
     link_pairs: int
     peak_mb: float
     tracing_s: float
+
+
+def weighed_cells(study: Study) -> float:
+    """The cells that its masts sweep, counted by what their model or method costs against
+    Bullington's."""
+    settings, whole = study.plan.settings, study.grid.window
+    is_plain = settings.propagation.diffraction in ("none", "bullington", "knife-edge")
+    cells = 0.0
+    for mast in study.all_masts:
+        effort = 1 if is_plain and not budget.profile_model(settings, mast.first) else 3
+        cells += effort * math.pi / 4 * (mast.frame.reach & whole).cells
+    return cells
 
 
 def _check_land(study: Study, tile_side: int | None, threads: int) -> None:

@@ -211,7 +211,8 @@ class Store(Mapping[str, Array]):
         dtype = self.dtypes[name]
         if name in self._whole and not self.folder and window & self.grid.window == window:
             return self._whole[name][window.within(self.grid.window)][::stride, ::stride]
-        pieces = [piece for block in self._held_under(name, window) for piece in self._pieces[name][block]]
+        blocks = self._held_under(name, window)
+        pieces = [piece for block in blocks for piece in self._pieces[name][block]]
         with self._open(name, "rb") if pieces else nullcontext() as file:
             if len(pieces) == 1 and pieces[0].window & window == window:
                 return self._cells(name, pieces[0], window, stride, file)

@@ -20,10 +20,8 @@ class Finished(NamedTuple):
 
     def blocks(self, store: Store, *names: str, side: int = BLOCK_CELLS, margin: int = 0) -> list[Block]:
         """Those of some layers that it completes, each with a margin of cells round it."""
-        under = self.tile.grown(side + margin)
-        nearby = self._replace(unfinished=list(filter(under.meets, self.unfinished)))
-        held = store.blocks(*names, side=side, under=under)
-        return [block for block in held if nearby.completes(store.window_of(block, side).grown(margin))]
+        held = store.blocks(*names, side=side, under=self.tile.grown(side + margin))
+        return [block for block in held if self.completes(store.window_of(block, side).grown(margin))]
 
 
 class EarlyWork(NamedTuple):
