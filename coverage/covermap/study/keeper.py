@@ -59,11 +59,12 @@ class Keeper:
         self._pools: dict[int, ThreadPoolExecutor] = {}
 
     def _readers(self) -> ThreadPoolExecutor:
-        """They last, since PROJ sets up a transformation anew in each new thread.
+        """If land is kept, so are they, since PROJ sets up its transformations in each new thread.
 
         A forked process has none of its parent's threads.
         """
-        return self._pools.setdefault(os.getpid(), ThreadPoolExecutor(self.threads))
+        pool = ThreadPoolExecutor(self.threads)
+        return self._pools.setdefault(os.getpid(), pool) if self.most_bytes else pool
 
     def under_scene(self, scene: Scene) -> "Keeper":
         """A keeper of another scene, with what is kept here if that is the same land."""
