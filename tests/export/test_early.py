@@ -104,7 +104,7 @@ def test_shrunk_blocks_give_the_same_files_and_are_seldom_unpacked(
     assert max(seen.ids_unpacked.values()) <= 2 + ("sinr" in more_layers)
 
 
-def test_layers_that_are_kept_on_disk_do_not_shrink(monkeypatch, seen):
+def test_nothing_shrinks_unless_it_surely_fits(monkeypatch, seen):
     monkeypatch.setattr(Cpu, "gpus", 1)
     plan = plan_of(SITES, radius_km=4, resolution_m=30, output={"layers": ["signal"]})
     tight = written("tight", plan, "cpu", memory_mb=600)

@@ -23,7 +23,7 @@ from ..workshop import Workshop
 from .counts import Counts, counts_of
 from .cutting import quartered, share_out
 from .early import EarlyWork, Finished
-from .memory import Tiling, plan_memory
+from .memory import Tiling, plan_memory, with_shrinking
 from .tiles import Tiler, TileResult
 
 T = TypeVar("T")
@@ -116,9 +116,10 @@ def compute_map(
         )
     if not (options.scheduler or backend.gpus):
         early = None  # a sweep on the CPU keeps every core busy, so nothing would be gained beside it
-    shrinkable = early.shrinkable if early and tiling.has_room_to_shrink else ()
+    if early:
+        tiling = with_shrinking(tiling, scene, early.shrinkable)
     folder = resources.scratch() if tiling.on_disk and not rest else None
-    store, windows = rest or (Store(study.grid, scene.layers, folder, shrinkable), [whole])
+    store, windows = rest or (Store(study.grid, scene.layers, folder, tiling.shrinkable), [whole])
     workshop = Workshop(tiling.workers, tiling.early_jobs)
     counts = Counts()
     unfinished = dict[Window, Any]()

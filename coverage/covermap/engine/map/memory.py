@@ -1,7 +1,8 @@
 """How a map is cut up so that the whole run stays inside its memory."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import sys
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +24,8 @@ OUTLINES_MB = 90  # the library that reads them, and those that are kept in memo
 WORKER_MB = 30
 TRACER_MB, TRACED_CELL_BYTES = 500, 700  # Sionna RT with LLVM; the triangles of one mast
 EARLY_JOB_MB = 1  # a compressed block at its largest
+COMPRESSED_SHARE = 1.4  # of a layer's bytes, at the very most, with its overviews or outlines
+THINNED_CELLS = 15_000_000  # that shrunk blocks keep of one layer, for pictures and coarse outlines
 SECTOR_BYTES = 4000
 KEPT_LAND_BYTES = 8  # for a cell
 TILE_SIDES = (4096, 2048, 1024, 512, 256)
@@ -44,11 +47,7 @@ class Tiling:
     peak_mb: float
     layers_mb: float
     shared_land_mb: float = 0  # kept from one tile for its neighbours
-
-    @property
-    def has_room_to_shrink(self) -> bool:
-        """A block shrinks in an early job, after others that read it, so all of them must fit."""
-        return bool(self.tile_side) and not self.on_disk and self.early_jobs * EARLY_JOB_MB >= 2 * self.layers_mb
+    shrinkable: Collection[str] = ()  # the layers whose blocks are let go once they are compressed
 
 
 def default_limit_mb() -> float:
@@ -167,3 +166,17 @@ def plan_memory(
         layers_mb=layers_mb,
         shared_land_mb=min(row_mb, early_jobs * EARLY_JOB_MB / 2),
     )
+
+
+def with_shrinking(tiling: Tiling, scene: Scene, names: Collection[str]) -> Tiling:
+    """The same tiles, with every early job begun and these layers shrunk, if all that surely fits."""
+    cell_bytes = {name: np.dtype(dtype).itemsize for name, dtype in scene.layers.items()}
+    all_bytes = sum(cell_bytes.values())
+    shrunk_share = sum(cell_bytes.get(name, 0) for name in names) / all_bytes
+    thinned_mb = min(THINNED_CELLS * all_bytes / 1e6, tiling.layers_mb)
+    held_mb = (1 - shrunk_share + COMPRESSED_SHARE) * tiling.layers_mb + thinned_mb
+    peak_mb = tiling.peak_mb + held_mb - (0 if tiling.on_disk else tiling.layers_mb)
+    beside_mb = tiling.workers * WORKER_MB + tiling.shared_land_mb
+    if not (names and tiling.tile_side) or peak_mb + beside_mb > tiling.limit_mb:
+        return tiling
+    return replace(tiling, on_disk=False, early_jobs=sys.maxsize, peak_mb=peak_mb, shrinkable=names)
