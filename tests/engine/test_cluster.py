@@ -14,9 +14,12 @@ import pytest
 
 import covermap
 from covermap.engine.map import cluster
+from covermap.engine.store import Store
+from covermap.progress import Stopwatch
+from covermap.workflows.run import Options, run_to_folder
 from support import needs
 from support.commands import finish, spawn
-from support.scenes import ALL_RASTERS, assert_same_pixels, hill_network, plan_of, site, write_plan
+from support.scenes import ALL_RASTERS, assert_same_pixels, assert_same_raster, hill_network, plan_of, site, write_plan
 
 pytestmark = pytest.mark.thorough
 
@@ -51,6 +54,19 @@ def die_on_second_tile(marker):
         return real(*arguments)
 
     module.Tiler.compute = compute_tile
+
+
+def test_a_large_map_from_a_cluster_shrinks_and_gives_the_same_rasters(client, monkeypatch):
+    places_m = [(0, 0), (190_000, -130_000), (54_000, -55_000), (58_000, -59_000)]
+    rows = [site(f"S{n}", *place_m) for n, place_m in enumerate(places_m)]
+    plan = plan_of(rows, radius_km=4, resolution_m=30, output={"layers": ["signal", "best_server", "cells"]})
+    local = covermap.run(plan).write("local")
+    shrunk, shrink = set(), Store.shrink
+    monkeypatch.setattr(Store, "shrink", lambda store, name, *rest: (shrunk.add(name), shrink(store, name, *rest)))
+    run_to_folder(plan, Path("far"), Options(memory_mb=6000, scheduler=client.scheduler.address), Stopwatch())
+    assert {"signal", "best_server"} <= shrunk
+    for name in ("signal.tif", "best_server.tif"):
+        assert_same_raster(Path("far", name), local / name)
 
 
 def test_pixels_are_the_same_even_if_a_worker_is_killed(client, hills, tmp_path):

@@ -19,7 +19,7 @@ from covermap.geo.grid import Grid, Window
 from covermap.progress import Stopwatch
 from covermap.sweep.cpu import Cpu
 from covermap.workflows.run import Options, run_to_folder
-from support.scenes import layer, plan_of, position, site
+from support.scenes import assert_same_raster, layer, plan_of, position, site
 
 # The first two set the map's corners. The others lie round the point where four tiles meet.
 PLACES_M = [(0, 0), (190_000, -130_000), (54_000, -55_000), (58_000, -59_000), (60_000, -52_000)]
@@ -56,8 +56,9 @@ def written(folder, plan, backend, **options):
 
 def assert_same_files(early, late):
     assert [file.name for file in sorted(early.iterdir())] == [file.name for file in sorted(late.iterdir())]
-    for file in (*late.glob("*.tif"), *late.glob("*.geojson")):
-        assert (early / file.name).read_bytes() == file.read_bytes(), file.name
+    for file in late.glob("*.tif"):
+        assert_same_raster(early / file.name, file)
+    assert (early / "coverage.geojson").read_bytes() == (late / "coverage.geojson").read_bytes()
     summaries = [json.loads((folder / "summary.json").read_bytes()) for folder in (early, late)]
     for key in ("covered_km2", "area_km2", "sectors", "warnings"):
         assert summaries[0][key] == summaries[1][key], key
@@ -111,7 +112,7 @@ def test_nothing_shrinks_unless_it_surely_fits(monkeypatch, seen):
     assert not seen.shrunk
     roomy = written("roomy", plan, "cpu")
     assert "signal" in seen.shrunk
-    assert (tight / "signal.tif").read_bytes() == (roomy / "signal.tif").read_bytes()
+    assert_same_raster(tight / "signal.tif", roomy / "signal.tif")
 
 
 def test_any_read_of_a_shrunk_block_is_exact(seen):

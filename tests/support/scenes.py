@@ -124,6 +124,17 @@ def read(path):
         return file.read(1)
 
 
+def assert_same_raster(path, other):
+    """With its overviews and statistics. The files' bytes may differ, since ISA-L's choice of
+    matches depends on where its state lies in memory."""
+    with rasterio.open(path) as ours, rasterio.open(other) as theirs:
+        assert (ours.profile["transform"], ours.tags(1)) == (theirs.profile["transform"], theirs.tags(1))
+        levels = [{}, *({"overview_level": level} for level in range(len(theirs.overviews(1))))]
+    for level in levels:
+        with rasterio.open(path, **level) as ours, rasterio.open(other, **level) as theirs:
+            assert ours.read(1).tobytes() == theirs.read(1).tobytes(), (path, level)
+
+
 def assert_same_pixels(first, second, names=None):
     assert first.transform == second.transform
     for name in names or {*first.layers, *second.layers}:
