@@ -40,12 +40,13 @@ def test_a_port_that_is_taken_is_named():
         refuse("serve", write_plan([site()]), "--port", taken.getsockname()[1], saying="--port")
 
 
-def drag(page, locator, right, down):
+def drag(page, locator, right, down, meanwhile=lambda: None):
     box = locator.bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x + right, y + down, steps=4)
+    meanwhile()
     page.mouse.up()
 
 
@@ -74,12 +75,36 @@ def test_the_sectors_of_one_panel_turn_and_are_undone_together():
 
         page = offline_browser(playwright).new_page(viewport={"width": 1300, "height": 800})
         page.goto(call.address)
+        page.wait_for_selector(".legend li")  # until then the handle may move from under the pointer
         page.select_option("#sites", "A")
         with page.expect_response(lambda response: response.request.method == "PATCH"):
             drag(page, page.get_by_title("Turn A/low, A/high"), 60, 60)
         assert served() == {"low": 90, "high": 90, "back": 180}
         call("POST", "/api/undo")
         assert served() == azimuths_deg
+
+
+def test_a_first_map_that_comes_late_spoils_neither_a_drag_nor_the_view():
+    browsers = needs.module("playwright.sync_api")
+    with serving(write_plan([site(azimuth_deg=0)])) as call, browsers.sync_playwright() as playwright:
+        page = offline_browser(playwright).new_page(viewport={"width": 1300, "height": 800})
+        held = []
+        page.route("**/api/layers", lambda route: held.append(route))
+        page.goto(call.address)
+        page.select_option("#sites", "A")
+        while not held:
+            page.wait_for_timeout(20)
+        zoom = "() => document.querySelector('.map').map.getZoom()"
+        at_first = page.evaluate(zoom)
+
+        def let_the_map_come():
+            held[0].continue_()
+            page.wait_for_selector(".legend li")
+
+        with page.expect_response(lambda response: response.request.method == "PATCH"):
+            drag(page, page.locator(".handle"), 60, 60, meanwhile=let_the_map_come)
+        assert page.evaluate(zoom) == at_first
+        assert call("GET", "/api/sites").json()[0]["azimuth_deg"] == 90
 
 
 @pytest.mark.parametrize(("width", "height"), [(1300, 800), (820, 1180)])

@@ -26,6 +26,8 @@ export class Atlas {
     L.control.scale({ imperial: false }).addTo(this.map);
     L.control.attribution({ prefix: "Leaflet" }).addTo(this.map);
     this.map.on("mousemove click", event => this.tell(event.latlng));
+    for (const kind of ["pointerdown", "wheel", "keydown"])
+      view.addEventListener(kind, () => { this.isTouched = true; }, { capture: true, passive: true });
     this.addTools();
   }
 
@@ -77,7 +79,9 @@ export class Atlas {
     if (names !== this.names) this.switcher.replaceChildren(...layers.map(button));
     if (!this.names) {
       this.showLegend(layers[0]);
-      this.showWhole();  // the buttons and the legend have taken some of its room
+      // The buttons and the legend have taken some of its room. But a first map can be slow, and a
+      // user who has begun keeps their view, and what they are dragging.
+      if (!this.isTouched) this.showWhole();
     }
     this.names = names;
     this.show(this.chosen);
